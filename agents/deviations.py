@@ -11,10 +11,10 @@ from pydantic import Field, NonNegativeInt
 
 from cdl_env.agent import Agent, Observation, Outcome, Seat
 from cdl_env.errors import InputError
-from cdl_env.lookup import agent_files, build_agent
-from cdl_env.market.arrays import Floats
 from cdl_env.platform import Report
+from cdl_env.plugins.agents import agent_files, build_agent
 from cdl_env.scenario import Firm
+from cdl_env.support.arrays import Floats
 
 from .cdl import CDL
 from .linear_demand import greedy_price

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cdl_env.agent import Agent, Outcome, Seat
-from cdl_env.market.arrays import Floats, kernel
 from cdl_env.platform.regression import LeastSquares
+from cdl_env.support.arrays import Floats, kernel
 
 
 @kernel

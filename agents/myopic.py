@@ -8,8 +8,8 @@ from pydantic import PositiveInt
 
 from cdl_env.agent import Observation, Outcome, Seat
 from cdl_env.errors import InputError
-from cdl_env.market.arrays import Floats
 from cdl_env.platform.regression import LeastSquares
+from cdl_env.support.arrays import Floats
 
 from .linear_demand import LinearDemandAgent
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from cdl_env.agent import Agent, Observation, Outcome, Seat
-from cdl_env.market.arrays import Floats, kernel
+from cdl_env.support.arrays import Floats, kernel
 
 _Rate = Annotated[float, Field(gt=0, le=1)]
 _SETTLING = 50  # periods after which exploration and the learning rate start to fall

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdl_env import q_rule, q_tables
 from cdl_env.agent import Agent, Observation, Outcome, Seat
-from cdl_env.market.arrays import Floats
+from cdl_env.simulation import q_rule, q_tables
+from cdl_env.support.arrays import Floats
 
 _SAMPLING_SHARE = 0.05
 _DECAYS_PER_HORIZON = 20.0

@@ -5,10 +5,10 @@ from typing import Any
 
 from pydantic import NonNegativeInt
 
+from cdl_env.envs.sb3.policy import RECORD, SavedPolicy
+from cdl_env.envs.sb3.runtime import require_rl
+from cdl_env.envs.sb3.seated import PolicyAgent
 from cdl_env.errors import InputError
-from cdl_env.training.policy import RECORD, SavedPolicy
-from cdl_env.training.runtime import require_rl
-from cdl_env.training.seated import PolicyAgent
 
 
 class SB3(PolicyAgent):

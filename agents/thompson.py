@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdl_env.agent import Observation, Outcome, Seat
-from cdl_env.market.arrays import Floats, kernel
 from cdl_env.platform.regression import LeastSquares
+from cdl_env.support.arrays import Floats, kernel
 
 from .linear_demand import LinearDemandAgent
 

@@ -1,4 +1,4 @@
-"""The tables of docs/adaptive.md: ``python benchmarks/adaptive.py [TABLE ...] [--markets N] [--seed S]``.
+"""The tables of docs/findings/adaptive.md: ``python benchmarks/adaptive.py [TABLE ...] [--markets N] [--seed S]``.
 
 Both mechanisms meet the same markets, first prices and shocks. Figures are means over markets and ``cdl`` firms.
 """
@@ -14,12 +14,14 @@ from unittest import mock
 
 import numpy as np
 
-from cdl_env.draws import noise_sd
-from cdl_env.harness.simulation import simulate
-from cdl_env.market.arrays import Floats
-from cdl_env.platform import adaptive, adaptive_estimation, adaptive_pooling
-from cdl_env.platform.adaptive import AdaptivePlatform
+from cdl_env.platform.adaptive import estimation as adaptive_estimation
+from cdl_env.platform.adaptive import mechanism as adaptive
+from cdl_env.platform.adaptive import pooling as adaptive_pooling
+from cdl_env.platform.adaptive.mechanism import AdaptivePlatform
 from cdl_env.scenario import load_scenario
+from cdl_env.simulation.draws import noise_sd
+from cdl_env.simulation.play import simulate
+from cdl_env.support.arrays import Floats
 
 Setting = dict[str, Any]
 Rows = Iterator[list[str]]

@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
-from cdl_env.harness.collusion.learning import learn
-from cdl_env.harness.collusion.study import prepare
+from cdl_env.studies.collusion.learning import learn
+from cdl_env.studies.collusion.study import prepare
 
 MARKETS = 10
 DRAWS = 2_000_000

@@ -1,4 +1,4 @@
-"""The figures of docs/incentives.md, as Markdown.
+"""The figures of docs/findings/incentives.md, as Markdown.
 
 python benchmarks/incentives.py search [MECHANISM]   the search, without and with enforcement (3 minutes)
 python benchmarks/incentives.py answer [MECHANISM]   the same, and the smallest penalties (10 minutes)
@@ -14,8 +14,8 @@ import warnings
 import numpy as np
 
 import cdl_env
-from cdl_env.harness.simulation import simulate
-from cdl_env.lookup import build_agent
+from cdl_env.plugins.agents import build_agent
+from cdl_env.simulation.play import simulate
 
 PRESETS = ("linear", "logit")
 RULES = {"visibility": 0.5, "audit": True, "outsiders": True}

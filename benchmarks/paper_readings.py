@@ -2,7 +2,8 @@
 
     python benchmarks/paper_readings.py [tables] [table5] [figure1] [--markets N] [--seed S]
 
-Each reading changes one thing, and all meet the same markets and shocks. It prints the tables of docs/paper.md.
+Each reading changes one thing, and all meet the same markets and shocks. It prints the tables of
+docs/findings/paper.md.
 """
 
 import argparse
@@ -13,8 +14,8 @@ from typing import Any
 import numpy as np
 from paper_variants import FIGURE_1, TABLE_5, TABLES, Reading
 
-from cdl_env.harness.paper.published import agreement, published_cells, published_text
-from cdl_env.harness.paper.settings import HORIZONS, METRICS, ONE_MYOPIC, Setting
+from cdl_env.studies.paper.published import agreement, published_cells, published_text
+from cdl_env.studies.paper.settings import HORIZONS, METRICS, ONE_MYOPIC, Setting
 
 Cells = list[dict[str, Any]]
 

@@ -11,16 +11,16 @@ import numpy as np
 from cdl_agents.clairvoyant import Clairvoyant
 
 from cdl_env import Firm, Observation, load_scenario
-from cdl_env.draws import draw_markets
-from cdl_env.engine import Engine
-from cdl_env.harness.metrics import Metrics
-from cdl_env.harness.paper.settings import HORIZONS, Setting
-from cdl_env.harness.simulation import Simulation, simulate
 from cdl_env.market import Market
-from cdl_env.market.arrays import Bools, Floats, Ints
 from cdl_env.platform import CDLPlatform
 from cdl_env.platform.estimation import Estimator, StageLeastSquares, linear_reports
 from cdl_env.platform.reports import Reports
+from cdl_env.simulation.draws import draw_markets
+from cdl_env.simulation.engine import Engine
+from cdl_env.simulation.metrics import Metrics
+from cdl_env.simulation.play import Simulation, simulate
+from cdl_env.studies.paper.settings import HORIZONS, Setting
+from cdl_env.support.arrays import Bools, Floats, Ints
 
 # Experiments
 
@@ -228,7 +228,7 @@ class Reading:
 
 
 def platform(name: str, mechanism: type[CDLPlatform]) -> Reading:
-    return Reading(name, {"cdl_env.engine.CDLPlatform": mechanism})
+    return Reading(name, {"cdl_env.simulation.engine.CDLPlatform": mechanism})
 
 
 def semilog_from(low: float) -> Reading:
@@ -242,9 +242,12 @@ def others(name: str, firm: Firm, **changes: Any) -> Reading:
     return Reading(name, changes=lambda s: {"firms": ["cdl"] * s.learners + [firm] * (s.firms - s.learners)} | changes)
 
 
-_MORE_METRICS = {"cdl_env.harness.simulation.Metrics": MoreMetrics}
+_MORE_METRICS = {"cdl_env.simulation.play.Metrics": MoreMetrics}
 _LOGIT_MARKET = {"market": load_scenario("logit").to_dict()["market"]}
-_UNCLIPPED = {"cdl_env.engine.CDLPlatform": Overshoot, "cdl_env.lineup.clip_prices": lambda *_: -1}
+_UNCLIPPED = {
+    "cdl_env.simulation.engine.CDLPlatform": Overshoot,
+    "cdl_env.simulation.lineup.clip_prices": lambda *_: -1,
+}
 
 TABLES = [
     Reading("Ours"),
@@ -258,7 +261,7 @@ TABLES = [
     platform("Bad slope: the firm draws a new price", Restart),
     platform("Bad slope: solve regardless, then clip", SolveThenClip),
     platform("Estimates use all past stages", AllData),
-    Reading("Mean demand stops at 0", {"cdl_env.engine.draw_markets": floored_markets}),
+    Reading("Mean demand stops at 0", {"cdl_env.simulation.engine.draw_markets": floored_markets}),
     semilog_from(0.5),
     semilog_from(1),
     Reading(

@@ -1,4 +1,4 @@
-"""The figures in docs/rl.md: `python benchmarks/rl.py DIR [TABLE ...]`. The same command resumes.
+"""The figures in docs/how-to/rl.md: `python benchmarks/rl.py DIR [TABLE ...]`. The same command resumes.
 
 Every figure is measured with seeds 0, 1 and 2. The defaults were tuned on seed 100.
 """
@@ -111,8 +111,8 @@ def speed():
     import torch
     from stable_baselines3 import PPO
 
+    from cdl_env.envs.sb3.algorithms import ALGORITHMS
     from cdl_env.training import PricingVecEnv
-    from cdl_env.training.algorithms import ALGORITHMS
 
     def rate(model, steps):
         model.learn(2048)  # compiles and warms up

@@ -1,4 +1,4 @@
-"""The default tournament's CPU time, and its tables as the Markdown of docs/tournament.md.
+"""The default tournament's CPU time, and its tables as the Markdown of docs/findings/tournament.md.
 
 Run: python benchmarks/tournament_standings.py [DIR]. A finished folder is read, not played again.
 """
@@ -7,7 +7,7 @@ import sys
 import time
 
 import cdl_env
-from cdl_env.report import build_page
+from cdl_env.report.results import build_page
 
 
 def main() -> None:

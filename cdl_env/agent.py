@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
     from .market import Market, Stream
-    from .market.arrays import Bools, Floats
     from .platform import Report, Signal
+    from .support.arrays import Bools, Floats
 
 #: How a firm stands with the platform: outside it, experimenting and reporting, or knowing its demand.
 Enrolment = Literal["none", "learner", "clairvoyant"]

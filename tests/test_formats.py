@@ -8,8 +8,8 @@ from shutil import copytree
 import pytest
 
 import cdl_env
-from cdl_env.report import build_page
-from cdl_env.training.trainer import Trainer
+from cdl_env.report.results import build_page
+from cdl_env.studies.train.trainer import Trainer
 
 V1 = Path(__file__).parent / "fixtures" / "v1"
 TYPES = {

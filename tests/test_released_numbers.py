@@ -13,9 +13,9 @@ import cdl_env
 FIXTURES = Path(__file__).parent / "fixtures"
 PINNED = json.loads((FIXTURES / "numbers.json").read_text("utf-8"))
 SMALL = {"markets": 3, "periods": 120, "seed": 5, "workers": 1}
-AGENTS = """cdl clairvoyant clairvoyant:every_period=true myopic myopic:window=30 fixed random nash besbes_zeevi cils cvp
-    lego thompson ucb exp3 q_learning match undercut grim_trigger misreport:intercept_scale=1.2 skip_experiments shade
-    free_ride disturb switch online_rl"""
+AGENTS = """cdl clairvoyant clairvoyant:every_period=true myopic myopic:window=30 fixed random nash besbes_zeevi
+    cils cvp lego thompson ucb exp3 q_learning match undercut grim_trigger misreport:intercept_scale=1.2
+    skip_experiments shade free_ride disturb switch online_rl"""
 PRESETS = "linear logit exponential semilog linear_3 linear_4 linear_5 modified_cdl one_myopic calvano"
 MARKETS = {
     "poisson": {"noise": {"kind": "poisson"}, "cost": 0.5},

@@ -2,12 +2,14 @@
 
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from .. import __version__
-from . import collusion, deviate, listing, paper, report, run, tournament, train
+from ..studies import STUDIES
+from . import listing, report
 
 app = typer.Typer(
     name="cdl",
@@ -17,12 +19,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("run")(run.command)
-app.command("paper")(paper.command)
-app.command("deviate")(deviate.command)
-app.command("tournament")(tournament.command)
-app.command("collusion")(collusion.command)
-app.command("train")(train.command)
+for _study in STUDIES:
+    app.command(_study)(import_module(f"..studies.{_study}.command", __package__).command)
 app.command("list")(listing.command)
 app.command("report")(report.command)
 

@@ -12,10 +12,10 @@ import typer
 
 from ..errors import InputError, MarketWarning
 from ..market import SolverError
-from ..text import printable
+from ..support.text import printable
 
 if TYPE_CHECKING:
-    from ..harness.results import Results
+    from ..report.results import Results
     from ..scenario import Scenario
 
 
@@ -47,6 +47,7 @@ Out = Annotated[
     Path | None,
     typer.Option("--out", metavar="DIR", help="Write results and a report here. The same command resumes."),
 ]
+Fresh = Annotated[bool, typer.Option("--fresh", help="Compute again what --out already holds.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -57,7 +58,7 @@ def given(**options: Any) -> dict[str, Any]:
 
 def checked_scenario(source: str, **overrides: Any) -> "Scenario":
     """Load a scenario and look its agents up, so that a mistake is reported before anything slow loads."""
-    from ..lookup import build_agents
+    from ..plugins.agents import build_agents
     from ..scenario import load_scenario
 
     scenario = load_scenario(source, **given(**overrides))
@@ -95,7 +96,7 @@ def present(study: Callable[[], "Results"], as_json: bool, out: Path | None) -> 
         if as_json:
             print(json.dumps(results.summary, indent=2, allow_nan=False))
         else:
-            from ..report import build_page
+            from ..report.results import build_page
             from ..report.terminal import show
 
             show(build_page(results))

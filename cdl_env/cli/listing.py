@@ -8,13 +8,13 @@ import textwrap
 from typing import Any
 
 from ..errors import describe
-from ..text import printable
+from ..support.text import printable
 from .common import Json
 
 
 def command(as_json: Json = False) -> None:
     """Show the agents, their options, and the presets."""
-    from ..lookup import registered_agents
+    from ..plugins.agents import registered_agents
     from ..scenario import load_scenario, preset_names
 
     agents = [_agent(name) for name in registered_agents()]
@@ -35,7 +35,7 @@ def command(as_json: Json = False) -> None:
 
 
 def _agent(name: str) -> dict[str, Any]:
-    from ..lookup import agent_class, agent_options
+    from ..plugins.agents import agent_class, agent_options
     from ..scenario.schema import plain
 
     try:

@@ -8,7 +8,7 @@ import typer
 from .common import Json, present
 
 if TYPE_CHECKING:
-    from ..harness.results import Results
+    from ..report.results import Results
 
 
 def command(
@@ -19,10 +19,10 @@ def command(
 
     def study() -> "Results":
         from ..harness.folder import locked
-        from ..harness.results import read_results
-        from ..report import write_report
+        from ..report.results import write_report
+        from ..studies.stored import load_results
 
-        results = read_results(folder)
+        results = load_results(folder)
         with locked(folder):
             write_report(results, folder)
         return results

@@ -10,8 +10,8 @@ from gymnasium.spaces import Box, Discrete
 
 from ..agent import Enrolment
 from ..errors import InputError
-from ..market.arrays import Floats
 from ..platform import Report
+from ..support.arrays import Floats
 from .interface import Interface
 
 #: A report's intercept and slope can each be multiplied or divided by up to this.

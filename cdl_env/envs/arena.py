@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from ..agent import Enrolment
-from ..engine import Engine
 from ..errors import InputError
-from ..lineup import Lineup, clip_prices
-from ..lookup import build_agents
-from ..market.arrays import Floats
 from ..platform import Report
+from ..plugins.agents import build_agents
 from ..scenario import Firm, Scenario, ScenarioLike, load_scenario
 from ..scenario.loading import check_keywords
 from ..scenario.schema import MAX_FIRMS, MAX_MARKETS
 from ..scenario.values import whole_number
+from ..simulation.engine import Engine
+from ..simulation.lineup import Lineup, clip_prices
+from ..support.arrays import Floats
 from .actions import Actions, distorted
 from .episodes import Episodes
 from .interface import Interface, PriceGrid, checked, flag
@@ -29,7 +29,7 @@ _MOST_VALUES = 200_000_000
 class Arena:
     """The caller plays ``seats``, and the scenario's agents and platform play the rest.
 
-    Arrays are ``[markets, seats, ...]``. ``docs/environments.md`` describes the options.
+    Arrays are ``[markets, seats, ...]``. ``docs/how-to/environments.md`` describes the options.
     """
 
     def __init__(

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..agent import Enrolment
-from ..draws import assumption_warnings, draw_markets, inspect_markets
-from ..engine import Engine
 from ..errors import InputError, MarketWarning
 from ..scenario import Scenario
 from ..scenario.schema import MAX_SEED
 from ..scenario.values import whole_number
+from ..simulation.diagnosis import assumption_warnings, inspect_markets
+from ..simulation.draws import draw_markets
+from ..simulation.engine import Engine
 
 
 class Episodes:

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..errors import InputError
-from ..market.arrays import Floats
 from ..scenario import Scenario
 from ..scenario.values import LARGEST, limits, number, whole_number
+from ..support.arrays import Floats
 
 PriceGrid = int | Sequence[float] | None
 _Item = TypeVar("_Item")

@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from ..engine import Engine
-from ..market.arrays import Bools, Floats, Ints, kernel
 from ..platform import Signal
+from ..simulation.engine import Engine
+from ..support.arrays import Bools, Floats, Ints, kernel
 from .interface import Interface
 
 Vectors = NDArray[np.float32]

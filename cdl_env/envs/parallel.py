@@ -10,14 +10,14 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
-from ..engine import Engine
 from ..errors import InputError
-from ..lineup import clip_prices
-from ..lookup import build_agents
 from ..platform import Report
 from ..platform.reports import check_report
+from ..plugins.agents import build_agents
 from ..scenario import ScenarioLike, load_scenario
 from ..scenario.loading import check_keywords
+from ..simulation.engine import Engine
+from ..simulation.lineup import clip_prices
 from .actions import Actions, distorted
 from .episodes import Episodes
 from .interface import Interface, PriceGrid, checked, flag

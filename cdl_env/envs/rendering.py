@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine import Engine
 from ..errors import InputError, did_you_mean
-from ..market.arrays import Floats
-from ..palette import series_style
+from ..simulation.engine import Engine
+from ..support.arrays import Floats
+from ..support.palette import series_style
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
 _PERIODS_SHOWN = 300

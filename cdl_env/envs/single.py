@@ -29,7 +29,7 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         scenario: A preset's name, a file, a dictionary or a ``Scenario``. The default is the preset ``linear``.
         seat: The firm that the caller plays, from 0. The scenario's agent for it is ignored.
         **options: ``rivals``, ``enrolled``, ``history``, ``scaled``, ``sales_scale``, ``price_grid``,
-            ``choose_report`` and ``fixed_market``, as ``docs/environments.md`` describes them, and changes to
+            ``choose_report`` and ``fixed_market``, as ``docs/how-to/environments.md`` describes them, and changes to
             the scenario, as for ``load_scenario``.
     """
 

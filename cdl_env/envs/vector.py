@@ -8,10 +8,10 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..market.arrays import Bools, Floats
 from ..scenario import ScenarioLike
 from ..scenario.schema import MAX_FIRMS
 from ..scenario.values import whole_number
+from ..support.arrays import Bools, Floats
 from .arena import Arena
 from .interface import checked
 from .observation import Vectors

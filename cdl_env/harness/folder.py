@@ -1,7 +1,6 @@
 """A study's folder: claimed by one run at a time, and only ever changed by atomic writes."""
 
 import json
-import os
 import platform
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,51 +12,11 @@ from filelock import FileLock, Timeout
 
 from .. import __version__
 from ..errors import InputError
+from ..support.storage import FORMAT_VERSION, MANIFEST, read_json, write_json
 
-FORMAT_VERSION = 1
-MANIFEST = "study.json"
 _LOCK = ".lock"
 # What a run killed before its first write can leave, and what file browsers add to an empty folder.
 _HARMLESS = {_LOCK, f".{MANIFEST}.tmp", ".DS_Store", "Thumbs.db"}
-
-
-@contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """A temporary path to write to. It becomes ``path`` only once all of it is on disk."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.name}.tmp")
-    try:
-        yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
-        os.replace(temporary, path)
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
-def write_text(path: Path, text: str) -> None:
-    """Write UTF-8 text atomically."""
-    with atomic(path) as temporary:
-        temporary.write_text(text, "utf-8", errors="replace")
-
-
-def write_json(path: Path, data: Any) -> None:
-    """Write strict JSON atomically."""
-    write_text(path, json.dumps(data, indent=2, allow_nan=False) + "\n")
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    """Read one of a folder's JSON files, and refuse a format that this version does not know."""
-    try:
-        data = json.loads(path.read_text("utf-8"))
-        version = int(data["format_version"])
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged or was not written by cdl-env ({error!r:.100})") from None
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this cdl-env reads up to {FORMAT_VERSION}. Upgrade cdl-env"
-        )
-    return data
 
 
 def versions() -> dict[str, str]:

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..agent import Agent
-from ..files import Snapshot
-from ..lookup import build_agents
+from ..plugins.agents import build_agents
+from ..plugins.files import Snapshot
 from ..scenario import Scenario
 from ..scenario.schema import plain
 

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import tomli_w
 
 from ..errors import InputError
-from .folder import FORMAT_VERSION, MANIFEST, atomic, read_json, write_json, write_text
+from ..support.storage import FORMAT_VERSION, MANIFEST, atomic, read_json, write_json, write_text
 
 _SUMMARY = "summary.json"
 # A formatted number, perhaps with its interval, may start with a sign and is still no formula.
@@ -18,8 +18,8 @@ _FIGURE = r"^[-+]?[\d.,]+(e[-+]?\d+)?%?( ± [\d.,]+(e[-+]?\d+)?%?)?$"
 
 
 @dataclass(frozen=True)
-class Results:
-    """What a study found.
+class Stored:
+    """What a study found, as its folder holds it.
 
     Attributes:
         kind: The command that ran it, such as ``"run"``.
@@ -40,11 +40,6 @@ class Results:
         """What a reader of these numbers should know."""
         return list(self.summary.get("warnings", []))
 
-    @classmethod
-    def of(cls, results: "Results") -> Self:
-        """The same results, as this subclass."""
-        return cls(results.kind, results.settings, results.summary, results.tables, results.versions)
-
 
 def table(columns: Mapping[str, Any]) -> pa.Table:
     """A table from columns that broadcast to one shape, with a row for each element. NaN becomes null."""
@@ -54,7 +49,7 @@ def table(columns: Mapping[str, Any]) -> pa.Table:
     )
 
 
-def write_results(results: Results, folder: Path) -> None:
+def write_results(results: Stored, folder: Path) -> None:
     """Write the tables and then the summary, whose presence marks the study as finished."""
     from pyarrow import parquet
 
@@ -82,7 +77,7 @@ def write_csv(rows: pa.Table, path: Path) -> None:
         csv.write_csv(pa.table(columns, names=inert(pa.array(rows.column_names)).to_pylist()), temporary)
 
 
-def read_results(folder: Path) -> Results:
+def read_results(folder: Path) -> Stored:
     """Open a finished study's folder."""
     from pyarrow import parquet
 
@@ -97,6 +92,6 @@ def read_results(folder: Path) -> Results:
             name: parquet.read_table(folder / f"{Path(name).name}.parquet").replace_schema_metadata()
             for name in stored["tables"]
         }
-        return Results(manifest["kind"], manifest["settings"], stored["summary"], tables, manifest["versions"])
+        return Stored(manifest["kind"], manifest["settings"], stored["summary"], tables, manifest["versions"])
     except (OSError, KeyError, pa.ArrowException) as error:
         raise InputError(f"{folder} is damaged ({error}). Run the same command again to rebuild it") from None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..market.arrays import Floats
+from ..support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -15,17 +15,18 @@ import numpy as np
 import pyarrow as pa
 
 from .. import __version__
-from ..draws import demand_class
 from ..errors import InputError, MarketWarning
-from ..files import Snapshot, source_files, state_digest
-from ..lookup import agent_files, build_agents
+from ..plugins.agents import agent_files, build_agents
+from ..plugins.files import Snapshot, source_files, state_digest
 from ..scenario import Firm, Scenario
 from ..scenario.schema import objects_in
 from ..scenario.values import whole_number
-from .folder import FORMAT_VERSION, atomic, claimed, versions
+from ..simulation.draws import demand_class
+from ..support.progress import ProgressBar, listening
+from ..support.storage import FORMAT_VERSION, atomic
+from .folder import claimed, versions
 from .jobs import Arrays, Job, Shard, run_packed
-from .progress import ProgressBar, listening
-from .results import Results, write_results
+from .results import Stored, write_results
 from .workers import available_cores, cluster_workers, local_workers
 
 _WORTH_WORKERS = 4.0  # seconds of work; starting processes costs about one
@@ -41,6 +42,7 @@ class Study:
         workers: How many local processes. The default is every core, once the work is big enough to gain.
         scheduler: A Dask scheduler's address, to run the shards there.
         progress: Whether to show progress on standard error.
+        fresh: Whether to compute again what the folder already holds.
         publish: Writes the report, given the results and the folder.
     """
 
@@ -50,7 +52,8 @@ class Study:
         workers: int | None = None,
         scheduler: str | None = None,
         progress: bool = False,
-        publish: Callable[[Results, Path], object] | None = None,
+        fresh: bool = False,
+        publish: Callable[[Stored, Path], object] | None = None,
     ) -> None:
         if workers is not None and scheduler is not None:
             raise InputError("workers: a cluster brings its own. Give workers or scheduler, not both")
@@ -59,7 +62,7 @@ class Study:
         except ValueError as error:
             raise InputError(f"workers: {error}") from None
         self.out = None if out is None else Path(out).expanduser()
-        self.progress = progress
+        self.progress, self.fresh = progress, fresh
         self._scheduler, self._publish = scheduler, publish
         self._resources = ExitStack()
         self._executor: Executor | None = None
@@ -119,10 +122,10 @@ class Study:
             for plan in plans
         ]
 
-    def finish(self, summary: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> Results:
+    def finish(self, summary: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> Stored:
         """The results, stored and reported if there is a folder. ``summary["warnings"]`` are also raised."""
         summary = json.loads(json.dumps(summary, allow_nan=False))
-        results = Results(self._kind, self._settings, dict(summary), dict(tables), versions())
+        results = Stored(self._kind, self._settings, dict(summary), dict(tables), versions())
         if self.out is not None:
             write_results(results, self.out)
             if self._publish is not None:
@@ -165,7 +168,7 @@ class Study:
                 yield running.pop(future), future.result()
 
     def _load(self, key: str) -> Arrays | None:
-        if self.out is None:
+        if self.out is None or self.fresh:
             return None
         try:
             with (self.out / "shards" / f"{key}.npz").open("rb") as file, np.load(file) as stored:

@@ -3,10 +3,10 @@
 Arrays have shape ``[markets, firms]`` unless a docstring says otherwise.
 """
 
+from ..support.streams import Stream
 from .demand import Demand
 from .families import Exponential, Linear, Logit, Semilog
 from .market import Market
 from .nash import SolverError
-from .streams import Stream
 
 __all__ = ["Demand", "Exponential", "Linear", "Logit", "Market", "Semilog", "SolverError", "Stream"]

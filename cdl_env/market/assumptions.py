@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Bools, Floats
+from ..support.arrays import Bools, Floats
 from .families import Logit
 from .market import Market
 

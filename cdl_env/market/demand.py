@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from .arrays import Floats
+from ..support.arrays import Floats
 from .search import maximise
 
 

@@ -20,7 +20,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .arrays import Floats, kernel
+from ..support.arrays import Floats, kernel
 from .demand import Demand
 
 _LINEAR, _LOGIT, _EXPONENTIAL, _SEMILOG = range(4)

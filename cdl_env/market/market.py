@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Bools, Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from .demand import Demand
 from .monopoly import monopoly_prices
 from .nash import nash_prices

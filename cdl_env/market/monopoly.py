@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .arrays import Bools, Floats
+from ..support.arrays import Bools, Floats
 from .families import Linear, Logit
 from .nash import SolverError
 from .search import maximise

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .arrays import Bools, Floats
+from ..support.arrays import Bools, Floats
 
 if TYPE_CHECKING:
     from .market import Market

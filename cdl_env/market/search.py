@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Floats
+from ..support.arrays import Floats
 
 _EVEN = np.linspace(0, 1, 33)
 # The halvings find a peak that sits near the bottom of a range far wider than it.

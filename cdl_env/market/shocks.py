@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .arrays import Floats, Keys, kernel
-from .streams import normal_at, poisson_at, uniform_at
+from ..support.arrays import Floats, Keys, kernel
+from ..support.streams import normal_at, poisson_at, uniform_at
 
 NOISE_KINDS = ("normal", "uniform", "poisson")
 _NORMAL, _UNIFORM, POISSON = range(3)

@@ -3,7 +3,7 @@
 It never sees sales or a true demand curve, and works without the simulator.
 """
 
-from .adaptive import AdaptivePlatform
+from .adaptive.mechanism import AdaptivePlatform
 from .base import Platform, Signal
 from .cdl import CDLPlatform
 from .estimation import Estimator

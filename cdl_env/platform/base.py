@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..market.arrays import Bools, Floats, Ints, frozen
+from ..support.arrays import Bools, Floats, Ints, frozen
 from .estimation import Estimator
 from .game import solve_reported_game
 from .reports import Reports, check_report

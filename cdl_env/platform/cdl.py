@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..market.arrays import Bools, Floats
+from ..support.arrays import Bools, Floats
 from .base import Platform
 from .estimation import Estimator, StageLeastSquares
 

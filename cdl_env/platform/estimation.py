@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..market.arrays import Bools, Floats
+from ..support.arrays import Bools, Floats
 from .regression import LeastSquares
 from .reports import Reports
 

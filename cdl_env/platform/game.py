@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..market.arrays import Bools, Floats, kernel
+from ..support.arrays import Bools, Floats, kernel
 from .reports import Reports
 
 _SWEEPS = 500

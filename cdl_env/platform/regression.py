@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..market.arrays import Floats, kernel
+from ..support.arrays import Floats, kernel
 
 # A regressor counts as collinear when the earlier ones explain all but this share of its variance.
 _COLLINEAR = 1e-10

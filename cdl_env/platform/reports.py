@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..market.arrays import Floats
+from ..support.arrays import Floats
 
 
 @dataclass(frozen=True)

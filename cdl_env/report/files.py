@@ -8,9 +8,9 @@ from pathlib import Path
 import pyarrow as pa
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ..harness.folder import atomic, write_text
 from ..harness.results import write_csv
-from ..text import printable
+from ..support.storage import atomic, write_text
+from ..support.text import printable
 from .latex import latex
 from .page import Figure, Page, Table
 from .plots import render

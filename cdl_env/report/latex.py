@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from ..text import printable
+from ..support.text import printable
 from .page import Table
 
 _MATHS = {"±": r"\pm", "−": "-", "×": r"\times", "≥": r"\geq", "≤": r"\leq", "≈": r"\approx", "→": r"\to", "′": "'"}

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from ..palette import series_style
-from ..text import printable
+from ..support.palette import series_style
+from ..support.text import printable
 from .page import Figure
 
 if TYPE_CHECKING:

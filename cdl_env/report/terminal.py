@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.measure import Measurement
 from rich.text import Text
 
-from ..text import printable
+from ..support.text import printable
 from .page import Page, Table
 
 _ANY_WIDTH = 10_000

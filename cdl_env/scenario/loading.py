@@ -21,7 +21,7 @@ ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 DEFAULT_PRESET = "linear"
 MAX_FILE_BYTES = 16 * 2**20
-_PRESETS = resources.files("cdl_env") / "presets"
+_PRESETS = resources.files(__package__) / "presets"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -10,8 +10,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from ..errors import did_you_mean
-from ..files import class_reference
 from .options import read_options, write_value
+from .references import class_reference
 from .values import Number, Parameter, Section, limits, one_of, whole, whole_number
 
 MAX_FIRMS = 1_000

@@ -1,0 +1,1 @@
+"""Stable-Baselines3: its vector environment, and its models as stored policies."""

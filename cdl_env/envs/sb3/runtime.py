@@ -1,0 +1,60 @@
+"""Living with PyTorch and Stable-Baselines3: they are optional, and they keep global state."""
+
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import Any
+
+from ...errors import InputError
+
+
+def require_rl(what: str) -> None:
+    """Say how to install the ``rl`` extra, unless it is there. Imports nothing."""
+    try:
+        found = all(find_spec(name) for name in ("stable_baselines3", "torch"))
+    except ImportError:
+        found = False
+    if not found:
+        raise InputError(f"{what} needs Stable-Baselines3 and PyTorch. In the checkout, run: pip install '.[rl]'")
+
+
+def random_state() -> Any:
+    """The state of the three global generators that Stable-Baselines3 draws from."""
+    import numpy as np
+    import torch
+
+    return random.getstate(), np.random.get_state(), torch.get_rng_state()  # noqa: NPY002
+
+
+def set_random_state(state: Any) -> None:
+    """The reverse of ``random_state``."""
+    import numpy as np
+    import torch
+
+    random.setstate(state[0])
+    np.random.set_state(state[1])  # noqa: NPY002
+    torch.set_rng_state(state[2])
+
+
+@contextmanager
+def own_randomness() -> Iterator[None]:
+    """Leave the global generators as they were: building or loading a model reseeds all of them."""
+    state = random_state()
+    try:
+        yield
+    finally:
+        set_random_state(state)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Small networks are fastest on one thread, and their sums then do not depend on the number of cores."""
+    import torch
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

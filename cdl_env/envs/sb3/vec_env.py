@@ -1,0 +1,111 @@
+"""A Stable-Baselines3 ``VecEnv`` over many markets."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gymnasium import Wrapper
+from numpy.typing import NDArray
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from ...errors import InputError
+from ...scenario import ScenarioLike
+from ...scenario.schema import MAX_MARKETS
+from ...scenario.values import whole_number
+from ..arena import Arena, Seats
+from ..interface import checked
+from ..observation import Vectors
+from .policy import check_shareable, write_policy
+
+
+class PricingVecEnv(VecEnv):
+    """One seat, or several that share a policy, in ``num_markets`` markets stepped as one batch.
+
+    Row ``market * len(seats) + i`` is the i-th of the seats in that market. All markets end together, by
+    truncation: each info then has ``TimeLimit.truncated`` and ``terminal_observation``, and new markets begin.
+
+    Args:
+        scenario: A preset's name, a file, a dictionary or a ``Scenario``. The default is the preset ``linear``.
+        seats: The seat that the policy plays, several, or ``"all"``.
+        **options: As for ``gymnasium.make("cdl_env/Pricing-v0")``.
+    """
+
+    def __init__(
+        self, scenario: ScenarioLike | None = None, num_markets: int = 32, *, seats: Seats = 0, **options: Any
+    ) -> None:
+        num_markets = checked("num_markets", whole_number, num_markets, 1, MAX_MARKETS)
+        self._arena = arena = Arena(scenario, num_markets, seats, **options)
+        check_shareable(arena)
+        self.render_mode, self.observation_fields = options.get("render_mode"), arena.observation_fields
+        super().__init__(arena.markets * len(arena.seats), arena.observation_space, arena.actions.space(arena.seats[0]))
+
+    def reset(self) -> Vectors:
+        vectors = self._arena.reset(self._seeds[0])
+        self._reset_seeds()
+        self._reset_options()
+        self.reset_infos = self._infos()
+        return vectors.reshape(self.num_envs, -1)
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self._actions = np.asarray(actions)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        arena, seats = self._arena, len(self._arena.seats)
+        if self._actions.shape[:1] != (self.num_envs,):
+            raise InputError(f"actions: give one for each of the {self.num_envs} rows, not {self._actions.shape}")
+        vectors, rewards = arena.step([self._actions[row::seats] for row in range(seats)])
+        vectors, infos, over = vectors.reshape(self.num_envs, -1), self._infos(), arena.over
+        for info in infos:
+            info["TimeLimit.truncated"] = over
+        if over:
+            for info, last in zip(infos, vectors, strict=True):
+                info["terminal_observation"] = last
+            vectors, self.reset_infos = arena.reset().reshape(self.num_envs, -1), self._infos()
+        return vectors, rewards.astype(np.float32).ravel(), np.full(self.num_envs, over), infos
+
+    def render(self, mode: str | None = None) -> Any:
+        """A frame of the first market."""
+        return self._arena.render()
+
+    def close(self) -> None:
+        self._arena.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """All rows are one object, so this sets the attribute for all of them."""
+        setattr(self, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        """All rows are one object, so this calls the method once."""
+        return [getattr(self, method_name)(*args, **kwargs)] * len(list(self._get_indices(indices)))
+
+    def env_is_wrapped(
+        self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _infos(self) -> list[dict[str, Any]]:
+        columns = self._arena.info()
+        rows: Sequence[list[float]] = np.stack(list(columns.values()), axis=-1).reshape(self.num_envs, -1).tolist()
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def save_policy(model: BaseAlgorithm, folder: str | os.PathLike[str]) -> None:
+    """Save a model that you trained on a ``PricingVecEnv``, so that the agent ``sb3`` can seat it."""
+    env, target = model.get_env(), Path(folder).expanduser()
+    while isinstance(env, VecMonitor):
+        env = env.venv
+    if not isinstance(env, PricingVecEnv):
+        raise InputError(
+            "model: its env must be a PricingVecEnv, in no wrapper but VecMonitor, or a seat would see other "
+            f"observations than it was trained on. It has {type(env).__name__}"
+        )
+    if target.exists() and (target.is_file() or any(target.iterdir())):
+        raise InputError(f"folder: {target} is not empty. Choose a new or empty folder")
+    write_policy(target, env._arena, [model], model.num_timesteps)

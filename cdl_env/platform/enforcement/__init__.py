@@ -1,0 +1,1 @@
+"""Watching prices, auditing reports, and penalties."""

@@ -1,0 +1,1 @@
+"""Finding users' classes and files, and what identifies them."""

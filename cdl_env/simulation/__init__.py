@@ -1,0 +1,1 @@
+"""Playing markets: the engine, the agents in its seats, and the metrics."""

@@ -1,0 +1,77 @@
+"""Playing one batch of markets to the end."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..agent import Agent
+from ..errors import InputError
+from ..market import Market
+from ..plugins.agents import build_agents
+from ..scenario import Scenario
+from ..support.arrays import Floats, Ints
+from ..support.progress import report_progress
+from .diagnosis import inspect_markets
+from .engine import Engine
+from .lineup import Lineup
+from .metrics import Metrics
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What happened in a batch of markets.
+
+    Attributes:
+        metrics: Each of ``Metrics``' values, ``[markets, checkpoints, firms]``.
+        nash_profit: Expected profit per period at the Nash prices, ``[markets, firms]``.
+        events: How often the platform met each of its special cases, ``[markets, firms]``.
+        broken: How many of the markets break each of the paper's assumptions.
+        path: If asked for, ``price`` and ``sales`` in every period, ``[markets, periods, firms]``.
+    """
+
+    market: Market
+    metrics: dict[str, Floats]
+    nash_profit: Floats
+    events: dict[str, Ints]
+    broken: dict[str, int]
+    path: dict[str, Floats]
+
+
+def simulate(
+    scenario: Scenario,
+    ids: Ints,
+    checkpoints: Sequence[int] | None = None,
+    *,
+    full_path: bool = False,
+    agents: Sequence[Agent] | None = None,
+) -> Simulation:
+    """Play the markets numbered ``ids``, which may repeat.
+
+    Args:
+        checkpoints: The periods at which to keep the metrics, ascending. The default is the last alone.
+        agents: New agents to seat in place of those that the scenario names.
+    """
+    agents = build_agents(scenario) if agents is None else agents
+    engine = Engine(scenario, ids, [agent.enrolment for agent in agents])
+    broken = inspect_markets(engine.market, ids)
+    lineup = Lineup(scenario, engine, dict(enumerate(agents)))
+    metrics = Metrics(engine, np.array(checkpoints or [scenario.periods]))
+    shape = len(ids), scenario.periods, len(agents)
+    path = {name: np.empty(shape) for name in ("price", "sales")} if full_path else {}
+    steps = 0
+    while engine.period < scenario.periods:
+        prices, span = lineup.post()
+        metrics.play(prices, 1 if full_path else span)
+        if full_path:
+            path["price"][:, engine.period - 1], path["sales"][:, engine.period - 1] = prices, engine.sales
+        lineup.observe()
+        if engine.reports_due:
+            engine.close_stage(lineup.report)
+        steps += 1
+        if steps % 64 == 0:
+            report_progress(engine.period / scenario.periods)
+    values = metrics.values()
+    if not np.isfinite(values["profit"]).all():
+        raise InputError("market.demand: is NaN or infinite at some posted prices. Define it on the whole range")
+    return Simulation(engine.market, values, metrics.nash_profit, engine.events, broken, path)

@@ -1,0 +1,55 @@
+"""``cdl collusion`` from Python."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..opening import open_study
+from ..stored import Folder
+from .study import PERIOD_CAP, CollusionResult, collusion_study, prepare
+
+
+def collusion(
+    *,
+    firms: int = 2,
+    markets: int = 1000,
+    seed: int = 0,
+    prices: int | None = None,
+    memory: int | None = None,
+    learning_rate: float | None = None,
+    discount: float | None = None,
+    exploration_decay: float | None = None,
+    patience: int | None = None,
+    max_periods: int = PERIOD_CAP,
+    market: Mapping[str, Any] | None = None,
+    out: Folder | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    fresh: bool = False,
+) -> CollusionResult:
+    """Let Q-learners play until their policies settle, and measure how far they collude (Calvano et al. 2020).
+
+    Args:
+        prices, memory, learning_rate, discount, exploration_decay: The options of ``q_learning``, for every
+            firm. The defaults are the paper's: 15, 1, 0.15, 0.95 and 4e-6.
+        patience: A market stops once no greedy price has changed for this many periods. The default is 100,000.
+        max_periods: A market stops here in any case, and is counted as unconverged.
+        market: Changes to the market of the preset ``calvano``, such as ``{"cost": [1, 0.75]}``. Not noise.
+        out: A folder for the results and the report. The same call resumes an interrupted run.
+        workers: How many local processes. The default is every core, once the work is big enough to gain.
+        scheduler: A Dask scheduler's address, to run there.
+        progress: Show progress on standard error.
+        fresh: Compute again what ``out`` already holds.
+    """
+    options = {
+        "prices": prices,
+        "memory": memory,
+        "learning_rate": learning_rate,
+        "discount": discount,
+        "exploration_decay": exploration_decay,
+        "patience": patience,
+    }
+    given = {name: value for name, value in options.items() if value is not None}
+    scenario, learning = prepare(firms, max_periods, given, markets=markets, seed=seed, market=market or {})
+    with open_study(out, workers, scheduler, progress, fresh) as study:
+        return collusion_study(study, scenario, learning)

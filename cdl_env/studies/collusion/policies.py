@@ -1,0 +1,84 @@
+"""What settled policies do: their limit cycle, and their answer to a forced price cut."""
+
+import numpy as np
+
+from ...simulation.q_rule import next_state
+from ...simulation.q_tables import digits
+from ...support.arrays import Floats, Ints
+
+#: The response is followed from period 0, just before the cut, to this one.
+RESPONSE_PERIODS = 20
+
+
+class Policies:
+    """Firms that post their greedy prices, and no longer explore or learn.
+
+    Args:
+        greedy: Each firm's place on its grid in each state, ``[firms, states]``.
+        grids: ``[firms, prices]``.
+        profits: ``[profiles, firms]``.
+    """
+
+    def __init__(self, greedy: Ints, grids: Floats, profits: Floats) -> None:
+        self._greedy, self._grids, self._profits = greedy, grids, profits
+        firms, prices = grids.shape
+        self._weights = prices ** np.arange(firms - 1, -1, -1)
+        self._profile = self._weights @ greedy
+        self._successor = self._after(np.arange(greedy.shape[1]), self._profile)
+
+    def cycle(self, state: int) -> Ints:
+        """The states that play from ``state`` ends up repeating, in order."""
+        visits: dict[int, int] = {}
+        while state not in visits:
+            visits[state] = len(visits)
+            state = int(self._successor[state])
+        return np.array(list(visits)[visits[state] :])
+
+    def prices(self, states: Ints) -> Floats:
+        """What the firms post in some states, ``[states, firms]``."""
+        return self._posted(self._profile[states])
+
+    def profits(self, states: Ints) -> Floats:
+        """What the firms earn in some states, ``[states, firms]``."""
+        return self._profits[self._profile[states]]
+
+    def values(self, discount: float) -> Floats:
+        """Discounted profit from each state on, ``[states, firms]``. Each pass doubles the periods summed."""
+        values, ahead, weight = self._profits[self._profile], self._successor, discount
+        while weight > 1e-17:
+            values += weight * values[ahead]
+            ahead, weight = ahead[ahead], weight * weight
+        return values
+
+    def response(self, cycle: Ints, discount: float) -> tuple[Floats, float]:
+        """Force each firm in turn, at each point of the cycle, to post its most profitable lower price once.
+
+        Returns:
+            The mean price of the firm that cuts and of its rivals, ``[2, RESPONSE_PERIODS + 1]``, and the share
+            of cuts that lower its discounted profit. Both are NaN if every price is already the lowest.
+        """
+        firms, prices = self._grids.shape
+        firm, point = np.nonzero(self._greedy[:, cycle] > 0)
+        if len(firm) == 0:
+            return np.full((2, RESPONSE_PERIODS + 1), np.nan), np.nan
+        state, cuts = cycle[point], np.arange(len(firm))
+        steps = np.arange(prices) - self._greedy[firm, state][:, None]
+        choices = self._profile[state][:, None] + steps * self._weights[firm][:, None]
+        cut = choices[cuts, np.where(steps < 0, self._profits[choices, firm[:, None]], -np.inf).argmax(axis=1)]
+
+        values, after = self.values(discount), self._after(state, cut)
+        unprofitable = self._profits[cut, firm] + discount * values[after, firm] < values[state, firm]
+        profiles = [self._profile[cycle[point - 1]], cut]
+        while len(profiles) <= RESPONSE_PERIODS:
+            profiles.append(self._profile[after])
+            after = self._successor[after]
+        posted = self._posted(np.array(profiles))
+        own = posted[:, cuts, firm]
+        return np.stack([own, (posted.sum(axis=2) - own) / (firms - 1)]).mean(axis=2), float(unprofitable.mean())
+
+    def _after(self, states: Ints, profiles: Ints) -> Ints:
+        return next_state(states, profiles, len(self._profits), self._greedy.shape[1])
+
+    def _posted(self, profiles: Ints) -> Floats:
+        firms, prices = self._grids.shape
+        return self._grids[np.arange(firms), digits(profiles, prices, firms)]

@@ -1,0 +1,129 @@
+"""The deviations that a search tries: families of agents, each with one option that sets its size."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...plugins.agents import agent_class, agent_options, build_agents
+from ...scenario import Firm, Scenario
+from ...scenario.values import limits
+
+# For each agent and option, the size at which that option changes nothing.
+_NEUTRAL = {
+    "misreport": {"intercept_scale": 1.0, "slope_scale": 1.0},
+    "skip_experiments": {"share": 0.0},
+    "shade": {"fraction": 0.0},
+    "free_ride": {"share": 0.0, "intercept_scale": 1.0},
+    "disturb": {"size": 0.0},
+}
+
+
+@dataclass(frozen=True)
+class Family:
+    """An agent with fixed ``options``, and one more ``option`` that takes any value across its ``sizes``.
+
+    A family with no ``option`` is a single deviation.
+    """
+
+    name: str
+    agent: str | type
+    option: str | None = None
+    sizes: tuple[float, ...] = (0.0,)
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def neutral(self) -> float | None:
+        """The size at which the option changes nothing, if there is one."""
+        return _NEUTRAL.get(str(self.agent), {}).get(str(self.option))
+
+    def rounded(self, size: float) -> float:
+        """A size that is short to write: whole if the family's are, and otherwise of four digits."""
+        return round(size) if isinstance(self.sizes[0], int) else float(f"{size:.4g}")
+
+    def member(self, size: float) -> Firm:
+        """The deviation of this size."""
+        return Firm(self.agent, **{**self.options, **({self.option: size} if self.option else {})})
+
+
+def catalogue(scenario: Scenario, seat: int) -> list[Family]:
+    """Every family that can sit in this seat of this scenario."""
+    firms, market, rules = len(scenario.firms), scenario.market, scenario.platform.enforcement
+    low, high = limits(market.min_price, firms)[seat][0], limits(market.max_price, firms)[seat][1]
+    prices = tuple(float(f"{price:.4g}") for price in np.linspace(low, high, 11)[1:])
+    families = [
+        Family("Leave, and price myopically", "myopic"),
+        Family("Leave, and ignore rivals", "myopic", options={"ignore_rivals": True}),
+        Family("Leave, and fix a price", "fixed", "price", prices),
+    ]
+    if firms > 1:
+        families.append(Family("Leave, and track the cheapest rival", "undercut", "step", (0.0, 0.05, 0.1, 0.2, 0.4)))
+    if scenario.platform.mechanism == "none":
+        return families
+
+    # Enforcement misses small deviations, so the sizes crowd towards honesty.
+    scales = (0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995, 0.999, 1.001, 1.005, 1.02, 1.05, 1.1, 1.2, 1.4, 1.7, 2.5)
+    unseen = (-rules.tolerance, rules.tolerance) if rules and 0 < rules.tolerance <= 1 else ()
+    cuts = tuple(sorted({-0.2, -0.1, -0.03, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.5, *unseen}))
+    shares, moves = (
+        (0.03, 0.1, 0.25, 0.5, 0.75, 1.0),
+        (-16.0, -8.0, -4.0, -2.0, -1.0, -0.3, -0.03, 0.03, 0.3, 1.0, 4.0, 16.0),
+    )
+    times = tuple(sorted({int(share * scenario.periods) for share in (0, 0.01, 0.1, 0.3, 0.6, 0.9)}))
+    families += [
+        Family("Misreport the intercept", "misreport", "intercept_scale", scales),
+        Family("Misreport the slope", "misreport", "slope_scale", scales),
+        Family("Misreport the slope, keeping the level", "misreport", "slope_scale", (0.3, *scales), {"pivot": True}),
+        Family("Undercut the recommendation", "shade", "fraction", cuts),
+        Family("Skip experiments", "skip_experiments", "share", shares),
+        Family("Comply, then price myopically", "switch", "at", times, {"to": "myopic"}),
+        Family("Comply, then skip experiments", "switch", "at", times, {"to": "skip_experiments"}),
+    ]
+    if any(agent.enrolment == "learner" for firm, agent in enumerate(build_agents(scenario)) if firm != seat):
+        bluffs = (1.0, 1.1, 1.3, 1.6, 2.0, 3.0, 5.0)
+        families += [
+            Family("Free-ride on experiments", "free_ride", "share", shares),
+            Family("Misreport, then best-respond", "free_ride", "intercept_scale", bluffs, {"always": True}),
+            Family("Disturb experiments", "disturb", "size", moves),
+            Family("Leave, and disturb experiments", "disturb", "size", (-0.5, 0.2, 0.5, 1.0, 2.0), {"base": "myopic"}),
+        ]
+    return families
+
+
+def families_of(deviations: list[Firm]) -> list[Family]:
+    """The curves on which a user's deviations lie, for plotting gain against size.
+
+    Deviations that differ in one number share a curve. One of the catalogue's own that is alone on its curve
+    gets smaller and larger sizes for company.
+    """
+    curves: dict[tuple[str, str], tuple[Firm, list[float]]] = {}
+    for firm in deviations:
+        numbers = {name: value for name, value in firm.options.items() if type(value) in (int, float)}
+        if not numbers.keys() & _NEUTRAL.get(firm.name, {}).keys():
+            numbers |= _default_size(firm)
+        for option, size in numbers.items():
+            rest = Firm(firm.agent, **{name: value for name, value in firm.options.items() if name != option})
+            curves.setdefault((rest.label, option), (rest, []))[1].append(size)
+    families = []
+    for (label, option), (rest, sizes) in curves.items():
+        neutral = _NEUTRAL.get(rest.name, {}).get(option)
+        if neutral is not None and len(set(sizes)) < 3:
+            reach = max(sizes, key=lambda size: abs(size - neutral)) - neutral
+            around = (float(f"{neutral + factor * reach:.4g}") for factor in (0, 0.25, 0.5, 1.5, 2))
+            sizes += [size for size in around if size in sizes or _allowed(option, size)]
+        if len(set(sizes)) > 1:
+            families.append(Family(label, rest.agent, option, tuple(sorted(set(sizes))), rest.options))
+    return families
+
+
+def _default_size(firm: Firm) -> dict[str, float]:
+    """The size that one of the catalogue's agents has when none is given."""
+    option = next(iter(_NEUTRAL.get(firm.name, ())), None)
+    if option is None or option in firm.options:
+        return {}
+    return {option: agent_options(agent_class(firm.agent))[option].default}
+
+
+def _allowed(option: str, size: float) -> bool:
+    return abs(size) <= (1 if option in ("share", "fraction") else 1e6)

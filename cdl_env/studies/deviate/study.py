@@ -1,0 +1,256 @@
+"""The deviation study: what one firm gains by leaving its agent, and what would stop it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import InputError
+from ...harness.jobs import Job
+from ...harness.results import table
+from ...harness.statistics import Estimate
+from ...harness.study import Study
+from ...plugins.agents import build_agent, registered_agents
+from ...plugins.files import state_digest
+from ...report.page import Page
+from ...report.results import Results
+from ...scenario import Firm, Scenario
+from ...scenario.schema import Enforcement, objects_in, plain
+from ...scenario.values import number, one_of, whole_number
+from ...simulation.diagnosis import assumption_warnings
+from .catalogue import Family, catalogue, families_of
+from .effects import effect_tables, effects, levels, play
+from .search import Curve, Lever, Penalty, best_size, climb, deter, sweep
+from .trials import Trials, seated
+
+AgentLike = Firm | str | type | Mapping[str, Any]
+
+MOST_SEARCH_MARKETS = 200
+#: What a penalty search assumes where the scenario has no enforcement: every kind of deviation can be reached.
+DEFAULT_RULES: Mapping[str, Any] = {"audit": True, "outsiders": True}
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """One deviation's paired changes, as shares of the values without it. The manual defines each."""
+
+    agent: str
+    gain: Estimate
+    rival_gain: Estimate
+    price_change: Estimate
+    rival_price_change: Estimate
+    late_nash_distance_change: Estimate
+
+
+class DeviationResult(Results):
+    """The results of ``cdl deviate``. Its tables are ``markets``, ``over_time`` and ``sizes``."""
+
+    @cached_property
+    def deviations(self) -> list[Deviation]:
+        """In the order given; after a search, each family's best, with the search's pick first."""
+        names = [field.name for field in fields(Deviation)[1:]]
+        return [
+            Deviation(entry["agent"], *(Estimate.from_dict(entry[name]) for name in names))
+            for entry in self.summary["deviations"]
+        ]
+
+    def _page(self) -> Page:
+        from .page import build
+
+        return build(self)
+
+
+def deviate_study(
+    study: Study,
+    scenario: Scenario,
+    firm: int = 0,
+    to: AgentLike | Sequence[AgentLike] | None = None,
+    find_penalty: Penalty | None = None,
+    min_gain: float = 0.001,
+) -> DeviationResult:
+    """Score the deviations ``to`` of one seat, or without any the best that a search finds."""
+    seat, given = _checked_seat(scenario, firm), _checked_deviations(to)
+    _check_names([scenario.firms[seat], *given])
+    penalty, min_gain = _checked_penalty(scenario, find_penalty, min_gain)
+    settings = {"firm": seat, "to": plain(given), "find_penalty": penalty, "min_gain": min_gain}
+    study.begin("deviate", {"scenario": scenario.to_dict(), **settings}, [scenario], given)
+
+    # The scored markets are the scenario's own, so a search picks on those that follow them.
+    count, rules = scenario.markets, scenario.platform.enforcement
+    scored = Trials(study, scenario, seat, range(count), "Trying deviations")
+    others = Trials(study, scenario, seat, range(count, count + min(count, MOST_SEARCH_MARKETS)), "Searching")
+    if given:
+        families = families_of(given)
+        curves = scored.solve([sweep(family, rules, family.sizes) for family in families])
+        deviations, search = given, None
+    else:
+        families = catalogue(scenario, seat)
+        curves = others.solve([climb(family, rules, family.sizes) for family in families])
+        ranked = sorted(zip(families, curves, strict=True), key=lambda pair: -pair[1][best_size(pair[1])].score)
+        families, curves = [family for family, _ in ranked], [curve for _, curve in ranked]
+        deviations = [family.member(best_size(curve)) for family, curve in ranked]
+        search = {"tried": len(others), "first_market": count, "markets": len(others.markets)}
+
+    lineups = [scenario.firms[seat], *deviations]
+    played = study.map([Job(play, seated(scenario, seat, agent), {"seat": seat}) for agent in lineups], "Scoring")
+    entries = [
+        _described(agent, None if given else families[index].name) | effects(played[0], played[index + 1], seat)
+        for index, agent in enumerate(deviations)
+    ]
+
+    deterrence = None
+    if penalty is not None:
+        lever = Lever.of(penalty, rules or Enforcement(**DEFAULT_RULES), float(played[0]["profit"][:, seat].mean()))
+        if given:
+            starts = [(Family(agent.label, agent.agent, options=agent.options), [0.0]) for agent in given]
+        else:
+            starts = [(family, [*family.sizes, best_size(curve)]) for family, curve in ranked]
+        deterrence = _deterrence(starts, lever, min_gain, scored, others)
+
+    broken = {name[7:]: int(counts.sum()) for name, counts in played[0].items() if name.startswith("broken/")}
+    warnings = assumption_warnings(broken, count)
+    if entries[0]["gain"]["mean"] is None:
+        warnings.append(f"Firm {seat} makes no profit as written, so relative gains are undefined: see profit_change.")
+    summary = {
+        "scenario": scenario.name,
+        "markets": count,
+        "periods": scenario.periods,
+        "seed": scenario.seed,
+        "firm": seat,
+        "mechanism": scenario.platform.mechanism,
+        "enforcement": rules and rules.model_dump(),
+        "deviations": entries,
+        "baseline": _described(lineups[0]) | levels(played[0]),
+        "search": search and search | {"best": entries[0]["agent"], "exploitability": entries[0]["gain"]},
+        "penalty": deterrence,
+        "warnings": warnings,
+    }
+    tables = effect_tables(scenario, [agent.label for agent in lineups], played) | {"sizes": _sizes(families, curves)}
+    return DeviationResult.of(study.finish(summary, tables))
+
+
+def _described(firm: Firm, family: str | None = None) -> dict[str, Any]:
+    agent = build_agent(firm)
+    return {
+        "agent": firm.label,
+        "options": plain(firm.options),
+        "family": family,
+        "clairvoyant": agent.clairvoyant,
+        "pretraining_periods": agent.pretraining_periods,
+    }
+
+
+def _deterrence(
+    starts: list[tuple[Family, list[float]]], lever: Lever, min_gain: float, scored: Trials, others: Trials
+) -> dict[str, Any]:
+    """The smallest penalty for each family on the scored markets, checked on the others."""
+    found = scored.solve([deter(family, sizes, lever, min_gain) for family, sizes in starts])
+    trials = [
+        (family.member(each.size), lever.at(lever.top if each.level is None else each.level))
+        for (family, _), each in zip(starts, found, strict=True)
+    ]
+    rows = [
+        {
+            "family": family.name,
+            "agent": agent.label,
+            "smallest": None if each.level is None else lever.value(each.level),
+            "gain": here.gain.to_dict(),
+            "gain_on_other_markets": there.gain.to_dict(),
+        }
+        for (family, _), each, (agent, _), here, there in zip(
+            starts, found, trials, scored.play(trials), others.play(trials), strict=True
+        )
+    ]
+    hardness = [
+        (np.inf, tried.score) if each.level is None else (each.level, 0.0)
+        for each, tried in zip(found, scored.play(trials), strict=True)
+    ]
+    rows = [rows[index] for index in sorted(range(len(rows)), key=hardness.__getitem__, reverse=True)]
+    return {
+        "kind": lever.penalty,
+        "enough": rows[0]["smallest"] is not None,
+        "smallest": rows[0]["smallest"],
+        "harshest_tried": lever.value(lever.top),
+        "min_gain": min_gain,
+        "enforcement": lever.rules.model_dump(exclude={str(lever.penalty)}),
+        "deviations": rows,
+    }
+
+
+def _sizes(families: list[Family], curves: list[Curve]) -> pa.Table:
+    points = [
+        (family, size, curve[size].gain)
+        for family, curve in zip(families, curves, strict=True)
+        for size in sorted(curve)
+        if family.option
+    ]
+    gains = np.array([(gain.mean, *gain.ci95) for _, _, gain in points], float).reshape(-1, 3)
+    return table(
+        {
+            "family": np.array([family.name for family, _, _ in points], str),
+            "option": np.array([family.option for family, _, _ in points], str),
+            "size": np.array([size for _, size, _ in points], float),
+            **dict(zip(("gain", "ci95_low", "ci95_high"), gains.T, strict=True)),
+        }
+    )
+
+
+def _checked_seat(scenario: Scenario, firm: int) -> int:
+    try:
+        return whole_number(firm, 0, len(scenario.firms) - 1)
+    except ValueError as error:
+        raise InputError(f"firm: {error}. Seats count from 0") from None
+
+
+def _checked_deviations(to: AgentLike | Sequence[AgentLike] | None) -> list[Firm]:
+    deviations = []
+    for value in () if to is None else to if isinstance(to, list | tuple) else [to]:
+        try:
+            firm = Firm.of(value)
+            name, colon, rest = firm.name.partition(":")
+            if colon and name in registered_agents():
+                raise InputError(f"{name}: cannot read the option {rest!r:.60}. Write {name}:key=value,key=value")
+            build_agent(firm)
+        except ValueError as error:
+            raise InputError(f"to: {error}") from error
+        deviations.append(firm)
+    return deviations
+
+
+def _check_names(firms: list[Firm]) -> None:
+    """Trials, shards and reports know a class or object by its name, so two of one name would be mixed up."""
+    named: dict[str, object] = {}
+    for thing in objects_in(firms):
+        name = thing.__name__ if isinstance(thing, type) else repr(thing)
+        if (first := named.setdefault(name, thing)) is thing:
+            continue
+        if isinstance(thing, type):
+            raise InputError(
+                f"to: two different classes are named {name}, so their results could not be told apart. "
+                "Give each its own name, or use one class with options"
+            )
+        if state_digest(first) != state_digest(thing):
+            raise InputError(
+                f"to: two different objects in the options print as {name:.60}, so their results could not be "
+                "told apart. Give each its own repr, or measure them in separate calls"
+            )
+
+
+def _checked_penalty(scenario: Scenario, penalty: Any, min_gain: float) -> tuple[Penalty | None, float]:
+    try:
+        min_gain = number(min_gain)
+        if min_gain < 0:
+            raise ValueError("cannot be negative. Give a share of profit, such as 0.001")
+    except ValueError as error:
+        raise InputError(f"min_gain: {error}") from None
+    if penalty is None:
+        return None, min_gain
+    if scenario.platform.mechanism == "none":
+        raise InputError('find_penalty: there is no platform to impose one. Set the mechanism to "cdl" or "adaptive"')
+    try:
+        return ("fee" if one_of("fee", "visibility")(penalty) == "fee" else "visibility"), min_gain
+    except ValueError as error:
+        raise InputError(f"find_penalty: {error}") from None

@@ -1,0 +1,39 @@
+"""The page of ``cdl paper``."""
+
+from ...report.page import Page, Section
+from ...report.results import Results
+from .page_agreement import agreement_figure
+from .page_figures import figure_blocks, growth_figures
+from .page_summary import claims_table, headline, verdicts_table
+from .page_tables import comparison_table, figure_1_table, rate_tables
+
+_TERMS = (
+    "Revenue loss is the share of revenue that a firm gives up, over the first T periods, by not best-responding to "
+    "its rivals' prices. Revenue difference is its mean absolute gap to its Nash revenue, as a share of that revenue. "
+    "A learner follows CDL; a clairvoyant firm knows its demand. Each value is that of the first firm of its kind."
+)
+
+
+def build(results: Results) -> Page:
+    """The verdict, then the paper's tables and figures in order, then the rates."""
+    summary, tables, figures = results.summary, results.settings["tables"], results.settings["figures"]
+    lead = [
+        *headline(summary),
+        f"Markets in each experiment: {summary['markets']:,}. Seed: {summary['seed']}. Measured values are means "
+        f"over markets ± their 95% interval. Published values are from {summary['source']}.",
+    ]
+    verdicts = [verdicts_table(summary["cells"])] if tables else []
+    claims = [claims_table(summary)] if figures else []
+    picture = [agreement_figure(summary)] if tables else []
+    sections = [Section("Summary", [_TERMS, *picture, *verdicts, *claims])]
+    # The whole paper would fill several screens, so the terminal shows the cells only of a selection.
+    selection = len(tables) + len(figures) < 10
+    sections += [
+        Section(f"Table {number}", [comparison_table(number, summary["cells"], selection)]) for number in tables
+    ]
+    for number in figures:
+        quoted = [figure_1_table(summary["figure_1"], selection)] if number == 1 else []
+        sections.append(Section(f"Figure {number}", [*figure_blocks(number, results), *quoted]))
+    if summary["rates"]:
+        sections.append(Section("Rates", [*rate_tables(summary["rates"]), *growth_figures(results)]))
+    return Page("Competitive Demand Learning: published and measured", lead, sections, results.warnings)

@@ -1,0 +1,76 @@
+"""Log-log slopes of the measured values, beside the rates of Theorems 2 to 5."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...harness.statistics import Estimate
+from ...support.arrays import Floats
+from .published import published_text, published_values
+from .settings import HORIZONS, METRICS, PANELS, Setting, Sweep
+
+#: The growth in the number of learners is fitted at this horizon, as in Section 4.
+GROWTH_HORIZON = HORIZONS[0]
+
+# The exponents in the theorems' upper bounds, once these are divided by T.
+_IN_PERIODS = {"revenue_loss": -0.5, "revenue_difference": -0.25}
+_IN_LEARNERS = {
+    "learner": {"revenue_loss": 1.0, "revenue_difference": 2.0},
+    "clairvoyant": {"revenue_loss": 0.0, "revenue_difference": 2.0},
+}
+
+#: A setting, role and metric's value in each market at each of the tables' horizons, ``[markets, horizons]``.
+Values = Callable[[Setting, str, str], Floats]
+
+
+def log_slope(x: ArrayLike, values: Floats) -> Estimate:
+    """The least-squares slope of log(mean of ``values``) on log ``x``, from ``[markets, len(x)]``.
+
+    A market's values are correlated along ``x``, so the interval comes from the spread between markets, by the
+    delta method, and not from the fit's residuals.
+    """
+    centred = np.log(x) - np.log(x).mean()
+    weights, means = centred / (centred @ centred), values.mean(axis=0)
+    if not np.all(means > 0):
+        return Estimate(None, (None, None))
+    return Estimate.of(weights @ np.log(means) + (values / means - 1) @ weights)
+
+
+def fit_rates(figures: Sequence[int], values: Values) -> list[dict[str, Any]]:
+    """A slope for each panel: against the horizon in Figures 3 and 5, and the number of learners in 2 and 4.
+
+    ``theorem`` is the bound's exponent, ``stated`` the slope that the paper reads off its figure, and
+    ``published`` the same fit as ``measured`` on the paper's tables.
+    """
+    return [
+        {"figure": figure} | _fit(sweep, metric, values)
+        for figure in figures
+        for sweep in PANELS.get(figure, ())
+        for metric in METRICS
+    ]
+
+
+def _fit(sweep: Sweep, metric: str, values: Values) -> dict[str, Any]:
+    role, first = sweep.role, sweep.settings[0]
+    if len(sweep.settings) == 1:
+        against, theorem, stated = "periods", _IN_PERIODS[metric], published_text()["slopes"][role][metric]
+        x, points = list(HORIZONS), [(first, horizon) for horizon in HORIZONS]
+    else:
+        against, theorem, stated = "learners", _IN_LEARNERS[role][metric], None
+        x, points = [each.learners for each in sweep.settings], [(each, GROWTH_HORIZON) for each in sweep.settings]
+    columns = [values(setting, role, metric)[:, HORIZONS.index(horizon)] for setting, horizon in points]
+    measured = log_slope(x, np.stack(columns, axis=1))
+    printed = [published_values().get((setting, role, metric, horizon)) for setting, horizon in points]
+    return {
+        "demand": first.demand,
+        "role": role,
+        "metric": metric,
+        "against": against,
+        "theorem": theorem,
+        "stated": stated,
+        "published": None if None in printed else log_slope(x, np.array([printed])).mean,
+        "measured": measured.mean,
+        "ci95": list(measured.ci95),
+    }

@@ -1,0 +1,164 @@
+"""The study that reproduces the tables and figures of Yang, Lee and Chen, "Competitive Demand Learning"."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import InputError
+from ...harness.jobs import Arrays, Job
+from ...harness.results import table
+from ...harness.statistics import Estimate, interval, moments, pool
+from ...harness.study import Study
+from ...report.page import Page
+from ...report.results import Results
+from ...scenario import Scenario
+from ...scenario.values import whole_number
+from ...simulation.diagnosis import assumption_warnings
+from ...simulation.play import simulate
+from ...support.arrays import Floats, Ints
+from .published import agreement, published_cells, published_text
+from .rates import fit_rates
+from .settings import ALL_COMPLY, HORIZONS, METRICS, ONE_MYOPIC, Setting, figure_settings
+
+Selection = int | Iterable[int] | None
+
+_ALL = [1, 2, 3, 4, 5]
+_CURVES = (*METRICS, "price", "price_over_nash")
+_CHECKPOINTS = sorted({*range(100, HORIZONS[-1] + 1, 100), *np.rint(np.geomspace(100, 1000, 16)).astype(int).tolist()})
+
+
+class PaperResult(Results):
+    """The results of ``cdl paper``. Its tables are ``cells`` and ``rates``, where it ran any, and ``curves``."""
+
+    @property
+    def cells(self) -> list[dict[str, Any]]:
+        """Each cell of the chosen tables: what it describes, and its ``published``, ``measured`` and ``ci95``."""
+        return self.summary["cells"]
+
+    def _page(self) -> Page:
+        from .page import build
+
+        return build(self)
+
+
+def paper_study(
+    study: Study, markets: int = 100, seed: int = 0, tables: Selection = None, figures: Selection = None
+) -> PaperResult:
+    """Run the chosen tables and figures, or all of them, and set the results beside the published values."""
+    everything = tables is None and figures is None
+    tables, figures = (_ALL, _ALL) if everything else (_chosen("tables", tables), _chosen("figures", figures))
+    if not tables and not figures:
+        raise InputError("tables, figures: nothing is chosen. Name one from 1 to 5, or leave both out to run all")
+    cells = [cell for cell in published_cells() if cell["table"] in tables]
+    needed = [*map(Setting.of_cell, cells), *(setting for figure in figures for setting in figure_settings(figure))]
+    scenarios = {setting: setting.scenario(markets=markets, seed=seed) for setting in dict.fromkeys(needed)}
+    first = scenarios[needed[0]]
+    settings = {"markets": first.markets, "seed": first.seed, "tables": tables, "figures": figures}
+    study.begin(
+        "paper", settings | {"scenarios": [scenario.to_dict() for scenario in scenarios.values()]}, scenarios.values()
+    )
+    jobs = [Job(_play, scenario, {"seats": setting.seats}) for setting, scenario in scenarios.items()]
+    played = dict(zip(scenarios, study.map(jobs), strict=True))
+    curves = {setting: interval(pool(arrays["curves"])) for setting, arrays in played.items()}
+
+    def values(setting: Setting, role: str, metric: str) -> Floats:
+        return played[setting][f"{role}/{metric}"]
+
+    for cell in cells:
+        setting = Setting.of_cell(cell)
+        cell |= _measured(curves[setting], cell["metric"], cell["periods"], setting.seats[cell["role"]])
+    rates = fit_rates(figures, values)
+    summary = {
+        "cells": cells,
+        "agreement": agreement(cell for cell in cells if cell["table"] <= 4),
+        "rates": rates,
+        "figure_1": _figure_1(curves[ONE_MYOPIC], played) if 1 in figures else None,
+        "markets": first.markets,
+        "seed": first.seed,
+        "source": published_text()["source"],
+        "warnings": _warnings(played, first.markets),
+    }
+    stored = {name: _flat(rows) for name, rows in (("cells", cells), ("rates", rates)) if rows}
+    return PaperResult.of(study.finish(summary, stored | {"curves": _curve_table(curves)}))
+
+
+def _chosen(name: str, numbers: Selection) -> list[int]:
+    if numbers is None:
+        return []
+    try:
+        listed = numbers if isinstance(numbers, Iterable) and not isinstance(numbers, str) else [numbers]
+        return sorted({whole_number(number, 1, len(_ALL)) for number in listed})
+    except ValueError:
+        raise InputError(
+            f"{name}: the paper has {name} 1 to 5, and you gave {numbers!r:.60}. Choose among those"
+        ) from None
+
+
+def _play(scenario: Scenario, ids: Ints, seats: Mapping[str, int]) -> Arrays:
+    """One shard: the moments of every firm's curves, and each market's values for the paired comparisons."""
+    played = simulate(scenario, ids, _CHECKPOINTS)
+    metrics = played.metrics | {"price_over_nash": played.metrics["price"] / played.market.nash_prices[:, None] - 1}
+    horizons = np.searchsorted(_CHECKPOINTS, HORIZONS)
+    return {
+        "curves": np.stack([moments(metrics[name]) for name in _CURVES], axis=1)[None],
+        "nash_price": moments(played.market.nash_prices)[None],
+        "last_firm_revenue": metrics["profit"][:, -1, -1] / played.nash_profit[:, -1],
+        **{f"{role}/{name}": metrics[name][:, horizons, seat] for role, seat in seats.items() for name in METRICS},
+        **{f"broken/{name}": np.array([count]) for name, count in played.broken.items()},
+    }
+
+
+def _measured(curves: Floats, metric: str, period: int, seat: int) -> dict[str, Any]:
+    """One point of a setting's curves, which are ``[mean and bounds, metrics, checkpoints, firms]``."""
+    value = Estimate.from_bounds(curves[:, _CURVES.index(metric), _CHECKPOINTS.index(period), seat])
+    return {"measured": value.mean, "ci95": list(value.ci95)}
+
+
+def _figure_1(curves: Floats, played: Mapping[Setting, Arrays]) -> dict[str, Any]:
+    """The values quoted for Figure 1, and what the third firm earns, as a share of its Nash revenue."""
+    deviating, complying = (played[setting]["last_firm_revenue"] for setting in (ONE_MYOPIC, ALL_COMPLY))
+    return {
+        "values": [
+            {"firm": seat, "metric": metric, "published": published} | _measured(curves, metric, HORIZONS[-1], seat)
+            for metric, quoted in published_text()["figure_1"].items()
+            for seat, published in enumerate(quoted)
+        ],
+        "nash_prices": pool(played[ONE_MYOPIC]["nash_price"])[1].tolist(),
+        "revenue_deviating": Estimate.of(deviating).to_dict(),
+        "revenue_complying": Estimate.of(complying).to_dict(),
+        "gain": Estimate.of(deviating - complying).to_dict(),
+    }
+
+
+def _warnings(played: Mapping[Setting, Arrays], markets: int) -> list[str]:
+    """The assumptions that are broken, counted over each demand family's settings."""
+    warnings = []
+    for demand in dict.fromkeys(setting.demand for setting in played):
+        family = [arrays for setting, arrays in played.items() if setting.demand == demand]
+        broken: Counter[str] = Counter()
+        for arrays in family:
+            broken.update({key[7:]: int(counts.sum()) for key, counts in arrays.items() if key.startswith("broken/")})
+        warnings += [f"In the {demand} settings: {text}" for text in assumption_warnings(broken, markets * len(family))]
+    return warnings
+
+
+def _flat(rows: list[dict[str, Any]]) -> pa.Table:
+    columns = {name: pa.array([row[name] for row in rows]) for name in rows[0] if name != "ci95"}
+    low, high = (pa.array([row["ci95"][end] for row in rows], pa.float64()) for end in (0, 1))
+    return pa.table(columns | {"ci95_low": low, "ci95_high": high})
+
+
+def _curve_table(curves: Mapping[Setting, Floats]) -> pa.Table:
+    keys = {"metric": np.array(_CURVES, object)[:, None, None], "period": np.array(_CHECKPOINTS)[:, None]}
+    return pa.concat_tables(
+        table(
+            asdict(setting)
+            | keys
+            | {"firm": np.arange(setting.firms), "mean": mean, "ci95_low": low, "ci95_high": high}
+        )
+        for setting, (mean, low, high) in curves.items()
+    )

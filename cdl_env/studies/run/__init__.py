@@ -1,0 +1,1 @@
+"""One scenario, scored firm by firm."""

@@ -1,0 +1,111 @@
+"""From the scores of every pairing to the leaderboard, the games and the stored tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...harness.results import table
+from ...harness.statistics import Estimate
+from ...scenario import Scenario
+from ...simulation.metrics import ratio
+from ...support.arrays import Floats
+from .bootstrap import Resampled, resample
+from .field import Entry
+from .game import describe_game
+from .play import SCORES
+
+METRICS = ("relative_profit", "revenue_loss", "nash_distance", "profit_gain")
+_EQUAL = 1e-9
+
+
+@dataclass(frozen=True)
+class Round:
+    """One setting's results among the entries that finished.
+
+    Attributes:
+        scores: ``[markets, first seat's entry, other seats' entry, side, SCORES]``.
+        headroom: Joint-monopoly profit less Nash profit, per firm, ``[markets]``.
+        seconds: CPU time per decision, ``[entries]``.
+    """
+
+    setting: Scenario
+    scores: Floats
+    headroom: Floats
+    seconds: Floats
+
+    def against(self, score: str, side: int = 0) -> Floats:
+        """A firm's score when all its rivals use one algorithm, ``[markets, agent, opponent]``; or, for ``side``
+        1, its rivals'. In a duopoly it is the mean over the firm's two seats."""
+        values = self.scores[..., SCORES.index(score)]
+        if len(self.setting.firms) > 2:
+            return values[..., side]
+        return (values[..., side] + values[..., 1 - side].swapaxes(1, 2)) / 2
+
+    def resampled(self, metric: str) -> Resampled:
+        """A metric's mean over markets, ``[agent, opponent]``. Profit gain is a ratio of two such means."""
+        weights = resample(self.setting.markets, self.setting.seed)
+        if metric != "profit_gain":
+            return Resampled.of(self.against(metric), weights)
+        excess = Resampled.of(self.against("excess_profit"), weights)
+        room = Resampled.of(self.headroom[:, None, None], weights)
+        return Resampled(ratio(excess.mean, room.mean), ratio(excess.draws, room.draws))
+
+
+def standings(rounds: Sequence[Round], entries: Sequence[Entry], seed: int) -> dict[str, Any]:
+    """The summary's ``leaderboard``, ``pairings`` and ``games``. Every setting and opponent counts equally."""
+    if not entries:
+        return {"leaderboard": [], "pairings": [], "games": []}
+    labels = [entry.label for entry in entries]
+    pairs = {metric: Resampled.average(played.resampled(metric) for played in rounds) for metric in METRICS}
+    overall = {metric: values.over_last_axis() for metric, values in pairs.items()}
+    seconds = np.array([played.seconds for played in rounds])
+    overall["seconds_per_decision"] = Resampled.of(seconds, resample(len(rounds), seed))
+
+    profit = overall["relative_profit"]
+    order = np.argsort(-profit.mean, kind="stable").tolist()
+    _, low, high = (profit[:, None] - profit[None, :]).bounds()
+    apart = (low > _EQUAL) | (high < -_EQUAL)
+    leaderboard = [
+        {"rank": rank, "agent": labels[a]}
+        | {"clairvoyant": entries[a].clairvoyant, "pretraining_periods": entries[a].pretraining_periods}
+        | {metric: values[a].estimate() for metric, values in overall.items()}
+        | {"tied_with": [labels[b] for b in order if b != a and not apart[a, b]]}
+        for rank, a in enumerate(order, start=1)
+    ]
+    bounds = {metric: values.bounds() for metric, values in pairs.items()}
+    pairings = [
+        {"agent": labels[a], "opponent": labels[b]}
+        | {metric: Estimate.from_bounds(values[:, a, b]).to_dict() for metric, values in bounds.items()}
+        for a in order
+        for b in order
+    ]
+    games = []
+    for firms in sorted({len(played.setting.firms) for played in rounds}):
+        payoffs = (played.resampled("relative_profit") for played in rounds if len(played.setting.firms) == firms)
+        games.append(describe_game(Resampled.average(payoffs), labels, firms))
+    return {"leaderboard": leaderboard, "pairings": pairings, "games": games}
+
+
+def tables(rounds: Sequence[Round], entries: Sequence[Entry], board: Sequence[Any]) -> dict[str, pa.Table]:
+    """The ``leaderboard``; ``pairings``, by setting; and ``markets``, each agent in each one over all opponents."""
+    if not entries:
+        return {}
+    labels = np.array([entry.label for entry in entries], object)
+    settings = np.array([played.setting.name for played in rounds], object)[:, None, None]
+    pairings = {metric: [played.resampled(metric).mean for played in rounds] for metric in METRICS}
+    pairings["opponent_relative_profit"] = [played.against("relative_profit", 1).mean(axis=0) for played in rounds]
+    markets = {score: [played.against(score).mean(axis=2) for played in rounds] for score in SCORES}
+    markets["headroom"] = [played.headroom[:, None] for played in rounds]
+    numbers = np.arange(rounds[0].setting.markets)[:, None]
+    ranked = {key: [line[key] for line in board] for key in ("rank", "agent", "clairvoyant", "pretraining_periods")}
+    for metric in (*METRICS, "seconds_per_decision"):
+        bounds = np.array([[line[metric]["mean"], *line[metric]["ci95"]] for line in board], float)
+        ranked |= dict(zip((metric, f"{metric}_ci95_low", f"{metric}_ci95_high"), bounds.T, strict=True))
+    return {
+        "leaderboard": table(ranked),
+        "pairings": table({"setting": settings, "agent": labels[:, None], "opponent": labels, **pairings}),
+        "markets": table({"setting": settings, "market": numbers, "agent": labels, **markets}),
+    }

@@ -1,0 +1,1 @@
+"""Training a policy, and scoring it beside CDL."""

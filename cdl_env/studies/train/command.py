@@ -1,0 +1,115 @@
+"""``cdl train``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ...cli.common import (
+    Fresh,
+    Json,
+    Markets,
+    Periods,
+    ScenarioArgument,
+    Scheduler,
+    Seed,
+    Workers,
+    count_option,
+    given,
+    present,
+)
+from ...errors import InputError
+
+if TYPE_CHECKING:
+    from ...report.results import Results
+
+
+def _text(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
+
+def command(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, _text("--out", "DIR", "Write the policy and its report here. The same command resumes.")],
+    algo: Annotated[str | None, _text("--algo", "NAME", "ppo (the default), a2c, sac, td3 or dqn.")] = None,
+    steps: Annotated[int | None, count_option("--steps", "N", "Transitions for each policy. Default: 100,000.")] = None,
+    seats: Annotated[str | None, _text("--seats", "K,...", "The seats to train, from 0, or all. Default: 0.")] = None,
+    independent: Annotated[bool, typer.Option("--independent", help="A policy for each seat, not one shared.")] = False,
+    rival: Annotated[
+        list[str] | None, _text("--rival", "AGENT", "Every rival, as in fixed:price=3; or repeat it for each.")
+    ] = None,
+    discount: Annotated[
+        float | None, _text("--discount", "X", "Per period. Default: 0.9 for ppo and a2c, else 0.5.")
+    ] = None,
+    history: Annotated[
+        int | None, count_option("--history", "K", "Periods of prices and sales seen. Default: 1.")
+    ] = None,
+    price_grid: Annotated[
+        int | None,
+        count_option("--price-grid", "N", "Choose among N evenly spaced prices. Default: 21 for dqn, else any."),
+    ] = None,
+    enrolled: Annotated[bool, typer.Option("--enrolled", help="Enrol the seats with the platform.")] = False,
+    choose_report: Annotated[
+        bool, typer.Option("--choose-report", help="Enrol the seats, and let them distort their reports.")
+    ] = False,
+    fixed_market: Annotated[bool, typer.Option("--fixed-market", help="Train and score in market 0 only.")] = False,
+    num_markets: Annotated[
+        int | None, count_option("--num-markets", "N", "Markets trained in at once. Default: 32.")
+    ] = None,
+    episode_periods: Annotated[
+        int | None, count_option("--episode-periods", "T", "The length of a training episode. Default: 256.")
+    ] = None,
+    change: Annotated[
+        list[str] | None, _text("--set", "KEY=VALUE", "Change a hyperparameter, as in learning_rate=1e-3. May repeat.")
+    ] = None,
+    markets: Markets = None,
+    periods: Periods = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    fresh: Fresh = False,
+    as_json: Json = False,
+) -> None:
+    """Train an RL policy and score it beside CDL.
+
+    --markets, --periods, --workers and --scheduler are for the scoring, which uses markets unseen in training.
+    """
+
+    def study() -> "Results":
+        from ...scenario import load_scenario
+        from ...scenario.options import read_options
+
+        overrides = given(markets=markets, periods=periods, seed=seed)
+        loaded = load_scenario(scenario, **overrides)
+        for item in change or []:
+            if "=" not in item:
+                raise InputError(f"--set: {item!r:.60} has no value. Write KEY=VALUE")
+        options = given(
+            algo=algo,
+            steps=steps,
+            seats=seats,
+            rivals=rival[0] if rival and len(rival) == 1 else rival or None,
+            discount=discount,
+            history=history,
+            price_grid=price_grid,
+            num_markets=num_markets,
+            episode_periods=episode_periods,
+            hyperparameters=read_options(f"--set:{','.join(change)}")[1] if change else None,
+        )
+        from .api import train
+
+        return train(
+            loaded,
+            out=out,
+            independent=independent,
+            enrolled=enrolled,
+            choose_report=choose_report,
+            fixed_market=fixed_market,
+            workers=workers,
+            scheduler=scheduler,
+            progress=True,
+            fresh=fresh,
+            **options,
+        )
+
+    present(study, as_json, out)

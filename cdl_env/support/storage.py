@@ -1,0 +1,52 @@
+"""Stored files: atomic writes, and the format version that they carry."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+FORMAT_VERSION = 1
+MANIFEST = "study.json"
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A temporary path to write to. It becomes ``path`` only once all of it is on disk."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{path.name}.tmp")
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as temporary:
+        temporary.write_text(text, "utf-8", errors="replace")
+
+
+def write_json(path: Path, data: Any) -> None:
+    """Write strict JSON atomically."""
+    write_text(path, json.dumps(data, indent=2, allow_nan=False) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Read one of a folder's JSON files, and refuse a format that this version does not know."""
+    try:
+        data = json.loads(path.read_text("utf-8"))
+        version = int(data["format_version"])
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged or was not written by cdl-env ({error!r:.100})") from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this cdl-env reads up to {FORMAT_VERSION}. Upgrade cdl-env"
+        )
+    return data

@@ -1,0 +1,372 @@
+"""The tournament, against plain runs of each pairing."""
+
+import hashlib
+import json
+import math
+import time
+
+import numpy as np
+import pytest
+from look_alikes import Network, Policy, capped
+from numba.core.compiler_lock import global_compiler_lock
+
+import cdl_env
+from cdl_env import Agent, Firm, InputError, SimpleAgent, load_scenario
+from cdl_env.simulation.play import simulate
+from cdl_env.studies.tournament.field import DEFAULT_FIELD, load_field
+from cdl_env.studies.tournament.suites import load_suite
+
+SMALL = {"markets": 3, "periods": 40, "workers": 1}
+DUOPOLY = load_scenario("linear", cost={"uniform": [0, 1]})
+MINE = """
+from cdl_env import SimpleAgent
+
+class Steady(SimpleAgent):
+    def __init__(self, price: float = 4.0):
+        self.price = price
+
+    def act(self, observation):
+        print("noise on standard output")
+        return self.price
+
+class Broken(SimpleAgent):
+    def act(self, observation):
+        raise RuntimeError("<b>no $idea$</b>")
+"""
+
+
+def play(agents, suite=DUOPOLY, **options):
+    return cdl_env.tournament(agents, suite=suite, **SMALL | options)
+
+
+def pairings(result, metric="relative_profit"):
+    return {(pair["agent"], pair["opponent"]): pair[metric]["mean"] for pair in result.summary["pairings"]}
+
+
+def untimed(summary):
+    board = [{**line, "seconds_per_decision": None} for line in summary["leaderboard"]]
+    return summary | {"leaderboard": board}
+
+
+class Watcher(Agent):
+    """Uses everything that it is shown, so that showing it a wrong row would change its price."""
+
+    clairvoyant = True
+
+    def start(self, seat):
+        self.earned = np.zeros(seat.markets)
+
+    def act(self, seen):
+        seat = self.seat
+        hint = 0 if seen.signal is None else seen.signal.base_prices[:, seat.firm - 1] + seen.signal.delta.sum(axis=1)
+        mixed = seen.sales + seen.recommended * seen.visibility + seen.fee + seat.cost + self.earned + hint
+        return seat.truth.nash_prices[:, seat.firm] + np.sin(mixed / 50 + seat.random.uniform()) / 2
+
+    def observe(self, outcome):
+        self.earned += outcome.profit / 50
+
+
+@pytest.mark.parametrize("firms", [2, 3])
+def test_every_pairing_scores_what_a_plain_run_of_it_does(firms):
+    scenario = load_scenario(DUOPOLY, firms=firms, gamma=0.3, markets=3, periods=40)
+    field = ["cdl", "clairvoyant", "thompson", "besbes_zeevi", "grim_trigger", Watcher]
+    result = play(field, scenario)
+    for agent in field:
+        for opponent in field:
+            lineups = [[agent] + [opponent] * (firms - 1)] + [[opponent, agent]] * (firms == 2)
+            runs = [simulate(load_scenario(scenario, firms=lineup), np.arange(3)) for lineup in lineups]
+            own = {
+                name: np.array([run.metrics[name][:, 0, seat] for seat, run in enumerate(runs)])
+                for name in ("profit", "revenue_loss", "nash_distance")
+            }
+            market, nash = runs[0].market, runs[0].nash_profit
+            headroom = (market.profit(market.monopoly_prices) - nash).mean()
+            own["relative_profit"] = own["profit"] / nash.T[: len(runs)]
+            own["profit_gain"] = (own.pop("profit") - nash.T[: len(runs)]) / headroom
+            for metric, values in own.items():
+                found = pairings(result, metric)[Firm(agent).label, Firm(opponent).label]
+                assert found == pytest.approx(values.mean(), abs=1e-9), (agent, opponent, metric)
+
+
+def test_fixed_prices_score_their_closed_forms():
+    market = {"alpha": 4, "beta": 1, "gamma": 0.5, "max_price": 6}  # Nash 8/3, monopoly 4
+    result = play(["fixed:price=4", "nash"], {"firms": 2, "market": market})
+    best, other = result.leaderboard
+    assert (best.agent, best.rank, best.clairvoyant, other.clairvoyant) == ("nash", 1, True, False)
+    assert best.relative_profit.mean == pytest.approx((1 + 1.25) / 2)
+    assert other.relative_profit.mean == pytest.approx((9 / 8 + 0.75) / 2)
+    assert other.revenue_loss.mean == pytest.approx((1 / 9 + 1 / 4) / 2)
+    assert other.nash_distance.mean == pytest.approx(0.5)
+    assert pairings(result, "profit_gain")["fixed:price=4", "fixed:price=4"] == pytest.approx(1)
+    (game,) = result.summary["games"]  # a prisoner's dilemma
+    assert [(found["agents"], found["bootstrap_share"]) for found in game["equilibria"]] == [(["nash"], 1)]
+    assert game["best_replies"][0]["gain"]["mean"] == pytest.approx(1.25 - 9 / 8)
+
+
+def test_each_mechanism_serves_its_own_firms():
+    profit = pairings(play(["cdl", "adaptive", "besbes_zeevi"], periods=100))
+    # Alone on its platform, a CDL firm is Besbes and Zeevi's, which needs no second engine.
+    assert profit["cdl", "adaptive"] == pytest.approx(profit["besbes_zeevi", "adaptive"])
+    assert profit["adaptive", "cdl"] == pytest.approx(profit["adaptive", "besbes_zeevi"])
+    plain = simulate(load_scenario(DUOPOLY, periods=100, mechanism="adaptive"), np.arange(3))
+    assert profit["adaptive", "adaptive"] == pytest.approx((plain.metrics["profit"][:, 0] / plain.nash_profit).mean())
+    assert profit["adaptive", "adaptive"] != pytest.approx(profit["cdl", "cdl"])
+
+
+def test_a_pairing_does_not_depend_on_the_rest_of_the_field():
+    few = pairings(play(["cdl", "besbes_zeevi"]))
+    many = pairings(play(["ucb", "besbes_zeevi", "random", "cdl"]))
+    assert few == {pair: many[pair] for pair in few}
+
+
+class Raises(Agent):
+    def act(self, observation):
+        if observation.period == 7:
+            raise RuntimeError("out of ideas")
+        return 3.0
+
+
+class GivesNaNAgainstLowPrices(SimpleAgent):
+    def act(self, observation):
+        return math.nan if observation.rival_prices[0] == 1 else 3.0
+
+
+class Exits(Raises):
+    def observe(self, outcome):
+        raise SystemExit(1)
+
+
+class CannotStart(Raises):
+    def start(self, seat):
+        raise KeyError("weights")
+
+
+class CannotBeBuilt(Raises):
+    def __init__(self):
+        raise OSError("no model")
+
+
+class BadReporter(Agent):
+    enrolment = "learner"
+
+    def act(self, observation):
+        return observation.recommended
+
+    def report(self, honest):
+        return None
+
+
+class SpoilsItsEstimate(BadReporter):
+    def report(self, honest):
+        honest.alpha[:] = np.nan
+        return honest
+
+
+class ExitsWhenBuilt(Raises):
+    def __init__(self):
+        raise SystemExit(1)
+
+
+class Vandal(Agent):
+    def act(self, observation):
+        observation.prices[:] = self.seat.cost[:] = self.seat.max_price[:] = np.nan
+        return observation.prices
+
+
+@pytest.mark.parametrize(
+    ("agent", "reason"),
+    [
+        (Raises, "in period 8 raised RuntimeError: out of ideas"),
+        (GivesNaNAgainstLowPrices, "in period 2 returned NaN"),
+        (Exits, "SystemExit"),
+        (CannotStart, "KeyError: 'weights'"),
+        (CannotBeBuilt, "OSError: no model"),
+        (ExitsWhenBuilt, "in its constructor raised SystemExit"),
+        (BadReporter, "unusable report"),
+        (SpoilsItsEstimate, "alpha must be finite"),
+        (Vandal, "one price per market"),
+    ],
+)
+def test_a_forfeit_is_explained_and_changes_nothing_else(agent, reason):
+    field = ["cdl", "cils", "fixed:price=1"]
+    result, without = play([agent, *field]), play(field)
+    assert list(result.forfeits) == [agent.__name__]
+    assert reason in result.forfeits[agent.__name__]
+    assert any(reason in warning for warning in result.warnings)
+    for key in ("leaderboard", "pairings", "games"):
+        assert untimed(result.summary)[key] == untimed(without.summary)[key]
+
+
+def test_agents_that_look_alike_each_play():
+    low, high = capped(3), capped(4)
+    field = [Firm(low, cut=0), Firm(low, cut=0, cap=None), Firm(high, cut=0, cap=None), Firm(low, cap=None, cut=0)]
+    found, expected = (play(agents).leaderboard for agents in (field, [f"fixed:price={p}" for p in (1, 3, 4)]))
+    assert [line.relative_profit for line in found] == [line.relative_profit for line in expected]
+
+
+def test_agents_whose_options_print_alike_each_play():
+    low, high = (Firm(Policy, network=Network(bias)) for bias in (2, 4))
+    found, expected = (play(agents).leaderboard for agents in ([low, high, low], ["fixed:price=2", "fixed:price=4"]))
+    assert [line.relative_profit for line in found] == [line.relative_profit for line in expected]
+
+
+def test_a_field_in_which_all_forfeit_still_reports(tmp_path):
+    assert play([Raises], out=tmp_path).leaderboard == []
+    assert "out of ideas" in (tmp_path / "report.html").read_text()
+    assert list(play([CannotBeBuilt]).forfeits) == ["CannotBeBuilt"]
+
+
+class Narrow(Agent):
+    batch_limit, pretraining_periods = 2, 5000
+
+    def act(self, observation):
+        assert self.seat.markets <= self.batch_limit
+        return self.seat.random_prices()
+
+
+def test_batch_limits_are_kept_and_pretraining_is_shown(cdl, tmp_path):
+    result = play([Narrow, "random", "fixed", "match"], out=tmp_path)
+    lines = {line.agent: line for line in result.leaderboard}
+    assert lines["Narrow"].relative_profit == lines["random"].relative_profit
+    assert "random" in lines["Narrow"].tied_with
+    assert "Narrow had 5,000 periods of pre-training" in cdl("report", tmp_path).out
+
+
+def test_ranks_are_told_apart_by_paired_differences():
+    result = play(["fixed:price=3", "fixed:price=3.01", "fixed:price=3.0000000000001"], markets=30)
+    best, second, third = result.leaderboard
+    assert best.relative_profit.ci95[0] < second.relative_profit.ci95[1]  # the intervals overlap
+    assert (best.agent, best.tied_with, second.tied_with) == ("fixed:price=3.01", [], [third.agent])
+
+
+def test_one_market_gives_no_intervals_and_no_ranks_apart():
+    result = play(["cdl", "random"], markets=1)
+    assert [(line.relative_profit.ci95, len(line.tied_with)) for line in result.leaderboard] == [((None, None), 1)] * 2
+    assert "too few markets" in result.warnings[0]
+
+
+class Busy(Agent):
+    def act(self, observation):
+        Busy.clock += self.seat.markets * 1e-3
+        with global_compiler_lock, global_compiler_lock:  # compiling is not deciding
+            Busy.clock += 1
+        return 3.0
+
+
+def test_time_is_charged_per_decision_to_the_agent_that_took_it(monkeypatch):
+    Busy.clock = 0.0
+    monkeypatch.setattr(time, "thread_time", lambda: Busy.clock)
+    seconds = {line.agent: line.seconds_per_decision.mean for line in play([Busy, "cdl"], "linear_3").leaderboard}
+    assert seconds == pytest.approx({"Busy": 1e-3, "cdl": 0})
+
+
+@pytest.mark.parametrize(
+    ("agents", "suite", "games"), [(None, "linear_5", [5]), (["cdl", "adaptive", "thompson", "undercut"], None, [2, 5])]
+)
+def test_the_default_field_and_suite_finish_and_the_tables_add_up(agents, suite, games):
+    result = play(agents, suite, markets=2, periods=12)
+    assert result.forfeits == {}
+    assert sorted(line.agent for line in result.leaderboard) == sorted(agents or DEFAULT_FIELD)
+    assert [game["firms"] for game in result.summary["games"]] == games
+    profits = [line.relative_profit.mean for line in result.leaderboard]
+    assert profits == sorted(profits, reverse=True)
+    for name in ("leaderboard", "pairings", "markets"):
+        means = result.tables[name].group_by("agent").aggregate([("relative_profit", "mean")]).to_pydict()
+        found = dict(zip(means["agent"], means["relative_profit_mean"], strict=True))
+        assert found == pytest.approx({line.agent: line.relative_profit.mean for line in result.leaderboard})
+
+
+def test_a_published_suite_never_changes():
+    settings = load_suite("standard-v1").settings
+    described = [[s.name, s.seed, s.markets, s.periods, len(s.firms), s.to_dict()["market"]] for s in settings]
+    assert hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:12] == "c852c6a8ce05"
+    assert load_suite("duopoly-v1").settings == tuple(s for s in settings if len(s.firms) == 2)
+    assert not {s.seed for s in settings} & {s.seed for s in load_suite(seed=1).settings}
+
+
+def test_agents_are_split_at_the_right_commas(tmp_path):
+    (tmp_path / "a,b.py").write_text(MINE)
+    mine = f"{tmp_path}/a,b.py:Steady:price=2"
+    field = load_field(["cdl,myopic:window=5,warmup=3, adaptive,cdl:mechanism=adaptive", f"{mine},cdl"], add="ucb")
+    assert [entry.label for entry in field] == ["cdl", "myopic:window=5,warmup=3", "adaptive", mine, "ucb"]
+    assert [entry.mechanism for entry in field[:3]] == ["cdl", None, "adaptive"]
+    assert [entry.label for entry in load_field(add=Raises)] == [*DEFAULT_FIELD, "Raises"]
+
+
+def test_namesakes_are_kept_apart():
+    class Raises(Busy):
+        pass
+
+    assert [entry.label for entry in load_field([Raises, globals()["Raises"]])] == ["Raises", "Raises #2"]
+
+
+QUICK = ("--suite", "linear", "--markets", 3, "--periods", 20, "--workers", 1)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--agents cdl lego match",
+        "--agents cdl,lego,match",
+        "--agents cdl --agents lego --agents match",
+        "--agents cdl --add lego match",
+    ],
+)
+def test_every_way_to_name_the_field(cdl, words):
+    finished = cdl("tournament", *words.split(), *QUICK, "--json")
+    assert sorted(line["agent"] for line in json.loads(finished.out)["leaderboard"]) == ["cdl", "lego", "match"]
+
+
+def test_a_users_files_join_and_results_are_stored_and_resumed(cdl, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(MINE)
+    command = ("tournament", "--agents", "cdl", "mine.py:Steady", "mine.py:Broken", *QUICK, "--out", "out")
+    finished = cdl(*command, "--json")
+    summary = json.loads(finished.out)
+    assert (finished.status, [lost["agent"] for lost in summary["forfeits"]]) == (0, ["mine.py:Broken"])
+    html = (tmp_path / "out/report.html").read_text()
+    assert "&lt;b&gt;no $idea$" in html
+    assert "<b>no" not in html
+    assert (tmp_path / "out/figures/pairings_relative_profit.png").is_file()
+
+    next((tmp_path / "out/shards").iterdir()).unlink()
+    shown = cdl(*command).out
+    assert all(text in shown for text in ("Leaderboard", "mine.py:Steady", "Equilibria", "RuntimeError"))
+    assert untimed(cdl_env.load_results("out").summary) == untimed(summary)
+
+
+def test_workers_change_nothing_but_the_time():
+    assert untimed(play(["cdl", Watcher], workers=2).summary) == untimed(play(["cdl", Watcher]).summary)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--agents lgeo", "Did you mean 'lego'?"),
+        ("--add absent.py:Mine", "no such file"),
+        ("--agents cvp:c=5", "c must be below"),
+        ("--agents lego:mechanism=adaptive", "has no mechanism"),
+        ("--agents cdl:mechanism=best", "Choose cdl or adaptive"),
+        ("--agents ,", "name from 1"),
+        ("cdl lego", "put --agents"),
+        ("--suite standard", "Did you mean 'standard-v1'?"),
+        ("--markets 0", "markets"),
+        ("--markets 1e6", "use at most"),
+    ],
+)
+def test_a_mistake_is_refused_at_once(cdl, words, message):
+    finished = cdl("tournament", *words.split())
+    assert (finished.status, finished.out) == (2, "")
+    assert message in finished.err
+
+
+@pytest.mark.parametrize(("changes", "message"), [({"firms": 1}, "one firm"), ({"cost": [0, 7]}, "firm 1 earns")])
+def test_a_scenario_that_cannot_be_scored_is_refused(changes, message):
+    with pytest.raises(InputError, match=message):
+        play(["cdl"], load_scenario("linear", gamma=0.9, **changes))
+
+
+def test_profit_gain_is_undefined_where_collusion_gains_nothing(tmp_path):
+    result = play(["cdl"], load_scenario("linear", gamma=0), out=tmp_path)
+    assert result.leaderboard[0].profit_gain.mean is None
+    assert any("profit_gain is undefined" in warning for warning in result.warnings)
