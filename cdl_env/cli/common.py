@@ -4,7 +4,7 @@ import contextlib
 import json
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,6 +39,15 @@ ScenarioArgument = Annotated[
 Markets = Annotated[int | None, count_option("--markets", "N", "How many independent markets.")]
 Periods = Annotated[int | None, count_option("--periods", "T", "The horizon.")]
 Seed = Annotated[int | None, count_option("--seed", "S", "The seed of the markets, shocks and agents.")]
+With = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--with",
+        metavar="KEY=VALUE",
+        help="Change any key of the scenario, such as noise.sd=0.4 or firms.0.window=500. May be repeated.",
+        show_default=False,
+    ),
+]
 Workers = Annotated[int | None, count_option("--workers", "W", "Local processes. Default: all cores, for big work.")]
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
@@ -56,12 +65,22 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def checked_scenario(source: str, **overrides: Any) -> "Scenario":
+def changes(settings: Sequence[str] | None, /, **options: Any) -> dict[str, Any]:
+    """What ``--with`` and the options that the user set change, as keywords of ``load_scenario``."""
+    from ..scenario.overrides import read_setting
+
+    try:
+        return dict(map(read_setting, settings or ())) | given(**options)
+    except InputError as error:
+        raise InputError(f"--with: {error}") from None
+
+
+def checked_scenario(source: str, settings: Sequence[str] | None = None, /, **overrides: Any) -> "Scenario":
     """Load a scenario and look its agents up, so that a mistake is reported before anything slow loads."""
     from ..plugins.agents import build_agents
     from ..scenario import load_scenario
 
-    scenario = load_scenario(source, **given(**overrides))
+    scenario = load_scenario(source, **changes(settings, **overrides))
     build_agents(scenario)
     return scenario
 

@@ -10,11 +10,12 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from ..errors import InputError, did_you_mean, nearest
 from .options import read_options
-from .schema import OVERRIDES, Firm, Scenario, section_of
+from .overrides import overridden
+from .schema import OVERRIDES, Firm, Scenario
 from .values import explained
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
@@ -39,22 +40,15 @@ def load_scenario(scenario: ScenarioLike | None = None, **overrides: Any) -> Sce
     """A validated scenario from a preset's name, a TOML file, a dictionary or another scenario.
 
     An override is a top-level key (``periods=500``), a key of the market or the platform
-    (``noise={"sd": 0}``, ``mechanism="adaptive"``), or a dictionary of those (``market={"cost": 1}``).
+    (``noise={"sd": 0}``, ``mechanism="adaptive"``), a dictionary of those (``market={"cost": 1}``), or a dotted
+    key that reaches further in (``**{"noise.sd": 0.4, "cost.1": 2, "firms.0.window": 500}``). Keys that a new
+    demand family, noise or mechanism has no use for are left behind.
     Raises ``InputError``, whose message names the field.
     """
     scenario = DEFAULT_PRESET if scenario is None else scenario
     if isinstance(scenario, Scenario) and not overrides:
         return scenario
-    data = dict(scenario) if isinstance(scenario, Scenario | Mapping) else _read(scenario)
-    for key, value in overrides.items():
-        section = section_of(key)
-        if section is not None:
-            key, value = section, {key: value}
-        if key in ("market", "platform") and isinstance(value, Mapping):
-            current = data.get(key, {})
-            value = {**(dict(current) if isinstance(current, Mapping | BaseModel) else {}), **value}
-        data[key] = value
-    _drop_inherited_gamma(data, overrides)
+    data = overridden(dict(scenario) if isinstance(scenario, Scenario | Mapping) else _read(scenario), overrides)
     try:
         return Scenario.model_validate(data)
     except ValidationError as error:
@@ -65,16 +59,8 @@ def check_keywords(function: Callable[..., Any], overrides: Mapping[str, Any]) -
     """Catch a misspelt option of ``function``, which ``load_scenario`` would take for a misspelt scenario key."""
     options = [name for name, p in inspect.signature(function).parameters.items() if p.kind == p.KEYWORD_ONLY]
     for key in overrides:
-        if (meant := nearest(key, [*OVERRIDES, *options])) in options:
+        if (meant := nearest(re.split(r"[.\[]", key)[0], [*OVERRIDES, *options])) in options:
             raise InputError(f"unknown option {key!r}. Did you mean {meant!r}?")
-
-
-def _drop_inherited_gamma(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
-    """Switching a scenario to logit demand leaves its gamma behind."""
-    market = overrides.get("market")
-    changes = {**overrides, **market} if isinstance(market, Mapping) else overrides
-    if str(changes.get("demand")).lower() == "logit" and "gamma" not in changes:
-        data["market"] = {key: value for key, value in dict(data["market"]).items() if key != "gamma"}
 
 
 def _read(source: str | os.PathLike[str]) -> dict[str, Any]:

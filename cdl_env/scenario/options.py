@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import InputError
 
+_MOST_BRACKETS = 200  # keeps the recursion shallow
 _WORDS = {"true": True, "false": False, "none": None}
 _PIECE = re.compile(r"""(?<=[=\[,\s])(?:"(?:[^"\\]|\\.)*"|'[^']*')|.""", re.DOTALL)
 
@@ -27,6 +28,19 @@ def read_options(text: str) -> tuple[str, dict[str, Any]]:
             raise InputError(f"{agent}: {key} is given twice. Keep one")
         options[key] = _value(value)
     return agent, options
+
+
+def read_value(text: str) -> Any:
+    """A TOML value or a bare word. Words in a list or table need no quotes either, since a shell removes them."""
+    value = _value(text := text.strip())
+    if value != text or text.count("[") + text.count("{") > _MOST_BRACKETS:
+        return value
+    if text.startswith("[") and text.endswith("]"):
+        return [read_value(item) for item in split_items(text[1:-1])]
+    pairs = [item.partition("=") for item in split_items(text[1:-1])]
+    if text.startswith("{") and text.endswith("}") and all(sign for _, sign, _ in pairs):
+        return {key.strip(): read_value(item) for key, _, item in pairs}
+    return value
 
 
 def write_value(value: Any) -> str:

@@ -13,6 +13,7 @@ from ...cli.common import (
     ScenarioArgument,
     Scheduler,
     Seed,
+    With,
     Workers,
     checked_scenario,
     present,
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 def command(
     scenario: ScenarioArgument,
+    settings: With = None,
     markets: Markets = None,
     periods: Periods = None,
     seed: Seed = None,
@@ -37,7 +39,7 @@ def command(
     """Play a scenario and score every firm."""
 
     def study() -> "Results":
-        loaded = checked_scenario(scenario, markets=markets, periods=periods, seed=seed)
+        loaded = checked_scenario(scenario, settings, markets=markets, periods=periods, seed=seed)
         from .api import run
 
         return run(

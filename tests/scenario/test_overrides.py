@@ -1,0 +1,96 @@
+import copy
+import json
+
+import pytest
+
+from cdl_env import Firm, InputError, Noise, Uniform, load_scenario
+from cdl_env.scenario.overrides import read_firms, read_setting
+
+SHOP = {
+    "firms": ["cdl", "myopic:window=50"],
+    "market": {"alpha": Uniform(3, 5), "beta": [1, 2], "gamma": 0.3, "max_price": 6, "noise": {"relative": 0.1}},
+    "platform": {"growth": 3, "enforcement": {"audit": True}},
+}
+
+
+def changed(*settings, source=SHOP):
+    return load_scenario(source, **dict(map(read_setting, settings)))
+
+
+@pytest.mark.parametrize("source", [SHOP, load_scenario(SHOP)], ids=["dict", "typed"])
+@pytest.mark.parametrize(
+    ("settings", "same"),
+    [
+        ("noise.sd=0.4", {"noise": {"sd": 0.4}}),
+        ("market.noise.sd=.4", {"noise": {"sd": 0.4}}),
+        ("noise.kind=uniform", {"noise": {"kind": "uniform", "relative": 0.1}}),
+        ("noise.kind=Poisson", {"noise": {"kind": "poisson"}}),
+        ("noise={kind=poisson}", {"noise": {"kind": "poisson"}}),
+        ("noise=none", {"noise": {}}),
+        ("noise.sd=2 noise={kind=uniform,sd=1}", {"noise": {"kind": "uniform", "sd": 2}}),
+        ("platform.enforcement.fee=2", {"enforcement": {"audit": True, "fee": 2}}),
+        ("enforcement.audit=false", {"enforcement": {}}),
+        ("mechanism=none firms=[myopic,myopic]", {"mechanism": "none", "enforcement": None, "firms": ["myopic"] * 2}),
+        ("platform.initial-interval=4", {"initial_interval": 4}),
+        ("beta.1=3", {"beta": [1, 3]}),
+        ("cost[1]=2", {"cost": [0, 2]}),
+        ("alpha.0=4", {"alpha": [4, Uniform(3, 5)]}),
+        ("alpha.uniform.1=9", {"alpha": Uniform(3, 9)}),
+        ("beta.uniform=[1,2]", {"beta": Uniform(1, 2)}),
+        ("gamma.0.1=0.1 gamma.1.0=0.2", {"gamma": [[0, 0.1], [0.2, 0]]}),
+        ("gamma.0.1=0.1", {"gamma": [[0, 0.1], [0.3, 0]]}),
+        ("firms.1.window=9", {"firms": ["cdl", Firm("myopic", window=9)]}),
+        ("firms.1.agent=random", {"firms": ["cdl", "random"]}),
+        ("firms.0=fixed:price=2", {"firms": [Firm("fixed", price=2), "myopic:window=50"]}),
+        ("firms.window=9 firms=myopic,myopic", {"firms": ["myopic:window=9"] * 2}),
+        ("firms=2 firms.1=myopic", {"firms": ["cdl", "myopic"]}),
+        ("demand=logit", {"demand": "logit", "gamma": None}),
+        ("name=2024", {"name": "2024"}),
+    ],
+)
+def test_a_dotted_key_changes_its_value_and_no_other(settings, same, source):
+    before = copy.deepcopy(source)
+    assert changed(*settings.split(), source=source) == load_scenario(SHOP, **same)
+    assert source == before
+
+
+def test_a_size_replaces_poisson_noise_and_a_kind_alone_does_not():
+    poisson = changed("noise.kind=poisson")
+    assert changed("noise.sd=2", source=poisson).market.noise == Noise(sd=2)
+    with pytest.raises(InputError, match="needs a size"):
+        changed("noise.kind=normal", source=poisson)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ("noise.sd", "Write KEY=VALUE"),
+        ("noise..sd=1", "cannot read the key"),
+        ("cost.-1=1", "cannot read the key"),
+        ("nosie.sd=1", "Did you mean 'noise'"),
+        ("sd=1", "Did you mean 'noise.sd'"),
+        ("scenario=linear", "unknown key 'scenario'"),
+        ("noise.sdd=1", "Did you mean 'sd'"),
+        ("noise.sd=1 noise.relative=1", "not both"),
+        ("gamma=1 demand=logit", "market.gamma: logit"),
+        ("beta.2=1", "market.beta has 2 entries, numbered from 0"),
+        ("firms.2.window=1", "firms has 2 entries"),
+        ("growth.x=1", "platform.growth is a single value"),
+        ("cost=1,5", "must be a number"),
+    ],
+)
+def test_a_wrong_setting_says_what_to_write(settings, message):
+    with pytest.raises(InputError, match=message):
+        changed(*settings.split())
+
+
+def test_firms_are_a_number_or_agents_with_their_options():
+    assert read_firms(["3"]) == 3
+    assert read_firms(["cdl,a:x=1,y=[1,2],b", "c"]) == ["cdl", "a:x=1,y=[1,2]", "b", "c"]
+    assert read_firms(['["cdl", {agent = "a", x = 1}]']) == ["cdl", {"agent": "a", "x": 1}]
+
+
+def test_the_command_line_changes_the_run(cdl):
+    done = cdl("run", "linear", "--with", "firms=fixed:price=2,cdl", "--with", "periods=8", "--markets", 2, "--json")
+    summary = json.loads(done.out)
+    assert (summary["periods"], summary["firms"][0]["mean_price"]["mean"]) == (8, 2)
