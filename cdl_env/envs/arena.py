@@ -21,6 +21,7 @@ from .episodes import Episodes
 from .interface import Interface, PriceGrid, checked, flag
 from .observation import Observer, Vectors, observation_fields, observation_space
 from .rendering import RENDER_MODES, Renderer
+from .setups import EnvSetup
 
 Seats = int | str | Sequence[int]
 _MOST_VALUES = 200_000_000
@@ -76,6 +77,12 @@ class Arena:
         seed = scenario.seed if "seed" in overrides else None
         self.episodes = Episodes(scenario, enrolments, self.markets, checked("fixed_market", flag, fixed_market), seed)
         self._engine: Engine | None = None
+
+    @property
+    def setup(self) -> EnvSetup:
+        """How the seats see and act, and for how long they have played."""
+        enrolments = [self.enrolment] * len(self.seats)
+        return EnvSetup(self.interface, self.seats, enrolments, self.has_platform, self.episodes.periods_played)
 
     @property
     def over(self) -> bool:

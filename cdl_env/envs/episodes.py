@@ -41,6 +41,13 @@ class Episodes:
         for message in assumption_warnings(inspect_markets(market, first), 1):
             warnings.warn(message, MarketWarning, stacklevel=4)
         self._market = market.take(np.zeros(markets, np.int64)) if fixed_market else None
+        self._latest: Engine | None = None
+        self._earlier_periods = 0
+
+    @property
+    def periods_played(self) -> int:
+        """The periods played in all the engines dealt, summed over their markets."""
+        return self._earlier_periods + (0 if self._latest is None else self._latest.period * self._markets)
 
     def skip(self, seed: int, episodes: int) -> None:
         """Carry on as if this many of the seed's episodes had been dealt."""
@@ -56,4 +63,6 @@ class Episodes:
         ids = self._dealt + np.arange(self._markets)
         self._dealt += self._markets
         seed = secrets.randbits(63) if self._seed is None else self._seed
-        return Engine(self._scenario, ids, self._enrolments, seed, self._market)
+        engine = Engine(self._scenario, ids, self._enrolments, seed, self._market)
+        self._earlier_periods, self._latest = self.periods_played, engine
+        return engine

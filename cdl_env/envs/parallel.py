@@ -23,6 +23,7 @@ from .episodes import Episodes
 from .interface import Interface, PriceGrid, checked, flag
 from .observation import Observer, Vectors, observation_fields, observation_space
 from .rendering import RENDER_MODES, Renderer
+from .setups import EnvSetup
 
 Infos = dict[str, dict[str, float]]
 
@@ -98,6 +99,7 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         enrolments = [agent.enrolment for agent in build_agents(scenario)]
         if choose_report and (scenario.platform.mechanism == "none" or "learner" not in enrolments):
             raise InputError("choose_report: no firm reports to a platform here. Put cdl among the scenario's firms")
+        self._enrolments = ["none" if scenario.platform.mechanism == "none" else each for each in enrolments]
         self._actions = Actions(interface, enrolments)
         self.action_spaces = {name: self._actions.space(firm) for firm, name in enumerate(self.possible_agents)}
         self.observation_spaces = {name: observation_space(interface) for name in self.possible_agents}
@@ -108,6 +110,12 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         self._episodes = Episodes(scenario, enrolments, 1, checked("fixed_market", flag, fixed_market), seed)
         self._engine: Engine | None = None
         self._reports: dict[int, Report] = {}
+
+    @property
+    def cdl_setup(self) -> EnvSetup:
+        """What ``from_policy`` reads."""
+        seats, signals = list(range(self._interface.firms)), set(self._enrolments) != {"none"}
+        return EnvSetup(self._interface, seats, self._enrolments, signals, self._episodes.periods_played)
 
     def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
@@ -214,7 +222,7 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         return observations, rewards, infos
 
 
-class _TurnBased(parallel_to_aec_wrapper[str, Vectors, Any]):
+class TurnBasedEnv(parallel_to_aec_wrapper[str, Vectors, Any]):
     """Refuses a bad action at its own turn, not at the end of the round when it can no longer be changed."""
 
     def step(self, action: Any) -> None:
@@ -229,4 +237,4 @@ parallel_env = PricingEnv
 
 def env(scenario: ScenarioLike | None = None, **options: Any) -> AECEnv[str, Vectors, Any]:
     """The turn-based form of ``parallel_env``. A firm does not see prices posted earlier in the same period."""
-    return OrderEnforcingWrapper(_TurnBased(PricingEnv(scenario, **options)))
+    return OrderEnforcingWrapper(TurnBasedEnv(PricingEnv(scenario, **options)))

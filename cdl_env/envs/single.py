@@ -11,6 +11,7 @@ from .arena import Arena
 from .interface import checked
 from .observation import Vectors
 from .rendering import RENDER_MODES
+from .setups import EnvSetup
 
 
 class SeatEnv(gymnasium.Env[Any, Any]):
@@ -42,6 +43,11 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         self._arena = arena = Arena(scenario, 1, seat, render_mode=render_mode, **options)
         self.render_mode, self.observation_fields = render_mode, arena.observation_fields
         self.observation_space, self.action_space = arena.observation_space, arena.actions.space(seat)
+
+    @property
+    def cdl_setup(self) -> EnvSetup:
+        """What ``from_policy`` reads."""
+        return self._arena.setup
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

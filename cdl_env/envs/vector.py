@@ -16,6 +16,7 @@ from .arena import Arena
 from .interface import checked
 from .observation import Vectors
 from .rendering import RENDER_MODES
+from .setups import EnvSetup
 
 
 class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
@@ -46,6 +47,11 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everywhere = np.ones(self.num_envs, bool)
+
+    @property
+    def cdl_setup(self) -> EnvSetup:
+        """What ``from_policy`` reads."""
+        return self._arena.setup
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

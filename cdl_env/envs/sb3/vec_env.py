@@ -19,6 +19,7 @@ from ...scenario.values import whole_number
 from ..arena import Arena, Seats
 from ..interface import checked
 from ..observation import Vectors
+from ..setups import EnvSetup
 from .policy import check_shareable, write_policy
 
 
@@ -42,6 +43,11 @@ class PricingVecEnv(VecEnv):
         check_shareable(arena)
         self.render_mode, self.observation_fields = options.get("render_mode"), arena.observation_fields
         super().__init__(arena.markets * len(arena.seats), arena.observation_space, arena.actions.space(arena.seats[0]))
+
+    @property
+    def cdl_setup(self) -> EnvSetup:
+        """What ``from_policy`` reads."""
+        return self._arena.setup
 
     def reset(self) -> Vectors:
         vectors = self._arena.reset(self._seeds[0])
