@@ -8,6 +8,7 @@ from shutil import copytree
 import pytest
 
 import cdl_env
+from cdl_env.report.page import estimate
 from cdl_env.report.results import build_page
 from cdl_env.studies.train.trainer import Trainer
 
@@ -47,9 +48,9 @@ def test_a_version_1_scenario_and_policy_play_as_they_did(kind):
 
 def test_a_version_1_folder_gets_a_report(cdl, tmp_path):
     folder = copytree(V1 / "run", tmp_path / "run")
-    loss = cdl_env.load_results(folder).firms[0].revenue_loss.mean
+    loss = cdl_env.load_results(folder).firms[0].revenue_loss
     assert cdl("report", folder).status == 0
-    assert f"{loss:.3%}" in (folder / "report.html").read_text("utf-8")
+    assert estimate(loss.to_dict(), ".3%") in (folder / "report.html").read_text("utf-8")
 
 
 def test_a_version_1_checkpoint_resumes_where_it_stopped(tmp_path, monkeypatch):

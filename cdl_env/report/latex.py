@@ -9,7 +9,7 @@ from .page import Table
 _MATHS = {"±": r"\pm", "−": "-", "×": r"\times", "≥": r"\geq", "≤": r"\leq", "≈": r"\approx", "→": r"\to", "′": "'"}
 _MATHS |= {"√": r"\surd", "∞": r"\infty", "Δ": r"\Delta", "Σ": r"\Sigma", "α": r"\alpha", "β": r"\beta", "γ": r"\gamma"}
 _MATHS |= {"δ": r"\delta", "ε": r"\varepsilon", "κ": r"\kappa", "λ": r"\lambda", "µ": r"\mu", "μ": r"\mu", "π": r"\pi"}
-_MATHS |= {"σ": r"\sigma"}
+_MATHS |= {"σ": r"\sigma", "·": r"\cdot", "≠": r"\neq", "²": "^2", "½": r"\frac12", "ρ": r"\rho", "τ": r"\tau"}
 _ESCAPES = str.maketrans(
     {char: f"\\{char}" for char in "&%$#_{}"}
     | {char: f"{{{char}}}" for char in "[]*"}  # after \\ or \toprule these would be read as its arguments
@@ -36,6 +36,7 @@ def latex(table: Table) -> str:
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{_text(caption)}}}",
+        rf"\label{{tab:{table.name}}}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
@@ -60,4 +61,5 @@ def _group_lines(table: Table) -> list[str]:
 
 
 def _text(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", printable(text).translate(_ESCAPES))
+    signed = re.sub(r"(?<![^\s(])-(?=\d)", "−", printable(text))
+    return re.sub("-(?=-)", "-{}", signed.translate(_ESCAPES))

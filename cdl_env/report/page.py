@@ -1,5 +1,6 @@
 """What a page is made of. All of its text is plain text: each output format escapes it."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -18,7 +19,7 @@ class Table:
         name: The stem of its files in ``tables/``.
         text_columns: How many leading columns are labels; the rest are aligned as numbers.
         highlighted: The (row, column) cells to mark. The note should say what the mark means.
-        terminal: Whether the command prints it too.
+        terminal: Whether it is a headline table, which the command, ``print`` and a notebook show too.
         groups: Headings that share the columns after the labels equally, as ``T = 2,000`` over two of them.
     """
 
@@ -65,7 +66,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Section:
-    """A heading over paragraphs, tables and figures."""
+    """A heading over paragraphs, tables and figures. A table's caption that repeats it is shown only once."""
 
     heading: str
     blocks: Sequence[str | Table | Figure]
@@ -73,7 +74,10 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """A report. The terminal shows its title, its ``lead`` paragraphs and the tables marked for it."""
+    """A report.
+
+    In print it is its title, warnings, ``lead`` paragraphs and headline tables. A notebook adds its first figure.
+    """
 
     title: str
     lead: Sequence[str]
@@ -97,11 +101,38 @@ def number(value: float | None, spec: str = ".4g") -> str:
 
 
 def estimate(entry: Mapping[str, Any], spec: str = ".4g") -> str:
-    """``{"mean": x, "ci95": [low, high]}`` as the mean ± half of a symmetric interval, to the same decimals."""
+    """``{"mean": x, "ci95": [low, high]}`` as the mean ± half of its interval, in the digits that this supports.
+
+    Both end at the half-width's second significant digit, as in ``12.50 ± 0.25`` or ``123,400 ± 2,300``.
+
+    Args:
+        spec: A format of type ``f``, ``%`` or ``g``. Its precision is the most that is wanted, and is passed, by up to
+            two digits, only to reach the half-width's first. A mean that is more exact than that stands alone.
+    """
     mean, (low, high) = entry["mean"], entry["ci95"]
-    text = number(mean, "#.4g" if spec == ".4g" else spec).rstrip(".")
-    if mean is None or low is None:
-        return text
+    if mean is None:
+        return UNDEFINED
+    flags, _, precision = spec[:-1].partition(".")
+    scale, unit = (100, "%") if spec.endswith("%") else (1, "")
+    mean, half = scale * mean, 0.0 if low is None else scale * (high - low) / 2
+    size, decimals = _magnitude(max(abs(mean), half)), int(precision)
     if spec.endswith("g"):
-        spec = ".2g" if "e" in text else f".{len(text.partition('.')[2])}f"
-    return f"{text} ± {number((high - low) / 2, spec.lstrip('+'))}"
+        decimals -= size + 1
+    first = -_magnitude(float(f"{half:.2g}"))
+    shown = half > 0 and first <= decimals + 2
+    if shown:
+        decimals = min(max(decimals, first), first + 1)
+
+    def written(value: float, sign: str = "") -> str:
+        value = round(value, decimals)
+        if value and spec.endswith("g") and not -5 < size < 10:
+            return f"{value:{sign}.{max(decimals + _magnitude(value), 0)}e}"
+        return f"{value:{sign}z,.{max(decimals, 0)}f}{unit}"
+
+    text = written(mean, "+" if "+" in flags else "")
+    return f"{text} ± {written(half)}" if shown else text
+
+
+def _magnitude(value: float) -> int:
+    """The power of ten of a number's first digit."""
+    return math.floor(math.log10(abs(value))) if value else 0

@@ -1,15 +1,14 @@
 """The house style of plots, and the pieces that pages draw with."""
 
-import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from ..support.palette import series_style
 from ..support.text import printable
-from .page import Figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,19 +83,11 @@ def legend_below(axes: "Axes", columns: int = 2) -> None:
         columns -= 1
 
 
-def render(figure: Figure) -> dict[str, bytes]:
-    """A figure as ``svg`` and ``png``."""
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw in the reports' style, and leave the user's own Matplotlib settings as they were."""
     import matplotlib
-    import matplotlib.figure
 
-    images = {}
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        canvas = matplotlib.figure.Figure(figsize=figure.size, layout="constrained")
-        figure.draw(canvas)
-        for kind, metadata in (("png", {}), ("svg", {"Date": None})):
-            buffer = io.BytesIO()
-            canvas.savefig(buffer, format=kind, dpi=150, metadata=metadata)
-            images[kind] = buffer.getvalue()
-            canvas.set_layout_engine("none")  # the layout is settled; working it out again is half the cost
-    return images
+        yield

@@ -1,29 +1,89 @@
-"""Results that can show themselves."""
+"""Results that can show themselves. A study supplies its page, and every way of showing it follows from that."""
 
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self, TypeVar
 
 from ..errors import InputError
 from ..harness.results import Stored
+from .latex import latex
 from .page import Page
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+_Item = TypeVar("_Item")
 
 
 class Results(Stored):
-    """What a study found: its ``kind``, ``settings``, ``summary``, ``tables`` and ``versions``."""
+    """What a study found: its ``kind``, ``settings``, ``summary``, ``tables`` and ``versions``.
+
+    It prints as its headline tables, and shows as HTML in a notebook. ``figures`` and ``latex`` hold its report's
+    plots and tables.
+    """
 
     @classmethod
     def of(cls, results: Stored) -> Self:
         """The same results, as this subclass."""
         return cls(results.kind, results.settings, results.summary, results.tables, results.versions)
 
+    @property
+    def figures(self) -> Mapping[str, "matplotlib.figure.Figure"]:
+        """The report's plots by name. Each look-up draws a new Matplotlib figure, which is yours to change or save."""
+        from .canvas import drawn
+
+        return _ByName("figure", {figure.name: partial(drawn, figure) for figure in build_page(self).figures})
+
+    @property
+    def latex(self) -> Mapping[str, str]:
+        """The report's tables by name, as LaTeX for the packages booktabs and graphicx."""
+        return _ByName("table", {table.name: partial(latex, table) for table in build_page(self).tables})
+
+    def __repr__(self) -> str:
+        from .terminal import text
+
+        return super().__repr__() if type(self) is Results else text(build_page(self))
+
+    def _repr_html_(self) -> str | None:
+        from .html import fragment
+
+        return None if type(self) is Results else fragment(build_page(self))
+
     def _page(self) -> Page:
         """The report. Each study's subclass builds its own."""
         raise InputError(f"this cdl-env has no report for a study of kind {self.kind!r}. Upgrade cdl-env")
 
 
+class _ByName(Mapping[str, _Item]):
+    """Things that are made only when they are asked for."""
+
+    def __init__(self, noun: str, makers: Mapping[str, Callable[[], _Item]]) -> None:
+        self._noun, self._makers = noun, makers
+
+    def __getitem__(self, name: str) -> _Item:
+        if name not in self:
+            raise KeyError(f"there is no {self._noun} {name!r}. Choose among {', '.join(self)}")
+        return self._makers[name]()
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._makers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._makers)
+
+    def __len__(self) -> int:
+        return len(self._makers)
+
+    def __repr__(self) -> str:
+        return f"<{self._noun}s by name: {', '.join(self)}>"
+
+
 def build_page(results: Results) -> Page:
-    """The page for any study's results."""
-    return results._page()
+    """The page for any study's results, with all of their warnings."""
+    page = results._page()
+    return replace(page, warnings=list(dict.fromkeys([*results.warnings, *page.warnings])))
 
 
 def write_report(results: Results, folder: Path) -> Path:

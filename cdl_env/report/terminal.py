@@ -1,5 +1,8 @@
 """A page in the terminal."""
 
+import io
+import shutil
+from collections.abc import Sequence
 from dataclasses import replace
 
 import rich.table
@@ -15,10 +18,21 @@ _ANY_WIDTH = 10_000
 
 
 def show(page: Page) -> None:
-    """Print a page's title, lead and headline tables to standard output."""
-    console = Console(highlight=False)
+    """Print a page's title, lead and headline tables to standard output. A command's warnings go to standard error."""
+    _print(Console(highlight=False, force_jupyter=False), page, page.lead)
+
+
+def text(page: Page) -> str:
+    """What ``show`` prints, with the warnings on top, as plain text."""
+    buffer, width = io.StringIO(), shutil.get_terminal_size((100, 24)).columns
+    console = Console(file=buffer, width=width, color_system=None, highlight=False, force_jupyter=False)
+    _print(console, page, [*(f"Warning: {warning}" for warning in page.warnings), *page.lead])
+    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+
+
+def _print(console: Console, page: Page, paragraphs: Sequence[str]) -> None:
     console.print(Text(printable(page.title), "bold"))
-    for paragraph in page.lead:
+    for paragraph in paragraphs:
         console.print(Text(printable(paragraph)))
     for table in page.tables:
         if table.terminal:
@@ -65,6 +79,9 @@ def _show_table(console: Console, table: Table) -> None:
         )
     needed = Measurement.get(console, console.options.update(width=_ANY_WIDTH), grid)
     console.print(Text(f"\n{printable(table.caption)}", "bold"))
-    Console(highlight=False, width=console.width if needed.minimum <= console.width - 8 else needed.maximum).print(grid)
+    usual = console.width
+    console.width = usual if needed.minimum <= usual - 8 else needed.maximum
+    console.print(grid)
+    console.width = usual
     if table.note:
         console.print(Text(printable(table.note), "dim"))

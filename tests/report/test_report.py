@@ -5,18 +5,20 @@ import io
 import re
 import shutil
 import subprocess
+from decimal import Decimal
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
-import matplotlib.figure
+import matplotlib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cdl_env.report.canvas import drawn, render
 from cdl_env.report.files import write_page
 from cdl_env.report.latex import latex
 from cdl_env.report.page import Figure, Page, Section, Table, estimate
-from cdl_env.report.plots import band, legend_below, literal, percent_axis, plain_axis, render
+from cdl_env.report.plots import band, legend_below, literal, percent_axis, plain_axis
 from cdl_env.report.terminal import show
 
 NAMES = [
@@ -68,13 +70,6 @@ def plot_of(*names):
         legend_below(axes, 3)
 
     return Figure("plot", names[0], draw)
-
-
-def drawn(figure):
-    canvas = matplotlib.figure.Figure(figsize=figure.size, layout="constrained")
-    figure.draw(canvas)
-    canvas.draw_without_rendering()
-    return canvas
 
 
 def rows_of(path):
@@ -190,7 +185,16 @@ def test_a_narrow_terminal_never_cuts_a_number(capsys, monkeypatch):
     ("mean", "ci95", "spec", "text"),
     [
         (12.5, [12.25, 12.75], ".4g", "12.50 ± 0.25"),
-        (1234.0, [1200.0, 1268.0], ".4g", "1234 ± 34"),
+        (1234.0, [1200.0, 1268.0], ".4g", "1,234 ± 34"),
+        (123456.0, [121111.0, 125801.0], ".4g", "123,500 ± 2,300"),
+        (0.123456, [0.08, 0.166912], ".3%", "12.3% ± 4.3%"),
+        (-0.0001, [-5.2001, 5.1999], ".4g", "0.0 ± 5.2"),
+        (1.0, [0.90004, 1.09996], ".4g", "1.00 ± 0.10"),
+        (0.84912, [0.84212, 0.85612], ".3f", "0.849 ± 0.007"),
+        (0.001234, [0.001194, 0.001274], ".4f", "0.00123 ± 0.00004"),
+        (1.2346e-7, [1.2006e-7, 1.2686e-7], ".4g", "1.235e-07 ± 3.4e-09"),
+        (3.14159, [3.14159, 3.14159], ".4g", "3.142"),
+        (-1e-17, [-2e-17, 0.0], ".2%", "0.00%"),
         (0.05, [0.04, 0.06], "+.1%", "+5.0% ± 1.0%"),
         (2.0, [None, None], ".2f", "2.00"),
         (None, [None, None], ".4g", "n/a"),
@@ -198,6 +202,35 @@ def test_a_narrow_terminal_never_cuts_a_number(capsys, monkeypatch):
 )
 def test_estimates(mean, ci95, spec, text):
     assert estimate({"mean": mean, "ci95": ci95}, spec) == text
+
+
+@given(st.floats(-1, 1), st.floats(1e-3, 10), st.integers(-12, 12), st.sampled_from([".4g", ".3f", "+.2%"]))
+def test_an_estimate_is_true_to_its_last_digit_and_its_interval_has_at_most_two(mean, half, power, spec):
+    mean, half = mean * 10.0**power, half * 10.0**power
+    text = estimate({"mean": mean, "ci95": [mean - half, mean + half]}, spec)
+    if " ± " in text:
+        centre, spread = (Decimal(re.sub("[,%]", "", part)).scaleb(-2 * ("%" in spec)) for part in text.split(" ± "))
+        assert len(spread.normalize().as_tuple().digits) <= 2
+        assert abs(float(spread) - half) <= half / 2
+        assert abs(float(centre) - mean) <= half / 2
+    else:
+        assert spec != ".4g"
+        assert half < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("heading", "caption", "shown"),
+    [
+        ("Leaderboard", "Leaderboard", ["Leaderboard"]),
+        ("Gains", "Gains from deviating", ["Gains from deviating"]),
+        ("Price", "Prices paid", ["Price", "Prices paid"]),
+    ],
+)
+def test_a_heading_is_never_doubled(heading, caption, shown, tmp_path):
+    page = Page("Title", [], [Section(heading, [Table("table", caption, ["a"], [["b"]])])])
+    html = write_page(page, {}, tmp_path).read_text("utf-8")
+    assert re.findall("<(?:h2|figcaption)[^>]*>([^<]*)", html) == shown
+    assert caption in (tmp_path / "tables" / "table.tex").read_text("utf-8")
 
 
 def test_a_runs_report_is_self_contained_and_keeps_a_users_names(cdl, tmp_path):

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import cdl_env
 from cdl_env import InputError
+from cdl_env.report.page import estimate
 from cdl_env.studies.paper import study
 from cdl_env.studies.paper.published import agreement, agrees, published_cells, published_values
 from cdl_env.studies.paper.rates import log_slope
@@ -198,7 +199,7 @@ def test_one_command_gives_the_whole_paper(cdl, tmp_path):
         row = find(csv.DictReader(file), Setting="Difference, F = 4")
     cell = find(cells, table=2, firms=4, metric="revenue_difference", periods=8000)
     assert row["T = 8,000: Paper"] == "0.0360"
-    assert row["T = 8,000: Measured"] == f"{cell['measured']:.4f} ± {cell['ci95'][1] - cell['measured']:.4f}"
+    assert row["T = 8,000: Measured"] == estimate({"mean": cell["measured"], "ci95": cell["ci95"]}, ".4f")
     assert cdl_env.load_results(tmp_path).summary == json.loads(done.out)
 
 
