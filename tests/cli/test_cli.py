@@ -8,6 +8,7 @@ from shutil import copytree, ignore_patterns
 import pytest
 
 import cdl_env
+from cdl_env.report.page import estimate
 
 ROOT = Path(__file__).parents[2]
 
@@ -50,7 +51,7 @@ def test_a_module_in_the_working_folder_can_be_named(cdl, tmp_path, monkeypatch)
 def test_the_table_shows_each_firms_loss(cdl):
     done = cdl("run", "one_myopic", "--markets", 4, "--periods", 50)
     for firm in cdl_env.run("one_myopic", markets=4, periods=50).firms:
-        assert f"{firm.revenue_loss.mean:.3%}" in done.out
+        assert estimate(firm.revenue_loss.to_dict(), ".3%") in done.out
 
 
 @pytest.mark.parametrize("flag", ["--markets=0", "--periods=x", "--seed=-1", "--workers=0", "--markets=1e9"])
