@@ -4,8 +4,9 @@ from numpy.typing import ArrayLike
 from pydantic import PositiveFloat
 
 from cdl_env.agent import Observation
+from cdl_env.support.arrays import Floats, Ints, kernel
 
-from .linear_demand import LinearDemandAgent, keep_away
+from .linear_demand import COST, HIGH, LOW, LinearDemandAgent, fitted_line, greedy_price, keep_away
 
 
 class CILS(LinearDemandAgent):
@@ -22,9 +23,15 @@ class CILS(LinearDemandAgent):
         self._kappa = kappa
 
     def act(self, observation: Observation) -> ArrayLike:
-        seat = self.seat
         if observation.period <= len(self.columns):
-            return seat.random_prices()
-        greedy = self.best_price(*self.demand_line(observation.prices))
-        gap = self._kappa * (observation.period + 1) ** -0.25 * self.width
-        return keep_away(greedy, self.mean_price, gap, seat.min_price, seat.max_price)
+            return self.seat.random_prices()
+        return _price(*self.fit_at(observation.prices), self._kappa * (observation.period + 1) ** -0.25)
+
+
+@kernel
+def _price(sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats, gap: float) -> Floats:
+    """Equation (16) of the paper, with the ``gap`` as a share of the range."""
+    level, slope = fitted_line(sums, count, limits, columns, prices)
+    low, high = limits[LOW], limits[HIGH]
+    greedy = greedy_price(level, slope, limits[COST], low, high)
+    return keep_away(greedy, sums[0, -1], gap * (high - low), low, high)

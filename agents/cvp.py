@@ -9,8 +9,9 @@ from pydantic import Field, PositiveFloat
 
 from cdl_env.agent import Observation, Seat
 from cdl_env.errors import InputError
+from cdl_env.support.arrays import Floats, Ints, kernel
 
-from .linear_demand import LinearDemandAgent, keep_away
+from .linear_demand import COST, HIGH, LOW, LinearDemandAgent, fitted_line, greedy_price, keep_away
 
 _APART = 0.5  # the distance between the two initial prices, as a share of the range
 
@@ -48,16 +49,25 @@ class CVP(LinearDemandAgent):
         seat, t, alpha = self.seat, observation.period, self._alpha
         if t <= len(self.columns):
             return self._initial[t] if t < 2 else seat.random_prices()
-        level, slope = self.demand_line(observation.prices)
-        greedy, mean = self.best_price(level, slope), self.mean_price
-        sensible = (level > 0) & (slope < 0)
         if len(self.columns) > 1:
             # Two firms that both fell back on two prices could alternate in step, and never tell whose price matters.
-            greedy = np.where(sensible, greedy, seat.random_prices())
-        squares = self.data.moments[:, 0, 0] + t / (t + 1) * (greedy - mean) ** 2
-        dispersed = squares >= self._c * (t + 1) ** alpha * self.width**2
-        taboo = math.sqrt(self._c * ((t + 1) ** alpha - t**alpha) * (t + 1) / t) * self.width  # equation (6)
-        price = np.where(dispersed, greedy, keep_away(greedy, mean, taboo, seat.min_price, seat.max_price))
-        if len(self.columns) > 1:
-            return price
-        return np.where(sensible, price, np.where(mean > self._midpoint, self._lower, self._upper))
+            fallback = seat.random_prices()
+        else:
+            fallback = np.where(self.mean_price > self._midpoint, self._lower, self._upper)
+        taboo = math.sqrt(self._c * ((t + 1) ** alpha - t**alpha) * (t + 1) / t)  # equation (6)
+        return _price(*self.fit_at(observation.prices), fallback, self._c * (t + 1) ** alpha, taboo)
+
+
+@kernel
+def _price(
+    sums: Floats, t: float, limits: Floats, columns: Ints, prices: Floats, fallback: Floats, least: float, taboo: float
+) -> Floats:
+    """``least`` bounds the prices' sum of squares and ``taboo`` is half the interval, both for a range of 1."""
+    level, slope = fitted_line(sums, t, limits, columns, prices)
+    low, high, squares, mean = limits[LOW], limits[HIGH], sums[0, 0], sums[0, -1]
+    sensible = (level > 0) & (slope < 0)
+    greedy = np.where(sensible, greedy_price(level, slope, limits[COST], low, high), fallback)
+    dispersed = squares + t / (t + 1) * (greedy - mean) ** 2 >= least * (high - low) ** 2
+    # A monopolist posts its fallback as it is, as in the paper.
+    free = dispersed if len(columns) > 1 else dispersed | ~sensible
+    return np.where(free, greedy, keep_away(greedy, mean, taboo * (high - low), low, high))

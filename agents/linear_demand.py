@@ -1,10 +1,17 @@
-"""What the least-squares policies share: a running linear fit of their own demand, and prices from it."""
+"""What the least-squares policies share: a running linear fit of their own demand, and prices from it.
+
+A call into compiled code costs as much as a hundred markets' arithmetic, so each policy joins these pieces in one
+kernel of its own.
+"""
 
 import numpy as np
 
 from cdl_env.agent import Agent, Outcome, Seat
-from cdl_env.platform.regression import LeastSquares
-from cdl_env.support.arrays import Floats, kernel
+from cdl_env.platform.regression import LeastSquares, coefficients, update
+from cdl_env.support.arrays import Floats, Ints, kernel
+
+# The rows of `LinearDemandAgent.limits`.
+COST, LOW, HIGH, FLOOR = range(4)
 
 
 @kernel
@@ -12,10 +19,9 @@ def greedy_price(level: Floats, slope: Floats, cost: Floats, low: Floats, high: 
     """The price in [low, high] that maximises (p − cost)(level + slope · p). All are ``[markets]``."""
     prices = np.empty(len(level))
     for k in range(len(level)):
-        if slope[k] < 0:
-            prices[k] = min(max((cost[k] - level[k] / slope[k]) / 2, low[k]), high[k])
-        else:
-            prices[k] = high[k] if level[k] + slope[k] * (low[k] + high[k] - cost[k]) >= 0 else low[k]
+        peak = min(max((cost[k] - level[k] / slope[k]) / 2, low[k]), high[k])
+        end = high[k] if level[k] + slope[k] * (low[k] + high[k] - cost[k]) >= 0 else low[k]
+        prices[k] = peak if slope[k] < 0 else end
     return prices
 
 
@@ -25,13 +31,40 @@ def keep_away(prices: Floats, centre: Floats, width: Floats, low: Floats, high: 
 
     Where the range holds no such price, it is the end that is farther from the centre.
     """
-    moved = prices.copy()
+    moved = np.empty(len(prices))
     for k in range(len(prices)):
-        if abs(prices[k] - centre[k]) < width[k]:
-            above, below = high[k] - centre[k], centre[k] - low[k]
-            upward = prices[k] >= centre[k] if min(above, below) >= width[k] else above >= below
-            moved[k] = min(centre[k] + width[k], high[k]) if upward else max(centre[k] - width[k], low[k])
+        price, middle, least, bottom, top = prices[k], centre[k], width[k], low[k], high[k]
+        above, below = top - middle, middle - bottom
+        upward = price >= middle if min(above, below) >= least else above >= below
+        edge = min(middle + least, top) if upward else max(middle - least, bottom)
+        moved[k] = edge if abs(price - middle) < least else price
     return moved
+
+
+@kernel
+def _count(sums: Floats, count: float, columns: Ints, prices: Floats, sales: Floats, weight: float) -> None:
+    if len(prices) != sums.shape[2] or len(sales) != sums.shape[2]:
+        raise ValueError("prices and sales must have a row for each market")
+    values = np.empty((len(columns) + 1, len(sales)))
+    for row, firm in enumerate(columns):
+        for k in range(len(sales)):
+            values[row, k] = prices[k, firm]
+    for k in range(len(sales)):
+        values[len(columns), k] = sales[k]
+    update(sums, count, values, weight)
+
+
+@kernel
+def fitted_line(sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats) -> tuple[Floats, Floats]:
+    """The level and slope of demand in the first column's price, with the other columns' at ``prices``."""
+    fitted, level = coefficients(sums, count, limits[FLOOR])[0], np.zeros(len(prices))
+    for row in range(1, len(columns)):
+        firm = columns[row]
+        for k in range(len(level)):
+            level[k] += fitted[row, k] * prices[k, firm]
+    for k in range(len(level)):
+        level[k] += fitted[len(columns), k]
+    return level, fitted[0]
 
 
 class LinearDemandAgent(Agent):
@@ -41,6 +74,7 @@ class LinearDemandAgent(Agent):
         columns: The firms whose prices are regressors, itself first.
         data: Every period so far.
         width: The width of its price range, ``[markets]``.
+        limits: Its cost, its lowest and highest price, and the least spread of prices that counts, ``[4, markets]``.
     """
 
     def __init__(self, ignore_rivals: bool = False) -> None:
@@ -52,25 +86,30 @@ class LinearDemandAgent(Agent):
         self.data = LeastSquares(seat.markets, len(self.columns))
         self.width = seat.max_price - seat.min_price
         # Rounding error in the moments must not pass for price variation.
-        self._floor = 1e-6 * self.width
+        self.limits = np.array([seat.cost, seat.min_price, seat.max_price, 1e-6 * self.width])
 
     def observe(self, outcome: Outcome) -> None:
-        self.data.add(*self._period(outcome))
+        self._add(outcome)
+
+    def _add(self, outcome: Outcome, weight: float = 1.0) -> None:
+        """Count a period; or, with a weight of −1, remove it again."""
+        data = self.data
+        _count(data.sums, data.count, self.columns, outcome.prices, outcome.sales, weight)
+        data.count += weight
+
+    def fit_at(self, prices: Floats) -> tuple[Floats, float, Floats, Ints, Floats]:
+        """The arguments of ``fitted_line``, with which each policy's kernel begins."""
+        return self.data.sums, self.data.count, self.limits, self.columns, prices
 
     @property
     def mean_price(self) -> Floats:
         """The mean of its own past prices, ``[markets]``."""
-        return self.data.moments[:, 0, -1].copy()
+        return self.data.sums[0, -1].copy()
 
     def demand_line(self, prices: Floats) -> tuple[Floats, Floats]:
         """The level and slope of fitted demand in its own price, with rivals at ``prices``: each ``[markets]``."""
-        intercepts, fitted = self.data.fit(self._floor)
-        slopes, prices = fitted[:, 0], prices.take(self.columns, axis=1)
-        return intercepts[:, 0] + np.einsum("mf,mf->m", slopes[:, 1:], prices[:, 1:]), slopes[:, 0].copy()
+        return fitted_line(*self.fit_at(prices))
 
     def best_price(self, level: Floats, slope: Floats) -> Floats:
         """The most profitable price in range on a demand line."""
         return greedy_price(level, slope, self.seat.cost, self.seat.min_price, self.seat.max_price)
-
-    def _period(self, outcome: Outcome) -> tuple[Floats, Floats]:
-        return outcome.prices.take(self.columns, axis=1), outcome.sales.reshape(-1, 1)

@@ -2,16 +2,15 @@
 
 from collections import deque
 
-import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PositiveInt
 
 from cdl_env.agent import Observation, Outcome, Seat
 from cdl_env.errors import InputError
 from cdl_env.platform.regression import LeastSquares
-from cdl_env.support.arrays import Floats
+from cdl_env.support.arrays import Floats, Ints, kernel
 
-from .linear_demand import LinearDemandAgent
+from .linear_demand import COST, HIGH, LOW, LinearDemandAgent, fitted_line, greedy_price
 
 
 class Myopic(LinearDemandAgent):
@@ -41,25 +40,33 @@ class Myopic(LinearDemandAgent):
     def start(self, seat: Seat) -> None:
         super().start(seat)
         self._random_until = self._warmup or len(self.columns) + 2
-        self._recent: deque[tuple[Floats, Floats]] = deque()
+        self._recent: deque[Outcome] = deque()
         self._removed = 0
 
     def act(self, observation: Observation) -> ArrayLike:
         if observation.period < self._random_until:
             return self.seat.random_prices()
-        level, slope = self.demand_line(observation.prices)
-        return np.where(slope == 0, observation.prices[:, self.seat.firm], self.best_price(level, slope))
+        return _price(*self.fit_at(observation.prices))
 
     def observe(self, outcome: Outcome) -> None:
-        period = self._period(outcome)
-        self.data.add(*period)
+        self._add(outcome)
         if self._window is None or self._window >= self.seat.periods:
             return
-        self._recent.append(period)
+        self._recent.append(Outcome(1, outcome.prices.copy(), outcome.sales.copy(), outcome.profit))
         if len(self._recent) > self._window:
-            self.data.add(*self._recent.popleft(), weight=-1)
+            self._add(self._recent.popleft(), -1.0)
             self._removed += 1
             if self._removed % self._window == 0:  # start afresh, so that rounding error cannot build up
                 self.data = LeastSquares(self.seat.markets, len(self.columns))
                 for kept in self._recent:
-                    self.data.add(*kept)
+                    self._add(kept)
+
+
+@kernel
+def _price(sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats) -> Floats:
+    level, slope = fitted_line(sums, count, limits, columns, prices)
+    greedy = greedy_price(level, slope, limits[COST], limits[LOW], limits[HIGH])
+    for k in range(len(greedy)):
+        if slope[k] == 0:
+            greedy[k] = prices[k, columns[0]]
+    return greedy

@@ -5,15 +5,16 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdl_env.agent import Observation, Outcome, Seat
-from cdl_env.platform.regression import LeastSquares
-from cdl_env.support.arrays import Floats, kernel
+from cdl_env.agent import Observation, Seat
+from cdl_env.platform.regression import LeastSquares, coefficients
+from cdl_env.support.arrays import Floats, Ints, kernel
 
-from .linear_demand import LinearDemandAgent
+from .linear_demand import COST, FLOOR, HIGH, LOW, LinearDemandAgent, greedy_price
 
 # The fit has two more responses than sales. They are never observed: their cross-products are set to the vectors
 # v whose S⁻¹v the posterior needs, S being the prices' centred cross-products, and one factorisation solves all.
 _SALES, _OWN, _RIVALS = range(3)
+_PERIODS_AHEAD = 16
 
 
 class Thompson(LinearDemandAgent):
@@ -30,46 +31,65 @@ class Thompson(LinearDemandAgent):
         super().start(seat)
         regressors = len(self.columns)
         self.data = LeastSquares(seat.markets, regressors, 3)
-        self.data.moments[:, regressors + _OWN, 0] = 1.0
-        self._responses = np.zeros((seat.markets, 3))
+        self.data.sums[regressors + _OWN, 0] = 1.0
+        self._ahead: list[Floats] = []
 
     def act(self, observation: Observation) -> ArrayLike:
         # Three degrees of freedom are the fewest that give the posterior a variance.
         if observation.period < len(self.columns) + 4:
             return self.seat.random_prices()
-        return self.best_price(*self.draw_line(observation.prices))
-
-    def observe(self, outcome: Outcome) -> None:
-        self._responses[:, _SALES] = outcome.sales
-        self.data.add(outcome.prices.take(self.columns, axis=1), self._responses)
+        return _price(*self.fit_at(observation.prices), self._next_draws())
 
     def draw_line(self, prices: Floats) -> tuple[Floats, Floats]:
         """A posterior draw of the level and slope that ``demand_line`` estimates."""
-        moments, regressors = self.data.moments, len(self.columns)
-        gaps = prices.take(self.columns[1:], axis=1) - moments[:, 1:regressors, -1]
-        moments[:, regressors + _RIVALS, 1:regressors] = gaps
-        return _draw(moments, self.data.fit(self._floor)[1], self.data.count, self.seat.random.uniform(2))
+        return _draw(*self.fit_at(prices), self._next_draws())
+
+    def _next_draws(self) -> Floats:
+        """ln u and tan πv for uniform u and v, ``[2, markets]``. NumPy is quickest at many periods' at once."""
+        if not self._ahead:
+            draws = self.seat.random.uniform(_PERIODS_AHEAD, 2).transpose(1, 2, 0).copy()
+            draws[:, 0], draws[:, 1] = np.log(draws[:, 0]), np.tan(np.pi * draws[:, 1])
+            self._ahead = list(draws[::-1])
+        return self._ahead.pop()
 
 
 @kernel
-def _draw(moments: Floats, solved: Floats, count: float, uniform: Floats) -> tuple[Floats, Floats]:
+def _price(sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats, polar: Floats) -> Floats:
+    level, slope = _draw(sums, count, limits, columns, prices, polar)
+    return greedy_price(level, slope, limits[COST], limits[LOW], limits[HIGH])
+
+
+@kernel
+def _draw(
+    sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats, polar: Floats
+) -> tuple[Floats, Floats]:
     """The slope, and demand at the firm's mean price, are jointly Student t. Bailey's polar method draws them."""
-    markets, regressors = len(solved), solved.shape[2]
+    markets, regressors = len(prices), len(columns)
+    sales, gaps = sums[regressors + _SALES], sums[regressors + _RIVALS]
+    for j in range(1, regressors):
+        firm = columns[j]
+        for k in range(markets):
+            gaps[j, k] = prices[k, firm] - sums[j, regressors + 1, k]
+    solved = coefficients(sums, count, limits[FLOOR])
+    residual, demand = sales[regressors].copy(), sales[regressors + 1].copy()
+    leverage, freedom = np.full(markets, 1 / count), np.full(markets, count - 1)
+    for j in range(regressors):
+        for k in range(markets):
+            residual[k] -= solved[_SALES, j, k] * sales[j, k]
+            demand[k] += solved[_SALES, j, k] * gaps[j, k]
+        for k in range(markets):
+            leverage[k] += solved[_RIVALS, j, k] * gaps[j, k]
+            freedom[k] -= solved[_SALES, j, k] != 0
+    stretch = np.expm1(-2 * polar[0] / freedom)
     levels, slopes = np.empty(markets), np.empty(markets)
     for k in range(markets):
-        sales, gaps = moments[k, regressors + _SALES], moments[k, regressors + _RIVALS]
-        residual, demand, leverage, freedom = sales[regressors], sales[regressors + 1], 1 / count, count - 1
-        for j in range(regressors):
-            residual -= solved[k, _SALES, j] * sales[j]
-            demand += solved[k, _SALES, j] * gaps[j]
-            leverage += solved[k, _RIVALS, j] * gaps[j]
-            freedom -= solved[k, _SALES, j] != 0
-        radius = math.sqrt(max(residual, 0.0) * math.expm1(-2 * math.log(uniform[k, 0]) / freedom))
-        angle = 2 * math.pi * uniform[k, 1]
-        first, second = radius * math.cos(angle), radius * math.sin(angle)
-        spread = math.sqrt(solved[k, _OWN, 0])
-        shared = solved[k, _RIVALS, 0] / spread if spread > 0 else 0.0
-        slopes[k] = solved[k, _SALES, 0] + spread * first
-        demand += shared * first + math.sqrt(max(leverage - shared**2, 0.0)) * second
-        levels[k] = demand - slopes[k] * moments[k, 0, regressors + 1]
+        tangent = polar[1, k]
+        radius = math.sqrt(max(residual[k], 0.0) * stretch[k]) / (1 + tangent * tangent)
+        first, second = radius * (1 - tangent * tangent), radius * 2 * tangent
+        spread = math.sqrt(solved[_OWN, 0, k])
+        quotient = solved[_RIVALS, 0, k] / spread
+        shared = quotient if spread > 0 else 0.0
+        slope = solved[_SALES, 0, k] + spread * first
+        drawn = demand[k] + (shared * first + math.sqrt(max(leverage[k] - shared * shared, 0.0)) * second)
+        levels[k], slopes[k] = drawn - slope * sums[0, regressors + 1, k], slope
     return levels, slopes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.arrays import Floats, kernel
+from ..support.arrays import Floats, frozen, kernel
 
 # A regressor counts as collinear when the earlier ones explain all but this share of its variance.
 _COLLINEAR = 1e-10
@@ -19,18 +19,27 @@ class LeastSquares:
 
     Attributes:
         count: The number of observations, the same in every market.
-        moments: ``[markets, regressors + responses, regressors + 2]``. For each variable, regressors first:
-            its centred cross-product with each regressor, its centred sum of squares, and its mean.
+        sums: ``[regressors + responses, regressors + 2, markets]``. For each variable, regressors first: its
+            centred cross-product with each regressor up to itself, its centred sum of squares, and its mean.
+            Markets come last, so that the loops over them use the processor's vector instructions.
     """
 
     def __init__(self, markets: int, regressors: int, responses: int = 1) -> None:
         self.count = 0.0
-        self.moments = np.zeros((markets, regressors + responses, regressors + 2))
+        self.sums = np.zeros((regressors + responses, regressors + 2, markets))
+
+    @property
+    def moments(self) -> Floats:
+        """A read-only copy of ``sums`` with markets first, and the regressors' cross-products in full."""
+        moments = self.sums.transpose(2, 0, 1).copy()
+        rows, columns = np.triu_indices(moments.shape[2] - 2, 1)
+        moments[:, rows, columns] = moments[:, columns, rows]
+        return frozen(moments)
 
     def add(self, x: Floats, y: Floats, weight: float = 1.0) -> None:
         """Count ``weight`` observations at ``x``, ``[markets, regressors]``, with mean ``y``,
         ``[markets, responses]``. A negative weight removes them again."""
-        _add(self.moments, self.count, x, y, float(weight))
+        _add(self.sums, self.count, x, y, float(weight))
         self.count += weight
 
     def fit(self, floor: float | Floats = 0.0) -> tuple[Floats, Floats]:
@@ -39,56 +48,80 @@ class LeastSquares:
         A regressor gets a slope of exactly 0 when the earlier ones explain it, or leave it a standard
         deviation of at most ``floor`` (a number, or one per market).
         """
-        return _fit(self.moments, self.count, np.zeros(len(self.moments)) + self.count * floor**2)
+        fitted = coefficients(self.sums, self.count, np.zeros(self.sums.shape[2]) + floor)
+        return fitted[:, -1].T.copy(), fitted[:, :-1].transpose(2, 0, 1).copy()
 
 
 @kernel
-def _add(moments: Floats, count: float, x: Floats, y: Floats, weight: float) -> None:
-    markets, variables, regressors = moments.shape[0], moments.shape[1], moments.shape[2] - 2
+def _add(sums: Floats, count: float, x: Floats, y: Floats, weight: float) -> None:
+    variables, regressors, markets = sums.shape[0], sums.shape[1] - 2, sums.shape[2]
     if x.shape != (markets, regressors) or y.shape != (markets, variables - regressors):
         raise ValueError("x must be [markets, regressors] and y [markets, responses]")
-    share = weight / (count + weight)
-    for market in range(markets):
-        # Backwards, so that each regressor's mean is still the old one for every row that needs it.
-        for row in range(variables - 1, -1, -1):
-            value = x[market, row] if row < regressors else y[market, row - regressors]
-            gap = value - moments[market, row, regressors + 1]
-            for column in range(min(row + 1, regressors)):
-                other = x[market, column] - moments[market, column, regressors + 1]
-                moments[market, row, column] += count * share * gap * other
-                if column < row < regressors:
-                    moments[market, column, row] = moments[market, row, column]
-            moments[market, row, regressors] += count * share * gap * gap
-            moments[market, row, regressors + 1] += share * gap
+    values = np.empty((variables, markets))
+    for row in range(variables):
+        for k in range(markets):
+            values[row, k] = x[k, row] if row < regressors else y[k, row - regressors]
+    update(sums, count, values, weight)
 
 
 @kernel
-def _fit(moments: Floats, count: float, floor: Floats) -> tuple[Floats, Floats]:
-    markets, variables, regressors = moments.shape[0], moments.shape[1], moments.shape[2] - 2
-    intercepts = np.empty((markets, variables - regressors))
-    slopes = np.zeros((markets, variables - regressors, regressors))
-    lower = np.empty((variables, regressors))  # Cholesky factor, with the responses as extra rows
-    for market in range(markets):
-        for column in range(regressors):
-            for row in range(column, variables):
-                left = moments[market, row, column]
-                for earlier in range(column):
-                    left -= lower[row, earlier] * lower[column, earlier]
-                if row == column:
-                    usable = left > max(floor[market], _COLLINEAR * moments[market, row, row])
-                    lower[row, column] = np.sqrt(left) if usable else 0.0
-                else:
-                    lower[row, column] = left / lower[column, column] if lower[column, column] > 0 else 0.0
-        for response in range(variables - regressors):
-            intercept = moments[market, regressors + response, regressors + 1]
-            size = np.sqrt(abs(moments[market, regressors + response, regressors]) + count * intercept**2)
-            for column in range(regressors - 1, -1, -1):
-                if lower[column, column] > 0:
-                    left = lower[regressors + response, column]
-                    for later in range(column + 1, regressors):
-                        left -= lower[later, column] * slopes[market, response, later]
-                    if abs(left) > _ROUNDING * size:
-                        slopes[market, response, column] = left / lower[column, column]
-                    intercept -= slopes[market, response, column] * moments[market, column, regressors + 1]
-            intercepts[market, response] = intercept
-    return intercepts, slopes
+def update(sums: Floats, count: float, values: Floats, weight: float) -> None:
+    """Add an observation of the first variables, ``[variables, markets]``, to ``sums``. It overwrites ``values``."""
+    regressors, markets = sums.shape[1] - 2, sums.shape[2]
+    share = weight / (count + weight)
+    for row in range(len(values)):
+        gap, squares, mean = values[row], sums[row, regressors], sums[row, regressors + 1]
+        for k in range(markets):
+            gap[k] -= mean[k]
+            squares[k] += count * share * gap[k] * gap[k]
+            mean[k] += share * gap[k]
+        for column in range(min(row + 1, regressors)):
+            for k in range(markets):
+                sums[row, column, k] += count * share * gap[k] * values[column, k]
+
+
+@kernel
+def coefficients(sums: Floats, count: float, floor: Floats) -> Floats:
+    """Each response's slopes and then its intercept, ``[responses, regressors + 1, markets]``."""
+    variables, regressors, markets = sums.shape[0], sums.shape[1] - 2, sums.shape[2]
+    lower = _factor(sums, count, floor)
+    size = np.empty(markets)
+    for row in range(regressors, variables):
+        intercept, squares, mean = lower[row, regressors], sums[row, regressors], sums[row, regressors + 1]
+        for k in range(markets):
+            intercept[k], size[k] = mean[k], _ROUNDING * np.sqrt(abs(squares[k]) + count * (mean[k] * mean[k]))
+        for column in range(regressors - 1, -1, -1):
+            slope, pivot, centre = lower[row, column], lower[column, column], sums[column, regressors + 1]
+            for later in range(column + 1, regressors):
+                for k in range(markets):
+                    slope[k] -= lower[later, column, k] * lower[row, later, k]
+            for k in range(markets):
+                quotient = slope[k] / pivot[k]
+                slope[k] = quotient if (pivot[k] > 0) & (abs(slope[k]) > size[k]) else 0.0
+                intercept[k] -= slope[k] * centre[k]
+    return lower[regressors:]
+
+
+@kernel
+def _factor(sums: Floats, count: float, floor: Floats) -> Floats:
+    """The Cholesky factor, with the responses as extra rows and a column to spare. Unusable regressors get zeros."""
+    variables, regressors, markets = sums.shape[0], sums.shape[1] - 2, sums.shape[2]
+    lower = np.empty((variables, regressors + 1, markets))
+    for column in range(regressors):
+        pivot = lower[column, column]
+        for row in range(column, variables):
+            left, whole = lower[row, column], sums[row, column]
+            for k in range(markets):
+                left[k] = whole[k]
+            for earlier in range(column):
+                for k in range(markets):
+                    left[k] -= lower[row, earlier, k] * lower[column, earlier, k]
+            if row == column:
+                for k in range(markets):
+                    usable = (left[k] > count * (floor[k] * floor[k])) & (left[k] > _COLLINEAR * whole[k])
+                    left[k] = np.sqrt(left[k] if usable else 0.0)
+            else:
+                for k in range(markets):
+                    quotient = left[k] / pivot[k]
+                    left[k] = quotient if pivot[k] > 0 else 0.0
+    return lower
