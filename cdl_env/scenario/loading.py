@@ -1,10 +1,8 @@
 """Reading scenarios from files, presets and dictionaries."""
 
-import codecs
 import inspect
 import os
 import re
-import tomllib
 from collections.abc import Callable, Mapping
 from importlib import resources
 from pathlib import Path
@@ -16,6 +14,7 @@ from ..errors import InputError, did_you_mean, nearest
 from .options import read_options
 from .overrides import overridden
 from .schema import OVERRIDES, Firm, Scenario
+from .text import decoded, read_tables
 from .values import explained
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
@@ -23,12 +22,6 @@ ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 DEFAULT_PRESET = "linear"
 MAX_FILE_BYTES = 16 * 2**20
 _PRESETS = resources.files(__package__) / "presets"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def preset_names() -> list[str]:
@@ -39,6 +32,7 @@ def preset_names() -> list[str]:
 def load_scenario(scenario: ScenarioLike | None = None, **overrides: Any) -> Scenario:
     """A validated scenario from a preset's name, a TOML file, a dictionary or another scenario.
 
+    A file or dictionary with the key ``base`` starts from that preset or file, and gives only what differs.
     An override is a top-level key (``periods=500``), a key of the market or the platform
     (``noise={"sd": 0}``, ``mechanism="adaptive"``), a dictionary of those (``market={"cost": 1}``), or a dotted
     key that reaches further in (``**{"noise.sd": 0.4, "cost.1": 2, "firms.0.window": 500}``). Keys that a new
@@ -48,7 +42,7 @@ def load_scenario(scenario: ScenarioLike | None = None, **overrides: Any) -> Sce
     scenario = DEFAULT_PRESET if scenario is None else scenario
     if isinstance(scenario, Scenario) and not overrides:
         return scenario
-    data = overridden(dict(scenario) if isinstance(scenario, Scenario | Mapping) else _read(scenario), overrides)
+    data = overridden(_tables(scenario), overrides)
     try:
         return Scenario.model_validate(data)
     except ValidationError as error:
@@ -63,45 +57,60 @@ def check_keywords(function: Callable[..., Any], overrides: Mapping[str, Any]) -
             raise InputError(f"unknown option {key!r}. Did you mean {meant!r}?")
 
 
-def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
+def _tables(source: ScenarioLike, folder: Path | None = None, children: tuple[Path, ...] = ()) -> dict[str, Any]:
+    """A source's tables, laid over those of its base.
+
+    Args:
+        folder: Where the file that names ``source`` as its base is.
+        children: The files that build on ``source``.
+    """
+    field = f"base of {children[-1]}" if children else "scenario"
+    if isinstance(source, Scenario | Mapping):
+        data = dict(source)
+    elif isinstance(found := _find(source, folder, field), str):
+        data = {"name": found} | read_tables((_PRESETS / f"{found}.toml").read_bytes(), found)
+    else:
+        if any(found.samefile(child) for child in children):
+            circle = " -> ".join(map(str, (*children, found)))
+            raise InputError(f"base: the files start from each other in a circle, {circle}. Remove one base")
+        data, folder, children = _read(found), found.parent, (*children, found)
+    if "base" not in data:
+        return data
+    base = _tables(data.pop("base"), folder, children)
+    inherited = {key: value for key, value in base.items() if key not in ("name", "description")}
+    return overridden(inherited, data, merge=True)
+
+
+def _find(source: str | os.PathLike[str], folder: Path | None, field: str) -> Path | str:
+    """A file, or else the name of a preset."""
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"scenario: give a preset's name, a file, a dict or a Scenario, not {source!r:.60}")
+        raise InputError(f"{field}: give a preset's name, a file, a dict or a Scenario, not {source!r:.60}")
     if source == "":
-        raise InputError("scenario: the name is empty. Give a file or a preset")
-    path = Path(source).expanduser()
+        raise InputError(f"{field}: the name is empty. Give a file or a preset")
+    path = Path(os.path.expanduser(source))
+    if folder is not None and os.path.exists(folder / path):
+        path = folder / path
     preset = re.sub(r"[-\s]", "_", str(source).strip().lower())
     if not os.path.isfile(path) and preset in preset_names():
-        return {"name": preset} | tomllib.loads((_PRESETS / f"{preset}.toml").read_text("utf-8"))
+        return preset
+    if os.path.exists(path):
+        return path
+    near = next((name for end in (".toml", ".txt", ".toml.txt") if os.path.isfile(name := f"{path}{end}")), None)
+    hint = f"Did you mean {near!r}?" if near else did_you_mean(preset, preset_names())
+    raise InputError(f"{field}: {str(source)!r} is neither a file nor a preset. {hint}")
+
+
+def _read(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
-    except FileNotFoundError:
-        hint = did_you_mean(preset, preset_names())
-        raise InputError(f"scenario: {str(source)!r} is neither a file nor a preset. {hint}") from None
     except OSError as error:
-        raise InputError(f"scenario: cannot read {path}: {error.strerror}") from None
+        inside = path / "scenario.toml"
+        hint = f". Did you mean {str(inside)!r}?" if os.path.isfile(inside) else ""
+        raise InputError(f"scenario: cannot read {path}: {error.strerror}{hint}") from None
     if len(raw) > MAX_FILE_BYTES:
         raise InputError(f"scenario: {path} is over the limit of {MAX_FILE_BYTES >> 20} MB for a scenario file")
-    text = _decode(raw)
-    try:
-        data = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        hint = ' Use straight quotes (").' if re.search("[“”‘’]", text) else ""
-        raise InputError(f"scenario: {path} is not valid TOML: {error}.{hint}") from None
-    return {"name": _decode(os.fsencode(path.stem))} | _beside(data, path.parent)
-
-
-def _decode(raw: bytes) -> str:
-    """Text as editors save it. Bytes that are not UTF-8 are read as Windows-1252, which is harmless in the
-    comments where they occur; keys and numbers are ASCII in every code page."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = raw.decode(encoding or "cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0")).replace("\u00a0", " ")
+    return {"name": decoded(os.fsencode(path.stem))} | _beside(read_tables(raw, str(path)), path.parent)
 
 
 def _beside(value: Any, folder: Path, key: str = "") -> Any:
@@ -109,8 +118,8 @@ def _beside(value: Any, folder: Path, key: str = "") -> Any:
     if isinstance(value, dict):
         return {name: _beside(item, folder, name) for name, item in value.items()}
     if isinstance(value, list):
-        return [_beside(item, folder) for item in value]
-    if not isinstance(value, str) or key in ("name", "description"):
+        return [_beside(item, folder, key if key == "names" else "") for item in value]
+    if not isinstance(value, str) or key in ("name", "names", "description", "base"):
         return value
     reference = re.fullmatch(r"(.+\.py):\w+", value)
     if (reference or key == "path") and os.path.exists(folder / (reference[1] if reference else value)):
