@@ -1,17 +1,13 @@
-"""A firm that follows the platform."""
+"""Firms that follow a platform."""
 
-from numpy.typing import ArrayLike
-
-from cdl_env.agent import Agent, Observation
+from cdl_env.agent import Compliant
 
 
-class CDL(Agent):
+class CDL(Compliant):
     """Posts the platform's price and reports its honest estimate: Competitive Demand Learning."""
 
-    enrolment = "learner"
 
-    def act(self, observation: Observation) -> ArrayLike:
-        return observation.recommended
+class Alone(Compliant):
+    """Follows a platform that serves no other firm: the scenario's mechanism, or another as alone:mechanism=NAME."""
 
-    def hold(self, observation: Observation) -> int:
-        return observation.periods_left
+    alone = True

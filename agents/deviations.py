@@ -12,7 +12,7 @@ from pydantic import Field, NonNegativeInt
 from cdl_env.agent import Agent, Observation, Outcome, Seat
 from cdl_env.errors import InputError
 from cdl_env.platform import Report
-from cdl_env.plugins.agents import agent_files, build_agent
+from cdl_env.plugins.agents import agent_files, build_agent, own_platform
 from cdl_env.scenario import Firm
 from cdl_env.support.arrays import Floats
 
@@ -131,6 +131,11 @@ class _Around(Agent):
         try:
             self._firm = Firm.of(inner)
             self._inner = build_agent(self._firm)
+            if own_platform(self._firm) is not None:
+                raise InputError(
+                    f"{self._firm.label} brings a platform, which only a whole seat can. Write cdl here, and give "
+                    "the outer agent the option mechanism"
+                )
         except ValueError as error:
             raise InputError(f"{option}: {error}") from error
         self.clairvoyant, self.batch_limit = self._inner.clairvoyant, self._inner.batch_limit

@@ -14,6 +14,7 @@ from .errors import MarketWarning as MarketWarning
 from .harness.statistics import Estimate as Estimate
 from .market import Demand as Demand
 from .market import SolverError as SolverError
+from .platform import Platform as Platform
 from .platform import Report as Report
 from .plugins.files import locate as locate
 from .report.results import Results as Results

@@ -61,7 +61,7 @@ class Observation:
             opening prices, drawn uniformly from the ranges.
         sales: Its own sales in the last period, ``[markets]``; 0 before the first.
         recommended: The price that the platform asks of it, ``[markets]``; its last price if not enrolled.
-        signal: What the platform publishes, or ``None`` where no firm is enrolled.
+        signal: What the platform tells it, or ``None`` where no firm is enrolled.
         periods_left: For how many periods the signal holds, this one included.
         fee: What the platform charged it in the last period, ``[markets]``.
         visibility: The factor by which the platform scales its demand, ``[markets]``.
@@ -136,9 +136,29 @@ class Agent(ABC):
         return []
 
 
+class Compliant(Agent):
+    """Posts the price that the platform asks for. The engine plays it fastest while ``act`` and ``hold`` are these.
+
+    Attributes:
+        alone: Whether it has a platform to itself, where others with the same mechanism would share one.
+    """
+
+    enrolment: Enrolment = "learner"
+    alone: bool = False
+
+    def act(self, observation: Observation) -> ArrayLike:
+        return observation.recommended
+
+    def hold(self, observation: Observation) -> int:
+        return observation.periods_left
+
+
 @dataclass(slots=True)
 class SimpleObservation:
-    """An ``Observation`` of one market, with the firm's ``Seat`` folded in. ``prices`` is ``[firms]``."""
+    """An ``Observation`` of one market, with the firm's ``Seat`` folded in.
+
+    ``prices`` is ``[firms]``, and ``periods`` is the horizon.
+    """
 
     period: int
     prices: "Floats"
@@ -149,6 +169,7 @@ class SimpleObservation:
     min_price: float
     max_price: float
     random: np.random.Generator
+    periods: int = 0
 
     @property
     def own_price(self) -> float:

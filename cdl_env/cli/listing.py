@@ -11,35 +11,43 @@ from ..errors import describe
 from ..support.text import printable
 from .common import Json
 
+_HEADINGS = {
+    "agents": "Agents (yours can be named as path/to/file.py:Class or package.module:Class)",
+    "mechanisms": "\nMechanisms (named in the same ways; in place of an agent, one stands for a firm that follows it)",
+}
+
 
 def command(as_json: Json = False) -> None:
-    """Show the agents, their options, and the presets."""
-    from ..plugins.agents import registered_agents
+    """Show the agents and mechanisms, their options, and the presets."""
     from ..scenario import load_scenario, preset_names
+    from ..support.entry_points import registered
 
-    agents = [_agent(name) for name in registered_agents()]
+    plugins = {kind: [_described(kind, name) for name in registered(kind)] for kind in _HEADINGS}
     presets = [{"name": name, "description": load_scenario(name).description} for name in preset_names()]
     if as_json:
-        print(json.dumps({"agents": agents, "presets": presets}, indent=2))
+        print(json.dumps({**plugins, "presets": presets}, indent=2))
         return
-    print("Agents (yours can be named as path/to/file.py:Class or package.module:Class)\n")
-    for agent in agents:
-        _entry(agent["name"], agent["description"])
-        for option in agent["options"]:
-            default = "required" if option["required"] else f"default {json.dumps(option['default'])}"
-            shown = "" if default == "default null" else f" ({default})"
-            _entry("", f"{option['name']}{shown}: {option['description']}".rstrip(": "), indent="  ")
+    for kind, heading in _HEADINGS.items():
+        print(heading, end="\n\n")
+        for plugin in plugins[kind]:
+            _entry(plugin["name"], plugin["description"])
+            for option in plugin["options"]:
+                default = "required" if option["required"] else f"default {json.dumps(option['default'])}"
+                shown = "" if default == "default null" else f" ({default})"
+                _entry("", f"{option['name']}{shown}: {option['description']}".rstrip(": "), indent="  ")
     print("\nPresets\n")
     for preset in presets:
         _entry(preset["name"], preset["description"])
 
 
-def _agent(name: str) -> dict[str, Any]:
-    from ..plugins.agents import agent_class, agent_options
+def _described(kind: str, name: str) -> dict[str, Any]:
+    from ..plugins.agents import agent_class
+    from ..plugins.mechanisms import SUPPLIED, mechanism_class
+    from ..plugins.options import options_of
     from ..scenario.schema import plain
 
     try:
-        cls = agent_class(name)
+        cls, supplied = (agent_class(name), 0) if kind == "agents" else (mechanism_class(name), SUPPLIED)
     except Exception as error:  # one broken plug-in must not hide the rest
         return {"name": name, "description": f"Cannot be loaded: {describe(error)}", "options": []}
     doc = inspect.getdoc(cls) or ""
@@ -51,7 +59,7 @@ def _agent(name: str) -> dict[str, Any]:
             "default": None if parameter.default is parameter.empty else plain(parameter.default),
             "description": " ".join(explained.get(option, "").split()),
         }
-        for option, parameter in agent_options(cls).items()
+        for option, parameter in options_of(cls, supplied).items()
     ]
     return {"name": name, "description": " ".join(doc.partition("\n\n")[0].split()), "options": options}
 

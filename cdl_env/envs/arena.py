@@ -14,6 +14,7 @@ from ..scenario.loading import check_keywords
 from ..scenario.schema import MAX_FIRMS, MAX_MARKETS
 from ..scenario.values import whole_number
 from ..simulation.engine import Engine
+from ..simulation.hosting import group_firms
 from ..simulation.lineup import Lineup, clip_prices
 from ..support.arrays import Floats
 from .actions import Actions, distorted
@@ -70,7 +71,7 @@ class Arena:
             )
         self._rivals = {firm: agent for firm, agent in enumerate(build_agents(scenario)) if firm not in self.seats}
         enrolments = [self._rivals[firm].enrolment if firm in self._rivals else self.enrolment for firm in range(firms)]
-        self.has_platform = scenario.platform.mechanism != "none" and set(enrolments) != {"none"}
+        self.has_platform = any(group.public for group in group_firms(scenario, enrolments))
         self.actions = Actions(self.interface, enrolments)
         self.profit_units = self.interface.profit_units[self.seats]
         self._renderer = None if render_mode is None else Renderer(render_mode)

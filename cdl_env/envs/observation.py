@@ -88,7 +88,8 @@ class Observer:
             self._scale = np.array([low, high - low, np.full(firms, interface.sales_scale), interface.profit_units])
             self._per_period = 1 / interface.periods
             cost = cost / max(high.max(), interface.max_cost)
-        self._signal: Signal | None = None
+        self._seats = list(seats)
+        self._signals: list[Signal | None] = [None] * len(seats)
         self._period: int | None = None
         self._vectors = np.zeros((*cost.shape, _size(interface)), np.float32)
         self._vectors[:, :, _COST] = cost
@@ -100,16 +101,20 @@ class Observer:
 
     def read(self, engine: Engine) -> Vectors:
         """``observe`` an engine."""
-        signal = None if engine.platform is None else engine.platform.signal
-        return self.observe(engine.period, engine.prices, engine.sales, engine.fee, engine.visibility, signal)
+        if engine.hosts:
+            for row, seat in enumerate(self._seats):
+                self._note(row, engine.signal_for(seat))
+        return self.observe(engine.period, engine.prices, engine.sales, engine.fee, engine.visibility)
 
     def observe(
-        self, period: int, prices: Floats, sales: Floats, fee: Floats, visibility: Floats, signal: Signal | None
+        self, period: int, prices: Floats, sales: Floats, fee: Floats, visibility: Floats, signal: Signal | None = None
     ) -> Vectors:
-        """``[markets, seats, fields]``, from arrays of ``[markets, firms]``. Copy it: the next call reuses it."""
+        """``[markets, seats, fields]``, from arrays of ``[markets, firms]``. Copy it: the next call reuses it.
+
+        ``signal`` is what the first seat is told.
+        """
         vectors, past = self._vectors, self._past
-        if signal is not self._signal and signal is not None:
-            self._note(signal)
+        self._note(0, signal)
         if past and self._period not in (None, period):
             _age(vectors, self._interface.firms - 1, past, 1)
         clock = (period if period < self._periods else self._periods) * self._per_period
@@ -119,17 +124,24 @@ class Observer:
         self._period = period
         return vectors
 
-    def _note(self, signal: Signal) -> None:
-        """Write the fields that change only with the platform's signal."""
-        self._signal, vectors, seats, rivals = signal, self._vectors, self._order[:, 0], self._order[:, 1:]
-        asked, delta, clock = signal.prices[:, seats], signal.delta[:, seats], np.array([signal.stage, signal.interval])
+    def _note(self, row: int, signal: Signal | None) -> None:
+        """Write the fields of one seat that change only with its signal."""
+        if signal is None or signal is self._signals[row]:
+            return
+        self._signals[row], vectors, seat, rivals = (
+            signal,
+            self._vectors[:, row],
+            self._seats[row],
+            self._order[row, 1:],
+        )
+        asked, delta, clock = signal.prices[:, seat], signal.delta[:, seat], np.array([signal.stage, signal.interval])
         if self._interface.scaled:
-            low, width = self._scale[_LOW, seats], self._scale[_WIDTH, seats]
+            low, width = self._scale[_LOW, seat], self._scale[_WIDTH, seat]
             asked, delta, clock = 2 * (asked - low) / width - 1, delta / width, clock / (1 + clock)
-        vectors[:, :, _RECOMMENDED], vectors[:, :, _DELTA] = asked, delta
-        vectors[:, :, _STAGE], vectors[:, :, _INTERVAL] = clock
-        vectors[:, :, _EXPERIMENTING] = signal.experimenting[seats]
-        vectors[:, :, _RIVALS + rivals.shape[1] : _RIVALS + 2 * rivals.shape[1]] = signal.experimenting[rivals]
+        vectors[:, _RECOMMENDED], vectors[:, _DELTA] = asked, delta
+        vectors[:, _STAGE], vectors[:, _INTERVAL] = clock
+        vectors[:, _EXPERIMENTING] = signal.experimenting[seat]
+        vectors[:, _RIVALS + len(rivals) : _RIVALS + 2 * len(rivals)] = signal.experimenting[rivals]
 
 
 @kernel

@@ -93,9 +93,8 @@ def _window() -> Any:
 
 def _heading(engine: Engine) -> str:
     heading = f"Period {engine.period:,} of {engine.periods:,}"
-    if engine.platform is None:
-        return heading
-    return f"{heading}, stage {engine.platform.signal.stage}, interval {engine.platform.signal.interval}"
+    signal = engine.signal_for(0)
+    return heading if signal is None else f"{heading}, stage {signal.stage}, interval {signal.interval}"
 
 
 def _text(engine: Engine) -> str:

@@ -18,6 +18,7 @@ from .. import __version__
 from ..errors import InputError, MarketWarning
 from ..plugins.agents import agent_files, build_agents
 from ..plugins.files import Snapshot, source_files, state_digest
+from ..plugins.mechanisms import mechanism_files
 from ..scenario import Firm, Scenario
 from ..scenario.schema import objects_in
 from ..scenario.values import whole_number
@@ -90,7 +91,7 @@ class Study:
         paths, seats = [], list(firms)
         for scenario in scenarios:
             build_agents(scenario)
-            paths += source_files(demand_class(scenario))
+            paths += source_files(demand_class(scenario)) + mechanism_files(scenario)
             seats += scenario.firms
         paths += [path for firm in {repr(firm): firm for firm in seats}.values() for path in agent_files(firm)]
         self._kind, self._settings = kind, json.loads(json.dumps(settings))

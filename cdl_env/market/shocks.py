@@ -1,42 +1,89 @@
-"""Sales: mean demand plus the period's shock."""
+"""Sales: mean demand with the period's shock."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..support.arrays import Floats, Keys, kernel
 from ..support.streams import normal_at, poisson_at, uniform_at
 
-NOISE_KINDS = ("normal", "uniform", "poisson")
-_NORMAL, _UNIFORM, POISSON = range(3)
-
-# The layers of the array that `sell` fills.
+# The layers of the array that `Shocks.sell` fills.
 MEAN, LAST, SQUARES = range(3)
 
 
-@kernel
-def sell(kind: int, sd: Floats, keys: Keys, demand: Floats, start: int, periods: int, sales: Floats) -> None:
-    """Draw ``periods`` periods of sales at constant mean ``demand``, beginning with period ``start``.
+@dataclass(frozen=True)
+class Shocks:
+    """A batch's noise. Arrays are ``[markets, firms]``.
 
-    Fills ``sales``, ``[3, markets, firms]``, with their mean, the last period's, and the sum of squares
-    about the mean. Additive shocks have standard deviation ``sd``, ``[markets]``, and are not floored.
+    Attributes:
+        kind: ``normal`` or ``uniform``, which add to mean demand and are not floored; ``lognormal``, a factor
+            with mean 1; or ``poisson``.
+        scale: The standard deviation of what is added, or of the factor's logarithm.
+        keys: The streams to draw from.
     """
-    for market in range(demand.shape[0]):
-        for firm in range(demand.shape[1]):
-            key, mean = keys[market, firm], demand[market, firm]
-            # Sums are taken about a centre, for precision. A whole one keeps those of whole sales exact.
-            centre = np.rint(mean) if kind == POISSON else mean
+
+    kind: str
+    scale: Floats
+    keys: Keys
+
+    @property
+    def whole(self) -> bool:
+        """Whether sales are whole numbers."""
+        return self.kind == "poisson"
+
+    def sell(self, demand: Floats, start: int, periods: int, sales: Floats) -> None:
+        """Draw ``periods`` periods of sales at constant mean ``demand``, beginning with period ``start``.
+
+        Fills ``sales``, ``[3, markets, firms]``, with their mean, the last period's, and the sum of squares
+        about the mean.
+        """
+        # Two kernels, so that a first run does not compile the Poisson sampler for nothing.
+        if self.whole:
+            _sell_whole(self.keys, demand, start, periods, sales)
+        else:
+            _sell(_KINDS[self.kind], self.scale, self.keys, demand, start, periods, sales)
+
+
+_NORMAL, _UNIFORM, _LOGNORMAL = range(3)
+_KINDS = {"normal": _NORMAL, "uniform": _UNIFORM, "lognormal": _LOGNORMAL}
+
+
+@kernel
+def _summary(centre: float, total: float, squares: float, last: float, periods: int) -> tuple[float, float, float]:
+    """The three layers, from sums that are taken about a centre for precision."""
+    if periods == 1:
+        return centre + last, centre + last, 0.0
+    return centre + total / periods, centre + last, max(squares - total * total / periods, 0.0)
+
+
+@kernel
+def _sell(kind: int, scale: Floats, keys: Keys, demand: Floats, start: int, periods: int, sales: Floats) -> None:
+    for k in range(demand.shape[0]):
+        for i in range(demand.shape[1]):
+            key, mean, size = keys[k, i], demand[k, i], scale[k, i]
             total = squares = shock = 0.0
-            if kind == POISSON or sd[market] > 0:
+            if size > 0:
                 for period in range(start, start + periods):
-                    if kind == _NORMAL:
-                        shock = sd[market] * normal_at(key, period)
-                    elif kind == _UNIFORM:
-                        shock = sd[market] * math.sqrt(12.0) * (uniform_at(key, period) - 0.5)
+                    if kind == _UNIFORM:
+                        shock = size * math.sqrt(12.0) * (uniform_at(key, period) - 0.5)
                     else:
-                        shock = poisson_at(key, period, mean) - centre
+                        shock = size * normal_at(key, period)
+                        if kind == _LOGNORMAL:
+                            shock = mean * (math.exp(shock - size * size / 2) - 1)
                     total += shock
                     squares += shock * shock
-            sales[MEAN, market, firm] = centre + total / periods
-            sales[LAST, market, firm] = centre + shock
-            sales[SQUARES, market, firm] = max(squares - total * total / periods, 0.0)
+            sales[MEAN, k, i], sales[LAST, k, i], sales[SQUARES, k, i] = _summary(mean, total, squares, shock, periods)
+
+
+@kernel
+def _sell_whole(keys: Keys, demand: Floats, start: int, periods: int, sales: Floats) -> None:
+    for k in range(demand.shape[0]):
+        for i in range(demand.shape[1]):
+            whole = np.rint(demand[k, i])  # a whole centre keeps the sums exact
+            total = squares = shock = 0.0
+            for period in range(start, start + periods):
+                shock = poisson_at(keys[k, i], period, demand[k, i]) - whole
+                total += shock
+                squares += shock * shock
+            sales[MEAN, k, i], sales[LAST, k, i], sales[SQUARES, k, i] = _summary(whole, total, squares, shock, periods)

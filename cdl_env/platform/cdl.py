@@ -8,18 +8,17 @@ from numpy.typing import ArrayLike
 
 from ..support.arrays import Bools, Floats
 from .base import Platform
-from .estimation import Estimator, StageLeastSquares
 
 
 class CDLPlatform(Platform):
-    """Stage n has a baseline interval and one interval per learner, in which that learner adds δ_n.
+    """The paper's mechanism. Stage n has a baseline interval and one per learner, in which that learner adds δ_n.
 
-    Steps 0 and 1 are ``_prepare`` and ``_set_prices`` here, Step 2 is ``StageLeastSquares``, and Step 3 is
-    ``Platform._compute_equilibrium``.
+    Steps 0 and 1 are ``plan_stage`` and ``set_prices`` here, Step 2 is ``StageLeastSquares``, and Step 3 is
+    ``Platform.compute_equilibrium``.
 
     Args:
-        initial_interval: I_0.
-        growth: v.
+        initial_interval: I_0, the length of the first stage's intervals.
+        growth: v, the factor by which each stage's intervals are longer.
     """
 
     def __init__(
@@ -38,10 +37,7 @@ class CDLPlatform(Platform):
         self._initial_interval, self._growth = initial_interval, growth
         super().__init__(first_prices, min_price, max_price, cost, learners)
 
-    def estimator(self) -> Estimator:
-        return StageLeastSquares(len(self.base_prices), self.learners)
-
-    def _prepare(self, stage: int) -> tuple[int, int, Floats]:
+    def plan_stage(self, stage: int) -> tuple[int, int, Floats]:
         """Step 0: I_n = floor(I_0 v^n) and δ_n = I_n^(-1/4).
 
         A firm with no room for δ_n above its price experiments downward; one with room in neither direction
@@ -55,7 +51,7 @@ class CDLPlatform(Platform):
         self._move = np.where(upward, np.minimum(delta, above), -np.minimum(delta, below))
         return 1 + int(self.learners.sum()), length, np.abs(self._move)
 
-    def _set_prices(self, interval: int) -> tuple[Floats, Bools]:
+    def set_prices(self, interval: int) -> tuple[Floats, Bools]:
         """Step 1: in interval m the m-th learner experiments, and in interval 0 nobody does."""
         experimenting = self.learners & (np.cumsum(self.learners) == interval)
         return self.base_prices + experimenting * self._move, experimenting

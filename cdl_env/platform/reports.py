@@ -54,7 +54,8 @@ def check_report(report: Report, markets: int, firms: int) -> None:
         raise ValueError(f"a report must be a cdl_env.Report, not {type(report).__name__}")
     for name, shape in (("alpha", (markets,)), ("beta", (markets,)), ("gamma", (markets, firms))):
         try:
-            finite = np.isfinite(np.broadcast_to(getattr(report, name), shape)).all()
+            values = getattr(report, name)
+            finite = np.isfinite(values if np.shape(values) == shape else np.broadcast_to(values, shape)).all()
         except (TypeError, ValueError):
             finite = False
         if not finite:

@@ -1,75 +1,92 @@
 """Finding agents by name, and building them from their options."""
 
-import copy
 import inspect
 import os
 import typing
-from functools import cache, partial
-from importlib.metadata import EntryPoint, entry_points
+from functools import partial
+from importlib.metadata import EntryPoint
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from ..agent import Agent, Enrolment, Observation, Seat, SimpleAgent, SimpleObservation
+from ..agent import Agent, Compliant, Enrolment, Observation, Seat, SimpleAgent, SimpleObservation
 from ..errors import FAULTS, InputError, describe, did_you_mean
+from ..platform import Platform
 from ..scenario import Firm, Scenario
-from ..scenario.values import explained, whole_number
+from ..scenario.values import whole_number
+from ..support.entry_points import registered, registered_name
 from .files import load_class, source_files
+from .mechanisms import Mechanism, load_entry, scenario_mechanism
+from .options import checked_options, options_of, own_copy
 
-_OPTIONS = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
+_FOLLOWER = "cdl"
 
 
-@cache
 def registered_agents() -> dict[str, EntryPoint]:
     """The entry points of the group ``cdl_env.agents``, by name."""
-    return {entry.name: entry for entry in sorted(entry_points(group="cdl_env.agents"))}
+    return registered("agents")
 
 
 def agent_class(agent: str | type) -> type[Agent] | type[SimpleAgent]:
-    """The class behind a registered name, ``package.module:Class`` or ``path/to/file.py:Class``."""
-    if isinstance(agent, str):
-        name = agent.lower().replace("-", "_")
-        entry = registered_agents().get(agent) or registered_agents().get(name)
-        if entry is not None:
-            agent = entry.load()
-        elif (head := name.partition(":")[0]) in registered_agents() and not name.rpartition(":")[2].isidentifier():
-            raise InputError(f"name each option, as in '{head}:key=value'. `cdl list` shows them")
-        elif ":" in agent:
-            agent = load_class(agent)
-        elif name.endswith(".py"):
-            raise InputError(f"name the class too, as in '{agent}:MyAgent'")
-        elif name.replace(" ", "_") == "modified_cdl":
-            raise InputError("modified CDL is 'cdl' firms beside 'clairvoyant' ones: see the preset modified_cdl")
-        else:
-            raise InputError(f"unknown agent {agent!r}. {did_you_mean(name, registered_agents())}")
-    if not (isinstance(agent, type) and issubclass(agent, Agent | SimpleAgent)):
-        raise InputError(f"{agent!r} must be a subclass of cdl_env.Agent or cdl_env.SimpleAgent")
-    return agent
+    """The class that plays for a registered name, ``package.module:Class`` or ``path/to/file.py:Class``."""
+    found = _named_class(agent)
+    return agent_class(_FOLLOWER) if issubclass(found, Platform) else found
 
 
 def agent_options(cls: type) -> dict[str, inspect.Parameter]:
     """An agent's options: the named arguments of its constructor."""
-    parameters = inspect.signature(cls).parameters
-    return {name: p for name, p in parameters.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+    return options_of(cls)
+
+
+def split_mechanism(firm: Firm) -> tuple[Firm, Firm | None]:
+    """The agent in a seat, and the mechanism that it brings, if any.
+
+    A mechanism named as an agent is ``cdl`` under that mechanism. Any learner may bring one as its option
+    ``mechanism``, unless its constructor has an argument of that name.
+    """
+    cls = _named_class(firm.agent)
+    if issubclass(cls, Platform):
+        return Firm(_FOLLOWER), firm
+    options = dict(firm.options)
+    if "mechanism" not in options or "mechanism" in agent_options(cls):
+        return firm, None
+    mechanism = options.pop("mechanism")
+    try:
+        return Firm(firm.agent, **options), None if mechanism is None else Firm.of(mechanism)
+    except ValueError as error:
+        raise InputError(f"{firm.name}'s mechanism: {error}") from None
+
+
+def own_platform(firm: Firm) -> tuple[Mechanism | None, bool] | None:
+    """The mechanism that a seat brings, and whether it runs it alone; ``None`` if it follows the scenario's."""
+    player, named = split_mechanism(firm)
+    cls = agent_class(player.agent)
+    alone = issubclass(cls, Compliant) and cls.alone
+    return (None if named is None else Mechanism.of(named), alone) if named or alone else None
 
 
 def build_agent(firm: Firm) -> Agent:
     """A new agent, with its options checked against the type annotations of its constructor."""
-    cls = agent_class(firm.agent)
-    make = partial(_instance, cls, _checked_options(cls, firm))
+    player, mechanism = split_mechanism(firm)
+    cls = agent_class(player.agent)
+    make = partial(_instance, cls, checked_options(cls, player))
     try:
         agent = make() if issubclass(cls, Agent) else _OnePerMarket(make)
     except FAULTS as error:
         raise InputError(f"{firm.name}: {describe(error)}") from error
     _check_declarations(agent, firm.name)
+    if mechanism is not None:
+        if agent.enrolment != "learner":
+            raise InputError(f"{firm.name} does not learn with a platform, so it has no mechanism. Remove that option")
+        Mechanism.of(mechanism)
     return agent
 
 
 def build_agents(scenario: Scenario) -> list[Agent]:
-    """A new agent for every seat."""
+    """A new agent for every seat. This also checks the scenario's mechanism."""
+    scenario_mechanism(scenario)
     agents = []
     for seat, firm in enumerate(scenario.firms):
         try:
@@ -87,13 +104,35 @@ def agent_files(firm: Firm) -> list[Path]:
         declared = [Path(path) for path in ([listed] if isinstance(listed, str | os.PathLike) else listed)]
     except FAULTS as error:
         raise InputError(f"{firm.name}: files() must give a list of paths, but {describe(error)}") from error
-    return source_files(agent_class(firm.agent)) + declared
+    mechanism = split_mechanism(firm)[1]
+    brought = [] if mechanism is None else Mechanism.of(mechanism).files()
+    return source_files(agent_class(firm.agent)) + declared + brought
+
+
+def _named_class(agent: str | type) -> type[Any]:
+    if isinstance(agent, str):
+        name = agent.lower().replace("-", "_")
+        known = [*registered_agents(), *registered("mechanisms")]
+        for kind in ("agents", "mechanisms"):
+            if (found := registered_name(kind, agent)) is not None:
+                return _named_class(load_entry(registered(kind)[found]))
+        if (head := name.partition(":")[0]) in known and not name.rpartition(":")[2].isidentifier():
+            raise InputError(f"name each option, as in '{head}:key=value'. `cdl list` shows them")
+        elif ":" in agent:
+            agent = load_class(agent)
+        elif name.endswith(".py"):
+            raise InputError(f"name the class too, as in '{agent}:MyAgent'")
+        elif name.replace(" ", "_") == "modified_cdl":
+            raise InputError("modified CDL is 'cdl' firms beside 'clairvoyant' ones: see the preset modified_cdl")
+        else:
+            raise InputError(f"unknown agent {agent!r}. {did_you_mean(name, set(known))}")
+    if not (isinstance(agent, type) and issubclass(agent, Agent | SimpleAgent | Platform)):
+        raise InputError(f"{agent!r} must be a subclass of cdl_env.Agent or cdl_env.SimpleAgent")
+    return agent
 
 
 def _instance(cls: type, options: dict[str, Any]) -> Any:
-    """An instance with containers of its own, so that what it writes in them reaches no other market or seat."""
-    own = {key: copy.deepcopy(v) for key, v in options.items() if isinstance(v, list | dict | set | np.ndarray)}
-    return cls(**options | own)
+    return cls(**own_copy(options))
 
 
 def _check_declarations(agent: Agent, name: str) -> None:
@@ -117,36 +156,6 @@ def _check_declarations(agent: Agent, name: str) -> None:
                 setattr(agent, count, whole)
 
 
-def _checked_options(cls: type, firm: Firm) -> dict[str, Any]:
-    known = agent_options(cls)
-    takes_any = any(p.kind == p.VAR_KEYWORD for p in inspect.signature(cls).parameters.values())
-    for name in firm.options:
-        if name not in known and not takes_any:
-            hint = did_you_mean(name, known) if known else "It takes none."
-            raise InputError(f"{firm.name} has no option {name!r}. {hint}")
-    for name, parameter in known.items():
-        if parameter.default is parameter.empty and name not in firm.options:
-            raise InputError(f'{firm.name} needs the option {name}: {{ agent = "{firm.name}", {name} = ... }}')
-    options, validators = dict(firm.options), _validators(cls)
-    for name in options.keys() & validators.keys():
-        try:
-            (options[name],) = validators[name].validate_python((options[name],))
-        except ValidationError as error:
-            reason = str(explained(error)).splitlines()[0].partition(": ")[2]
-            raise InputError(f"{firm.name}'s option {name} is {options[name]!r:.60}: {reason}") from None
-    return options
-
-
-@cache
-def _validators(cls: Any) -> dict[str, TypeAdapter[Any]]:
-    try:
-        hints = typing.get_type_hints(cls.__init__, include_extras=True)
-    except NameError:  # annotations that only a type checker can resolve
-        return {}
-    # Wrapped in a tuple, because pydantic refuses a config for a bare dataclass or model.
-    return {name: TypeAdapter(tuple[hint], config=_OPTIONS) for name, hint in hints.items()}  # type: ignore[valid-type]
-
-
 class _OnePerMarket(Agent):
     """Seats a ``SimpleAgent`` in a batch, with one instance and one random generator per market."""
 
@@ -167,8 +176,9 @@ class _OnePerMarket(Agent):
         )
 
     def act(self, observation: Observation) -> ArrayLike:
+        seat = self.seat
         seen = zip(observation.prices, observation.sales.tolist(), observation.recommended.tolist(), strict=True)
         return [
-            agent.act(SimpleObservation(observation.period, prices, sales, asked, self.seat.firm, *known))
+            agent.act(SimpleObservation(observation.period, prices, sales, asked, seat.firm, *known, seat.periods))
             for agent, (prices, sales, asked), known in zip(self._agents, seen, self._known, strict=True)
         ]

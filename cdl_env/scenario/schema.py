@@ -7,9 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
 from ..errors import did_you_mean
+from ..support.entry_points import registered, registered_name
 from .options import read_options, write_value
 from .references import class_reference
 from .values import Number, Parameter, Section, limits, one_of, whole, whole_number
@@ -126,6 +127,14 @@ def _firms(value: Any) -> tuple[Firm, ...]:
     return tuple(Firm.of(item) for item in value)
 
 
+def _names(value: Any) -> tuple[str, ...]:
+    if not isinstance(value, list | tuple) or not all(isinstance(name, str) and name.strip() for name in value):
+        raise ValueError('must be a list of text with one name for each firm, such as ["Acme", "Bolt"]')
+    if len(set(value)) < len(value):
+        raise ValueError("must all differ")
+    return tuple(value)
+
+
 def _demand(value: Any) -> str | type:
     if isinstance(value, type) or (isinstance(value, str) and ":" in value):
         return value
@@ -219,23 +228,65 @@ class Enforcement(_Table):
     outsiders: bool = False
 
 
-class PlatformSpec(_Table):
-    """The ``[platform]`` table. ``initial_interval`` and ``growth`` default to the mechanism's own."""
+def _mechanism(value: Any) -> str | type:
+    if isinstance(value, type) or (isinstance(value, str) and ":" in value):
+        return value
+    if not isinstance(value, str):
+        raise ValueError("must be a mechanism's name, 'file.py:Class', or a Platform class (not an instance)")
+    if value.endswith(".py"):
+        raise ValueError(f"name the class too, as in '{value}:MyMechanism'")
+    return registered_name("mechanisms", value.strip()) or one_of(*registered("mechanisms"), "none")(value)
 
-    mechanism: Annotated[Literal["cdl", "adaptive", "none"], BeforeValidator(one_of("cdl", "adaptive", "none"))] = "cdl"
+
+class PlatformSpec(_Table):
+    """The ``[platform]`` table. Every key but ``mechanism`` and ``enforcement`` is an option of the mechanism.
+
+    ``mechanism`` is a registered name, ``package.module:Class``, ``path/to/file.py:Class``, the class itself, or
+    ``"none"``. Like an agent, it may carry its options: ``"adaptive:growth=1.3"``.
+    """
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Annotated[Any, _AS_PLAIN]] = Field(init=False)
+
+    mechanism: Annotated[str | type, PlainValidator(_mechanism), _AS_PLAIN] = "cdl"
     initial_interval: Annotated[int, whole(1, MAX_PERIODS)] | None = None
     growth: Annotated[Number, Field(ge=1, le=1000)] | None = None
     enforcement: Enforcement | None = None
 
+    @property
+    def choice(self) -> Firm:
+        """The mechanism with its options, in the form that names an agent."""
+        shared = {name: value for name in ("initial_interval", "growth") if (value := getattr(self, name)) is not None}
+        return Firm(self.mechanism, **shared, **(self.model_extra or {}))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, cls):
+            return data
+        if not isinstance(data, Mapping):
+            raise ValueError(f'must be a table such as {{ mechanism = "cdl" }}, not {data!r:.60}')
+        if isinstance(named := data.get("mechanism"), str | Firm):
+            chosen = Firm.of(named)
+            data = {**data, **chosen.options, "mechanism": chosen.agent}
+        # These have no other options, so a slip is caught without loading them.
+        if str(data.get("mechanism", "cdl")).lower() in ("cdl", "adaptive", "none"):
+            for key in data.keys() - cls.model_fields.keys():
+                raise ValueError(f"unknown key {key!r}. {cls._hint(str(key))}")
+        return data
+
     @model_validator(mode="after")
     def _someone_to_enforce(self) -> Self:
         if self.mechanism == "none" and self.enforcement is not None:
-            raise ValueError('enforcement needs a mechanism. Choose "cdl" or "adaptive", or remove enforcement')
+            raise ValueError('enforcement needs a mechanism. Choose one, such as "cdl", or remove enforcement')
         return self
 
 
 class Scenario(_Table):
-    """A whole scenario. ``firms`` may also be a number, for that many ``cdl`` firms."""
+    """A whole scenario. ``firms`` may also be a number, for that many ``cdl`` firms.
+
+    ``names`` are what reports call the firms, in seat order.
+    """
 
     name: str = "scenario"
     description: str = ""
@@ -243,6 +294,7 @@ class Scenario(_Table):
     markets: Annotated[int, whole(1, MAX_MARKETS)] = 100
     seed: Annotated[int, whole(0, MAX_SEED)] = 0
     firms: Annotated[Sequence[Firm], PlainValidator(_firms), _AS_PLAIN]
+    names: Annotated[Sequence[str], BeforeValidator(_names)] | None = None
     market: MarketSpec
     platform: PlatformSpec = Field(default_factory=PlatformSpec)
 
@@ -255,6 +307,8 @@ class Scenario(_Table):
         firms = len(self.firms)
         if self.markets * firms > MAX_SEATS:
             raise ValueError(f"markets: with {firms} firms, use at most {MAX_SEATS // firms:,} markets")
+        if self.names is not None and len(self.names) != firms:
+            raise ValueError(f"names: has {len(self.names)} entries for {firms} firms. Give one for each firm")
         _check_shapes(self.market, firms)
         _check_prices(self.market, firms)
         if self.market.demand in FAMILY_NAMES:

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import FAULTS, InputError, describe
 from ..market import Demand, Market
 from ..market.families import FAMILIES
+from ..market.shocks import Shocks
 from ..plugins.files import load_class
 from ..scenario import Noise, Scenario
 from ..scenario.values import limits
@@ -137,3 +138,10 @@ def noise_sd(noise: Noise, market: Market) -> Floats:
     if noise.relative:
         return noise.relative * np.maximum(market.mean_demand(market.nash_prices).mean(axis=1), 0.0)
     return np.full(len(market.cost), noise.sd or 0.0)
+
+
+def draw_shocks(scenario: Scenario, market: Market, ids: Ints, seed: int) -> Shocks:
+    """The noise of the markets numbered ``ids``."""
+    noise, shape = scenario.market.noise, market.cost.shape
+    scale = np.broadcast_to(noise_sd(noise, market)[:, None], shape).copy()
+    return Shocks(noise.kind, scale, stream_keys(seed, ids, "shocks", shape[1]))

@@ -1,47 +1,60 @@
 """Agents in their seats: asking them for prices and reports, and telling them what happened."""
 
+import math
 import operator
 from collections.abc import Mapping
 from typing import NoReturn
 
 import numpy as np
 
-from ..agent import Agent
+from ..agent import Agent, Compliant
 from ..errors import FAULTS, AgentError, InputError, describe
 from ..platform import Report
 from ..platform.reports import check_report
 from ..scenario import Scenario
-from ..support.arrays import Floats, kernel
+from ..support.arrays import Bools, Floats, kernel
 from .engine import Engine
 
 _DECLARED = operator.attrgetter("enrolment", "clairvoyant", "pretraining_periods")
 
 
+_FINE, _CLIPPED = -1, -2
+_ROUNDING = 1e-6  # as a share of max_price: a price rounded to float32 is not out of range
+
+
 @kernel
 def clip_prices(prices: Floats, low: Floats, high: Floats) -> int:
-    """Clip in place. Returns the first firm with a price that is not finite, or -1."""
+    """Clip in place. Returns the first firm with a price that is not finite, and otherwise a negative number."""
+    found = _FINE
     for market in range(prices.shape[0]):
         for firm in range(prices.shape[1]):
-            if not np.isfinite(prices[market, firm]):
-                return firm
-            prices[market, firm] = min(max(prices[market, firm], low[market, firm]), high[market, firm])
-    return -1
+            price = prices[market, firm]
+            if not low[market, firm] <= price <= high[market, firm]:
+                if not math.isfinite(price):
+                    return firm
+                prices[market, firm], found = min(max(price, low[market, firm]), high[market, firm]), _CLIPPED
+    return found
 
 
 class Lineup:
-    """Some or all of an engine's seats, filled with agents. Any failure of theirs becomes an ``AgentError``."""
+    """Some or all of an engine's seats, filled with agents. Any failure of theirs becomes an ``AgentError``.
+
+    Attributes:
+        clipped: In how many periods each firm's price was out of its range, ``[markets, firms]``.
+    """
 
     def __init__(self, scenario: Scenario, engine: Engine, agents: Mapping[int, Agent]) -> None:
         self._engine, self._agents = engine, dict(agents)
         self._names = [firm.name for firm in scenario.firms]
+        self._low, self._high = engine.market.min_price, engine.market.max_price
         self._held = engine.prices.copy()
-        self._due = dict.fromkeys(agents, 0)
-        self._listeners = [firm for firm, agent in agents.items() if type(agent).observe is not Agent.observe]
+        self.clipped = np.zeros(self._held.shape, np.int64)
+        self._outside: tuple[int, Bools] | None = None
         for firm, agent in agents.items():
             if agent.enrolment == "learner" and not engine.learners[firm]:
                 raise InputError(
                     f'platform.mechanism: is "none", but firms[{firm}] ({self._names[firm]}) needs a platform. '
-                    'Choose "cdl" or "adaptive", or seat another agent'
+                    'Choose a mechanism, such as "cdl", or seat another agent'
                 )
             try:
                 declared = _DECLARED(agent)
@@ -54,36 +67,54 @@ class Lineup:
                     )
             except FAULTS as error:
                 self._blame(firm, error)
+        self._followers = [firm for firm, agent in agents.items() if _only_follows(agent)]
+        self._actors = {firm: agent for firm, agent in agents.items() if firm not in self._followers}
+        self._due = dict.fromkeys(self._actors, 0)
+        self._listeners = [firm for firm, agent in agents.items() if type(agent).observe is not Agent.observe]
 
     def post(self) -> tuple[Floats, int]:
         """The prices for the coming period, as a new array, and for how many periods they can be played.
 
         Seats without an agent are left for the caller to fill.
         """
-        engine = self._engine
-        span = engine.periods_left
-        for firm, agent in self._agents.items():
-            if self._due[firm] <= engine.period:
+        engine, held, due = self._engine, self._held, self._due
+        period, span = engine.period, engine.periods_left
+        if len(self._followers) == held.shape[1]:  # a platform's prices are in range already
+            prices = engine.recommended().copy()
+            return prices, span if span == 1 else engine.playable(prices, span)
+        if self._followers:
+            asked = engine.recommended()
+            for firm in self._followers:
+                held[:, firm] = asked[:, firm]
+        for firm, agent in self._actors.items():
+            if due[firm] <= period:
+                observation = engine.observation(firm)
                 try:
-                    observation = engine.observation(firm)
                     price, hold = agent.act(observation), agent.hold(observation)
                 except FAULTS as error:
                     self._blame(firm, error)
                 try:
-                    self._held[:, firm] = price
+                    held[:, firm] = price
                 except (TypeError, ValueError):
                     self._refuse(firm, f"returned {price!r:.60}: act must give one price per market")
-                if not isinstance(hold, int | np.integer) or hold < 1:
-                    self._refuse(firm, f"holds for {hold!r:.60} periods: hold must give one integer, at least 1")
-                self._due[firm] = engine.period + int(hold)
-            span = min(span, self._due[firm] - engine.period)
-        faulty = clip_prices(self._held, engine.market.min_price, engine.market.max_price)
-        if faulty >= 0:
-            self._refuse(faulty, "returned NaN, infinity or None: act must give finite prices")
-        return self._held.copy(), span if span == 1 else engine.playable(self._held, span)
+                if type(hold) is not int or hold < 1:
+                    if not isinstance(hold, int | np.integer) or hold < 1:
+                        self._refuse(firm, f"holds for {hold!r:.60} periods: hold must give one integer, at least 1")
+                    hold = int(hold)
+                due[firm] = period + hold
+            if due[firm] - period < span:
+                span = due[firm] - period
+        prices = held.copy()
+        found = clip_prices(prices, self._low, self._high)
+        if found >= 0:
+            self._refuse(found, "returned NaN, infinity or None: act must give finite prices")
+        self._outside = (period, np.abs(prices - held) > _ROUNDING * self._high) if found == _CLIPPED else None
+        return prices, span if span == 1 else engine.playable(prices, span)
 
     def observe(self) -> None:
         """Tell the agents about the span that the engine has just played."""
+        if self._outside is not None:
+            self.clipped += (self._engine.period - self._outside[0]) * self._outside[1]
         for firm in self._listeners:
             try:
                 self._agents[firm].observe(self._engine.outcome(firm))
@@ -112,3 +143,7 @@ class Lineup:
 
     def _refuse(self, firm: int, reason: str) -> NoReturn:
         raise AgentError(firm, self._names[firm], f"in period {self._engine.period + 1} {reason}") from None
+
+
+def _only_follows(agent: Agent) -> bool:
+    return all(getattr(getattr(agent, name), "__func__", None) is getattr(Compliant, name) for name in ("act", "hold"))

@@ -24,7 +24,9 @@ class Simulation:
 
     Attributes:
         metrics: Each of ``Metrics``' values, ``[markets, checkpoints, firms]``.
-        nash_profit: Expected profit per period at the Nash prices, ``[markets, firms]``.
+        market_metrics: ``consumer_surplus_change``, ``[markets, checkpoints]``.
+        nash_prices, nash_profit: The Nash prices and the expected profit per period there, ``[markets, firms]``.
+        clipped: In how many periods a firm's price was out of its range, ``[markets, firms]``.
         events: How often the platform met each of its special cases, ``[markets, firms]``.
         broken: How many of the markets break each of the paper's assumptions.
         path: If asked for, ``price`` and ``sales`` in every period, ``[markets, periods, firms]``.
@@ -32,10 +34,18 @@ class Simulation:
 
     market: Market
     metrics: dict[str, Floats]
+    market_metrics: dict[str, Floats]
+    nash_prices: Floats
     nash_profit: Floats
+    clipped: Ints
     events: dict[str, Ints]
     broken: dict[str, int]
     path: dict[str, Floats]
+
+    def monopoly(self) -> tuple[Floats, Floats]:
+        """The joint-monopoly prices, and each firm's profit per period there."""
+        prices = self.market.monopoly_prices
+        return prices, self.market.profit(prices)
 
 
 def simulate(
@@ -74,4 +84,7 @@ def simulate(
     values = metrics.values()
     if not np.isfinite(values["profit"]).all():
         raise InputError("market.demand: is NaN or infinite at some posted prices. Define it on the whole range")
-    return Simulation(engine.market, values, metrics.nash_profit, engine.events, broken, path)
+    nash = metrics.nash_prices, metrics.nash_profit
+    return Simulation(
+        engine.market, values, metrics.market_values(), *nash, lineup.clipped, engine.events, broken, path
+    )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cdl_env.market.shocks import LAST, MEAN, NOISE_KINDS, SQUARES, sell
+from cdl_env.market.shocks import LAST, MEAN, SQUARES, Shocks
 from cdl_env.support.streams import Stream, stream_keys
 
 
@@ -13,7 +13,7 @@ def stream(markets=1, purpose="test", seed=0):
 def sales(kind, mean, markets, start=0, periods=1, sd=0.5):
     drawn = np.empty((3, markets, 1))
     keys = stream_keys(0, np.arange(markets), "shocks", 1)
-    sell(NOISE_KINDS.index(kind), np.full(markets, sd), keys, np.full((markets, 1), mean), start, periods, drawn)
+    Shocks(kind, np.full((markets, 1), sd), keys).sell(np.full((markets, 1), mean), start, periods, drawn)
     return drawn[:, :, 0]
 
 
@@ -53,7 +53,7 @@ def test_uniform_noise_has_the_stated_deviation():
     assert stats.kstest(sales("uniform", 2.0, 100_000)[LAST], "uniform", (2 - half, 2 * half)).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("kind", NOISE_KINDS)
+@pytest.mark.parametrize("kind", ["normal", "uniform", "lognormal", "poisson"])
 def test_a_span_summarises_the_same_draws_as_single_periods(kind):
     singles = np.array([sales(kind, 4.0, 5, start=period)[LAST] for period in range(10, 60)])
     span = sales(kind, 4.0, 5, start=10, periods=50)

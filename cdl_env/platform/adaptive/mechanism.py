@@ -66,7 +66,7 @@ class AdaptivePlatform(Platform):
     def estimator(self) -> Estimator:
         return PooledEstimator(self.cost, self.learners)
 
-    def _prepare(self, stage: int) -> tuple[int, int, Floats]:
+    def plan_stage(self, stage: int) -> tuple[int, int, Floats]:
         """Step 0. Experiments are centred on the base prices, or as near as the price limits allow."""
         learners = int(self.learners.sum())
         # Turning the design over in every other stage cancels the bias from products of two firms' experiments.
@@ -86,11 +86,11 @@ class AdaptivePlatform(Platform):
         self._centre = np.clip(self.base_prices, self.min_price + delta, self.max_price - delta)
         return intervals, length, delta
 
-    def _set_prices(self, interval: int) -> tuple[Floats, Bools]:
+    def set_prices(self, interval: int) -> tuple[Floats, Bools]:
         """Step 1: every learner adds or subtracts its δ."""
         return self._centre + self._signs[interval] * self._delta, self.learners
 
-    def _compute_equilibrium(self, reports: Reports) -> Floats:
+    def compute_equilibrium(self, reports: Reports) -> Floats:
         """Step 3, within reach of the prices at which the reports were estimated."""
         self._reports = self._checked(reports)
         reach = np.maximum(self._margin(self._centre), self._delta)

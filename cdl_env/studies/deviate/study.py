@@ -120,7 +120,7 @@ def deviate_study(
         "periods": scenario.periods,
         "seed": scenario.seed,
         "firm": seat,
-        "mechanism": scenario.platform.mechanism,
+        "mechanism": scenario.platform.choice.name,
         "enforcement": rules and rules.model_dump(),
         "deviations": entries,
         "baseline": _described(lineups[0]) | levels(played[0]),

@@ -1,14 +1,13 @@
 """Showing an agent its own rows of a wide batch, and no others."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ...agent import Observation, Outcome, Seat
 from ...platform import Signal
 from ...simulation.engine import Engine
-from ...support.arrays import Floats, Ints, frozen
+from ...support.arrays import Floats, Ints
 from ...support.streams import Stream
 
 
@@ -50,6 +49,9 @@ class Rows:
     def prices(self) -> Floats:
         return self._engine.prices.take(self._rows, axis=0)
 
+    def recommended(self) -> Floats:
+        return self._engine.recommended().take(self._rows, axis=0)
+
     def playable(self, prices: Floats, periods: int) -> int:
         """No penalty ends a span, since a tournament has no enforcement."""
         return periods
@@ -62,12 +64,11 @@ class Rows:
 
     def observation(self, firm: int) -> Observation:
         engine, rows = self._engine, self._rows
-        if engine.platform is not None and (signal := engine.platform.signal) is not self._whole_signal:
-            cut: Any = {name: frozen(getattr(signal, name)[rows]) for name in ("prices", "base_prices", "delta")}
-            self._whole_signal, self._signal = signal, replace(signal, **cut)
+        if (signal := engine.signal_for(firm)) is not self._whole_signal:
+            self._whole_signal, self._signal = signal, signal and signal.take(rows)
         own = self._seen.before[firm].take(rows, axis=1)
         return Observation(
-            engine.period, self.prices, own[0], own[1], self._signal, engine.periods_left, own[2], own[3]
+            engine.period, self.prices, own[0], own[1], self._signal, engine.holds_for(firm), own[2], own[3]
         )
 
     def outcome(self, firm: int) -> Outcome:

@@ -1,0 +1,91 @@
+"""Finding mechanisms by name, and opening their platforms."""
+
+from dataclasses import dataclass
+from importlib.metadata import EntryPoint
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import FAULTS, InputError, describe, did_you_mean
+from ..platform import Platform
+from ..scenario import Firm, Scenario
+from ..support.entry_points import registered, registered_name
+from ..support.streams import Stream
+from .files import load_class, source_files
+from .options import checked_options, own_copy
+
+#: How many arguments of a platform's constructor the engine supplies, before the options.
+SUPPLIED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Mechanism:
+    """A class of platform with checked options. ``label`` is how the user named it."""
+
+    cls: type[Platform]
+    options: dict[str, Any]
+    label: str
+
+    @classmethod
+    def of(cls, named: Firm) -> "Mechanism":
+        """From a name, a reference or a class, with options."""
+        found = mechanism_class(named.agent)
+        return cls(found, checked_options(found, named, SUPPLIED), named.label)
+
+    def open(self, random: Stream, horizon: int, *supplied: Any) -> Platform:
+        """A new platform. The stream and the horizon go in first, because the constructor plans a stage."""
+        platform = self.cls.__new__(self.cls)
+        platform.random, platform.horizon = random, horizon
+        self.cls.__init__(platform, *supplied, **own_copy(self.options))
+        if not hasattr(platform, "signal"):
+            raise ValueError("its constructor must call super().__init__ with its first five arguments")
+        return platform
+
+    def files(self) -> list[Path]:
+        """The user's source code behind it."""
+        return source_files(self.cls)
+
+    def same_as(self, other: "Mechanism") -> bool:
+        """Whether firms that name these two share a platform."""
+        return (
+            self.cls is other.cls
+            and self.options.keys() == other.options.keys()
+            and all(v is other.options[k] or np.array_equal(v, other.options[k]) for k, v in self.options.items())
+        )
+
+
+def load_entry(entry: EntryPoint) -> Any:
+    """What an installed package registered."""
+    try:
+        return entry.load()
+    except FAULTS as error:
+        raise InputError(f"{entry.name} is registered as {entry.value}, which raised {describe(error)}") from error
+
+
+def mechanism_class(mechanism: str | type) -> type[Platform]:
+    """The class behind a registered name, ``package.module:Class`` or ``path/to/file.py:Class``."""
+    if isinstance(mechanism, str):
+        if (name := registered_name("mechanisms", mechanism)) is not None:
+            mechanism = load_entry(registered("mechanisms")[name])
+        elif ":" in mechanism:
+            mechanism = load_class(mechanism)
+        else:
+            raise InputError(f"unknown mechanism {mechanism!r}. {did_you_mean(mechanism, registered('mechanisms'))}")
+    if not (isinstance(mechanism, type) and issubclass(mechanism, Platform)):
+        raise InputError(f"{mechanism!r} must be a subclass of cdl_env.platform.Platform")
+    return mechanism
+
+
+def scenario_mechanism(scenario: Scenario) -> Mechanism | None:
+    """The mechanism of the scenario's ``[platform]`` table, unless it is ``"none"``."""
+    try:
+        return None if scenario.platform.mechanism == "none" else Mechanism.of(scenario.platform.choice)
+    except InputError as error:
+        raise InputError(f"platform.mechanism: {error}") from error
+
+
+def mechanism_files(scenario: Scenario) -> list[Path]:
+    """The user's source code behind the scenario's own mechanism. ``agent_files`` covers those that firms bring."""
+    mechanism = scenario_mechanism(scenario)
+    return [] if mechanism is None else mechanism.files()

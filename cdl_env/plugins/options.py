@@ -1,0 +1,63 @@
+"""The options of an agent or a mechanism: the named arguments of its constructor."""
+
+import copy
+import inspect
+import typing
+from functools import cache
+from typing import Any
+
+import numpy as np
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from ..errors import InputError, did_you_mean
+from ..scenario import Firm
+from ..scenario.values import explained
+
+_OPTIONS = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
+
+
+@cache
+def options_of(cls: type, positional: int = 0) -> dict[str, inspect.Parameter]:
+    """The constructor's named arguments, after the first ``positional`` ones, which the engine supplies."""
+    parameters = list(inspect.signature(cls).parameters.values())
+    return {
+        p.name: p
+        for place, p in enumerate(parameters)
+        if p.kind == p.KEYWORD_ONLY or (place >= positional and p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL))
+    }
+
+
+def own_copy(options: dict[str, Any]) -> dict[str, Any]:
+    """Options with containers of their own, so that what an instance writes in them reaches no other."""
+    return options | {k: copy.deepcopy(v) for k, v in options.items() if isinstance(v, list | dict | set | np.ndarray)}
+
+
+def checked_options(cls: type, firm: Firm, positional: int = 0) -> dict[str, Any]:
+    """The options that ``firm`` gives, checked against the annotations of the constructor."""
+    known = options_of(cls, positional)
+    takes_any = any(p.kind == p.VAR_KEYWORD for p in inspect.signature(cls).parameters.values())
+    for name in firm.options:
+        if name not in known and not takes_any:
+            hint = did_you_mean(name, known) if known else "It takes none."
+            raise InputError(f"{firm.name} has no option {name!r}. {hint}")
+    for name, parameter in known.items():
+        if parameter.default is parameter.empty and name not in firm.options:
+            raise InputError(f"{firm.name} needs the option {name}: write {firm.name}:{name}=...")
+    options, validators = dict(firm.options), _validators(cls, tuple(known))
+    for name in options.keys() & validators.keys():
+        try:
+            (options[name],) = validators[name].validate_python((options[name],))
+        except ValidationError as error:
+            reason = str(explained(error)).splitlines()[0].partition(": ")[2]
+            raise InputError(f"{firm.name}'s option {name} is {options[name]!r:.60}: {reason}") from None
+    return options
+
+
+@cache
+def _validators(cls: Any, options: tuple[str, ...]) -> dict[str, TypeAdapter[Any]]:
+    try:
+        hints = typing.get_type_hints(cls.__init__, include_extras=True)
+    except NameError:  # annotations that only a type checker can resolve
+        return {}
+    # Wrapped in a tuple, because pydantic refuses a config for a bare dataclass or model.
+    return {name: TypeAdapter(tuple[hint], config=_OPTIONS) for name, hint in hints.items() if name in options}  # type: ignore[valid-type]

@@ -1,0 +1,145 @@
+"""Platforms at work: which firms each one serves, and what passes between them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NoReturn
+
+import numpy as np
+
+from ..agent import Enrolment
+from ..errors import FAULTS, AgentError, InputError, describe
+from ..market import SolverError
+from ..platform import CDLPlatform, Platform, Reports, Signal
+from ..plugins.agents import own_platform
+from ..plugins.mechanisms import Mechanism, scenario_mechanism
+from ..scenario import Scenario
+from ..support.arrays import Bools, Floats
+from ..support.streams import Stream
+
+
+@dataclass(frozen=True)
+class Group:
+    """The firms on one platform.
+
+    Attributes:
+        members: ``[firms]``.
+        public: Whether it is the scenario's platform: the one that enforces, and that outsiders hear.
+        brought: Whether its firms named the mechanism, so that its faults are theirs.
+    """
+
+    mechanism: Mechanism
+    members: Bools
+    public: bool
+    brought: bool
+
+
+def group_firms(scenario: Scenario, enrolments: Sequence[Enrolment]) -> list[Group]:
+    """Sort the enrolled firms onto platforms, the public one first.
+
+    Firms that name the same mechanism share a platform, and the rest follow the scenario's. Where no learner
+    follows that, and the learners share just one other, it takes its place.
+    """
+    usual, seats = scenario_mechanism(scenario), np.arange(len(enrolments))
+    followers = np.array(enrolments) != "none"
+    learners = np.array(enrolments) == "learner"
+    shared: list[Group] = []
+    lone: list[Group] = []
+    for seat in np.flatnonzero(learners).tolist():
+        named, alone = own_platform(scenario.firms[seat]) or (None, False)
+        if named is None or (
+            usual is not None and named.same_as(usual if named.options else replace(usual, options={}))
+        ):
+            named = usual
+        if named is None or (named is usual and not alone):
+            continue
+        followers[seat] = False
+        joined = None if alone else next((group for group in shared if group.mechanism.same_as(named)), None)
+        if joined is None:
+            (lone if alone else shared).append(Group(named, seats == seat, False, True))
+        else:
+            joined.members[seat] = True
+    if len(shared) == 1 and not (followers & learners).any():
+        return [replace(shared[0], members=shared[0].members | followers, public=True), *lone]
+    return ([Group(usual, followers, True, False)] if usual is not None and followers.any() else []) + shared + lone
+
+
+class Host:
+    """One platform and its learners' estimator. A fault in either becomes an error that names the mechanism.
+
+    Args:
+        limits: The firms' ``min_price``, ``max_price`` and ``cost``.
+    """
+
+    def __init__(
+        self, group: Group, learners: Bools, first: Floats, limits: Sequence[Floats], random: Stream, horizon: int
+    ) -> None:
+        self.group, self.learners, self._period = group, group.members & learners, 0
+        mechanism = group.mechanism
+        if not self.learners.any():  # nobody experiments or reports, so only the paper's clock is left
+            clock = {name: value for name, value in mechanism.options.items() if name in ("initial_interval", "growth")}
+            mechanism = replace(mechanism, cls=CDLPlatform, options=clock)
+        try:
+            self.platform = mechanism.open(random, horizon, first, *limits, self.learners)
+            self._estimator = self.platform.estimator()
+        except FAULTS as error:
+            self._blame(error)
+        #: Whether every firm is told the same.
+        self.open = type(self.platform).tell is Platform.tell
+        self._told: dict[int, Signal] = {}
+
+    def signal_for(self, firm: int, last_prices: Floats) -> Signal:
+        """What the platform tells one firm. It is asked once an interval."""
+        if self.open:
+            return self.platform.signal
+        if firm not in self._told:
+            try:
+                told, whole = self.platform.tell(firm, last_prices.copy()), self.platform.signal
+                if not isinstance(told, Signal) or np.shape(told.prices) != whole.prices.shape:
+                    raise ValueError("tell must return a Signal with prices of shape [markets, firms]")
+                if self.group.members[firm] and (told.prices[:, firm] != whole.prices[:, firm]).any():
+                    raise ValueError("tell changed a firm's own price. Choose each firm's price in set_prices")
+            except FAULTS as error:
+                self._blame(error)
+            self._told[firm] = told
+        return self._told[firm]
+
+    def advance(self, prices: Floats, sales: Floats, periods: int, squares: Floats) -> bool:
+        """Record a span, and say whether reports are now due."""
+        platform = self.platform
+        if self._told and periods == platform.periods_left:
+            self._told = {}
+        self._period += periods
+        try:
+            self._estimator.observe(prices, sales, periods, squares)
+            platform.advance(periods)
+        except FAULTS as error:
+            self._blame(error)
+        return platform.periods_left == 0
+
+    def estimate(self) -> Reports:
+        """The learners' honest reports on the stage that has ended."""
+        try:
+            reports = self._estimator.estimate()
+            if not isinstance(reports, Reports):
+                raise ValueError(f"its estimator gave {reports!r:.60}, and must give cdl_env.platform.Reports")
+            for firm in np.flatnonzero(self.learners & ~np.isfinite(reports.alpha + reports.beta).all(axis=0)):
+                raise ValueError(f"its estimator gave firm {firm} a report that is not finite")
+        except FAULTS as error:
+            self._blame(error)
+        return reports
+
+    def submit(self, reports: Reports, clairvoyants: Callable[[Floats], Floats] | None) -> None:
+        """Let the platform answer, and open its next stage."""
+        self._told = {}
+        try:
+            self.platform.submit(reports, clairvoyants)
+        except SolverError:
+            raise
+        except FAULTS as error:
+            self._blame(error)
+
+    def _blame(self, error: BaseException) -> NoReturn:
+        label, reason = self.group.mechanism.label, f"in period {self._period + 1} raised {describe(error)}"
+        if self.group.brought:
+            raise AgentError(int(np.argmax(self.learners)), label, reason) from error
+        raise InputError(f"platform.mechanism ({label}) {reason}") from error
