@@ -28,6 +28,7 @@ class Seat:
         enrolments: Every firm's standing with the platform; all ``"none"`` where there is no platform.
         random: Its own random numbers, one stream per market.
         truth: The true markets, for an agent that declares itself ``clairvoyant``; otherwise ``None``.
+        first_price: Where the scenario starts it, ``[markets]``, or ``None`` if the scenario does not say.
     """
 
     firm: int
@@ -40,6 +41,7 @@ class Seat:
     enrolments: tuple[Enrolment, ...]
     random: "Stream"
     truth: "Market | None" = None
+    first_price: "Floats | None" = None
 
     @property
     def rivals(self) -> "Bools":
@@ -104,12 +106,14 @@ class Agent(ABC):
         clairvoyant: Whether it is handed the true markets, as ``seat.truth``. Results say so.
         pretraining_periods: How many periods it learned from before the scored ones. Results say so.
         batch_limit: The most markets that it can take at once, if memory sets a limit.
+        caveat: What a reader should know wherever it is ranked.
     """
 
     enrolment: Enrolment = "none"
     clairvoyant: bool = False
     pretraining_periods: int = 0
     batch_limit: int | None = None
+    caveat: str = ""
     seat: Seat
 
     def start(self, seat: Seat) -> None:
