@@ -24,16 +24,12 @@ class _Bandit(Agent):
 
     def start(self, seat: Seat) -> None:
         self._grid = even_grid(np.clip(seat.cost, seat.min_price, seat.max_price), seat.max_price, self._prices)
-        self._rows = np.arange(seat.markets)
+        self._starts = np.arange(seat.markets) * self._prices
         self._scale = np.full(seat.markets, self._profit_scale or 0.0)
 
     def _post(self, arms: Ints) -> Floats:
         self._arms = arms
-        return self._grid[self._rows, arms]
-
-    def _widen_scale(self, profit: Floats) -> None:
-        if self._profit_scale is None:
-            np.maximum(self._scale, profit, out=self._scale)
+        return self._grid.take(self._starts + arms)
 
 
 class UCB(_Bandit):
@@ -43,54 +39,86 @@ class UCB(_Bandit):
     Args:
         prices: How many prices the grid has, from its cost or lowest price to its highest.
         profit_scale: The profit that counts as a reward of 1. The default is the largest profit or loss so far.
+        eliminate: As in the paper, drop a price for good once its upper bound is below another's lower bound, and
+            break ties at random.
     """
 
-    def __init__(self, prices: Arms = 15, profit_scale: PositiveFloat | None = None) -> None:
+    def __init__(self, prices: Arms = 15, profit_scale: PositiveFloat | None = None, eliminate: bool = False) -> None:
         super().__init__(prices, profit_scale)
+        self._eliminate = eliminate
 
     def start(self, seat: Seat) -> None:
         super().start(seat)
         self._order = seat.random.uniform(self._prices).argsort(axis=1)
-        self._record = np.zeros((seat.markets, 4, self._prices))
+        self._record = np.zeros((4, self._prices, seat.markets))
 
     def act(self, observation: Observation) -> ArrayLike:
         if observation.period < self._prices:
             return self._post(self._order[:, observation.period].copy())
-        return self._post(_highest_bound(self._record, self._scale, math.log(observation.period)))
+        bonus = self._record, self._scale, math.log(observation.period)
+        return self._post(_survivor(*bonus, self.seat.random.uniform()) if self._eliminate else _highest(*bonus))
 
     def observe(self, outcome: Outcome) -> None:
-        self._widen_scale(np.abs(outcome.profit))
-        _count(self._record, self._arms, outcome.profit)
+        _count(self._record, self._arms, outcome.profit, self._scale, self._profit_scale is None)
 
 
 @kernel
-def _highest_bound(record: Floats, scale: Floats, log_t: float) -> Ints:
-    """Maximise mean + sqrt(ln t / n · min(1/4, variance + sqrt(2 ln t / n))), in units of ``scale``."""
-    arms = np.zeros(len(record), np.int64)
+def _bonuses(record: Floats, scale: Floats, log_t: float) -> Floats:
+    """sqrt(ln t / n · min(1/4, variance + sqrt(2 ln t / n))), in units of ``scale``: ``[prices, markets]``."""
+    bonuses = np.empty(record.shape[1:])
     root, doubled = math.sqrt(log_t), math.sqrt(2 * log_t)
-    for k in range(len(record)):
-        highest = -np.inf
-        for arm in range(record.shape[2]):
-            mean, shrink = record[k, _MEAN, arm], record[k, _ROOT, arm]
-            bound = mean + root * shrink * scale[k] / 2
-            if bound > highest:
-                variance = record[k, _SQUARES, arm] * shrink**2 + scale[k] ** 2 * doubled * shrink
-                if variance < scale[k] ** 2 / 4:
-                    bound = mean + root * shrink * math.sqrt(variance)
-                if bound > highest:
-                    highest, arms[k] = bound, arm
+    for arm in range(record.shape[1]):
+        for k in range(len(scale)):
+            shrink, unit = record[_ROOT, arm, k], scale[k] * scale[k]
+            variance = record[_SQUARES, arm, k] * (shrink * shrink) + unit * doubled * shrink
+            bonuses[arm, k] = root * shrink * math.sqrt(min(variance, unit / 4))
+    return bonuses
+
+
+@kernel
+def _highest(record: Floats, scale: Floats, log_t: float) -> Ints:
+    """The lowest price whose mean plus bonus is the highest."""
+    bonuses = _bonuses(record, scale, log_t)
+    arms, highest = np.zeros(len(scale), np.int64), np.full(len(scale), -np.inf)
+    for arm in range(len(bonuses)):
+        for k in range(len(scale)):
+            bound = record[_MEAN, arm, k] + bonuses[arm, k]
+            arms[k] = arm if bound > highest[k] else arms[k]
+            highest[k] = max(bound, highest[k])
     return arms
 
 
 @kernel
-def _count(record: Floats, arms: Ints, profit: Floats) -> None:
-    for k in range(len(arms)):
-        arm = arms[k]
-        record[k, _COUNT, arm] += 1
-        gap = profit[k] - record[k, _MEAN, arm]
-        record[k, _MEAN, arm] += gap / record[k, _COUNT, arm]
-        record[k, _SQUARES, arm] += gap * (profit[k] - record[k, _MEAN, arm])
-        record[k, _ROOT, arm] = 1 / math.sqrt(record[k, _COUNT, arm])
+def _survivor(record: Floats, scale: Floats, log_t: float, uniform: Floats) -> Ints:
+    """Drop the prices that are beaten, by giving them a mean of −∞, and draw one of those with the highest bound."""
+    bonuses, arms = _bonuses(record, scale, log_t), np.zeros(len(scale), np.int64)
+    for k in range(len(scale)):
+        assured, highest, ties = -np.inf, -np.inf, 0
+        for arm in range(len(bonuses)):
+            assured = max(assured, record[_MEAN, arm, k] - bonuses[arm, k])
+            highest = max(highest, record[_MEAN, arm, k] + bonuses[arm, k])
+        for arm in range(len(bonuses)):
+            bound = record[_MEAN, arm, k] + bonuses[arm, k]
+            ties += bound == highest
+            if bound < assured:
+                record[_MEAN, arm, k] = -np.inf
+        left = int(uniform[k] * ties)
+        for arm in range(len(bonuses)):
+            if record[_MEAN, arm, k] + bonuses[arm, k] == highest:
+                arms[k], left = arm if left == 0 else arms[k], left - 1
+    return arms
+
+
+@kernel
+def _count(record: Floats, arms: Ints, profit: Floats, scale: Floats, widen: bool) -> None:
+    for k, arm in enumerate(arms):
+        if widen:
+            scale[k] = max(scale[k], abs(profit[k]))
+        record[_COUNT, arm, k] += 1
+        gap = profit[k] - record[_MEAN, arm, k]
+        record[_MEAN, arm, k] += gap / record[_COUNT, arm, k]
+        record[_SQUARES, arm, k] += gap * (profit[k] - record[_MEAN, arm, k])
+        record[_ROOT, arm, k] = 1 / math.sqrt(record[_COUNT, arm, k])
 
 
 class Exp3(_Bandit):
@@ -116,38 +144,39 @@ class Exp3(_Bandit):
         super().start(seat)
         arms = self._prices
         self._gamma = self._given_gamma or min(1.0, math.sqrt(arms * math.log(arms) / ((math.e - 1) * seat.periods)))
-        self._weights = np.full((seat.markets, arms), 1 / arms)
+        self._weights = np.full((arms, seat.markets), 1 / arms)
 
     def act(self, observation: Observation) -> ArrayLike:
         return self._post(_sample(self._weights, self._gamma, self.seat.random.uniform()))
 
     def observe(self, outcome: Outcome) -> None:
-        self._widen_scale(outcome.profit)
-        _reweigh(self._weights, self._gamma, self._arms, outcome.profit, self._scale)
+        _reweigh(self._weights, self._gamma, self._arms, outcome.profit, self._scale, self._profit_scale is None)
 
 
 @kernel
 def _sample(weights: Floats, gamma: float, uniform: Floats) -> Ints:
-    """Draw arm j with probability (1 − γ) w_j + γ / K. Each market's weights sum to 1."""
-    arms, even = np.zeros(len(weights), np.int64), gamma / weights.shape[1]
-    for k in range(len(weights)):
-        total, passed = 0.0, 0
-        for arm in range(weights.shape[1] - 1):
-            total += (1 - gamma) * weights[k, arm] + even
-            passed += total < uniform[k]
-        arms[k] = passed
+    """Draw arm j with probability (1 − γ) w_j + γ / K. Each market's weights, ``[prices, markets]``, sum to 1."""
+    arms, total, even = np.zeros(len(uniform), np.int64), np.zeros(len(uniform)), gamma / len(weights)
+    for arm in range(len(weights) - 1):
+        for k in range(len(uniform)):
+            total[k] += (1 - gamma) * weights[arm, k] + even
+            arms[k] += total[k] < uniform[k]
     return arms
 
 
 @kernel
-def _reweigh(weights: Floats, gamma: float, arms: Ints, profit: Floats, scale: Floats) -> None:
-    even = gamma / weights.shape[1]
-    for k in range(len(weights)):
+def _reweigh(weights: Floats, gamma: float, arms: Ints, profit: Floats, scale: Floats, widen: bool) -> None:
+    even, total = gamma / len(weights), np.zeros(len(arms))
+    for k, arm in enumerate(arms):
+        if widen:
+            scale[k] = max(scale[k], profit[k])
         if profit[k] > 0:  # a loss is a reward of 0
-            chance = (1 - gamma) * weights[k, arms[k]] + even
-            weights[k, arms[k]] *= math.exp(even * min(profit[k] / scale[k], 1.0) / chance)
-            total = 0.0
-            for arm in range(weights.shape[1]):
-                total += weights[k, arm]
-            for arm in range(weights.shape[1]):
-                weights[k, arm] *= 1 / total
+            chance = (1 - gamma) * weights[arm, k] + even
+            weights[arm, k] *= math.exp(even * min(profit[k] / scale[k], 1.0) / chance)
+    for arm in range(len(weights)):
+        for k in range(len(arms)):
+            total[k] += weights[arm, k]
+    shares = 1 / total
+    for arm in range(len(weights)):
+        for k in range(len(arms)):
+            weights[arm, k] *= shares[k]

@@ -2,11 +2,15 @@
 
 from typing import Annotated
 
+import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
 from cdl_env.agent import Agent, Observation, Outcome, Seat
+from cdl_env.errors import InputError
 from cdl_env.platform import CDLPlatform
+
+from .linear_demand import LinearDemandAgent
 
 
 class BesbesZeevi(Agent):
@@ -17,6 +21,8 @@ class BesbesZeevi(Agent):
         rho: ρ, as a share of its price range. The default is CDL's experiment on the range from 0 to 6.
         initial_interval: I_0.
         growth: v, in I_n = floor(I_0 v^n).
+        pooled: Play the variant behind the paper's tables: the price and then that price plus ρ t^(-1/4), for one
+            period each, and a line through all periods so far.
     """
 
     def __init__(
@@ -24,13 +30,22 @@ class BesbesZeevi(Agent):
         rho: Annotated[float, Field(ge=1e-6, le=1e6)] = 1 / 6,
         initial_interval: Annotated[int, Field(ge=1, le=10**9)] = 1,
         growth: Annotated[float, Field(ge=1, le=1000)] = 2.0,
+        pooled: bool = False,
     ) -> None:
+        if pooled and (initial_interval, growth) != (1, 2):
+            raise InputError("initial_interval and growth do not apply with pooled, whose intervals are one period")
+        self._pooled = _Pooled(rho) if pooled else None
         self._rho, self._initial_interval, self._growth = rho, initial_interval, growth
 
     def start(self, seat: Seat) -> None:
         self._unit = self._rho * (seat.max_price - seat.min_price)
+        if self._pooled:
+            self._pooled.seat = seat
+            self._pooled.start(seat)
 
     def act(self, observation: Observation) -> ArrayLike:
+        if self._pooled:
+            return self._pooled.act(observation)
         if observation.period == 0:
             # The policy is CDL for one firm, with prices counted in units of ρ.
             seat = self.seat
@@ -43,11 +58,38 @@ class BesbesZeevi(Agent):
         return self._alone.signal.prices[:, 0] * self._unit
 
     def hold(self, observation: Observation) -> int:
-        return self._alone.periods_left
+        return 1 if self._pooled else self._alone.periods_left
 
     def observe(self, outcome: Outcome) -> None:
+        if self._pooled:
+            self._pooled.observe(outcome)
+            return
         posted = outcome.prices[:, self.seat.firm] / self._unit
         self._estimator.observe(posted[:, None], outcome.sales[:, None], outcome.periods)
         self._alone.advance(outcome.periods)
         if self._alone.reports_due:
             self._alone.submit(self._estimator.estimate())
+
+
+class _Pooled(LinearDemandAgent):
+    """Posts p in odd periods and p + ρ t^(-1/4) in even ones, and then refits its line to all periods."""
+
+    def __init__(self, rho: float) -> None:
+        super().__init__(ignore_rivals=True)
+        self._rho = rho
+
+    def act(self, observation: Observation) -> ArrayLike:
+        seat, t = self.seat, observation.period + 1
+        if t == 1:
+            self._price = observation.prices[:, seat.firm].copy()
+        elif t % 2:
+            level, slope = self.demand_line(observation.prices)
+            # The paper's numbers need the point where profit is flat even on a line that slopes up.
+            flat = (seat.cost - level / np.where(slope == 0, 1.0, slope)) / 2
+            self._price = np.where(slope == 0, self._price, flat.clip(seat.min_price, seat.max_price))
+        else:
+            step = self._rho * t**-0.25 * self.width
+            if t == 2:  # from the top of the range, an experiment upward would never show a slope
+                step = np.where(self._price < seat.max_price, step, -step)
+            return np.clip(self._price + step, seat.min_price, seat.max_price)
+        return self._price

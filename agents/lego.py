@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 from pydantic import PositiveFloat
 
 from cdl_env.agent import Observation, Outcome, Seat
+from cdl_env.support.arrays import Bools, Floats, kernel
 
-from .linear_demand import LinearDemandAgent
+from .linear_demand import COST, HIGH, LOW, LinearDemandAgent
 
 
 class LEGO(LinearDemandAgent):
@@ -25,14 +26,14 @@ class LEGO(LinearDemandAgent):
         self, exploration: PositiveFloat = 0.5, step: PositiveFloat = 1.0, beta: PositiveFloat | None = None
     ) -> None:
         super().__init__()
-        self._exploration, self._step, self._known = exploration, step, beta
+        self._exploration, self._step, self._known = exploration, float(step), beta
 
     def start(self, seat: Seat) -> None:
         super().start(seat)
         self._length = max(math.ceil(min(self._exploration, 1e9) * math.sqrt(seat.periods)), len(self.columns) + 2)
         self._exploring = np.full(seat.markets, self._known is None)
         self._any_exploring = self._known is None
-        self._beta = np.full(seat.markets, self._known or 1.0)
+        self._beta = np.full(seat.markets, self._known or 1.0, float)
         self._steps = np.zeros(seat.markets)
 
     def act(self, observation: Observation) -> ArrayLike:
@@ -44,13 +45,25 @@ class LEGO(LinearDemandAgent):
             ready = self._exploring & (slope < 0)
             self._beta[ready], self._exploring[ready] = -slope[ready], False
             self._any_exploring = bool(self._exploring.any())
-        self._steps += ~self._exploring
-        last = observation.prices[:, self.seat.firm]
-        gradient = observation.sales - self._beta * (last - self.seat.cost)
-        climbed = last + self._step / (self._beta * np.maximum(self._steps, 1)) * gradient
+        last = observation.prices[:, self.seat.firm].copy()
+        climbed = _climb(last, observation.sales, self.limits, self._beta, self._steps, self._exploring, self._step)
         # An exploring market has drawn in every period, so its draws are the same in any batch.
         return np.where(self._exploring, self.seat.random_prices(), climbed) if self._any_exploring else climbed
 
     def observe(self, outcome: Outcome) -> None:
         if self._any_exploring:
             super().observe(outcome)
+
+
+@kernel
+def _climb(
+    prices: Floats, sales: Floats, limits: Floats, beta: Floats, steps: Floats, exploring: Bools, step: float
+) -> Floats:
+    """One projected step up the gradient of profit, counted in ``steps`` where a market has stopped exploring."""
+    climbed = np.empty(len(prices))
+    for k in range(len(prices)):
+        steps[k] += not exploring[k]
+        gradient = sales[k] - beta[k] * (prices[k] - limits[COST, k])
+        price = prices[k] + step / (beta[k] * max(steps[k], 1.0)) * gradient
+        climbed[k] = min(max(price, limits[LOW, k]), limits[HIGH, k])
+    return climbed

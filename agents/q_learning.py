@@ -1,4 +1,4 @@
-"""Tabular Q-learning, from Calvano, Calzolari, Denicolò and Pastorello (2020). The rule is in ``cdl_env.q_rule``."""
+"""Tabular Q-learning, from Calvano, Calzolari, Denicolò and Pastorello (2020). The rule is in ``simulation/q_rule``."""
 
 import math
 from typing import Literal
@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from cdl_env.agent import Agent, Observation, Outcome, Seat
 from cdl_env.simulation import q_rule, q_tables
 from cdl_env.support.arrays import Floats
+
+from .repricers import cheapest
 
 _SAMPLING_SHARE = 0.05
 _DECAYS_PER_HORIZON = 20.0
@@ -68,7 +70,8 @@ class QLearning(Agent):
             'Use less memory, fewer prices or fewer markets, or state = "lowest_rival"',
         )
         grids = self._grids(seat)
-        self._grid, self._rows = grids[:, seat.firm], np.arange(seat.markets)
+        self._grid, self._rows = grids[:, seat.firm].copy(), np.arange(seat.markets)
+        self._rivals, self._starts = np.flatnonzero(seat.rivals), self._rows * prices
         self._seen_grids = grids if self._sees_all else grids[:, [seat.firm]]
         self._spacing = q_tables.spacing(self._seen_grids)
         self._retention = math.exp(-(_DECAYS_PER_HORIZON / seat.periods if self._decay is None else self._decay))
@@ -93,7 +96,7 @@ class QLearning(Agent):
             self._chosen = q_rule.choose_in_markets(
                 self.tables.greedy, self._state, random.keys, period, self._exploration, self._prices
             )
-        return self._grid[self._rows, self._chosen]
+        return self._grid.take(self._starts + self._chosen)
 
     def observe(self, outcome: Outcome) -> None:
         after = q_rule.remember(self._state, self._seen(outcome.prices), *self._spacing, self._prices, self._states)
@@ -131,4 +134,4 @@ class QLearning(Agent):
     def _seen(self, posted: Floats) -> Floats:
         if self._sees_all:
             return posted
-        return posted[:, self.seat.rivals].min(axis=1, keepdims=True)
+        return cheapest(posted, self._rivals)[:, None]

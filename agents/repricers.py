@@ -7,8 +7,19 @@ from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeFloat
 
 from cdl_env.agent import Agent, Observation, Seat
+from cdl_env.support.arrays import Bools, Floats, Ints, kernel
 
 Share = Annotated[float, Field(ge=0, le=1)]
+
+
+@kernel
+def cheapest(prices: Floats, firms: Ints) -> Floats:
+    """The lowest of these firms' prices in each market."""
+    lowest = np.full(len(prices), np.inf)
+    for firm in firms:
+        for k in range(len(prices)):
+            lowest[k] = min(lowest[k], prices[k, firm])
+    return lowest
 
 
 class Undercut(Agent):
@@ -33,7 +44,7 @@ class Undercut(Agent):
     def act(self, observation: Observation) -> ArrayLike:
         if observation.period == 0 or not len(self._rivals):
             return self.seat.max_price
-        price = np.maximum(observation.prices.T[self._rivals].min(axis=0) - self._cut, self._floor)
+        price = np.maximum(cheapest(observation.prices, self._rivals) - self._cut, self._floor)
         if self._reset:
             return np.where(observation.prices[:, self.seat.firm] <= self._floor, self.seat.max_price, price)
         return price
@@ -86,13 +97,22 @@ class GrimTrigger(Agent):
         self._cooperative = agreed[:, own]
         slack = self._tolerance * (seat.max_price - seat.min_price)
         self._least = np.where(seat.rivals, np.minimum(agreed, agreed[:, [own]]) - slack[:, None], -np.inf)
-        self._triggered = np.zeros(seat.markets, bool)
+        self._triggered, self._calm = np.zeros(seat.markets, bool), seat.markets
 
     def act(self, observation: Observation) -> ArrayLike:
         # The opening prices are nobody's choice, so they are no offence.
         if observation.period > 0:
-            self._triggered |= (observation.prices < self._least).any(axis=1)
+            self._calm = _watch(observation.prices, self._least, self._triggered)
         return np.where(self._triggered, self._punishing, self._cooperative)
 
     def hold(self, observation: Observation) -> int:
-        return self.seat.periods if self._triggered.all() else 1
+        return 1 if self._calm else self.seat.periods
+
+
+@kernel
+def _watch(prices: Floats, least: Floats, triggered: Bools) -> int:
+    """Mark the markets in which a price is below its ``least``, and count those still unmarked."""
+    for k in range(len(prices)):
+        for firm in range(prices.shape[1]):
+            triggered[k] |= prices[k, firm] < least[k, firm]
+    return len(triggered) - np.count_nonzero(triggered)

@@ -12,6 +12,7 @@ from cdl_env.simulation.engine import Engine
 from cdl_env.simulation.play import simulate
 
 LEARNERS = ["cvp", "cils", "besbes_zeevi", "lego", "thompson", "ucb", "exp3"]
+LEARNERS += ["besbes_zeevi:pooled=true", "ucb:eliminate=true"]
 FIELD = [*LEARNERS, "match", "undercut", "grim_trigger"]
 MARKET = {"alpha": 4, "beta": 0.85, "gamma": 0.65, "max_price": 6, "noise": {"sd": 0.3}}
 
@@ -177,6 +178,20 @@ def test_besbes_zeevi_finds_the_optimum_although_demand_is_not_linear():
     assert played.metrics["price"].mean() == pytest.approx(1 / 0.4, abs=0.06)
 
 
+def test_pooled_besbes_zeevi_follows_its_rule():
+    for prices, sales in paths(["besbes_zeevi:pooled=true,rho=0.1", "random"], 60, 6, cost=0.5, noise={"sd": 1}):
+        own = prices[:, 0]
+        assert own[1::2] == pytest.approx(np.minimum(own[::2] + 0.6 * np.arange(2, 61, 2) ** -0.25, 6))
+        for t in range(2, 60, 2):
+            slope, level = np.polyfit(own[:t], sales[:t], 1)
+            assert own[t] == pytest.approx(np.clip((0.5 - level / slope) / 2, 0, 6))
+
+
+def test_pooled_besbes_zeevi_has_no_intervals_to_set():
+    with pytest.raises(InputError, match="do not apply with pooled"):
+        build_agent(Firm("besbes_zeevi", pooled=True, growth=3))
+
+
 def test_uncoordinated_besbes_zeevi_firms_mistake_joint_moves_for_their_own():
     played = play(["besbes_zeevi"] * 2, 2**15 - 1, 20, gamma=0.3, noise={"sd": 0.02})
     assert played.metrics["price"].mean() == pytest.approx(4 / (2 * (0.85 - 0.3)), abs=0.1)  # Nash is 2.86
@@ -236,6 +251,30 @@ def test_ucb_follows_the_tuned_index(given):
         tuned |= min(variances) < 0.25
         assert own[t] == arms[np.argmax(bounds)]
     assert tuned
+
+
+def test_eliminating_ucb_never_returns_to_a_beaten_price():
+    arms = np.linspace(1, 6, 4)
+    firms = ["ucb:prices=4,profit_scale=2,eliminate=true", Firm(Script, prices=[0.0] * 100 + [6.0] * 200)]
+    for prices, sales in paths(firms, 300, cost=1):
+        own, alive = prices[:, 0], np.ones(4, bool)
+        for t in range(4, 300):
+            rewards = [((own - 1) * sales / 2)[:t][np.isclose(own[:t], arm)] for arm in arms]
+            means, variances, counts = (np.array([f(seen) for seen in rewards]) for f in (np.mean, np.var, len))
+            bonus = np.sqrt(math.log(t) / counts * np.minimum(0.25, variances + np.sqrt(2 * math.log(t) / counts)))
+            alive &= means + bonus >= (means - bonus)[alive].max()
+            assert own[t] == pytest.approx(arms[alive][np.argmax((means + bonus)[alive])])
+        assert not alive.all()
+    noisy = {"cost": 1, "noise": {"sd": 2}}
+    plain, dropping = (paths([f"ucb:profit_scale=8,eliminate={on}"], 300, 20, **noisy) for on in ("false", "true"))
+    assert any((first[0] != second[0]).any() for first, second in zip(plain, dropping, strict=True))
+
+
+def test_eliminating_ucb_breaks_ties_at_random():
+    no_sales = {"alpha": 1e-5, "beta": 1e-6, "min_price": 1, "noise": {"kind": "poisson"}}
+    played = play(["ucb:prices=3,profit_scale=1,eliminate=true"], 4, 900, path=True, **no_sales)
+    assert stats.chisquare(np.unique(played.path["price"][:, 3], return_counts=True)[1]).pvalue > 0.001
+    assert len(np.unique(played.path["price"][:, 3])) == 3
 
 
 def test_independent_ucb_firms_price_above_nash_when_experiments_are_informative():
@@ -299,7 +338,7 @@ def test_grim_trigger_holds_monopoly_prices_with_its_like_and_punishes_with_nash
 
 
 def test_only_an_agent_that_needs_the_true_demand_is_clairvoyant():
-    assert [name for name in FIELD if build_agent(Firm(name)).clairvoyant] == ["grim_trigger"]
+    assert [name for name in FIELD if build_agent(Firm.parse(name)).clairvoyant] == ["grim_trigger"]
     assert not build_agent(Firm("grim_trigger", price=4, punishment=2)).clairvoyant
 
 
