@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..support.arrays import Floats
 
@@ -79,3 +80,37 @@ def ratio_interval(pooled: Floats) -> Floats:
     cross = (sum_squares - top_squares - bottom_squares) / 2
     squares = np.maximum(top_squares - 2 * quotient * cross + quotient**2 * bottom_squares, 0.0) / bottom**2
     return interval(np.stack([counts[0], quotient, squares]))
+
+
+def ratio_values(numerator: Floats, denominator: Floats) -> Floats:
+    """Each market's part in the ratio of two means over the first axis; NaN unless the second is positive.
+
+    Their mean is the ratio and their spread gives its delta-method interval, so they pair like any market's values.
+    """
+    bottom = denominator.mean(axis=0)
+    bottom = np.where(bottom > 0, bottom, np.nan)
+    quotient = numerator.mean(axis=0) / bottom
+    return quotient + (numerator - quotient * denominator) / bottom
+
+
+def slope_values(x: ArrayLike, values: Floats) -> Floats:
+    """Likewise for the least-squares slope of log(mean of ``values``) on log ``x``, from ``[markets, len(x)]``.
+
+    A market's values are correlated along ``x``, so the interval must come from the spread between markets, and not
+    from the fit's residuals. The slope is NaN unless every mean is positive.
+    """
+    centred, means = np.log(x) - np.log(x).mean(), values.mean(axis=0)
+    if len(centred) < 2 or not np.all(means > 0):
+        return np.full(len(values), np.nan)
+    weights = centred / (centred @ centred)
+    return weights @ np.log(means) + (values / means - 1) @ weights
+
+
+def p_value(differences: Floats) -> float | None:
+    """The two-sided p of the t-test that paired differences have mean 0; None if all are 0, or there is only one."""
+    from scipy.special import stdtr
+
+    count, mean, squares = moments(differences)
+    if count < 2 or mean == squares == 0:
+        return None
+    return float(2 * stdtr(count - 1, -abs(mean) / np.sqrt(squares / (count - 1) / count))) if squares else 0.0

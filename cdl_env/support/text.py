@@ -1,6 +1,7 @@
-"""Keeping users' text inert."""
+"""Text for readers, and keeping users' text inert."""
 
 import unicodedata
+from collections.abc import Iterable
 
 
 def printable(text: str) -> str:
@@ -8,3 +9,9 @@ def printable(text: str) -> str:
     return "".join(
         ascii(char)[1:-1] if char != "\n" and unicodedata.category(char) in ("Cc", "Cs") else char for char in text
     )
+
+
+def listed(words: Iterable[str]) -> str:
+    """One or more words as ``a, b and c``."""
+    *most, last = words
+    return f"{', '.join(most)} and {last}" if most else last

@@ -49,7 +49,9 @@ def test_tables_1_to_4_are_reproduced(large):
     assert len(gaps) == 220
     assert within >= 175
     assert median <= 0.12
-    assert large.summary["agreement"] == {"cells": 220, "within": within, "median_deviation": pytest.approx(median)}
+    score = large.summary["agreement"]
+    assert (score["cells"], score["within"], score["median_deviation"]) == (220, within, pytest.approx(median))
+    assert score["agree"] < within < score["agree"] + score["unclear"] == 220 - score["differ"]
 
 
 def test_the_slopes_are_those_of_the_cells_and_near_the_theorems(large):
@@ -134,7 +136,7 @@ def test_the_tolerance(measured, published, expected):
 
 
 def test_no_cells_have_no_deviation():
-    assert agreement([]) == {"cells": 0, "within": 0, "median_deviation": None}
+    assert agreement([]) == {"cells": 0, "within": 0, "median_deviation": None, "agree": 0, "differ": 0, "unclear": 0}
 
 
 @given(st.floats(-2, 2), st.lists(st.floats(0.01, 100), min_size=2, max_size=9))

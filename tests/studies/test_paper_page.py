@@ -1,7 +1,9 @@
 """The page's verdicts follow the numbers that it is given."""
 
 import copy
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import matplotlib.figure
 import pytest
@@ -13,7 +15,7 @@ from cdl_env.studies.paper.published import agreement
 
 @pytest.fixture(scope="module")
 def stored():
-    return cdl_env.paper(markets=4, workers=1)
+    return cdl_env.paper(markets=20, workers=1)
 
 
 @pytest.fixture
@@ -29,7 +31,7 @@ def results(stored):
     return replace(stored, summary=summary)
 
 
-def put(entry, value, half=0.01):
+def put(entry, value, half=0.0):
     entry |= {"measured": value, "ci95": [value - half, value + half]}
 
 
@@ -43,8 +45,9 @@ def verdicts(results):
 
 def test_the_published_values_reproduce_themselves(results):
     page = build_page(results)
-    assert page.lead[0].startswith("220 of the 220 cells of Tables 1 to 4")
-    assert not any("Not reproduced" in text or "except" in text for text in page.lead)
+    assert page.lead[0] == "The tables have 18 parts. Reproduced: 18."
+    assert page.lead[2].startswith("220 of the 220 means of Tables 1 to 4")
+    assert "no" not in verdicts(results).values()
     assert not any(table.highlighted for table in page.tables)
 
 
@@ -55,19 +58,45 @@ def test_a_tables_verdict_and_marks(results, missed, verdict):
         put(cell, 2 * cell["published"])
     assert verdicts(results)["Table 2: difference"] == verdict
     assert table(results, "table_2").highlighted == {(4 + at // 5, 2 + 2 * (at % 5)) for at in range(missed)}
-    assert ("Table 2, except for the difference" in build_page(results).lead[1]) == (verdict == "no")
+    assert ("Reproduced: 17. Not reproduced: 1." in build_page(results).lead[0]) == (verdict == "no")
 
 
-def test_a_figure_is_not_reproduced_by_claims_that_are_unclear(results):
+@pytest.mark.parametrize(
+    ("unclear", "ratio", "verdict"),
+    [(9, 1.3, "mostly or wholly"), (10, 1.3, "unclear"), (20, 1.3, "unclear"), (20, 1.2, "unclear")],
+)
+def test_a_cell_whose_interval_crosses_the_tolerance_decides_nothing(results, unclear, ratio, verdict):
+    part = [cell for cell in results.summary["cells"] if (cell["table"], cell["metric"]) == (2, "revenue_difference")]
+    for cell in part[:unclear]:
+        put(cell, ratio * cell["published"], half=0.1 * cell["published"])
+    assert verdicts(results)["Table 2: difference"] == verdict
+    assert not table(results, "table_2").highlighted
+
+
+def test_figure_1s_values_are_judged_by_their_intervals(results):
     for entry in results.summary["figure_1"]["values"]:
-        put(entry, entry["published"] / 10)
-    results.summary["figure_1"]["gain"]["ci95"] = [-0.2, 0.1]
-    for rate in results.summary["rates"]:
-        if rate["figure"] == 2:
-            put(rate, 0.5, half=1)
-    reproduced, *others = build_page(results).lead[1:4]
-    assert reproduced.endswith("Table 5; Figure 3; Figure 4; Figure 5.")
-    assert others == ["Not reproduced: Figure 1.", "Too few markets to tell: Figure 2."]
+        put(entry, entry["published"] / 2, half=entry["published"] / (3 if entry["metric"] == "revenue_loss" else 5))
+    found = [verdict for claim, verdict in verdicts(results).items() if claim.startswith("Figure 1")]
+    assert found == ["unclear", "no", "yes"]
+
+
+@pytest.mark.parametrize("markets", [1, 9])
+def test_a_handful_of_markets_gives_no_verdict(markets):
+    assert set(verdicts(cdl_env.paper(markets=markets, tables=4, figures=3, workers=1)).values()) == {"unclear"}
+
+
+def test_twenty_markets_never_contradict_the_documented_verdicts(stored):
+    text = (Path(__file__).parents[2] / "docs" / "findings" / "paper.md").read_text("utf-8")
+    documented = dict(
+        re.findall(r"^\| ((?:Table|Figure) \d: [^|]+) \| (yes|no|mostly[a-z ]*|loosely|unclear) \|", text, re.M)
+    )
+    found = verdicts(stored)
+    assert found.keys() == documented.keys()
+    decided = {part: verdict for part, verdict in found.items() if verdict != "unclear"}
+    assert len(decided) > 10
+    assert {part: verdict == "no" for part, verdict in decided.items()} == {
+        part: documented[part] == "no" for part in decided
+    }
 
 
 def test_agreement_by_the_absolute_tolerance_alone_is_not_a_plain_yes(results):
@@ -83,8 +112,10 @@ def test_agreement_by_the_absolute_tolerance_alone_is_not_a_plain_yes(results):
         (1, 0.3, "Figure 2: linear difference rises with F", "yes"),
         (1, 0.05, "Figure 2: linear difference rises with F", "unclear"),
         (1, -0.3, "Figure 2: linear difference rises with F", "no"),
-        (4, -0.6, "Figure 3: linear loss has slope −0.5 in T", "yes"),
-        (4, -0.3, "Figure 3: linear loss has slope −0.5 in T", "no"),
+        (4, -0.51, "Figure 3: linear loss has slope −0.5 in T", "yes"),
+        (4, -0.6, "Figure 3: linear loss has slope −0.5 in T", "unclear"),
+        (4, -0.3, "Figure 3: linear loss has slope −0.5 in T", "unclear"),
+        (4, -0.2, "Figure 3: linear loss has slope −0.5 in T", "no"),
         (10, 0.5, "Figure 4: clairvoyant firm's loss does not depend on F′", "no"),
         (10, 0.05, "Figure 4: clairvoyant firm's loss does not depend on F′", "unclear"),
     ],
@@ -96,7 +127,6 @@ def test_a_claims_verdict(results, index, slope, claim, verdict):
 
 def test_figure_1_is_not_reproduced_as_measured(stored):
     assert [verdict for claim, verdict in verdicts(stored).items() if claim.startswith("Figure 1")] == ["no"] * 3
-    assert "Figure 1" in build_page(stored).lead[2].removeprefix("Not reproduced: ").rstrip(".").split("; ")
 
 
 @pytest.mark.parametrize(

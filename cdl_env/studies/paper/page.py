@@ -4,7 +4,7 @@ from ...report.page import Page, Section
 from ...report.results import Results
 from .page_agreement import agreement_figure
 from .page_figures import figure_blocks, growth_figures
-from .page_summary import claims_table, headline, verdicts_table
+from .page_summary import claims_table, headline, trusted, verdicts_table
 from .page_tables import comparison_table, figure_1_table, rate_tables
 
 _TERMS = (
@@ -17,15 +17,18 @@ _TERMS = (
 def build(results: Results) -> Page:
     """The verdict, then the paper's tables and figures in order, then the rates."""
     summary, tables, figures = results.summary, results.settings["tables"], results.settings["figures"]
+    judged = trusted(summary)
     lead = [
-        *headline(summary),
+        *headline(judged),
         f"Markets in each experiment: {summary['markets']:,}. Seed: {summary['seed']}. Measured values are means "
-        f"over markets ± their 95% interval. Published values are from {summary['source']}.",
+        "over markets ± their 95% interval.",
     ]
-    verdicts = [verdicts_table(summary["cells"])] if tables else []
-    claims = [claims_table(summary)] if figures else []
+    verdicts = [verdicts_table(judged["cells"])] if tables else []
+    claims = [claims_table(judged)] if figures else []
     picture = [agreement_figure(summary)] if tables else []
-    sections = [Section("Summary", [_TERMS, *picture, *verdicts, *claims])]
+    sections = [
+        Section("Summary", [f"Published values are from {summary['source']}.", _TERMS, *picture, *verdicts, *claims])
+    ]
     # The whole paper would fill several screens, so the terminal shows the cells only of a selection.
     selection = len(tables) + len(figures) < 10
     sections += [

@@ -1,79 +1,87 @@
-"""What reproduces and what does not. Every verdict is worked out from the run's own values."""
+"""What reproduces and what does not. Every verdict comes from the run's own intervals, never from a mean alone."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...report.page import Table, estimate
+from ...support.text import listed
 from .page_labels import DEMAND, METRIC, ROLE, TOLERANCE, Entry, measured, signed, subject
-from .published import RELATIVE_TOLERANCE, agreement, agrees
+from .published import RELATIVE_TOLERANCE, agreement, judged, tolerance
 from .rates import GROWTH_HORIZON
+
+_FEWEST_MARKETS = 10
+_WORDS = {True: "yes", False: "no", None: "unclear"}
 
 
 class _Claim(NamedTuple):
     figure: int
-    topic: str
     text: str
     found: str
     verdict: str
 
 
+def trusted(summary: Entry) -> Entry:
+    """The summary to judge by. With very few markets it has no intervals, since skewed losses make them too narrow."""
+
+    def stripped(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: [None, None] if key == "ci95" else stripped(item) for key, item in value.items()}
+        return list(map(stripped, value)) if isinstance(value, list) else value
+
+    return summary if summary["markets"] >= _FEWEST_MARKETS else stripped(summary)
+
+
 def headline(summary: Entry) -> list[str]:
-    """The agreement over Tables 1 to 4, and lists of what reproduces and what does not."""
-    score, sentences = summary["agreement"], []
-    if score["cells"]:
-        numbers = sorted({str(cell["table"]) for cell in summary["cells"]} - {"5"})
-        which = "Tables 1 to 4" if len(numbers) == 4 else f"Table{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
+    """A sentence each on the tables, their cells and the figures."""
+    sentences = []
+    parts = [_verdict(cells) for cells in _parts(summary["cells"]).values()]
+    claims = [claim.verdict for claim in _claims(summary)]
+    if parts:
+        sentences.append(f"The tables have {len(parts)} parts. {_tally(parts, 'Reproduced', 'Not reproduced')}")
+    if claims:
         sentences.append(
-            f"{score['within']} of the {score['cells']} cells of {which} are within {TOLERANCE} of the published "
-            f"value. The median deviation is {score['median_deviation']:.1%}."
+            f"The paper makes {len(claims)} claims about the figures. {_tally(claims, 'Upheld', 'Not upheld')}"
         )
-    verdicts: dict[str, dict[str, str]] = {}
-    for (number, name), cells in _parts(summary["cells"]).items():
-        verdicts.setdefault(f"Table {number}", {})[name] = _verdict(agreement(cells))
-    for number, topic, _, _, verdict in _claims(summary):
-        verdicts.setdefault(f"Figure {number}", {})[topic] = verdict
-    reproduced, failed, unclear = [], [], []
-    for item, parts in verdicts.items():
-        missed = [name for name, verdict in parts.items() if verdict == "no"]
-        unsupported = set(parts.values()) <= {"no", "unclear"}
-        if unsupported and missed:
-            failed.append(item)
-        elif unsupported:
-            unclear.append(item)
-        else:
-            reproduced.append(f"{item}, except for the {' and the '.join(missed)}" if missed else item)
-    lists = {"Reproduced, wholly or mostly": reproduced, "Not reproduced": failed, "Too few markets to tell": unclear}
-    return sentences + [f"{heading}: {'; '.join(items)}." for heading, items in lists.items() if items]
+    if cells := [cell for cell in summary["cells"] if cell["table"] < 5]:
+        score, numbers = agreement(cells), sorted({str(cell["table"]) for cell in cells})
+        which = "Tables 1 to 4" if len(numbers) == 4 else f"Table{'s' * (len(numbers) > 1)} {listed(numbers)}"
+        sentences.append(
+            f"{score['within']} of the {score['cells']} means of {which} are within {TOLERANCE} of the published "
+            f"value, and the median deviation is {score['median_deviation']:.1%}. Both figures include sampling error."
+        )
+    return sentences
+
+
+def _tally(verdicts: Sequence[str], held: str, failed: str) -> str:
+    missed, unclear = verdicts.count("no"), verdicts.count("unclear")
+    counts = {held: len(verdicts) - missed - unclear, failed: missed, "Too close to tell with these markets": unclear}
+    return " ".join(f"{name}: {count}." for name, count in counts.items() if count)
 
 
 def verdicts_table(cells: Sequence[Entry]) -> Table:
     """A verdict on each part of each table."""
-    scores = {part: agreement(members) for part, members in _parts(cells).items()}
-    rows = [
-        [
-            f"Table {number}: {name}",
-            _verdict(score),
-            f"{score['within']} of {score['cells']}",
-            f"{score['median_deviation']:.0%}",
-        ]
-        for (number, name), score in scores.items()
-    ]
+    rows = []
+    for (number, name), members in _parts(cells).items():
+        score = agreement(members)
+        counts = (str(score[key]) for key in ("agree", "differ", "unclear"))
+        rows.append([f"Table {number}: {name}", _verdict(members), *counts, f"{score['median_deviation']:.0%}"])
     note = (
-        f"A cell agrees if it is within {TOLERANCE} of the published value. A part reproduces if all its cells "
-        "agree, and mostly if more than half do. Loosely: the values are so small that only the absolute "
-        "tolerance admits most of them."
+        f"A cell agrees if all of its 95% interval is within {TOLERANCE} of the published value, and differs if none "
+        "of it is. A part reproduces if all its cells agree, mostly if more than half do, and not if at least half "
+        "differ. Loosely: the values are so small that only the absolute tolerance admits most of them. More "
+        "markets settle what is unclear."
     )
-    columns = ["Part", "Reproduces", "Cells that agree", "Median deviation"]
+    columns = ["Part", "Reproduces", "Cells that agree", "Differ", "Unclear", "Median deviation"]
     return Table("summary_tables", "The tables", columns, rows, note, 2, _failures(rows, 1), terminal=True)
 
 
 def claims_table(summary: Entry) -> Table:
     """A verdict on what the paper says of each figure."""
-    rows = [[f"Figure {figure}: {claim}", verdict, found] for figure, _, claim, found, verdict in _claims(summary)]
+    rows = [[f"Figure {figure}: {claim}", verdict, found] for figure, claim, found, verdict in _claims(summary)]
     note = (
-        f"A value or slope holds if it is within {RELATIVE_TOLERANCE:.0%} of the paper's. A claim about a direction is "
-        f"judged by the 95% interval. Slopes are log-log; those in F and F′ are at T = {GROWTH_HORIZON:,}. "
-        "A change in revenue is a share of the Nash revenue."
+        f"A claim holds if all of the 95% interval is within {RELATIVE_TOLERANCE:.0%} of the paper's value, or on the "
+        "side that it says, and fails if none is. Slopes are log-log; those in F and F′ are at "
+        f"T = {GROWTH_HORIZON:,}. A change in revenue is a share of the Nash revenue."
     )
     columns = ["The paper's claim", "Holds", "Measured"]
     return Table("summary_figures", "The figures", columns, rows, note, 2, _failures(rows, 1), terminal=True)
@@ -91,12 +99,19 @@ def _parts(cells: Sequence[Entry]) -> dict[tuple[int, str], list[Entry]]:
     return parts
 
 
-def _verdict(score: Entry) -> str:
-    if 2 * score["within"] <= score["cells"]:
-        return "no"
-    if score["median_deviation"] > RELATIVE_TOLERANCE:
+def _verdict(cells: Sequence[Entry]) -> str:
+    """The most that can be said whichever way the unclear cells fall."""
+    score = agreement(cells)
+    if 2 * score["agree"] <= len(cells):
+        return "no" if 2 * score["differ"] >= len(cells) else "unclear"
+    relative = [RELATIVE_TOLERANCE * cell["published"] for cell in cells]
+    loose = sum(
+        allowed < tolerance(cell["published"]) and not judged(cell, cell["published"], allowed)
+        for cell, allowed in zip(cells, relative, strict=True)
+    )
+    if 2 * loose >= len(cells):
         return "loosely"
-    return "yes" if score["within"] == score["cells"] else "mostly"
+    return "mostly" if score["differ"] else "mostly or wholly" if score["unclear"] else "yes"
 
 
 def _claims(summary: Entry) -> list[_Claim]:
@@ -105,15 +120,14 @@ def _claims(summary: Entry) -> list[_Claim]:
         count = "F" if rate["figure"] == 2 else "F′"
         if rate["against"] == "periods":
             claim = f"has slope {signed(rate['stated'], 'g')} in T"
-            verdict = "yes" if rate["measured"] is not None and agrees(rate["measured"], rate["stated"]) else "no"
+            verdict = _WORDS[judged(rate, rate["stated"])]
         elif rate["theorem"] == 0:
             claim = f"does not depend on {count}"
             verdict = "no" if _sign(rate) else "unclear"
         else:
             claim, verdict = f"rises with {count}", {1: "yes", 0: "unclear", -1: "no"}[_sign(rate)]
-        topic = f"slope of the {subject(rate)} in {'T' if rate['against'] == 'periods' else count}"
         found = f"slope {measured(rate, 'z.2f')}"
-        claims.append(_Claim(rate["figure"], topic, f"{subject(rate)} {claim}", found, verdict))
+        claims.append(_Claim(rate["figure"], f"{subject(rate)} {claim}", found, verdict))
     return claims
 
 
@@ -125,11 +139,12 @@ def _figure_1_claims(figure: Entry) -> list[_Claim]:
             f"{min(value[key] for value in values):.1%} to {max(value[key] for value in values):.1%}"
             for key in ("published", "measured")
         )
-        holds = all(agrees(value["measured"], value["published"]) for value in values)
-        claims.append(_Claim(1, name, f"every firm's {name} is {quoted}", found, "yes" if holds else "no"))
+        each = {judged(value, value["published"]) for value in values}
+        holds = False if False in each else None if None in each else True
+        claims.append(_Claim(1, f"every firm's {name} is {quoted}", found, _WORDS[holds]))
     verdict = {1: "no", 0: "unclear", -1: "yes"}[_sign(figure["gain"])]
     gain = estimate(figure["gain"], "+.1%").replace("-", "−")
-    return [*claims, _Claim(1, "incentive to comply", "turning myopic costs firm 3 revenue", f"change {gain}", verdict)]
+    return [*claims, _Claim(1, "turning myopic costs firm 3 revenue", f"change {gain}", verdict)]
 
 
 def _sign(entry: Entry) -> int:

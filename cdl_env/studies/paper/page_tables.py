@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...report.page import Table, estimate
 from .page_labels import DEMAND, METRIC, ROLE, TOLERANCE, Entry, learners, measured, noise, signed, subject
-from .published import agrees
+from .published import judged
 from .rates import GROWTH_HORIZON
 from .settings import HORIZONS, Setting
 
@@ -16,11 +16,10 @@ _CAPTIONS = {
     5: "Revenue loss and difference when two clairvoyant firms re-price every period beside three learners "
     "(logit demand, κ = 5%)",
 }
-_MARKED = f"Measured values in bold are not within {TOLERANCE} of the published ones."
+_MARKED = f"Measured values in bold have none of their 95% interval within {TOLERANCE} of the published ones."
 _NOTES = {
     5: " Here the clairvoyant firms answer the current period's prices, so their loss is zero by definition. The "
-    "paper's text says that their difference exceeds Table 4's, yet it prints about a tenth of it. "
-    "docs/findings/paper.md compares other readings."
+    "paper's text says that their difference exceeds Table 4's, yet it prints about a tenth of it."
 }
 
 
@@ -40,7 +39,7 @@ def comparison_table(number: int, cells: Sequence[Entry], terminal: bool) -> Tab
         (row, 2 + 2 * at)
         for row, line in enumerate(lines.values())
         for at, cell in enumerate(line)
-        if not agrees(cell["measured"], cell["published"])
+        if judged(cell, cell["published"]) is False
     )
     return Table(
         f"table_{number}",
@@ -73,9 +72,7 @@ def figure_1_table(figure: Entry, terminal: bool) -> Table:
         ]
         for value in values
     ]
-    marked = frozenset(
-        (row, 2) for row, value in enumerate(values) if not agrees(value["measured"], value["published"])
-    )
+    marked = frozenset((row, 2) for row, value in enumerate(values) if judged(value, value["published"]) is False)
     note = (
         f"{_MARKED} The myopic firm 3 earns {estimate(figure['revenue_deviating'], '.1%')} of its Nash revenue. In the "
         f"same markets, with the same shocks, it earns {estimate(figure['revenue_complying'], '.1%')} by following CDL."

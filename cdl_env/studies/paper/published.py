@@ -48,12 +48,27 @@ def agrees(measured: float, published: float) -> bool:
     return abs(measured - published) <= tolerance(published)
 
 
+def judged(entry: Mapping[str, Any], published: float, allowed: float | None = None) -> bool | None:
+    """Whether all of an entry's interval is within tolerance, or none of it. ``None`` where sampling error decides."""
+    (low, high), allowed = entry["ci95"], tolerance(published) if allowed is None else allowed
+    if low is None:
+        return None
+    if published - allowed <= low and high <= published + allowed:
+        return True
+    return False if high < published - allowed or low > published + allowed else None
+
+
 def agreement(cells: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
-    """The number of ``cells``, how many are ``within`` tolerance, and their ``median_deviation`` as a share."""
-    pairs = [(cell["measured"], cell["published"]) for cell in cells]
-    deviations = [abs(measured / published - 1) for measured, published in pairs]
+    """The number of ``cells``, how many means are ``within`` tolerance, and their ``median_deviation`` as a share.
+
+    Judged by their intervals, the cells ``agree``, ``differ`` or are ``unclear``.
+    """
+    cells = list(cells)
+    deviations = [abs(cell["measured"] / cell["published"] - 1) for cell in cells]
+    found = [judged(cell, cell["published"]) for cell in cells]
     return {
-        "cells": len(pairs),
-        "within": sum(agrees(*pair) for pair in pairs),
-        "median_deviation": statistics.median(deviations) if pairs else None,
+        "cells": len(cells),
+        "within": sum(agrees(cell["measured"], cell["published"]) for cell in cells),
+        "median_deviation": statistics.median(deviations) if cells else None,
+        **{name: found.count(verdict) for name, verdict in (("agree", True), ("differ", False), ("unclear", None))},
     }

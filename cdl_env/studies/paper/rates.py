@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...harness.statistics import Estimate
+from ...harness.statistics import Estimate, slope_values
 from ...support.arrays import Floats
 from .published import published_text, published_values
 from .settings import HORIZONS, METRICS, PANELS, Setting, Sweep
@@ -26,16 +26,8 @@ Values = Callable[[Setting, str, str], Floats]
 
 
 def log_slope(x: ArrayLike, values: Floats) -> Estimate:
-    """The least-squares slope of log(mean of ``values``) on log ``x``, from ``[markets, len(x)]``.
-
-    A market's values are correlated along ``x``, so the interval comes from the spread between markets, by the
-    delta method, and not from the fit's residuals.
-    """
-    centred = np.log(x) - np.log(x).mean()
-    weights, means = centred / (centred @ centred), values.mean(axis=0)
-    if not np.all(means > 0):
-        return Estimate(None, (None, None))
-    return Estimate.of(weights @ np.log(means) + (values / means - 1) @ weights)
+    """The least-squares slope of log(mean of ``values``) on log ``x``, from ``[markets, len(x)]``."""
+    return Estimate.of(slope_values(x, values))
 
 
 def fit_rates(figures: Sequence[int], values: Values) -> list[dict[str, Any]]:
