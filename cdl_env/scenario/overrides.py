@@ -15,7 +15,7 @@ from .values import Uniform
 #: The steps from the top of a scenario to one of its values. A step into a list is its position, as text.
 Route = tuple[str, ...]
 
-_SECTIONS = {("market",), ("platform",)}
+_SECTIONS: set[Route] = {("market",), ("platform",)}
 _INNER_TABLES = {("market", "noise"), ("market", "parameters"), ("platform", "enforcement")}
 _NOT_PER_FIRM = ("demand", "noise", "parameters", "changes", "floor")
 
