@@ -11,7 +11,7 @@ from ..errors import InputError, MarketWarning
 from ..scenario import Scenario
 from ..scenario.schema import MAX_SEED
 from ..scenario.values import whole_number
-from ..simulation.diagnosis import assumption_warnings, inspect_markets
+from ..simulation.diagnosis import market_warnings
 from ..simulation.draws import draw_markets
 from ..simulation.engine import Engine
 
@@ -38,7 +38,7 @@ class Episodes:
         self._seed, self._dealt = seed, 0
         first = np.zeros(1, np.int64)
         market = draw_markets(scenario, first)
-        for message in assumption_warnings(inspect_markets(market, first), 1):
+        for message in market_warnings(scenario, 1):
             warnings.warn(message, MarketWarning, stacklevel=4)
         self._market = market.take(np.zeros(markets, np.int64)) if fixed_market else None
         self._latest: Engine | None = None

@@ -1,39 +1,85 @@
-"""Which of the paper's assumptions a market breaks."""
+"""What makes a market's benchmarks senseless, found at its Nash prices."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from ..support.arrays import Bools, Floats
-from .families import Logit
+from .families import FAMILIES
 from .market import Market
 
+_SLACK = 1e-4  # more than the error of a numerical slope
 
-def broken_assumptions(market: Market) -> dict[str, Bools]:
-    """For each assumption, as a phrase that names it, the markets that break it, ``[markets]``.
 
-    The paper asks for them on the whole price range. Slopes are checked at the Nash prices, where they
-    decide whether CDL converges; Example 2's condition is checked on the whole range.
+def market_faults(market: Market) -> dict[str, Bools]:
+    """For each fault, the firms that have it, ``[markets, firms]``.
+
+    The paper asks for its Assumption 1 on the whole price range. It is checked here at the Nash prices, where
+    it decides what the benchmarks mean.
     """
-    nash, firms = market.nash_prices, market.cost.shape[1]
-    step = 1e-4 * np.minimum(market.max_price - market.min_price, np.where(nash > 0, nash, np.inf))
-    centre = np.clip(nash, market.min_price + step, market.max_price - step)
-    slopes = np.empty((*nash.shape, firms))
-    response = np.empty((*nash.shape, firms))
-    for firm in range(firms):
-        move: Floats = np.where(np.arange(firms) == firm, step, 0.0)
-        width = 2 * step[:, [firm]]
-        slopes[:, :, firm] = (market.demand.mean(centre + move) - market.demand.mean(centre - move)) / width
-        up, down = market.best_response(centre + move)[0], market.best_response(centre - move)[0]
-        response[:, :, firm] = (up - down) / width
-    own = np.eye(firms, dtype=bool)
-    broken = {
-        "Assumption 1(i): demand falls with a firm's own price": (slopes[:, own] >= 0).any(axis=1),
-        "Assumption 1(ii): demand rises with a rival's price": (slopes[:, ~own] <= 0).any(axis=1),
-        "Assumption 1(iii): diagonal dominance, which makes the Nash prices unique": (
-            np.abs(response * ~own).sum(axis=2) >= 1
-        ).any(axis=1),
-        "Assumption 1(v): mean demand is not negative": (market.demand.mean(nash) < 0).any(axis=1),
+    nash, low, high = market.nash_prices, market.min_price, market.max_price
+    slopes, demand = demand_slopes(market, nash), market.mean_demand(nash)
+    own, cross = _split(slopes)
+    # Assumption 1(iii) has two forms in the paper. In the built-in families the one on demand implies the other.
+    no_dominance = _amplifies(np.maximum(cross, 0.0), own, 1 + _SLACK)
+    if market.curve not in FAMILIES.values():
+        bend, pull = _split(_profit_curvature(market, nash))
+        no_dominance |= _amplifies(np.abs(pull), bend, 1.0)
+    near = 1e-7 * nash
+    return {
+        "rising": (own >= 0) & (demand > 0),
+        "no_dominance": no_dominance,
+        "on_max_price": (nash >= high - near) & (demand > 0),
+        "on_min_price": (nash <= low + near) & (demand > 0),
+        "negative": demand < 0,
+        "priced_out": (demand >= 0) & (market.profit(nash) <= 0),
+        "complements": np.einsum("kij,kj->ki", cross, nash) < -_SLACK * np.abs(own * nash),
+        "below_cost": low < market.cost * (1 - 1e-9),
     }
-    if market.curve is Logit:
-        utility = market.parameters["alpha"] - market.parameters["beta"] * market.min_price
-        broken["condition for logit demand in Example 2: alpha - beta * price < 0"] = (utility >= 0).any(axis=1)
-    return broken
+
+
+def demand_slopes(market: Market, prices: Floats) -> Floats:
+    """How firm i's demand, before any floor, changes with firm j's price: ``[markets, i, j]``."""
+    return _slopes(market.demand.mean, market, prices)
+
+
+def _slopes(function: Callable[[Floats], Floats], market: Market, prices: Floats, share: float = 1e-4) -> Floats:
+    """Central differences that stay inside the price range, where a user's curve is sure to be defined."""
+    centre, step = _inside(market, prices, share)
+    slopes = np.empty((*prices.shape, prices.shape[1]))
+    for firm in range(prices.shape[1]):
+        move = np.where(np.arange(prices.shape[1]) == firm, step, 0.0)
+        slopes[:, :, firm] = (function(centre + move) - function(centre - move)) / (2 * step[:, [firm]])
+    return slopes
+
+
+def _inside(market: Market, prices: Floats, share: float) -> tuple[Floats, Floats]:
+    """The nearest prices with room for a step to either side, and that step."""
+    step = share * np.minimum(market.max_price - market.min_price, np.where(prices > 0, prices, np.inf))
+    return np.clip(prices, market.min_price + step, market.max_price - step), step
+
+
+def _profit_curvature(market: Market, prices: Floats) -> Floats:
+    """∂²π_i / ∂p_i ∂p_j. Over its diagonal it gives the slopes of best responses, as if no limit held them."""
+
+    def marginal_profit(at: Floats) -> Floats:
+        return _split(_slopes(lambda p: (p - market.cost) * market.demand.mean(p), market, at, 5e-3))[0]
+
+    return _slopes(marginal_profit, market, _inside(market, prices, 2e-2)[0], 5e-3)
+
+
+def _split(effects: Floats) -> tuple[Floats, Floats]:
+    """Each market's diagonal, and its matrix without that."""
+    return np.einsum("kii->ki", effects), effects * ~np.eye(effects.shape[1], dtype=bool)
+
+
+def _amplifies(cross: Floats, own: Floats, limit: float) -> Bools:
+    """The firms whose cross effects sum to ``limit`` times their own, in markets where the spectral radius does too.
+
+    A firm's row alone would depend on the units of each rival's price.
+    """
+    effects = np.nan_to_num(cross / np.where(own < 0, -own, np.inf)[:, :, None], posinf=0.0)
+    strong: Bools = effects.sum(axis=2) >= limit
+    suspect = strong.any(axis=1)
+    strong[suspect] &= np.abs(np.linalg.eigvals(effects[suspect])).max(axis=1, keepdims=True) >= limit
+    return strong

@@ -1,13 +1,59 @@
 """What is wrong with a scenario's markets, in words for the user."""
 
+from collections.abc import Iterable
+
+import numpy as np
+
 from ..errors import InputError
 from ..market import Market
-from ..market.assumptions import broken_assumptions
-from ..support.arrays import Ints
+from ..market.assumptions import market_faults
+from ..scenario import Scenario
+from ..support.arrays import Floats, Ints
+from .draws import draw_markets, draw_shocks
+
+MOST_INSPECTED = 1000
+_MOST_NAMED = 4
+
+#: What each of ``market_faults`` means, and its remedy.
+_WARNINGS = {
+    "rising": (
+        "Demand does not fall with a firm's own price {where}, against the paper's Assumption 1(i), so there is no "
+        "best price to learn. Check the signs in the demand curve."
+    ),
+    "no_dominance": (
+        "Rivals' prices outweigh a firm's own {where}, against the paper's Assumption 1(iii), diagonal dominance: "
+        "raising all prices together can sell more, so the price range may decide the results. Raise beta or lower "
+        "gamma. With gamma = {{ total = ... }} the rivals' joint effect stays the same however many they are."
+    ),
+    "on_max_price": (
+        "The Nash price is on the limit max_price {where}, so the scores measure who reaches that limit, and profit "
+        "gain means little. Raise max_price. If Nash follows it up, demand is too inelastic: raise beta or lower gamma."
+    ),
+    "on_min_price": (
+        "The Nash price is on the limit min_price {where}, so the scores measure who reaches that limit. "
+        "Lower min_price."
+    ),
+    "negative": (
+        "Mean demand is negative at the Nash prices {where}, against the paper's Assumption 1(v), so a price below "
+        "cost counts as a profit. Set floor = true, and raise alpha or lower cost or min_price."
+    ),
+    "priced_out": (
+        "There is no profit at the Nash prices {where}, so scores that are shares of it are undefined. "
+        "Lower cost, or raise alpha or max_price."
+    ),
+    "complements": (
+        "Demand falls when rivals raise their prices {where}, against the paper's Assumption 1(ii): the products "
+        "are complements, and joint monopoly is cheaper than Nash. If they compete, make gamma positive."
+    ),
+    "below_cost": (
+        "The price range starts below cost {where}, so first prices and experiments can sell at a loss, which "
+        "inflates every loss and regret. Raise min_price to the cost."
+    ),
+}
 
 
-def inspect_markets(market: Market, ids: Ints) -> dict[str, int]:
-    """How many markets break each assumption. Refuses a market in which no firm can earn anything."""
+def refuse_barren(market: Market, ids: Ints) -> None:
+    """Refuse a market in which no firm can earn anything."""
     nash = market.nash_prices
     barren = ~((nash > market.cost) & (market.mean_demand(nash) > 0)).any(axis=1)
     if barren.any():
@@ -15,13 +61,52 @@ def inspect_markets(market: Market, ids: Ints) -> dict[str, int]:
             f"market: no firm can earn anything in market {ids[barren][0]}: at the Nash prices none has both "
             "customers and a margin. Raise alpha, or lower cost, beta or min_price"
         )
-    return {name: int(broken.sum()) for name, broken in broken_assumptions(market).items()}
 
 
-def assumption_warnings(broken: dict[str, int], markets: int) -> list[str]:
-    """One sentence for each assumption that some market breaks."""
-    return [
-        ("The market breaks" if markets == 1 else f"{count:,} of {markets:,} markets break") + f" the paper's {name}."
-        for name, count in broken.items()
-        if count
-    ]
+def first_markets(scenario: Scenario, most: int = MOST_INSPECTED) -> tuple[Market, Ints]:
+    """As many of a scenario's first markets as are quick to inspect, and their numbers."""
+    ids = np.arange(min(scenario.markets, most, max(20_000_000 // len(scenario.firms) ** 3, 1)))
+    market = draw_markets(scenario, ids)
+    refuse_barren(market, ids)
+    return market, ids
+
+
+def market_warnings(scenario: Scenario, most: int = MOST_INSPECTED) -> list[str]:
+    """What should change a user's mind about a scenario's markets, each with its remedy. Nothing is played.
+
+    It looks at the first ``most`` markets, or fewer where there are many firms.
+    """
+    market, ids = first_markets(scenario, most)
+    warnings = []
+    for name, found in market_faults(market).items():
+        if found.any():
+            who = f"for {firms_named(scenario, np.flatnonzero(found.any(axis=0)))}"
+            where = f"{who} {_among(int(found.any(axis=1).sum()), len(ids), scenario.markets)}"
+            warnings.append(_WARNINGS[name].format(where=where))
+    return warnings
+
+
+def firms_named(scenario: Scenario, seats: Iterable[int]) -> str:
+    """Some seats in a sentence: ``firm 0``, ``firms 0 and 2``, ``Acme and Bolt`` or ``all 50 firms``."""
+    names = [scenario.names[seat] if scenario.names else str(seat) for seat in seats]
+    if len(names) == len(scenario.firms) > 1:
+        return "both firms" if len(names) == 2 else f"all {len(names):,} firms"
+    noun = "" if scenario.names else "firms " if len(names) > 1 else "firm "
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1:,} more"]
+    return noun + " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def sales_spread(scenario: Scenario, market: Market, ids: Ints, demand: Floats) -> Floats:
+    """The standard deviation of one period's sales where mean demand is ``demand``, ``[markets, firms]``."""
+    shocks = draw_shocks(scenario, market, ids, scenario.seed)
+    if shocks.kind == "lognormal":
+        return np.abs(demand) * np.sqrt(np.expm1(shocks.scale**2))
+    return np.sqrt(np.maximum(demand, 0.0)) if shocks.kind == "poisson" else shocks.scale
+
+
+def _among(count: int, inspected: int, markets: int) -> str:
+    if inspected == 1:
+        return "in the market" if markets == 1 else "in the first market"
+    share = "all" if count == inspected else f"{count:,} of"
+    return f"in {share} {'the first ' if inspected < markets else ''}{inspected:,} markets"

@@ -1,6 +1,6 @@
 """Playing one batch of markets to the end."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +12,9 @@ from ..plugins.agents import build_agents
 from ..scenario import Scenario
 from ..support.arrays import Floats, Ints
 from ..support.progress import report_progress
-from .diagnosis import inspect_markets
+from .diagnosis import refuse_barren
 from .engine import Engine
+from .hosting import Host
 from .lineup import Lineup
 from .metrics import Metrics
 
@@ -28,7 +29,7 @@ class Simulation:
         nash_prices, nash_profit: The Nash prices and the expected profit per period there, ``[markets, firms]``.
         clipped: In how many periods a firm's price was out of its range, ``[markets, firms]``.
         events: How often the platform met each of its special cases, ``[markets, firms]``.
-        broken: How many of the markets break each of the paper's assumptions.
+        hosts: The platforms, as the last period left them.
         path: If asked for, ``price`` and ``sales`` in every period, ``[markets, periods, firms]``.
     """
 
@@ -39,7 +40,7 @@ class Simulation:
     nash_profit: Floats
     clipped: Ints
     events: dict[str, Ints]
-    broken: dict[str, int]
+    hosts: Sequence[Host]
     path: dict[str, Floats]
 
     def monopoly(self) -> tuple[Floats, Floats]:
@@ -55,16 +56,18 @@ def simulate(
     *,
     full_path: bool = False,
     agents: Sequence[Agent] | None = None,
+    watch: Callable[[Engine], None] | None = None,
 ) -> Simulation:
     """Play the markets numbered ``ids``, which may repeat.
 
     Args:
         checkpoints: The periods at which to keep the metrics, ascending. The default is the last alone.
         agents: New agents to seat in place of those that the scenario names.
+        watch: Called after each span that is played.
     """
     agents = build_agents(scenario) if agents is None else agents
     engine = Engine(scenario, ids, [agent.enrolment for agent in agents])
-    broken = inspect_markets(engine.market, ids)
+    refuse_barren(engine.market, ids)
     lineup = Lineup(scenario, engine, dict(enumerate(agents)))
     metrics = Metrics(engine, np.array(checkpoints or [scenario.periods]))
     shape = len(ids), scenario.periods, len(agents)
@@ -75,6 +78,8 @@ def simulate(
         metrics.play(prices, 1 if full_path else span)
         if full_path:
             path["price"][:, engine.period - 1], path["sales"][:, engine.period - 1] = prices, engine.sales
+        if watch is not None:
+            watch(engine)
         lineup.observe()
         if engine.reports_due:
             engine.close_stage(lineup.report)
@@ -86,5 +91,5 @@ def simulate(
         raise InputError("market.demand: is NaN or infinite at some posted prices. Define it on the whole range")
     nash = metrics.nash_prices, metrics.nash_profit
     return Simulation(
-        engine.market, values, metrics.market_values(), *nash, lineup.clipped, engine.events, broken, path
+        engine.market, values, metrics.market_values(), *nash, lineup.clipped, engine.events, engine.hosts, path
     )

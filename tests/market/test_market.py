@@ -6,7 +6,6 @@ from scipy.special import softmax, wrightomega
 
 import cdl_env
 from cdl_env.market.families import _wright_omega
-from cdl_env.simulation.diagnosis import inspect_markets
 from cdl_env.simulation.draws import draw_markets, noise_sd
 
 FAMILIES = ["linear", "logit", "exponential", "semilog"]
@@ -211,19 +210,3 @@ def test_relative_noise_is_a_share_of_mean_nash_demand():
 def test_gamma_matrix_has_a_row_for_each_firms_demand():
     market = markets("linear", 1, alpha=4, beta=1, gamma=[[0, 0.5], [0.1, 0]])
     np.testing.assert_allclose(market.mean_demand([1, 2]), [[4 - 1 + 0.5 * 2, 4 - 2 + 0.1 * 1]])
-
-
-@pytest.mark.parametrize(
-    ("preset", "changes", "expected"),
-    [
-        ("linear", {}, []),
-        ("logit", {}, ["Example 2"]),
-        ("linear", {"gamma": -0.2}, ["1(ii)"]),
-        ("linear", {"gamma": [[0, 2.0], [0.1, 0]], "max_price": 50}, ["1(iii)"]),
-        ("linear", {"alpha": [4, 0.1], "gamma": 0.1, "min_price": 2}, ["1(v)"]),
-    ],
-)
-def test_broken_assumptions_are_named(preset, changes, expected):
-    broken = [name for name, count in inspect_markets(markets(preset, **changes), np.arange(6)).items() if count]
-    assert len(broken) == len(expected)
-    assert all(part in name for part, name in zip(expected, broken, strict=True))

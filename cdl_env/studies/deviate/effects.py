@@ -9,6 +9,7 @@ from ...harness.jobs import Arrays
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, moments, pool
 from ...scenario import Scenario
+from ...simulation.failures import evidence
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
 from ..run.study import default_checkpoints
@@ -40,8 +41,7 @@ def play(scenario: Scenario, ids: Ints, seat: int) -> Arrays:
     finals["time_penalised"] = played.events.get("periods_penalised", np.zeros(nash.shape)) / scenario.periods
     prices = metrics["price"]
     series = np.stack([prices[:, :, seat], _rivals(prices, seat), metrics["nash_distance"].mean(axis=2)], axis=1)
-    broken = {f"broken/{name}": np.array([count]) for name, count in played.broken.items()}
-    return finals | broken | {"series": moments(series)[None]}
+    return finals | evidence(played) | {"series": moments(series)[None]}
 
 
 def levels(arrays: Arrays) -> dict[str, Any]:

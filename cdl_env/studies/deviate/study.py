@@ -20,7 +20,8 @@ from ...report.results import Results
 from ...scenario import Firm, Scenario
 from ...scenario.schema import Enforcement, objects_in, plain
 from ...scenario.values import number, one_of, whole_number
-from ...simulation.diagnosis import assumption_warnings
+from ...simulation.diagnosis import market_warnings
+from ...simulation.failures import play_warnings
 from .catalogue import Family, catalogue, families_of
 from .effects import effect_tables, effects, levels, play
 from .search import Curve, Lever, Penalty, best_size, climb, deter, sweep
@@ -110,8 +111,7 @@ def deviate_study(
             starts = [(family, [*family.sizes, best_size(curve)]) for family, curve in ranked]
         deterrence = _deterrence(starts, lever, min_gain, scored, others)
 
-    broken = {name[7:]: int(counts.sum()) for name, counts in played[0].items() if name.startswith("broken/")}
-    warnings = assumption_warnings(broken, count)
+    warnings = market_warnings(scenario) + play_warnings(scenario, played[0])
     if entries[0]["gain"]["mean"] is None:
         warnings.append(f"Firm {seat} makes no profit as written, so relative gains are undefined: see profit_change.")
     summary = {

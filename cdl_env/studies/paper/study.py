@@ -1,6 +1,5 @@
 """The study that reproduces the tables and figures of Yang, Lee and Chen, "Competitive Demand Learning"."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
@@ -17,7 +16,7 @@ from ...report.page import Page
 from ...report.results import Results
 from ...scenario import Scenario
 from ...scenario.values import whole_number
-from ...simulation.diagnosis import assumption_warnings
+from ...simulation.diagnosis import market_warnings
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
 from .published import agreement, published_cells, published_text
@@ -80,7 +79,7 @@ def paper_study(
         "markets": first.markets,
         "seed": first.seed,
         "source": published_text()["source"],
-        "warnings": _warnings(played, first.markets),
+        "warnings": [f"In {each.name}: {text}" for each in scenarios.values() for text in market_warnings(each, 100)],
     }
     stored = {name: _flat(rows) for name, rows in (("cells", cells), ("rates", rates)) if rows}
     return PaperResult.of(study.finish(summary, stored | {"curves": _curve_table(curves)}))
@@ -108,7 +107,6 @@ def _play(scenario: Scenario, ids: Ints, seats: Mapping[str, int]) -> Arrays:
         "nash_price": moments(played.market.nash_prices)[None],
         "last_firm_revenue": metrics["profit"][:, -1, -1] / played.nash_profit[:, -1],
         **{f"{role}/{name}": metrics[name][:, horizons, seat] for role, seat in seats.items() for name in METRICS},
-        **{f"broken/{name}": np.array([count]) for name, count in played.broken.items()},
     }
 
 
@@ -132,18 +130,6 @@ def _figure_1(curves: Floats, played: Mapping[Setting, Arrays]) -> dict[str, Any
         "revenue_complying": Estimate.of(complying).to_dict(),
         "gain": Estimate.of(deviating - complying).to_dict(),
     }
-
-
-def _warnings(played: Mapping[Setting, Arrays], markets: int) -> list[str]:
-    """The assumptions that are broken, counted over each demand family's settings."""
-    warnings = []
-    for demand in dict.fromkeys(setting.demand for setting in played):
-        family = [arrays for setting, arrays in played.items() if setting.demand == demand]
-        broken: Counter[str] = Counter()
-        for arrays in family:
-            broken.update({key[7:]: int(counts.sum()) for key, counts in arrays.items() if key.startswith("broken/")})
-        warnings += [f"In the {demand} settings: {text}" for text in assumption_warnings(broken, markets * len(family))]
-    return warnings
 
 
 def _flat(rows: list[dict[str, Any]]) -> pa.Table:

@@ -19,7 +19,8 @@ from ...report.results import Results
 from ...scenario import Scenario
 from ...scenario.schema import plain
 from ...scenario.values import whole_number
-from ...simulation.diagnosis import assumption_warnings
+from ...simulation.diagnosis import market_warnings
+from ...simulation.failures import evidence, play_warnings
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
 
@@ -90,6 +91,7 @@ def run_study(
         raise InputError(f"full_path: markets × periods × firms is over {MAX_PATH_ROWS:,}. Use fewer markets")
     arguments = {"checkpoints": periods, "full_path": full_path}
     study.begin("run", {"scenario": scenario.to_dict(), **arguments}, [scenario])
+    warnings = market_warnings(scenario)
     (arrays,) = study.map([Job(_play, scenario, arguments)])
 
     finals, events = _group(arrays, "final"), _group(arrays, "events")
@@ -105,14 +107,13 @@ def run_study(
         | {"events": {name: int(counts[:, seat].sum()) for name, counts in events.items()}}
         for seat, (firm, agent) in enumerate(zip(scenario.firms, build_agents(scenario), strict=True))
     ]
-    broken = {name: int(counts.sum()) for name, counts in _group(arrays, "broken").items()}
     summary = {
         "scenario": scenario.name,
         "markets": scenario.markets,
         "periods": scenario.periods,
         "seed": scenario.seed,
         "firms": firms,
-        "warnings": assumption_warnings(broken, scenario.markets) + _undefined_warnings(finals),
+        "warnings": warnings + play_warnings(scenario, arrays) + _undefined_warnings(finals),
     }
     tables = _tables(scenario, periods, series, finals | events, _group(arrays, "path"))
     return RunResult.of(study.finish(summary, tables))
@@ -146,11 +147,10 @@ def _play(scenario: Scenario, ids: Ints, checkpoints: list[int], full_path: bool
         "final": finals,
         "series": {name: moments(values)[None] for name, values in played.metrics.items()},
         "events": played.events,
-        "broken": {name: np.array([count]) for name, count in played.broken.items()},
         "path": played.path,
     }
     named = {f"{group}/{name}": values for group, members in groups.items() for name, values in members.items()}
-    return named | {"profit_gain": gain[None]}
+    return named | evidence(played) | {"profit_gain": gain[None]}
 
 
 def _group(arrays: Arrays, group: str) -> Arrays:

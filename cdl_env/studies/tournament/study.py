@@ -17,7 +17,7 @@ from ...report.page import Page
 from ...report.results import Results
 from ...scenario import Scenario
 from ...scenario.schema import plain
-from ...simulation.diagnosis import assumption_warnings, inspect_markets
+from ...simulation.diagnosis import market_warnings, refuse_barren
 from ...simulation.draws import draw_markets
 from ...support.arrays import Bools, Ints
 from .field import Entry
@@ -107,7 +107,7 @@ def tournament_study(study: Study, suite: Suite, field: Sequence[Entry]) -> Tour
     summary["settings"] = [setting.name for setting in suite.settings]
     summary |= standings(rounds, entries, suite.seed)
     summary["forfeits"] = [{"agent": label} | forfeit for label, forfeit in forfeits.items()]
-    summary["warnings"] = _warnings(summary, yardsticks)
+    summary["warnings"] = _warnings(summary, suite.settings)
     return TournamentResult.of(study.finish(summary, tables(rounds, entries, summary["leaderboard"])))
 
 
@@ -117,9 +117,9 @@ def _described(setting: Scenario) -> dict[str, Any]:
 
 
 def _yardsticks(setting: Scenario, ids: Ints) -> Arrays:
-    """Each market's headroom per firm between Nash and joint monopoly, and the assumptions that are broken."""
+    """Each market's headroom per firm between Nash and joint monopoly."""
     market = draw_markets(setting, ids)
-    broken = inspect_markets(market, ids)
+    refuse_barren(market, ids)
     nash = market.profit(market.nash_prices)
     if (nash <= 0).any():
         row, firm = np.argwhere(nash <= 0)[0]
@@ -129,7 +129,7 @@ def _yardsticks(setting: Scenario, ids: Ints) -> Arrays:
         )
     headroom = (market.profit(market.monopoly_prices) - nash).mean(axis=1)
     headroom[headroom <= 1e-7 * nash.mean(axis=1)] = 0.0  # no more than the solvers' own error
-    return {"headroom": headroom} | {name: np.array([count]) for name, count in broken.items()}
+    return {"headroom": headroom}
 
 
 def _batches(entries: Sequence[Entry]) -> Iterator[tuple[list[int], list[int]]]:
@@ -178,21 +178,20 @@ def _round(
     return Round(setting, kept, yardstick["headroom"], (seconds / decisions)[finished])
 
 
-def _warnings(summary: dict[str, Any], yardsticks: Sequence[Arrays]) -> list[str]:
+def _warnings(summary: dict[str, Any], settings: Sequence[Scenario]) -> list[str]:
     warnings = [
         f"{forfeit['agent']} forfeits, and no pairing with it counts: "
         + (f"in {forfeit['setting']}, " if forfeit["setting"] else "")
         + forfeit["reason"]
         for forfeit in summary["forfeits"]
     ]
-    if summary["markets"] * len(yardsticks) < _FEW_MARKETS or summary["markets"] == 1:
+    if summary["markets"] * len(settings) < _FEW_MARKETS or summary["markets"] == 1:
         warnings.append("There are too few markets for the intervals and ties to be trusted. Use more markets.")
     undefined = Counter(name for line in summary["leaderboard"] for name in METRICS if line[name]["mean"] is None)
     warnings += [
         f"{name} is undefined for {count} of the agents, because what it divides by is not positive in some market."
         for name, count in undefined.items()
     ]
-    if len(yardsticks) == 1:  # a user's scenario; the manual says what the named suites break
-        broken = {name: int(counts.sum()) for name, counts in yardsticks[0].items() if name != "headroom"}
-        warnings += assumption_warnings(broken, summary["markets"])
+    if len(settings) == 1:  # a user's scenario; the manual says what the named suites break
+        warnings += market_warnings(settings[0])
     return warnings

@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+
+import cdl_env
+from cdl_env.market.assumptions import market_faults
+from cdl_env.platform import CDLPlatform
+from cdl_env.scenario import preset_names
+from cdl_env.simulation.diagnosis import firms_named, market_warnings
+from cdl_env.simulation.draws import draw_markets
+
+KETTLES = {
+    "periods": 365,
+    "markets": 40,
+    "firms": 4,
+    "market": {"alpha": 400, "beta": 10, "gamma": 2, "cost": 30, "min_price": 30, "max_price": 80}
+    | {"noise": {"kind": "poisson"}},
+}
+EXACT = {"alpha": 4, "beta": 1, "gamma": 0.5, "markets": 3}
+
+
+class Rising(cdl_env.Demand):
+    def mean(self, prices):
+        return 1 + prices
+
+
+class Deaf(CDLPlatform):
+    def compute_equilibrium(self, reports):
+        return self.min_price + 0.5
+
+
+@pytest.mark.parametrize("name", preset_names())
+def test_a_preset_runs_without_a_warning(name):
+    scenario = cdl_env.load_scenario(name)
+    assert market_warnings(scenario) == []
+    periods = scenario.periods if scenario.periods <= 10_000 else 100
+    assert cdl_env.run(scenario, periods=periods, workers=1).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"gamma": 0}, []),
+        ({"gamma": [[0, 2.0], [0.1, 0]], "max_price": 50}, []),  # the second firm's price is in other units
+        ({"cost": 1, "min_price": 1}, []),
+        ({"gamma": -0.2}, ["complements"]),
+        ({"gamma": 1.2, "max_price": 50}, ["diagonal dominance"]),
+        ({"gamma": 2.5}, ["diagonal dominance", "limit max_price for both firms in all 3 markets"]),
+        ({"max_price": [6, 2.6]}, ["limit max_price for firm 1 in"]),
+        ({"min_price": [3, 0], "names": ["Acme", "Bolt"]}, ["limit min_price for Acme in"]),
+        ({"cost": [0, 1]}, ["starts below cost for firm 1"]),
+        ({"alpha": [6, 0.1], "gamma": 0.1, "min_price": 2}, ["negative at the Nash prices for firm 1"]),
+        ({"alpha": [6, 0.1], "gamma": 0.1, "min_price": 2, "noise.kind": "poisson"}, ["no profit at the Nash"]),
+        ({"demand": Rising}, ["does not fall", "limit max_price"]),
+    ],
+)
+def test_a_senseless_market_is_named_with_its_firms(changes, expected):
+    warnings = market_warnings(cdl_env.load_scenario(**EXACT | changes))
+    assert len(warnings) == len(expected)
+    assert all(part in warning for part, warning in zip(expected, warnings, strict=True))
+
+
+def test_the_count_of_markets_on_a_limit_is_the_closed_forms():
+    scenario = cdl_env.load_scenario("linear", max_price=4.5, markets=5000)
+    alpha, beta, gamma = map(draw_markets(scenario, np.arange(1000)).parameters.get, ("alpha", "beta", "gamma"))
+    free = np.linalg.solve(2 * beta[:, :, None] * np.eye(2) - gamma, alpha[:, :, None])
+    (warning,) = market_warnings(scenario)
+    assert f"in {(free > 4.5).any(axis=(1, 2)).sum()} of the first 1,000 markets" in warning
+
+
+@pytest.mark.parametrize(("gamma", "broken"), [(1.9, False), (2.1, True)])
+def test_dominance_is_judged_on_best_responses_that_no_limit_holds(gamma, broken):
+    class Complements(cdl_env.Demand):
+        def mean(self, prices):  # a free best response falls by γ / 2 for each unit of the rival's price
+            return 40 - prices - gamma * prices[:, ::-1]
+
+    faults = market_faults(draw_markets(cdl_env.load_scenario(demand=Complements), np.arange(1)))
+    assert faults["on_max_price"].all()
+    assert faults["no_dominance"].any() == broken
+
+
+def test_a_third_firm_on_the_two_firm_preset_is_warned_of():
+    dominance, limit, *_ = cdl_env.run("linear", firms=3, markets=20, periods=200).warnings
+    assert "gamma = { total" in dominance
+    assert "Raise max_price" in limit
+    with pytest.warns(cdl_env.MarketWarning) as caught:
+        cdl_env.parallel_env("linear", firms=3)
+    assert "dominance" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("source", "changes", "cause"),
+    [
+        (KETTLES, {}, "more than random prices would (41%). Its experiments are too small for the noise"),
+        (KETTLES, {"firms": ["cdl:mechanism=cdl"] * 4, "mechanism": "adaptive"}, "too small for the noise"),
+        ("linear", {"firms": 50, "gamma": 0.013, "markets": 3}, "each estimates 49 rivals' effects"),
+        ("linear", {"mechanism": Deaf, "periods": 2000}, "noise does not explain that"),
+        ("linear", {"initial_interval": 500, "periods": 1000}, "before its first stage"),
+    ],
+)
+def test_a_failing_mechanism_gets_its_cause_and_a_remedy_that_works(source, changes, cause):
+    failed = cdl_env.run(source, **changes, workers=1)
+    (warning,) = failed.warnings
+    assert f"loses {np.mean([firm.revenue_loss.mean for firm in failed.firms]):.0%}" in warning
+    assert cause in warning
+    assert 'mechanism = "adaptive"' in warning
+    remedy = {"firms": len(failed.firms), "mechanism": "adaptive", "initial_interval": None}
+    assert cdl_env.run(source, **changes | remedy, workers=1).warnings == []
+
+
+def test_a_loss_is_blamed_on_its_cause():
+    (short,) = cdl_env.run(KETTLES, mechanism="adaptive", periods=30).warnings
+    assert "horizon is too short" in short
+    assert '"adaptive"' not in short
+    (rival,) = cdl_env.run(firms=["cdl", "random"], periods=2000).warnings
+    assert "for firm 0" in rival
+    assert "keep moving (firm 1)" in rival
+    assert cdl_env.run(firms=["random", "random"], periods=50).warnings == []
+
+
+def test_prices_out_of_range_are_counted():
+    class Greedy(cdl_env.Agent):
+        def act(self, observation):
+            return 7 if observation.period < 10 else 3
+
+    (warning,) = cdl_env.run(firms=["random", Greedy], periods=40, markets=3).warnings
+    assert warning.startswith("25.0% of the prices of firm 1 (Greedy) were outside")
+
+
+def test_many_firms_are_named_briefly():
+    scenario = cdl_env.load_scenario(firms=9)
+    named = [firms_named(scenario, range(count)) for count in (1, 3, 8, 9)]
+    assert named == ["firm 0", "firms 0, 1 and 2", "firms 0, 1, 2 and 5 more", "all 9 firms"]
