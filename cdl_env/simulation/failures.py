@@ -68,8 +68,8 @@ def play_warnings(scenario: Scenario, arrays: Mapping[str, NDArray[Any]]) -> lis
 
 def clipping_warnings(scenario: Scenario, clipped: Floats) -> list[str]:
     """``clipped`` is the mean number of periods in which each firm's price was out of its range."""
-    seats = np.flatnonzero(clipped)
-    if not len(seats):
+    seats = np.flatnonzero(clipped).tolist()
+    if not seats:
         return []
     share = clipped[seats].mean() / scenario.periods
     agents = ", ".join(dict.fromkeys(scenario.firms[seat].name for seat in seats))

@@ -191,7 +191,7 @@ def test_one_command_gives_the_whole_paper(cdl, tmp_path):
     assert [{name: cell[name] for name in COLUMNS} for cell in cells] == published_cells()
     assert all(list(cell) == [*COLUMNS, "measured", "ci95"] for cell in cells)
     assert all(cell["ci95"][0] <= cell["measured"] <= cell["ci95"][1] for cell in cells)
-    assert "Example 2" in done.err
+    assert "Example 2" not in done.err
     for number in range(1, 6):
         assert (tmp_path / "tables" / f"table_{number}.tex").is_file()
         for panel in "abcd":
