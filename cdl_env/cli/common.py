@@ -56,7 +56,7 @@ Out = Annotated[
     Path | None,
     typer.Option("--out", metavar="DIR", help="Write results and a report here. The same command resumes."),
 ]
-Fresh = Annotated[bool, typer.Option("--fresh", help="Compute again what --out already holds.")]
+Fresh = Annotated[bool, typer.Option("--fresh", help="Replace what --out holds, and reuse none of it.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -113,7 +113,8 @@ def present(study: Callable[[], "Results"], as_json: bool, out: Path | None) -> 
         for warning in results.warnings:
             _note(f"warning: {warning}")
         if as_json:
-            print(json.dumps(results.summary, indent=2, allow_nan=False))
+            reused = {"reused": results.reused} if results.reused else {}
+            print(json.dumps(results.summary | reused, indent=2, allow_nan=False))
         else:
             from ..report.results import build_page
             from ..report.terminal import show

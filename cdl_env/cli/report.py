@@ -18,7 +18,7 @@ def command(
     """Show stored results and write their report again."""
 
     def study() -> "Results":
-        from ..harness.folder import locked
+        from ..harness.lock import locked
         from ..report.results import write_report
         from ..studies.stored import load_results
 

@@ -1,91 +1,158 @@
 """A study's folder: claimed by one run at a time, and only ever changed by atomic writes."""
 
+import errno
 import json
-import platform
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from importlib import metadata
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
-from .. import __version__
 from ..errors import InputError
-from ..support.storage import FORMAT_VERSION, MANIFEST, read_json, write_json
+from ..support.storage import FORMAT_VERSION, MANIFEST, atomic, read_json, write_json
+from . import released
+from .lock import LOCK, locked
+from .results import result_files
+from .shards import SHARDS, shard_files
+from .software import versions
 
-_LOCK = ".lock"
+START_AGAIN = "Choose another folder, or pass --fresh (fresh=True) to replace its results"
+_SUBFOLDERS = (SHARDS, "figures", "tables")
+_PROBE = "probe".ljust(40, "_")  # as long as the longest name that a study writes
 # What a run killed before its first write can leave, and what file browsers add to an empty folder.
-_HARMLESS = {_LOCK, f".{MANIFEST}.tmp", ".DS_Store", "Thumbs.db"}
+_HARMLESS = {LOCK, f".{MANIFEST}.tmp", ".DS_Store", "Thumbs.db"}
 
 
-def versions() -> dict[str, str]:
-    """The software that results depend on."""
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba")}
-    return {"cdl-env": __version__, "python": platform.python_version(), **libraries}
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep other runs out of a folder. The system frees the lock if this process dies."""
-    lock = FileLock(folder / _LOCK)
+def out_path(out: str | os.PathLike[str]) -> Path:
+    """The folder that a user names, from the root, so that it stays put if an agent changes the working folder."""
     try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"out: {folder} is in use by another run. Wait for it, or choose another folder") from None
-    try:
-        yield
-    finally:
-        lock.release()
+        if re.match(r"[A-Za-z][\w+]+://", os.fspath(out)):
+            raise ValueError("results are written to a folder on this machine, not to an address")
+        if "\0" in os.fspath(out):
+            raise ValueError("a path cannot hold a null character")
+        return Path(out).expanduser().absolute()
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"out: cannot use {out!r:.80} ({error}). Give a folder's path") from None
 
 
-@contextmanager
-def claimed(folder: Path, kind: str, settings: Mapping[str, Any], files: str) -> Iterator[None]:
-    """Hold a folder for one study: a new or empty one, or one where the same study began before.
+class StudyFolder:
+    """A folder for one study: a new or empty one, or one where the same study began before.
 
     Args:
         settings: Everything that decides the study's results, as JSON can hold it.
-        files: A digest of the users' files and objects that it depends on.
+        identity: ``objects``, the identity of its agents, and ``files``, a name and hash for each of their files.
+        listed: Those of the files that the agents, mechanisms and curves list themselves.
+        fresh: Whether to replace a study of the same kind that the folder holds, whatever its settings.
+        published: The files that a study of this kind keeps in a folder, besides its shards and results.
+
+    Attributes:
+        stored: The manifest of the study that is being resumed, if any.
     """
-    manifest = {"format_version": FORMAT_VERSION, "kind": kind, "settings": settings, "files": files}
-    manifest = json.loads(json.dumps(manifest | {"versions": versions()}))
-    _check_free(folder, manifest)  # first without the lock, so that a refused folder gains no lock file
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except (NotADirectoryError, FileExistsError, PermissionError) as error:
-        raise InputError(f"out: cannot create {folder}: {error.strerror}. Choose another folder") from None
-    with locked(folder):
-        _check_free(folder, manifest)
+
+    def __init__(
+        self,
+        path: Path,
+        kind: str,
+        settings: Mapping[str, Any],
+        identity: Mapping[str, Any],
+        listed: list[Path],
+        fresh: bool,
+        published: Callable[[Path], Iterable[Path]],
+    ) -> None:
+        self.path, self._listed, self._fresh, self._published = path, listed, fresh, published
+        manifest = {"format_version": FORMAT_VERSION, "kind": kind, "settings": settings, "identity": identity}
+        self._manifest = json.loads(json.dumps(manifest | {"versions": versions()}))
+        self.stored: dict[str, Any] | None = None
+        self._replaced: list[Path] | None = None
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Hold the folder, having made sure that results can be written to it."""
+        with ExitStack() as held:
+            try:
+                self._existing()  # first without the lock, so that a refused folder gains no lock file
+                self.path.mkdir(parents=True, exist_ok=True)
+                held.enter_context(locked(self.path))
+                self._open()
+            except OSError as error:
+                if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                    raise
+                place = error.filename or self.path
+                raise InputError(f"out: cannot write {place}: {error.strerror}. Choose another folder") from None
+            try:
+                yield
+            except InputError:
+                # With nothing stored yet, the corrected command should not be refused as a different study.
+                if {entry.name for entry in self.path.iterdir()} <= _HARMLESS | {MANIFEST}:
+                    (self.path / MANIFEST).unlink()
+                raise
+
+    def before_writing(self) -> None:
+        """Remove the study that a fresh one replaces. That waits until now, so that a mistake loses nothing."""
+        if self._replaced is not None:
+            for file in self._replaced:
+                file.unlink(missing_ok=True)
+            write_json(self.path / MANIFEST, self._manifest)
+            self._replaced = None
+
+    def before_finishing(self) -> None:
+        """Record the software and the identity with which a resumed study ends."""
+        self.before_writing()
+        latest = {name: self._manifest[name] for name in ("identity", "versions")}
+        if self.stored is not None and self.stored | latest != self.stored:
+            write_json(self.path / MANIFEST, self.stored | latest)
+
+    def _open(self) -> None:
+        found = self._existing()
+        if found is None:
+            write_json(self.path / MANIFEST, self._manifest)
+        else:
+            for folder in (self.path, *(self.path / name for name in _SUBFOLDERS)):
+                if os.path.lexists(folder):
+                    with atomic(folder / _PROBE) as probe:
+                        probe.touch()
+                    (folder / _PROBE).unlink()
+        if found is not None and self._fresh:
+            self._replaced = [*result_files(self.path), *shard_files(self.path), *self._published(self.path)]
+            needed = set(map(os.path.realpath, self._listed))
+            if used := [file for file in self._replaced if os.path.realpath(file) in needed]:
+                raise InputError(f"out: an agent reads {used[0]}, which --fresh would replace. Choose another folder")
+        else:
+            self.stored = found
+
+    def _existing(self) -> dict[str, Any] | None:
+        """The folder's manifest, if it has one that this study may resume or replace."""
+        folder = self.path
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"out: {folder} is a file. Choose a new or empty folder")
         if not (folder / MANIFEST).exists():
-            write_json(folder / MANIFEST, manifest)
-        try:
-            yield
-        except InputError:
-            # With nothing stored yet, the corrected command should not be refused as a different study.
-            if {entry.name for entry in folder.iterdir()} <= _HARMLESS | {MANIFEST}:
-                (folder / MANIFEST).unlink()
-            raise
+            if folder.exists() and any(entry.name not in _HARMLESS for entry in folder.iterdir()):
+                raise InputError(f"out: {folder} holds other files. Choose a new or empty folder")
+            return None
+        found = read_json(folder / MANIFEST)
+        if found.get("kind") != self._manifest["kind"]:
+            raise InputError(
+                f"out: {folder} holds a different study: it is from `cdl {found.get('kind')}`. Choose another folder"
+            )
+        if not self._fresh and (difference := self._difference(found)):
+            raise InputError(f"out: {folder} holds a different study: {difference}. {START_AGAIN}")
+        return found
 
-
-def _check_free(folder: Path, manifest: Mapping[str, Any]) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"out: {folder} is a file. Choose a new or empty folder")
-    if not (folder / MANIFEST).exists():
-        if folder.exists() and any(entry.name not in _HARMLESS for entry in folder.iterdir()):
-            raise InputError(f"out: {folder} holds other files. Choose a new or empty folder")
-        return
-    found = read_json(folder / MANIFEST)
-    if found.get("kind") != manifest["kind"]:
-        difference = f"it is from `cdl {found.get('kind')}`"
-    elif found.get("settings") != manifest["settings"]:
-        difference = _first_difference(found.get("settings"), manifest["settings"], "its set-up")
-    elif found.get("files") != manifest["files"]:
-        difference = "an agent's or demand curve's file, an object in the options or a trained policy has changed since"
-    elif found["versions"]["cdl-env"] != __version__:
-        difference = f"it was run by cdl-env {found['versions']['cdl-env']}"
-    else:
-        return
-    raise InputError(f"out: {folder} holds a different study: {difference}. Choose another folder")
+    def _difference(self, found: Mapping[str, Any]) -> str | None:
+        settings, now = found.get("settings"), self._manifest["identity"]
+        settings = released.without_hashes(settings) if "files" in found else settings
+        if settings != self._manifest["settings"]:
+            return _first_difference(settings, self._manifest["settings"], "its set-up")
+        if (before := found.get("identity")) is None:
+            same = released.same_files(found, self._listed)
+            return None if same else "an agent's or demand curve's file or a trained policy has changed since"
+        if before["files"] != now["files"]:
+            names = [name for name, digest in now["files"] if [name, digest] not in before["files"]]
+            return f"{f'the file {names[0]}' if names else 'the set of files that it uses'} has changed since"
+        if before["objects"] != now["objects"]:
+            return "the code of a class or function, or an object in the options, has changed since"
+        return None
 
 
 def _first_difference(old: Any, new: Any, name: str) -> str:

@@ -1,21 +1,18 @@
 """Units of work: a function over a scenario's markets, cut into shards that any process can run."""
 
-import contextlib
-import hashlib
-import json
-import sys
-from collections.abc import Callable, Mapping
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..agent import Agent
-from ..plugins.agents import build_agents
-from ..plugins.files import Snapshot
-from ..scenario import Scenario
-from ..scenario.schema import plain
+from ..plugins.agents import agent_class, build_agents
+from ..plugins.snapshot import Snapshot
+from ..scenario import Firm, Scenario
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -25,7 +22,8 @@ class Job:
     """``function(scenario, ids, **arguments)`` for all of a scenario's markets, a shard of ``ids`` at a time.
 
     The function, defined at module level, returns named arrays of numbers or text. The shards' arrays are
-    joined along their first axis.
+    joined along their first axis, which has a row for each market or one for the shard. The same markets must
+    give the same numbers, but for timings, whose arrays have ``seconds`` in their names.
 
     Attributes:
         markets: The markets' numbers, if not 0 up to the scenario's ``markets``.
@@ -40,27 +38,44 @@ class Job:
     shard_size: int | None = None
     seconds: float | None = None
 
-    def shards(self) -> list["Shard"]:
-        """The job's pieces. They never depend on the workers, so neither does any sum over markets."""
-        markets = range(self.scenario.markets) if self.markets is None else self.markets
+    @property
+    def ids(self) -> range:
+        """The markets' numbers."""
+        return range(self.scenario.markets) if self.markets is None else self.markets
+
+    @property
+    def width(self) -> int:
+        """The most markets in a shard. It never depends on the workers, so neither does any sum over markets."""
+        return self._plan[0]
+
+    def shard(self, ids: Sequence[int]) -> "Shard":
+        """Some of its markets, with their share of its time."""
+        return Shard(self, ids, self._plan[1] * len(ids) / len(self.ids))
+
+    def shards(self, ids: range | None = None) -> list["Shard"]:
+        """The pieces of the whole job, or of a run of its markets."""
+        ids = self.ids if ids is None else ids
+        return [self.shard(ids[start : start + self.width]) for start in range(0, len(ids), self.width)]
+
+    def firms(self) -> list[Firm]:
+        """The agents in its scenario and in its arguments."""
+        return list(_firms_in([self.scenario.firms, self.arguments]))
+
+    @cached_property
+    def _plan(self) -> tuple[int, float]:
         size, seconds = self.shard_size, self.seconds
         if size is None or seconds is None:
-            usual_size, usual_seconds = _plan(self.scenario, len(markets))
+            usual_size, usual_seconds = _usual_plan(self.scenario, len(self.ids))
             size, seconds = size or usual_size, seconds or usual_seconds
-        name = f"{self.function.__module__}.{self.function.__qualname__}"
-        identity = json.dumps([name, self.scenario.to_dict(), plain(self.arguments)], sort_keys=True)
-        key = hashlib.sha256(identity.encode()).hexdigest()[:20]
-        pieces = [markets[start : start + size] for start in range(0, len(markets), size)]
-        return [Shard(self, ids, f"{key}-{ids.start}-{ids.stop}", seconds * len(ids) / len(markets)) for ids in pieces]
+        return size, seconds
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Shard:
-    """Some markets of a job. ``key`` names its file, and ``seconds`` guesses its time."""
+    """Some markets of a job. ``seconds`` guesses its time."""
 
     job: Job
-    ids: range
-    key: str
+    ids: Sequence[int]
     seconds: float
 
     def run(self, files: Snapshot) -> Arrays:
@@ -69,27 +84,30 @@ class Shard:
             return self.job.function(self.job.scenario, np.array(self.ids), **self.job.arguments)
 
 
-def run_packed(packed: bytes, version: str) -> Arrays:
-    """A worker's entry point. What agents print goes to standard error, to keep ``--json`` clean."""
-    import cloudpickle
-
-    from .. import __version__
-    from ..errors import InputError
-
-    if version != __version__:
-        raise InputError(f"scheduler: a worker has cdl-env {__version__}, not {version}. Install the same version")
-    shard, files = cloudpickle.loads(packed)
-    with contextlib.redirect_stdout(sys.stderr):
-        return shard.run(files)
+def _firms_in(value: Any) -> Iterator[Firm]:
+    if isinstance(value, Firm):
+        yield value
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _firms_in(item)
+    elif isinstance(value, Mapping):
+        yield from _firms_in(list(value.values()))
+    elif dataclasses.is_dataclass(value):
+        yield from _firms_in([getattr(value, each.name) for each in dataclasses.fields(value)])
 
 
-def _plan(scenario: Scenario, markets: int) -> tuple[int, float]:
+def _usual_plan(scenario: Scenario, markets: int) -> tuple[int, float]:
     """A shard size that bounds memory and the work lost to a crash, and a guess of the seconds needed."""
     agents, periods = build_agents(scenario), scenario.periods
     firms = len(agents)
     stepping = any(type(agent).hold is Agent.hold for agent in agents)
-    # Period-by-period play has a fixed cost per step, which only a wide batch can spread.
-    size = max(5_000_000 // (periods * firms), 50) if stepping else max(50_000_000 // (periods * firms), 4)
+    if not stepping:
+        size = max(50_000_000 // (periods * firms), 4)
+    elif all(issubclass(agent_class(firm.agent), Agent) for firm in scenario.firms):
+        # A step has a fixed cost, which only a wide batch can spread, however long the horizon is.
+        size = max(5_000_000 // (min(periods, 10_000) * firms), 50)
+    else:  # an agent for each market gains nothing from width
+        size = max(5_000_000 // (periods * firms), 50)
     limits = [1000, 10_000 // firms, 500_000 // firms**2, *(agent.batch_limit or size for agent in agents)]
     size = max(min(size, *limits), 1)
     per_market = periods * firms * (1.5e-7 if stepping else 4e-9) + 3e-5 * firms + 1e-7 * firms**3

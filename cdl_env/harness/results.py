@@ -27,6 +27,7 @@ class Stored:
         summary: What the command prints with ``--json``.
         tables: Tidy PyArrow tables by name; ``.to_pandas()`` gives a data frame. Undefined values are null.
         versions: The software that ran it.
+        reused: If stored work was reused, its ``share`` of the whole and a ``note`` on how it was checked.
     """
 
     kind: str
@@ -34,6 +35,7 @@ class Stored:
     summary: dict[str, Any]
     tables: dict[str, pa.Table] = field(repr=False)
     versions: dict[str, str] = field(repr=False)
+    reused: dict[str, Any] | None = field(default=None, compare=False)
 
     @property
     def warnings(self) -> list[str]:
@@ -54,14 +56,23 @@ def write_results(results: Stored, folder: Path) -> None:
     from pyarrow import parquet
 
     for name, rows in results.tables.items():
-        with atomic(folder / f"{name}.parquet") as path:
-            parquet.write_table(rows.replace_schema_metadata({"format_version": str(FORMAT_VERSION)}), path)
+        with atomic(folder / f"{name}.parquet") as path, path.open("wb") as file:  # PyArrow takes some paths for URIs
+            parquet.write_table(rows.replace_schema_metadata({"format_version": str(FORMAT_VERSION)}), file)
         write_csv(rows, folder / f"{name}.csv")
     if "scenario" in results.settings:
         used = ", ".join(f"{name} {version}" for name, version in results.versions.items())
         write_text(folder / "scenario.toml", f"# Run with {used}\n\n{tomli_w.dumps(results.settings['scenario'])}")
     stored = {"format_version": FORMAT_VERSION, "tables": list(results.tables), "summary": results.summary}
-    write_json(folder / _SUMMARY, stored)
+    write_json(folder / _SUMMARY, stored | ({"reused": results.reused} if results.reused else {}))
+
+
+def result_files(folder: Path) -> list[Path]:
+    """What ``write_results`` has written in a folder, the summary first."""
+    try:
+        names = [Path(name).name for name in read_json(folder / _SUMMARY)["tables"]]
+    except (InputError, KeyError):
+        names = []
+    return [folder / _SUMMARY, *(folder / f"{name}.{kind}" for name in names for kind in ("parquet", "csv"))]
 
 
 def write_csv(rows: pa.Table, path: Path) -> None:
@@ -73,8 +84,8 @@ def write_csv(rows: pa.Table, path: Path) -> None:
         return compute.if_else(compute.match_substring_regex(text, _FIGURE), text, quoted)
 
     columns = [inert(column) if pa.types.is_string(column.type) else column for column in rows.columns]
-    with atomic(path) as temporary:
-        csv.write_csv(pa.table(columns, names=inert(pa.array(rows.column_names)).to_pylist()), temporary)
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        csv.write_csv(pa.table(columns, names=inert(pa.array(rows.column_names)).to_pylist()), file)
 
 
 def read_results(folder: Path) -> Stored:
@@ -88,10 +99,12 @@ def read_results(folder: Path) -> Stored:
         raise InputError(f"{folder} holds an unfinished study. Run the same command again to finish it")
     stored = read_json(folder / _SUMMARY)
     try:
+        files = {name: (folder / f"{Path(name).name}.parquet").read_bytes() for name in stored["tables"]}
         tables = {
-            name: parquet.read_table(folder / f"{Path(name).name}.parquet").replace_schema_metadata()
-            for name in stored["tables"]
+            name: parquet.ParquetFile(pa.BufferReader(data)).read().replace_schema_metadata()
+            for name, data in files.items()
         }
-        return Stored(manifest["kind"], manifest["settings"], stored["summary"], tables, manifest["versions"])
+        described = manifest["kind"], manifest["settings"], stored["summary"]
+        return Stored(*described, tables, manifest["versions"], stored.get("reused"))
     except (OSError, KeyError, pa.ArrowException) as error:
         raise InputError(f"{folder} is damaged ({error}). Run the same command again to rebuild it") from None

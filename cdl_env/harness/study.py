@@ -1,12 +1,10 @@
 """What every study shares: running shards anywhere, keeping each finished one, and storing the results."""
 
-import itertools
+import hashlib
 import json
 import os
 import warnings
-import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -14,25 +12,24 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
-from .. import __version__
-from ..errors import InputError, MarketWarning
+from ..errors import MarketWarning
 from ..plugins.agents import agent_files, build_agents
-from ..plugins.files import Snapshot, source_files, state_digest
+from ..plugins.files import source_files
+from ..plugins.identity import Identities
 from ..plugins.mechanisms import mechanism_files
+from ..plugins.snapshot import Snapshot
 from ..scenario import Firm, Scenario
 from ..scenario.schema import objects_in
-from ..scenario.values import whole_number
 from ..simulation.draws import demand_class
-from ..support.progress import ProgressBar, listening
-from ..support.storage import FORMAT_VERSION, atomic
-from .folder import claimed, versions
-from .jobs import Arrays, Job, Shard, run_packed
+from ..support.progress import ProgressBar, note
+from . import released
+from .folder import StudyFolder, out_path
+from .jobs import Arrays, Job, Shard
 from .results import Stored, write_results
-from .workers import available_cores, cluster_workers, local_workers
-
-_WORTH_WORKERS = 4.0  # seconds of work; starting processes costs about one
-_MAX_WORKERS = 1024
-_IN_FLIGHT = 2048
+from .reuse import Reuse
+from .shards import Kept, ShardStore
+from .software import versions
+from .workers import Workers
 
 
 class Study:
@@ -43,8 +40,12 @@ class Study:
         workers: How many local processes. The default is every core, once the work is big enough to gain.
         scheduler: A Dask scheduler's address, to run the shards there.
         progress: Whether to show progress on standard error.
-        fresh: Whether to compute again what the folder already holds.
+        fresh: Whether to replace the study that the folder holds, and reuse none of it.
         publish: Writes the report, given the results and the folder.
+        published: The files that ``publish`` has written in a folder.
+
+    Attributes:
+        identities: Tells this study's agents apart, as they were when it began.
     """
 
     def __init__(
@@ -55,23 +56,21 @@ class Study:
         progress: bool = False,
         fresh: bool = False,
         publish: Callable[[Stored, Path], object] | None = None,
+        published: Callable[[Path], Iterable[Path]] = lambda folder: (),
     ) -> None:
-        if workers is not None and scheduler is not None:
-            raise InputError("workers: a cluster brings its own. Give workers or scheduler, not both")
-        try:
-            self._workers = None if workers is None else whole_number(workers, 1, _MAX_WORKERS)
-        except ValueError as error:
-            raise InputError(f"workers: {error}") from None
-        self.out = None if out is None else Path(out).expanduser()
+        self.workers, self.identities = Workers(workers, scheduler), Identities()
+        self.out = None if out is None else out_path(out)
         self.progress, self.fresh = progress, fresh
-        self._scheduler, self._publish = scheduler, publish
+        self._publish, self._published = publish, published
         self._resources = ExitStack()
-        self._executor: Executor | None = None
+        self._folder: StudyFolder | None = None
+        self._listed: dict[str, list[Path]] = {}
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: Any) -> None:
+        self.workers.close()
         self._resources.__exit__(*error)
 
     def begin(
@@ -80,105 +79,127 @@ class Study:
         settings: Mapping[str, Any],
         scenarios: Iterable[Scenario] = (),
         firms: Iterable[Firm] = (),
+        keeps: Callable[[Path], Iterable[Path]] = lambda folder: (),
     ) -> None:
-        """Check the agents, freeze the users' files and claim the folder.
+        """Check the agents, freeze the users' files, reach the cluster and claim the folder.
 
         Args:
             settings: Everything that decides the results, as JSON can hold it. A key ``scenario`` is also
                 stored as a scenario file.
             scenarios, firms: All the scenarios, and any further agents, that the jobs will use.
+            keeps: The files that this kind of study writes in a folder itself, for ``fresh`` to remove.
         """
-        paths, seats = [], list(firms)
-        for scenario in scenarios:
-            build_agents(scenario)
-            paths += source_files(demand_class(scenario)) + mechanism_files(scenario)
-            seats += scenario.firms
-        paths += [path for firm in {repr(firm): firm for firm in seats}.values() for path in agent_files(firm)]
         self._kind, self._settings = kind, json.loads(json.dumps(settings))
-        self._files = Snapshot.of(paths)
-        self._resources.enter_context(self._files.provided())
-        if self._scheduler is not None:
-            self._executor = self._resources.enter_context(cluster_workers(self._scheduler))
+        parts: list[Firm | Scenario] = list(firms)
+        for scenario in scenarios:
+            parts += [scenario, *scenario.firms]
+        objects = self.identities.of(list(map(_code_of, parts)), pin=True)  # before any agent can touch its options
+        for part in parts:
+            if isinstance(part, Scenario):
+                build_agents(part)
+        listed = [path for part in parts for path in self._files_of(part)]
+        files = Snapshot.of(listed + self.identities.files(), self.out)
+        self._resources.enter_context(files.provided())
         if self.out is not None:
-            objects = [thing for thing in objects_in(seats) if not isinstance(thing, type)]
-            digest = self._files.digest + (state_digest(objects) if objects else "")
-            self._resources.enter_context(claimed(self.out, kind, settings, digest))
+            hashes = [[Path(name).name, hashlib.sha256(data).hexdigest()] for name, data in files.contents.items()]
+            identity = {"objects": objects, "files": sorted(hashes)}
+            self._folder = StudyFolder(
+                self.out, kind, settings, identity, listed, self.fresh, lambda at: [*keeps(at), *self._published(at)]
+            )
+            self._resources.enter_context(self._folder.claimed())
+            self._store = ShardStore(self.out, reuse=not self.fresh)
+            self.reuse = Reuse(self.out, self._is_users)
+        self.workers.open(files)
 
     def map(self, jobs: Sequence[Job], label: str = "Simulating") -> list[Arrays]:
-        """Each job's arrays for all its markets. Shards that the folder already holds are not run again."""
-        plans = [job.shards() for job in jobs]
-        shards = {shard.key: shard for plan in plans for shard in plan}
-        done = {key: arrays for key in shards if (arrays := self._load(key)) is not None}
-        todo = sorted((shard for key, shard in shards.items() if key not in done), key=lambda s: -s.seconds)
-        bar = ProgressBar(label, sum(shard.seconds for shard in todo), self.progress)
-        try:
-            for shard, arrays in self._run(todo, bar.show):
-                self._save(shard.key, arrays)
-                done[shard.key] = arrays
-                bar.advance(shard.seconds)
-        finally:
-            bar.close()
-        return [
-            {name: np.concatenate([done[shard.key][name] for shard in plan]) for name in done[plan[0].key]}
-            for plan in plans
-        ]
+        """Each job's arrays for all its markets. What the folder holds is checked, and then not played again."""
+        keys = [self.identities.of([job.function, job.scenario, job.arguments, job.ids])[:20] for job in jobs]
+        distinct = dict(zip(keys, jobs, strict=True))
+        done = {key: {shard.ids: shard.arrays for shard in kept} for key, kept in self._stored(distinct).items()}
+        todo = {
+            shard: key
+            for key, job in distinct.items()
+            for gap in _gaps(job.ids, done[key])
+            for shard in job.shards(gap)
+        }
+        for shard, arrays in self._play(list(todo), label):
+            ids = range(shard.ids[0], shard.ids[-1] + 1)
+            if self._folder is not None:
+                self._folder.before_writing()
+                self._store.save(todo[shard], ids, arrays)
+            done[todo[shard]][ids] = arrays
+        return [_joined([done[key][ids] for ids in sorted(done[key], key=lambda ids: ids.start)]) for key in keys]
 
     def finish(self, summary: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> Stored:
         """The results, stored and reported if there is a folder. ``summary["warnings"]`` are also raised."""
         summary = json.loads(json.dumps(summary, allow_nan=False))
-        results = Stored(self._kind, self._settings, dict(summary), dict(tables), versions())
-        if self.out is not None:
-            write_results(results, self.out)
+        reused = self.reuse.summary() if self._folder else None
+        if self._folder and (doubts := self.reuse.doubts()):
+            summary = {**summary, "warnings": [*summary.get("warnings", []), *doubts]}
+        results = Stored(self._kind, self._settings, dict(summary), dict(tables), versions(), reused)
+        if self._folder is not None:
+            self._folder.before_finishing()
+            write_results(results, self._folder.path)
             if self._publish is not None:
-                self._publish(results, self.out)
+                self._publish(results, self._folder.path)
+        if reused:
+            note(reused["note"])
         for message in results.warnings:
             warnings.warn(message, MarketWarning, stacklevel=4)
         return results
 
-    def _run(self, shards: list[Shard], partly: Callable[[float], None]) -> Iterator[tuple[Shard, Arrays]]:
-        if self._executor is None and len(shards) > 1:
-            big = sum(shard.seconds for shard in shards) > _WORTH_WORKERS
-            count = min(self._workers or (available_cores() if big else 1), len(shards))
-            if count > 1:
-                self._executor = self._resources.enter_context(local_workers(count))
-        if self._executor is not None:
-            yield from self._farm_out(self._executor, shards, partly)
-            return
-        for shard in shards:
-            with listening(lambda fraction: partly(fraction * shard.seconds)):  # noqa: B023
-                arrays = shard.run(self._files)
-            yield shard, arrays
+    def _files_of(self, part: Firm | Scenario) -> list[Path]:
+        """The files that an agent lists, or those of a scenario's curve and mechanism."""
+        identity = self.identities.of(_code_of(part))
+        if identity not in self._listed:
+            if isinstance(part, Firm):
+                self._listed[identity] = agent_files(part)
+            else:
+                self._listed[identity] = source_files(demand_class(part)) + mechanism_files(part)
+        return self._listed[identity]
 
-    def _farm_out(
-        self, executor: Executor, shards: list[Shard], partly: Callable[[float], None]
-    ) -> Iterator[tuple[Shard, Arrays]]:
-        running: dict[Future[Arrays], Shard] = {}
-        waiting = iter(shards)
-        # Each task carries the users' files, so a big policy limits how many wait in memory at once.
-        weight = sum(map(len, self._files.contents.values()))
-        room = max(min(_IN_FLIGHT, 2**28 // (weight + 1)), 8)
-        while True:
-            for shard in itertools.islice(waiting, room - len(running)):
-                running[executor.submit(run_packed, self._files.pack((shard, self._files)), __version__)] = shard
-            if not running:
-                return
-            partly(0.0)
-            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
-                if isinstance(future.exception(), BrokenExecutor):
-                    raise OSError("a worker process died, perhaps for lack of memory; fewer workers may help")
-                yield running.pop(future), future.result()
+    def _is_users(self, job: Job) -> bool:
+        parts: list[Firm | Scenario] = [job.scenario, *job.firms()]
+        return any(self._files_of(part) or objects_in(_code_of(part)) for part in parts)
 
-    def _load(self, key: str) -> Arrays | None:
-        if self.out is None or self.fresh:
-            return None
+    def _stored(self, jobs: Mapping[str, Job]) -> dict[str, list[Kept]]:
+        """The shards of each job that the folder holds, and that today's code would give again."""
+        if self._folder is None:
+            return {key: [] for key in jobs}
+        older = self._folder.stored if "files" in (self._folder.stored or {}) else None
+        stored = {
+            key: self._store.load([key, released.shard_key(older, job)] if older else [key], job.ids)
+            for key, job in jobs.items()
+        }
+
+        def play(shards: list[Shard]) -> list[Arrays]:
+            played = dict(self._play(shards, "Checking stored work"))
+            return [played[shard] for shard in shards]
+
+        return self.reuse.checked(jobs, stored, play)
+
+    def _play(self, shards: list[Shard], label: str) -> Iterator[tuple[Shard, Arrays]]:
+        bar = ProgressBar(label, sum(shard.seconds for shard in shards), self.progress)
         try:
-            with (self.out / "shards" / f"{key}.npz").open("rb") as file, np.load(file) as stored:
-                arrays = dict(stored)
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile):  # missing, or failing its checksum
-            return None
-        return arrays if arrays.pop("format_version", None) == FORMAT_VERSION else None
+            for shard, arrays in self.workers.run(sorted(shards, key=lambda shard: -shard.seconds), bar.show):
+                yield shard, arrays
+                bar.advance(shard.seconds)
+        finally:
+            bar.close()
 
-    def _save(self, key: str, arrays: Arrays) -> None:
-        if self.out is not None:
-            with atomic(self.out / "shards" / f"{key}.npz") as path, path.open("wb") as file:
-                np.savez(file, format_version=FORMAT_VERSION, **arrays)  # type: ignore[arg-type]
+
+def _code_of(part: Firm | Scenario) -> object:
+    """What may be, or name, a user's code in an agent or in a scenario's markets."""
+    return part if isinstance(part, Firm) else [part.market.demand, part.platform.choice]
+
+
+def _gaps(markets: range, done: Iterable[range]) -> list[range]:
+    """The runs of markets between those that are done, which are in order."""
+    edges = [markets.start, *(edge for ids in done for edge in (ids.start, ids.stop)), markets.stop]
+    return list(map(range, edges[::2], edges[1::2]))
+
+
+def _joined(shards: list[Arrays]) -> Arrays:
+    """The shards' arrays end to end, without any that only an earlier release's shards have."""
+    names = [name for name in min(shards, key=len) if all(name in shard for shard in shards)]
+    return {name: np.concatenate([shard[name] for shard in shards]) for name in names}

@@ -1,190 +1,172 @@
-"""Users' files: loading classes from them, and carrying them to workers that do not have them."""
+"""Loading what ``file.py:name`` and ``package.module:name`` refer to.
 
-import ast
-import atexit
+A file becomes a module whose name holds its path and a hash of its code. So a long-lived process never runs a
+stale copy of an edited file, and another process can import the module by name, as unpickling does.
+"""
+
 import hashlib
 import importlib
-import io
-import os
-import pickle
-import secrets
-import shutil
 import sys
-import tempfile
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from contextvars import ContextVar
-from dataclasses import dataclass
-from functools import cached_property
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
+from urllib.parse import quote, unquote
 
 from ..errors import FAULTS, InputError, describe, did_you_mean
+from .snapshot import absolute
+from .snapshot import locate as locate
+from .sources import FILE_MODULE, file_of, is_installed, module_files, with_imports
 
-_USER_MODULE = "_cdl_user_"
+__path__: list[str] = []  # users' files are this module's submodules
+
+#: On a cluster's worker, the objects that came with the work, by reference.
+sent: ContextVar[Mapping[str, object] | None] = ContextVar("sent", default=None)
 _lock = threading.RLock()
-_unpacked: dict[str, Path] = {}
-_siblings_loaded: dict[str, str] = {}
-_provided: ContextVar[tuple[str, Path] | None] = ContextVar("provided", default=None)
+_imported: set[str] = set()
+_beside: dict[str, str] = {}  # for each helper that a file imports, the folder that it is in
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """The files that a study depends on, as they were when it began, by absolute path."""
-
-    cwd: str
-    contents: dict[str, bytes]
-
-    @classmethod
-    def of(cls, paths: Iterable[Path]) -> "Snapshot":
-        """Read these files, and everything inside these folders."""
-        files = [file for path in paths for file in (path.rglob("*") if path.is_dir() else [path])]
-        contents = {os.path.abspath(file): file.read_bytes() for file in files if file.is_file()}
-        return cls(os.getcwd(), dict(sorted(contents.items())))
-
-    @cached_property
-    def digest(self) -> str:
-        """A hash of the files' names and contents, which stays the same if their folder moves."""
-        parts = (Path(name).name.encode() + hashlib.sha256(data).digest() for name, data in self.contents.items())
-        return hashlib.sha256(b"".join(parts)).hexdigest()
-
-    @contextmanager
-    def provided(self) -> Iterator[None]:
-        """Make ``locate`` answer with copies of these files."""
-        token = _provided.set((self.cwd, self._unpack()) if self.contents else None)
-        try:
-            yield
-        finally:
-            _provided.reset(token)
-
-    def pack(self, value: object) -> bytes:
-        """Pickle for a worker. A class imported from one of these files goes whole, unless it is installed."""
-        import cloudpickle
-
-        loose = [
-            module
-            for file in self.contents
-            if (module := sys.modules.get(Path(file).stem)) is not None
-            and getattr(module, "__file__", None) == file
-            and "site-packages" not in file
-        ]
-        for module in loose:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            return cloudpickle.dumps(value)
-        finally:
-            for module in loose:
-                cloudpickle.unregister_pickle_by_value(module)
-
-    def _unpack(self) -> Path:
-        key = repr((self.digest, list(self.contents)))
-        with _lock:
-            if key not in _unpacked:
-                root = Path(tempfile.mkdtemp(prefix="cdl-"))
-                atexit.register(shutil.rmtree, root, ignore_errors=True)
-                for name, data in self.contents.items():
-                    _under(root, name).parent.mkdir(parents=True, exist_ok=True)
-                    _under(root, name).write_bytes(data)
-                _unpacked[key] = root
-            return _unpacked[key]
-
-
-def _under(root: Path, absolute: str) -> Path:
-    return root.joinpath(*Path(absolute).parts[1:])
-
-
-def locate(path: str | Path) -> Path:
-    """Where to read a file or folder that an agent lists in ``files``: during a study, the study's own copy."""
-    provided = _provided.get()
-    if provided is not None:
-        copy = _under(provided[1], os.path.normpath(os.path.join(provided[0], path)))
-        if copy.exists():
-            return copy
-    return Path(path)
+def load_object(reference: str) -> Any:
+    """Whatever ``package.module:name`` or ``path/to/file.py:name`` names: a function, a network, a class."""
+    return _load(reference, object)
 
 
 def load_class(reference: str) -> type:
     """The class named by ``package.module:Class`` or ``path/to/file.py:Class``."""
+    return _load(reference, type)
+
+
+def source_files(thing: object) -> list[Path]:
+    """The file that defines a user's class or function, and the files beside it that it imports."""
+    return module_files(thing.__module__)
+
+
+def reference_files(reference: str) -> list[Path]:
+    """The source files behind a reference that ``load_object`` takes."""
+    return module_files(_module(reference.rpartition(":")[0]).__name__)
+
+
+def imported_objects() -> dict[str, object]:
+    """What this process has loaded as ``package.module:name`` from modules that are not installed."""
+    modules = {reference: reference.rpartition(":")[0] for reference in _imported}
+    return {
+        ref: load_object(ref) for ref, name in modules.items() if (path := file_of(name)) and not is_installed(path)
+    }
+
+
+def _load(reference: str, kind: type) -> Any:
+    if reference in (carried := sent.get() or {}):
+        return carried[reference]
     source, _, name = reference.rpartition(":")
+    if not source:
+        raise InputError(f"{reference!r} names no object. Write file.py:name or package.module:name")
+    module = _module(source)
+    found = getattr(module, name, None)
+    if found is None or not isinstance(found, kind):
+        choices = [key for key, value in vars(module).items() if isinstance(value, kind) and key[:2] != "__"]
+        raise InputError(
+            f"{source!r} has no {'class' if kind is type else 'object'} {name!r}. {did_you_mean(name, choices)}"
+        )
+    if not source.endswith(".py"):
+        _imported.add(reference)
+    return found
+
+
+def _module(source: str) -> ModuleType:
     try:
-        module = _load_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
+        return _load_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
     except FAULTS as error:
         raise InputError(f"cannot load {source!r}: {describe(error)}") from error
-    found = getattr(module, name, None)
-    if not isinstance(found, type):
-        classes = [key for key, value in vars(module).items() if isinstance(value, type)]
-        raise InputError(f"{source!r} has no class {name!r}. {did_you_mean(name, classes)}")
-    return found
-
-
-def source_files(cls: type) -> list[Path]:
-    """The file that defines a user's class, and the files beside it that it imports."""
-    module = sys.modules.get(cls.__module__)
-    path = getattr(module, "__file__", None)
-    if path is None or cls.__module__.partition(".")[0] in ("cdl_env", "cdl_agents") or not path.endswith(".py"):
-        return []
-    return _with_siblings(Path(path)) if locate(path).is_file() else []
-
-
-def state_digest(thing: object) -> str:
-    """A hash of an object's state, which its ``repr`` may hide, as a network's hides its weights.
-
-    An object that cannot be pickled gets a new one each time, so it never passes for unchanged.
-    """
-    buffer = io.BytesIO()
-    try:
-        _ByValue(buffer).dump(thing)
-    except Exception:
-        return secrets.token_hex()
-    return hashlib.sha256(buffer.getvalue()).hexdigest()
-
-
-class _ByValue(pickle.Pickler):
-    def persistent_id(self, obj: Any) -> Any:
-        # A tensor's own pickle holds its address in memory.
-        return repr(obj.tolist()) if hasattr(type(obj), "tolist") else None
-
-
-def _with_siblings(path: Path) -> list[Path]:
-    found = [path]
-    for file in found:
-        for node in ast.walk(ast.parse(locate(file).read_bytes(), str(file))):
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            if isinstance(node, ast.ImportFrom):
-                names = [node.module] if node.module else [alias.name for alias in node.names]
-            for name in set(names) - sys.stdlib_module_names:
-                sibling = path.with_name(f"{name}.py")
-                if sibling not in found and locate(sibling).is_file():
-                    found.append(sibling)
-    return found
 
 
 def _load_file(path: Path) -> ModuleType:
     if not locate(path).is_file():
         raise InputError("there is no such file. A path is relative to the scenario file or the working folder")
-    sources = {file: locate(file).read_bytes() for file in _with_siblings(path)}
-    provided = _provided.get()
-    absolute = os.path.normpath(os.path.join(provided[0] if provided else os.getcwd(), path))
-    # Named by content, so that a long-lived process never runs a stale copy of an edited file.
-    name = _USER_MODULE + hashlib.sha256(repr((absolute, *sources.values())).encode()).hexdigest()[:16]
+    sources = _read(path)
+    name = f"{FILE_MODULE}{quote(str(absolute(path)), errors='surrogateescape').replace('.', '%2E')}@{_hash(sources)}"
     with _lock:
-        if name in sys.modules:
-            return sys.modules[name]
-        for sibling in list(sources)[1:]:
-            if sibling.stem in _siblings_loaded:
-                sys.modules.pop(sibling.stem, None)
-                if _siblings_loaded[sibling.stem] in sys.path:
-                    sys.path.remove(_siblings_loaded[sibling.stem])
-            _siblings_loaded[sibling.stem] = str(locate(sibling).resolve().parent)
-            sys.path.append(_siblings_loaded[sibling.stem])
-        importlib.invalidate_caches()
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = absolute
-        try:
-            exec(compile(sources[path], str(path), "exec", dont_inherit=True), vars(module))
-        except BaseException:
+        if name not in sys.modules:
+            module = sys.modules[name] = ModuleType(name)
+            try:
+                _execute(module, path, sources)
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]
+
+
+def _read(path: Path) -> dict[Path, bytes]:
+    return {file: locate(file).read_bytes() for file in with_imports(path)}
+
+
+def _hash(sources: Mapping[Path, bytes]) -> str:
+    return hashlib.sha256(repr(list(sources.values())).encode()).hexdigest()[:16]
+
+
+def _execute(module: ModuleType, path: Path, sources: Mapping[Path, bytes]) -> None:
+    for helper in list(sources)[1:]:
+        if helper.is_relative_to(path.parent) and helper.name != "__init__.py":
+            _put_in_reach(helper.relative_to(path.parent).parts[0].removesuffix(".py"), path)
+        elif helper.parent.parent == path.parent:
+            _put_in_reach(helper.parent.name, path)
+    importlib.invalidate_caches()
+    module.__file__, module.__package__ = str(absolute(path)), ""
+    code = compile(sources[path], str(path), "exec", dont_inherit=True)
+    compiles = any(b"numba" in source and b"cache" in source for source in sources.values())
+    if compiles:
+        from ..support.kernel_cache import caching_safely
+    with caching_safely(module.__name__) if compiles else nullcontext():
+        exec(code, vars(module))
+
+
+def _put_in_reach(helper: str, importer: Path) -> None:
+    """Make ``import helper`` read today's file beside ``importer``, unless an installed package has that name."""
+    if PathFinder.find_spec(helper, [folder for folder in sys.path if is_installed(folder)]):
+        return
+    # One that the user has imported from that very folder is theirs to reload.
+    theirs = helper not in _beside and Path(file_of(helper) or "").is_relative_to(absolute(importer).parent)
+    if not theirs:
+        for name in [name for name in sys.modules if name.partition(".")[0] == helper]:
             del sys.modules[name]
-            raise
-        return module
+    before, _beside[helper] = _beside.get(helper), str(locate(importer).resolve().parent)
+    if before in sys.path[1:] and before not in _beside.values():
+        sys.path.remove(before)
+    if _beside[helper] not in sys.path:
+        sys.path.append(_beside[helper])
+
+
+class _FromSource(SourceFileLoader):
+    """Ignores cached bytecode, which passes for current after an edit that keeps the size and the second."""
+
+    def get_code(self, fullname: str) -> CodeType:
+        return self.source_to_code(self.get_data(self.path), self.path)
+
+    def exec_module(self, module: ModuleType) -> None:
+        if not module.__name__.startswith(FILE_MODULE):
+            return super().exec_module(module)
+        with _lock:
+            return _execute(module, Path(self.path), _read(Path(self.path)))
+
+
+class _Finder:
+    """Imports the modules of users' files, and the helpers beside them."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+        if name.startswith(FILE_MODULE):
+            file = unquote(name.removeprefix(FILE_MODULE).rpartition("@")[0], errors="surrogateescape")
+            if not locate(file).is_file():
+                raise ModuleNotFoundError(f"this needs {file}. Put the file at that path on this machine", name=name)
+            return ModuleSpec(name, _FromSource(name, file))
+        folder = _beside.get(name.partition(".")[0])
+        spec = None if folder is None else PathFinder.find_spec(name, path or [folder])
+        if spec is not None and isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _FromSource(name, spec.loader.path)
+        return spec
+
+
+sys.meta_path.insert(0, _Finder())

@@ -27,7 +27,7 @@ class Results(Stored):
     @classmethod
     def of(cls, results: Stored) -> Self:
         """The same results, as this subclass."""
-        return cls(results.kind, results.settings, results.summary, results.tables, results.versions)
+        return cls(results.kind, results.settings, results.summary, results.tables, results.versions, results.reused)
 
     @property
     def figures(self) -> Mapping[str, "matplotlib.figure.Figure"]:

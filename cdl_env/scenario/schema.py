@@ -3,6 +3,7 @@
 import dataclasses
 import numbers
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
@@ -12,7 +13,6 @@ from pydantic import BeforeValidator, ConfigDict, Field, PlainSerializer, PlainV
 from ..errors import did_you_mean
 from ..support.entry_points import registered, registered_name
 from .options import read_options, write_value
-from .references import class_reference
 from .values import Number, Parameter, Section, limits, one_of, whole, whole_number
 
 MAX_FIRMS = 1_000
@@ -80,7 +80,10 @@ class Firm:
 
 
 def _written(thing: object) -> str:
-    return class_reference(thing) if isinstance(thing, type) else repr(thing)
+    """A name for people, the same in every run. Different things may share one: ``plugins.identity`` parts them."""
+    if isinstance(thing, type):
+        return f"{thing.__module__}:{thing.__qualname__}"
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(thing))
 
 
 def plain(value: Any, opaque: Callable[[object], str] = _written) -> Any:

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -28,11 +29,12 @@ class _Kernel:
     def compiled(self) -> Any:
         import numba
 
-        # Numba's cache notices edits to this function's file only. Putting the other files' checksum in the
-        # name, which is the cache's key, keeps it from running stale code after they change.
-        for file in sorted(_files_called(self.py_func) - {self.py_func.__code__.co_filename}):
-            self.py_func.__qualname__ += f"_{zlib.crc32(Path(file).read_bytes()):08x}"
-        compiled = numba.njit(cache=True, error_model="numpy", **self._options)(self.py_func)
+        from .kernel_cache import cache_safely
+
+        compiled = numba.njit(error_model="numpy", **self._options)(self.py_func)
+        with suppress(OSError):  # an install with no source files
+            checksums = [zlib.crc32(Path(file).read_bytes()) for file in sorted(_files_called(self.py_func))]
+            cache_safely(compiled, repr((checksums, self._options)))
         self.py_func.__globals__[self.py_func.__name__] = compiled
         return compiled
 
@@ -51,7 +53,7 @@ def _files_called(function: Callable[..., Any]) -> set[str]:
 
 
 def kernel(function: _Function, **options: Any) -> _Function:
-    """Compile a module-level function with Numba on first use, and cache the result on disk."""
+    """Compile a module-level function with Numba on first use, and cache the result on disk where it can be."""
     return cast(_Function, _Kernel(function, options))
 
 

@@ -1,10 +1,13 @@
 """Progress on standard error, shown only once a study has proved long."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
+
+from .text import printable
 
 _QUIET_SECONDS = 2.0
 _LINE_SECONDS = 10.0
@@ -28,6 +31,11 @@ def listening(listener: Callable[[float], None]) -> Iterator[None]:
         _listener.reset(token)
 
 
+def note(message: str) -> None:
+    """Tell the user something about the run, as opposed to its results."""
+    print(printable(f"note: {message}"), file=sys.stderr)
+
+
 class ProgressBar:
     """A bar on a terminal, and a line now and then in a log."""
 
@@ -44,7 +52,7 @@ class ProgressBar:
 
     def show(self, under_way: float = 0.0) -> None:
         """Show what is done, plus an amount from work that is still under way."""
-        fraction = (self._done + under_way) / self._total
+        fraction = (self._done + under_way) / (self._total or 1.0)
         if not self._enabled or time.monotonic() < self._next:
             return
         from rich.console import Console

@@ -1,5 +1,6 @@
 """Stored files: atomic writes, and the format version that they carry."""
 
+import errno
 import json
 import os
 from collections.abc import Iterator
@@ -11,6 +12,8 @@ from ..errors import InputError
 
 FORMAT_VERSION = 1
 MANIFEST = "study.json"
+#: How network and user-space file systems say that they cannot flush or lock.
+UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOLCK}
 
 
 @contextmanager
@@ -21,7 +24,11 @@ def atomic(path: Path) -> Iterator[Path]:
     try:
         yield temporary
         with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
+            try:
+                os.fsync(file.fileno())
+            except OSError as error:
+                if error.errno not in UNSUPPORTED:
+                    raise
         os.replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)

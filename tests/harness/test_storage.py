@@ -124,7 +124,7 @@ def test_an_interrupted_run_resumes_to_the_same_results(stop, workers, lab):
     Path("pause").unlink()
     Path("started").unlink()
     resumed = cdl_env.run("s.toml", out="out", workers=1)
-    assert len(starts()) == 6 - kept
+    assert len(starts()) == 6 - kept + 1  # and once to check the others
     assert same(resumed, cdl_env.run("s.toml", workers=1))
 
 
@@ -152,7 +152,7 @@ def test_a_damaged_shard_is_run_again(lab):
     cut.write_bytes(cut.read_bytes()[:500])
     flipped.write_bytes(flipped.read_bytes()[:5000] + bytes(1000) + flipped.read_bytes()[6000:])
     assert same(cdl_env.run("s.toml", out="out", workers=1), first)
-    assert len(starts()) == 6 + 2
+    assert len(starts()) == 6 + 2 + 1
 
 
 def test_a_different_study_or_an_edited_agent_is_never_mixed_in(lab):

@@ -7,8 +7,9 @@ import pytest
 from look_alikes import Network, Policy, capped
 from scipy import stats
 
-from cdl_env import Firm, InputError, deviate, load_results, load_scenario, run
+from cdl_env import Firm, deviate, load_results, load_scenario, run
 from cdl_env.plugins.agents import build_agent
+from cdl_env.plugins.identity import Identities
 from cdl_env.studies.deviate import study
 from cdl_env.studies.deviate.catalogue import catalogue, families_of
 
@@ -111,7 +112,8 @@ def test_the_catalogue_fits_the_scenario(changes):
 
 def test_given_deviations_get_a_curve_of_sizes():
     texts = ["skip_experiments", "misreport:intercept_scale=1.2", "fixed:price=3", "fixed:price=4", "myopic:window=9"]
-    assert {family.name: family.sizes for family in families_of([Firm.parse(text) for text in texts])} == {
+    families = families_of([Firm.parse(text) for text in texts], Identities())
+    assert {family.name: family.sizes for family in families} == {
         "skip_experiments": (0, 0.25, 0.5, 1),
         "misreport": (1, 1.05, 1.1, 1.2, 1.3, 1.4),
         "fixed": (3, 4),
@@ -177,24 +179,19 @@ def test_an_option_set_to_none_is_scored_apart_from_its_default():
 
 
 @pytest.mark.parametrize(
-    "asked",
+    ("agent", "twin"),
     [
-        {"to": [capped(3), capped(4)]},
-        {"to": [Firm("switch", to=capped(3)), Firm("switch", to={"agent": capped(4)})]},
-        {"to": capped(3), "firms": [capped(4), "cdl"]},
+        (lambda price: Firm(capped(price), cap=None), "fixed:price={}"),
+        (lambda price: Firm("switch", to=Firm(capped(price), cap=None), at=0), "switch:to='fixed:price={}',at=0"),
+        (lambda price: Firm(Policy, network=Network(price)), "fixed:price={}"),
     ],
 )
-def test_two_classes_of_one_name_are_refused(asked):
-    with pytest.raises(InputError, match="two different classes are named Capped"):
-        deviate("linear", **asked, **SMALL)
-
-
-def test_two_objects_that_print_alike_are_refused_unless_they_are_alike():
-    low, copy, high = (Firm(Policy, network=Network(bias)) for bias in (2, 2, 4))
-    assert deviate("linear", firms=[low, "cdl"], to=copy, **SMALL).deviations[0].gain.mean == 0
-    for asked in ({"to": [low, high]}, {"firms": [low, "cdl"], "to": high}):
-        with pytest.raises(InputError, match=r"two different objects in the options print as Network\(\)"):
-            deviate("linear", **asked, **SMALL)
+def test_deviations_that_are_written_alike_are_scored_apart(agent, twin):
+    own = agent(2)
+    found = deviate("linear", firms=[own, "cdl"], to=[agent(3), agent(4), own], **SMALL).deviations
+    expected = deviate("linear", firms=[twin.format(2), "cdl"], to=[twin.format(3), twin.format(4)], **SMALL)
+    assert [each.gain.mean for each in found] == pytest.approx([*(each.gain.mean for each in expected.deviations), 0])
+    assert [each.agent for each in found] == [f"{own.label} #2", f"{own.label} #3", own.label]
 
 
 def test_a_firm_with_no_profit_has_no_relative_gain(only):

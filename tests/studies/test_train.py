@@ -9,7 +9,7 @@ import pytest
 
 import cdl_env
 from cdl_env.plugins.agents import agent_files
-from cdl_env.plugins.files import Snapshot
+from cdl_env.plugins.snapshot import Snapshot
 from cdl_env.simulation.play import simulate
 
 pytest.importorskip("stable_baselines3")

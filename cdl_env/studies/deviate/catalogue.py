@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...plugins.agents import agent_class, agent_options, build_agents
+from ...plugins.identity import Identities
 from ...scenario import Firm, Scenario
 from ...scenario.values import limits
 
@@ -91,7 +92,7 @@ def catalogue(scenario: Scenario, seat: int) -> list[Family]:
     return families
 
 
-def families_of(deviations: list[Firm]) -> list[Family]:
+def families_of(deviations: list[Firm], identities: Identities) -> list[Family]:
     """The curves on which a user's deviations lie, for plotting gain against size.
 
     Deviations that differ in one number share a curve. One of the catalogue's own that is alone on its curve
@@ -104,9 +105,10 @@ def families_of(deviations: list[Firm]) -> list[Family]:
             numbers |= _default_size(firm)
         for option, size in numbers.items():
             rest = Firm(firm.agent, **{name: value for name, value in firm.options.items() if name != option})
-            curves.setdefault((rest.label, option), (rest, []))[1].append(size)
+            curves.setdefault((identities.of(rest), option), (rest, []))[1].append(size)
     families = []
-    for (label, option), (rest, sizes) in curves.items():
+    labels = identities.labels((rest.label, rest) for rest, _ in curves.values())
+    for label, ((_, option), (rest, sizes)) in zip(labels, curves.items(), strict=True):
         neutral = _NEUTRAL.get(rest.name, {}).get(option)
         if neutral is not None and len(set(sizes)) < 3:
             reach = max(sizes, key=lambda size: abs(size - neutral)) - neutral

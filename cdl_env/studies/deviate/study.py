@@ -14,11 +14,10 @@ from ...harness.results import table
 from ...harness.statistics import Estimate
 from ...harness.study import Study
 from ...plugins.agents import build_agent, registered_agents
-from ...plugins.files import state_digest
 from ...report.page import Page
 from ...report.results import Results
 from ...scenario import Firm, Scenario
-from ...scenario.schema import Enforcement, objects_in, plain
+from ...scenario.schema import Enforcement, plain
 from ...scenario.values import number, one_of, whole_number
 from ...simulation.diagnosis import market_warnings
 from ...simulation.failures import play_warnings
@@ -74,7 +73,6 @@ def deviate_study(
 ) -> DeviationResult:
     """Score the deviations ``to`` of one seat, or without any the best that a search finds."""
     seat, given = _checked_seat(scenario, firm), _checked_deviations(to)
-    _check_names([scenario.firms[seat], *given])
     penalty, min_gain = _checked_penalty(scenario, find_penalty, min_gain)
     settings = {"firm": seat, "to": plain(given), "find_penalty": penalty, "min_gain": min_gain}
     study.begin("deviate", {"scenario": scenario.to_dict(), **settings}, [scenario], given)
@@ -84,7 +82,7 @@ def deviate_study(
     scored = Trials(study, scenario, seat, range(count), "Trying deviations")
     others = Trials(study, scenario, seat, range(count, count + min(count, MOST_SEARCH_MARKETS)), "Searching")
     if given:
-        families = families_of(given)
+        families = families_of(given, study.identities)
         curves = scored.solve([sweep(family, rules, family.sizes) for family in families])
         deviations, search = given, None
     else:
@@ -96,9 +94,11 @@ def deviate_study(
         search = {"tried": len(others), "first_market": count, "markets": len(others.markets)}
 
     lineups = [scenario.firms[seat], *deviations]
+    labels = study.identities.labels((agent.label, agent) for agent in lineups)
     played = study.map([Job(play, seated(scenario, seat, agent), {"seat": seat}) for agent in lineups], "Scoring")
     entries = [
-        _described(agent, None if given else families[index].name) | effects(played[0], played[index + 1], seat)
+        _described(agent, labels[index + 1], None if given else families[index].name)
+        | effects(played[0], played[index + 1], seat)
         for index, agent in enumerate(deviations)
     ]
 
@@ -106,7 +106,10 @@ def deviate_study(
     if penalty is not None:
         lever = Lever.of(penalty, rules or Enforcement(**DEFAULT_RULES), float(played[0]["profit"][:, seat].mean()))
         if given:
-            starts = [(Family(agent.label, agent.agent, options=agent.options), [0.0]) for agent in given]
+            starts = [
+                (Family(label, agent.agent, options=agent.options), [0.0])
+                for label, agent in zip(labels[1:], given, strict=True)
+            ]
         else:
             starts = [(family, [*family.sizes, best_size(curve)]) for family, curve in ranked]
         deterrence = _deterrence(starts, lever, min_gain, scored, others)
@@ -123,19 +126,19 @@ def deviate_study(
         "mechanism": scenario.platform.choice.name,
         "enforcement": rules and rules.model_dump(),
         "deviations": entries,
-        "baseline": _described(lineups[0]) | levels(played[0]),
+        "baseline": _described(lineups[0], labels[0]) | levels(played[0]),
         "search": search and search | {"best": entries[0]["agent"], "exploitability": entries[0]["gain"]},
         "penalty": deterrence,
         "warnings": warnings,
     }
-    tables = effect_tables(scenario, [agent.label for agent in lineups], played) | {"sizes": _sizes(families, curves)}
+    tables = effect_tables(scenario, labels, played) | {"sizes": _sizes(families, curves)}
     return DeviationResult.of(study.finish(summary, tables))
 
 
-def _described(firm: Firm, family: str | None = None) -> dict[str, Any]:
+def _described(firm: Firm, label: str, family: str | None = None) -> dict[str, Any]:
     agent = build_agent(firm)
     return {
-        "agent": firm.label,
+        "agent": label,
         "options": plain(firm.options),
         "family": family,
         "clairvoyant": agent.clairvoyant,
@@ -218,25 +221,6 @@ def _checked_deviations(to: AgentLike | Sequence[AgentLike] | None) -> list[Firm
             raise InputError(f"to: {error}") from error
         deviations.append(firm)
     return deviations
-
-
-def _check_names(firms: list[Firm]) -> None:
-    """Trials, shards and reports know a class or object by its name, so two of one name would be mixed up."""
-    named: dict[str, object] = {}
-    for thing in objects_in(firms):
-        name = thing.__name__ if isinstance(thing, type) else repr(thing)
-        if (first := named.setdefault(name, thing)) is thing:
-            continue
-        if isinstance(thing, type):
-            raise InputError(
-                f"to: two different classes are named {name}, so their results could not be told apart. "
-                "Give each its own name, or use one class with options"
-            )
-        if state_digest(first) != state_digest(thing):
-            raise InputError(
-                f"to: two different objects in the options print as {name:.60}, so their results could not be "
-                "told apart. Give each its own repr, or measure them in separate calls"
-            )
 
 
 def _checked_penalty(scenario: Scenario, penalty: Any, min_gain: float) -> tuple[Penalty | None, float]:

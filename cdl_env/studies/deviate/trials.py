@@ -31,11 +31,7 @@ Search = Generator[list[Trial], list[Tried], _Answer]
 
 
 def seated(scenario: Scenario, seat: int, firm: Firm) -> Scenario:
-    """The scenario with another agent in one seat.
-
-    It is described by the agent's label, because shards are known by a scenario's stored form, and that leaves
-    ``None`` out of a table of options.
-    """
+    """The scenario with another agent in one seat, described by that agent's label."""
     firms = [*scenario.firms[:seat], firm, *scenario.firms[seat + 1 :]]
     return load_scenario(scenario, firms=firms, description=firm.label)
 
@@ -59,7 +55,8 @@ class Trials:
 
     def play(self, trials: Sequence[Trial]) -> list[Tried]:
         """Each trial's result."""
-        new = {(firm.label, rules): firm for firm, rules in trials if (firm.label, rules) not in self._tried}
+        keys = [(self._study.identities.of(firm), rules) for firm, rules in trials]
+        new = {key: firm for key, (firm, _) in zip(keys, trials, strict=True) if key not in self._tried}
         regimes = [rules for rules in dict.fromkeys(rules for _, rules in new) if rules not in self._before]
         jobs = [self._job(self._scenario.firms[self._seat], rules) for rules in regimes]
         jobs += [self._job(firm, rules) for (_, rules), firm in new.items()]
@@ -71,7 +68,7 @@ class Trials:
             before = self._before[key[1]]
             score = float((after - before).mean()) / (abs(float(before.mean())) or 1.0)
             self._tried[key] = Tried(relative_change(before, after), score)
-        return [self._tried[firm.label, rules] for firm, rules in trials]
+        return [self._tried[key] for key in keys]
 
     def solve(self, searches: Sequence[Search[_Answer]]) -> list[_Answer]:
         """Each search's answer. They advance together, so that their trials can run in parallel."""

@@ -1,6 +1,5 @@
 """Who plays in a tournament."""
 
-import json
 import os
 import re
 from collections.abc import Hashable, Iterable, Mapping
@@ -10,9 +9,9 @@ from typing import Any
 from ...agent import Enrolment
 from ...errors import InputError, describe
 from ...plugins.agents import agent_class, agent_options, build_agent
+from ...plugins.identity import Identities
 from ...scenario import Firm
 from ...scenario.options import split_items as split_items
-from ...scenario.schema import objects_in, plain
 
 AgentLike = str | type | Firm | Mapping[str, Any]
 
@@ -47,33 +46,17 @@ def load_field(
 ) -> list[Entry]:
     """The ``agents``, or the default field, and then those to ``add``. One that is named twice plays once."""
     distinct: dict[Hashable, Entry] = {}
+    identities = Identities()
     for value in _listed(DEFAULT_FIELD if agents is None else agents) + _listed(add):
         try:
             entry = _entry(Firm.of(value))
         except ValueError as error:
             raise InputError(f"agents: {error}") from error
-        distinct.setdefault((_identity(entry.firm), entry.mechanism), entry)
+        distinct.setdefault(identities.of([entry.firm, entry.mechanism]), entry)
     if not 1 <= len(distinct) <= MAX_ENTRIES:
         raise InputError(f"agents: name from 1 to {MAX_ENTRIES} agents, such as cdl and lego")
-    entries = list(distinct.values())
-    labels = [entry.label for entry in entries]
-    namesakes = (labels[:place].count(label) for place, label in enumerate(labels))
-    return [
-        replace(entry, label=f"{entry.label} #{earlier + 1}") if earlier else entry
-        for entry, earlier in zip(entries, namesakes, strict=True)
-    ]
-
-
-def _identity(value: Any) -> Hashable:
-    """Equal only for one agent with the same options. Its stored form is not: that leaves ``None`` out of a
-    table, and gives one name to the classes from one factory, or to networks of one shape."""
-    if isinstance(value, Firm):
-        return value.agent, _identity(value.options)
-    if isinstance(value, Mapping):
-        return frozenset((key, _identity(item)) for key, item in value.items())
-    if isinstance(value, list | tuple):
-        return tuple(map(_identity, value))
-    return json.dumps(plain(value), sort_keys=True), *map(id, objects_in(value))
+    labels = identities.labels((entry.label, identity) for identity, entry in distinct.items())
+    return [replace(entry, label=label) for entry, label in zip(distinct.values(), labels, strict=True)]
 
 
 def _listed(agents: AgentLike | Iterable[AgentLike]) -> list[AgentLike]:

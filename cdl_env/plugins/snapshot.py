@@ -1,0 +1,103 @@
+"""Users' files as they were when a study began, for this process and for workers that do not have them."""
+
+import atexit
+import hashlib
+import os
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ..errors import InputError
+
+_lock = threading.RLock()
+_unpacked: dict[str, Path] = {}
+_provided: ContextVar[tuple[str, Path | None] | None] = ContextVar("provided", default=None)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The contents of some files, by absolute path, and the working folder that relative paths start from."""
+
+    cwd: str
+    contents: dict[str, bytes]
+
+    @classmethod
+    def of(cls, paths: Iterable[Path], out: Path | None = None) -> "Snapshot":
+        """Read these files, and everything inside these folders but what a run leaves there: caches, and ``out``."""
+        files = [file for path in dict.fromkeys(paths) for file in (_inside(path, out) if path.is_dir() else [path])]
+        try:
+            contents = {os.path.abspath(file): file.read_bytes() for file in files if file.is_file()}
+        except PermissionError as error:
+            raise InputError(f"cannot read {error.filename}, which an agent needs: {error.strerror}") from None
+        return cls(os.getcwd(), dict(sorted(contents.items())))
+
+    @contextmanager
+    def provided(self) -> Iterator[None]:
+        """Make ``locate`` answer with copies of these files."""
+        token = _provided.set((self.cwd, self._unpack()) if self.contents else None)
+        try:
+            yield
+        finally:
+            _provided.reset(token)
+
+    @cached_property
+    def _key(self) -> str:
+        return repr([(name, hashlib.sha256(data).hexdigest()) for name, data in self.contents.items()])
+
+    def _unpack(self) -> Path | None:
+        """The folder of the copies; or, with no room for one, ``None`` if the originals are as they were."""
+        with _lock:
+            root = _unpacked.get(self._key)
+            # A long-lived process may outlast its temporary files.
+            if root is None or not all(_under(root, name).exists() for name in self.contents):
+                try:
+                    root = _unpacked[self._key] = self._copy()
+                except OSError:
+                    if Snapshot.of(map(Path, self.contents)).contents != self.contents:
+                        raise
+                    return None
+            return root
+
+    def _copy(self) -> Path:
+        root = Path(tempfile.mkdtemp(prefix="cdl-"))
+        atexit.register(shutil.rmtree, root, ignore_errors=True)
+        try:
+            for name, data in self.contents.items():
+                _under(root, name).parent.mkdir(parents=True, exist_ok=True)
+                _under(root, name).write_bytes(data)
+        except OSError:
+            shutil.rmtree(root, ignore_errors=True)
+            raise
+        return root
+
+
+def absolute(path: str | Path) -> Path:
+    """A path from the root, as the process that began the study would read it."""
+    provided = _provided.get()
+    return Path(os.path.normpath(os.path.join(provided[0], path)) if provided else os.path.abspath(path))
+
+
+def locate(path: str | Path) -> Path:
+    """Where to read a file or folder that an agent lists in ``files``: during a study, the study's own copy."""
+    provided = _provided.get()
+    if provided is not None and provided[1] is not None:
+        copy = _under(provided[1], absolute(path))
+        if copy.exists():
+            return copy
+    return Path(path)
+
+
+def _inside(folder: Path, out: Path | None) -> list[Path]:
+    folder = Path(os.path.abspath(folder))
+    files = [file for file in folder.rglob("*") if "__pycache__" not in file.relative_to(folder).parts]
+    return [file for file in files if out not in file.parents] if out and folder in out.parents else files
+
+
+def _under(root: Path, name: str | Path) -> Path:
+    return root.joinpath(*Path(name).parts[1:])
