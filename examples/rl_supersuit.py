@@ -1,7 +1,7 @@
 """One PPO policy in every seat, through SuperSuit. Needs the `rl` and `ecosystem` extras.
 
-SuperSuit's route to Stable-Baselines3 has two faults, which `Mended` repairs. `cdl_env.training.PricingVecEnv`
-with `seats="all"` does the same job without them, and faster.
+SuperSuit's route to Stable-Baselines3 crashes on `PPO(seed=0)`, which `Seedable` repairs.
+`cdl_env.training.PricingVecEnv` with `seats="all"` does the same job without that, and faster.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 import cdl_env
 
 
-class Mended(VecEnvWrapper):
+class Seedable(VecEnvWrapper):
     def seed(self, seed=None):
         """SuperSuit has no `seed`, which crashes `PPO(seed=0)`. Seeding one reset seeds all the later ones."""
         self.venv.venv.reset(seed=seed)
@@ -22,15 +22,12 @@ class Mended(VecEnvWrapper):
         return self.venv.reset()
 
     def step_wait(self):
-        """SuperSuit passes truncation off as termination, so PPO would learn that the future is worth nothing."""
-        observations, rewards, dones, infos = self.venv.step_wait()
-        infos = [info | {"TimeLimit.truncated": bool(done)} for info, done in zip(infos, dones, strict=True)]
-        return observations, rewards, dones, infos
+        return self.venv.step_wait()
 
 
 market = {"alpha": 4, "beta": 0.85, "gamma": 0.65, "periods": 64}
 env = supersuit.pettingzoo_env_to_vec_env_v1(cdl_env.parallel_env(scaled=True, mechanism="none", **market))
-env = Mended(supersuit.concat_vec_envs_v1(env, 8, base_class="stable_baselines3"))
+env = Seedable(supersuit.concat_vec_envs_v1(env, 8, base_class="stable_baselines3"))
 model = PPO("MlpPolicy", env, n_steps=64, batch_size=512, gamma=0, policy_kwargs={"log_std_init": -1}, seed=0)
 model.learn(40_000)
 

@@ -10,7 +10,6 @@ from ..errors import InputError
 from ..platform import Report
 from ..plugins.agents import build_agents
 from ..scenario import Firm, Scenario, ScenarioLike, load_scenario
-from ..scenario.loading import check_keywords
 from ..scenario.schema import MAX_FIRMS, MAX_MARKETS
 from ..scenario.values import whole_number
 from ..simulation.engine import Engine
@@ -21,7 +20,8 @@ from .actions import Actions, distorted
 from .episodes import Episodes
 from .interface import Interface, PriceGrid, checked, flag
 from .observation import Observer, Vectors, observation_fields, observation_space
-from .rendering import RENDER_MODES, Renderer
+from .options import scenario_changes
+from .rendering import Frame, Renderer
 from .setups import EnvSetup
 
 Seats = int | str | Sequence[int]
@@ -52,9 +52,7 @@ class Arena:
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        check_keywords(Arena, overrides)
-        if overrides.get("seed", 0) is None:
-            del overrides["seed"]
+        overrides = scenario_changes(Arena, overrides)
         scenario, self.seats = vacate(scenario, seats, rivals, **overrides)
         self.scenario = scenario
         self.markets: int = checked("num_envs", whole_number, markets, 1, MAX_MARKETS)
@@ -74,7 +72,7 @@ class Arena:
         self.has_platform = any(group.public for group in group_firms(scenario, enrolments))
         self.actions = Actions(self.interface, enrolments)
         self.profit_units = self.interface.profit_units[self.seats]
-        self._renderer = None if render_mode is None else Renderer(render_mode)
+        self._renderer = Renderer(render_mode, scenario)
         seed = scenario.seed if "seed" in overrides else None
         self.episodes = Episodes(scenario, enrolments, self.markets, checked("fixed_market", flag, fixed_market), seed)
         self._engine: Engine | None = None
@@ -86,9 +84,14 @@ class Arena:
         return EnvSetup(self.interface, self.seats, enrolments, self.has_platform, self.episodes.periods_played)
 
     @property
+    def engine(self) -> Engine:
+        """The running episode."""
+        return self.episodes.engine
+
+    @property
     def over(self) -> bool:
         """Whether the episode has reached its last period."""
-        return self._running().period == self.scenario.periods
+        return self.engine.period == self.scenario.periods
 
     def reset(self, seed: int | None = None) -> Vectors:
         """Start the next episode, or with a seed, that seed's first."""
@@ -125,7 +128,7 @@ class Arena:
 
     def info(self) -> dict[str, Floats]:
         """The seats' own numbers, unscaled, as new arrays. The keys never change."""
-        engine = self._running()
+        engine = self.engine
         return {
             "recommended_price": self._own(engine.recommended()),
             "price": self._own(engine.prices),
@@ -133,27 +136,19 @@ class Arena:
             "profit": self._profit.copy(),
         }
 
-    def render(self) -> Any:
-        """A frame of the first market."""
-        if self._renderer is None:
-            raise InputError(f"render_mode: choose one of {RENDER_MODES} when you make the environment")
-        return self._renderer.render(self._running())
+    def render(self, market: int = 0) -> Frame:
+        """A frame of one market."""
+        return self._renderer.render(self.engine, market)
 
     def close(self) -> None:
         """Close the window, if there is one."""
-        if self._renderer is not None:
-            self._renderer.close()
+        self._renderer.close()
 
     def _own(self, values: Floats) -> Floats:
         return values[:, self.seats[0], None].copy() if len(self.seats) == 1 else values.take(self.seats, axis=1)
 
-    def _running(self) -> Engine:
-        if self._engine is None:
-            raise InputError("no episode is running: call reset() first")
-        return self._engine
-
     def _observe(self, engine: Engine) -> Vectors:
-        if self._renderer is not None:
+        if self._renderer.mode is not None:
             self._renderer.record(engine)
         return self._observer.read(engine).copy()
 

@@ -14,6 +14,7 @@ from ..scenario.values import whole_number
 from ..simulation.diagnosis import market_warnings
 from ..simulation.draws import draw_markets
 from ..simulation.engine import Engine
+from .callers import check_no_twin, in_batch
 
 
 class Episodes:
@@ -36,6 +37,7 @@ class Episodes:
     ) -> None:
         self._scenario, self._enrolments, self._markets = scenario, enrolments, markets
         self._seed, self._dealt = seed, 0
+        self._seed_is_own = False  # until a batch has given or checked it, copies in one may share it
         first = np.zeros(1, np.int64)
         market = draw_markets(scenario, first)
         for message in market_warnings(scenario, 1):
@@ -45,9 +47,21 @@ class Episodes:
         self._earlier_periods = 0
 
     @property
+    def engine(self) -> Engine:
+        """The episode that was dealt last."""
+        if self._latest is None:
+            raise InputError("no episode is running: call reset() first")
+        return self._latest
+
+    @property
     def periods_played(self) -> int:
         """The periods played in all the engines dealt, summed over their markets."""
         return self._earlier_periods + (0 if self._latest is None else self._latest.period * self._markets)
+
+    @property
+    def fresh_seed(self) -> int | None:
+        """The seed, if this episode is its first."""
+        return self._seed if self._dealt == self._markets else None
 
     def skip(self, seed: int, episodes: int) -> None:
         """Carry on as if this many of the seed's episodes had been dealt."""
@@ -60,6 +74,10 @@ class Episodes:
                 self._seed, self._dealt = whole_number(seed, 0, 2 * MAX_SEED + 1), 0
             except ValueError as error:
                 raise InputError(f"seed: {error}") from None
+            self._seed_is_own = in_batch()
+        elif self._seed is not None and not self._seed_is_own and in_batch():
+            check_no_twin(self, (self._seed, self._dealt, repr(self._scenario)))
+            self._seed_is_own = True
         ids = self._dealt + np.arange(self._markets)
         self._dealt += self._markets
         seed = secrets.randbits(63) if self._seed is None else self._seed

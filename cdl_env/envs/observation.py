@@ -106,6 +106,14 @@ class Observer:
                 self._note(row, engine.signal_for(seat))
         return self.observe(engine.period, engine.prices, engine.sales, engine.fee, engine.visibility)
 
+    def read_public(self, engine: Engine) -> Vectors:
+        """A copy of ``read`` that any firm may see: without the platforms' plans, unless all are told the same."""
+        vectors, rivals = self.read(engine).copy(), self._interface.firms - 1
+        if len({id(engine.signal_for(firm)) for firm in range(rivals + 1)}) > 1:
+            vectors[:, :, _RECOMMENDED] = vectors[:, :, _PRICE]
+            vectors[:, :, [_EXPERIMENTING, _DELTA, *range(_RIVALS + rivals, _RIVALS + 2 * rivals)]] = 0
+        return vectors
+
     def observe(
         self, period: int, prices: Floats, sales: Floats, fee: Floats, visibility: Floats, signal: Signal | None = None
     ) -> Vectors:

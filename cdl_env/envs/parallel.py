@@ -1,5 +1,6 @@
 """The PettingZoo environment: one market, with the caller in every seat."""
 
+import copy
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -15,14 +16,15 @@ from ..platform import Report
 from ..platform.reports import check_report
 from ..plugins.agents import build_agents
 from ..scenario import ScenarioLike, load_scenario
-from ..scenario.loading import check_keywords
 from ..simulation.engine import Engine
 from ..simulation.lineup import clip_prices
 from .actions import Actions, distorted
+from .callers import merges_reset_into_step, warn_of_loose_bounds, warn_of_unpaid_firms
 from .episodes import Episodes
 from .interface import Interface, PriceGrid, checked, flag
 from .observation import Observer, Vectors, observation_fields, observation_space
-from .rendering import RENDER_MODES, Renderer
+from .options import scenario_changes
+from .rendering import RENDER_MODES, Frame, Renderer
 from .setups import EnvSetup
 
 Infos = dict[str, dict[str, float]]
@@ -82,11 +84,9 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         max_cycles: int | None = None,
         **overrides: Any,
     ) -> None:
-        check_keywords(PricingEnv, overrides)
+        overrides = scenario_changes(PricingEnv, overrides)
         if max_cycles is not None:
             overrides["periods"] = max_cycles
-        if overrides.get("seed", 0) is None:
-            del overrides["seed"]
         self.scenario = scenario = load_scenario(scenario, **overrides)
         firms = len(scenario.firms)
         self.possible_agents = [f"firm_{firm}" for firm in range(firms)]
@@ -105,7 +105,8 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         self.observation_spaces = {name: observation_space(interface) for name in self.possible_agents}
         single = observation_space(interface)
         self.state_space = Box(np.tile(single.low, firms), np.tile(single.high, firms))
-        self._renderer = None if render_mode is None else Renderer(render_mode)
+        self._renderer = Renderer(render_mode, scenario)
+        self.np_random = np.random.default_rng()  # for wrappers; the markets have streams of their own
         seed = scenario.seed if "seed" in overrides else None
         self._episodes = Episodes(scenario, enrolments, 1, checked("fixed_market", flag, fixed_market), seed)
         self._engine: Engine | None = None
@@ -118,6 +119,8 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         return EnvSetup(self._interface, seats, self._enrolments, signals, self._episodes.periods_played)
 
     def observation_space(self, agent: str) -> Space[Any]:
+        if self._engine is None and not self._interface.scaled:
+            warn_of_loose_bounds()
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> Space[Any]:
@@ -129,8 +132,12 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         self._observer = Observer.of(self._interface, range(len(self.possible_agents)), self._engine)
         self._costs: list[float] = self._engine.market.cost[0].tolist()
         self._reports = {}
+        self.np_random = np.random.default_rng([self._engine.seed, *self._engine.ids])
         self.agents = list(self.possible_agents)
         observations, _, infos = self._observe(self._engine)
+        if merges_reset_into_step():  # keep the last period's numbers, and let Stable-Baselines3 bootstrap
+            for name, info in infos.items():
+                infos[name] = {"recommended_price": info["recommended_price"], "TimeLimit.truncated": True}
         return observations, infos
 
     def step(
@@ -167,7 +174,7 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
 
         ``alpha`` and ``beta`` are numbers, and ``gamma`` has one entry per firm.
         """
-        engine = self._running()
+        engine = self._episodes.engine
         if agent not in self.possible_agents or not engine.learners[self.possible_agents.index(agent)]:
             raise InputError(f"{agent!r} cannot report: only a firm that the scenario enrols as a learner can")
         try:
@@ -177,23 +184,17 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         self._reports[self.possible_agents.index(agent)] = report
 
     def state(self) -> Vectors:
-        """All firms' observations, end to end, for a centralised critic."""
-        engine = self._running()
-        return self._observer.read(engine).flatten()
+        """All firms' observations, end to end, for a centralised critic.
 
-    def render(self) -> Any:
-        if self._renderer is None:
-            raise InputError(f"render_mode: choose one of {RENDER_MODES} when you make the environment")
-        return self._renderer.render(self._running())
+        Unless they are all told the same, it holds no firm's coming price or experiment.
+        """
+        return self._observer.read_public(self._episodes.engine).flatten()
+
+    def render(self) -> Frame:
+        return self._renderer.render(self._episodes.engine)
 
     def close(self) -> None:
-        if self._renderer is not None:
-            self._renderer.close()
-
-    def _running(self) -> Engine:
-        if self._engine is None:
-            raise InputError("no episode is running: call reset() first")
-        return self._engine
+        self._renderer.close()
 
     def _report(self, actions: Mapping[str, Any], firm: int, honest: Report) -> Report:
         """A submitted report, or else the honest one as the stage's last action distorts it."""
@@ -202,7 +203,7 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         return distorted(honest, self._actions.decode(firm, actions[self.possible_agents[firm]], 1)[1])
 
     def _observe(self, engine: Engine) -> tuple[dict[str, Vectors], dict[str, float], Infos]:
-        if self._renderer is not None:
+        if self._renderer.mode is not None:
             self._renderer.record(engine)
         vectors = self._observer.read(engine)
         (prices,), (sales,) = engine.prices.tolist(), engine.sales.tolist()
@@ -223,13 +224,24 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
 
 
 class TurnBasedEnv(parallel_to_aec_wrapper[str, Vectors, Any]):
-    """Refuses a bad action at its own turn, not at the end of the round when it can no longer be changed."""
+    """``PricingEnv`` one firm at a time, with the members that PettingZoo's conversion leaves behind."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("np_random", "observation_fields", "scenario", "submit_report"):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return getattr(self.env, name)
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
+        if len(self.possible_agents) > 1:
+            warn_of_unpaid_firms()
+        super().reset(seed, options)
 
     def step(self, action: Any) -> None:
+        """A bad action is refused at its own turn, not at the end of the round when it can no longer be changed."""
         name = self.agent_selection
         if not self.truncations[name]:
             self.unwrapped._actions.price(self.possible_agents.index(name), action)
-        super().step(action)
+        super().step(copy.copy(action))  # it is kept until the round ends, and the caller may reuse its array
 
 
 parallel_env = PricingEnv

@@ -7,54 +7,58 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, did_you_mean
+from ..scenario import Scenario
 from ..simulation.engine import Engine
 from ..support.arrays import Floats
 from ..support.palette import series_style
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
+Frame = str | NDArray[np.uint8] | None
+
 _PERIODS_SHOWN = 300
+_MOST_PRICES_KEPT = 10_000_000
 _SIZE = {"figsize": (6.4, 4.0), "dpi": 100}
 
 
 class Renderer:
-    """Draws the first market of an engine. ``human`` opens a window, or prints where there is no screen."""
+    """Draws an engine's markets for a spectator, who sees all sales and the Nash prices, but no coming price.
 
-    def __init__(self, mode: str) -> None:
-        if mode not in RENDER_MODES:
+    ``human`` shows the first market in a window, or prints it where there is no screen.
+    """
+
+    def __init__(self, mode: str | None, scenario: Scenario) -> None:
+        if mode is not None and mode not in RENDER_MODES:
             raise InputError(f"render_mode: {mode!r} is unknown. {did_you_mean(str(mode), RENDER_MODES)}")
-        self._mode = mode
-        self._recent: deque[Floats] = deque(maxlen=_PERIODS_SHOWN)
+        self.mode, self._labels = mode, scenario.names or [f"firm_{firm}" for firm in range(len(scenario.firms))]
+        self._recent: deque[tuple[Floats, Any]] = deque()
         self._figure: Any = None
 
     def record(self, engine: Engine) -> None:
         """Note the prices after a reset or a step, and in ``human`` mode show them."""
         if engine.period == 0:
-            self._recent.clear()
+            self._recent = deque(maxlen=max(1, min(_PERIODS_SHOWN, _MOST_PRICES_KEPT // engine.prices.size)))
         else:
-            self._recent.append(engine.prices[0].copy())
-        if self._mode == "human":
+            self._recent.append((engine.prices, engine.market))
+        if self.mode == "human":
             self.render(engine)
 
-    def render(self, engine: Engine) -> str | NDArray[np.uint8] | None:
-        """The current frame, in this renderer's mode."""
-        if self._mode == "ansi":
-            return _text(engine)
-        if self._figure is None:
-            self._figure = _window() if self._mode == "human" else _canvas()
-        if self._mode == "rgb_array":
-            self._draw(engine)
+    def render(self, engine: Engine, market: int = 0) -> Frame:
+        """One market's current frame."""
+        if self.mode is None:
+            raise InputError(f"render_mode: choose one of {RENDER_MODES} when you make the environment")
+        if self.mode == "ansi":
+            return self._text(engine, market)
+        if self.mode == "rgb_array":
+            self._figure = self._figure or _canvas()
+            self._draw(engine, market)
             return np.array(self._figure.canvas.buffer_rgba())[:, :, :3].copy()
-        if self._figure.canvas.required_interactive_framework is None:
-            print(_text(engine))
-        else:
-            self._draw(engine)
-            self._figure.show()
-            self._figure.canvas.flush_events()
+        if market == 0:
+            self._show(engine)
         return None
 
     def close(self) -> None:
         """Close the window, if there is one."""
-        if self._figure is not None and self._mode == "human":
+        if self._figure is not None and self.mode == "human":
             from matplotlib import pyplot
 
             pyplot.close(self._figure)
@@ -63,19 +67,43 @@ class Renderer:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_figure": None}
 
-    def _draw(self, engine: Engine) -> None:
+    def _show(self, engine: Engine) -> None:
+        self._figure = self._figure or _window()
+        if self._figure.canvas.required_interactive_framework is None:
+            print(self._text(engine, 0))
+        else:
+            self._draw(engine, 0)
+            self._figure.show()
+            self._figure.canvas.flush_events()
+
+    def _draw(self, engine: Engine, market: int) -> None:
         self._figure.clear()
-        axes, market = self._figure.add_subplot(), engine.market
-        prices = np.reshape(self._recent, (len(self._recent), engine.prices.shape[1]))
-        periods = np.arange(engine.period - len(prices), engine.period) + 1
-        for firm, nash in enumerate(market.nash_prices[0]):
+        axes, shape = self._figure.add_subplot(), (len(self._recent), len(self._labels))
+        prices = np.reshape([posted[market] for posted, _ in self._recent], shape)
+        nash = np.reshape([truth.nash_prices[market] for _, truth in self._recent], shape)
+        edges, lines = np.arange(engine.period - len(prices), engine.period + 1) + 0.5, []
+        for firm in range(shape[1]):
             style = series_style(firm)
-            axes.step(periods, prices[:, firm], where="mid", label=f"firm_{firm}", **style)
-            axes.axhline(nash, color=style["color"], linestyle=":", linewidth=1)
+            lines += axes.plot(edges.repeat(2)[1:-1], prices[:, firm].repeat(2), **style)
+            axes.plot(edges.repeat(2)[1:-1], nash[:, firm].repeat(2), ":", color=style["color"], linewidth=1)
         axes.set(xlabel="Period", ylabel="Price (dotted: Nash)", title=_heading(engine))
-        axes.set(ylim=(market.min_price[0].min(), 1.02 * market.max_price[0].max()))
-        axes.legend(handles=axes.get_legend_handles_labels()[0][:10], loc="lower right", ncols=2)
+        axes.set(ylim=(engine.market.min_price[market].min(), 1.02 * engine.market.max_price[market].max()))
+        for text in axes.legend(lines[:10], self._labels[:10], loc="lower right", ncols=2).get_texts():
+            text.set_parse_math(False)
         self._figure.canvas.draw()
+
+    def _text(self, engine: Engine, market: int) -> str:
+        columns = {
+            "price": engine.prices,
+            "nash": engine.market.nash_prices,
+            "sales": engine.sales,
+            "profit": engine.profit(),
+        }
+        width = max(9, *map(len, self._labels))
+        lines = [_heading(engine), " " * width + "".join(f"{name:>11}" for name in columns)]
+        for firm, label in enumerate(self._labels):
+            lines.append(f"{label:<{width}}" + "".join(f"{each[market, firm]:>11.5g}" for each in columns.values()))
+        return "\n".join(lines)
 
 
 def _canvas() -> Any:
@@ -95,16 +123,3 @@ def _heading(engine: Engine) -> str:
     heading = f"Period {engine.period:,} of {engine.periods:,}"
     signal = engine.signal_for(0)
     return heading if signal is None else f"{heading}, stage {signal.stage}, interval {signal.interval}"
-
-
-def _text(engine: Engine) -> str:
-    columns = {
-        "price": engine.prices,
-        "nash": engine.market.nash_prices,
-        "sales": engine.sales,
-        "profit": engine.profit(),
-    }
-    lines = [_heading(engine), " " * 9 + "".join(f"{name:>11}" for name in columns)]
-    for firm in range(engine.prices.shape[1]):
-        lines.append(f"firm_{firm:<4}" + "".join(f"{values[0, firm]:>11.5g}" for values in columns.values()))
-    return "\n".join(lines)

@@ -54,7 +54,7 @@ class SeatEnv(gymnasium.Env[Any, Any]):
     ) -> tuple[Vectors, dict[str, Any]]:
         """Start the seed's market 0, or without a seed the next market. ``options`` are ignored."""
         vectors = self._arena.reset(seed)
-        super().reset(seed=None if seed is None else int(seed))
+        super().reset(seed=self._arena.episodes.fresh_seed)
         return vectors[0, 0], self._info()
 
     def step(self, action: Any) -> tuple[Vectors, float, bool, bool, dict[str, Any]]:

@@ -60,7 +60,7 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
         if not np.all((options or {}).get("reset_mask", True)):
             raise InputError('reset_mask: these markets reset together. For more, pass vectorization_mode="sync"')
         vectors = self._arena.reset(seed)
-        super().reset(seed=None if seed is None else int(seed))
+        super().reset(seed=self._arena.episodes.fresh_seed)
         return vectors[:, 0], self._info()
 
     def step(self, actions: Any) -> tuple[Vectors, Floats, Bools, Bools, dict[str, Any]]:
@@ -71,8 +71,8 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
         return vectors[:, 0], rewards[:, 0], np.zeros(self.num_envs, bool), truncated, self._info()
 
     def render(self) -> tuple[Any, ...]:
-        """One frame, of the first market."""
-        return (self._arena.render(),)
+        """A frame for each market."""
+        return tuple(self._arena.render(market) for market in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
         if hasattr(self, "_arena"):  # Gymnasium also closes an environment whose options were refused

@@ -160,3 +160,22 @@ def test_a_submitted_report_replaces_the_honest_one_for_one_stage():
         for _ in range(periods):
             infos = follow(env, infos)[4]
         assert [info["recommended_price"] for info in infos.values()] == pytest.approx(expected)
+
+
+def test_turn_based_form_has_the_documented_members():
+    env = cdl_env.env(alpha=4, beta=1, gamma=0.5, noise={"sd": 0})
+    env.reset(seed=0)
+    env.submit_report("firm_0", cdl_env.Report(alpha=10, beta=1, gamma=[0, 0]))
+    for _ in range(6):
+        env.step(env.last()[4]["recommended_price"])
+    assert field(env, env.observe("firm_0"), "recommended_price") == pytest.approx([5])
+    assert env.scenario.market.alpha == 4
+
+
+def test_turn_based_form_keeps_an_action_whose_array_is_reused():
+    env, action = cdl_env.env(), np.zeros(1)
+    env.reset(seed=0)
+    for price in (1, 2):
+        action[0] = price
+        env.step(action)
+    assert [info["price"] for info in env.infos.values()] == [1, 2]

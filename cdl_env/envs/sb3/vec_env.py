@@ -1,7 +1,7 @@
 """A Stable-Baselines3 ``VecEnv`` over many markets."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -77,24 +77,61 @@ class PricingVecEnv(VecEnv):
         """A frame of the first market."""
         return self._arena.render()
 
+    def get_images(self) -> list[Any]:
+        """A frame of each row's market. SB3's convention is ``None`` for each, unless they are images."""
+        return self._frames(range(self.num_envs)) if self.render_mode == "rgb_array" else [None] * self.num_envs
+
     def close(self) -> None:
         self._arena.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self, attr_name) for _ in self._rows(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """All rows are one object, so this sets the attribute for all of them."""
+        """All rows are one object, so this sets the attribute for all of them, and refuses fewer."""
+        self._all_rows(f"set_attr({attr_name!r})", indices)
         setattr(self, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
-        """All rows are one object, so this calls the method once."""
-        return [getattr(self, method_name)(*args, **kwargs)] * len(list(self._get_indices(indices)))
+        """``render`` and ``get_wrapper_attr`` take any rows. Any other method is called once, for all of them."""
+        if method_name == "render":
+            return self._frames(self._rows(indices))
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(*args, indices=indices)  # type: ignore[misc]
+        rows = self._all_rows(f"env_method({method_name!r})", indices)
+        if method_name == "reset":  # each row answers as a Gymnasium environment would
+            if kwargs.get("seed") is not None:
+                self.seed(kwargs["seed"])
+            vectors = self.reset()
+            return [(vectors[row], self.reset_infos[row]) for row in rows]
+        return [getattr(self, method_name)(*args, **kwargs)] * len(rows)
 
     def env_is_wrapped(
         self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [False for _ in self._rows(indices)]
+
+    def _rows(self, indices: VecEnvIndices) -> list[int]:
+        rows = range(self.num_envs)
+        try:
+            chosen = rows if indices is None else indices if isinstance(indices, Iterable) else [indices]
+            return [rows[index] for index in chosen]
+        except (IndexError, TypeError):
+            raise InputError(f"indices: give rows from 0 to {self.num_envs - 1}, not {indices!r:.60}") from None
+
+    def _all_rows(self, call: str, indices: VecEnvIndices) -> list[int]:
+        rows = self._rows(indices)
+        if len(set(rows)) < self.num_envs:
+            raise InputError(
+                f"indices: {call} would act on all {self.num_envs} rows, since they are one batch. Leave indices "
+                'out, or make separate environments with make_vec_env("cdl_env:cdl_env/Pricing-v0", n)'
+            )
+        return rows
+
+    def _frames(self, rows: Sequence[int]) -> list[Any]:
+        markets = [row // len(self._arena.seats) for row in rows]
+        frames = {market: self._arena.render(market) for market in set(markets)}
+        return [frames[market] for market in markets]
 
     def _infos(self) -> list[dict[str, Any]]:
         columns = self._arena.info()

@@ -1,0 +1,31 @@
+"""The keywords that an environment passes on to its scenario."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import InputError, did_you_mean
+from ..scenario.overrides import route_of
+from ..scenario.schema import OVERRIDES
+
+
+class UnknownOptionError(InputError, TypeError):
+    """Also Python's usual error, in its usual words: libraries offer keywords, and withdraw those that raise it."""
+
+
+def scenario_changes(maker: type, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords that ``maker`` has no parameter for, once each is known to be a key of a scenario."""
+    own = [name for name, given in inspect.signature(maker).parameters.items() if given.kind == given.KEYWORD_ONLY]
+    for key in keywords:
+        if (name := route_of(key)[0]) not in OVERRIDES:
+            hint = _ELSEWHERE.get(name) or did_you_mean(name, [*OVERRIDES, *own])
+            raise UnknownOptionError(f"the environment got an unexpected keyword argument {key!r}. {hint}")
+    return {key: value for key, value in keywords.items() if key != "seed" or value is not None}
+
+
+_ELSEWHERE = {
+    "rivals": "PettingZoo leaves every seat to you. For rivals, use gymnasium.make or PricingVecEnv.",
+    "enrolled": 'On PettingZoo the scenario\'s firms decide who is enrolled, as in firms=["cdl", "fixed"].',
+    "seat": "It is for gymnasium.make and make_vec. PricingVecEnv takes seats, and PettingZoo leaves you all.",
+    "seats": "It is for PricingVecEnv. Gymnasium takes one seat, and PettingZoo leaves you all.",
+}
