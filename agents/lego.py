@@ -22,6 +22,8 @@ class LEGO(LinearDemandAgent):
         beta: Its price sensitivity, if that is known. It then does not explore.
     """
 
+    caveat = "written from its paper's abstract alone, so its details and its rank may not be the authors'"
+
     def __init__(
         self, exploration: PositiveFloat = 0.5, step: PositiveFloat = 1.0, beta: PositiveFloat | None = None
     ) -> None:

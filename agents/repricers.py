@@ -115,4 +115,4 @@ def _watch(prices: Floats, least: Floats, triggered: Bools) -> int:
     for k in range(len(prices)):
         for firm in range(prices.shape[1]):
             triggered[k] |= prices[k, firm] < least[k, firm]
-    return len(triggered) - np.count_nonzero(triggered)
+    return len(triggered) - int(np.count_nonzero(triggered))

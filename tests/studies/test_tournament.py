@@ -11,7 +11,7 @@ from look_alikes import Network, Policy, capped
 from numba.core.compiler_lock import global_compiler_lock
 
 import cdl_env
-from cdl_env import Agent, Firm, InputError, SimpleAgent, load_scenario
+from cdl_env import Agent, Firm, InputError, Platform, SimpleAgent, load_scenario
 from cdl_env.simulation.play import simulate
 from cdl_env.studies.tournament.field import DEFAULT_FIELD, load_field
 from cdl_env.studies.tournament.suites import load_suite
@@ -66,10 +66,42 @@ class Watcher(Agent):
         self.earned += outcome.profit / 50
 
 
-@pytest.mark.parametrize("firms", [2, 3])
-def test_every_pairing_scores_what_a_plain_run_of_it_does(firms):
+class ListensLate(Agent):
+    """Hides any error, so that only a true signal gives the right price."""
+
+    def act(self, seen):
+        try:
+            return seen.signal.base_prices[:, self.seat.firm - 1] if seen.period > 20 else 2.0
+        except Exception:
+            return 2.0
+
+
+class CountsLearners(Agent):
+    def act(self, seen):
+        return 2.0 + self.seat.enrolments.count("learner")
+
+
+class Secretive(Platform):
+    def plan_stage(self, stage):
+        return 12, 1, 0.5
+
+    def set_prices(self, interval):
+        return self.base_prices + self.learners * (self.random.uniform(len(self.learners)) - 0.5), self.learners
+
+    def tell(self, firm, last_prices):
+        return self.signal.only_for(firm, last_prices)
+
+
+@pytest.mark.parametrize(
+    ("firms", "field"),
+    [
+        (2, ["cdl", "clairvoyant", "thompson", "besbes_zeevi", "grim_trigger", Watcher]),
+        (3, ["cdl", "clairvoyant", "thompson", "besbes_zeevi", "grim_trigger", Watcher]),
+        (3, ["cdl", "adaptive", Secretive, "alone", ListensLate, CountsLearners]),
+    ],
+)
+def test_every_pairing_scores_what_a_plain_run_of_it_does(firms, field):
     scenario = load_scenario(DUOPOLY, firms=firms, gamma=0.3, markets=3, periods=40)
-    field = ["cdl", "clairvoyant", "thompson", "besbes_zeevi", "grim_trigger", Watcher]
     result = play(field, scenario)
     for agent in field:
         for opponent in field:
@@ -77,8 +109,9 @@ def test_every_pairing_scores_what_a_plain_run_of_it_does(firms):
             runs = [simulate(load_scenario(scenario, firms=lineup), np.arange(3)) for lineup in lineups]
             own = {
                 name: np.array([run.metrics[name][:, 0, seat] for seat, run in enumerate(runs)])
-                for name in ("profit", "revenue_loss", "nash_distance")
+                for name in ("profit", "revenue_loss", "nash_distance", "regret")
             }
+            own["consumer_surplus_change"] = np.array([run.market_metrics["consumer_surplus_change"] for run in runs])
             market, nash = runs[0].market, runs[0].nash_profit
             headroom = (market.profit(market.monopoly_prices) - nash).mean()
             own["relative_profit"] = own["profit"] / nash.T[: len(runs)]
@@ -167,6 +200,21 @@ class ExitsWhenBuilt(Raises):
         raise SystemExit(1)
 
 
+class CannotOpen(Secretive):
+    def __init__(self, *market):
+        raise OSError("no licence")
+
+
+class FailsInAStage(Secretive):
+    def compute_equilibrium(self, reports):
+        raise ZeroDivisionError("singular")
+
+
+class FailsToTellOutsiders(Secretive):
+    def tell(self, firm, last_prices):
+        return self.signal if self.learners[firm] else None
+
+
 class Vandal(Agent):
     def act(self, observation):
         observation.prices[:] = self.seat.cost[:] = self.seat.max_price[:] = np.nan
@@ -185,16 +233,31 @@ class Vandal(Agent):
         (BadReporter, "unusable report"),
         (SpoilsItsEstimate, "alpha must be finite"),
         (Vandal, "one price per market"),
+        (CannotOpen, "OSError: no licence"),
+        (FailsInAStage, "in period 13 raised ZeroDivisionError: singular"),
+        (FailsToTellOutsiders, "tell must return a Signal"),
     ],
 )
 def test_a_forfeit_is_explained_and_changes_nothing_else(agent, reason):
-    field = ["cdl", "cils", "fixed:price=1"]
+    field = ["cdl", ListensLate, "cils", "fixed:price=1"]
     result, without = play([agent, *field]), play(field)
     assert list(result.forfeits) == [agent.__name__]
     assert reason in result.forfeits[agent.__name__]
     assert any(reason in warning for warning in result.warnings)
     for key in ("leaderboard", "pairings", "games"):
         assert untimed(result.summary)[key] == untimed(without.summary)[key]
+
+
+class ForDuopolies(Raises):
+    def start(self, seat):
+        if seat.firm > 1:
+            raise InputError("it knows two firms. Train it on more")
+
+
+def test_an_entrant_that_does_not_fit_is_refused_before_any_play(tmp_path):
+    with pytest.raises(InputError, match=r"ForDuopolies cannot play .*linear_5_low_costs.*Train it on more"):
+        play(["cdl", ForDuopolies], "standard-v1", out=tmp_path)
+    assert not (tmp_path / "shards").exists()
 
 
 def test_agents_that_look_alike_each_play():
@@ -284,12 +347,22 @@ def test_a_published_suite_never_changes():
     assert not {s.seed for s in settings} & {s.seed for s in load_suite(seed=1).settings}
 
 
+def test_changed_markets_are_played_and_a_changed_suite_loses_its_name(cdl):
+    changed = json.loads(cdl("tournament", "--agents", "cils", "cdl", *QUICK, "--with", "cost=1", "--json").out)
+    assert untimed(changed) == untimed(play(["cils", "cdl"], load_scenario("linear", cost=1), periods=20).summary)
+    suite = load_suite("duopoly-v1", cost=0.25)
+    assert suite.name == "duopoly-v1 with cost=0.25"
+    assert [(s.name, s.seed, s.market.cost) for s in suite.settings] == [
+        (s.name, s.seed, 0.25) for s in load_suite("duopoly-v1").settings
+    ]
+
+
 def test_agents_are_split_at_the_right_commas(tmp_path):
     (tmp_path / "a,b.py").write_text(MINE)
     mine = f"{tmp_path}/a,b.py:Steady:price=2"
     field = load_field(["cdl,myopic:window=5,warmup=3, adaptive,cdl:mechanism=adaptive", f"{mine},cdl"], add="ucb")
     assert [entry.label for entry in field] == ["cdl", "myopic:window=5,warmup=3", "adaptive", mine, "ucb"]
-    assert [entry.mechanism for entry in field[:3]] == ["cdl", None, "adaptive"]
+    assert [entry.mechanism for entry in field[:3]] == [Firm("cdl"), None, Firm("adaptive")]
     assert [entry.label for entry in load_field(add=Raises)] == [*DEFAULT_FIELD, "Raises"]
 
 
@@ -346,11 +419,15 @@ def test_workers_change_nothing_but_the_time():
         ("--add absent.py:Mine", "no such file"),
         ("--agents cvp:c=5", "c must be below"),
         ("--agents lego:mechanism=adaptive", "has no mechanism"),
-        ("--agents cdl:mechanism=best", "Choose cdl or adaptive"),
+        ("--agents cdl:mechanism=best", "unknown mechanism 'best'"),
         ("--agents ,", "name from 1"),
         ("cdl lego", "put --agents"),
         ("--suite standard", "Did you mean 'standard-v1'?"),
         ("--markets 0", "markets"),
+        ("--rank-by revenue_los", "Did you mean 'revenue_loss'?"),
+        ("--with mechanism=adaptive", "in the field"),
+        ("--with firms.window=5", "in the field"),
+        ("--with gamma=0.1", "in its setting logit_2_low"),
         ("--markets 1e6", "use at most"),
     ],
 )

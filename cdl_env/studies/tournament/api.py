@@ -1,11 +1,14 @@
 """``cdl tournament`` from Python."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from ...scenario import ScenarioLike
+from ...scenario.loading import check_keywords
 from ..opening import open_study
 from ..stored import Folder
 from .field import AgentLike, load_field
+from .ranking import ranking_metric
 from .study import TournamentResult, tournament_study
 from .suites import load_suite
 
@@ -15,6 +18,7 @@ def tournament(
     *,
     add: AgentLike | Iterable[AgentLike] = (),
     suite: ScenarioLike | None = None,
+    rank_by: str | None = None,
     markets: int | None = None,
     periods: int | None = None,
     seed: int | None = None,
@@ -23,13 +27,18 @@ def tournament(
     scheduler: str | None = None,
     progress: bool = False,
     fresh: bool = False,
+    **overrides: Any,
 ) -> TournamentResult:
     """Play every pairing of some agents over a suite of markets, and rank them.
 
     Args:
-        agents: Names, ``file.py:Class`` references, classes or ``Firm``s. The default is the built-in field.
+        agents: Names, ``file.py:Class`` references, classes or ``Firm``s, of agents or of mechanisms. The
+            default is the suite's own field.
         add: More agents, to play beside those.
-        suite: ``"standard-v1"`` (the default), ``"duopoly-v1"``, or any scenario, whose markets are then played.
+        suite: ``"standard-v1"`` (the default), ``"duopoly-v1"``, ``"retail-v1"``, or any scenario, whose markets
+            are then played.
+        rank_by: ``"relative_profit"`` (the default), ``"revenue_loss"``, ``"consumer_surplus_change"``,
+            ``"nash_distance"``, ``"profit_gain"`` or ``"regret"``. Another ranking reuses what ``out`` holds.
         markets: Markets in each of the suite's settings.
         periods: The horizon.
         seed: The seed of the markets, shocks and agents.
@@ -38,7 +47,13 @@ def tournament(
         scheduler: A Dask scheduler's address, to run there.
         progress: Show progress on standard error.
         fresh: Compute again what ``out`` already holds.
+        **overrides: Changes to the markets of every setting, as for ``load_scenario``: ``cost=0.5``.
     """
-    field, loaded = load_field(agents, add), load_suite(suite, markets=markets, periods=periods, seed=seed)
+    check_keywords(tournament, overrides)
+    metric, loaded = (
+        ranking_metric(rank_by),
+        load_suite(suite, markets=markets, periods=periods, seed=seed, **overrides),
+    )
+    field = load_field(loaded.field if agents is None else agents, add)
     with open_study(out, workers, scheduler, progress, fresh) as study:
-        return tournament_study(study, loaded, field)
+        return tournament_study(study, loaded, field, metric)

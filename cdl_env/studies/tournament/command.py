@@ -4,17 +4,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...cli.common import Fresh, Json, Markets, Out, Periods, Scheduler, Seed, Workers, present
+from ...cli.common import Fresh, Json, Markets, Out, Periods, Scheduler, Seed, With, Workers, changes, present
 from ...errors import InputError
 
 if TYPE_CHECKING:
     from ...report.results import Results
 
 _AGENTS = (
-    "The field, in place of the default: names from `cdl list`, adaptive (CDL under the adaptive mechanism) or "
-    "file.py:Class, with any options as name:key=value. Separate them with spaces or commas."
+    "The field, in place of the default: agents and mechanisms from `cdl list`, or file.py:Class, "
+    "with any options as name:key=value. Separate them with spaces or commas."
 )
-_SUITE = "standard-v1 (the default), duopoly-v1, or a scenario file or preset to take the markets from."
+_SUITE = "standard-v1 (the default), duopoly-v1, retail-v1, or a scenario file or preset to take the markets from."
+_RANK_BY = "profit (the default), revenue_loss, customers (what they pay), nash_distance, profit_gain or regret."
 
 
 def command(
@@ -25,6 +26,8 @@ def command(
         list[str] | None, typer.Option("--add", metavar="AGENT...", help="Add to the field: --add mine.py:Mine.")
     ] = None,
     suite: Annotated[str | None, typer.Option("--suite", metavar="NAME", help=_SUITE)] = None,
+    rank_by: Annotated[str | None, typer.Option("--rank-by", metavar="METRIC", help=_RANK_BY)] = None,
+    settings: With = None,
     markets: Markets = None,
     periods: Periods = None,
     seed: Seed = None,
@@ -48,14 +51,13 @@ def command(
             agents or None,
             add=[*(more or []), *(add or [])] if agents else [*(add or []), *(more or [])],
             suite=suite,
-            markets=markets,
-            periods=periods,
-            seed=seed,
+            rank_by=rank_by,
             out=out,
             workers=workers,
             scheduler=scheduler,
             progress=True,
             fresh=fresh,
+            **changes(settings, markets=markets, periods=periods, seed=seed),
         )
 
     present(study, as_json, out)

@@ -8,8 +8,9 @@ from typing import Any
 
 from ...agent import Enrolment
 from ...errors import InputError, describe
-from ...plugins.agents import agent_class, agent_options, build_agent
+from ...plugins.agents import build_agent, split_mechanism
 from ...plugins.identity import Identities
+from ...plugins.mechanisms import Mechanism
 from ...scenario import Firm
 from ...scenario.options import split_items as split_items
 
@@ -20,6 +21,7 @@ DEFAULT_FIELD = (
     *("ucb", "exp3", "q_learning", "match", "undercut", "grim_trigger", "fixed", "random", "nash"),
 )
 MAX_ENTRIES = 64
+_PAPERS = Firm("cdl")
 
 
 @dataclass(frozen=True)
@@ -27,18 +29,27 @@ class Entry:
     """An agent in the field, with what it declares about itself.
 
     Attributes:
+        firm: The agent, without any option ``mechanism``.
         mechanism: The platform that it brings, if it is a learner; otherwise ``None``.
         fault: What its constructor raised, if anything. It then forfeits without playing.
     """
 
     label: str
     firm: Firm
-    mechanism: str | None = None
+    mechanism: Firm | None = None
     enrolment: Enrolment = "none"
     clairvoyant: bool = False
     pretraining_periods: int = 0
     batch_limit: int | None = None
     fault: str | None = None
+    caveat: str | None = None
+
+    @property
+    def seated(self) -> Firm:
+        """The agent with its mechanism, for a scenario whose own is the paper's."""
+        if self.mechanism in (None, _PAPERS):
+            return self.firm
+        return Firm(self.firm.agent, **self.firm.options, mechanism=self.mechanism)
 
 
 def load_field(
@@ -81,23 +92,17 @@ def _split(text: str) -> list[str]:
 
 
 def _entry(firm: Firm) -> Entry:
-    label, options = firm.label, dict(firm.options)
-    if isinstance(firm.agent, str) and firm.agent.lower() == "adaptive":
-        firm, options = Firm("cdl"), {"mechanism": "adaptive"} | options
-    own = "mechanism" in agent_options(agent_class(firm.agent))
-    mechanism = None if own else options.pop("mechanism", None)
-    if mechanism not in (None, "cdl", "adaptive"):
-        raise InputError(f"{firm.name}'s mechanism is {mechanism!r:.60}. Choose cdl or adaptive")
-    firm = Firm(firm.agent, **options)
+    player, mechanism = split_mechanism(firm)
+    if mechanism is not None:
+        Mechanism.of(mechanism)
+        if isinstance(mechanism.agent, str) and ":" not in mechanism.agent:
+            mechanism = Firm(mechanism.agent.lower(), **mechanism.options)
     try:
         agent = build_agent(firm)
     except InputError as error:
         if error.__cause__ is None or isinstance(error.__cause__, InputError):  # a mistake in its options
             raise
-        return Entry(label, firm, fault=f"in its constructor raised {describe(error.__cause__)}")
-    if agent.enrolment == "learner":
-        mechanism = mechanism or "cdl"
-    elif mechanism is not None:
-        raise InputError(f"{firm.name} does not learn with a platform, so it has no mechanism. Remove that option")
+        return Entry(firm.label, player, fault=f"in its constructor raised {describe(error.__cause__)}")
+    mechanism = (mechanism or _PAPERS) if agent.enrolment == "learner" else None
     declared = bool(agent.clairvoyant), int(agent.pretraining_periods), agent.batch_limit
-    return Entry(label, firm, mechanism, agent.enrolment, *declared)
+    return Entry(firm.label, player, mechanism, agent.enrolment, *declared, caveat=str(agent.caveat or "") or None)

@@ -1,61 +1,82 @@
 """The plots of ``cdl tournament``."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ...report.plots import GREY, literal, percent_axis
+from ...report.plots import GREY, literal
 from ...support.arrays import Floats
 from ...support.palette import COLOURS
+from .leaderboard import Line, from_nothing, name
+from .ranking import METRICS
 
 _LONGEST = 26
 _MOST_LABELLED = 30
+# The value at Nash of each metric that lies on both sides of it, in its heading's unit.
+_AT_NASH = {"relative_profit": 100, "consumer_surplus_change": 0, "profit_gain": 0}
+_EVEN_WITHIN = 3.0  # points from Nash within which a heat map's colours change evenly
 
 
-def ranking(board: Sequence[Mapping[str, Any]], names: Sequence[str], metric: str, label: str, figure: Any) -> None:
-    """Each agent's mean and interval, best first."""
-    values = np.array([[line[metric]["mean"], *line[metric]["ci95"]] for line in board], float)
-    profit = metric == "relative_profit"
-    order = np.argsort(-values[:, 0] if profit else values[:, 0], kind="stable")
-    (mean, low, high), places = values[order].T, np.arange(len(board))
+def ranking(board: Sequence[Line], key: str, figure: Any) -> None:
+    """Each agent's mean and interval, best first, with those that are set apart below the others."""
+    metric = METRICS[key]
+    values = np.array([[line[key]["mean"], *line[key]["ci95"]] for line in board], float)
+    apart = np.array([not from_nothing(line) for line in board])
+    order = np.lexsort((-metric.better * values[:, 0], apart))
+    (mean, low, high), places = metric.factor * values[order].T, np.arange(len(board))
+    colours = [GREY if grey else COLOURS[0] for grey in apart[order]]
     axes = figure.add_subplot()
-    axes.hlines(places, low, high, color=COLOURS[0], linewidth=2)
-    axes.plot(mean, places, "o", color=COLOURS[0], markersize=4)
-    if profit:
-        axes.axvline(1, color=GREY, linestyle=":")
-    elif (mean > 1e-6).all() and mean.max() > 10 * mean.min():
+    axes.hlines(places, low, high, color=colours, linewidth=2)
+    axes.scatter(mean, places, 16, colours)
+    if key in _AT_NASH:
+        axes.axvline(_AT_NASH[key], color=GREY, linestyle=":")
+    elif (mean > 1e-4).all() and mean.max() > 10 * mean.min():
         axes.set(xscale="log")
-    axes.set_yticks(places, [literal(names[place], _LONGEST) for place in order])
-    axes.set(xlabel=label, ylim=(len(board) - 0.5, -0.5))
-    percent_axis(axes.xaxis)
+        axes.xaxis.set_major_formatter("{x:g}")
+    axes.set_yticks(places, [literal(name(board[at]), _LONGEST) for at in order])
+    axes.set(xlabel=metric.heading, ylim=(len(board) - 0.5, -0.5))
 
 
-def heat_map(
-    values: Floats, rows: Sequence[str], columns: Sequence[str], metric: str, across: str, figure: Any
-) -> None:
-    """Percentages, ``[rows, columns]``. Profit diverges from Nash; loss is on a logarithmic scale."""
-    from matplotlib.colors import LogNorm, Normalize
-
-    percent, profit = 100 * values, metric == "relative_profit"
-    # The colours saturate, so that a few price wars do not wash out the differences near Nash.
-    reach = max(float(np.nanquantile(np.abs(percent - 100), 0.85)), 0.5)
-    norm = Normalize(100 - reach, 100 + reach) if profit else LogNorm(0.1, 100)
-    shades = percent if profit else np.maximum(percent, 0.1)
+def heat_map(values: Floats, rows: Sequence[str], columns: Sequence[str], key: str, across: str, figure: Any) -> None:
+    """Percentages, ``[rows, columns]``, in colours that cover every value."""
+    percent = METRICS[key].factor * values
     axes = figure.add_subplot()
-    image = axes.imshow(shades, cmap="RdBu" if profit else "YlOrBr", norm=norm, aspect="auto")
+    shades, style, ticks = _diverging(percent, key) if key in _AT_NASH else _logarithmic(percent)
+    image = axes.imshow(shades, aspect="auto", **style)
     if max(values.shape) <= _MOST_LABELLED:
         for (row, column), value in np.ndenumerate(percent):
             if not np.isnan(value):
-                red, green, blue, _ = image.cmap(norm(shades[row, column]))
+                red, green, blue, _ = image.to_rgba(shades[row, column])
                 colour = "white" if 0.3 * red + 0.6 * green + 0.1 * blue < 0.5 else "black"
-                text = f"{value:.1f}" if abs(value) < 9.95 or len(columns) <= 8 else f"{value:.0f}"
+                text = f"{value:z.1f}" if abs(value) < 9.95 or len(columns) <= 8 else f"{value:.0f}"
                 axes.text(column, row, text, ha="center", va="center", fontsize=8, color=colour)
-    labels = [literal(name, _LONGEST) for name in columns]
+    labels = [literal(label, _LONGEST) for label in columns]
     axes.set_xticks(range(len(columns)), labels, rotation=45, ha="right", rotation_mode="anchor")
-    axes.set_yticks(range(len(rows)), [literal(name, _LONGEST) for name in rows])
+    axes.set_yticks(range(len(rows)), [literal(label, _LONGEST) for label in rows])
     axes.set(xlabel=across, ylabel="Agent")
     axes.grid(False)
     axes.spines[:].set_visible(False)
-    label = "Profit, % of Nash" if profit else "Revenue loss, %"
-    figure.colorbar(image, label=label, extend="both", format="%g", aspect=35)
+    figure.colorbar(image, label=METRICS[key].heading, ticks=ticks, format="%g", aspect=35).minorticks_off()
+
+
+def _diverging(percent: Floats, key: str) -> tuple[Floats, dict[str, Any], Floats]:
+    """Even near Nash and logarithmic beyond, so that neither small gaps nor price wars are washed out."""
+    from matplotlib.colors import FuncNorm
+
+    centre = _AT_NASH[key]
+    reach = max(float(np.nanmax(np.abs(percent - centre))), 1.0)
+    stretch = (lambda x: np.arcsinh((x - centre) / _EVEN_WITHIN), lambda y: centre + _EVEN_WITHIN * np.sinh(y))
+    steps = np.array([step for step in (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000) if reach / 30 <= step <= reach])
+    style = {"cmap": "RdBu" if METRICS[key].factor > 0 else "RdBu_r"}
+    norm = FuncNorm(stretch, centre - reach, centre + reach)
+    return percent, style | {"norm": norm}, centre + np.concatenate([-steps[::-1], [0], steps])
+
+
+def _logarithmic(percent: Floats) -> tuple[Floats, dict[str, Any], None]:
+    """Whole powers of ten, down to a loss of 0.01%."""
+    from matplotlib.colors import LogNorm
+
+    shades = np.maximum(percent, 0.01)
+    low = 10 ** np.floor(np.log10(np.nanmin(shades)))
+    return shades, {"cmap": "YlOrBr", "norm": LogNorm(low, max(np.nanmax(shades), 10 * low))}, None

@@ -1,7 +1,6 @@
 """The page of ``cdl tournament``."""
 
-import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -10,48 +9,30 @@ import numpy as np
 from ...report.page import UNDEFINED, Figure, Page, Section, Table, estimate, number
 from ...report.results import Results
 from .figures import heat_map, ranking
-
-Line = Mapping[str, Any]
+from .leaderboard import HEADLINE, Line, cell, further_table, headings, headline_tables, name, shown_order, verdict
+from .ranking import DEFAULT_RANKING, METRICS
 
 _MOST_EQUILIBRIA = 12
-# Each column's heading, the factor that gives its unit, and its format.
-_COLUMNS = {
-    "relative_profit": ("Profit, % of Nash", 100, ".1f"),
-    "revenue_loss": ("Revenue loss, %", 100, ".2f"),
-    "nash_distance": ("Distance to Nash, %", 100, ".1f"),
-    "profit_gain": ("Profit gain", 1, ".2f"),
-}
-_TIME = {"seconds_per_decision": ("ns per decision", 1e9, ",.0f")}
 
 
 def build(results: Results) -> Page:
     """The leaderboard, the pairings, and the game of choosing an algorithm."""
     summary, board = results.summary, results.summary["leaderboard"]
-    lead = [
-        f"Settings: {len(summary['settings'])}. Markets in each: {summary['markets']:,}. "
-        f"Periods: {summary['periods']:,}. Seed: {summary['seed']}. Values are means over all opponents, itself "
-        "included, with 95% bootstrap intervals."
-    ]
-    lead += [
-        f"{line['agent']} had {line['pretraining_periods']:,} periods of pre-training."
-        for line in board
-        if line["pretraining_periods"]
-    ]
-    if knowing := [line["agent"] for line in board if line["clairvoyant"]]:
-        lead.append(f"Clairvoyant (*), that is, given the true demand: {', '.join(knowing)}.")
+    horizons = {part["periods"]: part for part in summary.get("horizons", ())}
+    lead = [verdict(part["leaderboard"], f"Over {periods:,} periods, o") for periods, part in horizons.items()]
+    lead = [*(lead or [verdict(board, "O")]), _method(summary, list(horizons) or [summary["periods"]])]
     sections = []
     if board:
-        names = [_name(line) for line in board]
-        height = 1.2 + 0.26 * len(board)
-        figures = [
-            Figure(metric, f"{_COLUMNS[metric][0]}, with 95% intervals.", partial(ranking, board, names, metric, label),
-                   (5.6, height))
-            for metric, label in (("relative_profit", "Profit relative to Nash"), ("revenue_loss", "Revenue loss"))
-        ]  # fmt: skip
-        sections.append(Section("Leaderboard", [_leaderboard(board), *figures]))
-        sections.append(Section("Pairings", _pairings(results, names)))
-        sections.append(Section("Choosing an algorithm", _games(summary["games"], len(board))))
-        sections.append(Section("Settings", [_by_setting(results, names)]))
+        rank_by = summary.get("rank_by", DEFAULT_RANKING)
+        for periods, part in horizons.items():
+            blocks = _standings(part["leaderboard"], rank_by, f"_{periods}", f" at {periods:,} periods", True)
+            sections.append(Section(f"{periods:,} periods", blocks))
+        blocks = _standings(board, rank_by, "", " over all horizons" * bool(horizons), not horizons)
+        blocks.append(further_table(board, in_money=len(summary["settings"]) == 1))
+        sections.append(Section("All horizons" if horizons else "Leaderboard", blocks))
+        sections.append(Section("Pairings", _pairings(summary)))
+        sections.append(Section("Choosing an algorithm", _choices(horizons or {None: summary}, len(board))))
+        sections.append(Section("Settings", _by_setting(results)))
     else:
         lead.append("Every agent forfeited.")
     if summary["forfeits"]:
@@ -59,118 +40,112 @@ def build(results: Results) -> Page:
         note = "No pairing with these agents counts."
         forfeits = Table("forfeits", "Forfeits", ["Agent", "Setting", "Reason"], rows, note, 3, terminal=True)
         sections.append(Section("Forfeits", [forfeits]))
-    return Page(f"Tournament on {summary['suite']}", lead, sections, results.warnings)
+    return Page(f"Tournament on {summary['suite']}", list(filter(None, lead)), sections, results.warnings)
 
 
-def _name(line: Line) -> str:
-    return line["agent"] + ("*" if line["clairvoyant"] else "")
+def _method(summary: Line, horizons: Sequence[int]) -> str:
+    customers = any("consumer_surplus_change" in line for line in summary["leaderboard"])
+    return (
+        f"Settings: {len(summary['settings'])}. Markets in each: {summary['markets']:,}. "
+        f"Periods: {' and '.join(f'{periods:,}' for periods in horizons)}. Seed: {summary['seed']}. Values are means "
+        "over all opponents, itself included. ± is half of a 95% bootstrap interval, and Ties lists the ranks that a "
+        "paired comparison cannot tell from the row's. Profit also rewards keeping rivals' prices high. Revenue loss "
+        "is the profit missed against the best answer to the rivals' prices."
+        + " Customers pay is the surplus that they lose against Nash, as a share of their spending there."
+        * customers
+    )
 
 
-def _interval(value: Line, factor: float, spec: str) -> str:
-    mean, low, high = (None if x is None else factor * x for x in (value["mean"], *value["ci95"]))
-    return number(mean, spec) + ("" if low is None else f" [{number(low, spec)}, {number(high, spec)}]")
-
-
-def _narrow(value: Line, factor: float, spec: str) -> str:
-    """The mean ± half its interval, without the spaces that would take the leaderboard past 80 columns."""
-    scaled = [None if x is None else factor * x for x in (value["mean"], *value["ci95"])]
-    return estimate({"mean": scaled[0], "ci95": scaled[1:]}, spec).replace(" ", "")
-
-
-def _spans(ranks: Sequence[int]) -> str:
-    """Ascending ranks as ``2, 4-6``."""
-    runs = [[rank for _, rank in run] for _, run in itertools.groupby(enumerate(ranks), lambda at: at[1] - at[0])]
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-
-
-def _leaderboard(board: Sequence[Line]) -> Table:
-    columns, ranks = _COLUMNS | _TIME, {line["agent"]: line["rank"] for line in board}
-    rows = [
-        [str(line["rank"]), _name(line), _spans([ranks[other] for other in line["tied_with"]])]
-        + [_narrow(line[key], factor, spec) for key, (_, factor, spec) in columns.items()]
-        for line in board
-    ]
-    pairs = [
-        f"{line['rank']} and {ranks[other]}"
-        for line in board
-        for other in line["tied_with"]
-        if ranks[other] > line["rank"]
-    ]
-    if not pairs:
-        ties = "All ranks can be told apart: no paired 95% interval of a difference holds 0." * (len(board) > 1)
-    else:
-        named = f"Ranks {'; '.join(pairs)}" if len(pairs) <= 8 else "The ranks under Ties"
-        ties = f"{named} cannot be told apart: no paired 95% interval of their difference excludes 0."
-    headings = ["#", "Agent", "Ties", *(heading for heading, *_ in columns.values())]
-    note = f"± is half the width of the interval. Ranked by profit. {ties}".strip()
-    return Table("leaderboard", "Leaderboard", headings, rows, note, text_columns=3, terminal=True)
-
-
-def _pairings(results: Results, names: Sequence[str]) -> list[Table | Figure]:
-    count, pairings = len(names), results.summary["pairings"]
-
-    def means(metric: str) -> Any:
-        return np.array([pairing[metric]["mean"] for pairing in pairings], float).reshape(count, count)
-
-    size = (max(2.8 + 0.42 * count, 5.6), max(1.9 + 0.36 * count, 4.2))
-    captions = {
-        "relative_profit": "Profit of the row's agent, as a percentage of Nash, when all its rivals use the column's.",
-        "revenue_loss": "Revenue loss of the row's agent, in percent, when all its rivals use the column's.",
-    }
+def _standings(board: Sequence[Line], rank_by: str, stem: str, where: str, terminal: bool) -> list[Table | Figure]:
     figures = [
-        Figure(f"pairings_{metric}", caption, partial(heat_map, means(metric), names, names, metric, "Opponent"), size)
-        for metric, caption in captions.items()
-        if not np.isnan(means(metric)).all()
+        Figure(
+            f"{key}{stem}",
+            f"{METRICS[key].heading}{where}, with 95% intervals. Agents that are set apart are grey.",
+            partial(ranking, board, key),
+            (5.6, 1.2 + 0.26 * len(board)),
+        )
+        for key in dict.fromkeys([rank_by, *HEADLINE[:2]])
     ]
-    rows = [
-        [name, *(_interval(pairing[key], factor, spec) for key, (_, factor, spec) in _COLUMNS.items())]
-        for name, pairing in zip(names, pairings[:: count + 1], strict=True)
-    ]
-    headings = ["Agent", *(heading for heading, *_ in _COLUMNS.values())]
-    return [*figures, Table("self_play", "Self-play: every firm uses the same agent", headings, rows)]
+    return [*headline_tables(board, rank_by, stem, where, terminal), *figures]
 
 
-def _by_setting(results: Results, names: Sequence[str]) -> Figure:
-    settings, rows = results.summary["settings"], results.tables["pairings"]
-    shape = len(settings), len(names), len(names)
+def _heat_maps(
+    means: dict[str, Any], board: Sequence[Line], columns: Sequence[str], across: str, names: Sequence[str], end: str
+) -> list[Table | Figure]:
+    """A map for each metric, ``[agents, columns]`` in the board's order."""
+    order, longest = shown_order(board), min(max(map(len, columns)), 26)
+    rows = [name(board[at]) for at in order]
+    size = (max(2.8 + 0.42 * len(columns), 5.6), max(1.3 + 0.055 * longest + 0.36 * len(board), 4.2))
+    return [
+        Figure(
+            stem, f"{METRICS[key].heading}, {end}", partial(heat_map, values[order], rows, columns, key, across), size
+        )
+        for stem, (key, values) in zip(names, means.items(), strict=False)
+        if not np.isnan(values).all()
+    ]
+
+
+def _pairings(summary: Line) -> list[Table | Figure]:
+    board, pairings = summary["leaderboard"], summary["pairings"]
+    count, order = len(board), shown_order(board)
+    means = {
+        key: np.array([pairing[key]["mean"] for pairing in pairings], float).reshape(count, count)[:, order]
+        for key in HEADLINE
+        if key in pairings[0]
+    }
+    names, end = [name(board[at]) for at in order], "for the row's agent when all its rivals use the column's."
+    figures = _heat_maps(means, board, names, "Opponent", [f"pairings_{key}" for key in means], end)
+    keys = [key for key in METRICS if key in pairings[0] and key != "regret"]
+    rows = [[name(board[at]), *(cell(pairings[at * (count + 1)], key) for key in keys)] for at in order]
+    return [*figures, Table("self_play", "Self-play: every firm uses the same agent", ["Agent", *headings(keys)], rows)]
+
+
+def _by_setting(results: Results) -> list[Table | Figure]:
+    settings, board, rows = results.summary["settings"], results.summary["leaderboard"], results.tables["pairings"]
+    shape = len(settings), len(board), len(board)
     stored = rows["agent"].to_numpy().reshape(shape)[0, :, 0].tolist()
-    order = [stored.index(line["agent"]) for line in results.summary["leaderboard"]]
-    means = rows["relative_profit"].to_numpy().reshape(shape).mean(axis=2).T[order]
-    size = (max(2.8 + 0.42 * len(settings), 5.6), max(2.6 + 0.36 * len(names), 4.2))
-    caption = "Profit as a percentage of Nash in each setting, over all opponents."
-    return Figure("settings", caption, partial(heat_map, means, names, settings, "relative_profit", "Setting"), size)
+    order = [stored.index(line["agent"]) for line in board]
+    means = {key: rows[key].to_numpy().reshape(shape).mean(axis=2).T[order] for key in HEADLINE[:2]}
+    end = "in each setting, over all opponents."
+    return _heat_maps(means, board, settings, "Setting", ["settings", "settings_revenue_loss"], end)
 
 
-def _games(games: Sequence[Line], agents: int) -> list[str | Table]:
-    rows, notes = [], ["The last column is the share of bootstrap resamples in which it is an equilibrium."]
-    for game in games:
-        firms, found = game["firms"], game["equilibria"]
-        rows += [[str(firms), *_equilibrium(equilibrium)] for equilibrium in found[:_MOST_EQUILIBRIA]]
-        if not found:
-            rows.append([str(firms), "none found" if firms == 2 else "none in which all use one agent", "", ""])
-        if len(found) > _MOST_EQUILIBRIA:
-            notes.append(f"With {firms} firms there are {len(found)}; summary.json and --json list them all.")
-        if firms > 2:
-            notes.append(f"With {firms} firms, only those in which all use one agent are sought.")
-        elif game["largest_mixture"] < agents:
-            notes.append(f"Mixtures of more than {game['largest_mixture']} agents were not sought.")
-    headings = ["Firms", "Choice", "Profit, % of Nash", "Holds in"]
-    caption = "Equilibria of the game of choosing an algorithm"
-    blocks: list[str | Table] = [
+def _choices(horizons: dict[Any, Line], agents: int) -> list[str | Table]:
+    """The games at each horizon, or under the key ``None`` for a suite that has one."""
+    rows, switches = [], []
+    notes = ["The last column is the share of bootstrap resamples in which it is an equilibrium."]
+    for periods, part in horizons.items():
+        label, stem, where = (
+            ([f"{periods:,}"], f"_{periods}", f", over {periods:,} periods") if periods else ([], "", "")
+        )
+        for game in part["games"]:
+            firms, found = game["firms"], game["equilibria"]
+            rows += [[*label, str(firms), *_equilibrium(equilibrium)] for equilibrium in found[:_MOST_EQUILIBRIA]]
+            if not found:
+                rows.append([*label, str(firms), "none found" if firms == 2 else "none with one agent for all", "", ""])
+            if len(found) > _MOST_EQUILIBRIA:
+                notes.append(f"With {firms} firms{where} there are {len(found)}; summary.json and --json list all.")
+            if firms > 2:
+                notes.append("With more than two firms, only those in which all use one agent are sought.")
+            elif game["largest_mixture"] < agents:
+                notes.append(f"Mixtures of more than {game['largest_mixture']} agents were not sought{where}.")
+            if game["best_replies"]:
+                switches.append(_switches(game, stem, where))
+    columns = [*["Periods"] * (None not in horizons), "Firms", "Choice", "Profit, % of Nash", "Holds in"]
+    caption, note = "Equilibria of the game of choosing an algorithm", " ".join(dict.fromkeys(notes))
+    return [
         "Each firm chooses an agent before it knows its market or its seat, and earns that agent's profit relative "
         "to Nash. In an equilibrium no firm gains by choosing another from this field.",
-        Table("equilibria", caption, headings, rows, " ".join(notes), text_columns=2, terminal=True),
+        Table("equilibria", caption, columns, rows, note, len(columns) - 2, terminal=True),
+        *switches,
     ]
-    for game in games:
-        replies = [
-            [reply["opponent"], reply["best_reply"], _interval(reply["gain"], 100, "+.2f")]
-            for reply in game["best_replies"]
-        ]
-        if replies:
-            headings = ["All firms use", "Best switch", "Its gain, % of Nash profit"]
-            caption = f"What one of {game['firms']} firms gains by switching alone"
-            blocks.append(Table(f"switches_{game['firms']}", caption, headings, replies, text_columns=2))
-    return blocks
+
+
+def _switches(game: Line, stem: str, where: str) -> Table:
+    rows = [[reply["opponent"], reply["best_reply"], estimate(reply["gain"], "+.2%")] for reply in game["best_replies"]]
+    columns = ["All firms use", "Best switch", "Its gain, as a share of Nash profit"]
+    caption = f"What one of {game['firms']} firms gains by switching alone{where}"
+    return Table(f"switches_{game['firms']}{stem}", caption, columns, rows, text_columns=2)
 
 
 def _equilibrium(found: Line) -> list[str]:

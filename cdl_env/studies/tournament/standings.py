@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ from .bootstrap import Resampled, resample
 from .field import Entry
 from .game import describe_game
 from .play import SCORES
+from .ranking import METRICS, group_of
 
-METRICS = ("relative_profit", "revenue_loss", "nash_distance", "profit_gain")
 _EQUAL = 1e-9
 
 
@@ -44,9 +45,20 @@ class Round:
             return values[..., side]
         return (values[..., side] + values[..., 1 - side].swapaxes(1, 2)) / 2
 
+    def mean(self, metric: str) -> Floats:
+        """A metric's mean over markets, ``[agent, opponent]``."""
+        return self._resampled(metric, self._weights[:0]).mean
+
     def resampled(self, metric: str) -> Resampled:
-        """A metric's mean over markets, ``[agent, opponent]``. Profit gain is a ratio of two such means."""
-        weights = resample(self.setting.markets, self.setting.seed)
+        """That mean, with its resamples."""
+        return self._resampled(metric, self._weights)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return resample(self.setting.markets, self.setting.seed)
+
+    def _resampled(self, metric: str, weights: Floats) -> Resampled:
+        """Profit gain is a ratio of two means."""
         if metric != "profit_gain":
             return Resampled.of(self.against(metric), weights)
         excess = Resampled.of(self.against("excess_profit"), weights)
@@ -54,7 +66,7 @@ class Round:
         return Resampled(ratio(excess.mean, room.mean), ratio(excess.draws, room.draws))
 
 
-def standings(rounds: Sequence[Round], entries: Sequence[Entry], seed: int) -> dict[str, Any]:
+def standings(rounds: Sequence[Round], entries: Sequence[Entry], seed: int, rank_by: str) -> dict[str, Any]:
     """The summary's ``leaderboard``, ``pairings`` and ``games``. Every setting and opponent counts equally."""
     if not entries:
         return {"leaderboard": [], "pairings": [], "games": []}
@@ -64,13 +76,16 @@ def standings(rounds: Sequence[Round], entries: Sequence[Entry], seed: int) -> d
     seconds = np.array([played.seconds for played in rounds])
     overall["seconds_per_decision"] = Resampled.of(seconds, resample(len(rounds), seed))
 
-    profit = overall["relative_profit"]
-    order = np.argsort(-profit.mean, kind="stable").tolist()
-    _, low, high = (profit[:, None] - profit[None, :]).bounds()
+    deciding = overall[rank_by]
+    order = np.argsort(-METRICS[rank_by].better * deciding.mean, kind="stable").tolist()
+    _, low, high = (deciding[:, None] - deciding[None, :]).bounds()
+    groups = [group_of(entry.clairvoyant, entry.pretraining_periods) for entry in entries]
     apart = (low > _EQUAL) | (high < -_EQUAL)
     leaderboard = [
         {"rank": rank, "agent": labels[a]}
         | {"clairvoyant": entries[a].clairvoyant, "pretraining_periods": entries[a].pretraining_periods}
+        | {"group": groups[a], "group_rank": sum(groups[b] == groups[a] for b in order[:rank])}
+        | {"caveat": entries[a].caveat}
         | {metric: values[a].estimate() for metric, values in overall.items()}
         | {"tied_with": [labels[b] for b in order if b != a and not apart[a, b]]}
         for rank, a in enumerate(order, start=1)
@@ -95,12 +110,13 @@ def tables(rounds: Sequence[Round], entries: Sequence[Entry], board: Sequence[An
         return {}
     labels = np.array([entry.label for entry in entries], object)
     settings = np.array([played.setting.name for played in rounds], object)[:, None, None]
-    pairings = {metric: [played.resampled(metric).mean for played in rounds] for metric in METRICS}
+    pairings = {metric: [played.mean(metric) for played in rounds] for metric in METRICS}
     pairings["opponent_relative_profit"] = [played.against("relative_profit", 1).mean(axis=0) for played in rounds]
     markets = {score: [played.against(score).mean(axis=2) for played in rounds] for score in SCORES}
     markets["headroom"] = [played.headroom[:, None] for played in rounds]
     numbers = np.arange(rounds[0].setting.markets)[:, None]
-    ranked = {key: [line[key] for line in board] for key in ("rank", "agent", "clairvoyant", "pretraining_periods")}
+    keys = "rank", "agent", "clairvoyant", "pretraining_periods", "group", "group_rank"
+    ranked = {key: [line[key] for line in board] for key in keys}
     for metric in (*METRICS, "seconds_per_decision"):
         bounds = np.array([[line[metric]["mean"], *line[metric]["ci95"]] for line in board], float)
         ranked |= dict(zip((metric, f"{metric}_ci95_low", f"{metric}_ci95_high"), bounds.T, strict=True))

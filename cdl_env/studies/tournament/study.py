@@ -2,8 +2,8 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,21 +19,26 @@ from ...scenario import Scenario
 from ...scenario.schema import plain
 from ...simulation.diagnosis import market_warnings, refuse_barren
 from ...simulation.draws import draw_markets
-from ...support.arrays import Bools, Ints
+from ...support.arrays import Ints
+from .batches import cut, joined
 from .field import Entry
-from .play import SCORES, play_pairings
-from .standings import METRICS, Round, standings, tables
+from .play import refusal
+from .ranking import DEFAULT_RANKING, METRICS, group_of
+from .standings import Round, standings, tables
 from .suites import Suite
 
 _MOST_MARKETS = 10_000
 _MOST_MATCHES = 10_000_000  # settings × pairings × markets: each keeps its scores
-_BATCH_SEATS = 25_000
+_MARKETS_TRIED = 32
 _FEW_MARKETS = 20
 
 
 @dataclass(frozen=True)
 class Standing:
-    """An agent's line of the leaderboard. ``docs/findings/tournament.md`` defines each value."""
+    """An agent's line of the leaderboard. ``docs/how-to/tournament.md`` defines each value.
+
+    A tournament that cdl-env 0.1.0 stored has no ``consumer_surplus_change`` and no ``regret``.
+    """
 
     rank: int
     agent: str
@@ -45,6 +50,20 @@ class Standing:
     profit_gain: Estimate
     seconds_per_decision: Estimate
     tied_with: list[str]
+    consumer_surplus_change: Estimate | None = None
+    regret: Estimate | None = None
+    caveat: str | None = None
+
+    @classmethod
+    def from_dict(cls, line: Mapping[str, Any]) -> "Standing":
+        """From a line of the summary."""
+        given: Any = {field.name: line[field.name] for field in fields(cls) if field.name in line}
+        return cls(**given | {name: Estimate.from_dict(it) for name, it in given.items() if isinstance(it, dict)})
+
+    @property
+    def group(self) -> str:
+        """What it started with: ``"from_nothing"``, ``"pretrained"`` or ``"clairvoyant"``."""
+        return group_of(self.clairvoyant, self.pretraining_periods)
 
 
 class TournamentResult(Results):
@@ -52,15 +71,14 @@ class TournamentResult(Results):
 
     @cached_property
     def leaderboard(self) -> list[Standing]:
-        """The agents that finished, best first."""
+        """The agents that finished, best first, whatever their ``group``."""
+        return [Standing.from_dict(line) for line in self.summary["leaderboard"]]
 
-        def read(line: dict[str, Any], name: str, kind: object) -> Any:
-            return Estimate.from_dict(line[name]) if kind is Estimate else line[name]
-
-        return [
-            Standing(*(read(line, field.name, field.type) for field in fields(Standing)))
-            for line in self.summary["leaderboard"]
-        ]
+    @cached_property
+    def horizons(self) -> dict[int, list[Standing]]:
+        """The leaderboard at each of the suite's horizons."""
+        parts = self.summary.get("horizons") or [self.summary]
+        return {part["periods"]: [Standing.from_dict(line) for line in part["leaderboard"]] for part in parts}
 
     @property
     def forfeits(self) -> dict[str, str]:
@@ -73,42 +91,69 @@ class TournamentResult(Results):
         return build(self)
 
 
-def tournament_study(study: Study, suite: Suite, field: Sequence[Entry]) -> TournamentResult:
+def tournament_study(
+    study: Study, suite: Suite, field: Sequence[Entry], rank_by: str = DEFAULT_RANKING
+) -> TournamentResult:
     """Play every pairing in every setting, and rank the agents that finish."""
-    markets, periods = suite.settings[0].markets, suite.settings[0].periods
+    markets = suite.settings[0].markets
     most = min(_MOST_MARKETS, _MOST_MATCHES // (len(suite.settings) * len(field) ** 2))
     if markets > most:
         raise InputError(f"markets: with {len(field)} agents in this suite, use at most {most:,}")
     entries = [entry for entry in field if entry.fault is None]
-    described = [_described(setting) for setting in suite.settings]
-    settings = {"suite": suite.name, "seed": suite.seed, "settings": described, "agents": plain(list(field))}
-    study.begin("tournament", settings, suite.settings, [entry.firm for entry in entries])
+    settings: dict[str, Any] = {"suite": suite.name, "seed": suite.seed}
+    settings["settings"] = [_described(setting) for setting in suite.settings]
+    settings["agents"] = plain([replace(entry, caveat=None) for entry in field])
+    study.begin("tournament", settings, suite.settings, [entry.seated for entry in entries])
+    _refuse_unfit(suite, entries)
 
     jobs = [Job(_yardsticks, setting, shard_size=500, seconds=0.002 * markets) for setting in suite.settings]
     yardsticks = study.map(jobs, "Solving the markets")
-    batches = list(_batches(entries))
-    jobs = [_job(setting, entries, *batch) for setting in suite.settings for batch in batches]
-    outputs = iter(study.map(jobs, "Playing"))
+    batches = cut(entries)
+    outputs = iter(study.map([batch.job(s, entries) for s in suite.settings for batch in batches], "Playing"))
     played = [list(itertools.islice(outputs, len(batches))) for _ in suite.settings]
 
     forfeits: dict[str, Any] = {entry.label: {"setting": None, "reason": entry.fault} for entry in field if entry.fault}
     for setting, results in zip(suite.settings, played, strict=True):
-        for (first, others), arrays in zip(batches, results, strict=True):
+        for batch, arrays in zip(batches, results, strict=True):
             for shard, at in np.argwhere(arrays["faults"] != ""):
                 forfeit = {"setting": setting.name, "reason": str(arrays["faults"][shard, at])}
-                forfeits.setdefault(entries[(first + others)[at]].label, forfeit)
+                forfeits.setdefault(entries[batch.members[at]].label, forfeit)
     finished = np.array([entry.label not in forfeits for entry in entries], bool)
-    rounds = [
-        _round(setting, yardstick, batches, results, finished)
-        for setting, yardstick, results in zip(suite.settings, yardsticks, played, strict=True)
-    ]
+    rounds = []
+    for setting, yardstick, results in zip(suite.settings, yardsticks, played, strict=True):
+        scores, seconds = joined(len(entries), batches, results)
+        kept = np.ascontiguousarray(scores[:, finished][:, :, finished])
+        rounds.append(Round(setting, kept, yardstick["headroom"], seconds[finished]))
     entries = list(itertools.compress(entries, finished))
-    summary: dict[str, Any] = {"suite": suite.name, "markets": markets, "periods": periods, "seed": suite.seed}
-    summary["settings"] = [setting.name for setting in suite.settings]
-    summary |= standings(rounds, entries, suite.seed)
+
+    summary = _summary(suite, rounds, entries, rank_by)
     summary["forfeits"] = [{"agent": label} | forfeit for label, forfeit in forfeits.items()]
-    summary["warnings"] = _warnings(summary, suite.settings)
+    summary["warnings"] = _warnings(summary, suite)
     return TournamentResult.of(study.finish(summary, tables(rounds, entries, summary["leaderboard"])))
+
+
+def _refuse_unfit(suite: Suite, entries: Sequence[Entry]) -> None:
+    for entry, setting in itertools.product(entries, suite.settings):
+        if (reason := refusal(setting, np.arange(min(setting.markets, _MARKETS_TRIED)), entry)) is not None:
+            place = suite.name if len(suite.settings) == 1 else f"{suite.name} (setting {setting.name})"
+            raise InputError(
+                f"agents: {entry.label} cannot play {place}: {reason.rstrip('.')}. "
+                "To go on as it is, leave it out or choose a suite that it fits"
+            )
+
+
+def _summary(suite: Suite, rounds: Sequence[Round], entries: Sequence[Entry], rank_by: str) -> dict[str, Any]:
+    """The standings over the whole suite, and at each horizon if it has several."""
+    horizons = sorted({setting.periods for setting in suite.settings})
+    summary: dict[str, Any] = {"suite": suite.name, "markets": suite.settings[0].markets, "periods": horizons[-1]}
+    summary |= {"seed": suite.seed, "settings": [setting.name for setting in suite.settings], "rank_by": rank_by}
+    summary |= standings(rounds, entries, suite.seed, rank_by)
+    summary["horizons"] = [
+        {"periods": periods}
+        | standings([played for played in rounds if played.setting.periods == periods], entries, suite.seed, rank_by)
+        for periods in (horizons if len(horizons) > 1 else ())
+    ]
+    return summary
 
 
 def _described(setting: Scenario) -> dict[str, Any]:
@@ -132,53 +177,8 @@ def _yardsticks(setting: Scenario, ids: Ints) -> Arrays:
     return {"headroom": headroom}
 
 
-def _batches(entries: Sequence[Entry]) -> Iterator[tuple[list[int], list[int]]]:
-    """Groups of pairings that can share an engine run: the entries in the first seat, and those in the others."""
-    roomy = len(entries) * _FEW_MARKETS  # an entry that takes fewer rows would make the whole batch narrow
-    alone = [at for at, entry in enumerate(entries) if entry.enrolment != "none" or _limit([entry]) < roomy]
-    blocks = [[at] for at in alone] + [[at for at in range(len(entries)) if at not in alone]]
-
-    def pieces(block: list[int], facing: list[int]) -> list[list[int]]:
-        size = _limit([entries[at] for at in facing])
-        return [block[start : start + size] for start in range(0, len(block), size)]
-
-    for first, others in itertools.product(filter(None, blocks), repeat=2):
-        yield from itertools.product(pieces(first, others), pieces(others, first))
-
-
-def _limit(entries: Sequence[Entry]) -> int:
-    """The most rows that all of these entries can take."""
-    return min(entry.batch_limit or _BATCH_SEATS for entry in entries)
-
-
-def _job(setting: Scenario, entries: Sequence[Entry], first: list[int], others: list[int]) -> Job:
-    sides = {"first": [entries[at] for at in first], "others": [entries[at] for at in others]}
-    firms, pairings = len(setting.firms), len(first) * len(others)
-    limits = _limit(sides["first"]) // len(others), _limit(sides["others"]) // len(first)
-    size = min(_BATCH_SEATS // (pairings * firms), *limits)
-    step = 2e-5 * (len(first) + len(others) * (firms - 1)) + 2e-7 * pairings * firms * setting.markets
-    return Job(play_pairings, setting, sides, shard_size=max(size, 1), seconds=step * setting.periods)
-
-
-def _round(
-    setting: Scenario,
-    yardstick: Arrays,
-    batches: Sequence[tuple[list[int], list[int]]],
-    results: Sequence[Arrays],
-    finished: Bools,
-) -> Round:
-    count = len(finished)
-    scores = np.empty((setting.markets, count, count, 2, len(SCORES)))
-    seconds, decisions = np.zeros(count), np.zeros(count)
-    for (first, others), arrays in zip(batches, results, strict=True):
-        scores[:, np.array(first)[:, None], others] = arrays["scores"]
-        np.add.at(seconds, first + others, arrays["seconds"].sum(axis=0))
-        np.add.at(decisions, first + others, arrays["decisions"].sum(axis=0))
-    kept = np.ascontiguousarray(scores[:, finished][:, :, finished])
-    return Round(setting, kept, yardstick["headroom"], (seconds / decisions)[finished])
-
-
-def _warnings(summary: dict[str, Any], settings: Sequence[Scenario]) -> list[str]:
+def _warnings(summary: dict[str, Any], suite: Suite) -> list[str]:
+    settings = suite.settings
     warnings = [
         f"{forfeit['agent']} forfeits, and no pairing with it counts: "
         + (f"in {forfeit['setting']}, " if forfeit["setting"] else "")
@@ -192,6 +192,9 @@ def _warnings(summary: dict[str, Any], settings: Sequence[Scenario]) -> list[str
         f"{name} is undefined for {count} of the agents, because what it divides by is not positive in some market."
         for name, count in undefined.items()
     ]
-    if len(settings) == 1:  # a user's scenario; the manual says what the named suites break
-        warnings += market_warnings(settings[0])
+    if summary["rank_by"] == "regret" and len(settings) > 1:
+        warnings.append("Regret is in money, so the suite's largest markets decide this ranking. Rank by revenue_loss.")
+    if not suite.published:  # the manual says what the published suites break
+        found = {warning: setting.name for setting in settings[::-1] for warning in market_warnings(setting)}
+        warnings += [warning if len(settings) == 1 else f"In {name}: {warning}" for warning, name in found.items()]
     return warnings

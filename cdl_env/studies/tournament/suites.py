@@ -1,16 +1,23 @@
 """The markets of a tournament. A published suite never changes: a changed one gets a new version."""
 
 import itertools
+import numbers
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...errors import InputError, did_you_mean
 from ...scenario import Scenario, ScenarioLike, load_scenario, preset_names
-from ...scenario.schema import MAX_SEED
+from ...scenario.options import write_value
+from ...scenario.overrides import route_of
+from ...scenario.schema import MAX_SEED, plain
+from .field import DEFAULT_FIELD
 
 DEFAULT_SUITE = "standard-v1"
 _FIRM_COUNTS = {"standard-v1": (2, 5), "duopoly-v1": (2,)}
+SUITE_NAMES = tuple(_FIRM_COUNTS)
+_SIZES = ("markets", "periods", "seed")
 _MARKETS, _PERIODS = 16, 2_000
 
 # The ranges of alpha, of beta, of the sum of gamma over a firm's rivals, and of unequal costs.
@@ -25,35 +32,76 @@ _NOISE = {"low": (0.16, 0.05), "high": (0.48, 0.15)}  # linear demand's sd, and 
 
 @dataclass(frozen=True)
 class Suite:
-    """Settings with equally many markets and periods. Only the number of each one's firms matters."""
+    """Settings with equally many markets, and the default field. Only the number of a setting's firms matters."""
 
     name: str
     seed: int
     settings: tuple[Scenario, ...]
+    field: tuple[str, ...] = DEFAULT_FIELD
+    published: bool = False
 
 
-def load_suite(suite: ScenarioLike | None = None, **overrides: int | None) -> Suite:
-    """A suite by name, or any scenario as a suite of one. The overrides are ``markets``, ``periods`` and ``seed``."""
-    given = {name: value for name, value in overrides.items() if value is not None}
+def load_suite(suite: ScenarioLike | None = None, **overrides: Any) -> Suite:
+    """A suite by name, or any scenario as a suite of one.
+
+    The overrides are ``markets``, ``periods`` and ``seed``, and changes to the markets of every setting.
+    """
+    sizes = {key: value for key in _SIZES if (value := overrides.pop(key, None)) is not None}
+    _check_changes(overrides)
     suite = DEFAULT_SUITE if suite is None else suite
-    if isinstance(suite, str) and suite in _FIRM_COUNTS:
-        common = load_scenario(_setting("linear", 2, "low"), **given)
-        sizes = {"markets": common.markets, "periods": common.periods}
-        settings = (
-            load_scenario(_setting(*levels), **sizes, seed=(100 * common.seed + number) % (MAX_SEED + 1))
-            for number, levels in enumerate(itertools.product(_FAMILIES, (2, 5), _NOISE))
-            if levels[1] in _FIRM_COUNTS[suite]
-        )
-        return Suite(suite, common.seed, tuple(settings))
+    if isinstance(suite, str) and suite in SUITE_NAMES:
+        return _changed(_published(suite, sizes), overrides)
     if isinstance(suite, str) and suite not in preset_names() and not os.path.exists(os.path.expanduser(suite)):
-        hint = did_you_mean(suite, [*_FIRM_COUNTS, *preset_names()])
+        hint = did_you_mean(suite, [*SUITE_NAMES, *preset_names()])
         raise InputError(f"suite: {suite!r} is no suite, preset or scenario file. {hint}")
-    scenario = load_scenario(suite, **given)
+    scenario = load_scenario(suite, **sizes, **overrides)
+    return Suite(scenario.name, scenario.seed, (_bare(scenario),))
+
+
+def _published(name: str, sizes: Mapping[str, Any]) -> Suite:
+    common = load_scenario(_setting("linear", 2, "low"), **sizes)
+    settings = (
+        load_scenario(_setting(*levels), markets=common.markets, periods=common.periods, seed=_seed(common, number))
+        for number, levels in enumerate(itertools.product(_FAMILIES, (2, 5), _NOISE))
+        if levels[1] in _FIRM_COUNTS[name]
+    )
+    return Suite(name, common.seed, tuple(settings), published=True)
+
+
+def _seed(common: Scenario, number: int) -> int:
+    return (100 * common.seed + number) % (MAX_SEED + 1)
+
+
+def _check_changes(changes: Mapping[str, Any]) -> None:
+    for key, value in changes.items():
+        route = route_of(key)
+        if route[0] == "platform" or (route[0] == "firms" and (route[1:] or not isinstance(value, numbers.Real))):
+            raise InputError(
+                f"{key}: a tournament takes only its markets and its number of firms from a scenario. Name agents "
+                "and mechanisms, with their options, in the field: --agents adaptive myopic:window=200"
+            )
+
+
+def _changed(suite: Suite, changes: Mapping[str, Any]) -> Suite:
+    """A published suite with other markets, under a name that says so."""
+    if not changes:
+        return suite
+    settings = []
+    for setting in suite.settings:
+        try:
+            settings.append(_bare(load_scenario(setting, **changes)).model_copy(update={"name": setting.name}))
+        except InputError as error:
+            raise InputError(f"suite: in its setting {setting.name}, {error}") from None
+    written = ", ".join(f"{key}={write_value(plain(value))}" for key, value in changes.items())
+    return replace(suite, name=f"{suite.name} with {written}", settings=tuple(settings), published=False)
+
+
+def _bare(scenario: Scenario) -> Scenario:
+    """A scenario's markets, without its agents and platform."""
     if len(scenario.firms) < 2:
         raise InputError("suite: a pairing needs a rival, but this scenario has one firm. Give it at least two")
-    bare = scenario.model_dump(include={"name", "periods", "markets", "seed"})
-    setting = load_scenario(bare | {"firms": len(scenario.firms), "market": scenario.market})
-    return Suite(scenario.name, scenario.seed, (setting,))
+    kept = scenario.model_dump(include={"name", *_SIZES})
+    return load_scenario(kept | {"firms": len(scenario.firms), "market": scenario.market})
 
 
 def _setting(family: str, firms: int, noise: str) -> dict[str, Any]:

@@ -1,0 +1,111 @@
+"""The leaderboard as a reader sees it: agents that start from nothing first, and the others set apart."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...report.page import Table, estimate
+from .ranking import FROM_NOTHING, METRICS, Metric, group_of
+
+Line = Mapping[str, Any]
+
+HEADLINE = ("relative_profit", "revenue_loss", "consumer_surplus_change")
+_COLUMNS = {**METRICS, "seconds_per_decision": Metric("time", -1, "ns per decision", 1e9, ",.0f")}
+
+
+def name(line: Line) -> str:
+    """The agent, marked * if it is clairvoyant, + if it is pre-trained, and † if it has a caveat."""
+    marks = "*" * line["clairvoyant"] + "+" * bool(line["pretraining_periods"]) + "†" * bool(line.get("caveat"))
+    return line["agent"] + marks
+
+
+def from_nothing(line: Line) -> bool:
+    """Whether the agent was given neither the true demand nor any training."""
+    return group_of(line["clairvoyant"], line["pretraining_periods"]) == FROM_NOTHING
+
+
+def shown_order(board: Sequence[Line]) -> list[int]:
+    """The board's positions, with the agents that start from nothing first."""
+    return sorted(range(len(board)), key=lambda at: not from_nothing(board[at]))
+
+
+def cell(line: Line, key: str) -> str:
+    """The mean ± half its interval, without the spaces that would take the leaderboard past 80 columns."""
+    column = _COLUMNS[key]
+    mean, *ends = (None if x is None else column.factor * x for x in (line[key]["mean"], *line[key]["ci95"]))
+    return estimate({"mean": mean, "ci95": ends if column.factor > 0 else ends[::-1]}, column.spec).replace(" ", "")
+
+
+def headings(keys: Sequence[str]) -> list[str]:
+    """The heading of each metric's column."""
+    return [_COLUMNS[key].heading for key in keys]
+
+
+def verdict(board: Sequence[Line], where: str) -> str:
+    """A sentence on who leads among the agents that start from nothing; empty if there is nobody to compare."""
+    lines = [line for line in board if from_nothing(line)]
+    measured = [line for line in lines if line["revenue_loss"]["mean"] is not None]
+    if len(measured) < 2:
+        return ""
+    richest = max(lines, key=lambda line: line["relative_profit"]["mean"])
+    closest = min(measured, key=lambda line: line["revenue_loss"]["mean"])
+    return (
+        f"{where}f the agents that start from nothing, {name(richest)} has the highest mean profit "
+        f"({cell(richest, 'relative_profit')}% of Nash), and {name(closest)} the lowest mean revenue loss "
+        f"({cell(closest, 'revenue_loss')}%)."
+    )
+
+
+def headline_tables(board: Sequence[Line], rank_by: str, stem: str, where: str, terminal: bool) -> list[Table]:
+    """The ranking of the agents that start from nothing, and where the others would come in it."""
+    keys = [key for key in dict.fromkeys([*HEADLINE, rank_by]) if key in board[0]]
+    ranked = [line for line in board if from_nothing(line)]
+    places = {line["agent"]: place for place, line in enumerate(ranked, start=1)}
+
+    def values(line: Line) -> list[str]:
+        ties = _spans([places[other] for other in line["tied_with"] if other in places])
+        return [ties, *(cell(line, key) for key in keys)]
+
+    tables = []
+    if ranked:
+        rows = [[str(places[line["agent"]]), name(line), *values(line)] for line in ranked]
+        columns = ["#", "Agent", "Ties", *headings(keys)]
+        note = " ".join([f"Ranked by {METRICS[rank_by].noun}.", *_caveats(ranked)])
+        caption = f"Leaderboard{where}: agents that start from nothing"
+        tables.append(Table(f"leaderboard{stem}", caption, columns, rows, note, 3, terminal=terminal))
+    if apart := [(at, line) for at, line in enumerate(board) if not from_nothing(line)]:
+        rows = [[name(line), str(1 + sum(map(from_nothing, board[:at]))), *values(line)] for at, line in apart]
+        columns, lines = ["Agent", "Would be #", "Ties", *headings(keys)], [line for _, line in apart]
+        note = " ".join([*_advantages(lines), *_caveats(lines)])
+        if not ranked:
+            rows, columns = [[row[0], *row[3:]] for row in rows], [columns[0], *columns[3:]]
+            note = f"Ranked by {METRICS[rank_by].noun}. {note}"
+        caption = f"Set apart{where}: clairvoyant or pre-trained"
+        tables.append(Table(f"set_apart{stem}", caption, columns, rows, note, 3 if ranked else 1, terminal=terminal))
+    return tables
+
+
+def further_table(board: Sequence[Line], in_money: bool) -> Table:
+    """The measures that the headline leaves out. Regret is shown only where all markets share their money."""
+    keys = [key for key in _COLUMNS if key not in HEADLINE and key in board[0] and (in_money or key != "regret")]
+    rows = [[name(board[at]), *(cell(board[at], key) for key in keys)] for at in shown_order(board)]
+    note = "Profit gain is 0 at Nash and 1 at joint monopoly. Compare times only within one tournament."
+    return Table("further_measures", "Further measures", ["Agent", *headings(keys)], rows, note)
+
+
+def _advantages(lines: Sequence[Line]) -> list[str]:
+    knowing = ["* Clairvoyant, that is, given the true demand."] * any(line["clairvoyant"] for line in lines)
+    trained = (line for line in lines if line["pretraining_periods"])
+    return knowing + [
+        f"+ {line['agent']} had {line['pretraining_periods']:,} periods of pre-training." for line in trained
+    ]
+
+
+def _caveats(lines: Sequence[Line]) -> list[str]:
+    return [f"† {line['agent']}: {line['caveat'].rstrip('.')}." for line in lines if line.get("caveat")]
+
+
+def _spans(ranks: Sequence[int]) -> str:
+    """Ascending ranks as ``2, 4-6``."""
+    runs = [[rank for _, rank in run] for _, run in itertools.groupby(enumerate(ranks), lambda at: at[1] - at[0])]
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
