@@ -14,6 +14,7 @@ from unittest import mock
 
 import numpy as np
 
+from cdl_env.platform import steps
 from cdl_env.platform.adaptive import estimation as adaptive_estimation
 from cdl_env.platform.adaptive import mechanism as adaptive
 from cdl_env.platform.adaptive import pooling as adaptive_pooling
@@ -113,7 +114,7 @@ def delta_in_price_units(platform: AdaptivePlatform, reports: Any, period: float
 
 LEVELS_APART = (adaptive_estimation, "_MOST_TO_COMPARE", 0)
 STEADY = (adaptive, "_CATCH_UP", 1.0)
-RESTLESS = (AdaptivePlatform, "_doubt", lambda *_: 1.0)
+RESTLESS = (adaptive, "doubt_at_limit", lambda *_: 1.0)
 #: For each idea, the attributes to replace in order to take it away.
 ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
     "Experiments one firm at a time, upward": [(adaptive, "orthogonal_signs", one_at_a_time)],
@@ -129,7 +130,7 @@ ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
     "No catching up": [STEADY],
     "No stopping at a limit": [RESTLESS],
     "No least slope": [(adaptive_estimation, "_LEAST_SLOPE", 0.0)],
-    "No bound on moves": [(adaptive, "_FALL", 1e9), (adaptive, "_RISE", 1e9)],
+    "No bound on moves": [(steps, "_FALL", 1e9), (steps, "_RISE", 1e9)],
 }
 
 

@@ -8,5 +8,6 @@ from .base import Platform, Signal
 from .cdl import CDLPlatform
 from .estimation import Estimator
 from .reports import Report, Reports
+from .robust.mechanism import RobustPlatform
 
-__all__ = ["AdaptivePlatform", "CDLPlatform", "Estimator", "Platform", "Report", "Reports", "Signal"]
+__all__ = ["AdaptivePlatform", "CDLPlatform", "Estimator", "Platform", "Report", "Reports", "RobustPlatform", "Signal"]

@@ -18,6 +18,7 @@ from ...support.arrays import Bools, Floats
 from ..base import Platform
 from ..estimation import Estimator
 from ..reports import Reports
+from ..steps import bounded, centred, check_extras, doubt_at_limit, margin_at, within_reach
 from .design import orthogonal_signs
 from .estimation import PooledEstimator, PooledReports
 
@@ -25,13 +26,10 @@ from .estimation import PooledEstimator, PooledReports
 _FIRST_DELTA = 0.1
 # δ² in units of mσ / (β √t).
 _EXPLORATION = 1 / (2 * math.sqrt(2))
-# δ stays between these shares of the margin.
-_LEAST_DELTA, _MOST_DELTA = 1e-6, 0.6
+# δ is at most this share of the margin.
+_MOST_DELTA = 0.6
 # The largest factor by which δ² departs from its rule, to make up for missing or spare information.
 _CATCH_UP = 10.0
-# A stage may lower a price by this share of its margin, or raise it by this multiple of it or, if that is more,
-# by this share of the range: a run of stages without a sale can leave next to no margin.
-_FALL, _RISE, _STEP = 0.9, 4.0, 0.1
 
 
 class AdaptivePlatform(Platform):
@@ -83,7 +81,7 @@ class AdaptivePlatform(Platform):
             delta = np.minimum(self._choose_delta(self._reports, self._elapsed + intervals * length / 2), width / 2)
         delta = np.where(self.learners, delta, 0.0)
         self._elapsed += intervals * length
-        self._centre = np.clip(self.base_prices, self.min_price + delta, self.max_price - delta)
+        self._centre = centred(self, delta)
         return intervals, length, delta
 
     def set_prices(self, interval: int) -> tuple[Floats, Bools]:
@@ -92,52 +90,28 @@ class AdaptivePlatform(Platform):
 
     def compute_equilibrium(self, reports: Reports) -> Floats:
         """Step 3, within reach of the prices at which the reports were estimated."""
-        self._reports = self._checked(reports)
-        reach = np.maximum(self._margin(self._centre), self._delta)
-        low = self._centre - _FALL * reach
-        high = self._centre + np.maximum(_RISE * reach, _STEP * (self.max_price - self.min_price))
-        return self._solve(reports, np.maximum(low, self.min_price), np.minimum(high, self.max_price))
-
-    def _margin(self, prices: Floats) -> Floats:
-        """The scale of a firm's price moves. It is never 0, so that a price can pass its cost."""
-        return np.maximum(np.abs(prices - self.cost), 1e-4 * (self.max_price - self.min_price))
+        extras = {"noise": reports.noise}
+        if isinstance(reports, PooledReports) and reports.beta_error is not None:
+            extras["beta_error"] = reports.beta_error
+        check_extras(self, "adaptive", extras)
+        self._reports = reports
+        return self._solve(reports, *within_reach(self, self._centre, self._delta))
 
     def _choose_delta(self, reports: Reports, period: float) -> Floats:
         """δ for a stage whose middle is at ``period``. It is largest where a report gives no usable slope."""
         assert reports.noise is not None
-        margin = self._margin(self.base_prices)
+        margin = margin_at(self, self.base_prices)
         with np.errstate(all="ignore"):
             square = _EXPLORATION * margin * reports.noise / (reports.beta * math.sqrt(period))
             if isinstance(reports, PooledReports) and reports.beta_error is not None:
                 wanted, held = 2 * square * period, (reports.noise / reports.beta_error) ** 2
                 square *= np.clip(np.nan_to_num(wanted / held, nan=1.0), 1 / _CATCH_UP, _CATCH_UP)
-                square *= self._doubt(reports, margin * reports.beta_error / (2 * reports.beta), period)
+                error = margin * reports.beta_error / (2 * reports.beta)
+                square *= doubt_at_limit(self, self._best_responses(reports), error, period)
             delta = np.where(reports.beta > 0, np.sqrt(square), np.inf)
-        return np.fmax(np.fmin(delta, _MOST_DELTA * margin), _LEAST_DELTA * margin)
+        return bounded(delta, margin, _MOST_DELTA)
 
-    def _doubt(self, reports: Reports, error: Floats, period: float) -> Floats:
-        """1, but for a firm at a limit: 0 once its best response is √(ln t) times its ``error`` beyond it.
-
-        At a limit that binds, an experiment costs in proportion to δ rather than δ², and changes no price. The
-        threshold rises with time, so that a firm that stopped by mistake starts again.
-        """
+    def _best_responses(self, reports: Reports) -> Floats:
         others = self.learners & ~np.eye(len(self.learners), dtype=bool)
         intercept = reports.alpha + (np.where(others, reports.gamma, 0.0) * self.base_prices[:, None]).sum(axis=2)
-        best = intercept / (2 * reports.beta) + self.cost / 2
-        held = (self.base_prices == self.min_price) | (self.base_prices == self.max_price)
-        beyond = np.where(held, np.nan_to_num((best - self.base_prices) / error), 0.0)
-        return np.maximum(1 - beyond**2 / math.log(period), 0.0) ** 4
-
-    def _checked(self, reports: Reports) -> Reports:
-        shape = self.base_prices.shape
-        extras = {"noise": reports.noise}
-        if isinstance(reports, PooledReports) and reports.beta_error is not None:
-            extras["beta_error"] = reports.beta_error
-        for name, values in extras.items():
-            given = np.asarray(values, float)
-            if given.shape != shape or not (np.isfinite(given) & (given >= 0))[:, self.learners].all():
-                raise ValueError(
-                    f"the reports' {name} must be finite numbers, at least 0, of shape {list(shape)}: the adaptive "
-                    "mechanism sizes its experiments by it. The platform's estimator() provides it"
-                )
-        return reports
+        return intercept / (2 * reports.beta) + self.cost / 2

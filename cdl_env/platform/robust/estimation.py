@@ -1,0 +1,132 @@
+"""The firms' side of the robust mechanism: each stage's periods in, reports out."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...support.arrays import Bools, Floats, Ints, kernel
+from ..adaptive.estimation import PooledReports
+from ..estimation import Estimator
+from ..steps import LEAST_MARGIN
+from .belief import BELIEF, MOST_GROUPS, VARIABLES, learn
+from .tuning import Tuning
+
+
+@dataclass(frozen=True)
+class TrackedReports(PooledReports):
+    """Reports that also say where they hold, and for how long.
+
+    The effect of a firm that is no learner is in ``alpha``, at its mean price in the stage.
+
+    Attributes:
+        prices: Every firm's mean posted price in the stage, ``[markets, firms]``.
+        forgetting: The share of its information that each firm has lately lost per period, ``[markets, firms]``.
+    """
+
+    prices: Floats | None = None
+    forgetting: Floats | None = None
+
+
+class TrackingEstimator(Estimator):
+    """Step 2. Each learner fits all posted prices, whether their firms are enrolled or not.
+
+    Args:
+        first_prices, cost, width: ``[markets, firms]``; the last is the width of the price ranges.
+        learners: ``[firms]``.
+    """
+
+    def __init__(self, first_prices: Floats, cost: Floats, width: Floats, learners: Bools, tuning: Tuning) -> None:
+        self._width, self._learners, self._tuning = width, learners, tuning
+        self._columns = columns = np.flatnonzero(learners)
+        self._beliefs = np.zeros((len(cost), len(columns)), BELIEF)
+        self._beliefs["cost"], self._beliefs["least_margin"] = cost[:, columns], LEAST_MARGIN * width[:, columns]
+        self._beliefs["first_margin"] = np.maximum(np.abs(first_prices - cost), LEAST_MARGIN * width)[:, columns]
+        self._stage: list[Floats] = []
+
+    def observe(self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None) -> None:
+        if periods != 1:
+            raise ValueError("the robust mechanism changes prices in every period: observe one period at a time")
+        self._stage += prices.copy(), sales.copy()
+
+    def estimate(self) -> TrackedReports:
+        stage = np.array(self._stage, np.float64)
+        if stage.shape[1:] != self._width.shape:
+            shape = list(self._width.shape)
+            raise ValueError(f"before each estimate, observe at least one period's prices and sales, of shape {shape}")
+        self._stage = []
+        gamma, fields = _close_stage(stage, self._beliefs, self._columns, self._learners, self._width, self._tuning)
+        alpha, beta, *extras = fields
+        return TrackedReports(alpha, beta, gamma, *extras)
+
+
+@kernel
+def _close_stage(
+    stage: Floats, beliefs: NDArray[Any], columns: Ints, learners: Bools, width: Floats, tuning: Tuning
+) -> tuple[Floats, Floats]:
+    """Update ``beliefs``, ``[markets, learners]``, from prices and sales in turn, ``[2 × periods, markets, firms]``.
+
+    Returns:
+        ``gamma``, and the other fields of ``TrackedReports`` in their order, ``[6, markets, firms]``.
+    """
+    periods, (markets, firms) = len(stage) // 2, width.shape
+    own = min(firms - 1, MOST_GROUPS)
+    gamma, fields = np.zeros((markets, firms, firms)), np.zeros((6, markets, firms))
+    alpha, beta, noise, beta_error, prices, forgetting = (
+        fields[0],
+        fields[1],
+        fields[2],
+        fields[3],
+        fields[4],
+        fields[5],
+    )
+    data, means = np.empty((VARIABLES, periods)), np.empty(VARIABLES)
+    products, work = np.empty((VARIABLES, VARIABLES)), np.empty((VARIABLES, VARIABLES))
+    for period in range(periods):
+        for k in range(markets):
+            for j in range(firms):
+                prices[k, j] += stage[2 * period, k, j]
+    prices /= periods
+    for k in range(markets):
+        for learner, i in enumerate(columns):
+            # A rival's price enters as a share of its range, times the firm's own range.
+            data[:own] = 0.0
+            for rival in range(firms - 1):
+                j, group = rival + (rival >= i), rival % own
+                scale = width[k, i] / width[k, j]
+                for period in range(periods):
+                    data[group, period] += scale * stage[2 * period, k, j]
+            for period in range(periods):
+                data[own, period], data[own + 1, period] = stage[2 * period, k, i], stage[2 * period + 1, k, i]
+            _centre(data, own + 2, means, products)
+
+            belief = beliefs[k, learner]
+            learn(belief, means, products, periods, firms - 1, work, tuning)
+            beta[k, i], beta_error[k, i] = -belief.slopes[own], belief.beta_error
+            noise[k, i], forgetting[k, i] = np.sqrt(belief.variance), belief.forgetting
+            alpha[k, i] = belief.point[own + 1] + beta[k, i] * prices[k, i]
+            for rival in range(firms - 1):
+                j = rival + (rival >= i)
+                if learners[j]:
+                    gamma[k, i, j] = belief.slopes[rival % own] * width[k, i] / width[k, j]
+                    alpha[k, i] -= gamma[k, i, j] * prices[k, j]
+    return gamma, fields
+
+
+@kernel
+def _centre(data: Floats, variables: int, means: Floats, products: Floats) -> None:
+    """Fill in the means and centred cross-products of the first rows of ``data``. A constant row gives exactly 0."""
+    periods = data.shape[1]
+    for row in range(variables):
+        start, shift = data[row, 0], 0.0
+        for period in range(periods):
+            shift += data[row, period] - start
+        means[row] = mean = start + shift / periods
+        for period in range(periods):
+            data[row, period] -= mean
+        for column in range(row + 1):
+            total = 0.0
+            for period in range(periods):
+                total += data[row, period] * data[column, period]
+            products[row, column] = products[column, row] = total

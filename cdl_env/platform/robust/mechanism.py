@@ -1,0 +1,123 @@
+"""The robust mechanism: secret experiments, and best responses to the prices that rivals really post.
+
+At a margin m, own slope β and noise σ, information I = Σδ² costs a firm κβI / 2 once, and an error in the slope
+costs it m²σ² / 2κβI in each of the R periods for which that information serves. The sum is least at
+
+    I = mσ√R / κβ,
+
+where κ is 2 for linear demand and 1 for exponential. R ends at the horizon, or sooner if the firm's market moves.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from ...support.arrays import Bools, Floats
+from ..base import Platform, Signal
+from ..estimation import Estimator
+from ..reports import Reports
+from ..steps import bounded, centred, check_extras, doubt_at_limit, margin_at, within_reach
+from .estimation import TrackedReports, TrackingEstimator
+from .tuning import TUNING
+
+
+class RobustPlatform(Platform):
+    """Secret experiments in every period: for rivals who react, demand that moves and prices that are nearly right.
+
+    Each learner adds ±δ by a fair coin that no other firm sees, and after each short stage best-responds to the
+    rivals' mean posted prices. Reports must come from ``estimator()``. Experiments are sized for ``horizon``;
+    without one, for as long again as the platform has run.
+
+    Args:
+        stage_length: The most periods between two reports. Fewer follow fast changes better, but simulate slower.
+        trust: The prior chance that a firm's first price is about right. With 0 it experiments as if it knew nothing.
+        coordinate: Answer with the equilibrium of the learners' reports, as CDL does. That follows common shocks a
+            little sooner, but rewards a bluff, and a firm's own base price then hints at its rivals'.
+    """
+
+    def __init__(
+        self,
+        first_prices: ArrayLike,
+        min_price: ArrayLike,
+        max_price: ArrayLike,
+        cost: ArrayLike = 0.0,
+        learners: Sequence[bool] | Bools | None = None,
+        *,
+        stage_length: Annotated[int, Field(ge=4, le=1000)] = 32,
+        trust: Annotated[float, Field(ge=0, lt=1)] = TUNING.trust,
+        coordinate: bool = False,
+    ) -> None:
+        if not (stage_length >= TUNING.first_stage and 0 <= trust < 1):
+            raise ValueError(f"stage_length must be at least {TUNING.first_stage}, and trust at least 0 and below 1")
+        self._stage_length, self._coordinate = stage_length, coordinate
+        self._tuning = TUNING._replace(trust=float(trust))
+        self._elapsed = 0  # at the end of the stage that is open
+        self._reports: TrackedReports | None = None
+        super().__init__(first_prices, min_price, max_price, cost, learners)
+        self._first_prices = self.base_prices
+
+    def plan_stage(self, stage: int) -> tuple[int, int, Floats]:
+        """Step 0. The coins are independent: signs that balanced over a stage would give the last ones away."""
+        tuning = self._tuning
+        periods = min(max(tuning.first_stage, int(tuning.stage_share * self._elapsed)), int(self._stage_length))
+        margin = margin_at(self, self.base_prices)
+        wanted = (
+            tuning.first_delta * margin if self._reports is None else self._delta_for(self._reports, margin, periods)
+        )
+        delta = np.minimum(bounded(wanted, margin, tuning.most_delta), (self.max_price - self.min_price) / 2)
+        self._size = delta = delta * self.learners
+        self._centre = centred(self, delta)
+        coins = self.random.uniform(periods, len(self.learners)).transpose(1, 0, 2)
+        self._schedule = np.copysign(delta, coins - 0.5, order="C") + self._centre
+        self._elapsed += periods
+        return periods, 1, delta
+
+    def set_prices(self, interval: int) -> tuple[Floats, Bools]:
+        """Step 1: every learner adds or subtracts its δ."""
+        return self._schedule[interval], self.learners
+
+    def tell(self, firm: int, last_prices: Floats) -> Signal:
+        """A firm hears its own price, and nothing of any other's."""
+        return self.signal.only_for(firm, last_prices)
+
+    def estimator(self) -> Estimator:
+        """Step 2."""
+        width = self.max_price - self.min_price
+        return TrackingEstimator(self._first_prices, self.cost, width, self.learners, self._tuning)
+
+    def compute_equilibrium(self, reports: Reports) -> Floats:
+        """Step 3. Unless it coordinates, no firm's price depends on another's report."""
+        extras = {name: getattr(reports, name, None) for name in ("noise", "beta_error", "prices", "forgetting")}
+        check_extras(self, "robust", extras)
+        assert isinstance(reports, TrackedReports)
+        assert reports.prices is not None
+        others = self.learners & ~np.eye(len(self.learners), dtype=bool)
+        self._intercept = reports.alpha + np.einsum("kij,ij,kj->ki", reports.gamma, others, reports.prices)
+        self._reports = reports
+        game = reports if self._coordinate else Reports(self._intercept, reports.beta, np.zeros(reports.gamma.shape))
+        return self.solve(game, *within_reach(self, self._centre, self._size))
+
+    def _delta_for(self, reports: TrackedReports, margin: Floats, periods: int) -> Floats:
+        """The δ that makes up the missing information at its pace. It is NaN where a report has no usable slope."""
+        assert reports.noise is not None
+        assert reports.beta_error is not None
+        assert reports.forgetting is not None
+        tuning, now = self._tuning, self._elapsed + periods / 2
+        end = (
+            self.horizon
+            if self.horizon is not None and self.horizon > self._elapsed
+            else 2 * now + tuning.least_lifetime
+        )
+        with np.errstate(all="ignore"):
+            serves = 1 / (1 / max(end - now, 1.0) + 1 / (tuning.least_lifetime + 1 / reports.forgetting))
+            unit = margin * reports.noise / (tuning.curvature * reports.beta)
+            missing = unit * np.sqrt(serves) - (reports.noise / reports.beta_error) ** 2
+            square = np.maximum(
+                missing / np.maximum(tuning.pace * serves, periods), tuning.trickle * unit / math.sqrt(end)
+            )
+            best = (self._intercept / reports.beta + self.cost) / 2
+            return np.sqrt(square * doubt_at_limit(self, best, margin * reports.beta_error / (2 * reports.beta), now))

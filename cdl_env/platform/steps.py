@@ -1,0 +1,69 @@
+"""How far to move a price: the rules that the adaptive and robust mechanisms share. None has a unit.
+
+Arrays are ``[markets, firms]``.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..support.arrays import Floats
+from .base import Platform
+
+#: A margin counts as at least this share of the price range, so that a price can pass its cost.
+LEAST_MARGIN = 1e-4
+# δ is at least this share of the margin.
+_LEAST_DELTA = 1e-6
+# A stage may lower a price by this share of its margin, or raise it by this multiple of it or, if that is more,
+# by this share of the range: a run of stages without a sale can leave next to no margin.
+_FALL, _RISE, _STEP = 0.9, 4.0, 0.1
+
+
+def margin_at(platform: Platform, prices: Floats) -> Floats:
+    """The scale of a firm's price moves. It is never 0."""
+    return np.maximum(np.abs(prices - platform.cost), LEAST_MARGIN * (platform.max_price - platform.min_price))
+
+
+def bounded(delta: Floats, margin: Floats, most: float) -> Floats:
+    """δ, kept above 0 and to at most this share of the margin, which is also what a NaN becomes."""
+    return np.fmax(np.fmin(delta, most * margin), _LEAST_DELTA * margin)
+
+
+def centred(platform: Platform, delta: Floats) -> Floats:
+    """The nearest prices to the base prices that leave room for ±δ."""
+    return np.minimum(np.maximum(platform.base_prices, platform.min_price + delta), platform.max_price - delta)
+
+
+def within_reach(platform: Platform, centre: Floats, delta: Floats) -> tuple[Floats, Floats]:
+    """The lowest and highest prices that a report is trusted for, if it was estimated at ``centre`` ± δ."""
+    reach = np.maximum(margin_at(platform, centre), delta)
+    low = centre - _FALL * reach
+    high = centre + np.maximum(_RISE * reach, _STEP * (platform.max_price - platform.min_price))
+    return np.maximum(low, platform.min_price), np.minimum(high, platform.max_price)
+
+
+def doubt_at_limit(platform: Platform, best: Floats, error: Floats, period: float) -> Floats:
+    """1, but for a firm at a limit: 0 once its ``best`` response is √(ln t) times its ``error`` beyond it.
+
+    At a limit that binds, an experiment costs in proportion to δ rather than δ², and changes no price. The
+    threshold rises with time, so that a firm that stopped by mistake starts again.
+    """
+    prices = platform.base_prices
+    held = (prices == platform.min_price) | (prices == platform.max_price)
+    if not held.any():
+        return np.ones(held.shape)
+    beyond = np.where(held, np.nan_to_num((best - prices) / error), 0.0)
+    return np.maximum(1 - beyond**2 / math.log(period), 0.0) ** 4
+
+
+def check_extras(platform: Platform, mechanism: str, extras: Mapping[str, Floats | None]) -> None:
+    """Raise ``ValueError`` unless each of these further fields of the reports is usable for every learner."""
+    shape = platform.base_prices.shape
+    for name, values in extras.items():
+        given = np.asarray(values, float)
+        if given.shape != shape or not (np.isfinite(given) & (given >= 0))[:, platform.learners].all():
+            raise ValueError(
+                f"the reports' {name} must be finite numbers, at least 0, of shape {list(shape)}: the {mechanism} "
+                "mechanism sizes its experiments by it. The platform's estimator() provides it"
+            )
