@@ -22,6 +22,16 @@ class Fixed(Agent):
         return self.seat.periods
 
 
+class Keep(Fixed):
+    """Stays at the price where it starts: the scenario's first_price, or else a random one."""
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def act(self, observation: Observation) -> ArrayLike:
+        return observation.prices[:, self.seat.firm]
+
+
 class Random(Agent):
     """Draws a price uniformly from its range in every period."""
 
@@ -30,7 +40,7 @@ class Random(Agent):
 
 
 class Nash(Agent):
-    """Knows the market and posts its Nash price throughout, whatever its rivals do."""
+    """Knows the market and posts its Nash price in every period, whatever its rivals do."""
 
     clairvoyant = True
 
@@ -39,4 +49,5 @@ class Nash(Agent):
         return self.seat.truth.nash_prices[:, self.seat.firm]
 
     def hold(self, observation: Observation) -> int:
-        return self.seat.periods
+        assert self.seat.truth is not None
+        return 1 if self.seat.truth.moves else self.seat.periods

@@ -12,7 +12,8 @@ class Clairvoyant(Agent):
     """Knows its demand and best-responds once a stage. Beside cdl firms, this is the paper's modified CDL.
 
     Args:
-        every_period: Re-price in every period, not only between stages. Without a platform it always does.
+        every_period: Re-price in every period, not only between stages. Without a platform, or where demand
+            moves, it always does.
         respond_to: When re-pricing every period, answer the prices that the platform has scheduled for this
             period ("schedule"), or those posted in the last one ("last"). Firms outside the platform are
             taken to keep their last prices either way.
@@ -27,7 +28,7 @@ class Clairvoyant(Agent):
     def act(self, observation: Observation) -> ArrayLike:
         truth, signal = self.seat.truth, observation.signal
         assert truth is not None
-        if signal is not None and not self._every_period:
+        if signal is not None and not (self._every_period or truth.moves):
             return observation.recommended
         if signal is None or self._respond_to == "last":
             return truth.best_response(observation.prices)[0][:, self.seat.firm]
@@ -38,4 +39,5 @@ class Clairvoyant(Agent):
     def hold(self, observation: Observation) -> int:
         foreseen = self._respond_to == "schedule" and "none" not in self.seat.enrolments
         steady = observation.signal is not None and (foreseen or not self._every_period)
-        return observation.periods_left if steady else 1
+        assert self.seat.truth is not None
+        return observation.periods_left if steady and not self.seat.truth.moves else 1

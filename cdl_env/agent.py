@@ -28,6 +28,7 @@ class Seat:
         enrolments: Every firm's standing with the platform; all ``"none"`` where there is no platform.
         random: Its own random numbers, one stream per market.
         truth: The true markets, for an agent that declares itself ``clairvoyant``; otherwise ``None``.
+            If ``truth.moves``, it always answers for the coming period.
         first_price: Where the scenario starts it, ``[markets]``, or ``None`` if the scenario does not say.
     """
 
@@ -60,7 +61,7 @@ class Observation:
     Attributes:
         period: How many periods have passed.
         prices: All firms' prices in the last period, ``[markets, firms]``. Before the first period they are
-            opening prices, drawn uniformly from the ranges.
+            the scenario's ``first_price``, or else drawn uniformly from the ranges.
         sales: Its own sales in the last period, ``[markets]``; 0 before the first.
         recommended: The price that the platform asks of it, ``[markets]``; its last price if not enrolled.
         signal: What the platform tells it, or ``None`` where no firm is enrolled.

@@ -5,8 +5,8 @@ Arrays have shape ``[markets, firms]`` unless a docstring says otherwise.
 
 from ..support.streams import Stream
 from .demand import Demand
-from .families import Exponential, Linear, Logit, Semilog
+from .families import Exponential, Linear, Logit, Loglog, Semilog
 from .market import Market
 from .nash import SolverError
 
-__all__ = ["Demand", "Exponential", "Linear", "Logit", "Market", "Semilog", "SolverError", "Stream"]
+__all__ = ["Demand", "Exponential", "Linear", "Logit", "Loglog", "Market", "Semilog", "SolverError", "Stream"]

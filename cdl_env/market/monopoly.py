@@ -23,11 +23,23 @@ _RANKING_SWEEPS = 12
 def monopoly_prices(market: "Market") -> Floats:
     """Maximise Σ_i profit_i.
 
-    The answer is the global maximum for logit demand, and wherever joint profit is concave. Otherwise it is
+    The answer is the global maximum for logit demand of one size, and wherever joint profit is concave. Otherwise it is
     the best of several climbs, each verified to end where no change of one price gains anything.
     """
-    if market.curve is Logit:
-        return _logit_prices(market)
+    size, parameters = market.size, market.parameters
+    if size is not None and market.curve is Linear:
+        sized = {name: values * (size[:, :, None] if name == "gamma" else size) for name, values in parameters.items()}
+        market = replace(market, parameters=sized, size=None)
+    if market.curve is Logit and size is not None:
+        even = (size == size[:, :1]).all(axis=1)
+        prices = _logit_prices(replace(market, size=None))
+        if not even.all():
+            prices[~even] = _best_climb(market.take(np.flatnonzero(~even)))
+        return prices
+    return _logit_prices(market) if market.curve is Logit else _best_climb(market)
+
+
+def _best_climb(market: "Market") -> Floats:
     best = _climb(market, market.nash_prices)
     for start in _starts(market):
         found = _climb(market, start)
@@ -134,7 +146,7 @@ def _best_price(market: "Market", prices: Floats, firm: int) -> Floats:
 
     def joint(price: Floats) -> Floats:
         margin[:, firm] = price - market.cost[:, firm]
-        return np.einsum("mf,mf->m", margin, market.floor(moved(price)))
+        return np.einsum("mf,mf->m", margin, market.sold(moved(price)))
 
     found = maximise(joint, market.min_price[:, firm], market.max_price[:, firm])
     return np.where(joint(found) > joint(prices[:, firm]), found, prices[:, firm])
@@ -144,7 +156,7 @@ def _follow_gradient(market: "Market", start: Floats) -> Floats:
     from scipy.optimize import minimize
 
     low, high = market.min_price[0], market.max_price[0]
-    unit = np.maximum(np.abs(start), 1e-6 * (high - low))
+    unit = np.maximum(np.abs(start), 1e-6 * (np.abs(start).max() or high))
     scale = np.abs(market.profit(start)).sum() or 1.0
     found = minimize(
         lambda point: -_joint(market, point * unit)[0] / scale,
@@ -165,7 +177,7 @@ def _linear_peak(market: "Market", near: Floats) -> Floats:
     slopes = np.diag(beta) - gamma
     curvature = slopes + slopes.T
     gradient = alpha + slopes.T @ market.cost[0] - curvature @ near
-    free = np.minimum(near - low, high - near) > 1e-12 * (high - low)
+    free = np.minimum(near - low, high - near) > 1e-12 * near.max()
     prices = near.copy()
     prices[free] += np.linalg.lstsq(curvature[np.ix_(free, free)], gradient[free], rcond=None)[0]
     return np.clip(prices, low, high)

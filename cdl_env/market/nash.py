@@ -43,8 +43,10 @@ def nash_prices(market: "Market", start: Floats, movers: Bools) -> Floats:
 
 
 def _settled(market: "Market", prices: Floats, best: Floats, slack: float) -> Bools:
-    size = np.maximum(np.abs(best), 1e-6 * (market.max_price - market.min_price))
-    return np.all(np.abs(best - prices) <= slack * market.demand.precision * size, axis=1)
+    # Firms first, because NumPy reduces a short last axis slowly.
+    size, gap = np.abs(best.T, order="C"), np.abs((best - prices).T, order="C")
+    size = np.maximum(size, 1e-6 * size.max(axis=0))
+    return np.all(gap <= slack * market.demand.precision * size, axis=0)
 
 
 def _find_root(market: "Market", start: Floats, movers: Bools) -> Floats:

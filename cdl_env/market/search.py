@@ -11,6 +11,7 @@ _EVEN = np.linspace(0, 1, 33)
 _GRID = np.concatenate([[0], 2.0 ** np.arange(-20, -5), _EVEN[1:]])
 _SHRINK = (np.sqrt(5) - 1) / 2
 _STEPS = 36
+_ZOOMS = 4
 
 
 def maximise(objective: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
@@ -20,9 +21,14 @@ def maximise(objective: Callable[[Floats], Floats], low: Floats, high: Floats) -
     compares values. A peak narrower than the grid's spacing can be missed.
     """
     rows = np.arange(len(low))
-    grid = np.minimum(low + _GRID[:, None] * (high - low), high)
-    values = np.array([objective(point) for point in grid])
-    best = np.argmax(values, axis=0)
+    for _ in range(_ZOOMS):
+        grid = np.minimum(low + _GRID[:, None] * (high - low), high)
+        values = np.array([objective(point) for point in grid])
+        best = np.argmax(values, axis=0)
+        coarse = (best <= 1) & (grid[1] - low > 1e-3 * low)  # the peak may be far inside the first cell
+        if not coarse.any():
+            break
+        high = np.where(coarse, grid[2], high)
     left, right = grid[np.maximum(best - 1, 0), rows], grid[np.minimum(best + 1, len(grid) - 1), rows]
     inner = left + _SHRINK * (right - left)
     value = objective(inner)

@@ -8,15 +8,17 @@ from typing import Any
 from pydantic import BaseModel
 
 from ..errors import InputError, did_you_mean
+from .market import BUSINESS_KEYS
 from .options import read_value, split_items
 from .schema import FAMILY_NAMES, MAX_FIRMS, OVERRIDES, Enforcement, Firm, MarketSpec, Noise, PlatformSpec, section_of
-from .values import Uniform
+from .values import Samples, Total, Uniform, written
 
 #: The steps from the top of a scenario to one of its values. A step into a list is its position, as text.
 Route = tuple[str, ...]
 
 _SECTIONS: set[Route] = {("market",), ("platform",)}
 _INNER_TABLES = {("market", "noise"), ("market", "parameters"), ("platform", "enforcement")}
+_CURVE_KEYS = ("alpha", "beta", "gamma")
 _NOT_PER_FIRM = ("demand", "noise", "parameters", "changes", "floor")
 
 
@@ -107,6 +109,10 @@ def _pruned_market(market: dict[str, Any], changes: Mapping[Route, Any]) -> dict
     demand = _word(changes.get(("demand",)))
     if demand == "logit":
         market.pop("gamma", None)
+    named = {route[0] for route in changes}
+    for ours, theirs in (BUSINESS_KEYS, _CURVE_KEYS), (_CURVE_KEYS, BUSINESS_KEYS):
+        if named >= set(ours[:2]):  # demand is stated afresh, in the other way
+            market = {key: value for key, value in market.items() if key not in theirs}
     if demand in FAMILY_NAMES:
         market.pop("parameters", None)
     if ("noise",) not in changes and isinstance(market.get("noise"), Mapping | BaseModel):
@@ -183,7 +189,7 @@ def _opened(value: Any, here: Route, step: str, firms: int) -> Any:
         firm = Firm.of(value)
         return {"agent": firm.agent, **firm.options}
     value = value.tolist() if hasattr(value, "tolist") else value
-    value = {"uniform": [value.low, value.high]} if isinstance(value, Uniform) else value
+    value = written(value) if isinstance(value, Uniform | Samples | Total) else value
     if (depth := _depth_in_parameter(here)) is not None:
         if not step.isdecimal():  # a draw has one key, so another kind of draw replaces it
             return dict(value) if isinstance(value, Mapping) and step in value else {}

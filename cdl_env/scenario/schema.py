@@ -3,17 +3,19 @@
 import dataclasses
 import numbers
 import os
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
-from ..errors import did_you_mean
 from ..support.entry_points import registered, registered_name
+from .market import FAMILY_NAMES as FAMILY_NAMES
+from .market import MarketSpec as MarketSpec
+from .market import Noise as Noise
+from .market_checks import check_market
 from .options import read_options, write_value
-from .values import Number, Parameter, Section, limits, one_of, whole, whole_number
+from .values import Number, Section, name_of, one_of, whole, whole_number
 
 MAX_FIRMS = 1_000
 MAX_MARKETS = 10_000_000
@@ -21,8 +23,6 @@ MAX_PERIODS = 1_000_000_000
 MAX_SEATS = 20_000_000  # markets × firms: each has a row in the results
 MAX_SEED = 2**63 - 1
 MIN_VISIBILITY = 0.01  # a firm with no sales at all could estimate nothing
-
-FAMILY_NAMES = ("linear", "logit", "exponential", "semilog")
 
 
 @dataclass(frozen=True, init=False)
@@ -79,14 +79,7 @@ class Firm:
         return f"{self.name}:{options}" if options else self.name
 
 
-def _written(thing: object) -> str:
-    """A name for people, the same in every run. Different things may share one: ``plugins.identity`` parts them."""
-    if isinstance(thing, type):
-        return f"{thing.__module__}:{thing.__qualname__}"
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(thing))
-
-
-def plain(value: Any, opaque: Callable[[object], str] = _written) -> Any:
+def plain(value: Any, opaque: Callable[[object], str] = name_of) -> Any:
     """A value as JSON and TOML can hold it. ``opaque`` writes each class or object that they cannot.
 
     TOML has no null, so a table leaves ``None`` out, and a firm with such an option is written as text.
@@ -115,7 +108,7 @@ def plain(value: Any, opaque: Callable[[object], str] = _written) -> Any:
 def objects_in(value: Any) -> list[object]:
     """The classes and objects that ``plain`` can only name, each once. Two of them may get the same name."""
     found: dict[int, object] = {}
-    plain(value, lambda thing: _written(found.setdefault(id(thing), thing)))
+    plain(value, lambda thing: name_of(found.setdefault(id(thing), thing)))
     return list(found.values())
 
 
@@ -138,78 +131,7 @@ def _names(value: Any) -> tuple[str, ...]:
     return tuple(value)
 
 
-def _demand(value: Any) -> str | type:
-    if isinstance(value, type) or (isinstance(value, str) and ":" in value):
-        return value
-    if not isinstance(value, str):
-        raise ValueError("must be a family's name, 'file.py:Class', or a Demand class (not an instance)")
-    if value.endswith(".py"):
-        raise ValueError(f"name the class too, as in '{value}:MyDemand'")
-    return one_of(*FAMILY_NAMES)(value)
-
-
-class _Table(Section):
-    """A table that says where a key of another table belongs."""
-
-    @classmethod
-    def _hint(cls, key: str) -> str:
-        homes = (
-            (Scenario, "at the top, above the first [table]"),
-            (MarketSpec, "under [market]"),
-            (Noise, f"in the market's noise = {{ {key} = ... }}"),
-            (PlatformSpec, "under [platform]"),
-            (Enforcement, "under [platform.enforcement]"),
-        )
-        for table, place in homes:
-            if key in table.model_fields:
-                return f"It belongs {place}."
-        return did_you_mean(key, OVERRIDES if cls is Scenario else cls.model_fields)
-
-
-class Noise(_Table):
-    """Demand shocks: ``sd`` in units of demand, or ``relative`` to the firms' mean demand at the Nash prices."""
-
-    kind: Annotated[
-        Literal["normal", "uniform", "poisson"], BeforeValidator(one_of("normal", "uniform", "poisson"))
-    ] = "normal"
-    sd: Number | None = None
-    relative: Number | None = None
-
-    @model_validator(mode="after")
-    def _one_size(self) -> Self:
-        given = {name: size for name in ("sd", "relative") if (size := getattr(self, name)) is not None}
-        for name, size in given.items():
-            if size < 0:
-                raise ValueError(f"{name} is {size:g}, but cannot be negative; use 0 for no noise")
-            if self.kind == "poisson":
-                raise ValueError(f"the mean sets the spread of Poisson sales: remove {name}")
-        if len(given) == 2:
-            raise ValueError("give sd or relative, not both")
-        if not given and self.kind == "uniform":
-            raise ValueError("uniform noise needs a size: add sd or relative")
-        return self
-
-
-class MarketSpec(_Table):
-    """The ``[market]`` table. ``parameters`` holds further per-firm values for a user's own demand curve."""
-
-    demand: Annotated[str | type, PlainValidator(_demand), _AS_PLAIN] = "linear"
-    alpha: Parameter | None = None
-    beta: Parameter | None = None
-    gamma: Parameter | None = None
-    parameters: Mapping[str, Parameter] = Field(default_factory=dict)
-    cost: Parameter = 0.0
-    min_price: Parameter = 0.0
-    max_price: Parameter
-    noise: Noise = Field(default_factory=Noise)
-
-    def curve_parameters(self) -> dict[str, Any]:
-        """What the demand curve is built from, by name."""
-        named = {"alpha": self.alpha, "beta": self.beta, "gamma": self.gamma}
-        return {name: value for name, value in named.items() if value is not None} | dict(self.parameters)
-
-
-class Enforcement(_Table):
+class Enforcement(Section, place="under [platform.enforcement]"):
     """The ``[platform.enforcement]`` table. Without it the platform checks nothing and penalises nobody.
 
     Attributes:
@@ -241,7 +163,7 @@ def _mechanism(value: Any) -> str | type:
     return registered_name("mechanisms", value.strip()) or one_of(*registered("mechanisms"), "none")(value)
 
 
-class PlatformSpec(_Table):
+class PlatformSpec(Section, place="under [platform]"):
     """The ``[platform]`` table. Every key but ``mechanism`` and ``enforcement`` is an option of the mechanism.
 
     ``mechanism`` is a registered name, ``package.module:Class``, ``path/to/file.py:Class``, the class itself, or
@@ -285,7 +207,7 @@ class PlatformSpec(_Table):
         return self
 
 
-class Scenario(_Table):
+class Scenario(Section, place="at the top, above the first [table]"):
     """A whole scenario. ``firms`` may also be a number, for that many ``cdl`` firms.
 
     ``names`` are what reports call the firms, in seat order.
@@ -301,6 +223,10 @@ class Scenario(_Table):
     market: MarketSpec
     platform: PlatformSpec = Field(default_factory=PlatformSpec)
 
+    @classmethod
+    def _keys(cls) -> Iterable[str]:
+        return OVERRIDES
+
     def to_dict(self) -> dict[str, Any]:
         """The scenario as a file would give it."""
         return self.model_dump(mode="json", exclude_none=True)
@@ -312,10 +238,7 @@ class Scenario(_Table):
             raise ValueError(f"markets: with {firms} firms, use at most {MAX_SEATS // firms:,} markets")
         if self.names is not None and len(self.names) != firms:
             raise ValueError(f"names: has {len(self.names)} entries for {firms} firms. Give one for each firm")
-        _check_shapes(self.market, firms)
-        _check_prices(self.market, firms)
-        if self.market.demand in FAMILY_NAMES:
-            _check_family(self.market, firms)
+        check_market(self.market, firms, self.periods, self.names)
         return self
 
 
@@ -328,53 +251,3 @@ def section_of(key: str) -> str | None:
     if key in MarketSpec.model_fields:
         return "market"
     return "platform" if key in PlatformSpec.model_fields else None
-
-
-def _check_shapes(market: MarketSpec, firms: int) -> None:
-    for name in market.parameters:
-        if name in MarketSpec.model_fields:
-            raise ValueError(f"market.parameters: {name} is a key of [market]. Move it above this table, or rename it")
-    values = market.curve_parameters() | {name: getattr(market, name) for name in ("cost", "min_price", "max_price")}
-    for name, value in values.items():
-        if not isinstance(value, tuple):
-            continue
-        if len(value) != firms:
-            raise ValueError(
-                f"market.{name}: has {len(value)} entries for {firms} firms. Give one for each firm, or one number"
-            )
-        if not any(isinstance(row, tuple) for row in value):
-            continue
-        if name != "gamma":
-            raise ValueError(f"market.{name}: only gamma can be a matrix. Give one entry for each firm")
-        if not all(isinstance(row, tuple) and len(row) == firms for row in value):
-            raise ValueError(f"market.gamma: as a matrix it needs {firms} rows of {firms} entries")
-        if any(row[firm] != 0 for firm, row in enumerate(value)):
-            raise ValueError("market.gamma: put 0 on the diagonal; the own-price effect is beta")
-
-
-def _check_prices(market: MarketSpec, firms: int) -> None:
-    ranges = zip(*(limits(v, firms) for v in (market.min_price, market.max_price, market.cost)), strict=True)
-    margins = []
-    for low, high, cost in ranges:
-        if low[0] < 0 or cost[0] < 0:
-            raise ValueError(f"market.{'min_price' if low[0] < 0 else 'cost'}: cannot be negative")
-        if high[0] - low[1] <= max(1e-9 * high[0], 1e-12):
-            raise ValueError(f"market.min_price: {low[1]:g} must be below max_price, which is {high[0]:g}")
-        if market.demand == "semilog" and low[0] == 0:
-            raise ValueError("market.min_price: semilog demand is undefined at 0. Start above it, at 0.01 say")
-        margins.append(high[1] - cost[0])
-    if max(margins) <= 0:
-        raise ValueError("market.cost: no firm can earn anything. Lower it, or raise max_price above it")
-
-
-def _check_family(market: MarketSpec, firms: int) -> None:
-    needed = ["alpha", "beta"] + (["gamma"] if market.demand != "logit" and firms > 1 else [])
-    for name in needed:
-        if getattr(market, name) is None:
-            raise ValueError(f"market.{name}: is missing, and {market.demand} demand needs it")
-    if market.demand == "logit" and market.gamma is not None:
-        raise ValueError("market.gamma: logit demand has no cross-effect parameter. Remove it")
-    if market.parameters:
-        raise ValueError("market.parameters: is only for a demand curve of your own. Remove it")
-    if min(low for low, _ in limits(market.beta, firms)) < 1e-15:
-        raise ValueError("market.beta: must be positive; the demand curve already has the minus sign")

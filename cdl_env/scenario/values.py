@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -27,6 +28,27 @@ class Uniform:
 
     low: float
     high: float
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A parameter that takes one of these values in each market. All such parameters take the same entry."""
+
+    values: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Total:
+    """A firm's cross effects as their sum, which its rivals share equally."""
+
+    value: Any
+
+
+def name_of(thing: object) -> str:
+    """A name for people, the same in every run. Different things may share one: ``plugins.identity`` parts them."""
+    if isinstance(thing, type):
+        return f"{thing.__module__}:{thing.__qualname__}"
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(thing))
 
 
 def number(value: Any) -> float:
@@ -70,52 +92,90 @@ def one_of(*choices: str) -> Callable[[Any], str]:
     return choose
 
 
-def _parameter(value: Any, depth: int = 0) -> Any:
-    if isinstance(value, Uniform):
-        value = {"uniform": [value.low, value.high]}
+def _parameter(value: Any, depth: int = 0, draws: tuple[str, ...] = ("uniform", "samples", "total")) -> Any:
+    if isinstance(value, Uniform | Samples | Total):
+        value = written(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
-    if isinstance(value, Mapping):
-        for key in value.keys() - {"uniform"}:
-            raise ValueError(f"unknown draw {key!r}. {did_you_mean(str(key), ['uniform'])}")
-        limits = value.get("uniform")
-        if not isinstance(limits, list | tuple) or len(limits) != 2:
-            raise ValueError("write a draw as { uniform = [low, high] }")
-        low, high = map(number, limits)
-        if low > high:
-            raise ValueError(f"the range [{low:g}, {high:g}] is reversed: write [{high:g}, {low:g}]")
-        return Uniform(low, high)
     if isinstance(value, list | tuple) and depth < 2:
-        return tuple(_parameter(item, depth + 1) for item in value)
-    return number(value)
+        return tuple(_parameter(item, depth + 1, ("uniform",)) for item in value)
+    if not isinstance(value, Mapping):
+        return number(value)
+    for key in value.keys() - set(draws):
+        if key in ("samples", "total"):
+            raise ValueError(f"{key} must stand for the whole parameter, as in {{ {key} = [...] }}")
+        raise ValueError(f"unknown draw {key!r}. {did_you_mean(str(key), draws)}")
+    if len(value) != 1:
+        raise ValueError("write a draw as { uniform = [low, high] }")
+    ((kind, given),) = value.items()
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if kind == "total":
+        return Total(_parameter(given, 1, ("uniform",)))
+    if kind == "samples":
+        if not isinstance(given, list | tuple) or not given:
+            raise ValueError("write samples as { samples = [first, second, ...] }")
+        return Samples(tuple(_parameter(sample, 0, ("uniform",)) for sample in given))
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError("write a draw as { uniform = [low, high] }")
+    low, high = map(number, given)
+    if low > high:
+        raise ValueError(f"the range [{low:g}, {high:g}] is reversed: write [{high:g}, {low:g}]")
+    return Uniform(low, high)
 
 
-def _written(value: Any) -> Any:
+def written(value: Any) -> Any:
+    """A parameter as a file would give it."""
     if isinstance(value, Uniform):
         return {"uniform": [value.low, value.high]}
-    return [_written(item) for item in value] if isinstance(value, tuple) else value
+    if isinstance(value, Samples):
+        return {"samples": written(value.values)}
+    if isinstance(value, Total):
+        return {"total": written(value.value)}
+    return [written(item) for item in value] if isinstance(value, tuple) else value
+
+
+def parameter(value: Any) -> Any:
+    """A parameter from what a file or a user gives."""
+    return _parameter(value)
 
 
 Number = Annotated[float, BeforeValidator(number)]
 
-#: A number, a draw, a list of those with one per firm, or (for gamma) a firms × firms matrix.
+#: A number, a draw, a list of those with one per firm, or (for gamma) a firms × firms matrix or a total;
+#: or samples of any of them.
 Parameter = Annotated[
-    float | Uniform | Sequence[float | Uniform] | Sequence[Sequence[float | Uniform]],
-    PlainValidator(_parameter),
-    PlainSerializer(_written),
+    float | Uniform | Sequence[float | Uniform] | Sequence[Sequence[float | Uniform]] | Mapping[str, Any],
+    PlainValidator(parameter),
+    PlainSerializer(written),
 ]
 
 
 def limits(value: Any, firms: int) -> list[tuple[float, float]]:
     """The least and the greatest value that a per-firm parameter can take, for each firm."""
+    if isinstance(value, Samples):
+        by_firm = zip(*(limits(sample, firms) for sample in value.values), strict=True)
+        return [(min(low for low, _ in ranges), max(high for _, high in ranges)) for ranges in by_firm]
     entries = value if isinstance(value, tuple) else (value,) * firms
     return [(entry.low, entry.high) if isinstance(entry, Uniform) else (entry, entry) for entry in entries]
 
 
+def samples_of(value: Any) -> tuple[Any, ...]:
+    """A parameter's samples; the parameter alone if it has none."""
+    return value.values if isinstance(value, Samples) else (value,)
+
+
 class Section(BaseModel):
-    """A frozen table of a scenario, which suggests the nearest key for one that it does not know."""
+    """A frozen table of a scenario, which says where a key of another table belongs, or suggests the nearest.
+
+    A subclass says where its own keys go, as in ``class Noise(Section, place="in noise = {...}")``.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    def __init_subclass__(cls, place: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if place is not None:
+            _PLACES[cls] = place
 
     @model_validator(mode="before")
     @classmethod
@@ -131,7 +191,17 @@ class Section(BaseModel):
 
     @classmethod
     def _hint(cls, key: str) -> str:
-        return did_you_mean(key, cls.model_fields)
+        for table, place in reversed(_PLACES.items()):
+            if key in table.model_fields:
+                return f"It belongs {place.replace('KEY', key)}."
+        return did_you_mean(key, cls._keys())
+
+    @classmethod
+    def _keys(cls) -> Iterable[str]:
+        return cls.model_fields
+
+
+_PLACES: dict[type[Section], str] = {}
 
 
 def explained(error: ValidationError, prefix: str = "") -> InputError:

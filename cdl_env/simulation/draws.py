@@ -1,22 +1,24 @@
 """Drawing a scenario's markets. Market k depends only on the seed and k."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..errors import FAULTS, InputError, describe
 from ..market import Demand, Market
+from ..market.calibration import calibrate
+from ..market.changes import Change, Season, Step, Walk
 from ..market.families import FAMILIES
 from ..market.shocks import Shocks
 from ..plugins.files import load_class
-from ..scenario import Noise, Scenario
-from ..scenario.values import limits
+from ..scenario import Scenario, load_scenario
+from ..scenario.market_checks import seats_of
+from ..scenario.values import Total, limits, samples_of
 from ..support.arrays import Floats, Ints
 from ..support.streams import Stream, stream_keys
-
-# Far beyond any real demand, yet its square, summed over any horizon, still fits a float.
-_MOST_DEMAND = 1e30
-_ROUNDING = 1e-5  # allows for a curve computed in single precision
+from .curve_checks import check_curve
 
 
 def demand_class(scenario: Scenario) -> type[Demand]:
@@ -37,32 +39,28 @@ def draw_markets(scenario: Scenario, ids: Ints, seed: int | None = None) -> Mark
     """The markets numbered ``ids``, under the scenario's seed unless another is given."""
     spec, firms = scenario.market, len(scenario.firms)
     seed = scenario.seed if seed is None else seed
+    curve, draw = demand_class(scenario), partial(draw_parameter, firms=firms, ids=ids, seed=seed)
 
-    def draw(name: str, value: Any) -> Floats:
-        stream = Stream(stream_keys(seed, ids, f"parameter {name}", firms))
-        if name != "gamma":
-            low, high = np.array(limits(value, firms)).T
-            return low + stream.uniform() * (high - low)
-        rows = value if isinstance(value, tuple) else (value,) * firms
-        low, high = np.moveaxis(np.array([limits(row, firms) for row in rows]), 2, 0)
-        return (low + stream.uniform(firms) * (high - low)) * ~np.eye(firms, dtype=bool)
+    def given(name: str) -> Any:
+        return None if getattr(spec, name) is None else draw(name, getattr(spec, name))
 
-    values = spec.curve_parameters()
-    if spec.demand in FAMILIES and spec.demand != "logit":
-        values.setdefault("gamma", 0.0)
-    market = Market(
-        demand_class(scenario),
-        {name: draw(name, value) for name, value in values.items()},
-        draw("cost", spec.cost),
-        draw("min_price", spec.min_price),
-        draw("max_price", spec.max_price),
-        floored=spec.noise.kind == "poisson",
-    )
+    cost, low, high, size, price = map(given, ("cost", "min_price", "max_price", "size", "price"))
+    if price is None:
+        values = spec.curve_parameters()
+        if spec.demand in FAMILIES and spec.demand != "logit":
+            values.setdefault("gamma", 0.0)
+        parameters = {name: draw(name, value) for name, value in values.items()}
+    else:
+        known = given("units"), given("elasticity"), draw("diversion", spec.diversion or 0.0)
+        parameters, customers = calibrate(curve, price, *known)
+        size = size if customers is None else customers if size is None else size * customers
+    first = price if spec.first_price is None else given("first_price")
+    floored = bool(spec.floor) or spec.noise.kind == "poisson"
+    first = None if first is None else np.clip(first, low, high)
+    market = Market(curve, parameters, cost, low, high, floored, size, first, _draw_changes(scenario, ids, seed))
     try:
         with np.errstate(all="ignore"):
-            _check_finite(market)
-            if market.curve not in FAMILIES.values():
-                _check_own_curve(market)
+            check_curve(market)
     except InputError:
         raise
     except FAULTS as error:
@@ -70,78 +68,74 @@ def draw_markets(scenario: Scenario, ids: Ints, seed: int | None = None) -> Mark
     return market
 
 
-def _check_finite(market: Market) -> None:
-    low, high = market.min_price, market.max_price
-    demands = [market.demand.mean(prices.copy()) for prices in (low, (low + high) / 2, high)]
-    if any(not isinstance(demand, np.ndarray) or demand.shape != low.shape for demand in demands):
-        raise InputError("market.demand: mean(prices) must return an array of shape [markets, firms]")
-    if market.curve is FAMILIES["exponential"]:
-        alpha, beta, gamma = (market.parameters[name] for name in ("alpha", "beta", "gamma"))
-        boost = np.maximum(gamma * high[:, None], gamma * low[:, None]).sum(axis=2)
-        demands.append(np.exp(np.minimum(alpha - beta * low + boost, 700)))
-    if not all(np.all(np.abs(demand) < _MOST_DEMAND) for demand in demands):
-        raise InputError(
-            f"market.demand: is undefined or over {_MOST_DEMAND:g} somewhere between min_price and max_price. "
-            "Narrow the price range, or rescale the parameters"
-        )
+def draw_parameter(name: str, value: Any, firms: int, ids: Ints, seed: int) -> Floats:
+    """One parameter in the markets numbered ``ids``: ``[markets, firms]``, with one more axis for gamma."""
+    stream, others = Stream(stream_keys(seed, ids, f"parameter {name}", firms)), ~np.eye(firms, dtype=bool)
+    if isinstance(value, Total):
+        return draw_parameter("total gamma", value.value, firms, ids, seed)[:, :, None] * others / max(firms - 1, 1)
+
+    def ranges(sample: Any) -> Any:
+        if name != "gamma":
+            return limits(sample, firms)
+        return [limits(row, firms) for row in (sample if isinstance(sample, tuple) else (sample,) * firms)]
+
+    bounds = np.array([ranges(sample) for sample in samples_of(value)])
+    if len(bounds) > 1:
+        bounds = bounds[(Stream(stream_keys(seed, ids, "sample", 1)[:, 0]).uniform() * len(bounds)).astype(int)]
+    low, high = np.moveaxis(bounds, -1, 0)
+    if name != "gamma":
+        return low + stream.uniform() * (high - low)
+    return (low + stream.uniform(firms) * (high - low)) * others
 
 
-def _check_own_curve(market: Market) -> None:
-    """Try a user's curve for the slips that would give wrong numbers and no error."""
-    low, high, mean = market.min_price, market.max_price, market.demand.mean
-    varied = low + (high - low) * (np.arange(1, low.size + 1).reshape(low.shape) * np.sqrt(2) % 1)
-    handed = varied.copy()
-    demand = mean(handed).copy()
-    if not np.array_equal(handed, varied) or not _close(mean(varied.copy()), demand):
-        raise InputError(
-            "market.demand: mean(prices) must leave prices and the parameters unchanged, and draw no noise. "
-            "Work on copies, and put shocks under market.noise"
-        )
-    for row in ([0], [-1]):
-        if not _close(market.take(np.array(row)).demand.mean(varied[row]), demand[row]):
-            raise InputError(
-                "market.demand: mean(prices) lets one market's prices or parameters change another's demand. "
-                "Each row is a market: sum or average over firms with axis=1, keepdims=True"
-            )
-    if market.curve.best_response is not Demand.best_response:
-        for prices in (low, varied, high):
-            _check_best_response(market, prices)
+def pinned(scenario: Scenario) -> Scenario:
+    """The scenario with market 0's parameters written in, so that all its markets are that one."""
+    first, firms = np.zeros(1, np.int64), len(scenario.firms)
+    drawn = {
+        f"market.{key}": draw_parameter(key.removeprefix("parameters."), value, firms, first, scenario.seed)[0]
+        for key, value in scenario.market.per_firm().items()
+        if not (key.startswith("noise.") and isinstance(value, float))
+    }
+    return load_scenario(scenario, **drawn)
 
 
-def _check_best_response(market: Market, prices: Floats) -> None:
-    curve, cost, low, high = market.demand, market.cost, market.min_price, market.max_price
-    answer = curve.best_response(prices.copy(), cost, low, high)
-    if not isinstance(answer, tuple | list) or [np.shape(part) for part in answer] != [low.shape] * 2:
-        fault = "must return the best prices and the mean demand at them, each of shape [markets, firms]"
-    elif not np.all((low <= answer[0]) & (answer[0] <= high)):
-        fault = "gave a price outside the range: clip it between low and high"
-    else:
-        best, demand = answer
-        there = np.transpose([curve.along(prices, firm)(own)[:, firm] for firm, own in enumerate(best.T)])
-        found, sold = Demand.best_response(curve, prices, cost, low, high)
-        earned = (best - cost) * market.floor(demand)
-        if not _close(demand, there):
-            fault = "gave a demand that is not mean's, when one firm moves to its best price and the others stay"
-        elif not _close(earned, np.maximum(earned, (found - cost) * market.floor(sold))):
-            fault = "gave a price that earns less than another: correct it, or remove it to have it found numerically"
-        else:
-            return
-    raise InputError(f"market.demand: best_response {fault}")
+def _draw_changes(scenario: Scenario, ids: Ints, seed: int) -> tuple[Change, ...]:
+    changes: list[Change] = []
+    firms = len(scenario.firms)
+    for change in scenario.market.changes or ():
+        reach = change.parameter, np.isin(np.arange(firms), seats_of(change, firms, scenario.names))
+        if change.season is not None:
+            changes.append(Season(*reach, change.season.period, change.season.amplitude))
+        elif change.step is not None:
+            changes.append(Step(*reach, change.step.at, change.step.factor))
+        else:  # numbered among the walks, so that adding a season or a step leaves each walk as it was
+            earlier = sum(isinstance(other, Walk) for other in changes)
+            changes.append(Walk(*reach, change.walk or 0.0, stream_keys(seed, ids, "walk", 1, earlier)[:, 0].copy()))
+    return tuple(changes)
 
 
-def _close(values: Floats, expected: Floats) -> bool:
-    return np.allclose(values, expected, _ROUNDING, _ROUNDING * np.nanmax(np.abs(expected)), equal_nan=True)
+def with_walks(market: Market, scenario: Scenario, ids: Ints, seed: int) -> Market:
+    """A market whose random changes are those of other markets or another seed, as its shocks are."""
+    return replace(market, changes=_draw_changes(scenario, ids, seed)) if market.moves else market
 
 
-def noise_sd(noise: Noise, market: Market) -> Floats:
-    """The standard deviation of additive shocks, ``[markets]``."""
-    if noise.relative:
-        return noise.relative * np.maximum(market.mean_demand(market.nash_prices).mean(axis=1), 0.0)
-    return np.full(len(market.cost), noise.sd or 0.0)
+def noise_sd(scenario: Scenario, market: Market, ids: Ints, seed: int | None = None) -> Floats:
+    """The standard deviation of each firm's sales at the Nash prices, before any change, ``[markets, firms]``."""
+    noise, seed = scenario.market.noise, scenario.seed if seed is None else seed
+    if noise.kind != "poisson" and not noise.relative:
+        return draw_parameter("noise.sd", noise.sd or 0.0, len(scenario.firms), ids, seed)
+    demand = market.mean_demand(market.nash_prices)
+    if noise.kind == "poisson":
+        return np.sqrt(demand)
+    level = np.abs(demand) if noise.kind == "lognormal" else np.maximum(demand.mean(axis=1, keepdims=True), 0.0)
+    return draw_parameter("noise.relative", noise.relative, len(scenario.firms), ids, seed) * level
 
 
 def draw_shocks(scenario: Scenario, market: Market, ids: Ints, seed: int) -> Shocks:
     """The noise of the markets numbered ``ids``."""
-    noise, shape = scenario.market.noise, market.cost.shape
-    scale = np.broadcast_to(noise_sd(noise, market)[:, None], shape).copy()
-    return Shocks(noise.kind, scale, stream_keys(seed, ids, "shocks", shape[1]))
+    noise, firms = scenario.market.noise, len(scenario.firms)
+    if noise.kind == "lognormal":
+        scale = np.sqrt(np.log1p(draw_parameter("noise.relative", noise.relative, firms, ids, seed) ** 2))
+    else:
+        scale = np.zeros(market.cost.shape) if noise.kind == "poisson" else noise_sd(scenario, market, ids, seed)
+    return Shocks(noise.kind, scale, stream_keys(seed, ids, "shocks", firms))

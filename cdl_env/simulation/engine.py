@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from ..agent import Enrolment, Observation, Outcome, Seat
 from ..market import Market
+from ..market.course import Course, Following
 from ..platform import Report, Signal
 from ..platform.base import EVENTS
 from ..scenario import Scenario
 from ..support.arrays import Bools, Floats, Ints
 from ..support.streams import Stream, stream_keys
-from .draws import draw_markets, draw_shocks
+from .draws import draw_markets, draw_shocks, with_walks
 from .hosting import Group, Host, group_firms
 from .tills import open_till
 
@@ -26,10 +28,12 @@ class Engine:
         ids: The markets' numbers, ``[markets]``. With the seed they fix all randomness.
         enrolments: Each firm's standing with a platform.
         seed: Replaces the scenario's.
-        market: Replaces the markets that the seed would draw; shocks still follow the seed.
+        market: Replaces the markets that the seed would draw; shocks and walks still follow the seed.
 
     Attributes:
         period: How many periods have passed.
+        market: The truth in the coming period.
+        course: The truth in all periods.
         prices: The last posted prices.
         demand: Mean demand at those prices, before any cut in visibility.
         till: The sales and penalties that came of it.
@@ -46,7 +50,11 @@ class Engine:
     ) -> None:
         self.ids, self.periods = ids, scenario.periods
         self.seed = scenario.seed if seed is None else seed
-        self.market = market = draw_markets(scenario, ids, self.seed) if market is None else market
+        market = (
+            draw_markets(scenario, ids, self.seed) if market is None else with_walks(market, scenario, ids, self.seed)
+        )
+        self.course, self._moves = Course(market, self.periods), market.moves
+        self.market = self.course.at(0) if self._moves else market
         _, firms = shape = market.cost.shape
         groups, nobody = group_firms(scenario, enrolments), np.zeros(firms, bool)
         self.enrolled: Bools = np.any([nobody, *(group.members for group in groups)], axis=0)
@@ -56,7 +64,10 @@ class Engine:
         opening = Stream(stream_keys(self.seed, ids, "first prices", firms)).uniform()
         self.period, self._span = 0, 0
         self.prices: Floats = market.min_price + opening * (market.max_price - market.min_price)
+        if market.first_price is not None:
+            self.prices = market.first_price.copy()
         self.demand: Floats = np.zeros(shape)
+        self._priced = b""
         self.hosts = [self._open(group) for group in groups]
         self._public = public = next((host for host in self.hosts if host.group.public), None)
         self._heard = [next((host for host in self.hosts if host.group.members[i]), public) for i in range(firms)]
@@ -66,7 +77,7 @@ class Engine:
         policed = nobody if public is None else public.group.members
         shocks, rules = draw_shocks(scenario, market, ids, self.seed), scenario.platform.enforcement
         self.till = open_till(shocks, shape, rules, policed, policed & self.learners)
-        self._enforced = rules is not None
+        self.enforced = rules is not None
 
     @property
     def sales(self) -> Floats:
@@ -105,8 +116,13 @@ class Engine:
         } | self.till.events
 
     def playable(self, prices: Floats, periods: int) -> int:
-        """How many of ``periods`` periods at ``prices`` make one span."""
-        return self.till.playable(prices, self.recommended(), periods) if self._enforced else periods
+        """How many of ``periods`` periods at ``prices`` make one span.
+
+        Where demand moves that is always one, so that the length of a span gives no change away.
+        """
+        if self._moves:
+            return 1
+        return self.till.playable(prices, self.recommended(), periods) if self.enforced else periods
 
     def advance(self, prices: Floats, periods: int = 1) -> None:
         """Play ``periods`` periods at ``prices``, which must be in range and which the engine keeps.
@@ -114,10 +130,15 @@ class Engine:
         A span may be no longer than ``periods_left``, and must be ``playable``.
         """
         self.prices, self._span = prices, periods
-        self.demand = self.market.mean_demand(prices)
-        asked = self.recommended() if self._enforced else prices
+        if self._priced != (priced := prices.tobytes()) or self._moves:
+            self._priced, self.demand = priced, self.market.mean_demand(prices)
+        asked = self.recommended() if self.enforced else prices
         sales, squares = self.till.sell(prices, asked, self.demand, self.period, periods)
         self.period += periods
+        if self._moves:
+            if periods > 1:
+                raise ValueError("demand moves, so a span is one period")
+            self.market = self.course.at(self._coming())
         for host in self.hosts:
             self.reports_due |= host.advance(prices, sales, periods, squares)
 
@@ -169,8 +190,16 @@ class Engine:
         cost, low, high = own
         random = Stream(stream_keys(self.seed, self.ids, "seat", 1, first_firm=firm)[:, 0])
         enrolments = _among(self.enrolments, np.zeros(firms, bool) if host is None else host.group.members)
-        truth = market if clairvoyant else None
-        return Seat(firm, firms, markets, self.periods, cost, low, high, enrolments, random, truth)
+        first = None if market.first_price is None else market.first_price[:, firm].copy()
+        truth = self.truth() if clairvoyant else None
+        return Seat(firm, firms, markets, self.periods, cost, low, high, enrolments, random, truth, first)
+
+    def truth(self, rows: Ints | None = None) -> Market:
+        """What a clairvoyant firm is handed, for all markets or some. It follows the market as that moves."""
+        if self._moves:
+            course = self.course if rows is None else Course(self.course.base.take(rows), self.periods)
+            return cast(Market, Following(course, self._coming))
+        return self.market if rows is None else self.market.take(rows)
 
     def observation(self, firm: int) -> Observation:
         """What one firm sees now. Copies, because a view would carry its rivals' sales along."""
@@ -190,6 +219,9 @@ class Engine:
     def outcome(self, firm: int) -> Outcome:
         """What one firm saw over the last span."""
         return Outcome(self._span, self.prices.copy(), self.mean_sales[:, firm].copy(), self.profit()[:, firm].copy())
+
+    def _coming(self) -> int:
+        return min(self.period, self.periods - 1)
 
     def _open(self, group: Group) -> Host:
         market, members = self.market, group.members

@@ -3,16 +3,24 @@
 import numpy as np
 
 from ..market import Market
+from ..market.course import benchmark
 from ..support.arrays import Floats, Ints, kernel
 from .engine import Engine
 
-_BEST, _PROFIT, _PENALTY, _GAP, _DISTANCE, _PRICE, _UNITS, _SURPLUS = range(8)
-_LAYERS = 8
+_BEST, _PROFIT, _PENALTY, _GAP, _DISTANCE, _PRICE, _UNITS, _SURPLUS, _NASH_PRICE, _NASH_PROFIT, _NASH_SPENT = range(11)
+_POSTED, _DEMAND, _FEE, _SHOWN = range(4)
+_MOST_WAITING = 1024
 
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
     """The quotient, or NaN where the denominator is not positive."""
     return numerator / np.where(denominator > 0, denominator, np.nan)
+
+
+def headroom(monopoly_profit: Floats, nash_profit: Floats) -> Floats:
+    """What joint monopoly adds to the profit at Nash: 0 where that is no more than the solvers' own error."""
+    gain = monopoly_profit - nash_profit
+    return np.where(np.abs(gain) <= 1e-7 * np.abs(nash_profit), 0.0, gain)
 
 
 @kernel
@@ -37,54 +45,87 @@ class Metrics:
     ============================ ==============================================================
     revenue_loss                 Σ (best-response profit − π) / Σ best-response profit
     regret                       Σ (best-response profit − π)
-    revenue_difference           Σ abs(π* − π) / (T π*), as in Theorem 2
-    net_revenue_difference       abs(Σ (π* − π)) / (T π*), as in equation (5)
+    revenue_difference           Σ abs(π* − π) / Σ π*, as in Theorem 2
+    net_revenue_difference       abs(Σ (π* − π)) / Σ π*, as in equation (5)
     profit                       Σ π / T
     penalty                      fees and profit lost to cuts in visibility, per period
     units                        expected sales per period
-    nash_distance                Σ abs(p − p*) / (T p*)
+    nash_distance                Σ abs(p − p*) / Σ p*
     mean_price                   Σ p / T
     price                        the price posted in period T
     base_price                   that price, less any experiment that the platform scheduled
     ============================ ==============================================================
+
+    Spans wait until there is a block of them, whose best responses are then found at once. They are summed one by
+    one in order, so the size of a block changes no result.
     """
 
     def __init__(self, engine: Engine, checkpoints: Ints) -> None:
         self._engine, self._checkpoints = engine, checkpoints
-        self.nash_prices = engine.market.nash_prices
-        self.nash_profit = engine.market.profit(self.nash_prices)
-        self._nash_demand = engine.market.mean_demand(self.nash_prices)
-        shape = self.nash_prices.shape
-        self._totals, self._rates = np.zeros((_LAYERS, *shape)), np.zeros((_LAYERS, *shape))
-        self._kept = np.empty((_LAYERS, len(checkpoints), *shape))
+        self._block, shape = engine.course.block(0), engine.prices.shape
+        self._totals = np.zeros((_NASH_SPENT + 1, *shape))
+        self._kept = np.empty((len(self._totals), len(checkpoints), *shape))
         self._prices = np.empty((2, len(checkpoints), *shape))
-        self._ahead = checkpoints.tolist()[::-1]
+        self._ahead = [*checkpoints.tolist(), engine.periods + 1][::-1]
+        self._slots = np.zeros((4, self._block.count, *shape))
+        self._slots[_SHOWN] = 1.0
+        self._waiting: list[int] = []  # each span's slot and length, in turn
+        self._demand: Floats | None = None
 
     def play(self, prices: Floats, periods: int) -> None:
         """Advance the engine by a span, and count it."""
-        engine, market = self._engine, self._engine.market
-        kept = bool(self._ahead) and self._ahead[-1] <= engine.period + periods
-        base_prices = _base_prices(engine, prices) if kept else prices
+        engine, waiting, slots, start = self._engine, self._waiting, self._slots, self._engine.period
+        moves, due = self._block.logs is not None, self._ahead[-1] <= start + periods
+        if moves and not waiting:
+            self._block = engine.course.block(start)
+        base_prices = _base_prices(engine, prices) if due else prices
         engine.advance(prices, periods)
-        best = market.best_response(prices)[1]
-        _accumulate(
-            self._totals,
-            self._rates,
-            periods,
-            prices,
-            market.cost,
-            engine.demand,
-            engine.till.fee,
-            engine.till.shown,
-            best,
-            self.nash_prices,
-            self._nash_demand,
-        )
-        # A checkpoint inside the span is read off the constant rates, so checkpoints never change the run.
-        while self._ahead and self._ahead[-1] <= engine.period:
-            index = len(self._checkpoints) - len(self._ahead)
-            self._kept[:, index] = self._totals - self._rates * (engine.period - self._ahead.pop())
-            self._prices[:, index] = prices, base_prices
+        if waiting and engine.demand is self._demand and not (moves or engine.enforced):  # the same prices again
+            slot = waiting[-2]
+        else:
+            slot = start - self._block.start if moves else waiting[-2] + 1 if waiting else 0
+            slots[_POSTED, slot], slots[_DEMAND, slot] = prices, engine.demand
+            self._demand = engine.demand
+            if engine.enforced:
+                slots[_FEE, slot], slots[_SHOWN, slot] = engine.till.fee, engine.till.shown
+        waiting += slot, periods
+        if due or slot + 1 == self._block.count or len(waiting) > _MOST_WAITING:
+            self._count(start, base_prices)
+
+    def _count(self, start: int, base_prices: Floats) -> None:
+        """Add up the waiting spans, the last of which began at ``start``."""
+        block, slots, spans = self._block, self._slots, np.array(self._waiting).reshape(-1, 2)
+        first, last = self._waiting[0], self._waiting[-2]
+        self._waiting.clear()
+        market = block.part(first, last + 1)
+        best = market.best_response(slots[_POSTED, first : last + 1].reshape(market.cost.shape))[1]
+        known = first, slots, self._engine.market.cost, best, block.nash_prices, block.nash_demand
+        if self._ahead[-1] <= self._engine.period:
+            _accumulate(self._totals, spans[:-1], *known)
+            spans = spans[-1:]
+        while self._ahead[-1] <= self._engine.period:  # on a copy, so that checkpoints never change the run
+            index, totals = len(self._checkpoints) + 1 - len(self._ahead), self._totals.copy()
+            _accumulate(totals, np.array([[last, self._ahead.pop() - start]]), *known)
+            self._kept[:, index], self._prices[:, index] = totals, (slots[_POSTED, last], base_prices)
+        _accumulate(self._totals, spans, *known)
+
+    @property
+    def nash_prices(self) -> Floats:
+        """The Nash prices, ``[markets, firms]``; where demand moves, their mean up to the last checkpoint."""
+        return self.nash()[0][:, -1]
+
+    @property
+    def nash_profit(self) -> Floats:
+        """Profit per period at those prices."""
+        return self.nash()[1][:, -1]
+
+    def nash(self) -> tuple[Floats, Floats]:
+        """The Nash prices and the profit there, as means up to each checkpoint, ``[markets, checkpoints, firms]``."""
+        market = self._engine.course.base
+        if not market.moves:
+            return benchmark(market, "nash", self._checkpoints)
+        means = self._kept[[_NASH_PRICE, _NASH_PROFIT]] / self._checkpoints[:, None, None]
+        return means[0].transpose(1, 0, 2), means[1].transpose(1, 0, 2)
 
     def values(self) -> dict[str, Floats]:
         """Every metric, ``[markets, checkpoints, firms]``. NaN marks one that is undefined in a market."""
@@ -92,12 +133,12 @@ class Metrics:
         values = {
             "revenue_loss": ratio(means[_BEST] - means[_PROFIT], means[_BEST]),
             "regret": self._kept[_BEST] - self._kept[_PROFIT],
-            "revenue_difference": ratio(means[_GAP], self.nash_profit),
-            "net_revenue_difference": ratio(np.abs(means[_PROFIT] - self.nash_profit), self.nash_profit),
+            "revenue_difference": ratio(means[_GAP], means[_NASH_PROFIT]),
+            "net_revenue_difference": ratio(np.abs(means[_PROFIT] - means[_NASH_PROFIT]), means[_NASH_PROFIT]),
             "profit": means[_PROFIT],
             "penalty": means[_PENALTY],
             "units": means[_UNITS],
-            "nash_distance": ratio(means[_DISTANCE], self.nash_prices),
+            "nash_distance": ratio(means[_DISTANCE], means[_NASH_PRICE]),
             "mean_price": means[_PRICE],
             "price": self._prices[0],
             "base_price": self._prices[1],
@@ -106,8 +147,8 @@ class Metrics:
 
     def market_values(self) -> dict[str, Floats]:
         """The metrics of a market as a whole, ``[markets, checkpoints]``."""
-        gained = self._kept[_SURPLUS].sum(axis=2) / self._checkpoints[:, None]
-        return {"consumer_surplus_change": ratio(gained, (self.nash_prices * self._nash_demand).sum(axis=1)).T}
+        gained, spent = self._kept[[_SURPLUS, _NASH_SPENT]].sum(axis=3)
+        return {"consumer_surplus_change": ratio(gained, spent).T}
 
 
 def _base_prices(engine: Engine, prices: Floats) -> Floats:
@@ -121,29 +162,33 @@ def _base_prices(engine: Engine, prices: Floats) -> Floats:
 @kernel
 def _accumulate(
     totals: Floats,
-    rates: Floats,
-    periods: int,
-    prices: Floats,
+    spans: Ints,
+    first: int,
+    slots: Floats,
     cost: Floats,
-    demand: Floats,
-    fee: Floats,
-    shown: Floats,
     best: Floats,
     nash_prices: Floats,
     nash_demand: Floats,
 ) -> None:
-    for k in range(prices.shape[0]):
-        for i in range(prices.shape[1]):
-            earned = (prices[k, i] - cost[k, i]) * demand[k, i]
-            penalty = fee[k, i] + (1 - shown[k, i]) * earned
-            # The posted price is itself a candidate, so rounding cannot make a loss negative.
-            rates[_BEST, k, i] = max(best[k, i], earned)
-            rates[_PROFIT, k, i] = earned - penalty
-            rates[_PENALTY, k, i] = penalty
-            rates[_GAP, k, i] = abs((nash_prices[k, i] - cost[k, i]) * nash_demand[k, i] - rates[_PROFIT, k, i])
-            rates[_DISTANCE, k, i] = abs(prices[k, i] - nash_prices[k, i])
-            rates[_PRICE, k, i] = prices[k, i]
-            rates[_UNITS, k, i] = shown[k, i] * demand[k, i]
-            rates[_SURPLUS, k, i] = _surplus(prices[k, i], demand[k, i], nash_prices[k, i], nash_demand[k, i])
-            for layer in range(_LAYERS):
-                totals[layer, k, i] += periods * rates[layer, k, i]
+    """Add each span, a slot and a length. ``best`` has the rows of the slots from ``first`` on."""
+    markets, firms = cost.shape
+    for span in range(len(spans)):
+        slot, periods = spans[span, 0], float(spans[span, 1])
+        for k in range(markets):
+            for i in range(firms):
+                price, demand, shown = slots[_POSTED, slot, k, i], slots[_DEMAND, slot, k, i], slots[_SHOWN, slot, k, i]
+                nash, nash_units = nash_prices[slot, k, i], nash_demand[slot, k, i]
+                earned, nash_profit = (price - cost[k, i]) * demand, (nash - cost[k, i]) * nash_units
+                penalty = slots[_FEE, slot, k, i] + (1 - shown) * earned
+                # The posted price is itself a candidate, so rounding cannot make a loss negative.
+                totals[_BEST, k, i] += periods * max(best[(slot - first) * markets + k, i], earned)
+                totals[_PROFIT, k, i] += periods * (earned - penalty)
+                totals[_PENALTY, k, i] += periods * penalty
+                totals[_GAP, k, i] += periods * abs(nash_profit - (earned - penalty))
+                totals[_DISTANCE, k, i] += periods * abs(price - nash)
+                totals[_PRICE, k, i] += periods * price
+                totals[_UNITS, k, i] += periods * shown * demand
+                totals[_SURPLUS, k, i] += periods * _surplus(price, demand, nash, nash_units)
+                totals[_NASH_PRICE, k, i] += periods * nash
+                totals[_NASH_PROFIT, k, i] += periods * nash_profit
+                totals[_NASH_SPENT, k, i] += periods * nash * nash_units

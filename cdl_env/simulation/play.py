@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..agent import Agent
 from ..errors import InputError
 from ..market import Market
+from ..market.course import benchmark
 from ..plugins.agents import build_agents
 from ..scenario import Scenario
 from ..support.arrays import Floats, Ints
@@ -24,9 +26,11 @@ class Simulation:
     """What happened in a batch of markets.
 
     Attributes:
+        market: The markets, before any change.
         metrics: Each of ``Metrics``' values, ``[markets, checkpoints, firms]``.
         market_metrics: ``consumer_surplus_change``, ``[markets, checkpoints]``.
-        nash_prices, nash_profit: The Nash prices and the expected profit per period there, ``[markets, firms]``.
+        nash: The Nash prices and the expected profit per period there, as means up to each checkpoint,
+            ``[markets, checkpoints, firms]``.
         clipped: In how many periods a firm's price was out of its range, ``[markets, firms]``.
         events: How often the platform met each of its special cases, ``[markets, firms]``.
         hosts: The platforms, as the last period left them.
@@ -36,17 +40,31 @@ class Simulation:
     market: Market
     metrics: dict[str, Floats]
     market_metrics: dict[str, Floats]
-    nash_prices: Floats
-    nash_profit: Floats
+    checkpoints: Ints
+    nash: tuple[Floats, Floats]
     clipped: Ints
     events: dict[str, Ints]
     hosts: Sequence[Host]
     path: dict[str, Floats]
 
+    @property
+    def nash_prices(self) -> Floats:
+        """The Nash prices' mean up to the last checkpoint, ``[markets, firms]``."""
+        return self.nash[0][:, -1]
+
+    @property
+    def nash_profit(self) -> Floats:
+        """Profit per period at the Nash prices, up to the last checkpoint, ``[markets, firms]``."""
+        return self.nash[1][:, -1]
+
+    @cached_property
+    def joint(self) -> tuple[Floats, Floats]:
+        """As ``nash``, for joint monopoly."""
+        return benchmark(self.market, "monopoly", self.checkpoints)
+
     def monopoly(self) -> tuple[Floats, Floats]:
-        """The joint-monopoly prices, and each firm's profit per period there."""
-        prices = self.market.monopoly_prices
-        return prices, self.market.profit(prices)
+        """``joint`` at the last checkpoint, ``[markets, firms]``."""
+        return self.joint[0][:, -1], self.joint[1][:, -1]
 
 
 def simulate(
@@ -69,7 +87,8 @@ def simulate(
     engine = Engine(scenario, ids, [agent.enrolment for agent in agents])
     refuse_barren(engine.market, ids)
     lineup = Lineup(scenario, engine, dict(enumerate(agents)))
-    metrics = Metrics(engine, np.array(checkpoints or [scenario.periods]))
+    kept = np.array(checkpoints or [scenario.periods])
+    metrics = Metrics(engine, kept)
     shape = len(ids), scenario.periods, len(agents)
     path = {name: np.empty(shape) for name in ("price", "sales")} if full_path else {}
     steps = 0
@@ -89,7 +108,14 @@ def simulate(
     values = metrics.values()
     if not np.isfinite(values["profit"]).all():
         raise InputError("market.demand: is NaN or infinite at some posted prices. Define it on the whole range")
-    nash = metrics.nash_prices, metrics.nash_profit
     return Simulation(
-        engine.market, values, metrics.market_values(), *nash, lineup.clipped, engine.events, engine.hosts, path
+        engine.course.base,
+        values,
+        metrics.market_values(),
+        kept,
+        metrics.nash(),
+        lineup.clipped,
+        engine.events,
+        engine.hosts,
+        path,
     )

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ...envs.arena import Arena, Seats, vacate
 from ...envs.interface import Interface, PriceGrid, checked, flag
 from ...envs.sb3.algorithms import ALGORITHMS, DISCOUNTS, hyperparameters_of
@@ -13,7 +11,7 @@ from ...errors import InputError
 from ...scenario import Firm, Scenario, ScenarioLike, load_scenario
 from ...scenario.schema import MAX_PERIODS, MAX_SEED
 from ...scenario.values import number, one_of, whole_number
-from ...simulation.draws import draw_markets
+from ...simulation.draws import pinned
 
 _EPISODE_PERIODS = 256
 _DQN_PRICES = 21
@@ -74,7 +72,7 @@ class Plan:
             episode_periods = min(scenario.periods, _EPISODE_PERIODS)
         interface = Interface.of(scenario, history, True, 1.0, price_grid, choose_report)
         plan = cls(
-            _pinned(scenario) if checked("fixed_market", flag, fixed_market) else scenario,
+            pinned(scenario) if checked("fixed_market", flag, fixed_market) else scenario,
             algo,
             checked("steps", whole_number, steps, 1, _MOST_STEPS),
             chosen,
@@ -131,12 +129,3 @@ class Plan:
                 "history: these observations need too much memory. Shorten it, train fewer seats, or lower "
                 "num_markets, n_steps or buffer_size"
             )
-
-
-def _pinned(scenario: Scenario) -> Scenario:
-    """The scenario with market 0's parameters written in, so that training and scoring meet that one market."""
-    market = draw_markets(scenario, np.zeros(1, np.int64))
-    drawn = {name: market.parameters[name][0] for name in scenario.market.curve_parameters()}
-    values: dict[str, Any] = {"parameters": {name: drawn.pop(name) for name in scenario.market.parameters}}
-    values |= drawn | {name: getattr(market, name)[0] for name in ("cost", "min_price", "max_price")}
-    return load_scenario(scenario, market=values)

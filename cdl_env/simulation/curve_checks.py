@@ -1,0 +1,83 @@
+"""Trying a demand curve before it is played."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..market import Demand, Exponential, Loglog, Market
+from ..market.families import FAMILIES
+from ..support.arrays import Floats
+
+# Far beyond any real demand, yet its square, summed over any horizon, still fits a float.
+_MOST_DEMAND = 1e30
+_ROUNDING = 1e-5  # allows for a curve computed in single precision
+
+
+def check_curve(market: Market) -> None:
+    """Raise ``InputError`` if demand is not finite on the whole range, or a user's curve contradicts itself."""
+    _check_finite(market)
+    if market.curve not in FAMILIES.values():
+        _check_own_curve(market)
+
+
+def _check_finite(market: Market) -> None:
+    low, high = market.min_price, market.max_price
+    demands = [market.demand.mean(prices.copy()) for prices in (low, (low + high) / 2, high)]
+    if any(not isinstance(demand, np.ndarray) or demand.shape != low.shape for demand in demands):
+        raise InputError("market.demand: mean(prices) must return an array of shape [markets, firms]")
+    if market.curve in (Exponential, Loglog):
+        low, high = (np.log(low), np.log(high)) if market.curve is Loglog else (low, high)
+        alpha, beta, gamma = (market.parameters[name] for name in ("alpha", "beta", "gamma"))
+        boost = np.maximum(gamma * high[:, None], gamma * low[:, None]).sum(axis=2)
+        demands.append(np.exp(np.minimum(alpha - beta * low + boost, 700)))
+    if not all(np.all(np.abs(demand) < _MOST_DEMAND) for demand in demands):
+        raise InputError(
+            f"market.demand: is undefined or over {_MOST_DEMAND:g} somewhere between min_price and max_price. "
+            "Narrow the price range, or rescale the parameters"
+        )
+
+
+def _check_own_curve(market: Market) -> None:
+    """Try a user's curve for the slips that would give wrong numbers and no error."""
+    low, high, mean = market.min_price, market.max_price, market.demand.mean
+    varied = low + (high - low) * (np.arange(1, low.size + 1).reshape(low.shape) * np.sqrt(2) % 1)
+    handed = varied.copy()
+    demand = mean(handed).copy()
+    if not np.array_equal(handed, varied) or not _close(mean(varied.copy()), demand):
+        raise InputError(
+            "market.demand: mean(prices) must leave prices and the parameters unchanged, and draw no noise. "
+            "Work on copies, and put shocks under market.noise"
+        )
+    for row in ([0], [-1]):
+        if not _close(market.take(np.array(row)).demand.mean(varied[row]), demand[row]):
+            raise InputError(
+                "market.demand: mean(prices) lets one market's prices or parameters change another's demand. "
+                "Each row is a market: sum or average over firms with axis=1, keepdims=True"
+            )
+    if market.curve.best_response is not Demand.best_response:
+        for prices in (low, varied, high):
+            _check_best_response(market, prices)
+
+
+def _check_best_response(market: Market, prices: Floats) -> None:
+    curve, cost, low, high = market.demand, market.cost, market.min_price, market.max_price
+    answer = curve.best_response(prices.copy(), cost, low, high)
+    if not isinstance(answer, tuple | list) or [np.shape(part) for part in answer] != [low.shape] * 2:
+        fault = "must return the best prices and the mean demand at them, each of shape [markets, firms]"
+    elif not np.all((low <= answer[0]) & (answer[0] <= high)):
+        fault = "gave a price outside the range: clip it between low and high"
+    else:
+        best, demand = answer
+        there = np.transpose([curve.along(prices, firm)(own)[:, firm] for firm, own in enumerate(best.T)])
+        found, sold = Demand.best_response(curve, prices, cost, low, high)
+        earned = (best - cost) * market.floor(demand)
+        if not _close(demand, there):
+            fault = "gave a demand that is not mean's, when one firm moves to its best price and the others stay"
+        elif not _close(earned, np.maximum(earned, (found - cost) * market.floor(sold))):
+            fault = "gave a price that earns less than another: correct it, or remove it to have it found numerically"
+        else:
+            return
+    raise InputError(f"market.demand: best_response {fault}")
+
+
+def _close(values: Floats, expected: Floats) -> bool:
+    return np.allclose(values, expected, _ROUNDING, _ROUNDING * np.nanmax(np.abs(expected)), equal_nan=True)
