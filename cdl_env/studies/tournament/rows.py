@@ -85,7 +85,7 @@ class Rows:
     def seat(self, firm: int, clairvoyant: bool) -> Seat:
         seat, local = self._engine.seat(firm), self._local
         own: Any = {name: values[local] for name, values in vars(seat).items() if isinstance(values, np.ndarray)}
-        truth = self.market if clairvoyant else None
+        truth = self._engine.truth(local) if clairvoyant else None
         return replace(seat, markets=len(local), random=Stream(seat.random.keys[local]), truth=truth, **own)
 
     def observation(self, firm: int) -> Observation:
