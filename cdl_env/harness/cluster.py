@@ -1,5 +1,6 @@
 """A Dask scheduler's workers, which rerun the shards of any that is lost."""
 
+import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -10,7 +11,8 @@ from .. import __version__
 from ..errors import InputError
 from ..support.progress import note
 
-WAIT_SECONDS = 10.0
+JOIN_SECONDS = 15.0
+_CONNECT_SECONDS = 10.0
 _WATCH_SECONDS = 5.0
 
 
@@ -23,7 +25,7 @@ class Cluster:
         except ImportError:
             raise InputError("scheduler: needs Dask. In the checkout, run: pip install '.[cluster]'") from None
         try:
-            self._client = Client(address, timeout=WAIT_SECONDS, set_as_default=False)
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
                 f"scheduler: cannot reach {address!r} ({error}). Give the address that `dask scheduler` printed"
@@ -70,8 +72,11 @@ class Cluster:
 
     def close(self) -> None:
         """Disconnect, which cancels what is still running."""
+        log = logging.getLogger("distributed.client")  # it logs a traceback if it was trying to reconnect
+        disabled, log.disabled = log.disabled, True
         with suppress(Exception):
             self._client.close(timeout=2)
+        log.disabled = disabled
 
     def _workers(self) -> int:
         try:
@@ -86,12 +91,12 @@ class Cluster:
             except ImportError:
                 return "no cdl-env"
 
-        deadline = time.monotonic() + WAIT_SECONDS
+        deadline = time.monotonic() + JOIN_SECONDS
         demand = self.submit(int)  # an adaptive cluster starts a worker only once it has a task
         while not self._workers():
             if time.monotonic() > deadline:
                 raise InputError(
-                    f"scheduler: {self._address} has had no workers for {WAIT_SECONDS:g} seconds. "
+                    f"scheduler: {self._address} has had no workers for {JOIN_SECONDS:g} seconds. "
                     f"Start some, as with `dask worker {self._address}`, and run this once they have joined"
                 )
             time.sleep(0.1)

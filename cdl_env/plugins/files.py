@@ -7,17 +7,17 @@ stale copy of an edited file, and another process can import the module by name,
 import hashlib
 import importlib
 import sys
-import threading
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from contextvars import ContextVar
-from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any
 from urllib.parse import quote, unquote
 
 from ..errors import FAULTS, InputError, describe, did_you_mean
+from .helpers import LOADING, Helpers
 from .snapshot import absolute
 from .snapshot import locate as locate
 from .sources import FILE_MODULE, file_of, is_installed, module_files, with_imports
@@ -26,9 +26,7 @@ __path__: list[str] = []  # users' files are this module's submodules
 
 #: On a cluster's worker, the objects that came with the work, by reference.
 sent: ContextVar[Mapping[str, object] | None] = ContextVar("sent", default=None)
-_lock = threading.RLock()
 _imported: set[str] = set()
-_beside: dict[str, str] = {}  # for each helper that a file imports, the folder that it is in
 
 
 def load_object(reference: str) -> Any:
@@ -89,7 +87,7 @@ def _load_file(path: Path) -> ModuleType:
         raise InputError("there is no such file. A path is relative to the scenario file or the working folder")
     sources = _read(path)
     name = f"{FILE_MODULE}{quote(str(absolute(path)), errors='surrogateescape').replace('.', '%2E')}@{_hash(sources)}"
-    with _lock:
+    with LOADING:
         if name not in sys.modules:
             module = sys.modules[name] = ModuleType(name)
             try:
@@ -109,11 +107,7 @@ def _hash(sources: Mapping[Path, bytes]) -> str:
 
 
 def _execute(module: ModuleType, path: Path, sources: Mapping[Path, bytes]) -> None:
-    for helper in list(sources)[1:]:
-        if helper.is_relative_to(path.parent) and helper.name != "__init__.py":
-            _put_in_reach(helper.relative_to(path.parent).parts[0].removesuffix(".py"), path)
-        elif helper.parent.parent == path.parent:
-            _put_in_reach(helper.parent.name, path)
+    Helpers(path, sources).serve(module)
     importlib.invalidate_caches()
     module.__file__, module.__package__ = str(absolute(path)), ""
     code = compile(sources[path], str(path), "exec", dont_inherit=True)
@@ -124,49 +118,22 @@ def _execute(module: ModuleType, path: Path, sources: Mapping[Path, bytes]) -> N
         exec(code, vars(module))
 
 
-def _put_in_reach(helper: str, importer: Path) -> None:
-    """Make ``import helper`` read today's file beside ``importer``, unless an installed package has that name."""
-    if PathFinder.find_spec(helper, [folder for folder in sys.path if is_installed(folder)]):
-        return
-    # One that the user has imported from that very folder is theirs to reload.
-    theirs = helper not in _beside and Path(file_of(helper) or "").is_relative_to(absolute(importer).parent)
-    if not theirs:
-        for name in [name for name in sys.modules if name.partition(".")[0] == helper]:
-            del sys.modules[name]
-    before, _beside[helper] = _beside.get(helper), str(locate(importer).resolve().parent)
-    if before in sys.path[1:] and before not in _beside.values():
-        sys.path.remove(before)
-    if _beside[helper] not in sys.path:
-        sys.path.append(_beside[helper])
-
-
-class _FromSource(SourceFileLoader):
-    """Ignores cached bytecode, which passes for current after an edit that keeps the size and the second."""
-
-    def get_code(self, fullname: str) -> CodeType:
-        return self.source_to_code(self.get_data(self.path), self.path)
-
-    def exec_module(self, module: ModuleType) -> None:
-        if not module.__name__.startswith(FILE_MODULE):
-            return super().exec_module(module)
-        with _lock:
-            return _execute(module, Path(self.path), _read(Path(self.path)))
-
-
-class _Finder:
-    """Imports the modules of users' files, and the helpers beside them."""
+class _Importer:
+    """Imports a user's file by its module's name."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
-        if name.startswith(FILE_MODULE):
-            file = unquote(name.removeprefix(FILE_MODULE).rpartition("@")[0], errors="surrogateescape")
-            if not locate(file).is_file():
-                raise ModuleNotFoundError(f"this needs {file}. Put the file at that path on this machine", name=name)
-            return ModuleSpec(name, _FromSource(name, file))
-        folder = _beside.get(name.partition(".")[0])
-        spec = None if folder is None else PathFinder.find_spec(name, path or [folder])
-        if spec is not None and isinstance(spec.loader, SourceFileLoader):
-            spec.loader = _FromSource(name, spec.loader.path)
-        return spec
+        if not name.startswith(FILE_MODULE):
+            return None
+        file = unquote(name.removeprefix(FILE_MODULE).rpartition("@")[0], errors="surrogateescape")
+        if not locate(file).is_file():
+            raise ModuleNotFoundError(f"this needs {file}. Put the file at that path on this machine", name=name)
+        return ModuleSpec(name, _Loader(name, file))
 
 
-sys.meta_path.insert(0, _Finder())
+class _Loader(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        with LOADING:
+            _execute(module, Path(self.path), _read(Path(self.path)))
+
+
+sys.meta_path.append(_Importer())

@@ -1,0 +1,205 @@
+"""Pools, clusters and file systems: a run works there, or is refused before anything is played."""
+
+import errno
+import multiprocessing
+import os
+import socket
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+
+import cdl_env
+from cdl_env import Firm, InputError
+from cdl_env.harness.jobs import Shard
+
+SMALL = {"markets": 4, "periods": 5}
+
+
+class Narrow(cdl_env.Agent):
+    batch_limit = 2
+
+    def __init__(self, extra=None):
+        self.extra = extra
+
+    def act(self, observation):
+        return self.extra() if callable(self.extra) else 3.0
+
+
+def price(*firms, **options):
+    return cdl_env.run("linear", firms=[*firms, Narrow, Narrow][:2], **SMALL, **options).firms[0].mean_price.mean
+
+
+@pytest.fixture(autouse=True)
+def lab(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("cdl_env.studies.opening.write_report", lambda results, folder: None)
+
+
+@pytest.fixture
+def unplayed(monkeypatch):
+    monkeypatch.setattr(Shard, "run", lambda *_: pytest.fail("it was played first"))
+
+
+@pytest.fixture
+def big(monkeypatch):
+    """Any work is worth two workers."""
+    monkeypatch.setattr("cdl_env.harness.workers._WORTH_WORKERS", 0)
+    monkeypatch.setattr("cdl_env.harness.workers.available_cores", lambda: 2)
+
+
+@pytest.mark.parametrize("workers", [None, 2])
+def test_a_pool_process_plays_its_shards_itself(workers, big, monkeypatch):
+    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+    assert price(workers=workers) == 3
+
+
+def test_an_agent_that_cannot_be_pickled_is_refused_by_workers_that_were_asked_for(unplayed):
+    with pytest.raises(InputError, match=r"workers: .* cannot be pickled .*workers=1"):
+        price(Firm(Narrow, extra=threading.Lock()), workers=2)
+
+
+def test_by_default_it_stays_in_this_process(big, capsys):
+    assert price(Firm(Narrow, extra=threading.Lock())) == 3
+    assert "Running in one process" in capsys.readouterr().err
+
+
+def test_a_system_with_no_semaphores_runs_in_one_process(monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("loky.ProcessPoolExecutor", refuse)
+    assert price(workers=2) == 3
+
+
+@pytest.mark.parametrize(
+    "out", ["file/out", "x" * 300, "loop", "dangling", "a\0b", "s3://bucket/out", "~no-one/out", 7]
+)
+def test_an_impossible_folder_is_refused(out, unplayed):
+    Path("file").touch()
+    Path("loop").symlink_to("loop")
+    Path("dangling").symlink_to("gone/away")
+    with pytest.raises(InputError, match=r"^out: "):
+        price(out=out)
+
+
+def test_a_folder_that_can_no_longer_be_written_is_refused(monkeypatch):
+    def read_only(*_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    price(out="out")
+    monkeypatch.setattr(Shard, "run", lambda *_: pytest.fail("it was played first"))
+    Path("out/figures").touch()
+    with pytest.raises(InputError, match=r"out: cannot write .*figures"):
+        price(out="out")
+    monkeypatch.setattr(os, "replace", read_only)
+    for out in ("out", "new"):
+        with pytest.raises(InputError, match="Read-only file system"):
+            price(out=out)
+
+
+@pytest.mark.parametrize("out", ["run-15:01", "file:x", "a [b]*?#%20", "year=2025", os.fsdecode(b"caf\xe9")])
+def test_any_name_will_do_for_a_folder(out):
+    assert price(out=out) == price(out=out) == cdl_env.load_results(out).firms[0].mean_price.mean == 3
+    assert cdl_env.load_results(out).reused["share"] == 1
+
+
+def test_the_folder_stays_put_if_an_agent_moves():
+    here = Path.cwd()
+    Path("elsewhere").mkdir()
+    assert price(Firm(Narrow, extra=lambda: os.chdir(here / "elsewhere") or 3), out="out") == 3
+    assert cdl_env.load_results(here / "out").firms[0].mean_price.mean == 3
+
+
+@pytest.mark.parametrize("extra", [float("inf"), [1, None], {"a": float("nan")}, 2**70, "\udce9"])
+def test_an_option_that_json_or_toml_cannot_hold_is_stored_all_the_same(extra):
+    assert price(Firm(Narrow, extra=extra)) == 3
+    assert price(Firm(Narrow, extra=extra), out="out") == price(Firm(Narrow, extra=extra), out="out") == 3
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_with_no_locks_still_keeps_a_second_run_out(code, monkeypatch):
+    def unsupported(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("fcntl.flock", unsupported)
+    monkeypatch.setattr(os, "fsync", unsupported)
+    Path("out").mkdir()
+    Path("out/.lock").write_text(f"{socket.gethostname()} {2**22 + 1}")  # a killed run's
+    assert price(out="out") == price(out="out") == 3
+    with pytest.raises(InputError, match="in use by another run"):
+        price(Firm(Narrow, extra=lambda: price(out="held")), out="held")
+
+
+@pytest.fixture
+def cluster():
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "scheduler_port": 0}
+    with LocalCluster(n_workers=0, processes=False, threads_per_worker=1, **local) as started:
+        yield started
+
+
+def test_a_cluster_with_no_workers_is_refused(cluster, monkeypatch, unplayed):
+    monkeypatch.setattr("cdl_env.harness.cluster.JOIN_SECONDS", 0.2)
+    with pytest.raises(InputError, match=r"scheduler: .* no workers"):
+        price(scheduler=cluster.scheduler_address, out="out")
+    assert not Path("out/study.json").exists()
+
+
+def test_a_lost_scheduler_is_a_short_message_and_keeps_the_finished_shards(cluster, cdl, monkeypatch, caplog):
+    run, released = Shard.run, threading.Event()
+
+    def first_only(shard, files):
+        if shard.ids[0] > 0:
+            while not list(Path("out").glob("shards/*.npz")):
+                released.wait(0.02)
+            cluster.loop.add_callback(cluster.scheduler.close)
+            released.wait(60)
+        return run(shard, files)
+
+    cluster.scale(2)
+    cluster.wait_for_workers(2)
+    command = ["run", "linear", "--periods=5", "--markets=1001", "--out=out"]
+    with monkeypatch.context() as patch:
+        patch.setattr(Shard, "run", first_only)
+        done = cdl(*command, "--scheduler", cluster.scheduler_address)
+        released.set()
+    assert done.status == 1
+    assert "was lost" in done.err
+    assert "same command to resume" in done.err
+    assert "Reused 99%" in cdl(*command).err
+
+
+def test_a_parcel_brings_the_modules_and_mechanism_that_a_worker_lacks(monkeypatch):
+    import subprocess
+
+    import cloudpickle
+
+    from cdl_env.harness.parcels import Parcels, run_packed
+    from cdl_env.harness.workers import Workers
+
+    sources = {
+        "my_kit/__init__.py": "",
+        "my_kit/base.py": "import cdl_env\nclass Base(cdl_env.SimpleAgent):\n    def act(self, seen): return 2.5",
+        "my_kit/agents.py": "from .base import Base\nclass Mine(Base): pass",
+        "rules.py": "from cdl_env.platform import CDLPlatform\nclass Own(CDLPlatform): pass",
+    }
+    Path("my_kit").mkdir()
+    for name, source in sources.items():
+        Path(name).write_text(source)
+    monkeypatch.syspath_prepend(".")
+
+    def elsewhere(self, shards, partly):
+        parcel = Parcels(self._files, remote=True).pack(shards[0])
+        for name in sources:
+            Path(name).unlink()
+        code = "import pickle, sys; f, a = pickle.load(sys.stdin.buffer); pickle.dump(f(*a), sys.stdout.buffer)"
+        printed = subprocess.check_output([sys.executable, "-c", code], input=cloudpickle.dumps((run_packed, parcel)))
+        for name, source in sources.items():
+            Path(name).write_text(source)
+        yield shards[0], cloudpickle.loads(printed)
+
+    monkeypatch.setattr(Workers, "run", elsewhere)
+    assert price("my_kit.agents:Mine", "cdl", mechanism="rules.py:Own") == 2.5

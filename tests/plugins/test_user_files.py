@@ -1,0 +1,108 @@
+"""Loading users' files."""
+
+import errno
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import cdl_env
+from cdl_env.plugins.files import load_object, reference_files
+
+AGENT = "import cdl_env\n{}\nclass A(cdl_env.SimpleAgent):\n    def act(self, seen):\n        return {}\n"
+
+
+@pytest.fixture(autouse=True)
+def lab(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    monkeypatch.setattr("cdl_env.studies.opening.write_report", lambda results, folder: None)
+
+
+def write(files):
+    for name, text in files.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text)
+        os.utime(name, (0, 1e9))  # as if every edit fell in one second
+
+
+def prices(*firms, **options):
+    result = cdl_env.run("linear", firms=[*firms, "fixed"][:2], periods=2, markets=2, workers=1, **options)
+    return [firm.mean_price.mean for firm in result.firms[: len(firms)]]
+
+
+def test_any_object_can_be_loaded():
+    write({"mine.py": "import knobs\nprice = lambda: knobs.PRICE", "knobs.py": "PRICE = 3"})
+    assert load_object("mine.py:price")() == 3
+    assert [file.name for file in reference_files("mine.py:price")] == ["mine.py", "knobs.py"]
+    with pytest.raises(cdl_env.InputError, match=r"no object 'prize'\. Did you mean 'price'"):
+        load_object("mine.py:prize")
+
+
+@pytest.mark.parametrize(
+    ("statement", "helper"),
+    [
+        ("import knobs", "knobs.py"),
+        ("from kit import knobs", "kit/knobs.py"),
+        ("from box import knobs", "box/inner/knobs.py"),
+    ],
+)
+def test_an_edited_helper_is_read_again_and_counts_for_resuming(statement, helper):
+    write({"mine.py": AGENT.format(statement, "knobs.PRICE"), "box/__init__.py": "from .inner import knobs"})
+    for price in (3, 4):
+        write({helper: f"PRICE = {price}"})
+        assert prices("mine.py:A") == prices("mine.py:A", out=str(price)) == [price]
+    with pytest.raises(cdl_env.InputError, match=r"the file knobs\.py has changed"):
+        prices("mine.py:A", out="3")
+
+
+@pytest.mark.parametrize(
+    "use", [("import knobs", "knobs.PRICE"), ("", "price()\ndef price():\n    import knobs\n    return knobs.PRICE")]
+)
+def test_two_agents_each_get_their_own_helper_of_one_name(use):
+    for price in (3, 4):
+        write({f"{price}/mine.py": AGENT.format(*use), f"{price}/knobs.py": f"PRICE = {price}"})
+    assert prices("3/mine.py:A", "4/mine.py:A") == [3, 4]
+
+
+def test_an_environment_with_a_rival_from_a_file_is_unpickled_in_another_folder():
+    write({"a.b é/mine.py": AGENT.format("import knobs", "knobs.PRICE"), "a.b é/knobs.py": "PRICE = 3"})
+    import gymnasium
+
+    env = gymnasium.make("cdl_env/Pricing-v0", rivals=["a.b é/mine.py:A"])
+    env.reset(seed=0)
+    code = "import pickle, sys\nenv = pickle.load(sys.stdin.buffer)\n"
+    code += "print(env.step(env.action_space.low)[1])\nenv.reset()"
+    printed = subprocess.check_output([sys.executable, "-c", code], input=pickle.dumps(env), cwd=Path.cwd().parent)
+    assert float(printed) == env.step(env.action_space.low)[1]
+
+
+def test_a_cached_kernel_in_a_users_file_follows_its_helper_and_survives_damage():
+    kernel = "import numba, knobs\n@numba.njit(cache=True)\ndef flat():\n    return knobs.PRICE"
+    write({"mine.py": AGENT.format(kernel, "flat()")})
+    for price in (3, 4):
+        write({"knobs.py": f"PRICE = {price}"})
+        assert prices("mine.py:A") == [price]
+        for file in Path("__pycache__").glob("*.nb?"):
+            file.write_bytes(file.read_bytes()[:100] if price == 4 else file.read_bytes())
+    write({"knobs.py": "PRICE = 5"})
+    assert prices("mine.py:A") == [5]
+
+
+def test_a_folder_that_an_agent_lists_may_hold_the_results():
+    write({"mine.py": AGENT.format("", "3\n    def files(self):\n        return ['.']")})
+    for _ in range(2):
+        assert prices("mine.py:A", out="results") == [3]
+
+
+def test_a_study_runs_with_no_room_for_its_copies(monkeypatch):
+    def full(**_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    write({"mine.py": AGENT.format("", 3)})
+    monkeypatch.setattr("tempfile.mkdtemp", full)
+    assert prices("mine.py:A") == [3]
