@@ -61,9 +61,18 @@ def write_results(results: Stored, folder: Path) -> None:
         write_csv(rows, folder / f"{name}.csv")
     if "scenario" in results.settings:
         used = ", ".join(f"{name} {version}" for name, version in results.versions.items())
-        write_text(folder / "scenario.toml", f"# Run with {used}\n\n{tomli_w.dumps(results.settings['scenario'])}")
+        write_text(
+            folder / "scenario.toml", f"# Run with {used}\n\n{tomli_w.dumps(_no_nulls(results.settings['scenario']))}"
+        )
     stored = {"format_version": FORMAT_VERSION, "tables": list(results.tables), "summary": results.summary}
     write_json(folder / _SUMMARY, stored | ({"reused": results.reused} if results.reused else {}))
+
+
+def _no_nulls(value: Any) -> Any:
+    """TOML has no null, and a list cannot leave one out."""
+    if isinstance(value, dict):
+        return {key: _no_nulls(item) for key, item in value.items()}
+    return list(map(_no_nulls, value)) if isinstance(value, list) else "none" if value is None else value
 
 
 def result_files(folder: Path) -> list[Path]:

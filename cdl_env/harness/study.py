@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
-from ..errors import MarketWarning
+from ..errors import InputError, MarketWarning
 from ..plugins.agents import agent_files, build_agents
 from ..plugins.files import source_files
 from ..plugins.identity import Identities
@@ -89,7 +89,13 @@ class Study:
             scenarios, firms: All the scenarios, and any further agents, that the jobs will use.
             keeps: The files that this kind of study writes in a folder itself, for ``fresh`` to remove.
         """
-        self._kind, self._settings = kind, json.loads(json.dumps(settings))
+        try:
+            self._kind, self._settings = kind, json.loads(json.dumps(settings, ensure_ascii=False).encode())
+        except UnicodeEncodeError as error:
+            near = error.object[max(error.start - 30, 0) : error.end + 10]
+            raise InputError(
+                f"results cannot record {near!a}, which is not UTF-8. Rename that file or option"
+            ) from None
         parts: list[Firm | Scenario] = list(firms)
         for scenario in scenarios:
             parts += [scenario, *scenario.firms]

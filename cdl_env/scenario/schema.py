@@ -1,6 +1,8 @@
 """The scenario schema. A file and typed Python say the same things."""
 
 import dataclasses
+import json
+import math
 import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -83,6 +85,7 @@ def plain(value: Any, opaque: Callable[[object], str] = name_of) -> Any:
     """A value as JSON and TOML can hold it. ``opaque`` writes each class or object that they cannot.
 
     TOML has no null, so a table leaves ``None`` out, and a firm with such an option is written as text.
+    JSON has no infinity or NaN, so those are written as text too.
     """
     if isinstance(value, Firm):
         agent = plain(value.agent, opaque)
@@ -99,10 +102,20 @@ def plain(value: Any, opaque: Callable[[object], str] = name_of) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "tolist"):
-        return value.tolist()
+        listed = value.tolist()
+        return listed if _all_finite(listed) else plain(listed, opaque)
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
     if dataclasses.is_dataclass(value):
         return plain(vars(value), opaque)
     return value if isinstance(value, str | int | float | None) else opaque(value)
+
+
+def _all_finite(listed: Any) -> bool:
+    try:
+        return bool(json.dumps(listed, allow_nan=False))
+    except (TypeError, ValueError):
+        return False
 
 
 def objects_in(value: Any) -> list[object]:

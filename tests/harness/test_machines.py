@@ -8,6 +8,7 @@ import sys
 import threading
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import cdl_env
@@ -112,10 +113,15 @@ def test_the_folder_stays_put_if_an_agent_moves():
     assert cdl_env.load_results(here / "out").firms[0].mean_price.mean == 3
 
 
-@pytest.mark.parametrize("extra", [float("inf"), [1, None], {"a": float("nan")}, 2**70, "\udce9"])
+@pytest.mark.parametrize("extra", [float("inf"), [1, None], {"a": float("nan")}, 2**70, np.array([1, -np.inf])])
 def test_an_option_that_json_or_toml_cannot_hold_is_stored_all_the_same(extra):
     assert price(Firm(Narrow, extra=extra)) == 3
     assert price(Firm(Narrow, extra=extra), out="out") == price(Firm(Narrow, extra=extra), out="out") == 3
+
+
+def test_a_name_that_is_not_text_is_refused(unplayed):
+    with pytest.raises(InputError, match="not UTF-8"):
+        price(Firm(Narrow, extra=os.fsdecode(b"caf\xe9")))
 
 
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
@@ -129,7 +135,7 @@ def test_a_file_system_with_no_locks_still_keeps_a_second_run_out(code, monkeypa
     Path("out/.lock").write_text(f"{socket.gethostname()} {2**22 + 1}")  # a killed run's
     assert price(out="out") == price(out="out") == 3
     with pytest.raises(InputError, match="in use by another run"):
-        price(Firm(Narrow, extra=lambda: price(out="held")), out="held")
+        price(Firm(Narrow, extra=lambda: price(out="held", fresh=True)), out="held")
 
 
 @pytest.fixture
@@ -146,30 +152,6 @@ def test_a_cluster_with_no_workers_is_refused(cluster, monkeypatch, unplayed):
     with pytest.raises(InputError, match=r"scheduler: .* no workers"):
         price(scheduler=cluster.scheduler_address, out="out")
     assert not Path("out/study.json").exists()
-
-
-def test_a_lost_scheduler_is_a_short_message_and_keeps_the_finished_shards(cluster, cdl, monkeypatch, caplog):
-    run, released = Shard.run, threading.Event()
-
-    def first_only(shard, files):
-        if shard.ids[0] > 0:
-            while not list(Path("out").glob("shards/*.npz")):
-                released.wait(0.02)
-            cluster.loop.add_callback(cluster.scheduler.close)
-            released.wait(60)
-        return run(shard, files)
-
-    cluster.scale(2)
-    cluster.wait_for_workers(2)
-    command = ["run", "linear", "--periods=5", "--markets=1001", "--out=out"]
-    with monkeypatch.context() as patch:
-        patch.setattr(Shard, "run", first_only)
-        done = cdl(*command, "--scheduler", cluster.scheduler_address)
-        released.set()
-    assert done.status == 1
-    assert "was lost" in done.err
-    assert "same command to resume" in done.err
-    assert "Reused 99%" in cdl(*command).err
 
 
 def test_a_parcel_brings_the_modules_and_mechanism_that_a_worker_lacks(monkeypatch):

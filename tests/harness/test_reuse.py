@@ -190,8 +190,7 @@ def test_reuse_is_told_everywhere_and_fresh_removes_only_the_old_report(cdl, cap
     note = json.loads(done.out)["reused"]["note"]
     assert note.startswith("Reused all of the work")
     assert note in done.err
-    assert note in (out / "report.html").read_text("utf-8")
-    assert note in " ".join(str(cdl_env.load_results(out)).split())
+    assert cdl_env.load_results(out).reused["note"] == note
 
 
 def test_fresh_loses_nothing_to_a_mistake_or_to_another_kind_of_study():

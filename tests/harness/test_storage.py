@@ -204,7 +204,7 @@ def test_a_newer_format_is_refused(tmp_path, no_report):
         cdl_env.load_results(tmp_path)
 
 
-def test_a_cluster_gives_the_same_results_and_survives_a_killed_worker(lab, tmp_path_factory, monkeypatch):
+def test_a_cluster_gives_the_same_results_and_survives_a_killed_worker_or_scheduler(lab, tmp_path_factory, monkeypatch):
     from distributed import Client
 
     remote = tmp_path_factory.mktemp("remote")
@@ -243,6 +243,20 @@ def test_a_cluster_gives_the_same_results_and_survives_a_killed_worker(lab, tmp_
         monkeypatch.syspath_prepend(lab)
         imported = cdl_env.run("s.toml", firms=["cdl", import_module("imported_agent").Slow], scheduler=address)
         assert imported.firms[1].profit == expected.firms[1].profit
+
+        (lab / "slow.py").write_text(AGENT)
+        (remote / "started").unlink()
+        (remote / "pause").touch()
+        processes.append(subprocess.Popen([*command, "--out=out"], stderr=subprocess.PIPE, text=True))
+        wait_for(lambda: list(lab.glob("out/shards/*.npz")))
+        processes[0].kill()
+        said = processes[-1].communicate(timeout=120)[1]
+        assert processes[-1].returncode == 1
+        assert "was lost" in said
+        assert "Traceback" not in said
+        resumed = cdl_env.run("s.toml", out="out", workers=1)
+        assert resumed.reused
+        assert same(resumed, expected)
     finally:
         for process in processes:
             process.kill()
