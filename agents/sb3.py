@@ -1,18 +1,17 @@
-"""A policy trained by ``cdl train``."""
+"""A policy saved by ``cdl train`` or ``save_policy``."""
 
 from pathlib import Path
-from typing import Any
 
 from pydantic import NonNegativeInt
 
 from cdl_env.envs.sb3.policy import RECORD, SavedPolicy
 from cdl_env.envs.sb3.runtime import require_rl
-from cdl_env.envs.sb3.seated import PolicyAgent
+from cdl_env.envs.seated import Player, PolicyAgent
 from cdl_env.errors import InputError
 
 
 class SB3(PolicyAgent):
-    """Plays a policy saved by `cdl train`, without further learning. Loading it runs pickled code.
+    """Plays a policy from `cdl train` or save_policy, without further learning. Loading it runs pickled code.
 
     Args:
         path: The policy's folder.
@@ -23,18 +22,15 @@ class SB3(PolicyAgent):
     def __init__(self, path: Path, trained_seat: NonNegativeInt | None = None) -> None:
         require_rl("it")
         self._folder, self._saved = Path(path), SavedPolicy.read(Path(path))
-        seats = self._saved.setup.seats
-        if trained_seat is not None and trained_seat not in seats:
-            raise InputError(f"trained_seat: {trained_seat} was not trained. Choose from {seats}")
         super().__init__(self._saved.setup, trained_seat)
 
     def files(self) -> list[Path]:
         return [self._folder / RECORD, *self._saved.files(self._folder)]
 
-    def _network(self, trained_seat: int) -> Any:
+    def _player(self, trained_seat: int) -> Player:
         seats = self._saved.setup.seats
         if len(self._saved.archives) == 1:
-            return self._saved.load(self._folder, 0)
+            return self._saved.player(self._folder, 0)
         if self._trained_seat is None and self.seat.firm not in seats:
             raise InputError(f"seats {seats} each have a policy, and this seat has none. Pick one with trained_seat")
-        return self._saved.load(self._folder, seats.index(trained_seat))
+        return self._saved.player(self._folder, seats.index(trained_seat))

@@ -6,6 +6,7 @@ from .agent import Outcome as Outcome
 from .agent import Seat as Seat
 from .agent import SimpleAgent as SimpleAgent
 from .agent import SimpleObservation as SimpleObservation
+from .envs.functions import from_policy as from_policy
 from .envs.parallel import env as env
 from .envs.parallel import parallel_env as parallel_env
 from .errors import AgentError as AgentError

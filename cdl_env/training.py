@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from .envs.sb3.runtime import require_rl
 
 if TYPE_CHECKING:
-    from .envs.sb3.vec_env import PricingVecEnv, save_policy
+    from .envs.sb3.saving import save_policy
+    from .envs.sb3.vec_env import PricingVecEnv
 
 __all__ = ["PricingVecEnv", "save_policy"]
 
@@ -16,4 +17,5 @@ if not TYPE_CHECKING:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         require_rl(name)
-        return getattr(import_module(".envs.sb3.vec_env", __package__), name)
+        module = "saving" if name == "save_policy" else "vec_env"
+        return getattr(import_module(f".envs.sb3.{module}", __package__), name)

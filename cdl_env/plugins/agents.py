@@ -17,7 +17,7 @@ from ..platform import Platform
 from ..scenario import Firm, Scenario
 from ..scenario.values import whole_number
 from ..support.entry_points import registered, registered_name
-from .files import load_class, source_files
+from .files import load_object, reference_files, source_files
 from .mechanisms import Mechanism, load_entry, scenario_mechanism
 from .options import checked_options, options_of, own_copy
 
@@ -46,6 +46,8 @@ def split_mechanism(firm: Firm) -> tuple[Firm, Firm | None]:
     A mechanism named as an agent is ``cdl`` under that mechanism. Any learner may bring one as its option
     ``mechanism``, unless its constructor has an argument of that name.
     """
+    if (offered := _offered_firm(firm.agent)) is not None:
+        return split_mechanism(Firm(offered.agent, **{**offered.options, **firm.options}))
     cls = _named_class(firm.agent)
     if issubclass(cls, Platform):
         return Firm(_FOLLOWER), firm
@@ -106,28 +108,43 @@ def agent_files(firm: Firm) -> list[Path]:
         raise InputError(f"{firm.name}: files() must give a list of paths, but {describe(error)}") from error
     mechanism = split_mechanism(firm)[1]
     brought = [] if mechanism is None else Mechanism.of(mechanism).files()
-    return source_files(agent_class(firm.agent)) + declared + brought
+    offered = [] if _offered_firm(firm.agent) is None else reference_files(str(firm.agent))
+    return source_files(agent_class(firm.agent)) + offered + declared + brought
+
+
+def _offered_firm(agent: str | type) -> Firm | None:
+    """The ``Firm`` that ``file.py:name`` or ``package.module:name`` refers to, if it refers to one."""
+    found = _named(agent)
+    return found if isinstance(found, Firm) else None
 
 
 def _named_class(agent: str | type) -> type[Any]:
+    found = _named(agent)
+    return _named_class(found.agent) if isinstance(found, Firm) else found
+
+
+def _named(agent: Any) -> type[Any] | Firm:
     if isinstance(agent, str):
         name = agent.lower().replace("-", "_")
         known = [*registered_agents(), *registered("mechanisms")]
         for kind in ("agents", "mechanisms"):
             if (found := registered_name(kind, agent)) is not None:
-                return _named_class(load_entry(registered(kind)[found]))
+                return _named(load_entry(registered(kind)[found]))
         if (head := name.partition(":")[0]) in known and not name.rpartition(":")[2].isidentifier():
             raise InputError(f"name each option, as in '{head}:key=value'. `cdl list` shows them")
         elif ":" in agent:
-            agent = load_class(agent)
+            agent = load_object(agent)
         elif name.endswith(".py"):
             raise InputError(f"name the class too, as in '{agent}:MyAgent'")
         elif name.replace(" ", "_") == "modified_cdl":
             raise InputError("modified CDL is 'cdl' firms beside 'clairvoyant' ones: see the preset modified_cdl")
         else:
             raise InputError(f"unknown agent {agent!r}. {did_you_mean(name, set(known))}")
-    if not (isinstance(agent, type) and issubclass(agent, Agent | SimpleAgent | Platform)):
-        raise InputError(f"{agent!r} must be a subclass of cdl_env.Agent or cdl_env.SimpleAgent")
+    if not (isinstance(agent, Firm) or (isinstance(agent, type) and issubclass(agent, Agent | SimpleAgent | Platform))):
+        raise InputError(
+            f"{agent!r:.80} must be a subclass of cdl_env.Agent or cdl_env.SimpleAgent, a Firm, or what "
+            "cdl_env.from_policy makes of a function"
+        )
     return agent
 
 

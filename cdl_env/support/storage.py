@@ -45,15 +45,13 @@ def write_json(path: Path, data: Any) -> None:
     write_text(path, json.dumps(data, indent=2, allow_nan=False) + "\n")
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path, newest: int = FORMAT_VERSION) -> dict[str, Any]:
     """Read one of a folder's JSON files, and refuse a format that this version does not know."""
     try:
         data = json.loads(path.read_text("utf-8"))
         version = int(data["format_version"])
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged or was not written by cdl-env ({error!r:.100})") from None
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this cdl-env reads up to {FORMAT_VERSION}. Upgrade cdl-env"
-        )
+    if version > newest:
+        raise InputError(f"{path} has format version {version}, and this cdl-env reads up to {newest}. Upgrade cdl-env")
     return data

@@ -15,7 +15,7 @@ from cdl_env.simulation.play import simulate
 sb3 = pytest.importorskip("stable_baselines3")
 
 import torch  # noqa: E402
-from stable_baselines3.common.vec_env import VecMonitor, VecNormalize  # noqa: E402
+from stable_baselines3.common.vec_env import VecMonitor  # noqa: E402
 
 from cdl_env.envs.sb3.algorithms import ALGORITHMS, build_model  # noqa: E402
 from cdl_env.envs.sb3.runtime import one_thread  # noqa: E402
@@ -181,8 +181,6 @@ def test_a_mismatch_with_the_scenario_is_a_clear_error(policy, rivals, market, m
 
 def test_save_policy_refuses_what_it_cannot_seat_or_would_overwrite(policy, tmp_path):
     env = PricingVecEnv(num_markets=2)
-    with pytest.raises(cdl_env.InputError, match="VecNormalize"):
-        save_policy(sb3.A2C("MlpPolicy", VecNormalize(env), device="cpu"), tmp_path)
     with pytest.raises(cdl_env.InputError, match="not empty"):
         save_policy(sb3.A2C("MlpPolicy", env, device="cpu"), policy.options["path"])
     with pytest.raises(cdl_env.InputError, match="scaled=True"):

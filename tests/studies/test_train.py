@@ -15,7 +15,7 @@ from cdl_env.simulation.play import simulate
 pytest.importorskip("stable_baselines3")
 
 from cdl_env.envs.sb3.policy import SavedPolicy
-from cdl_env.studies.train import trainer
+from cdl_env.studies.train import grounds, trainer
 
 TINY = {"steps": 200, "num_markets": 4, "episode_periods": 7, "periods": 10, "markets": 3}
 SMALL = {"ppo": {"n_steps": 4}, "a2c": {}} | {
@@ -29,7 +29,7 @@ def train(out, algo="ppo", **options):
 
 def weights(folder):
     saved = SavedPolicy.read(folder)
-    networks = (saved.load(folder, index) for index in range(len(saved.archives)))
+    networks = (saved.load(folder, index).policy for index in range(len(saved.archives)))
     return [np.concatenate([part.detach().numpy().ravel() for part in net.parameters()]) for net in networks]
 
 
@@ -158,7 +158,7 @@ def test_independent_seats_each_play_their_own_policy(tmp_path, quick):
 
 @pytest.mark.parametrize("algo", ["ppo", "td3", "dqn"])
 def test_a_diverged_policy_is_never_saved(algo, tmp_path, monkeypatch, quick):
-    monkeypatch.setattr(trainer, "_probe", lambda plan: (1.0, np.full(1, np.nan), np.ones(1)))
+    monkeypatch.setattr(grounds, "_probe", lambda arena: (1.0, np.full(1, np.nan), np.ones(1)))
     with pytest.raises(cdl_env.InputError, match="training diverged"):
         train(tmp_path, algo)
     assert not (tmp_path / "policy.json").exists()

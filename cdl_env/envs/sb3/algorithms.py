@@ -11,6 +11,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from ...errors import InputError, did_you_mean
 from ...scenario.values import explained
+from .archives import algorithm_class
 
 _ON_POLICY = {"net_arch": [64, 64], "gae_lambda": 0.8, "ent_coef": 0.0, "vf_coef": 0.5, "max_grad_norm": 0.5}
 _OFF_POLICY = {
@@ -68,13 +69,6 @@ def hyperparameters_of(algo: str, changes: Mapping[str, Any]) -> dict[str, Any]:
         except ValidationError as error:
             raise explained(error, f"hyperparameters.{name}") from None
     return settings
-
-
-def algorithm_class(algo: str) -> Any:
-    """Stable-Baselines3's class."""
-    import stable_baselines3
-
-    return getattr(stable_baselines3, algo.upper())
 
 
 def build_model(

@@ -1,7 +1,6 @@
-"""A saved policy: ``policy.json``, which records its set-up, and a Stable-Baselines3 archive for each network."""
+"""A saved policy: ``policy.json``, which records its set-up, and an archive for each network."""
 
 import hashlib
-import io
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -9,39 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from ...agent import Enrolment
 from ...errors import InputError, describe
 from ...plugins.files import locate
-from ...support.storage import FORMAT_VERSION, MANIFEST, atomic, read_json, write_json
-from ..interface import Interface
-from .algorithms import ALGORITHMS, algorithm_class
-from .runtime import own_randomness
+from ...support.storage import MANIFEST, atomic, read_json, write_json
+from ..portable import PortableSetup
+from ..seated import Player, Setup
+from .archives import pack, unpack
+from .player import ModelPlayer, Normaliser
 
 if TYPE_CHECKING:
     from ..arena import Arena
 
 RECORD = "policy.json"
-
-
-@dataclass(frozen=True)
-class Setup:
-    """How a policy was trained to see and act.
-
-    Attributes:
-        signals: Whether a platform published signals in training.
-        pretraining_periods: The periods that each network learned from, summed over markets and seats.
-    """
-
-    interface: Interface
-    seats: list[int]
-    enrolment: Enrolment
-    signals: bool
-    pretraining_periods: int
-
-    @classmethod
-    def of(cls, arena: "Arena", pretraining_periods: int) -> "Setup":
-        """The set-up of a policy trained in this arena."""
-        return cls(arena.interface, arena.seats, arena.enrolment, arena.has_platform, pretraining_periods)
+#: Version 2 adds portable set-ups, ``normaliser``, ``mask``, further algorithms and pickled subclasses.
+POLICY_VERSION = 2
+_REBUILD = "Run the same `cdl train` or save_policy again to rebuild it"
 
 
 @dataclass(frozen=True)
@@ -49,12 +30,16 @@ class SavedPolicy:
     """The contents of ``policy.json``.
 
     Attributes:
+        algo: The name of the models' class, in lower case.
         archives: Each network's file and its SHA-256: one that all the seats share, or one for each seat.
+        mask: For a maskable model, the actions that it may take.
     """
 
     algo: str
-    setup: Setup
+    setup: Setup | PortableSetup
     archives: dict[str, str]
+    normaliser: Normaliser | None = None
+    mask: list[bool] | None = None
 
     @classmethod
     def read(cls, folder: Path) -> "SavedPolicy":
@@ -63,13 +48,13 @@ class SavedPolicy:
         if not record.is_file():
             if (folder / MANIFEST).is_file() and read_json(folder / MANIFEST).get("kind") == "train":
                 raise InputError(f"path: training in {folder} is unfinished. Run the same `cdl train` again first")
-            raise InputError(f"path: {folder} has no {RECORD}. Name a folder written by `cdl train --out`")
+            raise InputError(f"path: {folder} has no {RECORD}. Name a folder from `cdl train` or from save_policy")
         try:
-            saved = TypeAdapter(cls).validate_python(read_json(record))
+            saved = TypeAdapter(cls).validate_python(read_json(record, POLICY_VERSION))
         except ValidationError:
             saved = None
-        if saved is None or saved.algo not in ALGORITHMS or len(saved.archives) not in (1, len(saved.setup.seats)):
-            raise InputError(f"path: {folder / RECORD} is damaged. Run the same `cdl train` again to rebuild it")
+        if saved is None or len(saved.archives) not in (1, len(saved.setup.seats)):
+            raise InputError(f"path: {folder / RECORD} is damaged. {_REBUILD}")
         return saved
 
     def files(self, folder: Path) -> list[Path]:
@@ -81,37 +66,50 @@ class SavedPolicy:
         file = self.files(folder)[index]
         data = locate(file).read_bytes() if locate(file).is_file() else b""
         if hashlib.sha256(data).hexdigest() != list(self.archives.values())[index]:
-            raise InputError(f"path: {file} is missing or has changed. Run the same `cdl train` again to rebuild it")
+            raise InputError(f"path: {file} is missing or has changed. {_REBUILD}")
         return data
 
     def load(self, folder: Path, index: int) -> Any:
-        """One network, as a Stable-Baselines3 policy. This unpickles the archive."""
-        archive = io.BytesIO(self.contents(folder, index))
+        """One model. This unpickles its archive."""
+        file, contents = self.files(folder)[index], self.contents(folder, index)
         try:
-            with own_randomness():
-                return algorithm_class(self.algo).load(archive, device="cpu", buffer_size=1).policy
+            return unpack(self.algo, file.suffix, contents)
         except Exception as error:
             raise InputError(
-                f"path: cannot load {self.files(folder)[index]} ({describe(error)}). "
-                "Install the versions named in its system_info.txt, or train it again"
+                f"path: cannot load {file} ({describe(error)}). Install the libraries that it was trained with, in "
+                "the same versions, or train it again"
             ) from error
 
+    def player(self, folder: Path, index: int) -> Player:
+        """One model, ready for a new batch of markets."""
+        return ModelPlayer(self.load(folder, index), self.normaliser, self.mask)
 
-def write_policy(folder: Path, arena: "Arena", models: Sequence[Any], pretraining_periods: int) -> None:
+
+def write_policy(
+    folder: Path,
+    setup: Setup | PortableSetup,
+    models: Sequence[Any],
+    normaliser: Normaliser | None = None,
+    mask: list[bool] | None = None,
+) -> None:
     """Write the archives and then the record, whose presence marks the policy as whole."""
-    algo = next((name for name in ALGORITHMS if type(models[0]) is algorithm_class(name)), None)
-    if algo is None:
-        raise InputError(f"model: is a {type(models[0]).__name__}. The agent sb3 seats {', '.join(ALGORITHMS)}")
-    names = ["model.zip"] if len(models) == 1 else [f"model_{seat}.zip" for seat in arena.seats]
-    archives = {}
-    for name, model in zip(names, models, strict=True):
-        archive = io.BytesIO()
-        model.save(archive)
+    algo, files = type(models[0]).__name__.lower(), {}
+    for stem, model in zip(["model"] if len(models) == 1 else [f"model_{k}" for k in setup.seats], models, strict=True):
+        try:
+            suffix, contents = pack(model)
+            unpack(algo, suffix, contents)
+        except Exception as error:
+            raise InputError(
+                f"model: cannot be saved and loaded again ({describe(error)}). Name what cannot be pickled in its "
+                "_excluded_save_params, or seat it with cdl_env.from_policy"
+            ) from error
+        files[stem + suffix] = contents
+    for name, contents in files.items():
         with atomic(folder / name) as path:
-            path.write_bytes(archive.getvalue())
-        archives[name] = hashlib.sha256(archive.getvalue()).hexdigest()
-    saved = SavedPolicy(algo, Setup.of(arena, pretraining_periods), archives)
-    write_json(folder / RECORD, {"format_version": FORMAT_VERSION, **asdict(saved)})
+            path.write_bytes(contents)
+    archives = {name: hashlib.sha256(contents).hexdigest() for name, contents in files.items()}
+    saved = SavedPolicy(algo, setup, archives, normaliser, mask)
+    write_json(folder / RECORD, {"format_version": POLICY_VERSION, **asdict(saved)})
 
 
 def check_shareable(arena: "Arena") -> None:

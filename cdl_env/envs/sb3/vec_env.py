@@ -1,15 +1,12 @@
 """A Stable-Baselines3 ``VecEnv`` over many markets."""
 
-import os
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gymnasium import Wrapper
 from numpy.typing import NDArray
-from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.vec_env import VecEnv, VecMonitor
+from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from ...errors import InputError
@@ -20,7 +17,7 @@ from ..arena import Arena, Seats
 from ..interface import checked
 from ..observation import Vectors
 from ..setups import EnvSetup
-from .policy import check_shareable, write_policy
+from .policy import check_shareable
 
 
 class PricingVecEnv(VecEnv):
@@ -137,18 +134,3 @@ class PricingVecEnv(VecEnv):
         columns = self._arena.info()
         rows: Sequence[list[float]] = np.stack(list(columns.values()), axis=-1).reshape(self.num_envs, -1).tolist()
         return [dict(zip(columns, row, strict=True)) for row in rows]
-
-
-def save_policy(model: BaseAlgorithm, folder: str | os.PathLike[str]) -> None:
-    """Save a model that you trained on a ``PricingVecEnv``, so that the agent ``sb3`` can seat it."""
-    env, target = model.get_env(), Path(folder).expanduser()
-    while isinstance(env, VecMonitor):
-        env = env.venv
-    if not isinstance(env, PricingVecEnv):
-        raise InputError(
-            "model: its env must be a PricingVecEnv, in no wrapper but VecMonitor, or a seat would see other "
-            f"observations than it was trained on. It has {type(env).__name__}"
-        )
-    if target.exists() and (target.is_file() or any(target.iterdir())):
-        raise InputError(f"folder: {target} is not empty. Choose a new or empty folder")
-    write_policy(target, env._arena, [model], model.num_timesteps)

@@ -10,10 +10,11 @@ from ...cli.common import (
     Json,
     Markets,
     Periods,
-    ScenarioArgument,
     Scheduler,
     Seed,
+    With,
     Workers,
+    changes,
     count_option,
     given,
     present,
@@ -29,14 +30,24 @@ def _text(name: str, metavar: str, text: str) -> Any:
 
 
 def command(
-    scenario: ScenarioArgument,
     out: Annotated[Path, _text("--out", "DIR", "Write the policy and its report here. The same command resumes.")],
+    scenario: Annotated[
+        str | None,
+        typer.Argument(metavar="SCENARIO", help="A scenario file, a preset or a suite.", show_default=False),
+    ] = None,
+    suite: Annotated[
+        str | None, _text("--suite", "SUITE", "Train one policy for a tournament's suite, or a scenario played as one.")
+    ] = None,
+    settings: With = None,
     algo: Annotated[str | None, _text("--algo", "NAME", "ppo (the default), a2c, sac, td3 or dqn.")] = None,
-    steps: Annotated[int | None, count_option("--steps", "N", "Transitions for each policy. Default: 100,000.")] = None,
+    steps: Annotated[
+        int | None, count_option("--steps", "N", "Transitions for each policy. Default: 1e5, or 1e6 for a suite.")
+    ] = None,
     seats: Annotated[str | None, _text("--seats", "K,...", "The seats to train, from 0, or all. Default: 0.")] = None,
     independent: Annotated[bool, typer.Option("--independent", help="A policy for each seat, not one shared.")] = False,
     rival: Annotated[
-        list[str] | None, _text("--rival", "AGENT", "Every rival, as in fixed:price=3; or repeat it for each.")
+        list[str] | None,
+        _text("--rival", "AGENT", "Every rival, as in fixed:price=3; or repeat it for each, or for a suite's mix."),
     ] = None,
     discount: Annotated[
         float | None, _text("--discount", "X", "Per period. Default: 0.9 for ppo and a2c, else 0.5.")
@@ -54,7 +65,7 @@ def command(
     ] = False,
     fixed_market: Annotated[bool, typer.Option("--fixed-market", help="Train and score in market 0 only.")] = False,
     num_markets: Annotated[
-        int | None, count_option("--num-markets", "N", "Markets trained in at once. Default: 32.")
+        int | None, count_option("--num-markets", "N", "Markets trained in at once. Default: 32, or 16 a setting.")
     ] = None,
     episode_periods: Annotated[
         int | None, count_option("--episode-periods", "T", "The length of a training episode. Default: 256.")
@@ -70,17 +81,17 @@ def command(
     fresh: Fresh = False,
     as_json: Json = False,
 ) -> None:
-    """Train an RL policy and score it beside CDL.
+    """Train an RL policy and score it beside CDL, or across a suite in a tournament.
 
     --markets, --periods, --workers and --scheduler are for the scoring, which uses markets unseen in training.
     """
 
     def study() -> "Results":
-        from ...scenario import load_scenario
         from ...scenario.options import read_options
 
-        overrides = given(markets=markets, periods=periods, seed=seed)
-        loaded = load_scenario(scenario, **overrides)
+        if scenario is None and suite is None:
+            raise InputError("SCENARIO: name a scenario file, a preset or a suite, as in `cdl train linear --out ppo`")
+        overrides = changes(settings, markets=markets, periods=periods, seed=seed)
         for item in change or []:
             if "=" not in item:
                 raise InputError(f"--set: {item!r:.60} has no value. Write KEY=VALUE")
@@ -99,8 +110,9 @@ def command(
         from .api import train
 
         return train(
-            loaded,
+            scenario,
             out=out,
+            suite=suite,
             independent=independent,
             enrolled=enrolled,
             choose_report=choose_report,
@@ -110,6 +122,7 @@ def command(
             progress=True,
             fresh=fresh,
             **options,
+            **overrides,
         )
 
     present(study, as_json, out)

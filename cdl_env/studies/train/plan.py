@@ -1,20 +1,29 @@
 """What ``cdl train`` was asked to do, checked and with every default filled in."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ...envs.arena import Arena, Seats, vacate
 from ...envs.interface import Interface, PriceGrid, checked, flag
+from ...envs.portable import PortableSetup
 from ...envs.sb3.algorithms import ALGORITHMS, DISCOUNTS, hyperparameters_of
 from ...errors import InputError
 from ...scenario import Firm, Scenario, ScenarioLike, load_scenario
-from ...scenario.schema import MAX_PERIODS, MAX_SEED
+from ...scenario.schema import MAX_PERIODS, MAX_SEED, plain
 from ...scenario.values import number, one_of, whole_number
 from ...simulation.draws import pinned
+from ..tournament.field import load_field
+from ..tournament.suites import Suite
 
+#: Whom a policy meets in a suite: platforms, agents that fit demand, a bandit, repricers and a price that never moves.
+DEFAULT_RIVALS = ("cdl", "cils", "myopic", "lego", "ucb", "match", "undercut", "fixed", "random")
+
+_STEPS, _SUITE_STEPS = 100_000, 1_000_000
+_MARKETS, _SUITE_MARKETS = 32, 16
 _EPISODE_PERIODS = 256
 _DQN_PRICES = 21
+_ONE_SCENARIO = ("independent", "enrolled", "choose_report", "fixed_market")
 _MOST_STEPS = 10**12
 _MOST_ROWS = 100_000
 _MOST_STORED = 10**9  # numbers in the models' buffers
@@ -43,12 +52,12 @@ class Plan:
         overrides: Mapping[str, Any],
         *,
         algo: str,
-        steps: int,
+        steps: int | None,
         seats: Seats,
         rivals: Any,
         independent: bool,
         discount: float | None,
-        num_markets: int,
+        num_markets: int | None,
         episode_periods: int | None,
         history: int,
         price_grid: PriceGrid,
@@ -70,11 +79,13 @@ class Plan:
             raise InputError(f"discount: must be at least 0 and below 1, since markets never end, not {discount!r}")
         if episode_periods is None:
             episode_periods = min(scenario.periods, _EPISODE_PERIODS)
+        if num_markets is None:
+            num_markets = _MARKETS
         interface = Interface.of(scenario, history, True, 1.0, price_grid, choose_report)
         plan = cls(
             pinned(scenario) if checked("fixed_market", flag, fixed_market) else scenario,
             algo,
-            checked("steps", whole_number, steps, 1, _MOST_STEPS),
+            checked("steps", whole_number, _STEPS if steps is None else steps, 1, _MOST_STEPS),
             chosen,
             checked("independent", flag, independent) and len(chosen) > 1,
             bool(fixed_market),
@@ -103,11 +114,6 @@ class Plan:
         per_update = self.hyperparameters.get("n_steps") or self.hyperparameters["train_freq"]
         return -(-self.steps // (self.rows * per_update)) * per_update
 
-    @property
-    def training_seed(self) -> int:
-        """Beyond any scenario's seed, so that no policy is ever scored on a market that it was trained on."""
-        return self.scenario.seed + MAX_SEED + 1
-
     def arena(self, sales_scale: float = 1.0) -> Arena:
         """The markets to train in."""
         options: dict[str, Any] = self.options | {"sales_scale": sales_scale, "periods": self.episode_periods}
@@ -129,3 +135,66 @@ class Plan:
                 "history: these observations need too much memory. Shorten it, train fewer seats, or lower "
                 "num_markets, n_steps or buffer_size"
             )
+
+
+@dataclass(frozen=True)
+class SuitePlan(Plan):
+    """A plan for one policy in all of a suite's settings, with ``num_markets`` in each. ``scenario`` is the longest."""
+
+    suite: Suite
+    rivals: Sequence[Firm]
+
+    @classmethod
+    def across(cls, suite: Suite, *, rivals: Any, **options: Any) -> "SuitePlan":
+        """Check a user's arguments, which are those of ``Plan.of``."""
+        unset = {"seats": (0, "0", [0])} | dict.fromkeys(_ONE_SCENARIO, (False,))
+        for name, values in unset.items():
+            if options[name] not in values:
+                raise InputError(
+                    f"{name}: a suite trains one policy for every seat, outside any platform. Leave {name} out, or "
+                    "train on a scenario"
+                )
+        if np.ndim(options["price_grid"]):
+            raise InputError("price_grid: a suite's price ranges vary. Give a number of evenly spaced prices")
+        try:
+            field = load_field(DEFAULT_RIVALS if rivals is None else rivals)
+        except InputError as error:
+            raise InputError(f"rivals: {str(error).removeprefix('agents: ')}") from error
+        options |= {
+            name: usual
+            for name, usual in (("steps", _SUITE_STEPS), ("num_markets", _SUITE_MARKETS))
+            if options[name] is None
+        }
+        longest = max(suite.settings, key=lambda setting: setting.periods)
+        single = Plan.of(longest, {}, rivals=None, **options)
+        checked("num_markets", whole_number, single.num_markets, 1, _MOST_ROWS // len(suite.settings))
+        plan = cls(**vars(single), suite=suite, rivals=[entry.seated for entry in field])
+        plan._check_memory(plan.setup().fields)
+        return plan
+
+    @property
+    def rows(self) -> int:
+        return self.num_markets * len(self.suite.settings)
+
+    def setup(self, sales_scale: float = 1.0) -> PortableSetup:
+        """How the policy sees and acts."""
+        return PortableSetup(self.episode_periods, self.options["history"], sales_scale, self.options["price_grid"], 0)
+
+    def arenas(self, episode: int) -> list[Arena]:
+        """An episode's markets, in real prices. Each setting meets every rival in turn, and then from the next seat."""
+        arenas = []
+        for place, setting in enumerate(self.suite.settings):
+            rounds, rival = divmod(episode + place, len(self.rivals))
+            options: dict[str, Any] = {"rivals": self.rivals[rival], "periods": self.episode_periods, "scaled": False}
+            arenas.append(Arena(setting, self.num_markets, rounds % len(setting.firms), **options))
+        return arenas
+
+    def settings(self) -> dict[str, Any]:
+        own = {name: value for name, value in vars(self).items() if name != "scenario"}
+        settings = [setting.to_dict() for setting in self.suite.settings]
+        return own | {"suite": self.suite.name, "settings": settings, "rivals": plain(self.rivals)}
+
+
+def training_seed(scenario: Scenario) -> int:
+    """Beyond any scenario's seed, so that no policy is ever scored on a market that it was trained on."""
+    return scenario.seed + MAX_SEED + 1

@@ -1,4 +1,4 @@
-"""The training study: train, save the policy, and score it beside CDL."""
+"""The training study: train, save the policy, and score it beside CDL or in a tournament."""
 
 import warnings
 from collections.abc import Callable
@@ -8,6 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from ...envs.functions import Labelled
 from ...envs.sb3.policy import SavedPolicy, write_policy
 from ...envs.sb3.runtime import one_thread, own_randomness
 from ...errors import InputError, MarketWarning
@@ -18,19 +19,41 @@ from ...scenario import Firm, Scenario
 from ...support.progress import ProgressBar
 from ...support.storage import FORMAT_VERSION, read_json, write_json
 from ..run.study import FirmResult, RunResult
-from .plan import Plan
+from ..tournament.study import Standing, TournamentResult
+from .plan import Plan, SuitePlan
 
 _CHECKPOINT = "checkpoint.pkl"
 _CURVE = "curve.json"
 
 
 class TrainResult(RunResult):
-    """The results of ``cdl train``: those of a run with the trained policy, and the table ``learning_curve``."""
+    """The results of ``cdl train``, with the table ``learning_curve``.
+
+    On a scenario they are those of a run with the trained policy. Across a suite they are those of a tournament
+    between it and its rivals.
+    """
+
+    @cached_property
+    def firms(self) -> list[FirmResult]:
+        """Each seat's results, in seat order."""
+        return self._seats("firms")
 
     @cached_property
     def cdl_firms(self) -> list[FirmResult]:
         """Each seat's results with ``cdl`` in the trained seats, on the same markets and shocks."""
-        return RunResult(self.kind, {}, {"firms": self.summary["cdl_firms"]}, {}, {}).firms
+        return self._seats("cdl_firms")
+
+    @cached_property
+    def leaderboard(self) -> list[Standing]:
+        """Across a suite, the standings of the policy and its rivals."""
+        if "suite" not in self.summary:
+            raise AttributeError("a policy trained on one scenario has no leaderboard. Read firms and cdl_firms")
+        return TournamentResult.of(self).leaderboard
+
+    def _seats(self, key: str) -> list[FirmResult]:
+        if key not in self.summary:
+            raise AttributeError(f"a policy trained across a suite has no {key}. Read leaderboard")
+        return RunResult(self.kind, {}, {"firms": self.summary[key]}, {}, {}).firms
 
     def _page(self) -> Page:
         from .page import build
@@ -38,25 +61,43 @@ class TrainResult(RunResult):
         return build(self)
 
 
-def train_study(study: Study, plan: Plan, run: Callable[[Scenario], RunResult]) -> TrainResult:
-    """Train into the study's folder, unless it already holds the policy. ``run`` scores a scenario."""
+def train_study(study: Study, plan: Plan, score: Callable[[Any], Any]) -> TrainResult:
+    """Train into the study's folder, unless it already holds the policy.
+
+    Args:
+        score: Runs a scenario; or for a suite, plays a field's tournament.
+    """
     folder = study.out
     assert folder is not None
-    study.begin("train", plan.settings(), [plan.scenario])
+    if isinstance(plan, SuitePlan):
+        study.begin("train", plan.settings(), plan.suite.settings, plan.rivals)
+    else:
+        study.begin("train", plan.settings(), [plan.scenario])
     curve = _finished_curve(folder) or _train(plan, folder, study.progress)
     (folder / _CHECKPOINT).unlink(missing_ok=True)
 
-    mechanism = plan.scenario.platform.mechanism
+    policy = Firm("sb3", path=str(folder))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MarketWarning)
-        trained = run(plan.seating(Firm("sb3", path=str(folder))))
-        compliant = run(plan.seating(Firm("cdl"), mechanism="cdl" if mechanism == "none" else mechanism))
+        if isinstance(plan, SuitePlan):
+            ranked = score([Labelled(policy, plan.algo), *plan.rivals])
+            summary, tables = ranked.summary, ranked.tables
+        else:
+            summary, tables = _beside_cdl(plan, policy, score)
+    summary = summary | {"algo": plan.algo, "steps": plan.training_periods * plan.rows}
+    return TrainResult.of(study.finish(summary, tables | {"learning_curve": pa.Table.from_pylist(curve)}))
+
+
+def _beside_cdl(
+    plan: Plan, policy: Firm, run: Callable[[Scenario], RunResult]
+) -> tuple[dict[str, Any], dict[str, pa.Table]]:
+    """The summary and tables of a run with the policy, and the scores with ``cdl`` in its place."""
+    platform = {"mechanism": "cdl"} if plan.scenario.platform.mechanism == "none" else {}
+    trained, compliant = run(plan.seating(policy)), run(plan.seating(Firm("cdl"), **platform))
     firms = trained.summary["firms"]
     for seat in plan.seats:  # results do not depend on where the folder is
         firms[seat] |= {"options": {"path": "."}, "label": plan.algo}
     summary = trained.summary | {
-        "algo": plan.algo,
-        "steps": plan.training_periods * plan.rows,
         "seats": plan.seats,
         "independent": plan.independent,
         "cdl_firms": compliant.summary["firms"],
@@ -67,7 +108,7 @@ def train_study(study: Study, plan: Plan, run: Callable[[Scenario], RunResult]) 
         name: rows.set_column(rows.column_names.index("agent"), "agent", labels.take(rows["firm"]))
         for name, rows in trained.tables.items()
     }
-    return TrainResult.of(study.finish(summary, tables | {"learning_curve": pa.Table.from_pylist(curve)}))
+    return summary, tables
 
 
 def _train(plan: Plan, folder: Path, progress: bool) -> list[dict[str, Any]]:
@@ -82,7 +123,7 @@ def _train(plan: Plan, folder: Path, progress: bool) -> list[dict[str, Any]]:
         finally:
             bar.close()
     write_json(folder / _CURVE, {"format_version": FORMAT_VERSION, "points": trainer.curve})
-    write_policy(folder, trainer.arena, trainer.models, trainer.pretraining_periods)
+    write_policy(folder, trainer.setup, trainer.models)
     return trainer.curve
 
 

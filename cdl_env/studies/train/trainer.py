@@ -11,25 +11,20 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from ...envs.portable import PortableSetup
 from ...envs.sb3.algorithms import build_model
-from ...envs.sb3.policy import Setup
+from ...envs.sb3.player import ModelPlayer
 from ...envs.sb3.runtime import random_state, set_random_state
-from ...envs.sb3.seated import PolicyAgent
+from ...envs.seated import AnySetup, Player, PolicyAgent, Setup
 from ...errors import InputError
 from ...harness.statistics import Estimate
-from ...plugins.agents import build_agents
-from ...scenario.schema import MAX_MARKETS
-from ...simulation.play import simulate
-from ...support.arrays import Floats
 from ...support.storage import FORMAT_VERSION, atomic
+from .grounds import PROBE_PERIODS, ground_of
 from .learners import Learner
 from .plan import Plan
 
 CHECKPOINT_SECONDS = 10.0
 _CURVE_POINTS = 20
-_CURVE_METRICS = ("profit", "revenue_loss", "mean_price")
-_CURVE_MARKETS = MAX_MARKETS + np.arange(64)  # no run has markets with these numbers
-_PROBE_PERIODS = 8
 
 
 @dataclass
@@ -47,13 +42,12 @@ class Trainer:
 
     def __init__(self, plan: Plan, checkpoint: Path) -> None:
         self._plan, self._checkpoint = plan, checkpoint
-        sales_scale, self._mean_profit, self._profit_spread = _probe(plan)
-        self.arena = arena = plan.arena(sales_scale)
+        self._ground = ground_of(plan)
         seats = range(len(plan.seats))
         self._groups = [slice(row, row + 1) for row in seats] if plan.independent else [slice(None)]
         learners = []
         for index, group in enumerate(self._groups):
-            spaces = arena.observation_space, arena.actions.space(plan.seats[group][0])
+            spaces = self._ground.spaces(plan.seats[group][0])
             seed = int(np.random.SeedSequence([plan.scenario.seed, index]).generate_state(1)[0])
             model = build_model(plan.algo, plan.hyperparameters, plan.discount, spaces, plan.rows, seed)
             learners.append(Learner.of(model, plan.training_periods * plan.rows))
@@ -70,14 +64,13 @@ class Trainer:
         return self._state.curve
 
     @property
-    def pretraining_periods(self) -> int:
-        """The periods that each policy has drawn on, the probe's included."""
-        return (self._state.periods + _PROBE_PERIODS) * self._plan.rows
+    def setup(self) -> Setup | PortableSetup:
+        """The policies' set-up. Their pre-training includes the probe's periods."""
+        return self._ground.setup((self._state.periods + PROBE_PERIODS) * self._plan.rows)
 
     def run(self, progress: Callable[[float], None]) -> None:
         """Train to the end, telling ``progress`` the fraction done."""
         plan, state, saved = self._plan, self._state, time.monotonic()
-        self.arena.episodes.skip(plan.training_seed, 1 + state.periods // plan.episode_periods)
         if not state.curve:
             self._evaluate()
         while state.periods < plan.training_periods:
@@ -87,20 +80,17 @@ class Trainer:
                 saved = time.monotonic()
 
     def _episode(self, progress: Callable[[float], None]) -> None:
-        arena, state, total = self.arena, self._state, self._plan.training_periods
+        state, length, total = self._state, self._plan.episode_periods, self._plan.training_periods
         teams = list(zip(state.learners, self._groups, strict=True))
-        vectors = arena.reset()
-        for period in range(min(self._plan.episode_periods, total - state.periods)):
+        vectors = self._ground.reset(state.periods // length)
+        for period in range(min(length, total - state.periods)):
             try:
                 actions = [learner.act(_rows(vectors[:, group]), period == 0) for learner, group in teams]
-                by_seat = np.concatenate(
-                    [chosen.reshape(arena.markets, -1, *chosen.shape[1:]) for chosen in actions], 1
-                )
-                vectors, rewards = arena.step(list(by_seat.swapaxes(0, 1)))
-                # Episodes never terminate, so this changes no best policy; it keeps values near 0 for any discount.
-                rewards = (rewards * arena.profit_units - self._mean_profit) / self._profit_spread
+                by_seat = np.concatenate([chosen.reshape(len(vectors), -1, *chosen.shape[1:]) for chosen in actions], 1)
+                vectors, rewards = self._ground.step(list(by_seat.swapaxes(0, 1)))
+                over = period == length - 1
                 for learner, group in teams:
-                    learner.learn(_rows(vectors[:, group]), rewards[:, group].astype(np.float32).ravel(), arena.over)
+                    learner.learn(_rows(vectors[:, group]), rewards[:, group].astype(np.float32).ravel(), over)
             except ValueError:
                 self._check_finite()
                 raise
@@ -116,14 +106,11 @@ class Trainer:
     def _evaluate(self) -> None:
         """Add a point to the curve: one episode without exploration, always in the same unseen markets."""
         self._check_finite()
-        plan, scenario, models = self._plan, self.arena.scenario, self.models
-        agents, setup = build_agents(scenario), Setup.of(self.arena, self.pretraining_periods)
-        for row, seat in enumerate(plan.seats):
-            agents[seat] = _InTraining(setup, models[row if plan.independent else 0].policy)
-        metrics = simulate(scenario, _CURVE_MARKETS, agents=agents).metrics
-        for metric in _CURVE_METRICS:
-            for seat in plan.seats:
-                found = Estimate.of(metrics[metric][:, -1, seat])
+        plan, setup, models = self._plan, self.setup, self.models
+        scores = self._ground.score(lambda row: _InTraining(setup, models[row if plan.independent else 0]))
+        for metric, values in scores.items():
+            for row, seat in enumerate(plan.seats):
+                found = Estimate.of(values[:, row])
                 point = {"metric": metric, "steps": self._state.periods * plan.rows, "firm": seat, "mean": found.mean}
                 self.curve.append(point | dict(zip(("ci95_low", "ci95_high"), found.ci95, strict=True)))
 
@@ -153,12 +140,12 @@ class _Unpickler(pickle.Unpickler):
 
 
 class _InTraining(PolicyAgent):
-    def __init__(self, setup: Setup, policy: Any) -> None:
+    def __init__(self, setup: AnySetup, model: Any) -> None:
         super().__init__(setup)
-        self._policy = policy
+        self._model = model
 
-    def _network(self, trained_seat: int) -> Any:
-        return self._policy
+    def _player(self, trained_seat: int) -> Player:
+        return ModelPlayer(self._model)
 
 
 def _rows(vectors: Any) -> Any:
@@ -169,23 +156,3 @@ def _stamp() -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION} | {
         name: metadata.version(name) for name in ("stable-baselines3", "torch")
     }
-
-
-def _probe(plan: Plan) -> tuple[float, Floats, Floats]:
-    """Post random prices for a few periods, to learn the units from the seats' own sales.
-
-    Returns the root mean square of sales, and the mean and standard deviation of each seat's profit.
-    """
-    arena, seen = plan.arena(), []
-    spaces = [arena.actions.space(seat) for seat in plan.seats]
-    for seat, space in zip(plan.seats, spaces, strict=True):
-        space.seed(plan.scenario.seed + seat)
-    for period in range(_PROBE_PERIODS):
-        if period % plan.episode_periods == 0:
-            arena.reset(None if period else plan.training_seed)
-        arena.step([[space.sample() for _ in range(arena.markets)] for space in spaces])
-        seen.append(arena.info())
-    sales, profit = (np.concatenate([info[name] for info in seen]) for name in ("sales", "profit"))
-    sales_scale = float(np.clip(np.sqrt(np.mean(sales**2)), 1e-15, 1e15)) if sales.any() else 1.0
-    spread = profit.std(axis=0)
-    return sales_scale, profit.mean(axis=0), np.where(spread > 0, spread, arena.profit_units * sales_scale)

@@ -1,0 +1,120 @@
+"""Any function from observations to actions, as an agent."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..agent import Seat
+from ..errors import InputError
+from ..scenario import Firm
+from ..scenario.values import whole_number
+from .interface import checked
+from .observation import Vectors
+from .probing import changing_wrappers
+from .seated import Player, PolicyAgent, Setup
+from .setups import env_setup
+
+
+def from_policy(
+    policy: Callable[..., Any],
+    env: Any,
+    *,
+    pretraining_periods: int | None = None,
+    label: str | None = None,
+    initial_state: Callable[[Seat], Any] | None = None,
+    trained_seat: int | None = None,
+    mechanism: str | type | Firm | None = None,
+    files: Iterable[str | os.PathLike[str]] = (),
+) -> Firm:
+    """A policy from any library as a firm, for ``firms=[...]``, ``to=`` or a tournament's field.
+
+    Args:
+        policy: A function from observations, a float32 array of ``[markets, n]``, to an array or tensor with an
+            action for each market. Its answer must depend on its arguments alone: turn exploration off.
+        env: The environment that it was trained on, which says what observations and actions mean. It may be any
+            of ours, in vector environments and wrappers that change neither.
+        pretraining_periods: The periods that it learned from, summed over markets and seats, which results show.
+            The default is all that ``env`` has played. Give it if training used other copies or another process.
+        label: Its name in results. The default is the function's.
+        initial_state: For a policy with memory or randomness: a function from the ``Seat``, which has ``markets``
+            and ``random``, to its state at the start. Then ``policy(observations, state)`` returns
+            ``(actions, state)``. Each seat and each batch of markets has its own.
+        trained_seat: Where ``env`` has several seats and the policy played just one, that seat.
+        mechanism: For an enrolled policy, a mechanism to bring in place of the scenario's.
+        files: Files that it reads, such as weights. Workers get copies: read them through ``cdl_env.locate``.
+    """
+    for name, function in (("policy", policy), ("initial_state", initial_state)):
+        if not callable(function) and (function is not None or name == "policy"):
+            raise InputError(f"{name}: must be a function, not {function!r:.60}")
+    if label is None:
+        label = getattr(policy, "__name__", type(policy).__name__).replace("<lambda>", "policy")
+    if not isinstance(label, str) or not label.strip():
+        raise InputError(f"label: must be some text, not {label!r:.60}")
+    found = env_setup(env)
+    for wrapper, fault in changing_wrappers(env):
+        raise InputError(
+            f"env: its wrapper {wrapper} {fault}, and a seat has no wrappers. Pass the environment without it, and "
+            "do its work inside the policy"
+        )
+    if pretraining_periods is None:
+        pretraining_periods = found.periods_played * (len(found.seats) if trained_seat is None else 1)
+    periods = checked("pretraining_periods", whole_number, pretraining_periods, 0, 2**63 - 1)
+    paths = [os.fspath(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
+    optional = {"initial_state": initial_state, "mechanism": mechanism, "files": paths or None}
+    given = {name: value for name, value in optional.items() if value is not None}
+    firm = Firm(Function, policy=policy, setup=Setup.of(found, periods, trained_seat), **given)
+    return Labelled(firm, label)
+
+
+@dataclass(frozen=True, init=False)
+class Labelled(Firm):
+    """A firm that results call by a name of its own, in place of its agent and options."""
+
+    title: str
+
+    def __init__(self, firm: Firm, title: str) -> None:
+        super().__init__(firm.agent, **firm.options)
+        object.__setattr__(self, "title", title)
+
+    @property
+    def name(self) -> str:
+        return self.title
+
+    @property
+    def label(self) -> str:
+        return self.title
+
+
+class Function(PolicyAgent):
+    """The agent behind ``from_policy``."""
+
+    def __init__(
+        self,
+        policy: Callable[..., Any],
+        setup: Setup,
+        initial_state: Callable[[Seat], Any] | None = None,
+        files: Iterable[Path] = (),
+    ) -> None:
+        super().__init__(setup)
+        self._policy, self._initial_state, self._files = policy, initial_state, list(files)
+
+    def files(self) -> list[Path]:
+        return self._files
+
+    def _player(self, trained_seat: int) -> Player:
+        self._state = None if self._initial_state is None else self._initial_state(self.seat)
+        return self._actions
+
+    def _actions(self, vectors: Vectors) -> Any:
+        if self._initial_state is None:
+            actions = self._policy(vectors)
+            if isinstance(actions, tuple) and len(actions) == 2 and hasattr(actions[0], "__len__"):
+                raise InputError("the policy returned a pair. Return the actions alone, or give initial_state")
+        else:
+            answer = self._policy(vectors, self._state)
+            if not isinstance(answer, tuple) or len(answer) != 2:
+                raise InputError(f"with initial_state the policy must return (actions, state), not {answer!r:.60}")
+            actions, self._state = answer
+        return actions.detach().cpu().numpy() if hasattr(actions, "detach") else actions

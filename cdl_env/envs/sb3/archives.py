@@ -1,0 +1,74 @@
+"""A model as bytes. A library's own class goes in its zip archive, and a user's subclass in a pickle."""
+
+import copy
+import io
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+from ...plugins.sources import is_library
+from .runtime import own_randomness
+
+_LIBRARIES = ("stable_baselines3", "sb3_contrib")
+ARCHIVE, PICKLE = ".zip", ".pkl"
+
+
+def algorithm_class(algo: str) -> Any:
+    """The class of Stable-Baselines3 or sb3-contrib that has this name, in lower case."""
+    for library in map(import_module, _LIBRARIES):
+        for name in library.__all__:
+            if name.lower() == algo:
+                return getattr(library, name)
+    raise ValueError(f"neither Stable-Baselines3 nor sb3-contrib has an algorithm {algo!r}")
+
+
+def pack(model: Any) -> tuple[str, bytes]:
+    """A file's suffix and contents. The user's classes go whole, so that it opens where their files are not."""
+    import cloudpickle
+    import torch
+
+    file = io.BytesIO()
+    with _by_value(model):
+        if type(model).__module__.partition(".")[0] in _LIBRARIES:
+            model.save(file)
+            return ARCHIVE, file.getvalue()
+        # A subclass may have any constructor, networks and `predict`, so `load` cannot be trusted to rebuild it.
+        lean = copy.copy(model)
+        for name in model._excluded_save_params():
+            if not isinstance(getattr(model, name, None), torch.nn.Module):
+                vars(lean)[name] = None
+        lean.device = torch.device("cpu")
+        torch.save(lean, file, pickle_module=cloudpickle)
+    return PICKLE, file.getvalue()
+
+
+def unpack(algo: str, suffix: str, contents: bytes) -> Any:
+    """The model, on the CPU. This runs pickled code."""
+    import torch
+
+    with own_randomness():
+        if suffix == PICKLE:
+            return torch.load(io.BytesIO(contents), map_location="cpu", weights_only=False)
+        return algorithm_class(algo).load(io.BytesIO(contents), device="cpu", buffer_size=1)
+
+
+@contextmanager
+def _by_value(model: Any) -> Iterator[None]:
+    import cloudpickle
+
+    parts = (model, *model.policy.modules())
+    names = {cls.__module__ for part in parts for cls in type(part).__mro__}
+    loose = [
+        sys.modules[name]
+        for name in (names & sys.modules.keys()) - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+        if name.partition(".")[0] not in (*_LIBRARIES, "torch") and not is_library(name)
+    ]
+    for module in loose:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in loose:
+            cloudpickle.unregister_pickle_by_value(module)

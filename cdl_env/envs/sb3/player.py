@@ -1,0 +1,54 @@
+"""A Stable-Baselines3 model's most likely actions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..observation import Vectors
+from .runtime import one_thread
+
+# Matrix products round differently for different shapes. One shape keeps a market independent of its batch.
+_BLOCK = 128
+
+
+@dataclass(frozen=True)
+class Normaliser:
+    """The statistics of a ``VecNormalize``, frozen."""
+
+    mean: list[float]
+    deviation: list[float]
+    limit: float
+
+    @classmethod
+    def of(cls, wrapper: Any) -> "Normaliser":
+        """From the wrapper as it is now."""
+        moments = wrapper.obs_rms
+        return cls(moments.mean.tolist(), np.sqrt(moments.var + wrapper.epsilon).tolist(), float(wrapper.clip_obs))
+
+    def __call__(self, vectors: Vectors) -> Vectors:
+        return ((vectors - np.array(self.mean)) / self.deviation).clip(-self.limit, self.limit).astype(np.float32)
+
+
+class ModelPlayer:
+    """Plays one batch of markets, and carries a recurrent model's state from period to period.
+
+    Args:
+        mask: For a maskable model, the actions that it may take.
+    """
+
+    def __init__(self, model: Any, normaliser: Normaliser | None = None, mask: list[bool] | None = None) -> None:
+        self._model, self._normaliser = model, normaliser
+        self._extras = {} if mask is None else {"action_masks": np.tile(mask, (_BLOCK, 1))}
+        self._states: dict[int, Any] = {}
+
+    def __call__(self, vectors: Vectors) -> Any:
+        (markets, fields), actions = vectors.shape, []
+        blocks = np.zeros((-(-markets // _BLOCK), _BLOCK, fields), np.float32)
+        blocks.reshape(-1, fields)[:markets] = vectors if self._normaliser is None else self._normaliser(vectors)
+        with one_thread():
+            for index, block in enumerate(blocks):
+                state = self._states.get(index)
+                chosen, self._states[index] = self._model.predict(block, state, deterministic=True, **self._extras)
+                actions.append(chosen)
+        return np.concatenate(actions)[:markets]

@@ -1,0 +1,163 @@
+"""A trained policy as an agent: it is shown the vectors of its training, and its actions mean what they meant there."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..agent import Agent, Enrolment, Observation, Seat
+from ..errors import InputError
+from ..platform import Report
+from ..support.arrays import Floats
+from .actions import Actions, distorted
+from .interface import Interface
+from .observation import Observer, Vectors
+from .setups import EnvSetup
+
+#: One seat's policy in one batch of markets: vectors, ``[markets, fields]``, to actions. It may keep state.
+Player = Callable[[Vectors], Any]
+
+_REMEDY = "Train one on this scenario, or one for any prices and number of firms with `cdl train --suite`"
+
+
+class View(ABC):
+    """What stands between a policy and one seat, through one episode."""
+
+    @abstractmethod
+    def vectors(self, observation: Observation) -> Vectors:
+        """The policy's input, as a new array, ``[markets, fields]``. It must be shown every period."""
+
+    @abstractmethod
+    def decode(self, actions: Any) -> tuple[Floats, Floats | None]:
+        """The prices that its actions stand for, and any factors for its report."""
+
+
+class AnySetup(Protocol):
+    """How a policy was trained to see and act."""
+
+    @property
+    def seats(self) -> Sequence[int]: ...
+    @property
+    def enrolment(self) -> Enrolment: ...
+    @property
+    def pretraining_periods(self) -> int: ...
+    def view(self, seat: Seat, trained_seat: int) -> View: ...
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The set-up of a policy that was trained in one of the environments.
+
+    Attributes:
+        signals: Whether a platform published signals in training.
+        pretraining_periods: The periods that each network learned from, summed over markets and seats.
+    """
+
+    interface: Interface
+    seats: list[int]
+    enrolment: Enrolment
+    signals: bool
+    pretraining_periods: int
+
+    @classmethod
+    def of(cls, env: EnvSetup, pretraining_periods: int, trained_seat: int | None = None) -> "Setup":
+        """For a policy that played all of an environment's seats, or just one of them."""
+        standing = dict(zip(env.seats, env.enrolments, strict=True))
+        if trained_seat is not None:
+            check_trained_seat(trained_seat, env.seats)
+            standing = {int(trained_seat): standing[trained_seat]}
+        enrolment, *others = set(standing.values())
+        if others:
+            raise InputError(
+                f"trained_seat: the environment enrols its seats differently ({standing}). Say whose policy this is"
+            )
+        return cls(env.interface, list(standing), enrolment, env.signals, pretraining_periods)
+
+    def view(self, seat: Seat, trained_seat: int) -> View:
+        """The view from a seat. Raises ``InputError`` unless the policy's numbers mean the same there."""
+        if seat.firms != self.interface.firms:
+            raise InputError(
+                f"the policy was trained among {self.interface.firms} firms, and this scenario has {seat.firms}. "
+                + _REMEDY
+            )
+        interface = self.interface.moved(trained_seat, seat.firm)
+        _check_limit("min_price", seat.min_price, interface.min_price[seat.firm])
+        _check_limit("max_price", seat.max_price, interface.max_price[seat.firm])
+        return _EnvView(self, interface, seat)
+
+
+class PolicyAgent(Agent):
+    """Plays a policy that no longer learns. ``start`` refuses a seat that it does not fit, before loading anything.
+
+    Args:
+        trained_seat: The seat whose policy plays. The default is its own, or else the first that was trained.
+    """
+
+    def __init__(self, setup: AnySetup, trained_seat: int | None = None) -> None:
+        if trained_seat is not None:
+            check_trained_seat(trained_seat, setup.seats)
+        self._setup, self._trained_seat = setup, trained_seat
+        self.enrolment, self.pretraining_periods = setup.enrolment, setup.pretraining_periods
+        self.clairvoyant = setup.enrolment == "clairvoyant"  # it is recommended prices from the true demand
+
+    @abstractmethod
+    def _player(self, trained_seat: int) -> Player:
+        """The policy that was trained in a seat, starting afresh."""
+
+    def start(self, seat: Seat) -> None:
+        setup, trained = self._setup, self._trained_seat
+        if trained is None:
+            trained = seat.firm if seat.firm in setup.seats else setup.seats[0]
+        self._view = setup.view(seat, trained)
+        self._play = self._player(trained)
+        self._factors: Floats | None = None
+
+    def act(self, observation: Observation) -> ArrayLike:
+        asked, self._factors = self._view.decode(self._play(self._view.vectors(observation)))
+        return asked
+
+    def report(self, honest: Report) -> Report:
+        return distorted(honest, self._factors)
+
+
+def check_trained_seat(seat: Any, trained: Sequence[int]) -> None:
+    """Refuse a seat in which nothing was trained."""
+    if seat not in trained:
+        raise InputError(f"trained_seat: {seat!r:.60} was not trained. Choose from {list(trained)}")
+
+
+class _EnvView(View):
+    def __init__(self, setup: Setup, interface: Interface, seat: Seat) -> None:
+        self._seat, self._signals, self._limits = seat, setup.signals, interface.price_limits
+        self._actions = Actions(interface, [setup.enrolment] * seat.firms)
+        self._observer = Observer(interface, [seat.firm], np.array([setup.enrolment != "none"]), seat.cost[:, None])
+        self._private = np.zeros((3, seat.markets, seat.firms))
+
+    def vectors(self, observation: Observation) -> Vectors:
+        prices, (low, high) = observation.prices, self._limits
+        if (outside := (prices < low) | (prices > high)).any():
+            market, firm = np.argwhere(outside)[0]
+            raise InputError(
+                f"the policy was trained with firm {firm}'s prices from {low[firm]:g} to {high[firm]:g}, and here "
+                f"it has {prices[market, firm]:g}. {_REMEDY}"
+            )
+        self._private[:, :, self._seat.firm] = observation.sales, observation.fee, observation.visibility
+        sales, fee, visibility = self._private
+        # Inputs that were always 0 in training have untrained weights, so they stay 0.
+        signal = observation.signal if self._signals else None
+        return self._observer.observe(observation.period, prices, sales, fee, visibility, signal)[:, 0].copy()
+
+    def decode(self, actions: Any) -> tuple[Floats, Floats | None]:
+        return self._actions.decode(self._seat.firm, actions, self._seat.markets)
+
+
+def _check_limit(name: str, values: Floats, trained: Sequence[float]) -> None:
+    least, most = trained
+    if (outside := (values < least) | (values > most)).any():
+        was = f"{least:g}" if least == most else f"from {least:g} to {most:g}"
+        raise InputError(
+            f"the policy was trained with {name} {was}, and this seat has {values[outside][0]:g}. {_REMEDY}"
+        )

@@ -1,0 +1,155 @@
+"""Where policies learn: one scenario, or all of a suite's settings side by side."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from gymnasium import Space
+
+from ...agent import Agent
+from ...envs.arena import Arena
+from ...envs.observation import Vectors
+from ...envs.portable import PortableSetup
+from ...envs.seated import Setup
+from ...plugins.agents import build_agents
+from ...scenario.schema import MAX_MARKETS
+from ...simulation.play import Simulation, simulate
+from ...support.arrays import Floats
+from .plan import Plan, SuitePlan, training_seed
+
+PROBE_PERIODS = 8
+_CURVE_MARKETS = 64
+
+
+class Ground(ABC):
+    """Episodes of equal length. Arrays are ``[markets, seats, ...]``.
+
+    Rewards are profits, less their mean and over their spread at random prices. Episodes never terminate, so this
+    changes no best policy; it keeps values near 0 for any units and any discount.
+    """
+
+    @abstractmethod
+    def spaces(self, seat: int) -> tuple[Space[Any], Space[Any]]:
+        """A seat's observation and action spaces."""
+
+    @abstractmethod
+    def setup(self, pretraining_periods: int) -> Setup | PortableSetup:
+        """What seats a policy that was trained here."""
+
+    @abstractmethod
+    def reset(self, episode: int) -> Vectors:
+        """Start an episode. Its number and the seed decide its markets."""
+
+    @abstractmethod
+    def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats]:
+        """Play one period, given each seat's actions."""
+
+    @abstractmethod
+    def score(self, agent: Callable[[int], Agent]) -> dict[str, Floats]:
+        """The learning curve's metrics over one episode, always in the same unseen markets.
+
+        Args:
+            agent: Gives a new agent for the first trained seat, the second, and so on.
+        """
+
+
+def ground_of(plan: Plan) -> Ground:
+    """The ground that a plan asks for."""
+    return _SuiteGround(plan) if isinstance(plan, SuitePlan) else _ScenarioGround(plan)
+
+
+class _ScenarioGround(Ground):
+    def __init__(self, plan: Plan) -> None:
+        sales_scale, self._mean, self._spread = _probe(plan.arena())
+        self._arena = plan.arena(sales_scale)
+
+    def spaces(self, seat: int) -> tuple[Space[Any], Space[Any]]:
+        return self._arena.observation_space, self._arena.actions.space(seat)
+
+    def setup(self, pretraining_periods: int) -> Setup:
+        return Setup.of(self._arena.setup, pretraining_periods)
+
+    def reset(self, episode: int) -> Vectors:
+        return _begin(self._arena, episode)
+
+    def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats]:
+        vectors, rewards = self._arena.step(actions)
+        return vectors, (rewards * self._arena.profit_units - self._mean) / self._spread
+
+    def score(self, agent: Callable[[int], Agent]) -> dict[str, Floats]:
+        metrics = _played(self._arena, agent, _CURVE_MARKETS).metrics
+        return {name: metrics[name][:, -1, self._arena.seats] for name in ("profit", "revenue_loss", "mean_price")}
+
+
+class _SuiteGround(Ground):
+    """Each episode has every setting, each with its own rival, so that every update learns from a mix of both."""
+
+    def __init__(self, plan: SuitePlan) -> None:
+        self._plan = plan
+        sales, means, spreads = zip(*map(_probe, plan.arenas(0)), strict=True)
+        self._mean, self._spread = (np.repeat(values, plan.num_markets, axis=0) for values in (means, spreads))
+        self._setup = plan.setup(float(np.exp(np.log(sales).mean())))
+
+    def spaces(self, seat: int) -> tuple[Space[Any], Space[Any]]:
+        return self._setup.spaces
+
+    def setup(self, pretraining_periods: int) -> PortableSetup:
+        return replace(self._setup, pretraining_periods=pretraining_periods)
+
+    def reset(self, episode: int) -> Vectors:
+        self._arenas = self._plan.arenas(episode)
+        for arena in self._arenas:
+            _begin(arena, episode)
+        self._views = [self._setup.view(arena.engine.seat(arena.seats[0])) for arena in self._arenas]
+        return self._vectors()
+
+    def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats]:
+        parts = zip(self._arenas, self._views, np.split(actions[0], len(self._arenas)), strict=True)
+        profit = np.concatenate([arena.step([view.decode(chosen)[0]])[1] for arena, view, chosen in parts])
+        return self._vectors(), (profit - self._mean) / self._spread
+
+    def score(self, agent: Callable[[int], Agent]) -> dict[str, Floats]:
+        arenas, shares, losses = self._plan.arenas(0), [], []
+        for arena in arenas:
+            played = _played(arena, agent, -(-_CURVE_MARKETS // len(arenas)))
+            shares.append((played.metrics["profit"][:, -1] / played.nash_profit)[:, arena.seats])
+            losses.append(played.metrics["revenue_loss"][:, -1, arena.seats])
+        return {"relative_profit": np.concatenate(shares), "revenue_loss": np.concatenate(losses)}
+
+    def _vectors(self) -> Vectors:
+        pairs = zip(self._arenas, self._views, strict=True)
+        return np.concatenate([view.vectors(arena.engine.observation(*arena.seats)) for arena, view in pairs])[:, None]
+
+
+def _begin(arena: Arena, episode: int) -> Vectors:
+    arena.episodes.skip(training_seed(arena.scenario), 1 + episode)  # the probe had the first
+    return arena.reset()
+
+
+def _played(arena: Arena, agent: Callable[[int], Agent], markets: int) -> Simulation:
+    agents = build_agents(arena.scenario)
+    for row, seat in enumerate(arena.seats):
+        agents[seat] = agent(row)
+    return simulate(arena.scenario, MAX_MARKETS + np.arange(markets), agents=agents)  # no run has these numbers
+
+
+def _probe(arena: Arena) -> tuple[float, Floats, Floats]:
+    """Post random prices for a few periods, to learn the units from the seats' own sales.
+
+    Returns the root mean square of sales, and the mean and standard deviation of each seat's profit.
+    """
+    scenario, seen = arena.scenario, []
+    spaces = [arena.actions.space(seat) for seat in arena.seats]
+    for seat, space in zip(arena.seats, spaces, strict=True):
+        space.seed(scenario.seed + seat)
+    for period in range(PROBE_PERIODS):
+        if period % scenario.periods == 0:
+            arena.reset(None if period else training_seed(scenario))
+        arena.step([[space.sample() for _ in range(arena.markets)] for space in spaces])
+        seen.append(arena.info())
+    sales, profit = (np.concatenate([info[name] for info in seen]) for name in ("sales", "profit"))
+    sales_scale = float(np.clip(np.sqrt(np.mean(sales**2)), 1e-15, 1e15)) if sales.any() else 1.0
+    spread = profit.std(axis=0)
+    return sales_scale, profit.mean(axis=0), np.where(spread > 0, spread, arena.profit_units * sales_scale)

@@ -1,0 +1,307 @@
+"""A function from observations to actions, seated as a firm."""
+
+import json
+
+import gymnasium
+import numpy as np
+import pytest
+
+import cdl_env
+from cdl_env.envs.portable import PortableSetup
+from cdl_env.envs.seated import PolicyAgent
+from cdl_env.plugins.agents import agent_files, build_agents
+from cdl_env.simulation.play import simulate
+
+ID, PERIODS, SEED = "cdl_env/Pricing-v0", 30, 5
+MARKET = {"periods": PERIODS, "max_price": [6, 7, 8], "cost": {"uniform": [0, 1]}, "gamma": 0.2}
+RIVALS = ["cdl", "myopic"]
+OPTIONS = {
+    "plain": {},
+    "history": {"history": 3, "sales_scale": 2.5},
+    "unscaled": {"scaled": False},
+    "grid": {"price_grid": 7},
+    "listed grid": {"price_grid": [1, 2.5, 6.5], "scaled": False},
+    "enrolled": {"enrolled": True, "mechanism": "adaptive"},
+    "report": {"choose_report": True, "enforcement": {"fee": 1, "visibility": 0.5}},
+    "report on a grid": {"choose_report": True, "price_grid": 4},
+    "no platform": {"mechanism": "none"},
+}
+
+
+def jumpy(space):
+    """A policy whose every output depends on every input, and which sometimes leaves the action space."""
+
+    def policy(observations):
+        weights = np.cos(np.arange(observations.shape[1] * 3.0)).reshape(-1, 3)
+        waves = np.sin(1 + 3 * (observations[:, :, None] * weights).sum(axis=1))
+        if isinstance(space, gymnasium.spaces.Discrete):
+            return (waves[:, 0] * 1000).astype(int) % space.n
+        return (space.low + (space.high - space.low) * (0.5 + 0.55 * waves[:, : len(space.low)])).astype(np.float32)
+
+    return policy
+
+
+def posted(firms, markets, **market):
+    """Prices in a run, ``[markets, periods, firms]``."""
+    scenario = cdl_env.load_scenario(firms=firms, seed=SEED, **MARKET | market)
+    return simulate(scenario, np.arange(markets), full_path=True).path["price"]
+
+
+def in_gymnasium(options):
+    env = gymnasium.make(ID, seat=1, **options)
+    policy, (observation, _), prices = jumpy(env.action_space), env.reset(seed=SEED), []
+    for _ in range(PERIODS):
+        observation, *_, info = env.step(policy(observation[None])[0])
+        prices.append([info["price"]])
+    return env, policy, np.transpose(prices)
+
+
+def in_vector(options):
+    env = gymnasium.make_vec(ID, 3, seat=1, **options)
+    policy, (observations, _), prices = jumpy(env.single_action_space), env.reset(seed=SEED), []
+    for _ in range(PERIODS):
+        observations, *_, info = env.step(policy(observations))
+        prices.append(info["price"])
+    return env, policy, np.transpose(prices)
+
+
+def in_sb3(options):
+    pytest.importorskip("stable_baselines3")
+    from cdl_env.training import PricingVecEnv
+
+    env = PricingVecEnv(num_markets=3, seats=1, **options)
+    env.seed(SEED)
+    policy, observations, prices = jumpy(env.action_space), env.reset(), []
+    for _ in range(PERIODS):
+        observations, *_, infos = env.step(policy(observations))
+        prices.append([info["price"] for info in infos])
+    return env, policy, np.transpose(prices)
+
+
+def in_parallel(env, policies):
+    (observations, _), prices = env.reset(seed=SEED), []
+    while env.agents:
+        observations, *_, infos = env.step({name: policies[name](observations[name][None])[0] for name in env.agents})
+        prices.append([info["price"] for info in infos.values()])
+    return prices
+
+
+def in_turns(env, policies):
+    env.reset(seed=SEED)
+    prices = []
+    for name in env.agent_iter():
+        observation, _, _, over, info = env.last()
+        prices.append(info["price"])
+        env.step(None if over else policies[name](observation[None])[0])
+    return np.reshape(prices, (-1, 3))[1:]
+
+
+def of_scenario(options):
+    return {key: options[key] for key in ("mechanism", "enforcement") if key in options}
+
+
+@pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
+@pytest.mark.parametrize("play", [in_gymnasium, in_vector, in_sb3])
+def test_a_seated_function_posts_the_prices_of_its_single_seat_env(play, options):
+    rivals = ["fixed", "myopic"] if options.get("mechanism") == "none" else RIVALS
+    env, policy, prices = play({"rivals": rivals} | MARKET | options)
+    firm = cdl_env.from_policy(policy, env)
+    seated = posted([rivals[0], firm, rivals[1]], len(prices), **of_scenario(options))
+    assert np.std(prices) > 0.2
+    np.testing.assert_allclose(seated[:, :, 1], prices, rtol=1e-12)
+
+
+@pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
+@pytest.mark.parametrize(("make", "play"), [(cdl_env.parallel_env, in_parallel), (cdl_env.env, in_turns)])
+def test_seated_functions_post_the_prices_of_their_pettingzoo_env(make, play, options):
+    options = {"scaled": True} | {key: value for key, value in options.items() if key != "enrolled"}
+    env = make(firms=["cdl", "fixed", "clairvoyant"], **MARKET | options)
+    policies = {name: jumpy(env.action_space(name)) for name in env.possible_agents}
+    prices = play(env, policies)
+    firms = [cdl_env.from_policy(policy, env, trained_seat=seat) for seat, policy in enumerate(policies.values())]
+    assert np.std(prices, axis=0).min() > 0.2
+    np.testing.assert_allclose(posted(firms, 1, **of_scenario(options))[0], prices, rtol=1e-12)
+
+
+def test_a_recurrent_policy_starts_afresh_in_each_seat_and_batch():
+    def policy(observations, memory):
+        memory = 0.8 * memory + observations[:, :1] + 0.3
+        return np.sin(memory), memory
+
+    def with_own_memory():
+        memory = np.zeros((1, 1))
+
+        def act(observations):
+            nonlocal memory
+            actions, memory = policy(observations, memory)
+            return actions
+
+        return act
+
+    env = cdl_env.parallel_env(firms=["fixed"] * 3, scaled=True, **MARKET)
+    prices = in_parallel(env, {name: with_own_memory() for name in env.possible_agents})
+    firm = cdl_env.from_policy(policy, env, initial_state=lambda seat: np.zeros((seat.markets, 1)))
+    for markets in (1, 4):
+        np.testing.assert_allclose(posted([firm] * 3, markets)[0], prices, rtol=1e-12)
+
+
+def steady(level):
+    return lambda observations: np.full(len(observations), level)
+
+
+def test_results_show_the_label_and_the_periods_that_the_env_played():
+    env, policy, _ = in_vector({"rivals": RIVALS} | MARKET)
+    firms = [cdl_env.from_policy(policy, env), cdl_env.from_policy(policy, env, label="ours", pretraining_periods=7)]
+    result = cdl_env.run(firms=["cdl", firms[0], "cdl"], markets=2, **MARKET)
+    assert (result.firms[1].label, result.firms[1].pretraining_periods) == ("policy", 3 * PERIODS)
+    result = cdl_env.run(firms=["cdl", firms[1], "cdl"], markets=2, **MARKET)
+    assert (result.firms[1].label, result.firms[1].pretraining_periods) == ("ours", 7)
+
+
+def test_a_seat_that_was_recommended_true_prices_is_marked_clairvoyant():
+    env = cdl_env.parallel_env(firms=["clairvoyant", "cdl"])
+    firm = cdl_env.from_policy(steady(3), env, trained_seat=0)
+    assert cdl_env.run(firms=[firm, "cdl"], periods=3, markets=2).firms[0].clairvoyant
+
+
+def test_look_alike_policies_are_told_apart_in_deviate_and_a_tournament():
+    env, sizes = gymnasium.make(ID), {"periods": 20, "markets": 3, "workers": 1}
+    ours = [cdl_env.from_policy(steady(level), env, label=f"at {level}") for level in (0.0, 0.5)]
+    fixed = ["fixed:price=3", "fixed:price=4.5"]
+    gains = [
+        {row["agent"]: row["gain"]["mean"] for row in cdl_env.deviate(to=to, **sizes).summary["deviations"]}
+        for to in (ours, fixed)
+    ]
+    assert [gains[0][firm.label] for firm in ours] == pytest.approx([gains[1][label] for label in fixed])
+    boards = [cdl_env.tournament(field, suite="linear", **sizes).leaderboard for field in (ours, fixed)]
+    np.testing.assert_allclose(*([line.relative_profit.mean for line in board] for board in boards))
+    assert {line.agent for line in boards[0]} == {"at 0.0", "at 0.5"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"policy": "ppo"}, "policy: must be a function"),
+        ({"initial_state": np.zeros(3)}, "initial_state: must be a function"),
+        ({"env": gymnasium.make("CartPole-v1")}, "found none of"),
+        ({"label": " "}, "label: must be"),
+        ({"pretraining_periods": -1}, "pretraining_periods: must be"),
+        ({"trained_seat": 1}, r"Choose from \[0\]"),
+        ({"env": cdl_env.parallel_env(firms=["cdl", "fixed"])}, "Say whose policy this is"),
+        ({"env": gymnasium.wrappers.NormalizeObservation(gymnasium.make(ID))}, "NormalizeObservation changes"),
+        ({"env": gymnasium.wrappers.RescaleAction(gymnasium.make(ID), 0, 1)}, "RescaleAction changes"),
+        ({"policy": lambda seen: (seen[:, 0], None)}, "returned a pair"),
+        ({"initial_state": lambda seat: 0, "policy": lambda seen, state: seen[:, 0]}, r"\(actions, state\)"),
+        ({"policy": lambda seen: 0.0}, "in each of the 2 markets"),
+        ({"policy": lambda seen: seen[:, 99]}, "IndexError"),
+    ],
+)
+def test_a_mistake_is_named(arguments, message):
+    def seat_and_run():
+        firm = cdl_env.from_policy(**{"policy": steady(0), "env": gymnasium.make(ID)} | arguments)
+        cdl_env.run(firms=[firm, "cdl"], periods=2, markets=2)
+
+    with pytest.raises(cdl_env.InputError, match=message):
+        seat_and_run()
+
+
+def test_wrappers_are_tried_on_copies(tmp_path):
+    class Logging(gymnasium.Wrapper):
+        def step(self, action):
+            self.actions.append(action)
+            print(action, file=self.log, flush=True)
+            return super().step(action)
+
+    env = Logging(gymnasium.make(ID, periods=9))
+    with (tmp_path / "log").open("w") as env.log:
+        env.actions = []
+        env.reset(seed=0)
+        env.step(np.zeros(1, np.float32))
+        cdl_env.from_policy(steady(0), env)
+    assert len(env.actions) == len((tmp_path / "log").read_text().splitlines()) == 1
+    assert env.unwrapped.cdl_setup.periods_played == 1
+
+
+@pytest.mark.parametrize("make", [cdl_env.parallel_env, cdl_env.env])
+def test_pettingzoo_wrappers_are_tried_too(make):
+    supersuit = pytest.importorskip("supersuit")
+    cdl_env.from_policy(steady(3), supersuit.clip_reward_v0(make(periods=9)))
+    with pytest.raises(cdl_env.InputError, match="changes observations or actions"):
+        cdl_env.from_policy(steady(3), supersuit.delay_observations_v0(make(periods=9), 1))
+
+
+class Portable(PolicyAgent):
+    """Records what a policy from a suite would see."""
+
+    def __init__(self, history=2, sales_scale=1.0):
+        super().__init__(PortableSetup(20, history, sales_scale, None, 0))
+        self.seen = []
+
+    def _player(self, trained_seat):
+        return lambda vectors: (self.seen.append(vectors), jumpy(self._setup.spaces[1])(vectors))[1]
+
+
+def seen_by(agent, rivals, **market):
+    scenario = cdl_env.load_scenario(firms=["fixed", *rivals], periods=PERIODS, noise={"sd": 0}, **market)
+    agents = [agent, *build_agents(scenario)[1:]]
+    path = simulate(scenario, np.arange(2), full_path=True, agents=agents).path
+    return np.array(agent.seen), path
+
+
+def test_a_portable_policy_plays_alike_in_other_units():
+    seen, path = seen_by(Portable(), ["fixed:price=4"], alpha=7, beta=1, gamma=0.5, cost=1)
+    other = {"alpha": 700, "beta": 2, "gamma": 1, "cost": 50, "max_price": 300}  # prices × 50, sales × 100
+    again, scaled = seen_by(Portable(sales_scale=100), ["fixed:price=200"], **other)
+    np.testing.assert_allclose(again[:8], seen[:8], atol=1e-3)
+    np.testing.assert_allclose(scaled["price"][:, :8], 50 * path["price"][:, :8], atol=0.3)
+
+
+def test_a_portable_policy_sees_what_its_fields_name():
+    rivals = ["fixed:price=2", "fixed:price=3", "fixed:price=5.5"]
+    seen, path = seen_by(Portable(), rivals, alpha=7, beta=1, gamma=0.1, min_price=2, cost=1)
+    prices, sales = (path["price"][0, :3, 0] - 4) / 2, path["sales"][0, :3, 0]
+    recent = [prices[2], sales[2] / sales.mean() - 1, -0.25]
+    usual = [prices.mean(), np.log(sales.mean()), -0.25]
+    fixed = [-1, 0.75, seen[0, 0, 0], -0.5, 1 / 4, 3 / 20]
+    np.testing.assert_allclose(seen[3, 0], [*recent, *usual, *fixed, *seen[2, 0, :3]], atol=1e-6)
+    assert seen[-1, 0, 11] == 1
+    assert seen_by(Portable(), [], alpha=7, beta=1, gamma=0)[0].shape == seen.shape
+
+
+OFFER = """
+import gymnasium, numpy as np, cdl_env
+
+level = np.load(cdl_env.locate("level.npy"))
+env = gymnasium.make("cdl_env/Pricing-v0")
+ours = cdl_env.from_policy(lambda seen: level + 0 * seen[:, 0], env, pretraining_periods=9, files=["level.npy"])
+tuned = cdl_env.Firm("fixed", price=2)
+def bare(seen): return seen[:, 0]
+"""
+
+
+def test_a_file_offers_a_policy_or_any_firm_to_the_command_line(cdl, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("level.npy", 0.5)
+    (tmp_path / "offer.py").write_text(OFFER)
+    sizes = ("--periods", 5, "--markets", 2, "--json")
+    done = cdl("run", "linear", "--with", "firms=offer.py:ours,offer.py:tuned:price=3", *sizes)
+    firms = json.loads(done.out)["firms"]
+    assert [(firm["mean_price"]["mean"], firm["pretraining_periods"]) for firm in firms] == [(4.5, 9), (3, 0)]
+    assert cdl("deviate", "linear", "--to", "offer.py:ours", *sizes).status == 0
+    assert "from_policy" in cdl("deviate", "linear", "--to", "offer.py:bare", *sizes).err
+    assert "Did you mean 'ours'" in cdl("deviate", "linear", "--to", "offer.py:our", *sizes).err
+    assert [path.name for path in agent_files(cdl_env.Firm("offer.py:ours"))] == ["offer.py", "level.npy"]
+
+
+def test_a_policy_goes_to_workers_and_resumes_only_while_it_is_unchanged(tmp_path, monkeypatch):
+    monkeypatch.setattr("cdl_env.studies.opening.write_report", lambda *_: None)
+
+    def run(weights, **where):
+        firm = cdl_env.from_policy(lambda seen: np.tanh(seen[:, :2] @ weights), gymnasium.make(ID))
+        return cdl_env.run(firms=[firm, "cdl"], periods=3, markets=1001, **where)
+
+    first = run(np.array([0.5, -0.2]), out=tmp_path, workers=2)
+    assert first.firms[0].profit == run(np.array([0.5, -0.2]), workers=1).firms[0].profit
+    assert run(np.array([0.5, -0.2]), out=tmp_path, workers=1).reused
+    with pytest.raises(cdl_env.InputError, match="different study"):
+        run(np.array([0.5, 0.2]), out=tmp_path, workers=1)
