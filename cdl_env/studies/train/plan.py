@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ...envs.arena import Arena, Seats, vacate
 from ...envs.interface import Interface, PriceGrid, checked, flag
 from ...envs.portable import PortableSetup
