@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..agent import Enrolment
-from ..errors import InputError
+from ..errors import InputError, did_you_mean
 from ..platform import Report
 from ..plugins.agents import build_agents
 from ..scenario import Firm, Scenario, ScenarioLike, load_scenario
@@ -24,7 +24,7 @@ from .options import scenario_changes
 from .rendering import Frame, Renderer
 from .setups import EnvSetup
 
-Seats = int | str | Sequence[int]
+Seats = int | str | Sequence[int | str]
 _MOST_VALUES = 200_000_000
 
 
@@ -45,7 +45,7 @@ class Arena:
         enrolled: bool = False,
         history: int = 1,
         scaled: bool = True,
-        sales_scale: float = 1.0,
+        sales_scale: float | None = None,
         price_grid: PriceGrid = None,
         choose_report: bool = False,
         fixed_market: bool = False,
@@ -65,7 +65,7 @@ class Arena:
         self.enrolment: Enrolment = "learner" if checked("enrolled", flag, enrolled) or choose_report else "none"
         if self.enrolment == "learner" and scenario.platform.mechanism == "none":
             raise InputError(
-                'platform.mechanism: is "none", so no seat can enrol or report. Choose "cdl" or "adaptive"'
+                'platform.mechanism: is "none", so no seat can enrol or report. Choose a mechanism, such as "cdl"'
             )
         self._rivals = {firm: agent for firm, agent in enumerate(build_agents(scenario)) if firm not in self.seats}
         enrolments = [self._rivals[firm].enrolment if firm in self._rivals else self.enrolment for firm in range(firms)]
@@ -104,7 +104,7 @@ class Arena:
     def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats]:
         """Play one period, given each seat's actions in all markets. A bad action changes nothing."""
         engine = self._engine
-        if engine is None or self.over:
+        if engine is None or engine.period == engine.periods:
             raise InputError("no episode is running: call reset() before step(), and again after truncation")
         chosen = {
             firm: self.actions.decode(firm, action, self.markets)
@@ -130,7 +130,7 @@ class Arena:
         """The seats' own numbers, unscaled, as new arrays. The keys never change."""
         engine = self.engine
         return {
-            "recommended_price": self._own(engine.recommended()),
+            "recommended_price": self._own(engine.prices if self.enrolment == "none" else engine.recommended()),
             "price": self._own(engine.prices),
             "sales": self._own(engine.sales),
             "profit": self._profit.copy(),
@@ -159,23 +159,24 @@ def vacate(
     """A scenario with stand-ins in the caller's seats, whose own agents are never built, and those seats.
 
     Args:
-        seats: A seat, several, or ``"all"``.
+        seats: A seat's number or name, several, or ``"all"``.
         rivals: Agents for the other seats: a list, which sets the number of firms, or one for all of them.
     """
     everyone = isinstance(seats, str) and seats.strip().lower() == "all"
-    listed = seats.split(",") if isinstance(seats, str) else np.ravel(seats).tolist()
-    chosen = [] if everyone else sorted(checked("seat", whole_number, seat, 0, MAX_FIRMS - 1) for seat in listed)
-    if not everyone and (not chosen or len(set(chosen)) < len(chosen)):
+    listed = [] if everyone else seats.split(",") if isinstance(seats, str) else np.ravel(seats).tolist()
+    if not everyone and not listed:
         raise InputError(f'seats: give one or more different seats, or "all", not {seats!r:.60}')
     if rivals is not None and everyone:
         raise InputError("rivals: there are none when you take all the seats. Leave rivals out, or list your seats")
     if isinstance(rivals, list | tuple):
         if "firms" in overrides:
             raise InputError("rivals: a list of them sets the firms. Give it or firms, not both")
-        overrides["firms"] = len(rivals) + len(chosen)
+        overrides["firms"] = len(rivals) + len(listed)
     scenario = load_scenario(source, **overrides)
     firms = len(scenario.firms)
-    chosen = chosen or list(range(firms))
+    chosen = sorted(_number(seat, scenario) for seat in listed) or list(range(firms))
+    if len(set(chosen)) < len(chosen):
+        raise InputError(f'seats: give one or more different seats, or "all", not {seats!r:.60}')
     if chosen[-1] >= firms:
         raise InputError(f"seat: {chosen[-1]} does not exist. With {firms} firms, choose from 0 to {firms - 1}")
     if rivals is None:
@@ -186,3 +187,17 @@ def vacate(
     for seat in chosen:
         lineup.insert(seat, Firm("fixed"))
     return load_scenario(scenario, firms=lineup), chosen
+
+
+def one_seat(seat: Any) -> list[int | str]:
+    """Gymnasium's ``seat`` as ``Seats``."""
+    return [seat if isinstance(seat, str) else checked("seat", whole_number, seat, 0, MAX_FIRMS - 1)]
+
+
+def _number(seat: Any, scenario: Scenario) -> int:
+    """A seat's number, from that or its firm's name."""
+    if scenario.names and isinstance(seat, str) and not seat.strip().isdecimal():
+        if seat.strip() not in scenario.names:
+            raise InputError(f"seat: no firm is called {seat!r:.60}. {did_you_mean(seat, scenario.names)}")
+        return scenario.names.index(seat.strip())
+    return checked("seat", whole_number, seat, 0, MAX_FIRMS - 1)

@@ -14,6 +14,7 @@ from ..scenario.values import whole_number
 from ..simulation.diagnosis import market_warnings
 from ..simulation.draws import draw_markets
 from ..simulation.engine import Engine
+from ..simulation.hosting import group_firms
 from .callers import check_no_twin, in_batch
 
 
@@ -84,3 +85,9 @@ class Episodes:
         engine = Engine(self._scenario, ids, self._enrolments, seed, self._market)
         self._earlier_periods, self._latest = self.periods_played, engine
         return engine
+
+
+def effective_enrolments(scenario: Scenario, declared: Sequence[Enrolment]) -> list[Enrolment]:
+    """Each firm's standing as an engine will have it: ``"none"`` where the platform that it would follow is absent."""
+    groups = group_firms(scenario, declared)
+    return [each if any(group.members[firm] for group in groups) else "none" for firm, each in enumerate(declared)]

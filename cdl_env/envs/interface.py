@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..scenario import Scenario
 from ..scenario.values import LARGEST, limits, number, whole_number
+from ..simulation.draws import draw_markets
 from ..support.arrays import Floats
 
 PriceGrid = int | Sequence[float] | None
@@ -21,7 +22,7 @@ _LONGEST_HISTORY = 1_000
 
 @dataclass(frozen=True)
 class Interface:
-    """All that decides what a vector and an action mean. None of it comes from the demand curve.
+    """All that decides what a vector and an action mean. It is the same in every market and period.
 
     Attributes:
         periods: The length of an episode.
@@ -50,13 +51,15 @@ class Interface:
         scenario: Scenario,
         history: int,
         scaled: bool,
-        sales_scale: float,
+        sales_scale: float | None,
         price_grid: PriceGrid,
         choose_report: bool,
     ) -> "Interface":
         """A scenario's interface, from options as a user gives them."""
         market, firms = scenario.market, len(scenario.firms)
         low, high = limits(market.min_price, firms), limits(market.max_price, firms)
+        if sales_scale is None:
+            sales_scale = _usual_scale(scenario) if checked("scaled", flag, scaled) else 1.0
         return cls(
             scenario.periods,
             low,
@@ -107,6 +110,20 @@ def flag(value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"must be True or False, not {value!r:.60}")
     return bool(value)
+
+
+def _usual_scale(scenario: Scenario) -> float:
+    """1 for a market in the paper's units. For one in real units, the power of ten nearest to its sales.
+
+    Those are mean sales at the first prices, or else at Nash, before any change and whatever the seed.
+    """
+    spec = scenario.market
+    if spec.demand != "loglog" and all(given is None for given in (spec.size, spec.first_price, spec.price)):
+        return 1.0
+    market = draw_markets(scenario, np.arange(16), seed=0)
+    sales = market.mean_demand(market.nash_prices if market.first_price is None else market.first_price)
+    sales = sales[sales > 0]
+    return float(np.clip(10.0 ** np.rint(np.log10(sales).mean()), 1 / LARGEST, LARGEST)) if sales.size else 1.0
 
 
 def _unit(value: Any) -> float:

@@ -31,8 +31,8 @@ _PRICE, _SALES, _PERIOD, _RECOMMENDED, _FEE, _VISIBILITY, _STAGE, _INTERVAL, _EX
     len(_SCALARS)
 )
 _RIVALS = len(_SCALARS)
-# The rows of the array that says how each firm's values are scaled.
-_LOW, _WIDTH, _SALES_UNIT, _PROFIT_UNIT = range(4)
+# The columns of the table that says how each firm is shown. A sales unit of 0 means that nothing is scaled.
+_LOW, _WIDTH, _PER_SALE, _PER_FEE, _OUTSIDE = range(5)
 
 # Bounds may not give the true demand away, so sales and fees get one that no market reaches.
 UNBOUNDED = 1e36
@@ -79,20 +79,21 @@ class Observer:
 
     def __init__(self, interface: Interface, seats: Sequence[int], enrolled: Bools, cost: Floats) -> None:
         firms, (low, high) = interface.firms, interface.price_limits
-        self._interface, self._enrolled = interface, enrolled
+        self._interface, self._seats = interface, list(seats)
         self._past, self._periods = interface.history - 1, interface.periods
         self._order = np.array([[seat, *np.delete(np.arange(firms), seat)] for seat in seats])
-        self._scale = np.empty((0, firms))
+        self._table = table = np.zeros((firms, 5))
+        table[:, _LOW], table[:, _WIDTH], table[self._seats, _OUTSIDE] = low, high - low, ~enrolled
         self._per_period = 1.0
         if interface.scaled:
-            self._scale = np.array([low, high - low, np.full(firms, interface.sales_scale), interface.profit_units])
+            table[:, _PER_SALE], table[:, _PER_FEE] = 1 / interface.sales_scale, 1 / interface.profit_units
             self._per_period = 1 / interface.periods
             cost = cost / max(high.max(), interface.max_cost)
-        self._seats = list(seats)
         self._signals: list[Signal | None] = [None] * len(seats)
+        self._signals_due = 0
         self._period: int | None = None
         self._vectors = np.zeros((*cost.shape, _size(interface)), np.float32)
-        self._vectors[:, :, _COST] = cost
+        self._vectors[:, :, _COST], self._vectors[:, :, _VISIBILITY] = cost, 1.0
 
     @classmethod
     def of(cls, interface: Interface, seats: Sequence[int], engine: Engine) -> "Observer":
@@ -100,11 +101,15 @@ class Observer:
         return cls(interface, seats, engine.enrolled[list(seats)], engine.market.cost[:, list(seats)])
 
     def read(self, engine: Engine) -> Vectors:
-        """``observe`` an engine."""
-        if engine.hosts:
+        """``observe`` an engine, reading only what can have changed."""
+        period, till = engine.period, engine.till
+        if period >= self._signals_due:
+            self._signals_due = period + engine.periods_left
             for row, seat in enumerate(self._seats):
                 self._note(row, engine.signal_for(seat))
-        return self.observe(engine.period, engine.prices, engine.sales, engine.fee, engine.visibility)
+        if engine.enforced:
+            _fill_penalties(self._vectors, self._order, self._table, till.fee, till.visibility)
+        return self._write(period, engine.prices, till.sales)
 
     def read_public(self, engine: Engine) -> Vectors:
         """A copy of ``read`` that any firm may see: without the platforms' plans, unless all are told the same."""
@@ -121,12 +126,16 @@ class Observer:
 
         ``signal`` is what the first seat is told.
         """
-        vectors, past = self._vectors, self._past
         self._note(0, signal)
+        _fill_penalties(self._vectors, self._order, self._table, fee, visibility)
+        return self._write(period, prices, sales)
+
+    def _write(self, period: int, prices: Floats, sales: Floats) -> Vectors:
+        vectors, past = self._vectors, self._past
         if past and self._period not in (None, period):
             _age(vectors, self._interface.firms - 1, past, 1)
         clock = (period if period < self._periods else self._periods) * self._per_period
-        _fill(vectors, self._order, self._enrolled, self._scale, prices, sales, fee, visibility, clock)
+        _fill(vectors, self._order, self._table, prices, sales, clock)
         if past and self._period is None:
             _age(vectors, self._interface.firms - 1, past, past)
         self._period = period
@@ -136,16 +145,14 @@ class Observer:
         """Write the fields of one seat that change only with its signal."""
         if signal is None or signal is self._signals[row]:
             return
-        self._signals[row], vectors, seat, rivals = (
-            signal,
-            self._vectors[:, row],
-            self._seats[row],
-            self._order[row, 1:],
-        )
-        asked, delta, clock = signal.prices[:, seat], signal.delta[:, seat], np.array([signal.stage, signal.interval])
+        self._signals[row], vectors = signal, self._vectors[:, row]
+        seat, rivals = self._seats[row], self._order[row, 1:]
+        low, width = self._table[seat, :_PER_SALE].tolist()
+        # A mechanism's δ may have a sign, or be more than the range allows.
+        asked, delta = signal.prices[:, seat], np.minimum(abs(signal.delta[:, seat]), width)
+        clock: Sequence[float] = signal.stage, signal.interval
         if self._interface.scaled:
-            low, width = self._scale[_LOW, seat], self._scale[_WIDTH, seat]
-            asked, delta, clock = 2 * (asked - low) / width - 1, delta / width, clock / (1 + clock)
+            asked, delta, clock = 2 * (asked - low) / width - 1, delta / width, [count / (1 + count) for count in clock]
         vectors[:, _RECOMMENDED], vectors[:, _DELTA] = asked, delta
         vectors[:, _STAGE], vectors[:, _INTERVAL] = clock
         vectors[:, _EXPERIMENTING] = signal.experimenting[seat]
@@ -158,36 +165,35 @@ def _signed_log(value: float) -> float:
 
 
 @kernel
-def _fill(
-    vectors: Vectors,
-    order: Ints,
-    enrolled: Bools,
-    scale: Floats,
-    prices: Floats,
-    sales: Floats,
-    fee: Floats,
-    visibility: Floats,
-    clock: float,
-) -> None:
-    """Write the last period. ``order`` has each seat's firm and then its rivals; an empty ``scale`` is none."""
-    scaled, markets = len(scale) > 0, len(prices)
+def _fill(vectors: Vectors, order: Ints, table: Floats, prices: Floats, sales: Floats, clock: float) -> None:
+    """Write the last period. ``order`` has each seat's firm and then its rivals."""
+    scaled, markets = table[0, _PER_SALE] > 0, len(prices)
     for row in range(len(order)):
         for place in range(order.shape[1]):
             firm, field = order[row, place], _RIVALS + place - 1 if place else _PRICE
-            low, width = (scale[_LOW, firm], scale[_WIDTH, firm]) if scaled else (0.0, 1.0)
+            low, width = table[firm, _LOW], table[firm, _WIDTH]
             for market in range(markets):
                 price = prices[market, firm]
                 vectors[market, row, field] = 2 * (price - low) / width - 1 if scaled else price
-        firm, outside = order[row, 0], not enrolled[row]
-        per_sale, per_fee = (1 / scale[_SALES_UNIT, firm], 1 / scale[_PROFIT_UNIT, firm]) if scaled else (1.0, 1.0)
+        firm = order[row, 0]
+        per_sale, outside = table[firm, _PER_SALE], table[firm, _OUTSIDE] > 0
         for market in range(markets):
-            sold, paid = sales[market, firm], fee[market, firm]
+            sold = sales[market, firm]
             vectors[market, row, _SALES] = _signed_log(sold * per_sale) if scaled else sold
-            vectors[market, row, _FEE] = _signed_log(paid * per_fee) if scaled else paid
             vectors[market, row, _PERIOD] = clock
-            vectors[market, row, _VISIBILITY] = visibility[market, firm]
             if outside:
                 vectors[market, row, _RECOMMENDED] = vectors[market, row, _PRICE]
+
+
+@kernel
+def _fill_penalties(vectors: Vectors, order: Ints, table: Floats, fee: Floats, visibility: Floats) -> None:
+    for row in range(len(order)):
+        firm = order[row, 0]
+        per_fee = table[firm, _PER_FEE]
+        for market in range(len(fee)):
+            paid = fee[market, firm]
+            vectors[market, row, _FEE] = _signed_log(paid * per_fee) if per_fee else paid
+            vectors[market, row, _VISIBILITY] = visibility[market, firm]
 
 
 @kernel

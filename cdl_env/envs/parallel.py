@@ -20,7 +20,7 @@ from ..simulation.engine import Engine
 from ..simulation.lineup import clip_prices
 from .actions import Actions, distorted
 from .callers import merges_reset_into_step, warn_of_loose_bounds, warn_of_unpaid_firms
-from .episodes import Episodes
+from .episodes import Episodes, effective_enrolments
 from .interface import Interface, PriceGrid, checked, flag
 from .observation import Observer, Vectors, observation_fields, observation_space
 from .options import scenario_changes
@@ -53,8 +53,9 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
     Args:
         scenario: A preset's name, a file, a dictionary or a ``Scenario``. The default is the preset ``linear``.
         history: For how many periods the observation holds prices and own sales.
-        scaled: Put actions in [-1, 1], and scale observations and rewards, using only the price ranges.
-        sales_scale: The number of units that counts as 1 when scaling.
+        scaled: Put actions in [-1, 1], and scale observations and rewards, by the price ranges and ``sales_scale``.
+        sales_scale: The number of units that counts as 1 when scaling. The default is 1, or for a market in real
+            units, the power of ten nearest to its sales.
         price_grid: A number of evenly spaced prices, or the prices themselves.
         choose_report: Give each learner's action two more entries, which scale its report's intercept and slope.
         fixed_market: Keep one market in every episode, not a new draw each time.
@@ -76,7 +77,7 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         *,
         history: int = 1,
         scaled: bool = False,
-        sales_scale: float = 1.0,
+        sales_scale: float | None = None,
         price_grid: PriceGrid = None,
         choose_report: bool = False,
         fixed_market: bool = False,
@@ -94,12 +95,10 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         self._going_on = dict.fromkeys(self.possible_agents, False)
         self.render_mode = render_mode
         self._interface = interface = Interface.of(scenario, history, scaled, sales_scale, price_grid, choose_report)
-        self._profit_units: list[float] = interface.profit_units.tolist()
         self.observation_fields = observation_fields(interface)
-        enrolments = [agent.enrolment for agent in build_agents(scenario)]
-        if choose_report and (scenario.platform.mechanism == "none" or "learner" not in enrolments):
+        self._enrolments = enrolments = effective_enrolments(scenario, [a.enrolment for a in build_agents(scenario)])
+        if choose_report and "learner" not in enrolments:
             raise InputError("choose_report: no firm reports to a platform here. Put cdl among the scenario's firms")
-        self._enrolments = ["none" if scenario.platform.mechanism == "none" else each for each in enrolments]
         self._actions = Actions(interface, enrolments)
         self.action_spaces = {name: self._actions.space(firm) for firm, name in enumerate(self.possible_agents)}
         self.observation_spaces = {name: observation_space(interface) for name in self.possible_agents}
@@ -128,13 +127,18 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Vectors], Infos]:
         """Start the seed's market 0, or without a seed the next market. ``options`` are ignored."""
-        self._engine = self._episodes.next(seed)
-        self._observer = Observer.of(self._interface, range(len(self.possible_agents)), self._engine)
-        self._costs: list[float] = self._engine.market.cost[0].tolist()
+        self._engine = engine = self._episodes.next(seed)
+        self._observer = Observer.of(self._interface, range(len(self.possible_agents)), engine)
+        # For one market, plain floats are several times quicker than arrays.
+        market, seats = engine.market, list(enumerate(self.possible_agents))
+        ranges = zip(seats, market.min_price[0].tolist(), market.max_price[0].tolist(), strict=True)
+        self._ranges = [(firm, name, low, high) for (firm, name), low, high in ranges]
+        self._books = list(zip(seats, market.cost[0].tolist(), self._interface.profit_units.tolist(), strict=True))
+        self._fees, self._asked, self._asked_due = [0.0] * len(seats), [0.0] * len(seats), 0
         self._reports = {}
-        self.np_random = np.random.default_rng([self._engine.seed, *self._engine.ids])
+        self.np_random = np.random.default_rng([engine.seed, *engine.ids])
         self.agents = list(self.possible_agents)
-        observations, _, infos = self._observe(self._engine)
+        observations, _, infos = self._observe(engine)
         if merges_reset_into_step():  # keep the last period's numbers, and let Stable-Baselines3 bootstrap
             for name, info in infos.items():
                 infos[name] = {"recommended_price": info["recommended_price"], "TimeLimit.truncated": True}
@@ -147,17 +151,19 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         engine, names = self._engine, self.possible_agents
         if engine is None or engine.period == engine.periods:
             raise InputError("no episode is running: call reset() before step(), and again after truncation")
-        prices = engine.prices.copy()
+        prices, price_of, in_range = engine.prices.copy(), self._actions.price, True
         try:
-            for firm, name in enumerate(names):
-                prices[0, firm] = self._actions.price(firm, actions[name])
+            for firm, name, low, high in self._ranges:
+                prices[0, firm] = price = price_of(firm, actions[name])
+                if not low <= price <= high:
+                    in_range = False
             complete = len(actions) == len(names)
         except (KeyError, TypeError, IndexError):
             complete = False
         if not complete:
             given = list(actions) if isinstance(actions, Mapping) else type(actions).__name__
             raise InputError(f"actions: give a dict with one action for each of {names}, not {given}")
-        if clip_prices(prices, engine.market.min_price, engine.market.max_price) >= 0:
+        if not in_range and clip_prices(prices, engine.market.min_price, engine.market.max_price) >= 0:
             raise InputError("actions: are too large to be prices. Keep them inside the action space")
         engine.advance(prices)
         if engine.reports_due:
@@ -205,21 +211,18 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
     def _observe(self, engine: Engine) -> tuple[dict[str, Vectors], dict[str, float], Infos]:
         if self._renderer.mode is not None:
             self._renderer.record(engine)
-        vectors = self._observer.read(engine)
-        (prices,), (sales,) = engine.prices.tolist(), engine.sales.tolist()
-        (recommended,), (fees,) = engine.recommended().tolist(), engine.fee.tolist()
+        vectors, prices, sales = self._observer.read(engine), engine.prices, engine.till.sales
+        if engine.period >= self._asked_due:
+            self._asked, self._asked_due = engine.recommended()[0].tolist(), engine.period + engine.periods_left
+        fees, asked = engine.fee[0].tolist() if engine.enforced else self._fees, self._asked
         observations, rewards, infos = {}, {}, {}
-        for firm, name in enumerate(self.possible_agents):
+        for (firm, name), cost, unit in self._books:
             observations[name] = vectors[0, firm].copy()  # a view would carry the rivals' sales along
-            # `Engine.profit` in plain floats, since for one market its array arithmetic is a tenth of a step.
-            profit = (prices[firm] - self._costs[firm]) * sales[firm] - fees[firm]
-            rewards[name] = profit / self._profit_units[firm]
-            infos[name] = {
-                "recommended_price": recommended[firm],
-                "price": prices[firm],
-                "sales": sales[firm],
-                "profit": profit,
-            }
+            price, sold = prices.item(firm), sales.item(firm)
+            profit = (price - cost) * sold - fees[firm]  # as `Engine.profit`
+            rewards[name] = profit / unit
+            recommended = price if self._enrolments[firm] == "none" else asked[firm]
+            infos[name] = {"recommended_price": recommended, "price": price, "sales": sold, "profit": profit}
         return observations, rewards, infos
 
 

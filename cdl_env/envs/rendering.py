@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, did_you_mean
+from ..market.course import Block
 from ..scenario import Scenario
 from ..simulation.engine import Engine
 from ..support.arrays import Floats
@@ -30,7 +31,7 @@ class Renderer:
         if mode is not None and mode not in RENDER_MODES:
             raise InputError(f"render_mode: {mode!r} is unknown. {did_you_mean(str(mode), RENDER_MODES)}")
         self.mode, self._labels = mode, scenario.names or [f"firm_{firm}" for firm in range(len(scenario.firms))]
-        self._recent: deque[tuple[Floats, Any]] = deque()
+        self._recent: deque[Floats] = deque()
         self._figure: Any = None
 
     def record(self, engine: Engine) -> None:
@@ -38,7 +39,7 @@ class Renderer:
         if engine.period == 0:
             self._recent = deque(maxlen=max(1, min(_PERIODS_SHOWN, _MOST_PRICES_KEPT // engine.prices.size)))
         else:
-            self._recent.append((engine.prices, engine.market))
+            self._recent.append(engine.prices)
         if self.mode == "human":
             self.render(engine)
 
@@ -79,8 +80,8 @@ class Renderer:
     def _draw(self, engine: Engine, market: int) -> None:
         self._figure.clear()
         axes, shape = self._figure.add_subplot(), (len(self._recent), len(self._labels))
-        prices = np.reshape([posted[market] for posted, _ in self._recent], shape)
-        nash = np.reshape([truth.nash_prices[market] for _, truth in self._recent], shape)
+        prices = np.reshape([posted[market] for posted in self._recent], shape)
+        nash = _nash_prices(engine, market, len(prices))
         edges, lines = np.arange(engine.period - len(prices), engine.period + 1) + 0.5, []
         for firm in range(shape[1]):
             style = series_style(firm)
@@ -94,16 +95,26 @@ class Renderer:
 
     def _text(self, engine: Engine, market: int) -> str:
         columns = {
-            "price": engine.prices,
-            "nash": engine.market.nash_prices,
-            "sales": engine.sales,
-            "profit": engine.profit(),
+            "price": engine.prices[market],
+            "nash": _nash_prices(engine, market, 1)[0],
+            "sales": engine.sales[market],
+            "profit": engine.profit()[market],
         }
         width = max(9, *map(len, self._labels))
         lines = [_heading(engine), " " * width + "".join(f"{name:>11}" for name in columns)]
         for firm, label in enumerate(self._labels):
-            lines.append(f"{label:<{width}}" + "".join(f"{each[market, firm]:>11.5g}" for each in columns.values()))
+            lines.append(f"{label:<{width}}" + "".join(f"{each[firm]:>11.5g}" for each in columns.values()))
         return "\n".join(lines)
+
+
+def _nash_prices(engine: Engine, market: int, count: int) -> Floats:
+    """In the last ``count`` periods played, ``[count, firms]``. ``engine.market`` would show the coming period's."""
+    base = engine.course.base
+    if not base.moves or not count or not engine.period:
+        return np.tile(base.nash_prices[market], (count, 1))
+    base = base.take(slice(market, market + 1))
+    logs = base.log_factors(0, engine.period, np.zeros((1, len(base.changes))))
+    return Block(base, engine.period - count, count, logs[-count:]).nash_prices[:, 0]
 
 
 def _canvas() -> Any:

@@ -5,10 +5,7 @@ from typing import Any
 import gymnasium
 
 from ..scenario import ScenarioLike
-from ..scenario.schema import MAX_FIRMS
-from ..scenario.values import whole_number
-from .arena import Arena
-from .interface import checked
+from .arena import Arena, one_seat
 from .observation import Vectors
 from .rendering import RENDER_MODES
 from .setups import EnvSetup
@@ -28,7 +25,7 @@ class SeatEnv(gymnasium.Env[Any, Any]):
 
     Args:
         scenario: A preset's name, a file, a dictionary or a ``Scenario``. The default is the preset ``linear``.
-        seat: The firm that the caller plays, from 0. The scenario's agent for it is ignored.
+        seat: The firm that the caller plays, by its number from 0 or its name. The scenario's agent for it is ignored.
         **options: ``rivals``, ``enrolled``, ``history``, ``scaled``, ``sales_scale``, ``price_grid``,
             ``choose_report`` and ``fixed_market``, as ``docs/how-to/environments.md`` describes them, and changes to
             the scenario, as for ``load_scenario``.
@@ -37,12 +34,16 @@ class SeatEnv(gymnasium.Env[Any, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
 
     def __init__(
-        self, scenario: ScenarioLike | None = None, *, seat: int = 0, render_mode: str | None = None, **options: Any
+        self,
+        scenario: ScenarioLike | None = None,
+        *,
+        seat: int | str = 0,
+        render_mode: str | None = None,
+        **options: Any,
     ) -> None:
-        seat = checked("seat", whole_number, seat, 0, MAX_FIRMS - 1)
-        self._arena = arena = Arena(scenario, 1, seat, render_mode=render_mode, **options)
+        self._arena = arena = Arena(scenario, 1, one_seat(seat), render_mode=render_mode, **options)
         self.render_mode, self.observation_fields = render_mode, arena.observation_fields
-        self.observation_space, self.action_space = arena.observation_space, arena.actions.space(seat)
+        self.observation_space, self.action_space = arena.observation_space, arena.actions.space(arena.seats[0])
 
     @property
     def cdl_setup(self) -> EnvSetup:

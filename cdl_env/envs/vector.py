@@ -9,11 +9,8 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..scenario import ScenarioLike
-from ..scenario.schema import MAX_FIRMS
-from ..scenario.values import whole_number
 from ..support.arrays import Bools, Floats
-from .arena import Arena
-from .interface import checked
+from .arena import Arena, one_seat
 from .observation import Vectors
 from .rendering import RENDER_MODES
 from .setups import EnvSetup
@@ -33,17 +30,19 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
         num_envs: int = 1,
         scenario: ScenarioLike | None = None,
         *,
-        seat: int = 0,
+        seat: int | str = 0,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         **options: Any,
     ) -> None:
         if max_episode_steps is not None:
             options["periods"] = max_episode_steps
-        seat = checked("seat", whole_number, seat, 0, MAX_FIRMS - 1)
-        self._arena = arena = Arena(scenario, num_envs, seat, render_mode=render_mode, **options)
+        self._arena = arena = Arena(scenario, num_envs, one_seat(seat), render_mode=render_mode, **options)
         self.num_envs, self.render_mode, self.observation_fields = arena.markets, render_mode, arena.observation_fields
-        self.single_observation_space, self.single_action_space = arena.observation_space, arena.actions.space(seat)
+        self.single_observation_space, self.single_action_space = (
+            arena.observation_space,
+            arena.actions.space(arena.seats[0]),
+        )
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everywhere = np.ones(self.num_envs, bool)
