@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, PositiveFloat
 
 from cdl_env.agent import Agent, Observation, Outcome, Seat
-from cdl_env.simulation.q_tables import even_grid
+from cdl_env.simulation.q_tables import even_grid, pass_through, shuffled
 from cdl_env.support.arrays import Floats, Ints, kernel
 
 Arms = Annotated[int, Field(ge=2, le=10_000)]
@@ -17,13 +17,17 @@ _COUNT, _MEAN, _SQUARES, _ROOT = range(4)
 
 
 class _Bandit(Agent):
-    """Keeps the grid, ``[markets, prices]``, and the unit of profit, ``[markets]``."""
+    """Keeps the grid, ``[markets, prices]``, and the unit of profit, ``[markets]``.
+
+    A scenario's first price takes the place of the nearest grid price, and is posted first.
+    """
 
     def __init__(self, prices: int, profit_scale: float | None) -> None:
         self._prices, self._profit_scale = prices, profit_scale
 
     def start(self, seat: Seat) -> None:
         self._grid = even_grid(np.clip(seat.cost, seat.min_price, seat.max_price), seat.max_price, self._prices)
+        self._first = None if seat.first_price is None else pass_through(self._grid, seat.first_price)
         self._starts = np.arange(seat.markets) * self._prices
         self._scale = np.full(seat.markets, self._profit_scale or 0.0)
 
@@ -49,7 +53,7 @@ class UCB(_Bandit):
 
     def start(self, seat: Seat) -> None:
         super().start(seat)
-        self._order = seat.random.uniform(self._prices).argsort(axis=1)
+        self._order = shuffled(seat.random.uniform(self._prices), self._first)
         self._record = np.zeros((4, self._prices, seat.markets))
 
     def act(self, observation: Observation) -> ArrayLike:
@@ -147,6 +151,8 @@ class Exp3(_Bandit):
         self._weights = np.full((arms, seat.markets), 1 / arms)
 
     def act(self, observation: Observation) -> ArrayLike:
+        if observation.period == 0 and self._first is not None:
+            return self._post(self._first)
         return self._post(_sample(self._weights, self._gamma, self.seat.random.uniform()))
 
     def observe(self, outcome: Outcome) -> None:

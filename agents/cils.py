@@ -24,7 +24,7 @@ class CILS(LinearDemandAgent):
 
     def act(self, observation: Observation) -> ArrayLike:
         if observation.period <= len(self.columns):
-            return self.seat.random_prices()
+            return self.trial_prices(observation.period)
         return _price(*self.fit_at(observation.prices), self._kappa * (observation.period + 1) ** -0.25)
 
 

@@ -40,7 +40,7 @@ class CVP(LinearDemandAgent):
 
     def start(self, seat: Seat) -> None:
         super().start(seat)
-        share = seat.random.uniform()
+        share = seat.random.uniform() if seat.first_price is None else (seat.first_price - seat.min_price) / self.width
         self._initial = seat.min_price + self.width * np.stack([share, (share + _APART) % 1])
         self._midpoint = self._initial.mean(axis=0)
         self._lower, self._upper = np.sort(self._initial, axis=0)

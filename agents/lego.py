@@ -40,7 +40,7 @@ class LEGO(LinearDemandAgent):
 
     def act(self, observation: Observation) -> ArrayLike:
         if observation.period == 0:
-            return self.seat.random_prices()
+            return self.trial_prices(0)
         if self._any_exploring and observation.period >= self._length:
             # A market goes on exploring until its estimate says that demand falls with price.
             slope = self.demand_line(observation.prices)[1]

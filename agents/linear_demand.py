@@ -97,6 +97,11 @@ class LinearDemandAgent(Agent):
         _count(data.sums, data.count, self.columns, outcome.prices, outcome.sales, weight)
         data.count += weight
 
+    def trial_prices(self, period: int) -> Floats:
+        """What it posts until it can fit: random prices, after the scenario's first price if there is one."""
+        drawn, first = self.seat.random_prices(), self.seat.first_price
+        return first if period == 0 and first is not None else drawn
+
     def fit_at(self, prices: Floats) -> tuple[Floats, float, Floats, Ints, Floats]:
         """The arguments of ``fitted_line``, with which each policy's kernel begins."""
         return self.data.sums, self.data.count, self.limits, self.columns, prices

@@ -45,7 +45,7 @@ class Myopic(LinearDemandAgent):
 
     def act(self, observation: Observation) -> ArrayLike:
         if observation.period < self._random_until:
-            return self.seat.random_prices()
+            return self.trial_prices(observation.period)
         return _price(*self.fit_at(observation.prices))
 
     def observe(self, outcome: Outcome) -> None:

@@ -40,13 +40,16 @@ class OnlineRL(Agent):
 
     def start(self, seat: Seat) -> None:
         self._width = seat.max_price - seat.min_price
-        self._level = seat.random.uniform()
+        first = seat.first_price
+        self._level = seat.random.uniform() if first is None else (first - seat.min_price) / self._width
         self._actor, self._critic, self._state, self._usual_prices = np.zeros((4, seat.markets, seat.firms))
         self._usual_profit, self._usual_square = np.zeros((2, seat.markets))
         self._noise = np.zeros(seat.markets)
         self._learned = 0
 
     def act(self, observation: Observation) -> ArrayLike:
+        if observation.period == 0 and self.seat.first_price is not None:
+            return self.seat.first_price
         self._noise = self.seat.random.normal()
         spread = self._exploration * (1 + self._learned / _SETTLING) ** (-1 / 3)
         share = self._level + np.einsum("mf,mf->m", self._actor, self._state) + spread * self._noise

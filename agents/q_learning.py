@@ -22,7 +22,7 @@ class QLearning(Agent):
     """Q-learning on a price grid, with the latest prices as its state (Calvano et al. 2020).
 
     By default it knows nothing of demand, and fits its exploration and its state to the horizon. The preset
-    calvano has the paper's settings.
+    calvano has the paper's settings. A scenario's first price replaces the nearest grid price, and is posted first.
 
     Args:
         prices: How many prices the grid has.
@@ -71,6 +71,7 @@ class QLearning(Agent):
         )
         grids = self._grids(seat)
         self._grid, self._rows = grids[:, seat.firm].copy(), np.arange(seat.markets)
+        self._first = None if seat.first_price is None else q_tables.pass_through(self._grid, seat.first_price)
         self._rivals, self._starts = np.flatnonzero(seat.rivals), self._rows * prices
         self._seen_grids = grids if self._sees_all else grids[:, [seat.firm]]
         self._spacing = q_tables.spacing(self._seen_grids)
@@ -90,8 +91,10 @@ class QLearning(Agent):
         if period < self._passes * self._prices:
             # One draw a period, so the rule's draws, numbered by period, go on where these end.
             if period % self._prices == 0:
-                self._order = random.uniform(self._prices).argsort(axis=1)
+                self._order = q_tables.shuffled(random.uniform(self._prices), None if period else self._first)
             self._chosen = self._order[:, period % self._prices]
+        elif period == 0 and self._first is not None:
+            self._chosen = self._first
         else:
             self._chosen = q_rule.choose_in_markets(
                 self.tables.greedy, self._state, random.keys, period, self._exploration, self._prices

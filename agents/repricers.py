@@ -23,7 +23,8 @@ def cheapest(prices: Floats, firms: Ints) -> Floats:
 
 
 class Undercut(Agent):
-    """Posts a little less than its cheapest rival's last price, down to a floor. It opens at its highest price.
+    """Posts a little less than its cheapest rival's last price, down to a floor. It opens at the scenario's
+    first price, or else at its highest.
 
     Args:
         step: How far it undercuts, as a share of its price range.
@@ -43,7 +44,7 @@ class Undercut(Agent):
 
     def act(self, observation: Observation) -> ArrayLike:
         if observation.period == 0 or not len(self._rivals):
-            return self.seat.max_price
+            return self.seat.max_price if self.seat.first_price is None else self.seat.first_price
         price = np.maximum(cheapest(observation.prices, self._rivals) - self._cut, self._floor)
         if self._reset:
             return np.where(observation.prices[:, self.seat.firm] <= self._floor, self.seat.max_price, price)
@@ -51,7 +52,7 @@ class Undercut(Agent):
 
 
 class Match(Undercut):
-    """Posts its cheapest rival's last price, but never less than its cost. It opens at its highest price.
+    """Posts its cheapest rival's last price, but never less than its cost. It opens as undercut does.
 
     Args:
         floor: The least that it posts, as a share of the way from its cost, or its lowest price if that is

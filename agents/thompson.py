@@ -37,7 +37,7 @@ class Thompson(LinearDemandAgent):
     def act(self, observation: Observation) -> ArrayLike:
         # Three degrees of freedom are the fewest that give the posterior a variance.
         if observation.period < len(self.columns) + 4:
-            return self.seat.random_prices()
+            return self.trial_prices(observation.period)
         return _price(*self.fit_at(observation.prices), self._next_draws())
 
     def draw_line(self, prices: Floats) -> tuple[Floats, Floats]:

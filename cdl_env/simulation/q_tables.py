@@ -44,6 +44,18 @@ def even_grid(low: Floats, high: Floats, prices: int) -> Floats:
     return np.minimum(low[..., None] + (high - low)[..., None] * (np.arange(prices) / (prices - 1)), high[..., None])
 
 
+def pass_through(grid: Floats, price: Floats) -> Ints:
+    """Move each market's nearest point of ``grid``, ``[markets, prices]``, to ``price``, and say which it was."""
+    nearest = np.abs(grid - price[:, None]).argmin(axis=1)
+    grid[np.arange(len(grid)), nearest] = price
+    return nearest
+
+
+def shuffled(uniform: Floats, first: Ints | None = None) -> Ints:
+    """A random order of each market's grid, from draws of its shape, that begins with ``first`` if that is given."""
+    return (uniform if first is None else uniform * (np.arange(uniform.shape[1]) != first[:, None])).argsort(axis=1)
+
+
 def digits(profiles: Ints, prices: int, firms: int) -> Ints:
     """Each firm's place on its grid, ``[..., firms]``. Firm 0 is a profile's leading digit."""
     return profiles[..., None] // prices ** np.arange(firms - 1, -1, -1) % prices
