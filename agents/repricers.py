@@ -84,30 +84,39 @@ class GrimTrigger(Agent):
         self.clairvoyant = price is None or punishment is None
 
     def start(self, seat: Seat) -> None:
-        truth, own = seat.truth, seat.firm
-        if self._price is None:
-            assert truth is not None
-            agreed = truth.monopoly_prices
-        else:
-            agreed = np.clip(self._price, seat.min_price, seat.max_price)[:, None].repeat(seat.firms, axis=1)
-        if self._punishment is None:
-            assert truth is not None
-            self._punishing = truth.nash_prices[:, own]
-        else:
-            self._punishing = np.full(seat.markets, self._punishment)
-        self._cooperative = agreed[:, own]
-        slack = self._tolerance * (seat.max_price - seat.min_price)
-        self._least = np.where(seat.rivals, np.minimum(agreed, agreed[:, [own]]) - slack[:, None], -np.inf)
+        self._moves = seat.truth is not None and seat.truth.moves
+        self._slack, self._rivals = self._tolerance * (seat.max_price - seat.min_price)[:, None], seat.rivals
         self._triggered, self._calm = np.zeros(seat.markets, bool), seat.markets
+        self._set_terms(seat)
 
     def act(self, observation: Observation) -> ArrayLike:
         # The opening prices are nobody's choice, so they are no offence.
         if observation.period > 0:
             self._calm = _watch(observation.prices, self._least, self._triggered)
+            if self._moves:  # only now, because the last prices answered the last period's terms
+                self._set_terms(self.seat)
         return np.where(self._triggered, self._punishing, self._cooperative)
 
     def hold(self, observation: Observation) -> int:
-        return 1 if self._calm else self.seat.periods
+        return 1 if self._calm or self._moves else self.seat.periods
+
+    def _set_terms(self, seat: Seat) -> None:
+        """Its two prices in the coming period, and the least that each rival may post."""
+        truth, own = seat.truth, seat.firm
+        if self._punishment is None:
+            assert truth is not None
+            self._punishing = truth.nash_prices[:, own]
+        else:
+            self._punishing = np.full(seat.markets, self._punishment)
+        if not self._calm:
+            return
+        if self._price is None:
+            assert truth is not None
+            agreed = truth.monopoly_prices
+        else:
+            agreed = np.clip(self._price, seat.min_price, seat.max_price)[:, None].repeat(seat.firms, axis=1)
+        self._cooperative = agreed[:, own]
+        self._least = np.where(self._rivals, np.minimum(agreed, agreed[:, own, None]) - self._slack, -np.inf)
 
 
 @kernel

@@ -349,3 +349,28 @@ def test_only_an_agent_that_needs_the_true_demand_is_clairvoyant():
 def test_a_bad_option_is_named(text):
     with pytest.raises(InputError, match=rf"\b{text.partition(':')[2].partition('=')[0]}\b"):
         build_agent(Firm.parse(text))
+
+
+STARTERS = [*LEARNERS, "myopic", "online_rl", "q_learning", "q_learning:initial_q=calvano", "match", "undercut"]
+
+
+@pytest.mark.parametrize("name", STARTERS)
+def test_a_learner_starts_at_the_first_price(name):
+    played = play([name] * 3, 40, path=True, gamma=0.3, cost=1, first_price=[2.345, 6, 0.5])
+    assert played.path["price"][:, 0] == pytest.approx(np.tile([2.345, 6, 0.5], (3, 1)))
+    assert (np.ptp(played.path["price"][:, :, 1], axis=1) > 0).all()  # even from the top of its range
+
+
+def test_ucb_still_tries_every_price_once_from_a_first_price():
+    for prices, _ in paths(["ucb:prices=4"], 4, first_price=2.5):
+        assert sorted(prices[:, 0]) == [0, 2.5, 4, 6]
+
+
+def test_grim_trigger_follows_a_market_that_moves():
+    market = {"gamma": 0.3, "changes": [{"parameter": "alpha", "step": {"at": at, "factor": 0.8}} for at in (3, 6)]}
+    market["changes"].append({"parameter": "alpha", "step": {"at": 8, "factor": 1.5}})
+    alpha = 4 * np.repeat([1, 0.8, 0.64, 0.96], [3, 3, 2, 2])
+    friends, _ = paths(["grim_trigger"] * 2, 10, 1, **market)[0]
+    assert friends[:, 0] == pytest.approx(alpha / (2 * (0.85 - 0.3)))
+    cheated, _ = paths(["grim_trigger", "fixed:price=1"], 10, 1, **market)[0]
+    assert cheated[1:, 0] == pytest.approx(alpha[1:] / (2 * 0.85 - 0.3))

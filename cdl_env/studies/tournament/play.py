@@ -114,7 +114,7 @@ class _Match:
             self._players.append(player)
         # Spans change the order of sums. Where the batch depends on the field, they would let it change a result.
         enrolled = all(entries[number].enrolment != "none" for block in blocks for side in block for number in side)
-        self._longest = setting.periods if enrolled and len(blocks) == 1 else 1
+        self._longest = setting.periods if enrolled and len(blocks) == 1 and not setting.market.changes else 1
 
     def play(self, scores: Floats, seconds: Floats, decisions: Floats) -> None:
         """Play to the horizon, and fill in the results as ``play_blocks`` gives them."""

@@ -79,7 +79,7 @@ class Rows:
         return self._board.before[:, _RECOMMENDED].take(self.rows, 1).T
 
     def playable(self, prices: Floats, periods: int) -> int:
-        """No penalty ends a span, since a tournament has no enforcement."""
+        """For how long the prices hold: all of it. The match cuts that into spans that its engines can play."""
         return periods
 
     def seat(self, firm: int, clairvoyant: bool) -> Seat:

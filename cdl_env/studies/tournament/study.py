@@ -13,12 +13,14 @@ from ...errors import InputError
 from ...harness.jobs import Arrays, Job
 from ...harness.statistics import Estimate
 from ...harness.study import Study
+from ...market.course import benchmark
 from ...report.page import Page
 from ...report.results import Results
 from ...scenario import Scenario
 from ...scenario.schema import plain
 from ...simulation.diagnosis import market_warnings, refuse_barren
 from ...simulation.draws import draw_markets
+from ...simulation.metrics import headroom
 from ...support.arrays import Ints
 from .batches import cut, joined
 from .field import Entry
@@ -165,16 +167,16 @@ def _yardsticks(setting: Scenario, ids: Ints) -> Arrays:
     """Each market's headroom per firm between Nash and joint monopoly."""
     market = draw_markets(setting, ids)
     refuse_barren(market, ids)
-    nash = market.profit(market.nash_prices)
+    horizon = np.array([setting.periods])
+    nash = benchmark(market, "nash", horizon)[1][:, 0]
     if (nash <= 0).any():
         row, firm = np.argwhere(nash <= 0)[0]
         raise InputError(
             f"suite: firm {firm} earns nothing at the Nash prices of market {ids[row]}, so its profit relative to "
             "Nash is undefined. Raise its alpha, or lower its cost"
         )
-    headroom = (market.profit(market.monopoly_prices) - nash).mean(axis=1)
-    headroom[headroom <= 1e-7 * nash.mean(axis=1)] = 0.0  # no more than the solvers' own error
-    return {"headroom": headroom}
+    joint = benchmark(market, "monopoly", horizon)[1][:, 0]
+    return {"headroom": headroom(joint.mean(axis=1), nash.mean(axis=1))}
 
 
 def _warnings(summary: dict[str, Any], suite: Suite) -> list[str]:

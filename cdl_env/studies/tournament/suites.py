@@ -16,7 +16,7 @@ from .field import DEFAULT_FIELD
 
 DEFAULT_SUITE = "standard-v1"
 _FIRM_COUNTS = {"standard-v1": (2, 5), "duopoly-v1": (2,)}
-SUITE_NAMES = tuple(_FIRM_COUNTS)
+SUITE_NAMES = (*_FIRM_COUNTS, "retail-v1")
 _SIZES = ("markets", "periods", "seed")
 _MARKETS, _PERIODS = 16, 2_000
 
@@ -28,6 +28,10 @@ _FAMILIES = {
     "semilog": ((0.8, 1), (0.6, 0.8), (0.2, 0.4), (0, 0.5)),
 }
 _NOISE = {"low": (0.16, 0.05), "high": (0.48, 0.15)}  # linear demand's sd, and the other families' relative size
+
+# Each is a preset, whose name begins with retail_.
+_RETAIL = ("coffee", "milk", "cereal", "ice_cream", "soup", "detergent", "pasta", "snacks")
+_RETAIL_MARKETS, _RETAIL_HORIZONS = 32, (104, 1_000)
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ def load_suite(suite: ScenarioLike | None = None, **overrides: Any) -> Suite:
     _check_changes(overrides)
     suite = DEFAULT_SUITE if suite is None else suite
     if isinstance(suite, str) and suite in SUITE_NAMES:
-        return _changed(_published(suite, sizes), overrides)
+        return _changed(_standard(suite, sizes) if suite in _FIRM_COUNTS else _retail(suite, sizes), overrides)
     if isinstance(suite, str) and suite not in preset_names() and not os.path.exists(os.path.expanduser(suite)):
         hint = did_you_mean(suite, [*SUITE_NAMES, *preset_names()])
         raise InputError(f"suite: {suite!r} is no suite, preset or scenario file. {hint}")
@@ -58,7 +62,7 @@ def load_suite(suite: ScenarioLike | None = None, **overrides: Any) -> Suite:
     return Suite(scenario.name, scenario.seed, (_bare(scenario),))
 
 
-def _published(name: str, sizes: Mapping[str, Any]) -> Suite:
+def _standard(name: str, sizes: Mapping[str, Any]) -> Suite:
     common = load_scenario(_setting("linear", 2, "low"), **sizes)
     settings = (
         load_scenario(_setting(*levels), markets=common.markets, periods=common.periods, seed=_seed(common, number))
@@ -66,6 +70,17 @@ def _published(name: str, sizes: Mapping[str, Any]) -> Suite:
         if levels[1] in _FIRM_COUNTS[name]
     )
     return Suite(name, common.seed, tuple(settings), published=True)
+
+
+def _retail(name: str, sizes: Mapping[str, Any]) -> Suite:
+    """Each horizon meets the same markets and shocks. A given horizon replaces both."""
+    common = load_scenario(f"retail_{_RETAIL[0]}", **{"markets": _RETAIL_MARKETS, **sizes})
+    settings = (
+        load_scenario(f"retail_{good}", name=f"{good}_{t}", markets=common.markets, periods=t, seed=_seed(common, at))
+        for t in ([common.periods] if "periods" in sizes else _RETAIL_HORIZONS)
+        for at, good in enumerate(_RETAIL)
+    )
+    return Suite(name, common.seed, tuple(map(_bare, settings)), (*DEFAULT_FIELD, "keep", "robust"), published=True)
 
 
 def _seed(common: Scenario, number: int) -> int:
