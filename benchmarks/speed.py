@@ -1,6 +1,7 @@
 """Speed and memory, as ratios against a yardstick measured in the same run: ``make bench``.
 
-Name sections (``ratios``, ``workers``, ``startup``, ``scale``) to run only those.
+Name sections (``stepping``, ``ratios``, ``tournament``, ``workers``, ``startup``, ``scale``) to run only those. Set
+CDL_BASELINE to the Python of another installed release to time the tournament against it.
 """
 
 import os
@@ -25,10 +26,10 @@ import cdl_env
 STEPS = 10_000
 
 
-def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
+def seconds(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
+    start = clock()
     work()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def fastest(*timers: Callable[[], float], rounds: int = 8) -> list[float]:
@@ -37,7 +38,7 @@ def fastest(*timers: Callable[[], float], rounds: int = 8) -> list[float]:
 
 
 def show(work: str, measured: str, target: str, met: bool) -> None:
-    print(f"{work:<58}{measured:<44}{target:<16}{'met' if met else 'MISSED'}", flush=True)
+    print(f"{work:<58}{measured:<44}{target:<16}{target and ('met' if met else 'MISSED')}", flush=True)
 
 
 def draw_shocks() -> float:
@@ -92,8 +93,8 @@ def ratios() -> None:
     gain = step / (run / 1e7)
     show("The same run, periods a second against PettingZoo", f"{gain:.0f}x", "at least 200x", gain >= 200)
     for work, ours, theirs, target in (
-        ("parallel_env().step, rate against CartPole's", step, cartpole, 0.6),
-        ("Vector env of 1,024, rate against CartPole's", vector, cartpoles, 0.5),
+        ("parallel_env().step, rate against CartPole's", step, cartpole, 1),
+        ("Vector env of 1,024, rate against CartPole's", vector, cartpoles, 1),
     ):
         measured = f"{theirs / ours:.2f}x ({ours * 1e6:.1f} us against {theirs * 1e6:.1f} us)"
         show(work, measured, f"at least {target}x", theirs / ours >= target)
@@ -102,14 +103,76 @@ def ratios() -> None:
     show("Q-learning period, time against one normal draw", measured, "at most 3x", period <= 3 * draw)
 
 
-def command(*arguments: str) -> float:
-    line = [sys.executable, "-m", "cdl_env", *arguments]
-    return seconds(lambda: subprocess.run(line, capture_output=True, check=False))
+class Constant(cdl_env.Agent):
+    def act(self, observation: cdl_env.Observation) -> float:
+        return 2.0
+
+
+class Alternating(cdl_env.Agent):
+    def act(self, observation: cdl_env.Observation) -> float:
+        return 2.0 + observation.period % 2
+
+
+def timed_run(scenario: str, **overrides: Any) -> Callable[[], float]:
+    return lambda: seconds(lambda: cdl_env.run(scenario, workers=1, **overrides))
+
+
+def stepping() -> None:
+    """Runs that step period by period, in NumPy normal draws per firm and period."""
+    learners, season = ("cils", "thompson", "myopic"), {"period": 365, "amplitude": 0.2}
+    rows: list[tuple[str, str, int, dict[str, Any], float | None]] = [
+        *((agent, preset, 100, {"firms": [agent] * 2}, 20) for preset in ("linear", "logit") for agent in learners),
+        *((agent, "linear", 1000, {"firms": [agent] * 2}, 10) for agent in learners),
+        ("A constant price", "logit", 1000, {"firms": [Constant] * 2}, 6),
+        ("Two prices in turn", "logit", 1000, {"firms": [Alternating] * 2}, None),
+        ("robust", "linear", 100, {"mechanism": "robust"}, 20),
+        (
+            "cils with a season in alpha",
+            "linear",
+            100,
+            {"firms": ["cils"] * 2, "changes": [{"parameter": "alpha", "season": season}]},
+            None,
+        ),
+    ]
+    for work, preset, markets, overrides, target in rows:
+        run, floor = fastest(timed_run(preset, markets=markets, **overrides), draw_shocks, rounds=3)
+        draws = run / (2 * markets * 10_000) / (floor / 2e7)
+        wanted = "" if target is None else f"at most {target}"
+        show(
+            f"{work} on {preset}, {markets:,} markets",
+            f"{draws:.1f} draws ({run:.2f} s)",
+            wanted,
+            draws <= (target or draws),
+        )
+    short, long = fastest(timed_run("one_myopic"), timed_run("one_myopic", periods=100_000), rounds=3)
+    measured = f"{long / short:.1f}x ({long:.1f} s / {short:.2f} s)"
+    show("one_myopic, 100,000 periods against 10,000", measured, "at most 11x", long <= 11 * short)
+
+
+def tournament() -> None:
+    script = """
+import time, cdl_env
+cdl_env.tournament(workers=1, markets=2, periods=20)
+start = time.process_time()
+cdl_env.tournament(workers=1)
+print(time.process_time() - start)
+"""
+    pythons = filter(None, (sys.executable, os.environ.get("CDL_BASELINE")))
+    ours, *other = (float(subprocess.check_output([python, "-I", "-W", "ignore", "-c", script])) for python in pythons)
+    measured = f"{ours / other[0]:.2f}x ({ours:.0f} s / {other[0]:.0f} s)" if other else f"{ours:.0f} s"
+    show(
+        "The default tournament, CPU time", measured, "at most 0.5x" if other else "", not other or ours <= other[0] / 2
+    )
+
+
+def command(*arguments: str, **environment: str) -> float:
+    line, settings = [sys.executable, "-m", "cdl_env", *arguments], os.environ | environment
+    return seconds(lambda: subprocess.run(line, capture_output=True, check=False, env=settings), time.perf_counter)
 
 
 def workers() -> None:
     def study(count: int) -> float:
-        return seconds(lambda: cdl_env.run("one_myopic", markets=8000, workers=count))
+        return seconds(lambda: cdl_env.run("one_myopic", markets=8000, workers=count), time.perf_counter)
 
     one, two = fastest(lambda: study(1), lambda: study(2), rounds=3)
     measured = f"{one / two:.2f}x ({one:.1f} s / {two:.1f} s)"
@@ -123,6 +186,14 @@ def startup() -> None:
         times = fastest(lambda: command("--help"), lambda: command("run", str(bad)))
     for work, taken in zip(("cdl --help", "A scenario error"), times, strict=True):
         show(work, f"{taken:.2f} s", "under 1 s", taken < 1)
+    first, second = np.min([first_runs() for _ in range(3)], axis=0)
+    measured = f"{first / second:.1f}x ({first:.1f} s / {second:.1f} s)"
+    show("The first cdl run linear, against the second", measured, "at most 3x", first <= 3 * second)
+
+
+def first_runs() -> list[float]:
+    with tempfile.TemporaryDirectory() as folder:
+        return [command("run", "linear", "--out", f"{folder}/{run}", NUMBA_CACHE_DIR=folder) for run in range(2)]
 
 
 def footprint(**overrides: Any) -> tuple[float, float]:
@@ -152,6 +223,6 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (scale, startup, ratios, workers)}
+    sections = {section.__name__: section for section in (scale, startup, ratios, stepping, tournament, workers)}
     for name in sys.argv[1:] or sections:
         sections[name]()
