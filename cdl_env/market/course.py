@@ -14,14 +14,14 @@ _BLOCK_EFFECTS = 2**20  # the same for the cross effects
 _LONGEST_BLOCK = 256
 #: For each factor that never repeats, the spacing of its logarithm at which joint monopoly is solved.
 _MONOPOLY_GRID = 0.02
-_MOST_REMEMBERED = 2_000_000
+_MOST_REMEMBERED = 1_000_000  # prices
 
 
 class Block:
     """``count`` periods from ``start`` as one ``market`` that stands still, with the rows of each period in turn."""
 
-    def __init__(self, base: Market, start: int, count: int, logs: Floats | None) -> None:
-        self._base, self.start, self.count, self.logs = base, start, count, logs
+    def __init__(self, base: Market, start: int, count: int, logs: Floats | None, known: dict[bytes, Floats]) -> None:
+        self._base, self.start, self.count, self.logs, self._known = base, start, count, logs, known
         self._markets = len(base.cost)
         tiled = base.take(np.tile(np.arange(self._markets), count)) if count > 1 else base
         self.market = tiled if logs is None else tiled.moved(logs.reshape(-1, len(base.changes)))
@@ -33,14 +33,19 @@ class Block:
 
     @cached_property
     def nash_prices(self) -> Floats:
-        """``[count, markets, firms]``. A period is solved only if more than a size has changed since the last."""
-        base = self._base
-        logs = None if self.logs is None else self.logs[:, :, [c.parameter in base.parameters for c in base.changes]]
-        if logs is None or not logs.size:
+        """``[count, markets, firms]``. A period is not solved if an earlier one differed from it in size alone."""
+        base, known = self._base, self._known
+        if self.logs is None:
             return np.tile(base.nash_prices, (self.count, 1, 1))
-        new = np.append(True, (logs[1:] != logs[:-1]).any(axis=(1, 2)))
-        solved = (self.market if new.all() else self.market.take(np.flatnonzero(new.repeat(self._markets)))).nash_prices
-        return solved.reshape(-1, *base.cost.shape)[np.cumsum(new) - 1]
+        moving = [change.parameter in base.parameters for change in base.changes]
+        states = [logs.tobytes() for logs in self.logs[:, :, moving]]
+        if len(known) * base.cost.size > _MOST_REMEMBERED or not all(change.repeats for change in base.changes):
+            known.clear()
+        if new := {state: period for period, state in enumerate(states) if state not in known}:
+            rows = np.array(list(new.values()))[:, None] * self._markets + np.arange(self._markets)
+            solved = (self.market if len(new) == self.count else self.market.take(rows.ravel())).nash_prices
+            known.update(zip(new, solved.reshape(-1, *base.cost.shape), strict=True))
+        return np.array([known[state] for state in states])
 
     @cached_property
     def nash_demand(self) -> Floats:
@@ -58,6 +63,7 @@ class Course:
         fitting = min(_BLOCK_VALUES // (markets * firms), _BLOCK_EFFECTS // (markets * firms**2))
         self._count = max(1, min(fitting, _LONGEST_BLOCK, periods))
         self._block: Block | None = None
+        self._equilibria: dict[bytes, Floats] = {}
         self._monopolies: dict[bytes, Floats] = {}
         self._monopoly: tuple[Block, Floats] | None = None
 
@@ -68,9 +74,8 @@ class Course:
             start = 0 if block is None else block.start + block.count
             count = min(self._count, self._periods - start)
             before = np.zeros((len(base.cost), len(base.changes))) if block is None else block.logs[-1]  # type: ignore[index]
-            block = self._block = Block(
-                base, start, count, base.log_factors(start, count, before) if base.moves else None
-            )
+            logs = base.log_factors(start, count, before) if base.moves else None
+            block = self._block = Block(base, start, count, logs, self._equilibria)
         return block
 
     def at(self, period: int) -> Market:

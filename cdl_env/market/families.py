@@ -23,40 +23,21 @@ import numpy as np
 
 from ..support.arrays import Floats, kernel
 from .demand import Demand
+from .omega import wright_omega
 
 _LINEAR, _EXPONENTIAL, _SEMILOG, _LOGLOG = range(4)
 _SAFE = 300.0  # the exponential of up to twice this neither overflows nor underflows
 
 
 @kernel
-def _wright_omega(x: float) -> float:
-    """The w with w + ln w = x. SciPy's cannot be called from a cached kernel."""
-    if x < -37:
-        return math.exp(x)
-    if x > 1.5:
-        w = x - math.log(x)
-    else:
-        z = math.exp(x)
-        w = z * (60 + z * (114 + 17 * z)) / (60 + z * (174 + 101 * z))  # a Padé approximant of Lambert's W(z)
-    for _ in range(8):
-        residual = x - w - math.log(w)
-        q = 2 * (1 + w) * (1 + w + 2 / 3 * residual) if w < 1e100 else 1e300
-        step = residual * (q - residual) / ((1 + w) * (q - 2 * residual))  # of fourth order: Fritsch and others, 1973
-        w *= 1 + step
-        if abs(step) < 3e-4:
-            break
-    return w
-
-
-@kernel
-def _index(family: int, alpha: Floats, gamma: Floats, prices: Floats) -> Floats:
-    index = alpha.copy()
+def _index(family: int, alpha: Floats, gamma: Floats, prices: Floats, index: Floats) -> None:
     for market in range(prices.shape[0]):
+        for firm in range(prices.shape[1]):
+            index[market, firm] = alpha[market, firm]
         for rival in range(prices.shape[1]):
             level = math.log(prices[market, rival]) if family >= _SEMILOG else prices[market, rival]
             for firm in range(prices.shape[1]):
                 index[market, firm] += gamma[market, firm, rival] * level
-    return index
 
 
 @kernel
@@ -71,19 +52,21 @@ def _peak(family: int, index: float, beta: float, cost: float) -> float:
         return (index / beta + cost) / 2
     if family == _EXPONENTIAL:
         return cost + 1 / beta
-    if family == _LOGLOG:
-        return cost * beta / (beta - 1) if beta > 1 else math.inf
-    free = index / beta - 1
-    return math.exp(free + _wright_omega(math.log(cost) - free) if cost > 0 else free)
+    return cost * beta / (beta - 1) if beta > 1 else math.inf
 
 
 @kernel
-def _curves(family: int, index: Floats, beta: Floats, prices: Floats) -> Floats:
+def _curves(family: int, index: Floats, beta: Floats, prices: Floats) -> None:
     """Turn indices into demand, in place."""
     for market in range(prices.shape[0]):
         for firm in range(prices.shape[1]):
             index[market, firm] = _curve(family, index[market, firm], beta[market, firm], prices[market, firm])
-    return index
+
+
+@kernel
+def _mean(family: int, alpha: Floats, beta: Floats, gamma: Floats, prices: Floats, demand: Floats) -> None:
+    _index(family, alpha, gamma, prices, demand)
+    _curves(family, demand, beta, prices)
 
 
 @kernel
@@ -95,48 +78,39 @@ def _peaks(family: int, index: Floats, beta: Floats, cost: Floats, low: Floats, 
 
 
 @kernel
-def _weights(alpha: Floats, beta: Floats, prices: Floats, k: int, skip: int, weights: Floats) -> tuple[float, float]:
-    """Market k's logit weights, leaving firm ``skip`` out. They are scaled by exp(−shift), so that none overflows.
-
-    Returns the shift, and their sum with the outside good's.
-    """
-    shift = 0.0
-    for i in range(prices.shape[1]):
-        weights[k, i] = alpha[k, i] - beta[k, i] * prices[k, i] if i != skip else -math.inf
-        if weights[k, i] > shift + _SAFE:
-            shift = weights[k, i]
-    total = math.exp(-shift) if shift else 1.0
-    for i in range(prices.shape[1]):
-        weights[k, i] = math.exp(weights[k, i] - shift)
-        total += weights[k, i]
-    return shift, total
-
-
-@kernel
-def _shares(alpha: Floats, beta: Floats, prices: Floats, shares: Floats) -> None:
-    for k in range(prices.shape[0]):
-        total = _weights(alpha, beta, prices, k, -1, shares)[1]
-        for i in range(prices.shape[1]):
-            shares[k, i] /= total
-
-
-@kernel
-def _logit_index(alpha: Floats, beta: Floats, prices: Floats, index: Floats, spare: Floats) -> None:
-    for k in range(prices.shape[0]):
-        shift, total = _weights(alpha, beta, prices, k, -1, index)
-        for i in range(prices.shape[1]):
-            own_shift, rest = shift, total - index[k, i]
-            if rest < 1e-2 * total:  # the subtraction has cancelled too many digits
-                own_shift, rest = _weights(alpha, beta, prices, k, i, spare)
-            index[k, i] = alpha[k, i] - own_shift - math.log(rest)
+def _logit(alpha: Floats, beta: Floats, prices: Floats, values: Floats, index: bool) -> None:
+    """Fill ``values`` with the shares, or with the indices. Weights are scaled by exp(−shift) lest they overflow."""
+    markets, firms = prices.shape
+    for k in range(markets):
+        shift = 0.0
+        for i in range(firms):
+            values[k, i] = alpha[k, i] - beta[k, i] * prices[k, i]
+            if values[k, i] > shift + _SAFE:
+                shift = values[k, i]
+        total = math.exp(-shift) if shift else 1.0
+        for i in range(firms):
+            values[k, i] = math.exp(values[k, i] - shift)
+            total += values[k, i]
+        for i in range(firms):
+            if not index:
+                values[k, i] /= total
+            elif values[k, i] < 0.99 * total:
+                values[k, i] = alpha[k, i] - shift - math.log(total - values[k, i])
+            else:  # that subtraction would cancel too many digits, so add the others up afresh
+                rivals = 0.0
+                for j in range(firms):
+                    if j != i:
+                        utility = alpha[k, j] - beta[k, j] * prices[k, j]
+                        rivals = max(rivals, utility) + math.log1p(math.exp(-abs(rivals - utility)))
+                values[k, i] = alpha[k, i] - rivals
 
 
 @kernel
 def _logit_peaks(index: Floats, beta: Floats, cost: Floats, low: Floats, high: Floats, best: Floats) -> None:
-    """Fill in the best prices, and turn indices into the demand there."""
+    """Turn the odds of a sale at the peak into the best prices, and indices into the demand there."""
     for k in range(index.shape[0]):
         for i in range(index.shape[1]):
-            odds = _wright_omega(index[k, i] - beta[k, i] * cost[k, i] - 1)
+            odds = best[k, i]
             peak = cost[k, i] + (1 + odds) / beta[k, i]
             best[k, i] = min(max(peak, low[k, i]), high[k, i])
             if best[k, i] == peak:
@@ -153,24 +127,38 @@ class _Family(Demand):
         self.alpha, self.beta, self.gamma = alpha, beta, gamma
 
     def mean(self, prices: Floats) -> Floats:
-        family = self._family
-        return _curves(family, _index(family, self.alpha, self.gamma, prices), self.beta, prices)
+        demand = np.empty(prices.shape)
+        _mean(self._family, self.alpha, self.beta, self.gamma, prices, demand)
+        return demand
 
     def best_response(self, prices: Floats, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        index, best = _index(self._family, self.alpha, self.gamma, prices), np.empty(prices.shape)
-        _peaks(self._family, index, self.beta, cost, low, high, best)
-        return best, _curves(self._family, index, self.beta, best)
+        index = self._index(prices)
+        best = self._best_prices(index, cost, low, high)
+        _curves(self._family, index, self.beta, best)
+        return best, index
 
     def along(self, prices: Floats, firm: int) -> Callable[[Floats], Floats]:
-        index, trial = _index(self._family, self.alpha, self.gamma, prices), prices.copy()
+        index, trial = self._index(prices), prices.copy()
         before, effect = prices[:, firm].copy(), self.gamma[:, :, firm].copy()
 
         def moved(price: Floats) -> Floats:
             change = np.log(price / before) if self._family >= _SEMILOG else price - before
             trial[:, firm] = price
-            return _curves(self._family, index + effect * change[:, None], self.beta, trial)
+            demand = index + effect * change[:, None]
+            _curves(self._family, demand, self.beta, trial)
+            return demand
 
         return moved
+
+    def _best_prices(self, index: Floats, cost: Floats, low: Floats, high: Floats) -> Floats:
+        best = np.empty(index.shape)
+        _peaks(self._family, index, self.beta, cost, low, high, best)
+        return best
+
+    def _index(self, prices: Floats) -> Floats:
+        index = np.empty(prices.shape)
+        _index(self._family, self.alpha, self.gamma, prices, index)
+        return index
 
 
 class Linear(_Family):
@@ -189,12 +177,13 @@ class Logit(Demand):
 
     def mean(self, prices: Floats) -> Floats:
         shares = np.empty(prices.shape)
-        _shares(self.alpha, self.beta, prices, shares)
+        _logit(self.alpha, self.beta, prices, shares, False)
         return shares
 
     def best_response(self, prices: Floats, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        index, best = np.empty(prices.shape), np.empty(prices.shape)
-        _logit_index(self.alpha, self.beta, prices, index, best)
+        index = np.empty(prices.shape)
+        _logit(self.alpha, self.beta, prices, index, True)
+        best = wright_omega(index - self.beta * cost - 1)
         _logit_peaks(index, self.beta, cost, low, high, best)
         return best, index
 
@@ -209,6 +198,11 @@ class Semilog(_Family):
     """α_i − β_i ln p_i + Σ_j γ_ij ln p_j."""
 
     _family = _SEMILOG
+
+    def _best_prices(self, index: Floats, cost: Floats, low: Floats, high: Floats) -> Floats:
+        free = index / self.beta - 1
+        with np.errstate(divide="ignore", over="ignore"):  # at no cost, and far above the range
+            return np.clip(np.exp(free + wright_omega(np.log(cost) - free)), low, high)
 
 
 class Loglog(_Family):

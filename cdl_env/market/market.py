@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -91,21 +92,22 @@ class Market:
 
     def sold(self, demand: Floats) -> Floats:
         """Expected sales from a value of the demand curve: floored, and times the size."""
-        return self.floor(demand) if self.size is None else self.size * self.floor(demand)
+        demand = self.floor(demand) if self.floored else demand
+        return demand if self.size is None else self.size * demand
 
     def take(self, rows: Ints | slice) -> "Market":
         """Some of the markets, as a batch of their own."""
-        return Market(
-            self.curve,
-            {name: values[rows] for name, values in self.parameters.items()},
-            self.cost[rows],
-            self.min_price[rows],
-            self.max_price[rows],
-            self.floored,
-            None if self.size is None else self.size[rows],
-            None if self.first_price is None else self.first_price[rows],
-            tuple(change.take(rows) for change in self.changes),
+
+        def cut(values: Any) -> Any:
+            return values if values is None else values[rows] if isinstance(rows, slice) else values.take(rows, axis=0)
+
+        rows = np.flatnonzero(rows) if getattr(rows, "dtype", None) == np.bool_ else rows  # type: ignore[arg-type]
+        parameters = {name: cut(values) for name, values in self.parameters.items()}
+        cost, low, high, size, first = map(
+            cut, (self.cost, self.min_price, self.max_price, self.size, self.first_price)
         )
+        changes = tuple(change.take(rows) for change in self.changes)
+        return Market(self.curve, parameters, cost, low, high, self.floored, size, first, changes)
 
     def at(self, period: int) -> "Market":
         """The market once ``period`` periods have passed, standing still."""

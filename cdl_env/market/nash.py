@@ -24,19 +24,20 @@ def nash_prices(market: "Market", start: Floats, movers: Bools) -> Floats:
     complements, and hands any market that is left to a root finder. A market stops as soon as it is solved,
     so its answer does not depend on the batch.
     """
-    prices = start.copy()
-    rows, batch = np.arange(len(prices)), market
+    prices, current = start.copy(), start
+    rows, batch, everyone = np.arange(len(prices)), market, movers.all()
     for step, rounds in _SCHEDULE:
         for _ in range(rounds):
-            current = prices[rows]
-            best = np.where(movers, batch.best_response(current)[0], current)
+            best = batch.demand.best_response(current.copy(), batch.cost, batch.min_price, batch.max_price)[0]
+            best = np.ascontiguousarray(best if everyone else np.where(movers, best, current), np.float64)
             solved = _settled(batch, current, best, slack=10)
-            prices[rows] = np.where(solved[:, None], best, (1 - step) * current + step * best)
-            if solved.all():
-                return prices
+            current = best if step == 1 else (1 - step) * current + step * best
             if solved.any():
-                rows = rows[~solved]
-                batch = market.take(rows)
+                prices[rows[solved]], left = best[solved], np.flatnonzero(~solved)
+                if not len(left):
+                    return prices
+                rows, current, batch = rows[left], current.take(left, axis=0), batch.take(left)
+    prices[rows] = current
     for row in rows:
         prices[row] = _find_root(market.take(np.array([row])), prices[row], movers)
     return prices

@@ -63,11 +63,11 @@ class Engine:
 
         opening = Stream(stream_keys(self.seed, ids, "first prices", firms)).uniform()
         self.period, self._span = 0, 0
+        self._profit: Floats | None = None
         self.prices: Floats = market.min_price + opening * (market.max_price - market.min_price)
         if market.first_price is not None:
             self.prices = market.first_price.copy()
         self.demand: Floats = np.zeros(shape)
-        self._priced = b""
         self.hosts = [self._open(group) for group in groups]
         self._public = public = next((host for host in self.hosts if host.group.public), None)
         self._heard = [next((host for host in self.hosts if host.group.members[i]), public) for i in range(firms)]
@@ -78,6 +78,7 @@ class Engine:
         shocks, rules = draw_shocks(scenario, market, ids, self.seed), scenario.platform.enforcement
         self.till = open_till(shocks, shape, rules, policed, policed & self.learners)
         self.enforced = rules is not None
+        self._zeros, self._ones = np.zeros(len(ids)), np.ones(len(ids))
 
     @property
     def sales(self) -> Floats:
@@ -104,7 +105,8 @@ class Engine:
         """The longest span that can be played now: until some signal changes, within the horizon."""
         left = self.periods - self.period
         for host in self.hosts:
-            left = min(left, host.platform.periods_left)
+            if host.platform.periods_left < left:
+                left = host.platform.periods_left
         return left
 
     @property
@@ -124,14 +126,16 @@ class Engine:
             return 1
         return self.till.playable(prices, self.recommended(), periods) if self.enforced else periods
 
-    def advance(self, prices: Floats, periods: int = 1) -> None:
-        """Play ``periods`` periods at ``prices``, which must be in range and which the engine keeps.
+    def advance(self, prices: Floats, periods: int = 1, again: bool = False) -> None:
+        """Play ``periods`` periods at ``prices``, a C array of floats in range, which the engine keeps.
 
-        A span may be no longer than ``periods_left``, and must be ``playable``.
+        A span may be no longer than ``periods_left``, and must be ``playable``. ``again`` says that the prices are
+        the last span's, which saves working out demand.
         """
-        self.prices, self._span = prices, periods
-        if self._priced != (priced := prices.tobytes()) or self._moves:
-            self._priced, self.demand = priced, self.market.mean_demand(prices)
+        if self._moves or not again:
+            market = self.market
+            self.demand = market.sold(market.demand.mean(prices))
+        self.prices, self._span, self._profit = prices, periods, None
         asked = self.recommended() if self.enforced else prices
         sales, squares = self.till.sell(prices, asked, self.demand, self.period, periods)
         self.period += periods
@@ -158,7 +162,11 @@ class Engine:
 
     def profit(self) -> Floats:
         """Realised profit per period over the last span, after fees."""
-        return (self.prices - self.market.cost) * self.till.mean_sales - self.till.fee
+        if self._profit is None:
+            self._profit = (self.prices - self.market.cost) * self.till.mean_sales
+            if self.enforced:
+                self._profit -= self.till.fee
+        return self._profit
 
     def recommended(self) -> Floats:
         """The prices asked for in the coming period; the last price for a firm outside every platform.
@@ -171,6 +179,13 @@ class Engine:
         for host in self.hosts:
             asked = np.where(host.group.members, host.platform.signal.prices, asked)
         return asked
+
+    def asked_of(self, firm: int) -> Floats:
+        """One firm's column of ``recommended``, as a view."""
+        host = self._heard[firm]
+        return (self.prices if host is None or self.enrolments[firm] == "none" else host.platform.signal.prices)[
+            :, firm
+        ]
 
     def signal_for(self, firm: int) -> Signal | None:
         """What one firm is told: by its own platform, or if it has none, by the scenario's."""
@@ -203,22 +218,23 @@ class Engine:
 
     def observation(self, firm: int) -> Observation:
         """What one firm sees now. Copies, because a view would carry its rivals' sales along."""
-        till, host = self.till, self._heard[firm]
-        asked = host.platform.signal.prices if host is not None and self.enrolments[firm] != "none" else self.prices
-        return Observation(
-            self.period,
-            self.prices.copy(),
-            till.sales[:, firm].copy(),
-            asked[:, firm].copy(),
-            self.signal_for(firm),
-            self.holds_for(firm),
-            till.fee[:, firm].copy(),
-            till.visibility[:, firm].copy(),
-        )
+        till, host, prices = self.till, self._heard[firm], self.prices
+        if host is None:
+            asked, signal, left = prices[:, firm], None, self.periods - self.period
+        else:
+            asked, signal, left = self.asked_of(firm), host.signal_for(firm, prices), self.holds_for(firm)
+        if self.enforced:
+            fee, visibility = till.fee[:, firm].copy(), till.visibility[:, firm].copy()
+        else:
+            fee, visibility = self._zeros.copy(), self._ones.copy()
+        sales = till.sales[:, firm].copy()
+        return Observation(self.period, prices.copy(), sales, asked.copy(), signal, left, fee, visibility)
 
     def outcome(self, firm: int) -> Outcome:
         """What one firm saw over the last span."""
-        return Outcome(self._span, self.prices.copy(), self.mean_sales[:, firm].copy(), self.profit()[:, firm].copy())
+        return Outcome(
+            self._span, self.prices.copy(), self.till.mean_sales[:, firm].copy(), self.profit()[:, firm].copy()
+        )
 
     def _coming(self) -> int:
         return min(self.period, self.periods - 1)

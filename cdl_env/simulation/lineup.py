@@ -82,10 +82,8 @@ class Lineup:
         if len(self._followers) == held.shape[1]:  # a platform's prices are in range already
             prices = engine.recommended().copy()
             return prices, span if span == 1 else engine.playable(prices, span)
-        if self._followers:
-            asked = engine.recommended()
-            for firm in self._followers:
-                held[:, firm] = asked[:, firm]
+        for firm in self._followers:
+            held[:, firm] = engine.asked_of(firm)
         for firm, agent in self._actors.items():
             if due[firm] <= period:
                 observation = engine.observation(firm)

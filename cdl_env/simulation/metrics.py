@@ -69,8 +69,9 @@ class Metrics:
         self._ahead = [*checkpoints.tolist(), engine.periods + 1][::-1]
         self._slots = np.zeros((4, self._block.count, *shape))
         self._slots[_SHOWN] = 1.0
+        self._posted_slots, self._demand_slots = self._slots[_POSTED], self._slots[_DEMAND]
         self._waiting: list[int] = []  # each span's slot and length, in turn
-        self._demand: Floats | None = None
+        self._posted = b""
 
     def play(self, prices: Floats, periods: int) -> None:
         """Advance the engine by a span, and count it."""
@@ -79,13 +80,14 @@ class Metrics:
         if moves and not waiting:
             self._block = engine.course.block(start)
         base_prices = _base_prices(engine, prices) if due else prices
-        engine.advance(prices, periods)
-        if waiting and engine.demand is self._demand and not (moves or engine.enforced):  # the same prices again
+        posted = prices.tobytes()
+        same, self._posted = posted == self._posted, posted
+        engine.advance(prices, periods, same)
+        if same and waiting and not (moves or engine.enforced):
             slot = waiting[-2]
         else:
             slot = start - self._block.start if moves else waiting[-2] + 1 if waiting else 0
-            slots[_POSTED, slot], slots[_DEMAND, slot] = prices, engine.demand
-            self._demand = engine.demand
+            self._posted_slots[slot], self._demand_slots[slot] = prices, engine.demand
             if engine.enforced:
                 slots[_FEE, slot], slots[_SHOWN, slot] = engine.till.fee, engine.till.shown
         waiting += slot, periods

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import softmax, wrightomega
 
 import cdl_env
-from cdl_env.market.families import _wright_omega
+from cdl_env.market.omega import wright_omega
 from cdl_env.simulation.draws import draw_markets, noise_sd
 
 FAMILIES = ["linear", "logit", "exponential", "semilog"]
@@ -96,7 +96,7 @@ def test_the_prices_published_by_calvano_and_others():
 
 def test_wright_omega_matches_scipy():
     points = np.concatenate([np.linspace(-60, 60, 2401), np.geomspace(60, 1e15, 50)])
-    np.testing.assert_allclose([_wright_omega(x) for x in points], wrightomega(points), rtol=2e-14)
+    np.testing.assert_allclose(wright_omega(points), wrightomega(points), rtol=2e-14)
 
 
 @pytest.mark.parametrize("family", ["linear", "logit", "exponential"])

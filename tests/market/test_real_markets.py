@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 import tomli_w
 from scipy.optimize import minimize, minimize_scalar
-from scipy.special import wrightomega
 
 from cdl_env import Demand, InputError, load_scenario
 from cdl_env.market import Logit
-from cdl_env.market.families import _wright_omega
 from cdl_env.simulation.draws import draw_markets, pinned
 from cdl_env.simulation.play import simulate
 
@@ -30,11 +28,6 @@ def scenario(firms=2, periods=10, **market):
 
 def drawn(markets=1, firms=2, **market):
     return draw_markets(scenario(firms, **market), np.arange(markets))
-
-
-def test_wright_omega_agrees_with_scipys():
-    points = np.concatenate([np.linspace(-45, 45, 2001), 10.0 ** np.arange(2, 300, 7)])
-    assert [_wright_omega(x) for x in points] == pytest.approx(wrightomega(points), rel=2e-14)
 
 
 @pytest.mark.parametrize("beta", [0.7, 1.0, 1.2, 3.0])

@@ -78,6 +78,9 @@ class Rows:
     def recommended(self) -> Floats:
         return self._board.before[:, _RECOMMENDED].take(self.rows, 1).T
 
+    def asked_of(self, firm: int) -> Floats:
+        return self._before[firm][_RECOMMENDED].take(self.rows)
+
     def playable(self, prices: Floats, periods: int) -> int:
         """For how long the prices hold: all of it. The match cuts that into spans that its engines can play."""
         return periods
