@@ -1,4 +1,4 @@
-"""The figures in docs/how-to/rl.md: `python benchmarks/rl.py DIR [TABLE ...]`. The same command resumes.
+"""The figures in docs/findings/rl.md: `python benchmarks/rl.py DIR [TABLE ...]`. The same command resumes.
 
 Every figure is measured with seeds 0, 1 and 2. The defaults were tuned on seed 100.
 """
@@ -11,8 +11,10 @@ from pathlib import Path
 import numpy as np
 
 import cdl_env
+from cdl_env.studies.train.plan import DEFAULT_RIVALS
 
 SEEDS = (0, 1, 2)
+SUITE, SUITE_STEPS = "duopoly-v1", 3_000_000
 FOLDER = Path(sys.argv[1] if len(sys.argv) > 1 else sys.exit(__doc__))
 
 
@@ -38,6 +40,42 @@ def mean(runs, firm, metric, spec):
 def untrained_loss(run):
     curve = run.tables["learning_curve"].to_pylist()
     return next(point["mean"] for point in curve if point["metric"] == "revenue_loss")
+
+
+def suite_policies():
+    """Each folder's own tournament is kept short, since `standings` plays the whole one."""
+    for seed in SEEDS:
+        start = time.process_time()
+        cdl_env.train(
+            SUITE, out=FOLDER / f"ppo-{seed}", steps=SUITE_STEPS, seed=seed, markets=4, periods=256, workers=1
+        )
+        print(f"seed {seed}: {time.process_time() - start:.0f} CPU seconds", flush=True)
+
+
+def standings():
+    """The suite's own field, `online_rl` and the three policies, in one tournament."""
+    labels = {f"sb3:path={FOLDER / f'ppo-{seed}'}": f"ppo, seed {seed}" for seed in SEEDS}
+    result = cdl_env.tournament(add=["online_rl", *labels], suite=SUITE, out=FOLDER / "standings", workers=1)
+    shares = {"relative_profit": ".1f", "revenue_loss": ".2f", "consumer_surplus_change": "+.1f"}
+    row("#", "Agent", "Pre-training", "Profit, % of Nash", "Revenue loss, %", "Customers' surplus, %")
+    for line in sorted(result.leaderboard, key=lambda line: line.rank):
+        name = labels.get(line.agent, line.agent) + "\\*" * line.clairvoyant
+        values = ((getattr(line, metric), spec) for metric, spec in shares.items())
+        cells = (f"{100 * x.mean:{spec}} ± {50 * (x.ci95[1] - x.ci95[0]):{spec.lstrip('+')}}" for x, spec in values)
+        row(str(line.rank), name, f"{line.pretraining_periods:,}", *cells)
+
+    profit = {(pair["agent"], pair["opponent"]): pair["relative_profit"]["mean"] for pair in result.summary["pairings"]}
+    others = [line.agent for line in result.leaderboard if line.agent not in labels]
+    groups = {
+        "the rivals met in training": DEFAULT_RIVALS,
+        "the rest of the field": [agent for agent in others if agent not in DEFAULT_RIVALS],
+        **{agent: [agent] for agent in others},
+    }
+    row("Profit, % of Nash, against", *labels.values(), "online_rl", "cils")
+    entrants = [*labels, "online_rl", "cils"]
+    for name, group in groups.items():
+        row(name, *(f"{100 * np.mean([profit[agent, rival] for rival in group]):.1f}" for agent in entrants))
+    row("itself", *(f"{100 * profit[agent, agent]:.1f}" for agent in entrants))
 
 
 def best_response():
@@ -129,7 +167,9 @@ def speed():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", cdl_env.MarketWarning)
-    tables = {table.__name__: table for table in (best_response, nash, beside_cdl, reports, speed)}
+    tables = {
+        table.__name__: table for table in (suite_policies, standings, best_response, nash, beside_cdl, reports, speed)
+    }
     for name in sys.argv[2:] or tables:
         start = time.process_time()
         tables[name]()
