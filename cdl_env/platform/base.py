@@ -80,6 +80,7 @@ class Platform(ABC):
     Attributes:
         base_prices: The stage's prices without any experiment, ``[markets, firms]``.
         horizon: How many periods will be played; ``None`` outside the simulator.
+        first_prices_given: Whether someone chose the first prices. If not, the simulator drew them at random.
         signal: The current interval's whole schedule. A firm sees only what ``tell`` makes of it.
         periods_left: How many more periods that signal holds.
         events: For each name in ``EVENTS``, the number of stages in which it happened, ``[markets, firms]``.
@@ -88,6 +89,7 @@ class Platform(ABC):
     signal: Signal
     periods_left: int
     horizon: int | None = None
+    first_prices_given: bool = True
 
     def __init__(
         self,

@@ -11,7 +11,6 @@ from ..errors import FAULTS, InputError, describe, did_you_mean
 from ..platform import Platform
 from ..scenario import Firm, Scenario
 from ..support.entry_points import registered, registered_name
-from ..support.streams import Stream
 from .files import load_class, source_files
 from .options import checked_options, own_copy
 
@@ -33,10 +32,10 @@ class Mechanism:
         found = mechanism_class(named.agent)
         return cls(found, checked_options(found, named, SUPPLIED), named.label)
 
-    def open(self, random: Stream, horizon: int, *supplied: Any) -> Platform:
-        """A new platform. The stream and the horizon go in first, because the constructor plans a stage."""
+    def open(self, *supplied: Any, **known: Any) -> Platform:
+        """A new platform. The ``known`` attributes go in first, because the constructor plans a stage."""
         platform = self.cls.__new__(self.cls)
-        platform.random, platform.horizon = random, horizon
+        vars(platform).update(known)
         self.cls.__init__(platform, *supplied, **own_copy(self.options))
         if not hasattr(platform, "signal"):
             raise ValueError("its constructor must call super().__init__ with its first five arguments")

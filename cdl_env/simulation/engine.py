@@ -246,7 +246,8 @@ class Engine:
         slot = 0 if group.public else 1 + int(np.argmax(members))
         random = Stream(stream_keys(self.seed, self.ids, "platform", 1, first_firm=slot)[:, 0])
         limits = market.min_price, market.max_price, market.cost
-        return Host(group, self.learners, first, limits, random, self.periods)
+        given = market.first_price is not None
+        return Host(group, self.learners, first, limits, random=random, horizon=self.periods, first_prices_given=given)
 
     def _clairvoyant_prices(self, members: Bools, prices: Floats) -> Floats:
         """System (11), with firms outside the platform taken to stay at their last prices."""

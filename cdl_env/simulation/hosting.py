@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from ..plugins.agents import own_platform
 from ..plugins.mechanisms import Mechanism, scenario_mechanism
 from ..scenario import Scenario
 from ..support.arrays import Bools, Floats
-from ..support.streams import Stream
 
 
 @dataclass(frozen=True)
@@ -68,18 +67,17 @@ class Host:
 
     Args:
         limits: The firms' ``min_price``, ``max_price`` and ``cost``.
+        known: Attributes that the platform has from the start.
     """
 
-    def __init__(
-        self, group: Group, learners: Bools, first: Floats, limits: Sequence[Floats], random: Stream, horizon: int
-    ) -> None:
+    def __init__(self, group: Group, learners: Bools, first: Floats, limits: Sequence[Floats], **known: Any) -> None:
         self.group, self.learners, self._period = group, group.members & learners, 0
         mechanism = group.mechanism
         if not self.learners.any():  # nobody experiments or reports, so only the paper's clock is left
             clock = {name: value for name, value in mechanism.options.items() if name in ("initial_interval", "growth")}
             mechanism = replace(mechanism, cls=CDLPlatform, options=clock)
         try:
-            self.platform = mechanism.open(random, horizon, first, *limits, self.learners)
+            self.platform = mechanism.open(first, *limits, self.learners, **known)
             self._estimator = self.platform.estimator()
         except FAULTS as error:
             self._blame(error)
