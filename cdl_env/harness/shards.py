@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,6 +29,14 @@ class Kept:
 def shard_files(out: Path) -> list[Path]:
     """The shards in a study's folder."""
     return [file for file in (out / SHARDS).glob("*.npz") if _NAME.fullmatch(file.name)]
+
+
+def discard_shards(out: Path) -> None:
+    """Remove them, and their folder unless it holds something else."""
+    for file in shard_files(out):
+        file.unlink()
+    with suppress(OSError):
+        (out / SHARDS).rmdir()
 
 
 class ShardStore:

@@ -91,7 +91,7 @@ class Workers:
             yield shard, arrays
 
     def _pool_for(self, shards: list[Shard]) -> "_Processes | Cluster | None":
-        if isinstance(self._pool, Cluster):
+        if self._scheduler is not None:
             return self._pool
         big = sum(shard.seconds for shard in shards) > _WORTH_WORKERS
         count = min(self._count or (available_cores() if big else 1), len(shards))

@@ -105,6 +105,8 @@ def test_an_interrupted_run_resumes_to_the_same_weights(algo, options, tmp_path,
         cdl_env.run(firms=[cdl_env.Firm("sb3", path=tmp_path / "broken"), "cdl"])
     resumed = train(tmp_path / "broken", algo, **options)
     assert calls[:4] == [0, 7, 14, 14]
+    assert whole.reused is None
+    assert 0 < resumed.reused["share"] < 1
     assert (resumed.summary, resumed.tables) == (whole.summary, whole.tables)
     np.testing.assert_array_equal(weights(tmp_path / "broken"), weights(tmp_path / "whole"))
     assert len(weights(tmp_path / "whole")) == (2 if options.get("independent") else 1)
@@ -124,6 +126,26 @@ def test_a_finished_policy_is_kept_and_a_damaged_one_is_rebuilt(folder, tmp_path
     np.testing.assert_array_equal(weights(copy), weights(folder))
 
 
+def test_training_against_a_rival_that_has_changed_unseen_is_refused_until_fresh(tmp_path, quick):
+    late = {"price": 3.0}
+
+    class Rival(cdl_env.SimpleAgent):
+        def act(self, observation):
+            return late["price"] if observation.period == 6 else 3.0
+
+    train(tmp_path, rivals=Rival)
+    assert "Reused all of the training" in train(tmp_path, rivals=Rival).reused["note"]
+    before, late["price"] = weights(tmp_path), 1.0
+    with pytest.raises(cdl_env.InputError, match="no longer gives the stored numbers"):
+        train(tmp_path, rivals=Rival)
+    with pytest.raises(cdl_env.InputError, match="which --fresh would replace"):
+        train(tmp_path, rivals=cdl_env.Firm("sb3", path=tmp_path), fresh=True)
+    (tmp_path / "model_best.zip").write_text("mine")
+    assert train(tmp_path, rivals=Rival, fresh=True).reused is None
+    assert not np.array_equal(weights(tmp_path), before)
+    assert (tmp_path / "model_best.zip").read_text() == "mine"
+
+
 def test_studies_are_never_mixed(folder, tmp_path, quick):
     for change in ({"steps": 300}, {"seed": 1}, {"history": 2}, {"hyperparameters": {"n_steps": 8}}):
         with pytest.raises(cdl_env.InputError, match="different study"):
@@ -132,7 +154,7 @@ def test_studies_are_never_mixed(folder, tmp_path, quick):
     cdl_env.run(copy / "scenario.toml", out=tmp_path / "run")
     shutil.rmtree(copy)
     train(copy, steps=100)
-    with pytest.raises(cdl_env.InputError, match="trained policy has changed"):
+    with pytest.raises(cdl_env.InputError, match=r"the file model\.zip has changed"):
         cdl_env.run(copy / "scenario.toml", out=tmp_path / "run")
 
 
@@ -161,7 +183,7 @@ def test_a_diverged_policy_is_never_saved(algo, tmp_path, monkeypatch, quick):
     monkeypatch.setattr(grounds, "_probe", lambda arena: (1.0, np.full(1, np.nan), np.ones(1)))
     with pytest.raises(cdl_env.InputError, match="training diverged"):
         train(tmp_path, algo)
-    assert not (tmp_path / "policy.json").exists()
+    assert [file.name for file in tmp_path.iterdir()] == [".lock"]
 
 
 def test_a_fixed_market_is_also_the_one_that_is_scored(tmp_path, quick):

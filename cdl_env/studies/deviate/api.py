@@ -36,7 +36,7 @@ def deviate(
         workers: How many local processes. The default is every core, once the work is big enough to gain.
         scheduler: A Dask scheduler's address, to run there.
         progress: Show progress on standard error.
-        fresh: Compute again what ``out`` already holds.
+        fresh: Replace what ``out`` holds, and reuse none of it.
         **overrides: Changes to the scenario, as for ``load_scenario``: ``enforcement={"fee": 1}``.
     """
     loaded = load_scenario(scenario, **overrides)

@@ -27,7 +27,7 @@ def paper(
         workers: How many local processes. The default is every core, once the work is big enough to gain.
         scheduler: A Dask scheduler's address, to run there.
         progress: Show progress on standard error.
-        fresh: Compute again what ``out`` already holds.
+        fresh: Replace what ``out`` holds, and reuse none of it.
     """
     with open_study(out, workers, scheduler, progress, fresh) as study:
         return paper_study(study, markets, seed, tables, figures)

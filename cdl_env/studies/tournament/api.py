@@ -46,7 +46,7 @@ def tournament(
         workers: How many local processes. The default is every core, once the work is big enough to gain.
         scheduler: A Dask scheduler's address, to run there.
         progress: Show progress on standard error.
-        fresh: Compute again what ``out`` already holds.
+        fresh: Replace what ``out`` holds, and reuse none of it.
         **overrides: Changes to the markets of every setting, as for ``load_scenario``: ``cost=0.5``.
     """
     check_keywords(tournament, overrides)

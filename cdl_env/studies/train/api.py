@@ -69,7 +69,7 @@ def train(
         hyperparameters: Changes to the algorithm's tuned settings, by Stable-Baselines3's names.
         workers, scheduler: Where the scoring runs, as for ``run``. Training runs in this process.
         progress: Show progress on standard error.
-        fresh: Compute again what ``out`` already holds.
+        fresh: Replace what ``out`` holds, and reuse none of it.
         **overrides: Changes to the scenario, as for ``load_scenario``. Its ``seed`` also seeds the training.
     """
     require_rl("Training")
@@ -93,8 +93,7 @@ def train(
             fixed_market=fixed_market,
             hyperparameters=hyperparameters or {},
         )
-    open_study(None, workers, scheduler, progress, fresh)  # refuses bad values now, not after the training
-    with open_study(out, None, None, progress, fresh) as study:
+    with open_study(out, workers, scheduler, progress, fresh) as study:
         return train_study(study, plan, partial(score, workers=workers, scheduler=scheduler, progress=progress))
 
 

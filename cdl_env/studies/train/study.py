@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,10 @@ from typing import Any
 import pyarrow as pa
 
 from ...envs.functions import Labelled
-from ...envs.sb3.policy import SavedPolicy, write_policy
+from ...envs.sb3.policy import RECORD, SavedPolicy, write_policy
 from ...envs.sb3.runtime import one_thread, own_randomness
 from ...errors import InputError, MarketWarning
+from ...harness.shards import discard_shards
 from ...harness.statistics import Estimate, ratio_interval, ratio_moments
 from ...harness.study import Study
 from ...report.page import Page
@@ -21,6 +23,7 @@ from ...support.storage import FORMAT_VERSION, read_json, write_json
 from ..run.study import FirmResult, RunResult
 from ..tournament.study import Standing, TournamentResult
 from .plan import Plan, SuitePlan
+from .rehearsal import rehearse
 
 _CHECKPOINT = "checkpoint.pkl"
 _CURVE = "curve.json"
@@ -70,10 +73,17 @@ def train_study(study: Study, plan: Plan, score: Callable[[Any], Any]) -> TrainR
     folder = study.out
     assert folder is not None
     if isinstance(plan, SuitePlan):
-        study.begin("train", plan.settings(), plan.suite.settings, plan.rivals)
+        study.begin("train", plan.settings(), plan.suite.settings, plan.rivals, _kept)
     else:
-        study.begin("train", plan.settings(), [plan.scenario])
-    curve = _finished_curve(folder) or _train(plan, folder, study.progress)
+        study.begin("train", plan.settings(), [plan.scenario], keeps=_kept)
+    rehearse(study, plan)
+    try:
+        curve, reused = (kept, 1.0) if (kept := _finished_curve(folder)) else _train(plan, folder, study.progress)
+    except InputError:
+        if not _kept(folder):  # a rehearsal alone should not keep the corrected command out
+            discard_shards(folder)
+        raise
+    study.reuse.count_other("the training", reused)
     (folder / _CHECKPOINT).unlink(missing_ok=True)
 
     policy = Firm("sb3", path=str(folder))
@@ -111,20 +121,30 @@ def _beside_cdl(
     return summary, tables
 
 
-def _train(plan: Plan, folder: Path, progress: bool) -> list[dict[str, Any]]:
+def _train(plan: Plan, folder: Path, progress: bool) -> tuple[list[dict[str, Any]], float]:
+    """The learning curve, and the share of the training that a checkpoint held."""
     from .trainer import Trainer
 
     bar = ProgressBar("Training", 1.0, progress)
     with own_randomness(), one_thread(), warnings.catch_warnings():
         warnings.simplefilter("ignore", MarketWarning)
         trainer = Trainer(plan, folder / _CHECKPOINT)
+        resumed = trainer.done
         try:
             trainer.run(bar.show)
         finally:
             bar.close()
     write_json(folder / _CURVE, {"format_version": FORMAT_VERSION, "points": trainer.curve})
     write_policy(folder, trainer.setup, trainer.models)
-    return trainer.curve
+    return trainer.curve, resumed
+
+
+def _kept(folder: Path) -> list[Path]:
+    """The files that training has written."""
+    files = [folder / name for name in (RECORD, _CURVE, _CHECKPOINT)]
+    with suppress(InputError):
+        files += SavedPolicy.read(folder).files(folder)
+    return [file for file in files if file.exists()]
 
 
 def _finished_curve(folder: Path) -> list[dict[str, Any]] | None:

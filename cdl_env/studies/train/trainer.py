@@ -59,6 +59,11 @@ class Trainer:
         return [learner.model for learner in self._state.learners]
 
     @property
+    def done(self) -> float:
+        """The share of the training that has been played."""
+        return self._state.periods / self._plan.training_periods
+
+    @property
     def curve(self) -> list[dict[str, Any]]:
         """The rows of the learning curve so far."""
         return self._state.curve
