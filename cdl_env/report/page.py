@@ -83,6 +83,8 @@ class Page:
     lead: Sequence[str]
     sections: Sequence[Section]
     warnings: Sequence[str] = ()
+    #: How the results came about. A command says this on standard error, as it does the warnings.
+    notes: Sequence[str] = ()
 
     @property
     def tables(self) -> list[Table]:

@@ -81,9 +81,9 @@ class _ByName(Mapping[str, _Item]):
 
 
 def build_page(results: Results) -> Page:
-    """The page for any study's results, with all of their warnings."""
-    page = results._page()
-    return replace(page, warnings=list(dict.fromkeys([*results.warnings, *page.warnings])))
+    """The page for any study's results, with all of their warnings, and a note if stored work was reused."""
+    page, notes = results._page(), [results.reused["note"]] if results.reused else []
+    return replace(page, notes=notes, warnings=list(dict.fromkeys([*results.warnings, *page.warnings])))
 
 
 def write_report(results: Results, folder: Path) -> Path:

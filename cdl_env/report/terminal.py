@@ -26,7 +26,7 @@ def text(page: Page) -> str:
     """What ``show`` prints, with the warnings on top, as plain text."""
     buffer, width = io.StringIO(), shutil.get_terminal_size((100, 24)).columns
     console = Console(file=buffer, width=width, color_system=None, highlight=False, force_jupyter=False)
-    _print(console, page, [*(f"Warning: {warning}" for warning in page.warnings), *page.lead])
+    _print(console, page, [*(f"Warning: {warning}" for warning in page.warnings), *page.lead, *page.notes])
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
 
 

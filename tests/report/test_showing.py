@@ -88,3 +88,9 @@ def test_a_kind_from_a_later_release_still_prints(run):
     unknown = cdl_env.Results.of(replace(run, kind="later"))
     assert "kind='later'" in repr(unknown)
     assert unknown._repr_html_() is None
+
+
+def test_it_says_when_stored_work_was_reused(run):
+    reused = replace(run, reused={"share": 1, "note": "Reused all of the work."})
+    assert all("Reused all of the work." in text for text in (str(reused), reused._repr_html_()))
+    assert "Reused" not in str(run)
