@@ -142,3 +142,9 @@ def test_a_panel_passes_through_its_tables_cells(stored, name, number, metric, r
     for at, cell in enumerate(cells):
         curve, dots = (dict(line.get_xydata()) for line in axes.lines[2 * (at // 5) :][:2])
         assert (curve[cell["periods"]], dots[cell["periods"]]) == (cell["measured"], cell["published"])
+
+
+def test_few_markets_come_with_a_warning_and_its_remedy(stored):
+    (warning,) = stored.warnings
+    assert warning.startswith("With 20 markets")
+    assert "--markets 1000" in warning

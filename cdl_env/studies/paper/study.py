@@ -25,6 +25,7 @@ from .settings import ALL_COMPLY, HORIZONS, METRICS, ONE_MYOPIC, Setting, figure
 
 Selection = int | Iterable[int] | None
 
+MARKETS = 100  # as in the paper
 _ALL = [1, 2, 3, 4, 5]
 _CURVES = (*METRICS, "price", "price_over_nash")
 _CHECKPOINTS = sorted({*range(100, HORIZONS[-1] + 1, 100), *np.rint(np.geomspace(100, 1000, 16)).astype(int).tolist()})
@@ -45,7 +46,7 @@ class PaperResult(Results):
 
 
 def paper_study(
-    study: Study, markets: int = 100, seed: int = 0, tables: Selection = None, figures: Selection = None
+    study: Study, markets: int = MARKETS, seed: int = 0, tables: Selection = None, figures: Selection = None
 ) -> PaperResult:
     """Run the chosen tables and figures, or all of them, and set the results beside the published values."""
     everything = tables is None and figures is None
@@ -79,7 +80,7 @@ def paper_study(
         "markets": first.markets,
         "seed": first.seed,
         "source": published_text()["source"],
-        "warnings": [f"In {each.name}: {text}" for each in scenarios.values() for text in market_warnings(each, 100)],
+        "warnings": _warnings(scenarios.values(), first.markets),
     }
     stored = {name: _flat(rows) for name, rows in (("cells", cells), ("rates", rates)) if rows}
     return PaperResult.of(study.finish(summary, stored | {"curves": _curve_table(curves)}))
@@ -130,6 +131,15 @@ def _figure_1(curves: Floats, played: Mapping[Setting, Arrays]) -> dict[str, Any
         "revenue_complying": Estimate.of(complying).to_dict(),
         "gain": Estimate.of(deviating - complying).to_dict(),
     }
+
+
+def _warnings(scenarios: Iterable[Scenario], markets: int) -> list[str]:
+    few = (
+        f"With {markets:,} market{'s' * (markets > 1)}, where the paper has {MARKETS}, sampling error leaves many "
+        "verdicts unclear, and moves the count of means within tolerance. Use --markets 1000 to settle nearly all."
+    )
+    flaws = [f"In {each.name}: {text}" for each in scenarios for text in market_warnings(each, MARKETS)]
+    return [few] * (markets < MARKETS) + flaws
 
 
 def _flat(rows: list[dict[str, Any]]) -> pa.Table:
