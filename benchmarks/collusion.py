@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from cdl_env.studies.collusion.learning import learn
-from cdl_env.studies.collusion.study import prepare
+from cdl_env.studies.collusion.setup import prepare
 
 MARKETS = 10
 DRAWS = 2_000_000

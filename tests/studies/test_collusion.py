@@ -11,13 +11,14 @@ from scipy.stats import binomtest
 import cdl_env
 from cdl_env import InputError
 from cdl_env.plugins.agents import build_agents
+from cdl_env.report.results import build_page
 from cdl_env.simulation import q_rule
 from cdl_env.simulation.engine import Engine
 from cdl_env.simulation.play import simulate
 from cdl_env.studies.collusion import learning as collusion_learning
 from cdl_env.studies.collusion.learning import learn
 from cdl_env.studies.collusion.policies import RESPONSE_PERIODS, Policies
-from cdl_env.studies.collusion.study import prepare
+from cdl_env.studies.collusion.setup import prepare
 from cdl_env.support.progress import listening
 
 QUICK = {"prices": 5, "exploration_decay": 1e-3, "patience": 2000, "workers": 1}
@@ -166,7 +167,7 @@ def test_markets_stopped_at_the_cap_are_counted(tmp_path):
 def test_a_market_with_no_room_to_collude_has_no_profit_gain(tmp_path):
     result = cdl_env.collusion(markets=2, market={"max_price": 1.2}, out=tmp_path, **QUICK)
     assert result.profit_gain.mean is None
-    assert "have no profit gain" in result.warnings[0]
+    assert "have no profit gain" in result.warnings[1]
 
 
 def test_the_loop_returns_to_python_often_enough_for_ctrl_c():
@@ -219,6 +220,11 @@ def test_the_command_prints_stores_and_plots(cdl, tmp_path):
         (["--exploration-decay", "inf"], "exploration_decay:"),
         (["--patience", 0], "patience:"),
         (["--max-periods", 0], "max_periods:"),
+        (["--with", "periods=500"], "max_periods"),
+        (["--with", "firms.0.discount=0.5"], "same Q-learner"),
+        (["--with", "mechanism=cdl"], "no platform"),
+        (["--with", "noise.sd=[0,0.1]"], "market.noise"),
+        (["--with", "changes=[{parameter=alpha,walk=0.01}]"], "demand stands still"),
     ],
 )
 def test_mistakes_are_refused_before_anything_is_written(cdl, tmp_path, flags, message):
@@ -237,3 +243,44 @@ def test_the_preset_runs_as_an_ordinary_scenario(cdl):
     summary = json.loads(cdl("run", "calvano", "--periods", 200, "--workers", 1, "--json").out)
     assert [firm["clairvoyant"] for firm in summary["firms"]] == [True, True]
     assert summary["firms"][0]["nash_price"]["mean"] == pytest.approx(1.47293, abs=5e-6)
+
+
+def test_what_customers_pay_and_regret_on_a_constant_price_have_the_closed_forms():
+    market = {"alpha": 4, "beta": 1, "gamma": 0.5, "max_price": 6}
+    result = cdl_env.collusion({"firms": 2, "market": market}, markets=20, **QUICK)
+    rows = result.tables["markets"].to_pandas().query("cycle_length == 1")
+    # The firms' prices are the mean ± gap, and their mean profit gives the gap.
+    price, nash = rows["price"].to_numpy(), 8 / 3
+    gap = np.sqrt(np.maximum(price * (4 - price / 2) - rows["profit"].to_numpy(), 0) / 1.5)
+    prices = np.stack([price + gap, price - gap])
+    demand = 4 - prices + prices[::-1] / 2
+    surplus = ((demand + nash) / 2 * (nash - prices)).sum(axis=0) / (2 * nash**2)
+    regret = (((4 + prices[::-1] / 2) / 2) ** 2 - prices * demand).mean(axis=0)
+    assert len(rows) > 5
+    assert rows["consumer_surplus_change"].to_numpy() == pytest.approx(surplus)
+    assert rows["regret_per_period"].to_numpy() == pytest.approx(regret)
+    assert result.summary["consumer_surplus_change"]["ci95"][1] < 0
+    assert result.warnings == []
+
+
+def test_with_changes_the_market(cdl):
+    done = cdl("collusion", "--with", "cost.1=0.75", "--with", "markets=3", "--json", *QUICK_FLAGS)
+    assert json.loads(done.out) == cdl_env.collusion(market={"cost": [1, 0.75]}, markets=3, **QUICK).summary
+
+
+def test_size_scales_regret_and_nothing_else():
+    small, large = (cdl_env.collusion(size=size, markets=3, **QUICK).summary for size in (1, 256))
+    for name, factor in (("regret_per_period", 256), ("consumer_surplus_change", 1), ("profit_gain", 1)):
+        assert large[name]["mean"] == pytest.approx(factor * small[name]["mean"], rel=1e-4)
+
+
+def test_a_scenario_lends_its_market_and_says_that_its_noise_is_left_out():
+    result = cdl_env.collusion("linear_3", markets=2, max_price=2, **QUICK)
+    assert result.summary["firms"] == 3
+    assert "noise is left out" in result.warnings[0]
+    assert "Nash price is on the limit" in result.warnings[1]
+
+
+def test_the_lead_names_a_direction_only_if_the_interval_does():
+    assert "too few to tell" in build_page(cdl_env.collusion(markets=1, **QUICK)).lead[0]
+    assert "more profit than at Nash" in build_page(cdl_env.collusion(markets=20, **QUICK)).lead[0]

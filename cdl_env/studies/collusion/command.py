@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...cli.common import Fresh, Json, Out, Scheduler, Seed, Workers, count_option, given, present
+from ...cli.common import Fresh, Json, Out, Scheduler, Seed, With, Workers, changes, count_option, present
 
 if TYPE_CHECKING:
     from ...report.results import Results
@@ -15,6 +15,10 @@ def _real(name: str, text: str) -> Any:
 
 
 def command(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(metavar="[SCENARIO]", help="A file or preset to take the market from."),
+    ] = None,
     firms: Annotated[int | None, count_option("--firms", "N", "How many firms. Default: 2.")] = None,
     markets: Annotated[
         int | None, count_option("--markets", "N", "How many independent markets. Default: 1000.")
@@ -35,6 +39,7 @@ def command(
         int | None,
         count_option("--max-periods", "T", "Stop here anyway, and count the market as unconverged. Default: 1e8."),
     ] = None,
+    settings: With = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     out: Out = None,
@@ -49,7 +54,8 @@ def command(
     def study() -> "Results":
         from .api import collusion
 
-        settings = given(
+        chosen = changes(
+            settings,
             firms=firms,
             markets=markets,
             seed=seed,
@@ -61,6 +67,6 @@ def command(
             patience=patience,
             max_periods=max_periods,
         )
-        return collusion(**settings, out=out, workers=workers, scheduler=scheduler, progress=True, fresh=fresh)
+        return collusion(scenario, **chosen, out=out, workers=workers, scheduler=scheduler, progress=True, fresh=fresh)
 
     present(study, as_json, out)

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
+from ...market import Market
 from ...scenario import Scenario
 from ...scenario.schema import MAX_PERIODS
 from ...scenario.values import Section, whole
@@ -51,6 +52,7 @@ class Learned:
     """One market when learning stopped.
 
     Attributes:
+        market: A batch of one.
         grids: ``[firms, prices]``.
         profits: ``[profiles, firms]``.
         tables: One for each firm.
@@ -58,6 +60,7 @@ class Learned:
         nash_prices, monopoly_prices, nash_profit, monopoly_profit: ``[firms]``.
     """
 
+    market: Market
     grids: Floats
     profits: Floats
     tables: q_rule.Tables
@@ -93,5 +96,6 @@ def learn(scenario: Scenario, ids: Ints, learning: Learning) -> Iterator[Learned
             period, quiet, state, _ = position
             report_progress((row + period / scenario.periods) / len(ids))
         converged = quiet >= learning.patience
-        yield Learned(grids[row], profits, tables, state, period, converged, *(values[row] for values in benchmarks))
+        alone, its_benchmarks = market.take(np.array([row])), (values[row] for values in benchmarks)
+        yield Learned(alone, grids[row], profits, tables, state, period, converged, *its_benchmarks)
         del tables, profits  # so that two markets' tables are never held at once

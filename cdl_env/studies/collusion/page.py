@@ -12,12 +12,21 @@ from ...report.results import Results
 from ...support.palette import COLOURS
 
 _LONG_CYCLE = 6  # this length and longer ones share a row
+_ON_THE_CYCLE = {
+    "price": ("Price", ".4g"),
+    "nash_price": ("Nash price", ".6g"),
+    "monopoly_price": ("Monopoly price", ".6g"),
+    "consumer_surplus_change": ("Change in consumer surplus", "+.1%"),
+    "regret_per_period": ("A firm's regret per period", ".3g"),
+    "revenue_loss": ("Its share of best-response profit", ".1%"),
+}
 
 
 def build(results: Results) -> Page:
     """Profit gain, limit cycles, time to converge and the response to a price cut."""
     summary, learning = results.summary, results.summary["learning"]
     lead = [
+        *_what_happened(summary),
         f"Firms: {summary['firms']}. Markets: {summary['markets']:,}. Seed: {summary['seed']}. "
         "Values are means over markets ± their 95% interval.",
         f"Each firm has {learning['prices']} prices, memory {learning['memory']}, learning rate "
@@ -39,23 +48,38 @@ def build(results: Results) -> Page:
     if summary["periods_to_converge"]["mean"] is not None:
         caption = "Periods until a market stopped, among those that converged."
         figures.append(Figure("convergence", caption, partial(_times, results)))
-    sections = [Section("Results", [_outcome(summary), _cycles(results)])]
+    sections = [Section("Outcome", [_outcome(summary), _cycles(results)])]
     if figures:
         sections.append(Section("Plots", figures))
-    return Page("Collusion among Q-learners", lead, sections, results.warnings)
+    return Page(f"Collusion among Q-learners on {results.settings['scenario']['name']}", lead, sections)
+
+
+def _what_happened(summary: dict[str, Any]) -> list[str]:
+    """A direction is named only if the whole interval has it."""
+    gain, surplus = summary["profit_gain"], summary.get("consumer_surplus_change")
+    if gain["mean"] is None:
+        return []
+    low, high = gain["ci95"]
+    if low is None or low <= 0 <= high:
+        found = "These markets are too few to tell the firms' profit from that at Nash"
+    else:
+        found = f"The firms end on {'more' if low > 0 else 'less'} profit than at Nash"
+    text = f"{found}: their profit gain is {estimate(gain, '.3f')}, with Nash at 0 and joint monopoly at 1."
+    if surplus is not None:
+        text += f" Consumer surplus changes by {estimate(surplus, '+.1%')} of spending at Nash."
+    return [text]
 
 
 def _outcome(summary: dict[str, Any]) -> Table:
     published, times, constant = summary["published"], summary["periods_to_converge"], summary["constant_price_share"]
     low, high = constant["ci95"]
+    share = ".1%" if high - low < 0.2 else ".0%"
     extremes = UNDEFINED if times["min"] is None else f"{times['min']:,.0f} to {times['max']:,.0f}"
     rows = [
         ["Profit gain", estimate(summary["profit_gain"], ".3f")],
         ["Its standard deviation", number(summary["profit_gain_sd"], ".3f")],
-        ["Markets on a constant price", f"{constant['mean']:.1%} ({low:.1%} to {high:.1%})"],
-        ["Price", estimate(summary["price"], ".3f")],
-        ["Nash price", number(summary["nash_price"]["mean"], ".5f")],
-        ["Monopoly price", number(summary["monopoly_price"]["mean"], ".5f")],
+        ["Markets on a constant price", f"{constant['mean']:{share}} ({low:{share}} to {high:{share}})"],
+        *([label, estimate(summary[key], spec)] for key, (label, spec) in _ON_THE_CYCLE.items() if key in summary),
         ["Forced cuts that do not pay", estimate(summary["unprofitable_cuts"], ".1%")],
         ["Periods to converge", estimate(times, ",.0f")],
         ["Their range", extremes],
@@ -68,6 +92,7 @@ def _outcome(summary: dict[str, Any]) -> Table:
             row.append(str(value))
         columns.append("Published")
         note = "Published: Calvano, Calzolari, Denicolò and Pastorello (2020), over 1,000 markets."
+        note += " Those figures have sampling error of their own."
     return Table("outcome", "Outcome", columns, rows, note, terminal=True)
 
 
@@ -77,7 +102,7 @@ def _cycles(results: Results) -> Table:
         [
             f"{length} or more" if length == _LONG_CYCLE else str(length),
             f"{count:,}",
-            f"{count / len(lengths):.1%}",
+            f"{count / len(lengths):.{int(len(lengths) > 100)}%}",
             estimate(Estimate.of(gains[lengths == length]).to_dict(), ".3f"),
         ]
         for length, count in zip(*np.unique(lengths, return_counts=True), strict=True)

@@ -1,32 +1,30 @@
 """The collusion benchmark of Calvano, Calzolari, Denicolò and Pastorello (2020)."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
-from ...errors import InputError
 from ...harness.jobs import Arrays, Job
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, moments
 from ...harness.study import Study
-from ...plugins.agents import agent_class, agent_options
 from ...report.page import Page
 from ...report.results import Results
-from ...scenario import Firm, Scenario, load_scenario
-from ...scenario.schema import MAX_FIRMS, MAX_PERIODS
-from ...scenario.values import explained, whole_number
+from ...scenario import Scenario
+from ...simulation.diagnosis import market_warnings
+from ...simulation.metrics import consumer_surplus_change, headroom, ratio
 from ...support.arrays import Floats, Ints
 from .learning import Learned, Learning, learn
 from .policies import RESPONSE_PERIODS, Policies
+from .setup import prepare
 
-PRESET = "calvano"
-PATIENCE = 100_000
-PERIOD_CAP = 100_000_000
 #: The paper's figures for its baseline.
 PUBLISHED = {"profit_gain": 0.849, "profit_gain_sd": 0.112, "constant_price_share": 0.64}
 _ROLES = ("cutter", "rivals")
+_NO_NOISE = (
+    "The scenario's noise is left out: these firms learn from their expected profits, and noise could change how far "
+    "they collude. To let Q-learners meet it, use `cdl compare --agents q_learning`."
+)
 
 
 class CollusionResult(Results):
@@ -58,31 +56,11 @@ class CollusionResult(Results):
         return build(self)
 
 
-def prepare(
-    firms: int = 2, max_periods: int = PERIOD_CAP, options: Mapping[str, Any] | None = None, **overrides: Any
-) -> tuple[Scenario, Learning]:
-    """The preset with ``overrides``, and its way of learning with ``options``; checked, the tables' size too."""
-    firms = _count("firms", firms, 2, MAX_FIRMS)
-    max_periods = _count("max_periods", max_periods, 1, MAX_PERIODS)
-    seat = load_scenario(PRESET).firms[0]
-    defaults = {name: option.default for name, option in agent_options(agent_class(seat.agent)).items()}
-    paper = {name: value for name, value in {**defaults, **seat.options}.items() if name in Learning.model_fields}
-    try:
-        learning = Learning.model_validate({**paper, "patience": PATIENCE, **(options or {})})
-    except ValidationError as error:
-        raise explained(error) from None
-    learning.check_size(firms)
-    seat = Firm(seat.agent, **{**seat.options, **learning.model_dump(exclude={"patience"})})
-    scenario = load_scenario(PRESET, firms=[seat] * firms, periods=max_periods, **overrides)
-    noise = scenario.market.noise
-    if noise.sd or noise.relative or noise.kind == "poisson":
-        raise InputError("market.noise: this benchmark has none. Remove it, or play the scenario with cdl run")
-    return scenario, learning
-
-
-def collusion_study(study: Study, scenario: Scenario, learning: Learning) -> CollusionResult:
-    """Let each market converge, and score it on its limit cycle."""
+def collusion_study(study: Study, scenario: Scenario, learning: Learning, had_noise: bool = False) -> CollusionResult:
+    """Let each market converge, and score it on its limit cycle. ``had_noise`` is whether the user's scenario did."""
     study.begin("collusion", {"scenario": scenario.to_dict(), "patience": learning.patience}, [scenario])
+    # The grids lie around Nash and monopoly, so it does no harm if the rest of a range is below cost.
+    warnings = [_NO_NOISE] * had_noise + [text for text in market_warnings(scenario) if "starts below cost" not in text]
     seconds = _seconds_per_market(scenario, learning)
     size = int(np.clip(2 / seconds, 1, 25))
     arguments = {"learning": learning.model_dump()}
@@ -95,14 +73,8 @@ def collusion_study(study: Study, scenario: Scenario, learning: Learning) -> Col
         "markets": table({"market": np.arange(scenario.markets), **scores}),
         "response": table(keys | {"price": mean, "ci95_low": low, "ci95_high": high}),
     }
-    return CollusionResult.of(study.finish(_summary(scenario, learning, scores), tables))
-
-
-def _count(name: str, value: Any, least: int, most: int) -> int:
-    try:
-        return whole_number(value, least, most)
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
+    summary = _summary(scenario, learning, scores) | {"warnings": warnings + _warnings(scenario, scores)}
+    return CollusionResult.of(study.finish(summary, tables))
 
 
 def _seconds_per_market(scenario: Scenario, learning: Learning) -> float:
@@ -121,21 +93,26 @@ def _play(scenario: Scenario, ids: Ints, learning: dict[str, Any]) -> Arrays:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def _score(market: Learned, discount: float) -> dict[str, Any]:
-    policies = Policies(market.tables.greedy, market.grids, market.profits)
-    cycle = policies.cycle(market.state)
+def _score(learned: Learned, discount: float) -> dict[str, Any]:
+    policies = Policies(learned.tables.greedy, learned.grids, learned.profits)
+    cycle = policies.cycle(learned.state)
     response, unprofitable = policies.response(cycle, discount)
-    profit, nash, monopoly = policies.profits(cycle).mean(), market.nash_profit.mean(), market.monopoly_profit.mean()
-    # Headroom below this is no more than the solvers' own error.
-    defined = monopoly - nash > 1e-7 * abs(nash)
+    prices, profits = policies.prices(cycle), policies.profits(cycle)
+    profit, nash, monopoly = profits.mean(), learned.nash_profit.mean(), learned.monopoly_profit.mean()
+    market = learned.market.take(np.zeros(len(cycle), np.int64))  # a copy for each period of the cycle
+    best = np.maximum(market.best_response(prices)[1], profits).mean(axis=0)
+    regret = best - profits.mean(axis=0)
     return {
-        "converged": market.converged,
-        "periods": market.periods,
+        "converged": learned.converged,
+        "periods": learned.periods,
         "cycle_length": len(cycle),
-        "profit_gain": (profit - nash) / (monopoly - nash) if defined else np.nan,
-        "price": policies.prices(cycle).mean(),
-        "nash_price": market.nash_prices.mean(),
-        "monopoly_price": market.monopoly_prices.mean(),
+        "profit_gain": ratio(profit - nash, headroom(monopoly, nash)),
+        "consumer_surplus_change": consumer_surplus_change(market, prices).mean(),
+        "regret_per_period": regret.mean(),
+        "revenue_loss": ratio(regret, best).mean(),
+        "price": prices.mean(),
+        "nash_price": learned.nash_prices.mean(),
+        "monopoly_price": learned.monopoly_prices.mean(),
         "profit": profit,
         "nash_profit": nash,
         "monopoly_profit": monopoly,
@@ -148,8 +125,10 @@ def _summary(scenario: Scenario, learning: Learning, scores: Arrays) -> dict[str
     gain, lengths, converged = scores["profit_gain"], scores["cycle_length"], scores["converged"]
     times = scores["periods"][converged].astype(float)
     quantiles = {"min": 0.0, "median": 0.5, "max": 1.0}
-    estimated = ("price", "nash_price", "monopoly_price", "unprofitable_cuts")
+    estimated = ["consumer_surplus_change", "regret_per_period", "revenue_loss"]
+    estimated += ["price", "nash_price", "monopoly_price", "unprofitable_cuts"]
     return {
+        "scenario": scenario.name,
         "firms": len(scenario.firms),
         "markets": scenario.markets,
         "seed": scenario.seed,
@@ -168,7 +147,6 @@ def _summary(scenario: Scenario, learning: Learning, scores: Arrays) -> dict[str
         "unconverged": int((~converged).sum()),
         **{name: Estimate.of(scores[name]).to_dict() for name in estimated},
         "published": PUBLISHED if converged.all() and _is_baseline(scenario, learning) else None,
-        "warnings": _warnings(scenario, scores),
     }
 
 
@@ -197,7 +175,14 @@ def _warnings(scenario: Scenario, scores: Arrays) -> list[str]:
             f"had not converged at the cap of {scenario.periods:,} periods. They are scored on the policies that "
             "they had then, and left out of the time to converge. Raise max_periods, or let exploration decay faster",
         ),
-        (np.isnan(scores["profit_gain"]), "have no profit gain, because monopoly earns no more than Nash there"),
-        (np.isnan(scores["unprofitable_cuts"]), "ended on the lowest prices, so the response to a cut leaves them out"),
+        (
+            np.isnan(scores["profit_gain"]),
+            "have no profit gain, because monopoly earns no more than Nash there. Raise max_price, or gamma",
+        ),
+        (
+            np.isnan(scores["unprofitable_cuts"]),
+            "ended on the lowest prices, so the response to a cut leaves them out. A grid with more prices may leave "
+            "room for one",
+        ),
     )
     return [f"{found.sum():,} of {scenario.markets:,} markets {text}." for found, text in findings if found.any()]
