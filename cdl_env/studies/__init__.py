@@ -4,6 +4,7 @@ call), ``page.py`` (the report) and ``command.py`` (the command), and one line h
 #: Each study's folder, which is also its command's name and its results' ``kind``, and the class of those results.
 STUDIES = {
     "run": "RunResult",
+    "compare": "CompareResult",
     "paper": "PaperResult",
     "deviate": "DeviationResult",
     "tournament": "TournamentResult",

@@ -1,0 +1,124 @@
+"""What a varied key changes: the scenario, some agents' option, or the rivals."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...errors import InputError, did_you_mean
+from ...plugins.agents import agent_class, agent_options, split_mechanism
+from ...plugins.mechanisms import SUPPLIED, mechanism_class
+from ...plugins.options import options_of
+from ...scenario import Firm, Scenario
+from ...scenario.overrides import Route, route_of
+from ...scenario.schema import OVERRIDES, Enforcement, Noise
+
+RIVALS = "rivals"
+
+
+@dataclass(frozen=True)
+class Reach:
+    """What one key changes.
+
+    Attributes:
+        route: The scenario's value, if it is one.
+        option: The option's name, if it is one.
+        agents: The places of the compared agents that take the option.
+        rivals: Whether the rivals take the option or, without one, are replaced.
+    """
+
+    route: Route | None = None
+    option: str | None = None
+    agents: tuple[int, ...] = ()
+    rivals: bool = False
+
+
+def reach_of(key: str, scenario: Scenario, agents: Sequence[Firm], rivals: Sequence[Firm]) -> Reach:
+    """What ``key`` changes, given every agent that may be the rivals.
+
+    A bare option reaches each compared agent that has it and was not named with it. The others stay as they are.
+    """
+    owner, option = re.fullmatch(r"(?:(.*)[.:])?(.*)", key.strip(), re.DOTALL).groups("")  # type: ignore[union-attr]
+    option = option.replace("-", "_")
+    if (owner, option) == ("", RIVALS):
+        return Reach(rivals=True)
+    if owner == RIVALS:
+        if not rivals:
+            raise InputError("there are no rivals. Name them with --rivals")
+        return Reach(option=option, rivals=True)
+    having = [place for place, firm in enumerate(agents) if option in _options(firm)]
+    if owner in ("agent", "agents"):
+        return Reach(option=option, agents=_free(having or range(len(agents)), agents, option))
+    if named := [place for place, firm in enumerate(agents) if owner.lower() in _names(firm)]:
+        return Reach(option=option, agents=_free(named, agents, option))
+    route, bare = route_of(key), not owner
+    of_rivals = bare and not having and bool(rivals) and all(option in _options(firm) for firm in rivals)
+    if bare and route[0] == "market" and (having or of_rivals):
+        if option in scenario.to_dict()["market"]:
+            whose, name = ("agents", agents[having[0]].name) if having else (RIVALS, rivals[0].name)
+            raise InputError(f"both the market and {name} have it. Write market.{option} or {whose}.{option}")
+    elif route[0] in Scenario.model_fields:
+        # A mechanism that an agent brings has its own options, which the scenario's platform does not set.
+        shared = route == ("platform", option)
+        brought = [at for at in having if shared and option in _mechanism_options(agents[at])]
+        brought = [at for at in brought if not _fixes(agents[at], option)]
+        return Reach(route, option if brought else None, tuple(brought))
+    if bare and having:
+        return Reach(option=option, agents=_free(having, agents, option))
+    if of_rivals:
+        return Reach(option=option, rivals=True)
+    if bare and scenario.platform.mechanism != "none" and option in _options_of(scenario.platform.choice):
+        return Reach(("platform", option))
+    raise InputError(f"is neither a key of the scenario nor an option of these agents. {_hint(key, agents)}")
+
+
+def with_option(firm: Firm, option: str, value: Any) -> Firm:
+    """The same agent with one option set: its own, or else that of the mechanism that it brings."""
+    mechanism = split_mechanism(firm)[1]
+    if mechanism is not None and mechanism is not firm and option in _mechanism_options(firm) - _own_options(firm):
+        option, value = "mechanism", Firm(mechanism.agent, **{**mechanism.options, option: value})
+    return Firm(firm.agent, **{**firm.options, option: value})
+
+
+def _own_options(firm: Firm) -> set[str]:
+    return set(agent_options(agent_class(firm.agent)))
+
+
+def _mechanism_options(firm: Firm) -> set[str]:
+    mechanism = split_mechanism(firm)[1]
+    return set() if mechanism is None else _options_of(mechanism)
+
+
+def _options_of(mechanism: Firm) -> set[str]:
+    return set(options_of(mechanism_class(mechanism.agent), SUPPLIED))
+
+
+def _options(firm: Firm) -> set[str]:
+    return _own_options(firm) | _mechanism_options(firm)
+
+
+def _fixes(firm: Firm, option: str) -> bool:
+    """Whether an agent was named with a value for an option."""
+    return any(named is not None and option in named.options for named in split_mechanism(firm))
+
+
+def _names(firm: Firm) -> set[str]:
+    """What a key may call an agent: ``mine.py:Mine`` is also ``Mine``."""
+    return {firm.name.lower(), firm.name.lower().rpartition(":")[2]}
+
+
+def _free(places: Sequence[int], agents: Sequence[Firm], option: str) -> tuple[int, ...]:
+    """Those of some agents that were not named with the option already."""
+    free = tuple(place for place in places if not _fixes(agents[place], option))
+    if not free:
+        raise InputError(f"{agents[places[0]].label} fixes that option. Name the agent without it")
+    return free
+
+
+def _hint(key: str, agents: Sequence[Firm]) -> str:
+    for table, section in (("noise", Noise), ("enforcement", Enforcement)):
+        if key in section.model_fields:
+            return f"Did you mean '{table}.{key}'?"
+    options = [(firm.name, option) for firm in agents for option in _options(firm)]
+    named = [f"{name}.{option}" if "." in key else option for name, option in options]
+    return did_you_mean(key, {*OVERRIDES, "noise.sd", RIVALS, *named})

@@ -1,0 +1,173 @@
+"""The page of ``cdl compare``."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...harness.statistics import Estimate
+from ...report.page import UNDEFINED, Page, Section, Table, estimate
+from ...report.results import Results
+from ...support.text import listed
+from .page_figures import regret_figures, sweep_figures
+from .page_labels import METRICS
+from .plan import setting_label, value_label
+
+Row = Mapping[str, Any]
+
+_HEADLINE = ("regret", "regret_slope", "revenue_loss", "profit", "consumer_surplus_change")
+_TESTED = ("regret", "profit", "consumer_surplus_change")
+_SLOPE = " It is 0.5 for regret that grows like √T. If an agent tunes itself to the horizon, vary periods."
+_WHY_UNDEFINED = {
+    "regret_slope": "there is no regret to fit, or only one period",
+    "profit_gain": "a firm earns no more under joint monopoly than at Nash",
+}
+
+
+def build(results: Results) -> Page:
+    """Who did best, the scores and their paired differences, regret against T, and each metric against each key."""
+    summary = results.summary
+    rows, first = summary["rows"], summary["agents"][0]
+    metrics = [name for name in METRICS if name != "penalty" or any(row[name]["mean"] for row in rows)]
+    further = [name for name in metrics if name not in _HEADLINE]
+    scores = [_scores(summary, "scores", "Scores", _HEADLINE)]
+    more = [_scores(summary, "more_scores", "Other metrics", further)]
+    if len(summary["agents"]) > 1:
+        untested = [name for name in metrics if name not in _TESTED]
+        scores.append(_differences(summary, "differences", f"Paired differences from {first}", _TESTED))
+        more.append(_differences(summary, "more_differences", f"Other paired differences from {first}", untested))
+    if summary["horizon_slopes"]:
+        scores.append(_horizon_slopes(summary))
+    sections = [Section("Scores", scores), Section("Regret against T", regret_figures(results))]
+    sections += [
+        Section(f"Against {entry['key']}", sweep_figures(summary, place, metrics))
+        for place, entry in enumerate(summary["vary"])
+        if len(entry["values"]) > 1
+    ]
+    sections.append(Section("Other metrics", more))
+    return Page(f"Comparison on {summary['scenario']}", [*_verdict(results), *_set_up(results)], sections)
+
+
+def _verdict(results: Results) -> list[str]:
+    """Who has the lowest regret and the highest profit, wherever the paired intervals can tell."""
+    agents, markets = results.summary["agents"], results.tables["markets"]
+    if len(agents) == 1:
+        return []
+    settings, sentences = markets["setting"].to_numpy(), []
+    for metric, sign, best in (("regret", -1, "Lowest regret"), ("profit", 1, "Highest profit")):
+        blocks = np.split(sign * markets[metric].to_numpy(), np.flatnonzero(np.diff(settings)) + 1)
+        leaders = [_leaders(block.reshape(len(agents), -1)) for block in blocks]
+        names = [
+            agents[places[0]]
+            if len(places) == 1
+            else f"too close to call between {listed(agents[at] for at in places)}"
+            for places in leaders
+        ]
+        sentences.append(f"{best}: {_where(names, results.summary['rows'][:: len(agents)])}.")
+    return [" ".join(sentences)]
+
+
+def _leaders(scores: Any) -> list[int]:
+    """From ``[agents, markets]``: the best agent, and any whose paired interval against it reaches 0."""
+    best = scores[scores.mean(axis=1).argmax()]
+    rounding = 1e-9 * np.abs(scores).mean()
+    lows = (Estimate.of(best - other).ci95[0] for other in scores)
+    return [place for place, low in enumerate(lows) if low is None or low <= rounding]
+
+
+def _where(names: Sequence[str], settings: Sequence[Row]) -> str:
+    distinct = sorted(dict.fromkeys(names), key=names.count, reverse=True)
+    if len(distinct) == 1:
+        return names[0] + (", in every setting" if len(names) > 1 else "")
+    if len(distinct) > 3:
+        names = ["too close to call" if name.startswith("too close to call") else name for name in names]
+        distinct = sorted(dict.fromkeys(names), key=names.count, reverse=True)
+    return "; ".join(
+        f"{name} at {setting_label(settings[names.index(name)]['vary'])}"
+        if names.count(name) == 1
+        else f"{name} in {names.count(name)} of {len(names)} settings"
+        for name in distinct
+    )
+
+
+def _set_up(results: Results) -> list[str]:
+    summary = results.summary
+    if summary["self_play"]:
+        seats = "Each agent plays itself, and is scored as the mean over seats."
+    else:
+        seats = f"Each agent is scored in seat 0, against {summary['rivals'] or 'each of the rivals in turn'}."
+    seats = "Each agent is the only firm." if summary["firms"] == 1 else seats
+    sizes = [f"{name.capitalize()}: {summary[name]:,}." for name in ("firms", "markets", "periods") if summary[name]]
+    sizes += [] if summary["seed"] is None else [f"Seed: {summary['seed']}."]
+    lead = [f"{seats} All meet the same markets and shocks. {' '.join(sizes)}"]
+    for entry in summary["vary"]:
+        if entry["agents"] and (rest := [agent for agent in summary["agents"] if agent not in entry["agents"]]):
+            lead.append(f"{entry['key']} changes {listed(entry['agents'])}, and not {listed(rest)}.")
+    for agent in summary["agents"]:
+        followed = {(row["mechanism"] or "").partition(":")[0] for row in summary["rows"] if row["agent"] == agent}
+        if len(followed) == 1 and (mechanism := followed.pop()) not in agent:
+            lead.append(f"{agent} learns with the mechanism {mechanism}.")
+    if knowing := dict.fromkeys(row["agent"] for row in summary["rows"] if row["clairvoyant"]):
+        lead.append(f"Given the true demand: {listed(knowing)}.")
+    trained = {row["agent"]: row["pretraining_periods"] for row in summary["rows"] if row["pretraining_periods"]}
+    return lead + [f"{agent} had {periods:,} periods of pre-training." for agent, periods in trained.items()]
+
+
+def _labels(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
+    """The headings and cells of the columns that say which row is which."""
+    return [*rows[0]["vary"], "Agent"], [[*map(value_label, row["vary"].values()), row["agent"]] for row in rows]
+
+
+def _scores(summary: Row, name: str, caption: str, metrics: Sequence[str]) -> Table:
+    rows = summary["rows"]
+    headings, labels = _labels(rows)
+    cells = [
+        [*label, *(estimate(row[metric], METRICS[metric].spec) for metric in metrics)]
+        for label, row in zip(labels, rows, strict=True)
+    ]
+    note = "Means over markets ± their 95% interval. " + " ".join(
+        f"{METRICS[metric].label}: {METRICS[metric].meaning}.{_SLOPE * (metric == 'regret_slope')}"
+        for metric in metrics
+    )
+    for metric in metrics:
+        if any(row[metric]["mean"] is None for row in rows):
+            why = _WHY_UNDEFINED.get(metric, "what it divides by is not positive")
+            note += f" {METRICS[metric].label} is {UNDEFINED} where {why}."
+    note += "".join(dict.fromkeys(f" {row['agent']}: {row['caveat'].rstrip('.')}." for row in rows if row["caveat"]))
+    columns = [*headings, *(METRICS[metric].label for metric in metrics)]
+    return Table(name, caption, columns, cells, note, len(headings), terminal=name == "scores")
+
+
+def _differences(summary: Row, name: str, caption: str, metrics: Sequence[str]) -> Table:
+    headline, first = name == "differences", summary["agents"][0]
+    rows = [row for row in summary["rows"] if row["agent"] != first]
+    columns, cells = _labels(rows)
+    labels, marked = len(columns), set()
+    for metric in metrics:
+        for at, row in enumerate(rows):
+            p = row["p_value"][metric]
+            if p is not None and p < 0.05:
+                marked.add((at, len(columns)))
+            cells[at] += [estimate(row["difference"][metric], f"+{METRICS[metric].spec}"), *[_p(p)] * headline]
+        columns += [METRICS[metric].label, *["p"] * headline]
+    note = (
+        f"Each agent's value less {first}'s in the same market: the mean ± its 95% interval"
+        f"{', and the two-sided p of the paired t-test' * headline}. Bold intervals exclude 0. None is adjusted for "
+        "the number of comparisons."
+    )
+    if any(row["p_value"][metric] is None for row in rows for metric in metrics) and headline:
+        note += f" p is {UNDEFINED} where the two never differ, or there is only one market."
+    return Table(name, caption, columns, cells, note, labels, frozenset(marked), terminal=headline)
+
+
+def _horizon_slopes(summary: Row) -> Table:
+    slopes = summary["horizon_slopes"]
+    headings, labels = _labels(slopes)
+    cells = [[*label, estimate(slope, ".3f")] for label, slope in zip(labels, slopes, strict=True)]
+    note = "The slope of log final regret on log T, over runs of each length, ± its 95% interval."
+    caption = "Slope of regret across horizons"
+    return Table("horizon_slopes", caption, [*headings, "Slope"], cells, note, len(headings), terminal=True)
+
+
+def _p(value: float | None) -> str:
+    return UNDEFINED if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"

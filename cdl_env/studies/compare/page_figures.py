@@ -1,0 +1,155 @@
+"""The comparison's plots: regret against T in each setting, and each metric against each varied key."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ...report.page import Figure, estimate
+from ...report.plots import MARKERS, band, legend_below, literal, percent_axis, plain_axis
+from ...report.results import Results
+from ...support.palette import series_style
+from .page_labels import METRICS
+from .plan import setting_label, value_label
+from .scores import fitted_periods
+
+Row = Mapping[str, Any]
+
+_MOST_PANELS = 12
+_MOST_IN_LEGEND = 5  # with more, a panel's own legend would cover its curves
+
+
+def regret_figures(results: Results) -> list[str | Figure]:
+    """A panel for each setting, up to twelve to a figure."""
+    rows, count = results.summary["rows"], len(results.summary["agents"])
+    settings = range(len(rows) // count)
+    if all(row["regret_slope"]["mean"] is None for row in rows):
+        return ["There is no regret to plot, or only one period."]
+    caption = "Regret up to period T on logarithmic axes, with 95% bands. Dotted lines are the least-squares fits"
+    caption += ", whose slopes follow the names." if count <= _MOST_IN_LEGEND else "."
+    if any(row["regret_slope"]["mean"] is None for row in rows):
+        caption += " A run with no regret is left out."
+    pages = [settings[start : start + _MOST_PANELS] for start in settings[::_MOST_PANELS]]
+    return [
+        Figure(f"regret_{at + 1}" if at else "regret", caption, partial(_regret, results, page), _size(len(page), 3.3))
+        for at, page in enumerate(pages)
+    ]
+
+
+def sweep_figures(summary: Row, place: int, metrics: Sequence[str]) -> list[Figure]:
+    """Each metric against the varied key at ``place``, with a panel for each setting of the other keys."""
+    key, panels = summary["vary"][place]["key"], dict[str, list[Row]]()
+    for row in summary["rows"]:
+        others = {name: value for name, value in row["vary"].items() if name != key}
+        panels.setdefault(setting_label(others), []).append(row)
+    shown = dict(list(panels.items())[:_MOST_PANELS])
+    rest = f" The first {len(shown)} of {len(panels)} panels are shown." if len(shown) < len(panels) else ""
+    # A key's own spelling may be no name for a file, or the same name as another's.
+    stem = key.replace(".", "_") if key.replace(".", "_").isidentifier() and key.isascii() else f"key_{place + 1}"
+    return [
+        Figure(
+            f"{metric}_by_{stem}",
+            f"{METRICS[metric].label} against {key}, with 95% intervals.{rest}",
+            partial(_sweep, summary, key, metric, shown),
+            _size(len(shown), 2.7),
+        )
+        for metric in metrics
+        if any(row[metric]["mean"] is not None for rows in shown.values() for row in rows)
+    ]
+
+
+def _shape(panels: int) -> tuple[int, int]:
+    columns = 2 if panels == 4 else min(panels, 3)
+    return math.ceil(panels / columns), columns
+
+
+def _size(panels: int, height: float) -> tuple[float, float]:
+    rows, columns = _shape(panels)
+    return (5.6, 3.9) if panels == 1 else (0.9 + 3.1 * columns, 0.6 + height * rows)
+
+
+def _panels(figure: Any, titles: Sequence[str], xlabel: str, ylabel: str) -> list[Any]:
+    """Axes that share their vertical scale."""
+    rows, columns = _shape(len(titles))
+    panels: list[Any] = []
+    for at, title in enumerate(titles):
+        axes = figure.add_subplot(rows, columns, at + 1, sharey=panels[0] if panels else None)
+        axes.set_title("\n".join(map(literal, title.split(", "))) if len(title) > 36 else literal(title))
+        axes.set(xlabel=xlabel if at + columns >= len(titles) else "", ylabel="" if at % columns else ylabel)
+        axes.tick_params(labelleft=at % columns == 0)
+        panels.append(axes)
+    return panels
+
+
+def _regret(results: Results, settings: Sequence[int], figure: Any) -> None:
+    agents, rows = results.summary["agents"], results.summary["rows"]
+    curves = results.tables["over_time"].filter(pc.field("metric") == "regret")
+    titles = [setting_label(rows[setting * len(agents)]["vary"]) for setting in settings]
+    panels, drawn = _panels(figure, titles, "Periods T", "Regret"), []
+    for setting, axes in zip(settings, panels, strict=True):
+        axes.set(xscale="log", yscale="log")
+        for index, agent in enumerate(agents):
+            slope = rows[setting * len(agents) + index]["regret_slope"]
+            if slope["mean"] is None:
+                continue
+            mine = curves.filter((pc.field("setting") == setting) & (pc.field("agent") == agent))
+            x, mean, low, high = (mine[name].to_numpy() for name in ("period", "mean", "ci95_low", "ci95_high"))
+            band(axes, x, np.where(mean > 1e-9 * mean[-1], mean, np.nan), low, high, index, agent)
+            drawn.append(axes.lines[-1].get_ydata())
+            if len(agents) <= _MOST_IN_LEGEND:
+                axes.lines[-1].set_label(f"{literal(agent, 22)}: {estimate(slope, '.2f').replace('-', '−')}")
+            fitted = np.isin(x, fitted_periods(int(x[-1])))
+            centre, level = np.exp(np.log([x[fitted], mean[fitted]]).mean(axis=1))
+            axes.plot(x[fitted], level * (x[fitted] / centre) ** slope["mean"], ":", color="black", linewidth=1.1)
+        if axes.lines and len(agents) <= _MOST_IN_LEGEND:
+            axes.legend(loc="upper left", handlelength=1.2)
+        plain_axis(axes.xaxis)
+    if drawn:
+        # The limits follow the curves, since a band from few markets can reach below zero.
+        low, high = np.nanmin(np.concatenate(drawn)), np.nanmax(np.concatenate(drawn))
+        panels[0].set(ylim=(low / 1.3, high * 1.3 * (high / low) ** (0.15 if len(agents) <= _MOST_IN_LEGEND else 0)))
+        plain_axis(panels[0].yaxis)
+        if len(agents) > _MOST_IN_LEGEND:
+            legend_below(max(panels, key=lambda axes: len(axes.lines)), 5)
+
+
+def _sweep(summary: Row, key: str, metric: str, shown: Mapping[str, Sequence[Row]], figure: Any) -> None:
+    agents = summary["agents"]
+    values = [row["vary"][key] for row in next(iter(shown.values()))[:: len(agents)]]
+    numeric = all(type(value) in (int, float) for value in values) and key != "seed"
+    x = np.array(values, float) if numeric else np.arange(len(values), dtype=float)
+    order = np.argsort(x)
+    panels = _panels(figure, list(shown), literal(key), METRICS[metric].label)
+    for axes, rows in zip(panels, shown.values(), strict=True):
+        for index, agent in enumerate(agents):
+            entries = [row[metric] for row in rows[index :: len(agents)]]
+            mean, low, high = np.array([[entry["mean"], *entry["ci95"]] for entry in entries], float)[order].T
+            style = series_style(index) | {"marker": MARKERS[index % len(MARKERS)], "markersize": 4, "capsize": 2}
+            dodge = 0.0 if numeric else 0.5 * (index - (len(agents) - 1) / 2) / len(agents)
+            style |= {} if numeric else {"linestyle": "none"}
+            axes.errorbar(x[order] + dodge, mean, [mean - low, high - mean], label=literal(agent), **style)
+        _label_values(axes, values, numeric, key == "periods")
+    means = np.array([row[metric]["mean"] for rows in shown.values() for row in rows], float)
+    low, high = np.nanmin(means), np.nanmax(means)
+    if metric in ("regret", "revenue_loss") and (1 if key == "periods" else 10) * low < high < 1e8 * low:
+        panels[0].set(yscale="log", ylim=(low / 1.5, high * 1.5))
+    (percent_axis if METRICS[metric].spec.endswith("%") else plain_axis)(panels[0].yaxis)
+    legend_below(panels[0], 5)
+
+
+def _label_values(axes: Any, values: Sequence[Any], numeric: bool, log: bool) -> None:
+    if not numeric:
+        labels = [literal(value_label(value), 24) for value in values]
+        crowded = {"rotation": 30, "horizontalalignment": "right"} if len("".join(labels)) > 30 else {}
+        axes.set_xticks(range(len(values)), labels, **crowded)
+        axes.set(xlim=(-0.5, len(values) - 0.5))
+        return
+    if log or 0 < 20 * min(values) <= max(values):
+        axes.set(xscale="log")
+    plain_axis(axes.xaxis)
+    places = np.sort(np.log(values) if axes.get_xscale() == "log" else values)
+    if np.diff(places).min() > (places[-1] - places[0]) / 8:  # there is room to label the values themselves
+        axes.set_xticks(values)

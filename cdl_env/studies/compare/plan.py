@@ -1,0 +1,237 @@
+"""The runs of a comparison: each agent in each setting, all checked before any is played."""
+
+import itertools
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...errors import InputError
+from ...plugins.agents import agent_class, build_agents
+from ...plugins.identity import Identities
+from ...scenario import Firm, Scenario, ScenarioLike, load_scenario
+from ...scenario.options import write_value
+from ...scenario.overrides import Route, read_firms, route_of
+from ...scenario.schema import MAX_SEATS, plain
+from .keys import RIVALS, Reach, reach_of, with_option
+
+AgentLike = str | type | Firm | Mapping[str, Any]
+
+MAX_RUNS = 2_000
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One point of the grid.
+
+    Attributes:
+        vary: Each varied key's value, as JSON can hold it.
+        scenario: The scenario there, before the agents take their seats.
+        runs: The scenario that each agent plays there.
+    """
+
+    vary: dict[str, Any]
+    scenario: Scenario
+    runs: list[Scenario]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A whole comparison.
+
+    Attributes:
+        scenario: Before anything is varied.
+        labels: What the results call the agents.
+        rivals: What they call the rivals, unless those vary or there are none.
+        self_play: Whether each agent is scored in every seat, and not only in seat 0.
+        vary: For each key, its ``values`` and, if it is only an option, the ``agents`` that take it.
+    """
+
+    scenario: Scenario
+    labels: list[str]
+    rivals: str | None
+    self_play: bool
+    vary: list[dict[str, Any]]
+    settings: list[Setting]
+
+
+def make_plan(
+    source: ScenarioLike | None,
+    agents: AgentLike | Iterable[AgentLike],
+    rivals: AgentLike | None,
+    vary: Mapping[str, Iterable[Any]] | None,
+    overrides: Mapping[str, Any],
+) -> Plan:
+    """The plan for the arguments of ``compare``."""
+    field, others = _firms("agents", agents), [] if rivals is None else _firms(RIVALS, rivals)
+    if not field:
+        raise InputError("agents: name the agents to compare, as in --agents cdl adaptive lego")
+    if len(others) > 1:
+        raise InputError("rivals: name one agent. To meet several in turn, write --vary rivals=A,B")
+    in_seats = {key: value for key, value in overrides.items() if _in_a_seat(route_of(key), value)}
+    scenario = load_scenario(source, **{key: value for key, value in overrides.items() if key not in in_seats})
+    grid = _grid({} if vary is None else vary)
+    if len(field) * math.prod(map(len, grid.values())) > MAX_RUNS:
+        raise InputError(f"vary: agents × settings is over the limit of {MAX_RUNS:,}. Use fewer values")
+    labels, rivals_label = _numbered([firm.label for firm in field]), others[0].label if others else None
+    shown = {key: _shown(key, values) for key, values in grid.items()}
+    if scenario.platform.mechanism != "cdl" and not _sets_mechanism([*grid, *overrides], overrides):
+        field, others = _under_cdl(field), _under_cdl(others)
+        grid |= {RIVALS: _under_cdl(grid[RIVALS])} if RIVALS in grid else {}
+    reaches = {}
+    for key in grid:
+        try:
+            reaches[key] = reach_of(key, scenario, field, grid.get(RIVALS, others))
+        except InputError as error:
+            raise InputError(f"vary: {key}: {error}") from error
+    _check_distinct(reaches)
+
+    rival = others[0] if others else None
+    settings = []
+    for places in itertools.product(*(range(len(values)) for values in grid.values())):
+        point, vary = ({key: each[key][at] for key, at in zip(grid, places, strict=True)} for each in (grid, shown))
+        changes = [(reaches[key], value) for key, value in point.items()]
+        try:
+            settings.append(Setting(vary, *_runs(scenario, field, point.get(RIVALS, rival), changes, in_seats)))
+        except InputError as error:
+            raise InputError(f"at {setting_label(vary)}: {error}" if vary else str(error)) from error
+    _check_size(settings, bool(others))
+
+    varied = [
+        {"key": key, "values": shown[key]}
+        | {"agents": [labels[at] for at in reach.agents] if reach.agents and reach.route is None else None}
+        for key, reach in reaches.items()
+    ]
+    if RIVALS in grid:
+        return Plan(scenario, labels, None, False, varied, settings)
+    return Plan(scenario, labels, rivals_label, not others, varied, settings)
+
+
+def setting_label(vary: Mapping[str, Any]) -> str:
+    """A setting as ``--with`` would give it, such as ``noise.sd=0.4, firms=3``."""
+    return ", ".join(f"{key}={value_label(value)}" for key, value in vary.items())
+
+
+def value_label(value: Any) -> str:
+    """One value of a varied key, for a reader."""
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else write_value(value)
+
+
+def _firms(name: str, agents: AgentLike | Iterable[AgentLike]) -> list[Firm]:
+    several = isinstance(agents, Iterable) and not isinstance(agents, str | Mapping | type)
+    values: Any = agents if several else [agents]
+    firms: list[Firm] = []
+    try:
+        for value in values:
+            read = read_firms([value]) if isinstance(value, str) else [value]
+            firms += map(Firm.of, read if isinstance(read, list) else [read])
+        for firm in firms:
+            agent_class(firm.agent)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from error
+    return firms
+
+
+def _sets_mechanism(keys: Iterable[str], overrides: Mapping[str, Any]) -> bool:
+    platform = overrides.get("platform")
+    named = platform if isinstance(platform, Mapping) else ()
+    return any(key.strip() in ("mechanism", "platform.mechanism") for key in (*keys, *named))
+
+
+def _under_cdl(firms: Sequence[Firm]) -> list[Firm]:
+    """The agent ``cdl`` follows the scenario's mechanism, but in a comparison its name should mean the paper's."""
+    return [
+        with_option(firm, "mechanism", "cdl") if firm.name.lower() == "cdl" and not firm.options else firm
+        for firm in firms
+    ]
+
+
+def _in_a_seat(route: Route, value: Any) -> bool:
+    """Whether a change is to the agent in some seat, and so must wait until the agents are seated."""
+    if route[0] != "firms" or (len(route) == 1 and isinstance(value, numbers.Real)):
+        return False
+    if len(route) == 1 or route[-1] == "agent" or route[1:] == ("0",):
+        raise InputError("firms: the compared agents take the seats. Give a number of firms, and any others as rivals")
+    return True
+
+
+def _grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    if not isinstance(vary, Mapping) or not all(isinstance(key, str) for key in vary):
+        raise InputError(f'vary: give each key\'s values, such as {{"noise.sd": [0.1, 0.4]}}, not {vary!r:.60}')
+    grid = {}
+    for key, values in vary.items():
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable) or not (listed := list(values)):
+            raise InputError(f"vary: {key}: give a list of one or more values, not {values!r:.60}")
+        if isinstance(values, set | frozenset):
+            listed.sort(key=lambda value: (0, value) if isinstance(value, numbers.Real) else (1, str(value)))
+        listed = [value.tolist() if hasattr(value, "dtype") and not value.shape else value for value in listed]
+        grid[key] = _firms(f"vary: {RIVALS}", listed) if key == RIVALS else listed
+    return grid
+
+
+def _shown(key: str, values: Sequence[Any]) -> list[Any]:
+    """A key's values as JSON can hold them, no two alike."""
+    identities, seen = Identities(), set()
+    shown: list[Any] = []
+    for value in values:
+        text = Firm.of(value).label if isinstance(value, Firm | type) else plain(value, _kind)
+        if isinstance(text, float) and not math.isfinite(text):
+            text = str(text)
+        if (identity := value if isinstance(value, numbers.Real) else identities.of(value)) in seen:
+            raise InputError(f"vary: {key} has the value {value_label(text)} twice. Keep one")
+        seen.add(identity)
+        shown.append(text)
+    labels = list(map(value_label, shown))
+    return shown if len(set(labels)) == len(labels) else _numbered(labels)
+
+
+def _kind(thing: object) -> str:
+    """An object's name. Its ``repr`` may hold its address, which would keep a study from resuming."""
+    return getattr(thing, "__name__", type(thing).__name__)
+
+
+def _numbered(labels: Sequence[str]) -> list[str]:
+    earlier = (labels[:place].count(label) for place, label in enumerate(labels))
+    return [f"{label} #{count + 1}" if count else label for label, count in zip(labels, earlier, strict=True)]
+
+
+def _check_distinct(reaches: Mapping[str, Reach]) -> None:
+    for (first, one), (second, other) in itertools.combinations(reaches.items(), 2):
+        seats = set(one.agents) & set(other.agents) or (one.rivals and other.rivals)
+        if (one.route is not None and one.route == other.route) or (one.option == other.option and seats):
+            raise InputError(f"vary: {first} and {second} change the same value. Keep one")
+
+
+def _runs(
+    scenario: Scenario,
+    field: Sequence[Firm],
+    rivals: Firm | None,
+    changes: Sequence[tuple[Reach, Any]],
+    in_seats: Mapping[str, Any],
+) -> tuple[Scenario, list[Scenario]]:
+    """A setting's scenario, and the same with each agent in its seats."""
+    field, in_seats, overrides = list(field), dict(in_seats), dict[str, Any]()
+    for reach, value in changes:
+        if reach.route is not None:
+            (in_seats if _in_a_seat(reach.route, value) else overrides)[".".join(reach.route)] = value
+        if reach.option is not None:
+            for place in reach.agents:
+                field[place] = with_option(field[place], reach.option, value)
+            if reach.rivals and rivals is not None:
+                rivals = with_option(rivals, reach.option, value)
+    scenario = load_scenario(scenario, **overrides)
+    others = len(scenario.firms) - 1
+    runs = [load_scenario(scenario, firms=[firm, *[rivals or firm] * others], **in_seats) for firm in field]
+    for run in runs:
+        build_agents(run)
+    return scenario, runs
+
+
+def _check_size(settings: Sequence[Setting], rivals: bool) -> None:
+    if rivals and all(len(setting.scenario.firms) == 1 for setting in settings):
+        raise InputError("rivals: the scenario has one firm, so they have no seat. Remove them, or set firms=2")
+    if sum(run.markets for setting in settings for run in setting.runs) > MAX_SEATS:
+        raise InputError(f"markets: agents × settings × markets is over the limit of {MAX_SEATS:,}. Use fewer")

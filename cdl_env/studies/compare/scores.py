@@ -1,0 +1,57 @@
+"""One agent's run in one setting, as a value for each market. Any two runs of a setting can then be paired."""
+
+import numpy as np
+
+from ...harness.jobs import Arrays
+from ...harness.statistics import moments, ratio_values, slope_values
+from ...scenario import Scenario
+from ...simulation.failures import evidence
+from ...simulation.metrics import headroom
+from ...simulation.play import simulate
+from ...support.arrays import Floats, Ints
+
+_PER_DECADE = 10
+_FINAL_NAMES = {"price": "final_price", "base_price": "final_base_price"}
+#: Regret below this share of the profit at stake is rounding error.
+_NO_REGRET = 1e-9
+
+
+def checkpoints(periods: int) -> list[int]:
+    """Periods up to the horizon, evenly spaced on a logarithmic axis."""
+    steps = np.arange(int(_PER_DECADE * np.log10(periods)) + 1)
+    return sorted({1, *np.rint(periods * 10.0 ** (-steps / _PER_DECADE)).astype(int).tolist()})
+
+
+def fitted_periods(periods: int) -> list[int]:
+    """Where regret's slope is fitted: the checkpoints from a tenth of the horizon on."""
+    return [period for period in checkpoints(periods) if period >= round(periods / 10)]
+
+
+def play(scenario: Scenario, ids: Ints, self_play: bool) -> Arrays:
+    """One shard: each market's values at the horizon, and only the moments of the values over time."""
+    played = simulate(scenario, ids, checkpoints(scenario.periods))
+    seats = slice(None if self_play else 1)
+    series = {name: values[..., seats].mean(axis=2) for name, values in played.metrics.items()} | played.market_metrics
+    room = headroom(played.monopoly()[1], played.nash_profit)
+    return {
+        **{f"final/{_FINAL_NAMES.get(name, name)}": values[:, -1].copy() for name, values in series.items()},
+        **{f"series/{name}": moments(values)[None] for name, values in series.items()},
+        "late_regret": series["regret"][:, -len(fitted_periods(scenario.periods)) :].copy(),
+        "above_nash": (played.metrics["profit"][:, -1] - played.nash_profit)[:, seats],
+        "headroom": room[:, seats],
+        **evidence(played),
+    }
+
+
+def has_regret(arrays: Arrays, periods: int) -> bool:
+    """Whether a run's regret is more than rounding error, wherever its slope is fitted."""
+    at_stake = fitted_periods(periods)[0] * np.abs(arrays["final/profit"]).mean()
+    return bool(arrays["late_regret"][:, 0].mean() > _NO_REGRET * at_stake)
+
+
+def derived(arrays: Arrays, periods: int) -> dict[str, Floats]:
+    """The scores that are functions of means over markets, each as ``[markets]`` whose mean is the score."""
+    return {
+        "profit_gain": ratio_values(arrays["above_nash"], arrays["headroom"]).mean(axis=1),
+        "regret_slope": slope_values(fitted_periods(periods), arrays["late_regret"] * has_regret(arrays, periods)),
+    }

@@ -1,0 +1,205 @@
+"""The comparison: each agent's scores in each setting, and their paired differences from the first agent's."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...harness.jobs import Arrays, Job
+from ...harness.results import table
+from ...harness.statistics import Estimate, interval, p_value, pool, slope_values
+from ...harness.study import Study
+from ...plugins.agents import build_agent, split_mechanism
+from ...report.page import Page
+from ...report.results import Results
+from ...scenario import Scenario
+from ...scenario.schema import plain
+from ...simulation.diagnosis import market_warnings
+from ...simulation.failures import play_warnings
+from ...support.text import listed
+from .plan import Plan, Setting, setting_label, value_label
+from .scores import checkpoints, derived, has_regret, play
+
+_MOST_NAMED = 4
+
+
+class CompareResult(Results):
+    """The results of ``cdl compare``. Its tables are ``scores``, ``over_time`` and ``markets``."""
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """An entry for each setting and agent: ``agent``, ``vary``, each metric, ``difference`` and ``p_value``."""
+        return self.summary["rows"]
+
+    def _page(self) -> Page:
+        from .page import build
+
+        return build(self)
+
+
+@dataclass(frozen=True)
+class _Run:
+    """One agent in the setting at ``place``."""
+
+    agent: str
+    place: int
+    setting: Setting
+    scenario: Scenario
+    arrays: Arrays
+
+    def group(self, name: str) -> Arrays:
+        return {key.partition("/")[2]: values for key, values in self.arrays.items() if key.startswith(f"{name}/")}
+
+    def scores(self) -> Arrays:
+        return self.group("final") | derived(self.arrays, self.scenario.periods)
+
+
+def compare_study(study: Study, plan: Plan) -> CompareResult:
+    """Play every run of a plan. A run that a varied option does not reach is played once, for all its settings."""
+    scenarios = [run for setting in plan.settings for run in setting.runs]
+    asked = {"agents": plan.labels, "rivals": plan.rivals, "vary": plan.vary}
+    seats = [plain(run.firms[:2]) for run in scenarios]
+    study.begin("compare", {"scenario": plan.scenario.to_dict(), **asked, "seats": seats}, scenarios)
+    flaws = [market_warnings(setting.scenario) for setting in plan.settings]
+    played = iter(study.map([Job(play, scenario, {"self_play": plan.self_play}) for scenario in scenarios]))
+    runs = [
+        _Run(label, place, setting, scenario, next(played))
+        for place, setting in enumerate(plan.settings)
+        for label, scenario in zip(plan.labels, setting.runs, strict=True)
+    ]
+    rows = [_row(run, runs[run.place * len(plan.labels)]) for run in runs]
+    summary = {
+        "scenario": plan.scenario.name,
+        **{name: _shared(getattr(run, name) for run in scenarios) for name in ("markets", "periods", "seed")},
+        "firms": _shared(len(run.firms) for run in scenarios),
+        "self_play": plan.self_play,
+        **asked,
+        "rows": rows,
+        "horizon_slopes": _horizon_slopes(runs),
+        "warnings": _market_warnings(plan, flaws) + _run_warnings(runs),
+    }
+    tables = {
+        "scores": _stacked(plan, runs, [_score_table(row) for row in rows]),
+        "over_time": _stacked(plan, runs, [_series_table(run) for run in runs]),
+        "markets": _stacked(
+            plan, runs, [table({"market": np.arange(run.scenario.markets)} | run.group("final")) for run in runs]
+        ),
+    }
+    return CompareResult.of(study.finish(summary, tables))
+
+
+def _shared(values: Any) -> Any:
+    """The one value that all runs have, or None if it varies."""
+    first, *others = set(values)
+    return None if others else first
+
+
+def _row(run: _Run, first: _Run) -> dict[str, Any]:
+    agent, scores, baseline = build_agent(run.scenario.firms[0]), run.scores(), first.scores()
+    differences = {name: values - baseline[name] for name, values in scores.items()}
+    return {
+        "agent": run.agent,
+        "vary": run.setting.vary,
+        "mechanism": _mechanism(run.scenario) if agent.enrolment == "learner" else None,
+        "clairvoyant": bool(agent.clairvoyant),
+        "pretraining_periods": agent.pretraining_periods,
+        "caveat": agent.caveat,
+        **{name: Estimate.of(values).to_dict() for name, values in scores.items()},
+        "difference": {name: Estimate.of(values).to_dict() for name, values in differences.items()},
+        "p_value": {name: p_value(values) for name, values in differences.items()},
+    }
+
+
+def _horizon_slopes(runs: Sequence[_Run]) -> list[dict[str, Any]]:
+    """Where the horizon varies, the log-log slope of each agent's final regret in it.
+
+    This is the rate of an agent that tunes itself to the horizon, which the slope within one run is not.
+    """
+    lines: dict[tuple[str, str], tuple[dict[str, Any], list[_Run]]] = {}
+    for run in runs:
+        others = {key: value for key, value in run.setting.vary.items() if key != "periods"}
+        lines.setdefault((run.agent, setting_label(others)), (others, []))[1].append(run)
+    slopes = []
+    for (agent, _), (others, line) in lines.items():
+        if len(horizons := [run.scenario.periods for run in line]) > 1:
+            regret = np.stack(
+                [run.arrays["final/regret"] * has_regret(run.arrays, run.scenario.periods) for run in line], 1
+            )
+            slopes.append({"agent": agent, "vary": others} | Estimate.of(slope_values(horizons, regret)).to_dict())
+    return slopes
+
+
+def _mechanism(scenario: Scenario) -> str:
+    """The mechanism with which the firm in seat 0 learns."""
+    return (split_mechanism(scenario.firms[0])[1] or scenario.platform.choice).label
+
+
+def _market_warnings(plan: Plan, flaws: Sequence[Sequence[str]]) -> list[str]:
+    """Each setting's warnings, said once, and with the settings named unless they all have it."""
+    places: dict[str, list[str]] = {}
+    for setting, texts in zip(plan.settings, flaws, strict=True):
+        for text in texts:
+            places.setdefault(text, []).append(setting_label(setting.vary))
+    return [text if len(where) == len(flaws) else f"At {_some(where)}: {text}" for text, where in places.items()]
+
+
+def _run_warnings(runs: Sequence[_Run]) -> list[str]:
+    """What went wrong in play. Where an agent's warnings differ only in their figures, the last stands for all."""
+    found: dict[tuple[str, str], dict[str, str]] = {}
+    for run in runs:
+        for text in play_warnings(run.scenario, run.arrays) + _undefined_warnings(run):
+            kind = re.sub(r"[\d.,]+", "", text)
+            found.setdefault((run.agent, kind), {})[setting_label(run.setting.vary)] = text
+    warnings = []
+    for (agent, _), texts in found.items():
+        *others, (where, text) = texts.items()
+        also = f" Likewise at {_some([label for label, _ in others])}." if others else ""
+        warnings.append(f"With {agent}{f' at {where}' if where else ''}: {text}{also}")
+    return warnings
+
+
+def _undefined_warnings(run: _Run) -> list[str]:
+    undefined = {name: np.isnan(values) for name, values in run.group("final").items()}
+    if not (names := [name for name, where in undefined.items() if where.any()]):
+        return []
+    return [
+        f"In {np.any(list(undefined.values()), axis=0).sum():,} of the markets a firm has no profit to divide by, so "
+        f"those markets are left out of {listed(names)}. Lower cost, or raise alpha."
+    ]
+
+
+def _some(settings: Sequence[str]) -> str:
+    more = len(settings) - _MOST_NAMED
+    return "; ".join(settings[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _score_table(row: Mapping[str, Any]) -> pa.Table:
+    metrics = list(row["difference"])
+    columns: dict[str, Any] = {"metric": np.array(metrics, object)}
+    for entries, middle, prefix in ((row, "mean", ""), (row["difference"], "difference", "difference_")):
+        bounds = np.array([[entries[name]["mean"], *entries[name]["ci95"]] for name in metrics], float).T
+        columns |= dict(zip((middle, f"{prefix}ci95_low", f"{prefix}ci95_high"), bounds, strict=True))
+    return table(columns | {"p_value": np.array(list(row["p_value"].values()), float)})
+
+
+def _series_table(run: _Run) -> pa.Table:
+    series = run.group("series")
+    mean, low, high = np.stack([interval(pool(shards)) for shards in series.values()], axis=1)
+    keys = {"metric": np.array(list(series), object)[:, None], "period": checkpoints(run.scenario.periods)}
+    return table(keys | {"mean": mean, "ci95_low": low, "ci95_high": high})
+
+
+def _stacked(plan: Plan, runs: Sequence[_Run], parts: Sequence[pa.Table]) -> pa.Table:
+    """The runs' tables as one, with the columns ``agent``, ``setting`` and each varied key in front."""
+    whole, owner = pa.concat_tables(parts), np.repeat(np.arange(len(runs)), [part.num_rows for part in parts])
+    front = {"agent": [run.agent for run in runs], "setting": [run.place for run in runs]}
+    for key in (entry["key"] for entry in plan.vary):
+        values = [run.setting.vary[key] for run in runs]
+        numeric = all(type(value) in (int, float) for value in values)
+        taken = key in front or key in whole.column_names
+        front[f"vary.{key}" if taken else key] = values if numeric else list(map(value_label, values))
+    columns = {name: pa.array(values).take(owner) for name, values in front.items()}
+    return pa.table(columns | dict(zip(whole.column_names, whole.columns, strict=True)))
