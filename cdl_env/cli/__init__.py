@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from ..studies import STUDIES
-from . import listing, report
+from . import listing, report, show
 
 app = typer.Typer(
     name="cdl",
@@ -21,6 +21,7 @@ app = typer.Typer(
 )
 for _study in STUDIES:
     app.command(_study)(import_module(f"..studies.{_study}.command", __package__).command)
+app.command("show")(show.command)
 app.command("list")(listing.command)
 app.command("report")(report.command)
 

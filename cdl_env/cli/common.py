@@ -48,6 +48,21 @@ With = Annotated[
         show_default=False,
     ),
 ]
+Firms = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--firms",
+        metavar="N|AGENT...",
+        help="A number of cdl firms, or an agent for each seat: --firms cdl myopic:window=500.",
+        show_default=False,
+    ),
+]
+#: An option takes one word, so the rest of ``--firms a b c`` arrives here.
+MoreFirms = Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)]
+Mechanism = Annotated[
+    str | None,
+    typer.Option("--mechanism", metavar="NAME", help="The platform's: a name from `cdl list`, file.py:Class or none."),
+]
 Workers = Annotated[int | None, count_option("--workers", "W", "Local processes. Default: all cores, for big work.")]
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
@@ -73,6 +88,19 @@ def changes(settings: Sequence[str] | None, /, **options: Any) -> dict[str, Any]
         return dict(map(read_setting, settings or ())) | given(**options)
     except InputError as error:
         raise InputError(f"--with: {error}") from None
+
+
+def lineup(firms: Sequence[str] | None, more: Sequence[str] | None) -> Any:
+    """What ``--firms`` asks for, as ``load_scenario`` takes it, or ``None``."""
+    from ..scenario.overrides import read_firms
+
+    if more and len(firms or ()) != 1:
+        raise InputError(
+            f"{more[0]!r} is one word too many. Write --firms once before all the agents, and --with before each change"
+        )
+    if stray := next((word for word in more or () if "=" in word.partition(":")[0]), None):
+        raise InputError(f"{stray!r} names no agent. Write --with before each change")
+    return read_firms([*firms, *(more or ())]) if firms else None
 
 
 def checked_scenario(source: str, settings: Sequence[str] | None = None, /, **overrides: Any) -> "Scenario":
@@ -110,8 +138,7 @@ def present(study: Callable[[], "Results"], as_json: bool, out: Path | None) -> 
         with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
             warnings.simplefilter("ignore", MarketWarning)
             results = study()
-        for warning in results.warnings:
-            _note(f"warning: {warning}")
+        warn(results.warnings)
         if as_json:
             reused = {"reused": results.reused} if results.reused else {}
             print(json.dumps(results.summary | reused, indent=2, allow_nan=False))
@@ -122,6 +149,12 @@ def present(study: Callable[[], "Results"], as_json: bool, out: Path | None) -> 
             show(build_page(results))
         if out is not None:
             _note(f"Report: {out / 'report.html'}")
+
+
+def warn(messages: Sequence[str]) -> None:
+    """Print warnings to standard error."""
+    for message in messages:
+        _note(f"warning: {message}")
 
 
 def _note(message: str) -> None:

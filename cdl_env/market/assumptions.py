@@ -8,6 +8,7 @@ from ..support.arrays import Bools, Floats
 from .families import FAMILIES
 from .market import Market
 
+_CHUNK = 512  # periods
 _SLACK = 1e-4  # more than the error of a numerical slope
 
 
@@ -40,7 +41,28 @@ def market_faults(market: Market) -> dict[str, Bools]:
 
 def demand_slopes(market: Market, prices: Floats) -> Floats:
     """How firm i's demand, before any floor, changes with firm j's price: ``[markets, i, j]``."""
-    return _slopes(market.demand.mean, market, prices)
+    slopes = _slopes(market.demand.mean, market, prices)
+    return slopes if market.size is None else market.size[:, :, None] * slopes
+
+
+def extremes(market: Market, periods: int) -> list[Market]:
+    """A moving market, standing still in the periods in which its changes go furthest. Any other is its own extreme.
+
+    Those are where each factor is least and greatest, and where they push prices, or sales, furthest together.
+    """
+    if not market.moves:
+        return [market]
+    markets, count = len(market.cost), len(market.changes)
+    on_price = [{"beta": -1, "size": 0}.get(change.parameter, 1) for change in market.changes]
+    on_sales = [-1 if change.parameter == "beta" else 1 for change in market.changes]
+    directions = np.vstack([np.eye(count), on_price, on_sales])
+    directions = np.unique(np.vstack([directions, -directions]), axis=0)
+    logs, furthest = np.zeros((1, markets, count)), np.empty((0, markets, count))
+    for start in range(0, periods, _CHUNK):
+        logs = market.log_factors(start, min(_CHUNK, periods - start), logs[-1])
+        candidates = np.concatenate([furthest, logs])
+        furthest = candidates[(candidates @ directions.T).argmax(axis=0).T, np.arange(markets)]
+    return [market.moved(state) for state in furthest]
 
 
 def _slopes(function: Callable[[Floats], Floats], market: Market, prices: Floats, share: float = 1e-4) -> Floats:

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from ..errors import InputError, did_you_mean
 from .market import BUSINESS_KEYS
 from .options import read_value, split_items
-from .schema import FAMILY_NAMES, MAX_FIRMS, OVERRIDES, Enforcement, Firm, MarketSpec, Noise, PlatformSpec, section_of
+from .schema import FAMILY_NAMES, MAX_FIRMS, OVERRIDES, Enforcement, Firm, MarketSpec, Noise, section_of
 from .values import Samples, Total, Uniform, written
 
 #: The steps from the top of a scenario to one of its values. A step into a list is its position, as text.
@@ -18,6 +18,7 @@ Route = tuple[str, ...]
 
 _SECTIONS: set[Route] = {("market",), ("platform",)}
 _INNER_TABLES = {("market", "noise"), ("market", "parameters"), ("platform", "enforcement")}
+_RANGE = ("min_price", "max_price")
 _CURVE_KEYS = ("alpha", "beta", "gamma")
 _NOT_PER_FIRM = ("demand", "noise", "parameters", "changes", "floor")
 
@@ -88,14 +89,18 @@ def _spread(route: Route, value: Any, tables: set[Route]) -> Iterator[tuple[Rout
             yield from _spread((*route, str(key)), item, tables)
     elif route == ("market", "noise") and value is None:
         yield route, {}
-    elif route == ("platform", "mechanism") and value is None:
-        yield route, "none"
+    elif route == ("platform", "mechanism"):
+        named = _named("none" if value is None else value)
+        yield route, named.agent
+        yield from ((("platform", key), item) for key, item in named.options.items())
     else:
         yield route, value
 
 
 def _without_leftovers(data: dict[str, Any], changes: Mapping[Route, Any]) -> dict[str, Any]:
     """Remove the keys that belong to a demand family, a noise, a mechanism or a line-up that is being replaced."""
+    if isinstance(spec := data.get("market"), MarketSpec) and _has_usual_range(spec, changes):
+        data["market"] = {key: value for key, value in spec if key not in _RANGE}
     for name, prune in (("market", _pruned_market), ("platform", _pruned_platform)):
         mine = {route[1:]: value for route, value in changes.items() if route[0] == name}
         if mine and isinstance(data.get(name), Mapping | BaseModel):
@@ -103,6 +108,15 @@ def _without_leftovers(data: dict[str, Any], changes: Mapping[Route, Any]) -> di
     if ("firms",) in changes and _count(changes["firms",]) != _count(data.get("firms")):
         data.pop("names", None)
     return data
+
+
+def _has_usual_range(spec: MarketSpec, changes: Mapping[Route, Any]) -> bool:
+    """Whether the price range came from a price and a cost that are changing, so that it should follow them."""
+    touched = {route[1] for route in changes if route[0] == "market" and len(route) > 1}
+    entries = {route[1] for route in changes if route[0] == "market" and len(route) > 2}
+    if spec.price is None or not touched & {"price", "cost"} or entries & set(_RANGE):
+        return False
+    return MarketSpec.model_validate({key: value for key, value in spec if key not in _RANGE}) == spec
 
 
 def _pruned_market(market: dict[str, Any], changes: Mapping[Route, Any]) -> dict[str, Any]:
@@ -137,11 +151,14 @@ def _pruned_platform(platform: dict[str, Any], changes: Mapping[Route, Any]) -> 
     platform |= {**old.options, "mechanism": old.agent}
     if ("mechanism",) not in changes:
         return platform
-    new = _named(changes["mechanism",]).agent
-    if _word(new) == "none":
-        platform.pop("enforcement", None)
-    same = _word(new) == _word(old.agent)
-    return {key: value for key, value in platform.items() if same or key in PlatformSpec.model_fields}
+    new = _word(changes["mechanism",])
+    if new == _word(old.agent):
+        return platform
+    kept = set() if new == "none" else {"enforcement"}
+    # A user's class may take the paper's clock too. If it does not it says so, where dropping it would go unseen.
+    if new in ("cdl", "adaptive", "none") or not isinstance(new, str) or ":" in new:
+        kept |= {"initial_interval", "growth"}
+    return {key: value for key, value in platform.items() if key in kept}
 
 
 def _named(mechanism: Any) -> Firm:

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..market import Market
-from ..market.assumptions import market_faults
+from ..market.assumptions import extremes, market_faults
 from ..scenario import Scenario
-from ..support.arrays import Floats, Ints
-from .draws import draw_markets, draw_shocks
+from ..support.arrays import Ints
+from ..support.text import listed
+from .draws import draw_markets
 
 MOST_INSPECTED = 1000
 _MOST_NAMED = 4
@@ -65,7 +66,8 @@ def refuse_barren(market: Market, ids: Ints) -> None:
 
 def first_markets(scenario: Scenario, most: int = MOST_INSPECTED) -> tuple[Market, Ints]:
     """As many of a scenario's first markets as are quick to inspect, and their numbers."""
-    ids = np.arange(min(scenario.markets, most, max(20_000_000 // len(scenario.firms) ** 3, 1)))
+    work = max(len(scenario.firms) ** 3, scenario.periods * 10 if scenario.market.changes else 0)
+    ids = np.arange(min(scenario.markets, most, max(20_000_000 // work, 1)))
     market = draw_markets(scenario, ids)
     refuse_barren(market, ids)
     return market, ids
@@ -74,14 +76,17 @@ def first_markets(scenario: Scenario, most: int = MOST_INSPECTED) -> tuple[Marke
 def market_warnings(scenario: Scenario, most: int = MOST_INSPECTED) -> list[str]:
     """What should change a user's mind about a scenario's markets, each with its remedy. Nothing is played.
 
-    It looks at the first ``most`` markets, or fewer where there are many firms.
+    It looks at the first ``most`` markets, or fewer where there are many firms or demand moves for long.
     """
     market, ids = first_markets(scenario, most)
     warnings = []
-    for name, found in market_faults(market).items():
+    states = [market_faults(state) for state in extremes(market, scenario.periods)]
+    for name in _WARNINGS:
+        found, always = (over([faults[name] for faults in states], axis=0) for over in (np.any, np.all))
         if found.any():
             who = f"for {firms_named(scenario, np.flatnonzero(found.any(axis=0)))}"
             where = f"{who} {_among(int(found.any(axis=1).sum()), len(ids), scenario.markets)}"
+            where += "" if always.any() else " at times, as demand moves"
             warnings.append(_WARNINGS[name].format(where=where))
     return warnings
 
@@ -94,15 +99,7 @@ def firms_named(scenario: Scenario, seats: Iterable[int]) -> str:
     noun = "" if scenario.names else "firms " if len(names) > 1 else "firm "
     if len(names) > _MOST_NAMED:
         names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1:,} more"]
-    return noun + " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
-def sales_spread(scenario: Scenario, market: Market, ids: Ints, demand: Floats) -> Floats:
-    """The standard deviation of one period's sales where mean demand is ``demand``, ``[markets, firms]``."""
-    shocks = draw_shocks(scenario, market, ids, scenario.seed)
-    if shocks.kind == "lognormal":
-        return np.abs(demand) * np.sqrt(np.expm1(shocks.scale**2))
-    return np.sqrt(np.maximum(demand, 0.0)) if shocks.kind == "poisson" else shocks.scale
+    return noun + listed(names)
 
 
 def _among(count: int, inspected: int, markets: int) -> str:

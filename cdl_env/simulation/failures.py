@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from ..agent import Agent, Compliant
 from ..market import Market
-from ..market.assumptions import demand_slopes
+from ..market.assumptions import demand_slopes, extremes
 from ..plugins.agents import build_agents
 from ..scenario import Scenario
+from ..scenario.wording import rounded
 from ..support.arrays import Bools, Floats
-from ..support.entry_points import registered
-from .diagnosis import firms_named, first_markets, sales_spread
+from .diagnosis import firms_named, first_markets
+from .draws import noise_sd
 from .hosting import Group, group_firms
 from .play import Simulation
 
@@ -29,7 +30,8 @@ _PREFIX = "evidence/"
 def evidence(played: Simulation) -> dict[str, Floats]:
     """Sums over a batch's markets, each ``[1, firms]``, under names that no study uses."""
     last = {name: values[:, -1] for name, values in played.metrics.items()}
-    best = played.market.best_response(last["base_price"])[1]
+    market = played.market.at(int(played.checkpoints[-1]) - 1)
+    best = market.best_response(last["base_price"])[1]
     delta, stages = np.zeros_like(best), np.zeros_like(best)
     for host in played.hosts:
         signal = host.platform.signal
@@ -39,7 +41,7 @@ def evidence(played: Simulation) -> dict[str, Floats]:
         "scored": np.isfinite(last["revenue_loss"]),
         "loss": np.nan_to_num(last["revenue_loss"]),
         "final_best": best,
-        "final_profit": played.market.profit(last["base_price"]),
+        "final_profit": market.profit(last["base_price"]),
         "penalty": last["penalty"],
         "drift": np.abs(last["price"] - last["mean_price"]) / np.maximum(last["mean_price"], 1e-300),
         "delta": delta,
@@ -106,40 +108,53 @@ def _failure(scenario: Scenario, means: Mapping[str, Floats], group: Group, firm
     stages, delta = (means[key][firms].mean() for key in ("stages", "delta"))
     nash = market.nash_prices
     effect = np.abs(np.einsum("kii->ki", demand_slopes(market, nash)) * means["delta"])[:, firms].mean()
-    noise = sales_spread(scenario, market, ids, market.mean_demand(nash))[:, firms].mean()
+    noise = noise_sd(scenario, market, ids)[:, firms].mean()
     # About half of the periods are in the last stages, shared among a baseline and each firm's experiment.
     members = int(group.members.sum())
     clarity = effect * np.sqrt(scenario.periods / (4 * (members + 1))) / noise if noise > 0 else np.inf
     restless = np.flatnonzero(~group.members & (means["drift"] > 0.1))
-    better = [other for other in ("adaptive", "robust") if other != name and other in registered("mechanisms")]
-    remedy = "play more periods"
+    better = [other for other in ("adaptive", "robust") if other != name]
+    tracking, remedy = [] if name == "robust" else ["robust"], "play more periods"
 
     if stages == 0:
         cause = "The horizon ends before its first stage does"
     elif means["penalty"][firms].sum() > loss / 2 * means["final_best"][firms].sum():
         cause, better, remedy = "Most of that is penalties", [], "soften platform.enforcement"
+    elif _loss_by_standing(market, scenario.periods, firms) > loss / 2:
+        cause = "Demand moves, and its prices do not keep up"
+        better, remedy = tracking, "seat agents with a short window"
     elif final <= MOST_FINAL_LOSS:
         cause = f"Its last prices lose only {max(final, 0):.1%}: the horizon is too short to repay the learning"
         remedy += ", or start nearer with first_price or a narrower price range"
     elif delta > 0 and clarity < _CLEAR:
         cause = (
-            f"Its experiments are too small for the noise: the last moved a price by {delta:.2g} and so demand by "
-            f"{_rough(effect)}, where sales vary by {_rough(noise)} a period"
+            f"Its experiments are too small for the noise: the last moved a price by {rounded(delta, 2)} and so "
+            f"demand by {rounded(effect, 2)}, where sales vary by {rounded(noise, 2)} a period"
         )
     elif len(restless):
         cause = f"Prices outside it keep moving ({firms_named(scenario, restless)}), which spoils its estimates"
-        better, remedy = [other for other in better if other == "robust"], "enrol every firm"
+        better, remedy = tracking, "enrol every firm"
     elif delta > 0 and clarity < _CLEAR * (members - 1):
         cause = f"With {members:,} firms, each estimates {members - 1:,} rivals' effects, and their errors add up"
     else:
         cause = f"Its last prices still lose {final:.0%}, and noise does not explain that: its estimates are off"
         remedy = "check its options"
-    switch = [" or ".join(f'"{other}"' for other in better)] if better else []
-    advice = ", or ".join([*(f"use mechanism = {names}" for names in switch), remedy])
+    names = " or ".join(f'"{other}"' for other in better)
+    switch = f"use {names} in its place" if group.brought else f"use mechanism = {names}"
+    advice = f"{switch}, or {remedy}" if better else remedy
     return (
         f"The mechanism {group.mechanism.label} is failing: for {firms_named(scenario, np.flatnonzero(firms))} it "
         f"loses {loss:.0%} of best-response profit{against}. {cause}. {advice[0].upper()}{advice[1:]}."
     )
+
+
+def _loss_by_standing(market: Market, periods: int, firms: Bools) -> float:
+    """The most that these firms would lose in any state of a moving market, at the Nash prices that it began with."""
+    nash, most = market.nash_prices, 0.0
+    for state in extremes(market, periods):
+        if (best := state.best_response(nash)[1][:, firms].sum()) > 0:
+            most = max(most, 1 - state.profit(nash)[:, firms].sum() / best)
+    return most
 
 
 def _loss_at_random(market: Market, firms: Bools) -> float:
@@ -152,7 +167,3 @@ def _loss_at_random(market: Market, firms: Bools) -> float:
         earned += market.profit(prices)
     counted = firms & (best > 0)
     return float(np.mean(1 - earned[counted] / best[counted])) if counted.any() else np.inf
-
-
-def _rough(value: float) -> str:
-    return f"{float(f'{value:.2g}'):,.10g}"

@@ -21,7 +21,7 @@ def test_json_has_the_promised_keys_and_the_python_calls_values(cdl):
     done = cdl("run", "logit", "--markets", 5, "--periods", "1e2", "--seed", 3, "--json")
     printed = strict(done.out)
     assert printed == cdl_env.run("logit", markets=5, periods=100, seed=3).summary
-    assert "Example 2" in done.err
+    assert printed["warnings"] == []
     for firm in printed["firms"]:
         assert firm["agent"] == "cdl"
         for key in ("revenue_loss", "revenue_difference", "profit", "final_price", "nash_price", "monopoly_price"):

@@ -94,3 +94,28 @@ def test_the_command_line_changes_the_run(cdl):
     done = cdl("run", "linear", "--with", "firms=fixed:price=2,cdl", "--with", "periods=8", "--markets", 2, "--json")
     summary = json.loads(done.out)
     assert (summary["periods"], summary["firms"][0]["mean_price"]["mean"]) == (8, 2)
+
+
+def test_a_new_mechanism_leaves_the_old_ones_options_behind():
+    robust = changed("mechanism=robust:trust=0.5", "platform.stage_length=8")
+    assert robust.platform.choice == Firm("robust", stage_length=8, trust=0.5)
+    assert changed("platform.trust=0.7", "mechanism=Robust", source=robust).platform.choice.options["trust"] == 0.7
+    assert changed("mechanism=adaptive", source=robust).platform.choice == Firm("adaptive")
+    assert changed("mechanism=robust").platform.choice == Firm("robust")
+    assert changed("mechanism=adaptive").platform.choice == Firm("adaptive", growth=3)
+
+
+def test_a_default_range_follows_the_price_and_cost_and_a_stated_one_does_not():
+    shop = {"firms": 2, "market": {"price": 10, "units": 50, "elasticity": -2, "diversion": 0.3, "cost": 4}}
+    for source in (shop, load_scenario(shop)):
+        market = changed("cost.0=5", "price=12", source=source).market
+        assert (market.min_price, market.max_price) == ((5, 4), (24, 24))
+    assert changed("price=12", source=load_scenario(shop, max_price=15)).market.max_price == 15
+
+
+def test_names_and_noise_follow_the_firms():
+    named = changed("names=[Acme,Bolt]", "beta=1", "noise.relative.1=0.3")
+    assert named.market.noise == Noise(relative=[0.1, 0.3])
+    assert changed("firms=myopic,myopic", source=named).names == ("Acme", "Bolt")
+    assert changed("firms=3", "noise.sd=1", "gamma.total=0.5", source=named).names is None
+    assert changed("noise.sd=1", source=changed("noise.kind=lognormal")).market.noise == Noise(sd=1)

@@ -102,7 +102,7 @@ def test_a_failing_mechanism_gets_its_cause_and_a_remedy_that_works(source, chan
     (warning,) = failed.warnings
     assert f"loses {np.mean([firm.revenue_loss.mean for firm in failed.firms]):.0%}" in warning
     assert cause in warning
-    assert 'mechanism = "adaptive"' in warning
+    assert '"adaptive" or "robust"' in warning
     remedy = {"firms": len(failed.firms), "mechanism": "adaptive", "initial_interval": None}
     assert cdl_env.run(source, **changes | remedy, workers=1).warnings == []
 

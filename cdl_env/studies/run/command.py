@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...cli.common import (
+    Firms,
     Fresh,
     Json,
     Markets,
+    Mechanism,
+    MoreFirms,
     Out,
     Periods,
     ScenarioArgument,
@@ -16,6 +19,7 @@ from ...cli.common import (
     With,
     Workers,
     checked_scenario,
+    lineup,
     present,
 )
 
@@ -25,6 +29,9 @@ if TYPE_CHECKING:
 
 def command(
     scenario: ScenarioArgument,
+    more: MoreFirms = None,
+    firms: Firms = None,
+    mechanism: Mechanism = None,
     settings: With = None,
     markets: Markets = None,
     periods: Periods = None,
@@ -39,7 +46,8 @@ def command(
     """Play a scenario and score every firm."""
 
     def study() -> "Results":
-        loaded = checked_scenario(scenario, settings, markets=markets, periods=periods, seed=seed)
+        sizes = {"markets": markets, "periods": periods, "seed": seed}
+        loaded = checked_scenario(scenario, settings, firms=lineup(firms, more), mechanism=mechanism, **sizes)
         from .api import run
 
         return run(

@@ -1,120 +1,190 @@
-"""The page of ``cdl run``."""
+"""The page of ``cdl run``. It shows the metrics that a folder holds, which for an old one are fewer."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ...report.page import Figure, Page, Section, Table, estimate
-from ...report.plots import band, legend_below, percent_axis, plain_axis
 from ...report.results import Results
-from ...support.palette import series_style
+from ...scenario.wording import firm_title, has_costs, market_in_words, moves, rounded
+from . import figures
+
+Entry = Mapping[str, Any]
 
 _MOST_LINES = 7
+#: In headings and sentences, {money} is "profit" where there are costs and "revenue" where there are none.
 _SCORES = {
-    "revenue_loss": ("Revenue loss", ".3%"),
-    "revenue_difference": ("Revenue difference", ".2%"),
-    "profit": ("Profit per period", ".4g"),
+    "revenue_loss": ("{Money} loss", ".3%"),
+    "regret": ("Regret", ".4g"),
+    "revenue_difference": ("{Money} difference", ".2%"),
+    "profit": ("{Money} per period", ".4g"),
     "profit_gain": ("Profit gain", ".3f"),
+    "penalty": ("Penalty per period", ".4g"),
 }
 _PRICES = {
-    "final_base_price": ("Final price, less experiment", ".4g"),
+    "final_base_price": ("Final price", ".4g"),
+    "mean_price": ("Mean price", ".4g"),
     "nash_price": ("Nash price", ".4g"),
     "monopoly_price": ("Monopoly price", ".4g"),
     "nash_distance": ("Distance to Nash", ".2%"),
+    "units": ("Units per period", ".4g"),
 }
 _PLOTS = {
-    "revenue_loss": ("Revenue loss", "Share of best-response profit lost, up to each period."),
-    "revenue_difference": (
-        "Revenue difference",
-        "Mean gap to Nash profit, as a share of it, up to each period.",
-    ),
-    "nash_distance": ("Distance to Nash", "Mean gap to the Nash price, as a share of it, up to each period."),
-    "profit": ("Profit per period", "Expected profit per period, up to each period."),
-    "profit_gain": ("Profit gain", "Profit up to each period, with Nash at 0 and joint monopoly at 1."),
+    "revenue_loss": "Share of best-response {money} lost, up to each period.",
+    "regret": "Best-response {money} lost, summed up to each period.",
+    "revenue_difference": "Mean gap to Nash {money}, as a share of it, up to each period.",
+    "nash_distance": "Mean gap to the Nash price, as a share of it, up to each period.",
+    "profit": "Expected {money} per period, up to each period.",
+    "profit_gain": "{Money} up to each period, with Nash at 0 and joint monopoly at 1.",
 }
-_TERMS = (
-    "Revenue loss is the share of profit that a firm gave up by not best-responding to its rivals' prices. Revenue "
-    "difference and distance to Nash are its mean absolute gaps to its Nash profit and price, as shares of those. "
-    "Profit gain is 0 at the Nash prices and 1 at the joint monopoly's."
+_TERMS = {
+    "revenue_loss": "{Money} loss is the share of {money} that a firm gave up by not best-responding to its rivals.",
+    "regret": "Regret is that loss in money, over the whole run.",
+    "revenue_difference": "{Money} difference is the mean absolute gap to its Nash {money}, as a share of that.",
+    "nash_distance": "Distance to Nash is the same for its price.",
+    "profit_gain": "Profit gain is 0 at the Nash prices and 1 at the joint monopoly's.",
+    "final_base_price": "The final price leaves out any experiment that a platform had scheduled.",
+}
+_UNDEFINED = {
+    "revenue_loss": "even best responses would have earned nothing",
+    "revenue_difference": "the firm earns nothing at the Nash prices",
+    "profit_gain": "joint monopoly would pay the firm no more than Nash",
+    "nash_distance": "the Nash price is 0",
+}
+_EVENTS = (
+    "A bad slope is a report in which demand does not fall with the firm's price. That and the two counts of "
+    "equilibria in the reported game are in stages."
 )
 
 
 def build(results: Results) -> Page:
-    """Scores, prices and their paths."""
-    summary, firms = results.summary, results.summary["firms"]
-    lead = [
-        f"Markets: {summary['markets']:,}. Periods: {summary['periods']:,}. Seed: {summary['seed']}. "
-        "Values are means over markets ± their 95% interval."
+    """What happened, the scores and prices, and their paths."""
+    summary, scenario = results.summary, results.settings["scenario"]
+    firms, money = summary["firms"], "profit" if has_costs(scenario) else "revenue"
+    titles = [firm_title(seat, firm) for seat, firm in enumerate(firms)]
+
+    def worded(text: str) -> str:
+        return text.format(money=money, Money=money.capitalize())
+
+    hidden = {"final_base_price" if moves(scenario) else "mean_price"}
+    hidden |= set() if any(firm["penalty"]["mean"] for firm in firms) else {"penalty"}
+    hidden |= {"profit_gain"} if len(firms) == 1 else set()
+    shown = {
+        key: (worded(label), spec)
+        for key, (label, spec) in (_SCORES | _PRICES).items()
+        if key in firms[0] and key not in hidden
+    }
+
+    def table(name: str, caption: str, keys: Mapping[str, object], note: str) -> Table:
+        columns = [key for key in keys if key in shown]
+        rows = [
+            [heading, *(estimate(firm[key], shown[key][1]) for key in columns)]
+            for heading, firm in zip(titles, firms, strict=True)
+        ]
+        missing = [key for key in columns if any(firm[key]["mean"] is None for firm in firms)]
+        reasons = [f"{shown[key][0]} is n/a where {worded(_UNDEFINED[key])}." for key in missing if key in _UNDEFINED]
+        note = " ".join([*reasons, note]).strip()
+        return Table(name, caption, ["Firm", *(shown[key][0] for key in columns)], rows, note, terminal=True)
+
+    lines = titles[:_MOST_LINES]
+    plots = _price_plots(results, lines, moves(scenario)) + [
+        Figure(key, worded(caption), partial(figures.over_time, results, lines, key, shown[key][0]))
+        for key, caption in _PLOTS.items()
+        if key in shown and any(firm[key]["mean"] is not None for firm in firms)
     ]
-    lead += [
-        f"Firm {seat} had {firm['pretraining_periods']:,} periods of pre-training."
+    if "consumers" in results.tables:
+        caption = "Customers' gain against the Nash prices, by the trapezoid rule, as a share of their spending there."
+        plots.append(Figure("consumer_surplus_change", caption, partial(figures.consumers, results)))
+    tables = [
+        table("scores", "Scores", _SCORES, ""),
+        table("prices", "Prices and sales", _PRICES, _benchmarks_note(summary, moves(scenario))),
+    ]
+    terms = " ".join(worded(text) for key, text in _TERMS.items() if key in shown)
+    cut = [f"The plots show the first {_MOST_LINES} firms."] if len(firms) > _MOST_LINES else []
+    sections = [Section("Results", [*tables, terms]), Section("Over time", [*cut, *plots])]
+    if any(count for firm in firms for count in firm["events"].values()):
+        sections.append(Section("The platform", [_events(titles, firms)]))
+    lead = [_outcome(summary, money), *_setting(summary, scenario)]
+    return Page(f"Run of {summary['scenario']}", lead, sections)
+
+
+def _outcome(summary: Entry, money: str) -> str:
+    """What happened, in a sentence or two."""
+    firms, clauses = summary["firms"], []
+    if priced := [firm for firm in firms if firm["nash_distance"]["mean"] is not None and firm["nash_price"]["mean"]]:
+        distance = sum(firm["nash_distance"]["mean"] for firm in priced) / len(priced)
+        net = sum(firm["mean_price"]["mean"] / firm["nash_price"]["mean"] - 1 for firm in priced) / len(priced)
+        side = "away from" if abs(net) < 0.9 * distance else "above" if net > 0 else "below"
+        clauses.append(
+            f"prices were on average {_share(distance)} {side} Nash" if distance > 1e-6 else "prices were at Nash"
+        )
+    losses = [(firm["revenue_loss"], firm.get("name") or f"firm {seat}") for seat, firm in enumerate(firms)]
+    if ranked := sorted((pair for pair in losses if pair[0]["mean"] is not None), key=lambda pair: pair[0]["mean"]):
+        (least, best), (most, worst) = ranked[0], ranked[-1]
+        lost = _share(sum(loss["mean"] for loss, _ in ranked) / len(ranked))
+        if most["mean"] > 1.25 * least["mean"] + 1e-6 and (
+            most["ci95"][0] is None or most["ci95"][0] > least["ci95"][1]
+        ):
+            lost = f"from {_share(least['mean'])} ({best}) to {_share(most['mean'])} ({worst})"
+        who = "the firms" if len(firms) > 1 else "the firm"
+        clauses.append(f"{who} lost {lost} of the {money} that best responses would have earned")
+    text = ", and ".join(clauses) or "no firm had anything to earn"
+    sentences = [f"{text[0].upper()}{text[1:]}."]
+    if (surplus := summary.get("consumer_surplus_change")) and surplus["mean"] is not None:
+        sentences.append(f"Against Nash, consumer surplus changed by {estimate(surplus, '+.2%')} of spending.")
+    return " ".join(sentences)
+
+
+def _share(value: float) -> str:
+    return f"{rounded(round(100 * value, 4), 2)}%"
+
+
+def _setting(summary: Entry, scenario: Entry) -> list[str]:
+    firms = summary["firms"]
+    mechanisms = dict.fromkeys(firm.get("mechanism", scenario["platform"]["mechanism"]) for firm in firms)
+    used = ", ".join(filter(None, mechanisms)) or "none"
+    enforced = ", with enforcement" if "enforcement" in scenario["platform"] else ""
+    values = "Values are means over markets ± their 95% interval."
+    lines = [
+        f"{market_in_words(scenario)} Mechanism: {used}{enforced}. Markets: {summary['markets']:,}. "
+        f"Periods: {summary['periods']:,}. Seed: {summary['seed']}. "
+        + (values if summary["markets"] > 1 else "One market gives no intervals.")
+    ]
+    lines += [
+        f"Firm {firm.get('name') or seat} had {firm['pretraining_periods']:,} periods of pre-training."
         for seat, firm in enumerate(firms)
         if firm["pretraining_periods"]
     ]
-    if knowing := [str(seat) for seat, firm in enumerate(firms) if firm["clairvoyant"]]:
-        lead.append(f"Firms that were given the true demand: {', '.join(knowing)}.")
-    penalised = any(firm["penalty"]["mean"] for firm in firms)
-    scores = _SCORES | ({"penalty": ("Penalty per period", ".4g")} if penalised else {})
-    shown = f" The first {_MOST_LINES} firms are shown." if len(firms) > _MOST_LINES else ""
-    figures = [Figure("prices", f"Posted prices against Nash, with 95% bands.{shown}", partial(_prices, results))]
-    figures += [
-        Figure(metric, caption + shown, partial(_over_time, results, metric, label))
-        for metric, (label, caption) in _PLOTS.items()
-        if any(firm[metric]["mean"] is not None for firm in firms)
-    ]
-    tables = [_table("scores", "Scores", firms, scores), _table("prices", "Prices", firms, _PRICES)]
-    sections = [Section("Results", [*tables, _TERMS]), Section("Over time", figures)]
-    if any(count for firm in firms for count in firm["events"].values()):
-        sections.append(Section("The platform", [_events(firms)]))
-    return Page(f"Run of {summary['scenario']}", lead, sections, results.warnings)
+    if knowing := [firm.get("name") or str(seat) for seat, firm in enumerate(firms) if firm["clairvoyant"]]:
+        lines.append(f"Firms that were given the true demand: {', '.join(knowing)}.")
+    return lines
 
 
-def _table(name: str, caption: str, firms: list[dict[str, Any]], columns: dict[str, tuple[str, str]]) -> Table:
-    rows = [
-        [f"{seat} {firm['label']}", *(estimate(firm[key], spec) for key, (_, spec) in columns.items())]
-        for seat, firm in enumerate(firms)
-    ]
-    return Table(name, caption, ["Firm", *(label for label, _ in columns.values())], rows, terminal=True)
+def _benchmarks_note(summary: Entry, moving: bool) -> str:
+    notes = ["Demand moves, so the Nash and monopoly prices are means over the periods."] if moving else []
+    if (held := summary.get("monopoly_on_limit")) and len(summary["firms"]) > 1:
+        where = "" if held == summary["markets"] else f" in {held:,} of the markets"
+        notes.append(f"A monopoly price is held down by max_price{where}, so profit gain depends on that limit.")
+    return " ".join(notes)
 
 
-def _events(firms: list[dict[str, Any]]) -> Table:
+def _price_plots(results: Results, titles: Sequence[str], moving: bool) -> list[Figure]:
+    plots = []
+    if "first_market" in results.tables:
+        draw = partial(figures.first_market, results, titles, moving)
+        plots.append(
+            Figure("first_market", "The prices posted in one market, the first, against its Nash prices.", draw)
+        )
+    if not moving:  # the checkpoints are too few to follow a season
+        caption = "Posted prices against Nash, as means over markets with 95% bands."
+        plots.append(Figure("prices", caption, partial(figures.mean_prices, results, titles)))
+    return plots
+
+
+def _events(titles: Sequence[str], firms: Sequence[Entry]) -> Table:
     names = list(firms[0]["events"])
     rows = [
-        [f"{seat} {firm['label']}", *(f"{firm['events'][name]:,}" for name in names)] for seat, firm in enumerate(firms)
+        [heading, *(f"{firm['events'][name]:,}" for name in names)] for heading, firm in zip(titles, firms, strict=True)
     ]
     headings = [name.replace("_", " ").capitalize() for name in names]
-    return Table("events", "Special cases that the platform met, summed over markets", ["Firm", *headings], rows)
-
-
-def _series(results: Results, metric: str, axes: Any) -> None:
-    rows = results.tables["over_time"]
-    columns = {name: rows[name].to_numpy() for name in rows.column_names}
-    for seat, firm in enumerate(results.summary["firms"][:_MOST_LINES]):
-        mine = (columns["metric"] == metric) & (columns["firm"] == seat)
-        x, mean, low, high = (columns[name][mine] for name in ("period", "mean", "ci95_low", "ci95_high"))
-        band(axes, x, mean, low, high, seat, f"{seat} {firm['label']}")
-    axes.set(xscale="log", xlabel="Period")
-    plain_axis(axes.xaxis)
-
-
-def _prices(results: Results, figure: Any) -> None:
-    axes = figure.add_subplot()
-    _series(results, "price", axes)
-    for seat, firm in enumerate(results.summary["firms"][:_MOST_LINES]):
-        axes.axhline(firm["nash_price"]["mean"], color=series_style(seat)["color"], linestyle=":")
-    axes.plot([], [], color="grey", linestyle=":", label="Nash price")
-    axes.set(ylabel="Price")
-    legend_below(axes, 4)
-
-
-def _over_time(results: Results, metric: str, label: str, figure: Any) -> None:
-    axes = figure.add_subplot()
-    _series(results, metric, axes)
-    means = np.concatenate([line.get_ydata() for line in axes.lines])
-    if not metric.startswith("profit") and np.all(means > 1e-12):
-        axes.set(yscale="log", ylim=(means.min() / 1.5, means.max() * 1.5))
-    if not metric.startswith("profit"):
-        percent_axis(axes.yaxis)
-    axes.set(ylabel=label)
-    legend_below(axes, 4)
+    return Table("events", "Special cases, summed over markets", ["Firm", *headings], rows, _EVENTS)

@@ -21,17 +21,27 @@ from ...scenario.schema import plain
 from ...scenario.values import whole_number
 from ...simulation.diagnosis import market_warnings
 from ...simulation.failures import evidence, play_warnings
+from ...simulation.hosting import group_firms
+from ...simulation.metrics import headroom
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
+from .first_market import FirstMarket, kept_periods, nash_path
+from .undefined import score_warnings
 
 MAX_PATH_ROWS = 50_000_000
 MAX_CHECKPOINTS = 500
 _FINAL_NAMES = {"price": "final_price", "base_price": "final_base_price"}
+_BOUNDS = ("mean", "ci95_low", "ci95_high")
+_NOT_STORED = Estimate(None, (None, None))
 
 
 @dataclass(frozen=True)
 class FirmResult:
-    """One seat's results over the whole horizon. ``docs/reference/metrics.md`` defines each."""
+    """One seat's results over the whole horizon. ``docs/reference/metrics.md`` defines each.
+
+    ``name`` is the scenario's name for the firm, and ``mechanism`` that of the platform which it is enrolled on;
+    either may be ``None``. A metric that a stored folder lacks has a mean of ``None``.
+    """
 
     agent: str
     options: dict[str, Any]
@@ -53,10 +63,18 @@ class FirmResult:
     nash_profit: Estimate
     monopoly_profit: Estimate
     events: dict[str, int]
+    regret: Estimate = _NOT_STORED
+    units: Estimate = _NOT_STORED
+    name: str | None = None
+    mechanism: str | None = None
 
 
 class RunResult(Results):
-    """The results of ``cdl run``. Its tables are ``over_time``, ``markets`` and, if asked for, ``path``."""
+    """The results of ``cdl run``.
+
+    Its tables are ``over_time`` and ``markets`` for the firms, ``consumers`` for consumer surplus over time,
+    ``first_market`` for one market's prices and, if asked for, ``path``.
+    """
 
     @cached_property
     def firms(self) -> list[FirmResult]:
@@ -66,9 +84,15 @@ class RunResult(Results):
             return Estimate.from_dict(entry[name]) if kind is Estimate else entry[name]
 
         return [
-            FirmResult(*(read(entry, field.name, field.type) for field in fields(FirmResult)))
+            FirmResult(**{f.name: read(entry, f.name, f.type) for f in fields(FirmResult) if f.name in entry})
             for entry in self.summary["firms"]
         ]
+
+    @property
+    def consumer_surplus_change(self) -> Estimate:
+        """What customers gained against the Nash prices, as a share of their spending there."""
+        entry = self.summary.get("consumer_surplus_change")
+        return _NOT_STORED if entry is None else Estimate.from_dict(entry)
 
     def _page(self) -> Page:
         from .page import build
@@ -90,7 +114,8 @@ def run_study(
     if full_path and scenario.markets * scenario.periods * len(scenario.firms) > MAX_PATH_ROWS:
         raise InputError(f"full_path: markets × periods × firms is over {MAX_PATH_ROWS:,}. Use fewer markets")
     arguments = {"checkpoints": periods, "full_path": full_path}
-    study.begin("run", {"scenario": scenario.to_dict(), **arguments}, [scenario])
+    written = scenario.to_dict()
+    study.begin("run", {"scenario": written, **arguments}, [scenario])
     warnings = market_warnings(scenario)
     (arrays,) = study.map([Job(_play, scenario, arguments)])
 
@@ -100,23 +125,50 @@ def run_study(
     estimates = {name: interval(moments(values)) for name, values in finals.items()}
     estimates |= {_FINAL_NAMES.get(name, name): bounds[:, -1] for name, bounds in series.items()}
 
+    surplus = interval(pool(arrays["consumers/moments"]))
     firms = [
-        {"agent": firm.name, "options": plain(firm.options), "label": firm.label}
-        | {"clairvoyant": bool(agent.clairvoyant), "pretraining_periods": agent.pretraining_periods}
+        identity
         | {name: Estimate.from_bounds(bounds[:, seat]).to_dict() for name, bounds in estimates.items()}
         | {"events": {name: int(counts[:, seat].sum()) for name, counts in events.items()}}
-        for seat, (firm, agent) in enumerate(zip(scenario.firms, build_agents(scenario), strict=True))
+        for seat, identity in enumerate(_identities(scenario))
     ]
     summary = {
         "scenario": scenario.name,
         "markets": scenario.markets,
         "periods": scenario.periods,
         "seed": scenario.seed,
+        "demand": written["market"]["demand"],
+        "noise": written["market"]["noise"],
+        "mechanism": scenario.platform.choice.label,
         "firms": firms,
-        "warnings": warnings + play_warnings(scenario, arrays) + _undefined_warnings(finals),
+        "consumer_surplus_change": Estimate.from_bounds(surplus[:, -1]).to_dict(),
+        "monopoly_on_limit": int(arrays["monopoly_on_limit"].sum()),
+        "warnings": warnings + play_warnings(scenario, arrays) + score_warnings(scenario, finals),
     }
-    tables = _tables(scenario, periods, series, finals | events, _group(arrays, "path"))
+    by_market = finals | events | {"consumer_surplus_change": arrays["consumers/final"][:, None]}
+    tables = _tables(scenario, periods, series, by_market, _group(arrays, "path"))
+    tables["consumers"] = table({"period": periods, **dict(zip(_BOUNDS, surplus, strict=True))})
+    first = {"period": kept_periods(scenario)[:, None], "firm": np.arange(len(firms))}
+    tables["first_market"] = table(first | {"price": arrays["first_market"][0], "nash_price": nash_path(scenario)})
     return RunResult.of(study.finish(summary, tables))
+
+
+def _identities(scenario: Scenario) -> list[dict[str, Any]]:
+    """Who is in each seat."""
+    agents = build_agents(scenario)
+    groups = group_firms(scenario, [agent.enrolment for agent in agents])
+    return [
+        {
+            "name": scenario.names[seat] if scenario.names else None,
+            "agent": firm.name,
+            "options": plain(firm.options),
+            "label": firm.label,
+            "mechanism": next((group.mechanism.label for group in groups if group.members[seat]), None),
+            "clairvoyant": bool(agent.clairvoyant),
+            "pretraining_periods": agent.pretraining_periods,
+        }
+        for seat, (firm, agent) in enumerate(zip(scenario.firms, agents, strict=True))
+    ]
 
 
 def _checked(checkpoints: Sequence[int] | None, periods: int) -> list[int]:
@@ -134,37 +186,33 @@ def _checked(checkpoints: Sequence[int] | None, periods: int) -> list[int]:
 
 def _play(scenario: Scenario, ids: Ints, checkpoints: list[int], full_path: bool) -> Arrays:
     """One shard: each market's final values, and only the moments of the values over time."""
-    played = simulate(scenario, ids, checkpoints, full_path=full_path)
-    market, nash_profit = played.market, played.nash_profit
-    monopoly_profit = market.profit(market.monopoly_prices)
-    headroom = monopoly_profit - nash_profit
-    headroom[np.abs(headroom) <= 1e-7 * np.abs(nash_profit)] = 0.0  # no more than the solvers' own error
-    gain = ratio_moments(played.metrics["profit"] - nash_profit[:, None], headroom[:, None])
-    finals = {_FINAL_NAMES.get(name, name): values[:, -1].copy() for name, values in played.metrics.items()}
-    finals |= {"nash_price": market.nash_prices, "monopoly_price": market.monopoly_prices}
-    finals |= {"nash_profit": nash_profit, "monopoly_profit": monopoly_profit}
+    first = FirstMarket(scenario) if ids[0] == 0 else None
+    played = simulate(scenario, ids, checkpoints, full_path=full_path, watch=first)
+    nash_profit, surplus = played.nash[1], played.market_metrics["consumer_surplus_change"]
+    gain = ratio_moments(played.metrics["profit"] - nash_profit, headroom(played.joint[1], nash_profit))
+    monopoly_prices, monopoly_profit = played.monopoly()
+    finals = {_FINAL_NAMES.get(name, name): values[:, -1] for name, values in played.metrics.items()}
+    finals |= {"nash_price": played.nash_prices, "monopoly_price": monopoly_prices}
+    finals |= {"nash_profit": played.nash_profit, "monopoly_profit": monopoly_profit}
     groups: dict[str, Any] = {
-        "final": finals,
+        "final": {name: values.copy() for name, values in finals.items()},  # a view would keep every checkpoint
         "series": {name: moments(values)[None] for name, values in played.metrics.items()},
+        "consumers": {"final": surplus[:, -1].copy(), "moments": moments(surplus)[None]},
         "events": played.events,
         "path": played.path,
     }
+    unwatched = np.empty((0, len(kept_periods(scenario)), len(scenario.firms)))
     named = {f"{group}/{name}": values for group, members in groups.items() for name, values in members.items()}
-    return named | evidence(played) | {"profit_gain": gain[None]}
+    return named | {
+        **evidence(played),
+        "profit_gain": gain[None],
+        "first_market": unwatched if first is None else np.array([first.prices]),
+        "monopoly_on_limit": (monopoly_prices >= played.market.max_price * (1 - 1e-7)).any(axis=1),
+    }
 
 
 def _group(arrays: Arrays, group: str) -> Arrays:
     return {name.partition("/")[2]: values for name, values in arrays.items() if name.startswith(f"{group}/")}
-
-
-def _undefined_warnings(finals: Arrays) -> list[str]:
-    counts = {name: int(np.isnan(values).any(axis=1).sum()) for name, values in finals.items()}
-    return [
-        f"{name} is undefined for some firm in {count:,} of the markets, because what it divides by is not "
-        "positive. That firm's mean leaves those markets out."
-        for name, count in counts.items()
-        if count
-    ]
 
 
 def _tables(
@@ -172,11 +220,12 @@ def _tables(
 ) -> dict[str, pa.Table]:
     seats, markets = np.arange(len(scenario.firms)), np.arange(scenario.markets)[:, None]
     labels = np.array([firm.label for firm in scenario.firms], object)
-    mean, low, high = np.stack(list(series.values()), axis=1)
+    who = {"firm": seats, "agent": labels} | ({"name": np.array(scenario.names, object)} if scenario.names else {})
+    bounds = dict(zip(_BOUNDS, np.stack(list(series.values()), axis=1), strict=True))
     keys = {"metric": np.array(list(series), object)[:, None, None], "period": np.array(checkpoints)[:, None]}
     tables = {
-        "over_time": table(keys | {"firm": seats, "agent": labels, "mean": mean, "ci95_low": low, "ci95_high": high}),
-        "markets": table({"market": markets, "firm": seats, "agent": labels, **finals}),
+        "over_time": table(keys | who | bounds),
+        "markets": table({"market": markets, **who, **finals}),
     }
     if path:
         periods = np.arange(1, scenario.periods + 1)[:, None]

@@ -114,9 +114,10 @@ def _beside_cdl(
         "gain_over_cdl": [{"firm": seat} | _gain(trained, compliant, seat).to_dict() for seat in plan.seats],
     }
     labels = pa.array([firm["label"] for firm in firms])
-    tables = {
+    tables = trained.tables | {
         name: rows.set_column(rows.column_names.index("agent"), "agent", labels.take(rows["firm"]))
         for name, rows in trained.tables.items()
+        if "agent" in rows.column_names
     }
     return summary, tables
 

@@ -1,0 +1,57 @@
+"""A scenario in words. It is given as ``Scenario.to_dict`` writes it, which is how stored results hold it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+_FAMILIES = {"semilog": "semi-log", "loglog": "log-log"}
+
+
+def market_in_words(scenario: Mapping[str, Any]) -> str:
+    """The demand and the noise, as in ``Demand: linear. Noise: normal, sd 0.16.``"""
+    market = scenario["market"]
+    demand = _FAMILIES.get(market["demand"], market["demand"].partition("#")[0])
+    kinds = [kind for change in market.get("changes", ()) for kind in ("season", "step", "walk") if kind in change]
+    moving = f", moving by {' and '.join(f'a {kind}' for kind in dict.fromkeys(kinds))}" if kinds else ""
+    return f"Demand: {demand}{moving}. Noise: {_noise(market['noise'])}."
+
+
+def firm_title(seat: int, firm: Mapping[str, Any]) -> str:
+    """A summary's firm by its name or seat, with its agent, and its mechanism unless the agent's name says that."""
+    label, mechanism = firm["label"], (firm.get("mechanism") or "").partition(":")[0]
+    if mechanism and mechanism not in label and not firm["clairvoyant"]:
+        label = f"{label} on {mechanism}"
+    return f"{firm['name']} ({label})" if firm.get("name") else f"{seat} {label}"
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """A number to some significant digits, as in ``0.0123`` or ``12,300``."""
+    return f"{float(f'{value:.{digits}g}'):z,.12g}"
+
+
+def has_costs(scenario: Mapping[str, Any]) -> bool:
+    """Whether profit can differ from revenue."""
+    return any(_numbers([scenario["market"].get("cost"), scenario["platform"].get("enforcement", {}).get("fee")]))
+
+
+def moves(scenario: Mapping[str, Any]) -> bool:
+    """Whether demand changes over time."""
+    return bool(scenario["market"].get("changes"))
+
+
+def _noise(noise: Mapping[str, Any]) -> str:
+    if noise["kind"] == "poisson":
+        return "Poisson"
+    sizes = sorted(_numbers(noise.get("sd", noise.get("relative"))))
+    if not any(sizes):
+        return "none"
+    scale, unit = (1, "") if "sd" in noise else (100, "%")
+    size = " to ".join(dict.fromkeys(f"{rounded(scale * end)}{unit}" for end in (sizes[0], sizes[-1])))
+    return f"{noise['kind']}, sd {size}" + (" of demand" if unit else "")
+
+
+def _numbers(value: Any) -> Iterator[float]:
+    if isinstance(value, Mapping | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _numbers(item)
+    elif value is not None:
+        yield value

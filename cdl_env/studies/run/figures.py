@@ -1,0 +1,73 @@
+"""The plots of ``cdl run``."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...report.plots import GREY, band, legend_below, literal, percent_axis, plain_axis
+from ...report.results import Results
+from ...support.palette import series_style
+
+_MONEY = ("profit", "profit_gain", "regret", "units")
+_NEVER_NEGATIVE = ("revenue_loss", "revenue_difference", "nash_distance", "regret")
+
+
+def first_market(results: Results, titles: Sequence[str], moving: bool, figure: Any) -> None:
+    """One market's posted prices, each against its own Nash price."""
+    axes, rows = figure.add_subplot(), _columns(results, "first_market")
+    for seat, title in enumerate(titles):
+        period, price, nash = (rows[name][rows["firm"] == seat] for name in ("period", "price", "nash_price"))
+        color, edges = series_style(seat)["color"], np.append(period, period[-1] + 1)
+        axes.stairs(price, edges, baseline=None, color=color, linewidth=1.2, label=literal(title))
+        axes.stairs(nash, edges, baseline=None, color=color, linewidth=1.2, linestyle=":")
+    axes.plot([], [], color=GREY, linestyle=":", label="Nash price")
+    _finish(axes, "Price", "linear" if moving else "log")
+
+
+def mean_prices(results: Results, titles: Sequence[str], figure: Any) -> None:
+    """Prices over all markets, against Nash prices that stand still."""
+    axes = _series(results, titles, "price", figure)
+    for seat, firm in enumerate(results.summary["firms"][: len(titles)]):
+        axes.axhline(firm["nash_price"]["mean"], color=series_style(seat)["color"], linestyle=":")
+    axes.plot([], [], color=GREY, linestyle=":", label="Nash price")
+    _finish(axes, "Price")
+
+
+def over_time(results: Results, titles: Sequence[str], metric: str, label: str, figure: Any) -> None:
+    """One metric of each firm, up to each period."""
+    axes = _series(results, titles, metric, figure)
+    means = np.concatenate([line.get_ydata() for line in axes.lines])
+    if metric in _NEVER_NEGATIVE and np.all(means > 1e-12):
+        axes.set(yscale="log", ylim=(means.min() / 1.5, means.max() * 1.5))
+    (plain_axis if metric in _MONEY else percent_axis)(axes.yaxis)
+    _finish(axes, label)
+
+
+def consumers(results: Results, figure: Any) -> None:
+    """The change in consumer surplus, up to each period."""
+    axes, rows = figure.add_subplot(), _columns(results, "consumers")
+    band(axes, rows["period"], rows["mean"], rows["ci95_low"], rows["ci95_high"], 0, "All customers")
+    axes.axhline(0, color=GREY, linestyle=":", label="At the Nash prices")
+    percent_axis(axes.yaxis)
+    _finish(axes, "Change in consumer surplus")
+
+
+def _columns(results: Results, table: str) -> dict[str, Any]:
+    rows = results.tables[table]
+    return {name: rows[name].to_numpy() for name in rows.column_names}
+
+
+def _series(results: Results, titles: Sequence[str], metric: str, figure: Any) -> Any:
+    axes, rows = figure.add_subplot(), _columns(results, "over_time")
+    for seat, title in enumerate(titles):
+        mine = (rows["metric"] == metric) & (rows["firm"] == seat)
+        period, mean, low, high = (rows[name][mine] for name in ("period", "mean", "ci95_low", "ci95_high"))
+        band(axes, period, mean, low, high, seat, title)
+    return axes
+
+
+def _finish(axes: Any, label: str, scale: str = "log") -> None:
+    axes.set(xscale=scale, xlabel="Period", ylabel=label)
+    plain_axis(axes.xaxis)
+    legend_below(axes, 4)

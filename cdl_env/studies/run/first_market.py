@@ -1,0 +1,40 @@
+"""The prices of a run's first market, kept densely enough to plot."""
+
+import numpy as np
+
+from ...market.course import Course
+from ...scenario import Scenario
+from ...simulation.draws import draw_markets
+from ...simulation.engine import Engine
+from ...support.arrays import Floats, Ints
+
+_MOST_PERIODS, _MOST_PRICES = 2000, 40_000
+
+
+def kept_periods(scenario: Scenario) -> Ints:
+    """Every period of a short run. Of a long one, periods spread on both a linear and a logarithmic axis."""
+    count, periods = min(_MOST_PERIODS, _MOST_PRICES // len(scenario.firms)), scenario.periods
+    spread = np.concatenate([np.geomspace(1, periods, count // 4), np.linspace(1, periods, min(count, periods))])
+    return np.unique(np.rint(spread).astype(np.int64))
+
+
+class FirstMarket:
+    """Watches a simulation, and keeps its first market's posted ``prices`` in the ``kept_periods``."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._ahead = kept_periods(scenario).tolist()[::-1]
+        self.prices: list[Floats] = []
+
+    def __call__(self, engine: Engine) -> None:
+        while self._ahead and self._ahead[-1] <= engine.period:
+            self._ahead.pop()
+            self.prices.append(engine.prices[0].copy())
+
+
+def nash_path(scenario: Scenario) -> Floats:
+    """The first market's Nash prices in the ``kept_periods``, ``[periods, firms]``."""
+    market, passed = draw_markets(scenario, np.arange(1)), kept_periods(scenario) - 1
+    if not market.moves:
+        return market.nash_prices.repeat(len(passed), axis=0)
+    course = Course(market, scenario.periods)
+    return np.array([(block := course.block(t)).nash_prices[t - block.start, 0] for t in passed.tolist()])

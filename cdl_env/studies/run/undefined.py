@@ -1,0 +1,42 @@
+"""Warnings of scores that are undefined, or that divide by next to nothing."""
+
+import numpy as np
+
+from ...harness.jobs import Arrays
+from ...scenario import Scenario
+from ...simulation.diagnosis import firms_named
+from ...simulation.metrics import headroom
+
+_LEAST_HEADROOM = 0.01  # of Nash profit
+_DIVISORS = {
+    "revenue_loss": "best-response profit",
+    "revenue_difference": "Nash profit",
+    "nash_distance": "Nash price",
+}
+
+
+def score_warnings(scenario: Scenario, finals: Arrays) -> list[str]:
+    """``finals`` are each market's values over the whole horizon, ``[markets, firms]``."""
+    warnings = []
+    for name, divisor in _DIVISORS.items():
+        if (missing := np.isnan(finals[name])).any():
+            warnings.append(
+                f"{name} is undefined for {firms_named(scenario, np.flatnonzero(missing.any(axis=0)))} in "
+                f"{missing.any(axis=1).sum():,} of the markets, because the {divisor} that it divides by is not "
+                "positive. Its mean leaves those markets out, and is n/a if none is left. Read profit and regret."
+            )
+    return warnings + (_gain_warnings(scenario, finals) if len(scenario.firms) > 1 else [])
+
+
+def _gain_warnings(scenario: Scenario, finals: Arrays) -> list[str]:
+    nash, profit = (finals[name].mean(axis=0) for name in ("nash_profit", "profit"))
+    room = headroom(finals["monopoly_profit"], finals["nash_profit"]).mean(axis=0)
+    little = (room > 0) & (room < _LEAST_HEADROOM * nash) & (np.abs(profit - nash) > room)
+    if little.any():
+        who = firms_named(scenario, np.flatnonzero(little))
+        fault = f"is blown up for {who}: joint monopoly would add under {_LEAST_HEADROOM:.0%} to Nash profit"
+    elif (room <= 0).all():  # for some firms alone that is usual where they differ, and the table says why
+        fault = "is n/a: joint monopoly would pay no more than Nash"
+    else:
+        return []
+    return [f"Profit gain {fault}, and that gap is what it divides by. Read profit and regret."]

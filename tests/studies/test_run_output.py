@@ -1,0 +1,95 @@
+import json
+
+import numpy as np
+import pytest
+
+import cdl_env
+
+EXACT = {"alpha": 4, "beta": 1, "gamma": 0.5, "noise": {"sd": 0}, "markets": 2, "periods": 7}
+FIXED = ["fixed:price=2", "fixed:price=4"]
+STEP = [{"parameter": "alpha", "step": {"at": 5, "factor": 0.5}}]
+
+
+def words(result):
+    return " ".join(repr(result).split())
+
+
+def test_regret_units_and_consumer_surplus_by_hand():
+    result = cdl_env.run(firms=FIXED, cost=1, min_price=1, **EXACT)
+    # Nash: 10/3 each, selling 7/3. At (2, 4) they sell 4 and 1, earn 4 and 3, and could earn 6.25 and 4.
+    assert [firm.regret.mean for firm in result.firms] == pytest.approx([7 * 2.25, 7 * 1])
+    assert [firm.units.mean for firm in result.firms] == pytest.approx([4, 1])
+    surplus = ((4 + 7 / 3) * (10 / 3 - 2) + (1 + 7 / 3) * (10 / 3 - 4)) / 2 / (2 * 10 / 3 * 7 / 3)
+    assert result.summary["consumer_surplus_change"]["mean"] == pytest.approx(surplus)
+    assert result.consumer_surplus_change.mean == pytest.approx(surplus)
+    assert result.tables["consumers"]["mean"].to_pylist() == pytest.approx([surplus] * 7)
+    assert result.tables["markets"]["consumer_surplus_change"].to_pylist() == pytest.approx([surplus] * 4)
+
+
+def test_a_run_says_what_happened_and_where():
+    text = words(cdl_env.run(firms=FIXED, names=["Acme", "Bolt"], cost=1, min_price=1, **EXACT))
+    assert text.startswith(
+        "Run of linear Prices were on average 30% away from Nash, and the firms lost from 25% (Bolt) to 36% (Acme) "
+        "of the profit that"
+    )
+    assert "Demand: linear. Noise: none. Mechanism: none." in text
+    assert "Acme (fixed:price=2)" in text
+    assert "evenue" not in text
+    text = words(cdl_env.run("logit", mechanism="adaptive", markets=2, periods=50))
+    assert "Demand: logit. Noise: normal, sd 5% of demand. Mechanism: adaptive." in text
+    assert "0 cdl on adaptive" in text
+    assert "of the revenue that" in text
+
+
+def test_the_first_markets_path_is_the_full_paths():
+    setting = {"markets": 3, "periods": 3000, "workers": 1}
+    first = cdl_env.run(**setting).tables["first_market"]
+    full = cdl_env.run(**setting | {"markets": 1}, full_path=True)
+    path = full.tables["path"]["price"].to_numpy().reshape(3000, 2)
+    np.testing.assert_allclose(first["price"], path[first["period"].to_numpy() - 1, first["firm"]], rtol=1e-7)
+    assert first["nash_price"].to_pylist()[-2:] == [firm.nash_price.mean for firm in full.firms]
+
+
+def test_under_moving_demand_nash_moves():
+    result = cdl_env.run(firms=[f"fixed:price={8 / 3}"] * 2, changes=STEP, checkpoints=[5], **EXACT)
+    assert result.tables["first_market"]["nash_price"].to_pylist()[::2] == pytest.approx([8 / 3] * 5 + [4 / 3] * 2)
+    assert result.firms[0].nash_price.mean == pytest.approx((5 * 8 / 3 + 2 * 4 / 3) / 7)
+    gains = [row["mean"] for row in result.tables["over_time"].to_pylist() if row["metric"] == "profit_gain"]
+    assert gains[0] == pytest.approx(0, abs=1e-9)
+    assert "moving by a step" in words(result)
+    assert "prices" not in result.figures
+    assert len(result.figures["first_market"].axes[0].patches) == 4
+
+
+def test_each_undefined_value_is_explained():
+    apart = cdl_env.run(firms=FIXED, **EXACT | {"gamma": 0})
+    assert "Profit gain is n/a: joint monopoly" in apart.warnings[0]
+    assert "Profit gain is n/a where joint monopoly" in words(apart)
+    barely = cdl_env.run(firms=FIXED, **EXACT | {"gamma": 0.01})
+    assert "blown up for both firms" in barely.warnings[0]
+    idle = cdl_env.run(firms=FIXED, **EXACT | {"alpha": [9, 0.1], "gamma": 0.1, "min_price": 2, "floor": True})
+    assert any("revenue_loss is undefined for firm 1 in 2 of" in warning for warning in idle.warnings)
+    assert "Revenue loss is n/a where" in words(idle)
+    alone = cdl_env.run(firms=FIXED[:1], **EXACT | {"markets": 1})
+    assert (alone.warnings, "n/a" in words(alone), "no intervals" in words(alone)) == ([], False, True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "labels"),
+    [
+        ("--firms 3", ["cdl"] * 3),
+        ("--firms cdl myopic:window=5 --mechanism adaptive", ["cdl", "myopic:window=5"]),
+        ("--firms cdl,random --firms random", ["cdl", "random", "random"]),
+        ("--firms myopic myopic --with firms.1.window=9", ["myopic", "myopic:window=9"]),
+    ],
+)
+def test_the_command_changes_the_firms_and_the_mechanism(arguments, labels, cdl):
+    summary = json.loads(cdl("run", "logit", *arguments.split(), "--markets", 2, "--periods", 9, "--json").out)
+    assert [firm["label"] for firm in summary["firms"]] == labels
+    assert summary["mechanism"] == ("adaptive" if "adaptive" in arguments else "cdl")
+
+
+@pytest.mark.parametrize("arguments", ["myopic", "--with seed=1 cost=1", "--firms cdl --with seed=1 cost=1"])
+def test_a_stray_word_is_refused(arguments, cdl):
+    done = cdl("run", "linear", *arguments.split())
+    assert (done.status, "--with before each change" in done.err) == (2, True)
