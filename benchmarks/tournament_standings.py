@@ -1,24 +1,30 @@
-"""The default tournament's CPU time, and its tables as the Markdown of docs/findings/tournament.md.
+"""The tables and the figure of docs/findings/tournament.md, as Markdown.
 
-Run: python benchmarks/tournament_standings.py [DIR]. A finished folder is read, not played again.
+Run: python benchmarks/tournament_standings.py DIR. The tournaments that DIR holds are read, not played again.
 """
 
 import sys
-import time
+from pathlib import Path
 
 import cdl_env
 from cdl_env.report.results import build_page
 
+SUITES = {"standard-v1": ["robust"], "retail-v1": []}
+IMAGE = Path(__file__).parents[1] / "docs/images/tournament_pairings.png"
+
 
 def main() -> None:
-    result = cdl_env.tournament(out=sys.argv[1] if len(sys.argv) > 1 else None, workers=1, progress=True)
-    print(f"CPU seconds: {time.process_time():.0f}")
-    for table in build_page(result).tables:
-        rule = ["---"] * table.text_columns + ["--:"] * (len(table.columns) - table.text_columns)
-        print(f"\n{table.caption}\n")
-        for row in (table.columns, rule, *table.rows):
-            print("| " + " | ".join(cell.replace("*", r"\*") for cell in row) + " |")
-        print(f"\n{table.note}")
+    for suite, added in SUITES.items():
+        out = Path(sys.argv[1], suite)
+        result = cdl_env.tournament(add=added, suite=suite, rank_by="revenue_loss", out=out, progress=True)
+        for table in build_page(result).tables:
+            rule = ["---"] * table.text_columns + ["--:"] * (len(table.columns) - table.text_columns)
+            print(f"\n{suite}. {table.caption}\n")
+            for row in (table.columns, rule, *table.rows):
+                print("| " + " | ".join(cell.replace("*", r"\*") for cell in row) + " |")
+            print(f"\n{table.note}")
+        if suite == "standard-v1":
+            result.figures["pairings_relative_profit"].savefig(IMAGE, dpi=100)
 
 
 if __name__ == "__main__":

@@ -90,7 +90,7 @@ def test_lego_is_marked_wherever_it_is_ranked():
 
 @pytest.mark.parametrize(
     ("key", "telling"),
-    [("relative_profit", [0.4, 0.8, 0.97, 1.02, 1.06, 1.19, 1.6]), ("revenue_loss", [0.0002, 0.0008, 0.05, 1.1, 4])],
+    [("relative_profit", [0.4, 0.8, 0.97, 1.02, 1.06, 1.19, 1.6]), ("revenue_loss", [0.0, 0.003, 0.05, 1.1, 4])],
 )
 def test_a_heat_map_gives_different_values_different_colours(key, telling):
     values, figure = np.array([telling + [telling[2]] * 60]), Figure()

@@ -47,7 +47,7 @@ def test_each_horizon_has_the_standings_of_a_tournament_of_that_length():
         ]
         assert line.revenue_loss.mean == pytest.approx(np.mean(losses))
     shown = [table.name for table in build_page(both).tables if table.terminal]
-    assert shown == ["leaderboard_104", "leaderboard_1000", "equilibria"]
+    assert shown == ["leaderboard_104", "leaderboard_1000"]
     assert both.warnings == []
 
 

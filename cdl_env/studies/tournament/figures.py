@@ -74,9 +74,9 @@ def _diverging(percent: Floats, key: str) -> tuple[Floats, dict[str, Any], Float
 
 
 def _logarithmic(percent: Floats) -> tuple[Floats, dict[str, Any], None]:
-    """Whole powers of ten, down to a loss of 0.01%."""
+    """Down to the least loss that a label can show."""
     from matplotlib.colors import LogNorm
 
-    shades = np.maximum(percent, 0.01)
-    low = 10 ** np.floor(np.log10(np.nanmin(shades)))
+    shades = np.maximum(percent, 0.05)
+    low = max(10 ** np.floor(np.log10(np.nanmin(shades))), 0.05)
     return shades, {"cmap": "YlOrBr", "norm": LogNorm(low, max(np.nanmax(shades), 10 * low))}, None

@@ -41,7 +41,7 @@ def headings(keys: Sequence[str]) -> list[str]:
     return [_COLUMNS[key].heading for key in keys]
 
 
-def verdict(board: Sequence[Line], where: str) -> str:
+def verdict(board: Sequence[Line], opening: str) -> str:
     """A sentence on who leads among the agents that start from nothing; empty if there is nobody to compare."""
     lines = [line for line in board if from_nothing(line)]
     measured = [line for line in lines if line["revenue_loss"]["mean"] is not None]
@@ -50,9 +50,9 @@ def verdict(board: Sequence[Line], where: str) -> str:
     richest = max(lines, key=lambda line: line["relative_profit"]["mean"])
     closest = min(measured, key=lambda line: line["revenue_loss"]["mean"])
     return (
-        f"{where}f the agents that start from nothing, {name(richest)} has the highest mean profit "
-        f"({cell(richest, 'relative_profit')}% of Nash), and {name(closest)} the lowest mean revenue loss "
-        f"({cell(closest, 'revenue_loss')}%)."
+        f"{opening} the agents that start from nothing, {name(richest)} has the highest mean profit "
+        f"({cell(richest, 'relative_profit')}% of Nash) and {'' if closest is richest else name(closest) + ' '}"
+        f"the lowest mean revenue loss ({cell(closest, 'revenue_loss')}%)."
     )
 
 

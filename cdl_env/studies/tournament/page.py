@@ -19,8 +19,8 @@ def build(results: Results) -> Page:
     """The leaderboard, the pairings, and the game of choosing an algorithm."""
     summary, board = results.summary, results.summary["leaderboard"]
     horizons = {part["periods"]: part for part in summary.get("horizons", ())}
-    lead = [verdict(part["leaderboard"], f"Over {periods:,} periods, o") for periods, part in horizons.items()]
-    lead = [*(lead or [verdict(board, "O")]), _method(summary, list(horizons) or [summary["periods"]])]
+    lead = [verdict(part["leaderboard"], f"Over {periods:,} periods, of") for periods, part in horizons.items()]
+    lead = [*(lead or [verdict(board, "Of")]), _method(summary, list(horizons) or [summary["periods"]])]
     sections = []
     if board:
         rank_by = summary.get("rank_by", DEFAULT_RANKING)
@@ -56,7 +56,7 @@ def _method(summary: Line, horizons: Sequence[int]) -> str:
     )
 
 
-def _standings(board: Sequence[Line], rank_by: str, stem: str, where: str, terminal: bool) -> list[Table | Figure]:
+def _standings(board: Sequence[Line], rank_by: str, stem: str, where: str, headline: bool) -> list[Table | Figure]:
     figures = [
         Figure(
             f"{key}{stem}",
@@ -65,8 +65,9 @@ def _standings(board: Sequence[Line], rank_by: str, stem: str, where: str, termi
             (5.6, 1.2 + 0.26 * len(board)),
         )
         for key in dict.fromkeys([rank_by, *HEADLINE[:2]])
+        if headline
     ]
-    return [*headline_tables(board, rank_by, stem, where, terminal), *figures]
+    return [*headline_tables(board, rank_by, stem, where, headline), *figures]
 
 
 def _heat_maps(
@@ -136,7 +137,7 @@ def _choices(horizons: dict[Any, Line], agents: int) -> list[str | Table]:
     return [
         "Each firm chooses an agent before it knows its market or its seat, and earns that agent's profit relative "
         "to Nash. In an equilibrium no firm gains by choosing another from this field.",
-        Table("equilibria", caption, columns, rows, note, len(columns) - 2, terminal=True),
+        Table("equilibria", caption, columns, rows, note, len(columns) - 2, terminal=None in horizons),
         *switches,
     ]
 
