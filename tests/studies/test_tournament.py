@@ -357,6 +357,16 @@ def test_changed_markets_are_played_and_a_changed_suite_loses_its_name(cdl):
     ]
 
 
+def test_a_fault_in_the_markets_is_warned_of_once_but_not_in_a_published_suite():
+    def warned(suite, **changes):
+        return play(["fixed"], suite, markets=20, periods=2, **changes).warnings
+
+    assert warned("duopoly-v1") == []
+    (changed,), (own,) = warned("duopoly-v1", cost=0.6), warned(DUOPOLY)
+    assert own.startswith("The price range starts below cost")
+    assert changed.startswith("In linear_2_low: The price range starts below cost")
+
+
 def test_agents_are_split_at_the_right_commas(tmp_path):
     (tmp_path / "a,b.py").write_text(MINE)
     mine = f"{tmp_path}/a,b.py:Steady:price=2"

@@ -138,10 +138,7 @@ def _refuse_unfit(suite: Suite, entries: Sequence[Entry]) -> None:
     for entry, setting in itertools.product(entries, suite.settings):
         if (reason := refusal(setting, np.arange(min(setting.markets, _MARKETS_TRIED)), entry)) is not None:
             place = suite.name if len(suite.settings) == 1 else f"{suite.name} (setting {setting.name})"
-            raise InputError(
-                f"agents: {entry.label} cannot play {place}: {reason.rstrip('.')}. "
-                "To go on as it is, leave it out or choose a suite that it fits"
-            )
+            raise InputError(f"agents: {entry.label} cannot play {place}: {reason.rstrip('.')}. Or leave it out")
 
 
 def _summary(suite: Suite, rounds: Sequence[Round], entries: Sequence[Entry], rank_by: str) -> dict[str, Any]:
@@ -197,6 +194,9 @@ def _warnings(summary: dict[str, Any], suite: Suite) -> list[str]:
     if summary["rank_by"] == "regret" and len(settings) > 1:
         warnings.append("Regret is in money, so the suite's largest markets decide this ranking. Rank by revenue_loss.")
     if not suite.published:  # the manual says what the published suites break
-        found = {warning: setting.name for setting in settings[::-1] for warning in market_warnings(setting)}
-        warnings += [warning if len(settings) == 1 else f"In {name}: {warning}" for warning, name in found.items()]
+        first: dict[str, str] = {}  # by its last sentence, the remedy, so that each kind is given once
+        for setting in settings:
+            for warning in market_warnings(setting):
+                first.setdefault(warning.rpartition(". ")[2], f"In {setting.name}: " * (len(settings) > 1) + warning)
+        warnings += first.values()
     return warnings
