@@ -7,14 +7,17 @@ from numpy.typing import ArrayLike
 
 from cdl_env.agent import Observation, Seat
 from cdl_env.platform.regression import LeastSquares, coefficients
-from cdl_env.support.arrays import Floats, Ints, kernel
+from cdl_env.support.arrays import Floats, Ints, Keys, kernel
+from cdl_env.support.streams import uniform_at
 
 from .linear_demand import COST, FLOOR, HIGH, LOW, LinearDemandAgent, greedy_price
 
 # The fit has two more responses than sales. They are never observed: their cross-products are set to the vectors
 # v whose S⁻¹v the posterior needs, S being the prices' centred cross-products, and one factorisation solves all.
 _SALES, _OWN, _RIVALS = range(3)
-_PERIODS_AHEAD = 16
+# From uniform u and v: ln u, tan πv, the degrees of freedom n if no price is collinear, and u^(−2/n) − 1.
+_LOG, _TANGENT, _FREEDOM, _STRETCH = range(4)
+_DRAWN_AT_ONCE = 4096  # markets × periods
 
 
 class Thompson(LinearDemandAgent):
@@ -32,36 +35,54 @@ class Thompson(LinearDemandAgent):
         regressors = len(self.columns)
         self.data = LeastSquares(seat.markets, regressors, 3)
         self.data.sums[regressors + _OWN, 0] = 1.0
-        self._ahead: list[Floats] = []
+        # Three degrees of freedom are the fewest that give the posterior a variance.
+        self._random_until = self._drawn = regressors + 4
+        self._draws = np.empty((4, min(_DRAWN_AT_ONCE // seat.markets + 1, seat.periods), seat.markets))
+        self._ahead: list[int] = []
 
     def act(self, observation: Observation) -> ArrayLike:
-        # Three degrees of freedom are the fewest that give the posterior a variance.
-        if observation.period < len(self.columns) + 4:
+        if observation.period < self._random_until:
             return self.trial_prices(observation.period)
-        return _price(*self.fit_at(observation.prices), self._next_draws())
+        return _price(*self.fit_at(observation.prices), self._draws, self._next_row())
 
     def draw_line(self, prices: Floats) -> tuple[Floats, Floats]:
         """A posterior draw of the level and slope that ``demand_line`` estimates."""
-        return _draw(*self.fit_at(prices), self._next_draws())
+        return _draw(*self.fit_at(prices), self._draws, self._next_row())
 
-    def _next_draws(self) -> Floats:
-        """ln u and tan πv for uniform u and v, ``[2, markets]``. NumPy is quickest at many periods' at once."""
+    def _next_row(self) -> int:
+        """The place of this period's random numbers. NumPy is quickest at transforming many periods' at once."""
         if not self._ahead:
-            draws = self.seat.random.uniform(_PERIODS_AHEAD, 2).transpose(1, 2, 0).copy()
-            draws[:, 0], draws[:, 1] = np.log(draws[:, 0]), np.tan(np.pi * draws[:, 1])
-            self._ahead = list(draws[::-1])
+            draws = self._draws
+            _uniforms(self.seat.random.keys, self._drawn, draws[_LOG], draws[_TANGENT])
+            self._drawn += 2 * draws.shape[1]
+            np.log(draws[_LOG], out=draws[_LOG])
+            np.tan(np.pi * draws[_TANGENT], out=draws[_TANGENT])
+            draws[_FREEDOM] = self.data.count - 1 - len(self.columns) + np.arange(draws.shape[1])[:, None]
+            np.expm1(-2 * draws[_LOG] / draws[_FREEDOM], out=draws[_STRETCH])
+            self._ahead = list(range(draws.shape[1]))[::-1]
         return self._ahead.pop()
 
 
 @kernel
-def _price(sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats, polar: Floats) -> Floats:
-    level, slope = _draw(sums, count, limits, columns, prices, polar)
+def _uniforms(keys: Keys, first: int, radial: Floats, angular: Floats) -> None:
+    """Fill two arrays ``[periods, markets]`` from the streams, in turn."""
+    for period in range(len(radial)):
+        for k in range(len(keys)):
+            radial[period, k] = uniform_at(keys[k], first + 2 * period)
+            angular[period, k] = uniform_at(keys[k], first + 2 * period + 1)
+
+
+@kernel
+def _price(
+    sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats, draws: Floats, row: int
+) -> Floats:
+    level, slope = _draw(sums, count, limits, columns, prices, draws, row)
     return greedy_price(level, slope, limits[COST], limits[LOW], limits[HIGH])
 
 
 @kernel
 def _draw(
-    sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats, polar: Floats
+    sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats, draws: Floats, row: int
 ) -> tuple[Floats, Floats]:
     """The slope, and demand at the firm's mean price, are jointly Student t. Bailey's polar method draws them."""
     markets, regressors = len(prices), len(columns)
@@ -80,10 +101,13 @@ def _draw(
         for k in range(markets):
             leverage[k] += solved[_RIVALS, j, k] * gaps[j, k]
             freedom[k] -= solved[_SALES, j, k] != 0
-    stretch = np.expm1(-2 * polar[0] / freedom)
+    stretch = draws[_STRETCH, row]
+    for k in range(markets):
+        if freedom[k] != draws[_FREEDOM, row, k]:
+            stretch[k] = math.expm1(-2 * draws[_LOG, row, k] / freedom[k])
     levels, slopes = np.empty(markets), np.empty(markets)
     for k in range(markets):
-        tangent = polar[1, k]
+        tangent = draws[_TANGENT, row, k]
         radius = math.sqrt(max(residual[k], 0.0) * stretch[k]) / (1 + tangent * tangent)
         first, second = radius * (1 - tangent * tangent), radius * 2 * tangent
         spread = math.sqrt(solved[_OWN, 0, k])
