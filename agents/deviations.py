@@ -2,20 +2,17 @@
 
 import copy
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeInt
 
-from cdl_env.agent import Agent, Observation, Outcome, Seat
-from cdl_env.errors import InputError
+from cdl_env.agent import Observation, Outcome, Seat
 from cdl_env.platform import Report
-from cdl_env.plugins.agents import agent_files, build_agent, own_platform
-from cdl_env.scenario import Firm
 from cdl_env.support.arrays import Floats
 
+from .around import Around, Overlay
 from .cdl import CDL
 from .linear_demand import greedy_price
 
@@ -124,39 +121,7 @@ class FreeRide(CDL):
         return replace(honest, alpha=self._intercept_scale * honest.alpha)
 
 
-class _Around(Agent):
-    """An agent around another, which it asks for a price only when that one's last has run out."""
-
-    def __init__(self, option: str, inner: Any) -> None:
-        try:
-            self._firm = Firm.of(inner)
-            self._inner = build_agent(self._firm)
-            if own_platform(self._firm) is not None:
-                raise InputError(
-                    f"{self._firm.label} brings a platform, which only a whole seat can. Write cdl here, and give "
-                    "the outer agent the option mechanism"
-                )
-        except ValueError as error:
-            raise InputError(f"{option}: {error}") from error
-        self.clairvoyant, self.batch_limit = self._inner.clairvoyant, self._inner.batch_limit
-        self.pretraining_periods = self._inner.pretraining_periods
-
-    def files(self) -> list[Path]:
-        return agent_files(self._firm)
-
-    def _seat_inner(self, seat: Seat) -> None:
-        self._due = 0
-        self._inner.seat = seat
-        self._inner.start(seat)
-
-    def _inner_price(self, observation: Observation) -> Floats:
-        if self._due <= observation.period:
-            self._price = np.array(self._inner.act(observation), np.float64)
-            self._due = observation.period + self._inner.hold(observation)
-        return self._price
-
-
-class Disturb(_Around):
+class Disturb(Overlay):
     """Moves its price along with rivals' experiments, to spoil what they learn from them.
 
     Rivals fit only the prices of enrolled learners. So from outside the platform this biases their slopes,
@@ -168,11 +133,8 @@ class Disturb(_Around):
     """
 
     def __init__(self, size: Scale = 1.0, base: Any = "cdl") -> None:
-        super().__init__("base", base)
-        self._size, self.enrolment = size, self._inner.enrolment
-
-    def start(self, seat: Seat) -> None:
-        self._seat_inner(seat)
+        super().__init__(base)
+        self._size = size
 
     def act(self, observation: Observation) -> ArrayLike:
         moves = _experiments(observation)[:, self.seat.rivals].sum(axis=1)
@@ -181,14 +143,8 @@ class Disturb(_Around):
     def hold(self, observation: Observation) -> int:
         return min(self._due - observation.period, observation.periods_left)
 
-    def observe(self, outcome: Outcome) -> None:
-        self._inner.observe(outcome)
 
-    def report(self, honest: Report) -> Report:
-        return self._inner.report(honest)
-
-
-class Switch(_Around):
+class Switch(Around):
     """Enrols and complies until a given period, then plays as another agent while it stays enrolled.
 
     The other agent starts afresh, in a game that begins at the switch. If it is one that never reports, the

@@ -10,6 +10,7 @@ from ...plugins.agents import agent_class, agent_options, build_agents
 from ...plugins.identity import Identities
 from ...scenario import Firm, Scenario
 from ...scenario.values import limits
+from .trials import mechanism_of
 
 # For each agent and option, the size at which that option changes nothing.
 _NEUTRAL = {
@@ -18,6 +19,9 @@ _NEUTRAL = {
     "shade": {"fraction": 0.0},
     "free_ride": {"share": 0.0, "intercept_scale": 1.0},
     "disturb": {"size": 0.0},
+    "echo": {"size": 0.0},
+    "guess_signs": {"size": 0.0},
+    "cycle": {"size": 0.0, "intercept_scale": 1.0},
 }
 
 
@@ -56,11 +60,12 @@ def catalogue(scenario: Scenario, seat: int) -> list[Family]:
     families = [
         Family("Leave, and price myopically", "myopic"),
         Family("Leave, and ignore rivals", "myopic", options={"ignore_rivals": True}),
+        Family("Leave, and learn", "cils"),
         Family("Leave, and fix a price", "fixed", "price", prices),
     ]
     if firms > 1:
         families.append(Family("Leave, and track the cheapest rival", "undercut", "step", (0.0, 0.05, 0.1, 0.2, 0.4)))
-    if scenario.platform.mechanism == "none":
+    if mechanism_of(scenario, seat) is None:
         return families
 
     # Enforcement misses small deviations, so the sizes crowd towards honesty.
@@ -88,8 +93,30 @@ def catalogue(scenario: Scenario, seat: int) -> list[Family]:
             Family("Misreport, then best-respond", "free_ride", "intercept_scale", bluffs, {"always": True}),
             Family("Disturb experiments", "disturb", "size", moves),
             Family("Leave, and disturb experiments", "disturb", "size", (-0.5, 0.2, 0.5, 1.0, 2.0), {"base": "myopic"}),
+            *_against_secrets(scenario.periods),
         ]
     return families
+
+
+def _against_secrets(periods: int) -> list[Family]:
+    answers, swings, outside = (-2.0, -0.5, 0.5, 2.0), (-0.3, -0.1, 0.1, 0.3, 0.6), {"base": "cils"}
+    slow, spike = max(periods // 10, 2), {"period": max(periods // 40, 2), "share": 0.05}
+    return [
+        Family("Answer the last experiment", "echo", "size", answers),
+        Family("Leave, and answer the last experiment", "echo", "size", answers, outside),
+        Family("Leave, and guess signs in pairs", "guess_signs", "size", answers, outside),
+        Family("Leave, and guess signs from their balance", "guess_signs", "size", answers, {"block": 32} | outside),
+        Family("Cycle prices quickly", "cycle", "size", swings, {"period": 64}),
+        Family("Cycle prices slowly", "cycle", "size", swings, {"period": slow}),
+        Family("Fake a change in demand, by price", "cycle", "size", (-0.9, -0.4, 0.4, 2.0), spike),
+        Family(
+            "Fake a change in demand, by report",
+            "cycle",
+            "intercept_scale",
+            (0.6, 1.2, 1.5, 2.5),
+            {"size": 0, "period": slow},
+        ),
+    ]
 
 
 def families_of(deviations: list[Firm], identities: Identities) -> list[Family]:
@@ -113,7 +140,7 @@ def families_of(deviations: list[Firm], identities: Identities) -> list[Family]:
         if neutral is not None and len(set(sizes)) < 3:
             reach = max(sizes, key=lambda size: abs(size - neutral)) - neutral
             around = (float(f"{neutral + factor * reach:.4g}") for factor in (0, 0.25, 0.5, 1.5, 2))
-            sizes += [size for size in around if size in sizes or _allowed(option, size)]
+            sizes += [size for size in around if size in sizes or _allowed(rest.name, option, size)]
         if len(set(sizes)) > 1:
             families.append(Family(label, rest.agent, option, tuple(sorted(set(sizes))), rest.options))
     return families
@@ -127,5 +154,5 @@ def _default_size(firm: Firm) -> dict[str, float]:
     return {option: agent_options(agent_class(firm.agent))[option].default}
 
 
-def _allowed(option: str, size: float) -> bool:
-    return abs(size) <= (1 if option in ("share", "fraction") else 1e6)
+def _allowed(agent: str, option: str, size: float) -> bool:
+    return abs(size) <= (1 if option in ("share", "fraction") else 1e6) and (agent != "cycle" or size >= -1)

@@ -13,6 +13,7 @@ from ...cli.common import (
     ScenarioArgument,
     Scheduler,
     Seed,
+    With,
     Workers,
     checked_scenario,
     present,
@@ -37,7 +38,10 @@ def command(
     markets: Markets = None,
     periods: Periods = None,
     seed: Seed = None,
-    mechanism: Annotated[str | None, _option("--mechanism", "NAME", "cdl, adaptive or none.")] = None,
+    settings: With = None,
+    mechanism: Annotated[
+        str | None, _option("--mechanism", "NAME", "A name from `cdl list`, file.py:Class, or none.")
+    ] = None,
     enforce: Annotated[
         str | None, _option("--enforce", "RULES", "Set keys of the enforcement table, as in fee=2,audit=true.")
     ] = None,
@@ -56,7 +60,7 @@ def command(
     """Measure what a firm gains by deviating, and what stops it."""
 
     def study() -> "Results":
-        loaded = checked_scenario(scenario, markets=markets, periods=periods, seed=seed, mechanism=mechanism)
+        loaded = checked_scenario(scenario, settings, markets=markets, periods=periods, seed=seed, mechanism=mechanism)
         loaded = loaded if enforce is None else _enforced(loaded, enforce)
         from .api import deviate
 

@@ -21,12 +21,14 @@ _PER_FIRM = (
     "penalty",
     "time_penalised",
     "revenue_loss",
+    "regret",
     "mean_price",
     "final_base_price",
     "nash_price",
     "nash_distance",
     "late_nash_distance",
 )
+_SURPLUS = "consumer_surplus_change"
 _SERIES = ("price", "rival_price", "nash_distance")
 
 
@@ -34,13 +36,14 @@ def play(scenario: Scenario, ids: Ints, seat: int) -> Arrays:
     """One shard of one line-up: each market's final values, and only the moments of the values over time."""
     checkpoints = default_checkpoints(scenario.periods)
     played = simulate(scenario, ids, checkpoints)
-    metrics, nash = played.metrics, played.market.nash_prices
+    metrics, nash = played.metrics, played.nash_prices
     finals = {name: values[:, -1].copy() for name, values in metrics.items() if name in _PER_FIRM}
     finals |= {"final_base_price": metrics["base_price"][:, -1].copy(), "nash_price": nash}
     finals["late_nash_distance"] = _second_half(metrics["nash_distance"], checkpoints)
     finals["time_penalised"] = played.events.get("periods_penalised", np.zeros(nash.shape)) / scenario.periods
     prices = metrics["price"]
     series = np.stack([prices[:, :, seat], _rivals(prices, seat), metrics["nash_distance"].mean(axis=2)], axis=1)
+    finals[_SURPLUS] = played.market_metrics[_SURPLUS][:, -1].copy()
     return finals | evidence(played) | {"series": moments(series)[None]}
 
 
@@ -52,7 +55,8 @@ def levels(arrays: Arrays) -> dict[str, Any]:
         for firm in range(arrays["profit"].shape[1])
     ]
     distances = ("nash_distance", "late_nash_distance")
-    return {name: Estimate.of(arrays[name].mean(axis=1)).to_dict() for name in distances} | {"firms": firms}
+    whole = {name: arrays[name].mean(axis=1) for name in distances} | {_SURPLUS: arrays[_SURPLUS]}
+    return {name: Estimate.of(values).to_dict() for name, values in whole.items()} | {"firms": firms}
 
 
 def effects(before: Arrays, after: Arrays, seat: int) -> dict[str, Any]:
@@ -68,6 +72,7 @@ def effects(before: Arrays, after: Arrays, seat: int) -> dict[str, Any]:
         "gain": own("profit"),
         "profit_change": Estimate.of((after["profit"] - before["profit"])[:, seat]),
         "rival_gain": rivals("profit"),
+        "customer_gain": Estimate.of(after[_SURPLUS] - before[_SURPLUS]),
         "price_change": own("mean_price"),
         "rival_price_change": rivals("mean_price"),
         "late_nash_distance_change": Estimate.of(
@@ -85,6 +90,7 @@ def effect_tables(scenario: Scenario, labels: list[str], played: list[Arrays]) -
     lineups = {"lineup": np.arange(len(played))[:, None, None], "agent": np.array(labels, object)[:, None, None]}
     places = {"market": np.arange(scenario.markets)[:, None], "firm": np.arange(len(scenario.firms))}
     finals = {name: np.stack([arrays[name] for arrays in played]) for name in _PER_FIRM}
+    finals[_SURPLUS] = np.stack([arrays[_SURPLUS] for arrays in played])[:, :, None]
     times = {"metric": np.array(_SERIES, object)[:, None], "period": np.array(default_checkpoints(scenario.periods))}
     mean, low, high = np.stack([interval(pool(arrays["series"])) for arrays in played], axis=1)
     return {

@@ -34,7 +34,7 @@ def build(results: Results) -> Page:
 def _lead(summary: Mapping[str, Any]) -> list[str]:
     rules, search, entries = summary["enforcement"], summary["search"], summary["deviations"]
     lead = [
-        f"Firm {summary['firm']} deviates from {summary['baseline']['agent']}. Markets: {summary['markets']:,}. "
+        f"{_deviator(summary)} deviates from {summary['baseline']['agent']}. Markets: {summary['markets']:,}. "
         f"Periods: {summary['periods']:,}. Seed: {summary['seed']}. Mechanism: {summary['mechanism']}. "
         f"Enforcement: {_rules(rules) if rules else 'off'}."
     ]
@@ -49,6 +49,12 @@ def _lead(summary: Mapping[str, Any]) -> list[str]:
             f"The best of {search['tried']:,} deviations tried on {search['markets']:,} other markets is "
             f"{search['best']}. On these fresh ones it gains {estimate(search['exploitability'], _CHANGE)}. {verdict}"
         )
+        if "stackelberg_gain" in search:
+            lead.append(
+                "For comparison, a firm that knew its demand and led rivals who best-respond, as a Stackelberg leader, "
+                f"would gain {estimate(search['stackelberg_gain'], _CHANGE)} over Nash, with no penalty and no change "
+                "in demand."
+            )
     lead += [f"{entry['agent']} was given the true demand." for entry in entries if entry["clairvoyant"]]
     lead += [
         f"{entry['agent']} had {entry['pretraining_periods']:,} periods of pre-training."
@@ -59,6 +65,10 @@ def _lead(summary: Mapping[str, Any]) -> list[str]:
         assumed = "" if rules else " That assumes audits, and penalties that also reach firms outside the platform."
         lead.append(_verdict(summary["penalty"]) + assumed)
     return lead
+
+
+def _deviator(summary: Mapping[str, Any]) -> str:
+    return summary.get("firm_name") or f"Firm {summary['firm']}"
 
 
 def _rules(rules: Mapping[str, Any]) -> str:
@@ -86,13 +96,16 @@ def _verdict(found: Mapping[str, Any]) -> str:
 
 def _gains(summary: Mapping[str, Any]) -> Table:
     seat, enforced = summary["firm"], bool(summary["enforcement"])
-    columns = ["Deviation", "Gain", "Rivals' gain", *(["Time under penalty"] if enforced else [])]
+    gains = {"gain": "Gain", "rival_gain": "Rivals' gain", "customer_gain": "Customers' gain"}
+    gains = {key: heading for key, heading in gains.items() if key in summary["deviations"][0]}
+    columns = ["Deviation", *gains.values(), *(["Time under penalty"] if enforced else [])]
     rows = [
-        [entry["agent"], estimate(entry["gain"], _CHANGE), estimate(entry["rival_gain"], _CHANGE)]
+        [entry["agent"], *(estimate(entry[key], _CHANGE) for key in gains)]
         + ([estimate(entry["firms"][seat]["time_penalised"], ".1%")] if enforced else [])
         for entry in summary["deviations"]
     ]
     note = "Changes in mean profit, after penalties, ± their paired 95% interval."
+    note += " Customers' is in surplus, as a share of spending at Nash." if "customer_gain" in gains else ""
     note += " Each row is the best of its family, in the order of the search." if summary["search"] else ""
     return Table("gains", "Gains from deviating", columns, rows, note, terminal=True)
 
@@ -190,7 +203,7 @@ def _series(results: Results, axes: Any, lineup: int, metric: str, index: int, l
 def _path(results: Results, lineup: int, figure: Any) -> None:
     seat = results.summary["firm"]
     nash = [firm["nash_price"]["mean"] for firm in results.summary["baseline"]["firms"]]
-    panels = [("price", f"Firm {seat}, which deviates", nash.pop(seat))]
+    panels = [("price", f"{literal(_deviator(results.summary), 24)}, which deviates", nash.pop(seat))]
     panels += [("rival_price", "Its rivals, on average", float(np.mean(nash)))] if nash else []
     row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (metric, title, level) in zip(row, panels, strict=True):

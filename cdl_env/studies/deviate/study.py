@@ -23,8 +23,9 @@ from ...simulation.diagnosis import market_warnings
 from ...simulation.failures import play_warnings
 from .catalogue import Family, catalogue, families_of
 from .effects import effect_tables, effects, levels, play
+from .leader import lead
 from .search import Curve, Lever, Penalty, best_size, climb, deter, sweep
-from .trials import Trials, seated
+from .trials import Trials, mechanism_of, relative_change, seated
 
 AgentLike = Firm | str | type | Mapping[str, Any]
 
@@ -43,6 +44,8 @@ class Deviation:
     price_change: Estimate
     rival_price_change: Estimate
     late_nash_distance_change: Estimate
+    #: ``None`` in results that were stored without it.
+    customer_gain: Estimate | None = None
 
 
 class DeviationResult(Results):
@@ -53,7 +56,7 @@ class DeviationResult(Results):
         """In the order given; after a search, each family's best, with the search's pick first."""
         names = [field.name for field in fields(Deviation)[1:]]
         return [
-            Deviation(entry["agent"], *(Estimate.from_dict(entry[name]) for name in names))
+            Deviation(entry["agent"], *(Estimate.from_dict(entry[name]) for name in names if name in entry))
             for entry in self.summary["deviations"]
         ]
 
@@ -91,7 +94,10 @@ def deviate_study(
         ranked = sorted(zip(families, curves, strict=True), key=lambda pair: -pair[1][best_size(pair[1])].score)
         families, curves = [family for family, _ in ranked], [curve for _, curve in ranked]
         deviations = [family.member(best_size(curve)) for family, curve in ranked]
-        search = {"tried": len(others), "first_market": count, "markets": len(others.markets)}
+        (profits,) = study.map([Job(lead, scenario, {"seat": seat})], "Solving the leader's game")
+        search = {"tried": len(others), "first_market": count, "markets": len(others.markets)} | {
+            "stackelberg_gain": relative_change(profits["nash"], profits["leader"]).to_dict()
+        }
 
     lineups = [scenario.firms[seat], *deviations]
     labels = study.identities.labels((agent.label, agent) for agent in lineups)
@@ -123,7 +129,8 @@ def deviate_study(
         "periods": scenario.periods,
         "seed": scenario.seed,
         "firm": seat,
-        "mechanism": scenario.platform.choice.name,
+        "firm_name": scenario.names and scenario.names[seat],
+        "mechanism": (mechanism_of(scenario, seat) or Firm("none")).name,
         "enforcement": rules and rules.model_dump(),
         "deviations": entries,
         "baseline": _described(lineups[0], labels[0]) | levels(played[0]),
@@ -233,7 +240,7 @@ def _checked_penalty(scenario: Scenario, penalty: Any, min_gain: float) -> tuple
     if penalty is None:
         return None, min_gain
     if scenario.platform.mechanism == "none":
-        raise InputError('find_penalty: there is no platform to impose one. Set the mechanism to "cdl" or "adaptive"')
+        raise InputError('find_penalty: there is no platform to impose one. Choose a mechanism, such as "cdl"')
     try:
         return ("fee" if one_of("fee", "visibility")(penalty) == "fee" else "visibility"), min_gain
     except ValueError as error:

@@ -7,6 +7,7 @@ from typing import TypeVar
 from ...harness.jobs import Arrays, Job
 from ...harness.statistics import Estimate, ratio_interval, ratio_moments
 from ...harness.study import Study
+from ...plugins.agents import build_agent, split_mechanism
 from ...scenario import Firm, Scenario, load_scenario
 from ...scenario.schema import Enforcement
 from ...simulation.play import simulate
@@ -30,10 +31,21 @@ class Tried:
 Search = Generator[list[Trial], list[Tried], _Answer]
 
 
+def mechanism_of(scenario: Scenario, seat: int) -> Firm | None:
+    """The mechanism that a seat brings, or else the scenario's."""
+    brought = split_mechanism(scenario.firms[seat])[1]
+    return brought or (None if scenario.platform.mechanism == "none" else scenario.platform.choice)
+
+
 def seated(scenario: Scenario, seat: int, firm: Firm) -> Scenario:
-    """The scenario with another agent in one seat, described by that agent's label."""
-    firms = [*scenario.firms[:seat], firm, *scenario.firms[seat + 1 :]]
-    return load_scenario(scenario, firms=firms, description=firm.label)
+    """The scenario with another agent in one seat, described by that agent's label.
+
+    A learner that names no mechanism keeps the seat's, so that it cheats the platform that the seat was on.
+    """
+    label, brought = firm.label, split_mechanism(scenario.firms[seat])[1]
+    if brought is not None and split_mechanism(firm)[1] is None and build_agent(firm).enrolment == "learner":
+        firm = Firm(firm.agent, **{"mechanism": brought, **firm.options})
+    return load_scenario(scenario, firms=[*scenario.firms[:seat], firm, *scenario.firms[seat + 1 :]], description=label)
 
 
 def relative_change(before: Floats, after: Floats) -> Estimate:

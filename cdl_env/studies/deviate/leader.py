@@ -1,0 +1,29 @@
+"""The yardstick for a deviation: what a firm can always gain by leading rivals that best-respond."""
+
+import numpy as np
+
+from ...harness.jobs import Arrays
+from ...market import SolverError
+from ...market.search import maximise
+from ...scenario import Scenario
+from ...simulation.draws import draw_markets
+from ...support.arrays import Floats, Ints
+
+
+def lead(scenario: Scenario, ids: Ints, seat: int) -> Arrays:
+    """The seat's profit at Nash, and as Stackelberg leader, before any change in demand: ``[markets]`` each.
+
+    The second is NaN where the rivals have no equilibrium among themselves.
+    """
+    market = draw_markets(scenario, ids)
+    nash, followers = market.nash_prices, np.arange(len(scenario.firms)) != seat
+
+    def profit(price: Floats) -> Floats:
+        return market.profit(market.equilibrium(np.where(followers, nash, price[:, None]), followers))[:, seat]
+
+    following = market.profit(nash)[:, seat]
+    try:
+        leading = np.maximum(profit(maximise(profit, market.min_price[:, seat], market.max_price[:, seat])), following)
+    except SolverError:
+        leading = np.full(len(ids), np.nan)
+    return {"nash": following, "leader": leading}
