@@ -18,10 +18,18 @@ _MOST_REMEMBERED = 1_000_000  # prices
 
 
 class Block:
-    """``count`` periods from ``start`` as one ``market`` that stands still, with the rows of each period in turn."""
+    """``count`` periods from ``start`` as one ``market`` that stands still, with the rows of each period in turn.
 
-    def __init__(self, base: Market, start: int, count: int, logs: Floats | None, known: dict[bytes, Floats]) -> None:
-        self._base, self.start, self.count, self.logs, self._known = base, start, count, logs, known
+    Args:
+        logs: The changes' ``log_factors``, or ``None`` if nothing moves.
+        known: Nash prices that earlier blocks have solved, to which this one adds.
+    """
+
+    def __init__(
+        self, base: Market, start: int, count: int, logs: Floats | None, known: dict[bytes, Floats] | None = None
+    ) -> None:
+        self._base, self.start, self.count, self.logs = base, start, count, logs
+        self._known = {} if known is None else known
         self._markets = len(base.cost)
         tiled = base.take(np.tile(np.arange(self._markets), count)) if count > 1 else base
         self.market = tiled if logs is None else tiled.moved(logs.reshape(-1, len(base.changes)))
