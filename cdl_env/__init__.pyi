@@ -33,6 +33,8 @@ from .studies.compare.api import compare as compare
 from .studies.compare.study import CompareResult as CompareResult
 from .studies.deviate.api import deviate as deviate
 from .studies.deviate.study import DeviationResult as DeviationResult
+from .studies.fit.api import fit as fit
+from .studies.fit.study import FitResult as FitResult
 from .studies.paper.api import paper as paper
 from .studies.paper.study import PaperResult as PaperResult
 from .studies.run.api import run as run

@@ -5,6 +5,7 @@ call), ``page.py`` (the report) and ``command.py`` (the command), and one line h
 STUDIES = {
     "run": "RunResult",
     "compare": "CompareResult",
+    "fit": "FitResult",
     "paper": "PaperResult",
     "deviate": "DeviationResult",
     "tournament": "TournamentResult",

@@ -1,0 +1,1 @@
+"""``cdl fit``: a market from a sales log."""

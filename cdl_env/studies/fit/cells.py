@@ -1,0 +1,133 @@
+"""Names and numbers as people write them. Each distinct cell is read once."""
+
+import numbers
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...errors import InputError
+from ...support.arrays import Bools, Floats, Ints
+
+_BLANK = r"|#?n/?a|nan|null|none|\."
+_PLAIN = r"-?\d+(\.\d+)?([eE][-+]?\d+)?"
+_WRITTEN = (
+    r"^(?P<minus>-?)\s*(?P<before>[^\d(+-]*?)\s*\+?(?P<sign>-?)"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?(?:[eE][-+]?\d+)?)(?:[.,]-?)?\s*(?P<after>[^\d)-]*)$"
+)
+_VALID = {
+    "point": r"-?((\d+|[1-9]\d{0,2}([,' ]\d{2,3})*[,' ]\d{3})(\.\d+)?|\.\d+)([eE][-+]?\d+)?",
+    "comma": r"-?((\d+|[1-9]\d{0,2}([.' ]\d{3})+)(,\d+)?|,\d+)([eE][-+]?\d+)?",
+}
+_EITHER = r"-?[1-9]\d{0,2}[.,]\d{3}"
+
+
+def tidy(cell: Any) -> str:
+    """A cell as text on one line, with no stray spaces and one spelling of each accent."""
+    if pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    text = re.sub(r"\x1b\[[\d;]*m|[\0\u200b\ufeff]", "", str(cell))
+    return unicodedata.normalize("NFC", " ".join(text.split()))
+
+
+def distinct(column: pd.Series) -> tuple[Ints, pd.Series]:
+    """Each cell's place among the column's distinct cells, and those."""
+    places, values = pd.factorize(column, use_na_sentinel=False)
+    return places, pd.Series(values)
+
+
+def labels(column: pd.Series) -> tuple[Ints, list[str]]:
+    """Each cell's place among the column's names, or -1 if it is empty, and the names in natural order.
+
+    Cells that differ only in case and spaces share a name, which is their commonest spelling.
+    """
+    places, values = distinct(column)
+    texts = [tidy(value) for value in values]
+    spelling = {texts[at].casefold(): texts[at] for at in np.argsort(np.bincount(places), kind="stable") if texts[at]}
+    order = {name: place for place, name in enumerate(sorted(spelling, key=natural))}
+    return np.array([order.get(text.casefold(), -1) for text in texts], int)[places], [spelling[name] for name in order]
+
+
+def natural(name: str) -> list[str]:
+    """A key that sorts ``item 2`` before ``item 10``."""
+    return [part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", name.casefold())]
+
+
+class Numbers:
+    """A column of numbers, read as far as it can be without knowing the decimal mark.
+
+    A currency sign or a unit is dropped if it is the column's usual one. Any other text makes a cell unreadable.
+
+    Attributes:
+        mark: ``point`` or ``comma``, if the column itself shows which is its decimal mark.
+        doubt: A cell such as ``1,234``, which has two readings.
+        blank: Which cells are empty, or say that they are.
+    """
+
+    def __init__(self, column: pd.Series) -> None:
+        self.name = str(column.name)
+        self.mark: str | None = None
+        self.doubt: str | None = None
+        if pd.api.types.is_numeric_dtype(column):
+            self._places, self._typed = np.arange(len(column)), column.to_numpy(float, na_value=np.nan)
+            self._digits = None
+            self.blank: Bools = np.isnan(self._typed)
+            return
+        self._places, values = distinct(column)
+        self._typed = np.full(len(values), np.nan)
+        if not isinstance(values.dtype, pd.StringDtype):
+            typed = np.array([isinstance(value, numbers.Number) for value in values], bool)
+            self._typed[typed] = values[typed].astype(float)
+            values = values.astype(object).where(~typed, "").map(tidy)
+        text = pc.utf8_trim_whitespace(pc.utf8_normalize(pa.array(values, pa.string()).fill_null(""), "NFKC"))
+        self.blank = (_matches(pc.utf8_lower(text), _BLANK) & np.isnan(self._typed))[self._places]
+        self._digits = text if _matches(text, _PLAIN).all() else self._bare(text)
+        point, comma = (_matches(self._digits, pattern) for pattern in _VALID.values())
+        if (point != comma).any():
+            self.mark = "point" if point.sum() >= comma.sum() else "comma"
+        if (either := _matches(self._digits, _EITHER)).any():
+            self.doubt = self._digits[int(np.argmax(either))].as_py()
+
+    def _bare(self, text: pa.Array) -> pa.Array:
+        """The sign and digits of each cell, or nothing if it holds other text than the column's unit."""
+        parts = pc.extract_regex(pc.replace_substring(pc.replace_substring(text, "−", "-"), "’", "'"), _WRITTEN)
+        minus, before, sign, digits, after = (part.fill_null("") for part in parts.flatten())
+        places, units = distinct(pc.utf8_lower(pc.binary_join_element_wise(before, after, "")).to_pandas())
+        uses = np.bincount(places[self._places], minlength=len(units)) * (units != "").to_numpy()
+        money = np.array([any(unicodedata.category(char) == "Sc" for char in unit) for unit in units], bool)
+        uses *= money | (uses > (~self.blank).sum() / 2)
+        usual = (units == "").to_numpy() | ((np.arange(len(units)) == np.argmax(uses)) & (uses > 0))
+        return pc.if_else(usual[places], pc.binary_join_element_wise(minus, sign, digits, ""), "")
+
+    def values(self, mark: str) -> Floats:
+        """The numbers, with NaN for a cell that is blank or unreadable."""
+        values = self._typed.copy()
+        if self._digits is not None:
+            valid = _matches(self._digits, _VALID[mark])
+            digits = pc.replace_substring_regex(self._digits.filter(valid), "[,' ]" if mark == "point" else "[.' ]", "")
+            values[valid] = pc.replace_substring(digits, ",", ".").cast(pa.float64())
+        return np.where(np.abs(values) < 1e15, values, np.nan)[self._places]
+
+
+def _matches(text: pa.Array, pattern: str) -> Bools:
+    return np.asarray(pc.match_substring_regex(text, f"^({pattern})$"))
+
+
+def decimal_mark(column: Numbers, others: Iterable[Numbers], separator: str | None) -> str:
+    """A column's decimal mark: the one that it shows, else the one that the log's other numbers show."""
+    shown = {column.mark} if column.mark else {other.mark for other in others if other.mark}
+    if len(shown) == 1:
+        return str(shown.pop())
+    if column.doubt is None or (not shown and separator in (",", None) and "." in column.doubt):
+        return "point"
+    raise InputError(
+        f"decimal: is {column.doubt!r} in the column {column.name!r} about {column.doubt[:-4]}, or "
+        f"{re.sub('[.,]', '', column.doubt)}? Name the decimal mark: --decimal point or --decimal comma"
+    )

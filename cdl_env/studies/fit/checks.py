@@ -1,0 +1,97 @@
+"""What a user should know before trusting a fitted market, each with its remedy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...support.arrays import Bools
+from .choice import Choice
+from .market import REACH, FittedMarket
+from .uncertainty import Estimates
+from .variation import Variation
+from .wording import flag, listed
+
+ENDOGENEITY = (
+    "Prices that were set in answer to demand, as for a season, a promotion or a shortage, bias these estimates, and "
+    "the intervals do not allow for it. Only a log of price experiments is free of this."
+)
+NO_MARKET = "The log cannot support a market: no product can be a firm, so there is no scenario."
+#: Why a product is no firm.
+HELD = {
+    "asked": "it was named in --hold",
+    "constant": "its price never changes within a store",
+    "tied": "its price moves exactly together with other prices or a control",
+    "upward": "its demand slopes up, as estimated",
+    "dear": "its cost is above every price (is that the cost of one unit?)",
+    "unplayable": "the market has no equilibrium in which it sells",
+}
+_LITTLE = 0.02  # of the price
+_TOGETHER = 0.1  # the share of a price's variance that is its own
+_OFTEN = 0.25  # of the draws
+
+
+def doubts(estimates: Estimates, variation: Variation, choice: Choice, market: FittedMarket) -> list[str]:
+    """The warnings about the fit, the gravest first."""
+    names = estimates.model.panel.names
+    found = [] if market.firms.any() else [NO_MARKET]
+    for reason, text in HELD.items():
+        if reason != "asked" and (held := [names[at] for at in sorted(market.held) if market.held[at] == reason]):
+            each = "Each of " if len(held) > 1 else ""
+            found.append(f"{each}{listed(held)} is held fixed, and is no firm in the scenario, because {text}.")
+    found += _about_the_model(estimates, choice, market)
+    for which, text in _about_firms(estimates, variation, market):
+        if doubtful := [names[at] for at in np.flatnonzero(which & market.firms)]:
+            offer = f"To hold {'them' if len(doubtful) > 1 else 'it'} fixed, add {flag('hold', *doubtful)}."
+            found.append(f"{text.format(listed(doubtful))} {offer}")
+    return found
+
+
+def _about_the_model(estimates: Estimates, choice: Choice, market: FittedMarket) -> Iterator[str]:
+    if choice.errors.get(market.family, 0) >= 1:
+        better = choice.errors[choice.family] < 1
+        yield (
+            f"On held-out periods, {market.family} demand predicts no better than ignoring prices. "
+            + (f"Try --demand {choice.family}." if better else "Add what else moves sales with --control.")
+        )
+    if not estimates.model.converged:
+        yield f"The fit of {market.family} demand did not settle, so its numbers are rough. Try another --demand."
+    if market.redrawn > 0.1:
+        yield (
+            f"{market.redrawn:.0%} of the draws could not be played, as when demand slopes up, and were drawn again. "
+            "The simulated markets are therefore tamer than the estimates. Hold the least certain products with --hold."
+        )
+
+
+def _about_firms(estimates: Estimates, variation: Variation, market: FittedMarket) -> Iterator[tuple[Bools, str]]:
+    mean, _, high = (np.diag(part) for part in estimates.elasticities)
+    implied = np.array(market.cost_source) == "implied"
+    yield variation.total < _LITTLE, f"Prices hardly vary for {{}}: by under {_LITTLE:.0%} within a store."
+    yield (
+        variation.own**2 < _TOGETHER * variation.total**2,
+        "The price of {} moves together with other prices or a control, so their effects are hard to tell apart.",
+    )
+    yield high >= 0, "The log does not show that demand slopes down for {}: the elasticity's interval includes 0."
+    yield (
+        (mean > -1) & ~implied,
+        "Demand is inelastic for {}: a higher price always seems to pay, which is more often a bias than the truth.",
+    )
+    yield (
+        (market.cost == 0) & implied,
+        "Demand is inelastic for {}, so the implied cost is negative, and the scenario has a cost of 0. Give the real "
+        "one with --cost or --margin.",
+    )
+    yield (
+        (market.cost == 0) & (np.array(market.cost_source) == "recorded"),
+        "The recorded cost of {} is 0. If that is wrong, give --margin.",
+    )
+    yield market.recent < market.cost, "The recent price of {} is below its cost, so the scenario starts it at cost."
+    at_limit = (market.nash <= market.min_price) | (market.nash >= market.max_price)
+    yield (
+        at_limit[0],
+        f"The Nash price of {{}} is far from any observed price: it runs to the limit of the range, {REACH:.0%} beyond "
+        "them, so results depend on that limit. The cost or the elasticity is off, or the seller had other aims.",
+    )
+    yield (
+        ~at_limit[0] & (at_limit[1:].mean(axis=0) > _OFTEN),
+        f"In over {_OFTEN:.0%} of the draws, the Nash price of {{}} runs to the limit of the range.",
+    )

@@ -1,0 +1,76 @@
+"""Choosing a family by how well it predicts later periods from earlier ones."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlogy
+
+from ...support.arrays import Floats
+from .curves import NO_PRICES
+from .options import FAMILIES
+from .panel import Panel
+from .regression import Model
+
+_FOLDS = 3
+_MOST_CELLS = 50_000  # a larger log's families are compared on part of it
+_LEAST_FORECAST = 0.02  # of the store's mean sales; a line may forecast less than nothing
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The comparison of the families.
+
+    Attributes:
+        errors: Each family's held-out error, as a share of that of the model that ignores prices.
+        family: The one with the least, or loglog if that is within one standard error of it.
+        periods: How many periods were held out.
+    """
+
+    errors: dict[str, float]
+    family: str
+    periods: int
+
+
+def choose(panel: Panel) -> Choice:
+    """Predict the later half of the periods in three runs, each from all the periods before it."""
+    edges = np.linspace(panel.periods // 2, panel.periods, _FOLDS + 1).astype(int)
+    part = _thinned(panel)
+    folds = [fold for start, stop in itertools.pairwise(edges) if (fold := _fold(part, start, stop))]
+    if not folds:
+        return Choice({}, FAMILIES[0], 0)
+    losses = {name: np.vstack([_losses(name, *fold) for fold in folds]) for name in (NO_PRICES, *FAMILIES)}
+    without = np.maximum(losses.pop(NO_PRICES).sum(axis=0), 1e-12)
+    shares = {name: (loss / without).mean(axis=1) for name, loss in losses.items()}
+    best = min(shares, key=lambda name: shares[name].sum())
+    gap = shares[FAMILIES[0]] - shares[best]
+    family = best if gap.sum() > gap.std() * np.sqrt(len(gap)) + 1e-12 else FAMILIES[0]
+    return Choice({name: float(share.sum()) for name, share in shares.items()}, family, int(edges[-1] - edges[0]))
+
+
+def _thinned(panel: Panel) -> Panel:
+    every = -(-panel.price.size // _MOST_CELLS)
+    stores = min(every, int(panel.store.max()) + 1)
+    kept = panel.store % stores == 0
+    if every > stores:  # a random part of the periods, since a regular one could fall in step with a season
+        kept &= (np.random.default_rng(0).random(panel.periods) < stores / every)[panel.period]
+    return panel.take(kept)
+
+
+def _fold(panel: Panel, start: int, stop: int) -> tuple[Panel, Panel] | None:
+    """The periods before ``start``, and those from there to ``stop`` of the stores that are seen before."""
+    earlier = panel.period < start
+    later = ~earlier & (panel.period < stop) & np.isin(panel.store, panel.store[earlier])
+    return (panel.take(earlier), panel.take(later)) if later.any() else None
+
+
+def _losses(family: str, earlier: Panel, later: Panel) -> Floats:
+    """The Poisson deviance of sales as a share of the store's mean, ``[periods, products]``.
+
+    A right forecast of the mean does best under it whatever the noise, and it is defined for sales of 0.
+    """
+    usual = (earlier.by_store(earlier.quantity) / np.maximum(np.bincount(earlier.store), 1)[:, None])[later.store]
+    seen, usual = usual > 0, np.where(usual > 0, usual, 1.0)
+    forecast = np.maximum(Model(family, earlier).predict(later) / usual, _LEAST_FORECAST)
+    sales = later.quantity / usual
+    return later.by_period(seen * (xlogy(sales, sales / forecast) - sales + forecast))[np.unique(later.period)]

@@ -1,0 +1,122 @@
+"""Fitting a market to a sales log, step by step."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...harness.results import table
+from ...harness.statistics import Estimate
+from ...support.arrays import Floats
+from .checks import ENDOGENEITY, HELD, doubts
+from .choice import choose
+from .cleaning import clean, places
+from .columns import find_layout
+from .market import FittedMarket
+from .options import Options
+from .reading import read_sheet
+from .regression import Model
+from .scenario import scenario_text
+from .uncertainty import Estimates, noise
+from .variation import Variation
+
+_MOST_POINTS = 500
+_PRICE_BANDS = 20
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What a fit stores. ``scenario`` is the file's text, or ``None`` if the log supports no market."""
+
+    summary: dict[str, Any]
+    tables: dict[str, pa.Table]
+    scenario: str | None
+
+
+def fit_log(log: Any, source: str, options: Options) -> Fitted:
+    """Fit a file or a data frame, which reports call ``source``."""
+    sheet = read_sheet(log, options)
+    cleaned = clean(sheet, find_layout(list(sheet.cells.columns), options), options)
+    panel = cleaned.panel
+    hold = places(panel.names, options.hold, "hold")
+    choice, variation = choose(panel), Variation.of(panel)
+    model = Model(options.demand or choice.family, panel)
+    estimates = Estimates(model)
+    loglog = estimates if model.curve.family == "loglog" else Estimates(Model("loglog", panel))
+    market = FittedMarket(estimates, variation, hold, options)
+    warnings = [*doubts(estimates, variation, choice, market), *cleaned.warnings, ENDOGENEITY]
+    effects, loglog_effects = (np.where(variation.identified, e.elasticities, np.nan) for e in (estimates, loglog))
+    nash = np.vstack([market.nash[0], np.quantile(market.nash[1:], [0.025, 0.975], axis=0)])
+    numbers = {
+        "units": estimates.units,
+        "noise": noise(model),
+        "lowest_price": market.lowest,
+        "mean_price": panel.mean_price,
+        "recent_price": market.recent,
+        "highest_price": market.highest,
+    }
+    firms = [
+        {
+            "name": name,
+            "cost": None if np.isnan(market.cost[at]) else float(market.cost[at]),
+            "cost_source": market.cost_source[at],
+            "elasticity": Estimate.from_bounds(effects[:, at, at]).to_dict(),
+            "loglog_elasticity": Estimate.from_bounds(loglog_effects[:, at, at]).to_dict(),
+            "held": HELD[market.held[at]] if at in market.held else None,
+            **{key: float(values[at]) for key, values in numbers.items()},
+            "nash_price": Estimate.from_bounds(nash[:, at]).to_dict(),
+        }
+        for at, name in enumerate(panel.names)
+    ]
+    summary = {
+        "source": source,
+        "demand": market.family,
+        "demand_source": "given" if options.demand else "held-out",
+        "firms": firms,
+        "held_out": {"periods": choice.periods, "errors": choice.errors},
+        "method": {
+            "lags": estimates.lags,
+            "counts": [n for n, is_so in zip(panel.names, panel.counted, strict=True) if is_so],
+        },
+        "log": cleaned.account,
+        "warnings": warnings,
+    }
+    names = np.array(panel.names)
+    bounds = dict(zip(("mean", "ci95_low", "ci95_high"), effects, strict=True))
+    tables = {
+        "elasticities": table({"sales_of": names[:, None], "price_of": names, **bounds}),
+        "over_time": _over_time(model),
+        "by_price": _by_price(estimates),
+    }
+    return Fitted(summary, tables, scenario_text(source, model, market, warnings) if market.firms.any() else None)
+
+
+def _over_time(model: Model) -> pa.Table:
+    """The mean over stores of each period's price, sales and fitted sales; of runs of periods, in a long log."""
+    panel = model.panel
+    starts = panel.runs(_MOST_POINTS)
+    rows = np.add.reduceat(np.bincount(panel.period), starts)[:, None]
+    columns = {"price": panel.price, "sales": panel.quantity, "fitted": np.maximum(model.fitted, 0.0)}
+    means = {name: np.add.reduceat(panel.by_period(values), starts) / rows for name, values in columns.items()}
+    return table({"period": starts[:, None] + 1, "product": np.array(panel.names), **means})
+
+
+def _by_price(estimates: Estimates) -> pa.Table:
+    """For bands of each product's price: the curve, and sales once stores, rivals and controls are allowed for."""
+    model, panel, parts = estimates.model, estimates.model.panel, []
+    fitted = model.fitted
+    for at, name in enumerate(panel.names):
+        edges = np.quantile(panel.price[:, at], np.linspace(0, 1, _PRICE_BANDS + 1)[1:-1])
+        band = np.unique(np.searchsorted(edges, panel.price[:, at]), return_inverse=True)[1]
+
+        def mean(values: Floats, band: Any = band) -> Floats:
+            return np.bincount(band, values) / np.bincount(band)
+
+        price, sold, expected = (mean(values[:, at]) for values in (panel.price, panel.quantity, fitted))
+        prices = np.where(np.arange(len(panel.names)) == at, price[:, None], panel.mean_price)
+        controls = np.zeros((len(prices), *panel.controls.shape[1:]))
+        curve = estimates.units[at] * model.curve.factor(model.theta, model.curve.moves(prices), controls)[:, at]
+        sales = curve + sold - expected if model.curve.additive else curve * sold / np.maximum(expected, 1e-300)
+        parts.append(table({"product": name, "price": price, "sales": sales, "fitted": np.maximum(curve, 0.0)}))
+    return pa.concat_tables(parts)

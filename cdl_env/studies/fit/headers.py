@@ -1,0 +1,127 @@
+"""The names that people give to a log's columns."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+#: Whole headers, in ranks: a better rank wins, and two headers of one rank are a question for the user.
+_USUAL = {
+    "period": (
+        "date weekending weekstart weekstarting weekbeginning weekend datum fecha",
+        "period week wk weeknumber weekno yearweek woche semaine semana",
+        "timestamp datetime day time t",
+        "month yearmonth",
+        "quarter",
+        "year",
+    ),
+    "product": (
+        "product productname item itemname article produkt artikel produit producto",
+        "sku upc ean gtin productid productcode itemid itemcode itemnumber skuid stockcode",
+        "brand brandname",
+        "firm seller",
+        "type variety description name",
+    ),
+    "store": (
+        "store storeid storename storenumber storeno shop outlet branch filiale magasin tienda",
+        "location site region market city",
+    ),
+    "price": ("price unitprice priceperunit sellingprice preis prix precio prezzo", "averageprice avgprice p"),
+    "quantity": (
+        "quantity qty units unitssold unitsales salesunits quantitysold qtysold menge absatz quantite cantidad",
+        "volume totalvolume salesvolume sold demand move q",
+        "sales",
+    ),
+    "cost": ("cost unitcost costperunit costprice marginalcost wholesaleprice purchaseprice kosten cout coste costo",),
+}
+#: Words that give a role away inside a longer header, in the order in which they are tried.
+_TELLING = {
+    "cost": "cost costs kosten",
+    "price": "price prices preis prix precio prezzo",
+    "quantity": "quantity qty units volume sold demand sales menge absatz",
+    "period": "date week period",
+    "store": "store shop",
+    "product": "product item sku",
+}
+#: For roles that a log may lack, the only other words of such a header: "store size" is no store.
+_BESIDE = {
+    "cost": "unit per avg average mean item product purchase marginal variable standard price usd eur gbp",
+    "store": "id name no nr num nbr number code key",
+    "product": "id name no nr num nbr number code key description desc title",
+}
+_GLUED = "price|cost|quantity|qty|units|sales|volume"
+_NOT_PER_UNIT = {"total", "extended"}
+_MONEY = {"revenue", "value", "amount", "dollar", "dollars", "usd", "eur", "gbp", "turnover"}
+_PROMOTION = re.compile("promo|display|feat|deal|advert|coupon|discount|holiday|campaign")
+#: Words of a wide log's header that are no part of a product's name.
+FILLERS = {"unit", "per", "of", "avg", "average"}
+
+
+def words(header: str) -> list[str]:
+    """The words of ``AveragePrice``, ``MMSales`` or ``price_2 (€)``, as they are spelt."""
+    spaced = "".join(
+        f" {char}" if char.isupper() and (header[at - 1 : at].islower() or header[at + 1 : at + 2].islower()) else char
+        for at, char in enumerate(header)
+    )
+    return re.findall(r"[^\W\d_]+|\d+", spaced)
+
+
+def key(header: str) -> str:
+    """A header without its case, accents, spaces and punctuation."""
+    return "".join(char for char in unicodedata.normalize("NFKD", header.casefold()) if char.isalnum())
+
+
+def rank(header: str, role: str) -> int | None:
+    """How usual a name this is for a role in a long log, from 0, or ``None`` if it is no name for it."""
+    bare = re.sub(r"\(.*?\)|\[.*?\]", "", header)
+    for place, names in enumerate(_USUAL[role]):
+        if key(bare) in names.split() and not (role == "quantity" and _is_money(header)):
+            return place
+    others = set(map(key, words(bare))) - telling(role)
+    if told(header) != role or (role in _BESIDE and not others <= set(_BESIDE[role].split())):
+        return None
+    return len(_USUAL[role])
+
+
+def told(header: str) -> str | None:
+    """The role that one of a header's words gives away."""
+    parts = set(map(key, words(header)))
+    role = next((name for name in _TELLING if parts & telling(name)), None)
+    if (role == "quantity" and _is_money(header)) or (role in ("price", "cost") and parts & _NOT_PER_UNIT):
+        return None
+    return role
+
+
+def unglued(header: str) -> str:
+    """A header such as ``PRICECOLA`` or ``colasales`` with a space at its role's word, unless it has one."""
+    if any(set(map(key, words(header))) & telling(role) for role in ("price", "quantity", "cost")):
+        return header
+    return re.sub(rf"(?i)^({_GLUED})|({_GLUED})$", r" \g<0> ", header).strip()
+
+
+def _is_money(header: str) -> bool:
+    return bool(set(map(key, words(header))) & _MONEY or re.search("[$€£¥]", header))
+
+
+def is_usual(header: str, role: str) -> bool:
+    """Whether the whole header is a name for the role, and not only one of its words."""
+    return rank(header, role) not in (None, len(_USUAL[role]))
+
+
+def telling(role: str) -> set[str]:
+    """The words that mark a role's columns."""
+    return set(_TELLING[role].split())
+
+
+def is_promotion(header: str) -> bool:
+    """Whether a column looks like something that moves sales along with the price."""
+    return _PROMOTION.search(header.casefold()) is not None
+
+
+def likeness(cells: Iterable[str], given: Iterable[str]) -> int:
+    """How many of a row's cells could be headers: usual names, or those ``given`` by the user."""
+    named = set(map(key, given))
+    return sum(
+        key(cell) in named or told(unglued(cell)) is not None or any(is_usual(cell, role) for role in _USUAL)
+        for cell in cells
+        if cell
+    )

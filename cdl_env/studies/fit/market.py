@@ -1,0 +1,137 @@
+"""From estimates to markets that can be played: who is a firm, in what range, and draws of the demand curve."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...market import Market, SolverError
+from ...market.families import FAMILIES
+from ...support.arrays import Bools, Floats
+from .costs import unit_costs
+from .options import DRAWS, Options
+from .uncertainty import Estimates
+from .variation import Variation
+
+#: How far the range goes beyond the observed prices.
+REACH = 0.1
+_DIGITS = 6
+_PLAIN_ROUNDS, _ROUNDS = 10, 40
+_MOST_SALES = 1e9  # times those at the mean prices
+
+Parameters = dict[str, Floats]
+
+
+class FittedMarket:
+    """The market that a fit supports. Arrays have an entry for each product unless they say otherwise.
+
+    A product that is held is no firm. It stays at its recent price, which becomes part of the others' demand.
+
+    Attributes:
+        held: The reason for each such product, as a key of ``checks.HELD``.
+        point: The firms' parameters as estimated, ``[1, firms, ...]``.
+        draws: Their draws from the estimates' uncertainty, ``[draws, firms, ...]``.
+        redrawn: The share of first draws that could not be played.
+        nash: The Nash prices at ``point`` and then in each draw. NaN for a product that is held.
+    """
+
+    def __init__(self, estimates: Estimates, variation: Variation, hold: Sequence[int], options: Options) -> None:
+        self._estimates, panel = estimates, estimates.model.panel
+        self.family = estimates.model.curve.family
+        self.floor = estimates.model.curve.additive
+        own = np.where(variation.identified, np.diag(estimates.elasticities[0]), np.nan)
+        cost, self.cost_source = unit_costs(panel, own, options.margin)
+        self.cost, self.recent = rounded(cost), rounded(panel.recent(panel.price))
+        self.lowest, self.highest = panel.price.min(axis=0), panel.price.max(axis=0)
+        self.min_price = np.fmax(self.cost, rounded((1 - REACH) * self.lowest))
+        self.max_price = rounded((1 + REACH) * self.highest)
+        self.first_price = np.minimum(np.maximum(self.recent, self.min_price), self.max_price)
+        reasons = {
+            "asked": np.isin(np.arange(len(own)), hold),
+            "constant": variation.constant,
+            "tied": ~variation.identified,
+            "upward": own > -1e-6,
+            "dear": self.cost >= self.highest,
+        }
+        self.held: dict[int, str] = {}
+        for reason, which in reasons.items():
+            self.held = dict.fromkeys(np.flatnonzero(which).tolist(), reason) | self.held
+        self.point: Parameters = {}
+        self.draws: Parameters = {}
+        self.redrawn, self.nash = 0.0, np.full((2, len(own)), np.nan)
+        self._settle()
+        if self.firms.any():
+            self._draw(max(options.draws, DRAWS), np.random.default_rng(options.seed))
+            self.draws = {name: values[: options.draws] for name, values in self.draws.items()}
+
+    @property
+    def firms(self) -> Bools:
+        """Which products are firms."""
+        return ~np.isin(np.arange(len(self.cost)), list(self.held))
+
+    def _settle(self) -> None:
+        """Hold further products until the market as estimated can be played."""
+        while self.firms.any():
+            self.point = self._parameters(np.zeros((1, self._estimates.size)))
+            nash, sales = self._solve(self.point)
+            if np.isfinite(nash).all() and (sales > 0).all():
+                return
+            # The firm that sells least, or where there is no solution the one that is known least well.
+            estimate = self._estimates.elasticities
+            worst = -sales[0] if np.isfinite(nash).all() else np.diag(estimate[2] - estimate[1])[self.firms]
+            self.held[int(np.flatnonzero(self.firms)[np.argmax(worst)])] = "unplayable"
+
+    def _draw(self, count: int, random: np.random.Generator) -> None:
+        """Draw again what cannot be played, at last ever nearer to the estimates, which can."""
+        self.draws = {name: np.repeat(values, count, axis=0) for name, values in self.point.items()}
+        nash = np.repeat(self._solve(self.point)[0], 1 + count, axis=0)
+        todo = np.arange(count)
+        for done in range(_ROUNDS):
+            trial = self._parameters(0.8 ** max(done - _PLAIN_ROUNDS, 0) * self._estimates.errors(len(todo), random))
+            prices, sales = self._solve(trial)
+            good = (sales > 0).all(axis=1)
+            for name, values in trial.items():
+                self.draws[name][todo[good]] = values[good]
+            nash[1 + todo[good]], todo = prices[good], todo[~good]
+            self.redrawn = max(self.redrawn, len(todo) / count)
+            if not todo.size:
+                break
+        self.nash = np.full((1 + count, len(self.cost)), np.nan)
+        self.nash[:, self.firms] = nash
+
+    def _parameters(self, errors: Floats) -> Parameters:
+        curve, firms = self._estimates.model.curve, self.firms
+        with np.errstate(all="ignore"):
+            each = [curve.parameters(*self._estimates.shifted(error), self.recent, firms) for error in errors]
+            return {name: rounded(np.array([one[name] for one in each])) for name in each[0]}
+
+    def _solve(self, parameters: Parameters) -> tuple[Floats, Floats]:
+        """The Nash prices and the sales there, ``[draws, firms]``, or NaN in a market that cannot be played."""
+        shape = parameters["beta"].shape
+        cost, low, high = (
+            np.tile(values[self.firms], (shape[0], 1)) for values in (self.cost, self.min_price, self.max_price)
+        )
+        curve = {name: values for name, values in parameters.items() if name != "size"}
+        market = Market(FAMILIES[self.family], curve, cost, low, high, floored=self.floor)
+        sound = (parameters["beta"] > 1e-14).all(axis=1)
+        for values in parameters.values():
+            sound &= (np.abs(values) < 1e14).reshape(shape[0], -1).all(axis=1)
+        if "gamma" in curve:  # each firm sells most at its lowest price and a corner of the others' ranges
+            for firm, units in enumerate(self._estimates.units[self.firms]):
+                corner = np.where(curve["gamma"][:, firm] > 0, high, low)
+                sound &= market.mean_demand(corner)[:, firm] < _MOST_SALES * units
+        prices, sales = np.full((2, *shape), np.nan)
+        batches = [np.flatnonzero(sound)] if sound.any() else []
+        while batches:
+            rows = batches.pop()
+            part = market.take(rows)
+            try:
+                prices[rows], _ = part.nash_prices, part.monopoly_prices
+                sales[rows] = part.mean_demand(prices[rows])
+            except SolverError:
+                batches += np.array_split(rows, 2) if len(rows) > 1 else []
+        return prices, sales
+
+
+def rounded(values: Floats, digits: int = _DIGITS) -> Floats:
+    """Values as the scenario file gives them."""
+    return np.array([float(f"{value:.{digits}g}") + 0.0 for value in values.ravel().tolist()]).reshape(values.shape)

@@ -1,0 +1,153 @@
+"""The page of ``cdl fit``."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...report.page import UNDEFINED, Page, Section, Table, estimate, number
+from ...report.results import Results
+from . import figures
+from .wording import count, listed
+
+_LIMITS = (
+    "The scenario treats each product as a firm that sets its own price, even if one seller set them all. It has no "
+    "seasons, trend or stockpiling, and its noise is independent from period to period. Beyond the observed prices, "
+    "its demand is the family's shape and no more."
+)
+
+
+def build(results: Results) -> Page:
+    """The elasticities, Nash against the observed prices, the fit, and how the log was read."""
+    summary, log = results.summary, results.summary["log"]
+    firms = summary["firms"]
+    gaps = f", with {log['missing_periods']:,} missing between" if log["missing_periods"] else ""
+    lead = [
+        f"{count(len(firms), 'product')} in {count(log['stores'], 'store')} over {count(log['periods'], 'period')}, "
+        f"from {log['first_period']} to {log['last_period']}{gaps}. Used {log['rows_used']:,} of {log['rows']:,} rows"
+        f"{', counting one for each product' if log['layout'] == 'wide' else ''}.",
+        _family(summary),
+    ]
+    cross = [_cross(results)] if len(firms) > 1 else []
+    left_out = [_left_out(log)] if log["left_out"] else []
+    sections = [
+        Section("Elasticities", [_own(summary), figures.elasticities(results), *cross, _method(summary)]),
+        Section("Nash against the observed prices", [_prices(firms), figures.prices(results), _LIMITS]),
+        Section("The fit", [*_families(summary), figures.by_price(results), figures.over_time(results)]),
+        Section("The log", [_columns(log), *left_out]),
+    ]
+    return Page(f"Fit of {summary['source']}", lead, sections)
+
+
+def _family(summary: Mapping[str, Any]) -> str:
+    family, errors = summary["demand"], summary["held_out"]["errors"]
+    if not errors:
+        return f"Demand is {family}. No store lasts long enough to test it on held-out periods."
+    if summary["demand_source"] == "given":
+        why = "as asked"
+    elif errors[family] == min(errors.values()):
+        why = "which predicts held-out periods best"
+    else:
+        why = "which no family beats clearly on held-out periods"
+    return f"Demand is {family}, {why}. Its held-out error is {errors[family]:.0%} of that of ignoring prices."
+
+
+def _label(firm: Mapping[str, Any]) -> str:
+    return f"{firm['name']} (held)" if firm["held"] else firm["name"]
+
+
+def _amount(value: float | None) -> str:
+    return number(value, ",.0f" if value is not None and value >= 1000 else ".4g")
+
+
+def _own(summary: Mapping[str, Any]) -> Table:
+    shown = {"elasticity": f"Elasticity, {summary['demand']}"}
+    if summary["demand"] != "loglog":
+        shown["loglog_elasticity"] = "Elasticity, loglog"
+    rows = [
+        [_label(firm), *(estimate(firm[key], ".3f") for key in shown), _amount(firm["units"]), f"{firm['noise']:.0%}"]
+        for firm in summary["firms"]
+    ]
+    note = (
+        "Elasticities (± their 95% interval) and the average store's units are at the mean prices. Noise is the "
+        "coefficient of variation about the fit."
+        + (" Most studies publish the loglog value." if len(shown) > 1 else "")
+    )
+    columns = ["Product", *shown.values(), "Units a period", "Noise"]
+    return Table("own_elasticities", "Own-price elasticities", columns, rows, note, terminal=True)
+
+
+def _cross(results: Results) -> Table:
+    names, cells = [firm["name"] for firm in results.summary["firms"]], results.tables["elasticities"].to_pylist()
+    texts = [estimate({"mean": c["mean"], "ci95": [c["ci95_low"], c["ci95_high"]]}, ".2f") for c in cells]
+    rows = [[name, *texts[at * len(names) :][: len(names)]] for at, name in enumerate(names)]
+    negative = [divmod(at, len(names)) for at, cell in enumerate(cells) if (cell["ci95_high"] or 0) < 0]
+    marked = frozenset((row, column + 1) for row, column in negative if row != column)
+    note = "The change in the row's sales, in percent, when the column's price rises by 1%."
+    if marked:
+        note += " Marked: clearly negative, as between complements or under promotions that the log does not record."
+    return Table("all_elasticities", "Own and cross elasticities", ["Sales of", *names], rows, note, highlighted=marked)
+
+
+def _method(summary: Mapping[str, Any]) -> str:
+    method = summary["method"]
+    if summary["demand"] in ("linear", "semilog"):
+        how = "Sales, as a share of the store's mean, are fitted by least squares"
+    elif len(method["counts"]) == len(summary["firms"]):
+        how = "Since sales can be zero or small, they are fitted as counts, by quasi-likelihood"
+    else:
+        counts = f" (but those of {listed(method['counts'])}, which can be zero or small, as counts)"
+        how = f"Log sales{counts if method['counts'] else ''} are fitted by least squares"
+    return (
+        f"{how}, on all prices and the product's own controls, with a level for each store. Intervals allow for any "
+        f"correlation within a period, and for correlation over {count(method['lags'], 'period')}."
+    )
+
+
+def _prices(firms: list[dict[str, Any]]) -> Table:
+    def nash(entry: Mapping[str, Any]) -> list[str]:
+        known = entry["mean"] is not None
+        return [_amount(entry["mean"]), " to ".join(map(_amount, entry["ci95"])) if known else UNDEFINED]
+
+    rows = [
+        [
+            _label(firm),
+            UNDEFINED if firm["cost"] is None else firm["cost_source"],
+            _amount(firm["cost"]),
+            f"{_amount(firm['lowest_price'])} to {_amount(firm['highest_price'])}",
+            _amount(firm["recent_price"]),
+            *nash(firm["nash_price"]),
+        ]
+        for firm in firms
+    ]
+    note = "A held product stays at its recent price and is no firm. " if any(firm["held"] for firm in firms) else ""
+    if any(firm["cost_source"] == "implied" and firm["cost"] for firm in firms):
+        note += (
+            "An implied cost assumes that the mean price was the best one, so a Nash price near it is no evidence. "
+            "Give real costs with --cost or --margin."
+        )
+    columns = ["Product", "Cost from", "Cost", "Observed prices", "Recent price", "Nash price", "95% of draws"]
+    return Table("prices", "Costs and prices", columns, rows, note.strip(), text_columns=2, terminal=True)
+
+
+def _families(summary: Mapping[str, Any]) -> list[Table]:
+    errors = summary["held_out"]["errors"]
+    rows = [[name, f"{error:.1%}"] for name, error in sorted(errors.items(), key=lambda entry: entry[1])]
+    note = (
+        f"Poisson deviance in the last {count(summary['held_out']['periods'], 'period')}, predicted from earlier ones, "
+        "as a share of that of a model that ignores prices. Marked: the family in use."
+    )
+    marked = frozenset((at, column) for at, row in enumerate(rows) if row[0] == summary["demand"] for column in (0, 1))
+    columns = ["Family", "Held-out error"]
+    return (
+        [Table("families", "Prediction of held-out periods", columns, rows, note, highlighted=marked)] if rows else []
+    )
+
+
+def _columns(log: Mapping[str, Any]) -> Table:
+    roles = log["columns"] | ({"not used": log["unused_columns"]} if log["unused_columns"] else {})
+    rows = [[role, listed(names, 30)] for role, names in roles.items()]
+    return Table("columns", f"Columns of this {log['layout']} log", ["Taken for", "Column"], rows, "", 2, terminal=True)
+
+
+def _left_out(log: Mapping[str, Any]) -> Table:
+    rows = [[entry["reason"], f"{entry['rows']:,}", f"{entry['first_row']:,}"] for entry in log["left_out"]]
+    return Table("left_out", "Rows left out", ["For", "Rows", "First at row"], rows, terminal=True)

@@ -1,0 +1,151 @@
+"""Fitting a family to a panel, as a series of least-squares regressions with the stores' levels projected out.
+
+What is regressed depends on the family and on the product:
+
+- loglog, exponential and logit: the logarithm of sales.
+- The same, for a product with zero or small sales: sales themselves, with variance μ + aμ² about their mean μ.
+  This is the negative binomial quasi-likelihood, which needs only the mean to be right.
+- linear and semilog: sales as a share of the store's mean.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import qr
+from statsmodels.regression.linear_model import OLS
+
+from ...support.arrays import Floats, Ints
+from .curves import Curve, curve_of
+from .panel import Panel
+
+_ROUNDS = 60
+_SETTLED = 1e-5
+_TINY = 1e-100
+
+
+@dataclass(frozen=True)
+class Equation:
+    """One product's weighted residuals, ``[rows]``, and their regressors, ``[rows, parameters]``.
+
+    Both are free of the stores' levels, whose own step is ``shift - drift @ step`` for a step in the parameters.
+    """
+
+    residual: Floats
+    design: Floats
+    shift: Floats
+    drift: Floats
+
+
+class Model:
+    """A family fitted to a panel.
+
+    Attributes:
+        theta: The curve's parameters.
+        levels: Each store's sales at the mean prices and controls, ``[stores, products]``. They make the fitted sales
+            add up to the observed ones, which merely undoing a logarithm would not.
+        factor: The curve's factor on those levels, ``[rows, products]``.
+        converged: Whether the parameters settled.
+    """
+
+    def __init__(self, family: str, panel: Panel) -> None:
+        self.panel = panel
+        self.curve: Curve = curve_of(family, panel)
+        self.theta = self.curve.start.copy()
+        self.moves = self.curve.moves(panel.price)
+        self._scale = np.maximum(panel.store_means(panel.quantity), _TINY)
+        self._logged = ~panel.counted & (not self.curve.additive)
+        self._logs = np.log(np.where(self._logged, panel.quantity, 1.0))
+        self._extra = np.zeros(len(panel.names))
+        self._move(self.theta)
+        self._levels = self.levels.copy()  # those of the regressions
+        self.converged = self._solve()
+
+    @property
+    def fitted(self) -> Floats:
+        """Mean sales in each row."""
+        return self.levels[self.panel.store] * self.factor
+
+    def predict(self, panel: Panel) -> Floats:
+        """Mean sales in other rows of the same stores."""
+        return self.levels[panel.store] * self.curve.factor(self.theta, self.curve.moves(panel.price), panel.controls)
+
+    def gradient(self, product: int) -> Floats:
+        """The curve's gradient in each row."""
+        return self.curve.gradient(self.theta, self.moves, self.panel.controls, self.factor, product)
+
+    def equations(self, products: list[int]) -> list[Equation]:
+        """The equations of one regression, each scaled by the spread of its residuals."""
+        return [self._equation(product) for product in products]
+
+    def _solve(self) -> bool:
+        exact = self._logged.all() and self.curve.family != "logit"  # then one regression is the answer
+        for done in range(_ROUNDS):
+            steps = np.zeros_like(self.theta)
+            for row, products in enumerate(self.curve.regressions):
+                equations = self.equations(products)
+                steps[row] = self._step(row, equations) * (1.0 if done < _ROUNDS // 3 else 0.5)
+                if not exact:  # far from the answer, a full step can overshoot without end
+                    steps[row] /= max(1.0, np.abs(self.gradient(products[0]) @ steps[row]).max() / 3)
+                for product, equation in zip(products, equations, strict=True):
+                    change = np.clip(equation.shift - equation.drift @ steps[row], -3, 3)
+                    self._levels[:, product] *= np.exp(change)
+            self._move(np.clip(self.theta + steps, *self.curve.limits))
+            if exact or (done > 0 and np.abs(steps).max() < _SETTLED):
+                return True
+        return False
+
+    def _step(self, row: int, equations: list[Equation]) -> Floats:
+        residual, design = np.concatenate([e.residual for e in equations]), np.vstack([e.design for e in equations])
+        step, free = np.zeros(design.shape[1]), independent(design)
+        while free.size:
+            step[free] = OLS(residual, design[:, free], hasconst=False).fit().params
+            wanted = self.theta[row] + step
+            allowed = np.clip(wanted, *self.curve.limits)
+            stopped = free[np.abs(allowed - wanted)[free] > 0]
+            if not stopped.size:
+                break
+            step[stopped] = (allowed - self.theta[row])[stopped]  # the others are fitted again, with these at a limit
+            residual, free = residual - design[:, stopped] @ step[stopped], np.setdiff1d(free, stopped)
+        return step
+
+    def _move(self, theta: Floats) -> None:
+        panel, self.theta = self.panel, theta
+        self.factor = self.curve.factor(theta, self.moves, panel.controls)
+        if self.curve.additive:  # where nothing sold and the line is below 0, demand is at its floor
+            self.factor[(panel.quantity == 0) & (self.factor < 0)] = 0.0
+        self.levels = panel.by_store(panel.quantity) / np.maximum(panel.by_store(self.factor), 1e-9)
+        self.curve.weigh(np.maximum(self.levels[panel.store].mean(axis=0), _TINY))
+        if panel.counted.any() and not self.curve.additive:
+            mean = self.fitted
+            # Weighted so that neither the largest stores nor rows that expect next to nothing decide it.
+            weight = 1 / (1 + mean) ** 2
+            excess = (weight * ((panel.quantity - mean) ** 2 - mean)).sum(axis=0)
+            self._extra = np.clip(excess / np.maximum((weight * mean**2).sum(axis=0), _TINY), 0.0, 10.0)
+
+    def _equation(self, product: int) -> Equation:
+        panel, factor = self.panel, self.factor[:, product]
+        sales, level = panel.quantity[:, product], self._levels[panel.store, product]
+        if self._logged[product]:
+            residual, weight = self._logs[:, product] - np.log(level * factor), np.ones(len(sales))
+            on_level = weight
+        elif self.curve.additive:
+            scale = self._scale[:, product]
+            residual, weight = (sales - level * factor) / scale, level / scale * (factor != 0)
+            on_level = weight * factor
+        else:
+            mean = np.maximum(level * factor, _TINY)
+            spread = np.sqrt(mean + self._extra[product] * mean**2)
+            residual, weight = (sales - mean) / spread, mean / spread
+            on_level = weight
+        both = np.column_stack([residual, weight[:, None] * self.gradient(product)])
+        by_store = panel.by_store(on_level[:, None] * both) / np.maximum(panel.by_store(on_level**2), _TINY)[:, None]
+        both -= on_level[:, None] * by_store[panel.store]
+        both /= max(both[:, 0].std(), 1e-3)
+        return Equation(both[:, 0], both[:, 1:], by_store[:, 0], by_store[:, 1:])
+
+
+def independent(design: Floats) -> Ints:
+    """The columns that are neither 0 nor a combination of the others."""
+    triangle, order = qr(design.T @ design / len(design), mode="r", pivoting=True)
+    sizes = np.abs(np.diag(triangle))
+    return np.sort(order[sizes > 1e-12 * max(sizes[0], 1.0)])

@@ -1,0 +1,69 @@
+"""The results of ``cdl fit``."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ...errors import InputError
+from ...harness.statistics import Estimate
+from ...report.page import Page
+from ...report.results import Results
+from ...scenario import Scenario, load_scenario
+
+
+@dataclass(frozen=True)
+class ProductResult:
+    """One product of the log. ``None`` marks a value that the log cannot give.
+
+    Attributes:
+        cost_source: ``recorded``, ``margin`` or ``implied``.
+        elasticity: Of its sales in its own price, at the mean prices, in the fitted family.
+        loglog_elasticity: The same under log-log demand, which is what most studies publish.
+        held: Why it is held at its recent price and is no firm in the scenario, or ``None`` for a firm.
+        units: The average store's sales in a period, at the mean prices.
+        noise: The coefficient of variation of sales about the fit.
+        nash_price: As estimated, with the range of 95% of the draws.
+    """
+
+    name: str
+    cost: float | None
+    cost_source: str
+    elasticity: Estimate
+    loglog_elasticity: Estimate
+    held: str | None
+    units: float
+    noise: float
+    lowest_price: float
+    mean_price: float
+    recent_price: float
+    highest_price: float
+    nash_price: Estimate
+
+
+class FitResult(Results):
+    """The results of ``cdl fit``. Its tables are ``elasticities``, ``over_time`` and ``by_price``."""
+
+    @cached_property
+    def firms(self) -> list[ProductResult]:
+        """Every product, in order of name."""
+        estimates = ("elasticity", "loglog_elasticity", "nash_price")
+        return [
+            ProductResult(**firm | {name: Estimate.from_dict(firm[name]) for name in estimates})
+            for firm in self.summary["firms"]
+        ]
+
+    @property
+    def demand(self) -> str:
+        """The family that was fitted."""
+        return str(self.summary["demand"])
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The fitted market, for any other study or environment."""
+        if "scenario" not in self.settings:
+            raise InputError(" ".join(self.warnings))
+        return load_scenario(self.settings["scenario"])
+
+    def _page(self) -> Page:
+        from .page import build
+
+        return build(self)

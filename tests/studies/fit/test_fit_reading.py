@@ -1,0 +1,285 @@
+"""However a log is saved, it becomes the same panel, or a question."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+from cdl_env import InputError
+from cdl_env.studies.fit.cells import Numbers, decimal_mark
+from cdl_env.studies.fit.cleaning import clean
+from cdl_env.studies.fit.columns import find_layout
+from cdl_env.studies.fit.example import example_log
+from cdl_env.studies.fit.options import Options
+from cdl_env.studies.fit.periods import missing, times
+from cdl_env.studies.fit.reading import read_sheet
+
+LOG = example_log().head(6 * 16).replace({"Aroma": "Café"}).assign(quantity=lambda log: 4 * log["quantity"])
+NAMES = ["Bold", "Café", "Crema"]
+CSV = LOG.to_csv(index=False, lineterminator="\n")
+WIDE = LOG.pivot(index=["date", "store"], columns="product", values=["price", "quantity", "cost"])
+
+
+@pytest.fixture
+def read(tmp_path):
+    def call(log, **options):
+        if isinstance(log, str | bytes):
+            (tmp_path / "log").write_bytes(log.encode() if isinstance(log, str) else log)
+            log = tmp_path / "log"
+        sheet = read_sheet(log, options := Options(**options))
+        return clean(sheet, find_layout(list(sheet.cells.columns), options), options)
+
+    return call
+
+
+def wide(header):
+    return WIDE.set_axis([header(role, name) for role, name in WIDE.columns], axis=1).reset_index()
+
+
+def dated(spelling):
+    return LOG.assign(date=pd.to_datetime(LOG["date"]).dt.strftime(spelling))[::-1].to_csv(index=False)
+
+
+def workbook(**sheets):
+    with pd.ExcelWriter(buffer := io.BytesIO()) as book:
+        for name, frame in sheets.items():
+            frame.to_excel(book, sheet_name=name, index=False, startrow=2)
+    return buffer.getvalue()
+
+
+def european():
+    price = [f"{value:.2f} €".replace(".", ",") for value in LOG["price"]]
+    quantity = [f"{value:,}".replace(",", ".") for value in LOG["quantity"]]
+    return LOG.assign(price=price, quantity=quantity).to_csv(index=False, sep=";", decimal=",").encode("cp1252")
+
+
+SAVED = {
+    "frame": lambda: LOG,
+    "indexed frame": lambda: LOG.assign(date=pd.to_datetime(LOG["date"])).set_index(["date", "product"]),
+    "arrow table": lambda: pa.table(LOG),
+    "shuffled": lambda: LOG.sample(frac=1, random_state=0),
+    "parquet": LOG.to_parquet,
+    "excel": lambda: workbook(Notes=pd.DataFrame({"About": ["sales"]}), Data=LOG),
+    "utf-16 with tabs": lambda: CSV.replace(",", "\t").encode("utf-16"),
+    "byte-order mark and bare CR": lambda: CSV.replace("\n", "\r").encode("utf-8-sig"),
+    "two encodings": lambda: CSV.encode().replace("é".encode(), b"\xe9", 1),
+    "split accents": lambda: CSV.replace("é", "e\u0301", 5),
+    "european": european,
+    "dollars": lambda: LOG.assign(price=LOG["price"].map("${}".format), quantity=LOG["quantity"].map("{:,}".format)),
+    "title and total": lambda: f"Price and sales by week, product and store\n\n{CSV},,,,,\nTotal,,,,9999,\n",
+    "case and spaces": lambda: CSV.replace(",", " , ").replace("Bold", "BOLD", 3).replace("price", "Unit PRICE (€)"),
+    "repeated rows": lambda: pd.concat([LOG, LOG.head(7)]),
+    "other names": lambda: CSV.replace("date,store,product,price,quantity", "Week Ending,region,SKU,AvgPrice,Units"),
+    "wide": lambda: wide(lambda role, name: f"{role}_{name}"),
+    "wide, camel case": lambda: wide(lambda role, name: name + role.title().replace("Quantity", "Sales")),
+    "wide, no spaces": lambda: wide(lambda role, name: (role + name).upper()),
+    "look-alike columns": lambda: LOG.rename(columns={"cost": "cost_usd"}).assign(shipping_cost=1, store_size=2),
+    "wide, two levels": lambda: WIDE,
+    **{
+        spelling: lambda spelling=spelling: dated(spelling)
+        for spelling in ("%d/%m/%Y", "%m/%d/%y", "%d.%m.%y", "%Y%m%d", "%b %d, %Y", "%d-%b-%y", "%G-W%V", "Week %V")
+    },
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_every_form_of_a_log_gives_the_same_panel(read, form):
+    cleaned = read(SAVED[form]())
+    panel = cleaned.panel
+    assert [name.title() for name in panel.names] == NAMES
+    for role in ("price", "quantity", "cost"):
+        np.testing.assert_array_equal(getattr(panel, role), WIDE[role][NAMES].to_numpy(float))
+    assert (panel.period.tolist(), panel.store.tolist()) == (np.repeat(range(16), 2).tolist(), [0, 1] * 16)
+    account = cleaned.account
+    assert account["rows"] - sum(entry["rows"] for entry in account["left_out"]) == account["rows_used"] == 96
+
+
+@pytest.mark.parametrize(
+    "ascending",
+    [
+        ["9", "10", "11.0"],
+        ["Dec-23", "Jan-24", "Feb-24"],
+        ["2023Q4", "Q1 2024", "2024 Q2"],
+        ["W52-23", "W01-24", "W2-24"],
+        ["202352", "202401", "202402"],
+        ["12.2023", "1.2024", "2.2024"],
+        ["31 déc. 2023", "3. März 2024", "Tuesday, May 7th 2024"],
+        ["2024-01-01 11:00 AM", "2024-01-01 12:30 PM", "2024-01-01T13:00:00Z"],
+        ["01/11/2023", "01/12/2023", "01/01/2024"],
+        ["23-12-25", "24-01-01", "24-01-08"],
+        ["Jan", "Feb", "March"],
+    ],
+)
+def test_periods_are_ordered_by_time_and_not_by_spelling(ascending):
+    assert (np.diff(times(pd.Series(ascending), None)) > 0).all()
+
+
+def test_dates_with_two_orders_are_a_question():
+    column = pd.Series(["01/02/2024", "02/01/2024", "03/03/2024"])
+    with pytest.raises(InputError, match=r"'01/02/2024' can be read in two ways.*--dates"):
+        times(column, None)
+    assert np.argsort(times(column, "dmy")).tolist() == [1, 0, 2]
+    assert np.argsort(times(column, "mdy")).tolist() == [0, 1, 2]
+    with pytest.raises(InputError, match="different orders"):
+        times(pd.Series(["13/01/2024", "20/01/2024", "01/27/2024"]), None)
+
+
+def test_weeks_that_restart_each_year_take_the_year_too(read):
+    weeks = pd.factorize(LOG["date"])[0] + 44
+    cleaned = read(LOG.drop(columns="date").assign(year=2023 + weeks // 52, week=weeks % 52 + 1)[::-1])
+    np.testing.assert_array_equal(cleaned.panel.price, read(LOG).panel.price)
+    assert cleaned.account["columns"]["period"] == ["week", "year"]
+
+
+def test_missing_periods_are_counted():
+    assert missing(np.array([0.0, 7, 14, 35, 42, 56])) == 3
+    assert missing(times(pd.Series(pd.date_range("2024-01", periods=14, freq="MS")), None)) == 0
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["1,234.5", "$2", "-$3.25", "1e3", ".5"], [1234.5, 2, -3.25, 1000, 0.5]),
+        (["1.234,5", "2,5 €", "1\u00a0234", "3,- €"], [1234.5, 2.5, 1234, 3]),
+        (["1'234.50", "１２.５", "1,23,456"], [1234.5, 12.5, 123456]),
+        (["2 kg", "3 kg", "4 kg", "5 lb"], [2, 3, 4, np.nan]),
+        (["1.5", "2.5", "1.2k", "(3)", "4-", "n/a", "inf", "1,5"], [1.5, 2.5, *[np.nan] * 6]),
+        ([1.234, "2,5", None], [1.234, 2.5, np.nan]),
+    ],
+)
+def test_numbers_are_read_or_left_unread_but_never_misread(cells, expected):
+    column = Numbers(pd.Series(cells))
+    np.testing.assert_array_equal(column.values(decimal_mark(column, [], ";")), expected)
+
+
+def test_a_mark_that_nothing_settles_is_a_question(read):
+    text = LOG.assign(price=LOG["price"] + 0.009, cost=None).to_csv(index=False, sep=";", float_format="%.3f")
+    with pytest.raises(InputError, match=r"'\d\.\d{3}' in the column 'price'.*--decimal point or --decimal comma"):
+        read(text)
+    assert read(text, decimal=",").panel.price == pytest.approx(1000 * read(text, decimal="point").panel.price)
+
+
+@pytest.mark.parametrize(
+    ("log", "message", "answer"),
+    [
+        (LOG.rename(columns={"price": "list price"}).assign(net_price=1), "--price net_price", {"price": "List Price"}),
+        (LOG.rename(columns={"quantity": "n"}), "Give --quantity and one of .*'n'", {"quantity": "n"}),
+        (LOG.rename(columns={"quantity": "sales ($)"}), "Give --quantity", {"quantity": "sales ($)"}),
+        (
+            wide(lambda role, name: f"{name} {role}").rename(columns={"Bold quantity": "Strong quantity"}),
+            '--price "Bold price" --quantity "Strong quantity"',
+            {"price": "Bold price", "quantity": "Strong quantity"},
+        ),
+        (wide(lambda role, name: f"{role[0]}_{name}"), "Give --price", {"price": "p", "quantity": "q"}),
+    ],
+)
+def test_a_header_in_doubt_is_a_question_that_options_answer(read, log, message, answer):
+    with pytest.raises(InputError, match=message):
+        read(log)
+    np.testing.assert_array_equal(read(log, **answer).panel.quantity, read(LOG).panel.quantity)
+
+
+def test_two_swapped_letters_are_paired_aloud(read):
+    cleaned = read(wide(lambda role, name: f"{role} {name}").rename(columns={"quantity Crema": "quantity Cerma"}))
+    np.testing.assert_array_equal(cleaned.panel.quantity, read(LOG).panel.quantity)
+    assert "Took 'quantity Cerma' for the sales at 'price Crema'" in cleaned.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("log", "options", "message"),
+    [
+        (b"", {}, "empty"),
+        (CSV.partition("\n")[0], {}, "no rows"),
+        (CSV.replace("5.49", "5,49"), {}, "line 2 has more fields"),
+        (CSV + "2024-06-01,North,Bold,7,49,1,4\n", {}, "line 98 has more fields"),
+        (b"\xd0\xcf\x11\xe0", {}, "Save it as .xlsx"),
+        (b"PK\3\4junk", {}, "no readable Excel"),
+        (b"PAR1junk", {}, "damaged Parquet"),
+        (CSV, {"encoding": "klingon"}, "encoding: 'klingon' is unknown"),
+        (CSV, {"price": "prize"}, "Did you mean 'price'"),
+        (CSV, {"control": "price"}, "already the price"),
+        (CSV, {"price": "store", "store": "none"}, "should hold numbers, but row 2 has 'North'"),
+        (CSV, {"only": "Bolt"}, "only: .*Did you mean 'Bold'"),
+        (LOG.head(30), {}, "has 5 periods"),
+        (LOG.assign(product=np.arange(96) % 32), {}, "32 products.*--only"),
+        ([1, 2], {}, "a data frame"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 50 else "",
+)
+def test_a_log_that_cannot_be_read_names_the_cause(read, log, options, message):
+    with pytest.raises(InputError, match=message):
+        read(log, **options)
+
+
+def test_two_likely_sheets_are_a_question(read):
+    book = workbook(Old=LOG.head(80), New=LOG)
+    with pytest.raises(InputError, match="which of 'Old', 'New'"):
+        read(book)
+    assert read(book, sheet="new").account["rows"] == 96
+
+
+def test_the_size_limit_is_stated(read, monkeypatch):
+    monkeypatch.setattr("cdl_env.studies.fit.reading.MAX_ROWS", 95)
+    with pytest.raises(InputError, match="96 rows, and the limit is 95"):
+        read(CSV)
+
+
+def test_each_row_that_is_left_out_is_counted_with_its_reason(read):
+    log = LOG.astype(object)
+    for row, (column, value) in enumerate([("price", "?"), ("quantity", -1), ("price", 549), ("product", "Cfé")]):
+        log.loc[6 * row, column] = value
+    found = {entry["reason"]: (entry["rows"], entry["first_row"]) for entry in read(log).account["left_out"]}
+    assert found == {
+        "no readable price": (1, 1),
+        "a negative quantity": (1, 7),
+        "a price 5 times beyond the product's usual range": (1, 13),
+        "a product that is seldom in the log": (1, 19),
+        "a period in which the store lacks another product": (8, 2),
+    }
+
+
+def test_single_sales_are_added_up_at_their_mean_price(read):
+    cheap = LOG.assign(price=LOG["price"] - 0.3, quantity=LOG["quantity"] / 4)
+    dear = LOG.assign(price=LOG["price"] + 0.1, quantity=LOG["quantity"] * 3 / 4)
+    cleaned, whole = read(pd.concat([cheap, dear])), read(LOG).panel
+    assert cleaned.panel.price == pytest.approx(whole.price)
+    assert cleaned.panel.quantity == pytest.approx(whole.quantity)
+    assert cleaned.account["rows_used"] == 192
+    assert "added up" in cleaned.warnings[0]
+
+
+def test_a_period_without_sales_or_a_price_stays_in(read):
+    log = LOG.copy()
+    log.loc[7, ["price", "quantity"]] = np.nan, 0
+    cleaned = read(log)
+    assert (cleaned.panel.price[2, 0], cleaned.panel.quantity[2, 0]) == (LOG["price"][1], 0)
+    assert "took the product's last price" in cleaned.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("log", "warning"),
+    [
+        (LOG.assign(quantity=np.arange(96) % 5 + 1), "never of 0"),
+        (LOG.assign(on_promo=0), "--control on_promo"),
+        (LOG.assign(sales=(LOG["price"] * LOG["quantity"]).round(2)).drop(columns="quantity"), "If they are money"),
+    ],
+)
+def test_a_log_that_may_mislead_gets_a_warning(read, log, warning):
+    assert any(warning in text for text in read(log).warnings)
+    assert not read(LOG).warnings
+
+
+def test_controls_may_be_numbers_words_or_a_column_for_each_product(read):
+    flag = LOG["price"] < 5
+    expected = read(LOG.assign(deal=flag * 1), control="deal").panel.controls
+    assert expected[:, 1:].std(axis=0) == pytest.approx(1)
+    flags = LOG.assign(deal=flag * 1).pivot(index=["date", "store"], columns="product", values="deal")
+    for log in (
+        LOG.assign(deal=np.where(flag, "Yes", "no")),
+        LOG.assign(deal=np.where(flag, "1", "")),
+        LOG.assign(deal=np.where(flag, "leaflet", "")),
+        wide(lambda role, name: f"{role} {name}").join(flags.add_prefix("deal ").reset_index(drop=True)),
+    ):
+        assert read(log, control="deal").panel.controls == pytest.approx(expected)
