@@ -58,7 +58,7 @@ Firms = Annotated[
     ),
 ]
 #: An option takes one word, so the rest of ``--firms a b c`` arrives here.
-MoreFirms = Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)]
+MoreFirms = Annotated[list[str] | None, typer.Argument(metavar="[AGENT]...", hidden=True)]
 Mechanism = Annotated[
     str | None,
     typer.Option("--mechanism", metavar="NAME", help="The platform's: a name from `cdl list`, file.py:Class or none."),

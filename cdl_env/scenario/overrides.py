@@ -42,7 +42,8 @@ def read_setting(text: str) -> tuple[str, Any]:
         inner = {name: f"noise.{name}" for name in Noise.model_fields}
         inner |= {name: f"enforcement.{name}" for name in Enforcement.model_fields}
         hint = f"Did you mean {inner[key]!r}?" if key in inner else did_you_mean(route[0], OVERRIDES)
-        raise InputError(f"unknown key {key!r}. {hint}")
+        option = "" if hint.startswith("Did") else f" For a mechanism's option write platform.{key}."
+        raise InputError(f"unknown key {key!r}. {hint}{option}")
     if route == ("firms",):
         return key, read_firms([value])
     read = read_value(value)
@@ -103,7 +104,7 @@ def _without_leftovers(data: dict[str, Any], changes: Mapping[Route, Any]) -> di
         data["market"] = {key: value for key, value in spec if key not in _RANGE}
     for name, prune in (("market", _pruned_market), ("platform", _pruned_platform)):
         mine = {route[1:]: value for route, value in changes.items() if route[0] == name}
-        if mine and isinstance(data.get(name), Mapping | BaseModel):
+        if mine and () not in mine and isinstance(data.get(name), Mapping | BaseModel):
             data[name] = prune(dict(data[name]), mine)
     if ("firms",) in changes and _count(changes["firms",]) != _count(data.get("firms")):
         data.pop("names", None)

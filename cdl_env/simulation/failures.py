@@ -23,7 +23,8 @@ from .play import Simulation
 
 #: A mechanism is failing if its firms lose this share of best-response profit over the run, or at its last prices.
 MOST_LOSS, MOST_FINAL_LOSS = 0.10, 0.05
-_CLEAR = 5  # standard errors at which an experiment's effect gives a slope good enough to price with
+_MANY_FIRMS = 6
+_CLEAR = 10  # standard errors at which an experiment's effect gives a slope good enough to price with
 _PREFIX = "evidence/"
 
 
@@ -42,7 +43,6 @@ def evidence(played: Simulation) -> dict[str, Floats]:
         "loss": np.nan_to_num(last["revenue_loss"]),
         "final_best": best,
         "final_profit": market.profit(last["base_price"]),
-        "penalty": last["penalty"],
         "drift": np.abs(last["price"] - last["mean_price"]) / np.maximum(last["mean_price"], 1e-300),
         "delta": delta,
         "stages": stages,
@@ -118,11 +118,14 @@ def _failure(scenario: Scenario, means: Mapping[str, Floats], group: Group, firm
 
     if stages == 0:
         cause = "The horizon ends before its first stage does"
-    elif means["penalty"][firms].sum() > loss / 2 * means["final_best"][firms].sum():
-        cause, better, remedy = "Most of that is penalties", [], "soften platform.enforcement"
     elif _loss_by_standing(market, scenario.periods, firms) > loss / 2:
         cause = "Demand moves, and its prices do not keep up"
-        better, remedy = tracking, "seat agents with a short window"
+        better, remedy = tracking, "see whether any agent does better, with cdl compare"
+    elif final <= MOST_FINAL_LOSS and delta > (level := nash[:, firms].mean()) / 3:
+        cause = (
+            f"Its experiments are too large for these prices: the last moved one by {rounded(delta, 2)}, where Nash "
+            f"is {rounded(level, 2)}"
+        )
     elif final <= MOST_FINAL_LOSS:
         cause = f"Its last prices lose only {max(final, 0):.1%}: the horizon is too short to repay the learning"
         remedy += ", or start nearer with first_price or a narrower price range"
@@ -134,10 +137,12 @@ def _failure(scenario: Scenario, means: Mapping[str, Floats], group: Group, firm
     elif len(restless):
         cause = f"Prices outside it keep moving ({firms_named(scenario, restless)}), which spoils its estimates"
         better, remedy = tracking, "enrol every firm"
-    elif delta > 0 and clarity < _CLEAR * (members - 1):
+    elif delta > 0 and members >= _MANY_FIRMS and clarity < _CLEAR * (members - 1):
         cause = f"With {members:,} firms, each estimates {members - 1:,} rivals' effects, and their errors add up"
     else:
-        cause = f"Its last prices still lose {final:.0%}, and noise does not explain that: its estimates are off"
+        cause = (
+            f"Its last prices still lose {final:.0%}, and noise does not explain that: its model of demand may not fit"
+        )
         remedy = "check its options"
     names = " or ".join(f'"{other}"' for other in better)
     switch = f"use {names} in its place" if group.brought else f"use mechanism = {names}"

@@ -1,9 +1,11 @@
 import copy
 import json
 
+import hypothesis
 import pytest
+from hypothesis import strategies as st
 
-from cdl_env import Firm, InputError, Noise, Uniform, load_scenario
+from cdl_env import Firm, InputError, Noise, Scenario, Uniform, load_scenario
 from cdl_env.scenario.overrides import read_firms, read_setting
 
 SHOP = {
@@ -119,3 +121,29 @@ def test_names_and_noise_follow_the_firms():
     assert changed("firms=myopic,myopic", source=named).names == ("Acme", "Bolt")
     assert changed("firms=3", "noise.sd=1", "gamma.total=0.5", source=named).names is None
     assert changed("noise.sd=1", source=changed("noise.kind=lognormal")).market.noise == Noise(sd=1)
+
+
+def test_a_typed_table_replaces_the_whole_table():
+    logit = load_scenario("logit")
+    replaced = load_scenario(SHOP, cost=1, market=logit.market, platform=logit.platform)
+    assert (replaced.market, replaced.platform) == (load_scenario(logit, cost=1).market, logit.platform)
+
+
+STEPS = "market platform firms noise mechanism gamma cost demand changes names price parameters enforcement"
+VALUES = ["3", "0", "nan", "none", "true", "logit", "a:b=1", "[]", "[1,2]", "[[1],2]", "{}", "{sd=1}", "{agent=[]}"]
+KEYS = st.tuples(
+    st.sampled_from(STEPS.split()),
+    st.lists(st.sampled_from([*STEPS.split(), *"0011", "kind", "sd", "agent"]), max_size=3),
+).map(lambda parts: ".".join([parts[0], *parts[1]]))
+
+
+@hypothesis.settings(max_examples=400)
+@hypothesis.given(
+    st.dictionaries(KEYS, st.sampled_from(VALUES), max_size=3), st.sampled_from([SHOP, load_scenario(SHOP)])
+)
+def test_any_settings_give_a_scenario_or_an_input_error(pairs, source):
+    try:
+        outcome = changed(*map("=".join, pairs.items()), source=source)
+    except InputError as error:
+        outcome = error
+    assert isinstance(outcome, Scenario | InputError)

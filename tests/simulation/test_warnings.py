@@ -93,6 +93,7 @@ def test_a_third_firm_on_the_two_firm_preset_is_warned_of():
         (KETTLES, {}, "more than random prices would (41%). Its experiments are too small for the noise"),
         (KETTLES, {"firms": ["cdl:mechanism=cdl"] * 4, "mechanism": "adaptive"}, "too small for the noise"),
         ("linear", {"firms": 50, "gamma": 0.013, "markets": 3}, "each estimates 49 rivals' effects"),
+        ("linear", {"beta": 8.5, "gamma": 6.5, "max_price": 0.6, "periods": 2000}, "too large for these prices"),
         ("linear", {"mechanism": Deaf, "periods": 2000}, "noise does not explain that"),
         ("linear", {"initial_interval": 500, "periods": 1000}, "before its first stage"),
     ],
@@ -114,6 +115,9 @@ def test_a_loss_is_blamed_on_its_cause():
     (rival,) = cdl_env.run(firms=["cdl", "random"], periods=2000).warnings
     assert "for firm 0" in rival
     assert "keep moving (firm 1)" in rival
+    step = {"parameter": "alpha", "step": {"at": 1000, "factor": 0.3}}
+    (moved,) = cdl_env.run(changes=[step], periods=2000, markets=10).warnings
+    assert "Demand moves" in moved
     assert cdl_env.run(firms=["random", "random"], periods=50).warnings == []
 
 

@@ -207,7 +207,7 @@ def _play(scenario: Scenario, ids: Ints, checkpoints: list[int], full_path: bool
         **evidence(played),
         "profit_gain": gain[None],
         "first_market": unwatched if first is None else np.array([first.prices]),
-        "monopoly_on_limit": (monopoly_prices >= played.market.max_price * (1 - 1e-7)).any(axis=1),
+        "monopoly_on_limit": np.max(monopoly_prices >= played.market.max_price * (1 - 1e-7), axis=1),
     }
 
 
