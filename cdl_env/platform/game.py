@@ -14,7 +14,7 @@ from .reports import Reports
 
 _SWEEPS = 500
 _MOST_TO_ENUMERATE = 7
-_SAME = 1e-9  # prices this close, as a share of the range, are one price
+_SAME = 1e-9  # prices this close, as a share of their size, are one price
 _FLATTEST = 1e-100  # a slope this small beside its report sends the price to a limit; a smaller one could overflow
 
 
@@ -55,13 +55,19 @@ def solve_reported_game(
     several = np.zeros(len(prices), bool)
     for corner in (low, high):
         other, reached = _respond(level, effect, low, high, corner.copy(), 1.0)
-        several |= solved & reached & (np.abs(other - found) > _SAME * (high - low)).any(axis=1)
+        several |= solved & reached & (np.abs(other - found) > _tolerance(found, level, high - low)).any(axis=1)
     for market in np.flatnonzero(~solved):
         equilibria = _search(level[market], effect[market], low[market], high[market], prices[market])
         solved[market] = len(equilibria) > 0
         found[market] = equilibria[0] if solved[market] else prices[market]
-        several[market] = (np.abs(equilibria - found[market]) > _SAME * (high - low)[market]).any()
+        tolerance = _tolerance(found[market], level[market], (high - low)[market])
+        several[market] = (np.abs(equilibria - found[market]) > tolerance).any()
     return Solution(found, learners & ~moving, several, ~solved)
+
+
+def _tolerance(prices: Floats, level: Floats, width: Floats) -> Floats:
+    """Rounding goes with the terms of a best response. The range only caps that, where a flat report inflates them."""
+    return _SAME * np.minimum(np.abs(prices) + np.abs(level), width)
 
 
 @kernel
@@ -108,5 +114,5 @@ def _search(level: Floats, effect: Floats, low: Floats, high: Floats, prices: Fl
     solutions = np.linalg.solve(system[regular], target[regular, :, None])[:, :, 0]
     candidates = np.where(patterns[regular] == 0, np.clip(solutions, low, high), target[regular])
     residual = np.abs(np.clip(level + candidates @ effect.T, low, high) - candidates)
-    equilibria = candidates[(residual <= _SAME * (high - low)).all(axis=1)]
+    equilibria = candidates[(residual <= _tolerance(candidates, level, high - low)).all(axis=1)]
     return equilibria[np.argsort(np.abs(equilibria - prices).sum(axis=1), kind="stable")]

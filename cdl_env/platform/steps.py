@@ -1,6 +1,6 @@
 """How far to move a price: the rules that the adaptive and robust mechanisms share. None has a unit.
 
-Arrays are ``[markets, firms]``.
+Arrays are ``[markets, firms]``. A ``span`` is the width of the price range, or of the part of it that is in question.
 """
 
 import math
@@ -11,18 +11,18 @@ import numpy as np
 from ..support.arrays import Floats
 from .base import Platform
 
-#: A margin counts as at least this share of the price range, so that a price can pass its cost.
+#: A margin counts as at least this share of the span, so that a price can pass its cost.
 LEAST_MARGIN = 1e-4
 # δ is at least this share of the margin.
 _LEAST_DELTA = 1e-6
 # A stage may lower a price by this share of its margin, or raise it by this multiple of it or, if that is more,
-# by this share of the range: a run of stages without a sale can leave next to no margin.
+# by this share of the span: a run of stages without a sale can leave next to no margin.
 _FALL, _RISE, _STEP = 0.9, 4.0, 0.1
 
 
-def margin_at(platform: Platform, prices: Floats) -> Floats:
+def margin_at(platform: Platform, prices: Floats, span: Floats) -> Floats:
     """The scale of a firm's price moves. It is never 0."""
-    return np.maximum(np.abs(prices - platform.cost), LEAST_MARGIN * (platform.max_price - platform.min_price))
+    return np.maximum(np.abs(prices - platform.cost), LEAST_MARGIN * span)
 
 
 def bounded(delta: Floats, margin: Floats, most: float) -> Floats:
@@ -35,11 +35,11 @@ def centred(platform: Platform, delta: Floats) -> Floats:
     return np.minimum(np.maximum(platform.base_prices, platform.min_price + delta), platform.max_price - delta)
 
 
-def within_reach(platform: Platform, centre: Floats, delta: Floats) -> tuple[Floats, Floats]:
+def within_reach(platform: Platform, centre: Floats, delta: Floats, span: Floats) -> tuple[Floats, Floats]:
     """The lowest and highest prices that a report is trusted for, if it was estimated at ``centre`` ± δ."""
-    reach = np.maximum(margin_at(platform, centre), delta)
+    reach = np.maximum(margin_at(platform, centre, span), delta)
     low = centre - _FALL * reach
-    high = centre + np.maximum(_RISE * reach, _STEP * (platform.max_price - platform.min_price))
+    high = centre + np.maximum(_RISE * reach, _STEP * span)
     return np.maximum(low, platform.min_price), np.minimum(high, platform.max_price)
 
 
@@ -62,7 +62,7 @@ def check_extras(platform: Platform, mechanism: str, extras: Mapping[str, Floats
     shape = platform.base_prices.shape
     for name, values in extras.items():
         given = np.asarray(values, float)
-        if given.shape != shape or not (np.isfinite(given) & (given >= 0))[:, platform.learners].all():
+        if given.shape != shape or not (np.isfinite(given) & (given >= 0)).all(where=platform.learners):
             raise ValueError(
                 f"the reports' {name} must be finite numbers, at least 0, of shape {list(shape)}: the {mechanism} "
                 "mechanism sizes its experiments by it. The platform's estimator() provides it"

@@ -95,12 +95,12 @@ class AdaptivePlatform(Platform):
             extras["beta_error"] = reports.beta_error
         check_extras(self, "adaptive", extras)
         self._reports = reports
-        return self._solve(reports, *within_reach(self, self._centre, self._delta))
+        return self._solve(reports, *within_reach(self, self._centre, self._delta, self.max_price - self.min_price))
 
     def _choose_delta(self, reports: Reports, period: float) -> Floats:
         """δ for a stage whose middle is at ``period``. It is largest where a report gives no usable slope."""
         assert reports.noise is not None
-        margin = margin_at(self, self.base_prices)
+        margin = margin_at(self, self.base_prices, self.max_price - self.min_price)
         with np.errstate(all="ignore"):
             square = _EXPLORATION * margin * reports.noise / (reports.beta * math.sqrt(period))
             if isinstance(reports, PooledReports) and reports.beta_error is not None:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...support.arrays import Floats, kernel
+from .prior import weigh
 from .tuning import Tuning
 
 #: Beyond this many, rivals share regressors, which keeps a firm's work from growing as the cube of their number.
@@ -38,7 +39,6 @@ BELIEF = np.dtype(
         ("forgetting", float),  # the share of the pool that has lately been lost per period
         ("power_score", float),  # evidence on the power of demand with which the slope varies
         ("power_information", float),
-        ("forgotten", float),  # the sum of the shares of the pool that have been lost
         ("furthest", float),  # the largest squared logarithm of the margin over the first margin
         ("residuals", float),
         ("freedom", float),
@@ -52,6 +52,11 @@ BELIEF = np.dtype(
 _SURPRISE_MEMORY = 0.7
 # The rate of forgetting is averaged over about this share of the time that has passed.
 _LATELY = 1 / 3
+# A level of demand within this many standard errors of 0 may be no demand at all.
+_DOUBTFUL_LEVEL = 1.5
+# With this many degrees of freedom, σ² is taken to be twice the residuals' mean square. Few residuals of skewed
+# sales mostly understate it.
+_FEW_RESIDUALS = 6.0
 
 
 @kernel
@@ -62,22 +67,24 @@ def learn(
     own = min(rivals, MOST_GROUPS)
     margin = max(abs(means[own] - belief.cost), math.sqrt(products[own, own] / periods), belief.least_margin)
     mean_square = means[own + 1] ** 2 + products[own + 1, own + 1] / periods + 1e-200
-    first = belief.periods == 0
     belief.periods += periods
-    if first:
+    if belief.periods == periods:
         belief.variance = belief.residuals = tuning.first_noise**2 * mean_square
-        belief.freedom, belief.weight = 1.0, periods
+        belief.freedom, belief.weight, weight = 1.0, periods, 1.0
         belief.pooled_price, belief.pooled_level = means[own], means[own + 1]
         belief.point[own + 1] = means[own + 1]
     else:
-        _track_level(belief, means, periods, own, margin, tuning)
+        # One huge sale must pass neither for a change in the level nor for a slope.
+        scatter = max(_residuals(belief, products, own) / max(periods - 1, 1) / belief.variance, 1.0)
+        weight = min(tuning.outlying / scatter, 1.0)
+        _track_level(belief, means, periods, scatter, own, margin, tuning)
+        _forget(belief, means[own], products, periods, own, margin, tuning)
     for column in range(own + 1):
         belief.point[column] = means[column]
-    if not first:
-        _forget(belief, products, periods, own, margin, tuning)
 
-    _pool(belief, products, own, rivals, _neutral_beta(belief, own, margin), work, tuning)
-    _track_noise(belief, products, periods, own, _neutral_beta(belief, own, margin), work, tuning)
+    neutral = _neutral_beta(belief, own, margin)
+    _pool(belief, means, products, weight, own, rivals, neutral, work, tuning)
+    _track_noise(belief, products, periods, own, neutral, work, tuning)
     # Rounding error must not pass for noise.
     belief.variance = max(belief.variance, 1e-12 * mean_square)
     _choose_beta(belief, own, margin, tuning)
@@ -85,7 +92,9 @@ def learn(
 
 
 @kernel
-def _track_level(belief: Belief, means: Floats, periods: int, own: int, margin: float, tuning: Tuning) -> None:
+def _track_level(
+    belief: Belief, means: Floats, periods: int, scatter: float, own: int, margin: float, tuning: Tuning
+) -> None:
     """A Kalman filter, whose process noise is 0 until one error of forecast, or a run of them, is too large."""
     forecast = belief.point[own + 1]
     for column in range(own + 1):
@@ -93,12 +102,29 @@ def _track_level(belief: Belief, means: Floats, periods: int, own: int, margin: 
     error, move = means[own + 1] - forecast, means[own] - belief.point[own]
     # The last term is for a firm that sells nothing: its cuts must not make it believe in sales that it never sees.
     doubt = 1 / belief.weight + (belief.beta_error * move) ** 2 / belief.variance + 3 * (move / margin) ** 2
-    spread = doubt + 1 / periods
+    spread = doubt + scatter / periods
     standard = error / math.sqrt(spread * belief.variance)
     belief.surprise = _SURPRISE_MEMORY * belief.surprise + standard
     doubt += spread * max(max(belief.surprise**2, standard**2) - tuning.surprise**2, 0.0)
     belief.weight = 1 / doubt + periods
-    belief.point[own + 1] = forecast + error * periods / belief.weight
+    old, new = belief.point[own + 1], forecast + error * periods / belief.weight
+    belief.point[own + 1] = new
+    # Noise may go with the level, so what is known of it lasts only as far as the level does.
+    change = 2 * (new - old) / (abs(new) + abs(old) + 2 * math.sqrt(belief.variance))
+    kept = 1 / max(belief.freedom * change**2, 1.0)
+    belief.residuals *= kept
+    belief.freedom *= kept
+
+
+@kernel
+def _residuals(belief: Belief, stage: Floats, own: int) -> float:
+    """The sum of squares that the slopes leave unexplained within a stage."""
+    squares = stage[own + 1, own + 1]
+    for row in range(own + 1):
+        squares -= 2 * belief.slopes[row] * stage[row, own + 1]
+        for column in range(own + 1):
+            squares += belief.slopes[row] * belief.slopes[column] * stage[row, column]
+    return max(squares, 0.0)
 
 
 @kernel
@@ -112,20 +138,21 @@ def _rise(belief: Belief, own: int) -> float:
 def _neutral_beta(belief: Belief, own: int, margin: float) -> float:
     """The slope at which today's price is best. It is steeper where the level is in doubt, so a firm that sells
     nothing cuts its price."""
-    return math.sqrt(belief.point[own + 1] ** 2 + 1.5 * belief.variance / belief.weight) / margin
+    return max(abs(belief.point[own + 1]), _DOUBTFUL_LEVEL * math.sqrt(belief.variance / belief.weight)) / margin
 
 
 @kernel
-def _forget(belief: Belief, stage: Floats, periods: int, own: int, margin: float, tuning: Tuning) -> None:
+def _forget(belief: Belief, price: float, stage: Floats, periods: int, own: int, margin: float, tuning: Tuning) -> None:
     """Shrink the pool until its standard error covers its likely bias, given how far the firm has come from it.
 
     That is a ceiling on information and not a rate of decay, so prices that jitter, or that a rival makes cycle,
     cost it only once, and a market at rest costs it nothing.
     """
     rise = _rise(belief, own)
-    gap = 2 * (belief.point[own] - belief.pooled_price) / (margin + abs(belief.pooled_price - belief.cost))
+    gap = 2 * (price - belief.pooled_price) / (margin + abs(belief.pooled_price - belief.cost))
     relative_bias = tuning.drift**2 * (gap**2 + rise**2)
 
+    # How this stage's slope differs from the pool's is evidence on how the slope varies with demand.
     if stage[own, own] > 0 and belief.information > 0:
         moment = -stage[own, own + 1]
         for column in range(own):
@@ -142,17 +169,26 @@ def _forget(belief: Belief, stage: Floats, periods: int, own: int, margin: float
     for row in range(own + 2):
         for column in range(own + 2):
             belief.products[row, column] *= kept
-    belief.forgotten += 1 - kept
     share = 1 - (1 - periods / belief.periods) ** (1 / _LATELY)
     belief.forgetting += share * ((1 - kept) / periods - belief.forgetting)
 
 
 @kernel
-def _pool(belief: Belief, stage: Floats, own: int, rivals: int, neutral: float, work: Floats, tuning: Tuning) -> None:
+def _pool(
+    belief: Belief,
+    means: Floats,
+    stage: Floats,
+    weight: float,
+    own: int,
+    rivals: int,
+    neutral: float,
+    work: Floats,
+    tuning: Tuning,
+) -> None:
     """Add a stage, and leave in ``work`` the normal equations with the rivals' prices eliminated."""
     for row in range(own + 2):
         for column in range(own + 2):
-            belief.products[row, column] += stage[row, column]
+            belief.products[row, column] += weight * stage[row, column]
             work[row, column] = belief.products[row, column]
     for group in range(own):
         members = (rivals + own - 1 - group) // own
@@ -168,7 +204,7 @@ def _pool(belief: Belief, stage: Floats, own: int, rivals: int, neutral: float, 
     if information > 0:
         new = max(1 - belief.information / information, 0.0)
         belief.pooled_price += new * (belief.point[own] - belief.pooled_price)
-        belief.pooled_level += new * (belief.point[own + 1] - belief.pooled_level)
+        belief.pooled_level += new * (means[own + 1] - belief.pooled_level)
         belief.pooled_beta = -work[own, own + 1] / information
     belief.information = information
 
@@ -190,42 +226,26 @@ def _track_noise(
     prior = belief.variance / neutral**2
     belief.slopes[own] = -(belief.information * belief.pooled_beta + prior * neutral) / (belief.information + prior)
     _solve_cross_effects(belief, own, work)
-    residuals, fitted = stage[own + 1, own + 1], 0.0
-    for row in range(own + 1):
-        fitted += stage[row, row] / (work[row, row] if row < own else belief.information + prior)
-        residuals -= 2 * belief.slopes[row] * stage[row, own + 1]
-        for column in range(own + 1):
-            residuals += belief.slopes[row] * belief.slopes[column] * stage[row, column]
-    before = belief.periods - periods
-    kept = math.exp(-periods / min(tuning.noise_memory, max(belief.periods / 2, 8.0))) if before else 1.0
-    belief.residuals = kept * belief.residuals + max(residuals, 0.0)
+    fitted = stage[own, own] / (belief.information + prior)
+    for group in range(own):
+        fitted += stage[group, group] / work[group, group]
+    kept = math.exp(-periods / tuning.noise_memory)
+    belief.residuals = kept * belief.residuals + _residuals(belief, stage, own)
     belief.freedom = kept * belief.freedom + max(periods - 1 - fitted, 0.5)
-    belief.variance = belief.residuals / belief.freedom * (1 + 3 / belief.freedom)
+    belief.variance = belief.residuals / belief.freedom * (1 + _FEW_RESIDUALS / belief.freedom)
 
 
 @kernel
 def _choose_beta(belief: Belief, own: int, margin: float, tuning: Tuning) -> None:
-    """Carry the pooled slope over to today's demand, and weigh it against the prior on the first price.
-
-    It works with η = margin × β / demand, which is 1 at the best price. Either the first price was about right,
-    and η is near today's margin over the first, or nothing is known, and η is 1 ± 1.
-    """
+    """Carry the pooled slope over to today's demand, and weigh it against the prior."""
     learnt = belief.power_score / (belief.power_information + tuning.power_error**-2)
     carried = math.exp(min(max(tuning.power + learnt, 0.0), 1.2) * _rise(belief, own))
     neutral = _neutral_beta(belief, own, margin)
     seen = belief.pooled_beta * carried / neutral
     precision = belief.information / belief.variance * (neutral / carried) ** 2 + 1e-12
 
-    expected = margin / belief.first_margin
-    near = (tuning.near * max(expected, 1.0)) ** 2
-    belief.furthest = max(belief.furthest, math.log(expected) ** 2)
-    if_right, if_not = near + 1 / precision, 1 + 1 / precision
-    evidence = (math.log(if_not / if_right) + (seen - 1) ** 2 / if_not - (seen - expected) ** 2 / if_right) / 2
-    evidence -= tuning.wander * belief.furthest + belief.forgotten
-    right = tuning.trust / (tuning.trust + (1 - tuning.trust) * math.exp(min(max(-evidence, -500.0), 500.0)))
-
-    eta = right * (precision * seen + expected / near) / (precision + 1 / near)
-    eta += (1 - right) * (precision * seen + 1) / (precision + 1)
-    error = 1 / math.sqrt(precision + right / near + 1 - right)
+    moved = margin / belief.first_margin
+    belief.furthest = max(belief.furthest, math.log(moved) ** 2)
+    eta, error = weigh(seen, precision, moved, belief.furthest, tuning)
     belief.slopes[own] = -max(eta, tuning.least_slope * error) * neutral
     belief.beta_error = error * neutral

@@ -33,16 +33,16 @@ class TrackingEstimator(Estimator):
     """Step 2. Each learner fits all posted prices, whether their firms are enrolled or not.
 
     Args:
-        first_prices, cost, width: ``[markets, firms]``; the last is the width of the price ranges.
+        first_prices, cost, span: ``[markets, firms]``; the last is the scale of each firm's prices.
         learners: ``[firms]``.
     """
 
-    def __init__(self, first_prices: Floats, cost: Floats, width: Floats, learners: Bools, tuning: Tuning) -> None:
-        self._width, self._learners, self._tuning = width, learners, tuning
+    def __init__(self, first_prices: Floats, cost: Floats, span: Floats, learners: Bools, tuning: Tuning) -> None:
+        self._span, self._learners, self._tuning = span, learners, tuning
         self._columns = columns = np.flatnonzero(learners)
         self._beliefs = np.zeros((len(cost), len(columns)), BELIEF)
-        self._beliefs["cost"], self._beliefs["least_margin"] = cost[:, columns], LEAST_MARGIN * width[:, columns]
-        self._beliefs["first_margin"] = np.maximum(np.abs(first_prices - cost), LEAST_MARGIN * width)[:, columns]
+        self._beliefs["cost"], self._beliefs["least_margin"] = cost[:, columns], LEAST_MARGIN * span[:, columns]
+        self._beliefs["first_margin"] = np.maximum(np.abs(first_prices - cost), LEAST_MARGIN * span)[:, columns]
         self._stage: list[Floats] = []
 
     def observe(self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None) -> None:
@@ -52,25 +52,25 @@ class TrackingEstimator(Estimator):
 
     def estimate(self) -> TrackedReports:
         stage = np.array(self._stage, np.float64)
-        if stage.shape[1:] != self._width.shape:
-            shape = list(self._width.shape)
+        if stage.shape[1:] != self._span.shape:
+            shape = list(self._span.shape)
             raise ValueError(f"before each estimate, observe at least one period's prices and sales, of shape {shape}")
         self._stage = []
-        gamma, fields = _close_stage(stage, self._beliefs, self._columns, self._learners, self._width, self._tuning)
+        gamma, fields = _close_stage(stage, self._beliefs, self._columns, self._learners, self._span, self._tuning)
         alpha, beta, *extras = fields
         return TrackedReports(alpha, beta, gamma, *extras)
 
 
 @kernel
 def _close_stage(
-    stage: Floats, beliefs: NDArray[Any], columns: Ints, learners: Bools, width: Floats, tuning: Tuning
+    stage: Floats, beliefs: NDArray[Any], columns: Ints, learners: Bools, span: Floats, tuning: Tuning
 ) -> tuple[Floats, Floats]:
     """Update ``beliefs``, ``[markets, learners]``, from prices and sales in turn, ``[2 × periods, markets, firms]``.
 
     Returns:
         ``gamma``, and the other fields of ``TrackedReports`` in their order, ``[6, markets, firms]``.
     """
-    periods, (markets, firms) = len(stage) // 2, width.shape
+    periods, (markets, firms) = len(stage) // 2, span.shape
     own = min(firms - 1, MOST_GROUPS)
     gamma, fields = np.zeros((markets, firms, firms)), np.zeros((6, markets, firms))
     alpha, beta, noise, beta_error, prices, forgetting = (
@@ -86,17 +86,18 @@ def _close_stage(
     for period in range(periods):
         for k in range(markets):
             for j in range(firms):
-                prices[k, j] += stage[2 * period, k, j]
-    prices /= periods
+                prices[k, j] += stage[2 * period, k, j] / periods
     for k in range(markets):
-        for learner, i in enumerate(columns):
-            # A rival's price enters as a share of its range, times the firm's own range.
-            data[:own] = 0.0
+        for learner in range(len(columns)):
+            i = columns[learner]
+            # A rival's price enters as a share of its span, times the firm's own span.
             for rival in range(firms - 1):
                 j, group = rival + (rival >= i), rival % own
-                scale = width[k, i] / width[k, j]
+                scale = span[k, i] / span[k, j]
                 for period in range(periods):
-                    data[group, period] += scale * stage[2 * period, k, j]
+                    data[group, period] = scale * stage[2 * period, k, j] + (
+                        data[group, period] if rival >= own else 0.0
+                    )
             for period in range(periods):
                 data[own, period], data[own + 1, period] = stage[2 * period, k, i], stage[2 * period + 1, k, i]
             _centre(data, own + 2, means, products)
@@ -109,7 +110,7 @@ def _close_stage(
             for rival in range(firms - 1):
                 j = rival + (rival >= i)
                 if learners[j]:
-                    gamma[k, i, j] = belief.slopes[rival % own] * width[k, i] / width[k, j]
+                    gamma[k, i, j] = belief.slopes[rival % own] * span[k, i] / span[k, j]
                     alpha[k, i] -= gamma[k, i, j] * prices[k, j]
     return gamma, fields
 

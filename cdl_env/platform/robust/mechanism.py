@@ -24,6 +24,9 @@ from ..steps import bounded, centred, check_extras, doubt_at_limit, margin_at, w
 from .estimation import TrackedReports, TrackingEstimator
 from .tuning import TUNING
 
+# A range counts as no wider than this multiple of a given first price, so a limit that is out of reach moves nothing.
+_FAR = 10.0
+
 
 class RobustPlatform(Platform):
     """Secret experiments in every period: for rivals who react, demand that moves and prices that are nearly right.
@@ -34,7 +37,8 @@ class RobustPlatform(Platform):
 
     Args:
         stage_length: The most periods between two reports. Fewer follow fast changes better, but simulate slower.
-        trust: The prior chance that a firm's first price is about right. With 0 it experiments as if it knew nothing.
+        trust: The prior chance that a firm's first price is about right: 0.98, or 0 where the simulator drew it at
+            random. Give 0 for a price that is only a guess.
         coordinate: Answer with the equilibrium of the learners' reports, as CDL does. That follows common shocks a
             little sooner, but rewards a bluff, and a firm's own base price then hints at its rivals'.
     """
@@ -47,10 +51,12 @@ class RobustPlatform(Platform):
         cost: ArrayLike = 0.0,
         learners: Sequence[bool] | Bools | None = None,
         *,
-        stage_length: Annotated[int, Field(ge=4, le=1000)] = 32,
-        trust: Annotated[float, Field(ge=0, lt=1)] = TUNING.trust,
+        stage_length: Annotated[int, Field(ge=6, le=1000)] = 32,
+        trust: Annotated[float, Field(ge=0, lt=1)] | None = None,
         coordinate: bool = False,
     ) -> None:
+        if trust is None:
+            trust = TUNING.trust if self.first_prices_given else 0.0
         if not (stage_length >= TUNING.first_stage and 0 <= trust < 1):
             raise ValueError(f"stage_length must be at least {TUNING.first_stage}, and trust at least 0 and below 1")
         self._stage_length, self._coordinate = stage_length, coordinate
@@ -58,17 +64,19 @@ class RobustPlatform(Platform):
         self._elapsed = 0  # at the end of the stage that is open
         self._reports: TrackedReports | None = None
         super().__init__(first_prices, min_price, max_price, cost, learners)
-        self._first_prices = self.base_prices
 
     def plan_stage(self, stage: int) -> tuple[int, int, Floats]:
         """Step 0. The coins are independent: signs that balanced over a stage would give the last ones away."""
-        tuning = self._tuning
+        tuning, width = self._tuning, self.max_price - self.min_price
+        if stage == 0:
+            self._first_prices = first = self.base_prices
+            self._span = np.where(self.first_prices_given & (first > 0), np.minimum(width, _FAR * first), width)
         periods = min(max(tuning.first_stage, int(tuning.stage_share * self._elapsed)), int(self._stage_length))
-        margin = margin_at(self, self.base_prices)
+        margin = margin_at(self, self.base_prices, self._span)
         wanted = (
             tuning.first_delta * margin if self._reports is None else self._delta_for(self._reports, margin, periods)
         )
-        delta = np.minimum(bounded(wanted, margin, tuning.most_delta), (self.max_price - self.min_price) / 2)
+        delta = np.minimum(bounded(wanted, margin, tuning.most_delta), width / 2)
         self._size = delta = delta * self.learners
         self._centre = centred(self, delta)
         coins = self.random.uniform(periods, len(self.learners)).transpose(1, 0, 2)
@@ -86,8 +94,7 @@ class RobustPlatform(Platform):
 
     def estimator(self) -> Estimator:
         """Step 2."""
-        width = self.max_price - self.min_price
-        return TrackingEstimator(self._first_prices, self.cost, width, self.learners, self._tuning)
+        return TrackingEstimator(self._first_prices, self.cost, self._span, self.learners, self._tuning)
 
     def compute_equilibrium(self, reports: Reports) -> Floats:
         """Step 3. Unless it coordinates, no firm's price depends on another's report."""
@@ -95,14 +102,19 @@ class RobustPlatform(Platform):
         check_extras(self, "robust", extras)
         assert isinstance(reports, TrackedReports)
         assert reports.prices is not None
+        self._reports, usable = reports, self.learners & (reports.beta > 0)
         others = self.learners & ~np.eye(len(self.learners), dtype=bool)
-        self._intercept = reports.alpha + np.einsum("kij,ij,kj->ki", reports.gamma, others, reports.prices)
-        self._reports = reports
-        game = reports if self._coordinate else Reports(self._intercept, reports.beta, np.zeros(reports.gamma.shape))
-        return self.solve(game, *within_reach(self, self._centre, self._size))
+        with np.errstate(all="ignore"):
+            intercept = reports.alpha + np.where(others, reports.gamma * reports.prices[:, None], 0.0).sum(axis=2)
+            self._best = (intercept / reports.beta + self.cost) / 2
+        low, high = within_reach(self, self._centre, self._size, self._span)
+        if self._coordinate:
+            return self.solve(reports, low, high)
+        self.events["bad_slope"] += self.learners & ~usable
+        return np.where(usable, np.fmin(np.fmax(self._best, low), high), self.base_prices)
 
     def _delta_for(self, reports: TrackedReports, margin: Floats, periods: int) -> Floats:
-        """The δ that makes up the missing information at its pace. It is NaN where a report has no usable slope."""
+        """The δ that makes up the missing information at its pace. It is largest where a report gives no slope."""
         assert reports.noise is not None
         assert reports.beta_error is not None
         assert reports.forgetting is not None
@@ -119,5 +131,6 @@ class RobustPlatform(Platform):
             square = np.maximum(
                 missing / np.maximum(tuning.pace * serves, periods), tuning.trickle * unit / math.sqrt(end)
             )
-            best = (self._intercept / reports.beta + self.cost) / 2
-            return np.sqrt(square * doubt_at_limit(self, best, margin * reports.beta_error / (2 * reports.beta), now))
+            error = margin * reports.beta_error / (2 * reports.beta)
+            square *= doubt_at_limit(self, self._best, error, now)
+            return np.where(reports.beta > 0, np.sqrt(square), np.inf)

@@ -7,43 +7,45 @@ class Tuning(NamedTuple):
     """One set for all markets, chosen on other seeds than those reported. Kernels take it as an argument."""
 
     # Stages last this many periods at first, and then this share of the time that has passed.
-    first_stage: int = 4
-    stage_share: float = 0.1
+    first_stage: int = 6
+    stage_share: float = 0.15
 
     # δ in the first stage, and at most, as shares of the margin.
     first_delta: float = 0.25
-    most_delta: float = 0.4
+    most_delta: float = 0.35
     # κ, the curvature of profit in the logarithm of the margin: 2 for linear demand, and 1 for exponential.
     curvature: float = 1.25
     # Missing information is gathered over this share of the time for which it will serve.
-    pace: float = 0.05
+    pace: float = 0.035
     # The least rate of experiments, as a share of that which would gather the wanted information by the horizon.
-    trickle: float = 0.05
+    trickle: float = 0.01
     # Information is expected to last at least this many periods.
-    least_lifetime: float = 50.0
+    least_lifetime: float = 30.0
 
     # How far a slope may have changed, as a share of itself, per relative change in the margin or in demand.
     drift: float = 0.4
     # The prior mean and standard deviation of the power of demand with which the slope varies.
-    power: float = 0.6
+    power: float = 0.85
     power_error: float = 0.5
     # A surprise in the level counts as a change beyond this many standard errors.
-    surprise: float = 3.5
+    surprise: float = 4.0
 
     # The prior chance that the first price is about right, and the standard deviation of η if it is.
-    trust: float = 0.93
-    near: float = 0.25
+    trust: float = 0.98
+    near: float = 0.17
     # How fast that chance falls with the squared logarithm of the margin's furthest move.
-    wander: float = 3.0
+    wander: float = 1.0
     # The prior mean and standard deviation of all cross effects together, as shares of the own slope.
     cross: float = 0.4
-    cross_error: float = 0.35
+    cross_error: float = 0.25
     # A slope that the data cannot tell from zero is reported as this many standard errors.
     least_slope: float = 0.7
 
     # The noise assumed at first, as a share of sales, and the periods for which residuals are remembered.
     first_noise: float = 0.12
-    noise_memory: float = 100.0
+    noise_memory: float = 300.0
+    # A stage whose scatter is more than this multiple of the noise's variance is given less weight.
+    outlying: float = 1.5
 
 
 TUNING = Tuning()
