@@ -30,12 +30,12 @@ def latex(table: Table) -> str:
         return " & ".join(marked) + r" \\"
 
     alignment = "l" * table.text_columns + "r" * (len(table.columns) - table.text_columns)
-    caption = f"{table.caption.rstrip('.')}. {table.note}" if table.note else table.caption
+    note = [rf"\par\smallskip{{\footnotesize\raggedright {_text(table.note)}\par}}"] if table.note else []
     lines = [
         r"% Needs \usepackage{booktabs,graphicx}",
         r"\begin{table}",
         r"\centering",
-        rf"\caption{{{_text(caption)}}}",
+        rf"\caption{{{_text(table.caption)}}}",
         rf"\label{{tab:{table.name}}}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{alignment}}}",
@@ -46,6 +46,7 @@ def latex(table: Table) -> str:
         *(line(cells, row) for row, cells in enumerate(table.rows)),
         r"\bottomrule",
         r"\end{tabular}}",
+        *note,
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"

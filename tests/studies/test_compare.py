@@ -194,12 +194,24 @@ def test_warnings_name_their_setting_and_agent():
 
 def test_the_lead_names_a_winner_only_where_the_paired_interval_does():
     def lead(*agents, **arguments):
-        return build_page(cdl_env.compare(KNOWN, agents, **arguments)).lead[0]
+        return " ".join(build_page(cdl_env.compare(KNOWN, agents, **arguments)).lead[:2])
 
     assert lead("nash", "fixed:price=4") == "Lowest regret: nash. Highest profit: fixed:price=4."
     assert lead("nash", "fixed:price=4", markets=1).startswith("Lowest regret: too close to call")
     assert lead("nash", "fixed", vary={"price": [1, 3, 4]}).endswith("fixed in 2 of 3 settings; nash at price=1.")
     assert lead("random", "random").startswith("Lowest regret: too close to call between random and random #2.")
+
+
+def test_rounding_error_is_neither_regret_nor_a_difference():
+    result = cdl_env.compare("linear", ["nash", "fixed:price=0.3", f"fixed:price={0.1 + 0.2}"], **SMALL)
+    assert build_page(result).tables[0].rows[0][:3] == ["nash", "0", "n/a"]
+    result = cdl_env.compare("linear", ["fixed:price=0.3", f"fixed:price={0.1 + 0.2}"], **SMALL)
+    assert set(result.rows[1]["p_value"].values()) == {None}
+
+
+def test_regret_against_the_horizon_is_logarithmic_beside_an_agent_with_none():
+    (axes,) = cdl_env.compare(KNOWN, ["nash", "fixed"], vary={"periods": [10, 20]}).figures["regret_by_periods"].axes
+    assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
 
 
 def test_the_figures_show_the_rows(swept):

@@ -9,7 +9,7 @@ from ...harness.statistics import Estimate
 from ...report.page import UNDEFINED, Page, Section, Table, estimate
 from ...report.results import Results
 from ...support.text import listed
-from .page_figures import regret_figures, sweep_figures
+from .page_figures import regret_figures, regrets_nothing, sweep_figures
 from .page_labels import METRICS
 from .plan import setting_label, value_label
 
@@ -17,7 +17,7 @@ Row = Mapping[str, Any]
 
 _HEADLINE = ("regret", "regret_slope", "revenue_loss", "profit", "consumer_surplus_change")
 _TESTED = ("regret", "profit", "consumer_surplus_change")
-_SLOPE = " It is 0.5 for regret that grows like √T. If an agent tunes itself to the horizon, vary periods."
+_WITHIN_A_RUN = "Slopes are within one run. For the rate of an agent that tunes itself to the horizon, vary periods."
 _WHY_UNDEFINED = {
     "regret_slope": "there is no regret to fit, or only one period",
     "profit_gain": "a firm earns no more under joint monopoly than at Nash",
@@ -64,7 +64,7 @@ def _verdict(results: Results) -> list[str]:
             for places in leaders
         ]
         sentences.append(f"{best}: {_where(names, results.summary['rows'][:: len(agents)])}.")
-    return [" ".join(sentences)]
+    return sentences
 
 
 def _leaders(scores: Any) -> list[int]:
@@ -100,6 +100,7 @@ def _set_up(results: Results) -> list[str]:
     sizes = [f"{name.capitalize()}: {summary[name]:,}." for name in ("firms", "markets", "periods") if summary[name]]
     sizes += [] if summary["seed"] is None else [f"Seed: {summary['seed']}."]
     lead = [f"{seats} All meet the same markets and shocks. {' '.join(sizes)}"]
+    lead += [] if summary["horizon_slopes"] else [_WITHIN_A_RUN]
     for entry in summary["vary"]:
         if entry["agents"] and (rest := [agent for agent in summary["agents"] if agent not in entry["agents"]]):
             lead.append(f"{entry['key']} changes {listed(entry['agents'])}, and not {listed(rest)}.")
@@ -118,16 +119,16 @@ def _labels(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     return [*rows[0]["vary"], "Agent"], [[*map(value_label, row["vary"].values()), row["agent"]] for row in rows]
 
 
+def _score(row: Row, metric: str) -> str:
+    return "0" if metric == "regret" and regrets_nothing(row) else estimate(row[metric], METRICS[metric].spec)
+
+
 def _scores(summary: Row, name: str, caption: str, metrics: Sequence[str]) -> Table:
     rows = summary["rows"]
     headings, labels = _labels(rows)
-    cells = [
-        [*label, *(estimate(row[metric], METRICS[metric].spec) for metric in metrics)]
-        for label, row in zip(labels, rows, strict=True)
-    ]
+    cells = [[*label, *(_score(row, metric) for metric in metrics)] for label, row in zip(labels, rows, strict=True)]
     note = "Means over markets ± their 95% interval. " + " ".join(
-        f"{METRICS[metric].label}: {METRICS[metric].meaning}.{_SLOPE * (metric == 'regret_slope')}"
-        for metric in metrics
+        f"{METRICS[metric].label}: {METRICS[metric].meaning}." for metric in metrics
     )
     for metric in metrics:
         if any(row[metric]["mean"] is None for row in rows):

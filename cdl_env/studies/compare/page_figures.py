@@ -22,6 +22,12 @@ _MOST_PANELS = 12
 _MOST_IN_LEGEND = 5  # with more, a panel's own legend would cover its curves
 
 
+def regrets_nothing(row: Row) -> bool:
+    """Whether a row's regret is only rounding error."""
+    loss = row["revenue_loss"]["mean"]
+    return loss is not None and loss < 1e-12
+
+
 def regret_figures(results: Results) -> list[str | Figure]:
     """A panel for each setting, up to twelve to a figure."""
     rows, count = results.summary["rows"], len(results.summary["agents"])
@@ -132,10 +138,12 @@ def _sweep(summary: Row, key: str, metric: str, shown: Mapping[str, Sequence[Row
             style |= {} if numeric else {"linestyle": "none"}
             axes.errorbar(x[order] + dodge, mean, [mean - low, high - mean], label=literal(agent), **style)
         _label_values(axes, values, numeric, key == "periods")
-    means = np.array([row[metric]["mean"] for rows in shown.values() for row in rows], float)
-    low, high = np.nanmin(means), np.nanmax(means)
-    if metric in ("regret", "revenue_loss") and (1 if key == "periods" else 10) * low < high < 1e8 * low:
-        panels[0].set(yscale="log", ylim=(low / 1.5, high * 1.5))
+    rows = [row for rows in shown.values() for row in rows if row[metric]["mean"] is not None]
+    if metric in ("regret", "revenue_loss"):
+        rate = (metric, key) == ("regret", "periods")  # its slope is the point, so it is logarithmic in any case
+        means = [row[metric]["mean"] for row in rows if not (rate and regrets_nothing(row))] or [0.0]
+        if (1 if rate else 10) * min(means) < max(means) < 1e8 * min(means):
+            panels[0].set(yscale="log", ylim=(min(means) / 1.5, max(means) * 1.5))
     (percent_axis if METRICS[metric].spec.endswith("%") else plain_axis)(panels[0].yaxis)
     legend_below(panels[0], 5)
 

@@ -14,7 +14,7 @@ class Metric(NamedTuple):
 METRICS = {
     "regret": Metric("Regret", ".4g", "profit given up by not best-responding to the rivals, summed over the periods"),
     "regret_slope": Metric(
-        "Slope of regret", ".3f", "of log regret on log T, within a run, from a tenth of the horizon on"
+        "Slope of regret", ".3f", "of log regret on log T from a tenth of the horizon on, so 0.5 for growth like √T"
     ),
     "revenue_loss": Metric("Revenue loss", ".3%", "regret as a share of the best responses' profit"),
     "profit": Metric("Profit per period", ".4g", "expected, and after any penalties"),

@@ -19,6 +19,7 @@ from ...scenario import Scenario
 from ...scenario.schema import plain
 from ...simulation.diagnosis import market_warnings
 from ...simulation.failures import play_warnings
+from ...support.arrays import Floats
 from ...support.text import listed
 from .plan import Plan, Setting, setting_label, value_label
 from .scores import checkpoints, derived, has_regret, play
@@ -99,7 +100,7 @@ def _shared(values: Any) -> Any:
 
 def _row(run: _Run, first: _Run) -> dict[str, Any]:
     agent, scores, baseline = build_agent(run.scenario.firms[0]), run.scores(), first.scores()
-    differences = {name: values - baseline[name] for name, values in scores.items()}
+    differences = {name: _less(values, baseline[name]) for name, values in scores.items()}
     return {
         "agent": run.agent,
         "vary": run.setting.vary,
@@ -111,6 +112,11 @@ def _row(run: _Run, first: _Run) -> dict[str, Any]:
         "difference": {name: Estimate.of(values).to_dict() for name, values in differences.items()},
         "p_value": {name: p_value(values) for name, values in differences.items()},
     }
+
+
+def _less(values: Floats, baseline: Floats) -> Floats:
+    """Paired differences. Rounding error is none, or a t-test of two agents that play alike could find it real."""
+    return np.where(np.abs(values - baseline) <= 1e-12 * np.abs(baseline), 0.0, values - baseline)
 
 
 def _horizon_slopes(runs: Sequence[_Run]) -> list[dict[str, Any]]:
