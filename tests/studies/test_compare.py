@@ -12,7 +12,6 @@ import cdl_env
 from cdl_env import Firm, InputError
 from cdl_env.harness.statistics import Estimate, ratio_values, slope_values
 from cdl_env.report.results import build_page
-from cdl_env.simulation.play import simulate
 
 SMALL = {"markets": 6, "periods": 100, "workers": 1}
 SMALL_FLAGS = "--markets", 6, "--periods", 100, "--workers", 1
@@ -47,8 +46,7 @@ def test_rows_equal_separate_runs_and_differences_equal_scipys(swept):
     assert [(row["vary"], row["agent"]) for row in swept.rows] == [({"noise.sd": s}, a) for s in LEVELS for a in AGENTS]
     for row in swept.rows:
         run, first = (cdl_env.run("linear", firms=[a] * 2, **SMALL, **row["vary"]) for a in (row["agent"], "cdl"))
-        played = simulate(cdl_env.load_scenario(run.settings["scenario"]), np.arange(6))
-        assert row[MARKET_WIDE]["mean"] == pytest.approx(played.market_metrics[MARKET_WIDE].mean())
+        assert Estimate.from_dict(row[MARKET_WIDE]).ci95 == pytest.approx(run.consumer_surplus_change.ci95)
         for name in metrics(row):
             assert row[name]["mean"] == pytest.approx(np.mean([firm[name]["mean"] for firm in run.summary["firms"]]))
         for name in ("regret", "profit", "revenue_loss"):
