@@ -1,8 +1,9 @@
 """Array types, and the decorator that compiles a loop."""
 
+import gc
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -31,7 +32,8 @@ class _Kernel:
 
         from .kernel_cache import cache_safely
 
-        compiled = numba.njit(error_model="numpy", **self._options)(self.py_func)
+        compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **self._options)(self.py_func)
+        compiled.compile = _uncollected()(compiled.compile)
         with suppress(OSError):  # an install with no source files
             checksums = [zlib.crc32(Path(file).read_bytes()) for file in sorted(_files_called(self.py_func))]
             cache_safely(compiled, repr((checksums, self._options)))
@@ -45,6 +47,18 @@ class _Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Pause the garbage collector, whose searches of the compiler's many objects take a tenth of its time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _files_called(function: Callable[..., Any]) -> set[str]:
