@@ -98,12 +98,11 @@ class Study:
             ) from None
         parts: list[Firm | Scenario] = list(firms)
         for scenario in scenarios:
+            build_agents(scenario)
             parts += [scenario, *scenario.firms]
-        objects = self.identities.of(list(map(_code_of, parts)), pin=True)  # before any agent can touch its options
-        for part in parts:
-            if isinstance(part, Scenario):
-                build_agents(part)
         listed = [path for part in parts for path in self._files_of(part)]
+        # After the constructors, which may prepare an option (as with a network's ``eval``), and before any play.
+        objects = self.identities.of(list(map(_code_of, parts)), pin=True)
         files = Snapshot.of(listed + self.identities.files(), self.out)
         self._resources.enter_context(files.provided())
         if self.out is not None:

@@ -95,6 +95,8 @@ class Identities:
         if "torch" in sys.modules and isinstance(thing, sys.modules["torch"].Tensor):  # its pickle has its address
             values = (thing.float() if thing.itemsize < 4 else thing).numpy(force=True)
             return ["tensor", str(thing.dtype), values.shape, _hash(values.tobytes())]
+        if "torch" in sys.modules and isinstance(thing, sys.modules["torch"].nn.Module):
+            return self._network(thing)
         if isinstance(thing, BaseModel):  # its pickle also says which defaults were spelled out
             return [self._value(kind), self._value([vars(thing), thing.model_extra, thing.__pydantic_private__])]
         return self._code(thing) or self._state(thing)
@@ -118,6 +120,15 @@ class Identities:
         if (inner := _wrapped(thing)) is not None:
             return [type(thing).__name__, self._value(inner)]
         return None
+
+    def _network(self, network: Any) -> list[Any]:
+        """Without what merely using it changes: its mode, and attached objects such as its last distribution."""
+        own = {
+            name: self._value(value) if isinstance(value, dict | list | set) else self._referred(value, constant=True)
+            for name, value in vars(network).items()
+            if name != "training"
+        }
+        return [self._value(type(network)), own, self._value(dict(network.state_dict()))]
 
     def _state(self, thing: Any) -> list[Any]:
         """What pickling would store."""
@@ -162,8 +173,11 @@ class Identities:
             return self._value(value) if constant else None
         if type(value) is tuple:
             return repr([self._referred(item, constant) for item in value])
-        if _is_code(value) or any(hasattr(type(value), name) for name in ("__array__", "predict")):
+        if _is_code(value) or hasattr(type(value), "__array__"):
             return self._value(value)
+        if hasattr(type(value), "predict"):  # a model's networks and arrays, but not when and where it was trained
+            parts = getattr(value, "__dict__", {}).values()
+            return self._unread(value) + self._value([part for part in parts if _has_weights(part)])
         return self._unread(value)
 
     def _unread(self, thing: object) -> str:
@@ -197,6 +211,10 @@ def _wrapped(thing: object) -> object:
 
 def _is_code(value: object) -> bool:
     return callable(value) or isinstance(value, property | classmethod | ModuleType) or _wrapped(value) is not None
+
+
+def _has_weights(value: object) -> bool:
+    return hasattr(type(value), "__array__") or (callable(value) and hasattr(type(value), "state_dict"))
 
 
 def _is_importable(thing: Any) -> bool:

@@ -25,9 +25,9 @@ def is_installed(path: str | Path) -> bool:
 
 
 def file_of(module: str) -> str | None:
-    """The file that a module was loaded from. A notebook has none."""
+    """The file that a module was loaded from. A notebook has none, nor has standard input."""
     path = getattr(sys.modules.get(module), "__file__", None)
-    return path if isinstance(path, str) else None
+    return path if isinstance(path, str) and not path.startswith("<") else None
 
 
 def is_library(module: str) -> bool:

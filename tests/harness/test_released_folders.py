@@ -39,7 +39,8 @@ def test_an_unfinished_study_ends_with_the_numbers_of_an_unbroken_one(kind):
     assert STUDIES[kind](out=kind).reused["share"] == 1
 
 
-def test_its_shards_are_replaced_where_they_lack_a_metric():
+def test_its_shards_are_reused_unless_they_lack_a_metric():
+    assert STUDIES["deviate"](out="deviate").reused["share"] > 0
     assert STUDIES["collusion"](out="collusion").reused is None
     assert run(out="run").reused is None
     assert len(list(Path("run/shards").iterdir())) == 1

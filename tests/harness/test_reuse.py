@@ -54,6 +54,7 @@ def contents():
 
 STUDIES = {
     "run": run,
+    "compare": lambda **more: cdl_env.compare("linear", ["fixed", Hidden], out="out", **SMALL, **more),
     "deviate": lambda **more: cdl_env.deviate("linear", to=["fixed", Hidden], out="out", **SMALL, **more),
     "tournament": lambda **more: cdl_env.tournament(["fixed", Hidden], suite="linear", out="out", **SMALL, **more),
 }
@@ -162,13 +163,13 @@ def test_a_plain_object_resumes_and_has_a_steady_label():
 
     class Plug(cdl_env.SimpleAgent):
         def __init__(self, table, rule):
-            self.price = rule(table)
+            self.price, table.prepared = rule(table), True
 
         def act(self, observation):
             return self.price
 
     firms = [[Firm(Plug, table=Table(), rule=lambda table: table.price), "fixed"] for _ in range(2)]
-    first, again = (run(firms=each) for each in firms)
+    first, _, again = (run(firms=each) for each in (firms[0], *firms))
     assert again.summary == first.summary
     assert again.reused["share"] == 1
 
@@ -190,7 +191,8 @@ def test_reuse_is_told_everywhere_and_fresh_removes_only_the_old_report(cdl, cap
     note = json.loads(done.out)["reused"]["note"]
     assert note.startswith("Reused all of the work")
     assert note in done.err
-    assert cdl_env.load_results(out).reused["note"] == note
+    assert note in (out / "report.html").read_text("utf-8")
+    assert note in " ".join(str(cdl_env.load_results(out)).split())
 
 
 def test_fresh_loses_nothing_to_a_mistake_or_to_another_kind_of_study():

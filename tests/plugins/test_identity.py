@@ -64,6 +64,18 @@ def test_a_network_is_its_weights_and_its_code():
     assert len(set(found)) == 3
 
 
+def test_using_a_trained_model_does_not_change_it():
+    import gymnasium
+
+    model = pytest.importorskip("stable_baselines3").PPO("MlpPolicy", gymnasium.make("cdl_env/Pricing-v0"), seed=0)
+    thing = notebook("thing = lambda seen: model.predict(seen, deterministic=True)[0]", model=model)
+    before = identity(thing)
+    thing(np.zeros(model.observation_space.shape))
+    assert identity(thing) == before
+    model.policy.action_net.bias.data += 1
+    assert identity(thing) != before
+
+
 def test_logs_and_counters_do_not_change_it():
     thing = notebook("log, calls = [], 0\ndef thing():\n    global calls\n    calls += 1\n    log.append(calls)")
     before = identity(thing)

@@ -93,6 +93,16 @@ def test_a_cached_kernel_in_a_users_file_follows_its_helper_and_survives_damage(
     assert prices("mine.py:A") == [5]
 
 
+@pytest.mark.parametrize(("firm", "options"), [("cdl", {"mechanism": "rules.py:Own"}), ("rules.py:Own", {})])
+def test_a_mechanisms_file_counts_for_resuming(firm, options):
+    source = "from cdl_env.platform import CDLPlatform\nclass Own(CDLPlatform): pass\n"
+    write({"rules.py": source})
+    assert prices(firm, out="out", **options) == prices(firm, out="out", **options)
+    write({"rules.py": source + "LIMIT = 2"})
+    with pytest.raises(cdl_env.InputError, match=r"the file rules\.py has changed"):
+        prices(firm, out="out", **options)
+
+
 def test_a_folder_that_an_agent_lists_may_hold_the_results():
     write({"mine.py": AGENT.format("", "3\n    def files(self):\n        return ['.']")})
     for _ in range(2):
