@@ -26,6 +26,8 @@ def scenario_changes(maker: type, keywords: Mapping[str, Any]) -> dict[str, Any]
 _ELSEWHERE = {
     "rivals": "PettingZoo leaves every seat to you. For rivals, use gymnasium.make or PricingVecEnv.",
     "enrolled": 'On PettingZoo the scenario\'s firms decide who is enrolled, as in firms=["cdl", "fixed"].',
+    "max_cycles": "That is PettingZoo's name for it. Here, give periods.",
+    "autoreset_mode": 'Pass vectorization_mode="sync", vector_kwargs={"autoreset_mode": ...} to make_vec.',
     "seat": "It is for gymnasium.make and make_vec. PricingVecEnv takes seats, and PettingZoo leaves you all.",
     "seats": "It is for PricingVecEnv. Gymnasium takes one seat, and PettingZoo leaves you all.",
 }
