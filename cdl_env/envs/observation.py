@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -99,6 +101,14 @@ class Observer:
     def of(cls, interface: Interface, seats: Sequence[int], engine: Engine) -> "Observer":
         """For some seats of an engine."""
         return cls(interface, seats, engine.enrolled[list(seats)], engine.market.cost[:, list(seats)])
+
+    @cached_property
+    def first_market(self) -> list[Vectors]:
+        """A view of each seat's vector in the first market, which every call updates."""
+        return list(self._vectors[0])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "first_market"}  # views pickle as copies
 
     def read(self, engine: Engine) -> Vectors:
         """``observe`` an engine, reading only what can have changed."""

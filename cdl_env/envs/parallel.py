@@ -211,13 +211,14 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
     def _observe(self, engine: Engine) -> tuple[dict[str, Vectors], dict[str, float], Infos]:
         if self._renderer.mode is not None:
             self._renderer.record(engine)
-        vectors, prices, sales = self._observer.read(engine), engine.prices, engine.till.sales
+        self._observer.read(engine)
+        rows, prices, sales = self._observer.first_market, engine.prices, engine.till.sales
         if engine.period >= self._asked_due:
             self._asked, self._asked_due = engine.recommended()[0].tolist(), engine.period + engine.periods_left
         fees, asked = engine.fee[0].tolist() if engine.enforced else self._fees, self._asked
         observations, rewards, infos = {}, {}, {}
         for (firm, name), cost, unit in self._books:
-            observations[name] = vectors[0, firm].copy()  # a view would carry the rivals' sales along
+            observations[name] = rows[firm].copy()  # a view would carry the rivals' sales along
             price, sold = prices.item(firm), sales.item(firm)
             profit = (price - cost) * sold - fees[firm]  # as `Engine.profit`
             rewards[name] = profit / unit
