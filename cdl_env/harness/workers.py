@@ -95,7 +95,7 @@ class Workers:
             return self._pool
         big = sum(shard.seconds for shard in shards) > _WORTH_WORKERS
         count = min(self._count or (available_cores() if big else 1), len(shards))
-        if count > (self._pool.count if self._pool else 1):
+        if count > (self._pool.count if isinstance(self._pool, _Processes) else 1):
             self.close()
             try:
                 self._pool = _Processes(count)

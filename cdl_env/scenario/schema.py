@@ -75,7 +75,7 @@ class Firm:
     def label(self) -> str:
         """The agent with its options, as ``name:key=value,key=value``."""
         options = ",".join(
-            f"{key}={write_value(value.label if isinstance(value, Firm) else plain(value))}"
+            f"{key}={write_value(value.label if isinstance(value, Firm) else _option(value))}"
             for key, value in self.options.items()
         )
         return f"{self.name}:{options}" if options else self.name
@@ -85,12 +85,12 @@ def plain(value: Any, opaque: Callable[[object], str] = name_of) -> Any:
     """A value as JSON and TOML can hold it. ``opaque`` writes each class or object that they cannot.
 
     TOML has no null, so a table leaves ``None`` out, and a firm with such an option is written as text.
-    JSON has no infinity or NaN, so those are written as text too.
+    JSON has no infinity or NaN, so those are text too, and so is a firm that has one as an option.
     """
     if isinstance(value, Firm):
         agent = plain(value.agent, opaque)
-        options = {key: plain(item, opaque) for key, item in value.options.items()}
-        if any(item is None for item in options.values()):
+        options = {key: _option(item, opaque) for key, item in value.options.items()}
+        if any(item is None or not _all_finite(item) for item in options.values()):
             return Firm(agent, **options).label
         return {"agent": agent, **options} if options else agent
     if isinstance(value, type):
@@ -109,6 +109,11 @@ def plain(value: Any, opaque: Callable[[object], str] = name_of) -> Any:
     if dataclasses.is_dataclass(value):
         return plain(vars(value), opaque)
     return value if isinstance(value, str | int | float | None) else opaque(value)
+
+
+def _option(value: Any, opaque: Callable[[object], str] = name_of) -> Any:
+    """As ``plain``, but an infinite number stays one, because a label can hold it."""
+    return float(value) if isinstance(value, float) else plain(value, opaque)
 
 
 def _all_finite(listed: Any) -> bool:

@@ -32,7 +32,8 @@ class _Kernel:
 
         from .kernel_cache import cache_safely
 
-        compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **self._options)(self.py_func)
+        options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True} | self._options
+        compiled: Any = numba.njit(**options)(self.py_func)
         compiled.compile = _uncollected()(compiled.compile)
         with suppress(OSError):  # an install with no source files
             checksums = [zlib.crc32(Path(file).read_bytes()) for file in sorted(_files_called(self.py_func))]
