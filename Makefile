@@ -3,7 +3,7 @@ PYTHON ?= python3
 TORCH ?= torch==2.13.0
 BIN := .venv/bin
 
-.PHONY: demo test lint bench test-ecosystem clean
+.PHONY: demo test lint docs bench test-ecosystem clean
 
 demo: .venv/base.done
 	$(BIN)/cdl run linear
@@ -17,6 +17,10 @@ lint: .venv/dev.done
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/dev.done
+	$(BIN)/python docs/notebook.py
+	$(BIN)/sphinx-build -q -W --keep-going docs site
+
 bench: .venv/base.done
 	$(BIN)/python benchmarks/speed.py
 
@@ -24,7 +28,7 @@ test-ecosystem: .venv-ecosystem/done
 	.venv-ecosystem/bin/pytest -q tests/ecosystem
 
 clean:
-	rm -rf .venv .venv-ecosystem build *.egg-info
+	rm -rf .venv .venv-ecosystem build site *.egg-info
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -35,7 +39,7 @@ $(BIN)/pip:
 
 .venv/dev.done: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q '$(TORCH)'
-	$(BIN)/pip install -q -e '.[rl,cluster,dev]'
+	$(BIN)/pip install -q -e '.[rl,cluster,dev,docs]'
 	touch $@ .venv/base.done
 
 # Apart from .venv, because RLlib pins an older Gymnasium.

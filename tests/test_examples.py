@@ -36,14 +36,3 @@ def test_scenario_file_finds_the_agent_beside_it(cdl, tmp_path, monkeypatch):
     done = cdl("run", ROOT / "examples" / "scenario.toml", "--periods", 100, "--json")
     assert done.status == 0
     assert "own_agent.py:Follower" in done.out
-
-
-def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
-        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-            linked = page.parent / target if target else page
-            assert linked.exists(), f"{page.name} links to {target}"
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
-                slugs = [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
-                assert anchor in slugs, f"{page.name} links to {target}#{anchor}"

@@ -123,7 +123,7 @@ def _prices(summary: Mapping[str, Any]) -> Table:
     ]
     columns = ["Deviation", "Own price", "Rivals' prices", "Late distance to Nash"]
     note = "Changes in mean price over the horizon, and the firms' mean gap to their Nash prices in its second half."
-    return Table("prices", "Prices and convergence", columns, rows, note, terminal=True)
+    return Table("prices", "Prices and convergence", columns, rows, note, terminal=not summary["search"])
 
 
 def _penalties(found: Mapping[str, Any]) -> Table:
