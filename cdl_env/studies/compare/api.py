@@ -29,7 +29,7 @@ def compare(
     Args:
         scenario: A preset's name, a file, a dictionary or a ``Scenario``. The default is the preset ``linear``.
             Of its own firms, only their number counts.
-        agents: Names of agents or mechanisms, ``file.py:Class`` references, classes or ``Firm``s. Each plays itself
+        agents: Names of agents or mechanisms, ``file.py:Class`` references, classes or firms. Each plays itself
             in every seat, and is scored as the mean over seats.
         rivals: An agent for every seat but 0. Each of the ``agents`` then sits in seat 0, and is scored there.
         vary: Each key's values, such as ``{"noise.sd": [0.1, 0.4], "firms": [2, 3]}``. Several keys make a grid.

@@ -32,7 +32,7 @@ def tournament(
     """Play every pairing of some agents over a suite of markets, and rank them.
 
     Args:
-        agents: Names, ``file.py:Class`` references, classes or ``Firm``s, of agents or of mechanisms. The
+        agents: Names, ``file.py:Class`` references, classes or ``Firm`` objects, of agents or of mechanisms. The
             default is the suite's own field.
         add: More agents, to play beside those.
         suite: ``"standard-v1"`` (the default), ``"duopoly-v1"``, ``"retail-v1"``, or any scenario, whose markets
