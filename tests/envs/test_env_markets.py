@@ -61,9 +61,9 @@ def test_observations_lie_in_their_space_and_rewards_are_of_a_usable_size(name, 
     assert 0.01 < np.mean([abs(reward) for _, reward in steps]) < 10
 
 
-@pytest.mark.parametrize("name", MARKETS)
-def test_stepping_gives_the_harness_path(name):
-    scenario = {"firms": 2, "market": MARKETS[name], "periods": 30}
+@pytest.mark.parametrize(("name", "mechanism"), [*((name, "cdl") for name in MARKETS), ("changes", "robust")])
+def test_stepping_gives_the_harness_path(name, mechanism):
+    scenario = {"firms": 2, "market": MARKETS[name], "periods": 30, "platform": {"mechanism": mechanism}}
     path = cdl_env.run(scenario, markets=2, seed=3, full_path=True, workers=1).tables["path"]
     expected = path["sales"].to_numpy().reshape(2, 30, 2)
     envs, both = (
