@@ -53,7 +53,7 @@ class OnlineRL(Agent):
         self._noise = self.seat.random.normal()
         spread = self._exploration * (1 + self._learned / _SETTLING) ** (-1 / 3)
         share = self._level + np.einsum("mf,mf->m", self._actor, self._state) + spread * self._noise
-        return self.seat.min_price + self._width * share
+        return np.clip(self.seat.min_price + self._width * share, self.seat.min_price, self.seat.max_price)
 
     def observe(self, outcome: Outcome) -> None:
         if self._learned == 0:

@@ -46,6 +46,7 @@ class Undercut(Agent):
         if observation.period == 0 or not len(self._rivals):
             return self.seat.max_price if self.seat.first_price is None else self.seat.first_price
         price = np.maximum(cheapest(observation.prices, self._rivals) - self._cut, self._floor)
+        price = np.minimum(price, self.seat.max_price)
         if self._reset:
             return np.where(observation.prices[:, self.seat.firm] <= self._floor, self.seat.max_price, price)
         return price

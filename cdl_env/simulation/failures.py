@@ -75,11 +75,16 @@ def clipping_warnings(scenario: Scenario, clipped: Floats) -> list[str]:
         return []
     share = clipped[seats].mean() / scenario.periods
     agents = ", ".join(dict.fromkeys(scenario.firms[seat].name for seat in seats))
-    return [
-        f"{f'{share:.1%}' if share >= 0.001 else 'Under 0.1%'} of the prices of {firms_named(scenario, seats)} "
-        f"({agents}) were outside the price range, and were clipped to it. The scores are those of the clipped "
-        "prices. Keep the agent between min_price and max_price, or widen the range."
-    ]
+    return [clipping_warning(share, f"{firms_named(scenario, seats)} ({agents})")]
+
+
+def clipping_warning(share: float, whose: str) -> str:
+    """That this share of somebody's prices were out of range."""
+    return (
+        f"{f'{share:.1%}' if share >= 0.001 else 'Under 0.1%'} of the prices of {whose} were outside the price range, "
+        "and were clipped to it. The scores are those of the clipped prices. Keep the agent between min_price and "
+        "max_price, or widen the range."
+    )
 
 
 def _obeys(agent: Agent) -> bool:

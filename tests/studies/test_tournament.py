@@ -367,6 +367,28 @@ def test_a_fault_in_the_markets_is_warned_of_once_but_not_in_a_published_suite()
     assert changed.startswith("In linear_2_low: The price range starts below cost")
 
 
+class TooDearAtFirst(Agent):
+    def act(self, observation):
+        return 3.0 if observation.period else 7.0
+
+    def hold(self, observation):
+        return 10
+
+
+class TooDearLearner(TooDearAtFirst):
+    def observe(self, outcome):
+        pass
+
+
+def test_prices_out_of_range_are_warned_of_for_the_entrant_that_posted_them():
+    ranges = load_scenario("linear", max_price=[6, 5])
+    warnings = play([TooDearAtFirst, TooDearLearner, "cdl", "match", "lego", "online_rl"], ranges, markets=20).warnings
+    assert [warning.partition(" were outside")[0] for warning in warnings if "clipped" in warning] == [
+        "25.0% of the prices of TooDearAtFirst",
+        "25.0% of the prices of TooDearLearner",
+    ]
+
+
 def test_agents_are_split_at_the_right_commas(tmp_path):
     (tmp_path / "a,b.py").write_text(MINE)
     mine = f"{tmp_path}/a,b.py:Steady:price=2"

@@ -71,18 +71,23 @@ def cut(entries: Sequence[Entry]) -> list[Batch]:
     return [Batch.of(blocks) for blocks in (wide, *([block] for block in others)) if blocks]
 
 
-def joined(count: int, batches: Sequence[Batch], results: Sequence[Arrays]) -> tuple[Floats, Floats]:
-    """A setting's scores, ``[markets, entries, entries, side, SCORES]``, and each entry's seconds per decision."""
+def joined(count: int, batches: Sequence[Batch], results: Sequence[Arrays]) -> Floats:
+    """A setting's scores, ``[markets, entries, entries, side, SCORES]``."""
     scores = np.empty((len(results[0]["scores"]) if results else 0, count, count, 2, len(SCORES)))
-    seconds, decisions = np.zeros((2, count))
     for batch, arrays in zip(batches, results, strict=True):
         members = np.array(batch.members)
         for first, others in batch.blocks:
             rows = np.array(first)[:, None]
             scores[:, members[rows], members[others]] = arrays["scores"][:, rows, others]
-        seconds[members] += arrays["seconds"].sum(axis=0)
-        decisions[members] += arrays["decisions"].sum(axis=0)
-    return scores, seconds / np.maximum(decisions, 1)
+    return scores
+
+
+def per_decision(name: str, count: int, batches: Sequence[Batch], results: Sequence[Arrays]) -> Floats:
+    """Each entry's ``seconds`` or ``clipped`` prices in a setting, over the number of its decisions."""
+    totals = np.zeros((2, count))
+    for batch, arrays in zip(batches, results, strict=True):
+        totals[:, batch.members] += arrays[name].sum(axis=0), arrays["decisions"].sum(axis=0)
+    return totals[0] / np.maximum(totals[1], 1)
 
 
 def _limit(entries: Sequence[Entry]) -> int:

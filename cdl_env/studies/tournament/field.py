@@ -1,7 +1,6 @@
 """Who plays in a tournament."""
 
 import os
-import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +11,7 @@ from ...plugins.agents import build_agent, split_mechanism
 from ...plugins.identity import Identities
 from ...plugins.mechanisms import Mechanism
 from ...scenario import Firm
-from ...scenario.options import split_items as split_items
+from ...scenario.overrides import read_firms
 
 AgentLike = str | type | Firm | Mapping[str, Any]
 
@@ -82,13 +81,8 @@ def _split(text: str) -> list[str]:
     if mark and os.path.isfile(f"{stem}.py"):  # a path may have commas of its own
         first, *others = _split(rest) or [""]
         return [stem + mark + first, *others]
-    agents: list[str] = []
-    for item in split_items(text):
-        if agents and re.match(r"\s*[\w-]+\s*=", item):
-            agents[-1] += f",{item}"
-        else:
-            agents.append(item)
-    return agents
+    agents = read_firms([text])
+    return agents if isinstance(agents, list) and all(isinstance(agent, str) for agent in agents) else [text]
 
 
 def _entry(firm: Firm) -> Entry:

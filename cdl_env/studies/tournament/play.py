@@ -39,23 +39,24 @@ def play_blocks(setting: Scenario, ids: Ints, entries: Sequence[Entry], blocks: 
     Returns:
         scores: ``[markets, entries, entries, side, SCORES]``, NaN where not played. The second side is the mean of
             its seats.
-        seconds, decisions, faults: ``[1, entries]``. A fault is empty unless that entry failed.
+        seconds, decisions, clipped: Each entry's CPU time, and counts of its prices, ``[1, entries]``.
+        faults: ``[1, entries]``, each empty unless that entry failed.
     """
     count = len(entries)
     scores, faults = np.full((len(ids), count, count, 2, len(SCORES)), np.nan), [""] * count
-    seconds, decisions = np.zeros((2, 1, count))
+    totals = {name: np.zeros((1, count)) for name in ("seconds", "decisions", "clipped")}
     attentive: set[int] = set()
     while blocks := [block for block in (_without(block, faults) for block in blocks) if all(block)]:
         try:
             match = _Match(setting, ids, entries, blocks, attentive)
-            match.play(scores, seconds[0], decisions[0])
+            match.play(scores, totals)
             break
         except _Stopped as stop:
             if stop.pooled:  # it may only have asked about a platform, so it gets another try
                 attentive.add(stop.entry)
             else:
                 faults[stop.entry] = stop.reason
-    return {"scores": scores, "seconds": seconds, "decisions": decisions, "faults": np.array([faults])}
+    return {"scores": scores, "faults": np.array([faults])} | totals
 
 
 def refusal(setting: Scenario, ids: Ints, entry: Entry) -> str | None:
@@ -116,7 +117,7 @@ class _Match:
         enrolled = all(entries[number].enrolment != "none" for block in blocks for side in block for number in side)
         self._longest = setting.periods if enrolled and len(blocks) == 1 and not setting.market.changes else 1
 
-    def play(self, scores: Floats, seconds: Floats, decisions: Floats) -> None:
+    def play(self, scores: Floats, totals: Arrays) -> None:
         """Play to the horizon, and fill in the results as ``play_blocks`` gives them."""
         periods = self._setting.periods
         metrics = [Metrics(engine, np.array([periods])) for engine in self._engines]
@@ -131,8 +132,9 @@ class _Match:
             sides = _scores(measured).reshape(len(first), len(others), self._markets, 2, -1)
             scores[:, np.array(first)[:, None], others] = np.moveaxis(sides, 2, 0)
         for player in self._players:
-            seconds[player.number] += player.seconds
-            decisions[player.number] += len(player.view.rows) * len(player.seats) * periods
+            totals["clipped"][0, player.number] += player.lineup.clipped.sum()
+            totals["seconds"][0, player.number] += player.seconds
+            totals["decisions"][0, player.number] += len(player.view.rows) * len(player.seats) * periods
 
     def _step(self, metrics: Sequence[Metrics]) -> None:
         board, lap, period = self._board, self._lap, self._board.period
@@ -140,7 +142,7 @@ class _Match:
         board.before_acting()
         lap()
         for player in self._players:
-            if player.due <= period:
+            if player.learns or player.due <= period:
                 player.attempt(player.post, prices, period)
                 player.seconds += lap()
             if player.due < until:
@@ -150,7 +152,7 @@ class _Match:
         board.after_playing(prices, until - period)
         lap()
         for player in self._players:
-            if player.learns:
+            if player.learns or player.due <= until:
                 player.attempt(player.lineup.observe)
                 player.seconds += lap()
         for at, engine in enumerate(self._engines):
@@ -224,7 +226,7 @@ class _Player:
     """One entry on one side of some rows.
 
     Attributes:
-        due: The period in which its prices next change.
+        due: The period in which its prices next change. Until then it is left alone, unless it ``learns``.
     """
 
     def __init__(self, number: int, block: Block, view: Rows, side: int, firms: int) -> None:

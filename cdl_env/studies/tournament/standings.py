@@ -30,12 +30,14 @@ class Round:
         scores: ``[markets, first seat's entry, other seats' entry, side, SCORES]``.
         headroom: Joint-monopoly profit less Nash profit, per firm, ``[markets]``.
         seconds: CPU time per decision, ``[entries]``.
+        clipped: The share of its prices that were out of range, ``[entries]``.
     """
 
     setting: Scenario
     scores: Floats
     headroom: Floats
     seconds: Floats
+    clipped: Floats
 
     def against(self, score: str, side: int = 0) -> Floats:
         """A firm's score when all its rivals use one algorithm, ``[markets, agent, opponent]``; or, for ``side``

@@ -20,9 +20,10 @@ from ...scenario import Scenario
 from ...scenario.schema import plain
 from ...simulation.diagnosis import market_warnings, refuse_barren
 from ...simulation.draws import draw_markets
+from ...simulation.failures import clipping_warning
 from ...simulation.metrics import headroom
 from ...support.arrays import Ints
-from .batches import cut, joined
+from .batches import cut, joined, per_decision
 from .field import Entry
 from .play import refusal
 from .ranking import DEFAULT_RANKING, METRICS, group_of
@@ -123,14 +124,17 @@ def tournament_study(
     finished = np.array([entry.label not in forfeits for entry in entries], bool)
     rounds = []
     for setting, yardstick, results in zip(suite.settings, yardsticks, played, strict=True):
-        scores, seconds = joined(len(entries), batches, results)
+        scores = joined(len(entries), batches, results)
+        seconds, clipped = (per_decision(name, len(entries), batches, results) for name in ("seconds", "clipped"))
         kept = np.ascontiguousarray(scores[:, finished][:, :, finished])
-        rounds.append(Round(setting, kept, yardstick["headroom"], seconds[finished]))
+        rounds.append(Round(setting, kept, yardstick["headroom"], seconds[finished], clipped[finished]))
     entries = list(itertools.compress(entries, finished))
 
     summary = _summary(suite, rounds, entries, rank_by)
     summary["forfeits"] = [{"agent": label} | forfeit for label, forfeit in forfeits.items()]
     summary["warnings"] = _warnings(summary, suite)
+    for entry, share in zip(entries, np.mean([played.clipped for played in rounds], axis=0), strict=True):
+        summary["warnings"] += [clipping_warning(share, entry.label)] if share else []
     return TournamentResult.of(study.finish(summary, tables(rounds, entries, summary["leaderboard"])))
 
 
