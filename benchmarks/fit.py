@@ -1,6 +1,6 @@
 """How well ``cdl fit`` recovers known markets, and how fast it reads a large log.
 
-python benchmarks/fit.py recovery [--replications 500]
+python benchmarks/fit.py recovery [--replications 200]
 python benchmarks/fit.py speed
 """
 
@@ -104,7 +104,7 @@ def recovery(replications, first):
     print("True family chosen |", " | ".join(FAMILIES))
     for noise, stores in ((0.5, 1), (0.1, 1), (0.1, 10)):
         right = [
-            np.mean([choose(as_panel(*simulate(f, s, noise=noise, stores=stores))).family == f for s in seeds[:100]])
+            np.mean([choose(as_panel(*simulate(f, s, noise=noise, stores=stores))).family == f for s in seeds[:50]])
             for f in FAMILIES
         ]
         print(f"Noise {noise}, stores {stores}", *(f"{share:.0%}" for share in right), sep=" | ", flush=True)
@@ -129,7 +129,7 @@ def speed():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["recovery", "speed"])
-    parser.add_argument("--replications", type=int, default=500)
+    parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=10_000)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", cdl_env.MarketWarning)

@@ -13,7 +13,7 @@ from ...scenario.values import explained
 from ...support.storage import write_text
 from ..opening import open_study
 from ..stored import Folder
-from .options import DRAWS, Options
+from .options import Options
 from .study import FitResult
 
 _Names = str | Sequence[str] | None
@@ -38,7 +38,7 @@ def fit(
     encoding: str | None = None,
     decimal: str | None = None,
     dates: str | None = None,
-    draws: int = DRAWS,
+    draws: int | None = None,
     seed: int = 0,
     fresh: bool = False,
 ) -> FitResult:
@@ -64,7 +64,8 @@ def fit(
         encoding: The text file's encoding, if it is neither Unicode nor Windows-1252.
         decimal: ``point`` or ``comma``, if the numbers do not show it.
         dates: ``dmy``, ``mdy`` or ``ymd``, if the dates do not show it.
-        draws: How many draws from the estimates' uncertainty the scenario holds. With 0 it holds the estimates.
+        draws: How many draws from the estimates' uncertainty the scenario holds: 400, or fewer for over ten firms.
+            With 0 it holds the estimates themselves.
         seed: The seed of those draws.
         fresh: Replace the fit that ``out`` already holds.
     """

@@ -7,7 +7,7 @@ import numpy as np
 from ...support.arrays import Bools
 from .choice import Choice
 from .market import REACH, FittedMarket
-from .uncertainty import Estimates
+from .uncertainty import Estimates, noise
 from .variation import Variation
 from .wording import flag, listed
 
@@ -27,6 +27,8 @@ HELD = {
 }
 _LITTLE = 0.02  # of the price
 _TOGETHER = 0.1  # the share of a price's variance that is its own
+_FEW_PERIODS = 4
+_WILD_NOISE = 2.5  # a coefficient of variation
 _OFTEN = 0.25  # of the draws
 
 
@@ -66,6 +68,12 @@ def _about_firms(estimates: Estimates, variation: Variation, market: FittedMarke
     mean, _, high = (np.diag(part) for part in estimates.elasticities)
     implied = np.array(market.cost_source) == "implied"
     yield variation.total < _LITTLE, f"Prices hardly vary for {{}}: by under {_LITTLE:.0%} within a store."
+    yield variation.periods < _FEW_PERIODS, "Prices hardly vary for {}: a handful of periods decide the elasticity."
+    yield (
+        noise(estimates.model) > _WILD_NOISE,
+        "A few rows hold most of the sales of {}, so its level and noise are unreliable. Look for a slip in the "
+        "quantities, or sum the periods to longer ones.",
+    )
     yield (
         variation.own**2 < _TOGETHER * variation.total**2,
         "The price of {} moves together with other prices or a control, so their effects are hard to tell apart.",

@@ -22,6 +22,7 @@ MAX_PRODUCTS = 30
 MIN_PERIODS = 12
 _KEYS = ["time", "store", "product"]
 _WILD = 5  # times beyond the 5th or 95th percentile of a product's prices
+_SPARE = 5  # rows beyond the unknowns, to tell the errors from
 _RARE = 0.2
 _TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
 
@@ -88,6 +89,7 @@ def clean(sheet: Sheet, layout: Layout, options: Options) -> Cleaned:
         warnings.append(f"Only {used:,} of {asked:,} rows could be used. Left out: {sieve.told()}.")
     rows = sieve.rows.sort_values(_KEYS)
     panel = _panel(rows, records)
+    _check_length(panel)
     first, last = (tidy(sheet.cells[layout.period][row]).removesuffix(" 00:00:00") for row in rows["row"].iloc[[0, -1]])
     in_use = layout if records.by_year else replace(layout, year=None)
     account = {
@@ -204,6 +206,15 @@ def _drop_incomplete(sieve: _Sieve, names: Sequence[str], warnings: list[str]) -
             "periods without sales, demand is more elastic than it looks: add them, with the price and a quantity of 0."
         )
     return int(sieve.rows["merged"].sum())
+
+
+def _check_length(panel: Panel) -> None:
+    unknowns = int(panel.store.max()) + 1 + len(panel.names) + panel.controls.shape[2]
+    if len(panel.store) < unknowns + _SPARE:
+        raise InputError(
+            f"log: has {len(panel.store):,} usable rows for each product, too few for {unknowns:,} unknowns: one for "
+            "each store, price and control. Give a longer log, fewer products with --only, or --store none"
+        )
 
 
 def _panel(rows: pd.DataFrame, records: Records) -> Panel:

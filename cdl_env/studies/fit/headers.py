@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 #: Whole headers, in ranks: a better rank wins, and two headers of one rank are a question for the user.
 _USUAL = {
@@ -33,6 +34,8 @@ _USUAL = {
     ),
     "cost": ("cost unitcost costperunit costprice marginalcost wholesaleprice purchaseprice kosten cout coste costo",),
 }
+_ALL_USUAL = {name for ranks in _USUAL.values() for names in ranks for name in names.split()}
+_BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 #: Words that give a role away inside a longer header, in the order in which they are tried.
 _TELLING = {
     "cost": "cost costs kosten",
@@ -65,6 +68,7 @@ def words(header: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", spaced)
 
 
+@lru_cache(4096)
 def key(header: str) -> str:
     """A header without its case, accents, spaces and punctuation."""
     return "".join(char for char in unicodedata.normalize("NFKD", header.casefold()) if char.isalnum())
@@ -72,7 +76,7 @@ def key(header: str) -> str:
 
 def rank(header: str, role: str) -> int | None:
     """How usual a name this is for a role in a long log, from 0, or ``None`` if it is no name for it."""
-    bare = re.sub(r"\(.*?\)|\[.*?\]", "", header)
+    bare = _BRACKETS.sub("", header)
     for place, names in enumerate(_USUAL[role]):
         if key(bare) in names.split() and not (role == "quantity" and _is_money(header)):
             return place
@@ -120,8 +124,10 @@ def is_promotion(header: str) -> bool:
 def likeness(cells: Iterable[str], given: Iterable[str]) -> int:
     """How many of a row's cells could be headers: usual names, or those ``given`` by the user."""
     named = set(map(key, given))
-    return sum(
-        key(cell) in named or told(unglued(cell)) is not None or any(is_usual(cell, role) for role in _USUAL)
-        for cell in cells
-        if cell
-    )
+    return sum(_could_head(cell) or key(cell) in named for cell in cells)
+
+
+def _could_head(cell: str) -> bool:
+    if not any(map(str.isalpha, cell)):
+        return False
+    return key(_BRACKETS.sub("", cell)) in _ALL_USUAL or told(unglued(cell)) is not None

@@ -8,12 +8,15 @@ from ...market import Market, SolverError
 from ...market.families import FAMILIES
 from ...support.arrays import Bools, Floats
 from .costs import unit_costs
-from .options import DRAWS, Options
+from .options import Options
 from .uncertainty import Estimates
 from .variation import Variation
 
 #: How far the range goes beyond the observed prices.
 REACH = 0.1
+DRAWS = 400
+_MOST_EFFECTS = 40_000  # by default, in all the draws: each later command must read them
+_FEW_FIRMS = 10  # with more, to seek the joint monopoly in every draw takes minutes
 _DIGITS = 6
 _PLAIN_ROUNDS, _ROUNDS = 10, 40
 _MOST_SALES = 1e9  # times those at the mean prices
@@ -60,8 +63,10 @@ class FittedMarket:
         self.redrawn, self.nash = 0.0, np.full((2, len(own)), np.nan)
         self._settle()
         if self.firms.any():
-            self._draw(max(options.draws, DRAWS), np.random.default_rng(options.seed))
-            self.draws = {name: values[: options.draws] for name, values in self.draws.items()}
+            usual = min(DRAWS, _MOST_EFFECTS // int(self.firms.sum()) ** 2)
+            kept = usual if options.draws is None else options.draws
+            self._draw(max(kept, DRAWS), kept, np.random.default_rng(options.seed))
+            self.draws = {name: values[:kept] for name, values in self.draws.items()}
 
     @property
     def firms(self) -> Bools:
@@ -72,22 +77,23 @@ class FittedMarket:
         """Hold further products until the market as estimated can be played."""
         while self.firms.any():
             self.point = self._parameters(np.zeros((1, self._estimates.size)))
-            nash, sales = self._solve(self.point)
-            if np.isfinite(nash).all() and (sales > 0).all():
+            nash, sales = self._solve(self.point, played=np.array([True]))
+            if (sales > 0).all():
+                self.nash[:, self.firms] = nash
                 return
             # The firm that sells least, or where there is no solution the one that is known least well.
             estimate = self._estimates.elasticities
             worst = -sales[0] if np.isfinite(nash).all() else np.diag(estimate[2] - estimate[1])[self.firms]
             self.held[int(np.flatnonzero(self.firms)[np.argmax(worst)])] = "unplayable"
 
-    def _draw(self, count: int, random: np.random.Generator) -> None:
+    def _draw(self, count: int, kept: int, random: np.random.Generator) -> None:
         """Draw again what cannot be played, at last ever nearer to the estimates, which can."""
         self.draws = {name: np.repeat(values, count, axis=0) for name, values in self.point.items()}
-        nash = np.repeat(self._solve(self.point)[0], 1 + count, axis=0)
+        nash = np.repeat(self.nash[:1, self.firms], 1 + count, axis=0)
         todo = np.arange(count)
         for done in range(_ROUNDS):
             trial = self._parameters(0.8 ** max(done - _PLAIN_ROUNDS, 0) * self._estimates.errors(len(todo), random))
-            prices, sales = self._solve(trial)
+            prices, sales = self._solve(trial, played=todo < kept)
             good = (sales > 0).all(axis=1)
             for name, values in trial.items():
                 self.draws[name][todo[good]] = values[good]
@@ -104,8 +110,12 @@ class FittedMarket:
             each = [curve.parameters(*self._estimates.shifted(error), self.recent, firms) for error in errors]
             return {name: rounded(np.array([one[name] for one in each])) for name in each[0]}
 
-    def _solve(self, parameters: Parameters) -> tuple[Floats, Floats]:
-        """The Nash prices and the sales there, ``[draws, firms]``, or NaN in a market that cannot be played."""
+    def _solve(self, parameters: Parameters, played: Bools) -> tuple[Floats, Floats]:
+        """The Nash prices and the sales there, ``[draws, firms]``, or NaN in a market that cannot be played.
+
+        Args:
+            played: Which draws go into the scenario, and so need a joint monopoly too.
+        """
         shape = parameters["beta"].shape
         cost, low, high = (
             np.tile(values[self.firms], (shape[0], 1)) for values in (self.cost, self.min_price, self.max_price)
@@ -125,7 +135,9 @@ class FittedMarket:
             rows = batches.pop()
             part = market.take(rows)
             try:
-                prices[rows], _ = part.nash_prices, part.monopoly_prices
+                if played[rows].any() and shape[1] <= _FEW_FIRMS:
+                    _ = market.take(rows[played[rows]]).monopoly_prices
+                prices[rows] = part.nash_prices
                 sales[rows] = part.mean_demand(prices[rows])
             except SolverError:
                 batches += np.array_split(rows, 2) if len(rows) > 1 else []

@@ -10,7 +10,6 @@ from ...scenario.values import Section, number, one_of, whole
 #: In order of preference among families that predict equally well.
 FAMILIES = ("loglog", "exponential", "logit", "semilog", "linear")
 MAX_DRAWS = 1_000
-DRAWS = 400
 
 
 def _names(value: Any) -> list[str]:
@@ -48,7 +47,7 @@ class Options(Section):
     hold: _Names = ()
     demand: Annotated[str, BeforeValidator(one_of(*FAMILIES))] | None = None
     margin: Annotated[float, BeforeValidator(_margin)] | None = None
-    draws: Annotated[int, whole(0, MAX_DRAWS)] = DRAWS
+    draws: Annotated[int, whole(0, MAX_DRAWS)] | None = None
     seed: Annotated[int, whole(0, 2**63 - 1)] = 0
     sheet: _Name | None = None
     encoding: _Name | None = None

@@ -16,17 +16,21 @@ class Variation:
 
     Attributes:
         own: Of the part that the other prices and the product's controls do not explain.
+        periods: In effect, how many periods that movement comes from.
     """
 
     total: Floats
     own: Floats
+    periods: Floats
 
     @classmethod
     def of(cls, panel: Panel) -> "Variation":
         """Prices may be tied by a ratio or by a difference, so this takes the lesser of both measures."""
         relative = panel.price / panel.mean_price
         logs, levels = (values - panel.store_means(values) for values in (np.log(relative), relative))
-        return cls(logs.std(axis=0), np.minimum(_unexplained(panel, logs), _unexplained(panel, levels)))
+        squares = panel.by_period(logs**2)
+        periods = squares.sum(axis=0) ** 2 / np.maximum((squares**2).sum(axis=0), 1e-300)
+        return cls(logs.std(axis=0), np.minimum(_unexplained(panel, logs), _unexplained(panel, levels)), periods)
 
     @property
     def constant(self) -> Bools:

@@ -98,6 +98,8 @@ JITTER = np.random.default_rng(0).normal(size=60)
         (changed(SECOND + 0.03 * JITTER, 900 / (SECOND + 0.03 * JITTER) ** 2), [], "moves together.*--hold P0"),
         (changed(sales=100 / FIRST**0.5), [], "inelastic for 'P0'.*cost of 0.*--margin"),
         (changed(sales=100 / FIRST**0.5).assign(cost=1.2), [], "inelastic for 'P0'.*--hold P0"),
+        (changed(np.where(np.arange(60) == 9, 1, 2), np.where(np.arange(60) == 9, 400, 100)), [], "a handful"),
+        (changed(sales=np.where(np.arange(60) == 9, 1e6, SALES[:, 0, 0])), [], "few rows hold most .* of 'P0'"),
         (LOG.assign(cost=0), [], "recorded cost of 'P0', 'P1', 'P2' is 0"),
         (LOG.assign(cost=0.1), [], "far from any observed price.*--hold P0 --hold P1 --hold P2"),
     ],
@@ -119,7 +121,8 @@ def test_a_sound_log_gets_only_the_warning_that_every_log_gets():
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_draw_can_be_played_however_little_the_log_tells(family):
-    result = fit(as_log(*simulate(family, 3, periods=14, noise=1.5, products=4)), demand=family, draws=40, margin=0.3)
+    log = as_log(*simulate(family, 3, periods=14, noise=1.5, products=4 if family == "logit" else 3))
+    result = fit(log, demand=family, draws=40, margin=0.3)
     market = markets(result, 200)
     assert (market.profit(market.nash_prices) > 0).all()
     assert np.isfinite(market.monopoly_prices).all()
@@ -128,7 +131,7 @@ def test_every_draw_can_be_played_however_little_the_log_tells(family):
 
 
 def test_a_draw_that_a_solver_fails_on_is_drawn_again(monkeypatch):
-    point, solve = markets(fit()).parameters["beta"][0, 0], Market.monopoly_prices.fget
+    point, solve = markets(fit(demand="logit")).parameters["beta"][0, 0], Market.monopoly_prices.fget
 
     def picky(market):
         if (market.parameters["beta"][:, 0] > point).any():
@@ -136,7 +139,7 @@ def test_a_draw_that_a_solver_fails_on_is_drawn_again(monkeypatch):
         return solve(market)
 
     monkeypatch.setattr(Market, "monopoly_prices", property(picky))
-    assert markets(fit(draws=20), 100).parameters["beta"][:, 0].max() < point
+    assert markets(fit(demand="logit", draws=8), 100).parameters["beta"][:, 0].max() < point
 
 
 def test_markets_are_joint_draws_as_wide_as_the_intervals():

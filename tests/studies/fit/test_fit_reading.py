@@ -204,6 +204,7 @@ def test_two_swapped_letters_are_paired_aloud(read):
         (CSV, {"only": "Bolt"}, "only: .*Did you mean 'Bold'"),
         (LOG.head(30), {}, "has 5 periods"),
         (LOG.assign(product=np.arange(96) % 32), {}, "32 products.*--only"),
+        (LOG.assign(store=np.arange(96) // 3), {}, "32 usable rows for each product, too few for 35"),
         ([1, 2], {}, "a data frame"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 50 else "",
