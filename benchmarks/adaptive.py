@@ -3,16 +3,27 @@
 Both mechanisms meet the same markets, first prices and shocks. Figures are means over markets and ``cdl`` firms.
 """
 
-import argparse
 import contextlib
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 from unittest import mock
 
 import numpy as np
+from mechanism_tables import (
+    ELSEWHERE,
+    TABLE_1,
+    Rows,
+    Setting,
+    crowded,
+    half_width,
+    on,
+    print_tables,
+    ratio,
+    read_arguments,
+)
 
 from cdl_env.platform import steps
 from cdl_env.platform.adaptive import estimation as adaptive_estimation
@@ -24,73 +35,6 @@ from cdl_env.simulation.draws import noise_sd
 from cdl_env.simulation.play import simulate
 from cdl_env.support.arrays import Floats
 
-Setting = dict[str, Any]
-Rows = Iterator[list[str]]
-
-
-def between(low: float, high: float) -> dict[str, list[float]]:
-    return {"uniform": [low, high]}
-
-
-def on(preset: str, **changes: Any) -> Setting:
-    return {"preset": preset, **changes}
-
-
-def rescaled(price: float, quantity: float) -> Setting:
-    """The preset ``linear`` in other units."""
-    slope = quantity / price
-    return on(
-        "linear",
-        alpha=between(3 * quantity, 5 * quantity),
-        beta=between(0.8 * slope, 0.9 * slope),
-        gamma=between(0.6 * slope, 0.7 * slope),
-        max_price=6 * price,
-        noise={"sd": 0.16 * quantity},
-    )
-
-
-def crowded(firms: int) -> Setting:
-    """The preset ``linear``, with its cross effect shared among more rivals."""
-    return on("linear", firms=firms, gamma=between(0.6 / (firms - 1), 0.7 / (firms - 1)))
-
-
-POISSON = {"kind": "poisson"}
-TABLE_1 = {f"linear, σ {sd}": on("linear", noise={"sd": sd}) for sd in (0.16, 0.32, 0.48)} | {
-    f"{family}, κ {share:.0%}": on(family, noise={"relative": share})
-    for family in ("logit", "exponential", "semilog")
-    for share in (0.05, 0.10, 0.15)
-}
-ELSEWHERE = {
-    "linear, prices × 100": rescaled(100, 1),
-    "linear, prices ÷ 100": rescaled(0.01, 1),
-    "linear, quantities × 100": rescaled(1, 100),
-    "linear, 1 firm": on("linear", firms=1),
-    "linear, 5 firms": on("linear_5"),
-    "linear, 10 firms": crowded(10),
-    "linear, 20 firms": crowded(20),
-    "logit, 10 firms": on("logit", firms=10),
-    "logit, 20 firms": on("logit", firms=20),
-    "linear, cost 1": on("linear", cost=1),
-    "linear, costs 1 to 3, prices to 10": on("linear", cost=between(1, 3), max_price=10),
-    "logit, costs 1 to 4, prices to 12": on("logit", cost=between(1, 4), max_price=12),
-    "exponential, costs 2 to 6, prices to 15": on("exponential", cost=between(2, 6), max_price=15),
-    "logit, 3 unequal firms": on("logit", firms=3, alpha=[2, 5, 9], beta=[0.5, 1, 2], cost=[0, 1, 2], max_price=8),
-    "linear, Poisson": on("linear", noise=POISSON),
-    "logit, Poisson": on("logit", noise=POISSON),
-    "exponential, Poisson, a sale in 50 periods": on("exponential", alpha=between(-3.6, -3.2), noise=POISSON),
-    "linear, Nash on the limit of 3": on("linear", max_price=3),
-    "linear, Nash near the limit of 4": on("linear", max_price=4),
-    "logit, Nash on the lower limit of 5": on("logit", min_price=5, max_price=10),
-    "logit, 2 learners and 3 clairvoyant firms": on("modified_cdl"),
-    "linear, beside a `random` firm": on("linear_3", firms=["cdl", "cdl", "random"]),
-    "linear, beside a `myopic` firm": on("linear_3", firms=["cdl", "cdl", "myopic"]),
-    "logit, no noise": on("logit", noise={"sd": 0}),
-    "linear, no noise": on("linear", noise={"sd": 0}),
-    "linear, prices 3 to 4.6": on("linear", min_price=3, max_price=4.6),
-    "logit, prices to 40": on("logit", max_price=40),
-    "logit, prices to 3,000": on("logit", max_price=3000),
-    "linear, prices to 40": on("linear", max_price=40),
-}
 ABLATED_ON = {
     "linear": on("linear"),
     "logit, κ 15%": TABLE_1["logit, κ 15%"],
@@ -147,25 +91,16 @@ class Measured:
 
 def measure(setting: Setting, mechanism: str, checkpoints: Sequence[int] = (500, 10_000)) -> Measured:
     changes = {name: value for name, value in setting.items() if name != "preset"}
-    scenario = load_scenario(setting["preset"], **changes, mechanism=mechanism, periods=checkpoints[-1], seed=SEED)
-    played = simulate(scenario, np.arange(MARKETS), checkpoints)
+    scenario = load_scenario(
+        setting["preset"], **changes, mechanism=mechanism, periods=checkpoints[-1], seed=ARGUMENTS.seed
+    )
+    played = simulate(scenario, np.arange(ARGUMENTS.markets), checkpoints)
     learners, market = [firm.agent == "cdl" for firm in scenario.firms], played.market
     error = played.metrics["base_price"] / market.nash_prices[:, None] - 1
     values = played.metrics["revenue_loss"], played.metrics["revenue_difference"], error, error**2
     noise = noise_sd(scenario, market, np.arange(len(market.cost))) / market.mean_demand(market.nash_prices)
     loss, difference, error, squared = (value[:, :, learners].mean(axis=2) for value in values)
     return Measured(loss, difference, error, squared, float(noise.mean()) / math.sqrt(checkpoints[-1]))
-
-
-def half_width(values: Floats) -> float:
-    """Half of the 95% interval of a mean over markets."""
-    return 1.96 * float(values.std(ddof=1)) / math.sqrt(len(values))
-
-
-def ratio(top: Floats, bottom: Floats) -> str:
-    """The ratio of two paired means, with its 95% interval by the delta method."""
-    value = top.mean() / bottom.mean()
-    return f"{value:.2f} ± {half_width(top - value * bottom) / bottom.mean():.2f}"
 
 
 def compare(ours: Measured, theirs: Measured) -> list[str]:
@@ -244,18 +179,6 @@ def speed() -> Rows:
         yield [name, f"{seconds(setting, 'adaptive') / seconds(setting, 'cdl'):.1f}"]
 
 
-TABLES: dict[str, Callable[[], Rows]] = {table.__name__: table for table in (paper, elsewhere, rates, ablation, speed)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"Any of {', '.join(TABLES)}. The default is all.")
-    parser.add_argument("--markets", type=int, default=1000)
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.tables) - set(TABLES):
-        parser.error(f"no table is named {', '.join(sorted(unknown))}. Choose from {', '.join(TABLES)}")
-    MARKETS, SEED = arguments.markets, arguments.seed
-    for table in arguments.tables or TABLES:
-        print(f"\n{table}\n")
-        for number, row in enumerate(TABLES[table]()):
-            print("| " + " | ".join(row) + " |" + ("" if number else "\n" + "| --- " * len(row) + "|"), flush=True)
+    ARGUMENTS = read_arguments(__doc__, (paper, elsewhere, rates, ablation, speed), markets=1000)
+    print_tables(ARGUMENTS)

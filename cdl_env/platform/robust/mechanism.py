@@ -37,8 +37,9 @@ class RobustPlatform(Platform):
 
     Args:
         stage_length: The most periods between two reports. Fewer follow fast changes better, but simulate slower.
-        trust: The prior chance that a firm's first price is about right: 0.98, or 0 where the simulator drew it at
+        trust: The prior chance that a firm's first price is about right: 0.99, or 0 where the simulator drew it at
             random. Give 0 for a price that is only a guess.
+        near: How far off the margin of a price that is about right may be: a standard deviation, as a share of it.
         coordinate: Answer with the equilibrium of the learners' reports, as CDL does. That follows common shocks a
             little sooner, but rewards a bluff, and a firm's own base price then hints at its rivals'.
     """
@@ -53,14 +54,15 @@ class RobustPlatform(Platform):
         *,
         stage_length: Annotated[int, Field(ge=6, le=1000)] = 32,
         trust: Annotated[float, Field(ge=0, lt=1)] | None = None,
+        near: Annotated[float, Field(ge=0.001, le=1)] = TUNING.near,
         coordinate: bool = False,
     ) -> None:
         if trust is None:
             trust = TUNING.trust if self.first_prices_given else 0.0
-        if not (stage_length >= TUNING.first_stage and 0 <= trust < 1):
-            raise ValueError(f"stage_length must be at least {TUNING.first_stage}, and trust at least 0 and below 1")
+        if not (stage_length >= TUNING.first_stage and 0 <= trust < 1 and near > 0):
+            raise ValueError(f"give a stage_length of at least {TUNING.first_stage}, 0 <= trust < 1, and near > 0")
         self._stage_length, self._coordinate = stage_length, coordinate
-        self._tuning = TUNING._replace(trust=float(trust))
+        self._tuning = TUNING._replace(trust=float(trust), near=float(near))
         self._elapsed = 0  # at the end of the stage that is open
         self._reports: TrackedReports | None = None
         super().__init__(first_prices, min_price, max_price, cost, learners)

@@ -12,7 +12,7 @@ class Tuning(NamedTuple):
 
     # δ in the first stage, and at most, as shares of the margin.
     first_delta: float = 0.25
-    most_delta: float = 0.35
+    most_delta: float = 0.3
     # κ, the curvature of profit in the logarithm of the margin: 2 for linear demand, and 1 for exponential.
     curvature: float = 1.25
     # Missing information is gathered over this share of the time for which it will serve.
@@ -25,14 +25,14 @@ class Tuning(NamedTuple):
     # How far a slope may have changed, as a share of itself, per relative change in the margin or in demand.
     drift: float = 0.4
     # The prior mean and standard deviation of the power of demand with which the slope varies.
-    power: float = 0.85
+    power: float = 0.7
     power_error: float = 0.5
     # A surprise in the level counts as a change beyond this many standard errors.
     surprise: float = 4.0
 
     # The prior chance that the first price is about right, and the standard deviation of η if it is.
-    trust: float = 0.98
-    near: float = 0.17
+    trust: float = 0.99
+    near: float = 0.16
     # How fast that chance falls with the squared logarithm of the margin's furthest move.
     wander: float = 1.0
     # The prior mean and standard deviation of all cross effects together, as shares of the own slope.
