@@ -276,6 +276,7 @@ def test_the_command_reads_lists_tables_and_options(cdl):
         ("--agents cdl --with firms=cdl,myopic", "Give a number of firms"),
         ("--agents cdl --rivals cdl,myopic", "--vary rivals="),
         ("--agents cdl --rivals myopic --with firms=1", "no seat"),
+        ("--agents myopic shade --vary mechanism=cdl,none", "at mechanism=none: shade needs a platform"),
         ("--agents cdl --vary rivals.window=9", "no rivals"),
     ],
 )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...errors import InputError
-from ...plugins.agents import agent_class, build_agents
+from ...plugins.agents import agent_class, build_agents, split_mechanism
 from ...plugins.identity import Identities
 from ...scenario import Firm, Scenario, ScenarioLike, load_scenario
 from ...scenario.options import write_value
@@ -226,7 +226,9 @@ def _runs(
     others = len(scenario.firms) - 1
     runs = [load_scenario(scenario, firms=[firm, *[rivals or firm] * others], **in_seats) for firm in field]
     for run in runs:
-        build_agents(run)
+        for firm, agent in zip(run.firms[:2], build_agents(run), strict=False):
+            if run.platform.mechanism == "none" and agent.enrolment == "learner" and split_mechanism(firm)[1] is None:
+                raise InputError(f"{firm.name} needs a platform, and the scenario has none. Set mechanism=cdl")
     return scenario, runs
 
 
