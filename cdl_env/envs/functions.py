@@ -1,6 +1,7 @@
 """Any function from observations to actions, as an agent."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,6 +61,12 @@ def from_policy(
         )
     if pretraining_periods is None:
         pretraining_periods = found.periods_played * (len(found.seats) if trained_seat is None else 1)
+        if not pretraining_periods:
+            warnings.warn(
+                f"env has played no periods, so results will rank {label} with agents that learn from nothing. Give "
+                "pretraining_periods: the periods that it learned from, or 0 for a rule that never learned",
+                stacklevel=2,
+            )
     periods = checked("pretraining_periods", whole_number, pretraining_periods, 0, 2**63 - 1)
     paths = [os.fspath(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
     optional = {"initial_state": initial_state, "mechanism": mechanism, "files": paths or None}

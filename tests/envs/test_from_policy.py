@@ -1,6 +1,7 @@
 """A function from observations to actions, seated as a firm."""
 
 import json
+import warnings
 
 import gymnasium
 import numpy as np
@@ -12,6 +13,7 @@ from cdl_env.envs.seated import PolicyAgent
 from cdl_env.plugins.agents import agent_files, build_agents
 from cdl_env.simulation.play import simulate
 
+pytestmark = pytest.mark.filterwarnings("ignore:env has played no periods")
 ID, PERIODS, SEED = "cdl_env/Pricing-v0", 30, 5
 MARKET = {"periods": PERIODS, "max_price": [6, 7, 8], "cost": {"uniform": [0, 1]}, "gamma": 0.2}
 RIVALS = ["cdl", "myopic"]
@@ -24,6 +26,8 @@ OPTIONS = {
     "enrolled": {"enrolled": True, "mechanism": "adaptive"},
     "report": {"choose_report": True, "enforcement": {"fee": 1, "visibility": 0.5}},
     "report on a grid": {"choose_report": True, "price_grid": 4},
+    "secret signals": {"choose_report": True, "mechanism": "robust"},
+    "moving demand": {"size": 300, "first_price": 3, "changes": [{"parameter": "alpha", "walk": 0.05}]},
     "no platform": {"mechanism": "none"},
 }
 
@@ -97,7 +101,8 @@ def in_turns(env, policies):
 
 
 def of_scenario(options):
-    return {key: options[key] for key in ("mechanism", "enforcement") if key in options}
+    keys = ("mechanism", "enforcement", "size", "first_price", "changes")
+    return {key: options[key] for key in keys if key in options}
 
 
 @pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
@@ -145,6 +150,12 @@ def test_a_recurrent_policy_starts_afresh_in_each_seat_and_batch():
         np.testing.assert_allclose(posted([firm] * 3, markets)[0], prices, rtol=1e-12)
 
 
+def test_a_mixed_strategy_that_draws_from_its_seat_is_the_random_agent():
+    env = gymnasium.make(ID, **MARKET, rivals=RIVALS)
+    firm = cdl_env.from_policy(lambda _, draws: (2 * draws.uniform() - 1, draws), env, initial_state=lambda s: s.random)
+    np.testing.assert_allclose(*(posted([ours, *RIVALS], 2)[:, :, 0] for ours in (firm, "random")))
+
+
 def steady(level):
     return lambda observations: np.full(len(observations), level)
 
@@ -156,6 +167,21 @@ def test_results_show_the_label_and_the_periods_that_the_env_played():
     assert (result.firms[1].label, result.firms[1].pretraining_periods) == ("policy", 3 * PERIODS)
     result = cdl_env.run(firms=["cdl", firms[1], "cdl"], markets=2, **MARKET)
     assert (result.firms[1].label, result.firms[1].pretraining_periods) == ("ours", 7)
+
+
+def test_an_unplayed_env_asks_for_the_pretraining():
+    with pytest.warns(UserWarning, match="Give pretraining_periods"):
+        cdl_env.from_policy(steady(0), gymnasium.make(ID))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        cdl_env.from_policy(steady(0), gymnasium.make(ID), pretraining_periods=0)
+
+
+def test_an_enrolled_policy_can_bring_its_mechanism():
+    env = gymnasium.make(ID, enrolled=True, scaled=False, rivals=["fixed"] * 2, **MARKET)
+    asked = env.unwrapped.observation_fields["recommended_price"]
+    firm = cdl_env.from_policy(lambda seen: seen[:, asked], env, mechanism="adaptive")
+    np.testing.assert_allclose(*(posted([ours, "fixed", "fixed"], 2) for ours in (firm, "adaptive")), atol=1e-3)
 
 
 def test_a_seat_that_was_recommended_true_prices_is_marked_clairvoyant():

@@ -9,6 +9,7 @@ from ...cli.common import (
     Fresh,
     Json,
     Markets,
+    Mechanism,
     Periods,
     Scheduler,
     Seed,
@@ -38,6 +39,7 @@ def command(
     suite: Annotated[
         str | None, _text("--suite", "SUITE", "Train one policy for a tournament's suite, or a scenario played as one.")
     ] = None,
+    mechanism: Mechanism = None,
     settings: With = None,
     algo: Annotated[str | None, _text("--algo", "NAME", "ppo (the default), a2c, sac, td3 or dqn.")] = None,
     steps: Annotated[
@@ -91,7 +93,7 @@ def command(
 
         if scenario is None and suite is None:
             raise InputError("SCENARIO: name a scenario file, a preset or a suite, as in `cdl train linear --out ppo`")
-        overrides = changes(settings, markets=markets, periods=periods, seed=seed)
+        overrides = changes(settings, mechanism=mechanism, markets=markets, periods=periods, seed=seed)
         for item in change or []:
             if "=" not in item:
                 raise InputError(f"--set: {item!r:.60} has no value. Write KEY=VALUE")

@@ -14,12 +14,14 @@ from ...envs.observation import Vectors
 from ...envs.portable import PortableSetup
 from ...envs.seated import Setup
 from ...plugins.agents import build_agents
+from ...scenario import Scenario
 from ...scenario.schema import MAX_MARKETS
+from ...scenario.values import Samples
 from ...simulation.play import Simulation, simulate
 from ...support.arrays import Floats
 from .plan import Plan, SuitePlan, training_seed
 
-PROBE_PERIODS = 8
+_PROBE_PERIODS = 8
 _CURVE_MARKETS = 64
 
 
@@ -35,8 +37,8 @@ class Ground(ABC):
         """A seat's observation and action spaces."""
 
     @abstractmethod
-    def setup(self, pretraining_periods: int) -> Setup | PortableSetup:
-        """What seats a policy that was trained here."""
+    def setup(self, steps: int) -> Setup | PortableSetup:
+        """What seats a policy that learned here from so many transitions. Its pre-training includes the probe's."""
 
     @abstractmethod
     def reset(self, episode: int) -> Vectors:
@@ -63,13 +65,13 @@ def ground_of(plan: Plan) -> Ground:
 class _ScenarioGround(Ground):
     def __init__(self, plan: Plan) -> None:
         sales_scale, self._mean, self._spread = _probe(plan.arena())
-        self._arena = plan.arena(sales_scale)
+        self._arena, self._probed = plan.arena(sales_scale), _PROBE_PERIODS * plan.rows
 
     def spaces(self, seat: int) -> tuple[Space[Any], Space[Any]]:
         return self._arena.observation_space, self._arena.actions.space(seat)
 
-    def setup(self, pretraining_periods: int) -> Setup:
-        return Setup.of(self._arena.setup, pretraining_periods)
+    def setup(self, steps: int) -> Setup:
+        return Setup.of(self._arena.setup, self._probed + steps)
 
     def reset(self, episode: int) -> Vectors:
         return _begin(self._arena, episode)
@@ -88,20 +90,27 @@ class _SuiteGround(Ground):
 
     def __init__(self, plan: SuitePlan) -> None:
         self._plan = plan
-        sales, means, spreads = zip(*map(_probe, plan.arenas(0)), strict=True)
-        self._mean, self._spread = (np.repeat(values, plan.num_markets, axis=0) for values in (means, spreads))
+        # For each setting, what `_probe` finds in each seat, or in one where they are all alike.
+        self._units = [
+            [_probe(plan.arena_in(place, 0, seat)) for seat in _unlike_seats(setting)]
+            for place, setting in enumerate(plan.suite.settings)
+        ]
+        sales = [seat[0] for setting in self._units for seat in setting]
         self._setup = plan.setup(float(np.exp(np.log(sales).mean())))
+        self._probed = _PROBE_PERIODS * plan.num_markets * len(sales)
 
     def spaces(self, seat: int) -> tuple[Space[Any], Space[Any]]:
         return self._setup.spaces
 
-    def setup(self, pretraining_periods: int) -> PortableSetup:
-        return replace(self._setup, pretraining_periods=pretraining_periods)
+    def setup(self, steps: int) -> PortableSetup:
+        return replace(self._setup, pretraining_periods=self._probed + steps)
 
     def reset(self, episode: int) -> Vectors:
         self._arenas = self._plan.arenas(episode)
         for arena in self._arenas:
             _begin(arena, episode)
+        units = (seats[arena.seats[0] % len(seats)] for seats, arena in zip(self._units, self._arenas, strict=True))
+        self._mean, self._spread = np.repeat([found[1:] for found in units], self._plan.num_markets, 0).swapaxes(0, 1)
         self._views = [self._setup.view(arena.engine.seat(arena.seats[0])) for arena in self._arenas]
         return self._vectors()
 
@@ -121,6 +130,12 @@ class _SuiteGround(Ground):
     def _vectors(self) -> Vectors:
         pairs = zip(self._arenas, self._views, strict=True)
         return np.concatenate([view.vectors(arena.engine.observation(*arena.seats)) for arena, view in pairs])[:, None]
+
+
+def _unlike_seats(setting: Scenario) -> list[int | None]:
+    """Every seat; or any one, where all firms draw their parameters alike."""
+    differ = any(isinstance(value, tuple | Samples) for value in setting.market.per_firm().values())
+    return list(range(len(setting.firms))) if differ else [None]
 
 
 def _begin(arena: Arena, episode: int) -> Vectors:
@@ -144,7 +159,7 @@ def _probe(arena: Arena) -> tuple[float, Floats, Floats]:
     spaces = [arena.actions.space(seat) for seat in arena.seats]
     for seat, space in zip(arena.seats, spaces, strict=True):
         space.seed(scenario.seed + seat)
-    for period in range(PROBE_PERIODS):
+    for period in range(_PROBE_PERIODS):
         if period % scenario.periods == 0:
             arena.reset(None if period else training_seed(scenario))
         arena.step([[space.sample() for _ in range(arena.markets)] for space in spaces])

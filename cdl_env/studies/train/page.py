@@ -7,19 +7,23 @@ from ...report.page import Figure, Page, Section, Table, estimate
 from ...report.plots import band, legend_below, percent_axis
 from ...report.results import Results, build_page
 from ...scenario import Firm
+from ...scenario.wording import firm_title, has_costs, market_in_words
 from ..tournament.study import TournamentResult
 
 _MOST_LINES = 7
+#: {Money} is "Profit" where there are costs and "Revenue" where there are none. An old folder has no regret.
 _SCORES = {
-    "revenue_loss": ("Revenue loss", ".2%"),
-    "profit": ("Profit per period", ".4g"),
+    "revenue_loss": ("{Money} loss", ".2%"),
+    "regret": ("Regret", ".4g"),
+    "profit": ("{Money} per period", ".4g"),
     "mean_price": ("Mean price", ".4g"),
     "nash_price": ("Nash price", ".4g"),
+    "penalty": ("Penalty", ".4g"),
 }
 _CURVES = {
-    "profit": "Profit per period",
+    "profit": "{Money} per period",
     "relative_profit": "Profit relative to Nash",
-    "revenue_loss": "Revenue loss",
+    "revenue_loss": "{Money} loss",
     "mean_price": "Mean price",
 }
 
@@ -30,7 +34,7 @@ def build(results: Results) -> Page:
     lead, scores = _in_tournament(results) if "suite" in summary else _beside_cdl(results)
     training = [Section("Learning curves", _curves(results)), Section("Set-up", [_setup(results.settings)])]
     title = f"{summary['algo'].upper()} trained on {summary.get('suite') or summary['scenario']}"
-    return Page(title, lead, [scores[0], *training, *scores[1:]], results.warnings)
+    return Page(title, lead, [scores[0], *training, *scores[1:]])
 
 
 def _in_tournament(results: Results) -> tuple[list[str], list[Section]]:
@@ -41,51 +45,70 @@ def _in_tournament(results: Results) -> tuple[list[str], list[Section]]:
 
 def _beside_cdl(results: Results) -> tuple[list[str], list[Section]]:
     summary, settings = results.summary, results.settings
-    seats, firms = summary["seats"], summary["firms"]
-    if len(seats) == 1:
-        who = f"Firm {seats[0]} was trained."
-    else:
-        how = "a policy each" if summary["independent"] else "one shared policy"
-        who = f"Firms {', '.join(map(str, seats))} were trained, with {how}."
-    where = "in the same market, with shocks" if settings["fixed_market"] else "on markets"
+    seats, firms, scenario = summary["seats"], summary["firms"], settings["scenario"]
+    names = {seat: firms[seat].get("name") or str(seat) for seat in seats}
+    # `cdl` follows the scenario's mechanism, which need not be the paper's.
+    followed = summary["cdl_firms"][seats[0]].get("mechanism") or scenario["platform"]["mechanism"]
+    baseline = "cdl" if followed in ("cdl", "none") else f"cdl (following {followed})"
     lead = [
-        f"{who} Scored {where} unseen in training. Markets: {summary['markets']:,}. "
-        f"Periods: {summary['periods']:,}. Seed: {summary['seed']}. Values are means over markets ± their 95% interval."
-    ]
-    lead += [
-        f"Firm {gain['firm']}'s profit against that with cdl in the trained seats: {estimate(gain, '+.2%')}."
+        f"Firm {names[gain['firm']]}'s {_money(results).lower()} against that with {baseline} in the trained seats: "
+        f"{estimate(gain, '+.2%')}."
         for gain in summary["gain_over_cdl"][:_MOST_LINES]
     ]
+    if "cdl_consumer_surplus_change" in summary:
+        ours, theirs = (estimate(summary[f"{key}consumer_surplus_change"], "+.2%") for key in ("", "cdl_"))
+        lead.append(f"Against Nash, consumer surplus changed by {ours} of spending, and with cdl by {theirs}.")
+    learned = f"{firms[seats[0]]['pretraining_periods']:,} periods of pre-training"
+    if len(seats) == 1:
+        who = f"Firm {names[seats[0]]} had {learned}"
+    else:
+        how = "a policy each, with" if summary["independent"] else "one shared policy, with"
+        who = f"Firms {', '.join(names.values())} had {how} {learned}"
+    where = "in the same market, with shocks" if settings["fixed_market"] else "on markets"
+    lead.append(
+        f"{who}. Scored {where} unseen in training. {market_in_words(scenario)} Markets: {summary['markets']:,}. "
+        f"Periods: {summary['periods']:,}. Seed: {summary['seed']}. Values are means over markets ± their 95% interval."
+    )
     scores = [
-        _scores("scores", "With the trained policy", firms),
-        _scores("cdl_scores", "With cdl in the trained seats", summary["cdl_firms"]),
+        _scores("scores", "With the trained policy", firms, _money(results), seats),
+        _scores("cdl_scores", f"With {baseline} in the trained seats", summary["cdl_firms"], _money(results), seats),
     ]
     return lead, [Section("Results", scores)]
+
+
+def _money(results: Results) -> str:
+    scenarios = results.settings.get("settings") or [results.settings["scenario"]]
+    return "Profit" if any(map(has_costs, scenarios)) else "Revenue"
 
 
 def _curves(results: Results) -> list[Figure]:
     settings, measured = results.settings, set(results.tables["learning_curve"]["metric"].to_pylist())
     shown = f" The first {_MOST_LINES} trained firms are shown." if len(settings["seats"]) > _MOST_LINES else ""
     caption = f"over one episode of {settings['episode_periods']:,} periods without exploration, with 95% bands.{shown}"
+    labels = {metric: label.format(Money=_money(results)) for metric, label in _CURVES.items() if metric in measured}
     return [
-        Figure(f"learning_{metric}", f"{label} {caption}", partial(_curve, results, metric))
-        for metric, label in _CURVES.items()
-        if metric in measured
+        Figure(f"learning_{metric}", f"{label} {caption}", partial(_curve, results, metric, label))
+        for metric, label in labels.items()
     ]
 
 
-def _scores(name: str, caption: str, firms: list[dict[str, Any]]) -> Table:
-    columns = _SCORES | ({"penalty": ("Penalty", ".4g")} if any(firm["penalty"]["mean"] for firm in firms) else {})
+def _scores(name: str, caption: str, firms: list[dict[str, Any]], money: str, trained: list[int]) -> Table:
+    hidden = () if any(firm["penalty"]["mean"] for firm in firms) else ("penalty",)
+    columns = {key: column for key, column in _SCORES.items() if key in firms[0] and key not in hidden}
     rows = [
         [
-            f"{seat} {firm['label']}" + (" (knows demand)" if firm["clairvoyant"] else ""),
-            f"{firm['pretraining_periods']:,}",
+            firm_title(seat, firm) + (" (knows demand)" if firm["clairvoyant"] else ""),
             *(estimate(firm[key], spec) for key, (_, spec) in columns.items()),
         ]
         for seat, firm in enumerate(firms)
     ]
-    headings = ["Firm", "Pre-training periods", *(label for label, _ in columns.values())]
-    return Table(name, caption, headings, rows, terminal=True)
+    note = " ".join(
+        f"Firm {firm.get('name') or seat} had {firm['pretraining_periods']:,} periods of pre-training."
+        for seat, firm in enumerate(firms)
+        if firm["pretraining_periods"] and seat not in trained
+    )
+    headings = ["Firm", *(label.format(Money=money) for label, _ in columns.values())]
+    return Table(name, caption, headings, rows, note, terminal=True)
 
 
 def _setup(settings: dict[str, Any]) -> Table:
@@ -97,7 +120,7 @@ def _setup(settings: dict[str, Any]) -> Table:
     return Table("setup", "Training settings", ["Setting", "Value"], rows)
 
 
-def _curve(results: Results, metric: str, figure: Any) -> None:
+def _curve(results: Results, metric: str, label: str, figure: Any) -> None:
     from matplotlib.ticker import EngFormatter
 
     axes, rows = figure.add_subplot(), results.tables["learning_curve"]
@@ -106,7 +129,7 @@ def _curve(results: Results, metric: str, figure: Any) -> None:
         mine = (columns["metric"] == metric) & (columns["firm"] == seat)
         x, mean, low, high = (columns[name][mine].astype(float) for name in ("steps", "mean", "ci95_low", "ci95_high"))
         band(axes, x, mean, low, high, seat, f"{seat} {results.summary['algo']}")
-    axes.set(xlabel="Training steps", ylabel=_CURVES[metric])
+    axes.set(xlabel="Training steps", ylabel=label)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     if metric == "revenue_loss":
         axes.set_ylim(bottom=0)

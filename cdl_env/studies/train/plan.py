@@ -1,5 +1,6 @@
 """What ``cdl train`` was asked to do, checked and with every default filled in."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -130,6 +131,19 @@ class Plan:
         """Everything that decides the results. Stored in the folder, its scenario seats the policy beside it."""
         return vars(self) | {"scenario": self.seating(Firm("sb3", path=".")).to_dict()}
 
+    def warnings(self) -> list[str]:
+        """What the scoring meets that training episodes are too short to show."""
+        needed = max(map(_periods_to_see_changes, self._scored()))
+        if needed <= self.episode_periods:
+            return []
+        return [
+            f"Training episodes of {self.episode_periods:,} periods end before a step or a whole season of demand "
+            f"that the policy is scored on. Train with episode_periods above {needed - 1:,}."
+        ]
+
+    def _scored(self) -> Sequence[Scenario]:
+        return [self.scenario]
+
     def _check_memory(self, fields: int) -> None:
         kept = self.hyperparameters.get("buffer_size") or self.hyperparameters["n_steps"] * self.rows
         if 2 * kept * fields * (len(self.seats) if self.independent else 1) > _MOST_STORED:
@@ -182,19 +196,32 @@ class SuitePlan(Plan):
         """How the policy sees and acts."""
         return PortableSetup(self.episode_periods, self.options["history"], sales_scale, self.options["price_grid"], 0)
 
+    def arena_in(self, place: int, turn: int, seat: int | None = None) -> Arena:
+        """A setting's markets, in real prices. Over the turns, every rival is met from every seat."""
+        setting, (rounds, rival) = self.suite.settings[place], divmod(turn + place, len(self.rivals))
+        if seat is None:  # a stride of two reaches all the seats within two rounds
+            seat = (rounds + 2 * rival) % len(setting.firms)
+        options: dict[str, Any] = {"rivals": self.rivals[rival], "periods": self.episode_periods, "scaled": False}
+        return Arena(setting, self.num_markets, seat, **options)
+
     def arenas(self, episode: int) -> list[Arena]:
-        """An episode's markets, in real prices. Each setting meets every rival in turn, and then from the next seat."""
-        arenas = []
-        for place, setting in enumerate(self.suite.settings):
-            rounds, rival = divmod(episode + place, len(self.rivals))
-            options: dict[str, Any] = {"rivals": self.rivals[rival], "periods": self.episode_periods, "scaled": False}
-            arenas.append(Arena(setting, self.num_markets, rounds % len(setting.firms), **options))
-        return arenas
+        """An episode's markets: those of every setting."""
+        return [self.arena_in(place, episode) for place in range(len(self.suite.settings))]
 
     def settings(self) -> dict[str, Any]:
         own = {name: value for name, value in vars(self).items() if name != "scenario"}
         settings = [setting.to_dict() for setting in self.suite.settings]
         return own | {"suite": self.suite.name, "settings": settings, "rivals": plain(self.rivals)}
+
+    def _scored(self) -> Sequence[Scenario]:
+        return self.suite.settings
+
+
+def _periods_to_see_changes(scenario: Scenario) -> int:
+    changes = scenario.market.changes or ()
+    steps = [change.step.at + 1 for change in changes if change.step and change.step.at < scenario.periods]
+    seasons = [min(math.ceil(change.season.period), scenario.periods) for change in changes if change.season]
+    return max([0, *steps, *seasons])
 
 
 def training_seed(scenario: Scenario) -> int:

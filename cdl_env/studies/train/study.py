@@ -95,6 +95,7 @@ def train_study(study: Study, plan: Plan, score: Callable[[Any], Any]) -> TrainR
         else:
             summary, tables = _beside_cdl(plan, policy, score)
     summary = summary | {"algo": plan.algo, "steps": plan.training_periods * plan.rows}
+    summary["warnings"] = summary["warnings"] + plan.warnings()
     return TrainResult.of(study.finish(summary, tables | {"learning_curve": pa.Table.from_pylist(curve)}))
 
 
@@ -111,6 +112,7 @@ def _beside_cdl(
         "seats": plan.seats,
         "independent": plan.independent,
         "cdl_firms": compliant.summary["firms"],
+        "cdl_consumer_surplus_change": compliant.summary["consumer_surplus_change"],
         "gain_over_cdl": [{"firm": seat} | _gain(trained, compliant, seat).to_dict() for seat in plan.seats],
     }
     labels = pa.array([firm["label"] for firm in firms])

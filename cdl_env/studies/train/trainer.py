@@ -19,7 +19,7 @@ from ...envs.seated import AnySetup, Player, PolicyAgent, Setup
 from ...errors import InputError
 from ...harness.statistics import Estimate
 from ...support.storage import FORMAT_VERSION, atomic
-from .grounds import PROBE_PERIODS, ground_of
+from .grounds import ground_of
 from .learners import Learner
 from .plan import Plan
 
@@ -70,8 +70,8 @@ class Trainer:
 
     @property
     def setup(self) -> Setup | PortableSetup:
-        """The policies' set-up. Their pre-training includes the probe's periods."""
-        return self._ground.setup((self._state.periods + PROBE_PERIODS) * self._plan.rows)
+        """The policies' set-up."""
+        return self._ground.setup(self._state.periods * self._plan.rows)
 
     def run(self, progress: Callable[[float], None]) -> None:
         """Train to the end, telling ``progress`` the fraction done."""
