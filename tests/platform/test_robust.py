@@ -35,6 +35,7 @@ def last(played, metric):
         ("linear", {"cost": 1, "first_price": [1.0, 0.2]}),
         ("logit", {"first_price": [0.0, 6.0]}),
         ("logit", {"max_price": 300, "first_price": 200, "periods": 2000}),
+        ("logit", {"max_price": 40, "first_price": 20, "periods": 2000, "ids": range(30)}),
         ("logit", {"noise": {"sd": 0}}),
         ("linear", {"mechanism": "robust:coordinate=true"}),
     ],
@@ -92,6 +93,12 @@ def test_it_stays_near_a_right_price_that_it_is_told_to_trust():
         for name in ("robust", "robust:trust=0")
     )
     assert trusting < 0.015 < 0.04 < doubting
+
+
+@pytest.mark.parametrize(("first_price", "most"), [(2.5, 0.12), (None, 0.45)])
+def test_stages_without_a_sale_do_not_drive_a_slow_sellers_price_to_its_cost(first_price, most):
+    slow = {"alpha": -2.5, "beta": 0.4, "gamma": 0.1, "noise": {"kind": "poisson"}, "first_price": first_price}
+    assert last(play("exponential", range(24), periods=2000, **slow), "revenue_loss").mean() < most
 
 
 def test_audits_pass_honest_firms_and_catch_a_false_intercept():

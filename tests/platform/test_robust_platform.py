@@ -138,7 +138,7 @@ def test_the_prior_is_weighed_by_bayes_rule(seen, precision, moved):
     posterior = prior * np.exp(-precision * (eta - seen) ** 2 / 2)
     mean = np.average(eta, weights=posterior)
     error = np.average((eta - mean) ** 2, weights=posterior) ** 0.5
-    assert weigh(seen, precision, moved, 0.0, TUNING) == pytest.approx((mean, error))
+    assert weigh(seen, precision, moved, 0.0, 0.5, TUNING)[:2] == pytest.approx((mean, error))
 
 
 def test_mistakes_are_explained():

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...support.arrays import Floats, kernel
+from ..steps import LEAST_MARGIN
 from .prior import weigh
 from .tuning import Tuning
 
@@ -26,8 +27,9 @@ BELIEF = np.dtype(
     [
         ("cost", float),
         ("first_margin", float),
-        ("least_margin", float),
+        ("span", float),
         ("periods", float),  # seen so far
+        ("signed", bool),  # whether sales have ever been negative
         ("point", float, VARIABLES),  # the last stage's mean prices, and the level of demand at them
         ("weight", float),  # how many periods' sales that level is worth
         ("surprise", float),  # a fading sum of the level's errors of forecast, in standard errors
@@ -40,12 +42,15 @@ BELIEF = np.dtype(
         ("power_score", float),  # evidence on the power of demand with which the slope varies
         ("power_information", float),
         ("furthest", float),  # the largest squared logarithm of the margin over the first margin
+        ("silence", float),  # the number of stages after which demand was 0, or lost in noise
         ("residuals", float),
         ("freedom", float),
         ("variance", float),  # σ²
-        ("slopes", float, VARIABLES),  # the answer: the effect of each price on demand, today
+        ("level", float),  # the answer: demand at the last stage's mean prices, and each price's effect on it
+        ("slopes", float, VARIABLES),
         ("beta_error", float),
-    ]
+    ],
+    align=True,
 )
 
 # What is left of the level's earlier surprises after a stage.
@@ -65,7 +70,7 @@ def learn(
 ) -> None:
     """Take in a stage, given the variables' ``means`` and centred cross-``products``. ``work`` is scratch space."""
     own = min(rivals, MOST_GROUPS)
-    margin = max(abs(means[own] - belief.cost), math.sqrt(products[own, own] / periods), belief.least_margin)
+    margin = max(abs(means[own] - belief.cost), math.sqrt(products[own, own] / periods), LEAST_MARGIN * belief.span)
     mean_square = means[own + 1] ** 2 + products[own + 1, own + 1] / periods + 1e-200
     belief.periods += periods
     if belief.periods == periods:
@@ -97,11 +102,14 @@ def _track_level(
 ) -> None:
     """A Kalman filter, whose process noise is 0 until one error of forecast, or a run of them, is too large."""
     forecast = belief.point[own + 1]
-    for column in range(own + 1):
-        forecast += belief.slopes[column] * (means[column] - belief.point[column])
+    # The slopes of a firm that sells nothing are its prior's. Its cuts must not make it count on sales that never come.
+    if forecast**2 * belief.weight > _DOUBTFUL_LEVEL**2 * belief.variance:
+        for column in range(own + 1):
+            forecast += belief.slopes[column] * (means[column] - belief.point[column])
     error, move = means[own + 1] - forecast, means[own] - belief.point[own]
-    # The last term is for a firm that sells nothing: its cuts must not make it believe in sales that it never sees.
-    doubt = 1 / belief.weight + (belief.beta_error * move) ** 2 / belief.variance + 3 * (move / margin) ** 2
+    doubt = 1 / belief.weight + (belief.beta_error * move) ** 2 / belief.variance
+    if belief.signed:  # a level could be all noise, so it is not carried far. Otherwise any sale proves demand.
+        doubt += 3 * (move / margin) ** 2
     spread = doubt + scatter / periods
     standard = error / math.sqrt(spread * belief.variance)
     belief.surprise = _SURPRISE_MEMORY * belief.surprise + standard
@@ -246,6 +254,10 @@ def _choose_beta(belief: Belief, own: int, margin: float, tuning: Tuning) -> Non
 
     moved = margin / belief.first_margin
     belief.furthest = max(belief.furthest, math.log(moved) ** 2)
-    eta, error = weigh(seen, precision, moved, belief.furthest, tuning)
+    level = belief.point[own + 1]
+    belief.silence += level <= (math.sqrt(belief.variance) / 2 if belief.signed else 0.0)
+    suspicion = tuning.wander * belief.furthest + tuning.silence * belief.silence
+    eta, error, right = weigh(seen, precision, moved, suspicion, margin / belief.span, tuning)
+    belief.level = level + right * (neutral * margin - level)  # a price that is about right has customers
     belief.slopes[own] = -max(eta, tuning.least_slope * error) * neutral
     belief.beta_error = error * neutral

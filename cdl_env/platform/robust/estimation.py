@@ -41,7 +41,7 @@ class TrackingEstimator(Estimator):
         self._span, self._learners, self._tuning = span, learners, tuning
         self._columns = columns = np.flatnonzero(learners)
         self._beliefs = np.zeros((len(cost), len(columns)), BELIEF)
-        self._beliefs["cost"], self._beliefs["least_margin"] = cost[:, columns], LEAST_MARGIN * span[:, columns]
+        self._beliefs["cost"], self._beliefs["span"] = cost[:, columns], span[:, columns]
         self._beliefs["first_margin"] = np.maximum(np.abs(first_prices - cost), LEAST_MARGIN * span)[:, columns]
         self._stage: list[Floats] = []
 
@@ -89,7 +89,7 @@ def _close_stage(
                 prices[k, j] += stage[2 * period, k, j] / periods
     for k in range(markets):
         for learner in range(len(columns)):
-            i = columns[learner]
+            i, belief = columns[learner], beliefs[k, learner]
             # A rival's price enters as a share of its span, times the firm's own span.
             for rival in range(firms - 1):
                 j, group = rival + (rival >= i), rival % own
@@ -100,13 +100,13 @@ def _close_stage(
                     )
             for period in range(periods):
                 data[own, period], data[own + 1, period] = stage[2 * period, k, i], stage[2 * period + 1, k, i]
+                belief.signed |= data[own + 1, period] < 0
             _centre(data, own + 2, means, products)
 
-            belief = beliefs[k, learner]
             learn(belief, means, products, periods, firms - 1, work, tuning)
             beta[k, i], beta_error[k, i] = -belief.slopes[own], belief.beta_error
             noise[k, i], forgetting[k, i] = np.sqrt(belief.variance), belief.forgetting
-            alpha[k, i] = belief.point[own + 1] + beta[k, i] * prices[k, i]
+            alpha[k, i] = belief.level + beta[k, i] * prices[k, i]
             for rival in range(firms - 1):
                 j = rival + (rival >= i)
                 if learners[j]:

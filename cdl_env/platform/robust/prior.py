@@ -11,22 +11,26 @@ from .tuning import Tuning
 
 
 @kernel
-def weigh(seen: float, precision: float, moved: float, furthest: float, tuning: Tuning) -> tuple[float, float]:
-    """The posterior mean and standard deviation of η.
+def weigh(
+    seen: float, precision: float, moved: float, suspicion: float, share: float, tuning: Tuning
+) -> tuple[float, float, float]:
+    """The posterior mean and standard deviation of η, and the chance that the first price was about right.
 
     Args:
         seen, precision: The data's estimate of η, and 1 over its variance.
         moved: Today's margin over the first.
-        furthest: The largest squared logarithm of that so far. It stands in for the evidence that moved the
-            price, which may have been forgotten since.
+        suspicion: Other evidence against the first price, as the logarithm of a likelihood ratio.
+        share: Today's margin as a share of the range. A small one is more likely to be too small than too large,
+            which brings back a price that a run of stages without a sale has driven down.
     """
     near = (tuning.near * max(moved, 1.0)) ** 2
+    guess = min(share / tuning.small_margin, 1.0) ** tuning.pull
     if_right, if_not = near + 1 / precision, 1 + 1 / precision
-    against = (math.log(if_right / if_not) + (seen - moved) ** 2 / if_right - (seen - 1) ** 2 / if_not) / 2
-    against = min(max(against + tuning.wander * furthest, -500.0), 500.0)
+    against = (math.log(if_right / if_not) + (seen - moved) ** 2 / if_right - (seen - guess) ** 2 / if_not) / 2
+    against = min(max(against + suspicion, -500.0), 500.0)
     right = tuning.trust / (tuning.trust + (1 - tuning.trust) * math.exp(against))
 
     anchored = (precision * seen + moved / near) / (precision + 1 / near)
-    free = (precision * seen + 1) / (precision + 1)
+    free = (precision * seen + guess) / (precision + 1)
     variance = right / (precision + 1 / near) + (1 - right) * (1 / (precision + 1) + right * (anchored - free) ** 2)
-    return right * anchored + (1 - right) * free, math.sqrt(variance)
+    return right * anchored + (1 - right) * free, math.sqrt(variance), right

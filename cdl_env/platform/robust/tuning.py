@@ -33,8 +33,14 @@ class Tuning(NamedTuple):
     # The prior chance that the first price is about right, and the standard deviation of η if it is.
     trust: float = 0.99
     near: float = 0.16
-    # How fast that chance falls with the squared logarithm of the margin's furthest move.
+    # The log odds fall by these multiples of the squared logarithm of the margin's furthest move, which stands in
+    # for evidence that may have been forgotten since, and of the number of stages that showed no demand.
     wander: float = 1.0
+    silence: float = 0.5
+    # Where nothing is known, a margin under this share of the range is expected to be too small: η is expected to
+    # be their ratio to this power.
+    small_margin: float = 0.2
+    pull: float = 0.1
     # The prior mean and standard deviation of all cross effects together, as shares of the own slope.
     cross: float = 0.4
     cross_error: float = 0.25
