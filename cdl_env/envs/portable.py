@@ -107,8 +107,9 @@ class _PortableView(View):
         return vectors.copy()
 
     def decode(self, actions: Any) -> tuple[Floats, None]:
-        shares = self._actions.decode(0, actions, self._seat.markets)[0]
-        return self._seat.min_price + self._width * shares.clip(0, 1), None
+        seat = self._seat
+        shares = self._actions.decode(0, actions, seat.markets)[0]
+        return (seat.min_price + self._width * shares).clip(seat.min_price, seat.max_price), None
 
 
 @kernel

@@ -20,6 +20,7 @@ from .setups import EnvSetup
 #: One seat's policy in one batch of markets: vectors, ``[markets, fields]``, to actions. It may keep state.
 Player = Callable[[Vectors], Any]
 
+_FLOAT32 = 1e-6  # well above its relative rounding
 _REMEDY = "Train one on this scenario, or one for any prices and number of firms with `cdl train --suite`"
 
 
@@ -151,7 +152,12 @@ class _EnvView(View):
         return self._observer.observe(observation.period, prices, sales, fee, visibility, signal)[:, 0].copy()
 
     def decode(self, actions: Any) -> tuple[Floats, Floats | None]:
-        return self._actions.decode(self._seat.firm, actions, self._seat.markets)
+        seat = self._seat
+        asked, factors = self._actions.decode(seat.firm, actions, seat.markets)
+        # An action inside its space is no slip to warn of, though rounding or a drawn limit puts its price outside.
+        low, high = (limits[seat.firm] for limits in self._limits)
+        allowed = np.abs(asked - asked.clip(low, high)) <= _FLOAT32 * high
+        return np.where(allowed, asked.clip(seat.min_price, seat.max_price), asked), factors
 
 
 def _check_limit(name: str, values: Floats, trained: Sequence[float]) -> None:

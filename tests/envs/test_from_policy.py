@@ -169,6 +169,14 @@ def test_results_show_the_label_and_the_periods_that_the_env_played():
     assert (result.firms[1].label, result.firms[1].pretraining_periods) == ("ours", 7)
 
 
+def test_only_actions_outside_their_space_count_as_clipped():
+    market = {"max_price": {"uniform": [5.1, 6.3]}, "periods": 2}
+    for action, scaled, clipped in ((1, True, 0), (np.float32(6.3), False, 0), (1.01, True, 2)):
+        firm = cdl_env.from_policy(steady(action), gymnasium.make(ID, scaled=scaled, **market))
+        played = simulate(cdl_env.load_scenario(firms=[firm, "cdl"], **market), np.arange(3))
+        assert played.clipped[:, 0].tolist() == [clipped] * 3
+
+
 def test_an_unplayed_env_asks_for_the_pretraining():
     with pytest.warns(UserWarning, match="Give pretraining_periods"):
         cdl_env.from_policy(steady(0), gymnasium.make(ID))

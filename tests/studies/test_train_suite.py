@@ -124,7 +124,7 @@ def test_ppo_chooses_price_and_report_under_any_mechanism(cdl, tmp_path, mechani
     assert summary["cdl_consumer_surplus_change"] == compliant.summary["consumer_surplus_change"]
     assert summary["firms"][0]["regret"] == cdl_env.run(tmp_path / "scenario.toml").summary["firms"][0]["regret"]
     printed = " ".join(str(cdl_env.load_results(tmp_path)).split())
-    assert all(words in printed for words in ("Regret", "consumer surplus", "cdl (following"))
+    assert all(words in printed for words in ("Regret", "consumer surplus", "with cdl on"))
 
 
 def test_episodes_too_short_for_a_change_in_demand_are_warned_of(tmp_path):
@@ -151,4 +151,4 @@ def test_a_version_2_policy_plays_as_it_did(name, price, profit, pretraining):
 def test_a_version_2_suite_folder_shows_its_report():
     stored = cdl_env.load_results(FIXTURES / "policies_v2" / "suite")
     assert {line.agent for line in stored.leaderboard} == {"ppo", "match"}
-    assert "PPO trained on linear_3" in str(stored)
+    assert all(words in " ".join(str(stored).split()) for words in ("PPO trained on linear_3", "It earned"))

@@ -40,6 +40,10 @@ def build(results: Results) -> Page:
 def _in_tournament(results: Results) -> tuple[list[str], list[Section]]:
     page = build_page(TournamentResult.of(results))
     first = "One policy was trained in all the settings. Here it meets its rivals in markets unseen in training."
+    for line in results.summary["leaderboard"]:
+        if line["agent"] == results.summary["algo"]:
+            profit, loss = estimate(line["relative_profit"], ".1%"), estimate(line["revenue_loss"], ".1%")
+            first += f" It earned {profit} of Nash profit, and lost {loss} of what best responses would have."
     return [first, *page.lead], list(page.sections)
 
 
@@ -49,7 +53,7 @@ def _beside_cdl(results: Results) -> tuple[list[str], list[Section]]:
     names = {seat: firms[seat].get("name") or str(seat) for seat in seats}
     # `cdl` follows the scenario's mechanism, which need not be the paper's.
     followed = summary["cdl_firms"][seats[0]].get("mechanism") or scenario["platform"]["mechanism"]
-    baseline = "cdl" if followed in ("cdl", "none") else f"cdl (following {followed})"
+    baseline = "cdl" if followed in ("cdl", "none") else f"cdl on {followed}"
     lead = [
         f"Firm {names[gain['firm']]}'s {_money(results).lower()} against that with {baseline} in the trained seats: "
         f"{estimate(gain, '+.2%')}."
@@ -84,6 +88,7 @@ def _money(results: Results) -> str:
 def _curves(results: Results) -> list[Figure]:
     settings, measured = results.settings, set(results.tables["learning_curve"]["metric"].to_pylist())
     shown = f" The first {_MOST_LINES} trained firms are shown." if len(settings["seats"]) > _MOST_LINES else ""
+    shown += " Each setting has just one of the rivals." if "suite" in settings else ""
     caption = f"over one episode of {settings['episode_periods']:,} periods without exploration, with 95% bands.{shown}"
     labels = {metric: label.format(Money=_money(results)) for metric, label in _CURVES.items() if metric in measured}
     return [
