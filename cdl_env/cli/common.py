@@ -140,8 +140,7 @@ def present(study: Callable[[], "Results"], as_json: bool, out: Path | None) -> 
             results = study()
         warn(results.warnings)
         if as_json:
-            reused = {"reused": results.reused} if results.reused else {}
-            print(json.dumps(results.summary | reused, indent=2, allow_nan=False))
+            print(json.dumps(results.summary, indent=2, allow_nan=False))
         else:
             from ..report.results import build_page
             from ..report.terminal import show

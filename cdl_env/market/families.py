@@ -30,17 +30,6 @@ _SAFE = 300.0  # the exponential of up to twice this neither overflows nor under
 
 
 @kernel
-def _index(family: int, alpha: Floats, gamma: Floats, prices: Floats, index: Floats) -> None:
-    for market in range(prices.shape[0]):
-        for firm in range(prices.shape[1]):
-            index[market, firm] = alpha[market, firm]
-        for rival in range(prices.shape[1]):
-            level = math.log(prices[market, rival]) if family >= _SEMILOG else prices[market, rival]
-            for firm in range(prices.shape[1]):
-                index[market, firm] += gamma[market, firm, rival] * level
-
-
-@kernel
 def _curve(family: int, index: float, beta: float, price: float) -> float:
     level = index - beta * (math.log(price) if family >= _SEMILOG else price)
     return math.exp(level) if family == _EXPONENTIAL or family == _LOGLOG else level  # noqa: SIM109
@@ -64,17 +53,28 @@ def _curves(family: int, index: Floats, beta: Floats, prices: Floats) -> None:
 
 
 @kernel
-def _mean(family: int, alpha: Floats, beta: Floats, gamma: Floats, prices: Floats, demand: Floats) -> None:
-    _index(family, alpha, gamma, prices, demand)
-    _curves(family, demand, beta, prices)
+def _mean(family: int, alpha: Floats, beta: Floats, gamma: Floats, prices: Floats, values: Floats, index: bool) -> None:
+    """Fill ``values`` with mean demand, or with the indices."""
+    markets, firms = prices.shape
+    for k in range(markets):
+        for i in range(firms):
+            values[k, i] = alpha[k, i]
+        for j in range(firms):
+            level = math.log(prices[k, j]) if family >= _SEMILOG else prices[k, j]
+            for i in range(firms):
+                values[k, i] += gamma[k, i, j] * level
+        for i in range(0 if index else firms):
+            values[k, i] = _curve(family, values[k, i], beta[k, i], prices[k, i])
 
 
 @kernel
 def _peaks(family: int, index: Floats, beta: Floats, cost: Floats, low: Floats, high: Floats, best: Floats) -> None:
+    """Fill in the best prices, and turn indices into the demand there."""
     for market in range(index.shape[0]):
         for firm in range(index.shape[1]):
             peak = _peak(family, index[market, firm], beta[market, firm], cost[market, firm])
             best[market, firm] = min(max(peak, low[market, firm]), high[market, firm])
+            index[market, firm] = _curve(family, index[market, firm], beta[market, firm], best[market, firm])
 
 
 @kernel
@@ -128,13 +128,12 @@ class _Family(Demand):
 
     def mean(self, prices: Floats) -> Floats:
         demand = np.empty(prices.shape)
-        _mean(self._family, self.alpha, self.beta, self.gamma, prices, demand)
+        _mean(self._family, self.alpha, self.beta, self.gamma, prices, demand, False)
         return demand
 
     def best_response(self, prices: Floats, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        index = self._index(prices)
-        best = self._best_prices(index, cost, low, high)
-        _curves(self._family, index, self.beta, best)
+        index, best = self._index(prices), np.empty(prices.shape)
+        _peaks(self._family, index, self.beta, cost, low, high, best)
         return best, index
 
     def along(self, prices: Floats, firm: int) -> Callable[[Floats], Floats]:
@@ -150,14 +149,9 @@ class _Family(Demand):
 
         return moved
 
-    def _best_prices(self, index: Floats, cost: Floats, low: Floats, high: Floats) -> Floats:
-        best = np.empty(index.shape)
-        _peaks(self._family, index, self.beta, cost, low, high, best)
-        return best
-
     def _index(self, prices: Floats) -> Floats:
         index = np.empty(prices.shape)
-        _index(self._family, self.alpha, self.gamma, prices, index)
+        _mean(self._family, self.alpha, self.beta, self.gamma, prices, index, True)
         return index
 
 
@@ -199,10 +193,13 @@ class Semilog(_Family):
 
     _family = _SEMILOG
 
-    def _best_prices(self, index: Floats, cost: Floats, low: Floats, high: Floats) -> Floats:
+    def best_response(self, prices: Floats, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        index = self._index(prices)
         free = index / self.beta - 1
         with np.errstate(divide="ignore", over="ignore"):  # at no cost, and far above the range
-            return np.clip(np.exp(free + wright_omega(np.log(cost) - free)), low, high)
+            best = np.clip(np.exp(free + wright_omega(np.log(cost) - free)), low, high)
+        _curves(self._family, index, self.beta, best)
+        return best, index
 
 
 class Loglog(_Family):

@@ -70,14 +70,21 @@ def _tolerance(prices: Floats, level: Floats, width: Floats) -> Floats:
     return _SAME * np.minimum(np.abs(prices) + np.abs(level), width)
 
 
-@kernel
 def _respond(
     level: Floats, effect: Floats, low: Floats, high: Floats, prices: Floats, step: float
 ) -> tuple[Floats, Bools]:
     """Let the firms best-respond in turn, in place, until no price moves."""
-    solved = np.zeros(len(prices), np.bool_)
+    solved = np.zeros(len(prices), bool)
+    _sweep(level, effect, low, high, prices, step, int(_SWEEPS / step), solved)
+    return prices, solved
+
+
+@kernel
+def _sweep(
+    level: Floats, effect: Floats, low: Floats, high: Floats, prices: Floats, step: float, sweeps: int, solved: Bools
+) -> None:
     for market in range(len(prices)):
-        for _ in range(int(_SWEEPS / step)):
+        for _ in range(sweeps):
             solved[market] = True
             for firm in range(prices.shape[1]):
                 best = level[market, firm]
@@ -90,7 +97,6 @@ def _respond(
                 prices[market, firm] = min(max(best, low[market, firm]), high[market, firm])
             if solved[market]:
                 break
-    return prices, solved
 
 
 def _search(level: Floats, effect: Floats, low: Floats, high: Floats, prices: Floats) -> Floats:

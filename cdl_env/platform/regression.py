@@ -48,7 +48,10 @@ class LeastSquares:
         A regressor gets a slope of exactly 0 when the earlier ones explain it, or leave it a standard
         deviation of at most ``floor`` (a number, or one per market).
         """
-        fitted = coefficients(self.sums, self.count, np.zeros(self.sums.shape[2]) + floor)
+        # The two halves of `coefficients`, which compile much sooner apart.
+        lower = _factor(self.sums, self.count, np.zeros(self.sums.shape[2]) + floor)
+        _substitute(self.sums, self.count, lower)
+        fitted = lower[self.sums.shape[1] - 2 :]
         return fitted[:, -1].T.copy(), fitted[:, :-1].transpose(2, 0, 1).copy()
 
 
@@ -83,8 +86,15 @@ def update(sums: Floats, count: float, values: Floats, weight: float) -> None:
 @kernel
 def coefficients(sums: Floats, count: float, floor: Floats) -> Floats:
     """Each response's slopes and then its intercept, ``[responses, regressors + 1, markets]``."""
-    variables, regressors, markets = sums.shape[0], sums.shape[1] - 2, sums.shape[2]
     lower = _factor(sums, count, floor)
+    _substitute(sums, count, lower)
+    return lower[sums.shape[1] - 2 :]
+
+
+@kernel
+def _substitute(sums: Floats, count: float, lower: Floats) -> None:
+    """Turn the responses' rows of the factor into their coefficients."""
+    variables, regressors, markets = sums.shape[0], sums.shape[1] - 2, sums.shape[2]
     size = np.empty(markets)
     for row in range(regressors, variables):
         intercept, squares, mean = lower[row, regressors], sums[row, regressors], sums[row, regressors + 1]
@@ -99,7 +109,6 @@ def coefficients(sums: Floats, count: float, floor: Floats) -> Floats:
                 quotient = slope[k] / pivot[k]
                 slope[k] = quotient if (pivot[k] > 0) & (abs(slope[k]) > size[k]) else 0.0
                 intercept[k] -= slope[k] * centre[k]
-    return lower[regressors:]
 
 
 @kernel

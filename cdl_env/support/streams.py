@@ -118,27 +118,32 @@ def poisson_at(key: np.uint64, counter: int, mean: float) -> float:
 
 
 @kernel
-def _keys(seed: np.uint64, markets: Ints, purpose: int, first_firm: int, firms: int) -> Keys:
-    keys = np.empty((len(markets), firms), np.uint64)
+def _keys(seed: np.uint64, markets: Ints, purpose: int, first_firm: int, keys: Keys) -> None:
     for row in range(len(markets)):
         key = bits_at(bits_at(_mix(seed), markets[row]), purpose)
-        for firm in range(firms):
+        for firm in range(keys.shape[1]):
             keys[row, firm] = bits_at(key, first_firm + firm)
-    return keys
 
 
 def stream_keys(seed: int, markets: Ints, purpose: str, firms: int, first_firm: int = 0) -> Keys:
     """One key for each market and firm, ``[markets, firms]``. Streams of different purposes are unrelated."""
-    return _keys(np.uint64(seed), markets, zlib.crc32(purpose.encode()), first_firm, firms)
+    keys = np.empty((len(markets), firms), np.uint64)
+    _keys(np.uint64(seed), markets, zlib.crc32(purpose.encode()), first_firm, keys)
+    return keys
 
 
 @kernel
-def _draw(keys: Keys, first: int, count: int, normal: bool) -> Floats:
-    draws = np.empty((len(keys), count))
+def _uniforms(keys: Keys, first: int, draws: Floats) -> None:
     for row in range(len(keys)):
-        for n in range(count):
-            draws[row, n] = normal_at(keys[row], first + n) if normal else uniform_at(keys[row], first + n)
-    return draws
+        for n in range(draws.shape[1]):
+            draws[row, n] = uniform_at(keys[row], first + n)
+
+
+@kernel
+def _normals(keys: Keys, first: int, draws: Floats) -> None:
+    for row in range(len(keys)):
+        for n in range(draws.shape[1]):
+            draws[row, n] = normal_at(keys[row], first + n)
 
 
 class Stream:
@@ -162,6 +167,7 @@ class Stream:
 
     def _next(self, shape: tuple[int, ...], normal: bool) -> Floats:
         count = math.prod(shape)
-        draws = _draw(self.keys.ravel(), self._drawn, count, normal)
+        draws = np.empty((self.keys.size, count))
+        (_normals if normal else _uniforms)(self.keys.ravel(), self._drawn, draws)
         self._drawn += count
         return draws.reshape(self.keys.shape + shape)

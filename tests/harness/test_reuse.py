@@ -182,13 +182,15 @@ def test_reuse_is_told_everywhere_and_fresh_removes_only_the_old_report(cdl, cap
     for file in own:
         file.write_text("mine")
     assert "--fresh" in cdl(*command).err
-    assert "reused" not in json.loads(cdl(*command, "--fresh", "--json").out)
+    fresh = cdl(*command, "--fresh", "--json")
+    assert "Reused" not in fresh.err
     assert [file.read_text() for file in own] == ["mine"] * len(own)
     assert not list(out.glob("path.*"))
     assert len(list(out.glob("shards/*"))) == 2
 
     done = cdl(*command, "--json")
-    note = json.loads(done.out)["reused"]["note"]
+    assert json.loads(done.out) == json.loads(fresh.out)
+    note = cdl_env.load_results(out).reused["note"]
     assert note.startswith("Reused all of the work")
     assert note in done.err
     assert note in (out / "report.html").read_text("utf-8")
