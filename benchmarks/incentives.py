@@ -1,13 +1,15 @@
 """The figures of docs/findings/incentives.md, as Markdown.
 
-python benchmarks/incentives.py search [MECHANISM]   the search, without and with enforcement (3 minutes)
-python benchmarks/incentives.py answer [MECHANISM]   the same, and the smallest penalties (10 minutes)
+python benchmarks/incentives.py search [MECHANISM]   the search, without and with enforcement
+python benchmarks/incentives.py answer [MECHANISM]   the same, and the smallest penalties
 python benchmarks/incentives.py cases [MECHANISM]    single deviations, on 1,000 markets
 python benchmarks/incentives.py alarms [MECHANISM]   how often an audit fails an honest firm
+python benchmarks/incentives.py ppo [MECHANISM]      what PPO gains by choosing its price and its report
 python benchmarks/incentives.py speed                what enforcement costs to simulate
 """
 
 import sys
+import tempfile
 import time
 import warnings
 
@@ -40,11 +42,22 @@ def search(mechanism="cdl", penalty=None):
         print(f"\n{preset}, {mechanism}: {middle - start:.0f} s, and {time.process_time() - middle:.0f} s of CPU\n")
         under = {entry["family"]: entry for entry in enforced["deviations"]}
         deterred = {entry["family"]: entry for entry in enforced["penalty"]["deviations"]} if penalty else {}
-        row("Family", "Best", "Gain", "Rival", "Late distance", "Best if enforced", "Gain", "Deterring visibility")
-        row("None", "", "", "", percent(free["baseline"]["late_nash_distance"]), "", "", "")
+        print("A Stackelberg leader gains", percent(free["search"]["stackelberg_gain"]), "\n")
+        row(
+            "Family",
+            "Best",
+            "Gain",
+            "Rival",
+            "Customers",
+            "Late distance",
+            "Best if enforced",
+            "Gain",
+            "Deterring visibility",
+        )
+        row("None", "", "", "", "", percent(free["baseline"]["late_nash_distance"]), "", "", "")
         for entry in free["deviations"]:
             family, needed = entry["family"], ""
-            effects = (percent(entry[key]) for key in ("gain", "rival_gain", "late_nash_distance"))
+            effects = (percent(entry[key]) for key in ("gain", "rival_gain", "customer_gain", "late_nash_distance"))
             if least := deterred.get(family):
                 needed = least["smallest"] or f"none: {least['agent']} gains {percent(least['gain_on_other_markets'])}"
             row(family, entry["agent"], *effects, under[family]["agent"], percent(under[family]["gain"]), needed)
@@ -69,6 +82,21 @@ def cases(mechanism="cdl"):
             lies = [f"misreport:pivot=true,slope_scale={scale:.2f}" for scale in np.arange(0.7, 0.995, 0.01)]
             found = cdl_env.deviate(preset, to=lies, seed=1, **settings).deviations
             show(preset, max(found, key=lambda each: each.gain.mean).agent, settings["enforcement"])
+
+
+def ppo(mechanism="robust"):
+    """Episodes and the discount are long enough to see a rival answer."""
+    training = {"choose_report": True, "steps": 500_000, "discount": 0.99, "episode_periods": 1024, "markets": 2}
+    row("Preset", "Training seed", "Gain", "Rival")
+    for seed in (1, 2, 3):
+        for preset in PRESETS:
+            with tempfile.TemporaryDirectory() as folder:
+                settings = {"mechanism": mechanism, "workers": 1}
+                cdl_env.train(preset, out=folder, seed=seed, periods=1024, **training, **settings)
+                (entry,) = cdl_env.deviate(preset, to=cdl_env.Firm("sb3", path=folder), **settings).summary[
+                    "deviations"
+                ]
+            row(preset, seed, percent(entry["gain"]), percent(entry["rival_gain"]))
 
 
 class Tangent(cdl_env.Agent):
@@ -121,7 +149,7 @@ def speed():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", cdl_env.MarketWarning)
-    parts = {"search": search, "answer": answer, "cases": cases, "alarms": alarms, "speed": speed}
+    parts = {"search": search, "answer": answer, "cases": cases, "alarms": alarms, "ppo": ppo, "speed": speed}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     parts[sys.argv[1]](*sys.argv[2:])
