@@ -1,6 +1,7 @@
 """How well ``cdl fit`` recovers known markets, and how fast it reads a large log.
 
-python benchmarks/fit.py recovery [--replications 200]
+python benchmarks/fit.py coverage
+python benchmarks/fit.py families --replications 50
 python benchmarks/fit.py speed
 """
 
@@ -96,15 +97,17 @@ def accuracy(family, seeds, **case):
     return np.mean(covered), np.mean(errors)
 
 
-def recovery(replications, first):
-    seeds = range(first, first + replications)
+def coverage(seeds):
     print("Coverage (bias) |", " | ".join(FAMILIES))
     for name, case in CASES.items():
         print(name, *("{:.1%} ({:+.1%})".format(*accuracy(f, seeds, **case)) for f in FAMILIES), sep=" | ", flush=True)
+
+
+def families(seeds):
     print("True family chosen |", " | ".join(FAMILIES))
     for noise, stores in ((0.5, 1), (0.1, 1), (0.1, 10)):
         right = [
-            np.mean([choose(as_panel(*simulate(f, s, noise=noise, stores=stores))).family == f for s in seeds[:50]])
+            np.mean([choose(as_panel(*simulate(f, s, noise=noise, stores=stores))).family == f for s in seeds])
             for f in FAMILIES
         ]
         print(f"Noise {noise}, stores {stores}", *(f"{share:.0%}" for share in right), sep=" | ", flush=True)
@@ -128,9 +131,13 @@ def speed():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["recovery", "speed"])
+    parser.add_argument("what", choices=["coverage", "families", "speed"])
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=10_000)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", cdl_env.MarketWarning)
-    recovery(arguments.replications, arguments.first_seed) if arguments.what == "recovery" else speed()
+    if arguments.what == "speed":
+        speed()
+    else:
+        measure = coverage if arguments.what == "coverage" else families
+        measure(range(arguments.first_seed, arguments.first_seed + arguments.replications))

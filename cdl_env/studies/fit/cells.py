@@ -50,9 +50,14 @@ def labels(column: pd.Series) -> tuple[Ints, list[str]]:
     """
     places, values = distinct(column)
     texts = [tidy(value) for value in values]
-    spelling = {texts[at].casefold(): texts[at] for at in np.argsort(np.bincount(places), kind="stable") if texts[at]}
+    spelling = {folded(texts[at]): texts[at] for at in np.argsort(np.bincount(places), kind="stable") if texts[at]}
     order = {name: place for place, name in enumerate(sorted(spelling, key=natural))}
-    return np.array([order.get(text.casefold(), -1) for text in texts], int)[places], [spelling[name] for name in order]
+    return np.array([order.get(folded(text), -1) for text in texts], int)[places], [spelling[name] for name in order]
+
+
+def folded(name: str) -> str:
+    """What the spellings of one name have in common."""
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()
 
 
 def natural(name: str) -> list[str]:

@@ -23,7 +23,7 @@ class Choice:
 
     Attributes:
         errors: Each family's held-out error, as a share of that of the model that ignores prices.
-        family: The one with the least, or loglog if that is within one standard error of it.
+        family: The one with the least.
         periods: How many periods were held out.
     """
 
@@ -39,13 +39,10 @@ def choose(panel: Panel) -> Choice:
     folds = [fold for start, stop in itertools.pairwise(edges) if (fold := _fold(part, start, stop))]
     if not folds:
         return Choice({}, FAMILIES[0], 0)
-    losses = {name: np.vstack([_losses(name, *fold) for fold in folds]) for name in (NO_PRICES, *FAMILIES)}
-    without = np.maximum(losses.pop(NO_PRICES).sum(axis=0), 1e-12)
-    shares = {name: (loss / without).mean(axis=1) for name, loss in losses.items()}
-    best = min(shares, key=lambda name: shares[name].sum())
-    gap = shares[FAMILIES[0]] - shares[best]
-    family = best if gap.sum() > gap.std() * np.sqrt(len(gap)) + 1e-12 else FAMILIES[0]
-    return Choice({name: float(share.sum()) for name, share in shares.items()}, family, int(edges[-1] - edges[0]))
+    losses = {name: sum(_losses(name, *fold) for fold in folds) for name in (NO_PRICES, *FAMILIES)}
+    without = np.maximum(losses.pop(NO_PRICES), 1e-12)
+    errors = {name: float(np.mean(loss / without)) for name, loss in losses.items()}
+    return Choice(errors, min(errors, key=lambda name: round(errors[name], 9)), int(edges[-1] - edges[0]))
 
 
 def _thinned(panel: Panel) -> Panel:
@@ -65,7 +62,7 @@ def _fold(panel: Panel, start: int, stop: int) -> tuple[Panel, Panel] | None:
 
 
 def _losses(family: str, earlier: Panel, later: Panel) -> Floats:
-    """The Poisson deviance of sales as a share of the store's mean, ``[periods, products]``.
+    """The Poisson deviance of sales as a share of the store's mean, ``[products]``.
 
     A right forecast of the mean does best under it whatever the noise, and it is defined for sales of 0.
     """
@@ -73,4 +70,4 @@ def _losses(family: str, earlier: Panel, later: Panel) -> Floats:
     seen, usual = usual > 0, np.where(usual > 0, usual, 1.0)
     forecast = np.maximum(Model(family, earlier).predict(later) / usual, _LEAST_FORECAST)
     sales = later.quantity / usual
-    return later.by_period(seen * (xlogy(sales, sales / forecast) - sales + forecast))[np.unique(later.period)]
+    return (seen * (xlogy(sales, sales / forecast) - sales + forecast)).sum(axis=0)

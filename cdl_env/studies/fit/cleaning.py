@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...errors import InputError, did_you_mean
 from ...support.arrays import Bools, Ints
-from .cells import tidy
+from .cells import folded, tidy
 from .columns import Layout
 from .options import Options
 from .panel import Panel
@@ -57,11 +57,11 @@ class _Sieve:
 
 def places(names: Sequence[str], wanted: Sequence[str], option: str) -> list[int]:
     """Where the products that an option names are among ``names``."""
-    known = {name.casefold(): place for place, name in enumerate(names)}
+    known = {folded(name): place for place, name in enumerate(names)}
     for name in wanted:
-        if tidy(name).casefold() not in known:
+        if folded(name) not in known:
             raise InputError(f"{option}: the log has no product {name!r}. {did_you_mean(name, names[:60])}")
-    return [known[tidy(name).casefold()] for name in wanted]
+    return [known[folded(name)] for name in wanted]
 
 
 def clean(sheet: Sheet, layout: Layout, options: Options) -> Cleaned:

@@ -190,8 +190,10 @@ def _wide(headers: Sequence[str], options: Options, warnings: list[str]) -> dict
         if role == "cost" and names and all(_named(headers, name) for name in names):
             owners = list(pairs) if len(names) == 1 and not found else [_owner(pairs, price) for price in named[0]]
             columns = [_need(headers, role, name) for name in names]
-            if len(columns) in (1, len(owners)):
+            if len(columns) == len(owners) or (len(columns) == 1 and not found):
                 found |= dict(zip(owners, columns * len(owners), strict=False))
+            elif not set(columns) <= set(found.values()):
+                raise InputError("cost: in a wide log, give one --cost for all products, or one for each --price")
         if names and not found and names[0].lower() != "none":
             raise InputError(f"{role}: found no column {names[0]!r}, nor one with that word and a product's name")
         return found

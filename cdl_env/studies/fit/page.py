@@ -41,12 +41,7 @@ def _family(summary: Mapping[str, Any]) -> str:
     family, errors = summary["demand"], summary["held_out"]["errors"]
     if not errors:
         return f"Demand is {family}. No store lasts long enough to test it on held-out periods."
-    if summary["demand_source"] == "given":
-        why = "as asked"
-    elif errors[family] == min(errors.values()):
-        why = "which predicts held-out periods best"
-    else:
-        why = "which no family beats clearly on held-out periods"
+    why = "as asked" if summary["demand_source"] == "given" else "which predicts held-out periods best"
     return f"Demand is {family}, {why}. Its held-out error is {errors[family]:.0%} of that of ignoring prices."
 
 

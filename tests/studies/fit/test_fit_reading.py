@@ -66,6 +66,7 @@ SAVED = {
     "byte-order mark and bare CR": lambda: CSV.replace("\n", "\r").encode("utf-8-sig"),
     "two encodings": lambda: CSV.encode().replace("é".encode(), b"\xe9", 1),
     "split accents": lambda: CSV.replace("é", "e\u0301", 5),
+    "full-width letters": lambda: CSV.replace("Bold", "Ｂｏｌｄ", 2),
     "european": european,
     "dollars": lambda: LOG.assign(price=LOG["price"].map("${}".format), quantity=LOG["quantity"].map("{:,}".format)),
     "title and total": lambda: f"Price and sales by week, product and store\n\n{CSV},,,,,\nTotal,,,,9999,\n",
