@@ -53,11 +53,11 @@ def suite_policies():
 
 
 def standings():
-    """The suite's own field, `online_rl` and the three policies, in one tournament."""
+    """The suite's own field, `robust`, `online_rl` and the three policies, in one tournament."""
     labels = {f"sb3:path={FOLDER / f'ppo-{seed}'}": f"ppo, seed {seed}" for seed in SEEDS}
-    result = cdl_env.tournament(add=["online_rl", *labels], suite=SUITE, out=FOLDER / "standings", workers=1)
+    result = cdl_env.tournament(add=["robust", "online_rl", *labels], suite=SUITE, out=FOLDER / "standings", workers=1)
     shares = {"relative_profit": ".1f", "revenue_loss": ".2f", "consumer_surplus_change": "+.1f"}
-    row("#", "Agent", "Pre-training", "Profit, % of Nash", "Revenue loss, %", "Customers' surplus, %")
+    row("#", "Agent", "Pre-training", "Profit, % of Nash", "Revenue loss, %", "Change in consumer surplus, %")
     for line in sorted(result.leaderboard, key=lambda line: line.rank):
         name = labels.get(line.agent, line.agent) + "\\*" * line.clairvoyant
         values = ((getattr(line, metric), spec) for metric, spec in shares.items())

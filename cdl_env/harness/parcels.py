@@ -2,13 +2,13 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from .. import __version__
 from ..errors import FAULTS, InputError, describe
 from ..plugins.files import imported_objects, sent
 from ..plugins.snapshot import Snapshot
-from ..plugins.sources import FILE_MODULE, file_of, is_installed
+from ..plugins.sources import FILE_MODULE, by_value, file_of, is_installed
 from .jobs import Arrays
 
 
@@ -53,7 +53,7 @@ class Parcels:
         import cloudpickle
 
         try:
-            with self._by_value():
+            with by_value(self._modules):
                 return cloudpickle.dumps(value)
         except Exception:
             try:  # a module's own lock or connection need not travel, if the worker can import the module
@@ -63,20 +63,6 @@ class Parcels:
                     f"an agent or one of its options cannot be pickled for another process ({error}). Create that "
                     "object in the agent's constructor, or run in one process, with workers=1"
                 ) from error
-
-    @contextlib.contextmanager
-    def _by_value(self) -> Iterator[None]:
-        import cloudpickle
-
-        taken = cloudpickle.list_registry_pickle_by_value()
-        modules = [module for name, module in self._modules.items() if name not in taken and name in sys.modules]
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            yield
-        finally:
-            for module in modules:
-                cloudpickle.unregister_pickle_by_value(module)
 
 
 def run_packed(work: bytes, files: Snapshot, named: Mapping[str, bytes], version: str) -> Arrays:

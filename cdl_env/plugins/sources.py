@@ -3,7 +3,8 @@
 import ast
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from .snapshot import locate
@@ -36,6 +37,22 @@ def is_library(module: str) -> bool:
         return is_ours(module) or is_installed(path) or not path.endswith(".py")
     top = module.partition(".")[0]
     return top in sys.stdlib_module_names or (top != module and is_library(top))
+
+
+@contextmanager
+def by_value(names: Iterable[str]) -> Iterator[None]:
+    """Have cloudpickle store these modules' classes and functions whole, for a process that lacks their files."""
+    import cloudpickle
+
+    taken = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    modules = [sys.modules[name] for name in set(names) - taken if name in sys.modules]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 def module_files(module: str) -> list[Path]:

@@ -2,13 +2,10 @@
 
 import copy
 import io
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from ...plugins.sources import is_library
+from ...plugins.sources import by_value, is_library
 from .runtime import own_randomness
 
 _LIBRARIES = ("stable_baselines3", "sb3_contrib")
@@ -30,7 +27,7 @@ def pack(model: Any) -> tuple[str, bytes]:
     import torch
 
     file = io.BytesIO()
-    with _by_value(model):
+    with by_value(_own_modules(model)):
         if type(model).__module__.partition(".")[0] in _LIBRARIES:
             model.save(file)
             return ARCHIVE, file.getvalue()
@@ -54,21 +51,6 @@ def unpack(algo: str, suffix: str, contents: bytes) -> Any:
         return algorithm_class(algo).load(io.BytesIO(contents), device="cpu", buffer_size=1)
 
 
-@contextmanager
-def _by_value(model: Any) -> Iterator[None]:
-    import cloudpickle
-
-    parts = (model, *model.policy.modules())
-    names = {cls.__module__ for part in parts for cls in type(part).__mro__}
-    loose = [
-        sys.modules[name]
-        for name in (names & sys.modules.keys()) - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
-        if name.partition(".")[0] not in (*_LIBRARIES, "torch") and not is_library(name)
-    ]
-    for module in loose:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in loose:
-            cloudpickle.unregister_pickle_by_value(module)
+def _own_modules(model: Any) -> list[str]:
+    names = {cls.__module__ for part in (model, *model.policy.modules()) for cls in type(part).__mro__}
+    return [name for name in names if name.partition(".")[0] not in (*_LIBRARIES, "torch") and not is_library(name)]
