@@ -34,9 +34,18 @@ def monopoly_prices(market: "Market") -> Floats:
         even = (size == size[:, :1]).all(axis=1)
         prices = _logit_prices(replace(market, size=None))
         if not even.all():
-            prices[~even] = _best_climb(market.take(np.flatnonzero(~even)))
+            prices[~even] = _climbed_once(market.take(np.flatnonzero(~even)))
         return prices
-    return _logit_prices(market) if market.curve is Logit else _best_climb(market)
+    return _logit_prices(market) if market.curve is Logit else _climbed_once(market)
+
+
+def _climbed_once(market: "Market") -> Floats:
+    """Climbing is slow, and a batch may hold one market many times, so only the distinct ones are solved."""
+    sizes = [] if market.size is None else [market.size]
+    arrays = *market.parameters.values(), market.cost, market.min_price, market.max_price, *sizes
+    rows = np.ascontiguousarray(np.hstack([values.reshape(len(values), -1) for values in arrays]))
+    _, distinct, places = np.unique(rows.view(f"V{rows[0].nbytes}").ravel(), return_index=True, return_inverse=True)
+    return _best_climb(market) if len(distinct) == len(rows) else _best_climb(market.take(distinct))[places]
 
 
 def _best_climb(market: "Market") -> Floats:

@@ -63,3 +63,8 @@ def test_where_demand_moves_every_pairing_scores_what_a_plain_run_does():
         assert pairing["profit_gain"]["mean"] == pytest.approx(
             (profit - nash).mean() / (runs[0].monopoly()[1] - nash).mean()
         )
+
+
+def test_a_market_that_a_batch_repeats_has_its_own_monopoly_prices():
+    market, rows = draw_markets(load_scenario("retail_coffee", max_price=30), np.arange(3)), np.array([2, 0, 2, 1, 0])
+    assert np.array_equal(market.take(rows).monopoly_prices, market.monopoly_prices[rows])

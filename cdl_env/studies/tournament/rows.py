@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 
 from ...agent import Observation, Outcome, Seat
+from ...market import Market
 from ...platform import Signal
 from ...simulation.engine import Engine
 from ...support.arrays import Floats, Ints
@@ -85,10 +87,15 @@ class Rows:
         """For how long the prices hold: all of it. The match cuts that into spans that its engines can play."""
         return periods
 
+    @cached_property
+    def _truth(self) -> Market:
+        """One for all of an entry's seats, so that its benchmarks are solved once."""
+        return self._engine.truth(self._local)
+
     def seat(self, firm: int, clairvoyant: bool) -> Seat:
         seat, local = self._engine.seat(firm), self._local
         own: Any = {name: values[local] for name, values in vars(seat).items() if isinstance(values, np.ndarray)}
-        truth = self._engine.truth(local) if clairvoyant else None
+        truth = self._truth if clairvoyant else None
         return replace(seat, markets=len(local), random=Stream(seat.random.keys[local]), truth=truth, **own)
 
     def observation(self, firm: int) -> Observation:
