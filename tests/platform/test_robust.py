@@ -144,7 +144,7 @@ def seen_by_an_agent(platform, enrolled):
     seen = []
 
     class Spy(cdl_env.Agent):
-        enrolment = enrolled
+        enrolment, clairvoyant = enrolled, enrolled == "clairvoyant"
 
         def act(self, observation):
             seen.append(flat(*(getattr(observation, field.name) for field in fields(observation))))
@@ -186,6 +186,7 @@ def first_difference(view, enrolled, **options):
     ("view", "enrolled"),
     [
         *((v, e) for v in (seen_by_an_agent, seen_in_gymnasium) for e in ("learner", "none")),
+        (seen_by_an_agent, "clairvoyant"),
         (seen_in_pettingzoo, "learner"),
     ],
 )

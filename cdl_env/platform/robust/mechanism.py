@@ -9,7 +9,7 @@ where κ is 2 for linear demand and 1 for exponential. R ends at the horizon, or
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import numpy as np
@@ -114,6 +114,18 @@ class RobustPlatform(Platform):
             return self.solve(reports, low, high)
         self.events["bad_slope"] += self.learners & ~usable
         return np.where(usable, np.fmin(np.fmax(self._best, low), high), self.base_prices)
+
+    def submit(self, reports: Reports, clairvoyants: Callable[[Floats], Floats] | None = None) -> Floats:
+        """Clairvoyant firms too answer the prices that were posted: an answer to the coming ones would reveal them."""
+        if clairvoyants is None or self._coordinate or self.learners.all():
+            return super().submit(reports, clairvoyants)
+
+        def answer(prices: Floats) -> Floats:
+            assert self._reports is not None
+            assert self._reports.prices is not None
+            return np.where(self.learners, prices, clairvoyants(np.where(self.learners, self._reports.prices, prices)))
+
+        return super().submit(reports, answer)
 
     def _delta_for(self, reports: TrackedReports, margin: Floats, periods: int) -> Floats:
         """The δ that makes up the missing information at its pace. It is largest where a report gives no slope."""
