@@ -131,7 +131,7 @@ def elsewhere() -> Rows:
 def today() -> Rows:
     """From given first prices: the retail presets, or a scenario of your own with a ``first_price``."""
     agents = ("keep", "robust", "robust:trust=0", "adaptive", "thompson")
-    yield ["Market", "Periods", *(f"`{agent}`" for agent in agents)]
+    yield ["Start", "Periods", *(f"`{agent}`" for agent in agents)]
     markets = [on(ARGUMENTS.scenario)] if ARGUMENTS.scenario else [on(f"retail_{good}") for good in GOODS]
     scenarios = [load_scenario(setting["preset"]) for setting in markets]
     for start in ("today's prices", "bad prices, given as today's"):
@@ -214,8 +214,10 @@ def ablation() -> Rows:
     markets = {
         "linear": (on("linear"), [0, 1]),
         "exponential": (on("exponential"), [0, 1]),
+        "semilog": (on("semilog"), [0, 1]),
         "season": (SEASON, [0, 1]),
-        "fall": (FALL, [0, 1]),
+        "α falls": (FALL, [0, 1]),
+        "β rises": (MOVING["β rises by 30% halfway"], [0, 1]),
         "beside `match`": (on("linear", firms=["cdl", "match"]), [0]),
         "cereal": (on("retail_cereal", periods=1000), slice(None)),
         "snacks": (on("retail_snacks", periods=1000), slice(None)),
