@@ -128,3 +128,12 @@ def test_an_extreme_report_gets_its_best_response_and_spares_the_rival(alpha, be
     stage_of(platform)
     prices = platform.submit(reports([4, alpha], [1, beta], [[0, 0.5], [gamma, 0]]))
     np.testing.assert_allclose(prices, [[2 + price / 4, price]])
+
+
+@pytest.mark.parametrize("high", [20.0, 1e15])
+def test_a_limit_out_of_reach_does_not_move_an_equilibrium_that_best_responses_circle(high):
+    reports = Reports(np.array([[-6.0, 18.0]]), np.ones((1, 2)), np.array([[[0.0, 4.0], [-4.0, 0.0]]]))
+    zeros = np.zeros((1, 2))
+    solution = solve_reported_game(reports, np.array([[0.0, 9.0]]), zeros, zeros, zeros + high, np.ones(2, bool))
+    assert solution.prices[0] == pytest.approx([3.0, 3.0])
+    assert not solution.several.any()
