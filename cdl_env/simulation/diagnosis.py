@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..market import Market
-from ..market.assumptions import extremes, market_faults
+from ..market.assumptions import extremes, magnified, market_faults
 from ..scenario import Scenario
 from ..support.arrays import Ints
 from ..support.text import listed
@@ -51,6 +51,11 @@ _WARNINGS = {
         "inflates every loss and regret. Raise min_price to the cost."
     ),
 }
+_MAGNIFIED = (
+    "The market's changes more than double or halve the sales of {who}, at the same prices. In this family a factor "
+    "on alpha or beta acts on a logarithm, so its effect is far larger than the factor, and depends on your units. "
+    'To move the level of demand use parameter = "size", or else choose a factor nearer to 1.'
+)
 
 
 def refuse_barren(market: Market, ids: Ints) -> None:
@@ -80,7 +85,10 @@ def market_warnings(scenario: Scenario, most: int = MOST_INSPECTED) -> list[str]
     """
     market, ids = first_markets(scenario, most)
     warnings = []
-    states = [market_faults(state) for state in extremes(market, scenario.periods)]
+    furthest = extremes(market, scenario.periods)
+    states = [market_faults(state) for state in furthest]
+    if market.moves and (swung := magnified(market, furthest).any(axis=0)).any():
+        warnings.append(_MAGNIFIED.format(who=firms_named(scenario, np.flatnonzero(swung))))
     for name in _WARNINGS:
         found, always = (over([faults[name] for faults in states], axis=0) for over in (np.any, np.all))
         if found.any():

@@ -14,6 +14,7 @@ from ..market import Market
 from ..market.assumptions import demand_slopes, extremes
 from ..plugins.agents import build_agents
 from ..scenario import Scenario
+from ..scenario.options import without_options
 from ..scenario.wording import rounded
 from ..support.arrays import Bools, Floats
 from .diagnosis import firms_named, first_markets
@@ -25,6 +26,7 @@ from .play import Simulation
 MOST_LOSS, MOST_FINAL_LOSS = 0.10, 0.05
 _MANY_FIRMS = 6
 _CLEAR = 10  # standard errors at which an experiment's effect gives a slope good enough to price with
+_STILL = 1e-9  # the drift of a price that never moved is rounding error
 _PREFIX = "evidence/"
 
 
@@ -106,7 +108,7 @@ def _failing(means: Mapping[str, Floats], firms: Bools) -> bool:
 
 def _failure(scenario: Scenario, means: Mapping[str, Floats], group: Group, firms: Bools) -> str:
     loss, final = _losses(means, firms)
-    name = group.mechanism.label.partition(":")[0]
+    name = without_options(group.mechanism.label)
     market, ids = first_markets(scenario, 100)
     random = _loss_at_random(market, firms)
     against = f", more than random prices would ({random:.0%})" if loss > random else ""
@@ -144,6 +146,9 @@ def _failure(scenario: Scenario, means: Mapping[str, Floats], group: Group, firm
         better, remedy = tracking, "enrol every firm"
     elif delta > 0 and members >= _MANY_FIRMS and clarity < _CLEAR * (members - 1):
         cause = f"With {members:,} firms, each estimates {members - 1:,} rivals' effects, and their errors add up"
+    elif len(outside := np.flatnonzero(~group.members & (means["drift"] > _STILL))):
+        cause = f"Prices outside it may answer its experiments ({firms_named(scenario, outside)}), and so bias them"
+        better, remedy = tracking, "enrol every firm"
     else:
         cause = (
             f"Its last prices still lose {final:.0%}, and noise does not explain that: its model of demand may not fit"

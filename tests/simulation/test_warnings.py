@@ -134,3 +134,27 @@ def test_many_firms_are_named_briefly():
     scenario = cdl_env.load_scenario(firms=9)
     named = [firms_named(scenario, range(count)) for count in (1, 3, 8, 9)]
     assert named == ["firm 0", "firms 0, 1 and 2", "firms 0, 1, 2 and 5 more", "all 9 firms"]
+
+
+@pytest.mark.parametrize(
+    ("demand", "parameter", "scale", "amplitude", "warned"),
+    [
+        ("exponential", "alpha", 1, 0.2, True),  # alpha is about 8, so sales swing by exp(±1.6)
+        ("exponential", "alpha", 1, 0.02, False),
+        ("exponential", "size", 1, 0.7, False),
+        ("exponential", "beta", 1000, 0.1, False),
+        ("loglog", "beta", 1, 0.1, False),
+        ("loglog", "beta", 1000, 0.1, True),  # the same market in other units: 2,400^0.3 is 10
+    ],
+)
+def test_a_factor_on_a_logarithm_is_warned_of_where_it_swings_sales(demand, parameter, scale, amplitude, warned):
+    market = {"demand": demand, "price": 2.4 * scale, "cost": 1.6 * scale, "units": 900, "elasticity": -3}
+    change = {"parameter": parameter, "season": {"period": 52, "amplitude": amplitude}}
+    scenario = cdl_env.load_scenario({"firms": 2, "market": market | {"diversion": 0.4, "changes": [change]}})
+    assert ["double or halve" in warning for warning in market_warnings(scenario)] == [True] * warned
+
+
+def test_a_rival_that_answers_the_experiments_is_the_cause():
+    (warning,) = cdl_env.run(firms=["cdl", "match"], markets=20, periods=2000).warnings
+    assert "may answer its experiments (firm 1)" in warning
+    assert 'Use mechanism = "robust"' in warning
