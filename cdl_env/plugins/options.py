@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import re
 import typing
 from functools import cache
 from typing import Any
@@ -13,6 +14,8 @@ from ..errors import InputError, did_you_mean
 from ..scenario import Firm
 from ..scenario.values import explained
 
+#: What a stored scenario holds in place of a function or an object.
+_OBJECT = re.compile(r"<(function .+|bound method .+|\S+ object)>", re.DOTALL)
 _OPTIONS = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
 
 
@@ -43,13 +46,21 @@ def checked_options(cls: type, firm: Firm, positional: int = 0) -> dict[str, Any
     for name, parameter in known.items():
         if parameter.default is parameter.empty and name not in firm.options:
             raise InputError(f"{firm.name} needs the option {name}: write {firm.name}:{name}=...")
+    for name, value in firm.options.items():
+        if isinstance(value, str) and _OBJECT.fullmatch(value):
+            raise InputError(
+                f"{firm.name}'s option {name} is {value!r:.60}, which only describes a Python object. Run the study "
+                "from Python, or define the Firm or the policy in a file and name it as file.py:name"
+            )
     options, validators = dict(firm.options), _validators(cls, tuple(known))
     for name in options.keys() & validators.keys():
         try:
             (options[name],) = validators[name].validate_python((options[name],))
         except ValidationError as error:
-            reason = str(explained(error)).splitlines()[0].partition(": ")[2]
-            raise InputError(f"{firm.name}'s option {name} is {options[name]!r:.60}: {reason}") from None
+            reason = str(explained(error)).splitlines()[0]
+            part, _, reason = reason.removeprefix("[0]").partition(": ")
+            at = f"{name}{part}: " if part else ""
+            raise InputError(f"{firm.name}'s option {name} is {options[name]!r:.60}: {at}{reason}") from None
     return options
 
 

@@ -9,12 +9,13 @@ from ..errors import InputError
 
 _MOST_BRACKETS = 200  # keeps the recursion shallow
 _WORDS = {"true": True, "false": False, "none": None}
+_WITH_OPTIONS = re.compile(r"(.*?):(\s*[\w-]+\s*=.*)", re.DOTALL)
 _PIECE = re.compile(r"""(?<=[=\[,\s])(?:"(?:[^"\\]|\\.)*"|'[^']*')|.""", re.DOTALL)
 
 
 def read_options(text: str) -> tuple[str, dict[str, Any]]:
     """The agent and its options. A value is TOML where it can be, and otherwise plain text."""
-    found = re.fullmatch(r"(.*?):(\s*[\w-]+\s*=.*)", text.strip(), re.DOTALL)
+    found = _WITH_OPTIONS.fullmatch(text.strip())
     agent = (found[1] if found else text).strip().removesuffix(":")
     if not agent or (not found and "=" in agent and ":" not in agent):
         raise InputError(f"{text!r:.80} names no agent. Write name or name:key=value,key=value")
@@ -28,6 +29,12 @@ def read_options(text: str) -> tuple[str, dict[str, Any]]:
             raise InputError(f"{agent}: {key} is given twice. Keep one")
         options[key] = _value(value)
     return agent, options
+
+
+def without_options(label: str) -> str:
+    """The name in a label. It may have a colon of its own, as ``file.py:Class`` does."""
+    found = _WITH_OPTIONS.fullmatch(label)
+    return found[1] if found else label
 
 
 def read_value(text: str) -> Any:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from .options import without_options
+
 _FAMILIES = {"semilog": "semi-log", "loglog": "log-log"}
 
 
@@ -17,7 +19,7 @@ def market_in_words(scenario: Mapping[str, Any]) -> str:
 
 def firm_title(seat: int, firm: Mapping[str, Any]) -> str:
     """A summary's firm by its name or seat, with its agent, and its mechanism unless the agent's name says that."""
-    label, mechanism = firm["label"], (firm.get("mechanism") or "").partition(":")[0]
+    label, mechanism = firm["label"], without_options(firm.get("mechanism") or "")
     if mechanism and mechanism not in label and not firm["clairvoyant"]:
         label = f"{label} on {mechanism}"
     return f"{firm['name']} ({label})" if firm.get("name") else f"{seat} {label}"

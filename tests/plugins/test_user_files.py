@@ -116,3 +116,30 @@ def test_a_study_runs_with_no_room_for_its_copies(monkeypatch):
     write({"mine.py": AGENT.format("", 3)})
     monkeypatch.setattr("tempfile.mkdtemp", full)
     assert prices("mine.py:A") == [3]
+
+
+def test_results_name_a_mechanism_by_its_file_and_class(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rule.py").write_text("from cdl_env.platform import CDLPlatform\nclass Same(CDLPlatform): ...\n")
+    small = {"mechanism": "rule.py:Same:growth=3", "markets": 2, "periods": 10}
+    assert "0 cdl on rule.py:Same " in str(cdl_env.run(**small))
+    assert "learns with the mechanism rule.py:Same." in " ".join(str(cdl_env.compare("linear", "cdl", **small)).split())
+
+
+class Asking(cdl_env.Agent):
+    def __init__(self, rule, weights: dict[str, float] | None = None):
+        self.rule = rule
+
+    def act(self, observation):
+        return self.rule(observation)
+
+
+def test_a_stored_scenario_does_not_pass_a_description_off_as_its_object(tmp_path):
+    cdl_env.run(firms=[cdl_env.Firm(Asking, rule=lambda seen: 3)], markets=2, periods=5, out=tmp_path)
+    with pytest.raises(cdl_env.InputError, match=r"only describes a Python object.*file\.py:name"):
+        cdl_env.run(tmp_path / "scenario.toml")
+
+
+def test_a_fault_inside_an_option_is_located():
+    with pytest.raises(cdl_env.InputError, match=r"weights\.b: Input should be a valid number"):
+        cdl_env.run(firms=[cdl_env.Firm(Asking, rule=print, weights={"a": 1, "b": "x"})])

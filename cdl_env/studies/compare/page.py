@@ -8,6 +8,7 @@ import numpy as np
 from ...harness.statistics import Estimate
 from ...report.page import UNDEFINED, Page, Section, Table, estimate
 from ...report.results import Results
+from ...scenario.options import without_options
 from ...support.text import listed
 from .page_figures import regret_figures, regrets_nothing, sweep_figures
 from .page_labels import METRICS
@@ -105,7 +106,7 @@ def _set_up(results: Results) -> list[str]:
         if entry["agents"] and (rest := [agent for agent in summary["agents"] if agent not in entry["agents"]]):
             lead.append(f"{entry['key']} changes {listed(entry['agents'])}, and not {listed(rest)}.")
     for agent in summary["agents"]:
-        followed = {(row["mechanism"] or "").partition(":")[0] for row in summary["rows"] if row["agent"] == agent}
+        followed = {without_options(row["mechanism"] or "") for row in summary["rows"] if row["agent"] == agent}
         if len(followed) == 1 and (mechanism := followed.pop()) not in agent:
             lead.append(f"{agent} learns with the mechanism {mechanism}.")
     if knowing := dict.fromkeys(row["agent"] for row in summary["rows"] if row["clairvoyant"]):
