@@ -9,7 +9,7 @@ import numpy as np
 from ..agent import Enrolment
 from ..errors import FAULTS, AgentError, InputError, describe
 from ..market import SolverError
-from ..platform import CDLPlatform, Platform, Reports, Signal
+from ..platform import CDLPlatform, Estimator, Platform, Reports, Signal
 from ..plugins.agents import own_platform
 from ..plugins.mechanisms import Mechanism, scenario_mechanism
 from ..scenario import Scenario
@@ -62,6 +62,24 @@ def group_firms(scenario: Scenario, enrolments: Sequence[Enrolment]) -> list[Gro
     return ([Group(usual, followers, True, False)] if usual is not None and followers.any() else []) + shared + lone
 
 
+class _Shielded(Estimator):
+    """Hands a user's estimator arrays that it may keep or alter, with the sales of its own learners alone.
+
+    The engine overwrites its sales in place, and the built-in estimators need no copies.
+    """
+
+    def __init__(self, inner: Estimator, learners: Bools) -> None:
+        self._inner, self._learners = inner, learners
+
+    def observe(self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None) -> None:
+        own = self._learners
+        squares = None if squares is None else np.where(own, squares, 0.0)
+        self._inner.observe(prices.copy(), np.where(own, sales, 0.0), periods, squares)
+
+    def estimate(self) -> Reports:
+        return self._inner.estimate()
+
+
 class Host:
     """One platform and its learners' estimator. A fault in either becomes an error that names the mechanism.
 
@@ -79,6 +97,8 @@ class Host:
         try:
             self.platform = mechanism.open(first, *limits, self.learners, **known)
             self._estimator = self.platform.estimator()
+            if not type(self._estimator).__module__.startswith("cdl_env."):
+                self._estimator = _Shielded(self._estimator, self.learners)
         except FAULTS as error:
             self._blame(error)
         #: Whether every firm is told the same.

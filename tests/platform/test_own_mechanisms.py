@@ -9,6 +9,7 @@ import pytest
 import cdl_env
 from cdl_env import AgentError, Firm, InputError, Platform, load_scenario
 from cdl_env.platform import AdaptivePlatform, CDLPlatform
+from cdl_env.platform.estimation import StageLeastSquares
 from cdl_env.simulation.play import simulate
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own_mechanism.py"
@@ -66,6 +67,33 @@ def test_an_unchanged_subclass_in_a_file_gives_cdls_numbers_in_workers_and_resum
 @pytest.mark.parametrize("named", [Unchanged, "cdl_env.platform:CDLPlatform", "CDL"])
 def test_every_way_to_name_a_mechanism(named):
     assert np.array_equal(played(mechanism=named), played())
+
+
+class Hoarder(StageLeastSquares):
+    """Keeps the arrays that it is given until the stage ends, and writes in them."""
+
+    kept = ()
+
+    def observe(self, prices, sales, periods=1, squares=None):
+        assert not sales[:, ~self._learners].any()
+        assert not squares[:, ~self._learners].any()
+        prices *= -1
+        self.kept += ((prices, sales, periods),)
+
+    def estimate(self):
+        for prices, sales, periods in vars(self).pop("kept"):
+            super().observe(-prices, sales, periods)
+        return super().estimate()
+
+
+class Hoarding(CDLPlatform):
+    def estimator(self):
+        return Hoarder(len(self.base_prices), self.learners)
+
+
+@pytest.mark.parametrize("firms", [["cdl", "cdl"], ["alone", "fixed"]])
+def test_an_estimator_owns_its_arrays_and_sees_no_outsiders_sales(firms):
+    assert np.array_equal(played(mechanism=Hoarding, firms=firms), played(firms=firms))
 
 
 def test_the_hooks_work_under_their_old_names():
