@@ -17,6 +17,11 @@ from ..scenario import Firm, Scenario
 Arrays = dict[str, NDArray[Any]]
 
 
+def grouped(arrays: Arrays, group: str) -> Arrays:
+    """The arrays named ``group/name``, by name."""
+    return {name.partition("/")[2]: values for name, values in arrays.items() if name.startswith(f"{group}/")}
+
+
 @dataclass(frozen=True)
 class Job:
     """``function(scenario, ids, **arguments)`` for all of a scenario's markets, a shard of ``ids`` at a time.

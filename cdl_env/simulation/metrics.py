@@ -10,6 +10,8 @@ from .engine import Engine
 _BEST, _PROFIT, _PENALTY, _GAP, _DISTANCE, _PRICE, _UNITS, _SURPLUS, _NASH_PRICE, _NASH_PROFIT, _NASH_SPENT = range(11)
 _POSTED, _DEMAND, _FEE, _SHOWN = range(4)
 _MOST_WAITING = 1024
+#: What results call a metric's value at the horizon, where that is not the metric's own name.
+FINAL_NAMES = {"price": "final_price", "base_price": "final_base_price"}
 
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:

@@ -6,12 +6,11 @@ from ...harness.jobs import Arrays
 from ...harness.statistics import moments, ratio_values, slope_values
 from ...scenario import Scenario
 from ...simulation.failures import evidence
-from ...simulation.metrics import headroom
+from ...simulation.metrics import FINAL_NAMES, headroom
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
 
 _PER_DECADE = 10
-_FINAL_NAMES = {"price": "final_price", "base_price": "final_base_price"}
 #: Regret below this share of the profit at stake is rounding error.
 _NO_REGRET = 1e-9
 
@@ -34,7 +33,7 @@ def play(scenario: Scenario, ids: Ints, self_play: bool) -> Arrays:
     series = {name: values[..., seats].mean(axis=2) for name, values in played.metrics.items()} | played.market_metrics
     room = headroom(played.monopoly()[1], played.nash_profit)
     return {
-        **{f"final/{_FINAL_NAMES.get(name, name)}": values[:, -1].copy() for name, values in series.items()},
+        **{f"final/{FINAL_NAMES.get(name, name)}": values[:, -1].copy() for name, values in series.items()},
         **{f"series/{name}": moments(values)[None] for name, values in series.items()},
         "late_regret": series["regret"][:, -len(fitted_periods(scenario.periods)) :].copy(),
         "above_nash": (played.metrics["profit"][:, -1] - played.nash_profit)[:, seats],

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...harness.jobs import Arrays, Job
+from ...harness.jobs import Arrays, Job, grouped
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, p_value, pool, slope_values
 from ...harness.study import Study
@@ -52,7 +52,7 @@ class _Run:
     arrays: Arrays
 
     def group(self, name: str) -> Arrays:
-        return {key.partition("/")[2]: values for key, values in self.arrays.items() if key.startswith(f"{name}/")}
+        return grouped(self.arrays, name)
 
     def scores(self) -> Arrays:
         return self.group("final") | derived(self.arrays, self.scenario.periods)

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
-from ...harness.jobs import Arrays, Job
+from ...harness.jobs import Arrays, Job, grouped
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, moments, pool, ratio_interval, ratio_moments
 from ...harness.study import Study
@@ -22,7 +22,7 @@ from ...scenario.values import whole_number
 from ...simulation.diagnosis import market_warnings
 from ...simulation.failures import evidence, play_warnings
 from ...simulation.hosting import group_firms
-from ...simulation.metrics import headroom
+from ...simulation.metrics import FINAL_NAMES, headroom
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
 from .first_market import FirstMarket, kept_periods, nash_path
@@ -30,7 +30,6 @@ from .undefined import score_warnings
 
 MAX_PATH_ROWS = 50_000_000
 MAX_CHECKPOINTS = 500
-_FINAL_NAMES = {"price": "final_price", "base_price": "final_base_price"}
 _BOUNDS = ("mean", "ci95_low", "ci95_high")
 _NOT_STORED = Estimate(None, (None, None))
 
@@ -119,11 +118,11 @@ def run_study(
     warnings = market_warnings(scenario)
     (arrays,) = study.map([Job(_play, scenario, arguments)])
 
-    finals, events = _group(arrays, "final"), _group(arrays, "events")
-    series = {name: interval(pool(shards)) for name, shards in _group(arrays, "series").items()}
+    finals, events = grouped(arrays, "final"), grouped(arrays, "events")
+    series = {name: interval(pool(shards)) for name, shards in grouped(arrays, "series").items()}
     series["profit_gain"] = ratio_interval(pool(arrays["profit_gain"]))
     estimates = {name: interval(moments(values)) for name, values in finals.items()}
-    estimates |= {_FINAL_NAMES.get(name, name): bounds[:, -1] for name, bounds in series.items()}
+    estimates |= {FINAL_NAMES.get(name, name): bounds[:, -1] for name, bounds in series.items()}
 
     surplus = interval(pool(arrays["consumers/moments"]))
     firms = [
@@ -146,7 +145,7 @@ def run_study(
         "warnings": warnings + play_warnings(scenario, arrays) + score_warnings(scenario, finals),
     }
     by_market = finals | events | {"consumer_surplus_change": arrays["consumers/final"][:, None]}
-    tables = _tables(scenario, periods, series, by_market, _group(arrays, "path"))
+    tables = _tables(scenario, periods, series, by_market, grouped(arrays, "path"))
     tables["consumers"] = table({"period": periods, **dict(zip(_BOUNDS, surplus, strict=True))})
     first = {"period": kept_periods(scenario)[:, None], "firm": np.arange(len(firms))}
     tables["first_market"] = table(first | {"price": arrays["first_market"][0], "nash_price": nash_path(scenario)})
@@ -191,7 +190,7 @@ def _play(scenario: Scenario, ids: Ints, checkpoints: list[int], full_path: bool
     nash_profit, surplus = played.nash[1], played.market_metrics["consumer_surplus_change"]
     gain = ratio_moments(played.metrics["profit"] - nash_profit, headroom(played.joint[1], nash_profit))
     monopoly_prices, monopoly_profit = played.monopoly()
-    finals = {_FINAL_NAMES.get(name, name): values[:, -1] for name, values in played.metrics.items()}
+    finals = {FINAL_NAMES.get(name, name): values[:, -1] for name, values in played.metrics.items()}
     finals |= {"nash_price": played.nash_prices, "monopoly_price": monopoly_prices}
     finals |= {"nash_profit": played.nash_profit, "monopoly_profit": monopoly_profit}
     groups: dict[str, Any] = {
@@ -209,10 +208,6 @@ def _play(scenario: Scenario, ids: Ints, checkpoints: list[int], full_path: bool
         "first_market": unwatched if first is None else np.array([first.prices]),
         "monopoly_on_limit": np.max(monopoly_prices >= played.market.max_price * (1 - 1e-7), axis=1),
     }
-
-
-def _group(arrays: Arrays, group: str) -> Arrays:
-    return {name.partition("/")[2]: values for name, values in arrays.items() if name.startswith(f"{group}/")}
 
 
 def _tables(
