@@ -1,5 +1,6 @@
 """Constrained iterated least squares: Keskin and Zeevi, Operations Research 62(5), 2014."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PositiveFloat
 
@@ -25,7 +26,11 @@ class CILS(LinearDemandAgent):
     def act(self, observation: Observation) -> ArrayLike:
         if observation.period <= len(self.columns):
             return self.trial_prices(observation.period)
-        return _price(*self.fit_at(observation.prices), self._kappa * (observation.period + 1) ** -0.25)
+        gap = self._kappa * (observation.period + 1) ** -0.25
+        if self.fused:
+            return _price(*self.fit_at(observation.prices), gap)
+        greedy = np.asarray(self.best_price(*self.demand_line(observation.prices)))
+        return keep_away(greedy, self.mean_price, gap * self.width, self.seat.min_price, self.seat.max_price)
 
 
 @kernel

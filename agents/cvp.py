@@ -9,7 +9,7 @@ from pydantic import Field, PositiveFloat
 
 from cdl_env.agent import Observation, Seat
 from cdl_env.errors import InputError
-from cdl_env.support.arrays import Floats, Ints, kernel
+from cdl_env.support.arrays import Bools, Floats, Ints, kernel
 
 from .linear_demand import COST, HIGH, LOW, LinearDemandAgent, fitted_line, greedy_price, keep_away
 
@@ -55,19 +55,40 @@ class CVP(LinearDemandAgent):
         else:
             fallback = np.where(self.mean_price > self._midpoint, self._lower, self._upper)
         taboo = math.sqrt(self._c * ((t + 1) ** alpha - t**alpha) * (t + 1) / t)  # equation (6)
-        return _price(*self.fit_at(observation.prices), fallback, self._c * (t + 1) ** alpha, taboo)
+        terms = fallback, self._c * (t + 1) ** alpha, taboo
+        if self.fused:
+            return _price(*self.fit_at(observation.prices), *terms)
+        level, slope = self.demand_line(observation.prices)
+        best, sensible = self.best_price(level, slope), (level > 0) & (slope < 0)
+        past = self.mean_price, self.data.sums[0, 0], float(t)
+        return _dispersed(best, sensible, *past, self.limits, len(self.columns) == 1, *terms)
 
 
 @kernel
 def _price(
     sums: Floats, t: float, limits: Floats, columns: Ints, prices: Floats, fallback: Floats, least: float, taboo: float
 ) -> Floats:
-    """``least`` bounds the prices' sum of squares and ``taboo`` is half the interval, both for a range of 1."""
     level, slope = fitted_line(sums, t, limits, columns, prices)
-    low, high, squares, mean = limits[LOW], limits[HIGH], sums[0, 0], sums[0, -1]
-    sensible = (level > 0) & (slope < 0)
-    greedy = np.where(sensible, greedy_price(level, slope, limits[COST], low, high), fallback)
+    best, sensible = greedy_price(level, slope, limits[COST], limits[LOW], limits[HIGH]), (level > 0) & (slope < 0)
+    return _dispersed(best, sensible, sums[0, -1], sums[0, 0], t, limits, len(columns) == 1, fallback, least, taboo)
+
+
+@kernel
+def _dispersed(
+    best: Floats,
+    sensible: Bools,
+    mean: Floats,
+    squares: Floats,
+    t: float,
+    limits: Floats,
+    monopolist: bool,
+    fallback: Floats,
+    least: float,
+    taboo: float,
+) -> Floats:
+    """``least`` bounds the prices' sum of squares and ``taboo`` is half the interval, both for a range of 1."""
+    low, high, greedy = limits[LOW], limits[HIGH], np.where(sensible, best, fallback)
     dispersed = squares + t / (t + 1) * (greedy - mean) ** 2 >= least * (high - low) ** 2
     # A monopolist posts its fallback as it is, as in the paper.
-    free = dispersed if len(columns) > 1 else dispersed | ~sensible
+    free = dispersed | ~sensible if monopolist else dispersed
     return np.where(free, greedy, keep_away(greedy, mean, taboo * (high - low), low, high))

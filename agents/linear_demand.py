@@ -1,7 +1,7 @@
 """What the least-squares policies share: a running linear fit of their own demand, and prices from it.
 
 A call into compiled code costs as much as a hundred markets' arithmetic, so each policy joins these pieces in one
-kernel of its own.
+kernel of its own. A user's subclass goes through the methods instead, any of which it may have overridden.
 """
 
 import numpy as np
@@ -75,6 +75,7 @@ class LinearDemandAgent(Agent):
         data: Every period so far.
         width: The width of its price range, ``[markets]``.
         limits: Its cost, its lowest and highest price, and the least spread of prices that counts, ``[4, markets]``.
+        fused: Whether its class is a built-in one, which may skip the methods for its kernel.
     """
 
     def __init__(self, ignore_rivals: bool = False) -> None:
@@ -87,6 +88,7 @@ class LinearDemandAgent(Agent):
         self.width = seat.max_price - seat.min_price
         # Rounding error in the moments must not pass for price variation.
         self.limits = np.array([seat.cost, seat.min_price, seat.max_price, 1e-6 * self.width])
+        self.fused = type(self).__module__.startswith(f"{__package__}.")
 
     def observe(self, outcome: Outcome) -> None:
         self._add(outcome)

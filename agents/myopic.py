@@ -2,6 +2,7 @@
 
 from collections import deque
 
+import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PositiveInt
 
@@ -46,7 +47,10 @@ class Myopic(LinearDemandAgent):
     def act(self, observation: Observation) -> ArrayLike:
         if observation.period < self._random_until:
             return self.trial_prices(observation.period)
-        return _price(*self.fit_at(observation.prices))
+        if self.fused:
+            return _price(*self.fit_at(observation.prices))
+        level, slope = self.demand_line(observation.prices)
+        return np.where(slope == 0, observation.prices[:, self.seat.firm], self.best_price(level, slope))
 
     def observe(self, outcome: Outcome) -> None:
         self._add(outcome)

@@ -37,13 +37,16 @@ class Thompson(LinearDemandAgent):
         self.data.sums[regressors + _OWN, 0] = 1.0
         # Three degrees of freedom are the fewest that give the posterior a variance.
         self._random_until = self._drawn = regressors + 4
-        self._draws = np.empty((4, min(_DRAWN_AT_ONCE // seat.markets + 1, seat.periods), seat.markets))
+        ahead = min(_DRAWN_AT_ONCE // seat.markets + 1, seat.periods) if self.fused else 1
+        self._draws = np.empty((4, ahead, seat.markets))
         self._ahead: list[int] = []
 
     def act(self, observation: Observation) -> ArrayLike:
         if observation.period < self._random_until:
             return self.trial_prices(observation.period)
-        return _price(*self.fit_at(observation.prices), self._draws, self._next_row())
+        if self.fused:
+            return _price(*self.fit_at(observation.prices), self._draws, self._next_row())
+        return self.best_price(*self.draw_line(observation.prices))
 
     def draw_line(self, prices: Floats) -> tuple[Floats, Floats]:
         """A posterior draw of the level and slope that ``demand_line`` estimates."""
@@ -53,8 +56,11 @@ class Thompson(LinearDemandAgent):
         """The place of this period's random numbers. NumPy is quickest at transforming many periods' at once."""
         if not self._ahead:
             draws = self._draws
-            _uniforms(self.seat.random.keys, self._drawn, draws[_LOG], draws[_TANGENT])
-            self._drawn += 2 * draws.shape[1]
+            if self.fused:
+                _uniforms(self.seat.random.keys, self._drawn, draws[_LOG], draws[_TANGENT])
+                self._drawn += 2 * draws.shape[1]
+            else:  # a subclass may draw from the same stream
+                draws[_LOG, 0], draws[_TANGENT, 0] = self.seat.random.uniform(2).T
             np.log(draws[_LOG], out=draws[_LOG])
             np.tan(np.pi * draws[_TANGENT], out=draws[_TANGENT])
             draws[_FREEDOM] = self.data.count - 1 - len(self.columns) + np.arange(draws.shape[1])[:, None]
