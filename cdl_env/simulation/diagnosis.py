@@ -96,7 +96,22 @@ def market_warnings(scenario: Scenario, most: int = MOST_INSPECTED) -> list[str]
             where = f"{who} {_among(int(found.any(axis=1).sum()), len(ids), scenario.markets)}"
             where += "" if always.any() else " at times, as demand moves"
             warnings.append(_WARNINGS[name].format(where=where))
-    return warnings
+    return warnings + _unfloored(scenario, market)
+
+
+def _unfloored(scenario: Scenario, market: Market) -> list[str]:
+    """A business does not expect negative sales, as the paper's markets have them, unless it says floor = false."""
+    if scenario.market.price is None or scenario.market.floor is not None:
+        return []
+    nash, seats = market.nash_prices, np.arange(len(scenario.firms))
+    tops = [market.mean_demand(np.where(seats == seat, market.max_price, nash))[:, seat].min() for seat in seats]
+    if min(tops) >= 0:
+        return []
+    return [
+        f"Mean demand is negative at high prices for {firms_named(scenario, seats[np.less(tops, 0)])}, so a firm "
+        "that tries one sells less than nothing, which inflates its loss. Set floor = true, lower max_price, or "
+        'choose demand = "exponential".'
+    ]
 
 
 def firms_named(scenario: Scenario, seats: Iterable[int]) -> str:

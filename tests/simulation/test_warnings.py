@@ -158,3 +158,14 @@ def test_a_rival_that_answers_the_experiments_is_the_cause():
     (warning,) = cdl_env.run(firms=["cdl", "match"], markets=20, periods=2000).warnings
     assert "may answer its experiments (firm 1)" in warning
     assert 'Use mechanism = "robust"' in warning
+
+
+@pytest.mark.parametrize(
+    ("change", "warned"),
+    [({}, True), ({"floor": True}, False), ({"floor": False}, False), ({"max_price": 2.6}, False)],
+)
+def test_a_business_is_told_when_its_range_reaches_negative_sales(change, warned):
+    # Its line reaches 0 at a price of 2 × (1 + 1/3).
+    market = {"price": 2, "units": 100, "elasticity": -3, "cost": 4 / 3, "diversion": 0.3, **change}
+    found = market_warnings(cdl_env.load_scenario({"firms": 2, "market": market}))
+    assert ["negative at high prices for both firms" in warning for warning in found] == [True] * warned
