@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..support.arrays import Floats, Ints
+from .families import Logit
 from .market import Market
 
 _BLOCK_VALUES = 8192  # markets × firms × periods: small enough to stay in the processor's cache
@@ -14,6 +15,7 @@ _BLOCK_EFFECTS = 2**20  # the same for the cross effects
 _LONGEST_BLOCK = 256
 #: For each factor that never repeats, the spacing of its logarithm at which joint monopoly is solved.
 _MONOPOLY_GRID = 0.02
+_STEEP_LOGIT = 10.0  # the alpha above which that spacing would move a utility by more than 0.1
 _MOST_REMEMBERED = 1_000_000  # prices
 
 
@@ -103,7 +105,9 @@ class Course:
         base, known = self.base, self._monopolies
         moving = np.array([c.parameter in base.parameters or not c.firms.all() for c in base.changes])
         rounded = moving & ~np.array([change.repeats for change in base.changes])
-        grid = _MONOPOLY_GRID * max(1, int(rounded.sum()))
+        grid = np.full((len(base.cost), 1), _MONOPOLY_GRID * max(1, int(rounded.sum())))
+        if base.curve is Logit:
+            grid /= np.maximum(np.abs(base.parameters["alpha"]).max(axis=1, keepdims=True) / _STEEP_LOGIT, 1.0)
         logs = np.where(rounded, np.rint(block.logs / grid) * grid, block.logs) * moving + 0.0
         rows = np.broadcast_to(np.arange(len(base.cost), dtype=np.float64)[:, None], (*logs.shape[:2], 1))
         states = np.concatenate([rows, logs], axis=2).reshape(-1, 1 + len(moving))

@@ -145,3 +145,9 @@ def test_an_environment_moves_as_a_run_does_and_pickles():
 def test_a_mistake_names_its_field(change, message):
     with pytest.raises(InputError, match=message):
         draw_markets(moving(2, change), np.arange(1))
+
+
+def test_a_lone_firm_in_a_steep_logit_walk_is_its_own_monopoly():
+    scenario = moving(["keep"], WALK, demand="logit", alpha=400, beta=100, periods=20)
+    played = simulate(scenario, np.arange(3))
+    assert played.monopoly()[1] == pytest.approx(played.nash_profit, rel=1e-4)
