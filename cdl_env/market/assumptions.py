@@ -81,7 +81,7 @@ def magnified(market: Market, states: list[Market]) -> Bools:
             logs = np.tile(step * (np.arange(len(market.changes)) == place), (len(start), 1))
             sensitive |= np.abs(market.moved(logs).mean_demand(nash) - start) > _MOST_LEVERAGE * step * start
     sales = np.array([state.mean_demand(nash) for state in states])
-    swung: Bools = ((sales > 2 * start) | (sales < start / 2)).any(axis=0)
+    swung = ((sales > 2 * start) | (sales < start / 2)).any(axis=0)
     return sensitive & swung & (start > 0)
 
 

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ...scenario import ScenarioLike
+from ...scenario.agent_lists import AgentLike
 from ...scenario.loading import check_keywords
 from ..opening import open_study
 from ..stored import Folder
-from .plan import AgentLike, make_plan
+from .plan import make_plan
 from .study import CompareResult, compare_study
 
 

@@ -11,12 +11,11 @@ from ...errors import InputError
 from ...plugins.agents import agent_class, build_agents, split_mechanism
 from ...plugins.identity import Identities
 from ...scenario import Firm, Scenario, ScenarioLike, load_scenario
+from ...scenario.agent_lists import AgentLike, listed_agents
 from ...scenario.options import write_value
-from ...scenario.overrides import Route, read_firms, route_of
+from ...scenario.overrides import Route, route_of
 from ...scenario.schema import MAX_SEATS, plain
 from .keys import RIVALS, Reach, reach_of, with_option
-
-AgentLike = str | type | Firm | Mapping[str, Any]
 
 MAX_RUNS = 2_000
 
@@ -121,13 +120,8 @@ def value_label(value: Any) -> str:
 
 
 def _firms(name: str, agents: AgentLike | Iterable[AgentLike]) -> list[Firm]:
-    several = isinstance(agents, Iterable) and not isinstance(agents, str | Mapping | type)
-    values: Any = agents if several else [agents]
-    firms: list[Firm] = []
     try:
-        for value in values:
-            read = read_firms([value]) if isinstance(value, str) else [value]
-            firms += map(Firm.of, read if isinstance(read, list) else [read])
+        firms = [Firm.of(agent) for agent in listed_agents(agents)]
         for firm in firms:
             agent_class(firm.agent)
     except ValueError as error:

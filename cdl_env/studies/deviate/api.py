@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from ...scenario import ScenarioLike, load_scenario
+from ...scenario.agent_lists import AgentLike
 from ..opening import open_study
 from ..stored import Folder
-from .study import AgentLike, DeviationResult, deviate_study
+from .study import DeviationResult, deviate_study
 
 
 def deviate(

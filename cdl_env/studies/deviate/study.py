@@ -17,6 +17,7 @@ from ...plugins.agents import build_agent, registered_agents
 from ...report.page import Page
 from ...report.results import Results
 from ...scenario import Firm, Scenario
+from ...scenario.agent_lists import AgentLike
 from ...scenario.schema import Enforcement, plain
 from ...scenario.values import number, one_of, whole_number
 from ...simulation.diagnosis import market_warnings
@@ -26,8 +27,6 @@ from .effects import effect_tables, effects, levels, play
 from .leader import lead
 from .search import Curve, Lever, Penalty, best_size, climb, deter, sweep
 from .trials import Trials, mechanism_of, relative_change, seated
-
-AgentLike = Firm | str | type | Mapping[str, Any]
 
 MOST_SEARCH_MARKETS = 200
 #: What a penalty search assumes where the scenario has no enforcement: every kind of deviation can be reached.

@@ -29,6 +29,7 @@ _PRICES = {
     "nash_distance": ("Distance to Nash", ".2%"),
     "units": ("Units per period", ".4g"),
 }
+COLUMNS = _SCORES | _PRICES
 _PLOTS = {
     "revenue_loss": "Share of best-response {money} lost, up to each period.",
     "regret": "Best-response {money} lost, summed up to each period.",
@@ -70,9 +71,7 @@ def build(results: Results) -> Page:
     hidden |= set() if any(firm["penalty"]["mean"] for firm in firms) else {"penalty"}
     hidden |= {"profit_gain"} if len(firms) == 1 else set()
     shown = {
-        key: (worded(label), spec)
-        for key, (label, spec) in (_SCORES | _PRICES).items()
-        if key in firms[0] and key not in hidden
+        key: (worded(label), spec) for key, (label, spec) in COLUMNS.items() if key in firms[0] and key not in hidden
     }
 
     def table(name: str, caption: str, keys: Mapping[str, object], note: str) -> Table:

@@ -8,18 +8,12 @@ from ...report.plots import band, legend_below, percent_axis
 from ...report.results import Results, build_page
 from ...scenario import Firm
 from ...scenario.wording import firm_title, has_costs, market_in_words
+from ..run.page import COLUMNS
 from ..tournament.study import TournamentResult
 
 _MOST_LINES = 7
 #: {Money} is "Profit" where there are costs and "Revenue" where there are none. An old folder has no regret.
-_SCORES = {
-    "revenue_loss": ("{Money} loss", ".2%"),
-    "regret": ("Regret", ".4g"),
-    "profit": ("{Money} per period", ".4g"),
-    "mean_price": ("Mean price", ".4g"),
-    "nash_price": ("Nash price", ".4g"),
-    "penalty": ("Penalty", ".4g"),
-}
+_SCORES = ("revenue_loss", "regret", "profit", "mean_price", "nash_price", "penalty")
 _CURVES = {
     "profit": "{Money} per period",
     "relative_profit": "Profit relative to Nash",
@@ -99,7 +93,7 @@ def _curves(results: Results) -> list[Figure]:
 
 def _scores(name: str, caption: str, firms: list[dict[str, Any]], money: str, trained: list[int]) -> Table:
     hidden = () if any(firm["penalty"]["mean"] for firm in firms) else ("penalty",)
-    columns = {key: column for key, column in _SCORES.items() if key in firms[0] and key not in hidden}
+    columns = {key: COLUMNS[key] for key in _SCORES if key in firms[0] and key not in hidden}
     rows = [
         [
             firm_title(seat, firm) + (" (knows demand)" if firm["clairvoyant"] else ""),
