@@ -18,15 +18,17 @@ from cdl_env.studies.tournament.suites import load_suite
 def test_the_suite_never_changes():
     suite = load_suite("retail-v1")
     described = [[s.name, s.seed, s.markets, s.periods, len(s.firms), s.to_dict()["market"]] for s in suite.settings]
-    assert hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:12] == "432a9516e29e"
+    assert hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:12] == "b65f42e592fd"
     assert suite.field == (*DEFAULT_FIELD, "keep", "robust")
 
 
 @pytest.mark.parametrize("setting", load_suite("retail-v1", periods=104).settings, ids=lambda setting: setting.name)
 def test_a_market_is_like_a_retailers_and_starts_near_nash(setting):
     market = draw_markets(setting, np.arange(200))
-    today = np.tile(setting.market.price, (200, 1))
-    assert market.mean_demand(today) == pytest.approx(np.tile(setting.market.units, (200, 1)))
+    today, listed = market.first_price, load_scenario(f"retail_{setting.name.removesuffix('_104')}").market
+    units = dict(zip(listed.price, listed.units, strict=True))
+    assert market.mean_demand(today) == pytest.approx(np.vectorize(units.get)(today))
+    assert set(today[:, 0]) == set(listed.price) or len(units) == 2  # every brand takes the seat that is scored
     assert np.abs(market.nash_prices / today - 1).max() < 0.21
     nudged = today * (1 + 1e-6 * (np.arange(today.shape[1]) == 0))
     elasticity = (market.mean_demand(nudged) / market.mean_demand(today) - 1)[:, 0] / 1e-6
@@ -63,6 +65,15 @@ def test_where_demand_moves_every_pairing_scores_what_a_plain_run_does():
         assert pairing["profit_gain"]["mean"] == pytest.approx(
             (profit - nash).mean() / (runs[0].monopoly()[1] - nash).mean()
         )
+
+
+def test_a_scenario_whose_first_firm_alone_is_scored_says_so():
+    def warnings(suite):
+        return cdl_env.tournament(["keep"], suite=suite, markets=20, periods=2, workers=1).warnings
+
+    (warning,) = warnings("retail_cereal")
+    assert "only the first seat is scored" in warning
+    assert warnings("retail_coffee") == warnings("linear_3") == []
 
 
 def test_a_market_that_a_batch_repeats_has_its_own_monopoly_prices():

@@ -180,6 +180,12 @@ def _yardsticks(setting: Scenario, ids: Ints) -> Arrays:
     return {"headroom": headroom(joint.mean(axis=1), nash.mean(axis=1))}
 
 
+def _lists_firms(setting: Scenario) -> bool:
+    """Whether some parameter is given firm by firm, and not the same for all."""
+    listed = [value for key, value in setting.market.per_firm().items() if isinstance(value, tuple) and key != "gamma"]
+    return any(entry != value[0] for value in listed for entry in value)
+
+
 def _warnings(summary: dict[str, Any], suite: Suite) -> list[str]:
     settings = suite.settings
     warnings = [
@@ -197,6 +203,11 @@ def _warnings(summary: dict[str, Any], suite: Suite) -> list[str]:
     ]
     if summary["rank_by"] == "regret" and len(settings) > 1:
         warnings.append("Regret is in money, so the suite's largest markets decide this ranking. Rank by revenue_loss.")
+    if any(len(setting.firms) > 2 and _lists_firms(setting) for setting in settings):
+        warnings.append(
+            "With more than two firms only the first seat is scored, and these firms differ. List first the firm that "
+            "you care about, or use cdl compare, which takes the mean over seats."
+        )
     if not suite.published:  # the manual says what the published suites break
         first: dict[str, str] = {}  # by its last sentence, the remedy, so that each kind is given once
         for setting in settings:

@@ -80,7 +80,16 @@ def _retail(name: str, sizes: Mapping[str, Any]) -> Suite:
         for t in ([common.periods] if "periods" in sizes else _RETAIL_HORIZONS)
         for at, good in enumerate(_RETAIL)
     )
-    return Suite(name, common.seed, tuple(map(_bare, settings)), (*DEFAULT_FIELD, "keep", "robust"), published=True)
+    field = (*DEFAULT_FIELD, "keep", "robust")
+    return Suite(name, common.seed, tuple(_bare(_rotated(setting)) for setting in settings), field, published=True)
+
+
+def _rotated(scenario: Scenario) -> Scenario:
+    """With more than two firms only the first seat is scored, so each market draws which firm sits there."""
+    firms, market = len(scenario.firms), scenario.to_dict()["market"]
+    listed = {key: market[key] for key in scenario.market.per_firm() if isinstance(market.get(key), list)}
+    turns = {key: {"samples": [each[at:] + each[:at] for at in range(firms)]} for key, each in listed.items()}
+    return load_scenario(scenario, **turns) if firms > 2 else scenario
 
 
 def _seed(common: Scenario, number: int) -> int:
