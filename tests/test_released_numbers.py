@@ -6,6 +6,7 @@ from pathlib import Path
 
 import gymnasium
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
 import cdl_env
@@ -112,3 +113,19 @@ def test_numbers_are_as_released(case):
     # Networks and observation vectors are in single precision.
     rounding = 1e-4 if case == "sb3" else 1e-6
     assert {name: found.get(name) for name in pinned} == pytest.approx(pinned, rel=rounding, abs=1e-9)
+
+
+STUDIES = {
+    "run": partial(cdl_env.run, "linear", full_path=True, **SMALL),
+    "deviate": partial(cdl_env.deviate, "linear", to="nash", **SMALL),
+    "tournament": partial(cdl_env.tournament, ["cdl", "fixed"], suite="linear", markets=2, periods=4, workers=1),
+    "collusion": partial(cdl_env.collusion, markets=2, prices=3, exploration_decay=0.01, patience=50, workers=1),
+}
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_released_columns_keep_their_positions(study):
+    tables = STUDIES[study]().tables
+    for file in (FIXTURES / "v1" / study).glob("*.parquet"):
+        released = pq.read_schema(file).names
+        assert tables[file.stem].column_names[: len(released)] == released, file.stem

@@ -43,8 +43,12 @@ class Stored:
         return list(self.summary.get("warnings", []))
 
 
-def table(columns: Mapping[str, Any]) -> pa.Table:
-    """A table from columns that broadcast to one shape, with a row for each element. NaN becomes null."""
+def table(columns: Mapping[str, Any], last: tuple[str, ...] = ()) -> pa.Table:
+    """A table from columns that broadcast to one shape, with a row for each element. NaN becomes null.
+
+    Columns whose names start with one of ``last`` go at the end, so that released ones keep their positions.
+    """
+    columns = {name: columns[name] for name in sorted(columns, key=lambda name: name.startswith(last))}
     arrays = np.broadcast_arrays(*(np.asarray(values) for values in columns.values()))
     return pa.table(
         {name: pa.array(array.ravel(), from_pandas=True) for name, array in zip(columns, arrays, strict=True)}

@@ -20,6 +20,7 @@ from .setup import prepare
 
 #: The paper's figures for its baseline.
 PUBLISHED = {"profit_gain": 0.849, "profit_gain_sd": 0.112, "constant_price_share": 0.64}
+_ADDED = ("consumer_surplus_change", "regret_per_period", "revenue_loss")
 _ROLES = ("cutter", "rivals")
 _NO_NOISE = (
     "The scenario's noise is left out: these firms learn from their expected profits, and noise could change how far "
@@ -70,7 +71,7 @@ def collusion_study(study: Study, scenario: Scenario, learning: Learning, had_no
     mean, low, high = interval(moments(scores.pop("response")))
     keys = {"role": np.array(_ROLES, object)[:, None], "period": np.arange(RESPONSE_PERIODS + 1)}
     tables = {
-        "markets": table({"market": np.arange(scenario.markets), **scores}),
+        "markets": table({"market": np.arange(scenario.markets), **scores}, last=_ADDED),
         "response": table(keys | {"price": mean, "ci95_low": low, "ci95_high": high}),
     }
     summary = _summary(scenario, learning, scores) | {"warnings": warnings + _warnings(scenario, scores)}

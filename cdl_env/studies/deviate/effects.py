@@ -94,7 +94,7 @@ def effect_tables(scenario: Scenario, labels: list[str], played: list[Arrays]) -
     times = {"metric": np.array(_SERIES, object)[:, None], "period": np.array(default_checkpoints(scenario.periods))}
     mean, low, high = np.stack([interval(pool(arrays["series"])) for arrays in played], axis=1)
     return {
-        "markets": table(lineups | places | finals),
+        "markets": table(lineups | places | finals, last=("regret", _SURPLUS)),
         "over_time": table(lineups | times | {"mean": mean, "ci95_low": low, "ci95_high": high}),
     }
 

@@ -220,7 +220,7 @@ def _tables(
     keys = {"metric": np.array(list(series), object)[:, None, None], "period": np.array(checkpoints)[:, None]}
     tables = {
         "over_time": table(keys | who | bounds),
-        "markets": table({"market": markets, **who, **finals}),
+        "markets": table({"market": markets, **who, **finals}, last=("regret", "units", "consumer_surplus")),
     }
     if path:
         periods = np.arange(1, scenario.periods + 1)[:, None]

@@ -122,8 +122,9 @@ def tables(rounds: Sequence[Round], entries: Sequence[Entry], board: Sequence[An
     for metric in (*METRICS, "seconds_per_decision"):
         bounds = np.array([[line[metric]["mean"], *line[metric]["ci95"]] for line in board], float)
         ranked |= dict(zip((metric, f"{metric}_ci95_low", f"{metric}_ci95_high"), bounds.T, strict=True))
+    last = "group", "regret", "consumer_surplus_change"
     return {
-        "leaderboard": table(ranked),
-        "pairings": table({"setting": settings, "agent": labels[:, None], "opponent": labels, **pairings}),
-        "markets": table({"setting": settings, "market": numbers, "agent": labels, **markets}),
+        "leaderboard": table(ranked, last),
+        "pairings": table({"setting": settings, "agent": labels[:, None], "opponent": labels, **pairings}, last),
+        "markets": table({"setting": settings, "market": numbers, "agent": labels, **markets}, last),
     }
