@@ -19,7 +19,7 @@ from ..scenario.values import whole_number
 from ..support.entry_points import registered, registered_name
 from .files import load_object, reference_files, source_files
 from .mechanisms import Mechanism, load_entry, scenario_mechanism
-from .options import checked_options, options_of, own_copy
+from .options import checked_options, options_of, own_copy, takes_any
 
 _FOLLOWER = "cdl"
 
@@ -53,6 +53,8 @@ def split_mechanism(firm: Firm) -> tuple[Firm, Firm | None]:
         return Firm(_FOLLOWER), firm
     options = dict(firm.options)
     if "mechanism" not in options or "mechanism" in agent_options(cls):
+        return firm, None
+    if cls.enrolment != "learner" and takes_any(cls):  # it has no use for a platform, so the option is its own
         return firm, None
     mechanism = options.pop("mechanism")
     try:

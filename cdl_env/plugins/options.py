@@ -30,6 +30,11 @@ def options_of(cls: type, positional: int = 0) -> dict[str, inspect.Parameter]:
     }
 
 
+def takes_any(cls: type) -> bool:
+    """Whether the constructor takes options of any name."""
+    return any(p.kind == p.VAR_KEYWORD for p in inspect.signature(cls).parameters.values())
+
+
 def own_copy(options: dict[str, Any]) -> dict[str, Any]:
     """Options with containers of their own, so that what an instance writes in them reaches no other."""
     return options | {k: copy.deepcopy(v) for k, v in options.items() if isinstance(v, list | dict | set | np.ndarray)}
@@ -38,9 +43,8 @@ def own_copy(options: dict[str, Any]) -> dict[str, Any]:
 def checked_options(cls: type, firm: Firm, positional: int = 0) -> dict[str, Any]:
     """The options that ``firm`` gives, checked against the annotations of the constructor."""
     known = options_of(cls, positional)
-    takes_any = any(p.kind == p.VAR_KEYWORD for p in inspect.signature(cls).parameters.values())
     for name in firm.options:
-        if name not in known and not takes_any:
+        if name not in known and not takes_any(cls):
             hint = did_you_mean(name, known) if known else "It takes none."
             raise InputError(f"{firm.name} has no option {name!r}. {hint}")
     for name, parameter in known.items():

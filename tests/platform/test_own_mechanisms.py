@@ -96,6 +96,17 @@ def test_an_estimator_owns_its_arrays_and_sees_no_outsiders_sales(firms):
     assert np.array_equal(played(mechanism=Hoarding, firms=firms), played(firms=firms))
 
 
+def test_an_outsider_that_takes_any_option_keeps_one_called_mechanism():
+    class Open(cdl_env.Agent):
+        def __init__(self, **options):
+            self.price = {"low": 2.0}[options["mechanism"]]
+
+        def act(self, observation):
+            return self.price
+
+    assert (played(firms=[Firm(Open, mechanism="low"), "cdl"])[:, :, 0] == 2).all()
+
+
 def test_the_hooks_work_under_their_old_names():
     assert np.array_equal(played(mechanism=OldHooks), played(mechanism=NewHooks))
     assert not np.array_equal(played(mechanism=OldHooks), played())
