@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...scenario import ScenarioLike
+from ...scenario.agent_lists import AgentLike
 from ...scenario.loading import check_keywords
 from ..opening import open_study
 from ..stored import Folder
-from .field import AgentLike, load_field
+from .field import load_field
 from .ranking import ranking_metric
 from .study import TournamentResult, tournament_study
 from .suites import load_suite

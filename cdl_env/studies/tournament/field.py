@@ -1,9 +1,7 @@
 """Who plays in a tournament."""
 
-import os
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 from ...agent import Enrolment
 from ...errors import InputError, describe
@@ -11,9 +9,7 @@ from ...plugins.agents import build_agent, split_mechanism
 from ...plugins.identity import Identities
 from ...plugins.mechanisms import Mechanism
 from ...scenario import Firm
-from ...scenario.overrides import read_firms
-
-AgentLike = str | type | Firm | Mapping[str, Any]
+from ...scenario.agent_lists import AgentLike, listed_agents
 
 DEFAULT_FIELD = (
     *("cdl", "adaptive", "lego", "besbes_zeevi", "cvp", "cils", "thompson", "myopic"),
@@ -57,7 +53,7 @@ def load_field(
     """The ``agents``, or the default field, and then those to ``add``. One that is named twice plays once."""
     distinct: dict[Hashable, Entry] = {}
     identities = Identities()
-    for value in _listed(DEFAULT_FIELD if agents is None else agents) + _listed(add):
+    for value in listed_agents(DEFAULT_FIELD if agents is None else agents) + listed_agents(add):
         try:
             entry = _entry(Firm.of(value))
         except ValueError as error:
@@ -67,22 +63,6 @@ def load_field(
         raise InputError(f"agents: name from 1 to {MAX_ENTRIES} agents, such as cdl and lego")
     labels = identities.labels((entry.label, identity) for identity, entry in distinct.items())
     return [replace(entry, label=label) for entry, label in zip(distinct.values(), labels, strict=True)]
-
-
-def _listed(agents: AgentLike | Iterable[AgentLike]) -> list[AgentLike]:
-    several = isinstance(agents, Iterable) and not isinstance(agents, str | Mapping | type)
-    values: Any = agents if several else [agents]
-    return [agent for value in values for agent in (_split(value) if isinstance(value, str) else [value])]
-
-
-def _split(text: str) -> list[str]:
-    """The agents in ``a,b:key=1,other=2,c``: a comma starts a new one unless ``key=`` follows it."""
-    stem, mark, rest = text.partition(".py:")
-    if mark and os.path.isfile(f"{stem}.py"):  # a path may have commas of its own
-        first, *others = _split(rest) or [""]
-        return [stem + mark + first, *others]
-    agents = read_firms([text])
-    return agents if isinstance(agents, list) and all(isinstance(agent, str) for agent in agents) else [text]
 
 
 def _entry(firm: Firm) -> Entry:
