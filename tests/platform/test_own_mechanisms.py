@@ -56,9 +56,9 @@ def test_an_unchanged_subclass_in_a_file_gives_cdls_numbers_in_workers_and_resum
         "firms = 2\n[market]\nalpha = 4\nbeta = 0.8\ngamma = 0.3\nmax_price = 6\nnoise = { sd = 0.1 }\n"
         '[platform]\nmechanism = "mine.py:Mine"\ngrowth = 1.5\n'
     )
-    expected = cdl_env.run(file, mechanism="cdl", growth=1.5, **SMALL).firms
-    assert cdl_env.run(file, workers=2, out=tmp_path / "out", **SMALL).firms == expected
-    assert cdl_env.run(file, out=tmp_path / "out", **SMALL).firms == expected
+    expected = cdl_env.run(file, mechanism="cdl", growth=1.5, **SMALL).tables["over_time"]
+    assert cdl_env.run(file, workers=2, out=tmp_path / "out", **SMALL).tables["over_time"] == expected
+    assert cdl_env.run(file, out=tmp_path / "out", **SMALL).tables["over_time"] == expected
     (tmp_path / "mine.py").write_text("from cdl_env.platform import AdaptivePlatform as Mine\n")
     with pytest.raises(InputError, match="out"):
         cdl_env.run(file, out=tmp_path / "out", **SMALL)
