@@ -193,7 +193,7 @@ def startup() -> None:
 
 def first_runs() -> list[float]:
     with tempfile.TemporaryDirectory() as folder:
-        return [command("run", "linear", "--out", f"{folder}/{run}", NUMBA_CACHE_DIR=folder) for run in range(2)]
+        return [command("run", "linear", NUMBA_CACHE_DIR=folder) for _ in range(2)]
 
 
 def footprint(**overrides: Any) -> tuple[float, float]:

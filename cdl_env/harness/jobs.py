@@ -110,7 +110,7 @@ def _usual_plan(scenario: Scenario, markets: int) -> tuple[int, float]:
         size = max(50_000_000 // (periods * firms), 4)
     elif all(issubclass(agent_class(firm.agent), Agent) for firm in scenario.firms):
         # A step has a fixed cost, which only a wide batch can spread, however long the horizon is.
-        size = max(5_000_000 // (min(periods, 10_000) * firms), 50)
+        size = max(10_000_000 // (min(periods, 10_000) * firms), 50)
     else:  # an agent for each market gains nothing from width
         size = max(5_000_000 // (periods * firms), 50)
     limits = [1000, 10_000 // firms, 500_000 // firms**2, *(agent.batch_limit or size for agent in agents)]

@@ -69,6 +69,8 @@ def mechanism_class(mechanism: str | type) -> type[Platform]:
             mechanism = load_entry(registered("mechanisms")[name])
         elif ":" in mechanism:
             mechanism = load_class(mechanism)
+        elif not registered("mechanisms"):
+            raise InputError("no mechanism is registered, so this install is out of date. Run pip install again")
         else:
             raise InputError(f"unknown mechanism {mechanism!r}. {did_you_mean(mechanism, registered('mechanisms'))}")
     if not (isinstance(mechanism, type) and issubclass(mechanism, Platform)):

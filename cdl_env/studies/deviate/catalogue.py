@@ -71,7 +71,7 @@ def catalogue(scenario: Scenario, seat: int) -> list[Family]:
     # Enforcement misses small deviations, so the sizes crowd towards honesty.
     scales = (0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995, 0.999, 1.001, 1.005, 1.02, 1.05, 1.1, 1.2, 1.4, 1.7, 2.5)
     unseen = (-rules.tolerance, rules.tolerance) if rules and 0 < rules.tolerance <= 1 else ()
-    cuts = tuple(sorted({-0.4, -0.2, -0.1, -0.03, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.5, *unseen}))
+    cuts = tuple(sorted({-0.2, -0.1, -0.03, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.5, *unseen}))
     shares, moves = (
         (0.03, 0.1, 0.25, 0.5, 0.75, 1.0),
         (-16.0, -8.0, -4.0, -2.0, -1.0, -0.3, -0.03, 0.03, 0.3, 1.0, 4.0, 16.0),
