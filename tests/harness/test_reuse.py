@@ -154,7 +154,7 @@ def test_shards_of_another_width_are_kept(played, monkeypatch):
 
 def test_a_long_horizon_does_not_narrow_the_shards():
     widths = [Job(simulate, cdl_env.load_scenario("one_myopic", periods=10**power)).width for power in (4, 5, 7)]
-    assert widths == [166] * 3
+    assert widths == [333] * 3
 
 
 def test_a_plain_object_resumes_and_has_a_steady_label():
