@@ -21,12 +21,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..support.arrays import Floats, kernel
+from ..support.arrays import Floats, kernel, lean_kernel
 from .demand import Demand
 from .omega import wright_omega
 
 _LINEAR, _EXPONENTIAL, _SEMILOG, _LOGLOG = range(4)
-_SAFE = 300.0  # the exponential of up to twice this neither overflows nor underflows
+_HUGE = 1e200  # a sum of logit weights beyond this may have overflowed
 
 
 @kernel
@@ -44,68 +44,89 @@ def _peak(family: int, index: float, beta: float, cost: float) -> float:
     return cost * beta / (beta - 1) if beta > 1 else math.inf
 
 
-@kernel
+@lean_kernel
 def _curves(family: int, index: Floats, beta: Floats, prices: Floats) -> None:
     """Turn indices into demand, in place."""
-    for market in range(prices.shape[0]):
-        for firm in range(prices.shape[1]):
-            index[market, firm] = _curve(family, index[market, firm], beta[market, firm], prices[market, firm])
+    for n in range(index.size):
+        index.flat[n] = _curve(family, index.flat[n], beta.flat[n], prices.flat[n])
 
 
-@kernel
+@lean_kernel
 def _mean(family: int, alpha: Floats, beta: Floats, gamma: Floats, prices: Floats, values: Floats, index: bool) -> None:
     """Fill ``values`` with mean demand, or with the indices."""
     markets, firms = prices.shape
-    for k in range(markets):
-        for i in range(firms):
-            values[k, i] = alpha[k, i]
-        for j in range(firms):
-            level = math.log(prices[k, j]) if family >= _SEMILOG else prices[k, j]
+    for n in range(values.size):
+        values.flat[n] = alpha.flat[n]
+    if family < _SEMILOG:
+        for k in range(markets):
             for i in range(firms):
-                values[k, i] += gamma[k, i, j] * level
-        for i in range(0 if index else firms):
-            values[k, i] = _curve(family, values[k, i], beta[k, i], prices[k, i])
+                total = values[k, i]
+                for j in range(firms):
+                    total += gamma[k, i, j] * prices[k, j]
+                values[k, i] = total
+    else:
+        for k in range(markets):
+            for j in range(firms):
+                level = math.log(prices[k, j])
+                for i in range(firms):
+                    values[k, i] += gamma[k, i, j] * level
+    if not index:
+        _curves(family, values, beta, prices)
 
 
-@kernel
+@lean_kernel
 def _peaks(family: int, index: Floats, beta: Floats, cost: Floats, low: Floats, high: Floats, best: Floats) -> None:
     """Fill in the best prices, and turn indices into the demand there."""
-    for market in range(index.shape[0]):
-        for firm in range(index.shape[1]):
-            peak = _peak(family, index[market, firm], beta[market, firm], cost[market, firm])
-            best[market, firm] = min(max(peak, low[market, firm]), high[market, firm])
-            index[market, firm] = _curve(family, index[market, firm], beta[market, firm], best[market, firm])
+    for n in range(index.size):
+        best.flat[n] = min(max(_peak(family, index.flat[n], beta.flat[n], cost.flat[n]), low.flat[n]), high.flat[n])
+    _curves(family, index, beta, best)
 
 
-@kernel
-def _logit(alpha: Floats, beta: Floats, prices: Floats, values: Floats, index: bool) -> None:
-    """Fill ``values`` with the shares, or with the indices. Weights are scaled by exp(−shift) lest they overflow."""
+@lean_kernel
+def _log_rivals(alpha: Floats, beta: Floats, prices: Floats, k: int, i: int) -> float:
+    """ln(1 + the logit weights of firm i's rivals), added up in logarithms. It is slow, but cannot overflow."""
+    rivals = 0.0
+    for j in range(prices.shape[1]):
+        if j != i:
+            utility = alpha[k, j] - beta[k, j] * prices[k, j]
+            rivals = max(rivals, utility) + math.log1p(math.exp(-abs(rivals - utility)))
+    return rivals
+
+
+@lean_kernel
+def _shares(alpha: Floats, beta: Floats, prices: Floats, shares: Floats) -> None:
+    markets, firms = prices.shape
+    for n in range(shares.size):
+        shares.flat[n] = math.exp(alpha.flat[n] - beta.flat[n] * prices.flat[n])
+    for k in range(markets):
+        total = 1.0
+        for i in range(firms):
+            total += shares[k, i]
+        if total > _HUGE:
+            for i in range(firms):
+                index = alpha[k, i] - _log_rivals(alpha, beta, prices, k, i)
+                shares[k, i] = 1 / (1 + math.exp(beta[k, i] * prices[k, i] - index))
+        else:
+            for i in range(firms):
+                shares[k, i] /= total
+
+
+@lean_kernel
+def _split_index(alpha: Floats, beta: Floats, prices: Floats, weights: Floats, offset: Floats) -> None:
+    """Overwrite the logit weights, and fill ``offset``, so that the index is offset − ln(weights)."""
     markets, firms = prices.shape
     for k in range(markets):
-        shift = 0.0
+        total = 1.0
         for i in range(firms):
-            values[k, i] = alpha[k, i] - beta[k, i] * prices[k, i]
-            if values[k, i] > shift + _SAFE:
-                shift = values[k, i]
-        total = math.exp(-shift) if shift else 1.0
+            total += weights[k, i]
         for i in range(firms):
-            values[k, i] = math.exp(values[k, i] - shift)
-            total += values[k, i]
-        for i in range(firms):
-            if not index:
-                values[k, i] /= total
-            elif values[k, i] < 0.99 * total:
-                values[k, i] = alpha[k, i] - shift - math.log(total - values[k, i])
-            else:  # that subtraction would cancel too many digits, so add the others up afresh
-                rivals = 0.0
-                for j in range(firms):
-                    if j != i:
-                        utility = alpha[k, j] - beta[k, j] * prices[k, j]
-                        rivals = max(rivals, utility) + math.log1p(math.exp(-abs(rivals - utility)))
-                values[k, i] = alpha[k, i] - rivals
+            if weights[k, i] < 0.99 * total < _HUGE:
+                offset[k, i], weights[k, i] = alpha[k, i], total - weights[k, i]
+            else:  # that subtraction would cancel too many digits
+                offset[k, i], weights[k, i] = alpha[k, i] - _log_rivals(alpha, beta, prices, k, i), 1.0
 
 
-@kernel
+@lean_kernel
 def _logit_peaks(index: Floats, beta: Floats, cost: Floats, low: Floats, high: Floats, best: Floats) -> None:
     """Turn the odds of a sale at the peak into the best prices, and indices into the demand there."""
     for k in range(index.shape[0]):
@@ -171,12 +192,15 @@ class Logit(Demand):
 
     def mean(self, prices: Floats) -> Floats:
         shares = np.empty(prices.shape)
-        _logit(self.alpha, self.beta, prices, shares, False)
+        _shares(self.alpha, self.beta, prices, shares)
         return shares
 
     def best_response(self, prices: Floats, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         index = np.empty(prices.shape)
-        _logit(self.alpha, self.beta, prices, index, True)
+        with np.errstate(over="ignore", under="ignore"):
+            weights = np.exp(self.alpha - self.beta * prices)
+        _split_index(self.alpha, self.beta, prices, weights, index)
+        index -= np.log(weights)
         best = wright_omega(index - self.beta * cost - 1)
         _logit_peaks(index, self.beta, cost, low, high, best)
         return best, index

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.arrays import Floats, Keys, kernel
+from ..support.arrays import Floats, Keys, kernel, lean_kernel
 from ..support.streams import normal_at, poisson_at, uniform_at
 
 # The layers of the array that `Shocks.sell` fills.
@@ -57,26 +57,29 @@ def _summary(centre: float, total: float, squares: float, last: float, periods: 
     return centre + total / periods, centre + last, max(squares - total * total / periods, 0.0)
 
 
-@kernel
+@lean_kernel
 def _sell(kind: int, scale: Floats, keys: Keys, demand: Floats, start: int, periods: int, sales: Floats) -> None:
-    for k in range(demand.shape[0]):
-        for i in range(demand.shape[1]):
-            key, mean, size = keys[k, i], demand[k, i], scale[k, i]
-            total = squares = shock = 0.0
-            if size > 0:
-                for period in range(start, start + periods):
-                    if kind == _UNIFORM:
-                        shock = size * math.sqrt(12.0) * (uniform_at(key, period) - 0.5)
-                    else:
-                        shock = size * normal_at(key, period)
-                        if kind == _LOGNORMAL:
-                            shock = mean * (math.exp(shock - size * size / 2) - 1)
-                    total += shock
-                    squares += shock * shock
-            sales[MEAN, k, i], sales[LAST, k, i], sales[SQUARES, k, i] = _summary(mean, total, squares, shock, periods)
+    total, last, squares = sales[MEAN], sales[LAST], sales[SQUARES]
+    for n in range(demand.size):
+        total.flat[n] = squares.flat[n] = 0.0
+    for period in range(start, start + periods):
+        for n in range(demand.size):
+            size, shock = scale.flat[n], 0.0
+            if size > 0 and kind == _UNIFORM:
+                shock = size * math.sqrt(12.0) * (uniform_at(keys.flat[n], period) - 0.5)
+            elif size > 0:
+                shock = size * normal_at(keys.flat[n], period)
+                if kind == _LOGNORMAL:
+                    shock = demand.flat[n] * (math.exp(shock - size * size / 2) - 1)
+            last.flat[n] = shock
+            total.flat[n] += shock
+            squares.flat[n] += shock * shock
+    for n in range(demand.size):
+        layers = _summary(demand.flat[n], total.flat[n], squares.flat[n], last.flat[n], periods)
+        total.flat[n], last.flat[n], squares.flat[n] = layers
 
 
-@kernel
+@lean_kernel
 def _sell_whole(keys: Keys, demand: Floats, start: int, periods: int, sales: Floats) -> None:
     for k in range(demand.shape[0]):
         for i in range(demand.shape[1]):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.arrays import Floats, frozen, kernel
+from ..support.arrays import Floats, frozen, kernel, lean_kernel
 
 # A regressor counts as collinear when the earlier ones explain all but this share of its variance.
 _COLLINEAR = 1e-10
@@ -67,7 +67,7 @@ def _add(sums: Floats, count: float, x: Floats, y: Floats, weight: float) -> Non
     update(sums, count, values, weight)
 
 
-@kernel
+@lean_kernel
 def update(sums: Floats, count: float, values: Floats, weight: float) -> None:
     """Add an observation of the first variables, ``[variables, markets]``, to ``sums``. It overwrites ``values``."""
     regressors, markets = sums.shape[1] - 2, sums.shape[2]

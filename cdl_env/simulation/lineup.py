@@ -12,7 +12,7 @@ from ..errors import FAULTS, AgentError, InputError, describe
 from ..platform import Report
 from ..platform.reports import check_report
 from ..scenario import Scenario
-from ..support.arrays import Bools, Floats, kernel
+from ..support.arrays import Bools, Floats, lean_kernel
 from .engine import Engine
 
 _DECLARED = operator.attrgetter("enrolment", "clairvoyant", "pretraining_periods")
@@ -22,17 +22,16 @@ _FINE, _CLIPPED = -1, -2
 _ROUNDING = 1e-6  # as a share of max_price: a price rounded to float32 is not out of range
 
 
-@kernel
+@lean_kernel
 def clip_prices(prices: Floats, low: Floats, high: Floats) -> int:
     """Clip in place. Returns the first firm with a price that is not finite, and otherwise a negative number."""
     found = _FINE
-    for market in range(prices.shape[0]):
-        for firm in range(prices.shape[1]):
-            price = prices[market, firm]
-            if not low[market, firm] <= price <= high[market, firm]:
-                if not math.isfinite(price):
-                    return firm
-                prices[market, firm], found = min(max(price, low[market, firm]), high[market, firm]), _CLIPPED
+    for n in range(prices.size):
+        price = prices.flat[n]
+        if not low.flat[n] <= price <= high.flat[n]:
+            if not math.isfinite(price):
+                return n % prices.shape[1]
+            prices.flat[n], found = min(max(price, low.flat[n]), high.flat[n]), _CLIPPED
     return found
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..market import Market
 from ..market.course import benchmark
-from ..support.arrays import Floats, Ints, kernel
+from ..support.arrays import Floats, Ints, kernel, lean_kernel
 from .engine import Engine
 
 _BEST, _PROFIT, _PENALTY, _GAP, _DISTANCE, _PRICE, _UNITS, _SURPLUS, _NASH_PRICE, _NASH_PROFIT, _NASH_SPENT = range(11)
@@ -163,7 +163,7 @@ def _base_prices(engine: Engine, prices: Floats) -> Floats:
     return base
 
 
-@kernel
+@lean_kernel
 def _accumulate(
     totals: Floats,
     spans: Ints,
@@ -175,24 +175,29 @@ def _accumulate(
     nash_demand: Floats,
 ) -> None:
     """Add each span, a slot and a length. ``best`` has the rows of the slots from ``first`` on."""
-    markets, firms = cost.shape
+    cells = cost.size
     for span in range(len(spans)):
         slot, periods = spans[span, 0], float(spans[span, 1])
-        for k in range(markets):
-            for i in range(firms):
-                price, demand, shown = slots[_POSTED, slot, k, i], slots[_DEMAND, slot, k, i], slots[_SHOWN, slot, k, i]
-                nash, nash_units = nash_prices[slot, k, i], nash_demand[slot, k, i]
-                earned, nash_profit = (price - cost[k, i]) * demand, (nash - cost[k, i]) * nash_units
-                penalty = slots[_FEE, slot, k, i] + (1 - shown) * earned
-                # The posted price is itself a candidate, so rounding cannot make a loss negative.
-                totals[_BEST, k, i] += periods * max(best[(slot - first) * markets + k, i], earned)
-                totals[_PROFIT, k, i] += periods * (earned - penalty)
-                totals[_PENALTY, k, i] += periods * penalty
-                totals[_GAP, k, i] += periods * abs(nash_profit - (earned - penalty))
-                totals[_DISTANCE, k, i] += periods * abs(price - nash)
-                totals[_PRICE, k, i] += periods * price
-                totals[_UNITS, k, i] += periods * shown * demand
-                totals[_SURPLUS, k, i] += periods * _surplus(price, demand, nash, nash_units)
-                totals[_NASH_PRICE, k, i] += periods * nash
-                totals[_NASH_PROFIT, k, i] += periods * nash_profit
-                totals[_NASH_SPENT, k, i] += periods * nash * nash_units
+        posted, demands, fees, shares = (
+            slots[_POSTED, slot],
+            slots[_DEMAND, slot],
+            slots[_FEE, slot],
+            slots[_SHOWN, slot],
+        )
+        for n in range(cells):
+            price, demand, shown = posted.flat[n], demands.flat[n], shares.flat[n]
+            nash, nash_units = nash_prices[slot].flat[n], nash_demand[slot].flat[n]
+            earned, nash_profit = (price - cost.flat[n]) * demand, (nash - cost.flat[n]) * nash_units
+            penalty = fees.flat[n] + (1 - shown) * earned
+            # The posted price is itself a candidate, so rounding cannot make a loss negative.
+            totals[_BEST].flat[n] += periods * max(best.flat[(slot - first) * cells + n], earned)
+            totals[_PROFIT].flat[n] += periods * (earned - penalty)
+            totals[_PENALTY].flat[n] += periods * penalty
+            totals[_GAP].flat[n] += periods * abs(nash_profit - (earned - penalty))
+            totals[_DISTANCE].flat[n] += periods * abs(price - nash)
+            totals[_PRICE].flat[n] += periods * price
+            totals[_UNITS].flat[n] += periods * shown * demand
+            totals[_SURPLUS].flat[n] += periods * _surplus(price, demand, nash, nash_units)
+            totals[_NASH_PRICE].flat[n] += periods * nash
+            totals[_NASH_PROFIT].flat[n] += periods * nash_profit
+            totals[_NASH_SPENT].flat[n] += periods * nash * nash_units

@@ -32,7 +32,7 @@ class _Kernel:
 
         from .kernel_cache import cache_safely
 
-        options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True} | self._options
+        options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True} | self._options
         compiled: Any = numba.njit(**options)(self.py_func)
         compiled.compile = _uncollected()(compiled.compile)
         with suppress(OSError):  # an install with no source files
@@ -70,6 +70,11 @@ def _files_called(function: Callable[..., Any]) -> set[str]:
 def kernel(function: _Function, **options: Any) -> _Function:
     """Compile a module-level function with Numba on first use, and cache the result on disk where it can be."""
     return cast(_Function, _Kernel(function, options))
+
+
+def lean_kernel(function: _Function, **options: Any) -> _Function:
+    """A ``kernel`` that creates no array and returns none, and so is spared counting references to its arrays."""
+    return kernel(function, _nrt=False, **options)
 
 
 def frozen(values: Any) -> Floats:
