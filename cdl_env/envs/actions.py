@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
+from numpy import ndarray
 
 from ..agent import Enrolment
 from ..errors import InputError
@@ -79,7 +80,7 @@ class Actions:
     def price(self, firm: int, action: Any) -> float:
         """``decode``'s price in one market, without the cost of arrays where the action is a plain number."""
         try:
-            value = action.item() if isinstance(action, np.ndarray) else action
+            value = action.item() if isinstance(action, ndarray) else action
             if math.isfinite(value) and not self.reporting[firm]:
                 if self._grids is None:
                     return self._centre[firm] + self._reach[firm] * float(value)

@@ -132,8 +132,9 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         # For one market, plain floats are several times quicker than arrays.
         market, seats = engine.market, list(enumerate(self.possible_agents))
         ranges = zip(seats, market.min_price[0].tolist(), market.max_price[0].tolist(), strict=True)
-        self._ranges = [(firm, name, low, high) for (firm, name), low, high in ranges]
-        self._books = list(zip(seats, market.cost[0].tolist(), self._interface.profit_units.tolist(), strict=True))
+        self._ranges = [(firm, (0, firm), name, low, high) for (firm, name), low, high in ranges]
+        books = zip(seats, market.cost[0].tolist(), self._interface.profit_units.tolist(), strict=True)
+        self._books = [(firm, name, cost, unit, bool(engine.enrolled[firm])) for (firm, name), cost, unit in books]
         self._fees, self._asked, self._asked_due = [0.0] * len(seats), [0.0] * len(seats), 0
         self._reports = {}
         self.np_random = np.random.default_rng([engine.seed, *engine.ids])
@@ -151,10 +152,10 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         engine, names = self._engine, self.possible_agents
         if engine is None or engine.period == engine.periods:
             raise InputError("no episode is running: call reset() before step(), and again after truncation")
-        prices, price_of, in_range = engine.prices.copy(), self._actions.price, True
+        prices, in_range = engine.prices.copy(), True
         try:
-            for firm, name, low, high in self._ranges:
-                prices[0, firm] = price = price_of(firm, actions[name])
+            for firm, cell, name, low, high in self._ranges:
+                prices[cell] = price = self._actions.price(firm, actions[name])
                 if not low <= price <= high:
                     in_range = False
             complete = len(actions) == len(names)
@@ -212,17 +213,17 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         if self._renderer.mode is not None:
             self._renderer.record(engine)
         self._observer.read(engine)
-        rows, prices, sales = self._observer.first_market, engine.prices, engine.till.sales
+        rows, (prices,), (sales,) = self._observer.first_market, engine.prices.tolist(), engine.till.sales.tolist()
         if engine.period >= self._asked_due:
             self._asked, self._asked_due = engine.recommended()[0].tolist(), engine.period + engine.periods_left
         fees, asked = engine.fee[0].tolist() if engine.enforced else self._fees, self._asked
         observations, rewards, infos = {}, {}, {}
-        for (firm, name), cost, unit in self._books:
+        for firm, name, cost, unit, enrolled in self._books:
             observations[name] = rows[firm].copy()  # a view would carry the rivals' sales along
-            price, sold = prices.item(firm), sales.item(firm)
+            price, sold = prices[firm], sales[firm]
             profit = (price - cost) * sold - fees[firm]  # as `Engine.profit`
             rewards[name] = profit / unit
-            recommended = price if self._enrolments[firm] == "none" else asked[firm]
+            recommended = asked[firm] if enrolled else price
             infos[name] = {"recommended_price": recommended, "price": price, "sales": sold, "profit": profit}
         return observations, rewards, infos
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import compress, repeat
 from typing import Any, Literal
 
 import numpy as np
@@ -49,7 +50,8 @@ class Block:
             return np.tile(base.nash_prices, (self.count, 1, 1))
         moving = [change.parameter in base.parameters for change in base.changes]
         states = [logs.tobytes() for logs in self.logs[:, :, moving]]
-        if len(known) * base.cost.size > _MOST_REMEMBERED or not all(change.repeats for change in base.changes):
+        repeats = all(change.repeats for change in compress(base.changes, moving))
+        if len(known) * base.cost.size > _MOST_REMEMBERED or not repeats:
             known.clear()
         if new := {state: period for period, state in enumerate(states) if state not in known}:
             rows = np.array(list(new.values()))[:, None] * self._markets + np.arange(self._markets)
@@ -74,7 +76,8 @@ class Course:
         self._count = max(1, min(fitting, _LONGEST_BLOCK, periods))
         self._block: Block | None = None
         self._equilibria: dict[bytes, Floats] = {}
-        self._monopolies: dict[bytes, Floats] = {}
+        self._monopolies = np.empty((0, firms))
+        self._monopoly_rows: dict[bytes, int] = {}
         self._monopoly: tuple[Block, Floats] | None = None
 
     def block(self, period: int) -> Block:
@@ -102,7 +105,7 @@ class Course:
         if self._monopoly is not None and self._monopoly[0] is block:
             return self._monopoly[1]
         assert block.logs is not None
-        base, known = self.base, self._monopolies
+        base, known = self.base, self._monopoly_rows
         moving = np.array([c.parameter in base.parameters or not c.firms.all() for c in base.changes])
         rounded = moving & ~np.array([change.repeats for change in base.changes])
         grid = np.full((len(base.cost), 1), _MONOPOLY_GRID * max(1, int(rounded.sum())))
@@ -114,11 +117,15 @@ class Course:
         keys = states.view(f"V{states[0].nbytes}").ravel().tolist()
         if len(known) * base.cost.shape[1] > _MOST_REMEMBERED:
             known.clear()
-        if new := {key: place for place, key in enumerate(keys) if key not in known}:
+        found = np.fromiter(map(known.get, keys, repeat(-1)), np.int64, len(keys))
+        if missing := np.flatnonzero(found < 0).tolist():
+            new = {keys[place]: place for place in missing}
             unsolved = states[list(new.values())]
             solved = base.take(unsolved[:, 0].astype(np.int64)).moved(unsolved[:, 1:]).monopoly_prices
-            known.update(zip(new, solved, strict=True))
-        self._monopoly = block, np.array([known[key] for key in keys]).reshape(block.count, *base.cost.shape)
+            self._monopolies = np.concatenate([self._monopolies[: len(known)], solved])
+            known.update(zip(new, range(len(known), len(self._monopolies)), strict=True))
+            found[missing] = [known[keys[place]] for place in missing]
+        self._monopoly = block, self._monopolies.take(found, axis=0).reshape(block.count, *base.cost.shape)
         return self._monopoly[1]
 
 

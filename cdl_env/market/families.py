@@ -52,8 +52,7 @@ def _curves(family: int, index: Floats, beta: Floats, prices: Floats) -> None:
 
 
 @lean_kernel
-def _mean(family: int, alpha: Floats, beta: Floats, gamma: Floats, prices: Floats, values: Floats, index: bool) -> None:
-    """Fill ``values`` with mean demand, or with the indices."""
+def _indices(family: int, alpha: Floats, gamma: Floats, prices: Floats, values: Floats) -> None:
     markets, firms = prices.shape
     for n in range(values.size):
         values.flat[n] = alpha.flat[n]
@@ -70,8 +69,12 @@ def _mean(family: int, alpha: Floats, beta: Floats, gamma: Floats, prices: Float
                 level = math.log(prices[k, j])
                 for i in range(firms):
                     values[k, i] += gamma[k, i, j] * level
-    if not index:
-        _curves(family, values, beta, prices)
+
+
+@lean_kernel
+def _mean(family: int, alpha: Floats, beta: Floats, gamma: Floats, prices: Floats, demand: Floats) -> None:
+    _indices(family, alpha, gamma, prices, demand)
+    _curves(family, demand, beta, prices)
 
 
 @lean_kernel
@@ -149,7 +152,7 @@ class _Family(Demand):
 
     def mean(self, prices: Floats) -> Floats:
         demand = np.empty(prices.shape)
-        _mean(self._family, self.alpha, self.beta, self.gamma, prices, demand, False)
+        _mean(self._family, self.alpha, self.beta, self.gamma, prices, demand)
         return demand
 
     def best_response(self, prices: Floats, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
@@ -172,7 +175,7 @@ class _Family(Demand):
 
     def _index(self, prices: Floats) -> Floats:
         index = np.empty(prices.shape)
-        _mean(self._family, self.alpha, self.beta, self.gamma, prices, index, True)
+        _indices(self._family, self.alpha, self.gamma, prices, index)
         return index
 
 

@@ -39,10 +39,10 @@ class Shocks:
         about the mean.
         """
         # Two kernels, so that a first run does not compile the Poisson sampler for nothing.
-        if self.whole:
-            _sell_whole(self.keys, demand, start, periods, sales)
-        else:
+        if self.kind in _KINDS:
             _sell(_KINDS[self.kind], self.scale, self.keys, demand, start, periods, sales)
+        else:
+            _sell_whole(self.keys, demand, start, periods, sales)
 
 
 _NORMAL, _UNIFORM, _LOGNORMAL = range(3)

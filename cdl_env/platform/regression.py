@@ -27,6 +27,7 @@ class LeastSquares:
     def __init__(self, markets: int, regressors: int, responses: int = 1) -> None:
         self.count = 0.0
         self.sums = np.zeros((regressors + responses, regressors + 2, markets))
+        self._values = np.empty((regressors + responses, markets))
 
     @property
     def moments(self) -> Floats:
@@ -39,7 +40,7 @@ class LeastSquares:
     def add(self, x: Floats, y: Floats, weight: float = 1.0) -> None:
         """Count ``weight`` observations at ``x``, ``[markets, regressors]``, with mean ``y``,
         ``[markets, responses]``. A negative weight removes them again."""
-        _add(self.sums, self.count, x, y, float(weight))
+        _add(self.sums, self.count, x, y, weight + 0.0, self._values)
         self.count += weight
 
     def fit(self, floor: float | Floats = 0.0) -> tuple[Floats, Floats]:
@@ -55,12 +56,11 @@ class LeastSquares:
         return fitted[:, -1].T.copy(), fitted[:, :-1].transpose(2, 0, 1).copy()
 
 
-@kernel
-def _add(sums: Floats, count: float, x: Floats, y: Floats, weight: float) -> None:
+@lean_kernel
+def _add(sums: Floats, count: float, x: Floats, y: Floats, weight: float, values: Floats) -> None:
     variables, regressors, markets = sums.shape[0], sums.shape[1] - 2, sums.shape[2]
     if x.shape != (markets, regressors) or y.shape != (markets, variables - regressors):
         raise ValueError("x must be [markets, regressors] and y [markets, responses]")
-    values = np.empty((variables, markets))
     for row in range(variables):
         for k in range(markets):
             values[row, k] = x[k, row] if row < regressors else y[k, row - regressors]
