@@ -52,37 +52,27 @@ def _curves(family: int, index: Floats, beta: Floats, prices: Floats) -> None:
 
 
 @lean_kernel
-def _indices(family: int, alpha: Floats, gamma: Floats, prices: Floats, values: Floats) -> None:
+def _mean(family: int, alpha: Floats, beta: Floats, gamma: Floats, prices: Floats, values: Floats, index: bool) -> None:
+    """Fill ``values`` with mean demand, or with the indices."""
     markets, firms = prices.shape
     for n in range(values.size):
         values.flat[n] = alpha.flat[n]
-    if family < _SEMILOG:
-        for k in range(markets):
+    for k in range(markets):
+        for j in range(firms):
+            level = math.log(prices[k, j]) if family >= _SEMILOG else prices[k, j]
             for i in range(firms):
-                total = values[k, i]
-                for j in range(firms):
-                    total += gamma[k, i, j] * prices[k, j]
-                values[k, i] = total
-    else:
-        for k in range(markets):
-            for j in range(firms):
-                level = math.log(prices[k, j])
-                for i in range(firms):
-                    values[k, i] += gamma[k, i, j] * level
-
-
-@lean_kernel
-def _mean(family: int, alpha: Floats, beta: Floats, gamma: Floats, prices: Floats, demand: Floats) -> None:
-    _indices(family, alpha, gamma, prices, demand)
-    _curves(family, demand, beta, prices)
+                values[k, i] += gamma[k, i, j] * level
+    for n in range(0 if index else values.size):
+        values.flat[n] = _curve(family, values.flat[n], beta.flat[n], prices.flat[n])
 
 
 @lean_kernel
 def _peaks(family: int, index: Floats, beta: Floats, cost: Floats, low: Floats, high: Floats, best: Floats) -> None:
     """Fill in the best prices, and turn indices into the demand there."""
     for n in range(index.size):
-        best.flat[n] = min(max(_peak(family, index.flat[n], beta.flat[n], cost.flat[n]), low.flat[n]), high.flat[n])
-    _curves(family, index, beta, best)
+        peak = _peak(family, index.flat[n], beta.flat[n], cost.flat[n])
+        best.flat[n] = price = min(max(peak, low.flat[n]), high.flat[n])
+        index.flat[n] = _curve(family, index.flat[n], beta.flat[n], price)
 
 
 @lean_kernel
@@ -152,7 +142,7 @@ class _Family(Demand):
 
     def mean(self, prices: Floats) -> Floats:
         demand = np.empty(prices.shape)
-        _mean(self._family, self.alpha, self.beta, self.gamma, prices, demand)
+        _mean(self._family, self.alpha, self.beta, self.gamma, prices, demand, False)
         return demand
 
     def best_response(self, prices: Floats, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
@@ -175,7 +165,7 @@ class _Family(Demand):
 
     def _index(self, prices: Floats) -> Floats:
         index = np.empty(prices.shape)
-        _indices(self._family, self.alpha, self.gamma, prices, index)
+        _mean(self._family, self.alpha, self.beta, self.gamma, prices, index, True)
         return index
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..market import Market
 from ..market.course import benchmark
-from ..support.arrays import Floats, Ints, kernel, lean_kernel
+from ..support.arrays import Floats, Ints
+from ..support.wide import each, wide_kernel
 from .engine import Engine
 
 _BEST, _PROFIT, _PENALTY, _GAP, _DISTANCE, _PRICE, _UNITS, _SURPLUS, _NASH_PRICE, _NASH_PROFIT, _NASH_SPENT = range(11)
@@ -25,7 +26,7 @@ def headroom(monopoly_profit: Floats, nash_profit: Floats) -> Floats:
     return np.where(np.abs(gain) <= 1e-7 * np.abs(nash_profit), 0.0, gain)
 
 
-@kernel
+@wide_kernel(lambda *_: 0)
 def _surplus(price: float, demand: float, nash_price: float, nash_demand: float) -> float:
     return 0.5 * (demand + nash_demand) * (nash_price - price)
 
@@ -65,7 +66,7 @@ class Metrics:
     def __init__(self, engine: Engine, checkpoints: Ints) -> None:
         self._engine, self._checkpoints = engine, checkpoints
         self._block, shape = engine.course.block(0), engine.prices.shape
-        self._totals = np.zeros((_NASH_SPENT + 1, *shape))
+        self._totals = np.zeros((_NASH_SPENT + 1, engine.prices.size))
         self._kept = np.empty((len(self._totals), len(checkpoints), *shape))
         self._prices = np.empty((2, len(checkpoints), *shape))
         self._ahead = [*checkpoints.tolist(), engine.periods + 1][::-1]
@@ -103,14 +104,19 @@ class Metrics:
         self._waiting.clear()
         market = block.part(first, last + 1)
         best = market.best_response(slots[_POSTED, first : last + 1].reshape(market.cost.shape))[1]
-        known = first, slots, self._engine.market.cost, best, block.nash_prices, block.nash_demand
+        cost = self._engine.market.cost.ravel()
+        per_slot = (values.reshape(-1, len(cost)) for values in (best, block.nash_prices, block.nash_demand))
+        known = first, slots.reshape(len(slots), -1, len(cost)), cost, *per_slot
         if self._ahead[-1] <= self._engine.period:
             _accumulate(self._totals, spans[:-1], *known)
             spans = spans[-1:]
         while self._ahead[-1] <= self._engine.period:  # on a copy, so that checkpoints never change the run
             index, totals = len(self._checkpoints) + 1 - len(self._ahead), self._totals.copy()
             _accumulate(totals, np.array([[last, self._ahead.pop() - start]]), *known)
-            self._kept[:, index], self._prices[:, index] = totals, (slots[_POSTED, last], base_prices)
+            self._kept[:, index], self._prices[:, index] = (
+                totals.reshape(-1, *base_prices.shape),
+                (slots[_POSTED, last], base_prices),
+            )
         _accumulate(self._totals, spans, *known)
 
     @property
@@ -163,7 +169,7 @@ def _base_prices(engine: Engine, prices: Floats) -> Floats:
     return base
 
 
-@lean_kernel
+@wide_kernel(lambda totals, spans, *_: 60 * len(spans), lean=True)
 def _accumulate(
     totals: Floats,
     spans: Ints,
@@ -174,30 +180,26 @@ def _accumulate(
     nash_prices: Floats,
     nash_demand: Floats,
 ) -> None:
-    """Add each span, a slot and a length. ``best`` has the rows of the slots from ``first`` on."""
-    cells = cost.size
+    """Add each span, a slot and a length. ``best`` has the slots from ``first`` on.
+
+    Markets and firms share the last axis of each array.
+    """
     for span in range(len(spans)):
         slot, periods = spans[span, 0], float(spans[span, 1])
-        posted, demands, fees, shares = (
-            slots[_POSTED, slot],
-            slots[_DEMAND, slot],
-            slots[_FEE, slot],
-            slots[_SHOWN, slot],
-        )
-        for n in range(cells):
-            price, demand, shown = posted.flat[n], demands.flat[n], shares.flat[n]
-            nash, nash_units = nash_prices[slot].flat[n], nash_demand[slot].flat[n]
-            earned, nash_profit = (price - cost.flat[n]) * demand, (nash - cost.flat[n]) * nash_units
-            penalty = fees.flat[n] + (1 - shown) * earned
+        for n in each(len(cost)):
+            price, demand, shown = slots[_POSTED, slot, n], slots[_DEMAND, slot, n], slots[_SHOWN, slot, n]
+            nash, nash_units = nash_prices[slot, n], nash_demand[slot, n]
+            earned, nash_profit = (price - cost[n]) * demand, (nash - cost[n]) * nash_units
+            penalty = slots[_FEE, slot, n] + (1 - shown) * earned
             # The posted price is itself a candidate, so rounding cannot make a loss negative.
-            totals[_BEST].flat[n] += periods * max(best.flat[(slot - first) * cells + n], earned)
-            totals[_PROFIT].flat[n] += periods * (earned - penalty)
-            totals[_PENALTY].flat[n] += periods * penalty
-            totals[_GAP].flat[n] += periods * abs(nash_profit - (earned - penalty))
-            totals[_DISTANCE].flat[n] += periods * abs(price - nash)
-            totals[_PRICE].flat[n] += periods * price
-            totals[_UNITS].flat[n] += periods * shown * demand
-            totals[_SURPLUS].flat[n] += periods * _surplus(price, demand, nash, nash_units)
-            totals[_NASH_PRICE].flat[n] += periods * nash
-            totals[_NASH_PROFIT].flat[n] += periods * nash_profit
-            totals[_NASH_SPENT].flat[n] += periods * nash * nash_units
+            totals[_BEST, n] += periods * np.maximum(best[slot - first, n], earned)
+            totals[_PROFIT, n] += periods * (earned - penalty)
+            totals[_PENALTY, n] += periods * penalty
+            totals[_GAP, n] += periods * abs(nash_profit - (earned - penalty))
+            totals[_DISTANCE, n] += periods * abs(price - nash)
+            totals[_PRICE, n] += periods * price
+            totals[_UNITS, n] += periods * shown * demand
+            totals[_SURPLUS, n] += periods * _surplus(price, demand, nash, nash_units)
+            totals[_NASH_PRICE, n] += periods * nash
+            totals[_NASH_PROFIT, n] += periods * nash_profit
+            totals[_NASH_SPENT, n] += periods * nash * nash_units

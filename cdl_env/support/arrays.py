@@ -19,7 +19,7 @@ Keys = NDArray[np.uint64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-class _Kernel:
+class Kernel:
     """Stands in for a compiled function until it is first used, because importing Numba takes longer than
     all else that a command does before it can report a mistake."""
 
@@ -69,7 +69,7 @@ def _files_called(function: Callable[..., Any]) -> set[str]:
 
 def kernel(function: _Function, **options: Any) -> _Function:
     """Compile a module-level function with Numba on first use, and cache the result on disk where it can be."""
-    return cast(_Function, _Kernel(function, options))
+    return cast(_Function, Kernel(function, options))
 
 
 def lean_kernel(function: _Function, **options: Any) -> _Function:
