@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -77,6 +76,9 @@ class Observer:
     Args:
         enrolled: Whether each of the ``seats`` is enrolled with the platform.
         cost: Their costs, ``[markets, seats]``.
+
+    Attributes:
+        first_market: A view of each seat's vector in the first market, which every call updates.
     """
 
     def __init__(self, interface: Interface, seats: Sequence[int], enrolled: Bools, cost: Floats) -> None:
@@ -96,19 +98,16 @@ class Observer:
         self._period: int | None = None
         self._vectors = np.zeros((*cost.shape, _size(interface)), np.float32)
         self._vectors[:, :, _COST], self._vectors[:, :, _VISIBILITY] = cost, 1.0
+        self.first_market: list[Vectors] = list(self._vectors[0])
 
     @classmethod
     def of(cls, interface: Interface, seats: Sequence[int], engine: Engine) -> "Observer":
         """For some seats of an engine."""
         return cls(interface, seats, engine.enrolled[list(seats)], engine.market.cost[:, list(seats)])
 
-    @cached_property
-    def first_market(self) -> list[Vectors]:
-        """A view of each seat's vector in the first market, which every call updates."""
-        return list(self._vectors[0])
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "first_market"}  # views pickle as copies
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.first_market = list(self._vectors[0])  # pickling turns views into separate arrays
 
     def read(self, engine: Engine) -> Vectors:
         """``observe`` an engine, reading only what can have changed."""
