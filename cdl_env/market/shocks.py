@@ -60,9 +60,11 @@ def _summary(centre: float, total: float, squares: float, last: float, periods: 
 @lean_kernel
 def _sell(kind: int, scale: Floats, keys: Keys, demand: Floats, start: int, periods: int, sales: Floats) -> None:
     total, last, squares = sales[MEAN], sales[LAST], sales[SQUARES]
+    noisy = False
     for n in range(demand.size):
-        total.flat[n] = squares.flat[n] = 0.0
-    for period in range(start, start + periods):
+        total.flat[n] = last.flat[n] = squares.flat[n] = 0.0
+        noisy |= scale.flat[n] > 0
+    for period in range(start, start + periods if noisy else start):
         for n in range(demand.size):
             size, shock = scale.flat[n], 0.0
             if size > 0 and kind == _UNIFORM:

@@ -105,8 +105,8 @@ class Metrics:
         market = block.part(first, last + 1)
         best = market.best_response(slots[_POSTED, first : last + 1].reshape(market.cost.shape))[1]
         cost = self._engine.market.cost.ravel()
-        per_slot = (values.reshape(-1, len(cost)) for values in (best, block.nash_prices, block.nash_demand))
-        known = first, slots.reshape(len(slots), -1, len(cost)), cost, *per_slot
+        best, nash, units = (values.reshape(-1, len(cost)) for values in (best, block.nash_prices, block.nash_demand))
+        known = first, slots.reshape(len(slots), -1, len(cost)), cost, best, nash, units
         if self._ahead[-1] <= self._engine.period:
             _accumulate(self._totals, spans[:-1], *known)
             spans = spans[-1:]

@@ -36,7 +36,11 @@ def wide_kernel(operations: Callable[..., int], lean: bool = False) -> Callable[
     Args:
         operations: From a call's arguments, about how many NumPy operations it takes.
     """
-    return lambda function: cast(_Function, _WideKernel(function, {"_nrt": not lean}, operations))
+
+    def decorate(function: _Function) -> _Function:
+        return cast(_Function, _WideKernel(function, {"_nrt": not lean}, operations))
+
+    return decorate
 
 
 class _Each:

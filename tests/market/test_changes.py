@@ -98,6 +98,18 @@ def test_results_depend_on_neither_the_batch_nor_the_blocks(changes, monkeypatch
     assert np.array_equal(last.monopoly()[1][0], whole.monopoly()[1][2])
 
 
+@pytest.mark.parametrize("changes", [[WALK], [{"parameter": "alpha", **SEASON[0]}, WALK | {"parameter": "size"}]])
+def test_benchmarks_do_not_depend_on_how_many_solutions_are_remembered(changes, monkeypatch):
+    def benchmarks():
+        played = simulate(moving(["fixed"] * 2, *changes, periods=90), np.arange(3), [10, 90])
+        return [*played.nash, *played.joint]
+
+    monkeypatch.setattr(course, "_LONGEST_BLOCK", 7)
+    remembering = benchmarks()
+    monkeypatch.setattr(course, "_MOST_REMEMBERED", 10)
+    assert np.array_equal(benchmarks(), remembering)
+
+
 def test_nobody_is_told_of_a_change():
     def seen(factor):
         record = []

@@ -110,7 +110,7 @@ def test_prices_scale_with_the_currency(family, unit):
     np.testing.assert_allclose(solved(unit), solved(1), rtol=1e-5)
 
 
-@pytest.mark.parametrize("alpha", [[900, 905, 890], [2000, 3, -2000], [-800, 1, 2]])
+@pytest.mark.parametrize("alpha", [[900, 905, 890], [2000, 3, -2000], [-800, 1, 2], [459, 461, 460], [709, 709, 709]])
 def test_logit_does_not_overflow(alpha):
     market = markets("logit", 1, firms=3, alpha=alpha, beta=1, max_price=5000)
     for prices in (market.min_price, market.nash_prices, market.monopoly_prices):
@@ -118,6 +118,18 @@ def test_logit_does_not_overflow(alpha):
         np.testing.assert_allclose(market.mean_demand(prices)[0], shares, rtol=1e-9, atol=1e-300)
     # The first-order condition of logit demand.
     np.testing.assert_allclose(market.nash_prices * (1 - market.mean_demand(market.nash_prices)), 1, rtol=1e-6)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_order_of_arrays_in_memory_changes_nothing(family):
+    market = markets(family, **UNEQUAL)
+    prices = np.random.default_rng(0).uniform(market.min_price, market.max_price)
+    given = prices, market.cost, market.min_price, market.max_price
+    turned = market.curve(**{name: np.asfortranarray(values) for name, values in market.parameters.items()})
+    assert np.array_equal(turned.mean(np.asfortranarray(prices)), market.demand.mean(prices))
+    np.testing.assert_allclose(
+        turned.best_response(*map(np.asfortranarray, given)), market.demand.best_response(*given), rtol=1e-13
+    )
 
 
 class OwnLogit(cdl_env.Demand):

@@ -60,3 +60,9 @@ def test_a_span_summarises_the_same_draws_as_single_periods(kind):
     np.testing.assert_allclose(span[MEAN], singles.mean(axis=0))
     np.testing.assert_allclose(span[SQUARES], 50 * singles.var(axis=0))
     np.testing.assert_array_equal(span[LAST], singles[-1])
+
+
+@pytest.mark.parametrize("kind", ["normal", "uniform", "lognormal"])
+def test_a_span_without_noise_needs_no_draws_however_long(kind):
+    drawn = sales(kind, 3.0, 2, periods=10**15, sd=0.0)
+    assert drawn[[MEAN, LAST, SQUARES]].tolist() == [[3, 3], [3, 3], [0, 0]]
