@@ -125,7 +125,7 @@ def stepping() -> None:
         *((agent, "linear", 1000, {"firms": [agent] * 2}, 10) for agent in learners),
         ("A constant price", "logit", 1000, {"firms": [Constant] * 2}, 6),
         ("Two prices in turn", "logit", 1000, {"firms": [Alternating] * 2}, None),
-        ("robust", "linear", 100, {"mechanism": "robust"}, 20),
+        *(("robust", preset, 100, {"mechanism": "robust"}, 20) for preset in ("linear", "logit")),
         (
             "cils with a season in alpha",
             "linear",
@@ -134,8 +134,10 @@ def stepping() -> None:
             None,
         ),
     ]
-    for work, preset, markets, overrides, target in rows:
-        run, floor = fastest(timed_run(preset, markets=markets, **overrides), draw_shocks, rounds=3)
+    timers = [timed_run(preset, markets=markets, **overrides) for _, preset, markets, overrides, _ in rows]
+    times = fastest(*(timer for run in timers for timer in (run, draw_shocks)), rounds=5)
+    floor = min(times[1::2])
+    for (work, preset, markets, _, target), run in zip(rows, times[::2], strict=True):
         draws = run / (2 * markets * 10_000) / (floor / 2e7)
         wanted = "" if target is None else f"at most {target}"
         show(
