@@ -18,7 +18,7 @@ from ..scenario import Firm, Scenario
 from ..scenario.values import whole_number
 from ..support.entry_points import registered, registered_name
 from .files import load_object, reference_files, source_files
-from .mechanisms import Mechanism, load_entry, scenario_mechanism
+from .mechanisms import Mechanism, load_entry, names_mechanism, scenario_mechanism
 from .options import checked_options, options_of, own_copy, takes_any
 
 _FOLLOWER = "cdl"
@@ -44,7 +44,8 @@ def split_mechanism(firm: Firm) -> tuple[Firm, Firm | None]:
     """The agent in a seat, and the mechanism that it brings, if any.
 
     A mechanism named as an agent is ``cdl`` under that mechanism. Any learner may bring one as its option
-    ``mechanism``, unless its constructor has an argument of that name.
+    ``mechanism``, unless its constructor has an argument of that name. One that takes options of any name keeps a
+    value that names no mechanism.
     """
     if (offered := _offered_firm(firm.agent)) is not None:
         return split_mechanism(Firm(offered.agent, **{**offered.options, **firm.options}))
@@ -54,7 +55,7 @@ def split_mechanism(firm: Firm) -> tuple[Firm, Firm | None]:
     options = dict(firm.options)
     if "mechanism" not in options or "mechanism" in agent_options(cls):
         return firm, None
-    if cls.enrolment != "learner" and takes_any(cls):  # it has no use for a platform, so the option is its own
+    if takes_any(cls) and not (cls.enrolment == "learner" and names_mechanism(options["mechanism"])):
         return firm, None
     mechanism = options.pop("mechanism")
     try:

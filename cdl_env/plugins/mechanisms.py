@@ -1,6 +1,7 @@
 """Finding mechanisms by name, and opening their platforms."""
 
 from dataclasses import dataclass
+from difflib import get_close_matches
 from importlib.metadata import EntryPoint
 from pathlib import Path
 from typing import Any
@@ -76,6 +77,17 @@ def mechanism_class(mechanism: str | type) -> type[Platform]:
     if not (isinstance(mechanism, type) and issubclass(mechanism, Platform)):
         raise InputError(f"{mechanism!r} must be a subclass of cdl_env.platform.Platform")
     return mechanism
+
+
+def names_mechanism(value: Any) -> bool:
+    """Whether an option's value is meant as a mechanism: a class, a reference, or a name that may be misspelt."""
+    try:
+        named = Firm.of(value).agent
+    except ValueError:
+        return False
+    if isinstance(named, str):
+        return ":" in named or bool(get_close_matches(named.lower(), registered("mechanisms"), cutoff=0.8))
+    return isinstance(named, type) and issubclass(named, Platform)
 
 
 def scenario_mechanism(scenario: Scenario) -> Mechanism | None:

@@ -107,6 +107,24 @@ def test_an_outsider_that_takes_any_option_keeps_one_called_mechanism():
     assert (played(firms=[Firm(Open, mechanism="low"), "cdl"])[:, :, 0] == 2).all()
 
 
+@pytest.mark.parametrize("value", ["low", 3, None, {"size": 2}, [1, 2]])
+def test_a_learner_that_takes_any_option_keeps_a_value_that_is_no_mechanism(value):
+    class Open(cdl_env.Agent):
+        enrolment = "learner"
+
+        def __init__(self, **options):
+            self.kept = options == {"mechanism": value}
+
+        def act(self, observation):
+            return 2.0 if self.kept else observation.recommended
+
+    assert (played(firms=[Firm(Open, mechanism=value), "cdl"])[:, :, 0] == 2).all()
+    assert np.array_equal(played(firms=[Firm(Open, mechanism="robust")] * 2), played(mechanism="robust"))
+    for slip in ("robsut", "missing.py:Mine"):
+        with pytest.raises(cdl_env.InputError, match=r"Did you mean 'robust'|missing\.py"):
+            played(firms=[Firm(Open, mechanism=slip)] * 2)
+
+
 def test_the_hooks_work_under_their_old_names():
     assert np.array_equal(played(mechanism=OldHooks), played(mechanism=NewHooks))
     assert not np.array_equal(played(mechanism=OldHooks), played())
