@@ -14,6 +14,7 @@ from .periods import times
 from .reading import Sheet
 from .wording import count, listed
 
+_TELLING_PRICE = 1.5  # above this, at most two counts in three are a rounded multiple of the price by chance
 _MOST_LEVELS = 60
 _NO = {"no", "n", "false", "f", "none", "off"}
 _YES = {"yes", "y", "true", "t", "x", "on"}
@@ -93,10 +94,14 @@ def read_records(sheet: Sheet, layout: Layout, options: Options) -> Records:
         parts.append(part)
     controls = list(dict.fromkeys(name for part in parts for name in part if name.startswith("control")))
     rows = pd.concat([pd.DataFrame(dict.fromkeys(controls, 0.0) | part) for part in parts], ignore_index=True)
-    if money := [name for name in roles["quantity"] if _is_money(name, values(numbers[name]))]:
+    sold = {
+        each.quantity: (values(numbers[each.quantity]), values(numbers[each.price]))
+        for each in layout.measures.values()
+    }
+    if money := [name for name, columns in sold.items() if _is_money(name, *columns)]:
         warnings.append(
-            f"Took {listed(money)} for units sold, but the values are not whole. If they are money, each elasticity "
-            "is too high by 1: divide them by the price, or name the units with --quantity."
+            f"Took {listed(money)} for units sold, but the values look like amounts of money. If they are money, each "
+            "elasticity is too high by 1: divide them by the price, or name the units with --quantity."
         )
     products = list(layout.measures) if layout.wide else products
     return Records(rows, products, stores, controls, bool(by_year), list(dict.fromkeys(warnings)))
@@ -139,7 +144,14 @@ def _levels(column: pd.Series) -> dict[str, Floats]:
     return {name: (places == at) * 1.0 for at, name in enumerate(names) if at > 0 or (places < 0).any()}
 
 
-def _is_money(header: str, values: Floats) -> bool:
-    vague = "sales" in header.lower() and not any(word in header.lower() for word in ("unit", "volume", "q"))
+def _is_money(header: str, values: Floats, prices: Floats) -> bool:
+    """Whether vaguely named sales have cents, or are too often the price of a whole number of units, rounded."""
+    if "sales" not in header.lower() or any(word in header.lower() for word in ("unit", "volume", "q")):
+        return False
     known = values[np.isfinite(values)]
-    return vague and np.mean(known % 1 != 0) > 0.5 and np.allclose(known, known.round(2), rtol=0, atol=1e-6)
+    if np.mean(known % 1 != 0) > 0.5:
+        return np.allclose(known, known.round(2), rtol=0, atol=1e-6)
+    telling = np.isfinite(values + prices) & (values > 0) & (prices > _TELLING_PRICE)
+    values, prices = values[telling], prices[telling]
+    multiples = np.abs(values - prices * np.rint(values / prices)) <= 0.5 + 1e-9
+    return len(np.unique(prices)) > 1 and len(values) >= 30 and bool(np.mean(multiples) > 0.97)

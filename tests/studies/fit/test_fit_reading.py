@@ -266,11 +266,16 @@ def test_a_period_without_sales_or_a_price_stays_in(read):
         (LOG.assign(quantity=np.arange(96) % 5 + 1), "never of 0"),
         (LOG.assign(on_promo=0), "--control on_promo"),
         (LOG.assign(sales=(LOG["price"] * LOG["quantity"]).round(2)).drop(columns="quantity"), "If they are money"),
+        (LOG.assign(sales=(LOG["price"] * LOG["quantity"].round()).round()).drop(columns="quantity"), "are money"),
     ],
 )
 def test_a_log_that_may_mislead_gets_a_warning(read, log, warning):
     assert any(warning in text for text in read(log).warnings)
     assert not read(LOG).warnings
+
+
+def test_whole_sales_that_are_no_multiples_of_the_price_are_units(read):
+    assert not read(LOG.assign(sales=LOG["quantity"].round()).drop(columns="quantity")).warnings
 
 
 def test_controls_may_be_numbers_words_or_a_column_for_each_product(read):
