@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...report.plots import GREY, literal
+from ...report.plots import GREY, literal, plain_axis
 from ...support.arrays import Floats
 from ...support.palette import COLOURS
 from .leaderboard import Line, from_nothing, name
@@ -33,7 +33,7 @@ def ranking(board: Sequence[Line], key: str, figure: Any) -> None:
         axes.axvline(_AT_NASH[key], color=GREY, linestyle=":")
     elif (mean > 1e-4).all() and mean.max() > 10 * mean.min():
         axes.set(xscale="log")
-        axes.xaxis.set_major_formatter("{x:g}")
+        plain_axis(axes.xaxis)
     axes.set_yticks(places, [literal(name(board[at]), _LONGEST) for at in order])
     axes.set(xlabel=metric.heading, ylim=(len(board) - 0.5, -0.5))
 
