@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..agent import Enrolment
-from ..errors import InputError, did_you_mean
+from ..errors import InputError
 from ..platform import Report
 from ..plugins.agents import build_agents
 from ..scenario import Firm, Scenario, ScenarioLike, load_scenario
+from ..scenario.market_checks import seat_of
 from ..scenario.schema import MAX_FIRMS, MAX_MARKETS
 from ..scenario.values import whole_number
 from ..simulation.engine import Engine
@@ -197,7 +198,5 @@ def one_seat(seat: Any) -> list[int | str]:
 def _number(seat: Any, scenario: Scenario) -> int:
     """A seat's number, from that or its firm's name."""
     if scenario.names and isinstance(seat, str) and not seat.strip().isdecimal():
-        if seat.strip() not in scenario.names:
-            raise InputError(f"seat: no firm is called {seat!r:.60}. {did_you_mean(seat, scenario.names)}")
-        return scenario.names.index(seat.strip())
+        return checked("seat", lambda name: seat_of(name, len(scenario.firms), scenario.names), seat.strip())
     return checked("seat", whole_number, seat, 0, MAX_FIRMS - 1)

@@ -34,17 +34,24 @@ def check_market(market: MarketSpec, firms: int, periods: int, names: Sequence[s
             raise ValueError(f"market.changes[{place}].{error}") from None
 
 
+def seat_of(firm: int | str, firms: int, names: Sequence[str] | None) -> int:
+    """A firm's seat, from that or its name."""
+    if isinstance(firm, str):
+        if names and firm in names:
+            return names.index(firm)
+        hint = did_you_mean(firm, names) if names else "Give seats, from 0, or add names to the scenario."
+        raise ValueError(f"no firm is named {firm!r:.60}. {hint}")
+    if not 0 <= firm < firms:
+        raise ValueError(f"seat {firm} does not exist. With {firms} firms, choose from 0 to {firms - 1}")
+    return firm
+
+
 def seats_of(change: Change, firms: int, names: Sequence[str] | None) -> list[int]:
     """The seats that a change reaches."""
-    seats = []
-    for firm in change.firms or range(firms):
-        if isinstance(firm, str) and firm not in (names or ()):
-            hint = did_you_mean(firm, names) if names else "Give seats, from 0, or add names to the scenario."
-            raise ValueError(f"firms: no firm is named {firm!r}. {hint}")
-        seats.append((names or []).index(firm) if isinstance(firm, str) else firm)
-        if not 0 <= seats[-1] < firms:
-            raise ValueError(f"firms: seat {firm} does not exist. With {firms} firms, choose from 0 to {firms - 1}")
-    return seats
+    try:
+        return [seat_of(firm, firms, names) for firm in change.firms or range(firms)]
+    except ValueError as error:
+        raise ValueError(f"firms: {error}") from None
 
 
 def _least(value: Any, firms: int) -> float:

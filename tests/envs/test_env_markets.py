@@ -137,7 +137,7 @@ def test_names_choose_seats_and_label_frames_and_agent_ids_stay():
     both = cdl_env.parallel_env(named, render_mode="ansi")
     assert list(both.reset()[0]) == ["firm_0", "firm_1"]
     assert both.render().splitlines()[2].startswith("Tea, loose")
-    with pytest.raises(cdl_env.InputError, match=r"seat: no firm is called 'tea loose'. Did you mean 'Tea, loose'"):
+    with pytest.raises(cdl_env.InputError, match=r"seat: no firm is named 'tea loose'. Did you mean 'Tea, loose'"):
         gymnasium.make(ID, scenario=named, seat="tea loose")
 
 

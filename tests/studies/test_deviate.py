@@ -153,6 +153,14 @@ def test_no_penalty_is_enough_for_what_the_platform_cannot_see(cdl):
     assert [entry["smallest"] > 0 for entry in audited["deviations"]] == [True, False]
 
 
+def test_a_firm_may_be_given_by_name(cdl):
+    named = {"names": ["Acme", "Best Buy"], "cost": [0, 1], "to": "fixed", **SMALL}
+    by_name, by_seat, other = (deviate("linear", firm=firm, **named).summary for firm in ("Best Buy", 1, 0))
+    assert by_name["deviations"] == by_seat["deviations"] != other["deviations"]
+    done = cdl("deviate", "linear", "--with", 'names=["Acme","Bolt"]', "--firm", "bolt")
+    assert "firm: no firm is named 'bolt'. Did you mean 'Bolt'" in done.err
+
+
 def test_the_command_stores_results_and_a_report(cdl, tmp_path):
     options = ["--to", "misreport:intercept_scale=1.2", "--enforce", "fee=1,audit=true", "--periods", 200]
     done = cdl("deviate", "linear", *options, "--firm", 1, "--markets", 4, "--out", tmp_path, "--json")

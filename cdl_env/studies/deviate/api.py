@@ -13,7 +13,7 @@ from .study import DeviationResult, deviate_study
 def deviate(
     scenario: ScenarioLike | None = None,
     *,
-    firm: int = 0,
+    firm: int | str = 0,
     to: AgentLike | Sequence[AgentLike] | None = None,
     find_penalty: Literal["fee", "visibility"] | None = None,
     min_gain: float = 0.001,
@@ -28,7 +28,7 @@ def deviate(
 
     Args:
         scenario: A preset's name, a file, a dictionary or a ``Scenario``. The default is the preset ``linear``.
-        firm: The seat that deviates, from 0.
+        firm: The firm that deviates: its seat, from 0, or its name.
         to: What it deviates to: an agent, as ``"name:key=value"``, a ``Firm`` or a class, or a list of them.
             Without any, the catalogue is searched on other markets than those that are scored.
         find_penalty: Also find the smallest fee, or cut in visibility, at which no deviation found still pays.

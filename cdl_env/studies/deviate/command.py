@@ -30,7 +30,7 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 def command(
     scenario: ScenarioArgument,
-    firm: Annotated[int, _option("--firm", "K", "The seat that deviates, from 0.")] = 0,
+    firm: Annotated[str, _option("--firm", "K", "The firm that deviates: its seat, from 0, or its name.")] = "0",
     to: Annotated[
         list[str] | None,
         _option("--to", "AGENT", "name or name:key=value,key=value. May repeat. Default: search the catalogue."),

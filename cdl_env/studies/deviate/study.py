@@ -18,6 +18,7 @@ from ...report.page import Page
 from ...report.results import Results
 from ...scenario import Firm, Scenario
 from ...scenario.agent_lists import AgentLike
+from ...scenario.market_checks import seat_of
 from ...scenario.schema import Enforcement, plain
 from ...scenario.values import number, one_of, whole_number
 from ...simulation.diagnosis import market_warnings
@@ -68,7 +69,7 @@ class DeviationResult(Results):
 def deviate_study(
     study: Study,
     scenario: Scenario,
-    firm: int = 0,
+    firm: int | str = 0,
     to: AgentLike | Sequence[AgentLike] | None = None,
     find_penalty: Penalty | None = None,
     min_gain: float = 0.001,
@@ -207,11 +208,13 @@ def _sizes(families: list[Family], curves: list[Curve]) -> pa.Table:
     )
 
 
-def _checked_seat(scenario: Scenario, firm: int) -> int:
+def _checked_seat(scenario: Scenario, firm: int | str) -> int:
+    firms = len(scenario.firms)
+    named = isinstance(firm, str) and not firm.strip().lstrip("+-").isdecimal()
     try:
-        return whole_number(firm, 0, len(scenario.firms) - 1)
+        return seat_of(str(firm).strip(), firms, scenario.names) if named else whole_number(firm, 0, firms - 1)
     except ValueError as error:
-        raise InputError(f"firm: {error}. Seats count from 0") from None
+        raise InputError(f"firm: {error}" if named else f"firm: {error}. Seats count from 0") from None
 
 
 def _checked_deviations(to: AgentLike | Sequence[AgentLike] | None) -> list[Firm]:
