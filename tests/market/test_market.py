@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.special import softmax, wrightomega
+from scipy.special import expit, logsumexp, softmax, wrightomega
 
 import cdl_env
 from cdl_env.market.omega import wright_omega
@@ -118,6 +118,17 @@ def test_logit_does_not_overflow(alpha):
         np.testing.assert_allclose(market.mean_demand(prices)[0], shares, rtol=1e-9, atol=1e-300)
     # The first-order condition of logit demand.
     np.testing.assert_allclose(market.nash_prices * (1 - market.mean_demand(market.nash_prices)), 1, rtol=1e-6)
+
+
+@pytest.mark.parametrize("alpha", [5, 300, 460, 900])
+def test_steep_logit_best_responses_at_scattered_prices(alpha):
+    market = markets("logit", 300, firms=5, alpha=alpha, beta=1, max_price=1.1 * alpha)
+    prices = np.random.default_rng(0).uniform(market.min_price, market.max_price)
+    utilities = np.hstack([alpha - prices, np.zeros((300, 1))])
+    index = alpha - np.stack([logsumexp(np.delete(utilities, firm, 1), axis=1) for firm in range(5)], axis=1)
+    best = np.clip(1 + wrightomega(index - 1).real, market.min_price, market.max_price)
+    np.testing.assert_allclose(market.mean_demand(prices), expit(index - prices), rtol=1e-10, atol=1e-290)
+    np.testing.assert_allclose(market.best_response(prices), [best, best * expit(index - best)], rtol=1e-10)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
