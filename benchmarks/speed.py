@@ -199,10 +199,10 @@ def first_runs() -> list[float]:
 
 
 def footprint(**overrides: Any) -> tuple[float, float]:
-    """Seconds and peak megabytes of one run, in a process of its own that has already loaded its kernels."""
+    """Seconds and peak megabytes of a run in a process of its own. It is played twice, as the first may compile."""
     script = f"""
 import json, resource, sys, time, cdl_env
-cdl_env.run(markets=2, periods=10)
+cdl_env.run(workers=1, **{overrides!r})
 start = time.perf_counter()
 cdl_env.run(workers=1, **{overrides!r})
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
