@@ -63,7 +63,7 @@ def _sell(kind: int, scale: Floats, keys: Keys, demand: Floats, start: int, peri
     noisy = False
     for n in range(demand.size):
         total.flat[n] = last.flat[n] = squares.flat[n] = 0.0
-        noisy |= scale.flat[n] > 0
+        noisy |= bool(scale.flat[n] > 0)
     for period in range(start, start + periods if noisy else start):
         for n in range(demand.size):
             size, shock = scale.flat[n], 0.0
