@@ -39,7 +39,7 @@ $(BIN)/pip:
 
 .venv/dev.done: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q '$(TORCH)'
-	$(BIN)/pip install -q -e '.[rl,cluster,dev,docs]'
+	$(BIN)/pip install -q -e '.[rl,cluster,llm,dev,docs]'
 	touch $@ .venv/base.done
 
 # Apart from .venv, because RLlib pins an older Gymnasium.

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, PositiveFloat
 
 from cdl_env.agent import Agent, Observation, Outcome, Seat
-from cdl_env.simulation.q_tables import even_grid, pass_through, shuffled
+from cdl_env.qlearning.q_tables import even_grid, pass_through, shuffled
 from cdl_env.support.arrays import Floats, Ints, kernel
 
 Arms = Annotated[int, Field(ge=2, le=10_000)]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdl_env.agent import Agent, Observation, Outcome, Seat
-from cdl_env.simulation import q_rule, q_tables
+from cdl_env.qlearning import q_rule, q_tables
 from cdl_env.support.arrays import Floats
 
 from .repricers import cheapest

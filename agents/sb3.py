@@ -4,10 +4,10 @@ from pathlib import Path
 
 from pydantic import NonNegativeInt
 
-from cdl_env.envs.sb3.policy import RECORD, SavedPolicy
 from cdl_env.envs.sb3.runtime import require_rl
-from cdl_env.envs.seated import Player, PolicyAgent
 from cdl_env.errors import InputError
+from cdl_env.policies.seated import Player, PolicyAgent
+from cdl_env.policies.stored import RECORD, SavedPolicy
 
 
 class SB3(PolicyAgent):

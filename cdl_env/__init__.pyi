@@ -6,7 +6,6 @@ from .agent import Outcome as Outcome
 from .agent import Seat as Seat
 from .agent import SimpleAgent as SimpleAgent
 from .agent import SimpleObservation as SimpleObservation
-from .envs.functions import from_policy as from_policy
 from .envs.parallel import env as env
 from .envs.parallel import parallel_env as parallel_env
 from .errors import AgentError as AgentError
@@ -18,6 +17,7 @@ from .market import SolverError as SolverError
 from .platform import Platform as Platform
 from .platform import Report as Report
 from .plugins.files import locate as locate
+from .policies.functions import from_policy as from_policy
 from .report.results import Results as Results
 from .scenario import Enforcement as Enforcement
 from .scenario import Firm as Firm

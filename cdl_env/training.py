@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from .envs.sb3.runtime import require_rl
 
 if TYPE_CHECKING:
-    from .envs.sb3.saving import save_policy
     from .envs.sb3.vec_env import PricingVecEnv
+    from .policies.saving import save_policy
 
 __all__ = ["PricingVecEnv", "save_policy"]
 

@@ -90,8 +90,8 @@ def command(
 
 
 def _summary(scenario: "Scenario") -> dict[str, Any]:
-    from ..simulation.diagnosis import market_warnings
-    from ..simulation.implications import implications
+    from ..diagnostics.implications import implications
+    from ..diagnostics.markets import market_warnings
 
     facts = implications(scenario)
     firms = [
@@ -119,10 +119,10 @@ def _print(summary: Mapping[str, Any]) -> None:
 
 
 def _implied(summary: Mapping[str, Any]) -> list[str]:
+    from ..diagnostics.implications import PROBE
     from ..report.page import UNDEFINED, Page, Section, Table
     from ..report.terminal import text
     from ..scenario.wording import firm_title, market_in_words, moves, rounded
-    from ..simulation.implications import PROBE
 
     scenario, firms, count = summary["scenario"], summary["firms"], summary["markets"]
     lead = [market_in_words(scenario)]

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..agent import Enrolment
+from ..diagnostics.markets import market_warnings
 from ..errors import InputError, MarketWarning
 from ..scenario import Scenario
 from ..scenario.schema import MAX_SEED
 from ..scenario.values import whole_number
-from ..simulation.diagnosis import market_warnings
 from ..simulation.draws import draw_markets
 from ..simulation.engine import Engine
-from ..simulation.hosting import group_firms
+from ..simulation.platforms import group_firms
 from .callers import check_no_twin, in_batch
 
 

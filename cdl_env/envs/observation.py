@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..platform import Signal
 from ..simulation.engine import Engine
-from ..support.arrays import Bools, Floats, Ints, kernel, lean_kernel
+from ..support.arrays import Bools, Floats, Ints, kernel
 from .interface import Interface
 
 Vectors = NDArray[np.float32]
@@ -111,7 +111,7 @@ class Observer:
 
     def read(self, engine: Engine) -> Vectors:
         """``observe`` an engine, reading only what can have changed."""
-        period, till = engine.period, engine.till
+        period, till = engine.period, engine.sales_model
         if period >= self._signals_due:
             self._signals_due = period + engine.periods_left
             for row, seat in enumerate(self._seats):
@@ -173,7 +173,7 @@ def _signed_log(value: float) -> float:
     return math.copysign(math.log(1 + abs(value)), value) if value else 0.0
 
 
-@lean_kernel
+@kernel
 def _fill(vectors: Vectors, order: Ints, table: Floats, prices: Floats, sales: Floats, clock: float) -> None:
     """Write the last period. ``order`` has each seat's firm and then its rivals."""
     scaled, markets = table[0, _PER_SALE] > 0, len(prices)
@@ -194,7 +194,7 @@ def _fill(vectors: Vectors, order: Ints, table: Floats, prices: Floats, sales: F
                 vectors[market, row, _RECOMMENDED] = vectors[market, row, _PRICE]
 
 
-@lean_kernel
+@kernel
 def _fill_penalties(vectors: Vectors, order: Ints, table: Floats, fee: Floats, visibility: Floats) -> None:
     for row in range(len(order)):
         firm = order[row, 0]
@@ -205,7 +205,7 @@ def _fill_penalties(vectors: Vectors, order: Ints, table: Floats, fee: Floats, v
             vectors[market, row, _VISIBILITY] = visibility[market, firm]
 
 
-@lean_kernel
+@kernel
 def _age(vectors: Vectors, rivals: int, past: int, periods: int) -> None:
     """Push the last period's prices and sales into the history, ``periods`` times over."""
     for market in range(vectors.shape[0]):

@@ -213,7 +213,11 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         if self._renderer.mode is not None:
             self._renderer.record(engine)
         self._observer.read(engine)
-        rows, (prices,), (sales,) = self._observer.first_market, engine.prices.tolist(), engine.till.sales.tolist()
+        rows, (prices,), (sales,) = (
+            self._observer.first_market,
+            engine.prices.tolist(),
+            engine.sales.tolist(),
+        )
         if engine.period >= self._asked_due:
             self._asked, self._asked_due = engine.recommended()[0].tolist(), engine.period + engine.periods_left
         fees, asked = engine.fee[0].tolist() if engine.enforced else self._fees, self._asked

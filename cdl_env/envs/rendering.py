@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, did_you_mean
-from ..market.course import Block
+from ..market.path import Block
 from ..scenario import Scenario
 from ..simulation.engine import Engine
 from ..support.arrays import Floats
@@ -109,7 +109,7 @@ class Renderer:
 
 def _nash_prices(engine: Engine, market: int, count: int) -> Floats:
     """In the last ``count`` periods played, ``[count, firms]``. ``engine.market`` would show the coming period's."""
-    base = engine.course.base
+    base = engine.path.base
     if not base.moves or not count or not engine.period:
         return np.tile(base.nash_prices[market], (count, 1))
     base = base.take(slice(market, market + 1))

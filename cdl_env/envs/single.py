@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 
 from ..scenario import ScenarioLike
-from .arena import Arena, one_seat
+from .batched import BatchedEnv, one_seat
 from .observation import Vectors
 from .rendering import RENDER_MODES
 from .setups import EnvSetup
@@ -41,7 +41,7 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        self._arena = arena = Arena(scenario, 1, one_seat(seat), render_mode=render_mode, **options)
+        self._arena = arena = BatchedEnv(scenario, 1, one_seat(seat), render_mode=render_mode, **options)
         self.render_mode, self.observation_fields = render_mode, arena.observation_fields
         self.observation_space, self.action_space = arena.observation_space, arena.actions.space(arena.seats[0])
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..scenario import ScenarioLike
 from ..support.arrays import Bools, Floats
-from .arena import Arena, one_seat
+from .batched import BatchedEnv, one_seat
 from .observation import Vectors
 from .rendering import RENDER_MODES
 from .setups import EnvSetup
@@ -37,7 +37,7 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
     ) -> None:
         if max_episode_steps is not None:
             options["periods"] = max_episode_steps
-        self._arena = arena = Arena(scenario, num_envs, one_seat(seat), render_mode=render_mode, **options)
+        self._arena = arena = BatchedEnv(scenario, num_envs, one_seat(seat), render_mode=render_mode, **options)
         self.num_envs, self.render_mode, self.observation_fields = arena.markets, render_mode, arena.observation_fields
         self.single_observation_space, self.single_action_space = (
             arena.observation_space,

@@ -21,7 +21,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..support.arrays import Floats, kernel, lean_kernel
+from ..support.arrays import Floats, kernel
 from .demand import Demand
 from .omega import wright_omega
 
@@ -44,14 +44,14 @@ def _peak(family: int, index: float, beta: float, cost: float) -> float:
     return cost * beta / (beta - 1) if beta > 1 else math.inf
 
 
-@lean_kernel
+@kernel
 def _curves(family: int, index: Floats, beta: Floats, prices: Floats) -> None:
     """Turn indices into demand, in place."""
     for n in range(index.size):
         index.flat[n] = _curve(family, index.flat[n], beta.flat[n], prices.flat[n])
 
 
-@lean_kernel
+@kernel
 def _mean(family: int, alpha: Floats, beta: Floats, gamma: Floats, prices: Floats, values: Floats, index: bool) -> None:
     """Fill ``values`` with mean demand, or with the indices."""
     markets, firms = prices.shape
@@ -66,7 +66,7 @@ def _mean(family: int, alpha: Floats, beta: Floats, gamma: Floats, prices: Float
         values.flat[n] = _curve(family, values.flat[n], beta.flat[n], prices.flat[n])
 
 
-@lean_kernel
+@kernel
 def _peaks(family: int, index: Floats, beta: Floats, cost: Floats, low: Floats, high: Floats, best: Floats) -> None:
     """Fill in the best prices, and turn indices into the demand there."""
     for n in range(index.size):
@@ -75,7 +75,7 @@ def _peaks(family: int, index: Floats, beta: Floats, cost: Floats, low: Floats, 
         index.flat[n] = _curve(family, index.flat[n], beta.flat[n], price)
 
 
-@lean_kernel
+@kernel
 def _log_rivals(alpha: Floats, beta: Floats, prices: Floats, k: int, i: int) -> float:
     """ln(1 + the logit weights of firm i's rivals), added up in logarithms. It is slow, but cannot overflow."""
     rivals = 0.0
@@ -86,7 +86,7 @@ def _log_rivals(alpha: Floats, beta: Floats, prices: Floats, k: int, i: int) -> 
     return rivals
 
 
-@lean_kernel
+@kernel
 def _shares(alpha: Floats, beta: Floats, prices: Floats, shares: Floats) -> None:
     markets, firms = prices.shape
     for n in range(shares.size):
@@ -104,7 +104,7 @@ def _shares(alpha: Floats, beta: Floats, prices: Floats, shares: Floats) -> None
                 shares[k, i] /= total
 
 
-@lean_kernel
+@kernel
 def _split_index(alpha: Floats, beta: Floats, prices: Floats, weights: Floats, offset: Floats) -> None:
     """Overwrite the logit weights, and fill ``offset``, so that the index is offset − ln(weights)."""
     markets, firms = prices.shape
@@ -119,7 +119,7 @@ def _split_index(alpha: Floats, beta: Floats, prices: Floats, weights: Floats, o
                 offset[k, i], weights[k, i] = alpha[k, i] - _log_rivals(alpha, beta, prices, k, i), 1.0
 
 
-@lean_kernel
+@kernel
 def _logit_peaks(index: Floats, beta: Floats, cost: Floats, low: Floats, high: Floats, best: Floats) -> None:
     """Turn the odds of a sale at the peak into the best prices, and indices into the demand there."""
     for k in range(index.shape[0]):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats, lean_kernel
+from ..support.arrays import Floats, kernel
 
 _CROSSOVER = 1.5  # where the two first guesses are equally good, within 15%
 
@@ -19,7 +19,7 @@ def wright_omega(x: Floats) -> Floats:
     return w.reshape(x.shape)
 
 
-@lean_kernel
+@kernel
 def _guess(x: Floats, w: Floats) -> None:
     """Turn exp(x) into a Padé approximant of Lambert's W there."""
     for n in range(len(x)):
@@ -30,7 +30,7 @@ def _guess(x: Floats, w: Floats) -> None:
             w[n] = x[n] - math.log(x[n])
 
 
-@lean_kernel
+@kernel
 def _refine(x: Floats, logs: Floats, w: Floats) -> None:
     """A fourth-order step of Fritsch, Shafer and Crowley (1973)."""
     for n in range(len(x)):

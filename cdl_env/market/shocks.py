@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.arrays import Floats, Keys, kernel, lean_kernel
+from ..support.arrays import Floats, Keys, kernel
 from ..support.streams import normal_at, poisson_at, uniform_at
 
 # The layers of the array that `Shocks.sell` fills.
@@ -57,7 +57,7 @@ def _summary(centre: float, total: float, squares: float, last: float, periods: 
     return centre + total / periods, centre + last, max(squares - total * total / periods, 0.0)
 
 
-@lean_kernel
+@kernel
 def _sell(kind: int, scale: Floats, keys: Keys, demand: Floats, start: int, periods: int, sales: Floats) -> None:
     total, last, squares = sales[MEAN], sales[LAST], sales[SQUARES]
     noisy = False
@@ -81,7 +81,7 @@ def _sell(kind: int, scale: Floats, keys: Keys, demand: Floats, start: int, peri
         total.flat[n], last.flat[n], squares.flat[n] = layers
 
 
-@lean_kernel
+@kernel
 def _sell_whole(keys: Keys, demand: Floats, start: int, periods: int, sales: Floats) -> None:
     for k in range(demand.shape[0]):
         for i in range(demand.shape[1]):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..support.arrays import Floats, frozen, kernel
-from ..support.wide import choose, each, wide_kernel
 
 # A regressor counts as collinear when the earlier ones explain all but this share of its variance.
 _COLLINEAR = 1e-10
@@ -57,38 +56,30 @@ class LeastSquares:
         return fitted[:, -1].T.copy(), fitted[:, :-1].transpose(2, 0, 1).copy()
 
 
-def _adding(sums: Floats, *_: object) -> int:
-    return 4 * sums.shape[0] * sums.shape[1]
-
-
-def _solving(sums: Floats, *_: object) -> int:
-    return 2 * sums.shape[0] * sums.shape[1] ** 2
-
-
-@wide_kernel(_adding, lean=True)
+@kernel
 def _add(sums: Floats, count: float, x: Floats, y: Floats, weight: float, values: Floats) -> None:
     variables, regressors, markets = sums.shape[0], sums.shape[1] - 2, sums.shape[2]
     if x.shape != (markets, regressors) or y.shape != (markets, variables - regressors):
         raise ValueError("x must be [markets, regressors] and y [markets, responses]")
     for row in range(variables):
-        for k in each(markets):
+        for k in range(markets):
             values[row, k] = x[k, row] if row < regressors else y[k, row - regressors]
     update(sums, count, values, weight)
 
 
-@wide_kernel(_adding, lean=True)
+@kernel
 def update(sums: Floats, count: float, values: Floats, weight: float) -> None:
     """Add an observation of the first variables, ``[variables, markets]``, to ``sums``. It overwrites ``values``."""
     regressors, markets = sums.shape[1] - 2, sums.shape[2]
     share = np.float64(weight) / (count + weight)
     for row in range(len(values)):
         gap, squares, mean = values[row], sums[row, regressors], sums[row, regressors + 1]
-        for k in each(markets):
+        for k in range(markets):
             gap[k] -= mean[k]
             squares[k] += count * share * gap[k] * gap[k]
             mean[k] += share * gap[k]
         for column in range(min(row + 1, regressors)):
-            for k in each(markets):
+            for k in range(markets):
                 sums[row, column, k] += count * share * gap[k] * values[column, k]
 
 
@@ -100,26 +91,26 @@ def coefficients(sums: Floats, count: float, floor: Floats) -> Floats:
     return lower[sums.shape[1] - 2 :]
 
 
-@wide_kernel(_solving)
+@kernel
 def _substitute(sums: Floats, count: float, lower: Floats) -> None:
     """Turn the responses' rows of the factor into their coefficients."""
     variables, regressors, markets = sums.shape[0], sums.shape[1] - 2, sums.shape[2]
     size = np.empty(markets)
     for row in range(regressors, variables):
         intercept, squares, mean = lower[row, regressors], sums[row, regressors], sums[row, regressors + 1]
-        for k in each(markets):
+        for k in range(markets):
             intercept[k], size[k] = mean[k], _ROUNDING * np.sqrt(abs(squares[k]) + count * (mean[k] * mean[k]))
         for column in range(regressors - 1, -1, -1):
             slope, pivot, centre = lower[row, column], lower[column, column], sums[column, regressors + 1]
             for later in range(column + 1, regressors):
-                for k in each(markets):
+                for k in range(markets):
                     slope[k] -= lower[later, column, k] * lower[row, later, k]
-            for k in each(markets):
-                slope[k] = choose((pivot[k] > 0) & (abs(slope[k]) > size[k]), slope[k] / pivot[k], 0.0)
+            for k in range(markets):
+                slope[k] = slope[k] / pivot[k] if pivot[k] > 0 and abs(slope[k]) > size[k] else 0.0
                 intercept[k] -= slope[k] * centre[k]
 
 
-@wide_kernel(_solving)
+@kernel
 def _factor(sums: Floats, count: float, floor: Floats) -> Floats:
     """The Cholesky factor, with the responses as extra rows and a column to spare. Unusable regressors get zeros."""
     variables, regressors, markets = sums.shape[0], sums.shape[1] - 2, sums.shape[2]
@@ -128,16 +119,16 @@ def _factor(sums: Floats, count: float, floor: Floats) -> Floats:
         pivot = lower[column, column]
         for row in range(column, variables):
             left, whole = lower[row, column], sums[row, column]
-            for k in each(markets):
+            for k in range(markets):
                 left[k] = whole[k]
             for earlier in range(column):
-                for k in each(markets):
+                for k in range(markets):
                     left[k] -= lower[row, earlier, k] * lower[column, earlier, k]
             if row == column:
-                for k in each(markets):
+                for k in range(markets):
                     usable = (left[k] > count * (floor[k] * floor[k])) & (left[k] > _COLLINEAR * whole[k])
-                    left[k] = np.sqrt(choose(usable, left[k], 0.0))
+                    left[k] = np.sqrt(left[k]) if usable else 0.0
             else:
-                for k in each(markets):
-                    left[k] = choose(pivot[k] > 0, left[k] / pivot[k], 0.0)
+                for k in range(markets):
+                    left[k] = left[k] / pivot[k] if pivot[k] > 0 else 0.0
     return lower

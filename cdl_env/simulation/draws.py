@@ -10,6 +10,7 @@ from ..errors import FAULTS, InputError, describe
 from ..market import Demand, Market
 from ..market.calibration import calibrate
 from ..market.changes import Change, Season, Step, Walk
+from ..market.checks import check_curve
 from ..market.families import FAMILIES
 from ..market.shocks import Shocks
 from ..plugins.files import load_class
@@ -18,7 +19,6 @@ from ..scenario.market_checks import seats_of
 from ..scenario.values import Total, limits, samples_of
 from ..support.arrays import Floats, Ints
 from ..support.streams import Stream, stream_keys
-from .curve_checks import check_curve
 
 
 def demand_class(scenario: Scenario) -> type[Demand]:

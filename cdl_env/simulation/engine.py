@@ -8,15 +8,15 @@ import numpy as np
 
 from ..agent import Enrolment, Observation, Outcome, Seat
 from ..market import Market
-from ..market.course import Course, Following
+from ..market.path import CurrentMarket, MarketPath
 from ..platform import Report, Signal
 from ..platform.base import EVENTS
 from ..scenario import Scenario
 from ..support.arrays import Bools, Floats, Ints
 from ..support.streams import Stream, stream_keys
 from .draws import draw_markets, draw_shocks, with_walks
-from .hosting import Group, Host, group_firms
-from .tills import open_till
+from .platforms import Group, PlatformRunner, group_firms
+from .sales import make_sales_model
 
 
 class Engine:
@@ -33,11 +33,11 @@ class Engine:
     Attributes:
         period: How many periods have passed.
         market: The truth in the coming period.
-        course: The truth in all periods.
+        path: The truth in all periods.
         prices: The last posted prices.
         demand: Mean demand at those prices, before any cut in visibility.
-        till: The sales and penalties that came of it.
-        hosts: The platforms at work: none where no firm is enrolled, and several where firms bring their own.
+        sales_model: The sales and penalties that came of it.
+        platforms: The platforms at work: none where no firm is enrolled, and several where firms bring their own.
     """
 
     def __init__(
@@ -53,8 +53,8 @@ class Engine:
         market = (
             draw_markets(scenario, ids, self.seed) if market is None else with_walks(market, scenario, ids, self.seed)
         )
-        self.course, self._moves = Course(market, self.periods), market.moves
-        self.market = self.course.at(0) if self._moves else market
+        self.path, self._moves = MarketPath(market, self.periods), market.moves
+        self.market = self.path.at(0) if self._moves else market
         _, firms = shape = market.cost.shape
         groups, nobody = group_firms(scenario, enrolments), np.zeros(firms, bool)
         self.enrolled: Bools = np.any([nobody, *(group.members for group in groups)], axis=0)
@@ -68,45 +68,47 @@ class Engine:
         if market.first_price is not None:
             self.prices = market.first_price.copy()
         self.demand: Floats = np.zeros(shape)
-        self.hosts = [self._open(group) for group in groups]
-        self._public = public = next((host for host in self.hosts if host.group.public), None)
-        self._heard = [next((host for host in self.hosts if host.group.members[i]), public) for i in range(firms)]
+        self.platforms = [self._open(group) for group in groups]
+        self._public = public = next((runner for runner in self.platforms if runner.group.public), None)
+        self._heard = [
+            next((runner for runner in self.platforms if runner.group.members[i]), public) for i in range(firms)
+        ]
         self._one_for_all = len(groups) == 1 and bool(self.enrolled.all())
         self.reports_due = False
 
         policed = nobody if public is None else public.group.members
         shocks, rules = draw_shocks(scenario, market, ids, self.seed), scenario.platform.enforcement
-        self.till = open_till(shocks, shape, rules, policed, policed & self.learners)
+        self.sales_model = make_sales_model(shocks, shape, rules, policed, policed & self.learners)
         self.enforced = rules is not None
         self._zeros, self._ones = np.zeros(len(ids)), np.ones(len(ids))
 
     @property
     def sales(self) -> Floats:
         """The last period's sales."""
-        return self.till.sales
+        return self.sales_model.sales
 
     @property
     def mean_sales(self) -> Floats:
         """Sales per period over the last span."""
-        return self.till.mean_sales
+        return self.sales_model.mean_sales
 
     @property
     def fee(self) -> Floats:
         """What the platform charged per period over the last span."""
-        return self.till.fee
+        return self.sales_model.fee
 
     @property
     def visibility(self) -> Floats:
         """The factor on each firm's demand in the coming period, unless a new offence cuts it."""
-        return self.till.visibility
+        return self.sales_model.visibility
 
     @property
     def periods_left(self) -> int:
         """The longest span that can be played now: until some signal changes, within the horizon."""
         left = self.periods - self.period
-        for host in self.hosts:
-            if host.platform.periods_left < left:
-                left = host.platform.periods_left
+        for runner in self.platforms:
+            if runner.platform.periods_left < left:
+                left = runner.platform.periods_left
         return left
 
     @property
@@ -114,8 +116,8 @@ class Engine:
         """How often the platforms have met each special case, and with enforcement each kind of offence."""
         none = np.zeros(self.prices.shape, np.int64)
         return {
-            name: sum((host.platform.events[name] for host in self.hosts), none) for name in EVENTS
-        } | self.till.events
+            name: sum((runner.platform.events[name] for runner in self.platforms), none) for name in EVENTS
+        } | self.sales_model.events
 
     def playable(self, prices: Floats, periods: int) -> int:
         """How many of ``periods`` periods at ``prices`` make one span.
@@ -124,7 +126,7 @@ class Engine:
         """
         if self._moves:
             return 1
-        return self.till.playable(prices, self.recommended(), periods) if self.enforced else periods
+        return self.sales_model.playable(prices, self.recommended(), periods) if self.enforced else periods
 
     def advance(self, prices: Floats, periods: int = 1, again: bool = False) -> None:
         """Play ``periods`` periods at ``prices``, a C array of floats in range, which the engine keeps.
@@ -137,35 +139,35 @@ class Engine:
             self.demand = market.sold(market.demand.mean(prices))
         self.prices, self._span, self._profit = prices, periods, None
         asked = self.recommended() if self.enforced else prices
-        sales, squares = self.till.sell(prices, asked, self.demand, self.period, periods)
+        sales, squares = self.sales_model.sell(prices, asked, self.demand, self.period, periods)
         self.period += periods
         if self._moves:
             if periods > 1:
                 raise ValueError("demand moves, so a span is one period")
-            self.market = self.course.at(self._coming())
-        for host in self.hosts:
-            self.reports_due |= host.advance(prices, sales, periods, squares)
+            self.market = self.path.at(self._coming())
+        for runner in self.platforms:
+            self.reports_due |= runner.advance(prices, sales, periods, squares)
 
     def close_stage(self, report: Callable[[int, Report], Report]) -> None:
         """Collect ``report(firm, honest report)`` from the learners whose stage is over, for the platform to answer."""
-        for host in self.hosts:
-            if host.platform.reports_due:
-                reports = host.estimate()
-                if host is self._public:
-                    self.till.hear(reports)
-                for firm in np.flatnonzero(host.learners).tolist():
+        for runner in self.platforms:
+            if runner.platform.reports_due:
+                reports = runner.estimate()
+                if runner is self._public:
+                    self.sales_model.record_estimates(reports)
+                for firm in np.flatnonzero(runner.learners).tolist():
                     reports.put(firm, report(firm, reports.of(firm)))
-                if host is self._public:
-                    self.till.judge(reports)
-                host.submit(reports, partial(self._clairvoyant_prices, host.group.members))
+                if runner is self._public:
+                    self.sales_model.audit_reports(reports)
+                runner.submit(reports, partial(self._clairvoyant_prices, runner.group.members))
         self.reports_due = False
 
     def profit(self) -> Floats:
         """Realised profit per period over the last span, after fees."""
         if self._profit is None:
-            self._profit = (self.prices - self.market.cost) * self.till.mean_sales
+            self._profit = (self.prices - self.market.cost) * self.sales_model.mean_sales
             if self.enforced:
-                self._profit -= self.till.fee
+                self._profit -= self.sales_model.fee
         return self._profit
 
     def recommended(self) -> Floats:
@@ -174,37 +176,37 @@ class Engine:
         A firm may be shown its own column only.
         """
         if self._one_for_all:
-            return self.hosts[0].platform.signal.prices
+            return self.platforms[0].platform.signal.prices
         asked = self.prices
-        for host in self.hosts:
-            asked = np.where(host.group.members, host.platform.signal.prices, asked)
+        for runner in self.platforms:
+            asked = np.where(runner.group.members, runner.platform.signal.prices, asked)
         return asked
 
     def asked_of(self, firm: int) -> Floats:
         """One firm's column of ``recommended``, as a view."""
-        host = self._heard[firm]
-        return (self.prices if host is None or self.enrolments[firm] == "none" else host.platform.signal.prices)[
+        runner = self._heard[firm]
+        return (self.prices if runner is None or self.enrolments[firm] == "none" else runner.platform.signal.prices)[
             :, firm
         ]
 
     def signal_for(self, firm: int) -> Signal | None:
         """What one firm is told: by its own platform, or if it has none, by the scenario's."""
-        host = self._heard[firm]
-        return None if host is None else host.signal_for(firm, self.prices)
+        runner = self._heard[firm]
+        return None if runner is None else runner.signal_for(firm, self.prices)
 
     def holds_for(self, firm: int) -> int:
         """For how many periods that firm's signal holds, within the horizon."""
-        host, left = self._heard[firm], self.periods - self.period
-        return left if host is None else min(left, host.platform.periods_left)
+        runner, left = self._heard[firm], self.periods - self.period
+        return left if runner is None else min(left, runner.platform.periods_left)
 
     def seat(self, firm: int, clairvoyant: bool = False) -> Seat:
         """What one firm knows from the start."""
-        market, host = self.market, self._heard[firm]
+        market, runner = self.market, self._heard[firm]
         markets, firms = market.cost.shape
         own = (values[:, firm].copy() for values in (market.cost, market.min_price, market.max_price))
         cost, low, high = own
         random = Stream(stream_keys(self.seed, self.ids, "seat", 1, first_firm=firm)[:, 0])
-        enrolments = _among(self.enrolments, np.zeros(firms, bool) if host is None else host.group.members)
+        enrolments = _among(self.enrolments, np.zeros(firms, bool) if runner is None else runner.group.members)
         first = None if market.first_price is None else market.first_price[:, firm].copy()
         truth = self.truth() if clairvoyant else None
         return Seat(firm, firms, markets, self.periods, cost, low, high, enrolments, random, truth, first)
@@ -212,34 +214,34 @@ class Engine:
     def truth(self, rows: Ints | None = None) -> Market:
         """What a clairvoyant firm is handed, for all markets or some. It follows the market as that moves."""
         if self._moves:
-            course = self.course if rows is None else Course(self.course.base.take(rows), self.periods)
-            return cast(Market, Following(course, self._coming))
+            path = self.path if rows is None else MarketPath(self.path.base.take(rows), self.periods)
+            return cast(Market, CurrentMarket(path, self._coming))
         return self.market if rows is None else self.market.take(rows)
 
     def observation(self, firm: int) -> Observation:
         """What one firm sees now. Copies, because a view would carry its rivals' sales along."""
-        till, host, prices = self.till, self._heard[firm], self.prices
-        if host is None:
+        sales_model, runner, prices = self.sales_model, self._heard[firm], self.prices
+        if runner is None:
             asked, signal, left = prices[:, firm], None, self.periods - self.period
         else:
-            asked, signal, left = self.asked_of(firm), host.signal_for(firm, prices), self.holds_for(firm)
+            asked, signal, left = self.asked_of(firm), runner.signal_for(firm, prices), self.holds_for(firm)
         if self.enforced:
-            fee, visibility = till.fee[:, firm].copy(), till.visibility[:, firm].copy()
+            fee, visibility = sales_model.fee[:, firm].copy(), sales_model.visibility[:, firm].copy()
         else:
             fee, visibility = self._zeros.copy(), self._ones.copy()
-        sales = till.sales[:, firm].copy()
+        sales = sales_model.sales[:, firm].copy()
         return Observation(self.period, prices.copy(), sales, asked.copy(), signal, left, fee, visibility)
 
     def outcome(self, firm: int) -> Outcome:
         """What one firm saw over the last span."""
         return Outcome(
-            self._span, self.prices.copy(), self.till.mean_sales[:, firm].copy(), self.profit()[:, firm].copy()
+            self._span, self.prices.copy(), self.sales_model.mean_sales[:, firm].copy(), self.profit()[:, firm].copy()
         )
 
     def _coming(self) -> int:
         return min(self.period, self.periods - 1)
 
-    def _open(self, group: Group) -> Host:
+    def _open(self, group: Group) -> PlatformRunner:
         market, members = self.market, group.members
         # With nobody to wait for, firms that know their demand start at their equilibrium.
         first = self.prices if (members & self.learners).any() else self._clairvoyant_prices(members, self.prices)
@@ -247,7 +249,9 @@ class Engine:
         random = Stream(stream_keys(self.seed, self.ids, "platform", 1, first_firm=slot)[:, 0])
         limits = market.min_price, market.max_price, market.cost
         given = market.first_price is not None
-        return Host(group, self.learners, first, limits, random=random, horizon=self.periods, first_prices_given=given)
+        return PlatformRunner(
+            group, self.learners, first, limits, random=random, horizon=self.periods, first_prices_given=given
+        )
 
     def _clairvoyant_prices(self, members: Bools, prices: Floats) -> Floats:
         """System (11), with firms outside the platform taken to stay at their last prices."""

@@ -12,7 +12,7 @@ from ..errors import FAULTS, AgentError, InputError, describe
 from ..platform import Report
 from ..platform.reports import check_report
 from ..scenario import Scenario
-from ..support.arrays import Bools, Floats, lean_kernel
+from ..support.arrays import Bools, Floats, kernel
 from .engine import Engine
 
 _DECLARED = operator.attrgetter("enrolment", "clairvoyant", "pretraining_periods")
@@ -22,7 +22,7 @@ _FINE, _CLIPPED = -1, -2
 _ROUNDING = 1e-6  # as a share of max_price: a price rounded to float32 is not out of range
 
 
-@lean_kernel
+@kernel
 def clip_prices(prices: Floats, low: Floats, high: Floats) -> int:
     """Clip in place. Returns the first firm with a price that is not finite, and otherwise a negative number."""
     found = _FINE

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ..market import Market
-from ..market.course import benchmark
-from ..support.arrays import Floats, Ints
-from ..support.wide import each, wide_kernel
+from ..market.path import benchmark
+from ..support.arrays import Floats, Ints, kernel
 from .engine import Engine
 
 _BEST, _PROFIT, _PENALTY, _GAP, _DISTANCE, _PRICE, _UNITS, _SURPLUS, _NASH_PRICE, _NASH_PROFIT, _NASH_SPENT = range(11)
@@ -20,13 +19,13 @@ def ratio(numerator: Floats, denominator: Floats) -> Floats:
     return numerator / np.where(denominator > 0, denominator, np.nan)
 
 
-def headroom(monopoly_profit: Floats, nash_profit: Floats) -> Floats:
+def monopoly_gap(monopoly_profit: Floats, nash_profit: Floats) -> Floats:
     """What joint monopoly adds to the profit at Nash: 0 where that is no more than the solvers' own error."""
     gain = monopoly_profit - nash_profit
     return np.where(np.abs(gain) <= 1e-7 * np.abs(nash_profit), 0.0, gain)
 
 
-@wide_kernel(lambda *_: 0)
+@kernel
 def _surplus(price: float, demand: float, nash_price: float, nash_demand: float) -> float:
     return 0.5 * (demand + nash_demand) * (nash_price - price)
 
@@ -65,7 +64,7 @@ class Metrics:
 
     def __init__(self, engine: Engine, checkpoints: Ints) -> None:
         self._engine, self._checkpoints = engine, checkpoints
-        self._block, shape = engine.course.block(0), engine.prices.shape
+        self._block, shape = engine.path.block(0), engine.prices.shape
         self._totals = np.zeros((_NASH_SPENT + 1, engine.prices.size))
         self._kept = np.empty((len(self._totals), len(checkpoints), *shape))
         self._prices = np.empty((2, len(checkpoints), *shape))
@@ -81,7 +80,7 @@ class Metrics:
         engine, waiting, slots, start = self._engine, self._waiting, self._slots, self._engine.period
         moves, due = self._block.logs is not None, self._ahead[-1] <= start + periods
         if moves and not waiting:
-            self._block = engine.course.block(start)
+            self._block = engine.path.block(start)
         base_prices = _base_prices(engine, prices) if due else prices
         posted = prices.tobytes()
         same, self._posted = posted == self._posted, posted
@@ -92,7 +91,7 @@ class Metrics:
             slot = start - self._block.start if moves else waiting[-2] + 1 if waiting else 0
             self._posted_slots[slot], self._demand_slots[slot] = prices, engine.demand
             if engine.enforced:
-                slots[_FEE, slot], slots[_SHOWN, slot] = engine.till.fee, engine.till.shown
+                slots[_FEE, slot], slots[_SHOWN, slot] = engine.sales_model.fee, engine.sales_model.shown
         waiting += slot, periods
         if due or slot + 1 == self._block.count or len(waiting) > _MOST_WAITING:
             self._count(start, base_prices)
@@ -131,7 +130,7 @@ class Metrics:
 
     def nash(self) -> tuple[Floats, Floats]:
         """The Nash prices and the profit there, as means up to each checkpoint, ``[markets, checkpoints, firms]``."""
-        market = self._engine.course.base
+        market = self._engine.path.base
         if not market.moves:
             return benchmark(market, "nash", self._checkpoints)
         means = self._kept[[_NASH_PRICE, _NASH_PROFIT]] / self._checkpoints[:, None, None]
@@ -163,13 +162,13 @@ class Metrics:
 
 def _base_prices(engine: Engine, prices: Floats) -> Floats:
     base = prices
-    for host in engine.hosts:
-        signal = host.platform.signal
-        base = np.where(host.group.members & (prices == signal.prices), signal.base_prices, base)
+    for runner in engine.platforms:
+        signal = runner.platform.signal
+        base = np.where(runner.group.members & (prices == signal.prices), signal.base_prices, base)
     return base
 
 
-@wide_kernel(lambda totals, spans, *_: 60 * len(spans), lean=True)
+@kernel
 def _accumulate(
     totals: Floats,
     spans: Ints,
@@ -186,7 +185,7 @@ def _accumulate(
     """
     for span in range(len(spans)):
         slot, periods = spans[span, 0], float(spans[span, 1])
-        for n in each(len(cost)):
+        for n in range(len(cost)):
             price, demand, shown = slots[_POSTED, slot, n], slots[_DEMAND, slot, n], slots[_SHOWN, slot, n]
             nash, nash_units = nash_prices[slot, n], nash_demand[slot, n]
             earned, nash_profit = (price - cost[n]) * demand, (nash - cost[n]) * nash_units

@@ -9,16 +9,16 @@ import numpy as np
 from ..agent import Agent
 from ..errors import InputError
 from ..market import Market
-from ..market.course import benchmark
+from ..market.checks import refuse_unprofitable
+from ..market.path import benchmark
 from ..plugins.agents import build_agents
 from ..scenario import Scenario
 from ..support.arrays import Floats, Ints
 from ..support.progress import report_progress
-from .diagnosis import refuse_barren
 from .engine import Engine
-from .hosting import Host
 from .lineup import Lineup
 from .metrics import Metrics
+from .platforms import PlatformRunner
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Simulation:
             ``[markets, checkpoints, firms]``.
         clipped: In how many periods a firm's price was out of its range, ``[markets, firms]``.
         events: How often the platform met each of its special cases, ``[markets, firms]``.
-        hosts: The platforms, as the last period left them.
+        platforms: The platforms, as the last period left them.
         path: If asked for, ``price`` and ``sales`` in every period, ``[markets, periods, firms]``.
     """
 
@@ -44,7 +44,7 @@ class Simulation:
     nash: tuple[Floats, Floats]
     clipped: Ints
     events: dict[str, Ints]
-    hosts: Sequence[Host]
+    platforms: Sequence[PlatformRunner]
     path: dict[str, Floats]
 
     @property
@@ -85,7 +85,7 @@ def simulate(
     """
     agents = build_agents(scenario) if agents is None else agents
     engine = Engine(scenario, ids, [agent.enrolment for agent in agents])
-    refuse_barren(engine.market, ids)
+    refuse_unprofitable(engine.market, ids)
     lineup = Lineup(scenario, engine, dict(enumerate(agents)))
     kept = np.array(checkpoints or [scenario.periods])
     metrics = Metrics(engine, kept)
@@ -109,13 +109,13 @@ def simulate(
     if not np.isfinite(values["profit"]).all():
         raise InputError("market.demand: is NaN or infinite at some posted prices. Define it on the whole range")
     return Simulation(
-        engine.course.base,
+        engine.path.base,
         values,
         metrics.market_values(),
         kept,
         metrics.nash(),
         lineup.clipped,
         engine.events,
-        engine.hosts,
+        engine.platforms,
         path,
     )

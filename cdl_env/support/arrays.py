@@ -72,11 +72,6 @@ def kernel(function: _Function, **options: Any) -> _Function:
     return cast(_Function, Kernel(function, options))
 
 
-def lean_kernel(function: _Function, **options: Any) -> _Function:
-    """A ``kernel`` that creates no array and returns none, and so is spared counting references to its arrays."""
-    return kernel(function, _nrt=False, **options)
-
-
 def frozen(values: Any) -> Floats:
     """A read-only float copy, safe to hand to an agent."""
     array = np.array(values, dtype=np.float64, order="C")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from cdl_env import Firm, InputError, load_scenario
 from cdl_env.harness.jobs import Job
 from cdl_env.plugins.agents import build_agent, build_agents
-from cdl_env.simulation import q_rule, q_tables
+from cdl_env.qlearning import q_rule, q_tables
 from cdl_env.simulation.draws import draw_markets
 from cdl_env.simulation.play import simulate
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import cdl_env
-from cdl_env.envs.portable import PortableSetup
-from cdl_env.envs.seated import PolicyAgent
 from cdl_env.plugins.agents import agent_files, build_agents
+from cdl_env.policies.portable import PortableSetup
+from cdl_env.policies.seated import PolicyAgent
 from cdl_env.simulation.play import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:env has played no periods")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cdl_env
-from cdl_env.envs.arena import Arena
+from cdl_env.envs.batched import BatchedEnv
 from cdl_env.simulation.play import simulate
 
 sb3 = pytest.importorskip("stable_baselines3")
@@ -94,7 +94,7 @@ def test_a_learner_stepped_from_outside_ends_with_the_weights_of_sb3s_own_loop(a
     theirs.learn(80)
 
     learner = Learner.of(build_model(algo, settings, 0.9, copy.deepcopy(spaces), 4, seed=0), 80)
-    arena = Arena(None, 4, 0, periods=6, price_grid=grid, seed=0)
+    arena = BatchedEnv(None, 4, 0, periods=6, price_grid=grid, seed=0)
     for period in range(20):
         if period % 6 == 0:
             vectors = arena.reset()

@@ -8,7 +8,7 @@ import pytest
 
 import cdl_env
 from cdl_env import InputError, load_scenario
-from cdl_env.market import course
+from cdl_env.market import path
 from cdl_env.simulation.draws import draw_markets
 from cdl_env.simulation.play import simulate
 
@@ -59,7 +59,7 @@ def test_every_metric_follows_the_market(change, factor, parameter):
         benchmarks = [values[1, at, 0] * end for values in (*played.nash, *played.joint)]
         truths = nash, nash_profit, joint, (joint - 0.5) * sold(joint, joint)
         assert benchmarks == pytest.approx([total(values) for values in truths])
-    assert course.benchmark(played.market, "nash", played.checkpoints)[1] == pytest.approx(played.nash[1])
+    assert path.benchmark(played.market, "nash", played.checkpoints)[1] == pytest.approx(played.nash[1])
 
 
 @pytest.mark.parametrize("firms", [["nash"] * 2, ["clairvoyant"] * 2, ["clairvoyant", "keep"]])
@@ -91,7 +91,7 @@ def test_monopoly_under_a_walk_is_near_exact():
 def test_results_depend_on_neither_the_batch_nor_the_blocks(changes, monkeypatch):
     scenario = moving(["cils", "cdl"], *changes, noise={"sd": 0.2}, periods=90)
     whole = simulate(scenario, np.arange(3), [10, 90])
-    monkeypatch.setattr(course, "_LONGEST_BLOCK", 7)
+    monkeypatch.setattr(path, "_LONGEST_BLOCK", 7)
     last = simulate(scenario, np.array([2]))
     for name, values in last.metrics.items():
         assert np.array_equal(values[0, 0], whole.metrics[name][2, 1]), name
@@ -104,9 +104,9 @@ def test_benchmarks_do_not_depend_on_how_many_solutions_are_remembered(changes, 
         played = simulate(moving(["fixed"] * 2, *changes, periods=90), np.arange(3), [10, 90])
         return [*played.nash, *played.joint]
 
-    monkeypatch.setattr(course, "_LONGEST_BLOCK", 7)
+    monkeypatch.setattr(path, "_LONGEST_BLOCK", 7)
     remembering = benchmarks()
-    monkeypatch.setattr(course, "_MOST_REMEMBERED", 10)
+    monkeypatch.setattr(path, "_MOST_REMEMBERED", 10)
     assert np.array_equal(benchmarks(), remembering)
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import cdl_env
+from cdl_env.diagnostics.markets import firms_named, market_warnings
 from cdl_env.market.assumptions import market_faults
 from cdl_env.platform import CDLPlatform
 from cdl_env.scenario import preset_names
-from cdl_env.simulation.diagnosis import firms_named, market_warnings
 from cdl_env.simulation.draws import draw_markets
 
 KETTLES = {

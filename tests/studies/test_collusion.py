@@ -11,8 +11,8 @@ from scipy.stats import binomtest
 import cdl_env
 from cdl_env import InputError
 from cdl_env.plugins.agents import build_agents
+from cdl_env.qlearning import q_rule
 from cdl_env.report.results import build_page
-from cdl_env.simulation import q_rule
 from cdl_env.simulation.engine import Engine
 from cdl_env.simulation.play import simulate
 from cdl_env.studies.collusion import learning as collusion_learning

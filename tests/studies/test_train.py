@@ -14,7 +14,7 @@ from cdl_env.simulation.play import simulate
 
 pytest.importorskip("stable_baselines3")
 
-from cdl_env.envs.sb3.policy import SavedPolicy
+from cdl_env.policies.stored import SavedPolicy
 from cdl_env.studies.train import grounds, trainer
 
 TINY = {"steps": 200, "num_markets": 4, "episode_periods": 7, "periods": 10, "markets": 3}

@@ -13,11 +13,10 @@ from ...errors import InputError
 from ...scenario import ScenarioLike
 from ...scenario.schema import MAX_MARKETS
 from ...scenario.values import whole_number
-from ..arena import Arena, Seats
+from ..batched import BatchedEnv, Seats
 from ..interface import checked
 from ..observation import Vectors
 from ..setups import EnvSetup
-from .policy import check_shareable
 
 
 class PricingVecEnv(VecEnv):
@@ -36,7 +35,7 @@ class PricingVecEnv(VecEnv):
         self, scenario: ScenarioLike | None = None, num_markets: int = 32, *, seats: Seats = 0, **options: Any
     ) -> None:
         num_markets = checked("num_markets", whole_number, num_markets, 1, MAX_MARKETS)
-        self._arena = arena = Arena(scenario, num_markets, seats, **options)
+        self._arena = arena = BatchedEnv(scenario, num_markets, seats, **options)
         check_shareable(arena)
         self.render_mode, self.observation_fields = options.get("render_mode"), arena.observation_fields
         super().__init__(arena.markets * len(arena.seats), arena.observation_space, arena.actions.space(arena.seats[0]))
@@ -134,3 +133,10 @@ class PricingVecEnv(VecEnv):
         columns = self._arena.info()
         rows: Sequence[list[float]] = np.stack(list(columns.values()), axis=-1).reshape(self.num_envs, -1).tolist()
         return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def check_shareable(arena: BatchedEnv) -> None:
+    """Refuse to share a policy among seats whose actions lie in different spaces."""
+    first, *others = (arena.actions.space(seat) for seat in arena.seats)
+    if any(space != first for space in others):
+        raise InputError("seats: their price ranges differ, so they can share a policy only with scaled=True")

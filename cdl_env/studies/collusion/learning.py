@@ -8,11 +8,11 @@ from typing import Annotated
 import numpy as np
 
 from ...market import Market
+from ...market.checks import refuse_unprofitable
+from ...qlearning import q_rule, q_tables
 from ...scenario import Scenario
 from ...scenario.schema import MAX_PERIODS
 from ...scenario.values import Section, whole
-from ...simulation import q_rule, q_tables
-from ...simulation.diagnosis import refuse_barren
 from ...simulation.engine import Engine
 from ...support.arrays import Floats, Ints
 from ...support.progress import report_progress
@@ -78,7 +78,7 @@ def learn(scenario: Scenario, ids: Ints, learning: Learning) -> Iterator[Learned
     firms = len(scenario.firms)
     engine = Engine(scenario, ids, ["none"] * firms)
     market = engine.market
-    refuse_barren(market, ids)
+    refuse_unprofitable(market, ids)
     anchors = market.nash_prices, market.monopoly_prices
     benchmarks = *anchors, *map(market.profit, anchors)
     keys = np.stack([engine.seat(firm).random.keys for firm in range(firms)], axis=1)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...simulation.q_rule import next_state
-from ...simulation.q_tables import digits
+from ...qlearning.q_rule import next_state
+from ...qlearning.q_tables import digits
 from ...support.arrays import Floats, Ints
 
 #: The response is followed from period 0, just before the cut, to this one.

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...diagnostics.markets import market_warnings
 from ...harness.jobs import Arrays, Job
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, moments
@@ -11,8 +12,7 @@ from ...harness.study import Study
 from ...report.page import Page
 from ...report.results import Results
 from ...scenario import Scenario
-from ...simulation.diagnosis import market_warnings
-from ...simulation.metrics import consumer_surplus_change, headroom, ratio
+from ...simulation.metrics import consumer_surplus_change, monopoly_gap, ratio
 from ...support.arrays import Floats, Ints
 from .learning import Learned, Learning, learn
 from .policies import RESPONSE_PERIODS, Policies
@@ -107,7 +107,7 @@ def _score(learned: Learned, discount: float) -> dict[str, Any]:
         "converged": learned.converged,
         "periods": learned.periods,
         "cycle_length": len(cycle),
-        "profit_gain": ratio(profit - nash, headroom(monopoly, nash)),
+        "profit_gain": ratio(profit - nash, monopoly_gap(monopoly, nash)),
         "consumer_surplus_change": consumer_surplus_change(market, prices).mean(),
         "regret_per_period": regret.mean(),
         "revenue_loss": ratio(regret, best).mean(),

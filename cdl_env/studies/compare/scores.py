@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...diagnostics.play import evidence
 from ...harness.jobs import Arrays
 from ...harness.statistics import moments, ratio_values, slope_values
 from ...scenario import Scenario
-from ...simulation.failures import evidence
-from ...simulation.metrics import FINAL_NAMES, headroom
+from ...simulation.metrics import FINAL_NAMES, monopoly_gap
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
 
@@ -31,7 +31,7 @@ def play(scenario: Scenario, ids: Ints, self_play: bool) -> Arrays:
     played = simulate(scenario, ids, checkpoints(scenario.periods))
     seats = slice(None if self_play else 1)
     series = {name: values[..., seats].mean(axis=2) for name, values in played.metrics.items()} | played.market_metrics
-    room = headroom(played.monopoly()[1], played.nash_profit)
+    room = monopoly_gap(played.monopoly()[1], played.nash_profit)
     return {
         **{f"final/{FINAL_NAMES.get(name, name)}": values[:, -1].copy() for name, values in series.items()},
         **{f"series/{name}": moments(values)[None] for name, values in series.items()},

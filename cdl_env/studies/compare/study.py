@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ...diagnostics.markets import market_warnings
+from ...diagnostics.play import play_warnings
 from ...harness.jobs import Arrays, Job, grouped
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, p_value, pool, slope_values
@@ -17,8 +19,6 @@ from ...report.page import Page
 from ...report.results import Results
 from ...scenario import Scenario
 from ...scenario.schema import plain
-from ...simulation.diagnosis import market_warnings
-from ...simulation.failures import play_warnings
 from ...support.arrays import Floats
 from ...support.text import listed
 from .plan import Plan, Setting, setting_label, value_label

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ...diagnostics.play import evidence
 from ...harness.jobs import Arrays
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, moments, pool
 from ...scenario import Scenario
-from ...simulation.failures import evidence
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
 from ..run.study import default_checkpoints

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ...diagnostics.markets import market_warnings
+from ...diagnostics.play import play_warnings
 from ...errors import InputError
 from ...harness.jobs import Job
 from ...harness.results import table
@@ -21,8 +23,6 @@ from ...scenario.agent_lists import AgentLike
 from ...scenario.market_checks import seat_of
 from ...scenario.schema import Enforcement, plain
 from ...scenario.values import number, one_of, whole_number
-from ...simulation.diagnosis import market_warnings
-from ...simulation.failures import play_warnings
 from .catalogue import Family, catalogue, families_of
 from .effects import effect_tables, effects, levels, play
 from .leader import lead

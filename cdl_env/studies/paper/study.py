@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ...diagnostics.markets import market_warnings
 from ...errors import InputError
 from ...harness.jobs import Arrays, Job
 from ...harness.results import table
@@ -16,7 +17,6 @@ from ...report.page import Page
 from ...report.results import Results
 from ...scenario import Scenario
 from ...scenario.values import whole_number
-from ...simulation.diagnosis import market_warnings
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
 from .published import agreement, published_cells, published_text

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...market.course import Course
+from ...market.path import MarketPath
 from ...scenario import Scenario
 from ...simulation.draws import draw_markets
 from ...simulation.engine import Engine
@@ -36,5 +36,5 @@ def nash_path(scenario: Scenario) -> Floats:
     market, passed = draw_markets(scenario, np.arange(1)), kept_periods(scenario) - 1
     if not market.moves:
         return market.nash_prices.repeat(len(passed), axis=0)
-    course = Course(market, scenario.periods)
-    return np.array([(block := course.block(t)).nash_prices[t - block.start, 0] for t in passed.tolist()])
+    path = MarketPath(market, scenario.periods)
+    return np.array([(block := path.block(t)).nash_prices[t - block.start, 0] for t in passed.tolist()])

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ...diagnostics.markets import market_warnings
+from ...diagnostics.play import evidence, play_warnings
 from ...errors import InputError
 from ...harness.jobs import Arrays, Job, grouped
 from ...harness.results import table
@@ -19,10 +21,8 @@ from ...report.results import Results
 from ...scenario import Scenario
 from ...scenario.schema import plain
 from ...scenario.values import whole_number
-from ...simulation.diagnosis import market_warnings
-from ...simulation.failures import evidence, play_warnings
-from ...simulation.hosting import group_firms
-from ...simulation.metrics import FINAL_NAMES, headroom
+from ...simulation.metrics import FINAL_NAMES, monopoly_gap
+from ...simulation.platforms import group_firms
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
 from .first_market import FirstMarket, kept_periods, nash_path
@@ -188,7 +188,7 @@ def _play(scenario: Scenario, ids: Ints, checkpoints: list[int], full_path: bool
     first = FirstMarket(scenario) if ids[0] == 0 else None
     played = simulate(scenario, ids, checkpoints, full_path=full_path, watch=first)
     nash_profit, surplus = played.nash[1], played.market_metrics["consumer_surplus_change"]
-    gain = ratio_moments(played.metrics["profit"] - nash_profit, headroom(played.joint[1], nash_profit))
+    gain = ratio_moments(played.metrics["profit"] - nash_profit, monopoly_gap(played.joint[1], nash_profit))
     monopoly_prices, monopoly_profit = played.monopoly()
     finals = {FINAL_NAMES.get(name, name): values[:, -1] for name, values in played.metrics.items()}
     finals |= {"nash_price": played.nash_prices, "monopoly_price": monopoly_prices}

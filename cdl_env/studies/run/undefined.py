@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...diagnostics.markets import firms_named
 from ...harness.jobs import Arrays
 from ...scenario import Scenario
-from ...simulation.diagnosis import firms_named
-from ...simulation.metrics import headroom
+from ...simulation.metrics import monopoly_gap
 
 _LEAST_HEADROOM = 0.01  # of Nash profit
 _DIVISORS = {
@@ -30,7 +30,7 @@ def score_warnings(scenario: Scenario, finals: Arrays) -> list[str]:
 
 def _gain_warnings(scenario: Scenario, finals: Arrays) -> list[str]:
     nash, profit = (finals[name].mean(axis=0) for name in ("nash_profit", "profit"))
-    room = headroom(finals["monopoly_profit"], finals["nash_profit"]).mean(axis=0)
+    room = monopoly_gap(finals["monopoly_profit"], finals["nash_profit"]).mean(axis=0)
     little = (room > 0) & (room < _LEAST_HEADROOM * nash) & (np.abs(profit - nash) > room)
     if little.any():
         who = firms_named(scenario, np.flatnonzero(little))

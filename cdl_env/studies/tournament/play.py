@@ -160,7 +160,7 @@ class _Match:
                 self._hosted(at, self._close_stage, engine, self._blocks[at])
 
     def _close_stage(self, engine: Engine, block: Block) -> None:
-        due = np.any([host.group.members for host in engine.hosts if host.platform.reports_due], axis=0)
+        due = np.any([host.group.members for host in engine.platforms if host.platform.reports_due], axis=0)
         owners = self._owners(block, due)
 
         def report(seat: int, honest: Report) -> Report:
@@ -181,7 +181,7 @@ class _Match:
 
             return advance_and_charge
 
-        for host in engine.hosts:
+        for host in engine.platforms:
             payers = list(self._owners(block, host.group.members).values())
             host.advance = timed(host.advance, payers)  # type: ignore[method-assign]
 

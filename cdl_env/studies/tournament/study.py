@@ -9,19 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from ...diagnostics.markets import market_warnings
+from ...diagnostics.play import clipping_warning
 from ...errors import InputError
 from ...harness.jobs import Arrays, Job
 from ...harness.statistics import Estimate
 from ...harness.study import Study
-from ...market.course import benchmark
+from ...market.checks import refuse_unprofitable
+from ...market.path import benchmark
 from ...report.page import Page
 from ...report.results import Results
 from ...scenario import Scenario
 from ...scenario.schema import plain
-from ...simulation.diagnosis import market_warnings, refuse_barren
 from ...simulation.draws import draw_markets
-from ...simulation.failures import clipping_warning
-from ...simulation.metrics import headroom
+from ...simulation.metrics import monopoly_gap
 from ...support.arrays import Ints
 from .batches import cut, joined, per_decision
 from .field import Entry
@@ -167,7 +168,7 @@ def _described(setting: Scenario) -> dict[str, Any]:
 def _yardsticks(setting: Scenario, ids: Ints) -> Arrays:
     """Each market's headroom per firm between Nash and joint monopoly."""
     market = draw_markets(setting, ids)
-    refuse_barren(market, ids)
+    refuse_unprofitable(market, ids)
     horizon = np.array([setting.periods])
     nash = benchmark(market, "nash", horizon)[1][:, 0]
     if (nash <= 0).any():
@@ -177,7 +178,7 @@ def _yardsticks(setting: Scenario, ids: Ints) -> Arrays:
             "Nash is undefined. Raise its alpha, or lower its cost"
         )
     joint = benchmark(market, "monopoly", horizon)[1][:, 0]
-    return {"headroom": headroom(joint.mean(axis=1), nash.mean(axis=1))}
+    return {"headroom": monopoly_gap(joint.mean(axis=1), nash.mean(axis=1))}
 
 
 def _lists_firms(setting: Scenario) -> bool:

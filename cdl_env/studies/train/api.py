@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from ...envs.arena import Seats
+from ...envs.batched import Seats
 from ...envs.interface import PriceGrid
 from ...envs.sb3.runtime import require_rl
 from ...errors import InputError, MarketWarning

@@ -9,11 +9,11 @@ import numpy as np
 from gymnasium import Space
 
 from ...agent import Agent
-from ...envs.arena import Arena
+from ...envs.batched import BatchedEnv
 from ...envs.observation import Vectors
-from ...envs.portable import PortableSetup
-from ...envs.seated import Setup
 from ...plugins.agents import build_agents
+from ...policies.portable import PortableSetup
+from ...policies.seated import Setup
 from ...scenario import Scenario
 from ...scenario.schema import MAX_MARKETS
 from ...scenario.values import Samples
@@ -138,19 +138,19 @@ def _unlike_seats(setting: Scenario) -> list[int | None]:
     return list(range(len(setting.firms))) if differ else [None]
 
 
-def _begin(arena: Arena, episode: int) -> Vectors:
+def _begin(arena: BatchedEnv, episode: int) -> Vectors:
     arena.episodes.skip(training_seed(arena.scenario), 1 + episode)  # the probe had the first
     return arena.reset()
 
 
-def _played(arena: Arena, agent: Callable[[int], Agent], markets: int) -> Simulation:
+def _played(arena: BatchedEnv, agent: Callable[[int], Agent], markets: int) -> Simulation:
     agents = build_agents(arena.scenario)
     for row, seat in enumerate(arena.seats):
         agents[seat] = agent(row)
     return simulate(arena.scenario, MAX_MARKETS + np.arange(markets), agents=agents)  # no run has these numbers
 
 
-def _probe(arena: Arena) -> tuple[float, Floats, Floats]:
+def _probe(arena: BatchedEnv) -> tuple[float, Floats, Floats]:
     """Post random prices for a few periods, to learn the units from the seats' own sales.
 
     Returns the root mean square of sales, and the mean and standard deviation of each seat's profit.

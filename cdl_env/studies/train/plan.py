@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...envs.arena import Arena, Seats, vacate
+from ...envs.batched import BatchedEnv, Seats, reserve_seats
 from ...envs.interface import Interface, PriceGrid, checked, flag
-from ...envs.portable import PortableSetup
 from ...envs.sb3.algorithms import ALGORITHMS, DISCOUNTS, hyperparameters_of
 from ...errors import InputError
+from ...policies.portable import PortableSetup
 from ...scenario import Firm, Scenario, ScenarioLike, load_scenario
 from ...scenario.schema import MAX_PERIODS, MAX_SEED, plain
 from ...scenario.values import number, one_of, whole_number
@@ -70,7 +70,7 @@ class Plan:
         hyperparameters: Mapping[str, Any],
     ) -> "Plan":
         """Check a user's arguments."""
-        scenario, chosen = vacate(source, seats, rivals, **overrides)
+        scenario, chosen = reserve_seats(source, seats, rivals, **overrides)
         algo = checked("algo", one_of(*ALGORITHMS), algo)
         if price_grid is not None and algo in ("sac", "td3"):
             raise InputError(f"price_grid: {algo} needs continuous prices. Leave it out, or use ppo, a2c or dqn")
@@ -117,10 +117,10 @@ class Plan:
         per_update = self.hyperparameters.get("n_steps") or self.hyperparameters["train_freq"]
         return -(-self.steps // (self.rows * per_update)) * per_update
 
-    def arena(self, sales_scale: float = 1.0) -> Arena:
+    def arena(self, sales_scale: float = 1.0) -> BatchedEnv:
         """The markets to train in."""
         options: dict[str, Any] = self.options | {"sales_scale": sales_scale, "periods": self.episode_periods}
-        return Arena(self.scenario, self.num_markets, self.seats, **options)
+        return BatchedEnv(self.scenario, self.num_markets, self.seats, **options)
 
     def seating(self, firm: Firm, **overrides: Any) -> Scenario:
         """The scenario with ``firm`` in every trained seat."""
@@ -196,15 +196,15 @@ class SuitePlan(Plan):
         """How the policy sees and acts."""
         return PortableSetup(self.episode_periods, self.options["history"], sales_scale, self.options["price_grid"], 0)
 
-    def arena_in(self, place: int, turn: int, seat: int | None = None) -> Arena:
+    def arena_in(self, place: int, turn: int, seat: int | None = None) -> BatchedEnv:
         """A setting's markets, in real prices. Over the turns, every rival is met from every seat."""
         setting, (rounds, rival) = self.suite.settings[place], divmod(turn + place, len(self.rivals))
         if seat is None:  # a stride of two reaches all the seats within two rounds
             seat = (rounds + 2 * rival) % len(setting.firms)
         options: dict[str, Any] = {"rivals": self.rivals[rival], "periods": self.episode_periods, "scaled": False}
-        return Arena(setting, self.num_markets, seat, **options)
+        return BatchedEnv(setting, self.num_markets, seat, **options)
 
-    def arenas(self, episode: int) -> list[Arena]:
+    def arenas(self, episode: int) -> list[BatchedEnv]:
         """An episode's markets: those of every setting."""
         return [self.arena_in(place, episode) for place in range(len(self.suite.settings))]
 

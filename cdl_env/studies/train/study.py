@@ -9,13 +9,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from ...envs.functions import Labelled
-from ...envs.sb3.policy import RECORD, SavedPolicy, write_policy
 from ...envs.sb3.runtime import one_thread, own_randomness
 from ...errors import InputError, MarketWarning
 from ...harness.shards import discard_shards
 from ...harness.statistics import Estimate, ratio_interval, ratio_moments
 from ...harness.study import Study
+from ...policies.functions import Labelled
+from ...policies.stored import RECORD, SavedPolicy, write_policy
 from ...report.page import Page
 from ...scenario import Firm, Scenario
 from ...support.progress import ProgressBar

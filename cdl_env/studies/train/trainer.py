@@ -11,13 +11,13 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from ...envs.portable import PortableSetup
 from ...envs.sb3.algorithms import build_model
-from ...envs.sb3.player import ModelPlayer
 from ...envs.sb3.runtime import random_state, set_random_state
-from ...envs.seated import AnySetup, Player, PolicyAgent, Setup
 from ...errors import InputError
 from ...harness.statistics import Estimate
+from ...policies.player import ModelPlayer
+from ...policies.portable import PortableSetup
+from ...policies.seated import AnySetup, Player, PolicyAgent, Setup
 from ...support.storage import FORMAT_VERSION, atomic
 from .grounds import ground_of
 from .learners import Learner

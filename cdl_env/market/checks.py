@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..errors import InputError
-from ..market import Demand, Exponential, Loglog, Market
-from ..market.families import FAMILIES
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
+from . import Demand, Exponential, Loglog, Market
+from .families import FAMILIES
 
 # Far beyond any real demand, yet its square, summed over any horizon, still fits a float.
 _MOST_DEMAND = 1e30
@@ -81,3 +81,14 @@ def _check_best_response(market: Market, prices: Floats) -> None:
 
 def _close(values: Floats, expected: Floats) -> bool:
     return np.allclose(values, expected, _ROUNDING, _ROUNDING * np.nanmax(np.abs(expected)), equal_nan=True)
+
+
+def refuse_unprofitable(market: Market, ids: Ints) -> None:
+    """Refuse a market in which no firm can earn anything."""
+    nash = market.nash_prices
+    unprofitable = ~((nash > market.cost) & (market.mean_demand(nash) > 0)).any(axis=1)
+    if unprofitable.any():
+        raise InputError(
+            f"market: no firm can earn anything in market {ids[unprofitable][0]}: at the Nash prices none has both "
+            "customers and a margin. Raise alpha, or lower cost, beta or min_price"
+        )

@@ -13,7 +13,7 @@ from ..scenario import Enforcement
 from ..support.arrays import Bools, Floats, Ints
 
 
-class Till:
+class SalesModel:
     """Sales with no penalties. Arrays are ``[markets, firms]``, and each is overwritten in place.
 
     Attributes:
@@ -43,10 +43,10 @@ class Till:
         self._shocks.sell(demand, start, periods, self._draws)
         return self.mean_sales, self._squares
 
-    def hear(self, honest: Reports) -> None:
+    def record_estimates(self, honest: Reports) -> None:
         """Take note of a stage's estimates, before the firms file their reports."""
 
-    def judge(self, filed: Reports) -> None:
+    def audit_reports(self, filed: Reports) -> None:
         """Take the reports that they filed."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -57,7 +57,7 @@ class Till:
         self.mean_sales, self.sales, self._squares = (self._draws[layer] for layer in (MEAN, LAST, SQUARES))
 
 
-class EnforcedTill(Till):
+class EnforcedSales(SalesModel):
     """Sales under the rules of ``[platform.enforcement]``, for a platform with these ``members``, ``[firms]``."""
 
     def __init__(
@@ -94,11 +94,11 @@ class EnforcedTill(Till):
             self._audit.observe(prices, sales, periods, squares)
         return sales, squares
 
-    def hear(self, honest: Reports) -> None:
+    def record_estimates(self, honest: Reports) -> None:
         if self._audit is not None:
             self._honest = copy.deepcopy(honest)
 
-    def judge(self, filed: Reports) -> None:
+    def audit_reports(self, filed: Reports) -> None:
         if self._audit is not None:
             self._enforcer.sentence(self._audit.close_stage(self._honest, filed))
             self._show_visibility()
@@ -107,8 +107,8 @@ class EnforcedTill(Till):
         self.visibility[:] = np.where(self._enforcer.penalised, self._rules.visibility, 1.0)
 
 
-def open_till(
+def make_sales_model(
     shocks: Shocks, shape: tuple[int, ...], rules: Enforcement | None, members: Bools, learners: Bools
-) -> Till:
+) -> SalesModel:
     """The till for a scenario with these rules, if it has any."""
-    return Till(shocks, shape) if rules is None else EnforcedTill(shocks, shape, rules, members, learners)
+    return SalesModel(shocks, shape) if rules is None else EnforcedSales(shocks, shape, rules, members, learners)

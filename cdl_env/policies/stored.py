@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from ...errors import InputError, describe
-from ...plugins.files import locate
-from ...support.storage import MANIFEST, atomic, read_json, write_json
-from ..portable import PortableSetup
-from ..seated import Player, Setup
-from .archives import pack, unpack
+from ..envs.sb3.archives import pack, unpack
+from ..errors import InputError, describe
+from ..plugins.files import locate
+from ..support.storage import MANIFEST, atomic, read_json, write_json
 from .player import ModelPlayer, Normaliser
+from .portable import PortableSetup
+from .seated import Player, Setup
 
 if TYPE_CHECKING:
-    from ..arena import Arena
+    pass
 
 RECORD = "policy.json"
 #: Version 2 adds portable set-ups, ``normaliser``, ``mask``, further algorithms and pickled subclasses.
@@ -110,10 +110,3 @@ def write_policy(
     archives = {name: hashlib.sha256(contents).hexdigest() for name, contents in files.items()}
     saved = SavedPolicy(algo, setup, archives, normaliser, mask)
     write_json(folder / RECORD, {"format_version": POLICY_VERSION, **asdict(saved)})
-
-
-def check_shareable(arena: "Arena") -> None:
-    """Refuse to share a policy among seats whose actions lie in different spaces."""
-    first, *others = (arena.actions.space(seat) for seat in arena.seats)
-    if any(space != first for space in others):
-        raise InputError("seats: their price ranges differ, so they can share a policy only with scaled=True")

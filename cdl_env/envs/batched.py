@@ -14,8 +14,8 @@ from ..scenario.market_checks import seat_of
 from ..scenario.schema import MAX_FIRMS, MAX_MARKETS
 from ..scenario.values import whole_number
 from ..simulation.engine import Engine
-from ..simulation.hosting import group_firms
 from ..simulation.lineup import Lineup, clip_prices
+from ..simulation.platforms import group_firms
 from ..support.arrays import Floats
 from .actions import Actions, distorted
 from .episodes import Episodes
@@ -29,7 +29,7 @@ Seats = int | str | Sequence[int | str]
 _MOST_VALUES = 200_000_000
 
 
-class Arena:
+class BatchedEnv:
     """The caller plays ``seats``, and the scenario's agents and platform play the rest.
 
     Arrays are ``[markets, seats, ...]``. ``docs/how-to/environments.md`` describes the options.
@@ -53,8 +53,8 @@ class Arena:
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        overrides = scenario_changes(Arena, overrides)
-        scenario, self.seats = vacate(scenario, seats, rivals, **overrides)
+        overrides = scenario_changes(BatchedEnv, overrides)
+        scenario, self.seats = reserve_seats(scenario, seats, rivals, **overrides)
         self.scenario = scenario
         self.markets: int = checked("num_envs", whole_number, markets, 1, MAX_MARKETS)
         self.interface = Interface.of(scenario, history, scaled, sales_scale, price_grid, choose_report)
@@ -154,7 +154,7 @@ class Arena:
         return self._observer.read(engine).copy()
 
 
-def vacate(
+def reserve_seats(
     source: ScenarioLike | None, seats: Seats, rivals: Any = None, /, **overrides: Any
 ) -> tuple[Scenario, list[int]]:
     """A scenario with stand-ins in the caller's seats, whose own agents are never built, and those seats.

@@ -66,7 +66,7 @@ class Block:
         return np.array(self.market.mean_demand(prices.reshape(self.market.cost.shape))).reshape(prices.shape)
 
 
-class Course:
+class MarketPath:
     """The ``base`` markets over ``periods`` periods. Ask for periods in order."""
 
     def __init__(self, base: Market, periods: int) -> None:
@@ -134,11 +134,11 @@ def benchmark(market: Market, kind: Literal["nash", "monopoly"], checkpoints: In
     if not market.moves:
         prices = market.nash_prices if kind == "nash" else market.monopoly_prices
         return prices[:, None].repeat(len(checkpoints), 1), market.profit(prices)[:, None].repeat(len(checkpoints), 1)
-    course, period = Course(market, int(checkpoints[-1])), 0
+    path, period = MarketPath(market, int(checkpoints[-1])), 0
     sums, kept = np.zeros((1, 2, *market.cost.shape)), []
     while period < checkpoints[-1]:
-        block = course.block(period)
-        prices = block.nash_prices if kind == "nash" else course.monopoly_prices(block)
+        block = path.block(period)
+        prices = block.nash_prices if kind == "nash" else path.monopoly_prices(block)
         profit = block.market.profit(prices.reshape(block.market.cost.shape)).reshape(prices.shape)
         sums = np.cumsum(np.concatenate([sums[-1:], np.stack([prices, profit], axis=1)]), axis=0)
         kept.append(sums[checkpoints[(period < checkpoints) & (checkpoints <= period + block.count)] - period])
@@ -147,13 +147,13 @@ def benchmark(market: Market, kind: Literal["nash", "monopoly"], checkpoints: In
     return means[:, 0].transpose(1, 0, 2), means[:, 1].transpose(1, 0, 2)
 
 
-class Following:
+class CurrentMarket:
     """Stands for a moving market as it is in the coming ``period()``: a clairvoyant's truth."""
 
     moves = True
 
-    def __init__(self, course: Course, period: Callable[[], int]) -> None:
-        self._course, self._period = course, period
+    def __init__(self, path: MarketPath, period: Callable[[], int]) -> None:
+        self._course, self._period = path, period
         self._now: tuple[int, Market] | None = None
 
     @property

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..errors import InputError
 from ..market import Market
 from ..market.assumptions import extremes, magnified, market_faults
+from ..market.checks import refuse_unprofitable
 from ..scenario import Scenario
+from ..simulation.draws import draw_markets
 from ..support.arrays import Ints
 from ..support.text import listed
-from .draws import draw_markets
 
 MOST_INSPECTED = 1000
 _MOST_NAMED = 4
@@ -58,23 +58,12 @@ _MAGNIFIED = (
 )
 
 
-def refuse_barren(market: Market, ids: Ints) -> None:
-    """Refuse a market in which no firm can earn anything."""
-    nash = market.nash_prices
-    barren = ~((nash > market.cost) & (market.mean_demand(nash) > 0)).any(axis=1)
-    if barren.any():
-        raise InputError(
-            f"market: no firm can earn anything in market {ids[barren][0]}: at the Nash prices none has both "
-            "customers and a margin. Raise alpha, or lower cost, beta or min_price"
-        )
-
-
 def first_markets(scenario: Scenario, most: int = MOST_INSPECTED) -> tuple[Market, Ints]:
     """As many of a scenario's first markets as are quick to inspect, and their numbers."""
     work = max(len(scenario.firms) ** 3, scenario.periods * 10 if scenario.market.changes else 0)
     ids = np.arange(min(scenario.markets, most, max(20_000_000 // work, 1)))
     market = draw_markets(scenario, ids)
-    refuse_barren(market, ids)
+    refuse_unprofitable(market, ids)
     return market, ids
 
 

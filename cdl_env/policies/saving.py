@@ -9,16 +9,16 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
-from ...errors import FAULTS, InputError, describe
-from ...scenario.values import whole_number
-from ..actions import Actions
-from ..interface import checked
-from ..observation import observation_space
-from ..probing import changing_wrappers, layers, trial
-from ..seated import Setup
-from ..setups import EnvSetup, env_setup
+from ..envs.actions import Actions
+from ..envs.interface import checked
+from ..envs.observation import observation_space
+from ..envs.setups import EnvSetup, env_setup
+from ..errors import FAULTS, InputError, describe
+from ..scenario.values import whole_number
 from .player import Normaliser
-from .policy import write_policy
+from .probing import changing_wrappers, layers, trial
+from .seated import Setup
+from .stored import write_policy
 
 
 def save_policy(

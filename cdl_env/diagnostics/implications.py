@@ -4,10 +4,10 @@ import numpy as np
 
 from ..market.assumptions import demand_slopes, extremes
 from ..scenario import Scenario
+from ..simulation.draws import noise_sd
+from ..simulation.metrics import ratio
 from ..support.arrays import Floats
-from .diagnosis import first_markets
-from .draws import noise_sd
-from .metrics import ratio
+from .markets import first_markets
 
 #: The price change, as a share of the Nash price, whose effect is set against the noise.
 PROBE = 0.1

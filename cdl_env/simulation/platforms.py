@@ -80,7 +80,7 @@ class _Shielded(Estimator):
         return self._inner.estimate()
 
 
-class Host:
+class PlatformRunner:
     """One platform and its learners' estimator. A fault in either becomes an error that names the mechanism.
 
     Args:

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..agent import Agent, Enrolment, Observation, Seat
+from ..envs.actions import Actions, distorted
+from ..envs.interface import Interface
+from ..envs.observation import Observer, Vectors
+from ..envs.setups import EnvSetup
 from ..errors import InputError
 from ..platform import Report
 from ..support.arrays import Floats
-from .actions import Actions, distorted
-from .interface import Interface
-from .observation import Observer, Vectors
-from .setups import EnvSetup
 
 #: One seat's policy in one batch of markets: vectors, ``[markets, fields]``, to actions. It may keep state.
 Player = Callable[[Vectors], Any]

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from ..agent import Seat
+from ..envs.interface import checked
+from ..envs.observation import Vectors
+from ..envs.setups import env_setup
 from ..errors import InputError
 from ..scenario import Firm
 from ..scenario.values import whole_number
-from .interface import checked
-from .observation import Vectors
 from .probing import changing_wrappers
 from .seated import Player, PolicyAgent, Setup
-from .setups import env_setup
 
 
 def from_policy(

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..observation import Vectors
-from .runtime import one_thread
+from ..envs.observation import Vectors
+from ..envs.sb3.runtime import one_thread
 
 # Matrix products round differently for different shapes. One shape keeps a market independent of its batch.
 _BLOCK = 128

@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from ..agent import Enrolment, Observation, Seat
+from ..envs.actions import Actions
+from ..envs.interface import Interface
+from ..envs.observation import Vectors
 from ..support.arrays import Floats, kernel
-from .actions import Actions
-from .interface import Interface
-from .observation import Vectors
 from .seated import View
 
 # A stored policy's weights depend on everything from here to `_fill`: a change needs a new format version.

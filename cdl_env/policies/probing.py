@@ -7,8 +7,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from ..envs.setups import _INSIDE, env_setup
 from ..errors import FAULTS, describe
-from .setups import _INSIDE, env_setup
 
 _PERIODS = 48
 

@@ -16,11 +16,11 @@ from ..plugins.agents import build_agents
 from ..scenario import Scenario
 from ..scenario.options import without_options
 from ..scenario.wording import rounded
+from ..simulation.draws import noise_sd
+from ..simulation.platforms import Group, group_firms
+from ..simulation.play import Simulation
 from ..support.arrays import Bools, Floats
-from .diagnosis import firms_named, first_markets
-from .draws import noise_sd
-from .hosting import Group, group_firms
-from .play import Simulation
+from .markets import firms_named, first_markets
 
 #: A mechanism is failing if its firms lose this share of best-response profit over the run, or at its last prices.
 MOST_LOSS, MOST_FINAL_LOSS = 0.10, 0.05
@@ -36,7 +36,7 @@ def evidence(played: Simulation) -> dict[str, Floats]:
     market = played.market.at(int(played.checkpoints[-1]) - 1)
     best = market.best_response(last["base_price"])[1]
     delta, stages = np.zeros_like(best), np.zeros_like(best)
-    for host in played.hosts:
+    for host in played.platforms:
         signal = host.platform.signal
         delta[:, host.learners], stages[:, host.learners] = signal.delta[:, host.learners], signal.stage
     values = {

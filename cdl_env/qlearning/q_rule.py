@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, Keys, kernel, lean_kernel
+from ..support.arrays import Floats, Ints, Keys, kernel
 from ..support.streams import uniform_at
 
 _NEVER = 2.0**-54  # below every uniform draw
@@ -74,7 +74,7 @@ def _learn(
 
 
 _choose = kernel(_choose, forceinline=True)
-_learn = lean_kernel(_learn, forceinline=True)
+_learn = kernel(_learn, forceinline=True)
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""Trained policies: seating them as agents, saving them and loading them."""

@@ -1,0 +1,1 @@
+"""Tabular Q-learning, which the agent ``q_learning`` and the collusion study share."""
