@@ -1,23 +1,20 @@
 """The scenario schema. A file and typed Python say the same things."""
 
-import dataclasses
-import json
-import math
 import numbers
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
 from ..support.entry_points import registered, registered_name
+from .firm import Firm as Firm
+from .firm import objects_in as objects_in
+from .firm import plain as plain
 from .market import FAMILY_NAMES as FAMILY_NAMES
 from .market import MarketSpec as MarketSpec
 from .market import Noise as Noise
 from .market_checks import check_market
-from .options import read_options, write_value
-from .values import Number, Section, name_of, one_of, whole, whole_number
+from .values import Number, Section, one_of, whole, whole_number
 
 MAX_FIRMS = 1_000
 MAX_MARKETS = 10_000_000
@@ -25,109 +22,6 @@ MAX_PERIODS = 1_000_000_000
 MAX_SEATS = 20_000_000  # markets × firms: each has a row in the results
 MAX_SEED = 2**63 - 1
 MIN_VISIBILITY = 0.01  # a firm with no sales at all could estimate nothing
-
-
-@dataclass(frozen=True, init=False)
-class Firm:
-    """A seat's agent and its options: ``Firm("myopic", window=500)``.
-
-    ``agent`` is a registered name, ``package.module:Class``, ``path/to/file.py:Class``, or the class itself.
-    """
-
-    agent: str | type
-    options: Mapping[str, Any]
-
-    def __init__(self, agent: str | type, /, **options: Any) -> None:
-        object.__setattr__(self, "agent", agent.strip() if isinstance(agent, str) else agent)
-        object.__setattr__(self, "options", options)
-
-    @classmethod
-    def parse(cls, text: str) -> "Firm":
-        """A firm from ``agent`` or ``agent:key=value,key=value``, the reverse of ``label``.
-
-        Values are numbers, ``true``, ``false``, TOML lists and tables, or text. Quote text that has a comma.
-        """
-        agent, options = read_options(text)
-        return cls(agent, **options)
-
-    @classmethod
-    def of(cls, value: Any) -> "Firm":
-        """A firm from text that ``parse`` reads, a class, or a table with the key ``agent``."""
-        if isinstance(value, Firm):
-            return value
-        if isinstance(value, str):
-            return cls.parse(value)
-        options = dict(value) if isinstance(value, Mapping) else {"agent": value}
-        agent = options.pop("agent", None)
-        if not isinstance(agent, str | type):
-            raise ValueError(
-                f"{value!r:.60} names no agent: give a name, a class (not an instance), or a table such as "
-                '{ agent = "fixed", price = 3 }'
-            )
-        return cls(agent, **options)
-
-    @property
-    def name(self) -> str:
-        """The agent's name, without its options."""
-        return self.agent if isinstance(self.agent, str) else self.agent.__name__
-
-    @property
-    def label(self) -> str:
-        """The agent with its options, as ``name:key=value,key=value``."""
-        options = ",".join(
-            f"{key}={write_value(value.label if isinstance(value, Firm) else _option(value))}"
-            for key, value in self.options.items()
-        )
-        return f"{self.name}:{options}" if options else self.name
-
-
-def plain(value: Any, opaque: Callable[[object], str] = name_of) -> Any:
-    """A value as JSON and TOML can hold it. ``opaque`` writes each class or object that they cannot.
-
-    TOML has no null, so a table leaves ``None`` out, and a firm with such an option is written as text.
-    JSON has no infinity or NaN, so those are text too, and so is a firm that has one as an option.
-    """
-    if isinstance(value, Firm):
-        agent = plain(value.agent, opaque)
-        options = {key: _option(item, opaque) for key, item in value.options.items()}
-        if any(item is None or not _all_finite(item) for item in options.values()):
-            return Firm(agent, **options).label
-        return {"agent": agent, **options} if options else agent
-    if isinstance(value, type):
-        return opaque(value)
-    if isinstance(value, Mapping):
-        return {str(key): plain(item, opaque) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple):
-        return [plain(item, opaque) for item in value]
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if hasattr(value, "tolist"):
-        listed = value.tolist()
-        return listed if _all_finite(listed) else plain(listed, opaque)
-    if isinstance(value, float) and not math.isfinite(value):
-        return str(value)
-    if dataclasses.is_dataclass(value):
-        return plain(vars(value), opaque)
-    return value if isinstance(value, str | int | float | None) else opaque(value)
-
-
-def _option(value: Any, opaque: Callable[[object], str] = name_of) -> Any:
-    """As ``plain``, but an infinite number stays one, because a label can hold it."""
-    return float(value) if isinstance(value, float) else plain(value, opaque)
-
-
-def _all_finite(listed: Any) -> bool:
-    try:
-        return bool(json.dumps(listed, allow_nan=False))
-    except (TypeError, ValueError):
-        return False
-
-
-def objects_in(value: Any) -> list[object]:
-    """The classes and objects that ``plain`` can only name, each once. Two of them may get the same name."""
-    found: dict[int, object] = {}
-    plain(value, lambda thing: name_of(found.setdefault(id(thing), thing)))
-    return list(found.values())
 
 
 _AS_PLAIN = PlainSerializer(lambda value: plain(value))  # pydantic reads meaning into a second parameter

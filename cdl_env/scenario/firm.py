@@ -1,0 +1,115 @@
+"""A firm: the agent in a seat with its options, and how to write it in a file."""
+
+import dataclasses
+import json
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .options import read_options, write_value
+from .values import name_of
+
+
+@dataclass(frozen=True, init=False)
+class Firm:
+    """A seat's agent and its options: ``Firm("myopic", window=500)``.
+
+    ``agent`` is a registered name, ``package.module:Class``, ``path/to/file.py:Class``, or the class itself.
+    """
+
+    agent: str | type
+    options: Mapping[str, Any]
+
+    def __init__(self, agent: str | type, /, **options: Any) -> None:
+        object.__setattr__(self, "agent", agent.strip() if isinstance(agent, str) else agent)
+        object.__setattr__(self, "options", options)
+
+    @classmethod
+    def parse(cls, text: str) -> "Firm":
+        """A firm from ``agent`` or ``agent:key=value,key=value``, the reverse of ``label``.
+
+        Values are numbers, ``true``, ``false``, TOML lists and tables, or text. Quote text that has a comma.
+        """
+        agent, options = read_options(text)
+        return cls(agent, **options)
+
+    @classmethod
+    def of(cls, value: Any) -> "Firm":
+        """A firm from text that ``parse`` reads, a class, or a table with the key ``agent``."""
+        if isinstance(value, Firm):
+            return value
+        if isinstance(value, str):
+            return cls.parse(value)
+        options = dict(value) if isinstance(value, Mapping) else {"agent": value}
+        agent = options.pop("agent", None)
+        if not isinstance(agent, str | type):
+            raise ValueError(
+                f"{value!r:.60} names no agent: give a name, a class (not an instance), or a table such as "
+                '{ agent = "fixed", price = 3 }'
+            )
+        return cls(agent, **options)
+
+    @property
+    def name(self) -> str:
+        """The agent's name, without its options."""
+        return self.agent if isinstance(self.agent, str) else self.agent.__name__
+
+    @property
+    def label(self) -> str:
+        """The agent with its options, as ``name:key=value,key=value``."""
+        options = ",".join(
+            f"{key}={write_value(value.label if isinstance(value, Firm) else _option(value))}"
+            for key, value in self.options.items()
+        )
+        return f"{self.name}:{options}" if options else self.name
+
+
+def plain(value: Any, opaque: Callable[[object], str] = name_of) -> Any:
+    """A value as JSON and TOML can hold it. ``opaque`` writes each class or object that they cannot.
+
+    TOML has no null, so a table leaves ``None`` out, and a firm with such an option is written as text.
+    JSON has no infinity or NaN, so those are text too, and so is a firm that has one as an option.
+    """
+    if isinstance(value, Firm):
+        agent = plain(value.agent, opaque)
+        options = {key: _option(item, opaque) for key, item in value.options.items()}
+        if any(item is None or not _all_finite(item) for item in options.values()):
+            return Firm(agent, **options).label
+        return {"agent": agent, **options} if options else agent
+    if isinstance(value, type):
+        return opaque(value)
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, opaque) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [plain(item, opaque) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "tolist"):
+        listed = value.tolist()
+        return listed if _all_finite(listed) else plain(listed, opaque)
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    if dataclasses.is_dataclass(value):
+        return plain(vars(value), opaque)
+    return value if isinstance(value, str | int | float | None) else opaque(value)
+
+
+def _option(value: Any, opaque: Callable[[object], str] = name_of) -> Any:
+    """As ``plain``, but an infinite number stays one, because a label can hold it."""
+    return float(value) if isinstance(value, float) else plain(value, opaque)
+
+
+def _all_finite(listed: Any) -> bool:
+    try:
+        return bool(json.dumps(listed, allow_nan=False))
+    except (TypeError, ValueError):
+        return False
+
+
+def objects_in(value: Any) -> list[object]:
+    """The classes and objects that ``plain`` can only name, each once. Two of them may get the same name."""
+    found: dict[int, object] = {}
+    plain(value, lambda thing: name_of(found.setdefault(id(thing), thing)))
+    return list(found.values())
