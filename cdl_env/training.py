@@ -17,5 +17,5 @@ if not TYPE_CHECKING:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         require_rl(name)
-        module = "saving" if name == "save_policy" else "vec_env"
-        return getattr(import_module(f".envs.sb3.{module}", __package__), name)
+        module = ".policies.saving" if name == "save_policy" else ".envs.sb3.vec_env"
+        return getattr(import_module(module, __package__), name)
