@@ -80,6 +80,8 @@ class Platform(ABC):
     Attributes:
         base_prices: The stage's prices without any experiment, ``[markets, firms]``.
         horizon: How many periods will be played; ``None`` outside the simulator.
+        price_step: The gap between the prices that a firm can post, counted from ``min_price``,
+            ``[markets, firms]``; ``None`` if any price can be posted. The market does the rounding.
         first_prices_given: Whether someone chose the first prices. If not, the simulator drew them at random.
         signal: The current interval's whole schedule. A firm sees only what ``tell`` makes of it.
         periods_left: How many more periods that signal holds.
@@ -89,6 +91,7 @@ class Platform(ABC):
     signal: Signal
     periods_left: int
     horizon: int | None = None
+    price_step: Floats | None = None
     first_prices_given: bool = True
 
     def __init__(
