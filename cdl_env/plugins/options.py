@@ -35,6 +35,17 @@ def takes_any(cls: type) -> bool:
     return any(p.kind == p.VAR_KEYWORD for p in inspect.signature(cls).parameters.values())
 
 
+def takes_label(cls: type) -> bool:
+    """Whether the constructor wants the option ``label``, which otherwise only names the agent in results.
+
+    A constructor with ``**options`` may pass them on to its base class, so the base class decides.
+    """
+    for base in cls.__mro__[:-1]:
+        if "__init__" in vars(base) and ("label" in options_of(base) or not takes_any(base)):
+            return "label" in options_of(base)
+    return takes_any(cls)
+
+
 def own_copy(options: dict[str, Any]) -> dict[str, Any]:
     """Options with containers of their own, so that what an instance writes in them reaches no other."""
     return options | {k: copy.deepcopy(v) for k, v in options.items() if isinstance(v, list | dict | set | np.ndarray)}
@@ -43,7 +54,8 @@ def own_copy(options: dict[str, Any]) -> dict[str, Any]:
 def checked_options(cls: type, firm: Firm, positional: int = 0) -> dict[str, Any]:
     """The options that ``firm`` gives, checked against the annotations of the constructor."""
     known = options_of(cls, positional)
-    for name in firm.options:
+    options = {name: value for name, value in firm.options.items() if name != "label" or takes_label(cls)}
+    for name in options:
         if name not in known and not takes_any(cls):
             hint = did_you_mean(name, known) if known else "It takes none."
             raise InputError(f"{firm.name} has no option {name!r}. {hint}")
@@ -56,7 +68,7 @@ def checked_options(cls: type, firm: Firm, positional: int = 0) -> dict[str, Any
                 f"{firm.name}'s option {name} is {value!r:.60}, which only describes a Python object. Run the study "
                 "from Python, or define the Firm or the policy in a file and name it as file.py:name"
             )
-    options, validators = dict(firm.options), _validators(cls, tuple(known))
+    validators = _validators(cls, tuple(known))
     for name in options.keys() & validators.keys():
         try:
             (options[name],) = validators[name].validate_python((options[name],))
