@@ -95,7 +95,7 @@ def _summary(scenario: "Scenario") -> dict[str, Any]:
 
     facts = implications(scenario)
     firms = [
-        {"name": scenario.names[seat] if scenario.names else None, "label": firm.label}
+        {"name": scenario.names[seat] if scenario.names else None, "label": firm.display_name}
         | {name: _spread(values[:, seat].tolist()) for name, values in facts.items()}
         for seat, firm in enumerate(scenario.firms)
     ]

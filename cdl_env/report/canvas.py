@@ -1,15 +1,28 @@
 """A page's figure as a Matplotlib figure, and as images."""
 
 import io
+from typing import Any
 
 import matplotlib.figure
+from matplotlib.backends.backend_pdf import PdfPages
 
 from .page import Figure
 from .plots import house_style
 
+#: Publishers reject the Type 3 fonts that Matplotlib embeds by default. Type 42 is TrueType.
+_TRUETYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
+#: Without a date in it, a figure's file is the same on every run.
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
 
 class Canvas(matplotlib.figure.Figure):
     """A Matplotlib figure that a notebook shows even if ``pyplot`` was never imported."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """Save the figure as Matplotlib does, but with TrueType fonts in PDF and PostScript files."""
+        # PdfPages embeds its fonts when it closes, under the user's settings, so its text must be drawn under those.
+        with matplotlib.rc_context({} if isinstance(fname, PdfPages) else _TRUETYPE):
+            super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
         return _image(self, "png", 100)
@@ -23,7 +36,7 @@ def drawn(figure: Figure) -> Canvas:
     return canvas
 
 
-def render(figure: Figure, kinds: tuple[str, ...] = ("png", "svg")) -> dict[str, bytes]:
+def render(figure: Figure, kinds: tuple[str, ...] = ("png", "svg", "pdf")) -> dict[str, bytes]:
     """A figure as an image of each kind."""
     images = {}
     with house_style():
@@ -42,5 +55,5 @@ def _filled(figure: Figure) -> Canvas:
 
 def _image(canvas: Canvas, kind: str, dpi: int) -> bytes:
     buffer = io.BytesIO()
-    canvas.savefig(buffer, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else {})
+    canvas.savefig(buffer, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
     return buffer.getvalue()

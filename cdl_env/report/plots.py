@@ -14,9 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
-#: For reference lines, and shapes that tell sets of points apart without their colour.
+#: The colour of reference lines.
 GREY = "#4a5565"
-MARKERS = "os^Dv"
 
 _STYLE: Any = {
     "axes.grid": True,
@@ -27,6 +26,7 @@ _STYLE: Any = {
     "grid.alpha": 0.25,
     "legend.fontsize": 9,
     "legend.frameon": False,
+    "legend.handlelength": 3,  # long enough to show a line's dashes
     "svg.hashsalt": "cdl-env",
     "text.usetex": False,
 }

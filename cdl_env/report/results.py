@@ -87,7 +87,7 @@ def build_page(results: Results) -> Page:
 
 
 def write_report(results: Results, folder: Path) -> Path:
-    """Write ``report.html``, with each figure as SVG and PNG and each table as CSV and LaTeX."""
+    """Write ``report.html``, with each figure as PDF, SVG and PNG, and each table as CSV and LaTeX."""
     from .files import write_page
 
     return write_page(build_page(results), results.versions, folder)

@@ -17,6 +17,7 @@ class Firm:
     """A seat's agent and its options: ``Firm("myopic", window=500)``.
 
     ``agent`` is a registered name, ``package.module:Class``, ``path/to/file.py:Class``, or the class itself.
+    Every agent accepts the option ``label``, which names it in tables and figures: ``Firm("fixed", label="Ours")``.
     """
 
     agent: str | type
@@ -58,12 +59,27 @@ class Firm:
 
     @property
     def label(self) -> str:
-        """The agent with its options, as ``name:key=value,key=value``."""
+        """The agent with all its options, as the text ``name:key=value,key=value`` that ``parse`` reads."""
         options = ",".join(
             f"{key}={write_value(value.label if isinstance(value, Firm) else _option(value))}"
             for key, value in self.options.items()
         )
         return f"{self.name}:{options}" if options else self.name
+
+    @property
+    def display_name(self) -> str:
+        """What tables and figures call the agent: its option ``label``, or else its name with its options.
+
+        Two different agents may have the same display name, so it must never be used as a key.
+        """
+        given = self.options.get("label")
+        named = isinstance(given, str | int | float) and not isinstance(given, bool)
+        return (str(given).strip() if named else "") or self.label
+
+    def without_label(self) -> "Firm":
+        """The same agent and options without ``label``, for saying what a labelled entry really is."""
+        others = {key: value for key, value in self.options.items() if key != "label"}
+        return Firm(self.agent, **others) if "label" in self.options else self
 
 
 def plain(value: Any, opaque: Callable[[object], str] = name_of) -> Any:

@@ -4,10 +4,16 @@ from typing import Any
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart, less the yellow that vanishes on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_DASHES = ("-", "--", "-.")
+MARKERS = "os^Dv"
+#: None of these is dotted, because dotted lines are kept for benchmarks such as the Nash price.
+_DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (9, 2)), (0, (4, 1, 1, 1, 1, 1)))
 
 
 def series_style(index: int) -> dict[str, Any]:
-    """Matplotlib's line options for a series. Dashes change when the colours run out."""
-    lap, colour = divmod(index, len(COLOURS))
-    return {"color": COLOURS[colour], "linestyle": _DASHES[lap % len(_DASHES)]}
+    """Matplotlib's line options for a series, which can be told from the others in black and white too.
+
+    The first five series differ in their dashes. Later ones repeat the dashes and add a marker.
+    """
+    lap, dashes = divmod(index, len(_DASHES))
+    style = {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[dashes]}
+    return style | ({"marker": MARKERS[(lap - 1) % len(MARKERS)], "markersize": 4, "markevery": 0.12} if lap else {})

@@ -1,5 +1,6 @@
 """Text for readers, and keeping users' text inert."""
 
+import itertools
 import unicodedata
 from collections.abc import Iterable
 
@@ -15,3 +16,15 @@ def listed(words: Iterable[str]) -> str:
     """One or more words as ``a, b and c``."""
     *most, last = words
     return f"{', '.join(most)} and {last}" if most else last
+
+
+def numbered(names: Iterable[str]) -> list[str]:
+    """Make names distinct by adding `` #2``, `` #3``, … to those that repeat an earlier one."""
+    given = list(names)
+    taken, distinct = set(given), dict[str, None]()
+    for name in given:
+        if name in distinct:
+            name = next(new for count in itertools.count(2) if (new := f"{name} #{count}") not in taken)
+            taken.add(name)
+        distinct[name] = None
+    return list(distinct)

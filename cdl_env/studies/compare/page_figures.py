@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ...report.page import Figure, estimate
-from ...report.plots import MARKERS, band, legend_below, literal, percent_axis, plain_axis
+from ...report.plots import band, legend_below, literal, percent_axis, plain_axis
 from ...report.results import Results
-from ...support.palette import series_style
+from ...support.palette import MARKERS, series_style
 from .page_labels import METRICS
 from .plan import setting_label, value_label
 from .scores import fitted_periods
@@ -133,7 +133,8 @@ def _sweep(summary: Row, key: str, metric: str, shown: Mapping[str, Sequence[Row
         for index, agent in enumerate(agents):
             entries = [row[metric] for row in rows[index :: len(agents)]]
             mean, low, high = np.array([[entry["mean"], *entry["ci95"]] for entry in entries], float)[order].T
-            style = series_style(index) | {"marker": MARKERS[index % len(MARKERS)], "markersize": 4, "capsize": 2}
+            marker = MARKERS[(index + index // len(MARKERS)) % len(MARKERS)]  # shifted whenever the dashes repeat
+            style = series_style(index) | {"marker": marker, "markersize": 4, "markevery": None, "capsize": 2}
             dodge = 0.0 if numeric else 0.5 * (index - (len(agents) - 1) / 2) / len(agents)
             style |= {} if numeric else {"linestyle": "none"}
             axes.errorbar(x[order] + dodge, mean, [mean - low, high - mean], label=literal(agent), **style)

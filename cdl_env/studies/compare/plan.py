@@ -15,6 +15,7 @@ from ...scenario.agent_lists import AgentLike, listed_agents
 from ...scenario.options import write_value
 from ...scenario.overrides import Route, route_of
 from ...scenario.schema import MAX_SEATS, plain
+from ...support.text import numbered
 from .keys import RIVALS, Reach, reach_of, with_option
 
 MAX_RUNS = 2_000
@@ -73,7 +74,7 @@ def make_plan(
     grid = _grid({} if vary is None else vary)
     if len(field) * math.prod(map(len, grid.values())) > MAX_RUNS:
         raise InputError(f"vary: agents × settings is over the limit of {MAX_RUNS:,}. Use fewer values")
-    labels, rivals_label = _numbered([firm.label for firm in field]), others[0].label if others else None
+    labels, rivals_label = numbered(firm.display_name for firm in field), others[0].display_name if others else None
     shown = {key: _shown(key, values) for key, values in grid.items()}
     if scenario.platform.mechanism != "cdl" and not _sets_mechanism([*grid, *overrides], overrides):
         field, others = _under_cdl(field), _under_cdl(others)
@@ -138,8 +139,7 @@ def _sets_mechanism(keys: Iterable[str], overrides: Mapping[str, Any]) -> bool:
 def _under_cdl(firms: Sequence[Firm]) -> list[Firm]:
     """The agent ``cdl`` follows the scenario's mechanism, but in a comparison its name should mean the paper's."""
     return [
-        with_option(firm, "mechanism", "cdl") if firm.name.lower() == "cdl" and not firm.options else firm
-        for firm in firms
+        with_option(firm, "mechanism", "cdl") if firm.without_label().label.lower() == "cdl" else firm for firm in firms
     ]
 
 
@@ -171,7 +171,7 @@ def _shown(key: str, values: Sequence[Any]) -> list[Any]:
     identities, seen = Identities(), set()
     shown: list[Any] = []
     for value in values:
-        text = Firm.of(value).label if isinstance(value, Firm | type) else plain(value, _kind)
+        text = Firm.of(value).display_name if isinstance(value, Firm | type) else plain(value, _kind)
         if isinstance(text, float) and not math.isfinite(text):
             text = str(text)
         if (identity := value if isinstance(value, numbers.Real) else identities.of(value)) in seen:
@@ -179,17 +179,12 @@ def _shown(key: str, values: Sequence[Any]) -> list[Any]:
         seen.add(identity)
         shown.append(text)
     labels = list(map(value_label, shown))
-    return shown if len(set(labels)) == len(labels) else _numbered(labels)
+    return shown if len(set(labels)) == len(labels) else numbered(labels)
 
 
 def _kind(thing: object) -> str:
     """An object's name. Its ``repr`` may hold its address, which would keep a study from resuming."""
     return getattr(thing, "__name__", type(thing).__name__)
-
-
-def _numbered(labels: Sequence[str]) -> list[str]:
-    earlier = (labels[:place].count(label) for place, label in enumerate(labels))
-    return [f"{label} #{count + 1}" if count else label for label, count in zip(labels, earlier, strict=True)]
 
 
 def _check_distinct(reaches: Mapping[str, Reach]) -> None:

@@ -140,7 +140,7 @@ def _horizon_slopes(runs: Sequence[_Run]) -> list[dict[str, Any]]:
 
 def _mechanism(scenario: Scenario) -> str:
     """The mechanism with which the firm in seat 0 learns."""
-    return (split_mechanism(scenario.firms[0])[1] or scenario.platform.choice).label
+    return (split_mechanism(scenario.firms[0])[1] or scenario.platform.choice).without_label().label
 
 
 def _market_warnings(plan: Plan, flaws: Sequence[Sequence[str]]) -> list[str]:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...report.page import Figure
-from ...report.plots import GREY, MARKERS, legend_below, percent_axis
-from ...support.palette import COLOURS
+from ...report.plots import GREY, legend_below, percent_axis
+from ...support.palette import COLOURS, MARKERS
 from .page_labels import TOLERANCE, Entry
 from .published import tolerance
 

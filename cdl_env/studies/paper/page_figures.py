@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ...report.page import Figure
-from ...report.plots import GREY, MARKERS, band, legend_below, percent_axis, plain_axis
+from ...report.plots import GREY, band, legend_below, percent_axis, plain_axis
 from ...report.results import Results
 from ...support.arrays import Floats
-from ...support.palette import COLOURS
+from ...support.palette import COLOURS, MARKERS
 from .page_labels import DEMAND, METRIC, ROLE, Entry, learners, noise, signed, whose
 from .published import published_values
 from .rates import GROWTH_HORIZON

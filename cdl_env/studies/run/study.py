@@ -161,7 +161,7 @@ def _identities(scenario: Scenario) -> list[dict[str, Any]]:
             "name": scenario.names[seat] if scenario.names else None,
             "agent": firm.name,
             "options": plain(firm.options),
-            "label": firm.label,
+            "label": firm.display_name,
             "mechanism": next((group.mechanism.label for group in groups if group.members[seat]), None),
             "clairvoyant": bool(agent.clairvoyant),
             "pretraining_periods": agent.pretraining_periods,
@@ -214,7 +214,7 @@ def _tables(
     scenario: Scenario, checkpoints: list[int], series: dict[str, Floats], finals: Arrays, path: Arrays
 ) -> dict[str, pa.Table]:
     seats, markets = np.arange(len(scenario.firms)), np.arange(scenario.markets)[:, None]
-    labels = np.array([firm.label for firm in scenario.firms], object)
+    labels = np.array([firm.display_name for firm in scenario.firms], object)
     who = {"firm": seats, "agent": labels} | ({"name": np.array(scenario.names, object)} if scenario.names else {})
     bounds = dict(zip(_BOUNDS, np.stack(list(series.values()), axis=1), strict=True))
     keys = {"metric": np.array(list(series), object)[:, None, None], "period": np.array(checkpoints)[:, None]}
