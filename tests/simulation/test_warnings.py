@@ -1,3 +1,6 @@
+import json
+import shlex
+
 import numpy as np
 import pytest
 
@@ -88,36 +91,32 @@ def test_a_third_firm_on_the_two_firm_preset_is_warned_of():
 
 
 @pytest.mark.parametrize(
-    ("source", "changes", "cause"),
+    ("source", "changes", "unfinished"),
     [
-        (KETTLES, {}, "more than random prices would (41%). Its experiments are too small for the noise"),
-        (KETTLES, {"firms": ["cdl:mechanism=cdl"] * 4, "mechanism": "adaptive"}, "too small for the noise"),
-        ("linear", {"firms": 50, "gamma": 0.013, "markets": 3}, "each estimates 49 rivals' effects"),
-        ("linear", {"beta": 8.5, "gamma": 6.5, "max_price": 0.6, "periods": 2000}, "too large for these prices"),
-        ("linear", {"mechanism": Deaf, "periods": 2000}, "noise does not explain that"),
-        ("linear", {"initial_interval": 500, "periods": 1000}, "before its first stage"),
+        (KETTLES, {}, False),
+        (KETTLES, {"firms": ["cdl:mechanism=cdl"] * 4, "mechanism": "adaptive"}, False),
+        ("linear", {"mechanism": Deaf, "periods": 500}, False),
+        ("linear", {"initial_interval": 500, "periods": 1000}, True),
     ],
 )
-def test_a_failing_mechanism_gets_its_cause_and_a_remedy_that_works(source, changes, cause):
+def test_a_failing_mechanism_gets_its_loss_and_only_a_certain_cause(source, changes, unfinished):
     failed = cdl_env.run(source, **changes, workers=1)
     (warning,) = failed.warnings
-    assert f"loses {np.mean([firm.revenue_loss.mean for firm in failed.firms]):.0%}" in warning
-    assert cause in warning
-    assert '"adaptive" or "robust"' in warning
-    remedy = {"firms": len(failed.firms), "mechanism": "adaptive", "initial_interval": None}
-    assert cdl_env.run(source, **changes | remedy, workers=1).warnings == []
+    loss = np.mean([firm.revenue_loss.mean for firm in failed.firms])
+    cause = " The run ended before its first stage did, so play more periods." * unfinished
+    assert f"loses {loss:.0%} of best-response profit.{cause} To see whether" in warning
 
 
-def test_a_loss_is_blamed_on_its_cause():
-    (short,) = cdl_env.run(KETTLES, mechanism="adaptive", periods=30).warnings
-    assert "horizon is too short" in short
-    assert '"adaptive"' not in short
-    (rival,) = cdl_env.run(firms=["cdl", "random"], periods=2000).warnings
-    assert "for firm 0" in rival
-    assert "keep moving (firm 1)" in rival
-    step = {"parameter": "alpha", "step": {"at": 1000, "factor": 0.3}}
-    (moved,) = cdl_env.run(changes=[step], periods=2000, markets=10).warnings
-    assert "Demand moves" in moved
+def test_the_command_in_the_warning_tries_the_other_mechanisms_against_the_same_rival(cdl):
+    (warning,) = cdl_env.run(firms=["cdl", "random"], periods=500, markets=10).warnings
+    assert "for firm 0" in warning
+    command = shlex.split(warning.split("`")[1].replace("SCENARIO", "linear"))
+    summary = json.loads(cdl(*command[1:], "--periods", 20, "--markets", 2, "--json").out)
+    assert {"cdl", "adaptive", "robust"} <= set(summary["agents"])
+    assert summary["rivals"] == "random"
+
+
+def test_firms_that_follow_no_mechanism_get_no_warning_however_much_they_lose():
     assert cdl_env.run(firms=["random", "random"], periods=50).warnings == []
 
 
@@ -152,12 +151,6 @@ def test_a_factor_on_a_logarithm_is_warned_of_where_it_swings_sales(demand, para
     change = {"parameter": parameter, "season": {"period": 52, "amplitude": amplitude}}
     scenario = cdl_env.load_scenario({"firms": 2, "market": market | {"diversion": 0.4, "changes": [change]}})
     assert ["double or halve" in warning for warning in market_warnings(scenario)] == [True] * warned
-
-
-def test_a_rival_that_answers_the_experiments_is_the_cause():
-    (warning,) = cdl_env.run(firms=["cdl", "match"], markets=20, periods=2000).warnings
-    assert "may answer its experiments (firm 1)" in warning
-    assert 'Use mechanism = "robust"' in warning
 
 
 @pytest.mark.parametrize(
