@@ -1,4 +1,4 @@
-"""Agents that play around another agent."""
+"""Agents that wrap another agent."""
 
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from cdl_env.support.arrays import Floats
 
 
 class Around(Agent):
-    """An agent around another, which it asks for a price only when that one's last has run out."""
+    """Wraps an inner agent, and asks it for a new price only when it has stopped holding its last one."""
 
     def __init__(self, option: str, inner: Any) -> None:
         try:
@@ -46,7 +46,7 @@ class Around(Agent):
 
 
 class Overlay(Around):
-    """Changes the prices of a ``base`` agent, which learns and reports as ever. It enrols if that agent does."""
+    """Changes the prices of a ``base`` agent, which still learns and reports. It enrols if that agent does."""
 
     def __init__(self, base: Any) -> None:
         super().__init__("base", base)

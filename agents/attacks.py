@@ -72,7 +72,7 @@ class GuessSigns(Echo):
 
 
 class Cycle(Overlay):
-    """Moves its price, or its report, for part of every cycle: to wear out a rival that forgets, or fake a change.
+    """Moves its price, or its report, for part of every cycle: to make a rival forget, or to fake a change.
 
     Args:
         size: The share by which it raises its price then. A negative one lowers it.

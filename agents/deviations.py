@@ -191,6 +191,6 @@ class Switch(Around):
     def report(self, honest: Report) -> Report:
         if self._inner.enrolment != "learner":
             return honest
-        # A learner hears every estimate, so that it has the latest one at the switch.
+        # A learner receives every estimate, so that it has the latest one at the switch.
         filed = self._inner.report(copy.deepcopy(honest))
         return filed if self._switched else honest

@@ -198,7 +198,7 @@ class NoHorizon(RobustPlatform):
 ABLATIONS: dict[str, tuple[Any, dict[str, float]]] = {
     "No prior on the first price": ("robust:trust=0", {}),
     "Rivals' prices not fitted": ("robust", {"cross": 0.0, "cross_error": 1e-9}),
-    "The level never jumps": ("robust", {"surprise": 1e9}),
+    "The level never jumps": ("robust", {"jump": 1e9}),
     "Slopes never forgotten": ("robust", {"drift": 0.0}),
     "Slopes not carried over with demand": ("robust", {"power": 0.0, "power_error": 1e-9}),
     "The power not learnt": ("robust", {"power_error": 1e-9}),

@@ -42,13 +42,13 @@ class Signal:
     experimenting: Bools
 
     def only_for(self, firm: int, last_prices: Floats) -> Self:
-        """The signal with nothing of the other firms' plans: they seem to stay at their ``last_prices``."""
+        """Hide the other firms' plans: in the returned signal they stay at their ``last_prices``."""
         own = np.arange(len(self.experimenting)) == firm
         return replace(
             self,
-            prices=frozen(np.where(own, self.prices, last_prices)),
-            base_prices=frozen(np.where(own, self.base_prices, last_prices)),
-            delta=frozen(self.delta * own),
+            prices=_with_column(last_prices, self.prices, firm),
+            base_prices=_with_column(last_prices, self.base_prices, firm),
+            delta=_with_column(0.0, self.delta, firm),
             experimenting=self.experimenting & own,
         )
 
@@ -59,6 +59,14 @@ class Signal:
         for values in cut.values():
             values.flags.writeable = False
         return replace(self, **cut)
+
+
+def _with_column(others: ArrayLike, values: Floats, firm: int) -> Floats:
+    """A read-only array that holds one firm's ``values``, and ``others`` for every other firm."""
+    mixed = np.empty(values.shape)
+    mixed[:], mixed[:, firm] = others, values[:, firm]
+    mixed.setflags(write=False)
+    return mixed
 
 
 class Platform(ABC):

@@ -26,7 +26,7 @@ def margin_at(platform: Platform, prices: Floats, span: Floats) -> Floats:
 
 
 def bounded(delta: Floats, margin: Floats, most: float) -> Floats:
-    """δ, kept above 0 and to at most this share of the margin, which is also what a NaN becomes."""
+    """Keep δ above 0 and at most ``most`` times the margin. A NaN becomes that largest value."""
     return np.fmax(np.fmin(delta, most * margin), _LEAST_DELTA * margin)
 
 
@@ -43,9 +43,10 @@ def within_reach(platform: Platform, centre: Floats, delta: Floats, span: Floats
     return np.maximum(low, platform.min_price), np.minimum(high, platform.max_price)
 
 
-def doubt_at_limit(platform: Platform, best: Floats, error: Floats, period: float) -> Floats:
-    """1, but for a firm at a limit: 0 once its ``best`` response is √(ln t) times its ``error`` beyond it.
+def experiment_share_at_limit(platform: Platform, best: Floats, error: Floats, period: float) -> Floats:
+    """The share of its usual δ² that each firm should spend. It is 1, except for a firm at a price limit.
 
+    There it falls to 0 once the ``best`` response lies √(ln t) times its ``error`` beyond the limit.
     At a limit that binds, an experiment costs in proportion to δ rather than δ², and changes no price. The
     threshold rises with time, so that a firm that stopped by mistake starts again.
     """

@@ -60,7 +60,7 @@ def test_a_penalty_covers_each_offence_and_the_periods_after_it(spans, duration)
         prices = asked * (1.011 if off else 0.991)
         while periods:
             span = min(periods, enforcer.steady_for(prices, asked))
-            seen += [enforcer.watch(prices, asked, span).item()] * span
+            seen += [enforcer.check_prices(prices, asked, span).item()] * span
             periods -= span
     offences = [off for off, periods in spans for _ in range(periods)]
     assert seen == [any(offences[max(t - duration, 0) : t + 1]) for t in range(len(offences))]
@@ -70,9 +70,9 @@ def test_a_penalty_covers_each_offence_and_the_periods_after_it(spans, duration)
 
 def test_a_span_may_not_run_over_the_end_of_a_penalty():
     enforcer, asked = Enforcer(1, np.array([True]), 0.0, 2, False), np.ones((1, 1))
-    enforcer.watch(2 * asked, asked, 1)
+    enforcer.check_prices(2 * asked, asked, 1)
     with pytest.raises(ValueError, match="ends inside"):
-        enforcer.watch(asked, asked, 3)
+        enforcer.check_prices(asked, asked, 3)
 
 
 def test_enforcement_is_off_by_default():
@@ -111,7 +111,7 @@ def test_poisson_sales_stay_whole_under_a_cut():
 def test_results_depend_on_neither_span_nor_batch(mechanism, noise):
     settings = {"mechanism": mechanism, "noise": noise, "enforcement": RULES}
     whole = play([Fickle, "cdl"], **settings)
-    assert whole.events["failed_audits"].any() or noise.get("kind")
+    assert whole.events["failed_audits"].any()
     for rows, other in [
         (slice(None), play([Fickle, "cdl"], full_path=True, **settings)),
         (slice(5, 6), play([Fickle, "cdl"], np.array([5]), **settings)),

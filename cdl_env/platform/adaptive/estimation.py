@@ -35,7 +35,7 @@ class PooledEstimator(Estimator):
     """Step 2. A firm whose price has never varied reports a ``beta`` of 0, and any other a positive one.
 
     Levels of different stages are compared only where every firm is a learner. Otherwise a clairvoyant firm's
-    answer, or an outsider's new price, would pass for an effect of the learners' prices.
+    answer, or an outsider's new price, would be mistaken for an effect of the learners' prices.
 
     Args:
         cost: ``[markets, firms]``.
@@ -88,7 +88,7 @@ class PooledEstimator(Estimator):
         total, level = of_sales[:, :, count], of_sales[:, :, -1]
         residuals = total - (slopes * of_sales[:, :, :count]).sum(axis=2) + self._squares
         mean_square = level**2 + total / periods
-        # Rounding error must not pass for noise: δ, which goes as its square root, would magnify it.
+        # Rounding error must not count as noise, because δ grows with its square root and would magnify it.
         self._residuals = _NOISE_MEMORY * self._residuals + np.where(residuals > 1e-10 * total, residuals, 0.0)
         self._freedom = _NOISE_MEMORY * self._freedom + max(periods - self._unseen - count - 1, 0)
         variance = self._residuals / self._freedom if self._freedom else _FIRST_NOISE**2 * mean_square

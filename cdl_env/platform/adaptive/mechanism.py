@@ -18,7 +18,7 @@ from ...support.arrays import Bools, Floats
 from ..base import Platform
 from ..estimation import Estimator
 from ..reports import Reports
-from ..steps import bounded, centred, check_extras, doubt_at_limit, margin_at, within_reach
+from ..steps import bounded, centred, check_extras, experiment_share_at_limit, margin_at, within_reach
 from .design import orthogonal_signs
 from .estimation import PooledEstimator, PooledReports
 
@@ -107,7 +107,7 @@ class AdaptivePlatform(Platform):
                 wanted, held = 2 * square * period, (reports.noise / reports.beta_error) ** 2
                 square *= np.clip(np.nan_to_num(wanted / held, nan=1.0), 1 / _CATCH_UP, _CATCH_UP)
                 error = margin * reports.beta_error / (2 * reports.beta)
-                square *= doubt_at_limit(self, self._best_responses(reports), error, period)
+                square *= experiment_share_at_limit(self, self._best_responses(reports), error, period)
             delta = np.where(reports.beta > 0, np.sqrt(square), np.inf)
         return bounded(delta, margin, _MOST_DELTA)
 

@@ -1,1 +1,1 @@
-"""Watching prices, auditing reports, and penalties."""
+"""Checks on prices, audits of reports, and penalties."""

@@ -1,4 +1,4 @@
-"""Noticing firms that leave the schedule, and keeping the clock of their penalties."""
+"""Detecting prices that are off the schedule, and timing the penalties."""
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class Enforcer:
         ending = (self._until > self._period) & ~self._failed & ~self._off_schedule(prices, scheduled)
         return int(self._until.min(where=ending, initial=_NEVER)) - self._period
 
-    def watch(self, prices: Floats, scheduled: Floats, periods: int) -> Bools:
+    def check_prices(self, prices: Floats, scheduled: Floats, periods: int) -> Bools:
         """Let at most ``steady_for`` periods pass at these prices. Returns who was under penalty in them."""
         if periods > 1 and periods > self.steady_for(prices, scheduled):
             raise ValueError("a penalty ends inside this span: play at most steady_for(prices, scheduled) periods")
@@ -57,11 +57,13 @@ class Enforcer:
         self.events["periods_penalised"] += periods * penalised
         return penalised
 
-    def sentence(self, failed: Bools) -> None:
-        """Take the verdicts of a stage's audit."""
+    def record_audit(self, failed: Bools) -> None:
+        """Start a penalty for each firm whose report ``failed`` the audit of the stage."""
         self._failed = failed
         self._until[failed] = self._period + self._duration
         self.events["failed_audits"] += failed
+
+    watch, sentence = check_prices, record_audit
 
     def _off_schedule(self, prices: Floats, scheduled: Floats) -> Bools:
         return _beyond(prices, scheduled, self._enrolled, self._tolerance)

@@ -10,7 +10,7 @@ from ...support.arrays import Bools, Floats, Ints, kernel
 from ..adaptive.estimation import PooledReports
 from ..estimation import Estimator
 from ..steps import LEAST_MARGIN
-from .belief import BELIEF, MOST_GROUPS, VARIABLES, learn
+from .model import MODEL, MOST_GROUPS, VARIABLES, learn
 from .tuning import Tuning
 
 
@@ -40,9 +40,9 @@ class TrackingEstimator(Estimator):
     def __init__(self, first_prices: Floats, cost: Floats, span: Floats, learners: Bools, tuning: Tuning) -> None:
         self._span, self._learners, self._tuning = span, learners, tuning
         self._columns = columns = np.flatnonzero(learners)
-        self._beliefs = np.zeros((len(cost), len(columns)), BELIEF)
-        self._beliefs["cost"], self._beliefs["span"] = cost[:, columns], span[:, columns]
-        self._beliefs["first_margin"] = np.maximum(np.abs(first_prices - cost), LEAST_MARGIN * span)[:, columns]
+        self._models = np.zeros((len(cost), len(columns)), MODEL)
+        self._models["cost"], self._models["span"] = cost[:, columns], span[:, columns]
+        self._models["first_margin"] = np.maximum(np.abs(first_prices - cost), LEAST_MARGIN * span)[:, columns]
         self._stage: list[Floats] = []
 
     def observe(self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None) -> None:
@@ -56,16 +56,16 @@ class TrackingEstimator(Estimator):
             shape = list(self._span.shape)
             raise ValueError(f"before each estimate, observe at least one period's prices and sales, of shape {shape}")
         self._stage = []
-        gamma, fields = _close_stage(stage, self._beliefs, self._columns, self._learners, self._span, self._tuning)
+        gamma, fields = _close_stage(stage, self._models, self._columns, self._learners, self._span, self._tuning)
         alpha, beta, *extras = fields
         return TrackedReports(alpha, beta, gamma, *extras)
 
 
 @kernel
 def _close_stage(
-    stage: Floats, beliefs: NDArray[Any], columns: Ints, learners: Bools, span: Floats, tuning: Tuning
+    stage: Floats, models: NDArray[Any], columns: Ints, learners: Bools, span: Floats, tuning: Tuning
 ) -> tuple[Floats, Floats]:
-    """Update ``beliefs``, ``[markets, learners]``, from prices and sales in turn, ``[2 × periods, markets, firms]``.
+    """Update ``models``, ``[markets, learners]``, from prices and sales in turn, ``[2 × periods, markets, firms]``.
 
     Returns:
         ``gamma``, and the other fields of ``TrackedReports`` in their order, ``[6, markets, firms]``.
@@ -89,7 +89,7 @@ def _close_stage(
                 prices[k, j] += stage[2 * period, k, j] / periods
     for k in range(markets):
         for learner in range(len(columns)):
-            i, belief = columns[learner], beliefs[k, learner]
+            i, model = columns[learner], models[k, learner]
             # A rival's price enters as a share of its span, times the firm's own span.
             for rival in range(firms - 1):
                 j, group = rival + (rival >= i), rival % own
@@ -100,17 +100,17 @@ def _close_stage(
                     )
             for period in range(periods):
                 data[own, period], data[own + 1, period] = stage[2 * period, k, i], stage[2 * period + 1, k, i]
-                belief.signed |= data[own + 1, period] < 0
+                model.signed |= data[own + 1, period] < 0
             _centre(data, own + 2, means, products)
 
-            learn(belief, means, products, periods, firms - 1, work, tuning)
-            beta[k, i], beta_error[k, i] = -belief.slopes[own], belief.beta_error
-            noise[k, i], forgetting[k, i] = np.sqrt(belief.variance), belief.forgetting
-            alpha[k, i] = belief.level + beta[k, i] * prices[k, i]
+            learn(model, means, products, periods, firms - 1, work, tuning)
+            beta[k, i], beta_error[k, i] = -model.slopes[own], model.beta_error
+            noise[k, i], forgetting[k, i] = np.sqrt(model.variance), model.forgetting
+            alpha[k, i] = model.level + beta[k, i] * prices[k, i]
             for rival in range(firms - 1):
                 j = rival + (rival >= i)
                 if learners[j]:
-                    gamma[k, i, j] = belief.slopes[rival % own] * span[k, i] / span[k, j]
+                    gamma[k, i, j] = model.slopes[rival % own] * span[k, i] / span[k, j]
                     alpha[k, i] -= gamma[k, i, j] * prices[k, j]
     return gamma, fields
 

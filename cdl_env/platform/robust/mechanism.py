@@ -20,12 +20,12 @@ from ...support.arrays import Bools, Floats
 from ..base import Platform, Signal
 from ..estimation import Estimator
 from ..reports import Reports
-from ..steps import bounded, centred, check_extras, doubt_at_limit, margin_at, within_reach
+from ..steps import bounded, centred, check_extras, experiment_share_at_limit, margin_at, within_reach
 from .estimation import TrackedReports, TrackingEstimator
 from .tuning import TUNING
 
 # A range counts as no wider than this multiple of a given first price, so a limit that is out of reach moves nothing.
-_FAR = 10.0
+_WIDEST_SPAN = 10.0
 
 
 class RobustPlatform(Platform):
@@ -72,7 +72,7 @@ class RobustPlatform(Platform):
         tuning, width = self._tuning, self.max_price - self.min_price
         if stage == 0:
             self._first_prices = first = self.base_prices
-            self._span = np.where(self.first_prices_given & (first > 0), np.minimum(width, _FAR * first), width)
+            self._span = np.where(self.first_prices_given & (first > 0), np.minimum(width, _WIDEST_SPAN * first), width)
         periods = min(max(tuning.first_stage, int(tuning.stage_share * self._elapsed)), int(self._stage_length))
         margin = margin_at(self, self.base_prices, self._span)
         wanted = (
@@ -91,7 +91,7 @@ class RobustPlatform(Platform):
         return self._schedule[interval], self.learners
 
     def tell(self, firm: int, last_prices: Floats) -> Signal:
-        """A firm hears its own price, and nothing of any other's."""
+        """A firm is told its own price, and nothing about any other firm's."""
         return self.signal.only_for(firm, last_prices)
 
     def estimator(self) -> Estimator:
@@ -128,7 +128,7 @@ class RobustPlatform(Platform):
         return super().submit(reports, answer)
 
     def _delta_for(self, reports: TrackedReports, margin: Floats, periods: int) -> Floats:
-        """The δ that makes up the missing information at its pace. It is largest where a report gives no slope."""
+        """The δ that gathers the missing information at the tuned pace. It is largest where a report gives no slope."""
         assert reports.noise is not None
         assert reports.beta_error is not None
         assert reports.forgetting is not None
@@ -143,8 +143,8 @@ class RobustPlatform(Platform):
             unit = margin * reports.noise / (tuning.curvature * reports.beta)
             missing = unit * np.sqrt(serves) - (reports.noise / reports.beta_error) ** 2
             square = np.maximum(
-                missing / np.maximum(tuning.pace * serves, periods), tuning.trickle * unit / math.sqrt(end)
+                missing / np.maximum(tuning.pace * serves, periods), tuning.least_rate * unit / math.sqrt(end)
             )
             error = margin * reports.beta_error / (2 * reports.beta)
-            square *= doubt_at_limit(self, self._best, error, now)
+            square *= experiment_share_at_limit(self, self._best, error, now)
             return np.where(reports.beta > 0, np.sqrt(square), np.inf)

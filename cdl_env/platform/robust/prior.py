@@ -12,14 +12,14 @@ from .tuning import Tuning
 
 @kernel
 def weigh(
-    seen: float, precision: float, moved: float, suspicion: float, share: float, tuning: Tuning
+    seen: float, precision: float, moved: float, other_evidence: float, share: float, tuning: Tuning
 ) -> tuple[float, float, float]:
     """The posterior mean and standard deviation of η, and the chance that the first price was about right.
 
     Args:
         seen, precision: The data's estimate of η, and 1 over its variance.
         moved: Today's margin over the first.
-        suspicion: Other evidence against the first price, as the logarithm of a likelihood ratio.
+        other_evidence: Other evidence against the first price, as the logarithm of a likelihood ratio.
         share: Today's margin as a share of the range. A small one is more likely to be too small than too large,
             which brings back a price that a run of stages without a sale has driven down.
     """
@@ -27,7 +27,7 @@ def weigh(
     guess = min(share / tuning.small_margin, 1.0) ** tuning.pull
     if_right, if_not = near + 1 / precision, 1 + 1 / precision
     against = (math.log(if_right / if_not) + (seen - moved) ** 2 / if_right - (seen - guess) ** 2 / if_not) / 2
-    against = min(max(against + suspicion, -500.0), 500.0)
+    against = min(max(against + other_evidence, -500.0), 500.0)
     right = tuning.trust / (tuning.trust + (1 - tuning.trust) * math.exp(against))
 
     anchored = (precision * seen + moved / near) / (precision + 1 / near)

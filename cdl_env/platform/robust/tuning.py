@@ -18,7 +18,7 @@ class Tuning(NamedTuple):
     # Missing information is gathered over this share of the time for which it will serve.
     pace: float = 0.035
     # The least rate of experiments, as a share of that which would gather the wanted information by the horizon.
-    trickle: float = 0.01
+    least_rate: float = 0.01
     # Information is expected to last at least this many periods.
     least_lifetime: float = 30.0
 
@@ -27,16 +27,17 @@ class Tuning(NamedTuple):
     # The prior mean and standard deviation of the power of demand with which the slope varies.
     power: float = 0.7
     power_error: float = 0.5
-    # A surprise in the level counts as a change beyond this many standard errors.
-    surprise: float = 4.0
+    # An error in the forecast level counts as a change in demand beyond this many standard errors.
+    jump: float = 4.0
 
     # The prior chance that the first price is about right, and the standard deviation of η if it is.
     trust: float = 0.99
     near: float = 0.16
-    # The log odds fall by these multiples of the squared logarithm of the margin's furthest move, which stands in
-    # for evidence that may have been forgotten since, and of the number of stages that showed no demand.
-    wander: float = 1.0
-    silence: float = 0.5
+    # The log odds of that fall by this multiple of the squared logarithm of the margin's furthest move. The move
+    # stands in for the evidence that caused it, which may have been forgotten since.
+    move_evidence: float = 1.0
+    # They also fall by this much for each stage that showed no demand.
+    empty_evidence: float = 0.5
     # Where nothing is known, a margin under this share of the range is expected to be too small: η is expected to
     # be their ratio to this power.
     small_margin: float = 0.2

@@ -122,8 +122,8 @@ def _against_secrets(periods: int) -> list[Family]:
 def families_of(deviations: list[Firm], identities: Identities) -> list[Family]:
     """The curves on which a user's deviations lie, for plotting gain against size.
 
-    Deviations that differ in one number share a curve. One of the catalogue's own that is alone on its curve
-    gets smaller and larger sizes for company.
+    Deviations that differ in one number share a curve. If a built-in deviation has fewer than three sizes,
+    smaller and larger sizes are added.
     """
     curves: dict[tuple[str, str], tuple[Firm, list[float]]] = {}
     for firm in deviations:

@@ -1,4 +1,4 @@
-"""The yardstick for a deviation: what a firm can always gain by leading rivals that best-respond."""
+"""A benchmark for deviations: what a firm gains by fixing its price against rivals that best-respond."""
 
 import numpy as np
 

@@ -17,7 +17,7 @@ _CHANGE = "+.2%"
 
 
 def build(results: Results) -> Page:
-    """Gains, their effects, gain against size, prices before and after, and any penalty that deters."""
+    """Gains, their effects, gain against size, prices without and with each deviation, and any penalty that deters."""
     summary, entries = results.summary, results.summary["deviations"]
     height = 1.1 + 0.3 * min(len(entries), _MOST_BARS)
     caption = "The deviator's gain in profit, with 95% intervals."
@@ -28,43 +28,43 @@ def build(results: Results) -> Page:
     if curves := _curves(results):
         where = "the markets of the search" if summary["search"] else "the scored markets"
         sections.append(Section("Gain against size", [f"Measured on {where}, with 95% bands.", *curves]))
-    return Page(f"Deviations in {summary['scenario']}", _lead(summary), sections, results.warnings)
+    return Page(f"Deviations in {summary['scenario']}", _introduction(summary), sections, results.warnings)
 
 
-def _lead(summary: Mapping[str, Any]) -> list[str]:
+def _introduction(summary: Mapping[str, Any]) -> list[str]:
     rules, search, entries = summary["enforcement"], summary["search"], summary["deviations"]
-    lead = [
+    lines = [
         f"{_deviator(summary)} deviates from {summary['baseline']['agent']}. Markets: {summary['markets']:,}. "
         f"Periods: {summary['periods']:,}. Seed: {summary['seed']}. Mechanism: {summary['mechanism']}. "
         f"Enforcement: {_rules(rules) if rules else 'off'}."
     ]
     if search:
         low = search["exploitability"]["ci95"][0]
-        verdict = (
+        meaning = (
             "That is a lower bound on the mechanism's exploitability."
             if low is not None and low > 0
             else "That is no evidence of a gain, but a deviation outside the catalogue may still pay."
         )
-        lead.append(
+        lines.append(
             f"The best of {search['tried']:,} deviations tried on {search['markets']:,} other markets is "
-            f"{search['best']}. On these fresh ones it gains {estimate(search['exploitability'], _CHANGE)}. {verdict}"
+            f"{search['best']}. On these fresh ones it gains {estimate(search['exploitability'], _CHANGE)}. {meaning}"
         )
         if "stackelberg_gain" in search:
-            lead.append(
+            lines.append(
                 "For comparison, a firm that knew its demand and led rivals who best-respond, as a Stackelberg leader, "
                 f"would gain {estimate(search['stackelberg_gain'], _CHANGE)} over Nash, with no penalty and no change "
                 "in demand."
             )
-    lead += [f"{entry['agent']} was given the true demand." for entry in entries if entry["clairvoyant"]]
-    lead += [
+    lines += [f"{entry['agent']} was given the true demand." for entry in entries if entry["clairvoyant"]]
+    lines += [
         f"{entry['agent']} had {entry['pretraining_periods']:,} periods of pre-training."
         for entry in entries
         if entry["pretraining_periods"]
     ]
     if summary["penalty"]:
         assumed = "" if rules else " That assumes audits, and penalties that also reach firms outside the platform."
-        lead.append(_verdict(summary["penalty"]) + assumed)
-    return lead
+        lines.append(_penalty_sentence(summary["penalty"]) + assumed)
+    return lines
 
 
 def _deviator(summary: Mapping[str, Any]) -> str:
@@ -79,7 +79,7 @@ def _penalty(kind: str, value: float) -> str:
     return f"a fee of {value:g} per period" if kind == "fee" else f"a cut of visibility to {value:g}"
 
 
-def _verdict(found: Mapping[str, Any]) -> str:
+def _penalty_sentence(found: Mapping[str, Any]) -> str:
     kind, hardest, pays = found["kind"], found["deviations"][0], f"more than {100 * found['min_gain']:g}%"
     if not found["enough"]:
         return (
@@ -185,7 +185,11 @@ def _curve(option: str, points: dict[str, Any], figure: Any) -> None:
 def _paths(results: Results) -> list[Figure]:
     entries = results.summary["deviations"][:_MOST_PATHS]
     figures = [
-        Figure(f"prices_{lineup}", f"Prices before and after {entry['agent']}.", partial(_path, results, lineup))
+        Figure(
+            f"prices_{lineup}",
+            f"Mean prices without and with the deviation {entry['agent']}.",
+            partial(_path, results, lineup),
+        )
         for lineup, entry in enumerate(entries, 1)
     ]
     caption = "The firms' mean gap to their Nash prices, up to each period."
@@ -207,8 +211,8 @@ def _path(results: Results, lineup: int, figure: Any) -> None:
     panels += [("rival_price", "Its rivals, on average", float(np.mean(nash)))] if nash else []
     row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (metric, title, level) in zip(row, panels, strict=True):
-        _series(results, axes, 0, metric, 0, "Before")
-        _series(results, axes, lineup, metric, 1, "After")
+        _series(results, axes, 0, metric, 0, "Without the deviation")
+        _series(results, axes, lineup, metric, 1, "With the deviation")
         axes.axhline(level, color="grey", linestyle=":", label="Nash price")
         axes.set(title=title)
     row[0].set(ylabel="Price")

@@ -29,25 +29,25 @@ def sweep(family: Family, rules: Enforcement | None, sizes: Iterable[float]) -> 
     return dict(zip(sizes, tried, strict=True))
 
 
-def climb(family: Family, rules: Enforcement | None, sizes: Iterable[float], halvings: int = 5) -> Search[Curve]:
+def refine(family: Family, rules: Enforcement | None, sizes: Iterable[float], halvings: int = 5) -> Search[Curve]:
     """Try these sizes, then close in on the best by halving the gaps on either side of it.
 
     Halving copes with the cliff at which enforcement starts to notice, where interpolation would not.
     """
     curve = yield from sweep(family, rules, sizes)
-    fences = {*family.sizes, *([] if family.neutral is None else [family.neutral])}
+    bounds = {*family.sizes, *([] if family.neutral is None else [family.neutral])}
     for _ in range(halvings):
         best = best_size(curve)
-        below = max((size for size in fences if size < best), default=best)
-        above = min((size for size in fences if size > best), default=best)
+        below = max((size for size in bounds if size < best), default=best)
+        above = min((size for size in bounds if size > best), default=best)
         between = sorted({family.rounded((best + end) / 2) for end in (below, above)} - {below, best, above})
         curve |= yield from sweep(family, rules, between)
-        fences |= {best, *between}
+        bounds |= {best, *between}
     return curve
 
 
 @dataclass(frozen=True)
-class Lever:
+class PenaltyScale:
     """One penalty that can be raised from 0 to ``top``: a fee, or the share of visibility that is cut."""
 
     penalty: Penalty
@@ -55,8 +55,8 @@ class Lever:
     top: float
 
     @classmethod
-    def of(cls, penalty: Penalty, rules: Enforcement, profit: float) -> "Lever":
-        """The lever for a firm that earns about ``profit`` per period."""
+    def of(cls, penalty: Penalty, rules: Enforcement, profit: float) -> "PenaltyScale":
+        """The scale of penalties for a firm that earns about ``profit`` per period."""
         top = min(_round_up(MOST_FEE * (abs(profit) or 1.0)), 1e15) if penalty == "fee" else 1 - MIN_VISIBILITY
         return cls(penalty, rules, top)
 
@@ -70,40 +70,47 @@ class Lever:
 
 
 @dataclass(frozen=True)
-class Deterrent:
+class SmallestPenalty:
     """The least level at which no size found pays, or ``None``; and the size that holds out longest."""
 
     level: float | None
     size: float
 
 
-def deter(family: Family, sizes: Iterable[float], lever: Lever, min_gain: float) -> Search[Deterrent]:
-    """Raise the penalty until the hardest size to deter stops paying, search again there, and repeat.
+def smallest_penalty(
+    family: Family, sizes: Iterable[float], scale: PenaltyScale, min_gain: float
+) -> Search[SmallestPenalty]:
+    """Raise the penalty until the hardest size to smallest_penalty stops paying, search again there, and repeat.
 
     A penalty changes which size is best: under a high one, it is the size that is rarely noticed.
     """
     level, hardest = 0.0, None
     for attempt in range(_ROUNDS + 1):
-        curve = yield from climb(family, lever.at(level), sizes, halvings=3)
+        curve = yield from refine(family, scale.at(level), sizes, halvings=3)
         paying = {size: tried.score - min_gain for size, tried in curve.items() if tried.score > min_gain}
         if not paying:
-            return Deterrent(level, best_size(curve) if hardest is None else hardest)
-        at_top = yield from sweep(family, lever.at(lever.top), paying)
+            return SmallestPenalty(level, best_size(curve) if hardest is None else hardest)
+        at_top = yield from sweep(family, scale.at(scale.top), paying)
         left = {size: tried.score - min_gain for size, tried in at_top.items()}
         if max(left.values()) > 0:
             break
         hardest = max(paying, key=lambda size: paying[size] / (paying[size] - left[size]))
-        ends = (level, paying[hardest]), (lever.top, left[hardest])
+        ends = (level, paying[hardest]), (scale.top, left[hardest])
         level = (
-            lever.top if attempt == _ROUNDS - 1 else (yield from _break_even(family, hardest, lever, min_gain, *ends))
+            scale.top if attempt == _ROUNDS - 1 else (yield from _break_even(family, hardest, scale, min_gain, *ends))
         )
         sizes = paying
-    curve = yield from climb(family, lever.at(lever.top), at_top, halvings=3)
-    return Deterrent(None, best_size(curve))
+    curve = yield from refine(family, scale.at(scale.top), at_top, halvings=3)
+    return SmallestPenalty(None, best_size(curve))
 
 
 def _break_even(
-    family: Family, size: float, lever: Lever, min_gain: float, low: tuple[float, float], high: tuple[float, float]
+    family: Family,
+    size: float,
+    scale: PenaltyScale,
+    min_gain: float,
+    low: tuple[float, float],
+    high: tuple[float, float],
 ) -> Search[float]:
     """The level at which one deviation stops paying, between two (level, gain beyond ``min_gain``) pairs.
 
@@ -114,7 +121,7 @@ def _break_even(
         level = _round_up(low[0] + share * (high[0] - low[0]))
         if not low[0] < level < high[0]:
             break
-        (tried,) = yield [(family.member(size), lever.at(level))]
+        (tried,) = yield [(family.member(size), scale.at(level))]
         if tried.score > min_gain:
             low = level, tried.score - min_gain
         else:

@@ -26,7 +26,7 @@ from ...scenario.values import number, one_of, whole_number
 from .catalogue import Family, catalogue, families_of
 from .effects import effect_tables, effects, levels, play
 from .leader import lead
-from .search import Curve, Lever, Penalty, best_size, climb, deter, sweep
+from .search import Curve, Penalty, PenaltyScale, best_size, refine, smallest_penalty, sweep
 from .trials import Trials, mechanism_of, relative_change, seated
 
 MOST_SEARCH_MARKETS = 200
@@ -90,7 +90,7 @@ def deviate_study(
         deviations, search = given, None
     else:
         families = catalogue(scenario, seat)
-        curves = others.solve([climb(family, rules, family.sizes) for family in families])
+        curves = others.solve([refine(family, rules, family.sizes) for family in families])
         ranked = sorted(zip(families, curves, strict=True), key=lambda pair: -pair[1][best_size(pair[1])].score)
         families, curves = [family for family, _ in ranked], [curve for _, curve in ranked]
         deviations = [family.member(best_size(curve)) for family, curve in ranked]
@@ -108,9 +108,11 @@ def deviate_study(
         for index, agent in enumerate(deviations)
     ]
 
-    deterrence = None
+    penalties = None
     if penalty is not None:
-        lever = Lever.of(penalty, rules or Enforcement(**DEFAULT_RULES), float(played[0]["profit"][:, seat].mean()))
+        scale = PenaltyScale.of(
+            penalty, rules or Enforcement(**DEFAULT_RULES), float(played[0]["profit"][:, seat].mean())
+        )
         if given:
             starts = [
                 (Family(label, agent.agent, options=agent.options), [0.0])
@@ -118,7 +120,7 @@ def deviate_study(
             ]
         else:
             starts = [(family, [*family.sizes, best_size(curve)]) for family, curve in ranked]
-        deterrence = _deterrence(starts, lever, min_gain, scored, others)
+        penalties = _smallest_penalties(starts, scale, min_gain, scored, others)
 
     warnings = market_warnings(scenario) + play_warnings(scenario, played[0])
     if entries[0]["gain"]["mean"] is None:
@@ -135,7 +137,7 @@ def deviate_study(
         "deviations": entries,
         "baseline": _described(lineups[0], labels[0]) | levels(played[0]),
         "search": search and search | {"best": entries[0]["agent"], "exploitability": entries[0]["gain"]},
-        "penalty": deterrence,
+        "penalty": penalties,
         "warnings": warnings,
     }
     tables = effect_tables(scenario, labels, played) | {"sizes": _sizes(families, curves)}
@@ -153,20 +155,20 @@ def _described(firm: Firm, label: str, family: str | None = None) -> dict[str, A
     }
 
 
-def _deterrence(
-    starts: list[tuple[Family, list[float]]], lever: Lever, min_gain: float, scored: Trials, others: Trials
+def _smallest_penalties(
+    starts: list[tuple[Family, list[float]]], scale: PenaltyScale, min_gain: float, scored: Trials, others: Trials
 ) -> dict[str, Any]:
     """The smallest penalty for each family on the scored markets, checked on the others."""
-    found = scored.solve([deter(family, sizes, lever, min_gain) for family, sizes in starts])
+    found = scored.solve([smallest_penalty(family, sizes, scale, min_gain) for family, sizes in starts])
     trials = [
-        (family.member(each.size), lever.at(lever.top if each.level is None else each.level))
+        (family.member(each.size), scale.at(scale.top if each.level is None else each.level))
         for (family, _), each in zip(starts, found, strict=True)
     ]
     rows = [
         {
             "family": family.name,
             "agent": agent.label,
-            "smallest": None if each.level is None else lever.value(each.level),
+            "smallest": None if each.level is None else scale.value(each.level),
             "gain": here.gain.to_dict(),
             "gain_on_other_markets": there.gain.to_dict(),
         }
@@ -180,12 +182,12 @@ def _deterrence(
     ]
     rows = [rows[index] for index in sorted(range(len(rows)), key=hardness.__getitem__, reverse=True)]
     return {
-        "kind": lever.penalty,
+        "kind": scale.penalty,
         "enough": rows[0]["smallest"] is not None,
         "smallest": rows[0]["smallest"],
-        "harshest_tried": lever.value(lever.top),
+        "harshest_tried": scale.value(scale.top),
         "min_gain": min_gain,
-        "enforcement": lever.rules.model_dump(exclude={str(lever.penalty)}),
+        "enforcement": scale.rules.model_dump(exclude={str(scale.penalty)}),
         "deviations": rows,
     }
 
