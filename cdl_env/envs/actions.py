@@ -78,7 +78,7 @@ class Actions:
         return prices, values[:, 1:].clip(1 / _MOST_DISTORTION, _MOST_DISTORTION)
 
     def price(self, firm: int, action: Any) -> float:
-        """``decode``'s price in one market, without the cost of arrays where the action is a plain number."""
+        """Return ``decode``'s price for one market. A plain number takes a quicker path, without arrays."""
         try:
             value = action.item() if isinstance(action, ndarray) else action
             if math.isfinite(value) and not self.reporting[firm]:

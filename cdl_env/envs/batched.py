@@ -1,4 +1,4 @@
-"""What the trainer-facing environments share: a batch of markets with some seats left to the caller."""
+"""A batch of markets in which the caller plays some seats. Gymnasium's and SB3's environments are built on it."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,16 +14,15 @@ from ..scenario.market_checks import seat_of
 from ..scenario.schema import MAX_FIRMS, MAX_MARKETS
 from ..scenario.values import whole_number
 from ..simulation.engine import Engine
-from ..simulation.lineup import Lineup, clip_prices
+from ..simulation.lineup import Lineup
 from ..simulation.platforms import group_firms
 from ..support.arrays import Floats
 from .actions import Actions, distorted
-from .episodes import Episodes
-from .interface import Interface, PriceGrid, checked, flag
-from .observation import Observer, Vectors, observation_fields, observation_space
+from .episodes import Episodes, advance
+from .interface import EnvSetup, Interface, PriceGrid, checked, flag
+from .observation import Vectors, observation_fields, observation_space
 from .options import scenario_changes
-from .rendering import Frame, Renderer
-from .setups import EnvSetup
+from .rendering import Frame
 
 Seats = int | str | Sequence[int | str]
 _MOST_VALUES = 200_000_000
@@ -73,10 +72,10 @@ class BatchedEnv:
         self.has_platform = any(group.public for group in group_firms(scenario, enrolments))
         self.actions = Actions(self.interface, enrolments)
         self.profit_units = self.interface.profit_units[self.seats]
-        self._renderer = Renderer(render_mode, scenario)
         seed = scenario.seed if "seed" in overrides else None
-        self.episodes = Episodes(scenario, enrolments, self.markets, checked("fixed_market", flag, fixed_market), seed)
-        self._engine: Engine | None = None
+        self.episodes = Episodes(
+            scenario, self.interface, self.seats, enrolments, self.markets, fixed_market, render_mode, seed
+        )
 
     @property
     def setup(self) -> EnvSetup:
@@ -98,15 +97,11 @@ class BatchedEnv:
         """Start the next episode, or with a seed, that seed's first."""
         engine = self.episodes.next(seed)
         self._lineup = Lineup(self.scenario, engine, self._rivals)
-        self._observer = Observer.of(self.interface, self.seats, engine)
-        self._engine, self._profit = engine, np.zeros((self.markets, len(self.seats)))
-        return self._observe(engine)
+        return self.episodes.observe(engine).copy()
 
     def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats]:
         """Play one period, given each seat's actions in all markets. A bad action changes nothing."""
-        engine = self._engine
-        if engine is None or engine.period == engine.periods:
-            raise InputError("no episode is running: call reset() before step(), and again after truncation")
+        engine = self.episodes.running()
         chosen = {
             firm: self.actions.decode(firm, action, self.markets)
             for firm, action in zip(self.seats, actions, strict=True)
@@ -114,9 +109,7 @@ class BatchedEnv:
         prices, _ = self._lineup.post()
         for firm, (asked, _factors) in chosen.items():
             prices[:, firm] = asked
-        if clip_prices(prices, engine.market.min_price, engine.market.max_price) >= 0:
-            raise InputError("actions: are too large to be prices. Keep them inside the action space")
-        engine.advance(prices)
+        advance(engine, prices)
         self._lineup.observe()
         if engine.reports_due:
 
@@ -124,8 +117,7 @@ class BatchedEnv:
                 return distorted(honest, chosen[firm][1]) if firm in chosen else self._lineup.report(firm, honest)
 
             engine.close_stage(report)
-        self._profit = self._own(engine.profit())
-        return self._observe(engine), self._profit / self.profit_units
+        return self.episodes.observe(engine).copy(), self._own(engine.profit()) / self.profit_units
 
     def info(self) -> dict[str, Floats]:
         """The seats' own numbers, unscaled, as new arrays. The keys never change."""
@@ -134,30 +126,25 @@ class BatchedEnv:
             "recommended_price": self._own(engine.prices if self.enrolment == "none" else engine.recommended()),
             "price": self._own(engine.prices),
             "sales": self._own(engine.sales),
-            "profit": self._profit.copy(),
+            "profit": self._own(engine.profit()),
         }
 
     def render(self, market: int = 0) -> Frame:
         """A frame of one market."""
-        return self._renderer.render(self.engine, market)
+        return self.episodes.renderer.render(self.engine, market)
 
     def close(self) -> None:
         """Close the window, if there is one."""
-        self._renderer.close()
+        self.episodes.renderer.close()
 
     def _own(self, values: Floats) -> Floats:
         return values[:, self.seats[0], None].copy() if len(self.seats) == 1 else values.take(self.seats, axis=1)
-
-    def _observe(self, engine: Engine) -> Vectors:
-        if self._renderer.mode is not None:
-            self._renderer.record(engine)
-        return self._observer.read(engine).copy()
 
 
 def reserve_seats(
     source: ScenarioLike | None, seats: Seats, rivals: Any = None, /, **overrides: Any
 ) -> tuple[Scenario, list[int]]:
-    """A scenario with stand-ins in the caller's seats, whose own agents are never built, and those seats.
+    """Return the scenario with placeholder agents in the caller's seats, and the numbers of those seats.
 
     Args:
         seats: A seat's number or name, several, or ``"all"``.
@@ -191,7 +178,7 @@ def reserve_seats(
 
 
 def one_seat(seat: Any) -> list[int | str]:
-    """Gymnasium's ``seat`` as ``Seats``."""
+    """Check Gymnasium's option ``seat``, and return it as a list of one."""
     return [seat if isinstance(seat, str) else checked("seat", whole_number, seat, 0, MAX_FIRMS - 1)]
 
 

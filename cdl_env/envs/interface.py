@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..agent import Enrolment
 from ..errors import InputError
 from ..scenario import Scenario
 from ..scenario.values import LARGEST, limits, number, whole_number
@@ -22,7 +23,7 @@ _LONGEST_HISTORY = 1_000
 
 @dataclass(frozen=True)
 class Interface:
-    """All that decides what a vector and an action mean. It is the same in every market and period.
+    """The settings that give observations and actions their meaning. They are the same in every market and period.
 
     Attributes:
         periods: The length of an episode.
@@ -84,7 +85,7 @@ class Interface:
 
     @property
     def profit_units(self) -> Floats:
-        """The profit that gives each firm a reward of 1, ``[firms]``. A constant, so it changes no best policy."""
+        """The profit that gives each firm a reward of 1, ``[firms]``. It is constant, so it changes no best policy."""
         return self.price_limits[1] * self.sales_scale if self.scaled else np.ones(self.firms)
 
     def moved(self, old: int, new: int) -> "Interface":
@@ -97,8 +98,26 @@ class Interface:
         return replace(self, min_price=reordered(self.min_price), max_price=reordered(self.max_price))
 
 
+@dataclass(frozen=True)
+class EnvSetup:
+    """What a policy met in an environment.
+
+    Attributes:
+        seats: The firms that the caller plays.
+        enrolments: How each of those seats is enrolled with a platform.
+        signals: Whether a platform published signals.
+        periods_played: The periods that each seat has played so far, summed over episodes, markets and copies.
+    """
+
+    interface: Interface
+    seats: Sequence[int]
+    enrolments: Sequence[Enrolment]
+    signals: bool
+    periods_played: int
+
+
 def checked(name: str, check: Any, value: Any, *bounds: float) -> Any:
-    """``check(value, *bounds)``, with the option's name on any complaint."""
+    """Return ``check(value, *bounds)``, and put the option's name in any error that it raises."""
     try:
         return check(value, *bounds)
     except (TypeError, ValueError) as error:
@@ -106,7 +125,7 @@ def checked(name: str, check: Any, value: Any, *bounds: float) -> Any:
 
 
 def flag(value: Any) -> bool:
-    """True or False, and nothing that merely converts to one."""
+    """Accept True or False, and refuse values that only convert to one."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"must be True or False, not {value!r:.60}")
     return bool(value)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -35,7 +34,7 @@ _RIVALS = len(_SCALARS)
 # The columns of the table that says how each firm is shown. A sales unit of 0 means that nothing is scaled.
 _LOW, _WIDTH, _PER_SALE, _PER_FEE, _OUTSIDE = range(5)
 
-# Bounds may not give the true demand away, so sales and fees get one that no market reaches.
+# A tight bound would reveal the true demand, so sales and fees get one that no market reaches.
 UNBOUNDED = 1e36
 _UNBOUNDED_LOG = 128.0
 
@@ -76,9 +75,6 @@ class Observer:
     Args:
         enrolled: Whether each of the ``seats`` is enrolled with the platform.
         cost: Their costs, ``[markets, seats]``.
-
-    Attributes:
-        first_market: A view of each seat's vector in the first market, which every call updates.
     """
 
     def __init__(self, interface: Interface, seats: Sequence[int], enrolled: Bools, cost: Floats) -> None:
@@ -98,27 +94,17 @@ class Observer:
         self._period: int | None = None
         self._vectors = np.zeros((*cost.shape, _size(interface)), np.float32)
         self._vectors[:, :, _COST], self._vectors[:, :, _VISIBILITY] = cost, 1.0
-        self.first_market: list[Vectors] = list(self._vectors[0])
-
-    @classmethod
-    def of(cls, interface: Interface, seats: Sequence[int], engine: Engine) -> "Observer":
-        """For some seats of an engine."""
-        return cls(interface, seats, engine.enrolled[list(seats)], engine.market.cost[:, list(seats)])
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.first_market = list(self._vectors[0])  # pickling turns views into separate arrays
 
     def read(self, engine: Engine) -> Vectors:
-        """``observe`` an engine, reading only what can have changed."""
-        period, till = engine.period, engine.sales_model
+        """Do as ``observe`` does for an engine, and read only what can have changed."""
+        period, sales_model = engine.period, engine.sales_model
         if period >= self._signals_due:
             self._signals_due = period + engine.periods_left
             for row, seat in enumerate(self._seats):
-                self._note(row, engine.signal_for(seat))
+                self._write_signal(row, engine.signal_for(seat))
         if engine.enforced:
-            _fill_penalties(self._vectors, self._order, self._table, till.fee, till.visibility)
-        return self._write(period, engine.prices, till.sales)
+            _fill_penalties(self._vectors, self._order, self._table, sales_model.fee, sales_model.visibility)
+        return self._write(period, engine.prices, sales_model.sales)
 
     def read_public(self, engine: Engine) -> Vectors:
         """A copy of ``read`` that any firm may see: without the platforms' plans, unless all are told the same."""
@@ -135,22 +121,22 @@ class Observer:
 
         ``signal`` is what the first seat is told.
         """
-        self._note(0, signal)
+        self._write_signal(0, signal)
         _fill_penalties(self._vectors, self._order, self._table, fee, visibility)
         return self._write(period, prices, sales)
 
     def _write(self, period: int, prices: Floats, sales: Floats) -> Vectors:
         vectors, past = self._vectors, self._past
         if past and self._period not in (None, period):
-            _age(vectors, self._interface.firms - 1, past, 1)
+            _shift_history(vectors, self._interface.firms - 1, past, 1)
         clock = (period if period < self._periods else self._periods) * self._per_period
         _fill(vectors, self._order, self._table, prices, sales, clock)
         if past and self._period is None:
-            _age(vectors, self._interface.firms - 1, past, past)
+            _shift_history(vectors, self._interface.firms - 1, past, past)
         self._period = period
         return vectors
 
-    def _note(self, row: int, signal: Signal | None) -> None:
+    def _write_signal(self, row: int, signal: Signal | None) -> None:
         """Write the fields of one seat that change only with its signal."""
         if signal is None or signal is self._signals[row]:
             return
@@ -206,7 +192,7 @@ def _fill_penalties(vectors: Vectors, order: Ints, table: Floats, fee: Floats, v
 
 
 @kernel
-def _age(vectors: Vectors, rivals: int, past: int, periods: int) -> None:
+def _shift_history(vectors: Vectors, rivals: int, past: int, periods: int) -> None:
     """Push the last period's prices and sales into the history, ``periods`` times over."""
     for market in range(vectors.shape[0]):
         for row in range(vectors.shape[1]):

@@ -10,11 +10,11 @@ from ..scenario.schema import OVERRIDES
 
 
 class UnknownOptionError(InputError, TypeError):
-    """Also Python's usual error, in its usual words: libraries offer keywords, and withdraw those that raise it."""
+    """An unknown keyword. It is a ``TypeError`` too, since some libraries try a keyword and drop it on that error."""
 
 
 def scenario_changes(maker: type, keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords that ``maker`` has no parameter for, once each is known to be a key of a scenario."""
+    """Return the keywords that ``maker`` passes on to its scenario, and refuse any that a scenario lacks."""
     own = [name for name, given in inspect.signature(maker).parameters.items() if given.kind == given.KEYWORD_ONLY]
     for key in keywords:
         if (name := route_of(key)[0]) not in OVERRIDES:

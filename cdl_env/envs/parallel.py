@@ -17,15 +17,12 @@ from ..platform.reports import check_report
 from ..plugins.agents import build_agents
 from ..scenario import ScenarioLike, load_scenario
 from ..simulation.engine import Engine
-from ..simulation.lineup import clip_prices
 from .actions import Actions, distorted
-from .callers import merges_reset_into_step, warn_of_loose_bounds, warn_of_unpaid_firms
-from .episodes import Episodes, effective_enrolments
-from .interface import Interface, PriceGrid, checked, flag
-from .observation import Observer, Vectors, observation_fields, observation_space
+from .episodes import Episodes, advance, effective_enrolments
+from .interface import EnvSetup, Interface, PriceGrid
+from .observation import Vectors, observation_fields, observation_space
 from .options import scenario_changes
-from .rendering import RENDER_MODES, Frame, Renderer
-from .setups import EnvSetup
+from .rendering import RENDER_MODES, Frame
 
 Infos = dict[str, dict[str, float]]
 
@@ -99,16 +96,16 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         self._enrolments = enrolments = effective_enrolments(scenario, [a.enrolment for a in build_agents(scenario)])
         if choose_report and "learner" not in enrolments:
             raise InputError("choose_report: no firm reports to a platform here. Put cdl among the scenario's firms")
-        self._actions = Actions(interface, enrolments)
+        self._actions, self._profit_units = Actions(interface, enrolments), interface.profit_units.tolist()
         self.action_spaces = {name: self._actions.space(firm) for firm, name in enumerate(self.possible_agents)}
         self.observation_spaces = {name: observation_space(interface) for name in self.possible_agents}
         single = observation_space(interface)
         self.state_space = Box(np.tile(single.low, firms), np.tile(single.high, firms))
-        self._renderer = Renderer(render_mode, scenario)
         self.np_random = np.random.default_rng()  # for wrappers; the markets have streams of their own
         seed = scenario.seed if "seed" in overrides else None
-        self._episodes = Episodes(scenario, enrolments, 1, checked("fixed_market", flag, fixed_market), seed)
-        self._engine: Engine | None = None
+        self._episodes = Episodes(
+            scenario, interface, list(range(firms)), enrolments, 1, fixed_market, render_mode, seed
+        )
         self._reports: dict[int, Report] = {}
 
     @property
@@ -118,8 +115,6 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         return EnvSetup(self._interface, seats, self._enrolments, signals, self._episodes.periods_played)
 
     def observation_space(self, agent: str) -> Space[Any]:
-        if self._engine is None and not self._interface.scaled:
-            warn_of_loose_bounds()
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> Space[Any]:
@@ -127,46 +122,28 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Vectors], Infos]:
         """Start the seed's market 0, or without a seed the next market. ``options`` are ignored."""
-        self._engine = engine = self._episodes.next(seed)
-        self._observer = Observer.of(self._interface, range(len(self.possible_agents)), engine)
-        # For one market, plain floats are several times quicker than arrays.
-        market, seats = engine.market, list(enumerate(self.possible_agents))
-        ranges = zip(seats, market.min_price[0].tolist(), market.max_price[0].tolist(), strict=True)
-        self._ranges = [(firm, (0, firm), name, low, high) for (firm, name), low, high in ranges]
-        books = zip(seats, market.cost[0].tolist(), self._interface.profit_units.tolist(), strict=True)
-        self._books = [(firm, name, cost, unit, bool(engine.enrolled[firm])) for (firm, name), cost, unit in books]
-        self._fees, self._asked, self._asked_due = [0.0] * len(seats), [0.0] * len(seats), 0
+        engine = self._episodes.next(seed)
+        self._enrolled, self._asked, self._asked_due = engine.enrolled.tolist(), [0.0] * len(engine.enrolled), 0
         self._reports = {}
         self.np_random = np.random.default_rng([engine.seed, *engine.ids])
         self.agents = list(self.possible_agents)
         observations, _, infos = self._observe(engine)
-        if merges_reset_into_step():  # keep the last period's numbers, and let Stable-Baselines3 bootstrap
-            for name, info in infos.items():
-                infos[name] = {"recommended_price": info["recommended_price"], "TimeLimit.truncated": True}
         return observations, infos
 
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[dict[str, Vectors], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         """Play one period. A bad action raises ``InputError`` and changes nothing."""
-        engine, names = self._engine, self.possible_agents
-        if engine is None or engine.period == engine.periods:
-            raise InputError("no episode is running: call reset() before step(), and again after truncation")
-        prices, in_range = engine.prices.copy(), True
+        engine, names = self._episodes.running(), self.possible_agents
         try:
-            for firm, cell, name, low, high in self._ranges:
-                prices[cell] = price = self._actions.price(firm, actions[name])
-                if not low <= price <= high:
-                    in_range = False
+            prices = np.array([[self._actions.price(firm, actions[name]) for firm, name in enumerate(names)]])
             complete = len(actions) == len(names)
         except (KeyError, TypeError, IndexError):
             complete = False
         if not complete:
             given = list(actions) if isinstance(actions, Mapping) else type(actions).__name__
             raise InputError(f"actions: give a dict with one action for each of {names}, not {given}")
-        if not in_range and clip_prices(prices, engine.market.min_price, engine.market.max_price) >= 0:
-            raise InputError("actions: are too large to be prices. Keep them inside the action space")
-        engine.advance(prices)
+        advance(engine, prices)
         if engine.reports_due:
             engine.close_stage(partial(self._report, actions))
         over = engine.period == engine.periods
@@ -195,55 +172,43 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
 
         Unless they are all told the same, it holds no firm's coming price or experiment.
         """
-        return self._observer.read_public(self._episodes.engine).flatten()
+        return self._episodes.observer.read_public(self._episodes.engine).flatten()
 
     def render(self) -> Frame:
-        return self._renderer.render(self._episodes.engine)
+        return self._episodes.renderer.render(self._episodes.engine)
 
     def close(self) -> None:
-        self._renderer.close()
+        self._episodes.renderer.close()
 
     def _report(self, actions: Mapping[str, Any], firm: int, honest: Report) -> Report:
-        """A submitted report, or else the honest one as the stage's last action distorts it."""
+        """Return the submitted report, or else the honest one times the factors in the stage's last action."""
         if firm in self._reports:
             return self._reports.pop(firm)
         return distorted(honest, self._actions.decode(firm, actions[self.possible_agents[firm]], 1)[1])
 
     def _observe(self, engine: Engine) -> tuple[dict[str, Vectors], dict[str, float], Infos]:
-        if self._renderer.mode is not None:
-            self._renderer.record(engine)
-        self._observer.read(engine)
-        rows, (prices,), (sales,) = (
-            self._observer.first_market,
-            engine.prices.tolist(),
-            engine.sales.tolist(),
-        )
+        vectors = self._episodes.observe(engine)
+        # For one market, plain floats are several times quicker than arrays.
+        (prices,), (sales,), (profits,) = engine.prices.tolist(), engine.sales.tolist(), engine.profit().tolist()
         if engine.period >= self._asked_due:
             self._asked, self._asked_due = engine.recommended()[0].tolist(), engine.period + engine.periods_left
-        fees, asked = engine.fee[0].tolist() if engine.enforced else self._fees, self._asked
         observations, rewards, infos = {}, {}, {}
-        for firm, name, cost, unit, enrolled in self._books:
-            observations[name] = rows[firm].copy()  # a view would carry the rivals' sales along
-            price, sold = prices[firm], sales[firm]
-            profit = (price - cost) * sold - fees[firm]  # as `Engine.profit`
-            rewards[name] = profit / unit
-            recommended = asked[firm] if enrolled else price
+        for firm, name in enumerate(self.possible_agents):
+            observations[name] = vectors[0, firm].copy()  # a view would expose the rivals' sales
+            price, sold, profit = prices[firm], sales[firm], profits[firm]
+            rewards[name] = profit / self._profit_units[firm]
+            recommended = self._asked[firm] if self._enrolled[firm] else price
             infos[name] = {"recommended_price": recommended, "price": price, "sales": sold, "profit": profit}
         return observations, rewards, infos
 
 
 class TurnBasedEnv(parallel_to_aec_wrapper[str, Vectors, Any]):
-    """``PricingEnv`` one firm at a time, with the members that PettingZoo's conversion leaves behind."""
+    """``PricingEnv`` one firm at a time, with the attributes that PettingZoo's conversion does not pass on."""
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("np_random", "observation_fields", "scenario", "submit_report"):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
         return getattr(self.env, name)
-
-    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
-        if len(self.possible_agents) > 1:
-            warn_of_unpaid_firms()
-        super().reset(seed, options)
 
     def step(self, action: Any) -> None:
         """A bad action is refused at its own turn, not at the end of the round when it can no longer be changed."""

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, did_you_mean
-from ..market.path import Block
 from ..scenario import Scenario
 from ..simulation.engine import Engine
 from ..support.arrays import Floats
@@ -31,7 +30,7 @@ class Renderer:
         if mode is not None and mode not in RENDER_MODES:
             raise InputError(f"render_mode: {mode!r} is unknown. {did_you_mean(str(mode), RENDER_MODES)}")
         self.mode, self._labels = mode, scenario.names or [f"firm_{firm}" for firm in range(len(scenario.firms))]
-        self._recent: deque[Floats] = deque()
+        self._recent: deque[tuple[Floats, Floats]] = deque()  # each period's posted prices and Nash prices
         self._figure: Any = None
 
     def record(self, engine: Engine) -> None:
@@ -39,7 +38,8 @@ class Renderer:
         if engine.period == 0:
             self._recent = deque(maxlen=max(1, min(_PERIODS_SHOWN, _MOST_PRICES_KEPT // engine.prices.size)))
         else:
-            self._recent.append(engine.prices)
+            self._recent.append((engine.prices, self._coming_nash))
+        self._coming_nash: Floats = engine.market.nash_prices
         if self.mode == "human":
             self.render(engine)
 
@@ -79,11 +79,11 @@ class Renderer:
 
     def _draw(self, engine: Engine, market: int) -> None:
         self._figure.clear()
-        axes, shape = self._figure.add_subplot(), (len(self._recent), len(self._labels))
-        prices = np.reshape([posted[market] for posted in self._recent], shape)
-        nash = _nash_prices(engine, market, len(prices))
+        axes, firms = self._figure.add_subplot(), len(self._labels)
+        played = [[posted[market], nash[market]] for posted, nash in self._recent]
+        prices, nash = np.reshape(played, (-1, 2, firms)).swapaxes(0, 1)
         edges, lines = np.arange(engine.period - len(prices), engine.period + 1) + 0.5, []
-        for firm in range(shape[1]):
+        for firm in range(firms):
             style = series_style(firm)
             lines += axes.plot(edges.repeat(2)[1:-1], prices[:, firm].repeat(2), **style)
             axes.plot(edges.repeat(2)[1:-1], nash[:, firm].repeat(2), ":", color=style["color"], linewidth=1)
@@ -96,7 +96,7 @@ class Renderer:
     def _text(self, engine: Engine, market: int) -> str:
         columns = {
             "price": engine.prices[market],
-            "nash": _nash_prices(engine, market, 1)[0],
+            "nash": (self._recent[-1][1] if self._recent else self._coming_nash)[market],
             "sales": engine.sales[market],
             "profit": engine.profit()[market],
         }
@@ -105,16 +105,6 @@ class Renderer:
         for firm, label in enumerate(self._labels):
             lines.append(f"{label:<{width}}" + "".join(f"{each[firm]:>11.5g}" for each in columns.values()))
         return "\n".join(lines)
-
-
-def _nash_prices(engine: Engine, market: int, count: int) -> Floats:
-    """In the last ``count`` periods played, ``[count, firms]``. ``engine.market`` would show the coming period's."""
-    base = engine.path.base
-    if not base.moves or not count or not engine.period:
-        return np.tile(base.nash_prices[market], (count, 1))
-    base = base.take(slice(market, market + 1))
-    logs = base.log_factors(0, engine.period, np.zeros((1, len(base.changes))))
-    return Block(base, engine.period - count, count, logs[-count:]).nash_prices[:, 0]
 
 
 def _canvas() -> Any:

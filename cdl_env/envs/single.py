@@ -6,9 +6,9 @@ import gymnasium
 
 from ..scenario import ScenarioLike
 from .batched import BatchedEnv, one_seat
+from .interface import EnvSetup
 from .observation import Vectors
 from .rendering import RENDER_MODES
-from .setups import EnvSetup
 
 
 class SeatEnv(gymnasium.Env[Any, Any]):
@@ -41,33 +41,33 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        self._arena = arena = BatchedEnv(scenario, 1, one_seat(seat), render_mode=render_mode, **options)
-        self.render_mode, self.observation_fields = render_mode, arena.observation_fields
-        self.observation_space, self.action_space = arena.observation_space, arena.actions.space(arena.seats[0])
+        self._batch = batch = BatchedEnv(scenario, 1, one_seat(seat), render_mode=render_mode, **options)
+        self.render_mode, self.observation_fields = render_mode, batch.observation_fields
+        self.observation_space, self.action_space = batch.observation_space, batch.actions.space(batch.seats[0])
 
     @property
     def cdl_setup(self) -> EnvSetup:
         """What ``from_policy`` reads."""
-        return self._arena.setup
+        return self._batch.setup
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vectors, dict[str, Any]]:
         """Start the seed's market 0, or without a seed the next market. ``options`` are ignored."""
-        vectors = self._arena.reset(seed)
-        super().reset(seed=self._arena.episodes.fresh_seed)
+        vectors = self._batch.reset(seed)
+        super().reset(seed=self._batch.episodes.fresh_seed)
         return vectors[0, 0], self._info()
 
     def step(self, action: Any) -> tuple[Vectors, float, bool, bool, dict[str, Any]]:
         """Play one period. A bad action raises ``InputError`` and changes nothing."""
-        vectors, rewards = self._arena.step([action])
-        return vectors[0, 0], rewards.item(), False, self._arena.over, self._info()
+        vectors, rewards = self._batch.step([action])
+        return vectors[0, 0], rewards.item(), False, self._batch.over, self._info()
 
     def render(self) -> Any:
-        return self._arena.render()
+        return self._batch.render()
 
     def close(self) -> None:
-        self._arena.close()
+        self._batch.close()
 
     def _info(self) -> dict[str, float]:
-        return {name: values.item() for name, values in self._arena.info().items()}
+        return {name: values.item() for name, values in self._batch.info().items()}

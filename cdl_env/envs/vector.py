@@ -11,9 +11,9 @@ from ..errors import InputError
 from ..scenario import ScenarioLike
 from ..support.arrays import Bools, Floats
 from .batched import BatchedEnv, one_seat
+from .interface import EnvSetup
 from .observation import Vectors
 from .rendering import RENDER_MODES
-from .setups import EnvSetup
 
 
 class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
@@ -37,11 +37,11 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
     ) -> None:
         if max_episode_steps is not None:
             options["periods"] = max_episode_steps
-        self._arena = arena = BatchedEnv(scenario, num_envs, one_seat(seat), render_mode=render_mode, **options)
-        self.num_envs, self.render_mode, self.observation_fields = arena.markets, render_mode, arena.observation_fields
+        self._batch = batch = BatchedEnv(scenario, num_envs, one_seat(seat), render_mode=render_mode, **options)
+        self.num_envs, self.render_mode, self.observation_fields = batch.markets, render_mode, batch.observation_fields
         self.single_observation_space, self.single_action_space = (
-            arena.observation_space,
-            arena.actions.space(arena.seats[0]),
+            batch.observation_space,
+            batch.actions.space(batch.seats[0]),
         )
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -50,7 +50,7 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
     @property
     def cdl_setup(self) -> EnvSetup:
         """What ``from_policy`` reads."""
-        return self._arena.setup
+        return self._batch.setup
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -58,27 +58,27 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
         """Start the seed's first ``num_envs`` markets, or without a seed the next ones."""
         if not np.all((options or {}).get("reset_mask", True)):
             raise InputError('reset_mask: these markets reset together. For more, pass vectorization_mode="sync"')
-        vectors = self._arena.reset(seed)
-        super().reset(seed=self._arena.episodes.fresh_seed)
+        vectors = self._batch.reset(seed)
+        super().reset(seed=self._batch.episodes.fresh_seed)
         return vectors[:, 0], self._info()
 
     def step(self, actions: Any) -> tuple[Vectors, Floats, Bools, Bools, dict[str, Any]]:
         """Play one period in every market. A bad action raises ``InputError`` and changes nothing."""
-        arena = self._arena
-        vectors, rewards = (arena.reset(), np.zeros((self.num_envs, 1))) if arena.over else arena.step([actions])
-        truncated = self._everywhere.copy() if arena.over else np.zeros(self.num_envs, bool)
+        batch = self._batch
+        vectors, rewards = (batch.reset(), np.zeros((self.num_envs, 1))) if batch.over else batch.step([actions])
+        truncated = self._everywhere.copy() if batch.over else np.zeros(self.num_envs, bool)
         return vectors[:, 0], rewards[:, 0], np.zeros(self.num_envs, bool), truncated, self._info()
 
     def render(self) -> tuple[Any, ...]:
         """A frame for each market."""
-        return tuple(self._arena.render(market) for market in range(self.num_envs))
+        return tuple(self._batch.render(market) for market in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
-        if hasattr(self, "_arena"):  # Gymnasium also closes an environment whose options were refused
-            self._arena.close()
+        if hasattr(self, "_batch"):  # Gymnasium also closes an environment whose options were refused
+            self._batch.close()
 
     def _info(self) -> dict[str, NDArray[Any]]:
         info: dict[str, NDArray[Any]] = {}
-        for name, values in self._arena.info().items():
+        for name, values in self._batch.info().items():
             info[name], info["_" + name] = values[:, 0], self._everywhere.copy()
         return info

@@ -10,12 +10,11 @@ from typing import Any
 from ..agent import Seat
 from ..envs.interface import checked
 from ..envs.observation import Vectors
-from ..envs.setups import env_setup
 from ..errors import InputError
 from ..scenario import Firm
 from ..scenario.values import whole_number
-from .probing import changing_wrappers
 from .seated import Player, PolicyAgent, Setup
+from .wrappers import check_wrappers, env_setup
 
 
 def from_policy(
@@ -54,11 +53,7 @@ def from_policy(
     if not isinstance(label, str) or not label.strip():
         raise InputError(f"label: must be some text, not {label!r:.60}")
     found = env_setup(env)
-    for wrapper, fault in changing_wrappers(env):
-        raise InputError(
-            f"env: its wrapper {wrapper} {fault}, and a seat has no wrappers. Pass the environment without it, and "
-            "do its work inside the policy"
-        )
+    check_wrappers(env, "Do the wrapper's work inside the policy, and pass the environment without it")
     if pretraining_periods is None:
         pretraining_periods = found.periods_played * (len(found.seats) if trained_seat is None else 1)
         if not pretraining_periods:

@@ -1,7 +1,7 @@
-"""A way to see and act that is the same for any price range and any number of firms."""
+"""Observations and actions that mean the same for any price range and any number of firms."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
@@ -45,15 +45,8 @@ class PortableSetup:
     price_grid: int | None
     pretraining_periods: int
 
-    @property
-    def seats(self) -> list[int]:
-        """One policy serves every seat."""
-        return [0]
-
-    @property
-    def enrolment(self) -> Enrolment:
-        """Its standing with a platform."""
-        return "none"
+    seats: ClassVar[list[int]] = [0]  # one policy serves every seat
+    enrolment: ClassVar[Enrolment] = "none"
 
     @property
     def fields(self) -> int:

@@ -1,24 +1,29 @@
 """Saving a model that the user trained."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
-from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+from stable_baselines3.common.vec_env import VecNormalize
 
 from ..envs.actions import Actions
 from ..envs.interface import checked
 from ..envs.observation import observation_space
-from ..envs.setups import EnvSetup, env_setup
-from ..errors import FAULTS, InputError, describe
+from ..errors import InputError
 from ..scenario.values import whole_number
 from .player import Normaliser
-from .probing import changing_wrappers, layers, trial
 from .seated import Setup
 from .stored import write_policy
+from .wrappers import check_wrappers, env_setup, layers
+
+_REMEDY = (
+    "Train with the environment's own options (history, scaled, price_grid) or VecNormalize, or do the "
+    "wrapper's work in a function, and give cdl_env.from_policy that function and the environment without the wrapper"
+)
 
 
 def save_policy(
@@ -51,12 +56,7 @@ def save_policy(
     # Of the VecNormalize wrappers, any may scale rewards, and one observations.
     scaling = [layer for layer in layers(env) if type(layer) is VecNormalize]
     normalising = [layer for layer in scaling if layer.norm_obs]
-    for wrapper, fault in changing_wrappers(env, allowed=[each for each in scaling if each not in normalising[1:]]):
-        raise InputError(
-            f"model: its wrapper {wrapper} {fault}, and a seat has no wrappers. Use the environment's own options "
-            "(history, scaled, price_grid) or VecNormalize, pass env= with the same wrappers in this process, or "
-            "do the wrapper's work in a function for cdl_env.from_policy"
-        )
+    check_wrappers(env, _REMEDY, allowed=[each for each in scaling if each not in normalising[1:]])
     if pretraining_periods is None:
         seats = len(found.seats) if trained_seat is None else 1
         pretraining_periods = _periods_learned(model, found.periods_played * seats)
@@ -65,7 +65,7 @@ def save_policy(
     _check_spaces(model, setup)
     statistics: Any = model.get_vec_normalize_env() or next(iter(normalising), None)
     normaliser = Normaliser.of(statistics) if statistics is not None and statistics.norm_obs else None
-    write_policy(target, setup, [model], normaliser, _mask(model, env, found))
+    write_policy(target, setup, [model], normaliser, _mask(model, env))
 
 
 def _periods_learned(model: Any, played: int) -> int:
@@ -98,21 +98,21 @@ def _check_spaces(model: BaseAlgorithm, setup: Setup) -> None:
         )
 
 
-def _mask(model: BaseAlgorithm, env: Any, found: EnvSetup) -> list[bool] | None:
-    """The actions that a maskable model was allowed, which must be the same in every period."""
-    if not any(cls.__name__ == "MaskablePPO" for cls in type(model).__mro__):
+def _mask(model: Any, env: Any) -> list[bool] | None:
+    """The actions that a maskable model was allowed, which must have been the same throughout its last rollout."""
+    if not hasattr(getattr(model, "rollout_buffer", None), "action_masks"):
         return None
     from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
 
-    if not is_masking_supported(env):
-        return None
     remedy = "Seat it with cdl_env.from_policy, in a function that works the mask out from the observations"
-    try:
-        masks = np.array(trial(env, found.interface.periods, look=get_action_masks), bool)
-    except FAULTS as error:
-        where = "Pass env= with the same wrappers in this process" if isinstance(env, VecEnv) else remedy
-        raise InputError(f"model: cannot read its action masks ({describe(error)}). {where}") from error
-    first, *others = np.unique(masks.reshape(-1, masks.shape[-1]), axis=0)
+    if model.rollout_buffer.full:
+        masks = model.rollout_buffer.action_masks
+    elif is_masking_supported(env):
+        warnings.warn("model: it holds no rollout to check, so its present mask is taken to never change", stacklevel=3)
+        masks = get_action_masks(env)
+    else:
+        return None
+    first, *others = np.unique(np.reshape(masks, (-1, model.action_space.n)).astype(bool), axis=0)
     if others:
-        raise InputError(f"model: its action mask changes as it plays, and a seat has no wrappers. {remedy}")
+        raise InputError(f"model: its action mask changes as it plays, and a seated policy has no wrappers. {remedy}")
     return first.tolist()

@@ -3,29 +3,32 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..agent import Agent, Enrolment, Observation, Seat
 from ..envs.actions import Actions, distorted
-from ..envs.interface import Interface
+from ..envs.interface import EnvSetup, Interface
 from ..envs.observation import Observer, Vectors
-from ..envs.setups import EnvSetup
 from ..errors import InputError
 from ..platform import Report
 from ..support.arrays import Floats
 
+if TYPE_CHECKING:
+    from .portable import PortableSetup
+
 #: One seat's policy in one batch of markets: vectors, ``[markets, fields]``, to actions. It may keep state.
 Player = Callable[[Vectors], Any]
+AnySetup: TypeAlias = "Setup | PortableSetup"
 
 _FLOAT32 = 1e-6  # well above its relative rounding
 _REMEDY = "Train one on this scenario, or one for any prices and number of firms with `cdl train --suite`"
 
 
 class View(ABC):
-    """What stands between a policy and one seat, through one episode."""
+    """Turns one seat's observations into a policy's input, and its actions into prices, through one episode."""
 
     @abstractmethod
     def vectors(self, observation: Observation) -> Vectors:
@@ -34,18 +37,6 @@ class View(ABC):
     @abstractmethod
     def decode(self, actions: Any) -> tuple[Floats, Floats | None]:
         """The prices that its actions stand for, and any factors for its report."""
-
-
-class AnySetup(Protocol):
-    """How a policy was trained to see and act."""
-
-    @property
-    def seats(self) -> Sequence[int]: ...
-    @property
-    def enrolment(self) -> Enrolment: ...
-    @property
-    def pretraining_periods(self) -> int: ...
-    def view(self, seat: Seat, trained_seat: int) -> View: ...
 
 
 @dataclass(frozen=True)
@@ -66,16 +57,16 @@ class Setup:
     @classmethod
     def of(cls, env: EnvSetup, pretraining_periods: int, trained_seat: int | None = None) -> "Setup":
         """For a policy that played all of an environment's seats, or just one of them."""
-        standing = dict(zip(env.seats, env.enrolments, strict=True))
+        enrolments = dict(zip(env.seats, env.enrolments, strict=True))
         if trained_seat is not None:
             check_trained_seat(trained_seat, env.seats)
-            standing = {int(trained_seat): standing[trained_seat]}
-        enrolment, *others = set(standing.values())
+            enrolments = {int(trained_seat): enrolments[trained_seat]}
+        enrolment, *others = set(enrolments.values())
         if others:
             raise InputError(
-                f"trained_seat: the environment enrols its seats differently ({standing}). Say whose policy this is"
+                f"trained_seat: the environment enrols its seats differently ({enrolments}). Say whose policy this is"
             )
-        return cls(env.interface, list(standing), enrolment, env.signals, pretraining_periods)
+        return cls(env.interface, list(enrolments), enrolment, env.signals, pretraining_periods)
 
     def view(self, seat: Seat, trained_seat: int) -> View:
         """The view from a seat. Raises ``InputError`` unless the policy's numbers mean the same there."""
@@ -154,7 +145,7 @@ class _EnvView(View):
     def decode(self, actions: Any) -> tuple[Floats, Floats | None]:
         seat = self._seat
         asked, factors = self._actions.decode(seat.firm, actions, seat.markets)
-        # An action inside its space is no slip to warn of, though rounding or a drawn limit puts its price outside.
+        # Rounding or a drawn limit can put a valid action's price out of range. Clip it here, to avoid a warning.
         low, high = (limits[seat.firm] for limits in self._limits)
         allowed = np.abs(asked - asked.clip(low, high)) <= _FLOAT32 * high
         return np.where(allowed, asked.clip(seat.min_price, seat.max_price), asked), factors

@@ -4,20 +4,17 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from ..envs.sb3.archives import pack, unpack
 from ..errors import InputError, describe
 from ..plugins.files import locate
 from ..support.storage import MANIFEST, atomic, read_json, write_json
+from .archives import pack, unpack
 from .player import ModelPlayer, Normaliser
 from .portable import PortableSetup
 from .seated import Player, Setup
-
-if TYPE_CHECKING:
-    pass
 
 RECORD = "policy.json"
 #: Version 2 adds portable set-ups, ``normaliser``, ``mask``, further algorithms and pickled subclasses.

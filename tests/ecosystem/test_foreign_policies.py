@@ -44,24 +44,16 @@ def test_a_model_trained_through_supersuit_plays_every_seat(tmp_path):
     assert run.firms[0].pretraining_periods == 64
 
 
-def test_wrappers_in_other_processes_must_be_known_or_shown_here(tmp_path):
+def test_a_model_whose_envs_are_in_other_processes_is_saved_with_a_warning(tmp_path):
     from stable_baselines3 import A2C
     from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
 
     from cdl_env.training import save_policy
 
-    class Idle(gymnasium.Wrapper):
-        pass
-
-    def saved(make, folder, **options):
-        env = SubprocVecEnv([make], start_method="fork")
-        try:
-            save_policy(A2C("MlpPolicy", VecNormalize(env), device="cpu").learn(10), tmp_path / folder, **options)
-        finally:
-            env.close()
-        return cdl_env.run(firms=[cdl_env.Firm("sb3", path=tmp_path / folder), "cdl"], periods=2).firms[0]
-
-    assert saved(lambda: gymnasium.make(ID), "bare").pretraining_periods == 10
-    with pytest.raises(cdl_env.InputError, match=r"Idle may change.*pass env="):
-        saved(lambda: Idle(gymnasium.make(ID)), "unknown")
-    assert saved(lambda: Idle(gymnasium.make(ID)), "shown", env=Idle(gymnasium.make(ID))).pretraining_periods == 10
+    env = SubprocVecEnv([lambda: gymnasium.make(ID)], start_method="fork")
+    model = A2C("MlpPolicy", VecNormalize(env), device="cpu").learn(10)
+    with pytest.warns(UserWarning, match="any wrapper in its other processes"):
+        save_policy(model, tmp_path)
+    env.close()
+    firm = cdl_env.run(firms=[cdl_env.Firm("sb3", path=tmp_path), "cdl"], periods=2).firms[0]
+    assert firm.pretraining_periods == 10

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import warnings
 from pathlib import Path
 
 import gymnasium
@@ -10,7 +11,7 @@ import pytest
 import torch
 
 import cdl_env
-from cdl_env.envs.setups import env_setup
+from cdl_env.policies.wrappers import env_setup
 
 ID = "cdl_env/Pricing-v0"
 KNOWN = {"alpha": 4, "beta": 1, "gamma": 0.5, "noise": {"sd": 0}, "rivals": "fixed:price=2", "scaled": False}
@@ -34,7 +35,7 @@ def test_set_ups_are_found_under_torchrl_rllib_tianshou_and_supersuit():
     from torchrl.envs import GymEnv, PettingZooWrapper, StepCounter, TransformedEnv
 
     stacked = supersuit.pettingzoo_env_to_vec_env_v1(supersuit.frame_stack_v1(cdl_env.parallel_env(history=3), 2))
-    for env, faithful in (
+    for env, known in (
         (GymEnv(ID, history=3), True),
         (TransformedEnv(GymEnv(ID, history=3), StepCounter()), False),
         (PettingZooWrapper(cdl_env.parallel_env(history=3)), True),
@@ -42,15 +43,16 @@ def test_set_ups_are_found_under_torchrl_rllib_tianshou_and_supersuit():
         (DummyVectorEnv([lambda: gymnasium.make(ID, history=3)] * 2), True),
         (supersuit.concat_vec_envs_v1(stacked, 2, base_class="stable_baselines3"), False),
     ):
-        setup = env_setup(env)
-        assert (setup.interface.history, not setup.wrappers) == (3, faithful)
+        assert env_setup(env).interface.history == 3
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            cdl_env.from_policy(np.negative, env, pretraining_periods=0)
+        assert any("will play without" in str(warning.message) for warning in caught) != known
 
 
-def test_tianshous_turn_based_route_warns_for_as_long_as_it_leaves_a_firm_unpaid():
+def test_tianshous_turn_based_route_leaves_a_firm_unpaid_as_the_docs_say():
     from tianshou.env import PettingZooEnv
 
-    with pytest.warns(UserWarning, match="every firm but the last a reward of 0"):
-        env = PettingZooEnv(cdl_env.env())
+    env = PettingZooEnv(cdl_env.env())
     assert env.step(3.0)[1][0] == 0
 
 
@@ -66,8 +68,6 @@ def test_tianshou_pays_one_firm_on_the_gymnasium_env():
     moves = collector.buffer[:]
     np.testing.assert_allclose(moves.rew, moves.act * (5 - moves.act))
     assert (moves.truncated.sum(), moves.terminated.sum()) == (4, 0)
-    with pytest.raises(cdl_env.InputError, match="these copies share it"):
-        DummyVectorEnv([lambda: gymnasium.make(ID, seed=3)] * 2).reset()
 
 
 def test_tianshou_example_teaches_both_firms(capsys):

@@ -103,12 +103,11 @@ def test_black_death_hides_the_end_of_an_episode_but_no_step_past_it_is_played()
 
 
 @pytest.mark.parametrize("make", [cdl_env.parallel_env, cdl_env.env])
-@pytest.mark.parametrize("name", ["agent_indicator_v0", "normalize_obs_v0"])
-def test_wrappers_that_scale_by_the_bounds_ask_for_scaled_observations(name, make):
-    with pytest.warns(UserWarning, match=f"{name} scales by the observation's bounds"):
-        getattr(supersuit, name)(make())
-    with warnings.catch_warnings(action="error"):
-        getattr(supersuit, name)(make(scaled=True))
+def test_from_policy_warns_of_all_but_its_reward_wrappers(make):
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        cdl_env.from_policy(same, supersuit.clip_reward_v0(make()), pretraining_periods=0)
+    with pytest.warns(UserWarning, match="will play without shared_wrapper"):
+        cdl_env.from_policy(same, supersuit.delay_observations_v0(make(), 1), pretraining_periods=0)
 
 
 def test_frame_skip_sums_rewards_and_follows_the_seed():
@@ -123,36 +122,28 @@ def test_frame_skip_sums_rewards_and_follows_the_seed():
     assert len(set(play())) == 4
 
 
-@pytest.mark.parametrize("stacked", [False, True])
-def test_a_vec_envs_last_step_keeps_its_info_and_says_that_it_was_truncated(stacked):
-    env = cdl_env.parallel_env(periods=2)
-    env = supersuit.pettingzoo_env_to_vec_env_v1(supersuit.frame_stack_v1(env, 2) if stacked else env)
+def test_a_vec_env_writes_the_resets_info_over_the_last_steps_as_the_docs_say():
+    env = supersuit.pettingzoo_env_to_vec_env_v1(cdl_env.parallel_env(periods=2))
     env = supersuit.concat_vec_envs_v1(env, 2, base_class="stable_baselines3")
     env.reset()
-    assert list(env.reset_infos[0]) == ["recommended_price", "price", "sales", "profit"]
     for last in (False, True, False):
-        seen, rewards, _, infos = env.step(np.full((4, 1), 3, np.float32))
-        assert [info["price"] for info in infos] == [3] * 4
-        assert [info["profit"] for info in infos] == pytest.approx(rewards)
-        assert [info["recommended_price"] for info in infos] == pytest.approx(seen[:, -10])
-        assert [info.get("TimeLimit.truncated", False) for info in infos] == [last] * 4
+        _, rewards, _, infos = env.step(np.full((4, 1), 3, np.float32))
+        assert rewards.all()
+        assert [info["profit"] for info in infos] == pytest.approx(np.zeros(4) if last else rewards)
+        assert not any("TimeLimit.truncated" in info for info in infos)
 
 
 BATCHES = {
-    "concat": lambda **seed: supersuit.concat_vec_envs_v1(
-        supersuit.pettingzoo_env_to_vec_env_v1(cdl_env.parallel_env(**seed)), 3
-    ),
-    "gymnasium": lambda **seed: supersuit.gym_vec_env_v0(gymnasium.make("cdl_env/Pricing-v0", **seed), 3),
-    "sb3": lambda **seed: supersuit.stable_baselines3_vec_env_v0(gymnasium.make("cdl_env/Pricing-v0", **seed), 3),
-    "turn-based": lambda **seed: supersuit.vectorize_aec_env_v0(cdl_env.env(**seed), 3),
+    "concat": lambda: supersuit.concat_vec_envs_v1(supersuit.pettingzoo_env_to_vec_env_v1(cdl_env.parallel_env()), 3),
+    "gymnasium": lambda: supersuit.gym_vec_env_v0(gymnasium.make("cdl_env/Pricing-v0"), 3),
+    "sb3": lambda: supersuit.stable_baselines3_vec_env_v0(gymnasium.make("cdl_env/Pricing-v0"), 3),
+    "turn-based": lambda: supersuit.vectorize_aec_env_v0(cdl_env.env(), 3),
 }
 
 
 @pytest.mark.parametrize("name", BATCHES)
-def test_copies_meet_different_markets_or_are_refused(name):
+def test_copies_meet_different_markets(name):
     envs = BATCHES[name]()
     seen = envs.reset()
     seen = envs.observe("firm_0") if name == "turn-based" else seen if name == "sb3" else seen[0]
     assert len(set(seen[:, 0])) == len(seen) >= 3
-    with pytest.raises(cdl_env.InputError, match="these copies share it"):
-        BATCHES[name](seed=3).reset()

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cdl_env
-from cdl_env.envs.setups import env_setup
+from cdl_env.policies.wrappers import env_setup
 
 ID = "cdl_env/Pricing-v0"
 SHOP = {"price": [2.5, 40], "units": [900, 1500], "elasticity": -2.5, "cost": [1.5, 24], "diversion": 0.01}

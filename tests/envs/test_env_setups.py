@@ -7,7 +7,7 @@ from gymnasium import wrappers
 from pettingzoo.utils import aec_to_parallel
 
 import cdl_env
-from cdl_env.envs.setups import env_setup
+from cdl_env.policies.wrappers import env_setup
 
 ID = "cdl_env/Pricing-v0"
 
@@ -22,7 +22,7 @@ def test_periods_are_counted_across_episodes_and_seeds_but_not_for_refused_or_re
         envs.step(None)
     envs.reset(seed=0)
     setup = env_setup(envs)
-    assert (setup.periods_played, setup.seats, setup.enrolments, setup.wrappers) == (9, [1], ["learner"], ())
+    assert (setup.periods_played, setup.seats, setup.enrolments) == (9, [1], ["learner"])
 
 
 def test_pettingzoo_forms_give_each_seats_enrolment():
@@ -31,20 +31,20 @@ def test_pettingzoo_forms_give_each_seats_enrolment():
     env.step({"firm_0": 1, "firm_1": 1})
     setup = env_setup(env)
     assert (setup.seats, setup.enrolments, setup.signals) == ([0, 1], ["learner", "none"], True)
-    assert (setup.periods_played, setup.interface.history, setup.wrappers) == (1, 3, ())
+    assert (setup.periods_played, setup.interface.history) == (1, 3)
     alone = env_setup(cdl_env.parallel_env(mechanism="none"))
     assert (alone.enrolments, alone.signals) == (["none", "none"], False)
 
 
 @pytest.mark.parametrize("mode", ["sync", "async"])
-def test_copies_are_summed_and_wrappers_that_change_observations_are_named(mode):
+def test_copies_are_summed(mode):
     inner = [wrappers.NormalizeObservation, wrappers.RecordEpisodeStatistics]
     envs = wrappers.vector.RescaleAction(gymnasium.make_vec(ID, 2, vectorization_mode=mode, wrappers=inner), 0, 1)
     envs.reset(seed=0)
     envs.step(envs.action_space.sample())
     setup = env_setup(envs)
     envs.close()
-    assert (setup.periods_played, setup.wrappers) == (2, ("RescaleAction", "NormalizeObservation"))
+    assert setup.periods_played == 2
 
 
 def test_stable_baselines_vec_envs():
@@ -53,13 +53,13 @@ def test_stable_baselines_vec_envs():
 
     ours = vec_env.VecNormalize(vec_env.VecMonitor(PricingVecEnv(num_markets=3, seats="all", periods=2)))
     theirs = vec_env.SubprocVecEnv([lambda: gymnasium.make(ID, periods=2)] * 2, start_method="fork")
-    for env, periods, changing in ((ours, 15, ("VecNormalize",)), (theirs, 10, ())):
+    for env, periods in ((ours, 15), (theirs, 10)):
         env.reset()
         for _ in range(5):
             env.step(np.zeros((env.num_envs, 1)))
         setup = env_setup(env)
         env.close()
-        assert (setup.periods_played, setup.wrappers) == (periods, changing)
+        assert setup.periods_played == periods
 
 
 def test_other_environments_and_unlike_copies_are_refused():

@@ -239,29 +239,55 @@ def test_a_mistake_is_named(arguments, message):
         seat_and_run()
 
 
-def test_wrappers_are_tried_on_copies(tmp_path):
+def test_an_unknown_wrapper_gets_a_warning_and_is_never_played():
+    calls = []
+
     class Logging(gymnasium.Wrapper):
-        def step(self, action):
-            self.actions.append(action)
-            print(action, file=self.log, flush=True)
-            return super().step(action)
+        def reset(self, **arguments):
+            calls.append("reset")
+            return super().reset(**arguments)
 
-    env = Logging(gymnasium.make(ID, periods=9))
-    with (tmp_path / "log").open("w") as env.log:
-        env.actions = []
-        env.reset(seed=0)
-        env.step(np.zeros(1, np.float32))
-        cdl_env.from_policy(steady(0), env)
-    assert len(env.actions) == len((tmp_path / "log").read_text().splitlines()) == 1
-    assert env.unwrapped.cdl_setup.periods_played == 1
+    with pytest.warns(UserWarning, match="will play without Logging"):
+        cdl_env.from_policy(steady(0), Logging(gymnasium.make(ID)), pretraining_periods=0)
+    assert calls == []
 
 
-@pytest.mark.parametrize("make", [cdl_env.parallel_env, cdl_env.env])
-def test_pettingzoo_wrappers_are_tried_too(make):
-    supersuit = pytest.importorskip("supersuit")
-    cdl_env.from_policy(steady(3), supersuit.clip_reward_v0(make(periods=9)))
-    with pytest.raises(cdl_env.InputError, match="changes observations or actions"):
-        cdl_env.from_policy(steady(3), supersuit.delay_observations_v0(make(periods=9), 1))
+def test_a_wrapper_is_judged_by_its_class_and_not_by_its_name():
+    def seat(name, base):
+        return cdl_env.from_policy(steady(0), type(name, (base,), {})(gymnasium.make(ID)), pretraining_periods=0)
+
+    for name, base in (("Monitor", gymnasium.ObservationWrapper), ("ClipAction", gymnasium.ActionWrapper)):
+        with pytest.raises(cdl_env.InputError, match=f"{name} changes observations or actions"):
+            seat(name, base)
+    for base in (gymnasium.Wrapper, gymnasium.wrappers.RecordEpisodeStatistics):
+        with pytest.warns(UserWarning, match="will play without RecordEpisodeStatistics"):
+            seat("RecordEpisodeStatistics", base)
+
+
+def test_a_wrapper_on_any_copy_in_a_batch_counts():
+    makers = [lambda: gymnasium.make(ID), lambda: gymnasium.wrappers.DelayObservation(gymnasium.make(ID), 1)]
+    with pytest.raises(cdl_env.InputError, match="DelayObservation changes"):
+        cdl_env.from_policy(steady(0), gymnasium.vector.SyncVectorEnv(makers))
+
+
+@pytest.mark.filterwarnings("error:env. the seated policy")
+def test_wrappers_that_pass_observations_and_actions_on_are_accepted_in_silence():
+    class Bonus(gymnasium.RewardWrapper):
+        pass
+
+    wrappers = gymnasium.wrappers
+    single = Bonus(wrappers.ClipAction(wrappers.FlattenObservation(gymnasium.make(ID))))
+    batch = wrappers.vector.NormalizeReward(gymnasium.make_vec(ID, 2, vectorization_mode="sync"))
+    for env in (single, batch, cdl_env.env(scaled=True)):
+        firm = cdl_env.from_policy(steady(0.5), env)
+        assert cdl_env.run(firms=[firm, "cdl"], periods=2, markets=2).firms[0].mean_price.mean == 4.5
+
+
+def test_wrappers_in_other_processes_cannot_be_seen_and_get_a_warning():
+    envs = gymnasium.make_vec(ID, 1, vectorization_mode="async")
+    with pytest.warns(UserWarning, match="any wrapper in its other processes"):
+        cdl_env.from_policy(steady(0), envs, pretraining_periods=0)
+    envs.close()
 
 
 class Portable(PolicyAgent):

@@ -94,12 +94,12 @@ def test_a_learner_stepped_from_outside_ends_with_the_weights_of_sb3s_own_loop(a
     theirs.learn(80)
 
     learner = Learner.of(build_model(algo, settings, 0.9, copy.deepcopy(spaces), 4, seed=0), 80)
-    arena = BatchedEnv(None, 4, 0, periods=6, price_grid=grid, seed=0)
+    batch = BatchedEnv(None, 4, 0, periods=6, price_grid=grid, seed=0)
     for period in range(20):
         if period % 6 == 0:
-            vectors = arena.reset()
-        vectors, rewards = arena.step([learner.act(vectors[:, 0], period % 6 == 0)])
-        learner.learn(vectors[:, 0], rewards[:, 0].astype(np.float32), arena.over)
+            vectors = batch.reset()
+        vectors, rewards = batch.step([learner.act(vectors[:, 0], period % 6 == 0)])
+        learner.learn(vectors[:, 0], rewards[:, 0].astype(np.float32), batch.over)
     assert np.abs(weights(theirs) - untrained).max() > 1e-3
     np.testing.assert_allclose(weights(learner.model), weights(theirs), atol=2e-5)
 

@@ -101,6 +101,7 @@ MODELS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*will play without Counting")
 @pytest.mark.parametrize("make", MODELS.values(), ids=MODELS)
 def test_a_saved_model_plays_as_in_its_env(make, tmp_path):
     assert_plays_as_in_its_env(make(), tmp_path)
@@ -113,7 +114,9 @@ def test_a_mask_is_saved_if_it_never_changes(tmp_path):
     assert_plays_as_in_its_env(model, tmp_path / "policy", action_masks=allowed)
     env = ActionMasker(single(price_grid=30), lambda env: np.arange(30) > env.unwrapped.cdl_setup.periods_played)
     with pytest.raises(cdl_env.InputError, match="mask changes as it plays"):
-        save_policy(model_of(contrib.MaskablePPO, env, **ON_POLICY), tmp_path / "varying")
+        save_policy(model_of(contrib.MaskablePPO, env, **ON_POLICY).learn(8), tmp_path / "varying")
+    with pytest.warns(UserWarning, match="holds no rollout"):
+        save_policy(model_of(contrib.MaskablePPO, env, **ON_POLICY), tmp_path / "untrained")
 
 
 def test_a_subclass_opens_where_its_file_is_not(tmp_path):
@@ -121,7 +124,7 @@ def test_a_subclass_opens_where_its_file_is_not(tmp_path):
     contents = (tmp_path / "model.pkl").read_bytes()
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(sys.modules, __name__, None)
-        assert cdl_env.envs.sb3.archives.unpack("halved", ".pkl", contents).scale.weight.item() == 0.5
+        assert cdl_env.policies.archives.unpack("halved", ".pkl", contents).scale.weight.item() == 0.5
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Mapping
 from functools import partial
+from importlib import import_module
 from typing import Annotated, Any
 
 import gymnasium
@@ -11,8 +12,8 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from ...errors import InputError, did_you_mean
 from ...scenario.values import explained
-from .archives import algorithm_class
 
+LIBRARIES = ("stable_baselines3", "sb3_contrib")
 _ON_POLICY = {"net_arch": [64, 64], "gae_lambda": 0.8, "ent_coef": 0.0, "vf_coef": 0.5, "max_grad_norm": 0.5}
 _OFF_POLICY = {
     "net_arch": [64, 64],
@@ -54,6 +55,15 @@ _KINDS: dict[str, Any] = {
     **dict.fromkeys(("ent_coef", "vf_coef", "action_noise", "target_policy_noise"), _Weight),
     **dict.fromkeys(("log_std_init", "target_entropy"), Annotated[float, Field(ge=-20, le=20)]),
 }
+
+
+def algorithm_class(algo: str) -> Any:
+    """The class of Stable-Baselines3 or sb3-contrib that has this name, in lower case."""
+    for library in map(import_module, LIBRARIES):
+        for name in library.__all__:
+            if name.lower() == algo:
+                return getattr(library, name)
+    raise ValueError(f"neither Stable-Baselines3 nor sb3-contrib has an algorithm {algo!r}")
 
 
 def hyperparameters_of(algo: str, changes: Mapping[str, Any]) -> dict[str, Any]:

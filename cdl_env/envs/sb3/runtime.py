@@ -1,4 +1,4 @@
-"""Living with PyTorch and Stable-Baselines3: they are optional, and they keep global state."""
+"""Helpers for PyTorch and Stable-Baselines3, which are optional and keep global state."""
 
 import random
 from collections.abc import Iterator

@@ -14,9 +14,8 @@ from ...scenario import ScenarioLike
 from ...scenario.schema import MAX_MARKETS
 from ...scenario.values import whole_number
 from ..batched import BatchedEnv, Seats
-from ..interface import checked
+from ..interface import EnvSetup, checked
 from ..observation import Vectors
-from ..setups import EnvSetup
 
 
 class PricingVecEnv(VecEnv):
@@ -35,18 +34,20 @@ class PricingVecEnv(VecEnv):
         self, scenario: ScenarioLike | None = None, num_markets: int = 32, *, seats: Seats = 0, **options: Any
     ) -> None:
         num_markets = checked("num_markets", whole_number, num_markets, 1, MAX_MARKETS)
-        self._arena = arena = BatchedEnv(scenario, num_markets, seats, **options)
-        check_shareable(arena)
-        self.render_mode, self.observation_fields = options.get("render_mode"), arena.observation_fields
-        super().__init__(arena.markets * len(arena.seats), arena.observation_space, arena.actions.space(arena.seats[0]))
+        self._batch = batch = BatchedEnv(scenario, num_markets, seats, **options)
+        action_space, *others = (batch.actions.space(seat) for seat in batch.seats)
+        if any(space != action_space for space in others):
+            raise InputError("seats: their price ranges differ, so they can share a policy only with scaled=True")
+        self.render_mode, self.observation_fields = options.get("render_mode"), batch.observation_fields
+        super().__init__(batch.markets * len(batch.seats), batch.observation_space, action_space)
 
     @property
     def cdl_setup(self) -> EnvSetup:
         """What ``from_policy`` reads."""
-        return self._arena.setup
+        return self._batch.setup
 
     def reset(self) -> Vectors:
-        vectors = self._arena.reset(self._seeds[0])
+        vectors = self._batch.reset(self._seeds[0])
         self._reset_seeds()
         self._reset_options()
         self.reset_infos = self._infos()
@@ -56,29 +57,29 @@ class PricingVecEnv(VecEnv):
         self._actions = np.asarray(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
-        arena, seats = self._arena, len(self._arena.seats)
+        batch, seats = self._batch, len(self._batch.seats)
         if self._actions.shape[:1] != (self.num_envs,):
             raise InputError(f"actions: give one for each of the {self.num_envs} rows, not {self._actions.shape}")
-        vectors, rewards = arena.step([self._actions[row::seats] for row in range(seats)])
-        vectors, infos, over = vectors.reshape(self.num_envs, -1), self._infos(), arena.over
+        vectors, rewards = batch.step([self._actions[row::seats] for row in range(seats)])
+        vectors, infos, over = vectors.reshape(self.num_envs, -1), self._infos(), batch.over
         for info in infos:
             info["TimeLimit.truncated"] = over
         if over:
             for info, last in zip(infos, vectors, strict=True):
                 info["terminal_observation"] = last
-            vectors, self.reset_infos = arena.reset().reshape(self.num_envs, -1), self._infos()
+            vectors, self.reset_infos = batch.reset().reshape(self.num_envs, -1), self._infos()
         return vectors, rewards.astype(np.float32).ravel(), np.full(self.num_envs, over), infos
 
     def render(self, mode: str | None = None) -> Any:
         """A frame of the first market."""
-        return self._arena.render()
+        return self._batch.render()
 
     def get_images(self) -> list[Any]:
         """A frame of each row's market. SB3's convention is ``None`` for each, unless they are images."""
         return self._frames(range(self.num_envs)) if self.render_mode == "rgb_array" else [None] * self.num_envs
 
     def close(self) -> None:
-        self._arena.close()
+        self._batch.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._rows(indices)]
@@ -125,18 +126,11 @@ class PricingVecEnv(VecEnv):
         return rows
 
     def _frames(self, rows: Sequence[int]) -> list[Any]:
-        markets = [row // len(self._arena.seats) for row in rows]
-        frames = {market: self._arena.render(market) for market in set(markets)}
+        markets = [row // len(self._batch.seats) for row in rows]
+        frames = {market: self._batch.render(market) for market in set(markets)}
         return [frames[market] for market in markets]
 
     def _infos(self) -> list[dict[str, Any]]:
-        columns = self._arena.info()
+        columns = self._batch.info()
         rows: Sequence[list[float]] = np.stack(list(columns.values()), axis=-1).reshape(self.num_envs, -1).tolist()
         return [dict(zip(columns, row, strict=True)) for row in rows]
-
-
-def check_shareable(arena: BatchedEnv) -> None:
-    """Refuse to share a policy among seats whose actions lie in different spaces."""
-    first, *others = (arena.actions.space(seat) for seat in arena.seats)
-    if any(space != first for space in others):
-        raise InputError("seats: their price ranges differ, so they can share a policy only with scaled=True")

@@ -2,33 +2,23 @@
 
 import copy
 import io
-from importlib import import_module
 from typing import Any
 
-from ...plugins.sources import by_value, is_library
-from .runtime import own_randomness
+from ..envs.sb3.algorithms import LIBRARIES, algorithm_class
+from ..envs.sb3.runtime import own_randomness
+from ..plugins.sources import by_value, is_library
 
-_LIBRARIES = ("stable_baselines3", "sb3_contrib")
 ARCHIVE, PICKLE = ".zip", ".pkl"
 
 
-def algorithm_class(algo: str) -> Any:
-    """The class of Stable-Baselines3 or sb3-contrib that has this name, in lower case."""
-    for library in map(import_module, _LIBRARIES):
-        for name in library.__all__:
-            if name.lower() == algo:
-                return getattr(library, name)
-    raise ValueError(f"neither Stable-Baselines3 nor sb3-contrib has an algorithm {algo!r}")
-
-
 def pack(model: Any) -> tuple[str, bytes]:
-    """A file's suffix and contents. The user's classes go whole, so that it opens where their files are not."""
+    """Return a file's suffix and contents. It holds the code of the user's classes, so it opens without their files."""
     import cloudpickle
     import torch
 
     file = io.BytesIO()
     with by_value(_own_modules(model)):
-        if type(model).__module__.partition(".")[0] in _LIBRARIES:
+        if type(model).__module__.partition(".")[0] in LIBRARIES:
             model.save(file)
             return ARCHIVE, file.getvalue()
         # A subclass may have any constructor, networks and `predict`, so `load` cannot be trusted to rebuild it.
@@ -53,4 +43,4 @@ def unpack(algo: str, suffix: str, contents: bytes) -> Any:
 
 def _own_modules(model: Any) -> list[str]:
     names = {cls.__module__ for part in (model, *model.policy.modules()) for cls in type(part).__mro__}
-    return [name for name in names if name.partition(".")[0] not in (*_LIBRARIES, "torch") and not is_library(name)]
+    return [name for name in names if name.partition(".")[0] not in (*LIBRARIES, "torch") and not is_library(name)]
