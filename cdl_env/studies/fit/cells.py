@@ -116,7 +116,8 @@ class Numbers:
         values = self._typed.copy()
         if self._digits is not None:
             valid = _matches(self._digits, _VALID[mark])
-            digits = pc.replace_substring_regex(self._digits.filter(valid), "[,' ]" if mark == "point" else "[.' ]", "")
+            kept = self._digits.filter(pa.array(valid))  # PyArrow before 17 takes no NumPy mask
+            digits = pc.replace_substring_regex(kept, "[,' ]" if mark == "point" else "[.' ]", "")
             values[valid] = pc.replace_substring(digits, ",", ".").cast(pa.float64())
         return np.where(np.abs(values) < 1e15, values, np.nan)[self._places]
 
