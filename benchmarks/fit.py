@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 
 import cdl_env
-from cdl_env.studies.fit.choice import choose
+from cdl_env.studies.fit.estimating.choice import choose
+from cdl_env.studies.fit.estimating.regression import Model
+from cdl_env.studies.fit.estimating.uncertainty import Estimates
 from cdl_env.studies.fit.options import FAMILIES
 from cdl_env.studies.fit.panel import Panel
-from cdl_env.studies.fit.regression import Model
-from cdl_env.studies.fit.uncertainty import Estimates
 
 CASES = {
     "104 weeks, noise 0.5": {},

@@ -51,7 +51,7 @@ def fit(
             predicts held-out later periods.
         margin: (price − cost) / price at the mean price, for products with no recorded cost.
         control: Columns of what else moves a product's sales, such as its promotions.
-        hold: Products that stay at their recent price, and are no firms in the scenario.
+        hold: Products that stay at their recent price, and are not firms in the scenario.
         only: The products to fit. The default is all.
         period: The column of dates or periods. Like those below, it is found by its usual names unless given.
         product: The column of products, in a long log.

@@ -9,17 +9,17 @@ import pyarrow as pa
 from ...harness.results import table
 from ...harness.statistics import Estimate
 from ...support.arrays import Floats
-from .checks import ENDOGENEITY, HELD, doubts
-from .choice import choose
-from .cleaning import clean, places
-from .columns import find_layout
-from .market import FittedMarket
+from .estimating.checks import ENDOGENEITY, HELD, fit_warnings
+from .estimating.choice import choose
+from .estimating.market import FittedMarket
+from .estimating.regression import Model
+from .estimating.uncertainty import Estimates, noise
+from .estimating.variation import Variation
 from .options import Options
-from .reading import read_sheet
-from .regression import Model
-from .scenario import scenario_text
-from .uncertainty import Estimates, noise
-from .variation import Variation
+from .presenting.scenario import scenario_text
+from .reading.cleaning import clean, product_indices
+from .reading.columns import find_layout
+from .reading.files import read_sheet
 
 _MOST_POINTS = 500
 _PRICE_BANDS = 20
@@ -39,13 +39,13 @@ def fit_log(log: Any, source: str, options: Options) -> Fitted:
     sheet = read_sheet(log, options)
     cleaned = clean(sheet, find_layout(list(sheet.cells.columns), options), options)
     panel = cleaned.panel
-    hold = places(panel.names, options.hold, "hold")
+    hold = product_indices(panel.names, options.hold, "hold")
     choice, variation = choose(panel), Variation.of(panel)
     model = Model(options.demand or choice.family, panel)
     estimates = Estimates(model)
     loglog = estimates if model.curve.family == "loglog" else Estimates(Model("loglog", panel))
     market = FittedMarket(estimates, variation, hold, options)
-    warnings = [*doubts(estimates, variation, choice, market), *cleaned.warnings, ENDOGENEITY]
+    warnings = [*fit_warnings(estimates, variation, choice, market), *cleaned.warnings, ENDOGENEITY]
     effects, loglog_effects = (np.where(variation.identified, e.elasticities, np.nan) for e in (estimates, loglog))
     nash = np.vstack([market.nash[0], np.quantile(market.nash[1:], [0.025, 0.975], axis=0)])
     numbers = {
@@ -79,7 +79,7 @@ def fit_log(log: Any, source: str, options: Options) -> Fitted:
             "lags": estimates.lags,
             "counts": [n for n, is_so in zip(panel.names, panel.counted, strict=True) if is_so],
         },
-        "log": cleaned.account,
+        "log": cleaned.summary,
         "warnings": warnings,
     }
     names = np.array(panel.names)
@@ -93,7 +93,7 @@ def fit_log(log: Any, source: str, options: Options) -> Fitted:
 
 
 def _over_time(model: Model) -> pa.Table:
-    """The mean over stores of each period's price, sales and fitted sales; of runs of periods, in a long log."""
+    """Average price, sales and fitted sales over the stores. With very many periods, neighbours are averaged too."""
     panel = model.panel
     starts = panel.runs(_MOST_POINTS)
     rows = np.add.reduceat(np.bincount(panel.period), starts)[:, None]
@@ -103,7 +103,7 @@ def _over_time(model: Model) -> pa.Table:
 
 
 def _by_price(estimates: Estimates) -> pa.Table:
-    """For bands of each product's price: the curve, and sales once stores, rivals and controls are allowed for."""
+    """Tabulate the curve in bands of each product's price, beside sales adjusted for stores, rivals and controls."""
     model, panel, parts = estimates.model, estimates.model.panel, []
     fitted = model.fitted
     for at, name in enumerate(panel.names):

@@ -17,7 +17,7 @@ class Panel:
     """A row for each store and period in which every product has a price and a quantity, in order of time.
 
     Attributes:
-        period, store: Each row's, numbered from 0, ``[rows]``.
+        period, store: The period and the store of each row, numbered from 0, ``[rows]``.
         price, quantity, cost: ``[rows, products]``. A cost that is not recorded is NaN.
         controls: ``[rows, products, controls]``.
     """
@@ -51,7 +51,7 @@ class Panel:
         return values[self.period >= np.unique(self.period)[-RECENT:][0]].mean(axis=0)
 
     def runs(self, most: int) -> Ints:
-        """The first period of each of at most that many equal runs."""
+        """Split the periods into at most ``most`` equal runs, and return the first period of each."""
         return np.arange(0, self.periods, -(-self.periods // most))
 
     def by_store(self, values: Floats) -> Floats:
@@ -67,7 +67,7 @@ class Panel:
         return (self.by_store(values) / np.maximum(np.bincount(self.store), 1)[:, None])[self.store]
 
     def take(self, rows: Bools) -> "Panel":
-        """Some of the rows. Stores and periods keep their numbers."""
+        """Select some rows. Stores and periods keep their numbers."""
         arrays = ("period", "store", "price", "quantity", "cost", "controls")
         return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
 

@@ -16,12 +16,12 @@ class ProductResult:
 
     Attributes:
         cost_source: ``recorded``, ``margin`` or ``implied``.
-        elasticity: Of its sales in its own price, at the mean prices, in the fitted family.
+        elasticity: Its own-price elasticity at the mean prices, in the fitted family.
         loglog_elasticity: The same under log-log demand, which is what most studies publish.
-        held: Why it is held at its recent price and is no firm in the scenario, or ``None`` for a firm.
+        held: Why it is held at its recent price and is not a firm in the scenario, or ``None`` for a firm.
         units: The average store's sales in a period, at the mean prices.
         noise: The coefficient of variation of sales about the fit.
-        nash_price: As estimated, with the range of 95% of the draws.
+        nash_price: The Nash price at the estimates, with the range that holds 95% of the draws.
     """
 
     name: str
@@ -64,6 +64,6 @@ class FitResult(Results):
         return load_scenario(self.settings["scenario"])
 
     def _page(self) -> Page:
-        from .page import build
+        from .presenting.page import build
 
         return build(self)

@@ -13,7 +13,7 @@ from known_logs import as_log, mean_sales, simulate
 import cdl_env
 from cdl_env.market import Market, SolverError
 from cdl_env.simulation.draws import draw_markets
-from cdl_env.studies.fit.checks import ENDOGENEITY
+from cdl_env.studies.fit.estimating.checks import ENDOGENEITY
 from cdl_env.studies.fit.example import ELASTICITIES, example_log
 from cdl_env.studies.fit.options import FAMILIES
 
@@ -24,7 +24,7 @@ LOG = as_log(PRICES, SALES)
 
 @pytest.fixture(autouse=True)
 def few_draws(monkeypatch):
-    monkeypatch.setattr("cdl_env.studies.fit.market.DRAWS", 20)
+    monkeypatch.setattr("cdl_env.studies.fit.estimating.market.DRAWS", 20)
 
 
 def fit(log=LOG, **options):
@@ -181,7 +181,7 @@ def test_the_example_goes_from_the_command_to_other_studies(cdl, tmp_path):
 
 
 def test_users_text_stays_text_and_a_log_without_a_market_leaves_no_scenario(cdl, tmp_path, monkeypatch):
-    monkeypatch.setattr("cdl_env.studies.fit.page.Section", without_figures())
+    monkeypatch.setattr("cdl_env.studies.fit.presenting.page.Section", without_figures())
     names = ['"]\\ <script>$x_1', "=1+1 # {0}", "a.py:B"]
     log, out = tmp_path / "log.csv", tmp_path / "out"
     LOG.replace(dict(zip(["P0", "P1", "P2"], names, strict=True))).assign(cost=0.1).to_csv(log, index=False)

@@ -9,10 +9,10 @@ from statsmodels.genmod.families import NegativeBinomial
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS
 
-from cdl_env.studies.fit.choice import choose
+from cdl_env.studies.fit.estimating.choice import choose
+from cdl_env.studies.fit.estimating.regression import Model
+from cdl_env.studies.fit.estimating.uncertainty import Estimates, noise
 from cdl_env.studies.fit.options import FAMILIES
-from cdl_env.studies.fit.regression import Model
-from cdl_env.studies.fit.uncertainty import Estimates, noise
 
 
 def with_dummies(panel, product):

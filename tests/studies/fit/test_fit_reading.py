@@ -8,13 +8,13 @@ import pyarrow as pa
 import pytest
 
 from cdl_env import InputError
-from cdl_env.studies.fit.cells import Numbers, decimal_mark
-from cdl_env.studies.fit.cleaning import clean
-from cdl_env.studies.fit.columns import find_layout
 from cdl_env.studies.fit.example import example_log
 from cdl_env.studies.fit.options import Options
-from cdl_env.studies.fit.periods import missing, times
-from cdl_env.studies.fit.reading import read_sheet
+from cdl_env.studies.fit.reading.cells import Numbers, decimal_mark
+from cdl_env.studies.fit.reading.cleaning import clean
+from cdl_env.studies.fit.reading.columns import find_layout
+from cdl_env.studies.fit.reading.files import read_sheet
+from cdl_env.studies.fit.reading.periods import missing, times
 
 LOG = example_log().head(6 * 16).replace({"Aroma": "Café"}).assign(quantity=lambda log: 4 * log["quantity"])
 NAMES = ["Bold", "Café", "Crema"]
@@ -93,8 +93,8 @@ def test_every_form_of_a_log_gives_the_same_panel(read, form):
     for role in ("price", "quantity", "cost"):
         np.testing.assert_array_equal(getattr(panel, role), WIDE[role][NAMES].to_numpy(float))
     assert (panel.period.tolist(), panel.store.tolist()) == (np.repeat(range(16), 2).tolist(), [0, 1] * 16)
-    account = cleaned.account
-    assert account["rows"] - sum(entry["rows"] for entry in account["left_out"]) == account["rows_used"] == 96
+    summary = cleaned.summary
+    assert summary["rows"] - sum(entry["rows"] for entry in summary["left_out"]) == summary["rows_used"] == 96
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_weeks_that_restart_each_year_take_the_year_too(read):
     weeks = pd.factorize(LOG["date"])[0] + 44
     cleaned = read(LOG.drop(columns="date").assign(year=2023 + weeks // 52, week=weeks % 52 + 1)[::-1])
     np.testing.assert_array_equal(cleaned.panel.price, read(LOG).panel.price)
-    assert cleaned.account["columns"]["period"] == ["week", "year"]
+    assert cleaned.summary["columns"]["period"] == ["week", "year"]
 
 
 def test_missing_periods_are_counted():
@@ -219,11 +219,11 @@ def test_two_likely_sheets_are_a_question(read):
     book = workbook(Old=LOG.head(80), New=LOG)
     with pytest.raises(InputError, match="which of 'Old', 'New'"):
         read(book)
-    assert read(book, sheet="new").account["rows"] == 96
+    assert read(book, sheet="new").summary["rows"] == 96
 
 
 def test_the_size_limit_is_stated(read, monkeypatch):
-    monkeypatch.setattr("cdl_env.studies.fit.reading.MAX_ROWS", 95)
+    monkeypatch.setattr("cdl_env.studies.fit.reading.files.MAX_ROWS", 95)
     with pytest.raises(InputError, match="96 rows, and the limit is 95"):
         read(CSV)
 
@@ -232,7 +232,7 @@ def test_each_row_that_is_left_out_is_counted_with_its_reason(read):
     log = LOG.astype(object)
     for row, (column, value) in enumerate([("price", "?"), ("quantity", -1), ("price", 549), ("product", "Cfé")]):
         log.loc[6 * row, column] = value
-    found = {entry["reason"]: (entry["rows"], entry["first_row"]) for entry in read(log).account["left_out"]}
+    found = {entry["reason"]: (entry["rows"], entry["first_row"]) for entry in read(log).summary["left_out"]}
     assert found == {
         "no readable price": (1, 1),
         "a negative quantity": (1, 7),
@@ -248,7 +248,7 @@ def test_single_sales_are_added_up_at_their_mean_price(read):
     cleaned, whole = read(pd.concat([cheap, dear])), read(LOG).panel
     assert cleaned.panel.price == pytest.approx(whole.price)
     assert cleaned.panel.quantity == pytest.approx(whole.quantity)
-    assert cleaned.account["rows_used"] == 192
+    assert cleaned.summary["rows_used"] == 192
     assert "added up" in cleaned.warnings[0]
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...report.page import Figure
-from ...report.plots import GREY, legend_below, literal, percent_axis, plain_axis
-from ...report.results import Results
-from ...support.arrays import Floats
-from ...support.palette import COLOURS
+from ....report.page import Figure
+from ....report.plots import GREY, legend_below, literal, percent_axis, plain_axis
+from ....report.results import Results
+from ....support.arrays import Floats
+from ....support.palette import COLOURS
 
 _MOST_PANELS = 12
 _BLUE, _RED = COLOURS[:2]
@@ -22,12 +22,15 @@ def elasticities(results: Results) -> Figure:
 
     def draw(figure: Any) -> None:
         axes, rows = _by_product(figure, summary["firms"])
-        other = summary["demand"] != "loglog"
-        _intervals(axes, rows - 0.12 * other, _bounds(summary["firms"], "elasticity"), _BLUE, "o", summary["demand"])
+        other, label = (
+            summary["demand"] != "loglog",
+            f"{summary['demand'].replace('loglog', 'log-log')} demand".capitalize(),
+        )
+        _intervals(axes, rows - 0.12 * other, _bounds(summary["firms"], "elasticity"), _BLUE, "o", label)
         if other:
-            _intervals(axes, rows + 0.12, _bounds(summary["firms"], "loglog_elasticity"), _RED, "s", "loglog")
-        axes.axvline(-1, color=GREY, linestyle=":", label="Inelastic to the right")
-        axes.set(xlabel="Own-price elasticity")
+            _intervals(axes, rows + 0.12, _bounds(summary["firms"], "loglog_elasticity"), _RED, "s", "Log-log demand")
+        axes.axvline(-1, color=GREY, linestyle=":", label="Elasticity of −1")
+        axes.set(xlabel="Own-price elasticity, with its 95% interval")
         legend_below(axes, 3)
 
     return Figure("elasticities", "Own-price elasticities, with 95% intervals.", draw, _tall(summary["firms"]))
@@ -46,9 +49,9 @@ def prices(results: Results) -> Figure:
         axes.barh(rows, (high - low) / mean, 0.5, low / mean, color="#d5dae1", label="Observed prices")
         axes.plot(recent / mean, rows, "|", color="black", markersize=16, label="Recent price")
         axes.plot(cost / mean, rows, "x", color=_RED, label="Cost")
-        _intervals(axes, rows, _bounds(firms, "nash_price") / mean, _BLUE, "o", "Nash price")
+        _intervals(axes, rows, _bounds(firms, "nash_price") / mean, _BLUE, "o", "Nash price, with 95% of draws")
         axes.use_sticky_edges = False
-        axes.set(xlabel="Share of the mean price")
+        axes.set(xlabel="Price, as a share of the product's mean price")
         percent_axis(axes.xaxis)
         legend_below(axes, 4)
 
@@ -59,8 +62,8 @@ def by_price(results: Results) -> Figure:
     """Each product's demand curve."""
 
     def panel(axes: Any, rows: dict[str, Floats]) -> None:
-        axes.plot(rows["price"], rows["sales"], "o", color=GREY, markersize=3.5, label="Observed")
-        axes.plot(rows["price"], rows["fitted"], color=_BLUE, label="Fitted")
+        axes.plot(rows["price"], rows["sales"], "o", color=GREY, markersize=3.5, label="Observed sales, adjusted")
+        axes.plot(rows["price"], rows["fitted"], color=_BLUE, label="Fitted demand")
         axes.set(xlabel="Price", ylim=(0, None))
 
     caption = "Mean sales in bands of the product's own price, adjusted to the mean of the other prices and controls."
@@ -71,8 +74,8 @@ def over_time(results: Results) -> Figure:
     """Each product's sales and fitted sales."""
 
     def panel(axes: Any, rows: dict[str, Floats]) -> None:
-        axes.plot(rows["period"], rows["sales"], color=GREY, linewidth=0.8, label="Observed")
-        axes.plot(rows["period"], rows["fitted"], color=_BLUE, linewidth=1.0, label="Fitted")
+        axes.plot(rows["period"], rows["sales"], "o", color=GREY, markersize=2, label="Observed sales")
+        axes.plot(rows["period"], rows["fitted"], color=_BLUE, linewidth=1.0, label="Fitted sales")
         least = min(rows["sales"].min(), rows["fitted"].min())
         axes.set(xlabel="Period", yscale="log" if 0 < least < rows["sales"].max() / 12 else "linear")
 
@@ -122,6 +125,6 @@ def _draw_panels(
     for at, product in enumerate(names):
         axes = figure.add_subplot(*grid, at + 1)
         panel(axes, {column: values[columns["product"] == product] for column, values in columns.items()})
-        axes.set(title=literal(product, 30), ylabel="" if at % grid[1] else "Units")
+        axes.set(title=literal(product, 30), ylabel="" if at % grid[1] else "Units a period")
         plain_axis(axes.yaxis)
     legend_below(axes, 2)

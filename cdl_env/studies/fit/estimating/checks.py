@@ -1,50 +1,50 @@
-"""What a user should know before trusting a fitted market, each with its remedy."""
+"""Warnings about the estimates and the fitted market. Each names its remedy."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from ...support.arrays import Bools
+from ....support.arrays import Bools
+from ..wording import flag, listed
 from .choice import Choice
-from .market import REACH, FittedMarket
+from .market import RANGE_MARGIN, FittedMarket
 from .uncertainty import Estimates, noise
 from .variation import Variation
-from .wording import flag, listed
 
 ENDOGENEITY = (
     "Prices that were set in answer to demand, as for a season, a promotion or a shortage, bias these estimates, and "
     "the intervals do not allow for it. Only a log of price experiments is free of this."
 )
 NO_MARKET = "The log cannot support a market: no product can be a firm, so there is no scenario."
-#: Why a product is no firm.
+#: Why a product is not a firm.
 HELD = {
     "asked": "it was named in --hold",
     "constant": "its price never changes within a store",
     "tied": "its price moves exactly together with other prices or a control",
     "upward": "its demand slopes up, as estimated",
-    "dear": "its cost is above every price (is that the cost of one unit?)",
-    "unplayable": "the market has no equilibrium in which it sells",
+    "high_cost": "its cost is above every price (is that the cost of one unit?)",
+    "no_equilibrium": "the market has no equilibrium in which it sells",
 }
-_LITTLE = 0.02  # of the price
-_TOGETHER = 0.1  # the share of a price's variance that is its own
+_LEAST_VARIATION = 0.02  # of the price
+_LEAST_OWN_VARIANCE = 0.1  # the share of a price's variance that is its own
 _FEW_PERIODS = 4
-_WILD_NOISE = 2.5  # a coefficient of variation
+_MOST_NOISE = 2.5  # a coefficient of variation
 _OFTEN = 0.25  # of the draws
 
 
-def doubts(estimates: Estimates, variation: Variation, choice: Choice, market: FittedMarket) -> list[str]:
-    """The warnings about the fit, the gravest first."""
+def fit_warnings(estimates: Estimates, variation: Variation, choice: Choice, market: FittedMarket) -> list[str]:
+    """Return the warnings about the fit, with the most serious first."""
     names = estimates.model.panel.names
     found = [] if market.firms.any() else [NO_MARKET]
     for reason, text in HELD.items():
         if reason != "asked" and (held := [names[at] for at in sorted(market.held) if market.held[at] == reason]):
             each = "Each of " if len(held) > 1 else ""
-            found.append(f"{each}{listed(held)} is held fixed, and is no firm in the scenario, because {text}.")
+            found.append(f"{each}{listed(held)} is held fixed, and is not a firm in the scenario, because {text}.")
     found += _about_the_model(estimates, choice, market)
     for which, text in _about_firms(estimates, variation, market):
-        if doubtful := [names[at] for at in np.flatnonzero(which & market.firms)]:
-            offer = f"To hold {'them' if len(doubtful) > 1 else 'it'} fixed, add {flag('hold', *doubtful)}."
-            found.append(f"{text.format(listed(doubtful))} {offer}")
+        if affected := [names[at] for at in np.flatnonzero(which & market.firms)]:
+            offer = f"To hold {'them' if len(affected) > 1 else 'it'} fixed, add {flag('hold', *affected)}."
+            found.append(f"{text.format(listed(affected))} {offer}")
     return found
 
 
@@ -56,26 +56,29 @@ def _about_the_model(estimates: Estimates, choice: Choice, market: FittedMarket)
             + (f"Try --demand {choice.family}." if better else "Add what else moves sales with --control.")
         )
     if not estimates.model.converged:
-        yield f"The fit of {market.family} demand did not settle, so its numbers are rough. Try another --demand."
+        yield f"The fit of {market.family} demand did not converge, so its numbers are rough. Try another --demand."
     if market.redrawn > 0.1:
         yield (
             f"{market.redrawn:.0%} of the draws could not be played, as when demand slopes up, and were drawn again. "
-            "The simulated markets are therefore tamer than the estimates. Hold the least certain products with --hold."
+            "The simulated markets therefore understate the uncertainty. Hold the least certain products with --hold."
         )
 
 
 def _about_firms(estimates: Estimates, variation: Variation, market: FittedMarket) -> Iterator[tuple[Bools, str]]:
     mean, _, high = (np.diag(part) for part in estimates.elasticities)
     implied = np.array(market.cost_source) == "implied"
-    yield variation.total < _LITTLE, f"Prices hardly vary for {{}}: by under {_LITTLE:.0%} within a store."
+    yield (
+        variation.total < _LEAST_VARIATION,
+        f"Prices hardly vary for {{}}: by under {_LEAST_VARIATION:.0%} within a store.",
+    )
     yield variation.periods < _FEW_PERIODS, "Prices hardly vary for {}: a handful of periods decide the elasticity."
     yield (
-        noise(estimates.model) > _WILD_NOISE,
-        "A few rows hold most of the sales of {}, so its level and noise are unreliable. Look for a slip in the "
+        noise(estimates.model) > _MOST_NOISE,
+        "A few rows hold most of the sales of {}, so its level and noise are unreliable. Look for an error in the "
         "quantities, or sum the periods to longer ones.",
     )
     yield (
-        variation.own**2 < _TOGETHER * variation.total**2,
+        variation.own**2 < _LEAST_OWN_VARIANCE * variation.total**2,
         "The price of {} moves together with other prices or a control, so their effects are hard to tell apart.",
     )
     yield high >= 0, "The log does not show that demand slopes down for {}: the elasticity's interval includes 0."
@@ -96,8 +99,8 @@ def _about_firms(estimates: Estimates, variation: Variation, market: FittedMarke
     at_limit = (market.nash <= market.min_price) | (market.nash >= market.max_price)
     yield (
         at_limit[0],
-        f"The Nash price of {{}} is far from any observed price: it runs to the limit of the range, {REACH:.0%} beyond "
-        "them, so results depend on that limit. The cost or the elasticity is off, or the seller had other aims.",
+        f"The Nash price of {{}} is far from any observed price: it is on the limit of the range, "
+        f"{RANGE_MARGIN:.0%} beyond them. The cost or the elasticity is off, or the seller had other aims.",
     )
     yield (
         ~at_limit[0] & (at_limit[1:].mean(axis=0) > _OFTEN),

@@ -14,12 +14,12 @@ import numpy as np
 from scipy.linalg import qr
 from statsmodels.regression.linear_model import OLS
 
-from ...support.arrays import Floats, Ints
+from ....support.arrays import Floats, Ints
+from ..panel import Panel
 from .curves import Curve, curve_of
-from .panel import Panel
 
 _ROUNDS = 60
-_SETTLED = 1e-5
+_TOLERANCE = 1e-5
 _TINY = 1e-100
 
 
@@ -44,7 +44,7 @@ class Model:
         levels: Each store's sales at the mean prices and controls, ``[stores, products]``. They make the fitted sales
             add up to the observed ones, which merely undoing a logarithm would not.
         factor: The curve's factor on those levels, ``[rows, products]``.
-        converged: Whether the parameters settled.
+        converged: Whether the parameters converged.
     """
 
     def __init__(self, family: str, panel: Panel) -> None:
@@ -56,7 +56,7 @@ class Model:
         self._logged = ~panel.counted & (not self.curve.additive)
         self._logs = np.log(np.where(self._logged, panel.quantity, 1.0))
         self._extra = np.zeros(len(panel.names))
-        self._move(self.theta)
+        self._set_theta(self.theta)
         self._levels = self.levels.copy()  # those of the regressions
         self.converged = self._solve()
 
@@ -74,7 +74,7 @@ class Model:
         return self.curve.gradient(self.theta, self.moves, self.panel.controls, self.factor, product)
 
     def equations(self, products: list[int]) -> list[Equation]:
-        """The equations of one regression, each scaled by the spread of its residuals."""
+        """Build the equations of one regression, each scaled by the spread of its residuals."""
         return [self._equation(product) for product in products]
 
     def _solve(self) -> bool:
@@ -89,8 +89,8 @@ class Model:
                 for product, equation in zip(products, equations, strict=True):
                     change = np.clip(equation.shift - equation.drift @ steps[row], -3, 3)
                     self._levels[:, product] *= np.exp(change)
-            self._move(np.clip(self.theta + steps, *self.curve.limits))
-            if exact or (done > 0 and np.abs(steps).max() < _SETTLED):
+            self._set_theta(np.clip(self.theta + steps, *self.curve.limits))
+            if exact or (done > 0 and np.abs(steps).max() < _TOLERANCE):
                 return True
         return False
 
@@ -108,13 +108,13 @@ class Model:
             residual, free = residual - design[:, stopped] @ step[stopped], np.setdiff1d(free, stopped)
         return step
 
-    def _move(self, theta: Floats) -> None:
+    def _set_theta(self, theta: Floats) -> None:
         panel, self.theta = self.panel, theta
         self.factor = self.curve.factor(theta, self.moves, panel.controls)
         if self.curve.additive:  # where nothing sold and the line is below 0, demand is at its floor
             self.factor[(panel.quantity == 0) & (self.factor < 0)] = 0.0
         self.levels = panel.by_store(panel.quantity) / np.maximum(panel.by_store(self.factor), 1e-9)
-        self.curve.weigh(np.maximum(self.levels[panel.store].mean(axis=0), _TINY))
+        self.curve.set_units(np.maximum(self.levels[panel.store].mean(axis=0), _TINY))
         if panel.counted.any() and not self.curve.additive:
             mean = self.fitted
             # Weighted so that neither the largest stores nor rows that expect next to nothing decide it.
@@ -145,7 +145,7 @@ class Model:
 
 
 def independent(design: Floats) -> Ints:
-    """The columns that are neither 0 nor a combination of the others."""
+    """Find the columns that are neither 0 nor a combination of the others."""
     triangle, order = qr(design.T @ design / len(design), mode="r", pivoting=True)
     sizes = np.abs(np.diag(triangle))
     return np.sort(order[sizes > 1e-12 * max(sizes[0], 1.0)])

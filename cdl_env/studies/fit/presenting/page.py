@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...report.page import UNDEFINED, Page, Section, Table, estimate, number
-from ...report.results import Results
+from ....report.page import UNDEFINED, Page, Section, Table, estimate, number
+from ....report.results import Results
+from ..wording import count, listed
 from . import figures
-from .wording import count, listed
 
 _LIMITS = (
     "The scenario treats each product as a firm that sets its own price, even if one seller set them all. It has no "
@@ -113,7 +113,7 @@ def _prices(firms: list[dict[str, Any]]) -> Table:
         ]
         for firm in firms
     ]
-    note = "A held product stays at its recent price and is no firm. " if any(firm["held"] for firm in firms) else ""
+    note = "A held product stays at its recent price and is not a firm. " if any(firm["held"] for firm in firms) else ""
     if any(firm["cost_source"] == "implied" and firm["cost"] for firm in firms):
         note += (
             "An implied cost assumes that the mean price was the best one, so a Nash price near it is no evidence. "

@@ -1,24 +1,24 @@
-"""From estimates to markets that can be played: who is a firm, in what range, and draws of the demand curve."""
+"""Turning estimates into a market: its firms, their price ranges, and draws of the demand curve."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ...market import Market, SolverError
-from ...market.families import FAMILIES
-from ...support.arrays import Bools, Floats
+from ....market import Market, SolverError
+from ....market.families import FAMILIES
+from ....support.arrays import Bools, Floats
+from ..options import Options
 from .costs import unit_costs
-from .options import Options
 from .uncertainty import Estimates
 from .variation import Variation
 
 #: How far the range goes beyond the observed prices.
-REACH = 0.1
+RANGE_MARGIN = 0.1
 DRAWS = 400
-_MOST_EFFECTS = 40_000  # by default, in all the draws: each later command must read them
-_FEW_FIRMS = 10  # with more, to seek the joint monopoly in every draw takes minutes
+_MOST_EFFECTS = 40_000  # price effects in all the default draws together, which every later command must read
+_FEW_FIRMS = 10  # with more firms, finding the joint monopoly of every draw takes minutes
 _DIGITS = 6
-_PLAIN_ROUNDS, _ROUNDS = 10, 40
+_FULL_WIDTH_ROUNDS, _ROUNDS = 10, 40
 _MOST_SALES = 1e9  # times those at the mean prices
 
 Parameters = dict[str, Floats]
@@ -27,7 +27,7 @@ Parameters = dict[str, Floats]
 class FittedMarket:
     """The market that a fit supports. Arrays have an entry for each product unless they say otherwise.
 
-    A product that is held is no firm. It stays at its recent price, which becomes part of the others' demand.
+    A product that is held is not a firm. It stays at its recent price, which becomes part of the others' demand.
 
     Attributes:
         held: The reason for each such product, as a key of ``checks.HELD``.
@@ -45,15 +45,15 @@ class FittedMarket:
         cost, self.cost_source = unit_costs(panel, own, options.margin)
         self.cost, self.recent = rounded(cost), rounded(panel.recent(panel.price))
         self.lowest, self.highest = panel.price.min(axis=0), panel.price.max(axis=0)
-        self.min_price = np.fmax(self.cost, rounded((1 - REACH) * self.lowest))
-        self.max_price = rounded((1 + REACH) * self.highest)
+        self.min_price = np.fmax(self.cost, rounded((1 - RANGE_MARGIN) * self.lowest))
+        self.max_price = rounded((1 + RANGE_MARGIN) * self.highest)
         self.first_price = np.minimum(np.maximum(self.recent, self.min_price), self.max_price)
         reasons = {
             "asked": np.isin(np.arange(len(own)), hold),
             "constant": variation.constant,
             "tied": ~variation.identified,
             "upward": own > -1e-6,
-            "dear": self.cost >= self.highest,
+            "high_cost": self.cost >= self.highest,
         }
         self.held: dict[int, str] = {}
         for reason, which in reasons.items():
@@ -61,7 +61,7 @@ class FittedMarket:
         self.point: Parameters = {}
         self.draws: Parameters = {}
         self.redrawn, self.nash = 0.0, np.full((2, len(own)), np.nan)
-        self._settle()
+        self._hold_until_solvable()
         if self.firms.any():
             usual = min(DRAWS, _MOST_EFFECTS // int(self.firms.sum()) ** 2)
             kept = usual if options.draws is None else options.draws
@@ -73,7 +73,7 @@ class FittedMarket:
         """Which products are firms."""
         return ~np.isin(np.arange(len(self.cost)), list(self.held))
 
-    def _settle(self) -> None:
+    def _hold_until_solvable(self) -> None:
         """Hold further products until the market as estimated can be played."""
         while self.firms.any():
             self.point = self._parameters(np.zeros((1, self._estimates.size)))
@@ -81,18 +81,20 @@ class FittedMarket:
             if (sales > 0).all():
                 self.nash[:, self.firms] = nash
                 return
-            # The firm that sells least, or where there is no solution the one that is known least well.
+            # Hold the firm that sells least. If there is no solution, hold the one with the widest interval.
             estimate = self._estimates.elasticities
             worst = -sales[0] if np.isfinite(nash).all() else np.diag(estimate[2] - estimate[1])[self.firms]
-            self.held[int(np.flatnonzero(self.firms)[np.argmax(worst)])] = "unplayable"
+            self.held[int(np.flatnonzero(self.firms)[np.argmax(worst)])] = "no_equilibrium"
 
     def _draw(self, count: int, kept: int, random: np.random.Generator) -> None:
-        """Draw again what cannot be played, at last ever nearer to the estimates, which can."""
+        """Draw markets, and redraw those that cannot be played. Late rounds shrink the draws toward the estimates."""
         self.draws = {name: np.repeat(values, count, axis=0) for name, values in self.point.items()}
         nash = np.repeat(self.nash[:1, self.firms], 1 + count, axis=0)
         todo = np.arange(count)
         for done in range(_ROUNDS):
-            trial = self._parameters(0.8 ** max(done - _PLAIN_ROUNDS, 0) * self._estimates.errors(len(todo), random))
+            trial = self._parameters(
+                0.8 ** max(done - _FULL_WIDTH_ROUNDS, 0) * self._estimates.errors(len(todo), random)
+            )
             prices, sales = self._solve(trial, played=todo < kept)
             good = (sales > 0).all(axis=1)
             for name, values in trial.items():
@@ -111,7 +113,7 @@ class FittedMarket:
             return {name: rounded(np.array([one[name] for one in each])) for name in each[0]}
 
     def _solve(self, parameters: Parameters, played: Bools) -> tuple[Floats, Floats]:
-        """The Nash prices and the sales there, ``[draws, firms]``, or NaN in a market that cannot be played.
+        """Return the Nash prices and the sales there, ``[draws, firms]``, with NaN for a market that cannot be played.
 
         Args:
             played: Which draws go into the scenario, and so need a joint monopoly too.
@@ -122,15 +124,15 @@ class FittedMarket:
         )
         curve = {name: values for name, values in parameters.items() if name != "size"}
         market = Market(FAMILIES[self.family], curve, cost, low, high, floored=self.floor)
-        sound = (parameters["beta"] > 1e-14).all(axis=1)
+        valid = (parameters["beta"] > 1e-14).all(axis=1)
         for values in parameters.values():
-            sound &= (np.abs(values) < 1e14).reshape(shape[0], -1).all(axis=1)
+            valid &= (np.abs(values) < 1e14).reshape(shape[0], -1).all(axis=1)
         if "gamma" in curve:  # each firm sells most at its lowest price and a corner of the others' ranges
             for firm, units in enumerate(self._estimates.units[self.firms]):
                 corner = np.where(curve["gamma"][:, firm] > 0, high, low)
-                sound &= market.mean_demand(corner)[:, firm] < _MOST_SALES * units
+                valid &= market.mean_demand(corner)[:, firm] < _MOST_SALES * units
         prices, sales = np.full((2, *shape), np.nan)
-        batches = [np.flatnonzero(sound)] if sound.any() else []
+        batches = [np.flatnonzero(valid)] if valid.any() else []
         while batches:
             rows = batches.pop()
             part = market.take(rows)
@@ -145,5 +147,5 @@ class FittedMarket:
 
 
 def rounded(values: Floats, digits: int = _DIGITS) -> Floats:
-    """Values as the scenario file gives them."""
+    """Round values to the digits that the scenario file holds."""
     return np.array([float(f"{value:.{digits}g}") + 0.0 for value in values.ravel().tolist()]).reshape(values.shape)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from ...support.text import printable
-from .market import REACH, FittedMarket, rounded
-from .panel import RECENT
-from .regression import Model
-from .uncertainty import noise
+from ....support.text import printable
+from ..estimating.market import RANGE_MARGIN, FittedMarket, rounded
+from ..estimating.regression import Model
+from ..estimating.uncertainty import noise
+from ..panel import RECENT
 
 PERIODS, MARKETS, MECHANISM = 104, 200, "robust"
 _FORMULAS = {
@@ -49,8 +49,12 @@ def scenario_text(source: str, model: Model, market: FittedMarket, warnings: Seq
         _entry("demand", market.family, _FORMULAS[market.family]),
         *([_entry("floor", True, "mean demand stops at 0")] if market.floor else []),
         _entry("cost", market.cost[firms], ", ".join(sources if len(set(sources)) > 1 else sources[:1])),
-        _entry("min_price", market.min_price[firms], f"{REACH:.0%} under the lowest observed price, or cost if higher"),
-        _entry("max_price", market.max_price[firms], f"{REACH:.0%} over the highest observed price"),
+        _entry(
+            "min_price",
+            market.min_price[firms],
+            f"{RANGE_MARGIN:.0%} under the lowest observed price, or cost if higher",
+        ),
+        _entry("max_price", market.max_price[firms], f"{RANGE_MARGIN:.0%} over the highest observed price"),
         _entry("first_price", market.first_price[firms], f"the mean of the last {RECENT} periods"),
         _noise(model, market),
         "",

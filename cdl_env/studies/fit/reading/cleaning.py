@@ -1,4 +1,4 @@
-"""From a sheet's cells to a panel, with an account of every row that is left out."""
+"""Turning a sheet's cells into a panel, and counting every row that is left out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,36 +7,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, did_you_mean
-from ...support.arrays import Bools, Ints
-from .cells import folded, tidy
+from ....errors import InputError, did_you_mean
+from ....support.arrays import Bools, Ints
+from ..options import Options
+from ..panel import Panel
+from ..wording import count, flag, listed
+from .cells import name_key, tidy
 from .columns import Layout
-from .options import Options
-from .panel import Panel
+from .files import Sheet
 from .periods import missing
-from .reading import Sheet
 from .records import Records, read_records
-from .wording import count, flag, listed
 
 MAX_PRODUCTS = 30
 MIN_PERIODS = 12
 _KEYS = ["time", "store", "product"]
-_WILD = 5  # times beyond the 5th or 95th percentile of a product's prices
-_SPARE = 5  # rows beyond the unknowns, to tell the errors from
+_OUTLIER = 5  # times beyond the 5th or 95th percentile of a product's prices
+_SPARE_ROWS = 5  # rows beyond the unknowns, to tell the errors from
 _RARE = 0.2
 _TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
 
 
 @dataclass(frozen=True)
-class Cleaned:
-    """A panel, the JSON's account of how the log became it, and what the user should know."""
+class CleanedLog:
+    """A panel, with a summary of how the log was read and the warnings about it."""
 
     panel: Panel
-    account: dict[str, Any]
+    summary: dict[str, Any]
     warnings: list[str]
 
 
-class _Sieve:
+class _RowFilter:
     """The records that are still in, and why the others are not."""
 
     def __init__(self, rows: pd.DataFrame) -> None:
@@ -51,112 +51,118 @@ class _Sieve:
             self.rows = self.rows[~which]
         return len(gone)
 
-    def told(self) -> str:
+    def reasons(self) -> str:
         return "; ".join(f"{e['rows']:,} for {e['reason']} (first at row {e['first_row']:,})" for e in self.left_out)
 
 
-def places(names: Sequence[str], wanted: Sequence[str], option: str) -> list[int]:
-    """Where the products that an option names are among ``names``."""
-    known = {folded(name): place for place, name in enumerate(names)}
+def product_indices(names: Sequence[str], wanted: Sequence[str], option: str) -> list[int]:
+    """Find the products that an option names among ``names``."""
+    known = {name_key(name): place for place, name in enumerate(names)}
     for name in wanted:
-        if folded(name) not in known:
+        if name_key(name) not in known:
             raise InputError(f"{option}: the log has no product {name!r}. {did_you_mean(name, names[:60])}")
-    return [known[folded(name)] for name in wanted]
+    return [known[name_key(name)] for name in wanted]
 
 
-def clean(sheet: Sheet, layout: Layout, options: Options) -> Cleaned:
+def clean(sheet: Sheet, layout: Layout, options: Options) -> CleanedLog:
     """Keep the store-periods in which every product has a usable price and quantity."""
     records = read_records(sheet, layout, options)
-    sieve, warnings = _Sieve(records.rows), [*sheet.warnings, *layout.warnings, *records.warnings]
-    _drop_strays(sieve, records, options)
-    asked = len(sieve.rows)
-    _drop_unusable(sieve, records, warnings)
-    sieve.rows = _one_row_each(sieve, warnings)
+    kept, warnings = _RowFilter(records.rows), [*sheet.warnings, *layout.warnings, *records.warnings]
+    _drop_unwanted(kept, records, options)
+    asked = len(kept.rows)
+    _drop_unusable(kept, records, warnings)
+    kept.rows = _merge_repeats(kept, warnings)
     if not options.only:
-        _drop_rare(sieve, records.products, warnings)
-    _check_products(sieve, records.products, layout)
-    present = sieve.rows["product"].value_counts().sort_index()
-    used = _drop_incomplete(sieve, records.products, warnings)
-    if sieve.rows["time"].nunique() < MIN_PERIODS:
+        _drop_rare(kept, records.products, warnings)
+    _check_products(kept, records.products, layout)
+    present = kept.rows["product"].value_counts().sort_index()
+    used = _drop_incomplete(kept, records.products, warnings)
+    if kept.rows["time"].nunique() < MIN_PERIODS:
         raise InputError(
-            f"log: has {count(sieve.rows['time'].nunique(), 'period')} with a price and a quantity for every product, "
+            f"log: has {count(kept.rows['time'].nunique(), 'period')} with a price and a quantity for every product, "
             f"and a fit needs {MIN_PERIODS}. Took {layout.period!r} for the period. "
-            + (f"Rows left out: {sieve.told()}. " if sieve.left_out else "")
+            + (f"Rows left out: {kept.reasons()}. " if kept.left_out else "")
             + f"Rows by product: {', '.join(f'{records.products[at]!r} {n:,}' for at, n in present.items()) or 0}. "
             + "Give a longer log, sum single sales to days or weeks, or choose products with --only"
         )
     if used < 0.95 * asked:
-        warnings.append(f"Only {used:,} of {asked:,} rows could be used. Left out: {sieve.told()}.")
-    rows = sieve.rows.sort_values(_KEYS)
+        warnings.append(f"Only {used:,} of {asked:,} rows could be used. Left out: {kept.reasons()}.")
+    rows = kept.rows.sort_values(_KEYS)
     panel = _panel(rows, records)
     _check_length(panel)
     first, last = (tidy(sheet.cells[layout.period][row]).removesuffix(" 00:00:00") for row in rows["row"].iloc[[0, -1]])
     in_use = layout if records.by_year else replace(layout, year=None)
-    account = {
+    summary = {
         "layout": "wide" if layout.wide else "long",
         "columns": in_use.roles(),
         "unused_columns": [name for name in sheet.cells.columns if name not in in_use.used()],
         "rows": len(records.rows),
         "rows_used": used,
-        "left_out": sieve.left_out,
+        "left_out": kept.left_out,
         "periods": panel.periods,
         "missing_periods": missing(np.unique(rows["time"])),
         "first_period": first,
         "last_period": last,
         "stores": int(panel.store.max()) + 1,
     }
-    return Cleaned(panel, account, warnings)
+    return CleanedLog(panel, summary, warnings)
 
 
-def _drop_strays(sieve: _Sieve, records: Records, options: Options) -> None:
-    """Leave out what is no record of a chosen product."""
+def _drop_unwanted(kept: _RowFilter, records: Records, options: Options) -> None:
+    """Leave out totals, and the products that the user did not choose."""
     for role, names in (("product", records.products), ("store", records.stores)):
         totals = [place for place, name in enumerate(names) if name.casefold() in _TOTALS]
         if len(totals) < len(names):
-            sieve.drop(sieve.rows[role].isin(totals), "being a total")
+            kept.drop(kept.rows[role].isin(totals), "being a total")
     if options.only:
-        sieve.drop(~sieve.rows["product"].isin(places(records.products, options.only, "only")), "a product not chosen")
+        kept.drop(
+            ~kept.rows["product"].isin(product_indices(records.products, options.only, "only")), "a product not chosen"
+        )
 
 
-def _drop_unusable(sieve: _Sieve, records: Records, warnings: list[str]) -> None:
-    sieve.drop(sieve.rows["time"].isna(), "no readable period")
-    sieve.drop(sieve.rows["product"] < 0, "no product")
-    sieve.drop(sieve.rows["store"] < 0, "no store")
-    sieve.drop(sieve.rows["quantity"].isna(), "no readable quantity")
-    sieve.drop(sieve.rows["quantity"] < 0, "a negative quantity")
-    # A price worked out from takings is missing just when nothing sold, and to drop those rows would bias the fit.
-    if (unpriced := (sieve.rows["quantity"] == 0) & ~(sieve.rows["price"] > 0)).any():
-        known = sieve.rows.assign(price=sieve.rows["price"].where(sieve.rows["price"] > 0)).sort_values("time")
+def _drop_unusable(kept: _RowFilter, records: Records, warnings: list[str]) -> None:
+    kept.drop(kept.rows["time"].isna(), "no readable period")
+    kept.drop(kept.rows["product"] < 0, "no product")
+    kept.drop(kept.rows["store"] < 0, "no store")
+    kept.drop(kept.rows["quantity"].isna(), "no readable quantity")
+    kept.drop(kept.rows["quantity"] < 0, "a negative quantity")
+    # A price worked out from revenue is missing just when nothing sold, and to drop those rows would bias the fit.
+    if (unpriced := (kept.rows["quantity"] == 0) & ~(kept.rows["price"] > 0)).any():
+        known = kept.rows.assign(price=kept.rows["price"].where(kept.rows["price"] > 0)).sort_values("time")
         last = known.groupby(["store", "product"])["price"].ffill()
-        sieve.rows = sieve.rows.assign(price=sieve.rows["price"].mask(unpriced, last))
-        if filled := int((unpriced & (sieve.rows["price"] > 0)).sum()):
+        kept.rows = kept.rows.assign(price=kept.rows["price"].mask(unpriced, last))
+        if filled := int((unpriced & (kept.rows["price"] > 0)).sum()):
             warnings.append(
                 f"{count(filled, 'row')} with no sales and no price took the product's last price. If the price had "
                 "risen then, demand is more elastic than it looks. If the product was not on offer, remove those rows."
             )
-    sieve.drop(sieve.rows["price"].isna(), "no readable price")
-    sieve.drop(sieve.rows["price"] <= 0, "a price of 0 or less")
-    price, prices = sieve.rows["price"], sieve.rows.groupby("product")["price"]
-    wild = (price > _WILD * prices.transform("quantile", 0.95)) | (_WILD * price < prices.transform("quantile", 0.05))
-    if sieve.drop(wild, f"a price {_WILD} times beyond the product's usual range"):
-        warnings.append(f"Prices that look like slips were left out, first at row {sieve.left_out[-1]['first_row']:,}.")
-    sieve.drop(sieve.rows[records.controls].isna().any(axis=1), "no readable control")
-    sieve.drop(sieve.rows.groupby("product")["quantity"].transform("max") == 0, "a product that never sold")
+    kept.drop(kept.rows["price"].isna(), "no readable price")
+    kept.drop(kept.rows["price"] <= 0, "a price of 0 or less")
+    price, prices = kept.rows["price"], kept.rows.groupby("product")["price"]
+    outlying = (price > _OUTLIER * prices.transform("quantile", 0.95)) | (
+        _OUTLIER * price < prices.transform("quantile", 0.05)
+    )
+    if kept.drop(outlying, f"a price {_OUTLIER} times beyond the product's usual range"):
+        warnings.append(
+            f"Prices that look like typing errors were left out, first at row {kept.left_out[-1]['first_row']:,}."
+        )
+    kept.drop(kept.rows[records.controls].isna().any(axis=1), "no readable control")
+    kept.drop(kept.rows.groupby("product")["quantity"].transform("max") == 0, "a product that never sold")
 
 
-def _drop_rare(sieve: _Sieve, names: Sequence[str], warnings: list[str]) -> None:
+def _drop_rare(kept: _RowFilter, names: Sequence[str], warnings: list[str]) -> None:
     """Leave out a product that would cost the others nearly all their periods, such as a misspelt name."""
-    present = sieve.rows["product"].value_counts().sort_index()
+    present = kept.rows["product"].value_counts().sort_index()
     rare = present.index[present < _RARE * present.max()]
-    if sieve.drop(sieve.rows["product"].isin(rare), "a product that is seldom in the log"):
+    if kept.drop(kept.rows["product"].isin(rare), "a product that is seldom in the log"):
         warnings.append(
             f"Left out {listed(names[at] for at in rare)}, with under {_RARE:.0%} of the rows of the commonest "
             "product. If that is a misspelt name, correct it. --only chooses the products."
         )
 
 
-def _check_products(sieve: _Sieve, names: Sequence[str], layout: Layout) -> None:
-    sold = sieve.rows.groupby("product")["quantity"].sum().sort_values(ascending=False)
+def _check_products(kept: _RowFilter, names: Sequence[str], layout: Layout) -> None:
+    sold = kept.rows.groupby("product")["quantity"].sum().sort_values(ascending=False)
     if len(sold) > MAX_PRODUCTS:
         best = flag("only", *(names[at] for at in sold.index[:3]))
         raise InputError(
@@ -165,33 +171,33 @@ def _check_products(sieve: _Sieve, names: Sequence[str], layout: Layout) -> None
         )
 
 
-def _one_row_each(sieve: _Sieve, warnings: list[str]) -> pd.DataFrame:
-    """One record for each period, store and product: repeats go, unless the log lists single sales."""
-    rows = sieve.rows
+def _merge_repeats(kept: _RowFilter, warnings: list[str]) -> pd.DataFrame:
+    """Leave one record for each period, store and product. Exact copies are dropped, and others are added up."""
+    rows = kept.rows
     if not (again := rows.duplicated(_KEYS)).any():
         return rows
     if again.equals(rows.duplicated([name for name in rows.columns if name != "row"])):
-        sieve.drop(again, "repeating an earlier row")
-        return sieve.rows
+        kept.drop(again, "repeating an earlier row")
+        return kept.rows
     warnings.append(
         f"Some rows share a period, store and product with an earlier one: {again.sum():,}, first at row "
         f"{rows['row'][again].min():,}. Their quantities were added up, at their mean price. If they are of "
         "different stores, products or years, name that column with --store, --product or --period."
     )
-    groups = rows.assign(takings=rows["price"] * rows["quantity"]).groupby(_KEYS)
-    merged, sums = groups.mean(), groups[["quantity", "takings", "merged"]].sum()
-    price = (sums["takings"] / sums["quantity"]).fillna(merged["price"])
+    groups = rows.assign(revenue=rows["price"] * rows["quantity"]).groupby(_KEYS)
+    merged, sums = groups.mean(), groups[["quantity", "revenue", "merged"]].sum()
+    price = (sums["revenue"] / sums["quantity"]).fillna(merged["price"])
     merged = merged.assign(price=price, quantity=sums["quantity"], merged=sums["merged"], row=groups["row"].min())
-    return merged.drop(columns="takings").reset_index()
+    return merged.drop(columns="revenue").reset_index()
 
 
-def _drop_incomplete(sieve: _Sieve, names: Sequence[str], warnings: list[str]) -> int:
+def _drop_incomplete(kept: _RowFilter, names: Sequence[str], warnings: list[str]) -> int:
     """Leave out the store-periods that lack a product, and return how many of the log's rows remain."""
-    rows = sieve.rows
+    rows = kept.rows
     present = rows["product"].value_counts()
     groups = rows.groupby(["time", "store"])["product"]
     lacking = groups.transform("size") < len(present)
-    sieve.drop(lacking, "a period in which the store lacks another product")
+    kept.drop(lacking, "a period in which the store lacks another product")
     if (rare := present.index[present < 0.8 * present.max()]).size:
         warnings.append(
             f"Many periods lack {listed(names[at] for at in rare)}, and so are lost for all products. To fit without "
@@ -205,12 +211,12 @@ def _drop_incomplete(sieve: _Sieve, names: Sequence[str], warnings: list[str]) -
             f"The log has sales of 1 or 2 but never of 0 for {listed(names[at] for at in truncated)}. If it omits "
             "periods without sales, demand is more elastic than it looks: add them, with the price and a quantity of 0."
         )
-    return int(sieve.rows["merged"].sum())
+    return int(kept.rows["merged"].sum())
 
 
 def _check_length(panel: Panel) -> None:
     unknowns = int(panel.store.max()) + 1 + len(panel.names) + panel.controls.shape[2]
-    if len(panel.store) < unknowns + _SPARE:
+    if len(panel.store) < unknowns + _SPARE_ROWS:
         raise InputError(
             f"log: has {len(panel.store):,} usable rows for each product, too few for {unknowns:,} unknowns: one for "
             "each store, price and control. Give a longer log, fewer products with --only, or --store none"

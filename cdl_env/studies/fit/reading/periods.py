@@ -8,8 +8,8 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
-from ...support.arrays import Floats
+from ....errors import InputError
+from ....support.arrays import Floats
 from .cells import distinct, tidy
 from .headers import key
 
@@ -27,7 +27,7 @@ _Reading = tuple[str, float, float]
 
 
 def times(column: pd.Series, order: str | None) -> Floats:
-    """A number for each cell that rises with time, or NaN where the cell is no period.
+    """Give each cell a number that rises with time, or NaN where the cell is no period.
 
     Args:
         order: ``dmy``, ``mdy`` or ``ymd``, for dates that are all digits.
@@ -49,14 +49,14 @@ def times(column: pd.Series, order: str | None) -> Floats:
 
 
 def missing(moments: Floats) -> int:
-    """How many periods the gaps between these, in ascending order, would hold."""
+    """Count the periods that would fit in the gaps between these sorted times."""
     gaps = np.diff(moments)
     return int(np.maximum(np.round(gaps / np.median(gaps)) - 1, 0).sum()) if len(gaps) else 0
 
 
 def _from_text(texts: list[str], order: str | None) -> Floats:
-    doubtful = [text for text in texts if re.match(r"\D*\d\d?[-./ ]+\d\d?[-./ ]+\d\d", text)]
-    if order is not None or not doubtful:
+    ambiguous = [text for text in texts if re.match(r"\D*\d\d?[-./ ]+\d\d?[-./ ]+\d\d", text)]
+    if order is not None or not ambiguous:
         return _on_one_scale(texts, order or "dmy")
     readings = {name: _on_one_scale(texts, name) for name in _ORDERS}
     read = {name: np.isfinite(found) for name, found in readings.items()}
@@ -75,14 +75,14 @@ def _from_text(texts: list[str], order: str | None) -> Floats:
     for name in others:
         if not np.array_equal(np.argsort(readings[first]), np.argsort(readings[name])):
             raise InputError(
-                f"dates: {doubtful[0]!r} can be read in two ways, which put the periods in different orders. Say "
+                f"dates: {ambiguous[0]!r} can be read in two ways, which put the periods in different orders. Say "
                 f"where the day, month and year stand: --dates {first} or --dates {name}"
             )
     return readings[first]
 
 
 def _on_one_scale(texts: list[str], order: str) -> Floats:
-    """The cells of the commonest kind as numbers."""
+    """Turn the cells of the commonest kind into numbers, and the others into NaN."""
     readings = [_read(text, order) for text in texts]
     kinds = Counter(reading[0] for reading in readings if reading)
     kind = max(kinds, key=kinds.__getitem__, default=None)
@@ -123,7 +123,7 @@ def _read(text: str, order: str) -> _Reading | None:
 
 
 def _year_among(digits: list[str], text: str) -> int | None:
-    """Which of two numbers is the year: the one of four digits, else the one that no W, Q or P marks."""
+    """Find which of two numbers is the year: the one with four digits, or else the one that no W, Q or P marks."""
     if (len(digits[0]) == 4) != (len(digits[1]) == 4):
         return int(len(digits[1]) == 4)
     marked = re.search(r"(?:[wqpm]|wk|week)\s*\d", text)

@@ -1,11 +1,11 @@
-"""How much a log's prices move, which limits what it can tell."""
+"""How much a log's prices move, which limits what can be estimated."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...support.arrays import Bools, Floats
-from .panel import Panel
+from ....support.arrays import Bools, Floats
+from ..panel import Panel
 
 _NOTHING = 1e-5
 
@@ -15,8 +15,8 @@ class Variation:
     """Standard deviations of each product's price within stores, as shares of the price.
 
     Attributes:
-        own: Of the part that the other prices and the product's controls do not explain.
-        periods: In effect, how many periods that movement comes from.
+        own: The standard deviation of the part that the other prices and the product's controls do not explain.
+        periods: The effective number of periods in which the price moves.
     """
 
     total: Floats
@@ -39,7 +39,7 @@ class Variation:
 
     @property
     def identified(self) -> Bools:
-        """Which prices ever move by themselves, so that their effect can be told."""
+        """Which prices ever move by themselves, so that their effect can be estimated."""
         return self.own >= _NOTHING
 
 

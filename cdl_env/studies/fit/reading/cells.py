@@ -1,4 +1,4 @@
-"""Names and numbers as people write them. Each distinct cell is read once."""
+"""Reading names and numbers as people write them. For speed, each distinct cell is read only once."""
 
 import numbers
 import re
@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import InputError
-from ...support.arrays import Bools, Floats, Ints
+from ....errors import InputError
+from ....support.arrays import Bools, Floats, Ints
 
 _BLANK = r"|#?n/?a|nan|null|none|\."
 _PLAIN = r"-?\d+(\.\d+)?([eE][-+]?\d+)?"
@@ -24,11 +24,11 @@ _VALID = {
     "point": r"-?((\d+|[1-9]\d{0,2}([,' ]\d{2,3})*[,' ]\d{3})(\.\d+)?|\.\d+)([eE][-+]?\d+)?",
     "comma": r"-?((\d+|[1-9]\d{0,2}([.' ]\d{3})+)(,\d+)?|,\d+)([eE][-+]?\d+)?",
 }
-_EITHER = r"-?[1-9]\d{0,2}[.,]\d{3}"
+_AMBIGUOUS = r"-?[1-9]\d{0,2}[.,]\d{3}"
 
 
 def tidy(cell: Any) -> str:
-    """A cell as text on one line, with no stray spaces and one spelling of each accent."""
+    """Return a cell as one line of text, with spaces and accents normalised."""
     if pd.isna(cell) is True:
         return ""
     if isinstance(cell, float) and cell.is_integer():
@@ -38,30 +38,30 @@ def tidy(cell: Any) -> str:
 
 
 def distinct(column: pd.Series) -> tuple[Ints, pd.Series]:
-    """Each cell's place among the column's distinct cells, and those."""
+    """Return each cell's index among the column's distinct values, and those values."""
     places, values = pd.factorize(column, use_na_sentinel=False)
     return places, pd.Series(values)
 
 
 def labels(column: pd.Series) -> tuple[Ints, list[str]]:
-    """Each cell's place among the column's names, or -1 if it is empty, and the names in natural order.
+    """Return each cell's index among the column's names (-1 if it is empty), and the sorted names.
 
     Cells that differ only in case and spaces share a name, which is their commonest spelling.
     """
     places, values = distinct(column)
     texts = [tidy(value) for value in values]
-    spelling = {folded(texts[at]): texts[at] for at in np.argsort(np.bincount(places), kind="stable") if texts[at]}
-    order = {name: place for place, name in enumerate(sorted(spelling, key=natural))}
-    return np.array([order.get(folded(text), -1) for text in texts], int)[places], [spelling[name] for name in order]
+    spelling = {name_key(texts[at]): texts[at] for at in np.argsort(np.bincount(places), kind="stable") if texts[at]}
+    order = {name: place for place, name in enumerate(sorted(spelling, key=sort_key))}
+    return np.array([order.get(name_key(text), -1) for text in texts], int)[places], [spelling[name] for name in order]
 
 
-def folded(name: str) -> str:
-    """What the spellings of one name have in common."""
+def name_key(name: str) -> str:
+    """Return a key that is the same for names that differ only in case, spaces or width."""
     return unicodedata.normalize("NFKC", tidy(name)).casefold()
 
 
-def natural(name: str) -> list[str]:
-    """A key that sorts ``item 2`` before ``item 10``."""
+def sort_key(name: str) -> list[str]:
+    """Return a key that sorts ``item 2`` before ``item 10``."""
     return [part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", name.casefold())]
 
 
@@ -72,14 +72,14 @@ class Numbers:
 
     Attributes:
         mark: ``point`` or ``comma``, if the column itself shows which is its decimal mark.
-        doubt: A cell such as ``1,234``, which has two readings.
+        ambiguous: A cell such as ``1,234``, which has two readings.
         blank: Which cells are empty, or say that they are.
     """
 
     def __init__(self, column: pd.Series) -> None:
         self.name = str(column.name)
         self.mark: str | None = None
-        self.doubt: str | None = None
+        self.ambiguous: str | None = None
         if pd.api.types.is_numeric_dtype(column):
             self._places, self._typed = np.arange(len(column)), column.to_numpy(float, na_value=np.nan)
             self._digits = None
@@ -93,15 +93,15 @@ class Numbers:
             values = values.astype(object).where(~typed, "").map(tidy)
         text = pc.utf8_trim_whitespace(pc.utf8_normalize(pa.array(values, pa.string()).fill_null(""), "NFKC"))
         self.blank = (_matches(pc.utf8_lower(text), _BLANK) & np.isnan(self._typed))[self._places]
-        self._digits = text if _matches(text, _PLAIN).all() else self._bare(text)
+        self._digits = text if _matches(text, _PLAIN).all() else self._without_unit(text)
         point, comma = (_matches(self._digits, pattern) for pattern in _VALID.values())
         if (point != comma).any():
             self.mark = "point" if point.sum() >= comma.sum() else "comma"
-        if (either := _matches(self._digits, _EITHER)).any():
-            self.doubt = self._digits[int(np.argmax(either))].as_py()
+        if (either := _matches(self._digits, _AMBIGUOUS)).any():
+            self.ambiguous = self._digits[int(np.argmax(either))].as_py()
 
-    def _bare(self, text: pa.Array) -> pa.Array:
-        """The sign and digits of each cell, or nothing if it holds other text than the column's unit."""
+    def _without_unit(self, text: pa.Array) -> pa.Array:
+        """Keep each cell's sign and digits. A cell with any text but the column's unit becomes empty."""
         parts = pc.extract_regex(pc.replace_substring(pc.replace_substring(text, "−", "-"), "’", "'"), _WRITTEN)
         minus, before, sign, digits, after = (part.fill_null("") for part in parts.flatten())
         places, units = distinct(pc.utf8_lower(pc.binary_join_element_wise(before, after, "")).to_pandas())
@@ -112,7 +112,7 @@ class Numbers:
         return pc.if_else(usual[places], pc.binary_join_element_wise(minus, sign, digits, ""), "")
 
     def values(self, mark: str) -> Floats:
-        """The numbers, with NaN for a cell that is blank or unreadable."""
+        """Return the numbers, with NaN for a cell that is blank or unreadable."""
         values = self._typed.copy()
         if self._digits is not None:
             valid = _matches(self._digits, _VALID[mark])
@@ -127,13 +127,13 @@ def _matches(text: pa.Array, pattern: str) -> Bools:
 
 
 def decimal_mark(column: Numbers, others: Iterable[Numbers], separator: str | None) -> str:
-    """A column's decimal mark: the one that it shows, else the one that the log's other numbers show."""
+    """Return the decimal mark that the column shows, or else the one that the log's other numbers show."""
     shown = {column.mark} if column.mark else {other.mark for other in others if other.mark}
     if len(shown) == 1:
         return str(shown.pop())
-    if column.doubt is None or (not shown and separator in (",", None) and "." in column.doubt):
+    if column.ambiguous is None or (not shown and separator in (",", None) and "." in column.ambiguous):
         return "point"
     raise InputError(
-        f"decimal: is {column.doubt!r} in the column {column.name!r} about {column.doubt[:-4]}, or "
-        f"{re.sub('[.,]', '', column.doubt)}? Name the decimal mark: --decimal point or --decimal comma"
+        f"decimal: is {column.ambiguous!r} in the column {column.name!r} about {column.ambiguous[:-4]}, or "
+        f"{re.sub('[.,]', '', column.ambiguous)}? Name the decimal mark: --decimal point or --decimal comma"
     )

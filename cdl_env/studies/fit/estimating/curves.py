@@ -17,8 +17,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ...support.arrays import Bools, Floats
-from .panel import Panel
+from ....support.arrays import Bools, Floats
+from ..panel import Panel
 
 #: The model that ignores prices.
 NO_PRICES = "none"
@@ -44,12 +44,12 @@ class Curve(ABC):
         self.in_logs = family in ("loglog", "semilog")
 
     def moves(self, prices: Floats) -> Floats:
-        """x."""
+        """Return x, the distance of each price from its mean."""
         return np.log(prices / self.centre) if self.in_logs else prices / self.centre - 1
 
     @abstractmethod
     def factor(self, theta: Floats, moves: Floats, controls: Floats) -> Floats:
-        """g, ``[rows, products]``."""
+        """Return the factor g, ``[rows, products]``."""
 
     @abstractmethod
     def gradient(self, theta: Floats, moves: Floats, controls: Floats, factor: Floats, product: int) -> Floats:
@@ -57,18 +57,18 @@ class Curve(ABC):
 
     @abstractmethod
     def elasticities(self, theta: Floats) -> Floats:
-        """Of the row's sales in the column's price, at the mean prices."""
+        """Return the elasticity of the row's sales in the column's price, at the mean prices."""
 
     @abstractmethod
     def parameters(self, theta: Floats, units: Floats, prices: Floats, firms: Bools) -> dict[str, Floats]:
-        """A scenario's parameters for the ``firms``, while the other products stay at ``prices``.
+        """Return a scenario's parameters for the ``firms``, while the other products stay at ``prices``.
 
         Args:
             units: Sales at the mean prices.
         """
 
-    def weigh(self, units: Floats) -> None:  # noqa: B027
-        """Take note of the sales at the mean prices, if the form depends on them."""
+    def set_units(self, units: Floats) -> None:  # noqa: B027
+        """Record the sales at the mean prices, if the form depends on them."""
 
 
 class Separate(Curve):
@@ -114,25 +114,25 @@ class Logit(Curve):
         self.start = np.append(np.zeros(len(centre) * (1 + controls)), 0.5)[None]
         free = np.full(self.start.size - 1, np.inf)
         self.limits = np.append(-free, _BUYERS[0]), np.append(free, _BUYERS[1])
-        self._parts = np.full(len(centre), 1 / len(centre))
+        self._shares = np.full(len(centre), 1 / len(centre))
 
-    def weigh(self, units: Floats) -> None:
-        self._parts = units / units.sum()
+    def set_units(self, units: Floats) -> None:
+        self._shares = units / units.sum()
 
     def factor(self, theta: Floats, moves: Floats, controls: Floats) -> Floats:
         slopes, effects, buyers = self._split(theta)
         appeal = _exp(slopes * moves + np.einsum("ric,ic->ri", controls, effects))
-        return appeal / (1 - buyers + buyers * appeal @ self._parts)[:, None]
+        return appeal / (1 - buyers + buyers * appeal @ self._shares)[:, None]
 
     def gradient(self, theta: Floats, moves: Floats, controls: Floats, factor: Floats, product: int) -> Floats:
         buyers = theta[0, -1]
-        pull = (np.arange(len(self.centre)) == product) - buyers * self._parts * factor
+        pull = (np.arange(len(self.centre)) == product) - buyers * self._shares * factor
         by_controls = (pull[:, :, None] * controls).reshape(len(moves), -1)
-        return np.column_stack([pull * moves, by_controls, (1 - factor @ self._parts) / (1 - buyers)])
+        return np.column_stack([pull * moves, by_controls, (1 - factor @ self._shares) / (1 - buyers)])
 
     def elasticities(self, theta: Floats) -> Floats:
         slopes, _, buyers = self._split(theta)
-        return (np.eye(len(slopes)) - buyers * self._parts) * slopes
+        return (np.eye(len(slopes)) - buyers * self._shares) * slopes
 
     def parameters(self, theta: Floats, units: Floats, prices: Floats, firms: Bools) -> dict[str, Floats]:
         slopes, _, buyers = self._split(theta)
@@ -147,7 +147,7 @@ class Logit(Curve):
 
 
 def curve_of(family: str, panel: Panel) -> Curve:
-    """A family's form, or that of ``NO_PRICES``, about a panel's mean prices."""
+    """Build the curve of a family, or of ``NO_PRICES``, around a panel's mean prices."""
     controls = panel.controls.shape[2]
     return Logit(panel.mean_price, controls) if family == "logit" else Separate(family, panel.mean_price, controls)
 

@@ -36,8 +36,8 @@ _USUAL = {
 }
 _ALL_USUAL = {name for ranks in _USUAL.values() for names in ranks for name in names.split()}
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
-#: Words that give a role away inside a longer header, in the order in which they are tried.
-_TELLING = {
+#: Words that show a column's role inside a longer header. The roles are tried in this order.
+_ROLE_WORDS = {
     "cost": "cost costs kosten",
     "price": "price prices preis prix precio prezzo",
     "quantity": "quantity qty units volume sold demand sales menge absatz",
@@ -45,13 +45,13 @@ _TELLING = {
     "store": "store shop",
     "product": "product item sku",
 }
-#: For roles that a log may lack, the only other words of such a header: "store size" is no store.
-_BESIDE = {
+#: The only other words that such a header may have, so that "store size" is not taken for the store.
+_OTHER_WORDS = {
     "cost": "unit per avg average mean item product purchase marginal variable standard price usd eur gbp",
     "store": "id name no nr num nbr number code key",
     "product": "id name no nr num nbr number code key description desc title",
 }
-_GLUED = "price|cost|quantity|qty|units|sales|volume"
+_JOINED_WORDS = "price|cost|quantity|qty|units|sales|volume"
 _NOT_PER_UNIT = {"total", "extended"}
 _MONEY = {"revenue", "value", "amount", "dollar", "dollars", "usd", "eur", "gbp", "turnover"}
 _PROMOTION = re.compile("promo|display|feat|deal|advert|coupon|discount|holiday|campaign")
@@ -60,7 +60,7 @@ FILLERS = {"unit", "per", "of", "avg", "average"}
 
 
 def words(header: str) -> list[str]:
-    """The words of ``AveragePrice``, ``MMSales`` or ``price_2 (€)``, as they are spelt."""
+    """Split a header into words, such as ``AveragePrice``, ``MMSales`` or ``price_2 (€)``."""
     spaced = "".join(
         f" {char}" if char.isupper() and (header[at - 1 : at].islower() or header[at + 1 : at + 2].islower()) else char
         for at, char in enumerate(header)
@@ -70,36 +70,36 @@ def words(header: str) -> list[str]:
 
 @lru_cache(4096)
 def key(header: str) -> str:
-    """A header without its case, accents, spaces and punctuation."""
+    """Return a header without its case, accents, spaces and punctuation."""
     return "".join(char for char in unicodedata.normalize("NFKD", header.casefold()) if char.isalnum())
 
 
 def rank(header: str, role: str) -> int | None:
-    """How usual a name this is for a role in a long log, from 0, or ``None`` if it is no name for it."""
+    """Rank a header as a name for a role in a long log. 0 is the best, and ``None`` means that it does not fit."""
     bare = _BRACKETS.sub("", header)
     for place, names in enumerate(_USUAL[role]):
         if key(bare) in names.split() and not (role == "quantity" and _is_money(header)):
             return place
-    others = set(map(key, words(bare))) - telling(role)
-    if told(header) != role or (role in _BESIDE and not others <= set(_BESIDE[role].split())):
+    others = set(map(key, words(bare))) - role_words(role)
+    if role_from_words(header) != role or (role in _OTHER_WORDS and not others <= set(_OTHER_WORDS[role].split())):
         return None
     return len(_USUAL[role])
 
 
-def told(header: str) -> str | None:
-    """The role that one of a header's words gives away."""
+def role_from_words(header: str) -> str | None:
+    """Return the role that one of a header's words shows, if any."""
     parts = set(map(key, words(header)))
-    role = next((name for name in _TELLING if parts & telling(name)), None)
+    role = next((name for name in _ROLE_WORDS if parts & role_words(name)), None)
     if (role == "quantity" and _is_money(header)) or (role in ("price", "cost") and parts & _NOT_PER_UNIT):
         return None
     return role
 
 
-def unglued(header: str) -> str:
-    """A header such as ``PRICECOLA`` or ``colasales`` with a space at its role's word, unless it has one."""
-    if any(set(map(key, words(header))) & telling(role) for role in ("price", "quantity", "cost")):
+def split_role_word(header: str) -> str:
+    """Put a space between the role and the product in a header such as ``PRICECOLA`` or ``colasales``."""
+    if any(set(map(key, words(header))) & role_words(role) for role in ("price", "quantity", "cost")):
         return header
-    return re.sub(rf"(?i)^({_GLUED})|({_GLUED})$", r" \g<0> ", header).strip()
+    return re.sub(rf"(?i)^({_JOINED_WORDS})|({_JOINED_WORDS})$", r" \g<0> ", header).strip()
 
 
 def _is_money(header: str) -> bool:
@@ -111,9 +111,9 @@ def is_usual(header: str, role: str) -> bool:
     return rank(header, role) not in (None, len(_USUAL[role]))
 
 
-def telling(role: str) -> set[str]:
-    """The words that mark a role's columns."""
-    return set(_TELLING[role].split())
+def role_words(role: str) -> set[str]:
+    """Return the words that mark a role's columns."""
+    return set(_ROLE_WORDS[role].split())
 
 
 def is_promotion(header: str) -> bool:
@@ -121,13 +121,13 @@ def is_promotion(header: str) -> bool:
     return _PROMOTION.search(header.casefold()) is not None
 
 
-def likeness(cells: Iterable[str], given: Iterable[str]) -> int:
-    """How many of a row's cells could be headers: usual names, or those ``given`` by the user."""
+def count_headers(cells: Iterable[str], given: Iterable[str]) -> int:
+    """Count the cells of a row that could be headers: usual names, or those ``given`` by the user."""
     named = set(map(key, given))
-    return sum(_could_head(cell) or key(cell) in named for cell in cells)
+    return sum(_is_header(cell) or key(cell) in named for cell in cells)
 
 
-def _could_head(cell: str) -> bool:
+def _is_header(cell: str) -> bool:
     if not any(map(str.isalpha, cell)):
         return False
-    return key(_BRACKETS.sub("", cell)) in _ALL_USUAL or told(unglued(cell)) is not None
+    return key(_BRACKETS.sub("", cell)) in _ALL_USUAL or role_from_words(split_role_word(cell)) is not None

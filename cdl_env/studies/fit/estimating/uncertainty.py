@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from ...support.arrays import Floats
+from ....support.arrays import Floats
 from .regression import Model, independent
 
 _MOST_BLOCKS = 500  # a longer log's periods are summed in this many runs
@@ -48,7 +48,7 @@ class Estimates:
 
     @cached_property
     def elasticities(self) -> Floats:
-        """``[3, products, products]``: those of the row's sales in the column's price, and their 95% intervals."""
+        """``[3, products, products]``: the elasticity of the row's sales in the column's price, and its 95% limits."""
         size = self.size
         mean = self._elasticities(np.zeros(size))
         slopes = np.array([self._elasticities(step) - mean for step in np.eye(size)]).reshape(size, -1)
@@ -70,12 +70,12 @@ class Estimates:
         return np.clip(theta, *self.model.curve.limits), self.units * np.exp(error[theta.size :])
 
     def _elasticities(self, error: Floats) -> Floats:
-        """They are linear in each single parameter, so a step of 1 gives their exact derivative."""
+        """Return the elasticities at an error. They are linear in each parameter, so a unit step is a derivative."""
         theta = self.model.theta
         return self.model.curve.elasticities(theta + error[: theta.size].reshape(theta.shape))
 
     def _influence(self) -> Floats:
-        """Of each block of periods on ``theta`` and on the logarithm of ``units``."""
+        """Return the influence of each block of periods on ``theta`` and on the logarithm of ``units``."""
         model, panel = self.model, self.model.panel
         fitted = model.fitted
         on_theta = np.zeros((len(self._starts), *model.theta.shape))
@@ -100,7 +100,7 @@ class Estimates:
 
 
 def _bandwidth(series: Floats) -> int:
-    """Andrews's rule for the most persistent of the columns, but no less than Newey and West's for their length."""
+    """Apply Andrews's rule to the most persistent column, with Newey and West's rule as the lower limit."""
     length = len(series)
     persistence = (series[1:] * series[:-1]).sum(axis=0) / np.maximum((series**2).sum(axis=0), 1e-300)
     rho = np.clip(persistence.max(), 0.0, 0.97)
@@ -111,7 +111,7 @@ def _bandwidth(series: Floats) -> int:
 def noise(model: Model) -> Floats:
     """Each product's coefficient of variation about its fitted sales."""
     panel, fitted = model.panel, model.fitted
-    # Where mean sales can be next to nothing, a ratio to them would be next to anything.
+    # Where fitted sales can be near 0, a ratio to them is unstable, so the store's mean is the scale.
     scale = np.where(panel.counted | model.curve.additive, panel.store_means(panel.quantity), fitted)
     scale = np.where(scale > 0, scale, 1.0)
     spent = len(np.unique(panel.store)) + model.theta.size / len(panel.names)

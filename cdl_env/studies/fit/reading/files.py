@@ -1,4 +1,4 @@
-"""A file or a data frame as a sheet of cells under headers."""
+"""Opening a file or a data frame, and finding its row of headers."""
 
 import codecs
 import csv
@@ -16,11 +16,11 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from ...errors import InputError, did_you_mean
+from ....errors import InputError, did_you_mean
+from ..options import Options
+from ..wording import flag, listed
 from .cells import tidy
-from .headers import key, likeness
-from .options import Options
-from .wording import flag, listed
+from .headers import count_headers, key
 
 MAX_ROWS = 5_000_000
 MAX_BYTES = 500 * 2**20
@@ -35,7 +35,7 @@ class Sheet:
 
     Attributes:
         cells: A column for each header, as text or typed. The index is the row's number in the source.
-        separator: What parts the fields of a text file.
+        separator: The character between the fields of a text file.
         warnings: Guesses that were made in reading it.
     """
 
@@ -45,7 +45,7 @@ class Sheet:
 
 
 def read_sheet(log: Any, options: Options) -> Sheet:
-    """Read a data frame, or a CSV, Excel or Parquet file. A file's kind is told from its contents."""
+    """Read a data frame, or a CSV, Excel or Parquet file. A file's kind is role_from_words from its contents."""
     if isinstance(log, str | os.PathLike):
         sheet = _read_file(Path(log).expanduser(), options)
     elif hasattr(log, "to_pandas"):
@@ -90,7 +90,7 @@ def _from_frame(frame: pd.DataFrame) -> Sheet:
         frame = frame.rename_axis("date")
     frame = frame.reset_index(drop=all(name is None or name in frame.columns for name in frame.index.names))
     headers = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
-    return Sheet(_under(headers, frame.set_axis(range(1, len(frame) + 1))))
+    return Sheet(_with_headers(headers, frame.set_axis(range(1, len(frame) + 1))))
 
 
 def _from_workbook(raw: bytes, options: Options) -> Sheet:
@@ -107,7 +107,7 @@ def _from_workbook(raw: bytes, options: Options) -> Sheet:
         raise InputError(f"log: is no readable Excel workbook ({error}). Save it as .xlsx or CSV") from None
     grid.index += 1
     at = found[name][1]
-    return Sheet(_under(grid.iloc[at], grid.iloc[at + 1 :]))
+    return Sheet(_with_headers(grid.iloc[at], grid.iloc[at + 1 :]))
 
 
 def _sheet(scores: dict[str, int], wanted: str | None) -> str:
@@ -153,7 +153,7 @@ def _from_text(text: str, guesses: list[str], options: Options) -> Sheet:
         mark: [next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in lines]
         for mark in _SEPARATORS
     }
-    separator = max(tops, key=lambda mark: (_header(tops[mark], options)[0], _regular(tops[mark])))
+    separator = max(tops, key=lambda mark: (_header(tops[mark], options)[0], _equal_rows(tops[mark])))
     at = _header(tops[separator], options)[1]
     width = max(map(len, tops[separator][at:]))
     body = io.BytesIO(text.split("\n", at)[at].encode())
@@ -162,38 +162,38 @@ def _from_text(text: str, guesses: list[str], options: Options) -> Sheet:
         grid = pd.read_csv(body, sep=separator, names=range(width), skipinitialspace=True, **as_saved)
     except pd.errors.ParserError as error:
         if line := re.search(r"fields in line (\d+)", str(error)):
-            raise _ragged(int(line[1]) + at, separator) from None
+            raise _too_many_fields(int(line[1]) + at, separator) from None
         raise InputError(f"log: is not valid CSV ({str(error).strip()}). Look for a quote left open") from None
     grid.index += at + 1
     beyond = grid.iloc[:, len(tops[separator][at]) :].fillna("").ne("").any(axis=1)
     if beyond.any() and grid.iloc[0, -1] == "":
-        raise _ragged(beyond.idxmax(), separator)
-    return Sheet(_under(grid.iloc[0], grid.iloc[1:]), separator, guesses)
+        raise _too_many_fields(beyond.idxmax(), separator)
+    return Sheet(_with_headers(grid.iloc[0], grid.iloc[1:]), separator, guesses)
 
 
-def _ragged(line: int, separator: str) -> InputError:
+def _too_many_fields(line: int, separator: str) -> InputError:
     return InputError(f"log: line {line:,} has more fields than the header. Put values with {separator!r} in quotes")
 
 
-def _regular(rows: Sequence[Sequence[str]]) -> int:
-    """How many rows share the commonest number of fields, if that is several."""
+def _equal_rows(rows: Sequence[Sequence[str]]) -> int:
+    """Count the rows that have the commonest number of fields, among rows with more than one."""
     return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
 
 
 def _header(rows: Sequence[Sequence[Any]], options: Options) -> tuple[int, int]:
-    """The likeness to a header of the row that is most like one, and that row's place."""
+    """Find the row that looks most like the header. Return how many usual names it has, and its index."""
     named = (options.period, options.product, options.store, *options.price, *options.quantity, *options.cost)
     given = [name for name in named if name]
     texts = [[text for cell in row if (text := tidy(cell))] for row in rows]
     # Data have numbers, and a title has few cells, whatever words they hold.
     wordy = [sum(any(map(str.isalpha, cell)) for cell in row) for row in texts]
-    usual = [likeness(row, given) if len(row) > 2 else 0 for row in texts]
+    usual = [count_headers(row, given) if len(row) > 2 else 0 for row in texts]
     at = max(range(len(rows)), key=lambda row: (usual[row] + wordy[row], -row))
     return usual[at], at
 
 
-def _under(headers: Sequence[Any], cells: pd.DataFrame) -> pd.DataFrame:
-    """The cells with headers that all differ."""
+def _with_headers(headers: Sequence[Any], cells: pd.DataFrame) -> pd.DataFrame:
+    """Name the columns, and number any name that is repeated."""
     seen: Counter[str] = Counter()
     names = []
     for place, header in enumerate(headers, 1):

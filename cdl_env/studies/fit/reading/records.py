@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
-from ...support.arrays import Bools, Floats
+from ....errors import InputError
+from ....support.arrays import Bools, Floats
+from ..options import Options
+from ..wording import count, listed
 from .cells import Numbers, decimal_mark, distinct, labels, tidy
 from .columns import Layout
-from .options import Options
+from .files import Sheet
 from .periods import times
-from .reading import Sheet
-from .wording import count, listed
 
 _TELLING_PRICE = 1.5  # above this, at most two counts in three are a rounded multiple of the price by chance
 _MOST_LEVELS = 60

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import xlogy
 
-from ...support.arrays import Floats
+from ....support.arrays import Floats
+from ..options import FAMILIES
+from ..panel import Panel
 from .curves import NO_PRICES
-from .options import FAMILIES
-from .panel import Panel
 from .regression import Model
 
 _FOLDS = 3
@@ -23,7 +23,7 @@ class Choice:
 
     Attributes:
         errors: Each family's held-out error, as a share of that of the model that ignores prices.
-        family: The one with the least.
+        family: The family with the least error.
         periods: How many periods were held out.
     """
 
@@ -35,7 +35,7 @@ class Choice:
 def choose(panel: Panel) -> Choice:
     """Predict the later half of the periods in three runs, each from all the periods before it."""
     edges = np.linspace(panel.periods // 2, panel.periods, _FOLDS + 1).astype(int)
-    part = _thinned(panel)
+    part = _sample(panel)
     folds = [fold for start, stop in itertools.pairwise(edges) if (fold := _fold(part, start, stop))]
     if not folds:
         return Choice({}, FAMILIES[0], 0)
@@ -45,7 +45,7 @@ def choose(panel: Panel) -> Choice:
     return Choice(errors, min(errors, key=lambda name: round(errors[name], 9)), int(edges[-1] - edges[0]))
 
 
-def _thinned(panel: Panel) -> Panel:
+def _sample(panel: Panel) -> Panel:
     every = -(-panel.price.size // _MOST_CELLS)
     stores = min(every, int(panel.store.max()) + 1)
     kept = panel.store % stores == 0
@@ -55,7 +55,7 @@ def _thinned(panel: Panel) -> Panel:
 
 
 def _fold(panel: Panel, start: int, stop: int) -> tuple[Panel, Panel] | None:
-    """The periods before ``start``, and those from there to ``stop`` of the stores that are seen before."""
+    """Split off the periods before ``start`` to fit, and those up to ``stop`` to predict in the same stores."""
     earlier = panel.period < start
     later = ~earlier & (panel.period < stop) & np.isin(panel.store, panel.store[earlier])
     return (panel.take(earlier), panel.take(later)) if later.any() else None
@@ -64,7 +64,7 @@ def _fold(panel: Panel, start: int, stop: int) -> tuple[Panel, Panel] | None:
 def _losses(family: str, earlier: Panel, later: Panel) -> Floats:
     """The Poisson deviance of sales as a share of the store's mean, ``[products]``.
 
-    A right forecast of the mean does best under it whatever the noise, and it is defined for sales of 0.
+    The true mean minimises this loss whatever the noise, and the loss is defined for sales of 0.
     """
     usual = (earlier.by_store(earlier.quantity) / np.maximum(np.bincount(earlier.store), 1)[:, None])[later.store]
     seen, usual = usual > 0, np.where(usual > 0, usual, 1.0)

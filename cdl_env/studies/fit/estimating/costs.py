@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...support.arrays import Floats
-from .panel import Panel
+from ....support.arrays import Floats
+from ..panel import Panel
 
 
 def unit_costs(panel: Panel, elasticity: Floats, margin: float | None) -> tuple[Floats, list[str]]:
-    """The costs, NaN where there is none to be had, and the source of each.
+    """Return each product's cost (NaN if it cannot be found) and the source of that cost.
 
     ``recorded`` is the mean over the last periods with a record. ``margin`` takes that share off the mean price.
     ``implied`` makes the mean price p a best response: c = p (1 + 1 / elasticity), which is negative where demand is

@@ -1,17 +1,17 @@
-"""Which column holds what."""
+"""Finding which column holds the periods, the prices and so on."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from ...errors import InputError, did_you_mean, nearest
-from .cells import natural, tidy
-from .headers import FILLERS, is_promotion, is_usual, key, rank, telling, told, unglued, words
-from .options import Options
-from .wording import flag, listed
+from ....errors import InputError, did_you_mean, nearest
+from ..options import Options
+from ..wording import flag, listed
+from .cells import sort_key, tidy
+from .headers import FILLERS, is_promotion, is_usual, key, rank, role_from_words, role_words, split_role_word, words
 
 
 @dataclass(frozen=True)
-class Measures:
+class ProductColumns:
     """The columns of a long log's numbers, or of one product's in a wide log.
 
     Attributes:
@@ -37,7 +37,7 @@ class Layout:
     product: str | None
     store: str | None
     year: str | None
-    measures: dict[str, Measures]
+    measures: dict[str, ProductColumns]
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -65,15 +65,15 @@ class Layout:
 def find_layout(headers: Sequence[str], options: Options) -> Layout:
     """Give the headers their roles, or ask the user about one that is in doubt."""
     given = (options.period, options.product, options.store, *options.price, *options.quantity, *options.cost)
-    taken = {_named(headers, name) for name in given if name}
+    taken = {_find(headers, name) for name in given if name}
     free = [header for header in headers if header not in taken]
 
     def single(role: str, *names: str | None) -> str | None:
         if names and names[0] is not None:
             return (
-                None if names[0].lower() == "none" and not _named(headers, "none") else _need(headers, role, names[0])
+                None if names[0].lower() == "none" and not _find(headers, "none") else _require(headers, role, names[0])
             )
-        controls = {_named(headers, name) for name in options.control}
+        controls = {_find(headers, name) for name in options.control}
         found = _usual([header for header in free if header not in controls], role)
         return found or (_usual(free, role) if role in ("period", "price", "quantity") else None)
 
@@ -90,9 +90,9 @@ def find_layout(headers: Sequence[str], options: Options) -> Layout:
     if not measures:
         if max(map(len, (options.price, options.quantity, options.cost))) > 1:
             raise InputError("price: a long log has one column each of prices, quantities and costs. Name one of each")
-        controls = tuple(_need(headers, "control", name) for name in options.control)
+        controls = tuple(_require(headers, "control", name) for name in options.control)
         price, quantity = needed("price", *options.price), needed("quantity", *options.quantity)
-        measures = {"": Measures(price, quantity, single("cost", *options.cost), controls)}
+        measures = {"": ProductColumns(price, quantity, single("cost", *options.cost), controls)}
     free = [name for name in free if all(name not in (m.price, m.quantity, m.cost) for m in measures.values())]
     period = needed("period", options.period)
     year = next((header for header in headers if key(header) == "year" and header != period), None)
@@ -106,13 +106,13 @@ def find_layout(headers: Sequence[str], options: Options) -> Layout:
     return layout
 
 
-def _named(headers: Sequence[str], name: str) -> str | None:
+def _find(headers: Sequence[str], name: str) -> str | None:
     alike = [header for header in headers if key(header) == key(name)]
     return tidy(name) if tidy(name) in headers else alike[0] if len(alike) == 1 else None
 
 
-def _need(headers: Sequence[str], role: str, name: str) -> str:
-    if (header := _named(headers, name)) is None:
+def _require(headers: Sequence[str], role: str, name: str) -> str:
+    if (header := _find(headers, name)) is None:
         raise InputError(f"{role}: the log has no column {name!r}. {did_you_mean(name, headers[:60])}")
     return header
 
@@ -134,9 +134,9 @@ def _check_roles(layout: Layout) -> None:
                 raise InputError(f"{role}: the column {name!r} is already the {seen[name]}. Name another")
 
 
-def _rest(header: str, marks: Iterable[str]) -> str:
-    """A header without the words that give its role: the name of its product."""
-    dropped, header = {*marks, *FILLERS}, unglued(header)
+def _product_name(header: str, marks: Iterable[str]) -> str:
+    """Return the product's name in a wide log's header, which is what remains without the words for its role."""
+    dropped, header = {*marks, *FILLERS}, split_role_word(header)
     kept = [word for word in words(header) if key(word) not in dropped]
     if not kept:
         return ""
@@ -145,20 +145,23 @@ def _rest(header: str, marks: Iterable[str]) -> str:
 
 
 def _by_product(headers: Sequence[str], role: str, names: Sequence[str]) -> dict[str, str]:
-    """A role's columns in a wide log, by their product's name. A name that is no column's is a word of several."""
-    marks = {key(word) for name in names if not _named(headers, name) for word in words(name)}
+    """Find a role's columns in a wide log, by product. A given name may be a word that those columns share."""
+    marks = {key(word) for name in names if not _find(headers, name) for word in words(name)}
     if marks:
         found = [header for header in headers if marks <= set(map(key, words(header)))]
     elif role == "control":
         return {}
     else:
-        found, marks = [header for header in headers if told(unglued(header)) == role], telling(role)
+        found, marks = (
+            [header for header in headers if role_from_words(split_role_word(header)) == role],
+            role_words(role),
+        )
     found.sort(key=lambda header: "sales" not in header.lower())  # of two columns, "sales" is likelier the money
-    return {rest: header for header in found if (rest := _rest(header, marks))}
+    return {rest: header for header in found if (rest := _product_name(header, marks))}
 
 
-def _wide(headers: Sequence[str], options: Options, warnings: list[str]) -> dict[str, Measures]:
-    """Each product's columns, or nothing if the log is long."""
+def _wide(headers: Sequence[str], options: Options, warnings: list[str]) -> dict[str, ProductColumns]:
+    """Find each product's columns in a wide log. Return nothing if the log is long."""
     prices, quantities = (
         _by_product(headers, "price", options.price),
         _by_product(headers, "quantity", options.quantity),
@@ -166,7 +169,7 @@ def _wide(headers: Sequence[str], options: Options, warnings: list[str]) -> dict
     sold = {key(name): header for name, header in quantities.items()}
     pairs = {name: (header, sold[key(name)]) for name, header in prices.items() if key(name) in sold}
     named = [
-        [header for name in names if (header := _named(headers, name))] for names in (options.price, options.quantity)
+        [header for name in names if (header := _find(headers, name))] for names in (options.price, options.quantity)
     ]
     has_products = any(is_usual(header, "product") for header in headers)
     several = len(prices) > 1 and len(quantities) > 1 and (len(pairs) > 1 or not has_products)
@@ -176,20 +179,20 @@ def _wide(headers: Sequence[str], options: Options, warnings: list[str]) -> dict
         raise InputError("price: in a wide log, give --price and --quantity in pairs, one pair for a product")
     for price, quantity in zip(*named, strict=True):
         pairs = {name: pair for name, pair in pairs.items() if pair[0] != price and pair[1] != quantity}
-        shared = _rest(price, {key(word) for word in words(price)} - {key(word) for word in words(quantity)})
+        shared = _product_name(price, {key(word) for word in words(price)} - {key(word) for word in words(quantity)})
         name = next((name for name, header in prices.items() if header == price), shared)
         pairs[name if name and name not in pairs else price] = (price, quantity)
-    _pair_the_rest(prices, quantities, pairs, warnings)
+    _pair_leftovers(prices, quantities, pairs, warnings)
 
     def column_of(role: str, names: Sequence[str]) -> dict[str, str]:
-        """One column for all the products, a column named for each, or nothing."""
-        if role == "control" and (shared := _named(headers, names[0])):
+        """Find each product's column for a role. One column may serve them all."""
+        if role == "control" and (shared := _find(headers, names[0])):
             return dict.fromkeys(pairs, shared)
         own = {key(name): header for name, header in _by_product(headers, role, names).items()}
         found = {name: own[key(name)] for name in pairs if key(name) in own}
-        if role == "cost" and names and all(_named(headers, name) for name in names):
+        if role == "cost" and names and all(_find(headers, name) for name in names):
             owners = list(pairs) if len(names) == 1 and not found else [_owner(pairs, price) for price in named[0]]
-            columns = [_need(headers, role, name) for name in names]
+            columns = [_require(headers, role, name) for name in names]
             if len(columns) == len(owners) or (len(columns) == 1 and not found):
                 found |= dict(zip(owners, columns * len(owners), strict=False))
             elif not set(columns) <= set(found.values()):
@@ -201,8 +204,8 @@ def _wide(headers: Sequence[str], options: Options, warnings: list[str]) -> dict
     costs = column_of("cost", options.cost)
     controls = [column_of("control", [name]) for name in options.control]
     return {
-        name: Measures(*pairs[name], costs.get(name), tuple(control.get(name) for control in controls))
-        for name in sorted(pairs, key=natural)
+        name: ProductColumns(*pairs[name], costs.get(name), tuple(control.get(name) for control in controls))
+        for name in sorted(pairs, key=sort_key)
     }
 
 
@@ -210,7 +213,7 @@ def _owner(pairs: dict[str, tuple[str, str]], price: str) -> str:
     return next(name for name, pair in pairs.items() if pair[0] == price)
 
 
-def _pair_the_rest(
+def _pair_leftovers(
     prices: dict[str, str], quantities: dict[str, str], pairs: dict[str, tuple[str, str]], warnings: list[str]
 ) -> None:
     """Pair names that differ by two swapped letters, and ask about any other columns that could be a pair."""

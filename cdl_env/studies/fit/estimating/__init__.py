@@ -1,0 +1,1 @@
+"""Estimating demand from a panel, and the market that the estimates support."""

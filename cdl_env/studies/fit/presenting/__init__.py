@@ -1,0 +1,1 @@
+"""Presenting a fit: its scenario file, report and figures."""
