@@ -14,20 +14,20 @@ from typing import Any
 import numpy as np
 from paper_variants import FIGURE_1, TABLE_5, TABLES, Reading
 
+from cdl_env.studies.paper.cases import HORIZONS, METRICS, ONE_MYOPIC, Case
 from cdl_env.studies.paper.published import agreement, published_cells, published_text
-from cdl_env.studies.paper.settings import HORIZONS, METRICS, ONE_MYOPIC, Setting
 
 Cells = list[dict[str, Any]]
 
 
 def measure(reading: Reading, cells: Cells, markets: int, seed: int) -> Cells:
     """The cells, with their values under a reading."""
-    played = {setting: reading.play(setting, markets, seed) for setting in dict.fromkeys(map(Setting.of_cell, cells))}
+    played = {case: reading.play(case, markets, seed) for case in dict.fromkeys(map(Case.of_cell, cells))}
 
     def value(cell: dict[str, Any]) -> float:
-        setting = Setting.of_cell(cell)
-        means = reading.average(played[setting], cell["metric"])[HORIZONS.index(cell["periods"])]
-        kind = means[: setting.learners] if cell["role"] == "learner" else means[setting.learners :]
+        case = Case.of_cell(cell)
+        means = reading.average(played[case], cell["metric"])[HORIZONS.index(cell["periods"])]
+        kind = means[: case.learners] if cell["role"] == "learner" else means[case.learners :]
         return float(kind.mean() if reading.all_seats else kind[0])
 
     return [cell | {"measured": value(cell)} for cell in cells]

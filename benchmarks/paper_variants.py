@@ -19,7 +19,7 @@ from cdl_env.simulation.draws import draw_markets
 from cdl_env.simulation.engine import Engine
 from cdl_env.simulation.metrics import Metrics
 from cdl_env.simulation.play import Simulation, simulate
-from cdl_env.studies.paper.settings import HORIZONS, Setting
+from cdl_env.studies.paper.cases import HORIZONS, Case
 from cdl_env.support.arrays import Bools, Floats, Ints
 
 # Experiments
@@ -209,22 +209,22 @@ class Reading:
 
     Attributes:
         patches: What replaces each dotted name during the run.
-        changes: Overrides of a setting's scenario.
+        changes: Overrides of a case's scenario.
         average: A metric's value over the markets, ``[horizons, firms]``.
         all_seats: Whether a cell is the mean over the firms of its role, and not the first of them.
     """
 
     name: str
     patches: Mapping[str, Any] = field(default_factory=dict)
-    changes: Callable[[Setting], Mapping[str, Any]] = lambda setting: {}
+    changes: Callable[[Case], Mapping[str, Any]] = lambda case: {}
     average: Callable[[Simulation, str], Floats] = mean_of_ratios
     all_seats: bool = False
 
-    def play(self, setting: Setting, markets: int, seed: int) -> Simulation:
+    def play(self, case: Case, markets: int, seed: int) -> Simulation:
         with ExitStack() as patched:
             for target, replacement in self.patches.items():
                 patched.enter_context(patch(target, replacement))
-            return simulate(setting.scenario(seed=seed, **self.changes(setting)), np.arange(markets), HORIZONS)
+            return simulate(case.scenario(seed=seed, **self.changes(case)), np.arange(markets), HORIZONS)
 
 
 def platform(name: str, mechanism: type[CDLPlatform]) -> Reading:

@@ -61,7 +61,7 @@ Firms = Annotated[
 MoreFirms = Annotated[list[str] | None, typer.Argument(metavar="[AGENT]...", hidden=True)]
 Mechanism = Annotated[
     str | None,
-    typer.Option("--mechanism", metavar="NAME", help="The platform's: a name from `cdl list`, file.py:Class or none."),
+    typer.Option("--mechanism", metavar="NAME", help="A mechanism from `cdl list`, file.py:Class, or none."),
 ]
 Workers = Annotated[int | None, count_option("--workers", "W", "Local processes. Default: all cores, for big work.")]
 Scheduler = Annotated[

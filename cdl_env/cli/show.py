@@ -154,7 +154,7 @@ def _implied(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _toml(scenario: Mapping[str, Any]) -> Iterator[str]:
-    """One key to a line, as people write it. Libraries spread each draw over five."""
+    """Write TOML with one key to a line. TOML libraries would spread ``{ uniform = [3, 5] }`` over five lines."""
     for key, value in scenario.items():
         if isinstance(value, Mapping):
             yield from ("", f"[{key}]")

@@ -52,17 +52,11 @@ def play_warnings(scenario: Scenario, arrays: Mapping[str, NDArray[Any]]) -> lis
     for mechanism, firms in followers.items():
         if (loss := sums["loss"][firms].sum() / max(sums["scored"][firms].sum(), 1)) > MOST_LOSS:
             warnings.append(_loss_warning(scenario, mechanism, firms, loss, sums["stages"][firms].any()))
-    return warnings + clipping_warnings(scenario, sums["clipped"] / sums["markets"])
-
-
-def clipping_warnings(scenario: Scenario, clipped: Floats) -> list[str]:
-    """Warn of prices out of range. ``clipped`` is each firm's mean number of periods with such a price."""
-    seats = np.flatnonzero(clipped).tolist()
-    if not seats:
-        return []
-    share = clipped[seats].mean() / scenario.periods
-    agents = ", ".join(dict.fromkeys(scenario.firms[seat].display_name for seat in seats))
-    return [clipping_warning(share, f"{firms_named(scenario, seats)} ({agents})")]
+    if seats := np.flatnonzero(sums["clipped"]).tolist():
+        share = sums["clipped"][seats].sum() / sums["markets"][seats].sum() / scenario.periods
+        names = ", ".join(dict.fromkeys(scenario.firms[seat].display_name for seat in seats))
+        warnings.append(clipping_warning(share, f"{firms_named(scenario, seats)} ({names})"))
+    return warnings
 
 
 def clipping_warning(share: float, whose: str) -> str:

@@ -14,13 +14,13 @@ from .page import Figure, Page, Section, Table
 
 
 def document(page: Page, versions: Mapping[str, str], svg: Mapping[str, bytes]) -> str:
-    """The whole page, which needs no other file, given each figure's image."""
+    """Write the page as one self-contained HTML document. ``svg`` holds each figure's image by name."""
     sections = [_headed_once(section) for section in page.sections]
     return _filled("page.html", page=replace(page, sections=sections), versions=versions, svg=svg, runs=_runs)
 
 
 def fragment(page: Page) -> str:
-    """What a page prints, and its first figure. Its styles reach nothing outside it."""
+    """Write the headline tables and the first figure as HTML for a notebook, with styles that affect nothing else."""
     first = [(figure, render(figure, ("png",))["png"]) for figure in page.figures[:1]]
     return _filled("notebook.html", page=page, figures=first)
 
@@ -38,7 +38,10 @@ def _filled(template: str, **values: Any) -> str:
 
 
 def _headed_once(section: Section) -> Section:
-    """The section without a caption that repeats its heading. A short caption that opens it becomes the heading."""
+    """Avoid showing a heading twice.
+
+    If the section "Gains" opens with a table captioned "Gains from deviating", that caption becomes its heading.
+    """
     heading, blocks = section.heading, section.blocks
     opening = blocks[0].caption if blocks and isinstance(blocks[0], Table) else ""
     if len(opening) <= 60 and f"{opening} ".casefold().startswith(f"{heading} ".casefold()):
@@ -55,5 +58,5 @@ def _headed_once(section: Section) -> Section:
 
 
 def _runs(blocks: Sequence[str | Table | Figure]) -> list[tuple[str, list[str | Table | Figure]]]:
-    """Neighbouring blocks of one kind, so that figures can share a row."""
+    """Group neighbouring blocks of the same kind, so that figures can share a row."""
     return [(kind.__name__, list(run)) for kind, run in itertools.groupby(blocks, type)]

@@ -103,13 +103,13 @@ def number(value: float | None, spec: str = ".4g") -> str:
 
 
 def estimate(entry: Mapping[str, Any], spec: str = ".4g") -> str:
-    """``{"mean": x, "ci95": [low, high]}`` as the mean ± half of its interval, in the digits that this supports.
+    """``{"mean": x, "ci95": [low, high]}`` as text: the mean ± half of its interval.
 
-    Both end at the half-width's second significant digit, as in ``12.50 ± 0.25`` or ``123,400 ± 2,300``.
+    Both are rounded at the half-width's second significant digit, as in ``12.50 ± 0.25`` or ``123,400 ± 2,300``.
 
     Args:
-        spec: A format of type ``f``, ``%`` or ``g``. Its precision is the most that is wanted, and is passed, by up to
-            two digits, only to reach the half-width's first. A mean that is more exact than that stands alone.
+        spec: A format of type ``f``, ``%`` or ``g``. Its precision is the most that is shown, except that up to two
+            more digits are added to show a small half-width. An even smaller half-width is left out.
     """
     mean, (low, high) = entry["mean"], entry["ci95"]
     if mean is None:

@@ -33,7 +33,7 @@ _STYLE: Any = {
 
 
 def literal(text: str, longest: int = 40) -> str:
-    """A user's text for a plot: shortened, and never read as mathematics or as a hidden legend entry."""
+    """Shorten and escape a user's text. Matplotlib reads ``$`` as mathematics, and hides a ``_name`` from legends."""
     text = printable(text)
     if len(text) > longest:
         text = f"{text[: longest // 2 - 1]}…{text[-longest // 2 :]}"
@@ -41,7 +41,7 @@ def literal(text: str, longest: int = 40) -> str:
 
 
 def band(axes: "Axes", x: ArrayLike, mean: ArrayLike, low: ArrayLike, high: ArrayLike, index: int, label: str) -> None:
-    """The ``index``-th series of a plot, as a line inside its 95% band."""
+    """Draw a plot's ``index``-th series as a line inside its 95% band."""
     style = series_style(index)
     axes.plot(x, mean, label=literal(label), linewidth=1.6, **style)
     axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
@@ -73,7 +73,7 @@ def _label_ticks(axis: "Axis", label: Callable[[float], str]) -> None:
 
 
 def legend_below(axes: "Axes", columns: int = 2) -> None:
-    """The legend under the plot, where it covers no data. It takes fewer columns if its labels are long."""
+    """Put the legend under the plot, where it covers no data. It takes fewer columns if its labels are long."""
     handles, labels = axes.get_legend_handles_labels()
     while True:
         legend = axes.figure.legend(handles, labels, loc="outside lower center", ncols=columns)

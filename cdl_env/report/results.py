@@ -1,4 +1,4 @@
-"""Results that can show themselves. A study supplies its page, and every way of showing it follows from that."""
+"""A study's results. Each study builds one page, from which the terminal, notebook and file output are made."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -57,7 +57,7 @@ class Results(Stored):
 
 
 class _ByName(Mapping[str, _Item]):
-    """Things that are made only when they are asked for."""
+    """A mapping that makes each figure or table only when it is looked up."""
 
     def __init__(self, noun: str, makers: Mapping[str, Callable[[], _Item]]) -> None:
         self._noun, self._makers = noun, makers

@@ -40,7 +40,7 @@ def _print(console: Console, page: Page, paragraphs: Sequence[str]) -> None:
 
 
 def _one_row_per_group(table: Table) -> Table:
-    """The groups one below the other, since side by side they would not fit."""
+    """Put a table's column groups one below the other, because side by side they would not fit a terminal."""
     labels, span = table.text_columns, table.span
     rows = [
         [*(label if at == 0 else "" for label in row[:labels]), group, *row[labels + at * span :][:span]]

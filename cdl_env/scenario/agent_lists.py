@@ -11,7 +11,7 @@ AgentLike = str | type | Firm | Mapping[str, Any]
 
 
 def listed_agents(agents: AgentLike | Iterable[AgentLike]) -> list[AgentLike]:
-    """One agent or several, each on its own. Text may name several."""
+    """Return a list with one entry for each agent. A single string such as ``"cdl,lego"`` may name several."""
     several = isinstance(agents, Iterable) and not isinstance(agents, str | Mapping | type)
     values: Any = agents if several else [agents]
     return [agent for value in values for agent in (_split(value) if isinstance(value, str) else [value])]

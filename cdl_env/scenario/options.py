@@ -32,7 +32,7 @@ def read_options(text: str) -> tuple[str, dict[str, Any]]:
 
 
 def without_options(label: str) -> str:
-    """The name in a label. It may have a colon of its own, as ``file.py:Class`` does."""
+    """Return the name in ``name:key=value``. The name may have a colon of its own, as ``file.py:Class`` does."""
     found = _WITH_OPTIONS.fullmatch(label)
     return found[1] if found else label
 

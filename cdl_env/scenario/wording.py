@@ -1,4 +1,4 @@
-"""A scenario in words. It is given as ``Scenario.to_dict`` writes it, which is how stored results hold it."""
+"""Describing a scenario in words. These functions take it as ``Scenario.to_dict`` writes it and results store it."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -18,7 +18,7 @@ def market_in_words(scenario: Mapping[str, Any]) -> str:
 
 
 def firm_title(seat: int, firm: Mapping[str, Any]) -> str:
-    """A summary's firm by its name or seat, with its agent, and its mechanism unless the agent's name says that."""
+    """Name one of a summary's firms for a table, as in ``0 cdl``, ``1 cdl on adaptive`` or ``Acme (myopic)``."""
     label, mechanism = firm["label"], without_options(firm.get("mechanism") or "")
     if mechanism and mechanism not in label and not firm["clairvoyant"]:
         label = f"{label} on {mechanism}"

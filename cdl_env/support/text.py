@@ -1,4 +1,4 @@
-"""Text for readers, and keeping users' text inert."""
+"""Small helpers for the text of reports and messages."""
 
 import itertools
 import unicodedata

@@ -14,9 +14,9 @@ import cdl_env
 from cdl_env import InputError
 from cdl_env.report.page import estimate
 from cdl_env.studies.paper import study
+from cdl_env.studies.paper.cases import HORIZONS, Case
 from cdl_env.studies.paper.published import agreement, agrees, published_cells, published_values
 from cdl_env.studies.paper.rates import log_slope
-from cdl_env.studies.paper.settings import HORIZONS, Setting
 
 COLUMNS = ["table", "demand", "firms", "learners", "noise", "role", "metric", "periods", "published"]
 
@@ -38,7 +38,7 @@ def test_the_published_tables_are_whole():
     # Tables 1 and 2 share a row, which must have one value.
     assert len(published_values()) == 230
     for cell in cells:
-        key = Setting.of_cell(cell), cell["role"], cell["metric"], cell["periods"]
+        key = Case.of_cell(cell), cell["role"], cell["metric"], cell["periods"]
         assert published_values()[key] == cell["published"]
 
 

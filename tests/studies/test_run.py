@@ -182,8 +182,14 @@ def test_every_valid_scenario_gives_finite_results_and_prices_in_range(scenario)
     prices = result.tables["path"]["price"].to_numpy().reshape(2, scenario["periods"], -1)
     assert np.all((market.min_price[:, None] <= prices) & (prices <= market.max_price[:, None]))
     assert np.isfinite(result.tables["path"]["sales"].to_numpy()).all()
-    for firm in result.firms:
+    each_period = draw_markets(cdl_env.load_scenario(scenario), np.arange(2).repeat(scenario["periods"]))
+    posted = prices.reshape(each_period.cost.shape)
+    grid = np.linspace(each_period.min_price, each_period.max_price, 21)
+    for seat, firm in enumerate(result.firms):
         assert np.isfinite([firm.profit.mean, firm.nash_price.mean, firm.monopoly_price.mean]).all()
-        assert firm.revenue_loss.mean is None or firm.revenue_loss.mean >= 0
+        alone = np.arange(posted.shape[1]) == seat
+        best = np.max([each_period.profit(np.where(alone, price, posted))[:, seat] for price in grid], axis=0)
+        earned = each_period.profit(posted)[:, seat]
+        assert firm.regret.mean >= (best - earned).sum() / 2 - 1e-7 * np.abs([best, earned]).sum()
     joint = [sum(getattr(firm, name).mean for firm in result.firms) for name in ("profit", "monopoly_profit")]
     assert joint[0] <= joint[1] + 1e-9 * abs(joint[1])

@@ -66,7 +66,7 @@ def test_each_undefined_value_is_explained():
     assert "Profit gain is n/a: joint monopoly" in apart.warnings[0]
     assert "Profit gain is n/a where joint monopoly" in words(apart)
     barely = cdl_env.run(firms=FIXED, **EXACT | {"gamma": 0.01})
-    assert "blown up for both firms" in barely.warnings[0]
+    assert "unreliable for both firms" in barely.warnings[0]
     idle = cdl_env.run(firms=FIXED, **EXACT | {"alpha": [9, 0.1], "gamma": 0.1, "min_price": 2, "floor": True})
     assert any("revenue_loss is undefined for firm 1 in 2 of" in warning for warning in idle.warnings)
     assert "Revenue loss is n/a where" in words(idle)

@@ -17,14 +17,14 @@ RIVALS = "rivals"
 
 
 @dataclass(frozen=True)
-class Reach:
-    """What one key changes.
+class Target:
+    """The value that a varied key sets, and the agents that it applies to.
 
     Attributes:
-        route: The scenario's value, if it is one.
-        option: The option's name, if it is one.
+        route: The path to the scenario's value, if the key names one.
+        option: The option's name, if the key names an option.
         agents: The places of the compared agents that take the option.
-        rivals: Whether the rivals take the option or, without one, are replaced.
+        rivals: Whether the key applies to the rivals. If it names no option, its values replace them.
     """
 
     route: Route | None = None
@@ -33,24 +33,24 @@ class Reach:
     rivals: bool = False
 
 
-def reach_of(key: str, scenario: Scenario, agents: Sequence[Firm], rivals: Sequence[Firm]) -> Reach:
-    """What ``key`` changes, given every agent that may be the rivals.
+def target_of(key: str, scenario: Scenario, agents: Sequence[Firm], rivals: Sequence[Firm]) -> Target:
+    """Work out what ``key`` changes. ``rivals`` lists every agent that plays the rivals in some setting.
 
-    A bare option reaches each compared agent that has it and was not named with it. The others stay as they are.
+    A bare option such as ``window`` applies to each compared agent that has it, but not to ``myopic:window=20``.
     """
     owner, option = re.fullmatch(r"(?:(.*)[.:])?(.*)", key.strip(), re.DOTALL).groups("")  # type: ignore[union-attr]
     option = option.replace("-", "_")
     if (owner, option) == ("", RIVALS):
-        return Reach(rivals=True)
+        return Target(rivals=True)
     if owner == RIVALS:
         if not rivals:
             raise InputError("there are no rivals. Name them with --rivals")
-        return Reach(option=option, rivals=True)
+        return Target(option=option, rivals=True)
     having = [place for place, firm in enumerate(agents) if option in _options(firm)]
     if owner in ("agent", "agents"):
-        return Reach(option=option, agents=_free(having or range(len(agents)), agents, option))
+        return Target(option=option, agents=_free(having or range(len(agents)), agents, option))
     if named := [place for place, firm in enumerate(agents) if owner.lower() in _names(firm)]:
-        return Reach(option=option, agents=_free(named, agents, option))
+        return Target(option=option, agents=_free(named, agents, option))
     route, bare = route_of(key), not owner
     of_rivals = bare and not having and bool(rivals) and all(option in _options(firm) for firm in rivals)
     if bare and route[0] == "market" and (having or of_rivals):
@@ -62,18 +62,18 @@ def reach_of(key: str, scenario: Scenario, agents: Sequence[Firm], rivals: Seque
         shared = route == ("platform", option)
         brought = [at for at in having if shared and option in _mechanism_options(agents[at])]
         brought = [at for at in brought if not _fixes(agents[at], option)]
-        return Reach(route, option if brought else None, tuple(brought))
+        return Target(route, option if brought else None, tuple(brought))
     if bare and having:
-        return Reach(option=option, agents=_free(having, agents, option))
+        return Target(option=option, agents=_free(having, agents, option))
     if of_rivals:
-        return Reach(option=option, rivals=True)
+        return Target(option=option, rivals=True)
     if bare and scenario.platform.mechanism != "none" and option in _options_of(scenario.platform.choice):
-        return Reach(("platform", option))
+        return Target(("platform", option))
     raise InputError(f"is neither a key of the scenario nor an option of these agents. {_hint(key, agents)}")
 
 
 def with_option(firm: Firm, option: str, value: Any) -> Firm:
-    """The same agent with one option set: its own, or else that of the mechanism that it brings."""
+    """Set an option of the agent or, if only its mechanism has that option, of its mechanism."""
     mechanism = split_mechanism(firm)[1]
     if mechanism is not None and mechanism is not firm and option in _mechanism_options(firm) - _own_options(firm):
         option, value = "mechanism", Firm(mechanism.agent, **{**mechanism.options, option: value})
@@ -103,12 +103,12 @@ def _fixes(firm: Firm, option: str) -> bool:
 
 
 def _names(firm: Firm) -> set[str]:
-    """What a key may call an agent: ``mine.py:Mine`` is also ``Mine``."""
+    """Return the names by which a key may refer to an agent: ``mine.py:Mine`` is also ``Mine``."""
     return {firm.name.lower(), firm.name.lower().rpartition(":")[2]}
 
 
 def _free(places: Sequence[int], agents: Sequence[Firm], option: str) -> tuple[int, ...]:
-    """Those of some agents that were not named with the option already."""
+    """Return those of ``places`` whose agents were given no value for the option."""
     free = tuple(place for place in places if not _fixes(agents[place], option))
     if not free:
         raise InputError(f"{agents[places[0]].label} fixes that option. Name the agent without it")

@@ -10,9 +10,9 @@ from ...report.page import UNDEFINED, Page, Section, Table, estimate
 from ...report.results import Results
 from ...scenario.options import without_options
 from ...support.text import listed
+from .grid import setting_label, value_label
 from .page_figures import regret_figures, regrets_nothing, sweep_figures
 from .page_labels import METRICS
-from .plan import setting_label, value_label
 
 Row = Mapping[str, Any]
 
@@ -46,11 +46,11 @@ def build(results: Results) -> Page:
         if len(entry["values"]) > 1
     ]
     sections.append(Section("Other metrics", more))
-    return Page(f"Comparison on {summary['scenario']}", [*_verdict(results), *_set_up(results)], sections)
+    return Page(f"Comparison on {summary['scenario']}", [*_winners(results), *_set_up(results)], sections)
 
 
-def _verdict(results: Results) -> list[str]:
-    """Who has the lowest regret and the highest profit, wherever the paired intervals can tell."""
+def _winners(results: Results) -> list[str]:
+    """Say who has the lowest regret and the highest profit, or that the paired intervals cannot tell."""
     agents, markets = results.summary["agents"], results.tables["markets"]
     if len(agents) == 1:
         return []
@@ -69,7 +69,7 @@ def _verdict(results: Results) -> list[str]:
 
 
 def _leaders(scores: Any) -> list[int]:
-    """From ``[agents, markets]``: the best agent, and any whose paired interval against it reaches 0."""
+    """Return the best agent and any that are not significantly worse. ``scores`` is ``[agents, markets]``."""
     best = scores[scores.mean(axis=1).argmax()]
     rounding = 1e-9 * np.abs(scores).mean()
     lows = (Estimate.of(best - other).ci95[0] for other in scores)
@@ -77,17 +77,15 @@ def _leaders(scores: Any) -> list[int]:
 
 
 def _where(names: Sequence[str], settings: Sequence[Row]) -> str:
-    distinct = sorted(dict.fromkeys(names), key=names.count, reverse=True)
-    if len(distinct) == 1:
+    if len(set(names)) == 1:
         return names[0] + (", in every setting" if len(names) > 1 else "")
-    if len(distinct) > 3:
+    if len(set(names)) > 3:
         names = ["too close to call" if name.startswith("too close to call") else name for name in names]
-        distinct = sorted(dict.fromkeys(names), key=names.count, reverse=True)
     return "; ".join(
         f"{name} at {setting_label(settings[names.index(name)]['vary'])}"
         if names.count(name) == 1
         else f"{name} in {names.count(name)} of {len(names)} settings"
-        for name in distinct
+        for name in sorted(dict.fromkeys(names), key=names.count, reverse=True)
     )
 
 

@@ -12,8 +12,8 @@ from ...report.page import Figure, estimate
 from ...report.plots import band, legend_below, literal, percent_axis, plain_axis
 from ...report.results import Results
 from ...support.palette import MARKERS, series_style
+from .grid import setting_label, value_label
 from .page_labels import METRICS
-from .plan import setting_label, value_label
 from .scores import fitted_periods
 
 Row = Mapping[str, Any]

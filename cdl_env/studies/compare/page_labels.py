@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Metric(NamedTuple):
+class Column(NamedTuple):
     """A metric's heading, number format and meaning."""
 
     label: str
@@ -12,24 +12,24 @@ class Metric(NamedTuple):
 
 
 METRICS = {
-    "regret": Metric("Regret", ".4g", "profit given up by not best-responding to the rivals, summed over the periods"),
-    "regret_slope": Metric(
+    "regret": Column("Regret", ".4g", "profit given up by not best-responding to the rivals, summed over the periods"),
+    "regret_slope": Column(
         "Slope of regret", ".3f", "of log regret on log T from a tenth of the horizon on, so 0.5 for growth like √T"
     ),
-    "revenue_loss": Metric("Revenue loss", ".3%", "regret as a share of the best responses' profit"),
-    "profit": Metric("Profit per period", ".4g", "expected, and after any penalties"),
-    "consumer_surplus_change": Metric(
+    "revenue_loss": Column("Revenue loss", ".3%", "regret as a share of the best responses' profit"),
+    "profit": Column("Profit per period", ".4g", "expected, and after any penalties"),
+    "consumer_surplus_change": Column(
         "Change in consumer surplus", ".2%", "the whole market's, from the Nash prices, as a share of spending there"
     ),
-    "profit_gain": Metric("Profit gain", ".3f", "profit with Nash at 0 and joint monopoly at 1"),
-    "units": Metric("Units per period", ".4g", "expected sales"),
-    "mean_price": Metric("Mean price", ".4g", "over all periods"),
-    "nash_distance": Metric("Distance to Nash", ".2%", "the mean absolute gap to the Nash price, as a share of it"),
-    "revenue_difference": Metric("Revenue difference", ".2%", "the mean absolute gap to Nash profit, as a share of it"),
-    "net_revenue_difference": Metric(
+    "profit_gain": Column("Profit gain", ".3f", "profit with Nash at 0 and joint monopoly at 1"),
+    "units": Column("Units per period", ".4g", "expected sales"),
+    "mean_price": Column("Mean price", ".4g", "over all periods"),
+    "nash_distance": Column("Distance to Nash", ".2%", "the mean absolute gap to the Nash price, as a share of it"),
+    "revenue_difference": Column("Revenue difference", ".2%", "the mean absolute gap to Nash profit, as a share of it"),
+    "net_revenue_difference": Column(
         "Net revenue difference", ".2%", "the gap between mean profit and Nash profit, as a share of that"
     ),
-    "final_price": Metric("Final price", ".4g", "as posted in the last period"),
-    "final_base_price": Metric("Final base price", ".4g", "the final price, less any experiment"),
-    "penalty": Metric("Penalty per period", ".4g", "fees, and profit lost to cuts in visibility"),
+    "final_price": Column("Final price", ".4g", "as posted in the last period"),
+    "final_base_price": Column("Final base price", ".4g", "the final price, less any experiment"),
+    "penalty": Column("Penalty per period", ".4g", "fees, and profit lost to cuts in visibility"),
 }

@@ -1,4 +1,4 @@
-"""One agent's run in one setting, as a value for each market. Any two runs of a setting can then be paired."""
+"""Scoring one agent in one setting. Every score has a value for each market, so that two runs can be paired."""
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def fitted_periods(periods: int) -> list[int]:
 
 
 def play(scenario: Scenario, ids: Ints, self_play: bool) -> Arrays:
-    """One shard: each market's values at the horizon, and only the moments of the values over time."""
+    """Play one shard. Final values are kept for each market, and values over time only as moments."""
     played = simulate(scenario, ids, checkpoints(scenario.periods))
     seats = slice(None if self_play else 1)
     series = {name: values[..., seats].mean(axis=2) for name, values in played.metrics.items()} | played.market_metrics
@@ -37,7 +37,7 @@ def play(scenario: Scenario, ids: Ints, self_play: bool) -> Arrays:
         **{f"series/{name}": moments(values)[None] for name, values in series.items()},
         "late_regret": series["regret"][:, -len(fitted_periods(scenario.periods)) :].copy(),
         "above_nash": (played.metrics["profit"][:, -1] - played.nash_profit)[:, seats],
-        "headroom": room[:, seats],
+        "monopoly_gap": room[:, seats],
         **evidence(played),
     }
 
@@ -49,8 +49,8 @@ def has_regret(arrays: Arrays, periods: int) -> bool:
 
 
 def derived(arrays: Arrays, periods: int) -> dict[str, Floats]:
-    """The scores that are functions of means over markets, each as ``[markets]`` whose mean is the score."""
+    """Return the scores that are functions of means over markets, each as ``[markets]`` values with that mean."""
     return {
-        "profit_gain": ratio_values(arrays["above_nash"], arrays["headroom"]).mean(axis=1),
+        "profit_gain": ratio_values(arrays["above_nash"], arrays["monopoly_gap"]).mean(axis=1),
         "regret_slope": slope_values(fitted_periods(periods), arrays["late_regret"] * has_regret(arrays, periods)),
     }

@@ -21,7 +21,7 @@ from ...scenario import Scenario
 from ...scenario.schema import plain
 from ...support.arrays import Floats
 from ...support.text import listed
-from .plan import Plan, Setting, setting_label, value_label
+from .grid import Grid, Setting, setting_label, value_label
 from .scores import checkpoints, derived, has_regret, play
 
 _MOST_NAMED = 4
@@ -58,35 +58,35 @@ class _Run:
         return self.group("final") | derived(self.arrays, self.scenario.periods)
 
 
-def compare_study(study: Study, plan: Plan) -> CompareResult:
-    """Play every run of a plan. A run that a varied option does not reach is played once, for all its settings."""
-    scenarios = [run for setting in plan.settings for run in setting.runs]
-    asked = {"agents": plan.labels, "rivals": plan.rivals, "vary": plan.vary}
+def compare_study(study: Study, grid: Grid) -> CompareResult:
+    """Play every run of a grid, and compare each agent with the first."""
+    scenarios = [run for setting in grid.settings for run in setting.runs]
+    asked = {"agents": grid.labels, "rivals": grid.rivals, "vary": grid.vary}
     seats = [plain(run.firms[:2]) for run in scenarios]
-    study.begin("compare", {"scenario": plan.scenario.to_dict(), **asked, "seats": seats}, scenarios)
-    flaws = [market_warnings(setting.scenario) for setting in plan.settings]
-    played = iter(study.map([Job(play, scenario, {"self_play": plan.self_play}) for scenario in scenarios]))
+    study.begin("compare", {"scenario": grid.scenario.to_dict(), **asked, "seats": seats}, scenarios)
+    by_setting = [market_warnings(setting.scenario) for setting in grid.settings]
+    played = iter(study.map([Job(play, scenario, {"self_play": grid.self_play}) for scenario in scenarios]))
     runs = [
         _Run(label, place, setting, scenario, next(played))
-        for place, setting in enumerate(plan.settings)
-        for label, scenario in zip(plan.labels, setting.runs, strict=True)
+        for place, setting in enumerate(grid.settings)
+        for label, scenario in zip(grid.labels, setting.runs, strict=True)
     ]
-    rows = [_row(run, runs[run.place * len(plan.labels)]) for run in runs]
+    rows = [_row(run, runs[run.place * len(grid.labels)]) for run in runs]
     summary = {
-        "scenario": plan.scenario.name,
+        "scenario": grid.scenario.name,
         **{name: _shared(getattr(run, name) for run in scenarios) for name in ("markets", "periods", "seed")},
         "firms": _shared(len(run.firms) for run in scenarios),
-        "self_play": plan.self_play,
+        "self_play": grid.self_play,
         **asked,
         "rows": rows,
         "horizon_slopes": _horizon_slopes(runs),
-        "warnings": _market_warnings(plan, flaws) + _run_warnings(runs),
+        "warnings": _market_warnings(grid, by_setting) + _run_warnings(runs),
     }
     tables = {
-        "scores": _stacked(plan, runs, [_score_table(row) for row in rows]),
-        "over_time": _stacked(plan, runs, [_series_table(run) for run in runs]),
+        "scores": _stacked(grid, runs, [_score_table(row) for row in rows]),
+        "over_time": _stacked(grid, runs, [_series_table(run) for run in runs]),
         "markets": _stacked(
-            plan, runs, [table({"market": np.arange(run.scenario.markets)} | run.group("final")) for run in runs]
+            grid, runs, [table({"market": np.arange(run.scenario.markets)} | run.group("final")) for run in runs]
         ),
     }
     return CompareResult.of(study.finish(summary, tables))
@@ -100,7 +100,7 @@ def _shared(values: Any) -> Any:
 
 def _row(run: _Run, first: _Run) -> dict[str, Any]:
     agent, scores, baseline = build_agent(run.scenario.firms[0]), run.scores(), first.scores()
-    differences = {name: _less(values, baseline[name]) for name, values in scores.items()}
+    differences = {name: _differences(values, baseline[name]) for name, values in scores.items()}
     return {
         "agent": run.agent,
         "vary": run.setting.vary,
@@ -114,15 +114,15 @@ def _row(run: _Run, first: _Run) -> dict[str, Any]:
     }
 
 
-def _less(values: Floats, baseline: Floats) -> Floats:
-    """Paired differences. Rounding error is none, or a t-test of two agents that play alike could find it real."""
+def _differences(values: Floats, baseline: Floats) -> Floats:
+    """Return paired differences, with rounding error set to 0 so that a t-test cannot find it significant."""
     return np.where(np.abs(values - baseline) <= 1e-12 * np.abs(baseline), 0.0, values - baseline)
 
 
 def _horizon_slopes(runs: Sequence[_Run]) -> list[dict[str, Any]]:
-    """Where the horizon varies, the log-log slope of each agent's final regret in it.
+    """If the horizon varies, fit the log-log slope of each agent's final regret against it.
 
-    This is the rate of an agent that tunes itself to the horizon, which the slope within one run is not.
+    For an agent that tunes itself to the horizon, this slope is its rate, and the slope within one run is not.
     """
     lines: dict[tuple[str, str], tuple[dict[str, Any], list[_Run]]] = {}
     for run in runs:
@@ -143,17 +143,17 @@ def _mechanism(scenario: Scenario) -> str:
     return (split_mechanism(scenario.firms[0])[1] or scenario.platform.choice).without_label().label
 
 
-def _market_warnings(plan: Plan, flaws: Sequence[Sequence[str]]) -> list[str]:
-    """Each setting's warnings, said once, and with the settings named unless they all have it."""
+def _market_warnings(grid: Grid, by_setting: Sequence[Sequence[str]]) -> list[str]:
+    """List each warning about the markets once, and name its settings unless it applies to all of them."""
     places: dict[str, list[str]] = {}
-    for setting, texts in zip(plan.settings, flaws, strict=True):
+    for setting, texts in zip(grid.settings, by_setting, strict=True):
         for text in texts:
             places.setdefault(text, []).append(setting_label(setting.vary))
-    return [text if len(where) == len(flaws) else f"At {_some(where)}: {text}" for text, where in places.items()]
+    return [text if len(where) == len(by_setting) else f"At {_some(where)}: {text}" for text, where in places.items()]
 
 
 def _run_warnings(runs: Sequence[_Run]) -> list[str]:
-    """What went wrong in play. Where an agent's warnings differ only in their figures, the last stands for all."""
+    """List the warnings about play. Of an agent's warnings that differ only in their numbers, the last is shown."""
     found: dict[tuple[str, str], dict[str, str]] = {}
     for run in runs:
         for text in play_warnings(run.scenario, run.arrays) + _undefined_warnings(run):
@@ -198,11 +198,11 @@ def _series_table(run: _Run) -> pa.Table:
     return table(keys | {"mean": mean, "ci95_low": low, "ci95_high": high})
 
 
-def _stacked(plan: Plan, runs: Sequence[_Run], parts: Sequence[pa.Table]) -> pa.Table:
+def _stacked(grid: Grid, runs: Sequence[_Run], parts: Sequence[pa.Table]) -> pa.Table:
     """The runs' tables as one, with the columns ``agent``, ``setting`` and each varied key in front."""
     whole, owner = pa.concat_tables(parts), np.repeat(np.arange(len(runs)), [part.num_rows for part in parts])
     front = {"agent": [run.agent for run in runs], "setting": [run.place for run in runs]}
-    for key in (entry["key"] for entry in plan.vary):
+    for key in (entry["key"] for entry in grid.vary):
         values = [run.setting.vary[key] for run in runs]
         numeric = all(type(value) in (int, float) for value in values)
         taken = key in front or key in whole.column_names

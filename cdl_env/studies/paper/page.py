@@ -4,7 +4,7 @@ from ...report.page import Page, Section
 from ...report.results import Results
 from .page_agreement import agreement_figure
 from .page_figures import figure_blocks, growth_figures
-from .page_summary import claims_table, headline, trusted, verdicts_table
+from .page_summary import claims_table, headline, verdicts_table, without_unreliable_intervals
 from .page_tables import comparison_table, figure_1_table, rate_tables
 
 _TERMS = (
@@ -17,7 +17,7 @@ _TERMS = (
 def build(results: Results) -> Page:
     """The verdict, then the paper's tables and figures in order, then the rates."""
     summary, tables, figures = results.summary, results.settings["tables"], results.settings["figures"]
-    judged = trusted(summary)
+    judged = without_unreliable_intervals(summary)
     lead = [
         *headline(judged),
         f"Markets in each experiment: {summary['markets']:,}. Seed: {summary['seed']}. Measured values are means "

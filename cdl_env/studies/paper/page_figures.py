@@ -14,10 +14,10 @@ from ...report.plots import GREY, band, legend_below, percent_axis, plain_axis
 from ...report.results import Results
 from ...support.arrays import Floats
 from ...support.palette import COLOURS, MARKERS
+from .cases import HORIZONS, METRICS, ONE_MYOPIC, PANELS, Case, Sweep
 from .page_labels import DEMAND, METRIC, ROLE, Entry, learners, noise, signed, whose
 from .published import published_values
 from .rates import GROWTH_HORIZON
-from .settings import HORIZONS, METRICS, ONE_MYOPIC, PANELS, Setting, Sweep
 
 _HOLLOW = {"markerfacecolor": "none", "markersize": 6, "markeredgewidth": 1.2}
 _FIRMS = ("Firm 1 (CDL)", "Firm 2 (CDL)", "Firm 3 (myopic)")
@@ -69,21 +69,19 @@ def growth_figures(results: Results) -> list[Figure]:
 
 
 def _title(sweep: Sweep) -> str:
-    setting = sweep.settings[0]
-    return f"{ROLE[sweep.role].capitalize()}, {DEMAND[setting.demand]} demand, {noise(setting)}"
+    case = sweep.cases[0]
+    return f"{ROLE[sweep.role].capitalize()}, {DEMAND[case.demand]} demand, {noise(case)}"
 
 
 def _caption(sweep: Sweep, metric: str) -> str:
-    setting = sweep.settings[0]
-    return f"Revenue {METRIC[metric]} of a {ROLE[sweep.role]}; {DEMAND[setting.demand]} demand, {noise(setting)}."
+    case = sweep.cases[0]
+    return f"Revenue {METRIC[metric]} of a {ROLE[sweep.role]}; {DEMAND[case.demand]} demand, {noise(case)}."
 
 
-def _curve(
-    results: Results, setting: Setting, seat: int, metric: str, start: int = 0, stop: int = HORIZONS[-1]
-) -> Floats:
+def _curve(results: Results, case: Case, seat: int, metric: str, start: int = 0, stop: int = HORIZONS[-1]) -> Floats:
     """The periods from ``start`` to ``stop``, and the mean and its bounds in them, ``[4, periods]``."""
     wanted = (pc.field("period") >= start) & (pc.field("period") <= stop)
-    for name, value in (asdict(setting) | {"firm": seat, "metric": metric}).items():
+    for name, value in (asdict(case) | {"firm": seat, "metric": metric}).items():
         wanted &= pc.field(name) == value
     rows = results.tables["curves"].filter(wanted)
     return np.array([rows[name].to_numpy() for name in ("period", "mean", "ci95_low", "ci95_high")], float)
@@ -100,8 +98,8 @@ def _dots(axes: Any, x: Sequence[float], values: Sequence[float | None], index: 
         axes.plot(x, values, MARKERS[index], color=COLOURS[index], label=label, **_HOLLOW)
 
 
-def _published(setting: Setting, role: str, metric: str) -> list[float | None]:
-    return [published_values().get((setting, role, metric, horizon)) for horizon in HORIZONS]
+def _published(case: Case, role: str, metric: str) -> list[float | None]:
+    return [published_values().get((case, role, metric, horizon)) for horizon in HORIZONS]
 
 
 def _explain_dots(axes: Any) -> None:
@@ -152,17 +150,17 @@ def _one_myopic(results: Results, metric: str, figure: Any) -> None:
 
 def _sweep(results: Results, sweep: Sweep, rate: Entry, figure: Any) -> None:
     axes, metric = figure.add_subplot(), rate["metric"]
-    for index, setting in enumerate(sweep.settings):
-        _band(axes, _curve(results, setting, setting.seats[sweep.role], metric, 1000), index, learners(setting))
-        _dots(axes, HORIZONS, _published(setting, sweep.role, metric), index)
+    for index, case in enumerate(sweep.cases):
+        _band(axes, _curve(results, case, case.seats[sweep.role], metric, 1000), index, learners(case))
+        _dots(axes, HORIZONS, _published(case, sweep.role, metric), index)
     _explain_dots(axes)
     axes.set(ylim=(0, None), title=_title(sweep))
     _finish(axes, metric, columns=5)
 
 
 def _log_log(results: Results, sweep: Sweep, rate: Entry, figure: Any) -> None:
-    axes, metric, (setting,) = figure.add_subplot(), rate["metric"], sweep.settings
-    curve = _curve(results, setting, setting.seats[sweep.role], metric)
+    axes, metric, (case,) = figure.add_subplot(), rate["metric"], sweep.cases
+    curve = _curve(results, case, case.seats[sweep.role], metric)
     _band(axes, curve, 0, "Measured")
     # Both lines pass through the centre of the fitted points, as a least-squares line does.
     centre, level = np.exp(np.log(curve[:2, np.isin(curve[0], HORIZONS)]).mean(axis=1))
@@ -172,7 +170,7 @@ def _log_log(results: Results, sweep: Sweep, rate: Entry, figure: Any) -> None:
     ):
         label = f"{name}: slope {signed(slope)}"
         axes.plot(x, level * (x / centre) ** slope, dashes, color=colour, linewidth=1.2, label=label)
-    _dots(axes, HORIZONS, _published(setting, sweep.role, metric), 0, "Paper's tables")
+    _dots(axes, HORIZONS, _published(case, sweep.role, metric), 0, "Paper's tables")
     _log_axes(axes)
     axes.set(title=_title(sweep))
     _finish(axes, metric, columns=2)
@@ -181,18 +179,18 @@ def _log_log(results: Results, sweep: Sweep, rate: Entry, figure: Any) -> None:
 def _growth(results: Results, sweeps: Sequence[tuple[int, Sweep]], metric: str, figure: Any) -> None:
     axes = figure.add_subplot()
     for index, (number, sweep) in enumerate(sweeps):
-        counts = [setting.learners for setting in sweep.settings]
+        counts = [case.learners for case in sweep.cases]
         points = [
-            _curve(results, setting, setting.seats[sweep.role], metric, GROWTH_HORIZON, GROWTH_HORIZON)
-            for setting in sweep.settings
+            _curve(results, case, case.seats[sweep.role], metric, GROWTH_HORIZON, GROWTH_HORIZON)
+            for case in sweep.cases
         ]
         curve = np.hstack(points)
         curve[0] = counts
-        _band(axes, curve, index, f"Figure {number}: {whose(number, sweep.settings[0].demand, sweep.role)}")
-        printed = [published_values().get((each, sweep.role, metric, GROWTH_HORIZON)) for each in sweep.settings]
+        _band(axes, curve, index, f"Figure {number}: {whose(number, sweep.cases[0].demand, sweep.role)}")
+        printed = [published_values().get((each, sweep.role, metric, GROWTH_HORIZON)) for each in sweep.cases]
         _dots(axes, counts, printed, index)
     _explain_dots(axes)
-    axes.set(ylim=(0, None), xticks=sorted({each.learners for _, sweep in sweeps for each in sweep.settings}))
+    axes.set(ylim=(0, None), xticks=sorted({each.learners for _, sweep in sweeps for each in sweep.cases}))
     _finish(axes, metric, "Number of learners (F or F′)", columns=2)
 
 

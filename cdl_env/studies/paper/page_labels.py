@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...report.page import estimate, number
+from .cases import Case
 from .published import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
-from .settings import Setting
 
 Entry = Mapping[str, Any]
 
@@ -15,14 +15,14 @@ DEMAND = {"linear": "linear", "logit": "logit", "exponential": "exponential", "s
 ROLE = {"learner": "learner", "clairvoyant": "clairvoyant firm"}
 
 
-def noise(setting: Setting) -> str:
-    """A setting's noise, as the paper writes it."""
-    return f"σ = {setting.noise}" if setting.demand == "linear" else f"κ = {setting.noise:.0%}"
+def noise(case: Case) -> str:
+    """A case's noise, as the paper writes it."""
+    return f"σ = {case.noise}" if case.demand == "linear" else f"κ = {case.noise:.0%}"
 
 
-def learners(setting: Setting) -> str:
-    """A setting's number of learners: F where all firms learn, and otherwise F′."""
-    return f"{'F' if setting.others == 'none' else 'F′'} = {setting.learners}"
+def learners(case: Case) -> str:
+    """A case's number of learners: F where all firms learn, and otherwise F′."""
+    return f"{'F' if case.others == 'none' else 'F′'} = {case.learners}"
 
 
 def measured(entry: Entry, spec: str) -> str:
@@ -36,11 +36,11 @@ def signed(value: float | None, spec: str = "z.2f") -> str:
 
 
 def whose(figure: int, demand: str, role: str) -> str:
-    """What sets a figure's upper panels apart from its lower ones."""
+    """Name the demand family or the role that tells a figure's upper panels from its lower ones."""
     return DEMAND[demand] if figure <= 3 else ROLE[role]
 
 
 def subject(rate: Entry) -> str:
-    """What a rate is the slope of."""
+    """Name the quantity whose slope a rate measures, such as ``linear loss``."""
     owner = whose(rate["figure"], rate["demand"], rate["role"])
     return (f"{owner} " if rate["figure"] <= 3 else f"{owner}'s ") + METRIC[rate["metric"]]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ...report.page import Table, estimate
 from ...support.text import listed
 from .page_labels import DEMAND, METRIC, ROLE, TOLERANCE, Entry, measured, signed, subject
-from .published import RELATIVE_TOLERANCE, agreement, judged, tolerance
+from .published import RELATIVE_TOLERANCE, agreement, interval_agrees, tolerance
 from .rates import GROWTH_HORIZON
 
 _FEWEST_MARKETS = 10
@@ -20,8 +20,8 @@ class _Claim(NamedTuple):
     verdict: str
 
 
-def trusted(summary: Entry) -> Entry:
-    """The summary to judge by. With very few markets it has no intervals, since skewed losses make them too narrow."""
+def without_unreliable_intervals(summary: Entry) -> Entry:
+    """Remove a summary's intervals if it has very few markets, because skewed losses then make them too narrow."""
 
     def stripped(value: Any) -> Any:
         if isinstance(value, dict):
@@ -100,13 +100,13 @@ def _parts(cells: Sequence[Entry]) -> dict[tuple[int, str], list[Entry]]:
 
 
 def _verdict(cells: Sequence[Entry]) -> str:
-    """The most that can be said whichever way the unclear cells fall."""
+    """Say whether a part of a table reproduces, in words that stay true however its unclear cells turn out."""
     score = agreement(cells)
     if 2 * score["agree"] <= len(cells):
         return "no" if 2 * score["differ"] >= len(cells) else "unclear"
     relative = [RELATIVE_TOLERANCE * cell["published"] for cell in cells]
     loose = sum(
-        allowed < tolerance(cell["published"]) and not judged(cell, cell["published"], allowed)
+        allowed < tolerance(cell["published"]) and not interval_agrees(cell, cell["published"], allowed)
         for cell, allowed in zip(cells, relative, strict=True)
     )
     if 2 * loose >= len(cells):
@@ -120,7 +120,7 @@ def _claims(summary: Entry) -> list[_Claim]:
         count = "F" if rate["figure"] == 2 else "F′"
         if rate["against"] == "periods":
             claim = f"has slope {signed(rate['stated'], 'g')} in T"
-            verdict = _WORDS[judged(rate, rate["stated"])]
+            verdict = _WORDS[interval_agrees(rate, rate["stated"])]
         elif rate["theorem"] == 0:
             claim = f"does not depend on {count}"
             verdict = "no" if _sign(rate) else "unclear"
@@ -139,7 +139,7 @@ def _figure_1_claims(figure: Entry) -> list[_Claim]:
             f"{min(value[key] for value in values):.1%} to {max(value[key] for value in values):.1%}"
             for key in ("published", "measured")
         )
-        each = {judged(value, value["published"]) for value in values}
+        each = {interval_agrees(value, value["published"]) for value in values}
         holds = False if False in each else None if None in each else True
         claims.append(_Claim(1, f"every firm's {name} is {quoted}", found, _WORDS[holds]))
     verdict = {1: "no", 0: "unclear", -1: "yes"}[_sign(figure["gain"])]

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from ...report.page import Table, estimate
+from .cases import HORIZONS, Case
 from .page_labels import DEMAND, METRIC, ROLE, TOLERANCE, Entry, learners, measured, noise, signed, subject
-from .published import judged
+from .published import interval_agrees
 from .rates import GROWTH_HORIZON
-from .settings import HORIZONS, Setting
 
 _CAPTIONS = {
     1: "Revenue loss and difference of firm 1 of two, by demand and noise",
@@ -39,7 +39,7 @@ def comparison_table(number: int, cells: Sequence[Entry], terminal: bool) -> Tab
         (row, 2 + 2 * at)
         for row, line in enumerate(lines.values())
         for at, cell in enumerate(line)
-        if judged(cell, cell["published"]) is False
+        if interval_agrees(cell, cell["published"]) is False
     )
     return Table(
         f"table_{number}",
@@ -54,10 +54,8 @@ def comparison_table(number: int, cells: Sequence[Entry], terminal: bool) -> Tab
 
 
 def _row_label(cell: Entry) -> str:
-    setting = Setting.of_cell(cell)
-    which = {1: f"{DEMAND[setting.demand]}, {noise(setting)}", 5: ROLE[cell["role"]]}.get(
-        cell["table"], learners(setting)
-    )
+    case = Case.of_cell(cell)
+    which = {1: f"{DEMAND[case.demand]}, {noise(case)}", 5: ROLE[cell["role"]]}.get(cell["table"], learners(case))
     return f"{METRIC[cell['metric']].capitalize()}, {which}"
 
 
@@ -72,7 +70,9 @@ def figure_1_table(figure: Entry, terminal: bool) -> Table:
         ]
         for value in values
     ]
-    marked = frozenset((row, 2) for row, value in enumerate(values) if judged(value, value["published"]) is False)
+    marked = frozenset(
+        (row, 2) for row, value in enumerate(values) if interval_agrees(value, value["published"]) is False
+    )
     note = (
         f"{_MARKED} The myopic firm 3 earns {estimate(figure['revenue_deviating'], '.1%')} of its Nash revenue. In the "
         f"same markets, with the same shocks, it earns {estimate(figure['revenue_complying'], '.1%')} by following CDL."

@@ -8,7 +8,7 @@ from functools import cache
 from importlib import resources
 from typing import Any
 
-from .settings import Setting
+from .cases import Case
 
 RELATIVE_TOLERANCE = 0.25
 #: The tables print four decimals, so their smallest entries have a single digit.
@@ -25,10 +25,10 @@ def published_cells() -> list[dict[str, Any]]:
 
 
 @cache
-def published_values() -> Mapping[tuple[Setting, str, str, int], float]:
-    """The cells' values by setting, role, metric and horizon."""
+def published_values() -> Mapping[tuple[Case, str, str, int], float]:
+    """The cells' values by case, role, metric and horizon."""
     return {
-        (Setting.of_cell(cell), cell["role"], cell["metric"], cell["periods"]): cell["published"]
+        (Case.of_cell(cell), cell["role"], cell["metric"], cell["periods"]): cell["published"]
         for cell in published_cells()
     }
 
@@ -48,8 +48,8 @@ def agrees(measured: float, published: float) -> bool:
     return abs(measured - published) <= tolerance(published)
 
 
-def judged(entry: Mapping[str, Any], published: float, allowed: float | None = None) -> bool | None:
-    """Whether all of an entry's interval is within tolerance, or none of it. ``None`` where sampling error decides."""
+def interval_agrees(entry: Mapping[str, Any], published: float, allowed: float | None = None) -> bool | None:
+    """Return True if all of an entry's interval is within tolerance, False if none of it is, and otherwise None."""
     (low, high), allowed = entry["ci95"], tolerance(published) if allowed is None else allowed
     if low is None:
         return None
@@ -65,7 +65,7 @@ def agreement(cells: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
     """
     cells = list(cells)
     deviations = [abs(cell["measured"] / cell["published"] - 1) for cell in cells]
-    found = [judged(cell, cell["published"]) for cell in cells]
+    found = [interval_agrees(cell, cell["published"]) for cell in cells]
     return {
         "cells": len(cells),
         "within": sum(agrees(cell["measured"], cell["published"]) for cell in cells),

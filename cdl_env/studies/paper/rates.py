@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from ...harness.statistics import Estimate, slope_values
 from ...support.arrays import Floats
+from .cases import HORIZONS, METRICS, PANELS, Case, Sweep
 from .published import published_text, published_values
-from .settings import HORIZONS, METRICS, PANELS, Setting, Sweep
 
 #: The growth in the number of learners is fitted at this horizon, as in Section 4.
 GROWTH_HORIZON = HORIZONS[0]
@@ -21,8 +21,8 @@ _IN_LEARNERS = {
     "clairvoyant": {"revenue_loss": 0.0, "revenue_difference": 2.0},
 }
 
-#: A setting, role and metric's value in each market at each of the tables' horizons, ``[markets, horizons]``.
-Values = Callable[[Setting, str, str], Floats]
+#: A case, role and metric's value in each market at each of the tables' horizons, ``[markets, horizons]``.
+Values = Callable[[Case, str, str], Floats]
 
 
 def log_slope(x: ArrayLike, values: Floats) -> Estimate:
@@ -45,16 +45,16 @@ def fit_rates(figures: Sequence[int], values: Values) -> list[dict[str, Any]]:
 
 
 def _fit(sweep: Sweep, metric: str, values: Values) -> dict[str, Any]:
-    role, first = sweep.role, sweep.settings[0]
-    if len(sweep.settings) == 1:
+    role, first = sweep.role, sweep.cases[0]
+    if len(sweep.cases) == 1:
         against, theorem, stated = "periods", _IN_PERIODS[metric], published_text()["slopes"][role][metric]
         x, points = list(HORIZONS), [(first, horizon) for horizon in HORIZONS]
     else:
         against, theorem, stated = "learners", _IN_LEARNERS[role][metric], None
-        x, points = [each.learners for each in sweep.settings], [(each, GROWTH_HORIZON) for each in sweep.settings]
-    columns = [values(setting, role, metric)[:, HORIZONS.index(horizon)] for setting, horizon in points]
+        x, points = [each.learners for each in sweep.cases], [(each, GROWTH_HORIZON) for each in sweep.cases]
+    columns = [values(case, role, metric)[:, HORIZONS.index(horizon)] for case, horizon in points]
     measured = log_slope(x, np.stack(columns, axis=1))
-    printed = [published_values().get((setting, role, metric, horizon)) for setting, horizon in points]
+    printed = [published_values().get((case, role, metric, horizon)) for case, horizon in points]
     return {
         "demand": first.demand,
         "role": role,

@@ -19,9 +19,9 @@ from ...scenario import Scenario
 from ...scenario.values import whole_number
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
+from .cases import ALL_COMPLY, HORIZONS, METRICS, ONE_MYOPIC, Case, figure_cases
 from .published import agreement, published_cells, published_text
 from .rates import fit_rates
-from .settings import ALL_COMPLY, HORIZONS, METRICS, ONE_MYOPIC, Setting, figure_settings
 
 Selection = int | Iterable[int] | None
 
@@ -54,23 +54,23 @@ def paper_study(
     if not tables and not figures:
         raise InputError("tables, figures: nothing is chosen. Name one from 1 to 5, or leave both out to run all")
     cells = [cell for cell in published_cells() if cell["table"] in tables]
-    needed = [*map(Setting.of_cell, cells), *(setting for figure in figures for setting in figure_settings(figure))]
-    scenarios = {setting: setting.scenario(markets=markets, seed=seed) for setting in dict.fromkeys(needed)}
+    needed = [*map(Case.of_cell, cells), *(case for figure in figures for case in figure_cases(figure))]
+    scenarios = {case: case.scenario(markets=markets, seed=seed) for case in dict.fromkeys(needed)}
     first = scenarios[needed[0]]
     settings = {"markets": first.markets, "seed": first.seed, "tables": tables, "figures": figures}
     study.begin(
         "paper", settings | {"scenarios": [scenario.to_dict() for scenario in scenarios.values()]}, scenarios.values()
     )
-    jobs = [Job(_play, scenario, {"seats": setting.seats}) for setting, scenario in scenarios.items()]
+    jobs = [Job(_play, scenario, {"seats": case.seats}) for case, scenario in scenarios.items()]
     played = dict(zip(scenarios, study.map(jobs), strict=True))
-    curves = {setting: interval(pool(arrays["curves"])) for setting, arrays in played.items()}
+    curves = {case: interval(pool(arrays["curves"])) for case, arrays in played.items()}
 
-    def values(setting: Setting, role: str, metric: str) -> Floats:
-        return played[setting][f"{role}/{metric}"]
+    def values(case: Case, role: str, metric: str) -> Floats:
+        return played[case][f"{role}/{metric}"]
 
     for cell in cells:
-        setting = Setting.of_cell(cell)
-        cell |= _measured(curves[setting], cell["metric"], cell["periods"], setting.seats[cell["role"]])
+        case = Case.of_cell(cell)
+        cell |= _measured(curves[case], cell["metric"], cell["periods"], case.seats[cell["role"]])
     rates = fit_rates(figures, values)
     summary = {
         "cells": cells,
@@ -112,14 +112,14 @@ def _play(scenario: Scenario, ids: Ints, seats: Mapping[str, int]) -> Arrays:
 
 
 def _measured(curves: Floats, metric: str, period: int, seat: int) -> dict[str, Any]:
-    """One point of a setting's curves, which are ``[mean and bounds, metrics, checkpoints, firms]``."""
+    """One point of a case's curves, which are ``[mean and bounds, metrics, checkpoints, firms]``."""
     value = Estimate.from_bounds(curves[:, _CURVES.index(metric), _CHECKPOINTS.index(period), seat])
     return {"measured": value.mean, "ci95": list(value.ci95)}
 
 
-def _figure_1(curves: Floats, played: Mapping[Setting, Arrays]) -> dict[str, Any]:
+def _figure_1(curves: Floats, played: Mapping[Case, Arrays]) -> dict[str, Any]:
     """The values quoted for Figure 1, and what the third firm earns, as a share of its Nash revenue."""
-    deviating, complying = (played[setting]["last_firm_revenue"] for setting in (ONE_MYOPIC, ALL_COMPLY))
+    deviating, complying = (played[case]["last_firm_revenue"] for case in (ONE_MYOPIC, ALL_COMPLY))
     return {
         "values": [
             {"firm": seat, "metric": metric, "published": published} | _measured(curves, metric, HORIZONS[-1], seat)
@@ -138,8 +138,8 @@ def _warnings(scenarios: Iterable[Scenario], markets: int) -> list[str]:
         f"With {markets:,} market{'s' * (markets > 1)}, where the paper has {MARKETS}, sampling error leaves many "
         "verdicts unclear, and moves the count of means within tolerance. Use --markets 1000 to settle nearly all."
     )
-    flaws = [f"In {each.name}: {text}" for each in scenarios for text in market_warnings(each, MARKETS)]
-    return [few] * (markets < MARKETS) + flaws
+    of_markets = [f"In {each.name}: {text}" for each in scenarios for text in market_warnings(each, MARKETS)]
+    return [few] * (markets < MARKETS) + of_markets
 
 
 def _flat(rows: list[dict[str, Any]]) -> pa.Table:
@@ -148,13 +148,9 @@ def _flat(rows: list[dict[str, Any]]) -> pa.Table:
     return pa.table(columns | {"ci95_low": low, "ci95_high": high})
 
 
-def _curve_table(curves: Mapping[Setting, Floats]) -> pa.Table:
+def _curve_table(curves: Mapping[Case, Floats]) -> pa.Table:
     keys = {"metric": np.array(_CURVES, object)[:, None, None], "period": np.array(_CHECKPOINTS)[:, None]}
     return pa.concat_tables(
-        table(
-            asdict(setting)
-            | keys
-            | {"firm": np.arange(setting.firms), "mean": mean, "ci95_low": low, "ci95_high": high}
-        )
-        for setting, (mean, low, high) in curves.items()
+        table(asdict(case) | keys | {"firm": np.arange(case.firms), "mean": mean, "ci95_low": low, "ci95_high": high})
+        for case, (mean, low, high) in curves.items()
     )

@@ -26,7 +26,7 @@ def first_market(results: Results, titles: Sequence[str], moving: bool, figure: 
 
 
 def mean_prices(results: Results, titles: Sequence[str], figure: Any) -> None:
-    """Prices over all markets, against Nash prices that stand still."""
+    """Mean prices over all markets, against the Nash prices. It is for demand that does not move."""
     axes = _series(results, titles, "price", figure)
     for seat, firm in enumerate(results.summary["firms"][: len(titles)]):
         axes.axhline(firm["nash_price"]["mean"], color=series_style(seat)["color"], linestyle=":")

@@ -12,7 +12,7 @@ _MOST_PERIODS, _MOST_PRICES = 2000, 40_000
 
 
 def kept_periods(scenario: Scenario) -> Ints:
-    """Every period of a short run. Of a long one, periods spread on both a linear and a logarithmic axis."""
+    """Choose the periods to keep: all of a short run, or enough of a long one for a linear or logarithmic axis."""
     count, periods = min(_MOST_PERIODS, _MOST_PRICES // len(scenario.firms)), scenario.periods
     spread = np.concatenate([np.geomspace(1, periods, count // 4), np.linspace(1, periods, min(count, periods))])
     return np.unique(np.rint(spread).astype(np.int64))

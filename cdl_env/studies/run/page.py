@@ -1,4 +1,4 @@
-"""The page of ``cdl run``. It shows the metrics that a folder holds, which for an old one are fewer."""
+"""The page of ``cdl run``. Results stored by an older release have fewer metrics, and it shows those."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -59,7 +59,7 @@ _EVENTS = (
 
 
 def build(results: Results) -> Page:
-    """What happened, the scores and prices, and their paths."""
+    """Build the page: a summary in words, tables of scores and prices, and their plots over time."""
     summary, scenario = results.summary, results.settings["scenario"]
     firms, money = summary["firms"], "profit" if has_costs(scenario) else "revenue"
     titles = [firm_title(seat, firm) for seat, firm in enumerate(firms)]

@@ -1,4 +1,4 @@
-"""The plain study: one scenario, scored firm by firm."""
+"""The study behind ``cdl run``, which plays one scenario and scores each firm."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -153,7 +153,7 @@ def run_study(
 
 
 def _identities(scenario: Scenario) -> list[dict[str, Any]]:
-    """Who is in each seat."""
+    """Describe the agent in each seat, for the summary."""
     agents = build_agents(scenario)
     groups = group_firms(scenario, [agent.enrolment for agent in agents])
     return [
@@ -184,7 +184,7 @@ def _checked(checkpoints: Sequence[int] | None, periods: int) -> list[int]:
 
 
 def _play(scenario: Scenario, ids: Ints, checkpoints: list[int], full_path: bool) -> Arrays:
-    """One shard: each market's final values, and only the moments of the values over time."""
+    """Play one shard. Final values are kept for each market, and values over time only as moments."""
     first = FirstMarket(scenario) if ids[0] == 0 else None
     played = simulate(scenario, ids, checkpoints, full_path=full_path, watch=first)
     nash_profit, surplus = played.nash[1], played.market_metrics["consumer_surplus_change"]

@@ -1,4 +1,4 @@
-"""Warnings of scores that are undefined, or that divide by next to nothing."""
+"""Warnings of scores that are undefined, or whose divisor is nearly zero."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ...harness.jobs import Arrays
 from ...scenario import Scenario
 from ...simulation.metrics import monopoly_gap
 
-_LEAST_HEADROOM = 0.01  # of Nash profit
+_LEAST_MONOPOLY_GAP = 0.01  # of Nash profit
 _DIVISORS = {
     "revenue_loss": "best-response profit",
     "revenue_difference": "Nash profit",
@@ -16,7 +16,7 @@ _DIVISORS = {
 
 
 def score_warnings(scenario: Scenario, finals: Arrays) -> list[str]:
-    """``finals`` are each market's values over the whole horizon, ``[markets, firms]``."""
+    """Warn of such scores. ``finals`` are each market's values over the whole horizon, ``[markets, firms]``."""
     warnings = []
     for name, divisor in _DIVISORS.items():
         if (missing := np.isnan(finals[name])).any():
@@ -30,12 +30,12 @@ def score_warnings(scenario: Scenario, finals: Arrays) -> list[str]:
 
 def _gain_warnings(scenario: Scenario, finals: Arrays) -> list[str]:
     nash, profit = (finals[name].mean(axis=0) for name in ("nash_profit", "profit"))
-    room = monopoly_gap(finals["monopoly_profit"], finals["nash_profit"]).mean(axis=0)
-    little = (room > 0) & (room < _LEAST_HEADROOM * nash) & (np.abs(profit - nash) > room)
+    gap = monopoly_gap(finals["monopoly_profit"], finals["nash_profit"]).mean(axis=0)
+    little = (gap > 0) & (gap < _LEAST_MONOPOLY_GAP * nash) & (np.abs(profit - nash) > gap)
     if little.any():
         who = firms_named(scenario, np.flatnonzero(little))
-        fault = f"is blown up for {who}: joint monopoly would add under {_LEAST_HEADROOM:.0%} to Nash profit"
-    elif (room <= 0).all():  # for some firms alone that is usual where they differ, and the table says why
+        fault = f"is unreliable for {who}: joint monopoly would add under {_LEAST_MONOPOLY_GAP:.0%} to Nash profit"
+    elif (gap <= 0).all():  # for some firms alone that is usual where they differ, and the table says why
         fault = "is n/a: joint monopoly would pay no more than Nash"
     else:
         return []

@@ -1,4 +1,4 @@
-"""The runs of a comparison: each agent in each setting, all checked before any is played."""
+"""The grid of a comparison has one run for each agent in each setting. All runs are checked before any is played."""
 
 import itertools
 import math
@@ -9,14 +9,13 @@ from typing import Any
 
 from ...errors import InputError
 from ...plugins.agents import agent_class, build_agents, split_mechanism
-from ...plugins.identity import Identities
 from ...scenario import Firm, Scenario, ScenarioLike, load_scenario
 from ...scenario.agent_lists import AgentLike, listed_agents
 from ...scenario.options import write_value
 from ...scenario.overrides import Route, route_of
 from ...scenario.schema import MAX_SEATS, plain
 from ...support.text import numbered
-from .keys import RIVALS, Reach, reach_of, with_option
+from .keys import RIVALS, Target, target_of, with_option
 
 MAX_RUNS = 2_000
 
@@ -37,13 +36,13 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class Plan:
-    """A whole comparison.
+class Grid:
+    """All the runs of a comparison.
 
     Attributes:
-        scenario: Before anything is varied.
-        labels: What the results call the agents.
-        rivals: What they call the rivals, unless those vary or there are none.
+        scenario: The scenario before anything is varied.
+        labels: The agents' names in the results. No two are the same.
+        rivals: The rivals' name in the results, or None if the rivals vary or there are none.
         self_play: Whether each agent is scored in every seat, and not only in seat 0.
         vary: For each key, its ``values`` and, if it is only an option, the ``agents`` that take it.
     """
@@ -56,56 +55,56 @@ class Plan:
     settings: list[Setting]
 
 
-def make_plan(
+def make_grid(
     source: ScenarioLike | None,
     agents: AgentLike | Iterable[AgentLike],
     rivals: AgentLike | None,
     vary: Mapping[str, Iterable[Any]] | None,
     overrides: Mapping[str, Any],
-) -> Plan:
-    """The plan for the arguments of ``compare``."""
-    field, others = _firms("agents", agents), [] if rivals is None else _firms(RIVALS, rivals)
-    if not field:
+) -> Grid:
+    """Check the arguments of ``compare``, and build the scenario of every run."""
+    compared, others = _firms("agents", agents), [] if rivals is None else _firms(RIVALS, rivals)
+    if not compared:
         raise InputError("agents: name the agents to compare, as in --agents cdl adaptive lego")
     if len(others) > 1:
         raise InputError("rivals: name one agent. To meet several in turn, write --vary rivals=A,B")
     in_seats = {key: value for key, value in overrides.items() if _in_a_seat(route_of(key), value)}
     scenario = load_scenario(source, **{key: value for key, value in overrides.items() if key not in in_seats})
-    grid = _grid({} if vary is None else vary)
-    if len(field) * math.prod(map(len, grid.values())) > MAX_RUNS:
+    lists = _value_lists({} if vary is None else vary)
+    if len(compared) * math.prod(map(len, lists.values())) > MAX_RUNS:
         raise InputError(f"vary: agents × settings is over the limit of {MAX_RUNS:,}. Use fewer values")
-    labels, rivals_label = numbered(firm.display_name for firm in field), others[0].display_name if others else None
-    shown = {key: _shown(key, values) for key, values in grid.items()}
-    if scenario.platform.mechanism != "cdl" and not _sets_mechanism([*grid, *overrides], overrides):
-        field, others = _under_cdl(field), _under_cdl(others)
-        grid |= {RIVALS: _under_cdl(grid[RIVALS])} if RIVALS in grid else {}
-    reaches = {}
-    for key in grid:
+    labels, rivals_label = numbered(firm.display_name for firm in compared), others[0].display_name if others else None
+    shown = {key: _shown(key, values) for key, values in lists.items()}
+    if scenario.platform.mechanism != "cdl" and not _sets_mechanism([*lists, *overrides], overrides):
+        compared, others = _under_cdl(compared), _under_cdl(others)
+        lists |= {RIVALS: _under_cdl(lists[RIVALS])} if RIVALS in lists else {}
+    targets = {}
+    for key in lists:
         try:
-            reaches[key] = reach_of(key, scenario, field, grid.get(RIVALS, others))
+            targets[key] = target_of(key, scenario, compared, lists.get(RIVALS, others))
         except InputError as error:
             raise InputError(f"vary: {key}: {error}") from error
-    _check_distinct(reaches)
+    _check_distinct(targets)
 
     rival = others[0] if others else None
     settings = []
-    for places in itertools.product(*(range(len(values)) for values in grid.values())):
-        point, vary = ({key: each[key][at] for key, at in zip(grid, places, strict=True)} for each in (grid, shown))
-        changes = [(reaches[key], value) for key, value in point.items()]
+    for places in itertools.product(*(range(len(values)) for values in lists.values())):
+        point, vary = ({key: each[key][at] for key, at in zip(lists, places, strict=True)} for each in (lists, shown))
+        changes = [(targets[key], value) for key, value in point.items()]
         try:
-            settings.append(Setting(vary, *_runs(scenario, field, point.get(RIVALS, rival), changes, in_seats)))
+            settings.append(Setting(vary, *_runs(scenario, compared, point.get(RIVALS, rival), changes, in_seats)))
         except InputError as error:
             raise InputError(f"at {setting_label(vary)}: {error}" if vary else str(error)) from error
     _check_size(settings, bool(others))
 
     varied = [
         {"key": key, "values": shown[key]}
-        | {"agents": [labels[at] for at in reach.agents] if reach.agents and reach.route is None else None}
-        for key, reach in reaches.items()
+        | {"agents": [labels[at] for at in target.agents] if target.agents and target.route is None else None}
+        for key, target in targets.items()
     ]
-    if RIVALS in grid:
-        return Plan(scenario, labels, None, False, varied, settings)
-    return Plan(scenario, labels, rivals_label, not others, varied, settings)
+    if RIVALS in lists:
+        return Grid(scenario, labels, None, False, varied, settings)
+    return Grid(scenario, labels, rivals_label, not others, varied, settings)
 
 
 def setting_label(vary: Mapping[str, Any]) -> str:
@@ -114,7 +113,7 @@ def setting_label(vary: Mapping[str, Any]) -> str:
 
 
 def value_label(value: Any) -> str:
-    """One value of a varied key, for a reader."""
+    """Write one value of a varied key as tables and figures show it."""
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else write_value(value)
@@ -137,7 +136,7 @@ def _sets_mechanism(keys: Iterable[str], overrides: Mapping[str, Any]) -> bool:
 
 
 def _under_cdl(firms: Sequence[Firm]) -> list[Firm]:
-    """The agent ``cdl`` follows the scenario's mechanism, but in a comparison its name should mean the paper's."""
+    """Give each plain ``cdl`` agent the paper's mechanism. Otherwise it would follow the scenario's."""
     return [
         with_option(firm, "mechanism", "cdl") if firm.without_label().label.lower() == "cdl" else firm for firm in firms
     ]
@@ -152,32 +151,26 @@ def _in_a_seat(route: Route, value: Any) -> bool:
     return True
 
 
-def _grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+def _value_lists(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     if not isinstance(vary, Mapping) or not all(isinstance(key, str) for key in vary):
         raise InputError(f'vary: give each key\'s values, such as {{"noise.sd": [0.1, 0.4]}}, not {vary!r:.60}')
-    grid = {}
+    lists = {}
     for key, values in vary.items():
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable) or not (listed := list(values)):
             raise InputError(f"vary: {key}: give a list of one or more values, not {values!r:.60}")
         if isinstance(values, set | frozenset):
             listed.sort(key=lambda value: (0, value) if isinstance(value, numbers.Real) else (1, str(value)))
         listed = [value.tolist() if hasattr(value, "dtype") and not value.shape else value for value in listed]
-        grid[key] = _firms(f"vary: {RIVALS}", listed) if key == RIVALS else listed
-    return grid
+        lists[key] = _firms(f"vary: {RIVALS}", listed) if key == RIVALS else listed
+    return lists
 
 
 def _shown(key: str, values: Sequence[Any]) -> list[Any]:
-    """A key's values as JSON can hold them, no two alike."""
-    identities, seen = Identities(), set()
-    shown: list[Any] = []
-    for value in values:
-        text = Firm.of(value).display_name if isinstance(value, Firm | type) else plain(value, _kind)
-        if isinstance(text, float) and not math.isfinite(text):
-            text = str(text)
-        if (identity := value if isinstance(value, numbers.Real) else identities.of(value)) in seen:
-            raise InputError(f"vary: {key} has the value {value_label(text)} twice. Keep one")
-        seen.add(identity)
-        shown.append(text)
+    """Convert a key's values to JSON values. Those that would print alike are numbered."""
+    simple = [value for value in values if isinstance(value, numbers.Real | str)]
+    if repeated := [value for value in simple if simple.count(value) > 1]:
+        raise InputError(f"vary: {key} has the value {value_label(repeated[0])} twice. Keep one")
+    shown = [Firm.of(value).display_name if isinstance(value, Firm | type) else plain(value, _kind) for value in values]
     labels = list(map(value_label, shown))
     return shown if len(set(labels)) == len(labels) else numbered(labels)
 
@@ -187,8 +180,8 @@ def _kind(thing: object) -> str:
     return getattr(thing, "__name__", type(thing).__name__)
 
 
-def _check_distinct(reaches: Mapping[str, Reach]) -> None:
-    for (first, one), (second, other) in itertools.combinations(reaches.items(), 2):
+def _check_distinct(targets: Mapping[str, Target]) -> None:
+    for (first, one), (second, other) in itertools.combinations(targets.items(), 2):
         seats = set(one.agents) & set(other.agents) or (one.rivals and other.rivals)
         if (one.route is not None and one.route == other.route) or (one.option == other.option and seats):
             raise InputError(f"vary: {first} and {second} change the same value. Keep one")
@@ -196,24 +189,24 @@ def _check_distinct(reaches: Mapping[str, Reach]) -> None:
 
 def _runs(
     scenario: Scenario,
-    field: Sequence[Firm],
+    compared: Sequence[Firm],
     rivals: Firm | None,
-    changes: Sequence[tuple[Reach, Any]],
+    changes: Sequence[tuple[Target, Any]],
     in_seats: Mapping[str, Any],
 ) -> tuple[Scenario, list[Scenario]]:
-    """A setting's scenario, and the same with each agent in its seats."""
-    field, in_seats, overrides = list(field), dict(in_seats), dict[str, Any]()
-    for reach, value in changes:
-        if reach.route is not None:
-            (in_seats if _in_a_seat(reach.route, value) else overrides)[".".join(reach.route)] = value
-        if reach.option is not None:
-            for place in reach.agents:
-                field[place] = with_option(field[place], reach.option, value)
-            if reach.rivals and rivals is not None:
-                rivals = with_option(rivals, reach.option, value)
+    """Return a setting's scenario, and a copy of it for each compared agent, with that agent seated."""
+    compared, in_seats, overrides = list(compared), dict(in_seats), dict[str, Any]()
+    for target, value in changes:
+        if target.route is not None:
+            (in_seats if _in_a_seat(target.route, value) else overrides)[".".join(target.route)] = value
+        if target.option is not None:
+            for place in target.agents:
+                compared[place] = with_option(compared[place], target.option, value)
+            if target.rivals and rivals is not None:
+                rivals = with_option(rivals, target.option, value)
     scenario = load_scenario(scenario, **overrides)
     others = len(scenario.firms) - 1
-    runs = [load_scenario(scenario, firms=[firm, *[rivals or firm] * others], **in_seats) for firm in field]
+    runs = [load_scenario(scenario, firms=[firm, *[rivals or firm] * others], **in_seats) for firm in compared]
     for run in runs:
         for firm, agent in zip(run.firms[:2], build_agents(run), strict=False):
             if run.platform.mechanism == "none" and agent.enrolment == "learner" and split_mechanism(firm)[1] is None:

@@ -17,8 +17,8 @@ _OTHERS = {
 
 
 @dataclass(frozen=True)
-class Setting:
-    """One experiment. The learners take the first seats.
+class Case:
+    """One of the paper's experiments: a market and who plays in it. The learners take the first seats.
 
     Attributes:
         noise: σ for linear demand, and κ for the other families.
@@ -32,7 +32,7 @@ class Setting:
     others: Literal["none", "clairvoyant", "every_period", "myopic"] = "none"
 
     @classmethod
-    def of_cell(cls, cell: Mapping[str, Any]) -> "Setting":
+    def of_cell(cls, cell: Mapping[str, Any]) -> "Case":
         """The experiment behind a table's cell."""
         market = cell["demand"], cell["firms"], cell["learners"], cell["noise"]
         if cell["learners"] == cell["firms"]:
@@ -64,19 +64,19 @@ class Setting:
         return load_scenario(preset, **(own | overrides))
 
 
-LINEAR = tuple(Setting("linear", firms, firms, 0.16) for firms in (2, 3, 4, 5))
-LOGIT = tuple(Setting("logit", firms, firms, 0.05) for firms in (2, 3, 4, 5))
-MODIFIED = tuple(Setting("logit", 5, learners, 0.05, "clairvoyant") for learners in (2, 3, 4))
-ONE_MYOPIC = Setting("linear", 3, 2, 0.16, "myopic")
+LINEAR = tuple(Case("linear", firms, firms, 0.16) for firms in (2, 3, 4, 5))
+LOGIT = tuple(Case("logit", firms, firms, 0.05) for firms in (2, 3, 4, 5))
+MODIFIED = tuple(Case("logit", 5, learners, 0.05, "clairvoyant") for learners in (2, 3, 4))
+ONE_MYOPIC = Case("linear", 3, 2, 0.16, "myopic")
 #: Figure 1's markets and shocks, with the third firm following the platform.
 ALL_COMPLY = LINEAR[1]
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """Settings that differ only in their number of learners, and the role that is measured in them."""
+    """Cases that differ only in their number of learners, and the role that is measured in them."""
 
-    settings: tuple[Setting, ...]
+    cases: tuple[Case, ...]
     role: str
 
 
@@ -89,8 +89,8 @@ PANELS = {
 }
 
 
-def figure_settings(figure: int) -> list[Setting]:
+def figure_cases(figure: int) -> list[Case]:
     """The experiments that a figure needs."""
     if figure == 1:
         return [ONE_MYOPIC, ALL_COMPLY]
-    return [setting for sweep in PANELS[figure] for setting in sweep.settings]
+    return [case for sweep in PANELS[figure] for case in sweep.cases]
