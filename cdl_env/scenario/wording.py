@@ -19,10 +19,12 @@ def market_in_words(scenario: Mapping[str, Any]) -> str:
 
 def firm_title(seat: int, firm: Mapping[str, Any]) -> str:
     """Name one of a summary's firms for a table, as in ``0 cdl``, ``1 cdl on adaptive`` or ``Acme (myopic)``."""
-    label, mechanism = firm["label"], without_options(firm.get("mechanism") or "")
-    if mechanism and mechanism not in label and not firm["clairvoyant"]:
-        label = f"{label} on {mechanism}"
-    return f"{firm['name']} ({label})" if firm.get("name") else f"{seat} {label}"
+    return firm_legend(seat, firm) if firm.get("name") else f"{seat} {_agent(firm)}"
+
+
+def firm_legend(seat: int, firm: Mapping[str, Any]) -> str:
+    """Name one of a summary's firms for a legend, as in ``Firm 0 (cdl)`` or ``Acme (myopic)``."""
+    return f"{firm.get('name') or f'Firm {seat}'} ({_agent(firm)})"
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -38,6 +40,14 @@ def has_costs(scenario: Mapping[str, Any]) -> bool:
 def moves(scenario: Mapping[str, Any]) -> bool:
     """Whether demand changes over time."""
     return bool(scenario["market"].get("changes"))
+
+
+def _agent(firm: Mapping[str, Any]) -> str:
+    """The agent's name, with its mechanism unless the name says that already or the user chose the name."""
+    label, mechanism = firm["label"], without_options(firm.get("mechanism") or "")
+    if mechanism in label or firm["clairvoyant"] or "label" in firm.get("options", ()):
+        return label
+    return f"{label} on {mechanism}"
 
 
 def _noise(noise: Mapping[str, Any]) -> str:

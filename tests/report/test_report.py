@@ -20,6 +20,7 @@ from cdl_env.report.latex import latex
 from cdl_env.report.page import Figure, Page, Section, Table, estimate
 from cdl_env.report.plots import band, legend_below, literal, percent_axis, plain_axis
 from cdl_env.report.terminal import show
+from cdl_env.support.palette import series_style
 
 NAMES = [
     "<b>Smith & Sons</b>",
@@ -132,6 +133,20 @@ def test_latex_compiles_and_prints_the_names(tmp_path):
     ).stdout
     for name in ("<b>Smith & Sons</b>", "[bold]50%[/red] :smile:", "*a--b"):
         assert name in text
+
+
+def test_no_pdf_has_type_3_fonts_and_the_users_settings_stay(tmp_path):
+    before = dict(matplotlib.rcParams)
+    write_page(page_of(plot_of("a")), {}, tmp_path)
+    drawn(plot_of("a")).savefig(tmp_path / "mine.pdf")
+    for file in ("figures/plot.pdf", "mine.pdf"):
+        assert set(re.findall(rb"/Type3|/CIDFontType2", (tmp_path / file).read_bytes())) == {b"/CIDFontType2"}
+    assert dict(matplotlib.rcParams) == before
+
+
+def test_thirty_curves_differ_without_their_colours():
+    styles = [series_style(index) for index in range(30)]
+    assert len({(style["linestyle"], style.get("marker")) for style in styles}) == 30
 
 
 def test_a_long_name_is_shortened_and_its_legend_fits():

@@ -175,6 +175,32 @@ def test_agents_and_values_that_print_alike_keep_their_own_results(tmp_path):
     assert [(row["vary"]["rule"], row["mean_price"]["mean"]) for row in rows] == [("<lambda>", 1), ("<lambda> #2", 4)]
 
 
+def test_an_agent_that_no_varied_key_affects_is_played_once():
+    started = []
+
+    class Baseline(posting(2)):
+        def start(self, seat):
+            started.append(seat.firm)
+
+    cdl_env.compare(KNOWN, [Baseline, "fixed"], vary={"price": [1, 3, 4], "cost": [0, 0.5]}, workers=1)
+    assert started == [0, 1] * 2
+
+
+def test_a_label_names_an_agent_everywhere_and_never_merges_two():
+    agents = [Firm("fixed", price=2, label="Ours"), "fixed:price=3,label=Ours", "fixed:price=4,label=Ours #2"]
+    result = cdl_env.compare(KNOWN, agents, rivals="robust:label=Them", vary={"cost": [0, 0.5]})
+    names = ["Ours", "Ours #3", "Ours #2"]
+    assert [(row["agent"], row["mean_price"]["mean"]) for row in result.rows[:3]] == list(
+        zip(names, [2, 3, 4], strict=True)
+    )
+    assert [text.get_text() for text in result.figures["profit_by_cost"].legends[0].get_texts()] == names
+    assert "against Them" in repr(result)
+    assert "fixed" not in repr(result) + "".join(result.latex.values())
+    scenario = cdl_env.load_scenario("linear", mechanism="adaptive")
+    rows = cdl_env.compare(scenario, ["cdl:label=Paper", "robust:label=New"], **SMALL).rows
+    assert [(row["agent"], row["mechanism"]) for row in rows] == [("Paper", "cdl"), ("New", "robust")]
+
+
 def test_a_key_of_both_the_market_and_an_agent_must_be_spelled_out():
     with pytest.raises(InputError, match=r"market\.alpha or agents\.alpha"):
         cdl_env.compare(KNOWN, posting(2), vary={"alpha": [1, 2]})

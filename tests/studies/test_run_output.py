@@ -41,6 +41,15 @@ def test_a_run_says_what_happened_and_where():
     assert "of the revenue that" in text
 
 
+def test_a_label_names_a_firm_in_tables_and_legends():
+    result = cdl_env.run(firms=["adaptive:label=Ours", "fixed:price=2,label=Ours"], **EXACT)
+    assert [(firm.agent, firm.label) for firm in result.firms] == [("adaptive", "Ours"), ("fixed", "Ours")]
+    assert "0 Ours &" in result.latex["scores"]
+    assert set(result.tables["markets"]["agent"].to_pylist()) == {"Ours"}
+    legend = [text.get_text() for text in result.figures["regret"].legends[0].get_texts()]
+    assert legend == ["Firm 0 (Ours)", "Firm 1 (Ours)"]
+
+
 def test_the_first_markets_path_is_the_full_paths():
     setting = {"markets": 3, "periods": 3000, "workers": 1}
     first = cdl_env.run(**setting).tables["first_market"]
@@ -58,7 +67,7 @@ def test_under_moving_demand_nash_moves():
     assert gains[0] == pytest.approx(0, abs=1e-9)
     assert "moving by a step" in words(result)
     assert "prices" not in result.figures
-    assert len(result.figures["first_market"].axes[0].patches) == 4
+    assert result.figures["first_market"].axes[0].lines[1].get_ydata()[[0, -1]] == pytest.approx([8 / 3, 4 / 3])
 
 
 def test_each_undefined_value_is_explained():

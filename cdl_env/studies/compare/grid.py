@@ -27,7 +27,8 @@ class Setting:
     Attributes:
         vary: Each varied key's value, as JSON can hold it.
         scenario: The scenario there, before the agents take their seats.
-        runs: The scenario that each agent plays there.
+        runs: The scenario that each agent plays there. Settings that differ only in an option that the agent lacks
+            share one object for it, which is played once.
     """
 
     vary: dict[str, Any]
@@ -87,14 +88,18 @@ def make_grid(
     _check_distinct(targets)
 
     rival = others[0] if others else None
-    settings = []
+    settings, distinct = [], dict[tuple[int, ...], Scenario]()
     for places in itertools.product(*(range(len(values)) for values in lists.values())):
         point, vary = ({key: each[key][at] for key, at in zip(lists, places, strict=True)} for each in (lists, shown))
         changes = [(targets[key], value) for key, value in point.items()]
         try:
-            settings.append(Setting(vary, *_runs(scenario, compared, point.get(RIVALS, rival), changes, in_seats)))
+            varied_scenario, runs = _runs(scenario, compared, point.get(RIVALS, rival), changes, in_seats)
         except InputError as error:
             raise InputError(f"at {setting_label(vary)}: {error}" if vary else str(error)) from error
+        for agent, run in enumerate(runs):
+            affecting = (at for at, target in zip(places, targets.values(), strict=True) if target.affects(agent))
+            runs[agent] = distinct.setdefault((agent, *affecting), run)
+        settings.append(Setting(vary, varied_scenario, runs))
     _check_size(settings, bool(others))
 
     varied = [

@@ -32,6 +32,10 @@ class Target:
     agents: tuple[int, ...] = ()
     rivals: bool = False
 
+    def affects(self, agent: int) -> bool:
+        """Whether the key changes anything in the runs of the compared agent at this place."""
+        return self.route is not None or self.rivals or agent in self.agents
+
 
 def target_of(key: str, scenario: Scenario, agents: Sequence[Firm], rivals: Sequence[Firm]) -> Target:
     """Work out what ``key`` changes. ``rivals`` lists every agent that plays the rivals in some setting.

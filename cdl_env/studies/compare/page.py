@@ -12,7 +12,7 @@ from ...scenario.options import without_options
 from ...support.text import listed
 from .grid import setting_label, value_label
 from .page_figures import regret_figures, regrets_nothing, sweep_figures
-from .page_labels import METRICS
+from .page_labels import METRICS, key_title, key_words
 
 Row = Mapping[str, Any]
 
@@ -41,7 +41,7 @@ def build(results: Results) -> Page:
         scores.append(_horizon_slopes(summary))
     sections = [Section("Scores", scores), Section("Regret against T", regret_figures(results))]
     sections += [
-        Section(f"Against {entry['key']}", sweep_figures(summary, place, metrics))
+        Section(f"Against {key_words(entry['key'])}", sweep_figures(summary, place, metrics))
         for place, entry in enumerate(summary["vary"])
         if len(entry["values"]) > 1
     ]
@@ -115,7 +115,8 @@ def _set_up(results: Results) -> list[str]:
 
 def _labels(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     """The headings and cells of the columns that say which row is which."""
-    return [*rows[0]["vary"], "Agent"], [[*map(value_label, row["vary"].values()), row["agent"]] for row in rows]
+    cells = [[*map(value_label, row["vary"].values()), row["agent"]] for row in rows]
+    return [*map(key_title, rows[0]["vary"]), "Agent"], cells
 
 
 def _score(row: Row, metric: str) -> str:

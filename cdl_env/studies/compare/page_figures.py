@@ -12,8 +12,8 @@ from ...report.page import Figure, estimate
 from ...report.plots import band, legend_below, literal, percent_axis, plain_axis
 from ...report.results import Results
 from ...support.palette import MARKERS, series_style
-from .grid import setting_label, value_label
-from .page_labels import METRICS
+from .grid import value_label
+from .page_labels import METRICS, key_title, key_words, setting_title
 from .scores import fitted_periods
 
 Row = Mapping[str, Any]
@@ -34,8 +34,7 @@ def regret_figures(results: Results) -> list[str | Figure]:
     settings = range(len(rows) // count)
     if all(row["regret_slope"]["mean"] is None for row in rows):
         return ["There is no regret to plot, or only one period."]
-    caption = "Regret up to period T on logarithmic axes, with 95% bands. Dotted lines are the least-squares fits"
-    caption += ", whose slopes follow the names." if count <= _MOST_IN_LEGEND else "."
+    caption = "Regret up to period T on logarithmic axes, with 95% bands. Dotted lines are the least-squares fits."
     if any(row["regret_slope"]["mean"] is None for row in rows):
         caption += " A run with no regret is left out."
     pages = [settings[start : start + _MOST_PANELS] for start in settings[::_MOST_PANELS]]
@@ -50,7 +49,7 @@ def sweep_figures(summary: Row, place: int, metrics: Sequence[str]) -> list[Figu
     key, panels = summary["vary"][place]["key"], dict[str, list[Row]]()
     for row in summary["rows"]:
         others = {name: value for name, value in row["vary"].items() if name != key}
-        panels.setdefault(setting_label(others), []).append(row)
+        panels.setdefault(setting_title(others), []).append(row)
     shown = dict(list(panels.items())[:_MOST_PANELS])
     rest = f" The first {len(shown)} of {len(panels)} panels are shown." if len(shown) < len(panels) else ""
     # A key's own spelling may be no name for a file, or the same name as another's.
@@ -58,7 +57,7 @@ def sweep_figures(summary: Row, place: int, metrics: Sequence[str]) -> list[Figu
     return [
         Figure(
             f"{metric}_by_{stem}",
-            f"{METRICS[metric].label} against {key}, with 95% intervals.{rest}",
+            f"{METRICS[metric].label} against {key_words(key)}, with 95% intervals.{rest}",
             partial(_sweep, summary, key, metric, shown),
             _size(len(shown), 2.7),
         )
@@ -83,7 +82,7 @@ def _panels(figure: Any, titles: Sequence[str], xlabel: str, ylabel: str) -> lis
     panels: list[Any] = []
     for at, title in enumerate(titles):
         axes = figure.add_subplot(rows, columns, at + 1, sharey=panels[0] if panels else None)
-        axes.set_title("\n".join(map(literal, title.split(", "))) if len(title) > 36 else literal(title))
+        axes.set_title("\n".join(map(literal, title.split("; "))) if len(title) > 34 else literal(title))
         axes.set(xlabel=xlabel if at + columns >= len(titles) else "", ylabel="" if at % columns else ylabel)
         axes.tick_params(labelleft=at % columns == 0)
         panels.append(axes)
@@ -93,8 +92,8 @@ def _panels(figure: Any, titles: Sequence[str], xlabel: str, ylabel: str) -> lis
 def _regret(results: Results, settings: Sequence[int], figure: Any) -> None:
     agents, rows = results.summary["agents"], results.summary["rows"]
     curves = results.tables["over_time"].filter(pc.field("metric") == "regret")
-    titles = [setting_label(rows[setting * len(agents)]["vary"]) for setting in settings]
-    panels, drawn = _panels(figure, titles, "Periods T", "Regret"), []
+    titles = [setting_title(rows[setting * len(agents)]["vary"]) for setting in settings]
+    panels, drawn = _panels(figure, titles, "Period T", "Regret up to period T"), []
     for setting, axes in zip(settings, panels, strict=True):
         axes.set(xscale="log", yscale="log")
         for index, agent in enumerate(agents):
@@ -106,12 +105,12 @@ def _regret(results: Results, settings: Sequence[int], figure: Any) -> None:
             band(axes, x, np.where(mean > 1e-9 * mean[-1], mean, np.nan), low, high, index, agent)
             drawn.append(axes.lines[-1].get_ydata())
             if len(agents) <= _MOST_IN_LEGEND:
-                axes.lines[-1].set_label(f"{literal(agent, 22)}: {estimate(slope, '.2f').replace('-', '−')}")
+                axes.lines[-1].set_label(f"{literal(agent, 22)}, slope {estimate(slope, '.2f').replace('-', '−')}")
             fitted = np.isin(x, fitted_periods(int(x[-1])))
             centre, level = np.exp(np.log([x[fitted], mean[fitted]]).mean(axis=1))
             axes.plot(x[fitted], level * (x[fitted] / centre) ** slope["mean"], ":", color="black", linewidth=1.1)
         if axes.lines and len(agents) <= _MOST_IN_LEGEND:
-            axes.legend(loc="upper left", handlelength=1.2)
+            axes.legend(loc="upper left", handlelength=2.4, fontsize=8 if len(panels) > 1 else 9)
         plain_axis(axes.xaxis)
     if drawn:
         # The limits follow the curves, since a band from few markets can reach below zero.
@@ -128,7 +127,7 @@ def _sweep(summary: Row, key: str, metric: str, shown: Mapping[str, Sequence[Row
     numeric = all(type(value) in (int, float) for value in values) and key != "seed"
     x = np.array(values, float) if numeric else np.arange(len(values), dtype=float)
     order = np.argsort(x)
-    panels = _panels(figure, list(shown), literal(key), METRICS[metric].label)
+    panels = _panels(figure, list(shown), literal(key_title(key)), METRICS[metric].label)
     for axes, rows in zip(panels, shown.values(), strict=True):
         for index, agent in enumerate(agents):
             entries = [row[metric] for row in rows[index :: len(agents)]]

@@ -1,6 +1,24 @@
-"""What the comparison's tables and figures call each metric."""
+"""What the comparison's tables and figures call each metric and each varied key."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from .grid import value_label
+
+#: Keys that do not read well once their dots and underscores are spaces.
+_KEYS = {
+    "noise.sd": "noise standard deviation",
+    "noise.relative": "noise relative to demand",
+    "firms": "number of firms",
+    "markets": "number of markets",
+    "periods": "number of periods",
+    "min_price": "lowest price",
+    "max_price": "highest price",
+    "stock.units": "units in stock",
+    "stock.season": "periods in a season",
+    "reprice_every": "periods between price changes",
+    "cheapest_share": "share who see only the cheapest",
+}
 
 
 class Column(NamedTuple):
@@ -33,3 +51,20 @@ METRICS = {
     "final_base_price": Column("Final base price", ".4g", "the final price, less any experiment"),
     "penalty": Column("Penalty per period", ".4g", "fees, and profit lost to cuts in visibility"),
 }
+
+
+def key_words(key: str) -> str:
+    """Write a varied key in words: ``noise.sd`` is "noise standard deviation"."""
+    key = key.strip().removeprefix("market.").removeprefix("platform.")
+    return _KEYS.get(key) or key.replace(".", " ").replace("_", " ")
+
+
+def key_title(key: str) -> str:
+    """Write a varied key in words, as the label of an axis or a column."""
+    words = key_words(key)
+    return words[:1].upper() + words[1:]
+
+
+def setting_title(vary: Mapping[str, Any]) -> str:
+    """Write a setting in words, as the title of a panel."""
+    return "; ".join(f"{key_title(key)}: {value_label(value)}" for key, value in vary.items())

@@ -62,12 +62,14 @@ def compare_study(study: Study, grid: Grid) -> CompareResult:
     """Play every run of a grid, and compare each agent with the first."""
     scenarios = [run for setting in grid.settings for run in setting.runs]
     asked = {"agents": grid.labels, "rivals": grid.rivals, "vary": grid.vary}
+    distinct = {id(run): run for run in scenarios}
     seats = [plain(run.firms[:2]) for run in scenarios]
-    study.begin("compare", {"scenario": grid.scenario.to_dict(), **asked, "seats": seats}, scenarios)
+    study.begin("compare", {"scenario": grid.scenario.to_dict(), **asked, "seats": seats}, distinct.values())
     by_setting = [market_warnings(setting.scenario) for setting in grid.settings]
-    played = iter(study.map([Job(play, scenario, {"self_play": grid.self_play}) for scenario in scenarios]))
+    jobs = [Job(play, scenario, {"self_play": grid.self_play}) for scenario in distinct.values()]
+    played = dict(zip(distinct, study.map(jobs), strict=True))
     runs = [
-        _Run(label, place, setting, scenario, next(played))
+        _Run(label, place, setting, scenario, played[id(scenario)])
         for place, setting in enumerate(grid.settings)
         for label, scenario in zip(grid.labels, setting.runs, strict=True)
     ]

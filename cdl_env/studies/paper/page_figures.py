@@ -15,7 +15,7 @@ from ...report.results import Results
 from ...support.arrays import Floats
 from ...support.palette import COLOURS, MARKERS
 from .cases import HORIZONS, METRICS, ONE_MYOPIC, PANELS, Case, Sweep
-from .page_labels import DEMAND, METRIC, ROLE, Entry, learners, noise, signed, whose
+from .page_labels import DEMAND, METRIC, ROLE, Entry, noise, signed, whose
 from .published import published_values
 from .rates import GROWTH_HORIZON
 
@@ -70,7 +70,7 @@ def growth_figures(results: Results) -> list[Figure]:
 
 def _title(sweep: Sweep) -> str:
     case = sweep.cases[0]
-    return f"{ROLE[sweep.role].capitalize()}, {DEMAND[case.demand]} demand, {noise(case)}"
+    return f"{ROLE[sweep.role].capitalize()}, {DEMAND[case.demand]} demand, noise {noise(case)}"
 
 
 def _caption(sweep: Sweep, metric: str) -> str:
@@ -92,19 +92,21 @@ def _band(axes: Any, curve: Floats, index: int, label: str) -> None:
     band(axes, x, mean, low, high, index, label)
 
 
-def _dots(axes: Any, x: Sequence[float], values: Sequence[float | None], index: int, label: str = "") -> None:
-    """Published values, where the paper's tables have them."""
+def _dots(axes: Any, x: Sequence[float], values: Sequence[float | None], index: int) -> None:
+    """Mark the published values for the curve that was drawn last, if the paper has them."""
     if None not in values:
-        axes.plot(x, values, MARKERS[index], color=COLOURS[index], label=label, **_HOLLOW)
+        axes.lines[-1].set(marker=MARKERS[index], markevery=[], **_HOLLOW)  # shows in the curve's legend entry only
+        axes.plot(x, values, MARKERS[index], color=COLOURS[index], **_HOLLOW)
 
 
 def _published(case: Case, role: str, metric: str) -> list[float | None]:
     return [published_values().get((case, role, metric, horizon)) for horizon in HORIZONS]
 
 
-def _explain_dots(axes: Any) -> None:
+def _explain_dots(axes: Any, label: str = "Paper's tables") -> None:
+    """Say in the legend what the markers are, if there are any."""
     if any(line.get_marker() != "None" for line in axes.lines):
-        axes.plot([], [], "o", color=GREY, label="Paper's tables", **_HOLLOW)
+        axes.plot([], [], "o", color=GREY, label=f"Markers: {label.lower()}", **_HOLLOW)
 
 
 def _finish(axes: Any, metric: str, xlabel: str = "Horizon T (periods)", columns: int = 3) -> None:
@@ -142,8 +144,8 @@ def _one_myopic(results: Results, metric: str, figure: Any) -> None:
         if value["metric"] == metric:
             seat = value["firm"]
             _band(axes, _curve(results, ONE_MYOPIC, seat, metric), seat, _FIRMS[seat])
-            axes.axhline(value["published"], color=COLOURS[seat], linestyle="--", linewidth=1.2)
-    axes.plot([], [], color=GREY, linestyle="--", label="Paper")
+            _dots(axes, HORIZONS[-1:], [value["published"]], seat)
+    _explain_dots(axes, "Paper's text")
     _log_axes(axes)
     _finish(axes, metric, columns=2)
 
@@ -151,26 +153,27 @@ def _one_myopic(results: Results, metric: str, figure: Any) -> None:
 def _sweep(results: Results, sweep: Sweep, rate: Entry, figure: Any) -> None:
     axes, metric = figure.add_subplot(), rate["metric"]
     for index, case in enumerate(sweep.cases):
-        _band(axes, _curve(results, case, case.seats[sweep.role], metric, 1000), index, learners(case))
+        _band(axes, _curve(results, case, case.seats[sweep.role], metric, 1000), index, f"{case.learners} learners")
         _dots(axes, HORIZONS, _published(case, sweep.role, metric), index)
     _explain_dots(axes)
     axes.set(ylim=(0, None), title=_title(sweep))
-    _finish(axes, metric, columns=5)
+    _finish(axes, metric)
 
 
 def _log_log(results: Results, sweep: Sweep, rate: Entry, figure: Any) -> None:
     axes, metric, (case,) = figure.add_subplot(), rate["metric"], sweep.cases
     curve = _curve(results, case, case.seats[sweep.role], metric)
     _band(axes, curve, 0, "Measured")
+    _dots(axes, HORIZONS, _published(case, sweep.role, metric), 0)
     # Both lines pass through the centre of the fitted points, as a least-squares line does.
     centre, level = np.exp(np.log(curve[:2, np.isin(curve[0], HORIZONS)]).mean(axis=1))
     for name, slope, x, colour, dashes in (
-        ("Fit", rate["measured"], np.array(HORIZONS), COLOURS[1], "-"),
-        ("Theorem", rate["theorem"], curve[0], GREY, "--"),
+        ("Fit", rate["measured"], np.array(HORIZONS), COLOURS[1], "--"),
+        ("Theorem", rate["theorem"], curve[0], GREY, ":"),
     ):
         label = f"{name}: slope {signed(slope)}"
         axes.plot(x, level * (x / centre) ** slope, dashes, color=colour, linewidth=1.2, label=label)
-    _dots(axes, HORIZONS, _published(case, sweep.role, metric), 0, "Paper's tables")
+    _explain_dots(axes)
     _log_axes(axes)
     axes.set(title=_title(sweep))
     _finish(axes, metric, columns=2)

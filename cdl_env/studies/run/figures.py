@@ -18,9 +18,9 @@ def first_market(results: Results, titles: Sequence[str], moving: bool, figure: 
     axes, rows = figure.add_subplot(), _columns(results, "first_market")
     for seat, title in enumerate(titles):
         period, price, nash = (rows[name][rows["firm"] == seat] for name in ("period", "price", "nash_price"))
-        color, edges = series_style(seat)["color"], np.append(period, period[-1] + 1)
-        axes.stairs(price, edges, baseline=None, color=color, linewidth=1.2, label=literal(title))
-        axes.stairs(nash, edges, baseline=None, color=color, linewidth=1.2, linestyle=":")
+        style, edges = series_style(seat), np.append(period, period[-1] + 1).repeat(2)[1:-1]
+        axes.plot(edges, price.repeat(2), linewidth=1.2, label=literal(title), **style)
+        axes.plot(edges, nash.repeat(2), ":", linewidth=1.2, color=style["color"])
     axes.plot([], [], color=GREY, linestyle=":", label="Nash price")
     _finish(axes, "Price", "linear" if moving else "log")
 

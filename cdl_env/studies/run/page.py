@@ -6,7 +6,7 @@ from typing import Any
 
 from ...report.page import Figure, Page, Section, Table, estimate
 from ...report.results import Results
-from ...scenario.wording import firm_title, has_costs, market_in_words, moves, rounded
+from ...scenario.wording import firm_legend, firm_title, has_costs, market_in_words, moves, rounded
 from . import figures
 
 Entry = Mapping[str, Any]
@@ -85,7 +85,7 @@ def build(results: Results) -> Page:
         note = " ".join([*reasons, note]).strip()
         return Table(name, caption, ["Firm", *(shown[key][0] for key in columns)], rows, note, terminal=True)
 
-    lines = titles[:_MOST_LINES]
+    lines = [firm_legend(seat, firm) for seat, firm in enumerate(firms[:_MOST_LINES])]
     plots = _price_plots(results, lines, moves(scenario)) + [
         Figure(key, worded(caption), partial(figures.over_time, results, lines, key, shown[key][0]))
         for key, caption in _PLOTS.items()
