@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from ..support.palette import series_style
+from ..support.palette import MARKERS, series_style
 from ..support.text import printable
 
 if TYPE_CHECKING:
@@ -45,6 +45,15 @@ def band(axes: "Axes", x: ArrayLike, mean: ArrayLike, low: ArrayLike, high: Arra
     style = series_style(index)
     axes.plot(x, mean, label=literal(label), linewidth=1.6, **style)
     axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
+
+
+def benchmark(axes: "Axes", x: ArrayLike, y: ArrayLike, index: int) -> None:
+    """Add a dotted benchmark to the ``index``-th series, which was drawn last. Both end in the same marker."""
+    series, end = axes.lines[-1], {"marker": MARKERS[index % len(MARKERS)], "markersize": 5, "markevery": [-1]}
+    if series.get_marker() == "None":
+        series.set(**end)
+    end["marker"] = series.get_marker()
+    axes.plot(x, y, ":", color=series.get_color(), linewidth=1.2, markerfacecolor="white", **end)  # type: ignore[arg-type]
 
 
 def percent_axis(axis: "Axis") -> None:

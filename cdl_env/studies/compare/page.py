@@ -12,7 +12,7 @@ from ...scenario.options import without_options
 from ...support.text import listed
 from .grid import setting_label, value_label
 from .page_figures import regret_figures, regrets_nothing, sweep_figures
-from .page_labels import METRICS, key_title, key_words
+from .page_labels import METRICS, key_words
 
 Row = Mapping[str, Any]
 
@@ -115,8 +115,7 @@ def _set_up(results: Results) -> list[str]:
 
 def _labels(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     """The headings and cells of the columns that say which row is which."""
-    cells = [[*map(value_label, row["vary"].values()), row["agent"]] for row in rows]
-    return [*map(key_title, rows[0]["vary"]), "Agent"], cells
+    return [*rows[0]["vary"], "Agent"], [[*map(value_label, row["vary"].values()), row["agent"]] for row in rows]
 
 
 def _score(row: Row, metric: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ...report.page import Figure, estimate
-from ...report.plots import band, legend_below, literal, percent_axis, plain_axis
+from ...report.plots import GREY, band, legend_below, literal, percent_axis, plain_axis
 from ...report.results import Results
 from ...support.palette import MARKERS, series_style
 from .grid import value_label
@@ -34,7 +34,7 @@ def regret_figures(results: Results) -> list[str | Figure]:
     settings = range(len(rows) // count)
     if all(row["regret_slope"]["mean"] is None for row in rows):
         return ["There is no regret to plot, or only one period."]
-    caption = "Regret up to period T on logarithmic axes, with 95% bands. Dotted lines are the least-squares fits."
+    caption = "Regret up to period T on logarithmic axes, with 95% bands. The broad grey lines are least-squares fits."
     if any(row["regret_slope"]["mean"] is None for row in rows):
         caption += " A run with no regret is left out."
     pages = [settings[start : start + _MOST_PANELS] for start in settings[::_MOST_PANELS]]
@@ -108,7 +108,8 @@ def _regret(results: Results, settings: Sequence[int], figure: Any) -> None:
                 axes.lines[-1].set_label(f"{literal(agent, 22)}, slope {estimate(slope, '.2f').replace('-', '−')}")
             fitted = np.isin(x, fitted_periods(int(x[-1])))
             centre, level = np.exp(np.log([x[fitted], mean[fitted]]).mean(axis=1))
-            axes.plot(x[fitted], level * (x[fitted] / centre) ** slope["mean"], ":", color="black", linewidth=1.1)
+            fit = level * (x[fitted] / centre) ** slope["mean"]
+            axes.plot(x[fitted], fit, color=GREY, alpha=0.25, linewidth=4.5, zorder=1.5)  # behind the curve's dashes
         if axes.lines and len(agents) <= _MOST_IN_LEGEND:
             axes.legend(loc="upper left", handlelength=2.4, fontsize=8 if len(panels) > 1 else 9)
         plain_axis(axes.xaxis)

@@ -60,7 +60,7 @@ def key_words(key: str) -> str:
 
 
 def key_title(key: str) -> str:
-    """Write a varied key in words, as the label of an axis or a column."""
+    """Write a varied key in words, as the label of an axis."""
     words = key_words(key)
     return words[:1].upper() + words[1:]
 

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ...report.page import Figure
-from ...report.plots import GREY, band, legend_below, percent_axis, plain_axis
+from ...report.plots import GREY, band, benchmark, legend_below, percent_axis, plain_axis
 from ...report.results import Results
 from ...support.arrays import Floats
 from ...support.palette import COLOURS, MARKERS
 from .cases import HORIZONS, METRICS, ONE_MYOPIC, PANELS, Case, Sweep
-from .page_labels import DEMAND, METRIC, ROLE, Entry, noise, signed, whose
+from .page_labels import DEMAND, METRIC, ROLE, Entry, noise, signed
 from .published import published_values
 from .rates import GROWTH_HORIZON
 
@@ -103,10 +103,10 @@ def _published(case: Case, role: str, metric: str) -> list[float | None]:
     return [published_values().get((case, role, metric, horizon)) for horizon in HORIZONS]
 
 
-def _explain_dots(axes: Any, label: str = "Paper's tables") -> None:
+def _explain_dots(axes: Any, source: str = "tables") -> None:
     """Say in the legend what the markers are, if there are any."""
     if any(line.get_marker() != "None" for line in axes.lines):
-        axes.plot([], [], "o", color=GREY, label=f"Markers: {label.lower()}", **_HOLLOW)
+        axes.plot([], [], linestyle="none", label=f"Markers are from the paper's {source}")
 
 
 def _finish(axes: Any, metric: str, xlabel: str = "Horizon T (periods)", columns: int = 3) -> None:
@@ -120,7 +120,7 @@ def _prices(results: Results, figure: Any) -> None:
     axes = figure.add_subplot()
     for seat, nash in enumerate(results.summary["figure_1"]["nash_prices"]):
         _band(axes, _curve(results, ONE_MYOPIC, seat, "price"), seat, _FIRMS[seat])
-        axes.axhline(nash, color=COLOURS[seat], linestyle=":", linewidth=1.2)
+        benchmark(axes, [0, HORIZONS[-1]], [nash, nash], seat)
     axes.plot([], [], color=GREY, linestyle=":", label="Nash prices")
     axes.set(xlabel="Period", ylabel="Mean price over markets")
     plain_axis(axes.xaxis)
@@ -145,7 +145,7 @@ def _one_myopic(results: Results, metric: str, figure: Any) -> None:
             seat = value["firm"]
             _band(axes, _curve(results, ONE_MYOPIC, seat, metric), seat, _FIRMS[seat])
             _dots(axes, HORIZONS[-1:], [value["published"]], seat)
-    _explain_dots(axes, "Paper's text")
+    _explain_dots(axes, "text")
     _log_axes(axes)
     _finish(axes, metric, columns=2)
 
@@ -189,12 +189,18 @@ def _growth(results: Results, sweeps: Sequence[tuple[int, Sweep]], metric: str, 
         ]
         curve = np.hstack(points)
         curve[0] = counts
-        _band(axes, curve, index, f"Figure {number}: {whose(number, sweep.cases[0].demand, sweep.role)}")
+        _band(axes, curve, index, _growth_label(number, sweep))
         printed = [published_values().get((each, sweep.role, metric, GROWTH_HORIZON)) for each in sweep.cases]
         _dots(axes, counts, printed, index)
     _explain_dots(axes)
     axes.set(ylim=(0, None), xticks=sorted({each.learners for _, sweep in sweeps for each in sweep.cases}))
-    _finish(axes, metric, "Number of learners (F or F′)", columns=2)
+    _finish(axes, metric, "Number of learners", columns=2)
+
+
+def _growth_label(number: int, sweep: Sweep) -> str:
+    if number == 2:
+        return f"All learn, {DEMAND[sweep.cases[0].demand]} demand"
+    return f"{ROLE[sweep.role].capitalize()} among five firms"
 
 
 def _log_axes(axes: Any) -> None:

@@ -35,12 +35,7 @@ def signed(value: float | None, spec: str = "z.2f") -> str:
     return number(value, spec).replace("-", "−")
 
 
-def whose(figure: int, demand: str, role: str) -> str:
-    """Name the demand family or the role that tells a figure's upper panels from its lower ones."""
-    return DEMAND[demand] if figure <= 3 else ROLE[role]
-
-
 def subject(rate: Entry) -> str:
     """Name the quantity whose slope a rate measures, such as ``linear loss``."""
-    owner = whose(rate["figure"], rate["demand"], rate["role"])
-    return (f"{owner} " if rate["figure"] <= 3 else f"{owner}'s ") + METRIC[rate["metric"]]
+    owner = DEMAND[rate["demand"]] if rate["figure"] <= 3 else f"{ROLE[rate['role']]}'s"
+    return f"{owner} {METRIC[rate['metric']]}"

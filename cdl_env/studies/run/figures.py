@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...report.plots import GREY, band, legend_below, literal, percent_axis, plain_axis
+from ...report.plots import GREY, band, benchmark, legend_below, literal, percent_axis, plain_axis
 from ...report.results import Results
 from ...support.palette import series_style
 
@@ -18,25 +18,29 @@ def first_market(results: Results, titles: Sequence[str], moving: bool, figure: 
     axes, rows = figure.add_subplot(), _columns(results, "first_market")
     for seat, title in enumerate(titles):
         period, price, nash = (rows[name][rows["firm"] == seat] for name in ("period", "price", "nash_price"))
-        style, edges = series_style(seat), np.append(period, period[-1] + 1).repeat(2)[1:-1]
-        axes.plot(edges, price.repeat(2), linewidth=1.2, label=literal(title), **style)
-        axes.plot(edges, nash.repeat(2), ":", linewidth=1.2, color=style["color"])
-    axes.plot([], [], color=GREY, linestyle=":", label="Nash price")
-    _finish(axes, "Price", "linear" if moving else "log")
+        edges = np.append(period, period[-1] + 1).repeat(2)[1:-1]
+        axes.plot(edges, price.repeat(2), linewidth=1.2, label=literal(title), **series_style(seat))
+        benchmark(axes, edges, nash.repeat(2), seat)
+    axes.plot([], [], color=GREY, linestyle=":", label="Nash prices")
+    _finish(axes, "Price in the first market", "linear" if moving else "log")
 
 
 def mean_prices(results: Results, titles: Sequence[str], figure: Any) -> None:
     """Mean prices over all markets, against the Nash prices. It is for demand that does not move."""
-    axes = _series(results, titles, "price", figure)
-    for seat, firm in enumerate(results.summary["firms"][: len(titles)]):
-        axes.axhline(firm["nash_price"]["mean"], color=series_style(seat)["color"], linestyle=":")
-    axes.plot([], [], color=GREY, linestyle=":", label="Nash price")
-    _finish(axes, "Price")
+    axes, rows = figure.add_subplot(), _columns(results, "over_time")
+    for seat, title in enumerate(titles):
+        _series(axes, rows, "price", seat, title)
+        nash = results.summary["firms"][seat]["nash_price"]["mean"]
+        benchmark(axes, [1, results.summary["periods"]], [nash, nash], seat)
+    axes.plot([], [], color=GREY, linestyle=":", label="Nash prices")
+    _finish(axes, "Mean price over markets")
 
 
 def over_time(results: Results, titles: Sequence[str], metric: str, label: str, figure: Any) -> None:
     """One metric of each firm, up to each period."""
-    axes = _series(results, titles, metric, figure)
+    axes, rows = figure.add_subplot(), _columns(results, "over_time")
+    for seat, title in enumerate(titles):
+        _series(axes, rows, metric, seat, title)
     means = np.concatenate([line.get_ydata() for line in axes.lines])
     if metric in _NEVER_NEGATIVE and np.all(means > 1e-12):
         axes.set(yscale="log", ylim=(means.min() / 1.5, means.max() * 1.5))
@@ -58,13 +62,10 @@ def _columns(results: Results, table: str) -> dict[str, Any]:
     return {name: rows[name].to_numpy() for name in rows.column_names}
 
 
-def _series(results: Results, titles: Sequence[str], metric: str, figure: Any) -> Any:
-    axes, rows = figure.add_subplot(), _columns(results, "over_time")
-    for seat, title in enumerate(titles):
-        mine = (rows["metric"] == metric) & (rows["firm"] == seat)
-        period, mean, low, high = (rows[name][mine] for name in ("period", "mean", "ci95_low", "ci95_high"))
-        band(axes, period, mean, low, high, seat, title)
-    return axes
+def _series(axes: Any, rows: dict[str, Any], metric: str, seat: int, title: str) -> None:
+    mine = (rows["metric"] == metric) & (rows["firm"] == seat)
+    period, mean, low, high = (rows[name][mine] for name in ("period", "mean", "ci95_low", "ci95_high"))
+    band(axes, period, mean, low, high, seat, title)
 
 
 def _finish(axes: Any, label: str, scale: str = "log") -> None:
