@@ -51,6 +51,14 @@ _WARNINGS = {
         "inflates every loss and regret. Raise min_price to the cost."
     ),
 }
+#: A fitted market's range is where its log has prices, so a wider range is no remedy.
+_FITTED = {
+    f"on_{limit}": (
+        f"The Nash price is on the limit {limit} {{where}}, so the scores measure who reaches that limit. The sales "
+        "log says nothing of prices beyond it, so keep the limit, and check the fit's costs and elasticities."
+    )
+    for limit in ("max_price", "min_price")
+}
 _MAGNIFIED = (
     "The market's changes more than double or halve the sales of {who}, at the same prices. In this family a factor "
     "on alpha or beta acts on a logarithm, so its effect is far larger than the factor, and depends on your units. "
@@ -73,7 +81,8 @@ def market_warnings(scenario: Scenario, most: int = MOST_INSPECTED) -> list[str]
     It looks at the first ``most`` markets, or fewer where there are many firms or demand moves for long.
     """
     market, ids = first_markets(scenario, most)
-    warnings = []
+    warnings = [f"The fit of this market warned: {text}" for text in scenario.fit_warnings or ()]
+    texts = _WARNINGS if scenario.fit_warnings is None else _WARNINGS | _FITTED
     furthest = extremes(market, scenario.periods)
     states = [market_faults(state) for state in furthest]
     if market.moves and (swung := magnified(market, furthest).any(axis=0)).any():
@@ -84,7 +93,7 @@ def market_warnings(scenario: Scenario, most: int = MOST_INSPECTED) -> list[str]
             who = f"for {firms_named(scenario, np.flatnonzero(found.any(axis=0)))}"
             where = f"{who} {_among(int(found.any(axis=1).sum()), len(ids), scenario.markets)}"
             where += "" if always.any() else " at times, as demand moves"
-            warnings.append(_WARNINGS[name].format(where=where))
+            warnings.append(texts[name].format(where=where))
     return warnings + _unfloored(scenario, market)
 
 

@@ -166,6 +166,10 @@ class CurrentMarket:
         block = self._course.block(self._period())
         return self._course.monopoly_prices(block)[self._period() - block.start].copy()
 
+    def take(self, rows: Ints) -> "CurrentMarket":
+        """Some of the markets, which go on moving with the others."""
+        return CurrentMarket(MarketPath(self._course.base.take(rows), self._course._periods), self._period)
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):  # pickle asks before the attributes are there
             raise AttributeError(name)

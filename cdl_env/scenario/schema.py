@@ -43,6 +43,12 @@ def _names(value: Any) -> tuple[str, ...]:
     return tuple(value)
 
 
+def _texts(value: Any) -> tuple[str, ...]:
+    if not isinstance(value, list | tuple) or not all(isinstance(text, str) for text in value):
+        raise ValueError("must be a list of text, which may be empty")
+    return tuple(value)
+
+
 class Enforcement(Section, place="under [platform.enforcement]"):
     """The ``[platform.enforcement]`` table. Without it the platform checks nothing and penalises nobody.
 
@@ -122,7 +128,8 @@ class PlatformSpec(Section, place="under [platform]"):
 class Scenario(Section, place="at the top, above the first [table]"):
     """A whole scenario. ``firms`` may also be a number, for that many ``cdl`` firms.
 
-    ``names`` are what reports call the firms, in seat order.
+    ``names`` are what reports call the firms, in seat order. ``fit_warnings`` marks a market that ``cdl fit``
+    estimated, and holds that fit's warnings, which every study repeats.
     """
 
     name: str = "scenario"
@@ -132,6 +139,7 @@ class Scenario(Section, place="at the top, above the first [table]"):
     seed: Annotated[int, whole(0, MAX_SEED)] = 0
     firms: Annotated[Sequence[Firm], PlainValidator(_firms), _AS_PLAIN]
     names: Annotated[Sequence[str], BeforeValidator(_names)] | None = None
+    fit_warnings: Annotated[Sequence[str], BeforeValidator(_texts)] | None = None
     market: MarketSpec
     platform: PlatformSpec = Field(default_factory=PlatformSpec)
 

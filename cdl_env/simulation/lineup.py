@@ -12,7 +12,7 @@ from ..errors import FAULTS, AgentError, InputError, describe
 from ..platform import Report
 from ..platform.reports import check_report
 from ..scenario import Scenario
-from ..support.arrays import Bools, Floats, kernel
+from ..support.arrays import Bools, Floats, Ints, kernel
 from .engine import Engine
 
 _DECLARED = operator.attrgetter("enrolment", "clairvoyant", "pretraining_periods")
@@ -70,6 +70,12 @@ class Lineup:
         self._actors = {firm: agent for firm, agent in agents.items() if firm not in self._followers}
         self._due = dict.fromkeys(self._actors, 0)
         self._listeners = [firm for firm, agent in agents.items() if type(agent).observe is not Agent.observe]
+
+    def reseat(self, firm: int, agent: Agent, rows: Ints) -> None:
+        """Give a seat to an agent that has started already. Market k takes over the price held in ``rows[k]``."""
+        self._agents[firm], self._held[:, firm] = agent, self._held[rows, firm]
+        if firm in self._actors:
+            self._actors[firm] = agent
 
     def post(self) -> tuple[Floats, int]:
         """The prices for the coming period, as a new array, and for how many periods they can be played.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from time import perf_counter
 from typing import Any, NoReturn
 
 import numpy as np
@@ -101,6 +102,8 @@ class PlatformRunner:
                 self._estimator = _Shielded(self._estimator, self.learners)
         except FAULTS as error:
             self._blame(error)
+        #: The time that the mechanism has spent learning and choosing prices.
+        self.seconds = 0.0
         #: Whether every firm is told the same.
         self.open = type(self.platform).tell is Platform.tell
         self._told: dict[int, Signal] = {}
@@ -127,15 +130,18 @@ class PlatformRunner:
         if self._told and periods == platform.periods_left:
             self._told = {}
         self._period += periods
+        began = perf_counter()
         try:
             self._estimator.observe(prices, sales, periods, squares)
             platform.advance(periods)
         except FAULTS as error:
             self._blame(error)
+        self.seconds += perf_counter() - began
         return platform.periods_left == 0
 
     def estimate(self) -> Reports:
         """The learners' honest reports on the stage that has ended."""
+        began = perf_counter()
         try:
             reports = self._estimator.estimate()
             if not isinstance(reports, Reports):
@@ -144,13 +150,15 @@ class PlatformRunner:
                 raise ValueError(f"its estimator gave firm {firm} a report that is not finite")
         except FAULTS as error:
             self._blame(error)
+        self.seconds += perf_counter() - began
         return reports
 
     def submit(self, reports: Reports, clairvoyants: Callable[[Floats], Floats] | None) -> None:
         """Let the platform answer, and open its next stage."""
-        self._told = {}
+        self._told, began = {}, perf_counter()
         try:
             self.platform.submit(reports, clairvoyants)
+            self.seconds += perf_counter() - began
         except SolverError:
             raise
         except FAULTS as error:

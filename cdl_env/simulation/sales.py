@@ -79,7 +79,7 @@ class EnforcedSales(SalesModel):
 
     def sell(self, prices: Floats, asked: Floats, demand: Floats, start: int, periods: int) -> tuple[Floats, Floats]:
         """A firm knows its cut in visibility, and undoes it before it estimates."""
-        penalised = self._enforcer.watch(prices, asked, periods)
+        penalised = self._enforcer.check_prices(prices, asked, periods)
         shown = self.shown
         shown[:], self.fee[:] = np.where(penalised, self._rules.visibility, 1.0), penalised * self._rules.fee
         self._show_visibility()
@@ -100,7 +100,7 @@ class EnforcedSales(SalesModel):
 
     def audit_reports(self, filed: Reports) -> None:
         if self._audit is not None:
-            self._enforcer.sentence(self._audit.close_stage(self._honest, filed))
+            self._enforcer.record_audit(self._audit.close_stage(self._honest, filed))
             self._show_visibility()
 
     def _show_visibility(self) -> None:
