@@ -1,6 +1,7 @@
 """Actions: a price or an index into a grid of prices, and for a firm that chooses it, a report."""
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NoReturn
@@ -85,7 +86,7 @@ class Actions:
                 if self._grids is None:
                     return self._centre[firm] + self._reach[firm] * float(value)
                 if value >= 0:
-                    return self._grids[firm, value]
+                    return self._grids[firm, operator.index(value)]  # NumPy would read True as a mask
         except (TypeError, ValueError, IndexError, OverflowError):
             pass
         return self.decode(firm, action, 1)[0][0]

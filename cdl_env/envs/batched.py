@@ -43,6 +43,7 @@ class BatchedEnv:
         *,
         rivals: Any = None,
         enrolled: bool = False,
+        observe: str | Sequence[str] | None = None,
         history: int = 1,
         scaled: bool = True,
         sales_scale: float | None = None,
@@ -56,11 +57,11 @@ class BatchedEnv:
         scenario, self.seats = reserve_seats(scenario, seats, rivals, **overrides)
         self.scenario = scenario
         self.markets: int = checked("num_envs", whole_number, markets, 1, MAX_MARKETS)
-        self.interface = Interface.of(scenario, history, scaled, sales_scale, price_grid, choose_report)
+        self.interface = Interface.of(scenario, history, scaled, sales_scale, price_grid, choose_report, observe)
         self.observation_fields = observation_fields(self.interface)
         self.observation_space = observation_space(self.interface)
         firms = len(scenario.firms)
-        if self.markets * (len(self.seats) * len(self.observation_space.low) + firms**2) > _MOST_VALUES:
+        if self.markets * (len(self.seats) * sum(self.interface.field_sizes.values()) + firms**2) > _MOST_VALUES:
             raise InputError(f"{self.markets:,} markets at once need too much memory. Use fewer, or a shorter history")
         self.enrolment: Enrolment = "learner" if checked("enrolled", flag, enrolled) or choose_report else "none"
         if self.enrolment == "learner" and scenario.platform.mechanism == "none":
@@ -93,9 +94,9 @@ class BatchedEnv:
         """Whether the episode has reached its last period."""
         return self.engine.period == self.scenario.periods
 
-    def reset(self, seed: int | None = None) -> Vectors:
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Vectors:
         """Start the next episode, or with a seed, that seed's first."""
-        engine = self.episodes.next(seed)
+        engine = self.episodes.next(seed, options)
         self._lineup = Lineup(self.scenario, engine, self._rivals)
         return self.episodes.observe(engine).copy()
 

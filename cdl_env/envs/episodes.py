@@ -2,15 +2,17 @@
 
 import secrets
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..agent import Enrolment
 from ..diagnostics.markets import market_warnings
 from ..errors import InputError, MarketWarning
-from ..scenario import Scenario
-from ..scenario.schema import MAX_SEED
+from ..market import Market
+from ..scenario import Scenario, load_scenario
+from ..scenario.schema import MAX_SEED, OVERRIDES
 from ..scenario.values import whole_number
 from ..simulation.draws import draw_markets
 from ..simulation.engine import Engine
@@ -47,10 +49,9 @@ class Episodes:
         self._scenario, self._enrolments, self._markets = scenario, enrolments, markets
         self._seed, self._next_market = seed, 0
         self._interface, self._seats, self.renderer = interface, seats, Renderer(render_mode, scenario)
-        market = draw_markets(scenario, np.zeros(1, np.int64))
         for message in market_warnings(scenario, 1):
             warnings.warn(message, MarketWarning, stacklevel=4)
-        self._market = market.take(np.zeros(markets, np.int64)) if checked("fixed_market", flag, fixed_market) else None
+        self._fixed = self._first_market(scenario) if checked("fixed_market", flag, fixed_market) else None
         self._latest: Engine | None = None
         self._earlier_periods = 0
 
@@ -75,14 +76,21 @@ class Episodes:
         """Carry on as if this many of the seed's episodes had been played."""
         self._seed, self._next_market = seed, episodes * self._markets
 
-    def next(self, seed: int | None = None) -> Engine:
-        """Start the next episode, or with a seed, that seed's first."""
+    def next(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> Engine:
+        """Start the next episode, or with a seed, that seed's first. ``options`` are those of ``reset``."""
+        scenario, market, options = self._scenario, self._fixed, options or {}
+        if ignored := [key for key in options if key in OVERRIDES and key != "first_price"]:
+            message = f"options: reset takes only first_price. To change {ignored}, make a new environment"
+            warnings.warn(message, stacklevel=3)
+        if options.get("first_price") is not None:
+            scenario = load_scenario(scenario, first_price=options["first_price"])
+            market = None if market is None else self._first_market(scenario)
         if seed is not None:
             self._seed, self._next_market = checked("seed", whole_number, seed, 0, 2 * MAX_SEED + 1), 0
         ids = self._next_market + np.arange(self._markets)
         self._next_market += self._markets
         seed = secrets.randbits(63) if self._seed is None else self._seed
-        engine = Engine(self._scenario, ids, self._enrolments, seed, self._market)
+        engine = Engine(scenario, ids, self._enrolments, seed, market)
         self._earlier_periods, self._latest = self.periods_played, engine
         seats = self._seats
         self.observer = Observer(self._interface, seats, engine.enrolled[seats], engine.market.cost[:, seats])
@@ -99,6 +107,9 @@ class Episodes:
         if self.renderer.mode is not None:
             self.renderer.record(engine)
         return self.observer.read(engine)
+
+    def _first_market(self, scenario: Scenario) -> Market:
+        return draw_markets(scenario, np.zeros(1, np.int64)).take(np.zeros(self._markets, np.int64))
 
 
 def advance(engine: Engine, prices: Floats) -> None:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..agent import Enrolment
-from ..errors import InputError
+from ..errors import InputError, did_you_mean
 from ..scenario import Scenario
 from ..scenario.values import LARGEST, limits, number, whole_number
 from ..simulation.draws import draw_markets
@@ -19,6 +19,12 @@ _Item = TypeVar("_Item")
 
 _LARGEST_GRID = 1_000_000
 _LONGEST_HISTORY = 1_000
+#: The fields that hold one number each. They come first in the default observation.
+SCALARS = (
+    *("price", "sales", "period", "recommended_price", "fee", "visibility"),
+    *("stage", "interval", "experimenting", "delta", "cost"),
+)
+_PAST = {"price": "past_prices", "sales": "past_sales", "rival_prices": "past_rival_prices"}
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,7 @@ class Interface:
         sales_scale: The number of units that counts as 1 when scaling.
         price_grid: A number of evenly spaced prices, the prices themselves, or ``None`` for continuous prices.
         choose_report: Whether a learner's action also scales its report's intercept and slope.
+        observe: The fields that the observation holds, in their order, or ``None`` for all of them.
     """
 
     periods: int
@@ -45,6 +52,7 @@ class Interface:
     sales_scale: float
     price_grid: PriceGrid
     choose_report: bool
+    observe: list[str] | None = None
 
     @classmethod
     def of(
@@ -55,13 +63,14 @@ class Interface:
         sales_scale: float | None,
         price_grid: PriceGrid,
         choose_report: bool,
+        observe: str | Sequence[str] | None = None,
     ) -> "Interface":
         """A scenario's interface, from options as a user gives them."""
         market, firms = scenario.market, len(scenario.firms)
         low, high = limits(market.min_price, firms), limits(market.max_price, firms)
         if sales_scale is None:
             sales_scale = _usual_scale(scenario) if checked("scaled", flag, scaled) else 1.0
-        return cls(
+        interface = cls(
             scenario.periods,
             low,
             high,
@@ -72,11 +81,21 @@ class Interface:
             checked("price_grid", _grid, price_grid, np.min(low), np.max(high)),
             checked("choose_report", flag, choose_report),
         )
+        return replace(interface, observe=checked("observe", _chosen_fields, observe, interface.field_sizes))
 
     @property
     def firms(self) -> int:
         """How many firms there are."""
         return len(self.min_price)
+
+    @property
+    def field_sizes(self) -> dict[str, int]:
+        """The length of every field that an observation can hold, in the default order."""
+        rivals, past = self.firms - 1, self.history - 1
+        sizes = dict.fromkeys(SCALARS, 1) | {"rival_prices": rivals, "rivals_experimenting": rivals}
+        if past:
+            sizes |= {"past_prices": past, "past_sales": past, "past_rival_prices": past * rivals}
+        return sizes
 
     @property
     def price_limits(self) -> tuple[Floats, Floats]:
@@ -116,7 +135,7 @@ class EnvSetup:
     periods_played: int
 
 
-def checked(name: str, check: Any, value: Any, *bounds: float) -> Any:
+def checked(name: str, check: Any, value: Any, *bounds: Any) -> Any:
     """Return ``check(value, *bounds)``, and put the option's name in any error that it raises."""
     try:
         return check(value, *bounds)
@@ -143,6 +162,24 @@ def _usual_scale(scenario: Scenario) -> float:
     sales = market.mean_demand(market.nash_prices if market.first_price is None else market.first_price)
     sales = sales[sales > 0]
     return float(np.clip(10.0 ** np.rint(np.log10(sales).mean()), 1 / LARGEST, LARGEST)) if sales.size else 1.0
+
+
+def _chosen_fields(value: Any, sizes: dict[str, int]) -> list[str] | None:
+    """The fields that ``observe`` names, followed by their earlier periods unless it names some of those itself."""
+    if value is None:
+        return None
+    if not isinstance(value, str | list | tuple):
+        raise ValueError(f'must be a list of fields, such as ["price", "rival_prices"], not {value!r:.60}')
+    names = [str(name).strip() for name in (value.split(",") if isinstance(value, str) else value)]
+    for name in names:
+        if name not in sizes:
+            hint = "It needs a history above 1." if name in _PAST.values() else did_you_mean(name, sizes)
+            raise ValueError(f"this environment has no field {name!r:.60}. {hint}")
+    if len(set(names)) < len(names) or not sum(sizes[name] for name in names):
+        raise ValueError(f"must name each field once, and at least one that is not empty, not {value!r:.60}")
+    if set(names) & set(_PAST.values()):
+        return names
+    return names + [_PAST[name] for name in names if _PAST.get(name) in sizes]
 
 
 def _unit(value: Any) -> float:

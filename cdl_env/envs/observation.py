@@ -10,27 +10,14 @@ from numpy.typing import NDArray
 from ..platform import Signal
 from ..simulation.engine import Engine
 from ..support.arrays import Bools, Floats, Ints, kernel
-from .interface import Interface
+from .interface import SCALARS, Interface
 
 Vectors = NDArray[np.float32]
 
-_SCALARS = (
-    "price",
-    "sales",
-    "period",
-    "recommended_price",
-    "fee",
-    "visibility",
-    "stage",
-    "interval",
-    "experimenting",
-    "delta",
-    "cost",
-)
 _PRICE, _SALES, _PERIOD, _RECOMMENDED, _FEE, _VISIBILITY, _STAGE, _INTERVAL, _EXPERIMENTING, _DELTA, _COST = range(
-    len(_SCALARS)
+    len(SCALARS)
 )
-_RIVALS = len(_SCALARS)
+_RIVALS = len(SCALARS)
 # The columns of the table that says how each firm is shown. A sales unit of 0 means that nothing is scaled.
 _LOW, _WIDTH, _PER_SALE, _PER_FEE, _OUTSIDE = range(5)
 
@@ -41,10 +28,11 @@ _UNBOUNDED_LOG = 128.0
 
 def observation_fields(interface: Interface) -> dict[str, slice]:
     """Where each field lies in the vector. Rivals come in seat order, and earlier periods newest first."""
-    rivals, past = interface.firms - 1, interface.history - 1
-    sizes = dict.fromkeys(_SCALARS, 1) | {"rival_prices": rivals, "rivals_experimenting": rivals}
-    if past:
-        sizes |= {"past_prices": past, "past_sales": past, "past_rival_prices": past * rivals}
+    sizes = interface.field_sizes
+    return _end_to_end({name: sizes[name] for name in interface.observe or sizes})
+
+
+def _end_to_end(sizes: dict[str, int]) -> dict[str, slice]:
     ends = np.cumsum(list(sizes.values())).tolist()
     return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
 
@@ -59,14 +47,10 @@ def observation_space(interface: Interface) -> Box:
         bounds |= dict.fromkeys(("period", "stage", "interval"), (0, interface.periods))
         bounds |= {"delta": (0, dearest.max()), "cost": (0, max(dearest.max(), interface.max_cost))}
     fields = observation_fields(interface)
-    low, high = np.empty((2, _size(interface)), np.float32)
+    low, high = np.empty((2, max(where.stop for where in fields.values())), np.float32)
     for name, where in fields.items():
         low[where], high[where] = prices if "price" in name else bounds.get(name, (0, 1))
     return Box(low, high)
-
-
-def _size(interface: Interface) -> int:
-    return max(where.stop for where in observation_fields(interface).values())
 
 
 class Observer:
@@ -92,7 +76,10 @@ class Observer:
         self._signals: list[Signal | None] = [None] * len(seats)
         self._signals_due = 0
         self._period: int | None = None
-        self._vectors = np.zeros((*cost.shape, _size(interface)), np.float32)
+        # The kernels write every field, and `_chosen` then picks those that `observe` names.
+        layout = _end_to_end(interface.field_sizes)
+        self._columns = None if interface.observe is None else np.r_[tuple(layout[name] for name in interface.observe)]
+        self._vectors = np.zeros((*cost.shape, sum(interface.field_sizes.values())), np.float32)
         self._vectors[:, :, _COST], self._vectors[:, :, _VISIBILITY] = cost, 1.0
 
     def read(self, engine: Engine) -> Vectors:
@@ -104,15 +91,17 @@ class Observer:
                 self._write_signal(row, engine.signal_for(seat))
         if engine.enforced:
             _fill_penalties(self._vectors, self._order, self._table, sales_model.fee, sales_model.visibility)
-        return self._write(period, engine.prices, sales_model.sales)
+        self._write(period, engine.prices, sales_model.sales)
+        return self._chosen(self._vectors)
 
     def read_public(self, engine: Engine) -> Vectors:
         """A copy of ``read`` that any firm may see: without the platforms' plans, unless all are told the same."""
-        vectors, rivals = self.read(engine).copy(), self._interface.firms - 1
+        self.read(engine)
+        vectors, rivals = self._vectors.copy(), self._interface.firms - 1
         if len({id(engine.signal_for(firm)) for firm in range(rivals + 1)}) > 1:
             vectors[:, :, _RECOMMENDED] = vectors[:, :, _PRICE]
             vectors[:, :, [_EXPERIMENTING, _DELTA, *range(_RIVALS + rivals, _RIVALS + 2 * rivals)]] = 0
-        return vectors
+        return self._chosen(vectors)
 
     def observe(
         self, period: int, prices: Floats, sales: Floats, fee: Floats, visibility: Floats, signal: Signal | None = None
@@ -123,9 +112,13 @@ class Observer:
         """
         self._write_signal(0, signal)
         _fill_penalties(self._vectors, self._order, self._table, fee, visibility)
-        return self._write(period, prices, sales)
+        self._write(period, prices, sales)
+        return self._chosen(self._vectors)
 
-    def _write(self, period: int, prices: Floats, sales: Floats) -> Vectors:
+    def _chosen(self, vectors: Vectors) -> Vectors:
+        return vectors if self._columns is None else vectors.take(self._columns, axis=2)
+
+    def _write(self, period: int, prices: Floats, sales: Floats) -> None:
         vectors, past = self._vectors, self._past
         if past and self._period not in (None, period):
             _shift_history(vectors, self._interface.firms - 1, past, 1)
@@ -134,7 +127,6 @@ class Observer:
         if past and self._period is None:
             _shift_history(vectors, self._interface.firms - 1, past, past)
         self._period = period
-        return vectors
 
     def _write_signal(self, row: int, signal: Signal | None) -> None:
         """Write the fields of one seat that change only with its signal."""

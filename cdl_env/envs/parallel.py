@@ -1,7 +1,7 @@
 """The PettingZoo environment: one market, with the caller in every seat."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -49,6 +49,7 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
 
     Args:
         scenario: A preset's name, a file, a dictionary or a ``Scenario``. The default is the preset ``linear``.
+        observe: The fields that the observation holds, such as ``["price", "rival_prices"]``. The default is all.
         history: For how many periods the observation holds prices and own sales.
         scaled: Put actions in [-1, 1], and scale observations and rewards, by the price ranges and ``sales_scale``.
         sales_scale: The number of units that counts as 1 when scaling. The default is 1, or for a market in real
@@ -72,6 +73,7 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         self,
         scenario: ScenarioLike | None = None,
         *,
+        observe: str | Sequence[str] | None = None,
         history: int = 1,
         scaled: bool = False,
         sales_scale: float | None = None,
@@ -91,8 +93,8 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         self.agents: list[str] = []
         self._going_on = dict.fromkeys(self.possible_agents, False)
         self.render_mode = render_mode
-        self._interface = interface = Interface.of(scenario, history, scaled, sales_scale, price_grid, choose_report)
-        self.observation_fields = observation_fields(interface)
+        interface = Interface.of(scenario, history, scaled, sales_scale, price_grid, choose_report, observe)
+        self._interface, self.observation_fields = interface, observation_fields(interface)
         self._enrolments = enrolments = effective_enrolments(scenario, [a.enrolment for a in build_agents(scenario)])
         if choose_report and "learner" not in enrolments:
             raise InputError("choose_report: no firm reports to a platform here. Put cdl among the scenario's firms")
@@ -121,8 +123,8 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Vectors], Infos]:
-        """Start the seed's market 0, or without a seed the next market. ``options`` are ignored."""
-        engine = self._episodes.next(seed)
+        """Start the seed's market 0, or without a seed the next market. ``options`` may give ``first_price``."""
+        engine = self._episodes.next(seed, options)
         self._enrolled, self._asked, self._asked_due = engine.enrolled.tolist(), [0.0] * len(engine.enrolled), 0
         self._reports = {}
         self.np_random = np.random.default_rng([engine.seed, *engine.ids])

@@ -26,7 +26,7 @@ class SeatEnv(gymnasium.Env[Any, Any]):
     Args:
         scenario: A preset's name, a file, a dictionary or a ``Scenario``. The default is the preset ``linear``.
         seat: The firm that the caller plays, by its number from 0 or its name. The scenario's agent for it is ignored.
-        **options: ``rivals``, ``enrolled``, ``history``, ``scaled``, ``sales_scale``, ``price_grid``,
+        **options: ``rivals``, ``enrolled``, ``observe``, ``history``, ``scaled``, ``sales_scale``, ``price_grid``,
             ``choose_report`` and ``fixed_market``, as ``docs/how-to/environments.md`` describes them, and changes to
             the scenario, as for ``load_scenario``.
     """
@@ -53,8 +53,8 @@ class SeatEnv(gymnasium.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vectors, dict[str, Any]]:
-        """Start the seed's market 0, or without a seed the next market. ``options`` are ignored."""
-        vectors = self._batch.reset(seed)
+        """Start the seed's market 0, or without a seed the next market. ``options`` may give ``first_price``."""
+        vectors = self._batch.reset(seed, options)
         super().reset(seed=self._batch.episodes.fresh_seed)
         return vectors[0, 0], self._info()
 

@@ -58,7 +58,7 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
         """Start the seed's first ``num_envs`` markets, or without a seed the next ones."""
         if not np.all((options or {}).get("reset_mask", True)):
             raise InputError('reset_mask: these markets reset together. For more, pass vectorization_mode="sync"')
-        vectors = self._batch.reset(seed)
+        vectors = self._batch.reset(seed, options)
         super().reset(seed=self._batch.episodes.fresh_seed)
         return vectors[:, 0], self._info()
 

@@ -13,6 +13,7 @@ from ..envs.observation import Vectors
 from ..errors import InputError
 from ..scenario import Firm
 from ..scenario.values import whole_number
+from .player import Shared
 from .seated import Player, PolicyAgent, Setup
 from .wrappers import check_wrappers, env_setup
 
@@ -100,7 +101,7 @@ class Function(PolicyAgent):
         files: Iterable[Path] = (),
     ) -> None:
         super().__init__(setup)
-        self._policy, self._initial_state, self._files = policy, initial_state, list(files)
+        self._policy, self._initial_state, self._files = Shared(policy), initial_state, list(files)
 
     def files(self) -> list[Path]:
         return self._files
@@ -111,12 +112,19 @@ class Function(PolicyAgent):
 
     def _actions(self, vectors: Vectors) -> Any:
         if self._initial_state is None:
-            actions = self._policy(vectors)
+            actions = self._policy.call(vectors)
             if isinstance(actions, tuple) and len(actions) == 2 and hasattr(actions[0], "__len__"):
                 raise InputError("the policy returned a pair. Return the actions alone, or give initial_state")
         else:
-            answer = self._policy(vectors, self._state)
+            answer = self._policy.call(vectors, self._state)
             if not isinstance(answer, tuple) or len(answer) != 2:
                 raise InputError(f"with initial_state the policy must return (actions, state), not {answer!r:.60}")
-            actions, self._state = answer
+            actions, self._state = answer[0], _detached(answer[1])
         return actions.detach().cpu().numpy() if hasattr(actions, "detach") else actions
+
+
+def _detached(state: Any) -> Any:
+    """Cut a state's tensors from their gradients, which would grow with the horizon and cannot be copied."""
+    if type(state) in (tuple, list):
+        return type(state)(map(_detached, state))
+    return state.detach() if getattr(state, "requires_grad", False) else state

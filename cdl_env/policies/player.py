@@ -1,5 +1,6 @@
 """A Stable-Baselines3 model's most likely actions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,16 @@ from ..envs.sb3.runtime import one_thread
 
 # Matrix products round differently for different shapes. One shape keeps a market independent of its batch.
 _BLOCK = 128
+
+
+@dataclass(frozen=True)
+class Shared:
+    """A trained policy that copies of a game share. Play does not change it, and a network may not be copyable."""
+
+    call: Callable[..., Any]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Shared":
+        return self
 
 
 @dataclass(frozen=True)
@@ -38,7 +49,7 @@ class ModelPlayer:
     """
 
     def __init__(self, model: Any, normaliser: Normaliser | None = None, mask: list[bool] | None = None) -> None:
-        self._model, self._normaliser = model, normaliser
+        self._predict, self._normaliser = Shared(model.predict), normaliser
         self._extras = {} if mask is None else {"action_masks": np.tile(mask, (_BLOCK, 1))}
         self._states: dict[int, Any] = {}
 
@@ -49,6 +60,6 @@ class ModelPlayer:
         with one_thread():
             for index, block in enumerate(blocks):
                 state = self._states.get(index)
-                chosen, self._states[index] = self._model.predict(block, state, deterministic=True, **self._extras)
+                chosen, self._states[index] = self._predict.call(block, state, deterministic=True, **self._extras)
                 actions.append(chosen)
         return np.concatenate(actions)[:markets]

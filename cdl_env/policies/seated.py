@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -46,6 +46,7 @@ class Setup:
     Attributes:
         signals: Whether a platform published signals in training.
         pretraining_periods: The periods that each network learned from, summed over markets and seats.
+        continuous_seats: The seats that choose any price, although the interface has a grid for the others.
     """
 
     interface: Interface
@@ -53,6 +54,7 @@ class Setup:
     enrolment: Enrolment
     signals: bool
     pretraining_periods: int
+    continuous_seats: Sequence[int] = ()
 
     @classmethod
     def of(cls, env: EnvSetup, pretraining_periods: int, trained_seat: int | None = None) -> "Setup":
@@ -76,6 +78,8 @@ class Setup:
                 + _REMEDY
             )
         interface = self.interface.moved(trained_seat, seat.firm)
+        if trained_seat in self.continuous_seats:
+            interface = replace(interface, price_grid=None)
         _check_limit("min_price", seat.min_price, interface.min_price[seat.firm])
         _check_limit("max_price", seat.max_price, interface.max_price[seat.firm])
         return _EnvView(self, interface, seat)

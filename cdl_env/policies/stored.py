@@ -18,7 +18,8 @@ from .seated import Player, Setup
 
 RECORD = "policy.json"
 #: Version 2 adds portable set-ups, ``normaliser``, ``mask``, further algorithms and pickled subclasses.
-POLICY_VERSION = 2
+#: Version 3 adds ``observe``, the fields of market rules, ``algos`` and ``continuous_seats``.
+POLICY_VERSION = 3
 _REBUILD = "Run the same `cdl train` or save_policy again to rebuild it"
 
 
@@ -27,9 +28,10 @@ class SavedPolicy:
     """The contents of ``policy.json``.
 
     Attributes:
-        algo: The name of the models' class, in lower case.
+        algo: The name of the first model's class, in lower case.
         archives: Each network's file and its SHA-256: one that all the seats share, or one for each seat.
         mask: For a maskable model, the actions that it may take.
+        algos: The name of each model's class, where they differ.
     """
 
     algo: str
@@ -37,6 +39,7 @@ class SavedPolicy:
     archives: dict[str, str]
     normaliser: Normaliser | None = None
     mask: list[bool] | None = None
+    algos: list[str] | None = None
 
     @classmethod
     def read(cls, folder: Path) -> "SavedPolicy":
@@ -70,7 +73,7 @@ class SavedPolicy:
         """One model. This unpickles its archive."""
         file, contents = self.files(folder)[index], self.contents(folder, index)
         try:
-            return unpack(self.algo, file.suffix, contents)
+            return unpack(self.algos[index] if self.algos else self.algo, file.suffix, contents)
         except Exception as error:
             raise InputError(
                 f"path: cannot load {file} ({describe(error)}). Install the libraries that it was trained with, in "
@@ -90,8 +93,9 @@ def write_policy(
     mask: list[bool] | None = None,
 ) -> None:
     """Write the archives and then the record, whose presence marks the policy as whole."""
-    algo, files = type(models[0]).__name__.lower(), {}
-    for stem, model in zip(["model"] if len(models) == 1 else [f"model_{k}" for k in setup.seats], models, strict=True):
+    algos, files = [type(model).__name__.lower() for model in models], {}
+    stems = ["model"] if len(models) == 1 else [f"model_{seat}" for seat in setup.seats]
+    for stem, algo, model in zip(stems, algos, models, strict=True):
         try:
             suffix, contents = pack(model)
             unpack(algo, suffix, contents)
@@ -105,5 +109,5 @@ def write_policy(
         with atomic(folder / name) as path:
             path.write_bytes(contents)
     archives = {name: hashlib.sha256(contents).hexdigest() for name, contents in files.items()}
-    saved = SavedPolicy(algo, setup, archives, normaliser, mask)
+    saved = SavedPolicy(algos[0], setup, archives, normaliser, mask, algos if len(set(algos)) > 1 else None)
     write_json(folder / RECORD, {"format_version": POLICY_VERSION, **asdict(saved)})

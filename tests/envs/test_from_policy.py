@@ -1,6 +1,8 @@
 """A function from observations to actions, seated as a firm."""
 
+import copy
 import json
+import threading
 import warnings
 
 import gymnasium
@@ -11,6 +13,7 @@ import cdl_env
 from cdl_env.plugins.agents import agent_files, build_agents
 from cdl_env.policies.portable import PortableSetup
 from cdl_env.policies.seated import PolicyAgent
+from cdl_env.simulation.engine import Engine
 from cdl_env.simulation.play import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:env has played no periods")
@@ -20,6 +23,7 @@ RIVALS = ["cdl", "myopic"]
 OPTIONS = {
     "plain": {},
     "history": {"history": 3, "sales_scale": 2.5},
+    "chosen fields": {"observe": ["rival_prices", "sales", "price"], "history": 2},
     "unscaled": {"scaled": False},
     "grid": {"price_grid": 7},
     "listed grid": {"price_grid": [1, 2.5, 6.5], "scaled": False},
@@ -148,6 +152,38 @@ def test_a_recurrent_policy_starts_afresh_in_each_seat_and_batch():
     firm = cdl_env.from_policy(policy, env, initial_state=lambda seat: np.zeros((seat.markets, 1)))
     for markets in (1, 4):
         np.testing.assert_allclose(posted([firm] * 3, markets)[0], prices, rtol=1e-12)
+
+
+def next_prices(engine, agent, periods):
+    prices = []
+    for _ in range(periods):
+        prices.append(agent.act(engine.observation(0)))
+        engine.advance(np.column_stack([prices[-1], np.full(2, 3.0)]))
+    return np.array(prices)
+
+
+def test_a_copy_made_in_play_carries_on_alike_and_apart():
+    torch = pytest.importorskip("torch")
+
+    class Recurrent(torch.nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.cell, self.lock = torch.nn.LSTMCell(16, 1), threading.Lock()  # a lock cannot be copied
+
+        def forward(self, seen, state):
+            state = self.cell(torch.as_tensor(seen), state)
+            return state[0], state
+
+    torch.manual_seed(0)
+    firm = cdl_env.from_policy(Recurrent(), gymnasium.make(ID, history=2), initial_state=lambda seat: None)
+    scenario = cdl_env.load_scenario(firms=[firm, "fixed"])
+    engine, agent = Engine(scenario, np.arange(2), ["none"] * 2), build_agents(scenario)[0]
+    agent.seat = engine.seat(0)
+    agent.start(agent.seat)
+    next_prices(engine, agent, 3)
+    forked = next_prices(*copy.deepcopy((engine, agent)), 4)
+    assert np.ptp(forked, axis=0).all()
+    np.testing.assert_array_equal(next_prices(engine, agent, 4), forked)
 
 
 def test_a_mixed_strategy_that_draws_from_its_seat_is_the_random_agent():

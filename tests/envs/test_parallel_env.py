@@ -121,6 +121,13 @@ def test_a_bad_step_is_refused_and_changes_nothing(grid, actions, message):
     np.testing.assert_array_equal(env.state(), twin.state())
 
 
+@pytest.mark.parametrize("action", [True, np.True_, np.array(True), np.array([1]), np.uint8(1), 1.0])
+def test_any_form_of_the_index_1_posts_the_grids_second_price(action):
+    env = cdl_env.parallel_env(price_grid=[2, 5])
+    env.reset(seed=0)
+    assert [info["price"] for info in env.step({"firm_0": action, "firm_1": False})[4].values()] == [5, 2]
+
+
 def test_stepping_outside_an_episode_is_refused():
     env = cdl_env.parallel_env(periods=1)
     with pytest.raises(cdl_env.InputError, match="reset"):

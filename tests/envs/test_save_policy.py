@@ -1,5 +1,6 @@
 """``save_policy``: every kind of model, environment and wrapper."""
 
+import copy
 import json
 import sys
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import cdl_env
+from cdl_env.policies.stored import SavedPolicy
 from cdl_env.simulation.play import simulate
 
 sb3, contrib = pytest.importorskip("stable_baselines3"), pytest.importorskip("sb3_contrib")
@@ -93,6 +95,7 @@ MODELS = {
     "recurrent": lambda: model_of(contrib.RecurrentPPO, vec(), "MlpLstmPolicy", **ON_POLICY),
     "maskable without masks": lambda: model_of(contrib.MaskablePPO, vec(price_grid=30, history=4), **ON_POLICY),
     "subclass": lambda: model_of(Halved, vec(), factor=0.5, **ON_POLICY).learn(16),
+    "chosen fields": lambda: model_of(sb3.PPO, vec(observe=["sales", "rival_prices"]), **ON_POLICY),
     "gsde": lambda: model_of(sb3.PPO, vec(), use_sde=True, **ON_POLICY).learn(16),
     "gymnasium": lambda: model_of(sb3.PPO, single(history=2, enrolled=True), **ON_POLICY),
     "normalised": lambda: model_of(sb3.PPO, VecNormalize(vec(), clip_obs=1.5), **ON_POLICY).learn(32),
@@ -117,6 +120,22 @@ def test_a_mask_is_saved_if_it_never_changes(tmp_path):
         save_policy(model_of(contrib.MaskablePPO, env, **ON_POLICY).learn(8), tmp_path / "varying")
     with pytest.warns(UserWarning, match="holds no rollout"):
         save_policy(model_of(contrib.MaskablePPO, env, **ON_POLICY), tmp_path / "untrained")
+
+
+@pytest.mark.parametrize("name", ["recurrent", "gsde"])
+def test_a_copy_of_a_saved_model_in_play_has_its_own_memory(name, tmp_path):
+    save_policy(MODELS[name](), tmp_path)
+    player = SavedPolicy.read(tmp_path).player(tmp_path, 0)
+    first, *later = np.float32(np.random.default_rng(0).uniform(-0.2, 0.2, (4, 2, 13)))
+    player(first)
+    twin = copy.deepcopy(player)
+    np.testing.assert_array_equal([twin(seen) for seen in later], [player(seen) for seen in later])
+
+
+def test_the_refusal_of_a_frame_stack_gives_advice_that_works(tmp_path):
+    with pytest.raises(cdl_env.InputError, match=r"own options \(history.*from_policy that function and the env"):
+        save_policy(model_of(sb3.A2C, VecFrameStack(vec(), 2)), tmp_path)
+    assert_plays_as_in_its_env(model_of(sb3.A2C, vec(history=2)), tmp_path)
 
 
 def test_a_subclass_opens_where_its_file_is_not(tmp_path):

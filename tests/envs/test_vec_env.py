@@ -36,6 +36,15 @@ def test_what_cannot_be_done_to_some_rows_alone_is_refused_and_changes_nothing(c
     np.testing.assert_equal(env.step(np.ones((4, 1))), make().step(np.ones((4, 1))))
 
 
+@pytest.mark.parametrize("name", ["periods", "history", "rivals", "scenario", "render_mode"])
+def test_set_attr_refuses_a_setting_that_it_could_not_change(name):
+    env = make()
+    with pytest.raises(cdl_env.InputError, match=f"{name} is fixed when the environment is made"):
+        env.set_attr(name, 5)
+    env.set_attr("note", 5)
+    assert env.get_attr("note") == [5] * 4
+
+
 def test_each_row_gets_its_own_answer():
     env, twin = make(render_mode="ansi"), make()
     assert ["2.25" in frame for frame in env.env_method("render", indices=[3, 0])] == [True, False]

@@ -16,6 +16,7 @@ from ...scenario.values import whole_number
 from ..batched import BatchedEnv, Seats
 from ..interface import EnvSetup, checked
 from ..observation import Vectors
+from ..options import option_names
 
 
 class PricingVecEnv(VecEnv):
@@ -47,7 +48,9 @@ class PricingVecEnv(VecEnv):
         return self._batch.setup
 
     def reset(self) -> Vectors:
-        vectors = self._batch.reset(self._seeds[0])
+        if len(set(map(repr, self._options))) > 1:
+            raise InputError("options: the rows are one batch and reset together, so give set_options one dict")
+        vectors = self._batch.reset(self._seeds[0], self._options[0])
         self._reset_seeds()
         self._reset_options()
         self.reset_infos = self._infos()
@@ -86,6 +89,11 @@ class PricingVecEnv(VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """All rows are one object, so this sets the attribute for all of them, and refuses fewer."""
+        if attr_name in ("scenario", "num_markets", "seats", *option_names(BatchedEnv)):
+            raise InputError(
+                f"set_attr: {attr_name} is fixed when the environment is made. Make a new PricingVecEnv with the "
+                "new value, and pass it to model.set_env"
+            )
         self._all_rows(f"set_attr({attr_name!r})", indices)
         setattr(self, attr_name, value)
 
@@ -99,6 +107,7 @@ class PricingVecEnv(VecEnv):
         if method_name == "reset":  # each row answers as a Gymnasium environment would
             if kwargs.get("seed") is not None:
                 self.seed(kwargs["seed"])
+            self.set_options(kwargs.get("options"))
             vectors = self.reset()
             return [(vectors[row], self.reset_infos[row]) for row in rows]
         return [getattr(self, method_name)(*args, **kwargs)] * len(rows)
