@@ -17,7 +17,7 @@ _COUNT, _MEAN, _SQUARES, _ROOT = range(4)
 
 
 class _Bandit(Agent):
-    """Keeps the grid, ``[markets, prices]``, and the unit of profit, ``[markets]``.
+    """A bandit's price grid, ``[markets, prices]``, and the profit that counts as a reward of 1, ``[markets]``.
 
     A scenario's first price takes the place of the nearest grid price, and is posted first.
     """
@@ -60,7 +60,9 @@ class UCB(_Bandit):
         if observation.period < self._prices:
             return self._post(self._order[:, observation.period].copy())
         bonus = self._record, self._scale, math.log(observation.period)
-        return self._post(_survivor(*bonus, self.seat.random.uniform()) if self._eliminate else _highest(*bonus))
+        return self._post(
+            _highest_after_elimination(*bonus, self.seat.random.uniform()) if self._eliminate else _highest(*bonus)
+        )
 
     def observe(self, outcome: Outcome) -> None:
         _count(self._record, self._arms, outcome.profit, self._scale, self._profit_scale is None)
@@ -93,18 +95,18 @@ def _highest(record: Floats, scale: Floats, log_t: float) -> Ints:
 
 
 @kernel
-def _survivor(record: Floats, scale: Floats, log_t: float, uniform: Floats) -> Ints:
+def _highest_after_elimination(record: Floats, scale: Floats, log_t: float, uniform: Floats) -> Ints:
     """Drop the prices that are beaten, by giving them a mean of −∞, and draw one of those with the highest bound."""
     bonuses, arms = _bonuses(record, scale, log_t), np.zeros(len(scale), np.int64)
     for k in range(len(scale)):
-        assured, highest, ties = -np.inf, -np.inf, 0
+        best_lower_bound, highest, ties = -np.inf, -np.inf, 0
         for arm in range(len(bonuses)):
-            assured = max(assured, record[_MEAN, arm, k] - bonuses[arm, k])
+            best_lower_bound = max(best_lower_bound, record[_MEAN, arm, k] - bonuses[arm, k])
             highest = max(highest, record[_MEAN, arm, k] + bonuses[arm, k])
         for arm in range(len(bonuses)):
             bound = record[_MEAN, arm, k] + bonuses[arm, k]
             ties += bound == highest
-            if bound < assured:
+            if bound < best_lower_bound:
                 record[_MEAN, arm, k] = -np.inf
         left = int(uniform[k] * ties)
         for arm in range(len(bonuses)):

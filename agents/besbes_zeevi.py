@@ -14,15 +14,15 @@ from .linear_demand import LinearDemandAgent
 
 
 class BesbesZeevi(Agent):
-    """CDL's one-firm ancestor (Besbes and Zeevi 2015), uncoordinated: in stage n it posts a price and then that
-    price plus ρ I_n^(-1/4), for I_n periods each, and moves to the best price on the line through the two.
+    """The one-firm policy that CDL extends (Besbes and Zeevi 2015). In stage n it posts a price and then that price
+    plus ρ I_n^(-1/4), for I_n periods each. It then moves to the best price on the line through the two.
 
     Args:
         rho: ρ, as a share of its price range. The default is CDL's experiment on the range from 0 to 6.
-        initial_interval: I_0.
-        growth: v, in I_n = floor(I_0 v^n).
-        pooled: Play the variant behind the paper's tables: the price and then that price plus ρ t^(-1/4), for one
-            period each, and a line through all periods so far.
+        initial_interval: I_0, the length of the first stage's intervals.
+        growth: v, by which the intervals grow: I_n = floor(I_0 v^n).
+        pooled: Play the variant behind the paper's tables. It posts a price and then that price plus ρ t^(-1/4), for
+            one period each, and fits its line to all periods so far.
     """
 
     def __init__(
@@ -51,14 +51,14 @@ class BesbesZeevi(Agent):
             seat = self.seat
             known = observation.prices[:, seat.firm], seat.min_price, seat.max_price, seat.cost
             first, low, high, cost = ((values / self._unit)[:, None] for values in known)
-            self._alone = CDLPlatform(
+            self._own_platform = CDLPlatform(
                 first, low, high, cost, initial_interval=self._initial_interval, growth=self._growth
             )
-            self._estimator = self._alone.estimator()
-        return self._alone.signal.prices[:, 0] * self._unit
+            self._estimator = self._own_platform.estimator()
+        return self._own_platform.signal.prices[:, 0] * self._unit
 
     def hold(self, observation: Observation) -> int:
-        return 1 if self._pooled else self._alone.periods_left
+        return 1 if self._pooled else self._own_platform.periods_left
 
     def observe(self, outcome: Outcome) -> None:
         if self._pooled:
@@ -66,9 +66,9 @@ class BesbesZeevi(Agent):
             return
         posted = outcome.prices[:, self.seat.firm] / self._unit
         self._estimator.observe(posted[:, None], outcome.sales[:, None], outcome.periods)
-        self._alone.advance(outcome.periods)
-        if self._alone.reports_due:
-            self._alone.submit(self._estimator.estimate())
+        self._own_platform.advance(outcome.periods)
+        if self._own_platform.reports_due:
+            self._own_platform.submit(self._estimator.estimate())
 
 
 class _Pooled(LinearDemandAgent):

@@ -8,6 +8,6 @@ class CDL(Compliant):
 
 
 class Alone(Compliant):
-    """Follows a platform that serves no other firm: the scenario's mechanism, or another as alone:mechanism=NAME."""
+    """Follows a platform that serves no other firm. It runs the scenario's mechanism, unless mechanism= names one."""
 
     alone = True

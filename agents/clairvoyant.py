@@ -12,8 +12,8 @@ class Clairvoyant(Agent):
     """Knows its demand and best-responds once a stage. Beside cdl firms, this is the paper's modified CDL.
 
     Args:
-        every_period: Re-price in every period, not only between stages. Without a platform, or where demand
-            moves, it always does.
+        every_period: Re-price in every period, not only between stages. It always does so if there is no platform
+            or if demand moves.
         respond_to: When re-pricing every period, answer the prices that the platform has scheduled for this
             period ("schedule"), or those posted in the last one ("last"). Firms outside the platform are
             taken to keep their last prices either way.

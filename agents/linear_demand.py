@@ -1,7 +1,7 @@
 """What the least-squares policies share: a running linear fit of their own demand, and prices from it.
 
-A call into compiled code costs as much as a hundred markets' arithmetic, so each policy joins these pieces in one
-kernel of its own. A user's subclass goes through the methods instead, any of which it may have overridden.
+A call into compiled code costs as much as the arithmetic of a hundred markets, so each built-in policy does all its
+work in one compiled function. A user's subclass calls the methods instead, because it may have overridden them.
 """
 
 import numpy as np
@@ -75,7 +75,7 @@ class LinearDemandAgent(Agent):
         data: Every period so far.
         width: The width of its price range, ``[markets]``.
         limits: Its cost, its lowest and highest price, and the least spread of prices that counts, ``[4, markets]``.
-        fused: Whether its class is a built-in one, which may skip the methods for its kernel.
+        fused: Whether its class is built in, and so may call its compiled function in place of the methods.
     """
 
     def __init__(self, ignore_rivals: bool = False) -> None:
@@ -100,12 +100,12 @@ class LinearDemandAgent(Agent):
         data.count += weight
 
     def trial_prices(self, period: int) -> Floats:
-        """What it posts until it can fit: random prices, after the scenario's first price if there is one."""
+        """Its prices until it has enough data to fit: the scenario's first price if there is one, then random ones."""
         drawn, first = self.seat.random_prices(), self.seat.first_price
         return first if period == 0 and first is not None else drawn
 
     def fit_at(self, prices: Floats) -> tuple[Floats, float, Floats, Ints, Floats]:
-        """The arguments of ``fitted_line``, with which each policy's kernel begins."""
+        """The arguments of ``fitted_line``, which are also the first arguments of each policy's compiled function."""
         return self.data.sums, self.data.count, self.limits, self.columns, prices
 
     @property

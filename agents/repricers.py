@@ -24,7 +24,7 @@ def cheapest(prices: Floats, firms: Ints) -> Floats:
 
 class Undercut(Agent):
     """Posts a little less than its cheapest rival's last price, down to a floor. It opens at the scenario's
-    first price, or else at its highest.
+    first price, or else at its highest price.
 
     Args:
         step: How far it undercuts, as a share of its price range.
@@ -66,7 +66,7 @@ class Match(Undercut):
 
 class GrimTrigger(Agent):
     """Posts a cooperative price until any rival undercuts it, and a punishing price for ever after. It is
-    clairvoyant unless it is given both.
+    clairvoyant unless you give both prices.
 
     Args:
         price: The cooperative price. The default is its joint-monopoly price; a rival may then go as low as that
@@ -87,29 +87,29 @@ class GrimTrigger(Agent):
     def start(self, seat: Seat) -> None:
         self._moves = seat.truth is not None and seat.truth.moves
         self._slack, self._rivals = self._tolerance * (seat.max_price - seat.min_price)[:, None], seat.rivals
-        self._triggered, self._calm = np.zeros(seat.markets, bool), seat.markets
-        self._set_terms(seat)
+        self._triggered, self._still_cooperating = np.zeros(seat.markets, bool), seat.markets
+        self._update_prices(seat)
 
     def act(self, observation: Observation) -> ArrayLike:
-        # The opening prices are nobody's choice, so they are no offence.
+        # Nobody chose the prices shown before the first period, so they trigger nothing.
         if observation.period > 0:
-            self._calm = _watch(observation.prices, self._least, self._triggered)
-            if self._moves:  # only now, because the last prices answered the last period's terms
-                self._set_terms(self.seat)
+            self._still_cooperating = _mark_undercuts(observation.prices, self._least, self._triggered)
+            if self._moves:  # only now, because the last prices must be judged by the last period's thresholds
+                self._update_prices(self.seat)
         return np.where(self._triggered, self._punishing, self._cooperative)
 
     def hold(self, observation: Observation) -> int:
-        return 1 if self._calm or self._moves else self.seat.periods
+        return 1 if self._still_cooperating or self._moves else self.seat.periods
 
-    def _set_terms(self, seat: Seat) -> None:
-        """Its two prices in the coming period, and the least that each rival may post."""
+    def _update_prices(self, seat: Seat) -> None:
+        """Work out its two prices for the coming period, and the least that each rival may post."""
         truth, own = seat.truth, seat.firm
         if self._punishment is None:
             assert truth is not None
             self._punishing = truth.nash_prices[:, own]
         else:
             self._punishing = np.full(seat.markets, self._punishment)
-        if not self._calm:
+        if not self._still_cooperating:
             return
         if self._price is None:
             assert truth is not None
@@ -121,7 +121,7 @@ class GrimTrigger(Agent):
 
 
 @kernel
-def _watch(prices: Floats, least: Floats, triggered: Bools) -> int:
+def _mark_undercuts(prices: Floats, least: Floats, triggered: Bools) -> int:
     """Mark the markets in which a price is below its ``least``, and count those still unmarked."""
     for k in range(len(prices)):
         for firm in range(prices.shape[1]):

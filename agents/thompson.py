@@ -12,10 +12,11 @@ from cdl_env.support.streams import uniform_at
 
 from .linear_demand import COST, FLOOR, HIGH, LOW, LinearDemandAgent, greedy_price
 
-# The fit has two more responses than sales. They are never observed: their cross-products are set to the vectors
-# v whose S⁻¹v the posterior needs, S being the prices' centred cross-products, and one factorisation solves all.
+# The posterior needs S⁻¹v for two vectors v, where S holds the prices' centred cross-products. So the fit gets two
+# extra responses beside sales, whose cross-products are set to those vectors. One factorisation then solves all three.
 _SALES, _OWN, _RIVALS = range(3)
-# From uniform u and v: ln u, tan πv, the degrees of freedom n if no price is collinear, and u^(−2/n) − 1.
+# The rows of its random numbers, made from uniform u and v:
+# ln u, tan πv, the degrees of freedom n if no price is collinear, and u^(−2/n) − 1.
 _LOG, _TANGENT, _FREEDOM, _STRETCH = range(4)
 _DRAWN_AT_ONCE = 4096  # markets × periods
 
@@ -53,7 +54,7 @@ class Thompson(LinearDemandAgent):
         return _draw(*self.fit_at(prices), self._draws, self._next_row())
 
     def _next_row(self) -> int:
-        """The place of this period's random numbers. NumPy is quickest at transforming many periods' at once."""
+        """The index of this period's random numbers. They are made for many periods at once, which is quicker."""
         if not self._ahead:
             draws = self._draws
             if self.fused:

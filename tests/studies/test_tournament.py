@@ -3,12 +3,10 @@
 import hashlib
 import json
 import math
-import time
 
 import numpy as np
 import pytest
 from look_alikes import Network, Policy, capped
-from numba.core.compiler_lock import global_compiler_lock
 
 import cdl_env
 from cdl_env import Agent, Firm, InputError, Platform, SimpleAgent, load_scenario
@@ -44,8 +42,8 @@ def pairings(result, metric="relative_profit"):
 
 
 def untimed(summary):
-    board = [{**line, "seconds_per_decision": None} for line in summary["leaderboard"]]
-    return summary | {"leaderboard": board}
+    lines = [{**line, "seconds_per_decision": None} for line in summary["leaderboard"]]
+    return summary | {"leaderboard": lines}
 
 
 class Watcher(Agent):
@@ -113,9 +111,9 @@ def test_every_pairing_scores_what_a_plain_run_of_it_does(firms, field):
             }
             own["consumer_surplus_change"] = np.array([run.market_metrics["consumer_surplus_change"] for run in runs])
             market, nash = runs[0].market, runs[0].nash_profit
-            headroom = (market.profit(market.monopoly_prices) - nash).mean()
+            monopoly_gap = (market.profit(market.monopoly_prices) - nash).mean()
             own["relative_profit"] = own["profit"] / nash.T[: len(runs)]
-            own["profit_gain"] = (own.pop("profit") - nash.T[: len(runs)]) / headroom
+            own["profit_gain"] = (own.pop("profit") - nash.T[: len(runs)]) / monopoly_gap
             for metric, values in own.items():
                 found = pairings(result, metric)[Firm(agent).label, Firm(opponent).label]
                 assert found == pytest.approx(values.mean(), abs=1e-9), (agent, opponent, metric)
@@ -195,6 +193,11 @@ class SpoilsItsEstimate(BadReporter):
         return honest
 
 
+class HoldsForNoTime(Raises):
+    def hold(self, observation):
+        return 0
+
+
 class ExitsWhenBuilt(Raises):
     def __init__(self):
         raise SystemExit(1)
@@ -232,6 +235,7 @@ class Vandal(Agent):
         (ExitsWhenBuilt, "in its constructor raised SystemExit"),
         (BadReporter, "unusable report"),
         (SpoilsItsEstimate, "alpha must be finite"),
+        (HoldsForNoTime, "hold must give one integer"),
         (Vandal, "one price per market"),
         (CannotOpen, "OSError: no licence"),
         (FailsInAStage, "in period 13 raised ZeroDivisionError: singular"),
@@ -240,7 +244,7 @@ class Vandal(Agent):
 )
 def test_a_forfeit_is_explained_and_changes_nothing_else(agent, reason):
     field = ["cdl", ListensLate, "cils", "fixed:price=1"]
-    result, without = play([agent, *field]), play(field)
+    result, without = play([*field[:2], agent, *field[2:]]), play(field)
     assert list(result.forfeits) == [agent.__name__]
     assert reason in result.forfeits[agent.__name__]
     assert any(reason in warning for warning in result.warnings)
@@ -310,17 +314,26 @@ def test_one_market_gives_no_intervals_and_no_ranks_apart():
 
 class Busy(Agent):
     def act(self, observation):
-        Busy.clock += self.seat.markets * 1e-3
-        with global_compiler_lock, global_compiler_lock:  # compiling is not deciding
-            Busy.clock += 1
+        Busy.clock += self.seat.markets * 1e-3 + (observation.period == 3)  # as if it compiled once
         return 3.0
 
 
-def test_time_is_charged_per_decision_to_the_agent_that_took_it(monkeypatch):
+class BusyPlatform(Platform):
+    def plan_stage(self, stage):
+        return 1, 1, 0.5
+
+    def set_prices(self, interval):
+        Busy.clock += len(self.base_prices) * self.learners.sum() * 2e-3
+        return self.base_prices, self.learners
+
+
+def test_time_is_charged_per_decision_to_the_entrant_that_took_it(monkeypatch):
     Busy.clock = 0.0
-    monkeypatch.setattr(time, "thread_time", lambda: Busy.clock)
-    seconds = {line.agent: line.seconds_per_decision.mean for line in play([Busy, "cdl"], "linear_3").leaderboard}
-    assert seconds == pytest.approx({"Busy": 1e-3, "cdl": 0})
+    for module in ("studies.tournament.shared_seat", "simulation.platforms"):
+        monkeypatch.setattr(f"cdl_env.{module}.perf_counter", lambda: Busy.clock)
+    lines = play([Busy, "cdl", BusyPlatform, "random"], "linear_3").leaderboard
+    seconds = {line.agent: line.seconds_per_decision.mean for line in lines}
+    assert seconds == pytest.approx({"Busy": 1e-3, "BusyPlatform": 2e-3, "cdl": 0, "random": 0}, rel=0.06)
 
 
 @pytest.mark.parametrize(
@@ -343,6 +356,9 @@ def test_a_published_suite_never_changes():
     settings = load_suite("standard-v1").settings
     described = [[s.name, s.seed, s.markets, s.periods, len(s.firms), s.to_dict()["market"]] for s in settings]
     assert hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:12] == "c852c6a8ce05"
+    learners = "cdl adaptive lego besbes_zeevi cvp cils thompson myopic ucb exp3 q_learning"
+    field = f"{learners} match undercut grim_trigger fixed random nash"
+    assert load_suite("standard-v1").field == load_suite("duopoly-v1").field == tuple(field.split())
     assert load_suite("duopoly-v1").settings == tuple(s for s in settings if len(s.firms) == 2)
     assert not {s.seed for s in settings} & {s.seed for s in load_suite(seed=1).settings}
 

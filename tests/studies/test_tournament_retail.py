@@ -28,7 +28,8 @@ def test_a_market_is_like_a_retailers_and_starts_near_nash(setting):
     today, listed = market.first_price, load_scenario(f"retail_{setting.name.removesuffix('_104')}").market
     units = dict(zip(listed.price, listed.units, strict=True))
     assert market.mean_demand(today) == pytest.approx(np.vectorize(units.get)(today))
-    assert set(today[:, 0]) == set(listed.price) or len(units) == 2  # every brand takes the seat that is scored
+    scored_seats = today if len(setting.firms) == 2 else today[:, 0]
+    assert set(scored_seats.ravel()) == set(listed.price)
     assert np.abs(market.nash_prices / today - 1).max() < 0.21
     nudged = today * (1 + 1e-6 * (np.arange(today.shape[1]) == 0))
     elasticity = (market.mean_demand(nudged) / market.mean_demand(today) - 1)[:, 0] / 1e-6
@@ -45,7 +46,7 @@ def test_each_horizon_has_the_standings_of_a_tournament_of_that_length():
         assert both.summary["horizons"][0][key] == short.summary[key]
     for line in both.leaderboard:
         losses = [
-            other.revenue_loss.mean for board in both.horizons.values() for other in board if other.agent == line.agent
+            other.revenue_loss.mean for lines in both.horizons.values() for other in lines if other.agent == line.agent
         ]
         assert line.revenue_loss.mean == pytest.approx(np.mean(losses))
     shown = [table.name for table in build_page(both).tables if table.terminal]

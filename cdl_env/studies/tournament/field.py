@@ -16,7 +16,7 @@ DEFAULT_FIELD = (
     *("ucb", "exp3", "q_learning", "match", "undercut", "grim_trigger", "fixed", "random", "nash"),
 )
 MAX_ENTRIES = 64
-_PAPERS = Firm("cdl")
+_PAPER_MECHANISM = Firm("cdl")
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Entry:
 
     Attributes:
         firm: The agent, without any option ``mechanism``.
-        mechanism: The platform that it brings, if it is a learner; otherwise ``None``.
+        mechanism: The mechanism that it follows, if it enrols as a learner; otherwise ``None``.
         fault: What its constructor raised, if anything. It then forfeits without playing.
     """
 
@@ -41,8 +41,8 @@ class Entry:
 
     @property
     def seated(self) -> Firm:
-        """The agent with its mechanism, for a scenario whose own is the paper's."""
-        if self.mechanism in (None, _PAPERS):
+        """The agent as a setting seats it. It names its mechanism, unless that is the setting's own, the paper's."""
+        if self.mechanism in (None, _PAPER_MECHANISM):
             return self.firm
         return Firm(self.firm.agent, **self.firm.options, mechanism=self.mechanism)
 
@@ -77,6 +77,6 @@ def _entry(firm: Firm) -> Entry:
         if error.__cause__ is None or isinstance(error.__cause__, InputError):  # a mistake in its options
             raise
         return Entry(firm.label, player, fault=f"in its constructor raised {describe(error.__cause__)}")
-    mechanism = (mechanism or _PAPERS) if agent.enrolment == "learner" else None
+    mechanism = (mechanism or _PAPER_MECHANISM) if agent.enrolment == "learner" else None
     declared = bool(agent.clairvoyant), int(agent.pretraining_periods), agent.batch_limit
     return Entry(firm.label, player, mechanism, agent.enrolment, *declared, caveat=str(agent.caveat or "") or None)

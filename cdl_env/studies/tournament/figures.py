@@ -18,13 +18,13 @@ _AT_NASH = {"relative_profit": 100, "consumer_surplus_change": 0, "profit_gain":
 _EVEN_WITHIN = 3.0  # points from Nash within which a heat map's colours change evenly
 
 
-def ranking(board: Sequence[Line], key: str, figure: Any) -> None:
+def ranking(standings: Sequence[Line], key: str, figure: Any) -> None:
     """Each agent's mean and interval, best first, with those that are set apart below the others."""
     metric = METRICS[key]
-    values = np.array([[line[key]["mean"], *line[key]["ci95"]] for line in board], float)
-    apart = np.array([not from_nothing(line) for line in board])
+    values = np.array([[line[key]["mean"], *line[key]["ci95"]] for line in standings], float)
+    apart = np.array([not from_nothing(line) for line in standings])
     order = np.lexsort((-metric.better * values[:, 0], apart))
-    (mean, low, high), places = metric.factor * values[order].T, np.arange(len(board))
+    (mean, low, high), places = metric.factor * values[order].T, np.arange(len(standings))
     colours = [GREY if grey else COLOURS[0] for grey in apart[order]]
     axes = figure.add_subplot()
     axes.hlines(places, low, high, color=colours, linewidth=2)
@@ -34,8 +34,8 @@ def ranking(board: Sequence[Line], key: str, figure: Any) -> None:
     elif (mean > 1e-4).all() and mean.max() > 10 * mean.min():
         axes.set(xscale="log")
         plain_axis(axes.xaxis)
-    axes.set_yticks(places, [literal(name(board[at]), _LONGEST) for at in order])
-    axes.set(xlabel=metric.heading, ylim=(len(board) - 0.5, -0.5))
+    axes.set_yticks(places, [literal(name(standings[at]), _LONGEST) for at in order])
+    axes.set(xlabel=metric.heading, ylim=(len(standings) - 0.5, -0.5))
 
 
 def heat_map(values: Floats, rows: Sequence[str], columns: Sequence[str], key: str, across: str, figure: Any) -> None:

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...report.page import Table, estimate
-from .ranking import FROM_NOTHING, METRICS, Metric, group_of
+from .ranking import FROM_NOTHING, METRICS, MetricColumn, group_of
 
 Line = Mapping[str, Any]
 
 HEADLINE = ("relative_profit", "revenue_loss", "consumer_surplus_change")
-_COLUMNS = {**METRICS, "seconds_per_decision": Metric("time", -1, "ns per decision", 1e9, ",.0f")}
+_COLUMNS = {**METRICS, "seconds_per_decision": MetricColumn("time", -1, "ns per decision", 1e9, ",.0f")}
 
 
 def name(line: Line) -> str:
@@ -24,9 +24,9 @@ def from_nothing(line: Line) -> bool:
     return group_of(line["clairvoyant"], line["pretraining_periods"]) == FROM_NOTHING
 
 
-def shown_order(board: Sequence[Line]) -> list[int]:
-    """The board's positions, with the agents that start from nothing first."""
-    return sorted(range(len(board)), key=lambda at: not from_nothing(board[at]))
+def shown_order(standings: Sequence[Line]) -> list[int]:
+    """The positions of the lines, with the agents that start from nothing first."""
+    return sorted(range(len(standings)), key=lambda at: not from_nothing(standings[at]))
 
 
 def cell(line: Line, key: str) -> str:
@@ -41,9 +41,9 @@ def headings(keys: Sequence[str]) -> list[str]:
     return [_COLUMNS[key].heading for key in keys]
 
 
-def verdict(board: Sequence[Line], opening: str) -> str:
+def who_leads(standings: Sequence[Line], opening: str) -> str:
     """A sentence on who leads among the agents that start from nothing; empty if there is nobody to compare."""
-    lines = [line for line in board if from_nothing(line)]
+    lines = [line for line in standings if from_nothing(line)]
     measured = [line for line in lines if line["revenue_loss"]["mean"] is not None]
     if len(measured) < 2:
         return ""
@@ -56,14 +56,14 @@ def verdict(board: Sequence[Line], opening: str) -> str:
     )
 
 
-def headline_tables(board: Sequence[Line], rank_by: str, stem: str, where: str, terminal: bool) -> list[Table]:
+def headline_tables(standings: Sequence[Line], rank_by: str, stem: str, where: str, terminal: bool) -> list[Table]:
     """The ranking of the agents that start from nothing, and where the others would come in it."""
-    keys = [key for key in dict.fromkeys([*HEADLINE, rank_by]) if key in board[0]]
-    ranked = [line for line in board if from_nothing(line)]
+    keys = [key for key in dict.fromkeys([*HEADLINE, rank_by]) if key in standings[0]]
+    ranked = [line for line in standings if from_nothing(line)]
     places = {line["agent"]: place for place, line in enumerate(ranked, start=1)}
 
     def values(line: Line) -> list[str]:
-        ties = _spans([places[other] for other in line["tied_with"] if other in places])
+        ties = _as_ranges([places[other] for other in line["tied_with"] if other in places])
         return [ties, *(cell(line, key) for key in keys)]
 
     tables = []
@@ -73,8 +73,8 @@ def headline_tables(board: Sequence[Line], rank_by: str, stem: str, where: str, 
         note = " ".join([f"Ranked by {METRICS[rank_by].noun}.", *_caveats(ranked)])
         caption = f"Leaderboard{where}: agents that start from nothing"
         tables.append(Table(f"leaderboard{stem}", caption, columns, rows, note, 3, terminal=terminal))
-    if apart := [(at, line) for at, line in enumerate(board) if not from_nothing(line)]:
-        rows = [[name(line), str(1 + sum(map(from_nothing, board[:at]))), *values(line)] for at, line in apart]
+    if apart := [(at, line) for at, line in enumerate(standings) if not from_nothing(line)]:
+        rows = [[name(line), str(1 + sum(map(from_nothing, standings[:at]))), *values(line)] for at, line in apart]
         columns, lines = ["Agent", "Would be #", "Ties", *headings(keys)], [line for _, line in apart]
         note = " ".join([*_advantages(lines), *_caveats(lines)])
         if not ranked:
@@ -85,10 +85,10 @@ def headline_tables(board: Sequence[Line], rank_by: str, stem: str, where: str, 
     return tables
 
 
-def further_table(board: Sequence[Line], in_money: bool) -> Table:
-    """The measures that the headline leaves out. Regret is shown only where all markets share their money."""
-    keys = [key for key in _COLUMNS if key not in HEADLINE and key in board[0] and (in_money or key != "regret")]
-    rows = [[name(board[at]), *(cell(board[at], key) for key in keys)] for at in shown_order(board)]
+def further_table(standings: Sequence[Line], in_money: bool) -> Table:
+    """The measures that the headline leaves out. Regret is shown only if all markets have one unit of money."""
+    keys = [key for key in _COLUMNS if key not in HEADLINE and key in standings[0] and (in_money or key != "regret")]
+    rows = [[name(standings[at]), *(cell(standings[at], key) for key in keys)] for at in shown_order(standings)]
     note = "Profit gain is 0 at Nash and 1 at joint monopoly. Compare times only within one tournament."
     return Table("further_measures", "Further measures", ["Agent", *headings(keys)], rows, note)
 
@@ -105,7 +105,7 @@ def _caveats(lines: Sequence[Line]) -> list[str]:
     return [f"† {line['agent']}: {line['caveat'].rstrip('.')}." for line in lines if line.get("caveat")]
 
 
-def _spans(ranks: Sequence[int]) -> str:
+def _as_ranges(ranks: Sequence[int]) -> str:
     """Ascending ranks as ``2, 4-6``."""
     runs = [[rank for _, rank in run] for _, run in itertools.groupby(enumerate(ranks), lambda at: at[1] - at[0])]
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

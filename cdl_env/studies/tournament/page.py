@@ -9,7 +9,7 @@ import numpy as np
 from ...report.page import UNDEFINED, Figure, Page, Section, Table, estimate, number
 from ...report.results import Results
 from .figures import heat_map, ranking
-from .leaderboard import HEADLINE, Line, cell, further_table, headings, headline_tables, name, shown_order, verdict
+from .leaderboard import HEADLINE, Line, cell, further_table, headings, headline_tables, name, shown_order, who_leads
 from .ranking import DEFAULT_RANKING, METRICS
 
 _MOST_EQUILIBRIA = 12
@@ -17,21 +17,21 @@ _MOST_EQUILIBRIA = 12
 
 def build(results: Results) -> Page:
     """The leaderboard, the pairings, and the game of choosing an algorithm."""
-    summary, board = results.summary, results.summary["leaderboard"]
+    summary, standings = results.summary, results.summary["leaderboard"]
     horizons = {part["periods"]: part for part in summary.get("horizons", ())}
-    lead = [verdict(part["leaderboard"], f"Over {periods:,} periods, of") for periods, part in horizons.items()]
-    lead = [*(lead or [verdict(board, "Of")]), _method(summary, list(horizons) or [summary["periods"]])]
+    lead = [who_leads(part["leaderboard"], f"Over {periods:,} periods, of") for periods, part in horizons.items()]
+    lead = [*(lead or [who_leads(standings, "Of")]), _method(summary, list(horizons) or [summary["periods"]])]
     sections = []
-    if board:
+    if standings:
         rank_by = summary.get("rank_by", DEFAULT_RANKING)
         for periods, part in horizons.items():
-            blocks = _standings(part["leaderboard"], rank_by, f"_{periods}", f" at {periods:,} periods", True)
-            sections.append(Section(f"{periods:,} periods", blocks))
-        blocks = _standings(board, rank_by, "", " over all horizons" * bool(horizons), not horizons)
-        blocks.append(further_table(board, in_money=len(summary["settings"]) == 1))
-        sections.append(Section("All horizons" if horizons else "Leaderboard", blocks))
+            parts = _ranking_parts(part["leaderboard"], rank_by, f"_{periods}", f" at {periods:,} periods", True)
+            sections.append(Section(f"{periods:,} periods", parts))
+        parts = _ranking_parts(standings, rank_by, "", " over all horizons" * bool(horizons), not horizons)
+        parts.append(further_table(standings, in_money=len(summary["settings"]) == 1))
+        sections.append(Section("All horizons" if horizons else "Leaderboard", parts))
         sections.append(Section("Pairings", _pairings(summary)))
-        sections.append(Section("Choosing an algorithm", _choices(horizons or {None: summary}, len(board))))
+        sections.append(Section("Choosing an algorithm", _choices(horizons or {None: summary}, len(standings))))
         sections.append(Section("Settings", _by_setting(results)))
     else:
         lead.append("Every agent forfeited.")
@@ -56,27 +56,34 @@ def _method(summary: Line, horizons: Sequence[int]) -> str:
     )
 
 
-def _standings(board: Sequence[Line], rank_by: str, stem: str, where: str, headline: bool) -> list[Table | Figure]:
+def _ranking_parts(
+    standings: Sequence[Line], rank_by: str, stem: str, where: str, headline: bool
+) -> list[Table | Figure]:
     figures = [
         Figure(
             f"{key}{stem}",
             f"{METRICS[key].heading}{where}, with 95% intervals. Agents that are set apart are grey.",
-            partial(ranking, board, key),
-            (5.6, 1.2 + 0.26 * len(board)),
+            partial(ranking, standings, key),
+            (5.6, 1.2 + 0.26 * len(standings)),
         )
         for key in dict.fromkeys([rank_by, *HEADLINE[:2]])
         if headline
     ]
-    return [*headline_tables(board, rank_by, stem, where, headline), *figures]
+    return [*headline_tables(standings, rank_by, stem, where, headline), *figures]
 
 
 def _heat_maps(
-    means: dict[str, Any], board: Sequence[Line], columns: Sequence[str], across: str, names: Sequence[str], end: str
+    means: dict[str, Any],
+    standings: Sequence[Line],
+    columns: Sequence[str],
+    across: str,
+    names: Sequence[str],
+    end: str,
 ) -> list[Table | Figure]:
-    """A map for each metric, ``[agents, columns]`` in the board's order."""
-    order, longest = shown_order(board), min(max(map(len, columns)), 26)
-    rows = [name(board[at]) for at in order]
-    size = (max(2.8 + 0.42 * len(columns), 5.6), max(1.3 + 0.055 * longest + 0.36 * len(board), 4.2))
+    """A heat map for each metric, from its means, ``[agents, columns]``, in the order of the standings."""
+    order, longest = shown_order(standings), min(max(map(len, columns)), 26)
+    rows = [name(standings[at]) for at in order]
+    size = (max(2.8 + 0.42 * len(columns), 5.6), max(1.3 + 0.055 * longest + 0.36 * len(standings), 4.2))
     return [
         Figure(
             stem, f"{METRICS[key].heading}, {end}", partial(heat_map, values[order], rows, columns, key, across), size
@@ -87,28 +94,28 @@ def _heat_maps(
 
 
 def _pairings(summary: Line) -> list[Table | Figure]:
-    board, pairings = summary["leaderboard"], summary["pairings"]
-    count, order = len(board), shown_order(board)
+    standings, pairings = summary["leaderboard"], summary["pairings"]
+    count, order = len(standings), shown_order(standings)
     means = {
         key: np.array([pairing[key]["mean"] for pairing in pairings], float).reshape(count, count)[:, order]
         for key in HEADLINE
         if key in pairings[0]
     }
-    names, end = [name(board[at]) for at in order], "for the row's agent when all its rivals use the column's."
-    figures = _heat_maps(means, board, names, "Opponent", [f"pairings_{key}" for key in means], end)
+    names, end = [name(standings[at]) for at in order], "for the row's agent when all its rivals use the column's."
+    figures = _heat_maps(means, standings, names, "Opponent", [f"pairings_{key}" for key in means], end)
     keys = [key for key in METRICS if key in pairings[0] and key != "regret"]
-    rows = [[name(board[at]), *(cell(pairings[at * (count + 1)], key) for key in keys)] for at in order]
+    rows = [[name(standings[at]), *(cell(pairings[at * (count + 1)], key) for key in keys)] for at in order]
     return [*figures, Table("self_play", "Self-play: every firm uses the same agent", ["Agent", *headings(keys)], rows)]
 
 
 def _by_setting(results: Results) -> list[Table | Figure]:
-    settings, board, rows = results.summary["settings"], results.summary["leaderboard"], results.tables["pairings"]
-    shape = len(settings), len(board), len(board)
+    settings, standings, rows = results.summary["settings"], results.summary["leaderboard"], results.tables["pairings"]
+    shape = len(settings), len(standings), len(standings)
     stored = rows["agent"].to_numpy().reshape(shape)[0, :, 0].tolist()
-    order = [stored.index(line["agent"]) for line in board]
+    order = [stored.index(line["agent"]) for line in standings]
     means = {key: rows[key].to_numpy().reshape(shape).mean(axis=2).T[order] for key in HEADLINE[:2]}
     end = "in each setting, over all opponents."
-    return _heat_maps(means, board, settings, "Setting", ["settings", "settings_revenue_loss"], end)
+    return _heat_maps(means, standings, settings, "Setting", ["settings", "settings_revenue_loss"], end)
 
 
 def _choices(horizons: dict[Any, Line], agents: int) -> list[str | Table]:

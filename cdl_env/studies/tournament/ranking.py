@@ -1,4 +1,4 @@
-"""What a leaderboard can be ranked by, and whom it sets apart."""
+"""The metrics that a leaderboard can be ranked by, and the groups into which it sorts agents."""
 
 from dataclasses import dataclass
 
@@ -9,13 +9,14 @@ FROM_NOTHING = "from_nothing"
 
 
 @dataclass(frozen=True)
-class Metric:
-    """A column of the leaderboard.
+class MetricColumn:
+    """How a metric is shown and ranked.
 
     Attributes:
         noun: What a sentence calls it.
         better: 1 if more is better, and −1 if less is.
-        factor, spec: What gives the unit of its ``heading``, and its format.
+        factor: Values are multiplied by this to give the unit that the ``heading`` names.
+        spec: The format of those numbers.
     """
 
     noun: str
@@ -26,12 +27,12 @@ class Metric:
 
 
 METRICS = {
-    "relative_profit": Metric("profit", 1, "Profit, % of Nash", 100, ".1f"),
-    "revenue_loss": Metric("revenue loss", -1, "Revenue loss, %", 100, ".2f"),
-    "consumer_surplus_change": Metric("what customers pay", 1, "Customers pay, % more", -100, "+.1f"),
-    "nash_distance": Metric("distance to Nash", -1, "Distance to Nash, %", 100, ".1f"),
-    "profit_gain": Metric("profit gain", 1, "Profit gain", 1, ".2f"),
-    "regret": Metric("regret", -1, "Regret", 1, ".4g"),
+    "relative_profit": MetricColumn("profit", 1, "Profit, % of Nash", 100, ".1f"),
+    "revenue_loss": MetricColumn("revenue loss", -1, "Revenue loss, %", 100, ".2f"),
+    "consumer_surplus_change": MetricColumn("what customers pay", 1, "Customers pay, % more", -100, "+.1f"),
+    "nash_distance": MetricColumn("distance to Nash", -1, "Distance to Nash, %", 100, ".1f"),
+    "profit_gain": MetricColumn("profit gain", 1, "Profit gain", 1, ".2f"),
+    "regret": MetricColumn("regret", -1, "Regret", 1, ".4g"),
 }
 _SHORT = {"profit": "relative_profit", "loss": "revenue_loss", "customers": "consumer_surplus_change"}
 
@@ -45,5 +46,5 @@ def ranking_metric(rank_by: object) -> str:
 
 
 def group_of(clairvoyant: bool, pretraining_periods: int) -> str:
-    """What an agent was given to start with."""
+    """An agent's group, which says what it was given to start with."""
     return "clairvoyant" if clairvoyant else "pretrained" if pretraining_periods else FROM_NOTHING

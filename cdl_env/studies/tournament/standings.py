@@ -23,25 +23,27 @@ _EQUAL = 1e-9
 
 
 @dataclass(frozen=True)
-class Round:
+class SettingResults:
     """One setting's results among the entries that finished.
 
     Attributes:
         scores: ``[markets, first seat's entry, other seats' entry, side, SCORES]``.
-        headroom: Joint-monopoly profit less Nash profit, per firm, ``[markets]``.
+        monopoly_gap: Joint-monopoly profit less Nash profit, per firm, ``[markets]``.
         seconds: CPU time per decision, ``[entries]``.
         clipped: The share of its prices that were out of range, ``[entries]``.
     """
 
     setting: Scenario
     scores: Floats
-    headroom: Floats
+    monopoly_gap: Floats
     seconds: Floats
     clipped: Floats
 
     def against(self, score: str, side: int = 0) -> Floats:
-        """A firm's score when all its rivals use one algorithm, ``[markets, agent, opponent]``; or, for ``side``
-        1, its rivals'. In a duopoly it is the mean over the firm's two seats."""
+        """A firm's score when all its rivals use one algorithm, ``[markets, agent, opponent]``.
+
+        With ``side`` 1 it is those rivals' score instead. In a duopoly it is the mean over the firm's two seats.
+        """
         values = self.scores[..., SCORES.index(score)]
         if len(self.setting.firms) > 2:
             return values[..., side]
@@ -60,23 +62,23 @@ class Round:
         return resample(self.setting.markets, self.setting.seed)
 
     def _resampled(self, metric: str, weights: Floats) -> Resampled:
-        """Profit gain is a ratio of two means."""
         if metric != "profit_gain":
             return Resampled.of(self.against(metric), weights)
+        # Profit gain is a ratio of two means, and not a mean of ratios.
         excess = Resampled.of(self.against("excess_profit"), weights)
-        room = Resampled.of(self.headroom[:, None, None], weights)
-        return Resampled(ratio(excess.mean, room.mean), ratio(excess.draws, room.draws))
+        gap = Resampled.of(self.monopoly_gap[:, None, None], weights)
+        return Resampled(ratio(excess.mean, gap.mean), ratio(excess.draws, gap.draws))
 
 
-def standings(rounds: Sequence[Round], entries: Sequence[Entry], seed: int, rank_by: str) -> dict[str, Any]:
+def standings(results: Sequence[SettingResults], entries: Sequence[Entry], seed: int, rank_by: str) -> dict[str, Any]:
     """The summary's ``leaderboard``, ``pairings`` and ``games``. Every setting and opponent counts equally."""
     if not entries:
         return {"leaderboard": [], "pairings": [], "games": []}
     labels = [entry.label for entry in entries]
-    pairs = {metric: Resampled.average(played.resampled(metric) for played in rounds) for metric in METRICS}
+    pairs = {metric: Resampled.average(played.resampled(metric) for played in results) for metric in METRICS}
     overall = {metric: values.over_last_axis() for metric, values in pairs.items()}
-    seconds = np.array([played.seconds for played in rounds])
-    overall["seconds_per_decision"] = Resampled.of(seconds, resample(len(rounds), seed))
+    seconds = np.array([played.seconds for played in results])
+    overall["seconds_per_decision"] = Resampled.of(seconds, resample(len(results), seed))
 
     deciding = overall[rank_by]
     order = np.argsort(-METRICS[rank_by].better * deciding.mean, kind="stable").tolist()
@@ -100,27 +102,29 @@ def standings(rounds: Sequence[Round], entries: Sequence[Entry], seed: int, rank
         for b in order
     ]
     games = []
-    for firms in sorted({len(played.setting.firms) for played in rounds}):
-        payoffs = (played.resampled("relative_profit") for played in rounds if len(played.setting.firms) == firms)
+    for firms in sorted({len(played.setting.firms) for played in results}):
+        payoffs = (played.resampled("relative_profit") for played in results if len(played.setting.firms) == firms)
         games.append(describe_game(Resampled.average(payoffs), labels, firms))
     return {"leaderboard": leaderboard, "pairings": pairings, "games": games}
 
 
-def tables(rounds: Sequence[Round], entries: Sequence[Entry], board: Sequence[Any]) -> dict[str, pa.Table]:
+def tables(
+    results: Sequence[SettingResults], entries: Sequence[Entry], leaderboard: Sequence[Any]
+) -> dict[str, pa.Table]:
     """The ``leaderboard``; ``pairings``, by setting; and ``markets``, each agent in each one over all opponents."""
     if not entries:
         return {}
     labels = np.array([entry.label for entry in entries], object)
-    settings = np.array([played.setting.name for played in rounds], object)[:, None, None]
-    pairings = {metric: [played.mean(metric) for played in rounds] for metric in METRICS}
-    pairings["opponent_relative_profit"] = [played.against("relative_profit", 1).mean(axis=0) for played in rounds]
-    markets = {score: [played.against(score).mean(axis=2) for played in rounds] for score in SCORES}
-    markets["headroom"] = [played.headroom[:, None] for played in rounds]
-    numbers = np.arange(rounds[0].setting.markets)[:, None]
+    settings = np.array([played.setting.name for played in results], object)[:, None, None]
+    pairings = {metric: [played.mean(metric) for played in results] for metric in METRICS}
+    pairings["opponent_relative_profit"] = [played.against("relative_profit", 1).mean(axis=0) for played in results]
+    markets = {score: [played.against(score).mean(axis=2) for played in results] for score in SCORES}
+    markets["headroom"] = [played.monopoly_gap[:, None] for played in results]
+    numbers = np.arange(results[0].setting.markets)[:, None]
     keys = "rank", "agent", "clairvoyant", "pretraining_periods", "group", "group_rank"
-    ranked = {key: [line[key] for line in board] for key in keys}
+    ranked = {key: [line[key] for line in leaderboard] for key in keys}
     for metric in (*METRICS, "seconds_per_decision"):
-        bounds = np.array([[line[metric]["mean"], *line[metric]["ci95"]] for line in board], float)
+        bounds = np.array([[line[metric]["mean"], *line[metric]["ci95"]] for line in leaderboard], float)
         ranked |= dict(zip((metric, f"{metric}_ci95_low", f"{metric}_ci95_high"), bounds.T, strict=True))
     last = "group", "regret", "consumer_surplus_change"
     return {

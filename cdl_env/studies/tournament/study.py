@@ -24,11 +24,11 @@ from ...scenario.schema import plain
 from ...simulation.draws import draw_markets
 from ...simulation.metrics import monopoly_gap
 from ...support.arrays import Ints
-from .batches import cut, joined, per_decision
+from .batches import cut_into_batches, joined_scores, total
 from .field import Entry
-from .play import refusal
+from .play import TOTALS, refusal
 from .ranking import DEFAULT_RANKING, METRICS, group_of
-from .standings import Round, standings, tables
+from .standings import SettingResults, standings, tables
 from .suites import Suite
 
 _MOST_MARKETS = 10_000
@@ -41,7 +41,7 @@ _FEW_MARKETS = 20
 class Standing:
     """An agent's line of the leaderboard. ``docs/how-to/tournament.md`` defines each value.
 
-    A tournament that cdl-env 0.1.0 stored has no ``consumer_surplus_change`` and no ``regret``.
+    The oldest stored tournaments have no ``consumer_surplus_change`` and no ``regret``.
     """
 
     rank: int
@@ -86,7 +86,7 @@ class TournamentResult(Results):
 
     @property
     def forfeits(self) -> dict[str, str]:
-        """Why each agent that forfeited did."""
+        """The agents that forfeited, each with the reason."""
         return {forfeit["agent"]: forfeit["reason"] for forfeit in self.summary["forfeits"]}
 
     def _page(self) -> Page:
@@ -110,33 +110,33 @@ def tournament_study(
     study.begin("tournament", settings, suite.settings, [entry.seated for entry in entries])
     _refuse_unfit(suite, entries)
 
-    jobs = [Job(_yardsticks, setting, shard_size=500, seconds=0.002 * markets) for setting in suite.settings]
-    yardsticks = study.map(jobs, "Solving the markets")
-    batches = cut(entries)
-    outputs = iter(study.map([batch.job(s, entries) for s in suite.settings for batch in batches], "Playing"))
-    played = [list(itertools.islice(outputs, len(batches))) for _ in suite.settings]
+    jobs = [Job(_monopoly_gaps, setting, shard_size=500, seconds=0.002 * markets) for setting in suite.settings]
+    monopoly_gaps = study.map(jobs, "Solving the markets")
+    batches = cut_into_batches(entries)
+    all_outputs = iter(study.map([batch.job(s, entries) for s in suite.settings for batch in batches], "Playing"))
+    played = [list(itertools.islice(all_outputs, len(batches))) for _ in suite.settings]
 
     forfeits: dict[str, Any] = {entry.label: {"setting": None, "reason": entry.fault} for entry in field if entry.fault}
-    for setting, results in zip(suite.settings, played, strict=True):
-        for batch, arrays in zip(batches, results, strict=True):
+    for setting, outputs in zip(suite.settings, played, strict=True):
+        for batch, arrays in zip(batches, outputs, strict=True):
             for shard, at in np.argwhere(arrays["faults"] != ""):
                 forfeit = {"setting": setting.name, "reason": str(arrays["faults"][shard, at])}
                 forfeits.setdefault(entries[batch.members[at]].label, forfeit)
     finished = np.array([entry.label not in forfeits for entry in entries], bool)
-    rounds = []
-    for setting, yardstick, results in zip(suite.settings, yardsticks, played, strict=True):
-        scores = joined(len(entries), batches, results)
-        seconds, clipped = (per_decision(name, len(entries), batches, results) for name in ("seconds", "clipped"))
+    results = []
+    for setting, gaps, outputs in zip(suite.settings, monopoly_gaps, played, strict=True):
+        scores = joined_scores(len(entries), batches, outputs)
+        seconds, timed, clipped, decisions = (total(name, len(entries), batches, outputs)[finished] for name in TOTALS)
         kept = np.ascontiguousarray(scores[:, finished][:, :, finished])
-        rounds.append(Round(setting, kept, yardstick["headroom"], seconds[finished], clipped[finished]))
+        results.append(SettingResults(setting, kept, gaps["monopoly_gap"], seconds / timed, clipped / decisions))
     entries = list(itertools.compress(entries, finished))
 
-    summary = _summary(suite, rounds, entries, rank_by)
+    summary = _summary(suite, results, entries, rank_by)
     summary["forfeits"] = [{"agent": label} | forfeit for label, forfeit in forfeits.items()]
     summary["warnings"] = _warnings(summary, suite)
-    for entry, share in zip(entries, np.mean([played.clipped for played in rounds], axis=0), strict=True):
+    for entry, share in zip(entries, np.mean([played.clipped for played in results], axis=0), strict=True):
         summary["warnings"] += [clipping_warning(share, entry.label)] if share else []
-    return TournamentResult.of(study.finish(summary, tables(rounds, entries, summary["leaderboard"])))
+    return TournamentResult.of(study.finish(summary, tables(results, entries, summary["leaderboard"])))
 
 
 def _refuse_unfit(suite: Suite, entries: Sequence[Entry]) -> None:
@@ -146,15 +146,15 @@ def _refuse_unfit(suite: Suite, entries: Sequence[Entry]) -> None:
             raise InputError(f"agents: {entry.label} cannot play {place}: {reason.rstrip('.')}. Or leave it out")
 
 
-def _summary(suite: Suite, rounds: Sequence[Round], entries: Sequence[Entry], rank_by: str) -> dict[str, Any]:
+def _summary(suite: Suite, results: Sequence[SettingResults], entries: Sequence[Entry], rank_by: str) -> dict[str, Any]:
     """The standings over the whole suite, and at each horizon if it has several."""
     horizons = sorted({setting.periods for setting in suite.settings})
     summary: dict[str, Any] = {"suite": suite.name, "markets": suite.settings[0].markets, "periods": horizons[-1]}
     summary |= {"seed": suite.seed, "settings": [setting.name for setting in suite.settings], "rank_by": rank_by}
-    summary |= standings(rounds, entries, suite.seed, rank_by)
+    summary |= standings(results, entries, suite.seed, rank_by)
     summary["horizons"] = [
         {"periods": periods}
-        | standings([played for played in rounds if played.setting.periods == periods], entries, suite.seed, rank_by)
+        | standings([played for played in results if played.setting.periods == periods], entries, suite.seed, rank_by)
         for periods in (horizons if len(horizons) > 1 else ())
     ]
     return summary
@@ -165,8 +165,8 @@ def _described(setting: Scenario) -> dict[str, Any]:
     return {key: described[key] for key in ("name", "periods", "markets", "seed", "firms", "market")}
 
 
-def _yardsticks(setting: Scenario, ids: Ints) -> Arrays:
-    """Each market's headroom per firm between Nash and joint monopoly."""
+def _monopoly_gaps(setting: Scenario, ids: Ints) -> Arrays:
+    """What joint monopoly adds to the mean firm's profit at Nash, in each market."""
     market = draw_markets(setting, ids)
     refuse_unprofitable(market, ids)
     horizon = np.array([setting.periods])
@@ -178,10 +178,10 @@ def _yardsticks(setting: Scenario, ids: Ints) -> Arrays:
             "Nash is undefined. Raise its alpha, or lower its cost"
         )
     joint = benchmark(market, "monopoly", horizon)[1][:, 0]
-    return {"headroom": monopoly_gap(joint.mean(axis=1), nash.mean(axis=1))}
+    return {"monopoly_gap": monopoly_gap(joint.mean(axis=1), nash.mean(axis=1))}
 
 
-def _lists_firms(setting: Scenario) -> bool:
+def _firms_differ(setting: Scenario) -> bool:
     """Whether some parameter is given firm by firm, and not the same for all."""
     listed = [value for key, value in setting.market.per_firm().items() if isinstance(value, tuple) and key != "gamma"]
     return any(entry != value[0] for value in listed for entry in value)
@@ -204,13 +204,13 @@ def _warnings(summary: dict[str, Any], suite: Suite) -> list[str]:
     ]
     if summary["rank_by"] == "regret" and len(settings) > 1:
         warnings.append("Regret is in money, so the suite's largest markets decide this ranking. Rank by revenue_loss.")
-    if any(len(setting.firms) > 2 and _lists_firms(setting) for setting in settings):
+    if any(len(setting.firms) > 2 and _firms_differ(setting) for setting in settings):
         warnings.append(
             "With more than two firms only the first seat is scored, and these firms differ. List first the firm that "
             "you care about, or use cdl compare, which takes the mean over seats."
         )
     if not suite.published:  # the manual says what the published suites break
-        first: dict[str, str] = {}  # by its last sentence, the remedy, so that each kind is given once
+        first: dict[str, str] = {}  # keyed by the warning's last sentence, its remedy, so that each kind appears once
         for setting in settings:
             for warning in market_warnings(setting):
                 first.setdefault(warning.rpartition(". ")[2], f"In {setting.name}: " * (len(settings) > 1) + warning)

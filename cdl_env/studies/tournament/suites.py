@@ -36,7 +36,7 @@ _RETAIL_MARKETS, _RETAIL_HORIZONS = 32, (104, 1_000)
 
 @dataclass(frozen=True)
 class Suite:
-    """Settings with equally many markets, and the default field. Only the number of a setting's firms matters."""
+    """Some settings with equally many markets, and a default field. The agents that a setting names are ignored."""
 
     name: str
     seed: int
@@ -59,7 +59,7 @@ def load_suite(suite: ScenarioLike | None = None, **overrides: Any) -> Suite:
         hint = did_you_mean(suite, [*SUITE_NAMES, *preset_names()])
         raise InputError(f"suite: {suite!r} is no suite, preset or scenario file. {hint}")
     scenario = load_scenario(suite, **sizes, **overrides)
-    return Suite(scenario.name, scenario.seed, (_bare(scenario),))
+    return Suite(scenario.name, scenario.seed, (_markets_only(scenario),))
 
 
 def _standard(name: str, sizes: Mapping[str, Any]) -> Suite:
@@ -73,7 +73,7 @@ def _standard(name: str, sizes: Mapping[str, Any]) -> Suite:
 
 
 def _retail(name: str, sizes: Mapping[str, Any]) -> Suite:
-    """Each horizon meets the same markets and shocks. A given horizon replaces both."""
+    """Both horizons meet the same markets and shocks. If the user gives a horizon, it replaces them."""
     common = load_scenario(f"retail_{_RETAIL[0]}", **{"markets": _RETAIL_MARKETS, **sizes})
     settings = (
         load_scenario(f"retail_{good}", name=f"{good}_{t}", markets=common.markets, periods=t, seed=_seed(common, at))
@@ -81,7 +81,7 @@ def _retail(name: str, sizes: Mapping[str, Any]) -> Suite:
         for at, good in enumerate(_RETAIL)
     )
     field = (*DEFAULT_FIELD, "keep", "robust")
-    return Suite(name, common.seed, tuple(_bare(_rotated(setting)) for setting in settings), field, published=True)
+    return Suite(name, common.seed, tuple(map(_markets_only, map(_rotated, settings))), field, published=True)
 
 
 def _rotated(scenario: Scenario) -> Scenario:
@@ -113,14 +113,14 @@ def _changed(suite: Suite, changes: Mapping[str, Any]) -> Suite:
     settings = []
     for setting in suite.settings:
         try:
-            settings.append(_bare(load_scenario(setting, **changes)).model_copy(update={"name": setting.name}))
+            settings.append(_markets_only(load_scenario(setting, **changes)).model_copy(update={"name": setting.name}))
         except InputError as error:
             raise InputError(f"suite: in its setting {setting.name}, {error}") from None
     written = ", ".join(f"{key}={write_value(plain(value))}" for key, value in changes.items())
     return replace(suite, name=f"{suite.name} with {written}", settings=tuple(settings), published=False)
 
 
-def _bare(scenario: Scenario) -> Scenario:
+def _markets_only(scenario: Scenario) -> Scenario:
     """A scenario's markets, without its agents and platform."""
     if len(scenario.firms) < 2:
         raise InputError("suite: a pairing needs a rival, but this scenario has one firm. Give it at least two")
@@ -129,7 +129,7 @@ def _bare(scenario: Scenario) -> Scenario:
 
 
 def _setting(family: str, firms: int, noise: str) -> dict[str, Any]:
-    """Costs are in half of the settings, so that every pair of factors meets at all its levels."""
+    """A standard setting. Half of them have costs: enough to meet every number of firms and level of noise."""
     alpha, beta, gamma, cost = _FAMILIES[family]
     costly = (firms == 2) == (noise == "high")
     sd, relative = _NOISE[noise]
