@@ -11,17 +11,18 @@ from typing import Any
 
 from ..errors import InputError
 from ..support.storage import FORMAT_VERSION, MANIFEST, atomic, read_json, write_json
-from . import released
+from .fingerprint import Fingerprint, versions
 from .lock import LOCK, locked
 from .results import result_files
 from .shards import SHARDS, shard_files
-from .software import versions
 
-START_AGAIN = "Choose another folder, or pass --fresh (fresh=True) to replace its results"
+_START_AGAIN = "Choose another folder, or pass --fresh (fresh=True) to replace its results"
 _SUBFOLDERS = (SHARDS, "figures", "tables")
 _PROBE = "probe".ljust(40, "_")  # as long as the longest name that a study writes
 # What a run killed before its first write can leave, and what file browsers add to an empty folder.
 _HARMLESS = {LOCK, f".{MANIFEST}.tmp", ".DS_Store", "Thumbs.db"}
+# The first release named a class that has no file with a hash of its code.
+_CLASS_HASH = re.compile(r"([\w.]+:[\w.<>]+)#[0-9a-f]{12}\b")
 
 
 def out_path(out: str | os.PathLike[str]) -> Path:
@@ -41,13 +42,13 @@ class StudyFolder:
 
     Args:
         settings: Everything that decides the study's results, as JSON can hold it.
-        identity: ``objects``, the identity of its agents, and ``files``, a name and hash for each of their files.
-        listed: Those of the files that the agents, mechanisms and curves list themselves.
+        fingerprint: What else must be the same for stored work to be reused.
+        listed: The files that the study reads.
         fresh: Whether to replace a study of the same kind that the folder holds, whatever its settings.
         published: The files that a study of this kind keeps in a folder, besides its shards and results.
 
     Attributes:
-        stored: The manifest of the study that is being resumed, if any.
+        resumes: Whether the folder holds this study, and its work may be reused.
     """
 
     def __init__(
@@ -55,15 +56,16 @@ class StudyFolder:
         path: Path,
         kind: str,
         settings: Mapping[str, Any],
-        identity: Mapping[str, Any],
+        fingerprint: Fingerprint,
         listed: list[Path],
         fresh: bool,
         published: Callable[[Path], Iterable[Path]],
     ) -> None:
         self.path, self._listed, self._fresh, self._published = path, listed, fresh, published
+        identity = {"files": fingerprint.files, "digest": fingerprint.digest}
         manifest = {"format_version": FORMAT_VERSION, "kind": kind, "settings": settings, "identity": identity}
         self._manifest = json.loads(json.dumps(manifest | {"versions": versions()}))
-        self.stored: dict[str, Any] | None = None
+        self.resumes = False
         self._replaced: list[Path] | None = None
 
     @contextmanager
@@ -89,19 +91,12 @@ class StudyFolder:
                 raise
 
     def before_writing(self) -> None:
-        """Remove the study that a fresh one replaces. That waits until now, so that a mistake loses nothing."""
+        """Remove the study that this one replaces. That waits for new results, so that a mistake loses nothing."""
         if self._replaced is not None:
             for file in self._replaced:
                 file.unlink(missing_ok=True)
             write_json(self.path / MANIFEST, self._manifest)
             self._replaced = None
-
-    def before_finishing(self) -> None:
-        """Record the software and the identity with which a resumed study ends."""
-        self.before_writing()
-        latest = {name: self._manifest[name] for name in ("identity", "versions")}
-        if self.stored is not None and self.stored | latest != self.stored:
-            write_json(self.path / MANIFEST, self.stored | latest)
 
     def _open(self) -> None:
         found = self._existing()
@@ -113,13 +108,13 @@ class StudyFolder:
                     with atomic(folder / _PROBE) as probe:
                         probe.touch()
                     (folder / _PROBE).unlink()
-        if found is not None and self._fresh:
-            self._replaced = [*result_files(self.path), *shard_files(self.path), *self._published(self.path)]
-            needed = set(map(os.path.realpath, self._listed))
-            if used := [file for file in self._replaced if os.path.realpath(file) in needed]:
-                raise InputError(f"out: an agent reads {used[0]}, which --fresh would replace. Choose another folder")
-        else:
-            self.stored = found
+            digest = self._manifest["identity"]["digest"]
+            self.resumes = not self._fresh and digest is not None and found.get("identity", {}).get("digest") == digest
+            if not self.resumes:
+                self._replaced = [*result_files(self.path), *shard_files(self.path), *self._published(self.path)]
+        needed = set(map(os.path.realpath, self._listed))
+        if used := [file for file in self._replaced or () if os.path.realpath(file) in needed]:
+            raise InputError(f"out: an agent reads {used[0]}, which --fresh would replace. Choose another folder")
 
     def _existing(self) -> dict[str, Any] | None:
         """The folder's manifest, if it has one that this study may resume or replace."""
@@ -136,22 +131,18 @@ class StudyFolder:
                 f"out: {folder} holds a different study: it is from `cdl {found.get('kind')}`. Choose another folder"
             )
         if not self._fresh and (difference := self._difference(found)):
-            raise InputError(f"out: {folder} holds a different study: {difference}. {START_AGAIN}")
+            raise InputError(f"out: {folder} holds a different study: {difference}. {_START_AGAIN}")
         return found
 
     def _difference(self, found: Mapping[str, Any]) -> str | None:
-        settings, now = found.get("settings"), self._manifest["identity"]
-        settings = released.without_hashes(settings) if "files" in found else settings
+        """What shows that the stored study is another one, whose results the user may want to keep."""
+        settings = json.loads(_CLASS_HASH.sub(r"\1", json.dumps(found.get("settings"))))
         if settings != self._manifest["settings"]:
             return _first_difference(settings, self._manifest["settings"], "its set-up")
-        if (before := found.get("identity")) is None:
-            same = released.same_files(found, self._listed)
-            return None if same else "an agent's or demand curve's file or a trained policy has changed since"
-        if before["files"] != now["files"]:
-            names = [name for name, digest in now["files"] if [name, digest] not in before["files"]]
-            return f"{f'the file {names[0]}' if names else 'the set of files that it uses'} has changed since"
-        if before["objects"] != now["objects"]:
-            return "the code of a class or function, or an object in the options, has changed since"
+        before = found.get("identity", {}).get("files", [])
+        for name, digest in self._manifest["identity"]["files"]:
+            if name in dict(before) and [name, digest] not in before:
+                return f"the file {name} has changed since"
         return None
 
 

@@ -1,7 +1,6 @@
 """Units of work: a function over a scenario's markets, cut into shards that any process can run."""
 
-import dataclasses
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from ..agent import Agent
 from ..plugins.agents import agent_class, build_agents
 from ..plugins.snapshot import Snapshot
-from ..scenario import Firm, Scenario
+from ..scenario import Scenario
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -27,8 +26,7 @@ class Job:
     """``function(scenario, ids, **arguments)`` for all of a scenario's markets, a shard of ``ids`` at a time.
 
     The function, defined at module level, returns named arrays of numbers or text. The shards' arrays are
-    joined along their first axis, which has a row for each market or one for the shard. The same markets must
-    give the same numbers, but for timings, whose arrays have ``seconds`` in their names.
+    joined along their first axis, which has a row for each market or one for the shard.
 
     Attributes:
         markets: The markets' numbers, if not 0 up to the scenario's ``markets``.
@@ -51,26 +49,18 @@ class Job:
     @property
     def width(self) -> int:
         """The most markets in a shard. It never depends on the workers, so neither does any sum over markets."""
-        return self._plan[0]
+        return self._size[0]
 
-    def shard(self, ids: Sequence[int]) -> "Shard":
-        """Some of its markets, with their share of its time."""
-        return Shard(self, ids, self._plan[1] * len(ids) / len(self.ids))
-
-    def shards(self, ids: range | None = None) -> list["Shard"]:
-        """The pieces of the whole job, or of a run of its markets."""
-        ids = self.ids if ids is None else ids
-        return [self.shard(ids[start : start + self.width]) for start in range(0, len(ids), self.width)]
-
-    def firms(self) -> list[Firm]:
-        """The agents in its scenario and in its arguments."""
-        return list(_firms_in([self.scenario.firms, self.arguments]))
+    def shards(self) -> list["Shard"]:
+        """Its pieces, each with its share of the time."""
+        pieces = [self.ids[start : start + self.width] for start in range(0, len(self.ids), self.width)]
+        return [Shard(self, ids, self._size[1] * len(ids) / len(self.ids)) for ids in pieces]
 
     @cached_property
-    def _plan(self) -> tuple[int, float]:
+    def _size(self) -> tuple[int, float]:
         size, seconds = self.shard_size, self.seconds
         if size is None or seconds is None:
-            usual_size, usual_seconds = _usual_plan(self.scenario, len(self.ids))
+            usual_size, usual_seconds = _default_size(self.scenario, len(self.ids))
             size, seconds = size or usual_size, seconds or usual_seconds
         return size, seconds
 
@@ -80,7 +70,7 @@ class Shard:
     """Some markets of a job. ``seconds`` guesses its time."""
 
     job: Job
-    ids: Sequence[int]
+    ids: range
     seconds: float
 
     def run(self, files: Snapshot) -> Arrays:
@@ -89,19 +79,7 @@ class Shard:
             return self.job.function(self.job.scenario, np.array(self.ids), **self.job.arguments)
 
 
-def _firms_in(value: Any) -> Iterator[Firm]:
-    if isinstance(value, Firm):
-        yield value
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from _firms_in(item)
-    elif isinstance(value, Mapping):
-        yield from _firms_in(list(value.values()))
-    elif dataclasses.is_dataclass(value):
-        yield from _firms_in([getattr(value, each.name) for each in dataclasses.fields(value)])
-
-
-def _usual_plan(scenario: Scenario, markets: int) -> tuple[int, float]:
+def _default_size(scenario: Scenario, markets: int) -> tuple[int, float]:
     """A shard size that bounds memory and the work lost to a crash, and a guess of the seconds needed."""
     agents, periods = build_agents(scenario), scenario.periods
     firms = len(agents)

@@ -27,7 +27,7 @@ class Stored:
         summary: What the command prints with ``--json``.
         tables: Tidy PyArrow tables by name; ``.to_pandas()`` gives a data frame. Undefined values are null.
         versions: The software that ran it.
-        reused: If stored work was reused, its ``share`` of the whole and a ``note`` on how it was checked.
+        reused: If stored work was reused, its ``share`` of the whole and a ``note`` that says so.
     """
 
     kind: str

@@ -1,6 +1,5 @@
 """What every study shares: running shards anywhere, keeping each finished one, and storing the results."""
 
-import hashlib
 import json
 import os
 import warnings
@@ -14,21 +13,16 @@ import pyarrow as pa
 
 from ..errors import InputError, MarketWarning
 from ..plugins.agents import agent_files, build_agents
-from ..plugins.files import source_files
 from ..plugins.identity import Identities
-from ..plugins.mechanisms import mechanism_files
+from ..plugins.scenarios import market_files
 from ..plugins.snapshot import Snapshot
 from ..scenario import Firm, Scenario
-from ..scenario.schema import objects_in
-from ..simulation.draws import demand_class
 from ..support.progress import ProgressBar, note
-from . import released
+from .fingerprint import Fingerprint, versions
 from .folder import StudyFolder, out_path
 from .jobs import Arrays, Job, Shard
 from .results import Stored, write_results
-from .reuse import Reuse
-from .shards import Kept, ShardStore
-from .software import versions
+from .shards import load_shard, save_shard, shard_files, shard_path
 from .workers import Workers
 
 
@@ -45,7 +39,8 @@ class Study:
         published: The files that ``publish`` has written in a folder.
 
     Attributes:
-        identities: Tells this study's agents apart, as they were when it began.
+        identities: Tells this study's agents apart.
+        resumes: After ``begin``, whether the work that the folder holds may be reused.
     """
 
     def __init__(
@@ -64,7 +59,11 @@ class Study:
         self._publish, self._published = publish, published
         self._resources = ExitStack()
         self._folder: StudyFolder | None = None
-        self._listed: dict[str, list[Path]] = {}
+        self.resumes = False
+        self.reuse, self.count_other = self, self.count_reused  # until train has switched
+        self._jobs = 0
+        self._seconds = self._reused_seconds = 0.0
+        self._reused_work: tuple[str, float] | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -81,7 +80,7 @@ class Study:
         firms: Iterable[Firm] = (),
         keeps: Callable[[Path], Iterable[Path]] = lambda folder: (),
     ) -> None:
-        """Check the agents, freeze the users' files, reach the cluster and claim the folder.
+        """Check the agents, copy the user's files, reach the cluster and claim the folder.
 
         Args:
             settings: Everything that decides the results, as JSON can hold it. A key ``scenario`` is also
@@ -96,54 +95,66 @@ class Study:
             raise InputError(
                 f"results cannot record {near!a}, which is not UTF-8. Rename that file or option"
             ) from None
-        parts: list[Firm | Scenario] = list(firms)
+        scenarios, firms = list(scenarios), list(firms)
+        listed = []
         for scenario in scenarios:
             build_agents(scenario)
-            parts += [scenario, *scenario.firms]
-        listed = [path for part in parts for path in self._files_of(part)]
-        # After the constructors, which may prepare an option (as with a network's ``eval``), and before any play.
-        objects = self.identities.of(list(map(_code_of, parts)), pin=True)
-        files = Snapshot.of(listed + self.identities.files(), self.out)
+            listed += market_files(scenario)
+            firms += scenario.firms
+        for firm in {self.identities.of(firm): firm for firm in firms}.values():
+            listed += agent_files(firm)
+        files = Snapshot.of(listed, self.out)
         self._resources.enter_context(files.provided())
         if self.out is not None:
-            hashes = [[Path(name).name, hashlib.sha256(data).hexdigest()] for name, data in files.contents.items()]
-            identity = {"objects": objects, "files": sorted(hashes)}
+            fingerprint = Fingerprint.of([scenarios, firms], files)
             self._folder = StudyFolder(
-                self.out, kind, settings, identity, listed, self.fresh, lambda at: [*keeps(at), *self._published(at)]
+                self.out, kind, settings, fingerprint, listed, self.fresh, lambda at: [*keeps(at), *self._published(at)]
             )
             self._resources.enter_context(self._folder.claimed())
-            self._store = ShardStore(self.out, reuse=not self.fresh)
-            self.reuse = Reuse(self.out, self._is_users)
+            self.resumes = self._folder.resumes
+            if not self.resumes and not self.fresh and shard_files(self.out):
+                reason = fingerprint.reason or "it may come from other code or another version of cdl-env"
+                note(f"The work in {self.out} will be played again and replaced, because {reason}.")
         self.workers.open(files)
 
     def map(self, jobs: Sequence[Job], label: str = "Simulating") -> list[Arrays]:
-        """Each job's arrays for all its markets. What the folder holds is checked, and then not played again."""
-        keys = [self.identities.of([job.function, job.scenario, job.arguments, job.ids])[:20] for job in jobs]
-        distinct = dict(zip(keys, jobs, strict=True))
-        done = {key: {shard.ids: shard.arrays for shard in kept} for key, kept in self._stored(distinct).items()}
-        todo = {
-            shard: key
-            for key, job in distinct.items()
-            for gap in _gaps(job.ids, done[key])
-            for shard in job.shards(gap)
-        }
-        for shard, arrays in self._play(list(todo), label):
-            ids = range(shard.ids[0], shard.ids[-1] + 1)
-            if self._folder is not None:
-                self._folder.before_writing()
-                self._store.save(todo[shard], ids, arrays)
-            done[todo[shard]][ids] = arrays
-        return [_joined([done[key][ids] for ids in sorted(done[key], key=lambda ids: ids.start)]) for key in keys]
+        """Each job's arrays for all its markets. If the study resumes, stored shards are not played again."""
+        plans = [job.shards() for job in jobs]
+        paths: dict[Shard, Path] = {}
+        for job, plan in zip(jobs, plans, strict=True):
+            self._jobs += 1
+            if self.out is not None:
+                # A search may reach another job at the same position, if an agent's randomness is not seeded.
+                key = self.identities.of([self._jobs, job.scenario, job.arguments])
+                paths |= {shard: shard_path(self.out, key, shard.ids) for shard in plan}
+        done = {shard: arrays for shard in paths if self.resumes and (arrays := load_shard(paths[shard])) is not None}
+        self._seconds += sum(shard.seconds for shard in paths)
+        self._reused_seconds += sum(shard.seconds for shard in done)
+        for shard, arrays in self._play([shard for plan in plans for shard in plan if shard not in done], label):
+            if shard in paths:
+                self.before_writing()
+                save_shard(paths[shard], arrays)
+            done[shard] = arrays
+        return [
+            {name: np.concatenate([done[shard][name] for shard in plan]) for name in done[plan[0]]} for plan in plans
+        ]
+
+    def before_writing(self) -> None:
+        """Remove the stored study that this one replaces. Call this before writing a file of your own in ``out``."""
+        if self._folder is not None:
+            self._folder.before_writing()
+
+    def count_reused(self, work: str, share: float) -> None:
+        """Report that a share of some work, such as ``"the training"``, was reused, in place of counting shards."""
+        self._reused_work = work, share
 
     def finish(self, summary: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> Stored:
         """The results, stored and reported if there is a folder. ``summary["warnings"]`` are also raised."""
         summary = json.loads(json.dumps(summary, allow_nan=False))
-        reused = self.reuse.summary() if self._folder else None
-        if self._folder and (doubts := self.reuse.doubts()):
-            summary = {**summary, "warnings": [*summary.get("warnings", []), *doubts]}
+        reused = self._reused()
         results = Stored(self._kind, self._settings, dict(summary), dict(tables), versions(), reused)
         if self._folder is not None:
-            self._folder.before_finishing()
+            self.before_writing()
             write_results(results, self._folder.path)
             if self._publish is not None:
                 self._publish(results, self._folder.path)
@@ -153,35 +164,17 @@ class Study:
             warnings.warn(message, MarketWarning, stacklevel=4)
         return results
 
-    def _files_of(self, part: Firm | Scenario) -> list[Path]:
-        """The files that an agent lists, or those of a scenario's curve and mechanism."""
-        identity = self.identities.of(_code_of(part))
-        if identity not in self._listed:
-            if isinstance(part, Firm):
-                self._listed[identity] = agent_files(part)
-            else:
-                self._listed[identity] = source_files(demand_class(part)) + mechanism_files(part)
-        return self._listed[identity]
-
-    def _is_users(self, job: Job) -> bool:
-        parts: list[Firm | Scenario] = [job.scenario, *job.firms()]
-        return any(self._files_of(part) or objects_in(_code_of(part)) for part in parts)
-
-    def _stored(self, jobs: Mapping[str, Job]) -> dict[str, list[Kept]]:
-        """The shards of each job that the folder holds, and that today's code would give again."""
-        if self._folder is None:
-            return {key: [] for key in jobs}
-        older = self._folder.stored if "files" in (self._folder.stored or {}) else None
-        stored = {
-            key: self._store.load([key, released.shard_key(older, job)] if older else [key], job.ids)
-            for key, job in jobs.items()
-        }
-
-        def play(shards: list[Shard]) -> list[Arrays]:
-            played = dict(self._play(shards, "Checking stored work"))
-            return [played[shard] for shard in shards]
-
-        return self.reuse.checked(jobs, stored, play)
+    def _reused(self) -> dict[str, Any] | None:
+        """The share of the work that was reused, with a sentence that says so; ``None`` if none was."""
+        work, share = self._reused_work or ("the work", self._reused_seconds / (self._seconds or 1.0))
+        if not share:
+            return None
+        amount = "all" if share > 1 - 1e-9 else f"{min(max(share, 0.01), 0.99):.0%}"
+        text = (
+            f"Reused {amount} of {work} from an earlier run. If data has changed that no agent lists in files(), "
+            "pass --fresh (fresh=True) to reuse nothing."
+        )
+        return {"share": round(share, 6), "note": text}
 
     def _play(self, shards: list[Shard], label: str) -> Iterator[tuple[Shard, Arrays]]:
         bar = ProgressBar(label, sum(shard.seconds for shard in shards), self.progress)
@@ -191,20 +184,3 @@ class Study:
                 bar.advance(shard.seconds)
         finally:
             bar.close()
-
-
-def _code_of(part: Firm | Scenario) -> object:
-    """What may be, or name, a user's code in an agent or in a scenario's markets."""
-    return part if isinstance(part, Firm) else [part.market.demand, part.platform.choice]
-
-
-def _gaps(markets: range, done: Iterable[range]) -> list[range]:
-    """The runs of markets between those that are done, which are in order."""
-    edges = [markets.start, *(edge for ids in done for edge in (ids.start, ids.stop)), markets.stop]
-    return list(map(range, edges[::2], edges[1::2]))
-
-
-def _joined(shards: list[Arrays]) -> Arrays:
-    """The shards' arrays end to end, without any that only an earlier release's shards have."""
-    names = [name for name in min(shards, key=len) if all(name in shard for shard in shards)]
-    return {name: np.concatenate([shard[name] for shard in shards]) for name in names}

@@ -16,7 +16,7 @@ from ..scenario.values import whole_number
 from ..support.progress import listening, note
 from .cluster import Cluster
 from .jobs import Arrays, Shard
-from .parcels import Parcels, UnsendableError, run_packed
+from .tasks import TaskSerializer, UnsendableError, run_packed
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _WORTH_WORKERS = 4.0  # seconds of work; starting processes costs about one
@@ -63,7 +63,7 @@ class Workers:
         """Refuse work that cannot be sent to the workers that the user asked for."""
         if self._scheduler is not None or (self._count or 1) > 1:
             try:
-                Parcels(self._files, remote=False).pack(work)
+                TaskSerializer(self._files, remote=False).pack(work)
             except UnsendableError as error:
                 raise InputError(f"{'scheduler' if self._scheduler else 'workers'}: {error}") from error
 
@@ -78,7 +78,7 @@ class Workers:
         left = dict.fromkeys(shards)
         if shards and (pool := self._pool_for(shards)) is not None:
             try:
-                for shard, arrays in self._farm_out(pool, shards, partly):
+                for shard, arrays in self._run_in(pool, shards, partly):
                     del left[shard]
                     yield shard, arrays
             except UnsendableError as error:
@@ -108,19 +108,19 @@ class Workers:
         self._count = 1
         note(f"Running in one process, because {reason}.")
 
-    def _farm_out(
+    def _run_in(
         self, pool: "_Processes | Cluster", shards: list[Shard], partly: Callable[[float], None]
     ) -> Iterator[tuple[Shard, Arrays]]:
-        parcels = Parcels(self._files, remote=isinstance(pool, Cluster))
+        tasks = TaskSerializer(self._files, remote=isinstance(pool, Cluster))
         for job in {id(shard.job): shard.job for shard in shards}.values():
-            parcels.pack(job)  # so that a job which cannot go is found before any has been played
+            tasks.pack(job)  # so that a job which cannot go is found before any has been played
         running: dict[Future[Arrays], Shard] = {}
         waiting = iter(shards)
         # Each task carries the users' files, so a big policy limits how many wait in memory at once.
-        room = max(min(_IN_FLIGHT, 2**28 // (parcels.weight + 1)), 8)
+        room = max(min(_IN_FLIGHT, 2**28 // (tasks.weight + 1)), 8)
         while True:
             for shard in itertools.islice(waiting, room - len(running)):
-                running[pool.submit(run_packed, *parcels.pack(shard))] = shard
+                running[pool.submit(run_packed, *tasks.pack(shard))] = shard
             if not running:
                 return
             partly(0.0)
@@ -141,7 +141,9 @@ class _Processes:
         import loky
 
         self.count = count
-        self._executor = loky.ProcessPoolExecutor(count, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+        self._executor = loky.ProcessPoolExecutor(
+            count, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         try:
@@ -159,7 +161,7 @@ class _Processes:
         self._executor.shutdown(kill_workers=True)
 
 
-def _follow(parent: int) -> None:
+def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and exit if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 

@@ -1,32 +1,33 @@
 """Loading what ``file.py:name`` and ``package.module:name`` refer to.
 
-A file becomes a module whose name holds its path and a hash of its code. So a long-lived process never runs a
-stale copy of an edited file, and another process can import the module by name, as unpickling does.
+A file becomes a module whose name holds its path. It is run again once it or a helper beside it has been edited.
 """
 
-import hashlib
 import importlib
 import sys
-from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
-from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 from typing import Any
-from urllib.parse import quote, unquote
+from urllib.parse import quote
 
 from ..errors import FAULTS, InputError, describe, did_you_mean
-from .helpers import LOADING, Helpers
-from .snapshot import absolute
+from .helpers import helpers_importable
+from .snapshot import absolute, temporary_folder
 from .snapshot import locate as locate
 from .sources import FILE_MODULE, file_of, is_installed, module_files, with_imports
 
-__path__: list[str] = []  # users' files are this module's submodules
-
 #: On a cluster's worker, the objects that came with the work, by reference.
 sent: ContextVar[Mapping[str, object] | None] = ContextVar("sent", default=None)
+_LOADING = threading.RLock()
 _imported: set[str] = set()
+#: For each file that was loaded by its path, its source and its helpers' at that time.
+_loaded: dict[Path, list[bytes]] = {}
+#: The source of every user's file that was first imported from here, at that time.
+_as_imported: dict[str, bytes] = {}
 
 
 def load_object(reference: str) -> Any:
@@ -75,65 +76,64 @@ def _load(reference: str, kind: type) -> Any:
     return found
 
 
+def import_module(name: str) -> ModuleType:
+    """Import a module, and note the source of the user's files that this runs."""
+    with _LOADING, nullcontext() if name in sys.modules else _noting_sources(name):
+        return importlib.import_module(name)
+
+
+def may_differ_in_memory(sources: Mapping[str, bytes]) -> list[str]:
+    """Those of these files that the user's program imported itself, or that were edited after their import."""
+    imported = {path for path in _imported_files() if path in sources and not is_installed(path)}
+    return sorted(path for path in imported if _as_imported.get(path) != sources[path])
+
+
 def _module(source: str) -> ModuleType:
     try:
-        return _load_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
+        return _load_file(Path(source)) if source.endswith(".py") else import_module(source)
     except FAULTS as error:
         raise InputError(f"cannot load {source!r}: {describe(error)}") from error
 
 
-def _load_file(path: Path) -> ModuleType:
+def _load_file(given: Path) -> ModuleType:
+    path = absolute(given)
     if not locate(path).is_file():
         raise InputError("there is no such file. A path is relative to the scenario file or the working folder")
-    sources = _read(path)
-    name = f"{FILE_MODULE}{quote(str(absolute(path)), errors='surrogateescape').replace('.', '%2E')}@{_hash(sources)}"
-    with LOADING:
-        if name not in sys.modules:
+    sources = [locate(file).read_bytes() for file in with_imports([path], path.parent)]
+    name = FILE_MODULE + quote(str(path), errors="surrogateescape").replace(".", "%2E")
+    with _LOADING:
+        if _loaded.get(path) != sources or name not in sys.modules:
+            _loaded.pop(path, None)
             module = sys.modules[name] = ModuleType(name)
-            try:
-                _execute(module, path, sources)
-            except BaseException:
-                del sys.modules[name]
-                raise
+            module.__file__, module.__package__ = str(path), ""
+            code = compile(sources[0], str(given if given.is_file() else locate(path)), "exec", dont_inherit=True)
+            with helpers_importable(path), _noting_sources(name), _empty_numba_cache(sources):
+                exec(code, vars(module))
+            _loaded[path], _as_imported[str(path)] = sources, sources[0]
         return sys.modules[name]
 
 
-def _read(path: Path) -> dict[Path, bytes]:
-    return {file: locate(file).read_bytes() for file in with_imports(path)}
+def _imported_files() -> set[str]:
+    return set(filter(None, map(file_of, list(sys.modules))))
 
 
-def _hash(sources: Mapping[Path, bytes]) -> str:
-    return hashlib.sha256(repr(list(sources.values())).encode()).hexdigest()[:16]
+@contextmanager
+def _noting_sources(module: str) -> Iterator[None]:
+    before = _imported_files()
+    yield
+    new = [file for file in module_files(module) if str(file) not in before]
+    _as_imported.update({str(file): locate(file).read_bytes() for file in new})
 
 
-def _execute(module: ModuleType, path: Path, sources: Mapping[Path, bytes]) -> None:
-    Helpers(path, sources).serve(module)
-    importlib.invalidate_caches()
-    module.__file__, module.__package__ = str(absolute(path)), ""
-    code = compile(sources[path], str(path), "exec", dont_inherit=True)
-    compiles = any(b"numba" in source and b"cache" in source for source in sources.values())
-    if compiles:
-        from ..support.kernel_cache import caching_safely
-    with caching_safely(module.__name__) if compiles else nullcontext():
-        exec(code, vars(module))
+@contextmanager
+def _empty_numba_cache(sources: list[bytes]) -> Iterator[None]:
+    """Make ``cache=True`` compile anew in a user's file, because Numba's cache misses an edit to a helper."""
+    from numba import config
 
-
-class _Importer:
-    """Imports a user's file by its module's name."""
-
-    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
-        if not name.startswith(FILE_MODULE):
-            return None
-        file = unquote(name.removeprefix(FILE_MODULE).rpartition("@")[0], errors="surrogateescape")
-        if not locate(file).is_file():
-            raise ModuleNotFoundError(f"this needs {file}. Put the file at that path on this machine", name=name)
-        return ModuleSpec(name, _Loader(name, file))
-
-
-class _Loader(SourceFileLoader):
-    def exec_module(self, module: ModuleType) -> None:
-        with LOADING:
-            _execute(module, Path(self.path), _read(Path(self.path)))
-
-
-sys.meta_path.append(_Importer())
+    usual = config.CACHE_DIR
+    if any(b"numba" in source for source in sources):
+        config.CACHE_DIR = str(temporary_folder())
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = usual

@@ -1,84 +1,77 @@
 """The modules beside a user's file, which it imports by their bare names.
 
-Two files may each have a ``utils.py``, and a file's helper may be edited, yet ``sys.modules`` has one place for the
-name. So each file's helpers take that place whenever the file imports anything.
+While the file loads, its folder comes first on Python's path, as it would for a script. Afterwards a helper keeps its
+place in ``sys.modules`` only if the rest of the program has no other module of that name. So two files may each have
+a ``utils.py``, unless both import it inside a function, which runs after they have loaded.
 """
 
-import builtins
+import importlib
+import importlib.util
+import os
 import sys
-import threading
-from collections.abc import Mapping, Sequence
-from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from types import CodeType, ModuleType
-from typing import Any
+from types import ModuleType
 
-from .snapshot import absolute, locate
-from .sources import file_of, is_installed
+from ..errors import InputError
+from .snapshot import locate
+from .sources import imported_files, imports, location, with_imports
 
-LOADING = threading.RLock()
-_in_place: dict[str, "Helpers"] = {}
-
-
-class Helpers:
-    """The helpers of the file at ``path``, as they are in ``sources``. An installed package keeps its name."""
-
-    def __init__(self, path: Path, sources: Mapping[Path, bytes]) -> None:
-        beside = [file.relative_to(path.parent) for file in sources if file != path and path.parent in file.parents]
-        names = {file.parts[0].removesuffix(".py") for file in beside} - {"__init__"}
-        installed = [folder for folder in sys.path if is_installed(folder)]
-        self._names = [name for name in names if PathFinder.find_spec(name, installed) is None]
-        self._home, self.folder = absolute(path).parent, str(locate(path).absolute().parent)
-        self.sources = {str(locate(file).absolute()): source for file, source in sources.items()}
-        self._set_aside: dict[str, dict[str, ModuleType]] = {}
-
-    def serve(self, module: ModuleType) -> None:
-        """Make a module's imports find these helpers, even those that it makes later, inside a function."""
-        if self._names:
-            vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
-
-    def _import(self, *arguments: Any, **options: Any) -> ModuleType:
-        with LOADING:
-            for name in self._names:
-                if _in_place.get(name) is not self:
-                    self._take_place(name)
-            return builtins.__import__(*arguments, **options)
-
-    def _take_place(self, name: str) -> None:
-        before, _in_place[name] = _in_place.get(name), self
-        # One that the user has imported from this very folder is theirs to reload.
-        if before is not None or self._home not in Path(file_of(name) or "").parents:
-            found = {key: sys.modules.pop(key) for key in list(sys.modules) if key.partition(".")[0] == name}
-            if before is not None:
-                before._set_aside[name] = found
-        sys.modules.update(self._set_aside.pop(name, {}))
-        sys.path_importer_cache.pop(self.folder, None)
-        if self.folder not in sys.path:  # for what is imported by a computed name, as unpickling does
-            sys.path.append(self.folder)
+#: The folder of each helper that has kept its place in ``sys.modules``.
+_placed: dict[str, Path] = {}
+#: What has been added to Python's path for late imports from a folder. On a worker, that is the folder's copy.
+_on_path: dict[Path, Path] = {}
 
 
-class _Loader(SourceFileLoader):
-    """Ignores cached bytecode, which passes for current after an edit that keeps the size and the second."""
+@contextmanager
+def helpers_importable(path: Path) -> Iterator[None]:
+    """Let the file at this absolute path import its helpers afresh, but share any that the user has imported."""
+    home, folder = path.parent, locate(path).parent
+    files = with_imports([path], home)
+    names = _names(files[1:], home)
+    users = {name for name in names & sys.modules.keys() if name not in _placed or _placed[name] != _folder_of(name)}
+    names -= {name for name in users if _folder_of(name) == home}
+    late = [
+        found for file in files for each in imports(file) if each.late for found in imported_files(each, file, home)
+    ]
 
-    helpers: Helpers
+    for file in files[1:]:  # cached bytecode passes for current after an edit that keeps the size and the second
+        with suppress(OSError):
+            os.unlink(importlib.util.cache_from_source(str(locate(file))))
+    importlib.invalidate_caches()
+    before = _remove(names)
+    taken = {name for name in names if name in users or _folder_of(name) not in (None, home, _on_path.get(home))}
+    sys.path.insert(0, str(folder))
+    try:
+        for name in sorted(taken & _names(with_imports(late, home), home)):
+            raise InputError(
+                f"it imports {name} inside a function, but this program has another module of that name. "
+                "Import it at the top of the file, or rename it"
+            )
+        yield
+    finally:
+        with suppress(ValueError):
+            sys.path.remove(str(folder))
+        _remove(taken)
+        sys.modules.update({key: module for key, module in before.items() if key.partition(".")[0] in taken})
+        _placed.update(dict.fromkeys(names - taken, folder))
+    if late:
+        if home in _on_path and str(_on_path[home]) in sys.path:
+            sys.path.remove(str(_on_path[home]))
+        _on_path[home] = folder
+        sys.path.append(str(folder))
 
-    def get_code(self, fullname: str) -> CodeType:
-        return self.source_to_code(self.helpers.sources.get(self.path) or self.get_data(self.path), self.path)
 
-    def exec_module(self, module: ModuleType) -> None:
-        self.helpers.serve(module)
-        super().exec_module(module)
+def _names(files: Iterable[Path], folder: Path) -> set[str]:
+    """The top-level names under which these files are imported from a folder."""
+    return {file.relative_to(folder).parts[0].removesuffix(".py") for file in files if folder in file.parents}
 
 
-class _Finder:
-    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
-        if (helpers := _in_place.get(name.partition(".")[0])) is None:
-            return None
-        spec = PathFinder.find_spec(name, path or [helpers.folder])
-        if spec is not None and isinstance(spec.loader, SourceFileLoader):
-            spec.loader = loader = _Loader(name, spec.loader.path)
-            loader.helpers = helpers
-        return spec
+def _folder_of(name: str) -> Path | None:
+    return None if (place := location(name)) is None else place.parent
 
 
-sys.meta_path.insert(0, _Finder())
+def _remove(names: Collection[str]) -> dict[str, ModuleType]:
+    """Take these modules, with their submodules, out of ``sys.modules``."""
+    return {key: sys.modules.pop(key) for key in list(sys.modules) if key.partition(".")[0] in names}

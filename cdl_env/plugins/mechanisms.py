@@ -12,7 +12,7 @@ from ..errors import FAULTS, InputError, describe, did_you_mean
 from ..platform import Platform
 from ..scenario import Firm, Scenario
 from ..support.entry_points import registered, registered_name
-from .files import load_class, source_files
+from .files import import_module, load_class, source_files
 from .options import checked_options, own_copy
 
 #: How many arguments of a platform's constructor the engine supplies, before the options.
@@ -31,7 +31,7 @@ class Mechanism:
     def of(cls, named: Firm) -> "Mechanism":
         """From a name, a reference or a class, with options."""
         found = mechanism_class(named.agent)
-        return cls(found, checked_options(found, named, SUPPLIED), named.label)
+        return cls(found, checked_options(found, named, SUPPLIED), named.without_label().label)
 
     def open(self, *supplied: Any, **known: Any) -> Platform:
         """A new platform. The ``known`` attributes go in first, because the constructor plans a stage."""
@@ -58,6 +58,7 @@ class Mechanism:
 def load_entry(entry: EntryPoint) -> Any:
     """What an installed package registered."""
     try:
+        import_module(entry.module)
         return entry.load()
     except FAULTS as error:
         raise InputError(f"{entry.name} is registered as {entry.value}, which raised {describe(error)}") from error
@@ -96,9 +97,3 @@ def scenario_mechanism(scenario: Scenario) -> Mechanism | None:
         return None if scenario.platform.mechanism == "none" else Mechanism.of(scenario.platform.choice)
     except InputError as error:
         raise InputError(f"platform.mechanism: {error}") from error
-
-
-def mechanism_files(scenario: Scenario) -> list[Path]:
-    """The user's source code behind the scenario's own mechanism. ``agent_files`` covers those that firms bring."""
-    mechanism = scenario_mechanism(scenario)
-    return [] if mechanism is None else mechanism.files()

@@ -65,8 +65,7 @@ class Snapshot:
             return root
 
     def _copy(self) -> Path:
-        root = Path(tempfile.mkdtemp(prefix="cdl-"))
-        atexit.register(shutil.rmtree, root, ignore_errors=True)
+        root = temporary_folder()
         try:
             for name, data in self.contents.items():
                 _under(root, name).parent.mkdir(parents=True, exist_ok=True)
@@ -75,6 +74,23 @@ class Snapshot:
             shutil.rmtree(root, ignore_errors=True)
             raise
         return root
+
+
+def temporary_folder() -> Path:
+    """A new folder, which is removed when this process ends."""
+    folder = Path(tempfile.mkdtemp(prefix="cdl-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+@contextmanager
+def relative_to(folder: str) -> Iterator[None]:
+    """Make relative paths start from this folder, unless a study has said where they start."""
+    token = _provided.set(_provided.get() or (folder, None))
+    try:
+        yield
+    finally:
+        _provided.reset(token)
 
 
 def absolute(path: str | Path) -> Path:
@@ -86,8 +102,8 @@ def absolute(path: str | Path) -> Path:
 def locate(path: str | Path) -> Path:
     """Where to read a file or folder that an agent lists in ``files``: during a study, the study's own copy."""
     provided = _provided.get()
-    if provided is not None and provided[1] is not None:
-        copy = _under(provided[1], absolute(path))
+    if provided is not None:
+        copy = absolute(path) if provided[1] is None else _under(provided[1], absolute(path))
         if copy.exists():
             return copy
     return Path(path)

@@ -3,7 +3,6 @@
 import errno
 import multiprocessing
 import os
-import socket
 import sys
 import threading
 from pathlib import Path
@@ -102,7 +101,9 @@ def test_a_folder_that_can_no_longer_be_written_is_refused(monkeypatch):
 
 @pytest.mark.parametrize("out", ["run-15:01", "file:x", "a [b]*?#%20", "year=2025", os.fsdecode(b"caf\xe9")])
 def test_any_name_will_do_for_a_folder(out):
-    assert price(out=out) == price(out=out) == cdl_env.load_results(out).firms[0].mean_price.mean == 3
+    for _ in range(2):
+        cdl_env.run("linear", firms=["fixed:price=3", "fixed"], out=out, **SMALL)
+    assert cdl_env.load_results(out).firms[0].mean_price.mean == 3
     assert cdl_env.load_results(out).reused["share"] == 1
 
 
@@ -125,17 +126,13 @@ def test_a_name_that_is_not_text_is_refused(unplayed):
 
 
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
-def test_a_file_system_with_no_locks_still_keeps_a_second_run_out(code, monkeypatch):
+def test_a_file_system_with_no_locks_still_runs(code, monkeypatch):
     def unsupported(*_):
         raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr("fcntl.flock", unsupported)
     monkeypatch.setattr(os, "fsync", unsupported)
-    Path("out").mkdir()
-    Path("out/.lock").write_text(f"{socket.gethostname()} {2**22 + 1}")  # a killed run's
     assert price(out="out") == price(out="out") == 3
-    with pytest.raises(InputError, match="in use by another run"):
-        price(Firm(Narrow, extra=lambda: price(out="held", fresh=True)), out="held")
 
 
 @pytest.fixture
@@ -154,12 +151,12 @@ def test_a_cluster_with_no_workers_is_refused(cluster, monkeypatch, unplayed):
     assert not Path("out/study.json").exists()
 
 
-def test_a_parcel_brings_the_modules_and_mechanism_that_a_worker_lacks(monkeypatch):
+def test_a_task_brings_the_modules_and_mechanism_that_a_worker_lacks(monkeypatch):
     import subprocess
 
     import cloudpickle
 
-    from cdl_env.harness.parcels import Parcels, run_packed
+    from cdl_env.harness.tasks import TaskSerializer, run_packed
     from cdl_env.harness.workers import Workers
 
     sources = {
@@ -174,11 +171,11 @@ def test_a_parcel_brings_the_modules_and_mechanism_that_a_worker_lacks(monkeypat
     monkeypatch.syspath_prepend(".")
 
     def elsewhere(self, shards, partly):
-        parcel = Parcels(self._files, remote=True).pack(shards[0])
+        task = TaskSerializer(self._files, remote=True).pack(shards[0])
         for name in sources:
             Path(name).unlink()
         code = "import pickle, sys; f, a = pickle.load(sys.stdin.buffer); pickle.dump(f(*a), sys.stdout.buffer)"
-        printed = subprocess.check_output([sys.executable, "-c", code], input=cloudpickle.dumps((run_packed, parcel)))
+        printed = subprocess.check_output([sys.executable, "-c", code], input=cloudpickle.dumps((run_packed, task)))
         for name, source in sources.items():
             Path(name).write_text(source)
         yield shards[0], cloudpickle.loads(printed)

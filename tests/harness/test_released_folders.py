@@ -36,22 +36,13 @@ def test_an_unfinished_study_ends_with_the_numbers_of_an_unbroken_one(kind):
     resumed, unbroken = STUDIES[kind](out=kind), STUDIES[kind]()
     for name, column in unbroken.tables["markets"].to_pydict().items():
         assert resumed.tables["markets"][name].to_pylist() == pytest.approx(column), name
-    assert STUDIES[kind](out=kind).reused["share"] == 1
 
 
-def test_its_shards_are_reused_unless_they_lack_a_metric():
-    assert STUDIES["deviate"](out="deviate").reused["share"] > 0
-    assert STUDIES["collusion"](out="collusion").reused is None
-    assert run(out="run").reused is None
-    assert len(list(Path("run/shards").iterdir())) == 1
-
-
-def test_a_change_since_then_is_refused():
-    with pytest.raises(cdl_env.InputError, match="no longer gives the stored numbers"):
-        run(3.5, out="run")
-    Path("rival.py").write_text(Path("rival.py").read_text().replace("0.9", "0.8"))
-    with pytest.raises(cdl_env.InputError, match="has changed since"):
-        run(out="run")
+def test_its_shards_are_replaced_and_a_change_since_then_is_played():
+    stored = set(Path("run/shards").iterdir())
+    changed = run(3.5, out="run")
+    assert (changed.firms[0].mean_price.mean, changed.reused) == (3.5, None)
+    assert stored.isdisjoint(Path("run/shards").iterdir())
 
 
 def test_the_paper_study_still_has_its_settings():

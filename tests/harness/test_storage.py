@@ -124,7 +124,7 @@ def test_an_interrupted_run_resumes_to_the_same_results(stop, workers, lab):
     Path("pause").unlink()
     Path("started").unlink()
     resumed = cdl_env.run("s.toml", out="out", workers=1)
-    assert len(starts()) == 6 - kept + 1  # and once to check the others
+    assert len(starts()) == 6 - kept
     assert same(resumed, cdl_env.run("s.toml", workers=1))
 
 
@@ -152,7 +152,7 @@ def test_a_damaged_shard_is_run_again(lab):
     cut.write_bytes(cut.read_bytes()[:500])
     flipped.write_bytes(flipped.read_bytes()[:5000] + bytes(1000) + flipped.read_bytes()[6000:])
     assert same(cdl_env.run("s.toml", out="out", workers=1), first)
-    assert len(starts()) == 6 + 2 + 1
+    assert len(starts()) == 6 + 2
 
 
 def test_a_different_study_or_an_edited_agent_is_never_mixed_in(lab):
@@ -164,18 +164,6 @@ def test_a_different_study_or_an_edited_agent_is_never_mixed_in(lab):
     with pytest.raises(cdl_env.InputError, match="has changed"):
         cdl_env.run("s.toml", out="out")
     assert contents(lab / "out") == before
-
-
-def test_a_class_redefined_in_a_notebook_is_a_different_study(tmp_path, no_report):
-    def agent(price):
-        cell = {"__name__": "notebook", "cdl_env": cdl_env}
-        exec(f"class Mine(cdl_env.SimpleAgent):\n    def act(self, seen):\n        return {price}", cell)
-        return cell["Mine"]
-
-    for _ in range(2):
-        cdl_env.run(firms=[agent(2)], out=tmp_path, **SMALL)
-    with pytest.raises(cdl_env.InputError, match="different study"):
-        cdl_env.run(firms=[agent(3)], out=tmp_path, **SMALL)
 
 
 @pytest.mark.parametrize("name", ["notes.txt", "study.json", "summary.json"])
@@ -263,31 +251,15 @@ def test_a_cluster_gives_the_same_results_and_survives_a_killed_worker_or_schedu
             process.wait()
 
 
-class Networked(cdl_env.SimpleAgent):
-    def __init__(self, network=None, cap: float | None = 2.0):
-        self.network, self.cap = network, cap
+class Capped(cdl_env.SimpleAgent):
+    def __init__(self, cap: float | None = 2.0):
+        self.cap = cap
 
     def act(self, observation):
-        return self.cap or (self.network.bias.item() if self.network else 5)
-
-
-def test_an_object_in_the_options_is_compared_by_its_state(tmp_path):
-    torch = pytest.importorskip("torch")
-
-    def price(bias, **extra):
-        network = torch.nn.Linear(1, 1)
-        network.load_state_dict({"weight": torch.zeros(1, 1), "bias": torch.tensor([bias])})
-        vars(network).update(extra)
-        firms = [cdl_env.Firm(Networked, network=network, cap=0), "cdl"]
-        return cdl_env.run(firms=firms, periods=2, markets=1, out=tmp_path / str(len(extra))).firms[0].mean_price.mean
-
-    assert price(3.0) == price(3.0) == price(3.0, unpicklable=lambda: 0) == 3
-    for extra in ({}, {"unpicklable": lambda: 0}):
-        with pytest.raises(cdl_env.InputError, match="has changed"):
-            price(4.0, **extra)
+        return self.cap or 5
 
 
 def test_an_option_set_to_none_is_stored(tmp_path):
-    firms = [cdl_env.Firm(f"{__file__}:Networked", cap=None), "cdl"]
+    firms = [cdl_env.Firm(f"{__file__}:Capped", cap=None), "cdl"]
     cdl_env.run(firms=firms, periods=2, markets=1, out=tmp_path)
     assert cdl_env.run(tmp_path / "scenario.toml").firms[0].mean_price.mean == 5

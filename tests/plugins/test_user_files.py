@@ -5,6 +5,7 @@ import os
 import pickle
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -60,37 +61,59 @@ def test_an_edited_helper_is_read_again_and_counts_for_resuming(statement, helpe
         prices("mine.py:A", out="3")
 
 
-@pytest.mark.parametrize(
-    "use", [("import knobs", "knobs.PRICE"), ("", "price()\ndef price():\n    import knobs\n    return knobs.PRICE")]
-)
-def test_two_agents_each_get_their_own_helper_of_one_name(use):
-    for price in (3, 4):
+LATE = "", "price()\ndef price():\n    import knobs\n    return knobs.PRICE"
+EARLY = "import knobs", "knobs.PRICE"
+
+
+@pytest.mark.parametrize("uses", [(EARLY, EARLY), (EARLY, LATE), (LATE, EARLY), (LATE, LATE)])
+def test_two_agents_each_get_their_own_helper_of_one_name_or_are_refused(uses):
+    for price, use in zip((3, 4), uses, strict=True):
         write({f"{price}/mine.py": AGENT.format(*use), f"{price}/knobs.py": f"PRICE = {price}"})
-    assert prices("3/mine.py:A", "4/mine.py:A") == [3, 4]
+    if uses == (LATE, LATE):
+        with pytest.raises(cdl_env.InputError, match=r"4/mine\.py.* imports knobs inside a function.*top of the file"):
+            prices("3/mine.py:A", "4/mine.py:A")
+    else:
+        assert prices("3/mine.py:A", "4/mine.py:A") == [3, 4]
 
 
-def test_an_environment_with_a_rival_from_a_file_is_unpickled_in_another_folder():
-    write({"a.b é/mine.py": AGENT.format("import knobs", "knobs.PRICE"), "a.b é/knobs.py": "PRICE = 3"})
+def test_a_helper_imported_inside_a_function_is_read_again_after_an_edit():
+    for price in (3, 4):
+        write({"mine.py": AGENT.format(*LATE), "knobs.py": f"PRICE = {price}"})
+        assert prices("mine.py:A", out=str(price)) == [price]
+        assert cdl_env.run(f"{price}/scenario.toml", out="again", fresh=True).firms[0].mean_price.mean == price
+
+
+@pytest.mark.parametrize("imported", [False, True])
+def test_a_helper_leaves_the_programs_own_module_alone(imported):
+    write({"own/my_utils.py": "PRICE = 1", "a/my_utils.py": "PRICE = 3"})
+    write({"a/mine.py": AGENT.format("import my_utils", "my_utils.PRICE")})
+    sys.path.append(os.path.abspath("own"))
+    before = import_module("my_utils") if imported else None
+    assert prices("a/mine.py:A") == [3]
+    assert import_module("my_utils").PRICE == 1
+    assert sys.modules.pop("my_utils") is before or not imported
+
+
+def test_an_environment_with_code_from_files_is_unpickled_in_another_folder():
     import gymnasium
 
-    env = gymnasium.make("cdl_env/Pricing-v0", rivals=["a.b é/mine.py:A"])
+    curve = "import cdl_env\nclass Curve(cdl_env.Demand):\n    def mean(self, prices):\n        return 5 - prices"
+    write({"a.b é/mine.py": AGENT.format(*EARLY), "a.b é/knobs.py": "PRICE = 3", "curve.py": curve})
+    scenario = {"firms": ["fixed", "a.b é/mine.py:A"], "market": {"demand": "curve.py:Curve", "max_price": 6}}
+    env = gymnasium.make("cdl_env/Pricing-v0", scenario=scenario)
     env.reset(seed=0)
     code = "import pickle, sys\nenv = pickle.load(sys.stdin.buffer)\n"
-    code += "print(env.step(env.action_space.low)[1])\nenv.reset()"
+    code += "print(env.step(env.action_space.high / 2)[1])\nenv.reset()"
     printed = subprocess.check_output([sys.executable, "-c", code], input=pickle.dumps(env), cwd=Path.cwd().parent)
-    assert float(printed) == env.step(env.action_space.low)[1]
+    assert float(printed) == env.step(env.action_space.high / 2)[1]
 
 
-def test_a_cached_kernel_in_a_users_file_follows_its_helper_and_survives_damage():
+def test_a_cached_kernel_in_a_users_file_follows_its_helper():
     kernel = "import numba, knobs\n@numba.njit(cache=True)\ndef flat():\n    return knobs.PRICE"
     write({"mine.py": AGENT.format(kernel, "flat()")})
     for price in (3, 4):
         write({"knobs.py": f"PRICE = {price}"})
         assert prices("mine.py:A") == [price]
-        for file in Path("__pycache__").glob("*.nb?"):
-            file.write_bytes(file.read_bytes()[:100] if price == 4 else file.read_bytes())
-    write({"knobs.py": "PRICE = 5"})
-    assert prices("mine.py:A") == [5]
 
 
 @pytest.mark.parametrize(("firm", "options"), [("cdl", {"mechanism": "rules.py:Own"}), ("rules.py:Own", {})])

@@ -8,7 +8,7 @@ from .. import __version__
 from ..errors import FAULTS, InputError, describe
 from ..plugins.files import imported_objects, sent
 from ..plugins.snapshot import Snapshot
-from ..plugins.sources import FILE_MODULE, by_value, file_of, is_installed
+from ..plugins.sources import by_value, file_of, is_library
 from .jobs import Arrays
 
 
@@ -16,7 +16,7 @@ class UnsendableError(InputError):
     """The work holds something that cannot reach another process."""
 
 
-class Parcels:
+class TaskSerializer:
     """Pickles work for workers. Code from the user's own modules goes whole, because a worker may lack them.
 
     Args:
@@ -26,23 +26,20 @@ class Parcels:
 
     def __init__(self, files: Snapshot, remote: bool) -> None:
         self._files = files
-        self._modules = {
-            name: module
+        self._modules = [
+            name
             for name, module in list(sys.modules.items())
-            if type(module) is type(sys)
-            and vars(module).get("__file__") in files.contents
-            and not (is_installed(file_of(name) or "") or name.startswith(FILE_MODULE))
-            and module.__name__ == name != "__main__"
-        }
+            if type(module) is type(sys) and file_of(name) and not is_library(name) and module.__name__ == name
+        ]
         self._named: dict[str, bytes] = {}
         for reference, found in imported_objects().items() if remote else ():
-            if reference.rpartition(":")[0] in self._modules:
+            if file_of(reference.rpartition(":")[0]) in files.contents:
                 with contextlib.suppress(UnsendableError):  # the workers may be able to import it
                     self._named[reference] = self._pickled(found)
 
     @property
     def weight(self) -> int:
-        """The bytes that every parcel carries."""
+        """The bytes that every task carries."""
         return sum(map(len, [*self._files.contents.values(), *self._named.values()]))
 
     def pack(self, work: object) -> tuple[bytes, Snapshot, dict[str, bytes], str]:

@@ -1,0 +1,41 @@
+"""The user's code that a scenario names."""
+
+import os
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from ..scenario import Scenario
+from .agents import build_agents
+from .files import load_class, source_files
+from .mechanisms import scenario_mechanism
+from .snapshot import absolute, relative_to
+
+
+def market_files(scenario: Scenario) -> list[Path]:
+    """The source files of a scenario's demand curve, market rules and mechanism. This loads them."""
+    named = [scenario.market.demand, *(getattr(scenario.market, "rules", None) or ())]
+    classes = [each for each in named if isinstance(each, type)]
+    classes += [load_class(each) for each in named if isinstance(each, str) and ":" in each]
+    mechanism = scenario_mechanism(scenario)
+    return [file for cls in classes for file in source_files(cls)] + ([] if mechanism is None else mechanism.files())
+
+
+class UserFiles:
+    """Lets an object that plays a scenario be unpickled by another process, in another working folder.
+
+    Unpickling this loads the scenario's files. So it must come before any attribute that holds their classes.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._folder = scenario, os.fspath(absolute("."))
+
+    def in_place(self) -> AbstractContextManager[None]:
+        """Make relative paths start from the folder in which this was created."""
+        return relative_to(self._folder)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        with self.in_place():
+            market_files(self._scenario)
+            build_agents(self._scenario)
