@@ -4,6 +4,7 @@ import copy
 import inspect
 import re
 import typing
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -68,23 +69,41 @@ def checked_options(cls: type, firm: Firm, positional: int = 0) -> dict[str, Any
                 f"{firm.name}'s option {name} is {value!r:.60}, which only describes a Python object. Run the study "
                 "from Python, or define the Firm or the policy in a file and name it as file.py:name"
             )
-    validators = _validators(cls, tuple(known))
-    for name in options.keys() & validators.keys():
-        try:
-            (options[name],) = validators[name].validate_python((options[name],))
-        except ValidationError as error:
-            reason = str(explained(error)).splitlines()[0]
-            part, _, reason = reason.removeprefix("[0]").partition(": ")
-            at = f"{name}{part}: " if part else ""
-            raise InputError(f"{firm.name}'s option {name} is {options[name]!r:.60}: {at}{reason}") from None
+    for name in options.keys() & known.keys():
+        options[name] = _checked(cls, name, options[name], f"{firm.name}'s option {name}")
     return options
 
 
-@cache
-def _validators(cls: Any, options: tuple[str, ...]) -> dict[str, TypeAdapter[Any]]:
+def _checked(cls: type, name: str, value: Any, field: str) -> Any:
+    """A value as the option's annotation converts it, or unchanged if pydantic cannot check that annotation."""
     try:
-        hints = typing.get_type_hints(cls.__init__, include_extras=True)
-    except NameError:  # annotations that only a type checker can resolve
-        return {}
+        (converted,) = _validator(cls, name).validate_python((value,))
+        if isinstance(value, Iterator) and converted is not value:
+            raise InputError(f"{field} is an iterator, which only the first instance could read. Give a list")
+        return value if converted is value else _with_lists(converted)
+    except ValidationError as error:
+        reason = str(explained(error)).splitlines()[0]
+        part, _, reason = reason.removeprefix("[0]").partition(": ")
+        at = f"{name}{part}: " if part else ""
+        raise InputError(f"{field} is {value!r:.60}: {at}{reason}") from None
+    except InputError:
+        raise
+    except Exception:  # there is no annotation, or it is a Protocol, or only a type checker can resolve it
+        return value
+
+
+def _with_lists(value: Any) -> Any:
+    """Pydantic turns an ``Iterable`` into an iterator that can be read once. Every instance needs all of it."""
+    if type(value) is dict:
+        return {key: _with_lists(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_with_lists, value))
+    made_by_pydantic = isinstance(value, Iterator) and type(value).__module__.startswith("pydantic")
+    return list(map(_with_lists, value)) if made_by_pydantic else value
+
+
+@cache
+def _validator(cls: Any, option: str) -> TypeAdapter[Any]:
+    hint = typing.get_type_hints(cls.__init__, include_extras=True)[option]
     # Wrapped in a tuple, because pydantic refuses a config for a bare dataclass or model.
-    return {name: TypeAdapter(tuple[hint], config=_OPTIONS) for name, hint in hints.items() if name in options}  # type: ignore[valid-type]
+    return TypeAdapter(tuple[hint], config=_OPTIONS)  # type: ignore[valid-type]

@@ -1,7 +1,10 @@
+from collections.abc import Iterable
+from typing import Protocol, TypedDict
+
 import pytest
 from cdl_agents.baselines import Fixed
 
-from cdl_env import Agent, Firm
+from cdl_env import Agent, Firm, InputError
 from cdl_env.plugins.agents import build_agent, own_platform
 
 
@@ -42,3 +45,36 @@ def test_other_agents_and_mechanisms_do_not_receive_the_label():
     ours, theirs = (own_platform(Firm("robust", label=label))[0] for label in ("Ours", "Theirs"))
     assert ours.options == {}
     assert ours.same_as(theirs)
+
+
+class Model(Protocol):
+    def predict(self, x): ...
+
+
+class Settings(TypedDict):
+    speed: float
+
+
+class Annotated(TakesAnything):
+    def __init__(
+        self,
+        model: Model | None = None,
+        settings: Settings | None = None,
+        menu: Iterable[float] = (),
+        menus: dict[str, Iterable[float]] | None = None,
+    ):
+        super().__init__(model=model, settings=settings, menu=menu, menus=menus)
+
+
+def test_an_annotation_that_cannot_be_checked_lets_the_value_through():
+    given = {"model": object(), "settings": {"speed": 1.0}}
+    assert build_agent(Firm(Annotated, **given)).options.items() >= given.items()
+
+
+def test_an_iterable_arrives_as_a_checked_list():
+    options = build_agent(Firm(Annotated, menu=(2, "3"), menus={"a": [4]})).options
+    assert (options["menu"], options["menus"]) == ([2.0, 3.0], {"a": [4.0]})
+    with pytest.raises(InputError, match=r"option menu is .*valid number"):
+        build_agent(Firm(Annotated, menu=[2, "x"]))
+    with pytest.raises(InputError, match=r"option menu is an iterator.*Give a list"):
+        build_agent(Firm(Annotated, menu=iter([2, 3])))
