@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,12 +13,14 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError, MarketWarning
-from ..plugins.agents import agent_files, build_agents
+from ..plugins.agents import agent_files, build_agent, build_agents
 from ..plugins.identity import Identities
+from ..plugins.remote import remote_agents
 from ..plugins.scenarios import market_files
 from ..plugins.snapshot import Snapshot
 from ..scenario import Firm, Scenario
 from ..support.progress import ProgressBar, note
+from .calls import Decisions, calls_summary, check_calls, decisions_in, logging_calls
 from .fingerprint import Fingerprint, versions
 from .folder import StudyFolder, out_path
 from .jobs import Arrays, Job, Shard
@@ -79,6 +82,7 @@ class Study:
         scenarios: Iterable[Scenario] = (),
         firms: Iterable[Firm] = (),
         keeps: Callable[[Path], Iterable[Path]] = lambda folder: (),
+        decisions: Decisions | None = None,
     ) -> None:
         """Check the agents, copy the user's files, reach the cluster and claim the folder.
 
@@ -87,6 +91,8 @@ class Study:
                 stored as a scenario file.
             scenarios, firms: All the scenarios, and any further agents, that the jobs will use.
             keeps: The files that this kind of study writes in a folder itself, for ``fresh`` to remove.
+            decisions: At most how many prices each agent will set, to count paid calls. By default, each of the
+                ``scenarios`` is played once.
         """
         try:
             self._kind, self._settings = kind, json.loads(json.dumps(settings, ensure_ascii=False).encode())
@@ -101,20 +107,27 @@ class Study:
             build_agents(scenario)
             listed += market_files(scenario)
             firms += scenario.firms
-        for firm in {self.identities.of(firm): firm for firm in firms}.values():
-            listed += agent_files(firm)
+        distinct = {self.identities.of(firm): firm for firm in firms}.values()
+        listed += [file for firm in distinct for file in agent_files(firm)]
+        remote = any(remote_agents(build_agent(firm)) for firm in distinct)
+        if remote:
+            check_calls(chain.from_iterable(map(decisions_in, scenarios)) if decisions is None else decisions)
+            self.workers.keep_here("calls to a language model are made and recorded on this machine")
         files = Snapshot.of(listed, self.out)
         self._resources.enter_context(files.provided())
         if self.out is not None:
             fingerprint = Fingerprint.of([scenarios, firms], files)
+            if remote:  # playing again from the record costs nothing, and gives the transcript and the count of calls
+                fingerprint = Fingerprint(fingerprint.files, None)
             self._folder = StudyFolder(
                 self.out, kind, settings, fingerprint, listed, self.fresh, lambda at: [*keeps(at), *self._published(at)]
             )
             self._resources.enter_context(self._folder.claimed())
             self.resumes = self._folder.resumes
-            if not self.resumes and not self.fresh and shard_files(self.out):
+            if not self.resumes and not self.fresh and not remote and shard_files(self.out):
                 reason = fingerprint.reason or "it may come from other code or another version of cdl-env"
                 note(f"The work in {self.out} will be played again and replaced, because {reason}.")
+        self._calls = self._resources.enter_context(logging_calls(self.out))
         self.workers.open(files)
 
     def map(self, jobs: Sequence[Job], label: str = "Simulating") -> list[Arrays]:
@@ -150,6 +163,9 @@ class Study:
 
     def finish(self, summary: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> Stored:
         """The results, stored and reported if there is a folder. ``summary["warnings"]`` are also raised."""
+        if self._calls.usage:
+            summary = {**summary, "calls": calls_summary(self._calls)}
+            tables = {**tables, "transcript": pa.Table.from_pylist(self._calls.transcript)}
         summary = json.loads(json.dumps(summary, allow_nan=False))
         reused = self._reused()
         results = Stored(self._kind, self._settings, dict(summary), dict(tables), versions(), reused)
@@ -180,6 +196,8 @@ class Study:
         bar = ProgressBar(label, sum(shard.seconds for shard in shards), self.progress)
         try:
             for shard, arrays in self.workers.run(sorted(shards, key=lambda shard: -shard.seconds), bar.show):
+                if self._calls.failure is not None:  # a tournament would take it for the agent's fault, and go on
+                    raise self._calls.failure
                 yield shard, arrays
                 bar.advance(shard.seconds)
         finally:

@@ -67,6 +67,12 @@ class Workers:
             except UnsendableError as error:
                 raise InputError(f"{'scheduler' if self._scheduler else 'workers'}: {error}") from error
 
+    def keep_here(self, reason: str) -> None:
+        """Run all shards in this process, and tell a user who asked for others why."""
+        if self._scheduler is not None or (self._count or 1) > 1:
+            self._stay_here(reason)
+        self._scheduler, self._count = None, 1
+
     def close(self) -> None:
         """Stop whatever is running."""
         if self._pool is not None:

@@ -1,0 +1,62 @@
+"""Counting a study's paid calls before the first is made, and reporting them after the last."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..plugins.agents import build_agent
+from ..plugins.remote import CallLog, remote_agents, study_log
+from ..scenario import Firm, Scenario
+from ..support.progress import note
+
+#: Agents, each with how many prices it sets.
+Decisions = Iterable[tuple[Firm, int]]
+RECORD = "record"
+
+
+def decisions_in(scenario: Scenario, times: int = 1) -> list[tuple[Firm, int]]:
+    """How many prices each seat sets if all of a scenario's markets are played this many times."""
+    return [(firm, scenario.markets * scenario.periods * times) for firm in scenario.firms]
+
+
+def check_calls(decisions: Decisions) -> None:
+    """Refuse a study whose remote agents would make more calls than one of them allows."""
+    remote = [(agent, count) for firm, count in decisions for agent in remote_agents(build_agent(firm))]
+    calls, limit = sum(count for _, count in remote), min((agent.max_calls for agent, _ in remote), default=0)
+    if calls > limit:
+        raise InputError(
+            f"max_calls: this study would make up to {calls:,} calls to a language model, and the limit is {limit:,}. "
+            f"Use fewer markets or periods, or give each llm agent the option max_calls={calls}"
+        )
+
+
+@contextmanager
+def logging_calls(out: Path | None) -> Iterator[CallLog]:
+    """The log for a study's calls. A study that another runs, as training does for its scores, shares the other's."""
+    if (outer := study_log.get()) is not None:
+        yield outer
+        return
+    log = CallLog(None if out is None else out / RECORD)
+    token = study_log.set(log)
+    try:
+        yield log
+    finally:
+        study_log.reset(token)
+        log.close()
+        if log.usage:
+            note(_paid_for(log))
+
+
+def calls_summary(log: CallLog) -> dict[str, Any]:
+    """The calls and tokens behind the results, replayed or not. Tokens are null if the server did not report them."""
+    tokens = {name: [getattr(call, name) for call in log.usage] for name in ("prompt_tokens", "completion_tokens")}
+    return {"calls": len(log.usage)} | {name: None if None in each else sum(each) for name, each in tokens.items()}
+
+
+def _paid_for(log: CallLog) -> str:
+    """What this run has paid for."""
+    new = [call for call in log.usage if not call.replayed]
+    tokens = sum((call.prompt_tokens or 0) + (call.completion_tokens or 0) for call in new)
+    return f"This run made {len(new):,} new calls ({tokens:,} tokens) and replayed {len(log.usage) - len(new):,}."
