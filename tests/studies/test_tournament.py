@@ -485,10 +485,18 @@ def test_a_mistake_is_refused_at_once(cdl, words, message):
     assert message in finished.err
 
 
-@pytest.mark.parametrize(("changes", "message"), [({"firms": 1}, "one firm"), ({"cost": [0, 7]}, "firm 1 earns")])
-def test_a_scenario_that_cannot_be_scored_is_refused(changes, message):
-    with pytest.raises(InputError, match=message):
-        play(["cdl"], load_scenario("linear", gamma=0.9, **changes))
+def test_a_scenario_without_a_rival_is_refused():
+    with pytest.raises(InputError, match="one firm"):
+        play(["cdl"], load_scenario("linear", firms=1))
+
+
+def test_where_a_firm_earns_nothing_at_nash_the_ranking_is_in_money():
+    result = play(["fixed:price=1", "fixed:price=5"], load_scenario("linear", gamma=0.9, cost=[0, 7]))
+    assert [(line.agent, line.relative_profit.mean) for line in result.leaderboard] == [
+        ("fixed:price=5", None),
+        ("fixed:price=1", None),
+    ]
+    assert "Agents are ranked by profit_per_period, because relative_profit is undefined." in result.warnings
 
 
 def test_profit_gain_is_undefined_where_collusion_gains_nothing(tmp_path):

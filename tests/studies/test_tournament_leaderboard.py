@@ -77,6 +77,19 @@ def test_ties_are_those_of_the_metric_that_ranks():
     assert [len(play(field, rank_by=key).leaderboard[0].tied_with) for key in ("profit", "nash_distance")] == [0, 1]
 
 
+def test_a_label_names_an_agent_in_every_table_and_figure():
+    field = [f"{LOW},label=Ours", cdl_env.Firm("fixed", price=3.1, label="Ours"), "adaptive:label=Platform"]
+    result, plain = play(field), play([LOW, HIGH, "adaptive"])
+    names = {LOW: "Ours", HIGH: "Ours #2", "adaptive": "Platform"}
+    assert [(line.agent, line.regret) for line in result.leaderboard] == [
+        (names[line.agent], line.regret) for line in plain.leaderboard
+    ]
+    ticks = [label.get_text() for figure in result.figures.values() for label in figure.axes[0].get_yticklabels()]
+    assert set(ticks) == set(names.values())
+    written = str([result.summary, result.latex, *(rows.to_pydict() for rows in result.tables.values())])
+    assert not any(word in written for word in ("fixed", "adaptive", "label="))
+
+
 def test_lego_is_marked_wherever_it_is_ranked():
     result = play(["lego", "cils"])
     assert ["abstract" in (line.caveat or "") for line in result.leaderboard] == [

@@ -39,7 +39,8 @@ def tournament(
         suite: ``"standard-v1"`` (the default), ``"duopoly-v1"``, ``"retail-v1"``, or any scenario, whose markets
             are then played.
         rank_by: ``"relative_profit"`` (the default), ``"revenue_loss"``, ``"consumer_surplus_change"``,
-            ``"nash_distance"``, ``"profit_gain"`` or ``"regret"``. Another ranking reuses what ``out`` holds.
+            ``"nash_distance"``, ``"profit_gain"``, ``"regret"`` or ``"profit_per_period"``. The last is also used
+            if the markets leave the chosen one undefined. Another ranking reuses what ``out`` holds.
         markets: Markets in each of the suite's settings.
         periods: The horizon.
         seed: The seed of the markets, shocks and agents.
@@ -51,10 +52,8 @@ def tournament(
         **overrides: Changes to the markets of every setting, as for ``load_scenario``: ``cost=0.5``.
     """
     check_keywords(tournament, overrides)
-    metric, loaded = (
-        ranking_metric(rank_by),
-        load_suite(suite, markets=markets, periods=periods, seed=seed, **overrides),
-    )
+    loaded = load_suite(suite, markets=markets, periods=periods, seed=seed, **overrides)
+    metric = loaded.rank_by if rank_by is None else ranking_metric(rank_by)
     field = load_field(loaded.field if agents is None else agents, add)
     with open_study(out, workers, scheduler, progress, fresh) as study:
         return tournament_study(study, loaded, field, metric)

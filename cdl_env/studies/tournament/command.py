@@ -15,7 +15,10 @@ _AGENTS = (
     "with any options as name:key=value. Separate them with spaces or commas."
 )
 _SUITE = "standard-v1 (the default), duopoly-v1, retail-v1, or a scenario file or preset to take the markets from."
-_RANK_BY = "profit (the default), revenue_loss, customers (what they pay), nash_distance, profit_gain or regret."
+_RANK_BY = (
+    "profit (the default), revenue_loss, customers (what they pay), nash_distance, profit_gain, regret "
+    "or profit_per_period."
+)
 
 
 def command(

@@ -10,6 +10,7 @@ from ...plugins.identity import Identities
 from ...plugins.mechanisms import Mechanism
 from ...scenario import Firm
 from ...scenario.agent_lists import AgentLike, listed_agents
+from ...support.text import numbered
 
 DEFAULT_FIELD = (
     *("cdl", "adaptive", "lego", "besbes_zeevi", "cvp", "cils", "thompson", "myopic"),
@@ -24,6 +25,7 @@ class Entry:
     """An agent in the field, with what it declares about itself.
 
     Attributes:
+        label: Its name in every table and figure. No other entry has the same.
         firm: The agent, without any option ``mechanism``.
         mechanism: The mechanism that it follows, if it enrols as a learner; otherwise ``None``.
         fault: What its constructor raised, if anything. It then forfeits without playing.
@@ -61,7 +63,7 @@ def load_field(
         distinct.setdefault(identities.of([entry.firm, entry.mechanism]), entry)
     if not 1 <= len(distinct) <= MAX_ENTRIES:
         raise InputError(f"agents: name from 1 to {MAX_ENTRIES} agents, such as cdl and lego")
-    labels = identities.labels((entry.label, identity) for identity, entry in distinct.items())
+    labels = numbered(entry.label for entry in distinct.values())
     return [replace(entry, label=label) for entry, label in zip(distinct.values(), labels, strict=True)]
 
 
@@ -76,7 +78,8 @@ def _entry(firm: Firm) -> Entry:
     except InputError as error:
         if error.__cause__ is None or isinstance(error.__cause__, InputError):  # a mistake in its options
             raise
-        return Entry(firm.label, player, fault=f"in its constructor raised {describe(error.__cause__)}")
+        return Entry(firm.display_name, player, fault=f"in its constructor raised {describe(error.__cause__)}")
     mechanism = (mechanism or _PAPER_MECHANISM) if agent.enrolment == "learner" else None
     declared = bool(agent.clairvoyant), int(agent.pretraining_periods), agent.batch_limit
-    return Entry(firm.label, player, mechanism, agent.enrolment, *declared, caveat=str(agent.caveat or "") or None)
+    caveat = str(agent.caveat or "") or None
+    return Entry(firm.display_name, player, mechanism, agent.enrolment, *declared, caveat=caveat)

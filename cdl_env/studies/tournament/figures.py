@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...report.plots import GREY, literal, plain_axis
+from ...report.plots import GREY, legend_below, literal, plain_axis
 from ...support.arrays import Floats
 from ...support.palette import COLOURS
 from .leaderboard import Line, from_nothing, name
-from .ranking import METRICS
+from .ranking import METRICS, MONEY
 
 _LONGEST = 26
 _MOST_LABELLED = 30
@@ -25,31 +25,39 @@ def ranking(standings: Sequence[Line], key: str, figure: Any) -> None:
     apart = np.array([not from_nothing(line) for line in standings])
     order = np.lexsort((-metric.better * values[:, 0], apart))
     (mean, low, high), places = metric.factor * values[order].T, np.arange(len(standings))
-    colours = [GREY if grey else COLOURS[0] for grey in apart[order]]
     axes = figure.add_subplot()
-    axes.hlines(places, low, high, color=colours, linewidth=2)
-    axes.scatter(mean, places, 16, colours)
+    for rows, label, colour, look in (
+        (~apart[order], "Starts from nothing", COLOURS[0], {"marker": "o"}),
+        (apart[order], "Clairvoyant (*) or pre-trained (+)", GREY, {"marker": "s", "markerfacecolor": "white"}),
+    ):
+        if rows.any():
+            axes.hlines(places[rows], low[rows], high[rows], color=colour, linewidth=2)
+            axes.plot(mean[rows], places[rows], linestyle="none", markersize=4, color=colour, label=label, **look)
     if key in _AT_NASH:
-        axes.axvline(_AT_NASH[key], color=GREY, linestyle=":")
+        axes.axvline(_AT_NASH[key], color=GREY, linestyle=":", label="At Nash prices")
     elif (mean > 1e-4).all() and mean.max() > 10 * mean.min():
         axes.set(xscale="log")
         plain_axis(axes.xaxis)
     axes.set_yticks(places, [literal(name(standings[at]), _LONGEST) for at in order])
-    axes.set(xlabel=metric.heading, ylim=(len(standings) - 0.5, -0.5))
+    axes.set(xlabel=f"{metric.heading} (mean and 95% interval)", ylim=(len(standings) - 0.5, -0.5))
+    legend_below(axes, 3)
 
 
 def heat_map(values: Floats, rows: Sequence[str], columns: Sequence[str], key: str, across: str, figure: Any) -> None:
-    """Percentages, ``[rows, columns]``, in colours that cover every value."""
-    percent = METRICS[key].factor * values
+    """A metric's values, ``[rows, columns]``, in colours that cover all of them."""
+    shown = METRICS[key].factor * values
     axes = figure.add_subplot()
-    shades, style, ticks = _diverging(percent, key) if key in _AT_NASH else _logarithmic(percent)
+    shades, style, ticks = _diverging(shown, key) if key in _AT_NASH else _logarithmic(shown)
+    if key == MONEY:
+        shades, style = shown, {"cmap": "Blues"}
     image = axes.imshow(shades, aspect="auto", **style)
     if max(values.shape) <= _MOST_LABELLED:
-        for (row, column), value in np.ndenumerate(percent):
+        for (row, column), value in np.ndenumerate(shown):
             if not np.isnan(value):
                 red, green, blue, _ = image.to_rgba(shades[row, column])
                 colour = "white" if 0.3 * red + 0.6 * green + 0.1 * blue < 0.5 else "black"
                 text = f"{value:z.1f}" if abs(value) < 9.95 or len(columns) <= 8 else f"{value:.0f}"
+                text = f"{value:z.3g}" if key == MONEY else text
                 axes.text(column, row, text, ha="center", va="center", fontsize=8, color=colour)
     labels = [literal(label, _LONGEST) for label in columns]
     axes.set_xticks(range(len(columns)), labels, rotation=45, ha="right", rotation_mode="anchor")
@@ -60,23 +68,23 @@ def heat_map(values: Floats, rows: Sequence[str], columns: Sequence[str], key: s
     figure.colorbar(image, label=METRICS[key].heading, ticks=ticks, format="%g", aspect=35).minorticks_off()
 
 
-def _diverging(percent: Floats, key: str) -> tuple[Floats, dict[str, Any], Floats]:
+def _diverging(shown: Floats, key: str) -> tuple[Floats, dict[str, Any], Floats]:
     """Even near Nash and logarithmic beyond, so that neither small gaps nor price wars are washed out."""
     from matplotlib.colors import FuncNorm
 
     centre = _AT_NASH[key]
-    reach = max(float(np.nanmax(np.abs(percent - centre))), 1.0)
+    reach = max(float(np.nanmax(np.abs(shown - centre))), 1.0)
     stretch = (lambda x: np.arcsinh((x - centre) / _EVEN_WITHIN), lambda y: centre + _EVEN_WITHIN * np.sinh(y))
     steps = np.array([step for step in (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000) if reach / 30 <= step <= reach])
     style = {"cmap": "RdBu" if METRICS[key].factor > 0 else "RdBu_r"}
     norm = FuncNorm(stretch, centre - reach, centre + reach)
-    return percent, style | {"norm": norm}, centre + np.concatenate([-steps[::-1], [0], steps])
+    return shown, style | {"norm": norm}, centre + np.concatenate([-steps[::-1], [0], steps])
 
 
-def _logarithmic(percent: Floats) -> tuple[Floats, dict[str, Any], None]:
+def _logarithmic(shown: Floats) -> tuple[Floats, dict[str, Any], None]:
     """Down to the least loss that a label can show."""
     from matplotlib.colors import LogNorm
 
-    shades = np.maximum(percent, 0.05)
+    shades = np.maximum(shown, 0.05)
     low = max(10 ** np.floor(np.log10(np.nanmin(shades))), 0.05)
     return shades, {"cmap": "YlOrBr", "norm": LogNorm(low, max(np.nanmax(shades), 10 * low))}, None

@@ -14,10 +14,13 @@ _EQUAL = 1e-9
 _MOST_SUPPORTS = 150_000
 
 
-def describe_game(payoffs: Resampled, labels: Sequence[str], firms: int) -> dict[str, Any]:
+def describe_game(
+    payoffs: Resampled, labels: Sequence[str], firms: int, unit: str = "relative_profit"
+) -> dict[str, Any]:
     """A game's equilibria, each with the share of resamples in which it holds, and the best replies.
 
     With more than two firms only lone deviations were played, which decide the symmetric pure equilibria alone.
+    ``unit`` names the metric that the payoffs are in.
     """
     mean, draws = payoffs.mean, payoffs.draws
     equilibria: list[dict[str, Any]] = []
@@ -25,7 +28,8 @@ def describe_game(payoffs: Resampled, labels: Sequence[str], firms: int) -> dict
     def add(kind: str, agents: Sequence[int], earned: Sequence[float], holds: Bools, **more: Any) -> None:
         share = float(holds.mean()) if len(holds) else None
         named = {"kind": kind, "agents": [labels[agent] for agent in agents], "probabilities": None} | more
-        equilibria.append(named | {"relative_profit": [float(value) for value in earned], "bootstrap_share": share})
+        profits = {"relative_profit": [None] * len(earned)} | {unit: [float(value) for value in earned]}
+        equilibria.append(named | profits | {"bootstrap_share": share})
 
     stable = pure_equilibria(draws)
     for a, b in zip(*np.nonzero(np.triu(pure_equilibria(mean))), strict=True):
@@ -43,7 +47,13 @@ def describe_game(payoffs: Resampled, labels: Sequence[str], firms: int) -> dict
         {"opponent": labels[b], "best_reply": labels[a], "gain": (payoffs[a, b] - payoffs[b, b]).estimate()}
         for b, a in enumerate(_best_other(mean))
     ]
-    return {"firms": firms, "equilibria": equilibria, "largest_mixture": largest, "best_replies": replies}
+    return {
+        "firms": firms,
+        "payoff": unit,
+        "equilibria": equilibria,
+        "largest_mixture": largest,
+        "best_replies": replies,
+    }
 
 
 def pure_equilibria(payoffs: Floats) -> Bools:

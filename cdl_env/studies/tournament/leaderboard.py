@@ -1,15 +1,14 @@
 """The leaderboard as a reader sees it: agents that start from nothing first, and the others set apart."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ...report.page import Table, estimate
-from .ranking import FROM_NOTHING, METRICS, MetricColumn, group_of
+from .ranking import FROM_NOTHING, METRICS, MONEY, MetricColumn, group_of
 
 Line = Mapping[str, Any]
 
-HEADLINE = ("relative_profit", "revenue_loss", "consumer_surplus_change")
 _COLUMNS = {**METRICS, "seconds_per_decision": MetricColumn("time", -1, "ns per decision", 1e9, ",.0f")}
 
 
@@ -22,6 +21,26 @@ def name(line: Line) -> str:
 def from_nothing(line: Line) -> bool:
     """Whether the agent was given neither the true demand nor any training."""
     return group_of(line["clairvoyant"], line["pretraining_periods"]) == FROM_NOTHING
+
+
+def defined(standings: Sequence[Line], keys: Iterable[str]) -> list[str]:
+    """Those of the metrics that have a value for some agent."""
+    return [key for key in keys if any(key in line and line[key]["mean"] is not None for line in standings)]
+
+
+def profit_metric(standings: Sequence[Line]) -> str:
+    """Profit relative to Nash, or profit in money where that is undefined."""
+    return "relative_profit" if defined(standings, ["relative_profit"]) else MONEY
+
+
+def headline_metrics(standings: Sequence[Line]) -> list[str]:
+    """The metrics of the first table."""
+    return defined(standings, [profit_metric(standings), "revenue_loss", "consumer_surplus_change"])
+
+
+def other_metrics(standings: Sequence[Line]) -> list[str]:
+    """The remaining metrics that are free of units."""
+    return defined(standings, ["nash_distance", "profit_gain"])
 
 
 def shown_order(standings: Sequence[Line]) -> list[int]:
@@ -47,18 +66,20 @@ def who_leads(standings: Sequence[Line], opening: str) -> str:
     measured = [line for line in lines if line["revenue_loss"]["mean"] is not None]
     if len(measured) < 2:
         return ""
-    richest = max(lines, key=lambda line: line["relative_profit"]["mean"])
+    profit = profit_metric(lines)
+    richest = max(lines, key=lambda line: line[profit]["mean"])
     closest = min(measured, key=lambda line: line["revenue_loss"]["mean"])
     return (
         f"{opening} the agents that start from nothing, {name(richest)} has the highest mean profit "
-        f"({cell(richest, 'relative_profit')}% of Nash) and {'' if closest is richest else name(closest) + ' '}"
-        f"the lowest mean revenue loss ({cell(closest, 'revenue_loss')}%)."
+        f"({cell(richest, profit)}{' a period' if profit == MONEY else '% of Nash'}) and "
+        f"{'' if closest is richest else name(closest) + ' '}the lowest mean revenue loss "
+        f"({cell(closest, 'revenue_loss')}%)."
     )
 
 
 def headline_tables(standings: Sequence[Line], rank_by: str, stem: str, where: str, terminal: bool) -> list[Table]:
     """The ranking of the agents that start from nothing, and where the others would come in it."""
-    keys = [key for key in dict.fromkeys([*HEADLINE, rank_by]) if key in standings[0]]
+    keys = list(dict.fromkeys([*headline_metrics(standings), rank_by]))
     ranked = [line for line in standings if from_nothing(line)]
     places = {line["agent"]: place for place, line in enumerate(ranked, start=1)}
 
@@ -76,7 +97,7 @@ def headline_tables(standings: Sequence[Line], rank_by: str, stem: str, where: s
     if apart := [(at, line) for at, line in enumerate(standings) if not from_nothing(line)]:
         rows = [[name(line), str(1 + sum(map(from_nothing, standings[:at]))), *values(line)] for at, line in apart]
         columns, lines = ["Agent", "Would be #", "Ties", *headings(keys)], [line for _, line in apart]
-        note = " ".join([*_advantages(lines), *_caveats(lines)])
+        note = marks_explained(lines)
         if not ranked:
             rows, columns = [[row[0], *row[3:]] for row in rows], [columns[0], *columns[3:]]
             note = f"Ranked by {METRICS[rank_by].noun}. {note}"
@@ -87,10 +108,16 @@ def headline_tables(standings: Sequence[Line], rank_by: str, stem: str, where: s
 
 def further_table(standings: Sequence[Line], in_money: bool) -> Table:
     """The measures that the headline leaves out. Regret is shown only if all markets have one unit of money."""
-    keys = [key for key in _COLUMNS if key not in HEADLINE and key in standings[0] and (in_money or key != "regret")]
+    keys = other_metrics(standings) + defined(standings, [*["regret"] * in_money, "seconds_per_decision"])
     rows = [[name(standings[at]), *(cell(standings[at], key) for key in keys)] for at in shown_order(standings)]
-    note = "Profit gain is 0 at Nash and 1 at joint monopoly. Compare times only within one tournament."
+    note = "Profit gain is 0 at Nash and 1 at joint monopoly. " * ("profit_gain" in keys)
+    note += "Compare times only within one tournament."
     return Table("further_measures", "Further measures", ["Agent", *headings(keys)], rows, note)
+
+
+def marks_explained(lines: Sequence[Line]) -> str:
+    """What the marks after these agents' names mean."""
+    return " ".join([*_advantages(lines), *_caveats(lines)])
 
 
 def _advantages(lines: Sequence[Line]) -> list[str]:

@@ -9,8 +9,22 @@ import numpy as np
 from ...report.page import UNDEFINED, Figure, Page, Section, Table, estimate, number
 from ...report.results import Results
 from .figures import heat_map, ranking
-from .leaderboard import HEADLINE, Line, cell, further_table, headings, headline_tables, name, shown_order, who_leads
-from .ranking import DEFAULT_RANKING, METRICS
+from .leaderboard import (
+    Line,
+    cell,
+    defined,
+    further_table,
+    headings,
+    headline_metrics,
+    headline_tables,
+    marks_explained,
+    name,
+    other_metrics,
+    profit_metric,
+    shown_order,
+    who_leads,
+)
+from .ranking import DEFAULT_RANKING, METRICS, MONEY
 
 _MOST_EQUILIBRIA = 12
 
@@ -44,7 +58,7 @@ def build(results: Results) -> Page:
 
 
 def _method(summary: Line, horizons: Sequence[int]) -> str:
-    customers = any("consumer_surplus_change" in line for line in summary["leaderboard"])
+    customers = bool(defined(summary["leaderboard"], ["consumer_surplus_change"]))
     return (
         f"Settings: {len(summary['settings'])}. Markets in each: {summary['markets']:,}. "
         f"Periods: {' and '.join(f'{periods:,}' for periods in horizons)}. Seed: {summary['seed']}. Values are means "
@@ -62,11 +76,11 @@ def _ranking_parts(
     figures = [
         Figure(
             f"{key}{stem}",
-            f"{METRICS[key].heading}{where}, with 95% intervals. Agents that are set apart are grey.",
+            f"{METRICS[key].heading}{where}, with 95% intervals. {marks_explained(standings)}".strip(),
             partial(ranking, standings, key),
-            (5.6, 1.2 + 0.26 * len(standings)),
+            (5.6, 1.5 + 0.26 * len(standings)),
         )
-        for key in dict.fromkeys([rank_by, *HEADLINE[:2]])
+        for key in dict.fromkeys([rank_by, *defined(standings, [profit_metric(standings), "revenue_loss"])])
         if headline
     ]
     return [*headline_tables(standings, rank_by, stem, where, headline), *figures]
@@ -98,12 +112,11 @@ def _pairings(summary: Line) -> list[Table | Figure]:
     count, order = len(standings), shown_order(standings)
     means = {
         key: np.array([pairing[key]["mean"] for pairing in pairings], float).reshape(count, count)[:, order]
-        for key in HEADLINE
-        if key in pairings[0]
+        for key in headline_metrics(standings)
     }
     names, end = [name(standings[at]) for at in order], "for the row's agent when all its rivals use the column's."
     figures = _heat_maps(means, standings, names, "Opponent", [f"pairings_{key}" for key in means], end)
-    keys = [key for key in METRICS if key in pairings[0] and key != "regret"]
+    keys = headline_metrics(standings) + other_metrics(standings)
     rows = [[name(standings[at]), *(cell(pairings[at * (count + 1)], key) for key in keys)] for at in order]
     return [*figures, Table("self_play", "Self-play: every firm uses the same agent", ["Agent", *headings(keys)], rows)]
 
@@ -113,7 +126,10 @@ def _by_setting(results: Results) -> list[Table | Figure]:
     shape = len(settings), len(standings), len(standings)
     stored = rows["agent"].to_numpy().reshape(shape)[0, :, 0].tolist()
     order = [stored.index(line["agent"]) for line in standings]
-    means = {key: rows[key].to_numpy().reshape(shape).mean(axis=2).T[order] for key in HEADLINE[:2]}
+    means = {
+        key: rows[key].to_numpy().reshape(shape).mean(axis=2).T[order]
+        for key in (profit_metric(standings), "revenue_loss")
+    }
     end = "in each setting, over all opponents."
     return _heat_maps(means, standings, settings, "Setting", ["settings", "settings_revenue_loss"], end)
 
@@ -121,6 +137,7 @@ def _by_setting(results: Results) -> list[Table | Figure]:
 def _choices(horizons: dict[Any, Line], agents: int) -> list[str | Table]:
     """The games at each horizon, or under the key ``None`` for a suite that has one."""
     rows, switches = [], []
+    unit = next(iter(horizons.values()))["games"][0].get("payoff", "relative_profit")
     notes = ["The last column is the share of bootstrap resamples in which it is an equilibrium."]
     for periods, part in horizons.items():
         label, stem, where = (
@@ -128,7 +145,7 @@ def _choices(horizons: dict[Any, Line], agents: int) -> list[str | Table]:
         )
         for game in part["games"]:
             firms, found = game["firms"], game["equilibria"]
-            rows += [[*label, str(firms), *_equilibrium(equilibrium)] for equilibrium in found[:_MOST_EQUILIBRIA]]
+            rows += [[*label, str(firms), *_equilibrium(equilibrium, unit)] for equilibrium in found[:_MOST_EQUILIBRIA]]
             if not found:
                 rows.append([*label, str(firms), "none found" if firms == 2 else "none with one agent for all", "", ""])
             if len(found) > _MOST_EQUILIBRIA:
@@ -138,29 +155,32 @@ def _choices(horizons: dict[Any, Line], agents: int) -> list[str | Table]:
             elif game["largest_mixture"] < agents:
                 notes.append(f"Mixtures of more than {game['largest_mixture']} agents were not sought{where}.")
             if game["best_replies"]:
-                switches.append(_switches(game, stem, where))
-    columns = [*["Periods"] * (None not in horizons), "Firms", "Choice", "Profit, % of Nash", "Holds in"]
+                switches.append(_switches(game, unit, stem, where))
+    columns = [*["Periods"] * (None not in horizons), "Firms", "Choice", METRICS[unit].heading, "Holds in"]
     caption, note = "Equilibria of the game of choosing an algorithm", " ".join(dict.fromkeys(notes))
     return [
-        "Each firm chooses an agent before it knows its market or its seat, and earns that agent's profit relative "
-        "to Nash. In an equilibrium no firm gains by choosing another from this field.",
+        "Each firm chooses an agent before it knows its market or its seat, and earns that agent's profit "
+        f"{'per period' if unit == MONEY else 'relative to Nash'}. In an equilibrium no firm gains by choosing "
+        "another from this field.",
         Table("equilibria", caption, columns, rows, note, len(columns) - 2, terminal=None in horizons),
         *switches,
     ]
 
 
-def _switches(game: Line, stem: str, where: str) -> Table:
-    rows = [[reply["opponent"], reply["best_reply"], estimate(reply["gain"], "+.2%")] for reply in game["best_replies"]]
-    columns = ["All firms use", "Best switch", "Its gain, as a share of Nash profit"]
+def _switches(game: Line, unit: str, stem: str, where: str) -> Table:
+    spec, gain = ("+.3g", "Its gain per period") if unit == MONEY else ("+.2%", "Its gain, as a share of Nash profit")
+    rows = [[reply["opponent"], reply["best_reply"], estimate(reply["gain"], spec)] for reply in game["best_replies"]]
+    columns = ["All firms use", "Best switch", gain]
     caption = f"What one of {game['firms']} firms gains by switching alone{where}"
     return Table(f"switches_{game['firms']}{stem}", caption, columns, rows, text_columns=2)
 
 
-def _equilibrium(found: Line) -> list[str]:
-    agents, profits = found["agents"], found["relative_profit"]
+def _equilibrium(found: Line, unit: str) -> list[str]:
+    agents, profits, column = found["agents"], found[unit], METRICS[unit]
     if found["kind"] == "mixed":
         parts = (f"{agent} {chance:.1%}" for agent, chance in zip(agents, found["probabilities"], strict=True))
         choice, profits = f"each draws {', '.join(parts)}", profits[:1]
     else:
         choice = f"all use {agents[0]}" if found["kind"] == "symmetric" else " against ".join(agents)
-    return [choice, ", ".join(f"{100 * profit:.1f}" for profit in profits), number(found["bootstrap_share"], ".0%")]
+    earned = ", ".join(format(column.factor * profit, column.spec) for profit in profits)
+    return [choice, earned, number(found["bootstrap_share"], ".0%")]

@@ -15,12 +15,16 @@ from ...plugins.agents import build_agents
 from ...scenario import Scenario
 from ...simulation.engine import Engine
 from ...simulation.lineup import Lineup
+from ...simulation.metrics import ratio
 from ...simulation.play import Simulation, simulate
 from ...support.arrays import Floats, Ints
 from .field import Entry
 from .shared_seat import Player, SharedSeat
 
-SCORES = ("relative_profit", "revenue_loss", "nash_distance", "excess_profit", "regret", "consumer_surplus_change")
+SCORES = (
+    *("relative_profit", "revenue_loss", "nash_distance", "excess_profit"),
+    *("regret", "consumer_surplus_change", "profit_per_period"),
+)
 TOTALS = ("seconds", "timed_decisions", "clipped", "decisions")
 
 
@@ -113,8 +117,8 @@ def _play(setting: Scenario, ids: Ints, seats: Sequence[SharedSeat]) -> tuple[Fl
 def _scores(played: Simulation) -> Floats:
     """The first firm's scores and the mean of the others', ``[rows, side, SCORES]``."""
     values = {name: series[:, -1] for name, series in played.metrics.items()}
-    profit = values["profit"]
-    values |= {"relative_profit": profit / played.nash_profit, "excess_profit": profit - played.nash_profit}
+    profit, nash = values["profit"], played.nash_profit
+    values |= {"profit_per_period": profit, "relative_profit": ratio(profit, nash), "excess_profit": profit - nash}
     values |= {name: np.broadcast_to(series, profit.shape) for name, series in played.market_metrics.items()}
     scores = np.stack([values[name] for name in SCORES], axis=2)
     return np.stack([scores[:, 0], scores[:, 1:].mean(axis=1)], axis=1)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ...errors import InputError, did_you_mean
 
 DEFAULT_RANKING = "relative_profit"
+#: Profit in money, which every market has. It stands in where profit relative to Nash is undefined.
+MONEY = "profit_per_period"
 FROM_NOTHING = "from_nothing"
 
 
@@ -33,13 +35,14 @@ METRICS = {
     "nash_distance": MetricColumn("distance to Nash", -1, "Distance to Nash, %", 100, ".1f"),
     "profit_gain": MetricColumn("profit gain", 1, "Profit gain", 1, ".2f"),
     "regret": MetricColumn("regret", -1, "Regret", 1, ".4g"),
+    MONEY: MetricColumn("profit per period", 1, "Profit per period", 1, ".4g"),
 }
 _SHORT = {"profit": "relative_profit", "loss": "revenue_loss", "customers": "consumer_surplus_change"}
 
 
 def ranking_metric(rank_by: object) -> str:
     """The key of the metric that a user names."""
-    name = DEFAULT_RANKING if rank_by is None else str(rank_by).strip().lower().replace("-", "_").replace(" ", "_")
+    name = str(rank_by).strip().lower().replace("-", "_").replace(" ", "_")
     if name not in METRICS and name not in _SHORT:
         raise InputError(f"rank_by: cannot rank by {rank_by!r:.60}. {did_you_mean(name, [*METRICS, *_SHORT])}")
     return _SHORT.get(name, name)

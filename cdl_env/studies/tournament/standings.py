@@ -17,7 +17,7 @@ from .bootstrap import Resampled, resample
 from .field import Entry
 from .game import describe_game
 from .play import SCORES
-from .ranking import METRICS, group_of
+from .ranking import METRICS, MONEY, group_of
 
 _EQUAL = 1e-9
 
@@ -38,6 +38,11 @@ class SettingResults:
     monopoly_gap: Floats
     seconds: Floats
     clipped: Floats
+
+    @property
+    def has_nash(self) -> bool:
+        """Whether every market has Nash prices."""
+        return not np.isnan(self.against("excess_profit")).any()
 
     def against(self, score: str, side: int = 0) -> Floats:
         """A firm's score when all its rivals use one algorithm, ``[markets, agent, opponent]``.
@@ -70,8 +75,13 @@ class SettingResults:
         return Resampled(ratio(excess.mean, gap.mean), ratio(excess.draws, gap.draws))
 
 
-def standings(results: Sequence[SettingResults], entries: Sequence[Entry], seed: int, rank_by: str) -> dict[str, Any]:
-    """The summary's ``leaderboard``, ``pairings`` and ``games``. Every setting and opponent counts equally."""
+def standings(
+    results: Sequence[SettingResults], entries: Sequence[Entry], seed: int, rank_by: str, unit: str
+) -> dict[str, Any]:
+    """The summary's ``leaderboard``, ``pairings`` and ``games``. Every setting and opponent counts equally.
+
+    ``unit`` is the metric in which the games are paid.
+    """
     if not entries:
         return {"leaderboard": [], "pairings": [], "games": []}
     labels = [entry.label for entry in entries]
@@ -103,8 +113,8 @@ def standings(results: Sequence[SettingResults], entries: Sequence[Entry], seed:
     ]
     games = []
     for firms in sorted({len(played.setting.firms) for played in results}):
-        payoffs = (played.resampled("relative_profit") for played in results if len(played.setting.firms) == firms)
-        games.append(describe_game(Resampled.average(payoffs), labels, firms))
+        payoffs = (played.resampled(unit) for played in results if len(played.setting.firms) == firms)
+        games.append(describe_game(Resampled.average(payoffs), labels, firms, unit))
     return {"leaderboard": leaderboard, "pairings": pairings, "games": games}
 
 
@@ -126,7 +136,7 @@ def tables(
     for metric in (*METRICS, "seconds_per_decision"):
         bounds = np.array([[line[metric]["mean"], *line[metric]["ci95"]] for line in leaderboard], float)
         ranked |= dict(zip((metric, f"{metric}_ci95_low", f"{metric}_ci95_high"), bounds.T, strict=True))
-    last = "group", "regret", "consumer_surplus_change"
+    last = "group", "regret", "consumer_surplus_change", MONEY
     return {
         "leaderboard": table(ranked, last),
         "pairings": table({"setting": settings, "agent": labels[:, None], "opponent": labels, **pairings}, last),

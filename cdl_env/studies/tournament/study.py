@@ -24,10 +24,11 @@ from ...scenario.schema import plain
 from ...simulation.draws import draw_markets
 from ...simulation.metrics import monopoly_gap
 from ...support.arrays import Ints
+from ...support.text import listed
 from .batches import cut_into_batches, joined_scores, total
 from .field import Entry
 from .play import TOTALS, refusal
-from .ranking import DEFAULT_RANKING, METRICS, group_of
+from .ranking import DEFAULT_RANKING, METRICS, MONEY, group_of
 from .standings import SettingResults, standings, tables
 from .suites import Suite
 
@@ -35,13 +36,14 @@ _MOST_MARKETS = 10_000
 _MOST_MATCHES = 10_000_000  # settings × pairings × markets: each keeps its scores
 _MARKETS_TRIED = 32
 _FEW_MARKETS = 20
+_NEED_NASH = ("relative_profit", "nash_distance", "profit_gain", "consumer_surplus_change")
 
 
 @dataclass(frozen=True)
 class Standing:
     """An agent's line of the leaderboard. ``docs/how-to/tournament.md`` defines each value.
 
-    The oldest stored tournaments have no ``consumer_surplus_change`` and no ``regret``.
+    The oldest stored tournaments have no ``consumer_surplus_change``, ``regret`` or ``profit_per_period``.
     """
 
     rank: int
@@ -57,6 +59,7 @@ class Standing:
     consumer_surplus_change: Estimate | None = None
     regret: Estimate | None = None
     caveat: str | None = None
+    profit_per_period: Estimate | None = None
 
     @classmethod
     def from_dict(cls, line: Mapping[str, Any]) -> "Standing":
@@ -133,7 +136,7 @@ def tournament_study(
 
     summary = _summary(suite, results, entries, rank_by)
     summary["forfeits"] = [{"agent": label} | forfeit for label, forfeit in forfeits.items()]
-    summary["warnings"] = _warnings(summary, suite)
+    summary["warnings"] = _warnings(summary, suite) + _undefined_scores(summary, results, rank_by)
     for entry, share in zip(entries, np.mean([played.clipped for played in results], axis=0), strict=True):
         summary["warnings"] += [clipping_warning(share, entry.label)] if share else []
     return TournamentResult.of(study.finish(summary, tables(results, entries, summary["leaderboard"])))
@@ -148,16 +151,25 @@ def _refuse_unfit(suite: Suite, entries: Sequence[Entry]) -> None:
 
 def _summary(suite: Suite, results: Sequence[SettingResults], entries: Sequence[Entry], rank_by: str) -> dict[str, Any]:
     """The standings over the whole suite, and at each horizon if it has several."""
+    rank_by, unit = (_or_money(metric, results) if entries else metric for metric in (rank_by, "relative_profit"))
     horizons = sorted({setting.periods for setting in suite.settings})
     summary: dict[str, Any] = {"suite": suite.name, "markets": suite.settings[0].markets, "periods": horizons[-1]}
     summary |= {"seed": suite.seed, "settings": [setting.name for setting in suite.settings], "rank_by": rank_by}
-    summary |= standings(results, entries, suite.seed, rank_by)
+    summary |= standings(results, entries, suite.seed, rank_by, unit)
     summary["horizons"] = [
         {"periods": periods}
-        | standings([played for played in results if played.setting.periods == periods], entries, suite.seed, rank_by)
+        | standings(
+            [played for played in results if played.setting.periods == periods], entries, suite.seed, rank_by, unit
+        )
         for periods in (horizons if len(horizons) > 1 else ())
     ]
     return summary
+
+
+def _or_money(metric: str, results: Sequence[SettingResults]) -> str:
+    """The metric, or profit in money if the metric is undefined for every agent."""
+    undefined = np.any([np.isnan(played.mean(metric)).any(axis=1) for played in results], axis=0)
+    return MONEY if undefined.all() else metric
 
 
 def _described(setting: Scenario) -> dict[str, Any]:
@@ -171,20 +183,33 @@ def _monopoly_gaps(setting: Scenario, ids: Ints) -> Arrays:
     refuse_unprofitable(market, ids)
     horizon = np.array([setting.periods])
     nash = benchmark(market, "nash", horizon)[1][:, 0]
-    if (nash <= 0).any():
-        row, firm = np.argwhere(nash <= 0)[0]
-        raise InputError(
-            f"suite: firm {firm} earns nothing at the Nash prices of market {ids[row]}, so its profit relative to "
-            "Nash is undefined. Raise its alpha, or lower its cost"
-        )
     joint = benchmark(market, "monopoly", horizon)[1][:, 0]
     return {"monopoly_gap": monopoly_gap(joint.mean(axis=1), nash.mean(axis=1))}
 
 
 def _firms_differ(setting: Scenario) -> bool:
     """Whether some parameter is given firm by firm, and not the same for all."""
-    listed = [value for key, value in setting.market.per_firm().items() if isinstance(value, tuple) and key != "gamma"]
-    return any(entry != value[0] for value in listed for entry in value)
+    lists = [value for key, value in setting.market.per_firm().items() if isinstance(value, tuple) and key != "gamma"]
+    return any(entry != value[0] for value in lists for entry in value)
+
+
+def _undefined_scores(summary: dict[str, Any], results: Sequence[SettingResults], rank_by: str) -> list[str]:
+    """Say which scores are null, and why."""
+    undefined = Counter(name for line in summary["leaderboard"] for name in METRICS if line[name]["mean"] is None)
+    warnings = []
+    if undefined and (settings := [played.setting.name for played in results if not played.has_nash]):
+        warnings.append(
+            f"{listed(_NEED_NASH)} are undefined, because some markets of {listed(settings)} have no Nash price. "
+            "That is usual under limited stock, and where customers look for the cheapest seller."
+        )
+        undefined = Counter({name: count for name, count in undefined.items() if name not in _NEED_NASH})
+    warnings += [
+        f"{name} is undefined for {count} of the agents, because what it divides by is not positive in some market."
+        for name, count in undefined.items()
+    ]
+    if summary["rank_by"] != rank_by:
+        warnings.append(f"Agents are ranked by {MONEY}, because {rank_by} is undefined.")
+    return warnings
 
 
 def _warnings(summary: dict[str, Any], suite: Suite) -> list[str]:
@@ -197,13 +222,8 @@ def _warnings(summary: dict[str, Any], suite: Suite) -> list[str]:
     ]
     if summary["markets"] * len(settings) < _FEW_MARKETS or summary["markets"] == 1:
         warnings.append("There are too few markets for the intervals and ties to be trusted. Use more markets.")
-    undefined = Counter(name for line in summary["leaderboard"] for name in METRICS if line[name]["mean"] is None)
-    warnings += [
-        f"{name} is undefined for {count} of the agents, because what it divides by is not positive in some market."
-        for name, count in undefined.items()
-    ]
-    if summary["rank_by"] == "regret" and len(settings) > 1:
-        warnings.append("Regret is in money, so the suite's largest markets decide this ranking. Rank by revenue_loss.")
+    if summary["rank_by"] in {"regret", MONEY} - {suite.rank_by} and len(settings) > 1:
+        warnings.append("This ranking is in money, so the suite's largest markets decide it. Rank by revenue_loss.")
     if any(len(setting.firms) > 2 and _firms_differ(setting) for setting in settings):
         warnings.append(
             "With more than two firms only the first seat is scored, and these firms differ. List first the firm that "

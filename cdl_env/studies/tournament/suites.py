@@ -13,6 +13,7 @@ from ...scenario.options import write_value
 from ...scenario.overrides import route_of
 from ...scenario.schema import MAX_SEED, plain
 from .field import DEFAULT_FIELD
+from .ranking import DEFAULT_RANKING
 
 DEFAULT_SUITE = "standard-v1"
 _FIRM_COUNTS = {"standard-v1": (2, 5), "duopoly-v1": (2,)}
@@ -36,13 +37,14 @@ _RETAIL_MARKETS, _RETAIL_HORIZONS = 32, (104, 1_000)
 
 @dataclass(frozen=True)
 class Suite:
-    """Some settings with equally many markets, and a default field. The agents that a setting names are ignored."""
+    """Settings with equally many markets, and a default field and ranking. A setting's own agents are ignored."""
 
     name: str
     seed: int
     settings: tuple[Scenario, ...]
     field: tuple[str, ...] = DEFAULT_FIELD
     published: bool = False
+    rank_by: str = DEFAULT_RANKING
 
 
 def load_suite(suite: ScenarioLike | None = None, **overrides: Any) -> Suite:
