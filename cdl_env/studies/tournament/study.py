@@ -41,7 +41,7 @@ _NEED_NASH = ("relative_profit", "nash_distance", "profit_gain", "consumer_surpl
 
 @dataclass(frozen=True)
 class Standing:
-    """An agent's line of the leaderboard. ``docs/how-to/tournament.md`` defines each value.
+    """An agent's line of the leaderboard. ``docs/reference/tournament.md`` defines each value.
 
     The oldest stored tournaments have no ``consumer_surplus_change``, ``regret`` or ``profit_per_period``.
     """
@@ -110,7 +110,10 @@ def tournament_study(
     settings: dict[str, Any] = {"suite": suite.name, "seed": suite.seed}
     settings["settings"] = [_described(setting) for setting in suite.settings]
     settings["agents"] = plain([replace(entry, caveat=None) for entry in field])
-    study.begin("tournament", settings, suite.settings, [entry.seated for entry in entries])
+    # Against each opponent an entry fills the first seat once, and all the other seats once.
+    decisions = len(entries) * sum(markets * setting.periods * len(setting.firms) for setting in suite.settings)
+    firms = [entry.seated for entry in entries]
+    study.begin("tournament", settings, suite.settings, firms, decisions=[(firm, decisions) for firm in firms])
     _refuse_unfit(suite, entries)
 
     jobs = [Job(_monopoly_gaps, setting, shard_size=500, seconds=0.002 * markets) for setting in suite.settings]
