@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import cdl_env
-from cdl_env.studies.train.plan import DEFAULT_RIVALS
+from cdl_env.studies.train.config import DEFAULT_RIVALS
 
 SEEDS = (0, 1, 2)
 SUITE, SUITE_STEPS = "duopoly-v1", 3_000_000

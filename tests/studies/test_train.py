@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from cdl_env.simulation.play import simulate
 pytest.importorskip("stable_baselines3")
 
 from cdl_env.policies.stored import SavedPolicy
-from cdl_env.studies.train import grounds, trainer
+from cdl_env.studies.train import environments, trainer
 
 TINY = {"steps": 200, "num_markets": 4, "episode_periods": 7, "periods": 10, "markets": 3}
 SMALL = {"ppo": {"n_steps": 4}, "a2c": {}} | {
@@ -126,7 +127,7 @@ def test_a_finished_policy_is_kept_and_a_damaged_one_is_rebuilt(folder, tmp_path
     np.testing.assert_array_equal(weights(copy), weights(folder))
 
 
-def test_training_against_a_rival_that_has_changed_unseen_is_refused_until_fresh(tmp_path, quick):
+def test_training_against_a_class_passed_in_python_is_never_reused(tmp_path, quick):
     late = {"price": 3.0}
 
     class Rival(cdl_env.SimpleAgent):
@@ -134,16 +135,27 @@ def test_training_against_a_rival_that_has_changed_unseen_is_refused_until_fresh
             return late["price"] if observation.period == 6 else 3.0
 
     train(tmp_path, rivals=Rival)
-    assert "Reused all of the training" in train(tmp_path, rivals=Rival).reused["note"]
     before, late["price"] = weights(tmp_path), 1.0
-    with pytest.raises(cdl_env.InputError, match="no longer gives the stored numbers"):
-        train(tmp_path, rivals=Rival)
-    with pytest.raises(cdl_env.InputError, match="which --fresh would replace"):
-        train(tmp_path, rivals=cdl_env.Firm("sb3", path=tmp_path), fresh=True)
-    (tmp_path / "model_best.zip").write_text("mine")
-    assert train(tmp_path, rivals=Rival, fresh=True).reused is None
+    assert train(tmp_path, rivals=Rival).reused is None
     assert not np.array_equal(weights(tmp_path), before)
-    assert (tmp_path / "model_best.zip").read_text() == "mine"
+
+
+def test_fresh_replaces_the_policy_and_nothing_else(folder, tmp_path, quick):
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    with pytest.raises(cdl_env.InputError, match="which --fresh would replace"):
+        train(copy, rivals=cdl_env.Firm("sb3", path=copy), fresh=True)
+    (copy / "model_best.zip").write_text("mine")
+    assert train(copy, seed=1, fresh=True).reused is None
+    assert not np.array_equal(weights(copy), weights(folder))
+    assert (copy / "model_best.zip").read_text() == "mine"
+
+
+def test_an_unfinished_training_of_an_earlier_release_starts_again(tmp_path, quick):
+    old = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "v1" / "train_interrupted", tmp_path / "old")
+    sizes = {"steps": 128, "num_markets": 4, "episode_periods": 8, "markets": 2, "periods": 10, "workers": 1}
+    result = cdl_env.train("linear", out=old, hyperparameters={"n_steps": 8, "net_arch": [4]}, **sizes)
+    assert result.reused is None
+    assert result.firms[0].mean_price.mean == pytest.approx(3.04211716, rel=1e-4)  # uninterrupted, in that release
 
 
 def test_studies_are_never_mixed(folder, tmp_path, quick):
@@ -180,7 +192,7 @@ def test_independent_seats_each_play_their_own_policy(tmp_path, quick):
 
 @pytest.mark.parametrize("algo", ["ppo", "td3", "dqn"])
 def test_a_diverged_policy_is_never_saved(algo, tmp_path, monkeypatch, quick):
-    monkeypatch.setattr(grounds, "_probe", lambda arena: (1.0, np.full(1, np.nan), np.ones(1)))
+    monkeypatch.setattr(environments, "_measure_units", lambda env: (1.0, np.full(1, np.nan), np.ones(1)))
     with pytest.raises(cdl_env.InputError, match="training diverged"):
         train(tmp_path, algo)
     assert [file.name for file in tmp_path.iterdir()] == [".lock"]

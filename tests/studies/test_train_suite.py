@@ -48,15 +48,15 @@ def test_a_policy_from_one_scenario_is_refused_before_a_suite_starts():
 
 
 def test_every_setting_meets_every_rival_from_every_seat(tmp_path, monkeypatch):
-    monkeypatch.setattr(api, "train_study", lambda study, plan, score: plan)
-    plan = cdl_env.train(suite="standard-v1", out=tmp_path, **TINY, **TWO_RIVALS)
+    monkeypatch.setattr(api, "train_study", lambda study, config, score: config)
+    config = cdl_env.train(suite="standard-v1", out=tmp_path, **TINY, **TWO_RIVALS)
     met = {
-        (arena.scenario.name, arena.seats[0], arena.scenario.firms[arena.seats[0] - 1].label)
+        (env.scenario.name, env.seats[0], env.scenario.firms[env.seats[0] - 1].label)
         for episode in range(10)
-        for arena in plan.arenas(episode)
+        for env in config.envs(episode)
     }
     settings = load_suite("standard-v1").settings
-    rivals = [firm.label for firm in plan.rivals]
+    rivals = [firm.label for firm in config.rivals]
     assert met == {(each.name, seat, rival) for each in settings for seat in range(len(each.firms)) for rival in rivals}
 
 

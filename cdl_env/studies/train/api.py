@@ -16,7 +16,7 @@ from ..run.api import run
 from ..stored import Folder
 from ..tournament.api import tournament
 from ..tournament.suites import SUITE_NAMES, load_suite
-from .plan import Plan, SuitePlan
+from .config import SuiteConfig, TrainingConfig
 from .study import TrainResult, train_study
 
 
@@ -74,10 +74,10 @@ def train(
     """
     require_rl("Training")
     check_keywords(train, overrides)
-    planner, score = _kind(scenario, suite, overrides)
+    configure, score = _kind(scenario, suite, overrides)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MarketWarning)  # the results warn about the markets that are scored
-        plan = planner(
+        config = configure(
             algo=algo,
             steps=steps,
             seats=seats,
@@ -94,16 +94,16 @@ def train(
             hyperparameters=hyperparameters or {},
         )
     with open_study(out, workers, scheduler, progress, fresh) as study:
-        return train_study(study, plan, partial(score, workers=workers, scheduler=scheduler, progress=progress))
+        return train_study(study, config, partial(score, workers=workers, scheduler=scheduler, progress=progress))
 
 
 def _kind(
     scenario: ScenarioLike | None, suite: ScenarioLike | None, overrides: dict[str, Any]
-) -> tuple[Callable[..., Plan], Callable[..., Any]]:
-    """How to plan the training, and the study that scores it."""
+) -> tuple[Callable[..., TrainingConfig], Callable[..., Any]]:
+    """Return the function that checks the arguments, and the study that scores the policy."""
     if scenario is not None and suite is not None:
         raise InputError("suite: it takes the place of the scenario. Give one of them")
     if suite is None and not (isinstance(scenario, str) and scenario in SUITE_NAMES):
-        return partial(Plan.of, scenario, overrides), run
+        return partial(TrainingConfig.of, scenario, overrides), run
     source = scenario if suite is None else suite
-    return partial(SuitePlan.across, load_suite(source, **overrides)), partial(tournament, suite=source, **overrides)
+    return partial(SuiteConfig.across, load_suite(source, **overrides)), partial(tournament, suite=source, **overrides)

@@ -24,16 +24,16 @@ class Learner(ABC):
 
     @staticmethod
     def of(model: Any, steps: int) -> "Learner":
-        """The right kind of learner for a model."""
+        """Create the right kind of learner for a model."""
         return (_OnPolicy if isinstance(model, OnPolicyAlgorithm) else _OffPolicy)(model, steps)
 
     @abstractmethod
     def act(self, vectors: Vectors, first: bool) -> NDArray[Any]:
-        """Exploring actions, for the first period of an episode or a later one."""
+        """Choose actions, with exploration. ``first`` says whether this period begins an episode."""
 
     @abstractmethod
     def learn(self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool) -> None:
-        """Take in what those actions led to, and update the networks when it is time."""
+        """Record what those actions led to, and update the networks when it is time."""
 
     def _count(self) -> None:
         self.model.num_timesteps += self.model.n_envs

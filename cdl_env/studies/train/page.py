@@ -12,8 +12,8 @@ from ..run.page import COLUMNS
 from ..tournament.study import TournamentResult
 
 _MOST_LINES = 7
-#: {Money} is "Profit" where there are costs and "Revenue" where there are none. An old folder has no regret.
 _SCORES = ("revenue_loss", "regret", "profit", "mean_price", "nash_price", "penalty")
+#: {Money} is "Profit" where there are costs and "Revenue" where there are none.
 _CURVES = {
     "profit": "{Money} per period",
     "relative_profit": "Profit relative to Nash",
@@ -75,8 +75,7 @@ def _beside_cdl(results: Results) -> tuple[list[str], list[Section]]:
 
 
 def _money(results: Results) -> str:
-    scenarios = results.settings.get("settings") or [results.settings["scenario"]]
-    return "Profit" if any(map(has_costs, scenarios)) else "Revenue"
+    return "Profit" if has_costs(results.settings["scenario"]) else "Revenue"
 
 
 def _curves(results: Results) -> list[Figure]:
@@ -84,7 +83,8 @@ def _curves(results: Results) -> list[Figure]:
     shown = f" The first {_MOST_LINES} trained firms are shown." if len(settings["seats"]) > _MOST_LINES else ""
     shown += " Each setting has just one of the rivals." if "suite" in settings else ""
     caption = f"over one episode of {settings['episode_periods']:,} periods without exploration, with 95% bands.{shown}"
-    labels = {metric: label.format(Money=_money(results)) for metric, label in _CURVES.items() if metric in measured}
+    money = "Revenue" if "suite" in settings else _money(results)  # a tournament's tables always say "Revenue loss"
+    labels = {metric: label.format(Money=money) for metric, label in _CURVES.items() if metric in measured}
     return [
         Figure(f"learning_{metric}", f"{label} {caption}", partial(_curve, results, metric, label))
         for metric, label in labels.items()
@@ -119,6 +119,13 @@ def _setup(settings: dict[str, Any]) -> Table:
     return Table("setup", "Training settings", ["Setting", "Value"], rows)
 
 
+def _who(summary: dict[str, Any], seat: int) -> str:
+    if "suite" in summary:
+        return summary["algo"]
+    firm = summary["firms"][seat]
+    return f"Firm {firm.get('name') or seat} ({firm['label']})"
+
+
 def _curve(results: Results, metric: str, label: str, figure: Any) -> None:
     from matplotlib.ticker import EngFormatter
 
@@ -127,7 +134,7 @@ def _curve(results: Results, metric: str, label: str, figure: Any) -> None:
     for seat in results.settings["seats"][:_MOST_LINES]:
         mine = (columns["metric"] == metric) & (columns["firm"] == seat)
         x, mean, low, high = (columns[name][mine].astype(float) for name in ("steps", "mean", "ci95_low", "ci95_high"))
-        band(axes, x, mean, low, high, seat, f"{seat} {results.summary['algo']}")
+        band(axes, x, mean, low, high, seat, _who(results.summary, seat))
     axes.set(xlabel="Training steps", ylabel=label)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     if metric == "revenue_loss":

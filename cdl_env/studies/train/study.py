@@ -11,10 +11,8 @@ import pyarrow as pa
 
 from ...envs.sb3.runtime import one_thread, own_randomness
 from ...errors import InputError, MarketWarning
-from ...harness.shards import discard_shards
 from ...harness.statistics import Estimate, ratio_interval, ratio_moments
 from ...harness.study import Study
-from ...policies.functions import Labelled
 from ...policies.stored import RECORD, SavedPolicy, write_policy
 from ...report.page import Page
 from ...scenario import Firm, Scenario
@@ -22,8 +20,7 @@ from ...support.progress import ProgressBar
 from ...support.storage import FORMAT_VERSION, read_json, write_json
 from ..run.study import FirmResult, RunResult
 from ..tournament.study import Standing, TournamentResult
-from .plan import Plan, SuitePlan
-from .rehearsal import rehearse
+from .config import SuiteConfig, TrainingConfig
 
 _CHECKPOINT = "checkpoint.pkl"
 _CURVE = "curve.json"
@@ -64,74 +61,65 @@ class TrainResult(RunResult):
         return build(self)
 
 
-def train_study(study: Study, plan: Plan, score: Callable[[Any], Any]) -> TrainResult:
+def train_study(study: Study, config: TrainingConfig, score: Callable[[Any], Any]) -> TrainResult:
     """Train into the study's folder, unless it already holds the policy.
 
     Args:
-        score: Runs a scenario; or for a suite, plays a field's tournament.
+        score: Runs a scenario. For a suite, it plays a tournament among a list of agents.
     """
     folder = study.out
     assert folder is not None
-    if isinstance(plan, SuitePlan):
-        study.begin("train", plan.settings(), plan.suite.settings, plan.rivals, _kept)
+    if isinstance(config, SuiteConfig):
+        study.begin("train", config.settings(), config.suite.settings, config.rivals, _training_files)
     else:
-        study.begin("train", plan.settings(), [plan.scenario], keeps=_kept)
-    rehearse(study, plan)
-    try:
-        curve, reused = (kept, 1.0) if (kept := _finished_curve(folder)) else _train(plan, folder, study.progress)
-    except InputError:
-        if not _kept(folder):  # a rehearsal alone should not keep the corrected command out
-            discard_shards(folder)
-        raise
-    study.reuse.count_other("the training", reused)
+        study.begin("train", config.settings(), [config.scenario], keeps=_training_files)
+    study.workers.check(config)  # refuse now any rival that the workers could not be sent for the scoring
+    study.workers.close()
+    finished = _finished_curve(folder) if study.resumes else None
+    curve, reused = (finished, 1.0) if finished else _train(config, study, folder)
+    study.count_reused("the training", reused)
     (folder / _CHECKPOINT).unlink(missing_ok=True)
 
-    policy = Firm("sb3", path=str(folder))
+    policy = Firm("sb3", path=str(folder), label=config.algo)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MarketWarning)
-        if isinstance(plan, SuitePlan):
-            ranked = score([Labelled(policy, plan.algo), *plan.rivals])
+        if isinstance(config, SuiteConfig):
+            ranked = score([policy, *config.rivals])
             summary, tables = ranked.summary, ranked.tables
         else:
-            summary, tables = _beside_cdl(plan, policy, score)
-    summary = summary | {"algo": plan.algo, "steps": plan.training_periods * plan.rows}
-    summary["warnings"] = summary["warnings"] + plan.warnings()
+            summary, tables = _beside_cdl(config, policy, score)
+    summary = summary | {"algo": config.algo, "steps": config.training_periods * config.rows}
+    summary["warnings"] = [text.replace(str(folder), "DIR") for text in summary["warnings"]] + config.warnings()
     return TrainResult.of(study.finish(summary, tables | {"learning_curve": pa.Table.from_pylist(curve)}))
 
 
 def _beside_cdl(
-    plan: Plan, policy: Firm, run: Callable[[Scenario], RunResult]
+    config: TrainingConfig, policy: Firm, run: Callable[[Scenario], RunResult]
 ) -> tuple[dict[str, Any], dict[str, pa.Table]]:
-    """The summary and tables of a run with the policy, and the scores with ``cdl`` in its place."""
-    platform = {"mechanism": "cdl"} if plan.scenario.platform.mechanism == "none" else {}
-    trained, compliant = run(plan.seating(policy)), run(plan.seating(Firm("cdl"), **platform))
+    """Run the scenario with the policy and again with ``cdl`` in its place, and return the summary and tables."""
+    platform = {"mechanism": "cdl"} if config.scenario.platform.mechanism == "none" else {}
+    trained, compliant = run(config.scenario_with(policy)), run(config.scenario_with(Firm("cdl"), **platform))
     firms = trained.summary["firms"]
-    for seat in plan.seats:  # results do not depend on where the folder is
-        firms[seat] |= {"options": {"path": "."}, "label": plan.algo}
+    for seat in config.seats:  # results do not depend on where the folder is
+        firms[seat] |= {"options": {"path": "."}}
     summary = trained.summary | {
-        "seats": plan.seats,
-        "independent": plan.independent,
+        "seats": config.seats,
+        "independent": config.independent,
         "cdl_firms": compliant.summary["firms"],
         "cdl_consumer_surplus_change": compliant.summary["consumer_surplus_change"],
-        "gain_over_cdl": [{"firm": seat} | _gain(trained, compliant, seat).to_dict() for seat in plan.seats],
+        "gain_over_cdl": [{"firm": seat} | _gain(trained, compliant, seat).to_dict() for seat in config.seats],
     }
-    labels = pa.array([firm["label"] for firm in firms])
-    tables = trained.tables | {
-        name: rows.set_column(rows.column_names.index("agent"), "agent", labels.take(rows["firm"]))
-        for name, rows in trained.tables.items()
-        if "agent" in rows.column_names
-    }
-    return summary, tables
+    return summary, trained.tables
 
 
-def _train(plan: Plan, folder: Path, progress: bool) -> tuple[list[dict[str, Any]], float]:
-    """The learning curve, and the share of the training that a checkpoint held."""
+def _train(config: TrainingConfig, study: Study, folder: Path) -> tuple[list[dict[str, Any]], float]:
+    """Train and save the policy. Return the learning curve, and the share of the training that a checkpoint held."""
     from .trainer import Trainer
 
-    bar = ProgressBar("Training", 1.0, progress)
+    bar = ProgressBar("Training", 1.0, study.progress)
     with own_randomness(), one_thread(), warnings.catch_warnings():
         warnings.simplefilter("ignore", MarketWarning)
-        trainer = Trainer(plan, folder / _CHECKPOINT)
+        trainer = Trainer(config, folder / _CHECKPOINT, study)
         resumed = trainer.done
         try:
             trainer.run(bar.show)
@@ -142,7 +130,7 @@ def _train(plan: Plan, folder: Path, progress: bool) -> tuple[list[dict[str, Any
     return trainer.curve, resumed
 
 
-def _kept(folder: Path) -> list[Path]:
+def _training_files(folder: Path) -> list[Path]:
     """The files that training has written."""
     files = [folder / name for name in (RECORD, _CURVE, _CHECKPOINT)]
     with suppress(InputError):

@@ -15,13 +15,14 @@ from ...envs.sb3.algorithms import build_model
 from ...envs.sb3.runtime import random_state, set_random_state
 from ...errors import InputError
 from ...harness.statistics import Estimate
+from ...harness.study import Study
 from ...policies.player import ModelPlayer
 from ...policies.portable import PortableSetup
 from ...policies.seated import AnySetup, Player, PolicyAgent, Setup
 from ...support.storage import FORMAT_VERSION, atomic
-from .grounds import ground_of
+from .config import TrainingConfig
+from .environments import training_env
 from .learners import Learner
-from .plan import Plan
 
 CHECKPOINT_SECONDS = 10.0
 _CURVE_POINTS = 20
@@ -29,7 +30,7 @@ _CURVE_POINTS = 20
 
 @dataclass
 class _State:
-    """All that a checkpoint keeps. It is taken between episodes, so no market or rival is part of it."""
+    """The contents of a checkpoint. It is written between episodes, so it needs no market and no rival."""
 
     learners: list[Learner]
     periods: int = 0
@@ -38,20 +39,20 @@ class _State:
 
 
 class Trainer:
-    """Trains a plan's policies side by side in the same markets. It uses the global random generators."""
+    """Trains the policies side by side in the same markets. It uses the global random generators."""
 
-    def __init__(self, plan: Plan, checkpoint: Path) -> None:
-        self._plan, self._checkpoint = plan, checkpoint
-        self._ground = ground_of(plan)
-        seats = range(len(plan.seats))
-        self._groups = [slice(row, row + 1) for row in seats] if plan.independent else [slice(None)]
+    def __init__(self, config: TrainingConfig, checkpoint: Path, study: Study) -> None:
+        self._config, self._checkpoint, self._study = config, checkpoint, study
+        self._env = training_env(config)
+        seats = range(len(config.seats))
+        self._groups = [slice(row, row + 1) for row in seats] if config.independent else [slice(None)]
         learners = []
         for index, group in enumerate(self._groups):
-            spaces = self._ground.spaces(plan.seats[group][0])
-            seed = int(np.random.SeedSequence([plan.scenario.seed, index]).generate_state(1)[0])
-            model = build_model(plan.algo, plan.hyperparameters, plan.discount, spaces, plan.rows, seed)
-            learners.append(Learner.of(model, plan.training_periods * plan.rows))
-        self._state = self._resumed() or _State(learners)
+            spaces = self._env.spaces(config.seats[group][0])
+            seed = int(np.random.SeedSequence([config.scenario.seed, index]).generate_state(1)[0])
+            model = build_model(config.algo, config.hyperparameters, config.discount, spaces, config.rows, seed)
+            learners.append(Learner.of(model, config.training_periods * config.rows))
+        self._state = (self._resumed() if study.resumes else None) or _State(learners)
 
     @property
     def models(self) -> list[Any]:
@@ -61,7 +62,7 @@ class Trainer:
     @property
     def done(self) -> float:
         """The share of the training that has been played."""
-        return self._state.periods / self._plan.training_periods
+        return self._state.periods / self._config.training_periods
 
     @property
     def curve(self) -> list[dict[str, Any]]:
@@ -71,30 +72,30 @@ class Trainer:
     @property
     def setup(self) -> Setup | PortableSetup:
         """The policies' set-up."""
-        return self._ground.setup(self._state.periods * self._plan.rows)
+        return self._env.setup(self._state.periods * self._config.rows)
 
     def run(self, progress: Callable[[float], None]) -> None:
         """Train to the end, telling ``progress`` the fraction done."""
-        plan, state, saved = self._plan, self._state, time.monotonic()
+        config, state, saved = self._config, self._state, time.monotonic()
         if not state.curve:
             self._evaluate()
-        while state.periods < plan.training_periods:
+        while state.periods < config.training_periods:
             self._episode(progress)
-            if time.monotonic() - saved >= CHECKPOINT_SECONDS or state.periods == plan.training_periods:
+            if time.monotonic() - saved >= CHECKPOINT_SECONDS or state.periods == config.training_periods:
                 self._save()
                 saved = time.monotonic()
 
     def _episode(self, progress: Callable[[float], None]) -> None:
-        state, length, total = self._state, self._plan.episode_periods, self._plan.training_periods
-        teams = list(zip(state.learners, self._groups, strict=True))
-        vectors = self._ground.reset(state.periods // length)
+        state, length, total = self._state, self._config.episode_periods, self._config.training_periods
+        pairs = list(zip(state.learners, self._groups, strict=True))
+        vectors = self._env.reset(state.periods // length)
         for period in range(min(length, total - state.periods)):
             try:
-                actions = [learner.act(_rows(vectors[:, group]), period == 0) for learner, group in teams]
+                actions = [learner.act(_rows(vectors[:, group]), period == 0) for learner, group in pairs]
                 by_seat = np.concatenate([chosen.reshape(len(vectors), -1, *chosen.shape[1:]) for chosen in actions], 1)
-                vectors, rewards = self._ground.step(list(by_seat.swapaxes(0, 1)))
+                vectors, rewards = self._env.step(list(by_seat.swapaxes(0, 1)))
                 over = period == length - 1
-                for learner, group in teams:
+                for learner, group in pairs:
                     learner.learn(_rows(vectors[:, group]), rewards[:, group].astype(np.float32).ravel(), over)
             except ValueError:
                 self._check_finite()
@@ -111,37 +112,31 @@ class Trainer:
     def _evaluate(self) -> None:
         """Add a point to the curve: one episode without exploration, always in the same unseen markets."""
         self._check_finite()
-        plan, setup, models = self._plan, self.setup, self.models
-        scores = self._ground.score(lambda row: _InTraining(setup, models[row if plan.independent else 0]))
+        config, setup, models = self._config, self.setup, self.models
+        scores = self._env.score(lambda row: _InTraining(setup, models[row if config.independent else 0]))
         for metric, values in scores.items():
-            for row, seat in enumerate(plan.seats):
+            for row, seat in enumerate(config.seats):
                 found = Estimate.of(values[:, row])
-                point = {"metric": metric, "steps": self._state.periods * plan.rows, "firm": seat, "mean": found.mean}
+                point = {"metric": metric, "steps": self._state.periods * config.rows, "firm": seat, "mean": found.mean}
                 self.curve.append(point | dict(zip(("ci95_low", "ci95_high"), found.ci95, strict=True)))
 
     def _save(self) -> None:
         self._state.random = random_state()
+        self._study.before_writing()
         with atomic(self._checkpoint) as path, path.open("wb") as file:
-            pickle.dump(_stamp(), file)
+            pickle.dump(_versions(), file)
             cloudpickle.dump(self._state, file)
 
     def _resumed(self) -> _State | None:
-        """The checkpoint, unless it is missing, damaged or from other libraries: then training starts again."""
+        """Load the checkpoint. If it is missing, damaged or from other libraries, training starts again."""
         try:
             with self._checkpoint.open("rb") as file:
-                state = _Unpickler(file).load() if pickle.load(file) == _stamp() else None
-        except Exception:  # a damaged pickle can raise anything
+                state = pickle.load(file) if pickle.load(file) == _versions() else None
+        except Exception:  # a damaged pickle, or one whose classes have moved, can raise anything
             return None
         if state is not None:
             set_random_state(state.random)
         return state
-
-
-class _Unpickler(pickle.Unpickler):
-    """Finds the classes that format version 1 places in ``cdl_env.training``."""
-
-    def find_class(self, module: str, name: str) -> Any:
-        return super().find_class(module.replace("cdl_env.training.", f"{__package__}."), name)
 
 
 class _InTraining(PolicyAgent):
@@ -157,7 +152,7 @@ def _rows(vectors: Any) -> Any:
     return vectors.reshape(-1, vectors.shape[-1])
 
 
-def _stamp() -> dict[str, Any]:
+def _versions() -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION} | {
         name: metadata.version(name) for name in ("stable-baselines3", "torch")
     }

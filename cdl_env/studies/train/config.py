@@ -1,4 +1,4 @@
-"""What ``cdl train`` was asked to do, checked and with every default filled in."""
+"""The arguments of ``cdl train``, checked and with every default filled in."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,7 +19,7 @@ from ...simulation.draws import pinned
 from ..tournament.field import load_field
 from ..tournament.suites import Suite
 
-#: Whom a policy meets in a suite: platforms, agents that fit demand, a bandit, repricers and a price that never moves.
+#: A policy's rivals in a suite: a platform, agents that fit demand, a bandit, repricers, and fixed and random prices.
 DEFAULT_RIVALS = ("cdl", "cils", "myopic", "lego", "ucb", "match", "undercut", "fixed", "random")
 
 _STEPS, _SUITE_STEPS = 100_000, 1_000_000
@@ -33,8 +33,8 @@ _MOST_STORED = 10**9  # numbers in the models' buffers
 
 
 @dataclass(frozen=True)
-class Plan:
-    """The arguments of ``cdl_env.train``. ``scenario`` has stand-ins in the trained ``seats``."""
+class TrainingConfig:
+    """The arguments of ``cdl_env.train``. ``scenario`` has placeholder agents in the trained ``seats``."""
 
     scenario: Scenario
     algo: str
@@ -68,7 +68,7 @@ class Plan:
         choose_report: bool,
         fixed_market: bool,
         hyperparameters: Mapping[str, Any],
-    ) -> "Plan":
+    ) -> "TrainingConfig":
         """Check a user's arguments."""
         scenario, chosen = reserve_seats(source, seats, rivals, **overrides)
         algo = checked("algo", one_of(*ALGORITHMS), algo)
@@ -85,7 +85,7 @@ class Plan:
         if num_markets is None:
             num_markets = _MARKETS
         interface = Interface.of(scenario, history, True, 1.0, price_grid, choose_report)
-        plan = cls(
+        config = cls(
             pinned(scenario) if checked("fixed_market", flag, fixed_market) else scenario,
             algo,
             checked("steps", whole_number, _STEPS if steps is None else steps, 1, _MOST_STEPS),
@@ -99,12 +99,12 @@ class Plan:
             | {"enrolled": checked("enrolled", flag, enrolled) or interface.choose_report},
             hyperparameters_of(algo, hyperparameters),
         )
-        if plan.steps <= (warmup := plan.hyperparameters.get("learning_starts", 0)):
+        if config.steps <= (warmup := config.hyperparameters.get("learning_starts", 0)):
             raise InputError(
                 f"steps: {algo} starts to learn only after {warmup:,}. Give more, or lower learning_starts"
             )
-        plan._check_memory(len(plan.arena().observation_space.low))
-        return plan
+        config._check_memory(len(config.env().observation_space.low))
+        return config
 
     @property
     def rows(self) -> int:
@@ -117,22 +117,22 @@ class Plan:
         per_update = self.hyperparameters.get("n_steps") or self.hyperparameters["train_freq"]
         return -(-self.steps // (self.rows * per_update)) * per_update
 
-    def arena(self, sales_scale: float = 1.0) -> BatchedEnv:
-        """The markets to train in."""
+    def env(self, sales_scale: float = 1.0) -> BatchedEnv:
+        """Create the markets to train in."""
         options: dict[str, Any] = self.options | {"sales_scale": sales_scale, "periods": self.episode_periods}
         return BatchedEnv(self.scenario, self.num_markets, self.seats, **options)
 
-    def seating(self, firm: Firm, **overrides: Any) -> Scenario:
-        """The scenario with ``firm`` in every trained seat."""
+    def scenario_with(self, firm: Firm, **overrides: Any) -> Scenario:
+        """Return the scenario with ``firm`` in every trained seat."""
         firms = [firm if seat in self.seats else rival for seat, rival in enumerate(self.scenario.firms)]
         return load_scenario(self.scenario, firms=firms, **overrides)
 
     def settings(self) -> dict[str, Any]:
-        """Everything that decides the results. Stored in the folder, its scenario seats the policy beside it."""
-        return vars(self) | {"scenario": self.seating(Firm("sb3", path=".")).to_dict()}
+        """Everything that decides the results. The scenario refers to the policy by a path relative to the folder."""
+        return vars(self) | {"scenario": self.scenario_with(Firm("sb3", path=".")).to_dict()}
 
     def warnings(self) -> list[str]:
-        """What the scoring meets that training episodes are too short to show."""
+        """Warn if demand changes during the scoring in a way that training episodes are too short to show."""
         needed = max(map(_periods_to_see_changes, self._scored()))
         if needed <= self.episode_periods:
             return []
@@ -154,15 +154,15 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class SuitePlan(Plan):
-    """A plan for one policy in all of a suite's settings, with ``num_markets`` in each. ``scenario`` is the longest."""
+class SuiteConfig(TrainingConfig):
+    """Trains one policy in ``num_markets`` markets of each setting. ``scenario`` is the longest of the settings."""
 
     suite: Suite
     rivals: Sequence[Firm]
 
     @classmethod
-    def across(cls, suite: Suite, *, rivals: Any, **options: Any) -> "SuitePlan":
-        """Check a user's arguments, which are those of ``Plan.of``."""
+    def across(cls, suite: Suite, *, rivals: Any, **options: Any) -> "SuiteConfig":
+        """Check a user's arguments, which are those of ``TrainingConfig.of``."""
         unset = {"seats": (0, "0", [0])} | dict.fromkeys(_ONE_SCENARIO, (False,))
         for name, values in unset.items():
             if options[name] not in values:
@@ -182,11 +182,11 @@ class SuitePlan(Plan):
             if options[name] is None
         }
         longest = max(suite.settings, key=lambda setting: setting.periods)
-        single = Plan.of(longest, {}, rivals=None, **options)
+        single = TrainingConfig.of(longest, {}, rivals=None, **options)
         checked("num_markets", whole_number, single.num_markets, 1, _MOST_ROWS // len(suite.settings))
-        plan = cls(**vars(single), suite=suite, rivals=[entry.seated for entry in field])
-        plan._check_memory(plan.setup().fields)
-        return plan
+        config = cls(**vars(single), suite=suite, rivals=[entry.seated for entry in field])
+        config._check_memory(config.setup().fields)
+        return config
 
     @property
     def rows(self) -> int:
@@ -196,17 +196,17 @@ class SuitePlan(Plan):
         """How the policy sees and acts."""
         return PortableSetup(self.episode_periods, self.options["history"], sales_scale, self.options["price_grid"], 0)
 
-    def arena_in(self, place: int, turn: int, seat: int | None = None) -> BatchedEnv:
-        """A setting's markets, in real prices. Over the turns, every rival is met from every seat."""
-        setting, (rounds, rival) = self.suite.settings[place], divmod(turn + place, len(self.rivals))
+    def setting_env(self, index: int, episode: int, seat: int | None = None) -> BatchedEnv:
+        """Create one setting's markets, unscaled. The rival and the seat rotate from episode to episode."""
+        setting, (rounds, rival) = self.suite.settings[index], divmod(episode + index, len(self.rivals))
         if seat is None:  # a stride of two reaches all the seats within two rounds
             seat = (rounds + 2 * rival) % len(setting.firms)
         options: dict[str, Any] = {"rivals": self.rivals[rival], "periods": self.episode_periods, "scaled": False}
         return BatchedEnv(setting, self.num_markets, seat, **options)
 
-    def arenas(self, episode: int) -> list[BatchedEnv]:
-        """An episode's markets: those of every setting."""
-        return [self.arena_in(place, episode) for place in range(len(self.suite.settings))]
+    def envs(self, episode: int) -> list[BatchedEnv]:
+        """Create the markets of every setting for one episode."""
+        return [self.setting_env(index, episode) for index in range(len(self.suite.settings))]
 
     def settings(self) -> dict[str, Any]:
         own = {name: value for name, value in vars(self).items() if name != "scenario"}
@@ -225,5 +225,5 @@ def _periods_to_see_changes(scenario: Scenario) -> int:
 
 
 def training_seed(scenario: Scenario) -> int:
-    """Beyond any scenario's seed, so that no policy is ever scored on a market that it was trained on."""
+    """Return a seed that no scenario can have, so that a policy is never scored on a market that it trained on."""
     return scenario.seed + MAX_SEED + 1
