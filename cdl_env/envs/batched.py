@@ -9,6 +9,7 @@ from ..agent import Enrolment
 from ..errors import InputError
 from ..platform import Report
 from ..plugins.agents import build_agents
+from ..plugins.scenarios import UserFiles
 from ..scenario import Firm, Scenario, ScenarioLike, load_scenario
 from ..scenario.market_checks import seat_of
 from ..scenario.schema import MAX_FIRMS, MAX_MARKETS
@@ -56,6 +57,7 @@ class BatchedEnv:
         overrides = scenario_changes(BatchedEnv, overrides)
         scenario, self.seats = reserve_seats(scenario, seats, rivals, **overrides)
         self.scenario = scenario
+        self._files = UserFiles(scenario)  # before the agents and engines, whose classes it loads when unpickled
         self.markets: int = checked("num_envs", whole_number, markets, 1, MAX_MARKETS)
         self.interface = Interface.of(scenario, history, scaled, sales_scale, price_grid, choose_report, observe)
         self.observation_fields = observation_fields(self.interface)
@@ -96,8 +98,9 @@ class BatchedEnv:
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Vectors:
         """Start the next episode, or with a seed, that seed's first."""
-        engine = self.episodes.next(seed, options)
-        self._lineup = Lineup(self.scenario, engine, self._rivals)
+        with self._files.in_place():
+            engine = self.episodes.next(seed, options)
+            self._lineup = Lineup(self.scenario, engine, self._rivals)
         return self.episodes.observe(engine).copy()
 
     def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats]:

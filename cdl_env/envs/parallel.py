@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..platform import Report
 from ..platform.reports import check_report
 from ..plugins.agents import build_agents
+from ..plugins.scenarios import UserFiles
 from ..scenario import ScenarioLike, load_scenario
 from ..simulation.engine import Engine
 from .actions import Actions, distorted
@@ -88,6 +89,7 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         if max_cycles is not None:
             overrides["periods"] = max_cycles
         self.scenario = scenario = load_scenario(scenario, **overrides)
+        self._files = UserFiles(scenario)  # before the engines, whose classes it loads when unpickled
         firms = len(scenario.firms)
         self.possible_agents = [f"firm_{firm}" for firm in range(firms)]
         self.agents: list[str] = []
@@ -124,7 +126,8 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Vectors], Infos]:
         """Start the seed's market 0, or without a seed the next market. ``options`` may give ``first_price``."""
-        engine = self._episodes.next(seed, options)
+        with self._files.in_place():
+            engine = self._episodes.next(seed, options)
         self._enrolled, self._asked, self._asked_due = engine.enrolled.tolist(), [0.0] * len(engine.enrolled), 0
         self._reports = {}
         self.np_random = np.random.default_rng([engine.seed, *engine.ids])

@@ -389,7 +389,7 @@ def test_a_file_offers_a_policy_or_any_firm_to_the_command_line(cdl, tmp_path, m
     assert [path.name for path in agent_files(cdl_env.Firm("offer.py:ours"))] == ["offer.py", "level.npy"]
 
 
-def test_a_policy_goes_to_workers_and_resumes_only_while_it_is_unchanged(tmp_path, monkeypatch):
+def test_a_policy_goes_to_workers_and_a_changed_one_is_played_again(tmp_path, monkeypatch):
     monkeypatch.setattr("cdl_env.studies.opening.write_report", lambda *_: None)
 
     def run(weights, **where):
@@ -398,6 +398,4 @@ def test_a_policy_goes_to_workers_and_resumes_only_while_it_is_unchanged(tmp_pat
 
     first = run(np.array([0.5, -0.2]), out=tmp_path, workers=2)
     assert first.firms[0].profit == run(np.array([0.5, -0.2]), workers=1).firms[0].profit
-    assert run(np.array([0.5, -0.2]), out=tmp_path, workers=1).reused
-    with pytest.raises(cdl_env.InputError, match="different study"):
-        run(np.array([0.5, 0.2]), out=tmp_path, workers=1)
+    assert run(np.array([0.5, 0.2]), out=tmp_path, workers=1).firms[0].profit != first.firms[0].profit
