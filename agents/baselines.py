@@ -1,8 +1,10 @@
 """Agents that learn nothing."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from cdl_env.agent import Agent, Observation
+from cdl_env.errors import InputError
 
 
 class Fixed(Agent):
@@ -46,7 +48,10 @@ class Nash(Agent):
 
     def act(self, observation: Observation) -> ArrayLike:
         assert self.seat.truth is not None
-        return self.seat.truth.nash_prices[:, self.seat.firm]
+        prices = self.seat.truth.nash_prices[:, self.seat.firm]
+        if np.isnan(prices).any():
+            raise InputError("this market has no Nash price. Seat clairvoyant, or under limited stock stock_optimal")
+        return prices
 
     def hold(self, observation: Observation) -> int:
         assert self.seat.truth is not None

@@ -13,6 +13,7 @@ from .errors import InputError as InputError
 from .errors import MarketWarning as MarketWarning
 from .harness.statistics import Estimate as Estimate
 from .market import Demand as Demand
+from .market import MarketRule as MarketRule
 from .market import SolverError as SolverError
 from .platform import Platform as Platform
 from .platform import Report as Report

@@ -1,12 +1,15 @@
 """The interface of an agent, and everything that it is allowed to see."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from .support.grid import steps_in
 
 if TYPE_CHECKING:
     from .market import Market, Stream
@@ -30,6 +33,8 @@ class Seat:
         truth: The true markets, for an agent that declares itself ``clairvoyant``; otherwise ``None``.
             If ``truth.moves``, it always answers for the coming period.
         first_price: Where the scenario starts it, ``[markets]``, or ``None`` if the scenario does not say.
+        price_step: The step to which its prices are rounded, ``[markets]``, or ``None`` if any price can be posted.
+        salvage: What a unit earns if it is left at the end of a season, ``[markets]``, or ``None`` without stock.
     """
 
     firm: int
@@ -43,6 +48,8 @@ class Seat:
     random: "Stream"
     truth: "Market | None" = None
     first_price: "Floats | None" = None
+    price_step: "Floats | None" = None
+    salvage: "Floats | None" = None
 
     @property
     def rivals(self) -> "Bools":
@@ -50,12 +57,42 @@ class Seat:
         return np.arange(self.firms) != self.firm
 
     def random_prices(self) -> "Floats":
-        """A price drawn uniformly from the firm's range in each market."""
-        return self.min_price + self.random.uniform() * (self.max_price - self.min_price)
+        """A price drawn uniformly from the firm's range in each market, or from its grid if there is a price step."""
+        low, high, step = self.min_price, self.max_price, self.price_step
+        if step is None:
+            return low + self.random.uniform() * (high - low)
+        return np.minimum(low + np.floor(self.random.uniform() * (steps_in(low, high, step) + 1)) * step, high)
+
+
+class _RuleFields:
+    """Names for what the built-in market rules show. Each is ``None`` where its rule is off, except ``my_turn``."""
+
+    __slots__ = ()
+    rules: Mapping[str, Any]
+
+    @property
+    def stock(self) -> Any:
+        """The units that the firm has left."""
+        return self.rules.get("stock")
+
+    @property
+    def season_left(self) -> int | None:
+        """The periods left in the selling season, this one included."""
+        return int(np.ravel(self.rules["season_left"])[0]) if "season_left" in self.rules else None
+
+    @property
+    def rivals_in_stock(self) -> "Bools | None":
+        """Which of the other firms have stock, in seat order along the last axis."""
+        return self.rules["rivals_in_stock"] > 0 if "rivals_in_stock" in self.rules else None
+
+    @property
+    def my_turn(self) -> bool:
+        """Whether the price that the firm asks for now will be posted. Out of turn, its last price stays."""
+        return bool(np.ravel(self.rules["my_turn"])[0]) if "my_turn" in self.rules else True
 
 
 @dataclass(slots=True)
-class Observation:
+class Observation(_RuleFields):
     """What a firm sees before it sets a price.
 
     Attributes:
@@ -68,6 +105,8 @@ class Observation:
         periods_left: For how many periods the signal holds, this one included.
         fee: What the platform charged it in the last period, ``[markets]``.
         visibility: The factor by which the platform scales its demand, ``[markets]``.
+        rules: What the market's rules show it, by name, as arrays with markets on the first axis. The built-in rules'
+            fields are also the attributes ``stock``, ``season_left``, ``rivals_in_stock`` and ``my_turn``.
     """
 
     period: int
@@ -78,6 +117,7 @@ class Observation:
     periods_left: int
     fee: "Floats"
     visibility: "Floats"
+    rules: Mapping[str, "Floats"] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -159,7 +199,7 @@ class Compliant(Agent):
 
 
 @dataclass(slots=True)
-class SimpleObservation:
+class SimpleObservation(_RuleFields):
     """An ``Observation`` of one market, with the firm's ``Seat`` folded in.
 
     ``prices`` is ``[firms]``, and ``periods`` is the horizon.
@@ -175,6 +215,9 @@ class SimpleObservation:
     max_price: float
     random: np.random.Generator
     periods: int = 0
+    rules: Mapping[str, Any] = field(default_factory=dict)
+    price_step: float | None = None
+    salvage: float | None = None
 
     @property
     def own_price(self) -> float:

@@ -26,10 +26,12 @@ def implications(scenario: Scenario) -> dict[str, Floats]:
     periods_to_see    at each of the two prices, for that difference to be two standard errors
     ================= ==================================================================================
     """
-    market, ids = first_markets(scenario, _MOST_MARKETS)
+    market, _ = first_markets(scenario, _MOST_MARKETS)
     nash, monopoly = market.nash_prices, market.monopoly_prices
-    units, noise = market.mean_demand(nash), noise_sd(scenario, market, ids)
+    units, noise = market.mean_demand(nash), noise_sd(scenario, market)
     effects = demand_slopes(market, nash) * nash[:, None]
+    if market.cheapest_share or market.own_long_run:  # demand may jump, and these are the plain curve's slopes
+        effects[:] = np.nan
     own = np.einsum("kii->ki", effects)
     signal = np.where(units > 0, PROBE * np.abs(own), np.nan)
     facts = {

@@ -7,6 +7,7 @@ import numpy as np
 from ..market import Market
 from ..market.assumptions import extremes, magnified, market_faults
 from ..market.checks import refuse_unprofitable
+from ..market.rules.base import has_benchmarks
 from ..scenario import Scenario
 from ..simulation.draws import draw_markets
 from ..support.arrays import Ints
@@ -17,6 +18,14 @@ _MOST_NAMED = 4
 
 #: What each of ``market_faults`` means, and its remedy.
 _WARNINGS = {
+    "no_nash": (
+        "No Nash equilibrium in pure strategies was found {where}: at all the prices tried, some firm gains by moving. "
+        "The scores that need a Nash price are null there, such as profit gain. Read profit and regret."
+    ),
+    "at_cost": (
+        "The Nash price equals cost {where}, as in Bertrand's market, so the scores that are shares of Nash profit "
+        "are null there. Read profit and profit gain."
+    ),
     "rising": (
         "Demand does not fall with a firm's own price {where}, against the paper's Assumption 1(i), so there is no "
         "best price to learn. Check the signs in the demand curve."
@@ -89,19 +98,45 @@ def market_warnings(scenario: Scenario, most: int = MOST_INSPECTED) -> list[str]
         warnings.append(_MAGNIFIED.format(who=firms_named(scenario, np.flatnonzero(swung))))
     for name in _WARNINGS:
         found, always = (over([faults[name] for faults in states], axis=0) for over in (np.any, np.all))
-        if found.any():
+        if found.any() and (name != "no_nash" or market.solvable):
             who = f"for {firms_named(scenario, np.flatnonzero(found.any(axis=0)))}"
             where = f"{who} {_among(int(found.any(axis=1).sum()), len(ids), scenario.markets)}"
+            where = where.removeprefix(f"{who} ") if name == "no_nash" else where
             where += "" if always.any() else " at times, as demand moves"
             warnings.append(texts[name].format(where=where))
-    return warnings + _unfloored(scenario, market)
+    return warnings + _unfloored(scenario, market.plain) + _rule_warnings(scenario, market)
+
+
+def _rule_warnings(scenario: Scenario, market: Market) -> list[str]:
+    """The scores that the market's rules leave null, and why."""
+    warnings, stock = [], market.stock
+    if unknown := [rule.__name__ for rule in market.rules if not has_benchmarks(rule)]:
+        warnings.append(
+            f"Best responses and Nash prices are unknown under the rule {listed(unknown)}, so regret, revenue loss and "
+            "the scores that need a Nash price are null. Read profit, or give the rule a method long_run."
+        )
+    if stock is not None:
+        warnings.append(
+            "With limited stock the best price changes through the season, so there is no Nash or monopoly price, and "
+            "the scores that need one are null. Read profit and regret."
+        )
+    elif market.cheapest_share and not np.isnan(market.nash_prices).all():
+        warnings.append(
+            "Consumer surplus is null, because its formula fails where demand jumps to the cheapest seller."
+        )
+    if stock is not None and (extra := scenario.periods % stock.season):
+        warnings.append(
+            f"The last {extra:,} periods do not finish a season of {stock.season:,}. They count in profit, with no "
+            f"salvage, but not in regret or revenue loss. Choose a multiple of {stock.season:,} for periods."
+        )
+    return warnings
 
 
 def _unfloored(scenario: Scenario, market: Market) -> list[str]:
     """A business does not expect negative sales, as the paper's markets have them, unless it says floor = false."""
     if scenario.market.price is None or scenario.market.floor is not None:
         return []
-    nash, seats = market.nash_prices, np.arange(len(scenario.firms))
+    nash, seats = market.typical_prices, np.arange(len(scenario.firms))
     tops = [market.mean_demand(np.where(seats == seat, market.max_price, nash))[:, seat].min() for seat in seats]
     if min(tops) >= 0:
         return []

@@ -8,5 +8,17 @@ from .demand import Demand
 from .families import Exponential, Linear, Logit, Loglog, Semilog
 from .market import Market
 from .nash import SolverError
+from .rules.base import MarketRule
 
-__all__ = ["Demand", "Exponential", "Linear", "Logit", "Loglog", "Market", "Semilog", "SolverError", "Stream"]
+__all__ = [
+    "Demand",
+    "Exponential",
+    "Linear",
+    "Logit",
+    "Loglog",
+    "Market",
+    "MarketRule",
+    "Semilog",
+    "SolverError",
+    "Stream",
+]

@@ -20,7 +20,8 @@ def market_faults(market: Market) -> dict[str, Bools]:
     The paper asks for its Assumption 1 on the whole price range. It is checked here at the Nash prices, where
     it decides what the benchmarks mean.
     """
-    nash, low, high = market.nash_prices, market.min_price, market.max_price
+    low, high, solved = market.min_price, market.max_price, ~np.isnan(market.nash_prices)
+    nash = np.where(solved, market.nash_prices, market.typical_prices)
     slopes, demand = demand_slopes(market, nash), market.mean_demand(nash)
     own, cross = _split(slopes)
     # Assumption 1(iii) has two forms in the paper. In the built-in families the one on demand implies the other.
@@ -29,16 +30,19 @@ def market_faults(market: Market) -> dict[str, Bools]:
         bend, pull = _split(_profit_curvature(market, nash))
         no_dominance |= _amplifies(np.abs(pull), bend, 1.0)
     near = 1e-7 * nash
-    return {
+    at_cost = (nash <= market.cost + near) & bool(market.cheapest_share)  # as it should be in Bertrand's market
+    at_nash = {
         "rising": (own >= 0) & (demand > 0),
         "no_dominance": no_dominance,
         "on_max_price": (nash >= high - near) & (demand > 0),
-        "on_min_price": (nash <= low + near) & (demand > 0),
+        "on_min_price": (nash <= low + near) & (demand > 0) & ~at_cost,
         "negative": demand < 0,
-        "priced_out": (demand >= 0) & (market.profit(nash) <= 0),
+        "priced_out": (demand >= 0) & (market.profit(nash) <= 0) & ~at_cost,
+        "at_cost": at_cost,
         "complements": np.einsum("kij,kj->ki", cross, nash) < -_SLACK * np.abs(own * nash),
-        "below_cost": low < market.cost * (1 - 1e-9),
     }
+    faults = {name: found & solved for name, found in at_nash.items()}
+    return faults | {"no_nash": ~solved, "below_cost": low < market.cost * (1 - 1e-9)}
 
 
 def demand_slopes(market: Market, prices: Floats) -> Floats:
@@ -72,7 +76,8 @@ def magnified(market: Market, states: list[Market]) -> Bools:
 
     The effect of such a factor depends on the units of price and quantity. ``states`` are the market's ``extremes``.
     """
-    nash, step = market.nash_prices, 1e-3
+    market, states = market.plain, [state.plain for state in states]
+    nash, step = market.typical_prices, 1e-3
     start = market.mean_demand(nash)
     in_logs = [name for name, families in _IN_LOGS.items() if market.curve in map(FAMILIES.get, families)]
     sensitive = np.zeros(start.shape, bool)

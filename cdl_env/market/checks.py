@@ -1,4 +1,7 @@
-"""Trying a demand curve before it is played."""
+"""Refusing a market that cannot be played."""
+
+import copy
+import pickle
 
 import numpy as np
 
@@ -16,7 +19,14 @@ def check_curve(market: Market) -> None:
     """Raise ``InputError`` if demand is not finite on the whole range, or a user's curve contradicts itself."""
     _check_finite(market)
     if market.curve not in FAMILIES.values():
+        _check_no_state(market)
         _check_own_curve(market)
+    if (market.cheapest_share or market.stock is not None) and not np.isfinite(market.alone.at(market.max_price)).all():
+        key = "cheapest_share" if market.cheapest_share else "stock"
+        raise InputError(
+            f"market.{key}: needs the demand that is left when firms are absent, but rivals' prices outweigh the "
+            "firms' own, so that demand is not finite. Raise beta or lower gamma"
+        )
 
 
 def _check_finite(market: Market) -> None:
@@ -34,6 +44,31 @@ def _check_finite(market: Market) -> None:
             f"market.demand: is undefined or over {_MOST_DEMAND:g} somewhere between min_price and max_price. "
             "Narrow the price range, or rescale the parameters"
         )
+
+
+def _check_no_state(market: Market) -> None:
+    """Ask a user's curve the same questions twice. Neither its answers nor its attributes may change in between."""
+    curve, middle = market.curve(**copy.deepcopy(market.parameters)), (market.min_price + market.max_price) / 2
+
+    def ask(first: Floats) -> tuple[Floats, bytes]:
+        curve.mean(first.copy())
+        return curve.mean(middle.copy()).copy(), _attributes(curve)
+
+    ask(market.max_price)
+    (demand, _), (after_high, before), (_, after) = ask(market.min_price), ask(market.max_price), ask(market.max_price)
+    if before != after or not _close(demand, after_high):
+        raise InputError(
+            "market.demand: mean(prices) must depend on the prices alone, because solvers and scores call it too. "
+            "It must keep no state and draw no noise. For stock, or customers who remember, use the keys stock and "
+            "reference, or write a cdl_env.MarketRule. Put shocks under market.noise"
+        )
+
+
+def _attributes(curve: Demand) -> bytes:
+    try:
+        return pickle.dumps(vars(curve))
+    except (pickle.PicklingError, TypeError, AttributeError):
+        return pickle.dumps([value for value in vars(curve).values() if isinstance(value, np.ndarray | float | int)])
 
 
 def _check_own_curve(market: Market) -> None:
@@ -85,8 +120,8 @@ def _close(values: Floats, expected: Floats) -> bool:
 
 def refuse_unprofitable(market: Market, ids: Ints) -> None:
     """Refuse a market in which no firm can earn anything."""
-    nash = market.nash_prices
-    unprofitable = ~((nash > market.cost) & (market.mean_demand(nash) > 0)).any(axis=1)
+    nash = market.plain.nash_prices  # a rule may take all profit away, as in Bertrand's market
+    unprofitable = ((nash <= market.cost) | (market.plain.mean_demand(nash) <= 0)).all(axis=1)
     if unprofitable.any():
         raise InputError(
             f"market: no firm can earn anything in market {ids[unprofitable][0]}: at the Nash prices none has both "

@@ -2,13 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ..support.arrays import Floats
-from .search import maximise
+from ..support.arrays import Bools, Floats
+from .residual import Residual
 
 
 class Demand(ABC):
@@ -21,6 +20,8 @@ class Demand(ABC):
         class Isoelastic(Demand):
             def mean(self, prices):
                 return self.alpha * prices**-self.beta
+
+    ``mean`` must depend on the prices alone. For demand that depends on the past, write a ``MarketRule``.
     """
 
     #: How near to the truth, relative to its size, a best response is.
@@ -39,13 +40,15 @@ class Demand(ABC):
 
     def best_response(self, prices: Floats, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Each firm's most profitable price if the others keep theirs, and its mean demand there."""
-        best, demand = np.empty_like(prices), np.empty_like(prices)
-        for firm in range(prices.shape[1]):
-            moved = self.along(prices, firm)
-            profit = partial(_own_profit, moved, firm, cost[:, firm])
-            best[:, firm] = maximise(profit, low[:, firm], high[:, firm])
-            demand[:, firm] = moved(best[:, firm])[:, firm]
-        return best, demand
+        return Residual.of(self.mean, prices).best(cost, low, high)
+
+    def absent_prices(self, max_price: Floats) -> Floats:
+        """The prices that stand for absent firms, such as sold-out ones. A logit curve would return infinity."""
+        return max_price
+
+    def residual(self, prices: Floats, absent: Bools, max_price: Floats) -> Residual:
+        """Each firm's demand by its own price, where its ``absent`` rivals are gone and the rest post ``prices``."""
+        return Residual.of(self.mean, np.where(absent, self.absent_prices(max_price), prices))
 
     def along(self, prices: Floats, firm: int) -> Callable[[Floats], Floats]:
         """All firms' mean demand as a function of one firm's price, ``[markets]``."""
@@ -56,7 +59,3 @@ class Demand(ABC):
             return self.mean(trial)
 
         return moved
-
-
-def _own_profit(moved: Callable[[Floats], Floats], firm: int, cost: Floats, price: Floats) -> Floats:
-    return (price - cost) * moved(price)[:, firm]

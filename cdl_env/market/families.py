@@ -13,124 +13,66 @@ loglog      α + Σ γ ln p_j                     exp(a − β ln p)      c β /
 =========== ================================== ==================== =============================
 
 Profit has a single peak in a firm's own price, so clipping the best price to the range is exact.
+
+An absent firm leaves the logit denominator. Under linear and semi-log demand it stands at the price at which it would
+sell nothing. Exponential and log-log demand have no such price, so there it stands at its ``max_price``.
 """
 
-import math
 from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 
-from ..support.arrays import Floats, kernel
+from ..support.arrays import Bools, Floats
+from . import family_loops as loops
 from .demand import Demand
+from .family_loops import EXPONENTIAL, LINEAR, LOGIT, LOGLOG, SEMILOG
 from .omega import wright_omega
-
-_LINEAR, _EXPONENTIAL, _SEMILOG, _LOGLOG = range(4)
-_HUGE = 1e200  # a sum of logit weights beyond this may have overflowed
+from .residual import Residual
 
 
-@kernel
-def _curve(family: int, index: float, beta: float, price: float) -> float:
-    level = index - beta * (math.log(price) if family >= _SEMILOG else price)
-    return math.exp(level) if family == _EXPONENTIAL or family == _LOGLOG else level  # noqa: SIM109
+class _FamilyResidual(Residual):
+    """Residual demand in closed form, from each firm's index and its slope β."""
 
+    def __init__(self, family: int, index: Floats, slope: Floats) -> None:
+        self._family, self._index, self._slope = family, index, slope
 
-@kernel
-def _peak(family: int, index: float, beta: float, cost: float) -> float:
-    if family == _LINEAR:
-        return (index / beta + cost) / 2
-    if family == _EXPONENTIAL:
-        return cost + 1 / beta
-    return cost * beta / (beta - 1) if beta > 1 else math.inf
+    def at(self, prices: Floats) -> Floats:
+        demand = self._index.copy()
+        loops.fill_demand(self._family, demand, self._slope, prices)
+        return demand
 
-
-@kernel
-def _curves(family: int, index: Floats, beta: Floats, prices: Floats) -> None:
-    """Turn indices into demand, in place."""
-    for n in range(index.size):
-        index.flat[n] = _curve(family, index.flat[n], beta.flat[n], prices.flat[n])
-
-
-@kernel
-def _mean(family: int, alpha: Floats, beta: Floats, gamma: Floats, prices: Floats, values: Floats, index: bool) -> None:
-    """Fill ``values`` with mean demand, or with the indices."""
-    markets, firms = prices.shape
-    for n in range(values.size):
-        values.flat[n] = alpha.flat[n]
-    for k in range(markets):
-        for j in range(firms):
-            level = math.log(prices[k, j]) if family >= _SEMILOG else prices[k, j]
-            for i in range(firms):
-                values[k, i] += gamma[k, i, j] * level
-    for n in range(0 if index else values.size):
-        values.flat[n] = _curve(family, values.flat[n], beta.flat[n], prices.flat[n])
-
-
-@kernel
-def _peaks(family: int, index: Floats, beta: Floats, cost: Floats, low: Floats, high: Floats, best: Floats) -> None:
-    """Fill in the best prices, and turn indices into the demand there."""
-    for n in range(index.size):
-        peak = _peak(family, index.flat[n], beta.flat[n], cost.flat[n])
-        best.flat[n] = price = min(max(peak, low.flat[n]), high.flat[n])
-        index.flat[n] = _curve(family, index.flat[n], beta.flat[n], price)
-
-
-@kernel
-def _log_rivals(alpha: Floats, beta: Floats, prices: Floats, k: int, i: int) -> float:
-    """ln(1 + the logit weights of firm i's rivals), added up in logarithms. It is slow, but cannot overflow."""
-    rivals = 0.0
-    for j in range(prices.shape[1]):
-        if j != i:
-            utility = alpha[k, j] - beta[k, j] * prices[k, j]
-            rivals = max(rivals, utility) + math.log1p(math.exp(-abs(rivals - utility)))
-    return rivals
-
-
-@kernel
-def _shares(alpha: Floats, beta: Floats, prices: Floats, shares: Floats) -> None:
-    markets, firms = prices.shape
-    for n in range(shares.size):
-        shares.flat[n] = math.exp(alpha.flat[n] - beta.flat[n] * prices.flat[n])
-    for k in range(markets):
-        total = 1.0
-        for i in range(firms):
-            total += shares[k, i]
-        if total > _HUGE:
-            for i in range(firms):
-                index = alpha[k, i] - _log_rivals(alpha, beta, prices, k, i)
-                shares[k, i] = 1 / (1 + math.exp(beta[k, i] * prices[k, i] - index))
+    def best(self, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        family, demand, slope = self._family, self._index.copy(), self._slope
+        if family == LOGIT:
+            best = wright_omega(demand - slope * cost - 1)
+            loops.logit_peaks(demand, slope, cost, low, high, best)
+        elif family == SEMILOG:
+            free = demand / slope - 1
+            with np.errstate(divide="ignore", over="ignore"):  # at no cost, and far above the range
+                best = np.clip(np.exp(free + wright_omega(np.log(cost) - free)), low, high)
+            loops.fill_demand(family, demand, slope, best)
         else:
-            for i in range(firms):
-                shares[k, i] /= total
+            best = np.empty(demand.shape)
+            loops.fill_peaks(family, demand, slope, cost, low, high, best)
+        return best, demand
 
-
-@kernel
-def _split_index(alpha: Floats, beta: Floats, prices: Floats, weights: Floats, offset: Floats) -> None:
-    """Overwrite the logit weights, and fill ``offset``, so that the index is offset − ln(weights)."""
-    markets, firms = prices.shape
-    for k in range(markets):
-        total = 1.0
-        for i in range(firms):
-            total += weights[k, i]
-        for i in range(firms):
-            if weights[k, i] < 0.99 * total < _HUGE:
-                offset[k, i], weights[k, i] = alpha[k, i], total - weights[k, i]
-            else:  # that subtraction would cancel too many digits
-                offset[k, i], weights[k, i] = alpha[k, i] - _log_rivals(alpha, beta, prices, k, i), 1.0
-
-
-@kernel
-def _logit_peaks(index: Floats, beta: Floats, cost: Floats, low: Floats, high: Floats, best: Floats) -> None:
-    """Turn the odds of a sale at the peak into the best prices, and indices into the demand there."""
-    for k in range(index.shape[0]):
-        for i in range(index.shape[1]):
-            odds = best[k, i]
-            peak = cost[k, i] + (1 + odds) / beta[k, i]
-            best[k, i] = min(max(peak, low[k, i]), high[k, i])
-            if best[k, i] == peak:
-                index[k, i] = odds / (1 + odds)
-            else:
-                index[k, i] = 1 / (1 + math.exp(beta[k, i] * best[k, i] - index[k, i]))
+    def mixed_peaks(
+        self, other: Residual, share: float, floored: bool, peak: Floats, cost: Floats, low: Floats, high: Floats
+    ) -> list[Floats]:
+        assert isinstance(other, _FamilyResidual)
+        if self._family == LOGIT:
+            best = peak.copy()
+            loops.mixed_logit_peaks(self._index, other._index, share, self._slope, cost, high, best)
+            return [best]
+        if self._family in (EXPONENTIAL, LOGLOG):  # the two curves differ by a factor, so they share their peak
+            return [np.minimum(peak, high)]
+        index, slope = (
+            (1 - share) * self._index + share * other._index,
+            (1 - share) * self._slope + share * other._slope,
+        )
+        curves = [_FamilyResidual(self._family, index, slope), *((self, other) if floored else ())]
+        return [curve.best(cost, low, high)[0] for curve in curves]
 
 
 class _Family(Demand):
@@ -142,37 +84,42 @@ class _Family(Demand):
 
     def mean(self, prices: Floats) -> Floats:
         demand = np.empty(prices.shape)
-        _mean(self._family, self.alpha, self.beta, self.gamma, prices, demand, False)
+        loops.fill_mean(self._family, self.alpha, self.beta, self.gamma, prices, demand, False)
         return demand
 
     def best_response(self, prices: Floats, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        index, best = self._index(prices), np.empty(prices.shape)
-        _peaks(self._family, index, self.beta, cost, low, high, best)
-        return best, index
+        return _FamilyResidual(self._family, self._index(prices), self.beta).best(cost, low, high)
+
+    def residual(self, prices: Floats, absent: Bools, max_price: Floats) -> Residual:
+        if self._family in (EXPONENTIAL, LOGLOG):
+            return _FamilyResidual(self._family, self._index(np.where(absent, max_price, prices)), self.beta)
+        index, slope = np.empty(prices.shape), np.empty(prices.shape)
+        loops.remove_absent(self._family, self.alpha, self.beta, self.gamma, prices, absent, index, slope)
+        return _FamilyResidual(self._family, index, slope)
 
     def along(self, prices: Floats, firm: int) -> Callable[[Floats], Floats]:
         index, trial = self._index(prices), prices.copy()
         before, effect = prices[:, firm].copy(), self.gamma[:, :, firm].copy()
 
         def moved(price: Floats) -> Floats:
-            change = np.log(price / before) if self._family >= _SEMILOG else price - before
+            change = np.log(price / before) if self._family >= SEMILOG else price - before
             trial[:, firm] = price
             demand = index + effect * change[:, None]
-            _curves(self._family, demand, self.beta, trial)
+            loops.fill_demand(self._family, demand, self.beta, trial)
             return demand
 
         return moved
 
     def _index(self, prices: Floats) -> Floats:
         index = np.empty(prices.shape)
-        _mean(self._family, self.alpha, self.beta, self.gamma, prices, index, True)
+        loops.fill_mean(self._family, self.alpha, self.beta, self.gamma, prices, index, True)
         return index
 
 
 class Linear(_Family):
     """α_i − β_i p_i + Σ_j γ_ij p_j."""
 
-    _family = _LINEAR
+    _family = LINEAR
 
 
 class Logit(Demand):
@@ -185,44 +132,40 @@ class Logit(Demand):
 
     def mean(self, prices: Floats) -> Floats:
         shares = np.empty(prices.shape)
-        _shares(self.alpha, self.beta, prices, shares)
+        loops.fill_shares(self.alpha, self.beta, prices, shares)
         return shares
 
     def best_response(self, prices: Floats, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        return self._residual(prices).best(cost, low, high)
+
+    def residual(self, prices: Floats, absent: Bools, max_price: Floats) -> Residual:
+        return self._residual(np.where(absent, np.inf, prices))
+
+    def _residual(self, prices: Floats) -> Residual:
         index = np.empty(prices.shape)
         with np.errstate(over="ignore", under="ignore"):
             weights = np.exp(self.alpha - self.beta * prices)
-        _split_index(self.alpha, self.beta, prices, weights, index)
+        loops.split_index(self.alpha, self.beta, prices, weights, index)
         index -= np.log(weights)
-        best = wright_omega(index - self.beta * cost - 1)
-        _logit_peaks(index, self.beta, cost, low, high, best)
-        return best, index
+        return _FamilyResidual(LOGIT, index, self.beta)
 
 
 class Exponential(_Family):
     """exp(α_i − β_i p_i + Σ_j γ_ij p_j)."""
 
-    _family = _EXPONENTIAL
+    _family = EXPONENTIAL
 
 
 class Semilog(_Family):
     """α_i − β_i ln p_i + Σ_j γ_ij ln p_j."""
 
-    _family = _SEMILOG
-
-    def best_response(self, prices: Floats, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        index = self._index(prices)
-        free = index / self.beta - 1
-        with np.errstate(divide="ignore", over="ignore"):  # at no cost, and far above the range
-            best = np.clip(np.exp(free + wright_omega(np.log(cost) - free)), low, high)
-        _curves(self._family, index, self.beta, best)
-        return best, index
+    _family = SEMILOG
 
 
 class Loglog(_Family):
     """exp(α_i − β_i ln p_i + Σ_j γ_ij ln p_j)."""
 
-    _family = _LOGLOG
+    _family = LOGLOG
 
 
 FAMILIES: dict[str, type[Demand]] = {

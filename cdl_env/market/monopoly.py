@@ -2,125 +2,163 @@
 
 import itertools
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..support.arrays import Bools, Floats
 from .families import Linear, Logit
+from .game import Game
 from .nash import SolverError
+from .responses import best_response
 from .search import maximise
-
-if TYPE_CHECKING:
-    from .market import Market
 
 _EXTRA_STARTS = 4
 _SWEEPS = 150
 _MOST_TO_ENUMERATE = 8
 _RANKING_SWEEPS = 12
+_JUMP_SWEEPS = 8
 
 
-def monopoly_prices(market: "Market") -> Floats:
-    """Maximise Σ_i profit_i.
+def monopoly_prices(game: Game, start: Floats) -> Floats:
+    """Maximise Σ_i profit_i, searching from the prices ``start`` among others.
 
     The answer is the global maximum for logit demand of one size, and wherever joint profit is concave. Otherwise it is
     the best of several climbs, each verified to end where no change of one price gains anything.
     """
-    size, parameters = market.size, market.parameters
-    if size is not None and market.curve is Linear:
+    if game.price_step is not None:
+        return _climb_grid(game, monopoly_prices(replace(game, price_step=None), start))
+    if game.cheapest_share or game.own_long_run:
+        return game.solve_distinct(_climb_with_jumps, start)
+    size, parameters = game.size, game.parameters
+    if size is not None and game.curve is Linear:
         sized = {name: values * (size[:, :, None] if name == "gamma" else size) for name, values in parameters.items()}
-        market = replace(market, parameters=sized, size=None)
-    if market.curve is Logit and size is not None:
-        even = (size == size[:, :1]).all(axis=1)
-        prices = _logit_prices(replace(market, size=None))
-        if not even.all():
-            prices[~even] = _climbed_once(market.take(np.flatnonzero(~even)))
-        return prices
-    return _logit_prices(market) if market.curve is Logit else _climbed_once(market)
+        game = replace(game, parameters=sized, size=None)
+    if game.curve is not Logit:
+        return game.solve_distinct(_best_climb, start)
+    prices = _logit_prices(replace(game, size=None), start)
+    if size is not None and (uneven := (size != size[:, :1]).any(axis=1)).any():
+        prices[uneven] = game.take(np.flatnonzero(uneven)).solve_distinct(_best_climb, start[uneven])
+    return prices
 
 
-def _climbed_once(market: "Market") -> Floats:
-    """Climbing is slow, and a batch may hold one market many times, so only the distinct ones are solved."""
-    sizes = [] if market.size is None else [market.size]
-    arrays = *market.parameters.values(), market.cost, market.min_price, market.max_price, *sizes
-    rows = np.ascontiguousarray(np.hstack([values.reshape(len(values), -1) for values in arrays]))
-    _, distinct, places = np.unique(rows.view(f"V{rows[0].nbytes}").ravel(), return_index=True, return_inverse=True)
-    return _best_climb(market) if len(distinct) == len(rows) else _best_climb(market.take(distinct))[places]
+def _keep_better(game: Game, best: Floats, found: Floats) -> Bools:
+    """Overwrite ``best`` in the markets where ``found`` earns more by more than rounding, and return those."""
+    reached = _joint(game, best)
+    better = _joint(game, found) - reached > 1e-10 * np.abs(reached)
+    best[better] = found[better]
+    return better
 
 
-def _best_climb(market: "Market") -> Floats:
-    best = _climb(market, market.nash_prices)
-    for start in _starts(market):
-        found = _climb(market, start)
-        better = _joint(market, found) - _joint(market, best) > 1e-10 * np.abs(_joint(market, best))
-        best[better] = found[better]
+def _climb_grid(game: Game, near: Floats) -> Floats:
+    """Round to the price grid, and then move any one price, any two or all by a step for as long as that gains."""
+    assert game.price_step is not None
+    single = list(np.eye(near.shape[1]))
+    pairs = itertools.combinations(single if len(single) <= _MOST_TO_ENUMERATE else [], 2)
+    moves = [np.ones(len(single)), *single, *(one + sign * other for one, other in pairs for sign in (1, -1))]
+    moves += [-move for move in moves]
+    best, gained = game.on_grid(near), np.ones(len(near), bool)
+    while gained.any():
+        gained = np.any(
+            [_keep_better(game, best, game.on_grid(best + move * game.price_step)) for move in moves], axis=0
+        )
     return best
 
 
-def _joint(market: "Market", prices: Floats) -> Floats:
-    return market.profit(prices).sum(axis=1)
+def _climb_with_jumps(game: Game, start: Floats) -> Floats:
+    """Climb where demand jumps at equal prices. One common price comes first, so that like firms share a tie."""
+    best = _best_level(game, np.zeros(start.shape))
+    for prices in [best.copy(), start.copy(), *_starts(game)[:2]]:
+        for _ in range(_JUMP_SWEEPS):
+            found = _sweep(game, prices.copy())[0]
+            # Prices that are level, or just apart, can only gain by moving together.
+            _keep_better(game, found, _best_level(game, found))
+            if not _keep_better(game, prices, found).any():
+                break
+        _keep_better(game, best, prices)
+    return best
 
 
-def _quadratic(market: "Market") -> bool:
-    return market.curve is Linear and not market.floored
+def _best_level(game: Game, prices: Floats) -> Floats:
+    """The best prices that have the same differences as these, as far as the limits allow."""
+    above_lowest = prices - prices.min(axis=1, keepdims=True)
+
+    def at(level: Floats) -> Floats:
+        return np.minimum(np.maximum(level[:, None] + above_lowest, game.min_price), game.max_price)
+
+    return at(maximise(lambda level: _joint(game, at(level)), game.min_price.min(axis=1), game.max_price.max(axis=1)))
 
 
-def _logit_prices(market: "Market") -> Floats:
+def _best_climb(game: Game, first: Floats) -> Floats:
+    best = _climb(game, first)
+    for start in _starts(game):
+        _keep_better(game, best, _climb(game, start))
+    return best
+
+
+def _joint(game: Game, prices: Floats) -> Floats:
+    return game.profit(prices).sum(axis=1)
+
+
+def _quadratic(game: Game) -> bool:
+    return game.curve is Linear and not (game.floored or game.cheapest_share or game.own_long_run)
+
+
+def _logit_prices(game: Game, start: Floats) -> Floats:
     """Joint profit is at least R exactly when some p has Σ (p_i − c_i − R) exp(α_i − β_i p_i) ≥ R.
 
     That sum peaks at p_i = c_i + R + 1/β_i, clipped, so the optimum is the R that those prices earn.
     """
 
     def prices(target: Floats) -> Floats:
-        peak = market.cost + target[:, None] + 1 / market.parameters["beta"]
-        return np.clip(peak, market.min_price, market.max_price)
+        peak = game.cost + target[:, None] + 1 / game.parameters["beta"]
+        return np.clip(peak, game.min_price, game.max_price)
 
-    reached = _joint(market, market.nash_prices)
-    beyond = np.maximum((market.max_price - market.cost).max(axis=1), 0.0)
+    reached = _joint(game, start)
+    beyond = np.maximum((game.max_price - game.cost).max(axis=1), 0.0)
     for _ in range(100):
         middle = (reached + beyond) / 2
-        earned = _joint(market, prices(middle)) >= middle
+        earned = _joint(game, prices(middle)) >= middle
         reached, beyond = np.where(earned, middle, reached), np.where(earned, beyond, middle)
     return prices(reached)
 
 
-def _starts(market: "Market") -> list[Floats]:
+def _starts(game: Game) -> list[Floats]:
     """The most profitable of: all at the top, all at the bottom, and one firm selling while the rest do not."""
-    firms = market.cost.shape[1]
-    alone = market.best_response(market.max_price)[0]
-    starts = [market.max_price, market.min_price]
-    starts += [np.where(np.arange(firms) == firm, alone, market.max_price) for firm in range(firms)]
-    order = np.argsort([-_joint(market, start) for start in starts], axis=0, kind="stable")
+    firms = game.cost.shape[1]
+    alone = best_response(game, game.max_price)[0]
+    starts = [game.max_price, game.min_price]
+    starts += [np.where(np.arange(firms) == firm, alone, game.max_price) for firm in range(firms)]
+    order = np.argsort([-_joint(game, start) for start in starts], axis=0, kind="stable")
     chosen = list(np.array(starts)[order[:_EXTRA_STARTS], np.arange(len(alone))])
-    if market.curve is Linear and market.floored and 2 < firms <= _MOST_TO_ENUMERATE:
-        chosen.append(_best_sellers(market))
+    if game.curve is Linear and game.floored and 2 < firms <= _MOST_TO_ENUMERATE:
+        chosen.append(_best_sellers(game))
     return chosen
 
 
-def _best_sellers(market: "Market") -> Floats:
+def _best_sellers(game: Game) -> Floats:
     """Floored linear demand has a peak for each set of firms that sell while the rest price themselves out.
 
     Returns prices near the highest of those peaks.
     """
-    best = market.max_price.copy()
+    best = game.max_price.copy()
     for sellers in itertools.product((False, True), repeat=best.shape[1]):
-        gamma = market.parameters["gamma"] * np.array(sellers)[:, None]
-        among, prices = replace(market, parameters={**market.parameters, "gamma": gamma}), market.max_price.copy()
+        gamma = game.parameters["gamma"] * np.array(sellers)[:, None]
+        among, prices = replace(game, parameters={**game.parameters, "gamma": gamma}), game.max_price.copy()
         for firm in np.flatnonzero(sellers).tolist() * _RANKING_SWEEPS:
             prices[:, firm] = _best_linear_price(among, prices, firm)
-        better = _joint(market, prices) > _joint(market, best)
+        better = _joint(game, prices) > _joint(game, best)
         best[better] = prices[better]
     return best
 
 
-def _climb(market: "Market", start: Floats) -> Floats:
+def _climb(game: Game, start: Floats) -> Floats:
     prices = start.copy()
     rows = np.arange(len(prices))
     for sweep in range(2 * _SWEEPS):
-        batch = market.take(rows)
+        batch = game.take(rows)
         if sweep == _SWEEPS:  # a narrow ridge, which one price at a time climbs too slowly
             for row in rows:
-                prices[row] = _follow_gradient(market.take(np.array([row])), prices[row])
+                prices[row] = _follow_gradient(game.take(np.array([row])), prices[row])
         prices[rows], done = _sweep(batch, prices[rows])
         rows = rows[~done]
         if not len(rows):
@@ -131,44 +169,46 @@ def _climb(market: "Market", start: Floats) -> Floats:
     )
 
 
-def _sweep(market: "Market", prices: Floats) -> tuple[Floats, Bools]:
+def _sweep(game: Game, prices: Floats) -> tuple[Floats, Bools]:
     """Give each firm in turn the price that is best for all; also say in which markets none gained."""
-    before, profit = prices.copy(), market.profit(prices)
-    exact = _quadratic(market)
+    before, profit = prices.copy(), game.profit(prices)
+    exact = _quadratic(game)
     for firm in range(prices.shape[1]):
-        prices[:, firm] = (_best_linear_price if exact else _best_price)(market, prices, firm)
+        prices[:, firm] = (_best_linear_price if exact else _best_price)(game, prices, firm)
     if exact:
         return prices, np.all(np.abs(prices - before) <= 1e-11 * np.abs(prices), axis=1)
-    return prices, _joint(market, prices) - profit.sum(axis=1) <= 1e-13 * np.abs(profit).sum(axis=1)
+    return prices, _joint(game, prices) - profit.sum(axis=1) <= 1e-13 * np.abs(profit).sum(axis=1)
 
 
-def _best_linear_price(market: "Market", prices: Floats, firm: int) -> Floats:
-    alpha, beta, gamma = (market.parameters[name] for name in ("alpha", "beta", "gamma"))
+def _best_linear_price(game: Game, prices: Floats, firm: int) -> Floats:
+    alpha, beta, gamma = (game.parameters[name] for name in ("alpha", "beta", "gamma"))
     index = alpha[:, firm] + (gamma[:, firm] * prices).sum(axis=1)
-    diverted = (gamma[:, :, firm] * (prices - market.cost)).sum(axis=1)
-    peak = ((index + diverted) / beta[:, firm] + market.cost[:, firm]) / 2
-    return np.clip(peak, market.min_price[:, firm], market.max_price[:, firm])
+    diverted = (gamma[:, :, firm] * (prices - game.cost)).sum(axis=1)
+    peak = ((index + diverted) / beta[:, firm] + game.cost[:, firm]) / 2
+    return np.clip(peak, game.min_price[:, firm], game.max_price[:, firm])
 
 
-def _best_price(market: "Market", prices: Floats, firm: int) -> Floats:
-    moved, margin = market.demand.along(prices, firm), prices - market.cost
+def _best_price(game: Game, prices: Floats, firm: int) -> Floats:
+    moved, margin = game.demand.along(prices, firm), prices - game.cost
+    trial, ruled = prices.copy(), game.cheapest_share or game.own_long_run
 
     def joint(price: Floats) -> Floats:
-        margin[:, firm] = price - market.cost[:, firm]
-        return np.einsum("mf,mf->m", margin, market.sold(moved(price)))
+        margin[:, firm] = price - game.cost[:, firm]
+        trial[:, firm] = price
+        return np.einsum("mf,mf->m", margin, game.mean_demand(trial) if ruled else game.sold(moved(price)))
 
-    found = maximise(joint, market.min_price[:, firm], market.max_price[:, firm])
+    found = maximise(joint, game.min_price[:, firm], game.max_price[:, firm])
     return np.where(joint(found) > joint(prices[:, firm]), found, prices[:, firm])
 
 
-def _follow_gradient(market: "Market", start: Floats) -> Floats:
+def _follow_gradient(game: Game, start: Floats) -> Floats:
     from scipy.optimize import minimize
 
-    low, high = market.min_price[0], market.max_price[0]
+    low, high = game.min_price[0], game.max_price[0]
     unit = np.maximum(np.abs(start), 1e-6 * (np.abs(start).max() or high))
-    scale = np.abs(market.profit(start)).sum() or 1.0
+    scale = np.abs(game.profit(start)).sum() or 1.0
     found = minimize(
-        lambda point: -_joint(market, point * unit)[0] / scale,
+        lambda point: -_joint(game, point * unit)[0] / scale,
         start / unit,
         method="L-BFGS-B",
         jac="3-point",
@@ -176,16 +216,16 @@ def _follow_gradient(market: "Market", start: Floats) -> Floats:
         options={"ftol": 1e-16, "gtol": 1e-12},
     )
     prices = np.clip(found.x * unit, low, high)
-    return _linear_peak(market, prices) if _quadratic(market) else prices
+    return _linear_peak(game, prices) if _quadratic(game) else prices
 
 
-def _linear_peak(market: "Market", near: Floats) -> Floats:
+def _linear_peak(game: Game, near: Floats) -> Floats:
     """Solve one market's first-order conditions exactly for the prices that are not on a limit."""
-    alpha, beta, gamma = (market.parameters[name][0] for name in ("alpha", "beta", "gamma"))
-    low, high = market.min_price[0], market.max_price[0]
+    alpha, beta, gamma = (game.parameters[name][0] for name in ("alpha", "beta", "gamma"))
+    low, high = game.min_price[0], game.max_price[0]
     slopes = np.diag(beta) - gamma
     curvature = slopes + slopes.T
-    gradient = alpha + slopes.T @ market.cost[0] - curvature @ near
+    gradient = alpha + slopes.T @ game.cost[0] - curvature @ near
     free = np.minimum(near - low, high - near) > 1e-12 * near.max()
     prices = near.copy()
     prices[free] += np.linalg.lstsq(curvature[np.ix_(free, free)], gradient[free], rcond=None)[0]

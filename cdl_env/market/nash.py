@@ -1,34 +1,60 @@
-"""The Nash equilibrium of the true game, verified by its best-response residual."""
+"""The Nash equilibrium of the true game. Prices are accepted only if no firm gains by leaving them."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..support.arrays import Bools, Floats
-
-if TYPE_CHECKING:
-    from .market import Market
+from .families import FAMILIES
+from .game import Game
+from .responses import Responses, best_response
 
 # (step size, rounds). Full steps converge where prices are complements; shorter ones damp a cycle.
 _SCHEDULE = ((1.0, 200), (0.5, 100))
+_GRID_STARTS = 32
+_MOST_WINNERS = 3
 
 
 class SolverError(ValueError):
     """A solver could not verify its answer, so it gave none."""
 
 
-def nash_prices(market: "Market", start: Floats, movers: Bools) -> Floats:
-    """Solve p_i = best response to p for the ``movers``, ``[firms]``, while the others keep ``start``.
+def nash_prices(game: Game, start: Floats, movers: Bools) -> Floats:
+    """The equilibrium among the ``movers``, ``[firms]``, while the others keep ``start``; NaN where none is found.
 
-    Iterates best responses, which from the lowest prices reach the lowest equilibrium where prices are
-    complements, and hands any market that is left to a root finder. A market stops as soon as it is solved,
-    so its answer does not depend on the batch.
+    Each market stops as soon as it is solved, so its answer does not depend on the batch.
+    """
+    if game.price_step is not None or game.cheapest_share:
+        return _search(game, start, movers)
+    prices = _iterate(game, start, movers)
+    if game.curve not in FAMILIES.values() or game.rules:  # where demand jumps, a price next door can earn far more
+        gaining = _gaining(game, np.where(np.isnan(prices), start, prices))[1]
+        prices[(gaining & movers).any(axis=1)] = np.nan
+    return prices
+
+
+def _gaining(game: Game, prices: Floats) -> tuple[Floats, Bools]:
+    """The best responses, and the firms that gain more from theirs than the solvers' error explains."""
+    best, most = best_response(game, prices)
+    demand = game.mean_demand(prices)
+    error = 1e-12 if game.price_step is not None else 1e3 * _precision(game)
+    return best, most - (prices - game.cost) * demand > error * np.maximum(np.abs(most), np.abs(prices * demand))
+
+
+def _precision(game: Game) -> float:
+    return max(game.demand.precision, 1e-7) if game.own_long_run else game.demand.precision
+
+
+def _iterate(game: Game, start: Floats, movers: Bools) -> Floats:
+    """Iterate best responses, which from the lowest prices reach the lowest equilibrium where prices are complements.
+
+    A market that does not settle goes to a root finder.
     """
     prices, current = start.copy(), start
-    rows, batch, everyone = np.arange(len(prices)), market, movers.all()
+    rows, batch, everyone = np.arange(len(prices)), game, movers.all()
     for step, rounds in _SCHEDULE:
         for _ in range(rounds):
-            best = batch.demand.best_response(current.copy(), batch.cost, batch.min_price, batch.max_price)[0]
+            best = best_response(batch, current.copy())[0]
             best = np.ascontiguousarray(best if everyone else np.where(movers, best, current), np.float64)
             solved = _settled(batch, current, best, slack=10)
             current = best if step == 1 else (1 - step) * current + step * best
@@ -37,34 +63,74 @@ def nash_prices(market: "Market", start: Floats, movers: Bools) -> Floats:
                 if not len(left):
                     return prices
                 rows, current, batch = rows[left], current.take(left, axis=0), batch.take(left)
-    prices[rows] = current
-    for row in rows:
-        prices[row] = _find_root(market.take(np.array([row])), prices[row], movers)
+    prices[rows] = batch.solve_distinct(
+        lambda part, reached: np.array(
+            [_find_root(part.take(slice(k, k + 1)), p, movers) for k, p in enumerate(reached)]
+        ),
+        current,
+    )
     return prices
 
 
-def _settled(market: "Market", prices: Floats, best: Floats, slack: float) -> Bools:
+def _settled(game: Game, prices: Floats, best: Floats, slack: float) -> Bools:
     # Firms first, because NumPy reduces a short last axis slowly.
     size, gap = np.abs(best.T, order="C"), np.abs((best - prices).T, order="C")
     size = np.maximum(size, 1e-6 * size.max(axis=0))
-    return np.all(gap <= slack * market.demand.precision * size, axis=0)
+    return np.all(gap <= slack * _precision(game) * size, axis=0)
 
 
-def _find_root(market: "Market", start: Floats, movers: Bools) -> Floats:
+def _find_root(game: Game, start: Floats, movers: Bools) -> Floats:
     from scipy.optimize import root
 
-    low, high = market.min_price[0], market.max_price[0]
+    low, high = game.min_price[0], game.max_price[0]
 
     def respond(prices: Floats) -> Floats:
-        return np.where(movers, market.best_response(np.clip(prices, low, high))[0][0], start)
+        return np.where(movers, best_response(game, np.clip(prices, low, high)[None])[0][0], start)
 
     for guess in (start, (low + high) / 2, high):
         found = root(lambda prices: respond(prices) - prices, guess, tol=1e-14).x
         found = np.where(movers, np.clip(found, low, high), start)
-        if _settled(market, found[None], respond(found)[None], slack=100)[0]:
+        if _settled(game, found[None], respond(found)[None], slack=100)[0]:
             return found
-    raise SolverError(
-        f"found no Nash equilibrium: near prices {np.round(start, 4).tolist()} the best responses are "
-        f"{np.round(respond(start), 4).tolist()}. The game may have none in pure strategies; check that "
-        "demand is finite and that each firm's profit has a single peak in its own price."
-    )
+    return np.full(len(start), np.nan)
+
+
+def _search(game: Game, start: Floats, movers: Bools) -> Floats:
+    """Where profit jumps, try likely prices in turn. From each, firms move one at a time until none gains."""
+    prices, rounds = np.full(start.shape, np.nan), 3 if game.cheapest_share else 200
+    for guess in _guesses(game, start, movers):
+        rows = np.flatnonzero(np.isnan(prices[:, 0]))
+        batch, trial = game.take(rows), np.where(movers, guess, start)[rows]
+        for _ in range(rounds):
+            moved = np.zeros(len(rows), bool)
+            for firm in np.flatnonzero(movers):
+                best, gaining = _gaining(batch, trial)
+                trial[:, firm] = np.where(gaining[:, firm], best[:, firm], trial[:, firm])
+                moved |= gaining[:, firm]
+            if not moved.any():
+                break
+        prices[rows[~moved]] = trial[~moved]
+        if not moved.any():
+            break
+    return prices
+
+
+def _guesses(game: Game, start: Floats, movers: Bools) -> Iterator[Floats]:
+    """Prices at or just above cost, and then those at which one firm is the cheapest with no need to undercut."""
+    lowest = np.clip(game.cost, game.min_price, game.max_price)
+    if game.price_step is None:
+        yield lowest
+    else:  # the first has a margin, since equilibria in which a firm sells at cost are the less plausible
+        yield game.on_grid(np.where(game.cost < game.min_price, lowest - game.price_step, lowest), 1 + 1e-9)
+        if game.cheapest_share:
+            yield from (game.on_grid(lowest, shift + 1e-9) for shift in range(2, _GRID_STARTS))
+        yield game.on_grid(game.max_price)
+    order = np.argsort(Responses(game, lowest).peak(), axis=1, kind="stable")
+    for winner in order.T[: _MOST_WINNERS if game.cheapest_share else 0]:
+        prices, wins = np.where(movers, lowest, start), np.arange(len(movers)) == winner[:, None]
+        for _ in range(40):
+            responses = Responses(game, prices)
+            peak = responses.peak()
+            winning = responses.winning_peaks(peak, game.cost, game.max_price)[0]
+            prices = np.where(movers, np.where(wins, winning, peak), start)
+        yield game.on_grid(prices)

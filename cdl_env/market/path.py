@@ -44,11 +44,14 @@ class Block:
 
     @cached_property
     def nash_prices(self) -> Floats:
-        """``[count, markets, firms]``. A period is not solved if an earlier one differed from it in size alone."""
+        """``[count, markets, firms]``. A period is not solved if an earlier one differed from it in size alone.
+
+        A market that has no Nash price before any change is given none in any period, as the search would be slow.
+        """
         base, known = self._base, self._known
-        if self.logs is None:
+        if self.logs is None or (unsolved := np.isnan(base.nash_prices)).all():
             return np.tile(base.nash_prices, (self.count, 1, 1))
-        moving = [change.parameter in base.parameters for change in base.changes]
+        moving = [change.parameter in base.parameters or bool(base.rules) for change in base.changes]
         states = [logs.tobytes() for logs in self.logs[:, :, moving]]
         repeats = all(change.repeats for change in compress(base.changes, moving))
         if len(known) * base.cost.size > _MOST_REMEMBERED or not repeats:
@@ -57,7 +60,7 @@ class Block:
             rows = np.array(list(new.values()))[:, None] * self._markets + np.arange(self._markets)
             solved = (self.market if len(new) == self.count else self.market.take(rows.ravel())).nash_prices
             known.update(zip(new, solved.reshape(-1, *base.cost.shape), strict=True))
-        return np.array([known[state] for state in states])
+        return np.where(unsolved, np.nan, [known[state] for state in states])
 
     @cached_property
     def nash_demand(self) -> Floats:
@@ -70,7 +73,7 @@ class MarketPath:
     """The ``base`` markets over ``periods`` periods. Ask for periods in order."""
 
     def __init__(self, base: Market, periods: int) -> None:
-        self.base, self._periods = base, periods
+        self.base, self.periods = base, periods
         markets, firms = base.cost.shape
         fitting = min(_BLOCK_VALUES // (markets * firms), _BLOCK_EFFECTS // (markets * firms**2))
         self._count = max(1, min(fitting, _LONGEST_BLOCK, periods))
@@ -85,7 +88,7 @@ class MarketPath:
         base, block = self.base, self._block
         while block is None or (block.logs is not None and period >= block.start + block.count):
             start = 0 if block is None else block.start + block.count
-            count = min(self._count, self._periods - start)
+            count = min(self._count, self.periods - start)
             before = np.zeros((len(base.cost), len(base.changes))) if block is None else block.logs[-1]  # type: ignore[index]
             logs = base.log_factors(start, count, before) if base.moves else None
             block = self._block = Block(base, start, count, logs, self._equilibria)
@@ -95,6 +98,12 @@ class MarketPath:
         """The moving market of one period."""
         block = self.block(period)
         return block.part(period - block.start, period - block.start + 1)
+
+    def logs_at(self, period: int) -> Floats:
+        """The logarithms of the changes' factors in one period, ``[markets, changes]``."""
+        block = self.block(period)
+        assert block.logs is not None
+        return block.logs[period - block.start]
 
     def monopoly_prices(self, block: Block) -> Floats:
         """The joint-monopoly prices in a block of a moving market, ``[count, markets, firms]``.
@@ -106,7 +115,9 @@ class MarketPath:
             return self._monopoly[1]
         assert block.logs is not None
         base, known = self.base, self._monopoly_rows
-        moving = np.array([c.parameter in base.parameters or not c.firms.all() for c in base.changes])
+        moving = np.array(
+            [c.parameter in base.parameters or not c.firms.all() or bool(base.rules) for c in base.changes]
+        )
         rounded = moving & ~np.array([change.repeats for change in base.changes])
         grid = np.full((len(base.cost), 1), _MONOPOLY_GRID * max(1, int(rounded.sum())))
         if base.curve is Logit:
@@ -153,26 +164,26 @@ class CurrentMarket:
     moves = True
 
     def __init__(self, path: MarketPath, period: Callable[[], int]) -> None:
-        self._course, self._period = path, period
+        self._path, self._period = path, period
         self._now: tuple[int, Market] | None = None
 
     @property
     def nash_prices(self) -> Floats:
-        block = self._course.block(self._period())
+        block = self._path.block(self._period())
         return block.nash_prices[self._period() - block.start].copy()
 
     @property
     def monopoly_prices(self) -> Floats:
-        block = self._course.block(self._period())
-        return self._course.monopoly_prices(block)[self._period() - block.start].copy()
+        block = self._path.block(self._period())
+        return self._path.monopoly_prices(block)[self._period() - block.start].copy()
 
     def take(self, rows: Ints) -> "CurrentMarket":
         """Some of the markets, which go on moving with the others."""
-        return CurrentMarket(MarketPath(self._course.base.take(rows), self._course._periods), self._period)
+        return CurrentMarket(MarketPath(self._path.base.take(rows), self._path.periods), self._period)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):  # pickle asks before the attributes are there
             raise AttributeError(name)
         if self._now is None or self._now[0] != self._period():
-            self._now = self._period(), self._course.at(self._period())
+            self._now = self._period(), self._path.at(self._period())
         return getattr(self._now[1], name)

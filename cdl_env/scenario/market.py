@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
+from .rules import RULE_KEYS, OwnRules, Periods, Reference, Stock
 from .values import LARGEST, Number, Parameter, Section, limits, name_of, one_of, parameter, samples_of, whole
 
 FAMILY_NAMES = ("linear", "logit", "exponential", "semilog", "loglog")
@@ -106,6 +107,12 @@ class MarketSpec(Section, place="under [market]"):
         first_price: Where firms and platforms start. The default is ``price``, or else a random price.
         price, units, elasticity: Each firm's price today, and its mean sales and own elasticity there.
         diversion: The share of the sales that a firm loses by raising its price which go to its rivals.
+        price_step: A posted price is rounded to ``min_price`` plus a whole number of these.
+        reprice_every, reprice_offset: A firm's price changes only in the periods t where t mod every = offset.
+        cheapest_share: The share of customers who see only the cheapest seller.
+        reference: Customers who remember prices, with the keys ``memory``, ``gain`` and ``loss``.
+        stock: Limited stock, with the keys ``units``, ``season`` and ``salvage``.
+        rules: Subclasses of ``MarketRule``, or their names as ``file.py:Class``.
     """
 
     demand: Annotated[str | type, PlainValidator(_demand), PlainSerializer(_demand_name)] = "linear"
@@ -125,6 +132,18 @@ class MarketSpec(Section, place="under [market]"):
     first_price: Parameter | None = None
     noise: Noise = Field(default_factory=Noise)
     changes: Annotated[tuple[Change, ...], BeforeValidator(_listed)] | None = None
+    price_step: Parameter | None = None
+    reprice_every: Periods | None = None
+    reprice_offset: Periods | None = None
+    cheapest_share: Annotated[Number, Field(ge=0, le=1)] | None = None
+    reference: Reference | None = None
+    stock: Stock | None = None
+    rules: OwnRules = None
+
+    @property
+    def rule_keys(self) -> list[str]:
+        """The keys that switch on a market rule here."""
+        return [key for key in RULE_KEYS if getattr(self, key)]
 
     def curve_parameters(self) -> dict[str, Any]:
         """What the demand curve is built from, by name, unless it is stated by ``price``."""
@@ -136,8 +155,9 @@ class MarketSpec(Section, place="under [market]"):
         noise = {
             f"noise.{name}": size for name in ("sd", "relative") if (size := getattr(self.noise, name)) is not None
         }
-        rest = self._given(*BUSINESS_KEYS, "size", "cost", "min_price", "max_price", "first_price")
-        return self._given("alpha", "beta", "gamma") | own | rest | noise
+        rest = self._given(*BUSINESS_KEYS, "size", "cost", "min_price", "max_price", "first_price", "price_step")
+        stock = {} if self.stock is None else {"stock.units": self.stock.units, "stock.salvage": self.stock.salvage}
+        return self._given("alpha", "beta", "gamma") | own | rest | noise | stock
 
     def _given(self, *names: str) -> dict[str, Any]:
         return {name: value for name in names if (value := getattr(self, name)) is not None}

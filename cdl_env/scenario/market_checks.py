@@ -26,6 +26,9 @@ def check_market(market: MarketSpec, firms: int, periods: int, names: Sequence[s
         raise ValueError("market.parameters: is only for a demand curve of your own. Remove it")
     _check_prices(market, firms)
     _check_levels(market, firms)
+    _check_step(market, firms)
+    _check_turns(market, firms)
+    _check_stock(market, firms)
     for place, change in enumerate(market.changes or ()):
         try:
             _check_change(change, market, periods)
@@ -120,6 +123,48 @@ def _check_levels(market: MarketSpec, firms: int) -> None:
     for name in ("sd", "relative"):
         if (size := getattr(market.noise, name)) is not None and (least := _least(size, firms)) < 0:
             raise ValueError(f"market.noise: {name} is {least:g}, but cannot be negative; use 0 for no noise")
+
+
+def _check_step(market: MarketSpec, firms: int) -> None:
+    if market.price_step is None:
+        return
+    ranges = (limits(value, firms) for value in (market.price_step, market.min_price, market.max_price))
+    for step, low, high in zip(*ranges, strict=True):
+        if step[0] < 1e-8 * high[1]:
+            raise ValueError(f"market.price_step: must be at least {1e-8 * high[1]:g}. For any price, leave it out")
+        if step[1] > (width := high[0] - low[1]) * (1 + 1e-9):
+            raise ValueError(
+                f"market.price_step: {step[1]:g} is wider than the price range, {width:g}, so there would be only "
+                "one price. Choose a smaller step"
+            )
+
+
+def _check_turns(market: MarketSpec, firms: int) -> None:
+    if market.reprice_every is None:
+        if market.reprice_offset is not None:
+            raise ValueError("market.reprice_offset: needs reprice_every. Add that, or remove the offset")
+        return
+    values = {"reprice_every": market.reprice_every, "reprice_offset": market.reprice_offset or 0}
+    _check_shapes(values, firms)
+    for (every, _), (offset, _) in zip(*(limits(value, firms) for value in values.values()), strict=True):
+        if every < 1:
+            raise ValueError("market.reprice_every: must be at least 1, which lets a firm reprice in every period")
+        if offset >= every:
+            raise ValueError(f"market.reprice_offset: {offset} never comes. Choose from 0 to {every - 1}")
+
+
+def _check_stock(market: MarketSpec, firms: int) -> None:
+    if (stock := market.stock) is None:
+        return
+    if _least(stock.units, firms) <= 0:
+        raise ValueError("market.stock.units: must be positive. For unlimited stock, leave stock out")
+    if _least(stock.salvage, firms) < 0:
+        raise ValueError("market.stock.salvage: cannot be negative. Use 0 if unsold units are worthless")
+    ranges = (pair for sample in samples_of(stock.units) for pair in limits(sample, firms))
+    if market.noise.kind == "poisson" and any(low != high or low != int(low) for low, high in ranges):
+        raise ValueError("market.stock.units: Poisson sales are whole units. Give whole numbers, or samples of them")
+    if market.floor is False:
+        raise ValueError("market.floor: sales from a stock cannot be negative. Remove floor = false")
 
 
 def _check_family(market: MarketSpec, firms: int) -> None:

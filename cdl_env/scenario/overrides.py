@@ -17,10 +17,13 @@ from .values import Samples, Total, Uniform, written
 Route = tuple[str, ...]
 
 _SECTIONS: set[Route] = {("market",), ("platform",)}
-_INNER_TABLES = {("market", "noise"), ("market", "parameters"), ("platform", "enforcement")}
+_INNER_TABLES = {("market", key) for key in ("noise", "parameters", "reference", "stock")} | {
+    ("platform", "enforcement")
+}
 _RANGE = ("min_price", "max_price")
 _CURVE_KEYS = ("alpha", "beta", "gamma")
-_NOT_PER_FIRM = ("demand", "noise", "parameters", "changes", "floor")
+_NOT_PER_FIRM = ("demand", "noise", "parameters", "changes", "floor", "cheapest_share", "reference", "stock", "rules")
+_NESTED_PER_FIRM = (("noise", "sd"), ("noise", "relative"), ("stock", "units"), ("stock", "salvage"))
 
 
 def route_of(key: str) -> Route:
@@ -130,6 +133,8 @@ def _pruned_market(market: dict[str, Any], changes: Mapping[Route, Any]) -> dict
             market = {key: value for key, value in market.items() if key not in theirs}
     if demand in FAMILY_NAMES:
         market.pop("parameters", None)
+    if changes.get(("reprice_every",), 1) is None:
+        market.pop("reprice_offset", None)
     if ("noise",) not in changes and isinstance(market.get("noise"), Mapping | BaseModel):
         mine = {route[1:]: value for route, value in changes.items() if route[0] == "noise"}
         market["noise"] = _pruned_noise(dict(market["noise"]), mine) if mine else market["noise"]
@@ -224,7 +229,7 @@ def _depth_in_parameter(here: Route) -> int | None:
     """How many list positions ``here`` is below a per-firm parameter, or None if it is not in one."""
     if len(here) < 2 or here[0] != "market":
         return None
-    nested = here[1] == "parameters" or here[1:3] in (("noise", "sd"), ("noise", "relative"))
+    nested = here[1] == "parameters" or here[1:3] in _NESTED_PER_FIRM
     if (here[1] in _NOT_PER_FIRM and not nested) or len(here) < 2 + nested:
         return None
     below = here[2 + nested :]

@@ -1,5 +1,6 @@
 """Drawing a scenario's markets. Market k depends only on the seed and k."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -7,32 +8,37 @@ from typing import Any
 import numpy as np
 
 from ..errors import FAULTS, InputError, describe
-from ..market import Demand, Market
+from ..market import Demand, Market, MarketRule
 from ..market.calibration import calibrate
 from ..market.changes import Change, Season, Step, Walk
 from ..market.checks import check_curve
 from ..market.families import FAMILIES
+from ..market.rules.stock import Stock
 from ..market.shocks import Shocks
 from ..plugins.files import load_class
 from ..scenario import Scenario, load_scenario
 from ..scenario.market_checks import seats_of
 from ..scenario.values import Total, limits, samples_of
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Floats, Ints, Keys
 from ..support.streams import Stream, stream_keys
+
+_MOST_PROGRAMME_WORK = 4_000_000  # periods × units², up to which the dynamic programme takes under a second
 
 
 def demand_class(scenario: Scenario) -> type[Demand]:
     """The scenario's demand curve: a built-in family or the user's class."""
     demand = scenario.market.demand
-    if demand in FAMILIES:
-        return FAMILIES[str(demand)]
+    return FAMILIES[str(demand)] if demand in FAMILIES else _own_class("demand", demand, Demand)
+
+
+def _own_class(key: str, named: str | type, base: type) -> Any:
     try:
-        curve = load_class(demand) if isinstance(demand, str) else demand
+        found = load_class(named) if isinstance(named, str) else named
     except InputError as error:
-        raise InputError(f"market.demand: {error}") from error
-    if not issubclass(curve, Demand):
-        raise InputError(f"market.demand: {curve.__name__} must be a subclass of cdl_env.Demand")
-    return curve
+        raise InputError(f"market.{key}: {error}") from error
+    if not issubclass(found, base):
+        raise InputError(f"market.{key}: {found.__name__} must be a subclass of cdl_env.{base.__name__}")
+    return found
 
 
 def draw_markets(scenario: Scenario, ids: Ints, seed: int | None = None) -> Market:
@@ -55,9 +61,25 @@ def draw_markets(scenario: Scenario, ids: Ints, seed: int | None = None) -> Mark
         parameters, customers = calibrate(curve, price, *known)
         size = size if customers is None else customers if size is None else size * customers
     first = price if spec.first_price is None else given("first_price")
-    floored = bool(spec.floor) or spec.noise.kind == "poisson"
-    first = None if first is None else np.clip(first, low, high)
-    market = Market(curve, parameters, cost, low, high, floored, size, first, _draw_changes(scenario, ids, seed))
+    noise = "sd" if spec.noise.relative is None else "relative"
+    market = Market(
+        curve,
+        parameters,
+        cost,
+        low,
+        high,
+        floored=bool(spec.floor) or spec.noise.kind == "poisson" or spec.stock is not None,
+        size=size,
+        changes=_draw_changes(scenario, ids, seed),
+        noise=draw(f"noise.{noise}", getattr(spec.noise, noise) or 0.0),
+        price_step=given("price_step"),
+        cheapest_share=spec.cheapest_share or 0.0,
+        stock=_draw_stock(scenario, draw),
+        rules=tuple(_own_class("rules", rule, MarketRule) for rule in spec.rules or ()),
+        rule_streams=_rule_streams(scenario, ids, seed),
+    )
+    if first is not None:
+        market = replace(market, first_price=market.on_grid(np.clip(first, low, high)))
     try:
         with np.errstate(all="ignore"):
             check_curve(market)
@@ -66,6 +88,24 @@ def draw_markets(scenario: Scenario, ids: Ints, seed: int | None = None) -> Mark
     except FAULTS as error:
         raise InputError(f"market.demand: {market.curve.__name__} raised {describe(error)}") from error
     return market
+
+
+def _draw_stock(scenario: Scenario, draw: Callable[[str, Any], Floats]) -> Stock | None:
+    spec, stock = scenario.market, scenario.market.stock
+    if stock is None:
+        return None
+    exact = (
+        len(scenario.firms) == 1
+        and spec.noise.kind == "poisson"
+        and not (spec.changes or spec.reference or spec.rules)
+        and stock.season * limits(stock.units, 1)[0][1] ** 2 <= _MOST_PROGRAMME_WORK
+    )
+    return Stock(draw("stock.units", stock.units), draw("stock.salvage", stock.salvage), stock.season, exact)
+
+
+def _rule_streams(scenario: Scenario, ids: Ints, seed: int) -> Keys | None:
+    rules = scenario.market.rules
+    return None if rules is None else stream_keys(seed, ids, "own rules", len(rules))
 
 
 def draw_parameter(name: str, value: Any, firms: int, ids: Ints, seed: int) -> Floats:
@@ -114,28 +154,32 @@ def _draw_changes(scenario: Scenario, ids: Ints, seed: int) -> tuple[Change, ...
     return tuple(changes)
 
 
-def with_walks(market: Market, scenario: Scenario, ids: Ints, seed: int) -> Market:
-    """A market whose random changes are those of other markets or another seed, as its shocks are."""
-    return replace(market, changes=_draw_changes(scenario, ids, seed)) if market.moves else market
+def with_new_shocks(market: Market, scenario: Scenario, ids: Ints, seed: int) -> Market:
+    """The same parameters, with the random walks and the rules' random numbers of other markets or another seed."""
+    if not (market.moves or market.rules):
+        return market
+    return replace(market, changes=_draw_changes(scenario, ids, seed), rule_streams=_rule_streams(scenario, ids, seed))
 
 
-def noise_sd(scenario: Scenario, market: Market, ids: Ints, seed: int | None = None) -> Floats:
-    """The standard deviation of each firm's sales at the Nash prices, before any change, ``[markets, firms]``."""
-    noise, seed = scenario.market.noise, scenario.seed if seed is None else seed
+def noise_sd(scenario: Scenario, market: Market) -> Floats:
+    """The standard deviation of each firm's sales at the typical prices, before any change, ``[markets, firms]``."""
+    noise = scenario.market.noise
+    assert market.noise is not None
     if noise.kind != "poisson" and not noise.relative:
-        return draw_parameter("noise.sd", noise.sd or 0.0, len(scenario.firms), ids, seed)
-    demand = market.mean_demand(market.nash_prices)
+        return market.noise
+    demand = market.plain.mean_demand(market.typical_prices)
     if noise.kind == "poisson":
         return np.sqrt(demand)
     level = np.abs(demand) if noise.kind == "lognormal" else np.maximum(demand.mean(axis=1, keepdims=True), 0.0)
-    return draw_parameter("noise.relative", noise.relative, len(scenario.firms), ids, seed) * level
+    return market.noise * level
 
 
 def draw_shocks(scenario: Scenario, market: Market, ids: Ints, seed: int) -> Shocks:
-    """The noise of the markets numbered ``ids``."""
-    noise, firms = scenario.market.noise, len(scenario.firms)
-    if noise.kind == "lognormal":
-        scale = np.sqrt(np.log1p(draw_parameter("noise.relative", noise.relative, firms, ids, seed) ** 2))
+    """The noise of ``market``, with the random numbers of the markets numbered ``ids``."""
+    kind = scenario.market.noise.kind
+    assert market.noise is not None
+    if kind == "lognormal":
+        scale = np.sqrt(np.log1p(market.noise**2))
     else:
-        scale = np.zeros(market.cost.shape) if noise.kind == "poisson" else noise_sd(scenario, market, ids, seed)
-    return Shocks(noise.kind, scale, stream_keys(seed, ids, "shocks", firms))
+        scale = np.zeros(market.cost.shape) if kind == "poisson" else noise_sd(scenario, market)
+    return Shocks(kind, scale, stream_keys(seed, ids, "shocks", len(scenario.firms)))

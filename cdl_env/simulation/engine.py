@@ -12,17 +12,18 @@ from ..market.path import CurrentMarket, MarketPath
 from ..platform import Report, Signal
 from ..platform.base import EVENTS
 from ..scenario import Scenario
-from ..support.arrays import Bools, Floats, Ints
+from ..support.arrays import Bools, Floats, Ints, frozen
 from ..support.streams import Stream, stream_keys
-from .draws import draw_markets, draw_shocks, with_walks
+from .draws import draw_markets, draw_shocks, with_new_shocks
 from .platforms import Group, PlatformRunner, group_firms
-from .sales import make_sales_model
+from .rules import Rules
+from .sales import EnforcedSales, SalesModel
 
 
 class Engine:
     """Plays prices in a batch of markets. Arrays are ``[markets, firms]``.
 
-    Call ``advance`` with the posted prices, then ``close_stage`` whenever ``reports_due``.
+    Call ``advance`` with the prices that the firms ask for, then ``close_stage`` whenever ``reports_due``.
 
     Args:
         ids: The markets' numbers, ``[markets]``. With the seed they fix all randomness.
@@ -36,6 +37,8 @@ class Engine:
         path: The truth in all periods.
         prices: The last posted prices.
         demand: Mean demand at those prices, before any cut in visibility.
+        rules: The market's rules, if it has any.
+        stepped: Whether demand or a rule depends on the period, so that every span is one period long.
         sales_model: The sales and penalties that came of it.
         platforms: The platforms at work: none where no firm is enrolled, and several where firms bring their own.
     """
@@ -51,7 +54,9 @@ class Engine:
         self.ids, self.periods = ids, scenario.periods
         self.seed = scenario.seed if seed is None else seed
         market = (
-            draw_markets(scenario, ids, self.seed) if market is None else with_walks(market, scenario, ids, self.seed)
+            draw_markets(scenario, ids, self.seed)
+            if market is None
+            else with_new_shocks(market, scenario, ids, self.seed)
         )
         self.path, self._moves = MarketPath(market, self.periods), market.moves
         self.market = self.path.at(0) if self._moves else market
@@ -64,22 +69,30 @@ class Engine:
         opening = Stream(stream_keys(self.seed, ids, "first prices", firms)).uniform()
         self.period, self._span = 0, 0
         self._profit: Floats | None = None
-        self.prices: Floats = market.min_price + opening * (market.max_price - market.min_price)
+        self.prices: Floats = market.on_grid(market.min_price + opening * (market.max_price - market.min_price))
         if market.first_price is not None:
             self.prices = market.first_price.copy()
+        self.rules: Rules | None = None
+        if scenario.market.rule_keys:
+            random = Stream(stream_keys(self.seed, ids, "rules", 1)[:, 0])
+            self.rules = Rules(scenario.market, market, self.prices, random)
+        self.stepped = self._moves or (self.rules is not None and self.rules.stepped)
         self.demand: Floats = np.zeros(shape)
         self.platforms = [self._open(group) for group in groups]
         self._public = public = next((runner for runner in self.platforms if runner.group.public), None)
-        self._heard = [
+        self._platform_of = [
             next((runner for runner in self.platforms if runner.group.members[i]), public) for i in range(firms)
         ]
         self._one_for_all = len(groups) == 1 and bool(self.enrolled.all())
         self.reports_due = False
 
-        policed = nobody if public is None else public.group.members
-        shocks, rules = draw_shocks(scenario, market, ids, self.seed), scenario.platform.enforcement
-        self.sales_model = make_sales_model(shocks, shape, rules, policed, policed & self.learners)
-        self.enforced = rules is not None
+        shocks, enforcement = draw_shocks(scenario, market, ids, self.seed), scenario.platform.enforcement
+        self.sales_model = SalesModel(shocks, shape, self.rules)
+        if enforcement is not None:
+            policed = nobody if public is None else public.group.members
+            self.sales_model = EnforcedSales(shocks, shape, self.rules, enforcement, policed, policed & self.learners)
+        self.enforced = enforcement is not None
+        self._tolerance = 0.0 if enforcement is None else enforcement.tolerance
         self._zeros, self._ones = np.zeros(len(ids)), np.ones(len(ids))
 
     @property
@@ -112,6 +125,12 @@ class Engine:
         return left
 
     @property
+    def season_ended(self) -> bool:
+        """Whether the last period closed a selling season."""
+        stock = self.market.stock
+        return stock is not None and self.period > 0 and self.period % stock.season == 0
+
+    @property
     def events(self) -> dict[str, Ints]:
         """How often the platforms have met each special case, and with enforcement each kind of offence."""
         none = np.zeros(self.prices.shape, np.int64)
@@ -119,31 +138,38 @@ class Engine:
             name: sum((runner.platform.events[name] for runner in self.platforms), none) for name in EVENTS
         } | self.sales_model.events
 
-    def playable(self, prices: Floats, periods: int) -> int:
-        """How many of ``periods`` periods at ``prices`` make one span.
+    def posted(self, asked: Floats) -> Floats:
+        """The prices that would be posted in the coming period, if the firms asked for these."""
+        return asked if self.rules is None else self.rules.posted(asked, self.prices, self.period)
 
-        Where demand moves that is always one, so that the length of a span gives no change away.
+    def playable(self, asked: Floats, periods: int) -> int:
+        """How many of ``periods`` periods at these prices make one span.
+
+        In a ``stepped`` market that is always one, so that the length of a span gives no change away.
         """
-        if self._moves:
+        if self.stepped:
             return 1
-        return self.sales_model.playable(prices, self.recommended(), periods) if self.enforced else periods
+        if not self.enforced:
+            return periods
+        return self.sales_model.playable(self.posted(asked), self._scheduled(asked), periods)
 
-    def advance(self, prices: Floats, periods: int = 1, again: bool = False) -> None:
-        """Play ``periods`` periods at ``prices``, a C array of floats in range, which the engine keeps.
+    def advance(self, asked: Floats, periods: int = 1, again: bool = False) -> None:
+        """Play ``periods`` periods at the prices ``asked`` for, a C array of floats in range, which the engine keeps.
 
         A span may be no longer than ``periods_left``, and must be ``playable``. ``again`` says that the prices are
         the last span's, which saves working out demand.
         """
-        if self._moves or not again:
-            market = self.market
-            self.demand = market.sold(market.demand.mean(prices))
+        if self.stepped and periods > 1:
+            raise ValueError("this market changes from period to period, so a span is one period")
+        market, rules = self.market, self.rules
+        prices = asked if rules is None else rules.posted(asked, self.prices, self.period)
+        scheduled = self._scheduled(asked) if self.enforced else prices
+        if self.stepped or not again:
+            self.demand = market.sold(market.demand.mean(prices)) if rules is None else rules.demand(market, prices)
         self.prices, self._span, self._profit = prices, periods, None
-        asked = self.recommended() if self.enforced else prices
-        sales, squares = self.sales_model.sell(prices, asked, self.demand, self.period, periods)
+        sales, squares = self.sales_model.sell(prices, scheduled, self.demand, self.period, periods)
         self.period += periods
         if self._moves:
-            if periods > 1:
-                raise ValueError("demand moves, so a span is one period")
             self.market = self.path.at(self._coming())
         for runner in self.platforms:
             self.reports_due |= runner.advance(prices, sales, periods, squares)
@@ -163,12 +189,29 @@ class Engine:
         self.reports_due = False
 
     def profit(self) -> Floats:
-        """Realised profit per period over the last span, after fees."""
+        """Realised profit per period over the last span, after fees and the rules' payments, such as salvage."""
         if self._profit is None:
             self._profit = (self.prices - self.market.cost) * self.sales_model.mean_sales
             if self.enforced:
                 self._profit -= self.sales_model.fee
+            if self.rules is not None:
+                self._profit += self.rules.payments()
         return self._profit
+
+    def scored_demand(self) -> Floats:
+        """The demand that scores count, before any cut in visibility: its mean, or sales where a rule limits them."""
+        if self.rules is not None and self.rules.limits_sales:
+            return self.sales / self.sales_model.shown
+        return self.demand
+
+    def expected_profit(self) -> Floats:
+        """Profit per period over the last span as scores count it: ``profit``, but from ``scored_demand``."""
+        earned = (self.prices - self.market.cost) * self.scored_demand() * self.sales_model.shown - self.fee
+        return earned if self.rules is None else earned + self.rules.payments()
+
+    def rule_fields(self, firm: int) -> dict[str, Floats]:
+        """What the rules show one firm before the coming period, by name, with markets on the first axis."""
+        return {} if self.rules is None else self.rules.fields(firm)
 
     def recommended(self) -> Floats:
         """The prices asked for in the coming period; the last price for a firm outside every platform.
@@ -184,24 +227,24 @@ class Engine:
 
     def asked_of(self, firm: int) -> Floats:
         """One firm's column of ``recommended``, as a view."""
-        runner = self._heard[firm]
+        runner = self._platform_of[firm]
         return (self.prices if runner is None or self.enrolments[firm] == "none" else runner.platform.signal.prices)[
             :, firm
         ]
 
     def signal_for(self, firm: int) -> Signal | None:
         """What one firm is told: by its own platform, or if it has none, by the scenario's."""
-        runner = self._heard[firm]
+        runner = self._platform_of[firm]
         return None if runner is None else runner.signal_for(firm, self.prices)
 
     def holds_for(self, firm: int) -> int:
         """For how many periods that firm's signal holds, within the horizon."""
-        runner, left = self._heard[firm], self.periods - self.period
+        runner, left = self._platform_of[firm], self.periods - self.period
         return left if runner is None else min(left, runner.platform.periods_left)
 
     def seat(self, firm: int, clairvoyant: bool = False) -> Seat:
         """What one firm knows from the start."""
-        market, runner = self.market, self._heard[firm]
+        market, runner = self.market, self._platform_of[firm]
         markets, firms = market.cost.shape
         own = (values[:, firm].copy() for values in (market.cost, market.min_price, market.max_price))
         cost, low, high = own
@@ -209,7 +252,11 @@ class Engine:
         enrolments = _among(self.enrolments, np.zeros(firms, bool) if runner is None else runner.group.members)
         first = None if market.first_price is None else market.first_price[:, firm].copy()
         truth = self.truth() if clairvoyant else None
-        return Seat(firm, firms, markets, self.periods, cost, low, high, enrolments, random, truth, first)
+        step = None if market.price_step is None else market.price_step[:, firm].copy()
+        salvage = None if market.stock is None else market.stock.salvage[:, firm].copy()
+        return Seat(
+            firm, firms, markets, self.periods, cost, low, high, enrolments, random, truth, first, step, salvage
+        )
 
     def truth(self, rows: Ints | None = None) -> Market:
         """What a clairvoyant firm is handed, for all markets or some. It follows the market as that moves."""
@@ -220,7 +267,7 @@ class Engine:
 
     def observation(self, firm: int) -> Observation:
         """What one firm sees now. Copies, because a view would carry its rivals' sales along."""
-        sales_model, runner, prices = self.sales_model, self._heard[firm], self.prices
+        sales_model, runner, prices = self.sales_model, self._platform_of[firm], self.prices
         if runner is None:
             asked, signal, left = prices[:, firm], None, self.periods - self.period
         else:
@@ -230,7 +277,8 @@ class Engine:
         else:
             fee, visibility = self._zeros.copy(), self._ones.copy()
         sales = sales_model.sales[:, firm].copy()
-        return Observation(self.period, prices.copy(), sales, asked.copy(), signal, left, fee, visibility)
+        fields = {} if self.rules is None else self.rules.fields(firm)
+        return Observation(self.period, prices.copy(), sales, asked.copy(), signal, left, fee, visibility, fields)
 
     def outcome(self, firm: int) -> Outcome:
         """What one firm saw over the last span."""
@@ -241,6 +289,13 @@ class Engine:
     def _coming(self) -> int:
         return min(self.period, self.periods - 1)
 
+    def _scheduled(self, asked: Floats) -> Floats:
+        """What the rules make of the platform's prices, so that no firm is fined for a price that a rule set."""
+        recommended = self.recommended()
+        if self.rules is None:
+            return recommended
+        return self.posted(np.where(np.abs(asked - recommended) <= self._tolerance * recommended, asked, recommended))
+
     def _open(self, group: Group) -> PlatformRunner:
         market, members = self.market, group.members
         # With nobody to wait for, firms that know their demand start at their equilibrium.
@@ -248,10 +303,9 @@ class Engine:
         slot = 0 if group.public else 1 + int(np.argmax(members))
         random = Stream(stream_keys(self.seed, self.ids, "platform", 1, first_firm=slot)[:, 0])
         limits = market.min_price, market.max_price, market.cost
-        given = market.first_price is not None
-        return PlatformRunner(
-            group, self.learners, first, limits, random=random, horizon=self.periods, first_prices_given=given
-        )
+        known = {"random": random, "horizon": self.periods, "first_prices_given": market.first_price is not None}
+        known["price_step"] = None if market.price_step is None else frozen(market.price_step)
+        return PlatformRunner(group, self.learners, first, limits, **known)
 
     def _clairvoyant_prices(self, members: Bools, prices: Floats) -> Floats:
         """System (11), with firms outside the platform taken to stay at their last prices."""

@@ -6,9 +6,10 @@ from ..market import Market
 from ..market.path import benchmark
 from ..support.arrays import Floats, Ints, kernel
 from .engine import Engine
+from .seasons import SeasonScores
 
 _BEST, _PROFIT, _PENALTY, _GAP, _DISTANCE, _PRICE, _UNITS, _SURPLUS, _NASH_PRICE, _NASH_PROFIT, _NASH_SPENT = range(11)
-_POSTED, _DEMAND, _FEE, _SHOWN = range(4)
+_POSTED, _DEMAND, _FEE, _SHOWN, _PAID = range(5)
 _MOST_WAITING = 1024
 #: What results call a metric's value at the horizon, where that is not the metric's own name.
 FINAL_NAMES = {"price": "final_price", "base_price": "final_base_price"}
@@ -34,8 +35,13 @@ def consumer_surplus_change(market: Market, prices: Floats) -> Floats:
     """What customers gain at ``prices`` against the Nash prices, as a share of spending there, ``[markets]``."""
     nash = market.nash_prices
     nash_demand = market.mean_demand(nash)
-    gained = _surplus.py_func(prices, market.mean_demand(prices), nash, nash_demand)  # type: ignore[attr-defined]
-    return ratio(gained.sum(axis=1), (nash * nash_demand).sum(axis=1))
+    gained = _surplus.__wrapped__(prices, market.mean_demand(prices), nash, nash_demand)  # type: ignore[attr-defined]
+    return _surplus_share(market, gained.sum(axis=1), (nash * nash_demand).sum(axis=1))
+
+
+def _surplus_share(market: Market, gained: Floats, spent: Floats) -> Floats:
+    """The trapezoid rule behind ``gained`` has no meaning where demand jumps to the cheapest seller."""
+    return np.full(gained.shape, np.nan) if market.cheapest_share else ratio(gained, spent)
 
 
 class Metrics:
@@ -58,6 +64,8 @@ class Metrics:
     base_price                   that price, less any experiment that the platform scheduled
     ============================ ==============================================================
 
+    Under limited stock the first two count finished seasons, each against the best that the firm could have earned.
+
     Spans wait until there is a block of them, whose best responses are then found at once. They are summed one by
     one in order, so the size of a block changes no result.
     """
@@ -69,29 +77,36 @@ class Metrics:
         self._kept = np.empty((len(self._totals), len(checkpoints), *shape))
         self._prices = np.empty((2, len(checkpoints), *shape))
         self._ahead = [*checkpoints.tolist(), engine.periods + 1][::-1]
-        self._slots = np.zeros((4, self._block.count, *shape))
+        self._slots = np.zeros((_PAID + 1, self._block.count, *shape))
         self._slots[_SHOWN] = 1.0
         self._posted_slots, self._demand_slots = self._slots[_POSTED], self._slots[_DEMAND]
         self._waiting: list[int] = []  # each span's slot and length, in turn
-        self._posted = b""
+        self._asked = b""
+        self._seasons = None if engine.market.stock is None else SeasonScores(engine)
+        self._kept_seasons = np.empty((2, len(checkpoints), *shape))
 
-    def play(self, prices: Floats, periods: int) -> None:
-        """Advance the engine by a span, and count it."""
+    def play(self, asked: Floats, periods: int) -> None:
+        """Advance the engine by a span at the prices ``asked`` for, and count it."""
         engine, waiting, slots, start = self._engine, self._waiting, self._slots, self._engine.period
         moves, due = self._block.logs is not None, self._ahead[-1] <= start + periods
         if moves and not waiting:
             self._block = engine.path.block(start)
-        base_prices = _base_prices(engine, prices) if due else prices
-        posted = prices.tobytes()
-        same, self._posted = posted == self._posted, posted
-        engine.advance(prices, periods, same)
-        if same and waiting and not (moves or engine.enforced):
+        base_prices = engine.posted(_base_prices(engine, asked)) if due else asked
+        as_bytes = asked.tobytes()
+        same, self._asked = as_bytes == self._asked, as_bytes
+        if self._seasons is None:
+            engine.advance(asked, periods, same)
+        else:
+            self._seasons.play(asked)
+        if same and waiting and not (engine.stepped or engine.enforced):
             slot = waiting[-2]
         else:
             slot = start - self._block.start if moves else waiting[-2] + 1 if waiting else 0
-            self._posted_slots[slot], self._demand_slots[slot] = prices, engine.demand
+            self._posted_slots[slot], self._demand_slots[slot] = engine.prices, engine.scored_demand()
             if engine.enforced:
                 slots[_FEE, slot], slots[_SHOWN, slot] = engine.sales_model.fee, engine.sales_model.shown
+            if engine.rules is not None:
+                slots[_PAID, slot] = engine.rules.payments()
         waiting += slot, periods
         if due or slot + 1 == self._block.count or len(waiting) > _MOST_WAITING:
             self._count(start, base_prices)
@@ -102,10 +117,13 @@ class Metrics:
         first, last = self._waiting[0], self._waiting[-2]
         self._waiting.clear()
         market = block.part(first, last + 1)
-        best = market.best_response(slots[_POSTED, first : last + 1].reshape(market.cost.shape))[1]
+        best = np.full(market.cost.shape, np.nan)
+        if self._seasons is None and market.has_benchmarks:
+            best = market.best_response(slots[_POSTED, first : last + 1].reshape(market.cost.shape))[1]
         cost = self._engine.market.cost.ravel()
         best, nash, units = (values.reshape(-1, len(cost)) for values in (best, block.nash_prices, block.nash_demand))
-        known = first, slots.reshape(len(slots), -1, len(cost)), cost, best, nash, units
+        attainable = self._engine.rules is None or self._engine.rules.memoryless
+        known = first, slots.reshape(len(slots), -1, len(cost)), cost, best, nash, units, attainable
         if self._ahead[-1] <= self._engine.period:
             _accumulate(self._totals, spans[:-1], *known)
             spans = spans[-1:]
@@ -116,6 +134,8 @@ class Metrics:
                 totals.reshape(-1, *base_prices.shape),
                 (slots[_POSTED, last], base_prices),
             )
+            if self._seasons is not None:
+                self._kept_seasons[:, index] = self._seasons.totals
         _accumulate(self._totals, spans, *known)
 
     @property
@@ -139,9 +159,10 @@ class Metrics:
     def values(self) -> dict[str, Floats]:
         """Every metric, ``[markets, checkpoints, firms]``. NaN marks one that is undefined in a market."""
         means = self._kept / self._checkpoints[:, None, None]
+        best, earned = self._kept[[_BEST, _PROFIT]] if self._seasons is None else self._kept_seasons
         values = {
-            "revenue_loss": ratio(means[_BEST] - means[_PROFIT], means[_BEST]),
-            "regret": self._kept[_BEST] - self._kept[_PROFIT],
+            "revenue_loss": ratio(best - earned, best),
+            "regret": best - earned,
             "revenue_difference": ratio(means[_GAP], means[_NASH_PROFIT]),
             "net_revenue_difference": ratio(np.abs(means[_PROFIT] - means[_NASH_PROFIT]), means[_NASH_PROFIT]),
             "profit": means[_PROFIT],
@@ -157,7 +178,7 @@ class Metrics:
     def market_values(self) -> dict[str, Floats]:
         """The metrics of a market as a whole, ``[markets, checkpoints]``."""
         gained, spent = self._kept[[_SURPLUS, _NASH_SPENT]].sum(axis=3)
-        return {"consumer_surplus_change": ratio(gained, spent).T}
+        return {"consumer_surplus_change": _surplus_share(self._engine.market, gained, spent).T}
 
 
 def _base_prices(engine: Engine, prices: Floats) -> Floats:
@@ -178,10 +199,12 @@ def _accumulate(
     best: Floats,
     nash_prices: Floats,
     nash_demand: Floats,
+    attainable: bool,
 ) -> None:
     """Add each span, a slot and a length. ``best`` has the slots from ``first`` on.
 
-    Markets and firms share the last axis of each array.
+    Markets and firms share the last axis of each array. ``attainable`` says that what a firm earned is open to a best
+    response too. Where customers remember prices it is not, and a firm can beat the long-run best for a while.
     """
     for span in range(len(spans)):
         slot, periods = spans[span, 0], float(spans[span, 1])
@@ -190,8 +213,10 @@ def _accumulate(
             nash, nash_units = nash_prices[slot, n], nash_demand[slot, n]
             earned, nash_profit = (price - cost[n]) * demand, (nash - cost[n]) * nash_units
             penalty = slots[_FEE, slot, n] + (1 - shown) * earned
+            earned += slots[_PAID, slot, n]
             # The posted price is itself a candidate, so rounding cannot make a loss negative.
-            totals[_BEST, n] += periods * np.maximum(best[slot - first, n], earned)
+            most = best[slot - first, n]
+            totals[_BEST, n] += periods * (np.maximum(most, earned) if attainable else most)
             totals[_PROFIT, n] += periods * (earned - penalty)
             totals[_PENALTY, n] += periods * penalty
             totals[_GAP, n] += periods * abs(nash_profit - (earned - penalty))

@@ -96,7 +96,7 @@ def simulate(
         prices, span = lineup.post()
         metrics.play(prices, 1 if full_path else span)
         if full_path:
-            path["price"][:, engine.period - 1], path["sales"][:, engine.period - 1] = prices, engine.sales
+            path["price"][:, engine.period - 1], path["sales"][:, engine.period - 1] = engine.prices, engine.sales
         if watch is not None:
             watch(engine)
         lineup.observe()

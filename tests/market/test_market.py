@@ -227,7 +227,7 @@ def test_a_game_with_no_equilibrium_is_an_error():
 
 def test_relative_noise_is_a_share_of_mean_nash_demand():
     scenario = cdl_env.load_scenario(alpha=4, beta=1, gamma=0.5, noise={"relative": 0.1})
-    assert noise_sd(scenario, draw_markets(scenario, np.arange(1)), np.arange(1)) == pytest.approx(0.1 * 4 / 1.5)
+    assert noise_sd(scenario, draw_markets(scenario, np.arange(1))) == pytest.approx(0.1 * 4 / 1.5)
 
 
 def test_gamma_matrix_has_a_row_for_each_firms_demand():

@@ -1,0 +1,1 @@
+"""Market rules: the interface, and the five that ship with the package."""

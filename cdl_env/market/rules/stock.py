@@ -1,0 +1,83 @@
+"""Limited stock, which is refilled at the start of every selling season."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...support.arrays import Bools, Floats, kernel
+from ...support.streams import Stream
+from .base import Curve, MarketRule
+
+if TYPE_CHECKING:
+    from ..game import Game
+
+_DUST = 1e-9  # a share of the stock that is left over only by rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Stock:
+    """The terms of a selling season.
+
+    Attributes:
+        units, salvage: What each firm starts with, and what a unit that is left earns, ``[markets, firms]``.
+        season: Its length in periods.
+        exact: Whether the dynamic programme for one seller applies to this market.
+    """
+
+    units: Floats
+    salvage: Floats
+    season: int
+    exact: bool
+
+
+class LimitedStock(MarketRule):
+    """Sales stop at the stock, and a firm that opens a period without stock is absent.
+
+    Attributes:
+        sold_out: The firms that open the coming period without stock.
+    """
+
+    def start(self, market: "Game", random: Stream) -> None:
+        assert market.stock is not None
+        self._terms, self._periods_left = market.stock, market.stock.season
+        self._left = market.stock.units.copy()
+        self._salvaged: Floats | float = 0.0
+        self.sold_out: Bools = self._left <= 0
+        firms = np.arange(self._left.shape[1])
+        self._rivals = [np.flatnonzero(firms != firm) for firm in firms]
+
+    def observe(self, firm: int) -> Mapping[str, Floats]:
+        return {
+            "stock": self._left[:, firm].copy(),
+            "season_left": np.full(len(self._left), float(self._periods_left)),
+            "rivals_in_stock": np.sign(self._left.take(self._rivals[firm], axis=1)),
+        }
+
+    def demand(self, curve: Curve, prices: Floats) -> Floats:
+        return curve.without(self.sold_out)(prices)
+
+    def settle(self, prices: Floats, sales: Floats) -> Floats:
+        sold = _take(sales, self._terms.units, self._left)
+        self._periods_left, self._salvaged = self._periods_left - 1, 0.0
+        if not self._periods_left:
+            self._salvaged = self._terms.salvage * self._left
+            self._left, self._periods_left = self._terms.units.copy(), self._terms.season
+        self.sold_out = self._left <= 0
+        return sold
+
+    def payments(self) -> Floats | float:
+        return self._salvaged
+
+
+@kernel
+def _take(wanted: Floats, units: Floats, left: Floats) -> Floats:
+    """Take sales from the stock that is ``left``. Noise cannot make them negative, which would add to it."""
+    sold = np.empty(wanted.shape)
+    for n in range(sold.size):
+        sold.flat[n] = min(max(wanted.flat[n], 0.0), left.flat[n])
+        left.flat[n] -= sold.flat[n]
+        if left.flat[n] <= _DUST * units.flat[n]:
+            left.flat[n] = 0.0
+    return sold
