@@ -28,7 +28,9 @@ class StockOptimal(Agent):
 
     def act(self, observation: Observation) -> ArrayLike:
         seat, truth, stock, left = self.seat, self.seat.truth, observation.stock, observation.season_left
-        assert truth is not None and truth.stock is not None and stock is not None and left is not None
+        assert truth is not None
+        assert truth.stock is not None
+        assert left is not None
         if self._policies is not None:
             return [policy[left, round(units)] for policy, units in zip(self._policies, stock, strict=True)]
         absent = np.zeros(observation.prices.shape, bool)

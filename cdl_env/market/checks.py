@@ -59,8 +59,8 @@ def _check_no_state(market: Market) -> None:
     if before != after or not _close(demand, after_high):
         raise InputError(
             "market.demand: mean(prices) must depend on the prices alone, because solvers and scores call it too. "
-            "It must keep no state and draw no noise. For stock, or customers who remember, use the keys stock and "
-            "reference, or write a cdl_env.MarketRule. Put shocks under market.noise"
+            "It must leave its attributes unchanged and draw no noise. For stock, or customers who remember, use the "
+            "keys stock and reference, or write a cdl_env.MarketRule. Put shocks under market.noise"
         )
 
 
@@ -77,11 +77,8 @@ def _check_own_curve(market: Market) -> None:
     varied = low + (high - low) * (np.arange(1, low.size + 1).reshape(low.shape) * np.sqrt(2) % 1)
     handed = varied.copy()
     demand = mean(handed).copy()
-    if not np.array_equal(handed, varied) or not _close(mean(varied.copy()), demand):
-        raise InputError(
-            "market.demand: mean(prices) must leave prices and the parameters unchanged, and draw no noise. "
-            "Work on copies, and put shocks under market.noise"
-        )
+    if not np.array_equal(handed, varied):
+        raise InputError("market.demand: mean(prices) must leave prices unchanged. Work on a copy")
     for row in ([0], [-1]):
         if not _close(market.take(np.array(row)).demand.mean(varied[row]), demand[row]):
             raise InputError(

@@ -30,10 +30,10 @@ class Responses:
         self._game, self._share = game, game.cheapest_share
         absent = np.zeros(prices.shape, bool) if absent is None else absent
         if game.own_long_run:  # nothing is known of this curve's shape, so it is searched as a whole
-            self._share, self._sold = 0.0, np.asarray
+            self._share = 0.0
             self._usual = Residual(lambda firm, price: _own_long_run(game, prices, absent, firm, price))
         else:
-            self._usual, self._sold = game.demand.residual(prices, absent, game.max_price), game.sold
+            self._usual = game.demand.residual(prices, absent, game.max_price)
         if self._share:
             self._lowest, self._ties = cheapest_rivals(prices, absent)
 
@@ -73,11 +73,14 @@ class Responses:
             return [peak]
         return self._usual.mixed_peaks(game.alone, self._share, game.floored, peak, cost, game.min_price, high)
 
+    def _sold(self, demand: Floats) -> Floats:
+        return demand if self._game.own_long_run else self._game.sold(demand)
+
     def _in_range(self, prices: Floats) -> Floats:
         return np.minimum(np.maximum(prices, self._game.min_price), self._game.max_price)
 
     def _grid_prices(self, peaks: list[Floats], step: Floats) -> list[Floats]:
-        """The grid prices on both sides of each peak. A user's curve may have more peaks, so a small grid is all tried."""
+        """The grid prices beside each peak. A user's curve may have more peaks, so there a small grid is all tried."""
         game = self._game
         near = [game.on_grid(peak, shift) for peak in peaks for shift in (0, 1)]
         if game.curve in FAMILIES.values() and not game.own_long_run:

@@ -258,12 +258,9 @@ class Engine:
             firm, firms, markets, self.periods, cost, low, high, enrolments, random, truth, first, step, salvage
         )
 
-    def truth(self, rows: Ints | None = None) -> Market:
-        """What a clairvoyant firm is handed, for all markets or some. It follows the market as that moves."""
-        if self._moves:
-            path = self.path if rows is None else MarketPath(self.path.base.take(rows), self.periods)
-            return cast(Market, CurrentMarket(path, self._coming))
-        return self.market if rows is None else self.market.take(rows)
+    def truth(self) -> Market:
+        """What a clairvoyant firm is handed. It follows the market as that moves."""
+        return cast(Market, CurrentMarket(self.path, self._coming)) if self._moves else self.market
 
     def observation(self, firm: int) -> Observation:
         """What one firm sees now. Copies, because a view would carry its rivals' sales along."""

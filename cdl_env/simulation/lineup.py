@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Mapping
-from typing import NoReturn
+from typing import NoReturn, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..agent import Agent, Compliant
 from ..errors import FAULTS, AgentError, InputError, describe
 from ..platform import Report
 from ..platform.reports import check_report
+from ..plugins.remote import RemoteAgent
 from ..scenario import Scenario
 from ..support.arrays import Bools, Floats, Ints, kernel
 from .engine import Engine
@@ -69,6 +70,7 @@ class Lineup:
         self._followers = [firm for firm, agent in agents.items() if _only_follows(agent)]
         self._actors = {firm: agent for firm, agent in agents.items() if firm not in self._followers}
         self._due = dict.fromkeys(self._actors, 0)
+        self._remote = [firm for firm, agent in agents.items() if isinstance(agent, RemoteAgent)]
         self._listeners = [firm for firm, agent in agents.items() if type(agent).observe is not Agent.observe]
 
     def reseat(self, firm: int, agent: Agent, rows: Ints) -> None:
@@ -89,6 +91,8 @@ class Lineup:
             return prices, span if span == 1 else engine.playable(prices, span)
         for firm in self._followers:
             held[:, firm] = engine.asked_of(firm)
+        for firm in self._remote:  # all of them are asked before any answer is awaited
+            cast(RemoteAgent, self._agents[firm]).ask(engine.observation(firm))
         for firm, agent in self._actors.items():
             if due[firm] <= period:
                 observation = engine.observation(firm)

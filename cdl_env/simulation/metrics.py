@@ -117,7 +117,7 @@ class Metrics:
         first, last = self._waiting[0], self._waiting[-2]
         self._waiting.clear()
         market = block.part(first, last + 1)
-        best = np.full(market.cost.shape, np.nan)
+        best: Floats = np.full(market.cost.shape, np.nan)
         if self._seasons is None and market.has_benchmarks:
             best = market.best_response(slots[_POSTED, first : last + 1].reshape(market.cost.shape))[1]
         cost = self._engine.market.cost.ravel()

@@ -107,7 +107,7 @@ class EnforcedSales(SalesModel):
         shown[:], self.fee[:] = np.where(penalised, self._rules.visibility, 1.0), penalised * self._rules.fee
         self._show_visibility()
         if self._shocks.whole:  # fewer customers, but still whole ones
-            sales, squares = super().sell(prices, asked, shown * demand, start, periods)
+            sales, squares = super().sell(prices, scheduled, shown * demand, start, periods)
             sales, squares = sales / shown, squares / shown**2
         else:
             self._shocks.sell(demand, start, periods, self._draws)

@@ -30,7 +30,8 @@ class SeasonScores:
     def play(self, asked: Floats) -> None:
         """Advance the engine by one period, and score the season if that ends it."""
         engine, day = self._engine, self._engine.period % self._stock.season
-        assert engine.rules is not None and engine.rules.stock is not None
+        assert engine.rules is not None
+        assert engine.rules.stock is not None
         self._absent[day] = engine.rules.stock.sold_out
         if self._market.moves:
             self._logs[day] = engine.path.logs_at(engine.period)

@@ -15,20 +15,20 @@ from typing import Any, TypeVar, cast
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 #: The kernels that Numba has not been told about yet. Once it has, other kernels can call them.
-_undeclared: list[Any] = []
+_undeclared: list[tuple[Any, Any]] = []
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile a module-level function on first use, and cache the result on disk where that is possible."""
+def kernel(function: _Function, **options: Any) -> _Function:
+    """Compile a module-level function on first use, with Numba's ``options``, and cache it on disk if possible."""
+    options = {"error_model": "numpy", **options}
     compiled: Any = None
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            compiled = _compile(function, cache=True)
+            compiled = _compile(function, options, cache=True)
         try:
             return compiled(*arguments)
         except Exception as error:
@@ -36,31 +36,31 @@ def kernel(function: _Function) -> _Function:
                 raise
         with suppress(Exception):
             compiled.recompile()  # this empties the damaged cache, so that the next run can fill it again
-        compiled = _compile(function, cache=False)
+        compiled = _compile(function, options, cache=False)
         return compiled(*arguments)
 
     call.is_kernel = True  # type: ignore[attr-defined]
-    _undeclared.append(call)
+    _undeclared.append((call, options))
     return cast(_Function, call)
 
 
-def _compile(function: Any, cache: bool) -> Any:
-    import numba.extending
+def _compile(function: Any, options: Any, cache: bool) -> Any:
+    import numba
 
     while _undeclared:
-        _declare(_undeclared.pop())
+        _declare(*_undeclared.pop())
     if cache:
         with suppress(RuntimeError, OSError):  # there is nowhere to write
             # Numba names a cache after the function, and notices edits to the function's own file only.
             function.__qualname__ = f"{function.__name__}_{_checksum(function.__globals__):08x}"
-            return numba.njit(cache=True, **_OPTIONS)(function)
-    return numba.njit(**_OPTIONS)(function)
+            return numba.njit(cache=True, **options)(function)
+    return numba.njit(**options)(function)
 
 
-def _declare(call: Any) -> None:
+def _declare(call: Any, options: Any) -> None:
     from numba.extending import overload
 
-    overload(call, jit_options=_OPTIONS, strict=False)(lambda *arguments: call.__wrapped__)
+    overload(call, jit_options=options, strict=False)(lambda *arguments: call.__wrapped__)
 
 
 def _checksum(module: dict[str, Any]) -> int:
