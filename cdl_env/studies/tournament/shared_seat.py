@@ -109,7 +109,8 @@ class _OwnObservation(Observation):
     def of(cls, whole: Observation, rows: Ints | slice) -> Observation:
         prices, sales, asked = whole.prices[rows], whole.sales[rows], whole.recommended[rows]
         fee, visibility = whole.fee[rows], whole.visibility[rows]
-        own = cls(whole.period, prices, sales, asked, whole.signal, whole.periods_left, fee, visibility)
+        rules = {name: values[rows] for name, values in whole.rules.items()}
+        own = cls(whole.period, prices, sales, asked, whole.signal, whole.periods_left, fee, visibility, rules)
         own._rows = rows
         return own
 

@@ -202,12 +202,13 @@ def _undefined_scores(summary: dict[str, Any], results: Sequence[SettingResults]
     warnings = []
     if undefined and (settings := [played.setting.name for played in results if not played.has_nash]):
         warnings.append(
-            f"{listed(_NEED_NASH)} are undefined, because some markets of {listed(settings)} have no Nash price. "
-            "That is usual under limited stock, and where customers look for the cheapest seller."
+            f"{listed(_NEED_NASH)} are undefined, because some markets of {listed(settings)} have no Nash price."
         )
         undefined = Counter({name: count for name, count in undefined.items() if name not in _NEED_NASH})
+    reason = "what it divides by is not positive in some market"
+    reason += ", or the market's rules give it no meaning" * any(played.setting.market.rule_keys for played in results)
     warnings += [
-        f"{name} is undefined for {count} of the agents, because what it divides by is not positive in some market."
+        f"{name} is undefined for {count} of the agents, because {reason}."
         for name, count in undefined.items()
     ]
     if summary["rank_by"] != rank_by:
