@@ -19,7 +19,7 @@ from ..simulation.lineup import Lineup
 from ..simulation.platforms import group_firms
 from ..support.arrays import Floats
 from .actions import Actions, distorted
-from .episodes import Episodes, advance
+from .episodes import Episodes, clipped, ending
 from .interface import EnvSetup, Interface, PriceGrid, checked, flag
 from .observation import Vectors, observation_fields, observation_space
 from .options import scenario_changes
@@ -96,6 +96,11 @@ class BatchedEnv:
         """Whether the episode has reached its last period."""
         return self.engine.period == self.scenario.periods
 
+    @property
+    def ending(self) -> tuple[bool, bool]:
+        """Whether the episode has terminated, and whether it was truncated."""
+        return ending(self.engine)
+
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Vectors:
         """Start the next episode, or with a seed, that seed's first."""
         with self._files.in_place():
@@ -113,7 +118,7 @@ class BatchedEnv:
         prices, _ = self._lineup.post()
         for firm, (asked, _factors) in chosen.items():
             prices[:, firm] = asked
-        advance(engine, prices)
+        engine.advance(clipped(prices, engine))
         self._lineup.observe()
         if engine.reports_due:
 

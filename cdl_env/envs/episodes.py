@@ -112,11 +112,18 @@ class Episodes:
         return draw_markets(scenario, np.zeros(1, np.int64)).take(np.zeros(self._markets, np.int64))
 
 
-def advance(engine: Engine, prices: Floats) -> None:
-    """Clip the prices to their ranges, and play one period."""
+def clipped(prices: Floats, engine: Engine) -> Floats:
+    """Clip the prices to their ranges in place, and return them."""
     if clip_prices(prices, engine.market.min_price, engine.market.max_price) >= 0:
         raise InputError("actions: are too large to be prices. Keep them inside the action space")
-    engine.advance(prices)
+    return prices
+
+
+def ending(engine: Engine) -> tuple[bool, bool]:
+    """Return ``(terminated, truncated)``. An episode terminates only if its last period closes a selling season."""
+    if engine.period < engine.periods:
+        return False, False
+    return bool(engine.season_ended), not engine.season_ended
 
 
 def effective_enrolments(scenario: Scenario, declared: Sequence[Enrolment]) -> list[Enrolment]:

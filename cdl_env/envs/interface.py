@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..errors import InputError, did_you_mean
 from ..scenario import Scenario
 from ..scenario.values import LARGEST, limits, number, whole_number
 from ..simulation.draws import draw_markets
+from ..simulation.engine import Engine
 from ..support.arrays import Floats
 
 PriceGrid = int | Sequence[float] | None
@@ -28,6 +29,18 @@ _PAST = {"price": "past_prices", "sales": "past_sales", "rival_prices": "past_ri
 
 
 @dataclass(frozen=True)
+class RuleField:
+    """A field that a market rule adds to the observation.
+
+    Attributes:
+        most: For each firm, the greatest value of a built-in field, whose least is 0. ``None`` for a user's field.
+    """
+
+    size: int
+    most: Sequence[float] | None
+
+
+@dataclass(frozen=True)
 class Interface:
     """The settings that give observations and actions their meaning. They are the same in every market and period.
 
@@ -41,6 +54,7 @@ class Interface:
         price_grid: A number of evenly spaced prices, the prices themselves, or ``None`` for continuous prices.
         choose_report: Whether a learner's action also scales its report's intercept and slope.
         observe: The fields that the observation holds, in their order, or ``None`` for all of them.
+        rule_fields: What the market's rules show a firm.
     """
 
     periods: int
@@ -53,6 +67,7 @@ class Interface:
     price_grid: PriceGrid
     choose_report: bool
     observe: list[str] | None = None
+    rule_fields: dict[str, RuleField] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -80,6 +95,7 @@ class Interface:
             checked("sales_scale", _unit, sales_scale),
             checked("price_grid", _grid, price_grid, np.min(low), np.max(high)),
             checked("choose_report", flag, choose_report),
+            rule_fields=_rule_fields(scenario),
         )
         return replace(interface, observe=checked("observe", _chosen_fields, observe, interface.field_sizes))
 
@@ -95,7 +111,13 @@ class Interface:
         sizes = dict.fromkeys(SCALARS, 1) | {"rival_prices": rivals, "rivals_experimenting": rivals}
         if past:
             sizes |= {"past_prices": past, "past_sales": past, "past_rival_prices": past * rivals}
-        return sizes
+        return sizes | {name: shown.size for name, shown in self.rule_fields.items()}
+
+    @property
+    def whole_seasons(self) -> bool:
+        """Whether an episode ends with a selling season."""
+        left = self.rule_fields.get("season_left")
+        return left is not None and left.most is not None and self.periods % left.most[0] == 0
 
     @property
     def price_limits(self) -> tuple[Floats, Floats]:
@@ -114,7 +136,12 @@ class Interface:
             rivals = [*values[:old], *values[old + 1 :]]
             return [*rivals[:new], values[old], *rivals[new:]]
 
-        return replace(self, min_price=reordered(self.min_price), max_price=reordered(self.max_price))
+        shown = {
+            name: each if each.most is None else replace(each, most=reordered(each.most))
+            for name, each in self.rule_fields.items()
+        }
+        low, high = reordered(self.min_price), reordered(self.max_price)
+        return replace(self, min_price=low, max_price=high, rule_fields=shown)
 
 
 @dataclass(frozen=True)
@@ -150,16 +177,30 @@ def flag(value: Any) -> bool:
     return bool(value)
 
 
+def _rule_fields(scenario: Scenario) -> dict[str, RuleField]:
+    spec, firms = scenario.market, len(scenario.firms)
+    if not spec.rule_keys:
+        return {}
+    most = {"my_turn": [1.0] * firms} if "reprice_every" in spec.rule_keys else {}
+    if spec.stock is not None:
+        units = [float(high) for _, high in limits(spec.stock.units, firms)]
+        most |= {"stock": units, "season_left": [float(spec.stock.season)] * firms, "rivals_in_stock": [1.0] * firms}
+    shown = Engine(scenario, np.zeros(1, np.int64), ["none"] * firms).rule_fields(0)
+    if taken := sorted(set(shown) & {*SCALARS, *_PAST, *_PAST.values(), "rivals_experimenting"}):
+        raise InputError(f"market.rules: the observation already has a field {taken[0]!r}. Rename the rule's field")
+    return {name: RuleField(values.size, most.get(name)) for name, values in shown.items()}
+
+
 def _usual_scale(scenario: Scenario) -> float:
     """1 for a market in the paper's units. For one in real units, the power of ten nearest to its sales.
 
-    Those are mean sales at the first prices, or else at Nash, before any change and whatever the seed.
+    Those are mean sales without any rules, at the first prices or else at typical ones, whatever the seed.
     """
     spec = scenario.market
     if spec.demand != "loglog" and all(given is None for given in (spec.size, spec.first_price, spec.price)):
         return 1.0
     market = draw_markets(scenario, np.arange(16), seed=0)
-    sales = market.mean_demand(market.nash_prices if market.first_price is None else market.first_price)
+    sales = market.plain.mean_demand(market.typical_prices if market.first_price is None else market.first_price)
     sales = sales[sales > 0]
     return float(np.clip(10.0 ** np.rint(np.log10(sales).mean()), 1 / LARGEST, LARGEST)) if sales.size else 1.0
 

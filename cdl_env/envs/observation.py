@@ -1,12 +1,13 @@
 """The flat observation vector: its named fields, its bounds and its values."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from ..agent import Observation
 from ..platform import Signal
 from ..simulation.engine import Engine
 from ..support.arrays import Bools, Floats, Ints, kernel
@@ -18,6 +19,7 @@ _PRICE, _SALES, _PERIOD, _RECOMMENDED, _FEE, _VISIBILITY, _STAGE, _INTERVAL, _EX
     len(SCALARS)
 )
 _RIVALS = len(SCALARS)
+_PRICES = ("price", "recommended_price", "rival_prices", "past_prices", "past_rival_prices")
 # The columns of the table that says how each firm is shown. A sales unit of 0 means that nothing is scaled.
 _LOW, _WIDTH, _PER_SALE, _PER_FEE, _OUTSIDE = range(5)
 
@@ -46,10 +48,13 @@ def observation_space(interface: Interface) -> Box:
     if not interface.scaled:
         bounds |= dict.fromkeys(("period", "stage", "interval"), (0, interface.periods))
         bounds |= {"delta": (0, dearest.max()), "cost": (0, max(dearest.max(), interface.max_cost))}
+    bounds |= dict.fromkeys(_PRICES, prices)
+    for name, shown in interface.rule_fields.items():
+        bounds[name] = (-most, most) if shown.most is None else (0, 1 if interface.scaled else max(*shown.most, 1))
     fields = observation_fields(interface)
     low, high = np.empty((2, max(where.stop for where in fields.values())), np.float32)
     for name, where in fields.items():
-        low[where], high[where] = prices if "price" in name else bounds.get(name, (0, 1))
+        low[where], high[where] = bounds.get(name, (0, 1))
     return Box(low, high)
 
 
@@ -59,9 +64,15 @@ class Observer:
     Args:
         enrolled: Whether each of the ``seats`` is enrolled with the platform.
         cost: Their costs, ``[markets, seats]``.
+        repeats: Whether ``period`` starts again after ``interface.periods``, where it would otherwise stay at its end.
+
+    Attributes:
+        rule_fields: Those of the rules' fields that are observed.
     """
 
-    def __init__(self, interface: Interface, seats: Sequence[int], enrolled: Bools, cost: Floats) -> None:
+    def __init__(
+        self, interface: Interface, seats: Sequence[int], enrolled: Bools, cost: Floats, repeats: bool = False
+    ) -> None:
         firms, (low, high) = interface.firms, interface.price_limits
         self._interface, self._seats = interface, list(seats)
         self._past, self._periods = interface.history - 1, interface.periods
@@ -79,16 +90,22 @@ class Observer:
         # The kernels write every field, and `_chosen` then picks those that `observe` names.
         layout = _end_to_end(interface.field_sizes)
         self._columns = None if interface.observe is None else np.r_[tuple(layout[name] for name in interface.observe)]
+        observed = observation_fields(interface)
+        self.rule_fields = {name: shown for name, shown in interface.rule_fields.items() if name in observed}
+        self._layout, self._repeats = layout, repeats
         self._vectors = np.zeros((*cost.shape, sum(interface.field_sizes.values())), np.float32)
         self._vectors[:, :, _COST], self._vectors[:, :, _VISIBILITY] = cost, 1.0
 
     def read(self, engine: Engine) -> Vectors:
-        """Do as ``observe`` does for an engine, and read only what can have changed."""
+        """Write what the seats see in an engine. Returns ``[markets, seats, fields]``, which the next call reuses."""
         period, sales_model = engine.period, engine.sales_model
         if period >= self._signals_due:
             self._signals_due = period + engine.periods_left
             for row, seat in enumerate(self._seats):
                 self._write_signal(row, engine.signal_for(seat))
+        if self.rule_fields:
+            for row, seat in enumerate(self._seats):
+                self._write_rules(row, engine.rule_fields(seat))
         if engine.enforced:
             _fill_penalties(self._vectors, self._order, self._table, sales_model.fee, sales_model.visibility)
         self._write(period, engine.prices, sales_model.sales)
@@ -103,16 +120,14 @@ class Observer:
             vectors[:, :, [_EXPERIMENTING, _DELTA, *range(_RIVALS + rivals, _RIVALS + 2 * rivals)]] = 0
         return self._chosen(vectors)
 
-    def observe(
-        self, period: int, prices: Floats, sales: Floats, fee: Floats, visibility: Floats, signal: Signal | None = None
-    ) -> Vectors:
-        """``[markets, seats, fields]``, from arrays of ``[markets, firms]``. Copy it: the next call reuses it.
-
-        ``signal`` is what the first seat is told.
-        """
-        self._write_signal(0, signal)
-        _fill_penalties(self._vectors, self._order, self._table, fee, visibility)
-        self._write(period, prices, sales)
+    def observe(self, seen: Observation) -> Vectors:
+        """Write what an agent in the only seat sees. Returns ``[markets, 1, fields]``, which the next call reuses."""
+        own = np.zeros((3, *seen.prices.shape))
+        own[:, :, self._seats[0]] = seen.sales, seen.fee, seen.visibility
+        self._write_signal(0, seen.signal)
+        self._write_rules(0, seen.rules)
+        _fill_penalties(self._vectors, self._order, self._table, own[1], own[2])
+        self._write(seen.period, seen.prices, own[0])
         return self._chosen(self._vectors)
 
     def _chosen(self, vectors: Vectors) -> Vectors:
@@ -122,11 +137,21 @@ class Observer:
         vectors, past = self._vectors, self._past
         if past and self._period not in (None, period):
             _shift_history(vectors, self._interface.firms - 1, past, 1)
-        clock = (period if period < self._periods else self._periods) * self._per_period
+        clock = (period % self._periods if self._repeats else min(period, self._periods)) * self._per_period
         _fill(vectors, self._order, self._table, prices, sales, clock)
         if past and self._period is None:
             _shift_history(vectors, self._interface.firms - 1, past, past)
         self._period = period
+
+    def _write_rules(self, row: int, shown: Mapping[str, Floats]) -> None:
+        for name, field in self.rule_fields.items():
+            values = shown[name].reshape(len(self._vectors), -1)
+            if field.most is None:
+                values = values.clip(-UNBOUNDED, UNBOUNDED)
+                values = np.sign(values) * np.log1p(abs(values)) if self._interface.scaled else values
+            elif self._interface.scaled:
+                values = values / (field.most[self._seats[row]] or 1.0)
+            self._vectors[:, row, self._layout[name]] = values
 
     def _write_signal(self, row: int, signal: Signal | None) -> None:
         """Write the fields of one seat that change only with its signal."""

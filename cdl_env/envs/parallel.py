@@ -19,7 +19,7 @@ from ..plugins.scenarios import UserFiles
 from ..scenario import ScenarioLike, load_scenario
 from ..simulation.engine import Engine
 from .actions import Actions, distorted
-from .episodes import Episodes, advance, effective_enrolments
+from .episodes import Episodes, clipped, effective_enrolments, ending
 from .interface import EnvSetup, Interface, PriceGrid
 from .observation import Vectors, observation_fields, observation_space
 from .options import scenario_changes
@@ -41,10 +41,11 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
                  ``rival_prices``, ``sales`` and ``fee`` are the last period's; ``period`` counts
                  those played; ``recommended_price``, ``stage``, ``interval``, ``experimenting``,
                  ``rivals_experimenting``, ``delta`` and ``visibility`` are the platform's signals
-                 for the coming one; ``cost`` is the firm's own.
-    Reward       Realised profit: (price − cost) × sales, less any fee.
+                 for the coming one; ``cost`` is the firm's own. Market rules add what they show,
+                 such as ``stock``.
+    Reward       Realised profit: (price − cost) × sales, less any fee, plus any salvage.
     Info         ``recommended_price``, ``price``, ``sales`` and ``profit``, unscaled.
-    Episode end  Truncation after ``periods`` periods. There is no termination.
+    Episode end  After ``periods`` periods: termination if a selling season ends there, else truncation.
     State        All firms' observations, end to end.
     ============ ==================================================================================
 
@@ -100,7 +101,7 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         self._enrolments = enrolments = effective_enrolments(scenario, [a.enrolment for a in build_agents(scenario)])
         if choose_report and "learner" not in enrolments:
             raise InputError("choose_report: no firm reports to a platform here. Put cdl among the scenario's firms")
-        self._actions, self._profit_units = Actions(interface, enrolments), interface.profit_units.tolist()
+        self._actions = Actions(interface, enrolments)
         self.action_spaces = {name: self._actions.space(firm) for firm, name in enumerate(self.possible_agents)}
         self.observation_spaces = {name: observation_space(interface) for name in self.possible_agents}
         single = observation_space(interface)
@@ -128,7 +129,14 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         """Start the seed's market 0, or without a seed the next market. ``options`` may give ``first_price``."""
         with self._files.in_place():
             engine = self._episodes.next(seed, options)
-        self._enrolled, self._asked, self._asked_due = engine.enrolled.tolist(), [0.0] * len(engine.enrolled), 0
+        # For one market, plain floats are several times quicker than arrays.
+        market, seats = engine.market, list(enumerate(self.possible_agents))
+        ranges = zip(seats, market.min_price[0].tolist(), market.max_price[0].tolist(), strict=True)
+        self._ranges = [(firm, (0, firm), name, low, high) for (firm, name), low, high in ranges]
+        books = zip(seats, market.cost[0].tolist(), self._interface.profit_units.tolist(), strict=True)
+        self._firms = [(firm, name, cost, unit, bool(engine.enrolled[firm])) for (firm, name), cost, unit in books]
+        self._margin_only = not (engine.enforced or self.scenario.market.rule_keys)
+        self._asked, self._asked_due = [0.0] * len(seats), 0
         self._reports = {}
         self.np_random = np.random.default_rng([engine.seed, *engine.ids])
         self.agents = list(self.possible_agents)
@@ -140,23 +148,26 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
     ) -> tuple[dict[str, Vectors], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         """Play one period. A bad action raises ``InputError`` and changes nothing."""
         engine, names = self._episodes.running(), self.possible_agents
+        prices, in_range = engine.prices.copy(), True
         try:
-            prices = np.array([[self._actions.price(firm, actions[name]) for firm, name in enumerate(names)]])
+            for firm, cell, name, low, high in self._ranges:
+                prices[cell] = price = self._actions.price(firm, actions[name])
+                if not low <= price <= high:
+                    in_range = False
             complete = len(actions) == len(names)
         except (KeyError, TypeError, IndexError):
             complete = False
         if not complete:
             given = list(actions) if isinstance(actions, Mapping) else type(actions).__name__
             raise InputError(f"actions: give a dict with one action for each of {names}, not {given}")
-        advance(engine, prices)
+        engine.advance(prices if in_range else clipped(prices, engine))
         if engine.reports_due:
             engine.close_stage(partial(self._report, actions))
-        over = engine.period == engine.periods
-        if over:
-            self.agents = []
         observations, rewards, infos = self._observe(engine)
-        going_on = self._going_on
-        return observations, rewards, going_on.copy(), dict.fromkeys(names, True) if over else going_on.copy(), infos
+        if engine.period < engine.periods:
+            return observations, rewards, self._going_on.copy(), self._going_on.copy(), infos
+        self.agents, (terminated, truncated) = [], ending(engine)
+        return observations, rewards, dict.fromkeys(names, terminated), dict.fromkeys(names, truncated), infos
 
     def submit_report(self, agent: str, report: Report) -> None:
         """File a learner's own report for the current stage, in place of the honest one.
@@ -193,16 +204,17 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
 
     def _observe(self, engine: Engine) -> tuple[dict[str, Vectors], dict[str, float], Infos]:
         vectors = self._episodes.observe(engine)
-        # For one market, plain floats are several times quicker than arrays.
-        (prices,), (sales,), (profits,) = engine.prices.tolist(), engine.sales.tolist(), engine.profit().tolist()
+        (prices,), (sales,) = engine.prices.tolist(), engine.sales.tolist()
+        profits = None if self._margin_only else engine.profit()[0].tolist()
         if engine.period >= self._asked_due:
             self._asked, self._asked_due = engine.recommended()[0].tolist(), engine.period + engine.periods_left
         observations, rewards, infos = {}, {}, {}
-        for firm, name in enumerate(self.possible_agents):
+        for firm, name, cost, unit, enrolled in self._firms:
             observations[name] = vectors[0, firm].copy()  # a view would expose the rivals' sales
-            price, sold, profit = prices[firm], sales[firm], profits[firm]
-            rewards[name] = profit / self._profit_units[firm]
-            recommended = self._asked[firm] if self._enrolled[firm] else price
+            price, sold = prices[firm], sales[firm]
+            profit = (price - cost) * sold if profits is None else profits[firm]
+            rewards[name] = profit / unit
+            recommended = self._asked[firm] if enrolled else price
             infos[name] = {"recommended_price": recommended, "price": price, "sales": sold, "profit": profit}
         return observations, rewards, infos
 
@@ -218,7 +230,7 @@ class TurnBasedEnv(parallel_to_aec_wrapper[str, Vectors, Any]):
     def step(self, action: Any) -> None:
         """A bad action is refused at its own turn, not at the end of the round when it can no longer be changed."""
         name = self.agent_selection
-        if not self.truncations[name]:
+        if not (self.terminations[name] or self.truncations[name]):
             self.unwrapped._actions.price(self.possible_agents.index(name), action)
         super().step(copy.copy(action))  # it is kept until the round ends, and the caller may reuse its array
 

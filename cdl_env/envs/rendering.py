@@ -87,7 +87,11 @@ class Renderer:
             style = series_style(firm)
             lines += axes.plot(edges.repeat(2)[1:-1], prices[:, firm].repeat(2), **style)
             axes.plot(edges.repeat(2)[1:-1], nash[:, firm].repeat(2), ":", color=style["color"], linewidth=1)
-        axes.set(xlabel="Period", ylabel="Price (dotted: Nash)", title=_heading(engine))
+        axes.set(
+            xlabel="Period",
+            ylabel="Price" if np.isnan(self._coming_nash[market]).all() else "Price (dotted: Nash)",
+            title=_heading(engine),
+        )
         axes.set(ylim=(engine.market.min_price[market].min(), 1.02 * engine.market.max_price[market].max()))
         for text in axes.legend(lines[:10], self._labels[:10], loc="lower right", ncols=2).get_texts():
             text.set_parse_math(False)
@@ -100,6 +104,11 @@ class Renderer:
             "sales": engine.sales[market],
             "profit": engine.profit()[market],
         }
+        if engine.market.stock is not None:
+            columns["stock"] = np.array(
+                [engine.rule_fields(firm)["stock"][market] for firm in range(len(self._labels))]
+            )
+        columns = {name: values for name, values in columns.items() if not np.isnan(values).all()}  # no Nash price
         width = max(9, *map(len, self._labels))
         lines = [_heading(engine), " " * width + "".join(f"{name:>11}" for name in columns)]
         for firm, label in enumerate(self._labels):

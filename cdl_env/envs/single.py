@@ -20,7 +20,7 @@ class SeatEnv(gymnasium.Env[Any, Any]):
     Observation  The PettingZoo environment's vector, scaled; ``observation_fields`` names its parts.
     Reward       Realised profit / (``max_price`` × ``sales_scale``).
     Info         ``recommended_price``, ``price``, ``sales`` and ``profit``, unscaled.
-    Episode end  Truncation after ``periods`` periods. There is no termination.
+    Episode end  After ``periods`` periods: termination if a selling season ends there, else truncation.
     ============ ==================================================================================
 
     Args:
@@ -61,7 +61,7 @@ class SeatEnv(gymnasium.Env[Any, Any]):
     def step(self, action: Any) -> tuple[Vectors, float, bool, bool, dict[str, Any]]:
         """Play one period. A bad action raises ``InputError`` and changes nothing."""
         vectors, rewards = self._batch.step([action])
-        return vectors[0, 0], rewards.item(), False, self._batch.over, self._info()
+        return vectors[0, 0], rewards.item(), *self._batch.ending, self._info()
 
     def render(self) -> Any:
         return self._batch.render()

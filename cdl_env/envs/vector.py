@@ -66,8 +66,8 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
         """Play one period in every market. A bad action raises ``InputError`` and changes nothing."""
         batch = self._batch
         vectors, rewards = (batch.reset(), np.zeros((self.num_envs, 1))) if batch.over else batch.step([actions])
-        truncated = self._everywhere.copy() if batch.over else np.zeros(self.num_envs, bool)
-        return vectors[:, 0], rewards[:, 0], np.zeros(self.num_envs, bool), truncated, self._info()
+        terminated, truncated = (np.full(self.num_envs, flag) for flag in batch.ending)
+        return vectors[:, 0], rewards[:, 0], terminated, truncated, self._info()
 
     def render(self) -> tuple[Any, ...]:
         """A frame for each market."""

@@ -1,5 +1,6 @@
 """Observations and actions that mean the same for any price range and any number of firms."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -20,6 +21,7 @@ _FIELDS = (
     *("usual_price", "usual_sales", "usual_rival_price"),
     *("lowest_rival_price", "highest_rival_price", "opening_price", "cost", "share", "period"),
 )
+_RULE_FIELDS = ("stock", "season_left", "rivals_in_stock", "my_turn")
 _AVERAGING = 0.1  # the weight of the newest period in a running average
 _MOST = 5.0  # no input is larger
 
@@ -37,6 +39,8 @@ class PortableSetup:
         history: For how many periods the observation holds its price, its sales and its rivals' mean price.
         sales_scale: The average sales whose logarithm counts as 0.
         price_grid: A number of evenly spaced prices, or ``None`` for continuous prices.
+        sees_rules: Whether the observation ends with the shares that are left of its stock and of the season, the
+            share of rivals in stock, and whether it is its turn. Each is 1 in a market that lacks the rule.
     """
 
     periods: int
@@ -44,6 +48,7 @@ class PortableSetup:
     sales_scale: float
     price_grid: int | None
     pretraining_periods: int
+    sees_rules: bool = False
 
     seats: ClassVar[list[int]] = [0]  # one policy serves every seat
     enrolment: ClassVar[Enrolment] = "none"
@@ -51,7 +56,7 @@ class PortableSetup:
     @property
     def fields(self) -> int:
         """The length of a vector."""
-        return len(_FIELDS) + len(_RECENT) * (self.history - 1)
+        return len(_FIELDS) + len(_RECENT) * (self.history - 1) + len(_RULE_FIELDS) * self.sees_rules
 
     @property
     def spaces(self) -> tuple[Box, Box | Discrete]:
@@ -78,7 +83,10 @@ class _PortableView(View):
 
     def vectors(self, observation: Observation) -> Vectors:
         setup, seat, vectors = self._setup, self._seat, self._vectors
-        past, recent = vectors[:, len(_FIELDS) :], vectors[:, : len(_RECENT)]
+        end = setup.fields - len(_RULE_FIELDS) * setup.sees_rules
+        past, recent = vectors[:, len(_FIELDS) : end], vectors[:, : len(_RECENT)]
+        if setup.sees_rules:
+            self._write_rules(vectors[:, end:], observation.rules)
         if past.size:
             past[:] = np.hstack([recent, past[:, : -len(_RECENT)]])
         _fill(
@@ -98,6 +106,17 @@ class _PortableView(View):
             past[:] = np.tile(recent, setup.history - 1)
         self._shown += 1
         return vectors.copy()
+
+    def _write_rules(self, inputs: Vectors, shown: Mapping[str, Floats]) -> None:
+        if not self._shown:
+            inputs[:] = 1.0
+            self._full = {
+                name: np.where(shown[name] > 0, shown[name], 1.0) for name in _RULE_FIELDS[:2] if name in shown
+            }
+        for column, name in enumerate(_RULE_FIELDS):
+            if name in shown and shown[name].size:
+                shares = (shown[name] / self._full.get(name, 1.0)).reshape(len(inputs), -1)
+                inputs[:, column] = shares.mean(axis=1).clip(-_MOST, _MOST)
 
     def decode(self, actions: Any) -> tuple[Floats, None]:
         seat = self._seat

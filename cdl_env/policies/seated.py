@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..agent import Agent, Enrolment, Observation, Seat
 from ..envs.actions import Actions, distorted
-from ..envs.interface import EnvSetup, Interface
+from ..envs.interface import EnvSetup, Interface, RuleField
 from ..envs.observation import Observer, Vectors
 from ..errors import InputError
 from ..platform import Report
@@ -129,8 +129,8 @@ class _EnvView(View):
     def __init__(self, setup: Setup, interface: Interface, seat: Seat) -> None:
         self._seat, self._signals, self._limits = seat, setup.signals, interface.price_limits
         self._actions = Actions(interface, [setup.enrolment] * seat.firms)
-        self._observer = Observer(interface, [seat.firm], np.array([setup.enrolment != "none"]), seat.cost[:, None])
-        self._private = np.zeros((3, seat.markets, seat.firms))
+        enrolled = np.array([setup.enrolment != "none"])
+        self._observer = Observer(interface, [seat.firm], enrolled, seat.cost[:, None], interface.whole_seasons)
 
     def vectors(self, observation: Observation) -> Vectors:
         prices, (low, high) = observation.prices, self._limits
@@ -140,11 +140,12 @@ class _EnvView(View):
                 f"the policy was trained with firm {firm}'s prices from {low[firm]:g} to {high[firm]:g}, and here "
                 f"it has {prices[market, firm]:g}. {_REMEDY}"
             )
-        self._private[:, :, self._seat.firm] = observation.sales, observation.fee, observation.visibility
-        sales, fee, visibility = self._private
-        # Inputs that were always 0 in training have untrained weights, so they stay 0.
-        signal = observation.signal if self._signals else None
-        return self._observer.observe(observation.period, prices, sales, fee, visibility, signal)[:, 0].copy()
+        if observation.period == 0:
+            for name, trained in self._observer.rule_fields.items():
+                _check_rule_field(name, observation.rules.get(name), trained, self._seat)
+        if not self._signals:  # inputs that were always 0 in training have untrained weights, so they stay 0
+            observation = replace(observation, signal=None)
+        return self._observer.observe(observation)[:, 0].copy()
 
     def decode(self, actions: Any) -> tuple[Floats, Floats | None]:
         seat = self._seat
@@ -162,3 +163,18 @@ def _check_limit(name: str, values: Floats, trained: Sequence[float]) -> None:
         raise InputError(
             f"the policy was trained with {name} {was}, and this seat has {values[outside][0]:g}. {_REMEDY}"
         )
+
+
+def _check_rule_field(name: str, opening: Floats | None, trained: RuleField, seat: Seat) -> None:
+    """Refuse a market whose rules do not show, in the first period, what the policy learned to read."""
+    remedy = "Train one on this scenario, or play it under the rules of its training"
+    if opening is None or opening.size != seat.markets * trained.size:
+        raise InputError(f"the policy was trained to see {name}, which this market's rules do not show. {remedy}")
+    if trained.most is not None and opening.size:
+        most, found = trained.most[seat.firm], opening.max()
+        if name == "season_left" and found != most:
+            raise InputError(
+                f"the policy was trained on seasons of {most:g} periods, and these have {found:g}. {remedy}"
+            )
+        if found > most:
+            raise InputError(f"the policy was trained with a {name} of up to {most:g}, and has {found:g}. {remedy}")

@@ -219,3 +219,15 @@ def test_each_row_of_a_vec_env_holds_only_its_own_seats_plan():
         return [(vector.tolist(), info) for vector, info in zip(seen, infos, strict=True)]
 
     assert [one == other for one, other in zip(rows(0), rows(1), strict=True)] == [True, False]
+
+
+@pytest.mark.parametrize("noise", [{"sd": {"uniform": [0.01, 2]}}, {"relative": {"uniform": [0.01, 0.5]}}])
+def test_a_fixed_market_keeps_the_size_of_its_noise_and_draws_new_shocks(noise):
+    envs = gymnasium.make_vec(ID, 4, rivals="fixed", fixed_market=True, noise=noise, periods=400)
+    sales = []
+    for seed in (0, 1):
+        envs.reset(seed=seed)
+        sales.append([envs.step(np.zeros(4))[4]["sales"] for _ in range(400)])
+    sales = np.hstack(sales)
+    assert sales.std(axis=0) == pytest.approx(np.full(8, sales.std()), rel=0.15)
+    assert len(set(sales[0])) == 8

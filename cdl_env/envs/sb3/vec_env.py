@@ -22,8 +22,8 @@ from ..options import option_names
 class PricingVecEnv(VecEnv):
     """One seat, or several that share a policy, in ``num_markets`` markets stepped as one batch.
 
-    Row ``market * len(seats) + i`` is the i-th of the seats in that market. All markets end together, by
-    truncation: each info then has ``TimeLimit.truncated`` and ``terminal_observation``, and new markets begin.
+    Row ``market * len(seats) + i`` is the i-th of the seats in that market. All markets end together, and new
+    ones begin. Each last info has ``terminal_observation``, and ``TimeLimit.truncated`` unless a selling season ended.
 
     Args:
         scenario: A preset's name, a file, a dictionary or a ``Scenario``. The default is the preset ``linear``.
@@ -65,8 +65,9 @@ class PricingVecEnv(VecEnv):
             raise InputError(f"actions: give one for each of the {self.num_envs} rows, not {self._actions.shape}")
         vectors, rewards = batch.step([self._actions[row::seats] for row in range(seats)])
         vectors, infos, over = vectors.reshape(self.num_envs, -1), self._infos(), batch.over
+        _, truncated = batch.ending
         for info in infos:
-            info["TimeLimit.truncated"] = over
+            info["TimeLimit.truncated"] = truncated
         if over:
             for info, last in zip(infos, vectors, strict=True):
                 info["terminal_observation"] = last
