@@ -2,6 +2,7 @@
 
 python benchmarks/fit.py coverage
 python benchmarks/fit.py families --replications 50
+python benchmarks/fit.py alarms
 python benchmarks/fit.py speed
 """
 
@@ -15,11 +16,13 @@ import numpy as np
 import pandas as pd
 
 import cdl_env
-from cdl_env.studies.fit.estimating.choice import choose
+from cdl_env.studies.fit.estimating.checks import time_warnings
+from cdl_env.studies.fit.estimating.choice import Choice
 from cdl_env.studies.fit.estimating.regression import Model
 from cdl_env.studies.fit.estimating.uncertainty import Estimates
-from cdl_env.studies.fit.options import FAMILIES
+from cdl_env.studies.fit.options import FAMILIES, Options
 from cdl_env.studies.fit.panel import Panel
+from cdl_env.studies.fit.reading.cleaning import read_log
 
 CASES = {
     "104 weeks, noise 0.5": {},
@@ -107,10 +110,29 @@ def families(seeds):
     print("True family chosen |", " | ".join(FAMILIES))
     for noise, stores in ((0.5, 1), (0.1, 1), (0.1, 10)):
         right = [
-            np.mean([choose(as_panel(*simulate(f, s, noise=noise, stores=stores))).family == f for s in seeds])
+            np.mean([Choice(as_panel(*simulate(f, s, noise=noise, stores=stores))).family == f for s in seeds])
             for f in FAMILIES
         ]
         print(f"Noise {noise}, stores {stores}", *(f"{share:.0%}" for share in right), sep=" | ", flush=True)
+
+
+def alarms(family, seed, growth=0.0, **case):
+    """The warnings about the table and about time that a dated log draws. Even seeds are weekly, and odd ones daily.
+
+    ``growth`` is how much sales rise, in logarithms, from the first period to the last.
+    """
+    log = as_log(*simulate(family, seed, **case))
+    log["quantity"] = (log["quantity"] * np.exp(growth * log["period"] / log["period"].max())).round()
+    log["period"] = pd.Timestamp("2020-01-06") + pd.to_timedelta(log["period"] * (1 if seed % 2 else 7), "D")
+    panel, _ = read_log(log, Options(), found := [])
+    return [*found, *time_warnings(Model("loglog", panel))]
+
+
+def false_alarms(seeds):
+    print("Logs with a warning, the families taking turns")
+    for name, case in (CASES | {"Growth of 20%, noise 0.1": {"noise": 0.1, "growth": np.log(1.2)}}).items():
+        found = [texts for seed in seeds if (texts := alarms(FAMILIES[seed % 5], seed, **case))]
+        print(name, f"{len(found)} of {len(seeds)}", *(found[0] if found else []), sep=" | ", flush=True)
 
 
 def speed():
@@ -131,7 +153,7 @@ def speed():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["coverage", "families", "speed"])
+    parser.add_argument("what", choices=["coverage", "families", "alarms", "speed"])
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=10_000)
     arguments = parser.parse_args()
@@ -139,5 +161,5 @@ if __name__ == "__main__":
     if arguments.what == "speed":
         speed()
     else:
-        measure = coverage if arguments.what == "coverage" else families
+        measure = {"coverage": coverage, "families": families, "alarms": false_alarms}[arguments.what]
         measure(range(arguments.first_seed, arguments.first_seed + arguments.replications))

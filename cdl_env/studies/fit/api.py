@@ -33,7 +33,12 @@ def fit(
     store: str | None = None,
     price: _Names = None,
     quantity: _Names = None,
+    revenue: _Names = None,
     cost: _Names = None,
+    per: str | None = None,
+    logged: _Names = None,
+    where: _Names = None,
+    effects: _Names = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -59,7 +64,13 @@ def fit(
         price: The column of prices. In a wide log: the word that those columns share, or columns that pair in order
             with those of ``quantity``.
         quantity: The column of units sold, likewise.
+        revenue: The column of money taken, likewise. The price is then revenue over quantity. If you also give
+            ``price``, the quantity is revenue over price instead.
         cost: The column of unit costs, likewise, or ``"none"``.
+        per: ``day``, ``week`` or ``month``. The rows are summed to such periods, at the price paid on average.
+        logged: ``price``, ``quantity`` or both, if that column holds natural logarithms.
+        where: Conditions on the rows to keep, as ``"COLUMN=VALUE"`` or ``"COLUMN!=VALUE"``.
+        effects: ``trend``, ``month``, ``weekday`` or ``period``, to allow for changes of demand over time.
         sheet: The workbook's sheet.
         encoding: The text file's encoding, if it is neither Unicode nor Windows-1252.
         decimal: ``point`` or ``comma``, if the numbers do not show it.
@@ -80,16 +91,16 @@ def fit(
     from_file = isinstance(log, str | os.PathLike)
     synthetic = from_file and os.fspath(log) == example.NAME and not os.path.isfile(log)
     source = os.fsencode(Path(log).stem).decode(errors="replace") if from_file else "data frame"
-    fitted = fit_log(example.example_log() if synthetic else log, source, options)
-    settings: dict[str, Any] = {"options": options.model_dump(mode="json"), "log": fitted.summary["log"]}
-    if fitted.scenario is not None:
-        settings["scenario"] = tomllib.loads(fitted.scenario)
+    summary, tables, scenario = fit_log(example.example_log() if synthetic else log, source, options)
+    settings: dict[str, Any] = {"options": options.model_dump(mode="json"), "log": summary["log"]}
+    if scenario is not None:
+        settings["scenario"] = tomllib.loads(scenario)
         load_scenario(settings["scenario"])
     with open_study(out, None, None, False, fresh) as study:
         study.begin("fit", settings, keeps=lambda folder: [folder / "scenario.toml"])
-        results = FitResult.of(study.finish(fitted.summary, fitted.tables))
-        if study.out is not None and fitted.scenario is not None:
-            write_text(study.out / "scenario.toml", fitted.scenario)  # the same scenario, with its comments
+        results = FitResult.of(study.finish(summary, tables))
+        if study.out is not None and scenario is not None:
+            write_text(study.out / "scenario.toml", scenario)  # the same scenario, with its comments
         if study.out is not None and synthetic and not (study.out / "log.csv").exists():
             write_text(study.out / "log.csv", example.example_log().to_csv(index=False, lineterminator="\n"))
         return results

@@ -1,51 +1,46 @@
 """Fitting a market to a sales log, step by step."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from ...errors import InputError
 from ...harness.results import table
 from ...harness.statistics import Estimate
-from ...support.arrays import Floats
-from .estimating.checks import ENDOGENEITY, HELD, fit_warnings
-from .estimating.choice import choose
+from .estimating.checks import ENDOGENEITY, HELD, NO_MARKET, fit_warnings, time_warnings
+from .estimating.choice import Choice
 from .estimating.market import FittedMarket
 from .estimating.regression import Model
 from .estimating.uncertainty import Estimates, noise
 from .estimating.variation import Variation
 from .options import Options
 from .presenting.scenario import scenario_text
-from .reading.cleaning import clean, product_indices
-from .reading.columns import find_layout
-from .reading.files import read_sheet
+from .reading.cleaning import product_indices, read_log
 
 _MOST_POINTS = 500
 _PRICE_BANDS = 20
 
 
-@dataclass(frozen=True)
-class Fitted:
-    """What a fit stores. ``scenario`` is the file's text, or ``None`` if the log supports no market."""
-
-    summary: dict[str, Any]
-    tables: dict[str, pa.Table]
-    scenario: str | None
-
-
-def fit_log(log: Any, source: str, options: Options) -> Fitted:
-    """Fit a file or a data frame, which reports call ``source``."""
-    sheet = read_sheet(log, options)
-    cleaned = clean(sheet, find_layout(list(sheet.cells.columns), options), options)
-    panel = cleaned.panel
+def fit_log(log: Any, source: str, options: Options) -> tuple[dict[str, Any], dict[str, pa.Table], str | None]:
+    """Fit a log that reports call ``source``. Return the summary, the tables, and the scenario's text if it has one."""
+    warnings: list[str] = []
+    try:
+        panel, log_summary = read_log(log, options, warnings)
+    except InputError as error:  # an earlier warning often names the cause
+        raise InputError("\n".join([str(error), *dict.fromkeys(warnings)])) from None
     hold = product_indices(panel.names, options.hold, "hold")
-    choice, variation = choose(panel), Variation.of(panel)
+    variation = Variation(panel)
+    if panel.period_levels and not variation.identified.any():
+        raise InputError("effects: period needs stores whose prices differ and move apart. Use trend or month instead")
+    choice = Choice(panel)
     model = Model(options.demand or choice.family, panel)
     estimates = Estimates(model)
     loglog = estimates if model.curve.family == "loglog" else Estimates(Model("loglog", panel))
     market = FittedMarket(estimates, variation, hold, options)
-    warnings = [*fit_warnings(estimates, variation, choice, market), *cleaned.warnings, ENDOGENEITY]
+    # A misread table explains what is odd in the estimates, so the warnings about it come first.
+    warnings = [*dict.fromkeys(warnings), *time_warnings(loglog.model)]
+    warnings += fit_warnings(estimates, variation, choice, market)
     effects, loglog_effects = (np.where(variation.identified, e.elasticities, np.nan) for e in (estimates, loglog))
     nash = np.vstack([market.nash[0], np.quantile(market.nash[1:], [0.025, 0.975], axis=0)])
     numbers = {
@@ -69,27 +64,24 @@ def fit_log(log: Any, source: str, options: Options) -> Fitted:
         }
         for at, name in enumerate(panel.names)
     ]
+    names = np.array(panel.names)
     summary = {
         "source": source,
         "demand": market.family,
         "demand_source": "given" if options.demand else "held-out",
         "firms": firms,
         "held_out": {"periods": choice.periods, "errors": choice.errors},
-        "method": {
-            "lags": estimates.lags,
-            "counts": [n for n, is_so in zip(panel.names, panel.counted, strict=True) if is_so],
-        },
-        "log": cleaned.summary,
-        "warnings": warnings,
+        "method": {"lags": estimates.lags, "effects": list(options.effects), "counts": names[panel.counted].tolist()},
+        "log": log_summary,
+        "warnings": [*warnings, ENDOGENEITY] if market.firms.any() else [NO_MARKET, *warnings, ENDOGENEITY],
     }
-    names = np.array(panel.names)
     bounds = dict(zip(("mean", "ci95_low", "ci95_high"), effects, strict=True))
     tables = {
         "elasticities": table({"sales_of": names[:, None], "price_of": names, **bounds}),
         "over_time": _over_time(model),
         "by_price": _by_price(estimates),
     }
-    return Fitted(summary, tables, scenario_text(source, model, market, warnings) if market.firms.any() else None)
+    return summary, tables, scenario_text(source, model, market, warnings) if market.firms.any() else None
 
 
 def _over_time(model: Model) -> pa.Table:
@@ -105,15 +97,11 @@ def _over_time(model: Model) -> pa.Table:
 def _by_price(estimates: Estimates) -> pa.Table:
     """Tabulate the curve in bands of each product's price, beside sales adjusted for stores, rivals and controls."""
     model, panel, parts = estimates.model, estimates.model.panel, []
-    fitted = model.fitted
+    series = (panel.price, panel.quantity, model.fitted)
     for at, name in enumerate(panel.names):
         edges = np.quantile(panel.price[:, at], np.linspace(0, 1, _PRICE_BANDS + 1)[1:-1])
         band = np.unique(np.searchsorted(edges, panel.price[:, at]), return_inverse=True)[1]
-
-        def mean(values: Floats, band: Any = band) -> Floats:
-            return np.bincount(band, values) / np.bincount(band)
-
-        price, sold, expected = (mean(values[:, at]) for values in (panel.price, panel.quantity, fitted))
+        price, sold, expected = (np.bincount(band, values[:, at]) / np.bincount(band) for values in series)
         prices = np.where(np.arange(len(panel.names)) == at, price[:, None], panel.mean_price)
         controls = np.zeros((len(prices), *panel.controls.shape[1:]))
         curve = estimates.units[at] * model.curve.factor(model.theta, model.curve.moves(prices), controls)[:, at]

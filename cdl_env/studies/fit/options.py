@@ -1,9 +1,9 @@
 """What a user may say about a log and its fit."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from ...scenario.values import Section, number, one_of, whole
 
@@ -31,6 +31,8 @@ def _decimal(value: Any) -> str:
 
 _Name = Annotated[str, BeforeValidator(str)]
 _Names = Annotated[Sequence[str], BeforeValidator(_names)]
+_Logged = Annotated[str, BeforeValidator(one_of("price", "quantity"))]
+_Effect = Annotated[str, BeforeValidator(one_of("trend", "month", "weekday", "period"))]
 
 
 class Options(Section):
@@ -41,7 +43,12 @@ class Options(Section):
     store: _Name | None = None
     price: _Names = ()
     quantity: _Names = ()
+    revenue: _Names = ()
     cost: _Names = ()
+    per: Annotated[str, BeforeValidator(one_of("day", "week", "month"))] | None = None
+    logged: Annotated[Sequence[_Logged], BeforeValidator(_names)] = ()
+    where: _Names = ()
+    effects: Annotated[Sequence[_Effect], BeforeValidator(_names)] = ()
     control: _Names = ()
     only: _Names = ()
     hold: _Names = ()
@@ -53,3 +60,18 @@ class Options(Section):
     encoding: _Name | None = None
     decimal: Annotated[str, BeforeValidator(_decimal)] | None = None
     dates: Annotated[str, BeforeValidator(one_of("dmy", "mdy", "ymd"))] | None = None
+
+    def flag(self, role: str) -> str:
+        """Return the option that names a role's columns. Revenue stands in for the price, or else for the quantity."""
+        return "revenue" if self.revenue and role == ("quantity" if self.price else "price") else role
+
+    def columns(self, role: str) -> Sequence[str]:
+        """Return the names that the user gave for a role's columns."""
+        names = getattr(self, self.flag(role))
+        return [names] if isinstance(names, str) else names or ()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.revenue and ((self.price and self.quantity) or "revenue" in map(self.flag, self.logged)):
+            raise ValueError("revenue: gives the price or the quantity, so that one can be neither named nor --logged")
+        return self

@@ -1,6 +1,6 @@
 """A log that is ready to fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from ...support.arrays import Bools, Floats, Ints
 
 #: How many of the last periods give the recent prices and costs.
 RECENT = 8
+_SWEEPS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,8 @@ class Panel:
         period, store: The period and the store of each row, numbered from 0, ``[rows]``.
         price, quantity, cost: ``[rows, products]``. A cost that is not recorded is NaN.
         controls: ``[rows, products, controls]``.
+        calendar: The regressors of ``trend``, and of ``weekday`` and ``month`` if there are dates, by period.
+        period_levels: Whether each period has a level of its own, as each store has.
     """
 
     names: list[str]
@@ -29,6 +32,8 @@ class Panel:
     quantity: Floats
     cost: Floats
     controls: Floats
+    calendar: dict[str, Floats] = field(default_factory=dict)
+    period_levels: bool = False
 
     @property
     def periods(self) -> int:
@@ -55,16 +60,38 @@ class Panel:
         return np.arange(0, self.periods, -(-self.periods // most))
 
     def by_store(self, values: Floats) -> Floats:
-        """Sums over each store's rows."""
-        return self._stores @ values
+        """Sum over each store's rows."""
+        return self._sums["store"] @ values
 
     def by_period(self, values: Floats) -> Floats:
-        """Sums over each period's rows."""
-        return self._periods @ values
+        """Sum over each period's rows."""
+        return self._sums["period"] @ values
 
     def store_means(self, values: Floats) -> Floats:
         """The mean of its store for each row of ``[rows, columns]``."""
         return (self.by_store(values) / np.maximum(np.bincount(self.store), 1)[:, None])[self.store]
+
+    def fit_levels(self, values: Floats, weight: Floats) -> Floats:
+        """Regress ``[rows, columns]`` on ``weight`` times the levels, and return the level of each row.
+
+        With levels for both stores and periods, each kind is fitted in turn until neither moves.
+        """
+        levels = np.zeros_like(values)
+        for _ in range(_SWEEPS if self.period_levels else 1):
+            for summing, group in self._groups:
+                sums = summing @ (weight[:, None] * (values - weight[:, None] * levels))
+                step = sums / np.maximum(summing @ weight**2, 1e-100)[:, None]
+                levels += step[group]
+            if np.abs(step).max(initial=0) < 1e-11:
+                break
+        return levels
+
+    def scale_levels(self, factor: Floats) -> Floats:
+        """Return the level of each row at which ``factor`` adds up to the sales of each store, or period too."""
+        levels = np.ones_like(factor)
+        for summing, group in self._groups:
+            levels *= (summing @ self.quantity / np.maximum(summing @ (levels * factor), 1e-9))[group]
+        return levels
 
     def take(self, rows: Bools) -> "Panel":
         """Select some rows. Stores and periods keep their numbers."""
@@ -72,13 +99,11 @@ class Panel:
         return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
 
     @cached_property
-    def _stores(self) -> sparse.csr_array:
-        return _summing(self.store)
+    def _sums(self) -> dict[str, sparse.csr_array]:
+        ones, rows = np.ones(len(self.store)), np.arange(len(self.store))
+        return {name: sparse.csr_array((ones, (getattr(self, name), rows))) for name in ("store", "period")}
 
-    @cached_property
-    def _periods(self) -> sparse.csr_array:
-        return _summing(self.period)
-
-
-def _summing(groups: Ints) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+    @property
+    def _groups(self) -> list[tuple[sparse.csr_array, Ints]]:
+        names = ("store", "period", "store") if self.period_levels else ("store",)
+        return [(self._sums[name], getattr(self, name)) for name in names]

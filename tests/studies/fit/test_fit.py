@@ -101,7 +101,7 @@ JITTER = np.random.default_rng(0).normal(size=60)
         (changed(np.where(np.arange(60) == 9, 1, 2), np.where(np.arange(60) == 9, 400, 100)), [], "a handful"),
         (changed(sales=np.where(np.arange(60) == 9, 1e6, SALES[:, 0, 0])), [], "few rows hold most .* of 'P0'"),
         (LOG.assign(cost=0), [], "recorded cost of 'P0', 'P1', 'P2' is 0"),
-        (LOG.assign(cost=0.1), [], "far from any observed price.*--hold P0 --hold P1 --hold P2"),
+        (LOG.assign(cost=0.1), [], "far from any observed price.*other aims.$"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -201,6 +201,25 @@ def test_users_text_stays_text_and_a_log_without_a_market_leaves_no_scenario(cdl
         _ = cdl_env.load_results(out).scenario
 
 
+def test_a_study_repeats_the_fits_own_warnings_and_keeps_its_price_range():
+    result = fit(changed(sales=100 / FIRST**0.5))
+    played = cdl_env.run(result.scenario, firms=["keep"] * 3, markets=1, periods=5, workers=1)
+    assert "inelastic for 'P0'" in result.warnings[0]
+    assert played.warnings[:2] == [f"The fit of this market warned: {text}" for text in result.warnings[:-1]]
+    assert any("keep the limit" in text for text in played.warnings)
+    assert not any(ENDOGENEITY in text or "Raise max_price" in text for text in played.warnings)
+
+
+def test_the_command_takes_the_shape_of_a_log_and_says_what_it_read(cdl, tmp_path):
+    log = example_log().assign(money=lambda log: log["price"] * log["quantity"]).drop(columns="price")
+    log.to_excel(tmp_path / "log.xlsx", sheet_name="Till", index=False)
+    shape = "--revenue money --per month --where product!=Bold --where store=north --effects trend"
+    done = cdl("fit", tmp_path / "log.xlsx", *shape.split(), "--draws", 0)
+    assert done.status == 0
+    for text in ("Read the sheet 'Till'. A period is 1 month.", "Bold not meeting --where", "revenue 'money'"):
+        assert text in " ".join(done.out.split())
+
+
 def without_figures():
     """Sections that skip the plots, which take most of a report's time."""
     from cdl_env.report.page import Figure, Section
@@ -225,6 +244,7 @@ def test_a_bad_option_is_named(options, message):
 def test_a_version_1_fit_opens_and_its_scenario_plays():
     result = cdl_env.load_results(STORED)
     assert type(result) is cdl_env.FitResult
+    assert "Used 624" in str(result)
     assert [(firm.name, firm.cost, bool(firm.held)) for firm in result.firms] == [
         ("Aroma", 3.8, False),
         ("Bold", 4.2, False),

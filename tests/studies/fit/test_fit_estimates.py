@@ -9,7 +9,7 @@ from statsmodels.genmod.families import NegativeBinomial
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS
 
-from cdl_env.studies.fit.estimating.choice import choose
+from cdl_env.studies.fit.estimating.choice import Choice
 from cdl_env.studies.fit.estimating.regression import Model
 from cdl_env.studies.fit.estimating.uncertainty import Estimates, noise
 from cdl_env.studies.fit.options import FAMILIES
@@ -52,7 +52,7 @@ def test_linear_in_one_store_is_least_squares():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_each_family_is_chosen_and_recovered(family):
     panel = as_panel(*simulate(family, 1, stores=3, noise=0.02))
-    assert choose(panel).family == family
+    assert Choice(panel).family == family
     found = np.diag(Estimates(Model(family, panel)).elasticities[0])
     assert found == pytest.approx(own_elasticities(family, panel.mean_price), rel=0.02)
 
@@ -104,4 +104,4 @@ def test_draws_spread_as_the_estimates_do_over_logs():
 
 def test_prices_that_explain_nothing_lose_to_ignoring_them():
     prices, sales = simulate("loglog", 0)
-    assert min(choose(as_panel(prices, np.roll(sales, 17, axis=0))).errors.values()) > 0.98
+    assert min(Choice(as_panel(prices, np.roll(sales, 17, axis=0))).errors.values()) > 0.98

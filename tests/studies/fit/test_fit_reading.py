@@ -1,37 +1,25 @@
 """However a log is saved, it becomes the same panel, or a question."""
 
+import gzip
 import io
+import zipfile
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
 
-from cdl_env import InputError
+from cdl_env import InputError, fit
 from cdl_env.studies.fit.example import example_log
-from cdl_env.studies.fit.options import Options
 from cdl_env.studies.fit.reading.cells import Numbers, decimal_mark
-from cdl_env.studies.fit.reading.cleaning import clean
-from cdl_env.studies.fit.reading.columns import find_layout
-from cdl_env.studies.fit.reading.files import read_sheet
 from cdl_env.studies.fit.reading.periods import missing, times
 
 LOG = example_log().head(6 * 16).replace({"Aroma": "Café"}).assign(quantity=lambda log: 4 * log["quantity"])
+DATES = pd.to_datetime(LOG["date"])
+ORDERS = LOG.rename(columns={"date": "order_date"})
 NAMES = ["Bold", "Café", "Crema"]
 CSV = LOG.to_csv(index=False, lineterminator="\n")
 WIDE = LOG.pivot(index=["date", "store"], columns="product", values=["price", "quantity", "cost"])
-
-
-@pytest.fixture
-def read(tmp_path):
-    def call(log, **options):
-        if isinstance(log, str | bytes):
-            (tmp_path / "log").write_bytes(log.encode() if isinstance(log, str) else log)
-            log = tmp_path / "log"
-        sheet = read_sheet(log, options := Options(**options))
-        return clean(sheet, find_layout(list(sheet.cells.columns), options), options)
-
-    return call
 
 
 def wide(header):
@@ -42,10 +30,18 @@ def dated(spelling):
     return LOG.assign(date=pd.to_datetime(LOG["date"]).dt.strftime(spelling))[::-1].to_csv(index=False)
 
 
-def workbook(**sheets):
+def workbook(hidden=None, index=False, **sheets):
     with pd.ExcelWriter(buffer := io.BytesIO()) as book:
         for name, frame in sheets.items():
-            frame.to_excel(book, sheet_name=name, index=False, startrow=2)
+            frame.to_excel(book, sheet_name=name, index=index, startrow=2)
+            book.sheets[name].sheet_state = "hidden" if name == hidden else "visible"
+    return buffer.getvalue()
+
+
+def zipped(files):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, contents in files.items():
+            archive.writestr(name, contents)
     return buffer.getvalue()
 
 
@@ -62,6 +58,15 @@ SAVED = {
     "shuffled": lambda: LOG.sample(frac=1, random_state=0),
     "parquet": LOG.to_parquet,
     "excel": lambda: workbook(Notes=pd.DataFrame({"About": ["sales"]}), Data=LOG),
+    "merged rows": lambda: workbook(index=True, Data=LOG.set_index(["date", "store"])),
+    "merged header": lambda: workbook(index=True, Data=WIDE),
+    "merged header, products on top": lambda: workbook(index=True, Data=WIDE.swaplevel(axis=1).sort_index(axis=1)),
+    "gzip": lambda: gzip.compress(CSV.encode()),
+    "zip": lambda: zipped({"sales/": "", "sales/log.csv": CSV, "__MACOSX/sales/._log.csv": "x"}),
+    "zipped workbook": lambda: zipped({"log.xlsx": workbook(Data=LOG)}),
+    "wrapped header": lambda: '"Sales\nreport"\n' + CSV.replace("date", '"Week\nending"'),
+    "dates in parts": lambda: LOG.drop(columns="date").assign(year=2024, month=DATES.dt.month, day=DATES.dt.day),
+    "utf-16 without a mark": lambda: CSV.encode("utf-16-le"),
     "utf-16 with tabs": lambda: CSV.replace(",", "\t").encode("utf-16"),
     "byte-order mark and bare CR": lambda: CSV.replace("\n", "\r").encode("utf-8-sig"),
     "two encodings": lambda: CSV.encode().replace("é".encode(), b"\xe9", 1),
@@ -114,15 +119,15 @@ def test_every_form_of_a_log_gives_the_same_panel(read, form):
     ],
 )
 def test_periods_are_ordered_by_time_and_not_by_spelling(ascending):
-    assert (np.diff(times(pd.Series(ascending), None)) > 0).all()
+    assert (np.diff(times(pd.Series(ascending), None)[0]) > 0).all()
 
 
 def test_dates_with_two_orders_are_a_question():
     column = pd.Series(["01/02/2024", "02/01/2024", "03/03/2024"])
     with pytest.raises(InputError, match=r"'01/02/2024' can be read in two ways.*--dates"):
         times(column, None)
-    assert np.argsort(times(column, "dmy")).tolist() == [1, 0, 2]
-    assert np.argsort(times(column, "mdy")).tolist() == [0, 1, 2]
+    assert np.argsort(times(column, "dmy")[0]).tolist() == [1, 0, 2]
+    assert np.argsort(times(column, "mdy")[0]).tolist() == [0, 1, 2]
     with pytest.raises(InputError, match="different orders"):
         times(pd.Series(["13/01/2024", "20/01/2024", "01/27/2024"]), None)
 
@@ -136,7 +141,7 @@ def test_weeks_that_restart_each_year_take_the_year_too(read):
 
 def test_missing_periods_are_counted():
     assert missing(np.array([0.0, 7, 14, 35, 42, 56])) == 3
-    assert missing(times(pd.Series(pd.date_range("2024-01", periods=14, freq="MS")), None)) == 0
+    assert missing(times(pd.Series(pd.date_range("2024-01", periods=14, freq="MS")), None)[0]) == 0
 
 
 @pytest.mark.parametrize(
@@ -165,7 +170,6 @@ def test_a_mark_that_nothing_settles_is_a_question(read):
 @pytest.mark.parametrize(
     ("log", "message", "answer"),
     [
-        (LOG.rename(columns={"price": "list price"}).assign(net_price=1), "--price net_price", {"price": "List Price"}),
         (LOG.rename(columns={"quantity": "n"}), "Give --quantity and one of .*'n'", {"quantity": "n"}),
         (LOG.rename(columns={"quantity": "sales ($)"}), "Give --quantity", {"quantity": "sales ($)"}),
         (
@@ -197,7 +201,10 @@ def test_two_swapped_letters_are_paired_aloud(read):
         (CSV + "2024-06-01,North,Bold,7,49,1,4\n", {}, "line 98 has more fields"),
         (b"\xd0\xcf\x11\xe0", {}, "Save it as .xlsx"),
         (b"PK\3\4junk", {}, "no readable Excel"),
-        (b"PAR1junk", {}, "damaged Parquet"),
+        (gzip.compress(CSV.encode())[:99], {}, "cannot read or unpack"),
+        (zipped({"a.csv": CSV, "b.csv": CSV}), {}, "zip archive of 'a.csv', 'b.csv'"),
+        (LOG.assign(price=None), {}, "it is empty .formulas"),
+        (b"PAR1junk", {}, "cannot read.*Parquet"),
         (CSV, {"encoding": "klingon"}, "encoding: 'klingon' is unknown"),
         (CSV, {"price": "prize"}, "Did you mean 'price'"),
         (CSV, {"control": "price"}, "already the price"),
@@ -215,11 +222,55 @@ def test_a_log_that_cannot_be_read_names_the_cause(read, log, options, message):
         read(log, **options)
 
 
-def test_two_likely_sheets_are_a_question(read):
-    book = workbook(Old=LOG.head(80), New=LOG)
-    with pytest.raises(InputError, match="which of 'Old', 'New'"):
-        read(book)
+def test_of_two_likely_sheets_one_is_read_and_the_other_named(read):
+    book = workbook(Old=LOG.head(78), Notes=pd.DataFrame({"About": ["sales"]}), New=LOG)
+    cleaned = read(book)
+    assert (cleaned.summary["sheet"], cleaned.summary["rows"]) == ("Old", 78)
+    assert cleaned.warnings == ["Read only the sheet 'Old', and not 'New'. To read another, give --sheet."]
     assert read(book, sheet="new").summary["rows"] == 96
+
+
+def test_a_hidden_sheet_is_read_only_by_name(read, tmp_path):
+    book = workbook(hidden="Draft", Draft=LOG.head(78), Now=LOG.drop(columns="cost"))
+    assert read(book).summary["sheet"] == "Now"
+    assert read(book, sheet="Draft").summary["rows"] == 78
+    (tmp_path / "a.xlsx").write_bytes(workbook(hidden="Draft", Draft=LOG, Notes=pd.DataFrame({"About": ["sales"]})))
+    with pytest.raises(InputError, match=r"(?s)found no column.*not 'Draft'.*--sheet"):
+        fit(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("log", "taken", "remedy"),
+    [
+        (LOG.rename(columns={"price": "list price"}).assign(net_price=1), {"price": "list price"}, "--price net_price"),
+        (ORDERS.assign(ship_date=DATES + pd.Timedelta(days=3)), {"period": "order_date"}, "--period ship_date"),
+        (ORDERS.assign(week=DATES.dt.day_of_year // 8), {"period": "week"}, "--period order_date"),
+        (ORDERS.assign(month=DATES.dt.month, weekend=0, launch_date="2020-01-01"), {"period": "order_date"}, None),
+        (LOG.assign(week=DATES.dt.day_of_year // 7), {"period": "date"}, None),
+    ],
+)
+def test_of_two_plausible_columns_the_likelier_is_taken_aloud(read, log, taken, remedy):
+    cleaned = read(log)
+    assert all(cleaned.summary["columns"][role] == [name] for role, name in taken.items())
+    assert remedy in cleaned.warnings[0] if remedy else not cleaned.warnings
+
+
+@pytest.mark.parametrize(
+    ("step", "spelling", "length"),
+    [
+        ("7D", "%d/%m/%Y", "1 week"),
+        ("14D", "%F", "2 weeks"),
+        ("3D", "%F", "3 days"),
+        ("MS", "%b-%y", "1 month"),
+        ("QS", "%F", "3 months"),
+        ("YS", "%F", "1 year"),
+        ("60min", "%F %R", "1 hour"),
+        ("7D", "Week %V", None),
+    ],
+)
+def test_the_length_of_a_period_is_stated(read, step, spelling, length):
+    cleaned = read(LOG.assign(date=pd.date_range("2024-01-01", periods=16, freq=step).strftime(spelling).repeat(6)))
+    assert (cleaned.summary["period_length"], cleaned.warnings) == (length, [])
 
 
 def test_the_size_limit_is_stated(read, monkeypatch):
@@ -233,6 +284,7 @@ def test_each_row_that_is_left_out_is_counted_with_its_reason(read):
     for row, (column, value) in enumerate([("price", "?"), ("quantity", -1), ("price", 549), ("product", "Cfé")]):
         log.loc[6 * row, column] = value
     found = {entry["reason"]: (entry["rows"], entry["first_row"]) for entry in read(log).summary["left_out"]}
+    assert read(log).summary["products_left_out"] == [{"name": "Cfé", "reason": "a product that is seldom in the log"}]
     assert found == {
         "no readable price": (1, 1),
         "a negative quantity": (1, 7),
@@ -265,8 +317,11 @@ def test_a_period_without_sales_or_a_price_stays_in(read):
     [
         (LOG.assign(quantity=np.arange(96) % 5 + 1), "never of 0"),
         (LOG.assign(on_promo=0), "--control on_promo"),
-        (LOG.assign(sales=(LOG["price"] * LOG["quantity"]).round(2)).drop(columns="quantity"), "If they are money"),
-        (LOG.assign(sales=(LOG["price"] * LOG["quantity"].round()).round()).drop(columns="quantity"), "are money"),
+        (LOG.assign(sales=(LOG["price"] * LOG["quantity"]).round(2)).drop(columns="quantity"), "money, not units"),
+        (
+            LOG.assign(sales=(LOG["price"] * LOG["quantity"].round()).round()).drop(columns="quantity"),
+            "money, not units",
+        ),
     ],
 )
 def test_a_log_that_may_mislead_gets_a_warning(read, log, warning):

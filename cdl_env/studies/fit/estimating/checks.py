@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import fdtrc
 
-from ....support.arrays import Bools
+from ....support.arrays import Bools, Floats
 from ..wording import flag, listed
 from .choice import Choice
 from .market import RANGE_MARGIN, FittedMarket
+from .regression import Model
 from .uncertainty import Estimates, noise
 from .variation import Variation
 
@@ -20,22 +22,23 @@ NO_MARKET = "The log cannot support a market: no product can be a firm, so there
 HELD = {
     "asked": "it was named in --hold",
     "constant": "its price never changes within a store",
-    "tied": "its price moves exactly together with other prices or a control",
+    "tied": "its price moves exactly together with other prices, a control or time",
     "upward": "its demand slopes up, as estimated",
     "high_cost": "its cost is above every price (is that the cost of one unit?)",
     "no_equilibrium": "the market has no equilibrium in which it sells",
 }
-_LEAST_VARIATION = 0.02  # of the price
+_LEAST_SPREAD = 0.02  # of the price
 _LEAST_OWN_VARIANCE = 0.1  # the share of a price's variance that is its own
 _FEW_PERIODS = 4
 _MOST_NOISE = 2.5  # a coefficient of variation
 _OFTEN = 0.25  # of the draws
+_FALSE_ALARMS = 1e-4  # for each product and effect of time
 
 
 def fit_warnings(estimates: Estimates, variation: Variation, choice: Choice, market: FittedMarket) -> list[str]:
     """Return the warnings about the fit, with the most serious first."""
     names = estimates.model.panel.names
-    found = [] if market.firms.any() else [NO_MARKET]
+    found = []
     for reason, text in HELD.items():
         if reason != "asked" and (held := [names[at] for at in sorted(market.held) if market.held[at] == reason]):
             each = "Each of " if len(held) > 1 else ""
@@ -44,17 +47,52 @@ def fit_warnings(estimates: Estimates, variation: Variation, choice: Choice, mar
     for which, text in _about_firms(estimates, variation, market):
         if affected := [names[at] for at in np.flatnonzero(which & market.firms)]:
             offer = f"To hold {'them' if len(affected) > 1 else 'it'} fixed, add {flag('hold', *affected)}."
-            found.append(f"{text.format(listed(affected))} {offer}")
+            found.append(text.format(listed(affected)) + (f" {offer}" if len(affected) < market.firms.sum() else ""))
     return found
+
+
+def time_warnings(loglog: Model) -> Iterator[str]:
+    """Test each product's residuals, averaged by period, for a trend and for seasons."""
+    panel, found = loglog.panel, dict[str, list[str]]()
+    ones = np.ones(len(panel.period))
+    for product, name in enumerate([] if panel.period_levels else panel.names):
+        equation = loglog.equation(product)
+        sums = panel.by_period(np.column_stack([equation.residual, ones, equation.design]))
+        means = sums / sums[:, [1]]
+        for effect, columns in panel.calendar.items():
+            if _chance(means, columns) < _FALSE_ALARMS:
+                found.setdefault(effect, []).append(name)
+                means = np.hstack([means, columns])
+    for effect, names in found.items():
+        what = "trend" if effect == "trend" else f"seasonal pattern by {effect}"
+        yield f"The fit misses a {what} in the sales of {listed(names)}, which can bias it. Add --effects {effect}."
+
+
+def _chance(series: Floats, added: Floats) -> float:
+    """Return the p-value of an F test that ``added`` explains the first column of ``series``, beside its others.
+
+    Persistent noise can pass for a trend or a season, so the test is on quasi-differences, as in Cochrane and Orcutt.
+    """
+
+    def residuals(columns: Floats) -> tuple[Floats, int]:
+        weights, _, rank, _ = np.linalg.lstsq(columns[:, 1:], columns[:, 0], rcond=1e-8)
+        return columns[:, 0] - columns[:, 1:] @ weights, int(rank)
+
+    both = np.hstack([series, added])
+    left = residuals(both)[0]
+    # Each added column absorbs some of the persistence, so the last term corrects the estimate upward.
+    rho = np.clip(left[1:] @ left[:-1] / max(left @ left, 1e-300) + 2 * (added.shape[1] + 1) / len(left), 0, 0.95)
+    (before, known), (after, rank) = (residuals(part[1:] - rho * part[:-1]) for part in (series, both))
+    if rank <= known or (spare := len(after) - rank) < 5 or before @ before < 1e-9:
+        return 1.0
+    return float(fdtrc(rank - known, spare, (before @ before / max(after @ after, 1e-99) - 1) * spare / (rank - known)))
 
 
 def _about_the_model(estimates: Estimates, choice: Choice, market: FittedMarket) -> Iterator[str]:
     if choice.errors.get(market.family, 0) >= 1:
         better = choice.errors[choice.family] < 1
-        yield (
-            f"On held-out periods, {market.family} demand predicts no better than ignoring prices. "
-            + (f"Try --demand {choice.family}." if better else "Add what else moves sales with --control.")
-        )
+        remedy = f"Try --demand {choice.family}." if better else "Add what else moves sales with --control."
+        yield f"On held-out periods, {market.family} demand predicts no better than ignoring prices. {remedy}"
     if not estimates.model.converged:
         yield f"The fit of {market.family} demand did not converge, so its numbers are rough. Try another --demand."
     if market.redrawn > 0.1:
@@ -66,35 +104,24 @@ def _about_the_model(estimates: Estimates, choice: Choice, market: FittedMarket)
 
 def _about_firms(estimates: Estimates, variation: Variation, market: FittedMarket) -> Iterator[tuple[Bools, str]]:
     mean, _, high = (np.diag(part) for part in estimates.elasticities)
-    implied = np.array(market.cost_source) == "implied"
-    yield (
-        variation.total < _LEAST_VARIATION,
-        f"Prices hardly vary for {{}}: by under {_LEAST_VARIATION:.0%} within a store.",
-    )
+    implied, recorded = (np.array(market.cost_source) == source for source in ("implied", "recorded"))
+    yield variation.total < _LEAST_SPREAD, f"Prices hardly vary for {{}}: by under {_LEAST_SPREAD:.0%} within a store."
     yield variation.periods < _FEW_PERIODS, "Prices hardly vary for {}: a handful of periods decide the elasticity."
     yield (
         noise(estimates.model) > _MOST_NOISE,
         "A few rows hold most of the sales of {}, so its level and noise are unreliable. Look for an error in the "
         "quantities, or sum the periods to longer ones.",
     )
-    yield (
-        variation.own**2 < _LEAST_OWN_VARIANCE * variation.total**2,
-        "The price of {} moves together with other prices or a control, so their effects are hard to tell apart.",
-    )
+    tied = variation.own**2 < _LEAST_OWN_VARIANCE * variation.total**2
+    yield tied, "The price of {} moves together with other prices, a control or time, so its effect is hard to tell."
     yield high >= 0, "The log does not show that demand slopes down for {}: the elasticity's interval includes 0."
-    yield (
-        (mean > -1) & ~implied,
-        "Demand is inelastic for {}: a higher price always seems to pay, which is more often a bias than the truth.",
-    )
+    yield (mean > -1) & ~implied, "Demand is inelastic for {}, so higher prices always pay. That is usually a bias."
     yield (
         (market.cost == 0) & implied,
         "Demand is inelastic for {}, so the implied cost is negative, and the scenario has a cost of 0. Give the real "
         "one with --cost or --margin.",
     )
-    yield (
-        (market.cost == 0) & (np.array(market.cost_source) == "recorded"),
-        "The recorded cost of {} is 0. If that is wrong, give --margin.",
-    )
+    yield (market.cost == 0) & recorded, "The recorded cost of {} is 0. If that is wrong, give --margin."
     yield market.recent < market.cost, "The recent price of {} is below its cost, so the scenario starts it at cost."
     at_limit = (market.nash <= market.min_price) | (market.nash >= market.max_price)
     yield (
@@ -102,7 +129,5 @@ def _about_firms(estimates: Estimates, variation: Variation, market: FittedMarke
         f"The Nash price of {{}} is far from any observed price: it is on the limit of the range, "
         f"{RANGE_MARGIN:.0%} beyond them. The cost or the elasticity is off, or the seller had other aims.",
     )
-    yield (
-        ~at_limit[0] & (at_limit[1:].mean(axis=0) > _OFTEN),
-        f"In over {_OFTEN:.0%} of the draws, the Nash price of {{}} runs to the limit of the range.",
-    )
+    often = ~at_limit[0] & (at_limit[1:].mean(axis=0) > _OFTEN)
+    yield often, f"In over {_OFTEN:.0%} of the draws, the Nash price of {{}} runs to the limit of the range."

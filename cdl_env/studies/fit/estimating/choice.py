@@ -1,7 +1,6 @@
 """Choosing a family by how well it predicts later periods from earlier ones."""
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import xlogy
@@ -17,9 +16,8 @@ _MOST_CELLS = 50_000  # a larger log's families are compared on part of it
 _LEAST_FORECAST = 0.02  # of the store's mean sales; a line may forecast less than nothing
 
 
-@dataclass(frozen=True)
 class Choice:
-    """The comparison of the families.
+    """A comparison of the families, which predict the later half of the periods in three runs from earlier ones.
 
     Attributes:
         errors: Each family's held-out error, as a share of that of the model that ignores prices.
@@ -27,27 +25,19 @@ class Choice:
         periods: How many periods were held out.
     """
 
-    errors: dict[str, float]
-    family: str
-    periods: int
-
-
-def choose(panel: Panel) -> Choice:
-    """Predict the later half of the periods in three runs, each from all the periods before it."""
-    edges = np.linspace(panel.periods // 2, panel.periods, _FOLDS + 1).astype(int)
-    part = _sample(panel)
-    folds = [fold for start, stop in itertools.pairwise(edges) if (fold := _fold(part, start, stop))]
-    if not folds:
-        return Choice({}, FAMILIES[0], 0)
-    losses = {name: sum(_losses(name, *fold) for fold in folds) for name in (NO_PRICES, *FAMILIES)}
-    without = np.maximum(losses.pop(NO_PRICES), 1e-12)
-    errors = {name: float(np.mean(loss / without)) for name, loss in losses.items()}
-    return Choice(errors, min(errors, key=lambda name: round(errors[name], 9)), int(edges[-1] - edges[0]))
+    def __init__(self, panel: Panel) -> None:
+        edges, part = np.linspace(panel.periods // 2, panel.periods, _FOLDS + 1).astype(int), _sample(panel)
+        folds = [fold for start, stop in itertools.pairwise(edges) if (fold := _fold(part, start, stop))]
+        losses = {name: sum(_losses(name, *fold) for fold in folds) for name in (NO_PRICES, *FAMILIES)}
+        without = np.maximum(losses.pop(NO_PRICES), 1e-12)
+        self.errors = {name: float(np.mean(loss / without)) for name, loss in losses.items()} if folds else {}
+        self.family = min(self.errors, key=lambda name: round(self.errors[name], 9), default=FAMILIES[0])
+        self.periods = int(edges[-1] - edges[0]) if folds else 0
 
 
 def _sample(panel: Panel) -> Panel:
     every = -(-panel.price.size // _MOST_CELLS)
-    stores = min(every, int(panel.store.max()) + 1)
+    stores = 1 if panel.period_levels else min(every, int(panel.store.max()) + 1)
     kept = panel.store % stores == 0
     if every > stores:  # a random part of the periods, since a regular one could fall in step with a season
         kept &= (np.random.default_rng(0).random(panel.periods) < stores / every)[panel.period]

@@ -1,4 +1,4 @@
-"""Turning estimates into a market: its firms, their price ranges, and draws of the demand curve."""
+"""Turning estimates into a market: its firms, their costs and price ranges, and draws of the demand curve."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from ....market import Market, SolverError
 from ....market.families import FAMILIES
 from ....support.arrays import Bools, Floats
 from ..options import Options
-from .costs import unit_costs
+from ..panel import Panel
 from .uncertainty import Estimates
 from .variation import Variation
 
@@ -42,7 +42,7 @@ class FittedMarket:
         self.family = estimates.model.curve.family
         self.floor = estimates.model.curve.additive
         own = np.where(variation.identified, np.diag(estimates.elasticities[0]), np.nan)
-        cost, self.cost_source = unit_costs(panel, own, options.margin)
+        cost, self.cost_source = _unit_costs(panel, own, options.margin)
         self.cost, self.recent = rounded(cost), rounded(panel.recent(panel.price))
         self.lowest, self.highest = panel.price.min(axis=0), panel.price.max(axis=0)
         self.min_price = np.fmax(self.cost, rounded((1 - RANGE_MARGIN) * self.lowest))
@@ -92,9 +92,8 @@ class FittedMarket:
         nash = np.repeat(self.nash[:1, self.firms], 1 + count, axis=0)
         todo = np.arange(count)
         for done in range(_ROUNDS):
-            trial = self._parameters(
-                0.8 ** max(done - _FULL_WIDTH_ROUNDS, 0) * self._estimates.errors(len(todo), random)
-            )
+            width = 0.8 ** max(done - _FULL_WIDTH_ROUNDS, 0)
+            trial = self._parameters(width * self._estimates.errors(len(todo), random))
             prices, sales = self._solve(trial, played=todo < kept)
             good = (sales > 0).all(axis=1)
             for name, values in trial.items():
@@ -144,6 +143,30 @@ class FittedMarket:
             except SolverError:
                 batches += np.array_split(rows, 2) if len(rows) > 1 else []
         return prices, sales
+
+
+def _unit_costs(panel: Panel, elasticity: Floats, margin: float | None) -> tuple[Floats, list[str]]:
+    """Return each product's cost (NaN if it cannot be found) and the source of that cost.
+
+    ``recorded`` is the mean over the last periods with a record. ``margin`` takes that share off the mean price.
+    ``implied`` makes the mean price p a best response: c = p (1 + 1 / elasticity), which is negative where demand is
+    inelastic, and then stops at 0.
+    """
+    costs, sources = [], []
+    for product, price in enumerate(panel.mean_price):
+        recorded = panel.cost[:, product]
+        if (recorded > 0).any():  # among real costs, a 0 stands for an unknown one
+            cost, source = panel.take(recorded > 0).recent(panel.cost[recorded > 0])[product], "recorded"
+        elif margin is not None:
+            cost, source = price * (1 - margin), "margin"
+        elif (recorded == 0).any():
+            cost, source = 0.0, "recorded"
+        else:
+            cost = max(price * (1 + 1 / elasticity[product]), 0.0) if elasticity[product] < 0 else np.nan
+            source = "implied"
+        costs.append(cost)
+        sources.append(source)
+    return np.array(costs), sources
 
 
 def rounded(values: Floats, digits: int = _DIGITS) -> Floats:

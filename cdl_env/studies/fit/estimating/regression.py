@@ -1,4 +1,4 @@
-"""Fitting a family to a panel, as a series of least-squares regressions with the stores' levels projected out.
+"""Fitting a family to a panel, as a series of least-squares regressions with the levels projected out.
 
 What is regressed depends on the family and on the product:
 
@@ -27,7 +27,7 @@ _TINY = 1e-100
 class Equation:
     """One product's weighted residuals, ``[rows]``, and their regressors, ``[rows, parameters]``.
 
-    Both are free of the stores' levels, whose own step is ``shift - drift @ step`` for a step in the parameters.
+    Both are free of the levels, whose own step is ``shift - drift @ step`` for a step in the parameters.
     """
 
     residual: Floats
@@ -41,7 +41,7 @@ class Model:
 
     Attributes:
         theta: The curve's parameters.
-        levels: Each store's sales at the mean prices and controls, ``[stores, products]``. They make the fitted sales
+        levels: Each row's sales at the mean prices and controls, ``[rows, products]``. They make the fitted sales
             add up to the observed ones, which merely undoing a logarithm would not.
         factor: The curve's factor on those levels, ``[rows, products]``.
         converged: Whether the parameters converged.
@@ -63,32 +63,33 @@ class Model:
     @property
     def fitted(self) -> Floats:
         """Mean sales in each row."""
-        return self.levels[self.panel.store] * self.factor
+        return self.levels * self.factor
 
     def predict(self, panel: Panel) -> Floats:
-        """Mean sales in other rows of the same stores."""
-        return self.levels[panel.store] * self.curve.factor(self.theta, self.curve.moves(panel.price), panel.controls)
+        """Predict sales in other rows of the same stores. New periods' levels, if any, come from those rows."""
+        factor = self.curve.factor(self.theta, self.curve.moves(panel.price), panel.controls)
+        if panel.period_levels:
+            return panel.scale_levels(np.maximum(factor, 1e-3)) * factor
+        stores, first_rows = np.unique(self.panel.store, return_index=True)
+        return self.levels[first_rows[np.searchsorted(stores, panel.store)]] * factor
 
     def gradient(self, product: int) -> Floats:
         """The curve's gradient in each row."""
         return self.curve.gradient(self.theta, self.moves, self.panel.controls, self.factor, product)
-
-    def equations(self, products: list[int]) -> list[Equation]:
-        """Build the equations of one regression, each scaled by the spread of its residuals."""
-        return [self._equation(product) for product in products]
 
     def _solve(self) -> bool:
         exact = self._logged.all() and self.curve.family != "logit"  # then one regression is the answer
         for done in range(_ROUNDS):
             steps = np.zeros_like(self.theta)
             for row, products in enumerate(self.curve.regressions):
-                equations = self.equations(products)
+                equations = [self.equation(product) for product in products]
                 steps[row] = self._step(row, equations) * (1.0 if done < _ROUNDS // 3 else 0.5)
                 if not exact:  # far from the answer, a full step can overshoot without end
                     steps[row] /= max(1.0, np.abs(self.gradient(products[0]) @ steps[row]).max() / 3)
                 for product, equation in zip(products, equations, strict=True):
-                    change = np.clip(equation.shift - equation.drift @ steps[row], -3, 3)
-                    self._levels[:, product] *= np.exp(change)
+                    change = equation.shift - equation.drift @ steps[row]
+                    size = np.abs(change).max() if self.panel.period_levels else np.abs(change)
+                    self._levels[:, product] *= np.exp(change / np.maximum(size / 3, 1.0))
             self._set_theta(np.clip(self.theta + steps, *self.curve.limits))
             if exact or (done > 0 and np.abs(steps).max() < _TOLERANCE):
                 return True
@@ -113,8 +114,8 @@ class Model:
         self.factor = self.curve.factor(theta, self.moves, panel.controls)
         if self.curve.additive:  # where nothing sold and the line is below 0, demand is at its floor
             self.factor[(panel.quantity == 0) & (self.factor < 0)] = 0.0
-        self.levels = panel.by_store(panel.quantity) / np.maximum(panel.by_store(self.factor), 1e-9)
-        self.curve.set_units(np.maximum(self.levels[panel.store].mean(axis=0), _TINY))
+        self.levels = panel.scale_levels(self.factor)
+        self.curve.set_units(np.maximum(self.levels.mean(axis=0), _TINY))
         if panel.counted.any() and not self.curve.additive:
             mean = self.fitted
             # Weighted so that neither the largest stores nor rows that expect next to nothing decide it.
@@ -122,9 +123,10 @@ class Model:
             excess = (weight * ((panel.quantity - mean) ** 2 - mean)).sum(axis=0)
             self._extra = np.clip(excess / np.maximum((weight * mean**2).sum(axis=0), _TINY), 0.0, 10.0)
 
-    def _equation(self, product: int) -> Equation:
+    def equation(self, product: int) -> Equation:
+        """Build a product's equation at the current parameters, scaled by the spread of its residuals."""
         panel, factor = self.panel, self.factor[:, product]
-        sales, level = panel.quantity[:, product], self._levels[panel.store, product]
+        sales, level = panel.quantity[:, product], self._levels[:, product]
         if self._logged[product]:
             residual, weight = self._logs[:, product] - np.log(level * factor), np.ones(len(sales))
             on_level = weight
@@ -138,10 +140,10 @@ class Model:
             residual, weight = (sales - mean) / spread, mean / spread
             on_level = weight
         both = np.column_stack([residual, weight[:, None] * self.gradient(product)])
-        by_store = panel.by_store(on_level[:, None] * both) / np.maximum(panel.by_store(on_level**2), _TINY)[:, None]
-        both -= on_level[:, None] * by_store[panel.store]
+        levels = panel.fit_levels(both, on_level)
+        both -= on_level[:, None] * levels
         both /= max(both[:, 0].std(), 1e-3)
-        return Equation(both[:, 0], both[:, 1:], by_store[:, 0], by_store[:, 1:])
+        return Equation(both[:, 0], both[:, 1:], levels[:, 0], levels[:, 1:])
 
 
 def independent(design: Floats) -> Ints:

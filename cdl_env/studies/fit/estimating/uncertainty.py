@@ -25,6 +25,7 @@ class Estimates:
         units: Sales at the mean prices. With them, the curve at the log's prices sells what the log did, so they
             include what the controls add on average.
         lags: Over how many periods errors may be correlated.
+        size: How many numbers are estimated.
     """
 
     def __init__(self, model: Model) -> None:
@@ -34,24 +35,19 @@ class Estimates:
         self.units = panel.quantity.sum(axis=0) / factor.sum(axis=0)
         self._starts = panel.runs(_MOST_BLOCKS)
         influence = self._influence()
-        own = np.array([np.diag(self._elasticities(step)) for step in np.eye(influence.shape[1])])
-        own -= np.diag(self._elasticities(np.zeros(influence.shape[1])))
+        self.size = influence.shape[1]
+        own = np.array([np.diag(self._elasticities(step)) for step in np.eye(self.size)])
+        own -= np.diag(self._elasticities(np.zeros(self.size)))
         blocks, width = len(influence), _bandwidth(influence @ own)
         self.lags = int(self._starts[width]) - 1
         self._covariance = S_hac_simple(influence, nlags=width - 1) / (1 - width / blocks)
         self._critical = float(stdtrit(1.5 * blocks / width, 0.975))
 
-    @property
-    def size(self) -> int:
-        """How many numbers are estimated."""
-        return len(self._covariance)
-
     @cached_property
     def elasticities(self) -> Floats:
         """``[3, products, products]``: the elasticity of the row's sales in the column's price, and its 95% limits."""
-        size = self.size
-        mean = self._elasticities(np.zeros(size))
-        slopes = np.array([self._elasticities(step) - mean for step in np.eye(size)]).reshape(size, -1)
+        mean = self._elasticities(np.zeros(self.size))
+        slopes = np.array([self._elasticities(step) - mean for step in np.eye(self.size)]).reshape(self.size, -1)
         variance = ((self._covariance @ slopes) * slopes).sum(axis=0).reshape(mean.shape)
         half = self._critical * np.sqrt(np.maximum(variance, 0.0))
         return np.stack([mean, mean - half, mean + half])
@@ -81,7 +77,7 @@ class Estimates:
         on_theta = np.zeros((len(self._starts), *model.theta.shape))
         on_units = self._by_block(panel.quantity - fitted) / fitted.sum(axis=0)
         for row, products in enumerate(model.curve.regressions):
-            equations = model.equations(products)
+            equations = [model.equation(product) for product in products]
             free = independent(np.vstack([equation.design for equation in equations]))
             designs = [equation.design[:, free] for equation in equations]
             bread = np.linalg.inv(sum(design.T @ design for design in designs))
@@ -90,7 +86,7 @@ class Estimates:
                 leverage = np.minimum(self._by_block((pull * design).sum(axis=1)), 0.8)
                 on_theta[:, row, free] += self._by_block(pull * equation.residual[:, None]) / (1 - leverage)[:, None]
             for product in products:
-                weight = model.levels[panel.store, product] if model.curve.additive else fitted[:, product]
+                weight = model.levels[:, product] if model.curve.additive else fitted[:, product]
                 on_units[:, product] -= on_theta[:, row] @ (weight @ model.gradient(product)) / fitted[:, product].sum()
         influence = np.hstack([on_theta.reshape(len(on_units), -1), on_units])
         return influence - influence.mean(axis=0)
@@ -114,6 +110,6 @@ def noise(model: Model) -> Floats:
     # Where fitted sales can be near 0, a ratio to them is unstable, so the store's mean is the scale.
     scale = np.where(panel.counted | model.curve.additive, panel.store_means(panel.quantity), fitted)
     scale = np.where(scale > 0, scale, 1.0)
-    spent = len(np.unique(panel.store)) + model.theta.size / len(panel.names)
+    spent = len(np.unique(panel.store)) + model.theta.size / len(panel.names) + panel.periods * panel.period_levels
     squares = (((panel.quantity - fitted) / scale) ** 2).sum(axis=0) / ((fitted / scale) ** 2).sum(axis=0)
     return np.sqrt(squares / max(1 - spent / len(fitted), 0.25))

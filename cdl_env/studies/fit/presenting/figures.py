@@ -1,7 +1,6 @@
 """The plots of ``cdl fit``."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,14 +17,12 @@ _BLUE, _RED = COLOURS[:2]
 
 def elasticities(results: Results) -> Figure:
     """Each product's own elasticity."""
-    summary = results.summary
+    summary, size = results.summary, (6.2, 1.5 + 0.4 * len(results.summary["firms"]))
 
     def draw(figure: Any) -> None:
         axes, rows = _by_product(figure, summary["firms"])
-        other, label = (
-            summary["demand"] != "loglog",
-            f"{summary['demand'].replace('loglog', 'log-log')} demand".capitalize(),
-        )
+        other = summary["demand"] != "loglog"
+        label = f"{summary['demand'].capitalize() if other else 'Log-log'} demand"
         _intervals(axes, rows - 0.12 * other, _bounds(summary["firms"], "elasticity"), _BLUE, "o", label)
         if other:
             _intervals(axes, rows + 0.12, _bounds(summary["firms"], "loglog_elasticity"), _RED, "s", "Log-log demand")
@@ -33,12 +30,13 @@ def elasticities(results: Results) -> Figure:
         axes.set(xlabel="Own-price elasticity, with its 95% interval")
         legend_below(axes, 3)
 
-    return Figure("elasticities", "Own-price elasticities, with 95% intervals.", draw, _tall(summary["firms"]))
+    return Figure("elasticities", "Own-price elasticities, with 95% intervals.", draw, size)
 
 
 def prices(results: Results) -> Figure:
     """Each product's Nash price among its observed prices."""
     firms = results.summary["firms"]
+    size = (6.2, 1.7 + 0.4 * len(firms))
 
     def draw(figure: Any) -> None:
         axes, rows = _by_product(figure, firms)
@@ -53,9 +51,9 @@ def prices(results: Results) -> Figure:
         axes.use_sticky_edges = False
         axes.set(xlabel="Price, as a share of the product's mean price")
         percent_axis(axes.xaxis)
-        legend_below(axes, 4)
+        legend_below(axes, 2)
 
-    return Figure("prices", "Nash prices, with 95% of the draws, against the observed prices.", draw, _tall(firms))
+    return Figure("prices", "Nash prices, with 95% of the draws, against the observed prices.", draw, size)
 
 
 def by_price(results: Results) -> Figure:
@@ -83,10 +81,6 @@ def over_time(results: Results) -> Figure:
     return _panels(results, "over_time", caption, panel, 2)
 
 
-def _tall(firms: list[dict[str, Any]]) -> tuple[float, float]:
-    return 6.2, 1.5 + 0.4 * len(firms)
-
-
 def _by_product(figure: Any, firms: list[dict[str, Any]]) -> tuple[Any, Floats]:
     axes, rows = figure.add_subplot(), np.arange(len(firms), dtype=float)
     axes.set_yticks(rows, [literal(firm["name"], 24) for firm in firms])
@@ -103,28 +97,22 @@ def _intervals(axes: Any, rows: Floats, bounds: Floats, colour: str, marker: str
     axes.plot(bounds[0], rows, marker, color=colour, label=label)
 
 
-_Panel = Callable[[Any, dict[str, Floats]], None]
-
-
-def _panels(results: Results, name: str, caption: str, panel: _Panel, abreast: int) -> Figure:
+def _panels(results: Results, name: str, caption: str, panel: Callable[..., None], abreast: int) -> Figure:
     """A plot for each product, from its rows of the table of that name."""
     names = [firm["name"] for firm in results.summary["firms"]]
     if len(names) > _MOST_PANELS:
         names, caption = names[:_MOST_PANELS], f"{caption} The first {_MOST_PANELS} products are shown."
     across = 2 if len(names) == 4 else min(abreast, len(names))
     down = -(-len(names) // across)
-    draw = partial(_draw_panels, results, name, names, panel, (down, across))
+
+    def draw(figure: Any) -> None:
+        table = results.tables[name]
+        columns = {column: table[column].to_numpy() for column in table.column_names}
+        for at, product in enumerate(names):
+            axes = figure.add_subplot(down, across, at + 1)
+            panel(axes, {column: values[columns["product"] == product] for column, values in columns.items()})
+            axes.set(title=literal(product, 30), ylabel="" if at % across else "Units a period")
+            plain_axis(axes.yaxis)
+        legend_below(axes, 2)
+
     return Figure(name, caption, draw, (9.0 if across > 1 else 5.6, 0.6 + 2.2 * down))
-
-
-def _draw_panels(
-    results: Results, name: str, names: list[str], panel: _Panel, grid: tuple[int, int], figure: Any
-) -> None:
-    table = results.tables[name]
-    columns = {column: table[column].to_numpy() for column in table.column_names}
-    for at, product in enumerate(names):
-        axes = figure.add_subplot(*grid, at + 1)
-        panel(axes, {column: values[columns["product"] == product] for column, values in columns.items()})
-        axes.set(title=literal(product, 30), ylabel="" if at % grid[1] else "Units a period")
-        plain_axis(axes.yaxis)
-    legend_below(axes, 2)

@@ -26,13 +26,16 @@ def build(results: Results) -> Page:
         f"{', counting one for each product' if log['layout'] == 'wide' else ''}.",
         _family(summary),
     ]
+    if "period_length" in log:  # older fits did not store it
+        sheet = f" Read the sheet {log['sheet']!r}." if log["sheet"] else ""
+        lead[0] += f"{sheet} A period is {log['period_length'] or 'one step of ' + repr(log['columns']['period'][0])}."
     cross = [_cross(results)] if len(firms) > 1 else []
-    left_out = [_left_out(log)] if log["left_out"] else []
+    families = [_families(summary)] if summary["held_out"]["errors"] else []
     sections = [
         Section("Elasticities", [_own(summary), figures.elasticities(results), *cross, _method(summary)]),
         Section("Nash against the observed prices", [_prices(firms), figures.prices(results), _LIMITS]),
-        Section("The fit", [*_families(summary), figures.by_price(results), figures.over_time(results)]),
-        Section("The log", [_columns(log), *left_out]),
+        Section("The fit", [*families, figures.by_price(results), figures.over_time(results)]),
+        Section("The log", [table for table in _log_tables(log, results.settings["options"]) if table.rows]),
     ]
     return Page(f"Fit of {summary['source']}", lead, sections)
 
@@ -91,9 +94,10 @@ def _method(summary: Mapping[str, Any]) -> str:
     else:
         counts = f" (but those of {listed(method['counts'])}, which can be zero or small, as counts)"
         how = f"Log sales{counts if method['counts'] else ''} are fitted by least squares"
+    effects = f" and effects of {', '.join(method['effects'])}" if method.get("effects") else ""
     return (
-        f"{how}, on all prices and the product's own controls, with a level for each store. Intervals allow for any "
-        f"correlation within a period, and for correlation over {count(method['lags'], 'period')}."
+        f"{how}, on all prices and the product's own controls, with a level for each store{effects}. Intervals allow "
+        f"for any correlation within a period, and for correlation over {count(method['lags'], 'period')}."
     )
 
 
@@ -123,7 +127,7 @@ def _prices(firms: list[dict[str, Any]]) -> Table:
     return Table("prices", "Costs and prices", columns, rows, note.strip(), text_columns=2, terminal=True)
 
 
-def _families(summary: Mapping[str, Any]) -> list[Table]:
+def _families(summary: Mapping[str, Any]) -> Table:
     errors = summary["held_out"]["errors"]
     rows = [[name, f"{error:.1%}"] for name, error in sorted(errors.items(), key=lambda entry: entry[1])]
     note = (
@@ -132,17 +136,20 @@ def _families(summary: Mapping[str, Any]) -> list[Table]:
     )
     marked = frozenset((at, column) for at, row in enumerate(rows) if row[0] == summary["demand"] for column in (0, 1))
     columns = ["Family", "Held-out error"]
-    return (
-        [Table("families", "Prediction of held-out periods", columns, rows, note, highlighted=marked)] if rows else []
-    )
+    return Table("families", "Prediction of held-out periods", columns, rows, note, highlighted=marked)
 
 
-def _columns(log: Mapping[str, Any]) -> Table:
+def _log_tables(log: Mapping[str, Any], options: Mapping[str, Any]) -> list[Table]:
     roles = log["columns"] | ({"not used": log["unused_columns"]} if log["unused_columns"] else {})
-    rows = [[role, listed(names, 30)] for role, names in roles.items()]
-    return Table("columns", f"Columns of this {log['layout']} log", ["Taken for", "Column"], rows, "", 2, terminal=True)
-
-
-def _left_out(log: Mapping[str, Any]) -> Table:
+    used = [["log " * (role in options.get("logged", ())) + role, listed(names, 30)] for role, names in roles.items()]
     rows = [[entry["reason"], f"{entry['rows']:,}", f"{entry['first_row']:,}"] for entry in log["left_out"]]
-    return Table("left_out", "Rows left out", ["For", "Rows", "First at row"], rows, terminal=True)
+    products = [[entry["name"], entry["reason"]] for entry in log.get("products_left_out", [])]
+    first = log.get("first_rows", [])
+    cells = [[f"{value:,.7g}" if isinstance(value, float) else str(value) for value in row.values()] for row in first]
+    heads = [name.capitalize() for row in first[:1] for name in row]
+    return [
+        Table("columns", f"Columns of this {log['layout']} log", ["Taken for", "Column"], used, "", 2, terminal=True),
+        Table("first_rows", "The first rows, as they were understood", heads, cells, "", 3 + ("Store" in heads)),
+        Table("left_out", "Rows left out", ["For", "Rows", "First at row"], rows, terminal=True),
+        Table("products_left_out", "Products left out", ["Product", "For"], products, "", 2, terminal=True),
+    ]

@@ -8,6 +8,7 @@ import numpy as np
 import tomli_w
 
 from ....support.text import printable
+from ..estimating.checks import ENDOGENEITY
 from ..estimating.market import RANGE_MARGIN, FittedMarket, rounded
 from ..estimating.regression import Model
 from ..estimating.uncertainty import noise
@@ -25,21 +26,20 @@ _POISSON = 1.25  # the most variance, as a multiple of the mean, that passes for
 
 
 def scenario_text(source: str, model: Model, market: FittedMarket, warnings: Sequence[str]) -> str:
-    """The file. The draws come last, since they are long."""
+    """Write the scenario file's text. The draws come last, since they are long."""
     names, firms = model.panel.names, market.firms
     sources = [market.cost_source[at] for at in np.flatnonzero(firms)]
     held = ", ".join(f"{names[at]} at {market.recent[at]:g}" for at in sorted(market.held))
     lines = [
-        *_comment(
-            f"Written by cdl fit. Each market is the average store of {source}, and a period is one of its periods."
-        ),
-        *(line for warning in warnings for line in _comment(f"Warning: {warning}")),
+        *_comment(f"Written by cdl fit. Each market is the average store of {source}, with that log's periods."),
+        *_comment(f"Warning: {ENDOGENEITY}"),
         "",
         _entry("name", source),
         _entry("periods", PERIODS),
         _entry("markets", MARKETS),
         _entry("names", [name for name, firm in zip(names, firms, strict=True) if firm]),
         _entry("firms", ["cdl"] * len(sources), 'an agent for each; "cdl" follows the platform, "keep" never moves'),
+        tomli_w.dumps({"fit_warnings": list(warnings)}).rstrip() + "  # every study of this scenario repeats them",
         "",
         "[platform]",
         _entry("mechanism", MECHANISM),
@@ -49,11 +49,7 @@ def scenario_text(source: str, model: Model, market: FittedMarket, warnings: Seq
         _entry("demand", market.family, _FORMULAS[market.family]),
         *([_entry("floor", True, "mean demand stops at 0")] if market.floor else []),
         _entry("cost", market.cost[firms], ", ".join(sources if len(set(sources)) > 1 else sources[:1])),
-        _entry(
-            "min_price",
-            market.min_price[firms],
-            f"{RANGE_MARGIN:.0%} under the lowest observed price, or cost if higher",
-        ),
+        _entry("min_price", market.min_price[firms], f"{RANGE_MARGIN:.0%} under the lowest observed price, or cost"),
         _entry("max_price", market.max_price[firms], f"{RANGE_MARGIN:.0%} over the highest observed price"),
         _entry("first_price", market.first_price[firms], f"the mean of the last {RECENT} periods"),
         _noise(model, market),

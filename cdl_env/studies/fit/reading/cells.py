@@ -33,7 +33,7 @@ def tidy(cell: Any) -> str:
         return ""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    text = re.sub(r"\x1b\[[\d;]*m|[\0\u200b\ufeff]", "", str(cell))
+    text = re.sub(r" 00:00:00$|\x1b\[[\d;]*m|[\0\u200b\ufeff]", "", str(cell))
     return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
@@ -88,9 +88,10 @@ class Numbers:
         self._places, values = distinct(column)
         self._typed = np.full(len(values), np.nan)
         if not isinstance(values.dtype, pd.StringDtype):
+            values = values.astype(object)
             typed = np.array([isinstance(value, numbers.Number) for value in values], bool)
             self._typed[typed] = values[typed].astype(float)
-            values = values.astype(object).where(~typed, "").map(tidy)
+            values = values.where(~typed, "").map(tidy)
         text = pc.utf8_trim_whitespace(pc.utf8_normalize(pa.array(values, pa.string()).fill_null(""), "NFKC"))
         self.blank = (_matches(pc.utf8_lower(text), _BLANK) & np.isnan(self._typed))[self._places]
         self._digits = text if _matches(text, _PLAIN).all() else self._without_unit(text)

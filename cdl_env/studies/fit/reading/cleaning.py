@@ -1,21 +1,21 @@
 """Turning a sheet's cells into a panel, and counting every row that is left out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ....errors import InputError, did_you_mean
-from ....support.arrays import Bools, Ints
+from ....support.arrays import Bools
 from ..options import Options
 from ..panel import Panel
 from ..wording import count, flag, listed
 from .cells import name_key, tidy
-from .columns import Layout
-from .files import Sheet
-from .periods import missing
+from .checks import column_warnings, row_warnings
+from .columns import find_layout
+from .files import read_sheet
+from .periods import as_dates, calendar, missing, period_length, period_starts
 from .records import Records, read_records
 
 MAX_PRODUCTS = 30
@@ -24,16 +24,8 @@ _KEYS = ["time", "store", "product"]
 _OUTLIER = 5  # times beyond the 5th or 95th percentile of a product's prices
 _SPARE_ROWS = 5  # rows beyond the unknowns, to tell the errors from
 _RARE = 0.2
+_ROWS_SHOWN = 6
 _TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
-
-
-@dataclass(frozen=True)
-class CleanedLog:
-    """A panel, with a summary of how the log was read and the warnings about it."""
-
-    panel: Panel
-    summary: dict[str, Any]
-    warnings: list[str]
 
 
 class _RowFilter:
@@ -42,6 +34,7 @@ class _RowFilter:
     def __init__(self, rows: pd.DataFrame) -> None:
         self.rows = rows
         self.left_out: list[dict[str, Any]] = []
+        self.lost_products: dict[int, str] = {}  # each with the reason for its last rows
 
     def drop(self, which: Bools | pd.Series, reason: str) -> int:
         gone = self.rows[which]
@@ -49,10 +42,8 @@ class _RowFilter:
             rows, first = int(gone["merged"].sum()), int(gone["row"].min())
             self.left_out.append({"reason": reason, "rows": rows, "first_row": first})
             self.rows = self.rows[~which]
+            self.lost_products |= dict.fromkeys(set(gone["product"]) - {-1, *self.rows["product"].unique()}, reason)
         return len(gone)
-
-    def reasons(self) -> str:
-        return "; ".join(f"{e['rows']:,} for {e['reason']} (first at row {e['first_row']:,})" for e in self.left_out)
 
 
 def product_indices(names: Sequence[str], wanted: Sequence[str], option: str) -> list[int]:
@@ -64,60 +55,69 @@ def product_indices(names: Sequence[str], wanted: Sequence[str], option: str) ->
     return [known[name_key(name)] for name in wanted]
 
 
-def clean(sheet: Sheet, layout: Layout, options: Options) -> CleanedLog:
-    """Keep the store-periods in which every product has a usable price and quantity."""
-    records = read_records(sheet, layout, options)
-    kept, warnings = _RowFilter(records.rows), [*sheet.warnings, *layout.warnings, *records.warnings]
+def read_log(log: Any, options: Options, warnings: list[str]) -> tuple[Panel, dict[str, Any]]:
+    """Return a log's panel and a summary of how it was read. Every step adds to ``warnings``."""
+    sheet = read_sheet(log, options, warnings)
+    records = read_records(sheet, find_layout(sheet.cells, options, warnings), options, warnings)
+    layout, kept = records.layout, _RowFilter(records.rows)
+    unused = [name for name in sheet.cells.columns if name not in layout.used()]
+    if not records.dated and (options.per or {"month", "weekday"} & set(options.effects)):
+        option = "per" if options.per else "effects"
+        raise InputError(f"{option}: needs dates, and {layout.period!r} holds none. Name the dates with --period")
     _drop_unwanted(kept, records, options)
+    warnings += column_warnings(kept.rows, records, unused, options)
     asked = len(kept.rows)
     _drop_unusable(kept, records, warnings)
-    kept.rows = _merge_repeats(kept, warnings)
-    if not options.only:
-        _drop_rare(kept, records.products, warnings)
-    _check_products(kept, records.products, layout)
-    present = kept.rows["product"].value_counts().sort_index()
-    used = _drop_incomplete(kept, records.products, warnings)
-    if kept.rows["time"].nunique() < MIN_PERIODS:
-        raise InputError(
-            f"log: has {count(kept.rows['time'].nunique(), 'period')} with a price and a quantity for every product, "
-            f"and a fit needs {MIN_PERIODS}. Took {layout.period!r} for the period. "
-            + (f"Rows left out: {kept.reasons()}. " if kept.left_out else "")
-            + f"Rows by product: {', '.join(f'{records.products[at]!r} {n:,}' for at, n in present.items()) or 0}. "
-            + "Give a longer log, sum single sales to days or weeks, or choose products with --only"
-        )
+    _merge_repeats(kept, options, warnings)
+    warnings += row_warnings(kept.rows, records)
+    _drop_incomplete(kept, records.products, options, warnings)
+    rows, used, moments = kept.rows, int(kept.rows["merged"].sum()), np.unique(kept.rows["time"])
     if used < 0.95 * asked:
-        warnings.append(f"Only {used:,} of {asked:,} rows could be used. Left out: {kept.reasons()}.")
-    rows = kept.rows.sort_values(_KEYS)
-    panel = _panel(rows, records)
-    _check_length(panel)
-    first, last = (tidy(sheet.cells[layout.period][row]).removesuffix(" 00:00:00") for row in rows["row"].iloc[[0, -1]])
-    in_use = layout if records.by_year else replace(layout, year=None)
-    summary = {
+        reasons = ("{rows:,} for {reason} (first at row {first_row:,})".format(**each) for each in kept.left_out)
+        warnings.append(f"Only {used:,} of {asked:,} rows could be used. Left out: {'; '.join(reasons)}.")
+    if len(moments) < MIN_PERIODS:
+        raise InputError(
+            f"log: has {count(len(moments), 'period')} with a price and a quantity for every product, and a fit needs "
+            f"{MIN_PERIODS}. Give a longer log, another --period than {layout.period!r}, or fewer products with --only"
+        )
+    panel = _panel(rows, records, options)
+    shown = rows.iloc[[*range(_ROWS_SHOWN), -1]].astype({"row": int})
+    periods = as_dates(shown["time"].to_numpy()) if records.dated else sheet.cells[layout.period][shown["row"]]
+    shown["period"], shown["product"] = list(map(tidy, periods)), [records.products[at] for at in shown["product"]]
+    shown["store"] = [records.stores[at] if records.stores else None for at in shown["store"]]
+    first_rows = shown[["row", "period", "store", "product", "price", "quantity", "cost"]].iloc[:-1].dropna(axis=1)
+    return panel, {
         "layout": "wide" if layout.wide else "long",
-        "columns": in_use.roles(),
-        "unused_columns": [name for name in sheet.cells.columns if name not in in_use.used()],
-        "rows": len(records.rows),
+        "sheet": sheet.name,
+        "columns": {options.flag(role): names for role, names in layout.roles().items()},
+        "unused_columns": unused,
+        "rows": int(records.rows["merged"].sum()),
         "rows_used": used,
         "left_out": kept.left_out,
+        "products_left_out": [{"name": records.products[at], "reason": why} for at, why in kept.lost_products.items()],
         "periods": panel.periods,
-        "missing_periods": missing(np.unique(rows["time"])),
-        "first_period": first,
-        "last_period": last,
+        "period_length": period_length(moments) if records.dated else None,
+        "missing_periods": missing(moments),
+        "first_period": shown["period"].iloc[0],
+        "last_period": shown["period"].iloc[-1],
         "stores": int(panel.store.max()) + 1,
+        "first_rows": first_rows.to_dict("records"),
     }
-    return CleanedLog(panel, summary, warnings)
 
 
 def _drop_unwanted(kept: _RowFilter, records: Records, options: Options) -> None:
-    """Leave out totals, and the products that the user did not choose."""
+    """Leave out totals and what the user did not ask for, and move each row to the start of its ``per`` period."""
+    kept.drop(~kept.rows["wanted"], "not meeting --where")
+    if options.per:
+        starts, partial = period_starts(kept.rows["time"].to_numpy(), options.per)
+        kept.rows = kept.rows.assign(time=starts)
+        kept.drop(partial, f"a {options.per} that the log covers only in part")
     for role, names in (("product", records.products), ("store", records.stores)):
         totals = [place for place, name in enumerate(names) if name.casefold() in _TOTALS]
         if len(totals) < len(names):
             kept.drop(kept.rows[role].isin(totals), "being a total")
-    if options.only:
-        kept.drop(
-            ~kept.rows["product"].isin(product_indices(records.products, options.only, "only")), "a product not chosen"
-        )
+    if chosen := product_indices(records.products, options.only, "only"):
+        kept.drop(~kept.rows["product"].isin(chosen), "a product not chosen")
 
 
 def _drop_unusable(kept: _RowFilter, records: Records, warnings: list[str]) -> None:
@@ -138,101 +138,71 @@ def _drop_unusable(kept: _RowFilter, records: Records, warnings: list[str]) -> N
             )
     kept.drop(kept.rows["price"].isna(), "no readable price")
     kept.drop(kept.rows["price"] <= 0, "a price of 0 or less")
-    price, prices = kept.rows["price"], kept.rows.groupby("product")["price"]
-    outlying = (price > _OUTLIER * prices.transform("quantile", 0.95)) | (
-        _OUTLIER * price < prices.transform("quantile", 0.05)
-    )
+    low, high = (kept.rows.groupby("product")["price"].transform("quantile", share) for share in (0.05, 0.95))
+    outlying = ~kept.rows["price"].between(low / _OUTLIER, high * _OUTLIER)
     if kept.drop(outlying, f"a price {_OUTLIER} times beyond the product's usual range"):
-        warnings.append(
-            f"Prices that look like typing errors were left out, first at row {kept.left_out[-1]['first_row']:,}."
-        )
+        warnings.append(f"Left out prices that look like errors, first at row {kept.left_out[-1]['first_row']:,}.")
     kept.drop(kept.rows[records.controls].isna().any(axis=1), "no readable control")
     kept.drop(kept.rows.groupby("product")["quantity"].transform("max") == 0, "a product that never sold")
 
 
-def _drop_rare(kept: _RowFilter, names: Sequence[str], warnings: list[str]) -> None:
-    """Leave out a product that would cost the others nearly all their periods, such as a misspelt name."""
+def _merge_repeats(kept: _RowFilter, options: Options, warnings: list[str]) -> None:
+    """Leave one record for each period, store and product, in that order. Several are added up, or else are copies."""
+    rows = kept.rows
+    if not options.per and (again := rows.duplicated(_KEYS)).any():
+        # A till may print the same row for each unit that it sells, so rows of one unit are never copies.
+        copies = again.equals(rows.drop(columns="row").duplicated()) and (rows["quantity"][again] != 1).any()
+        warnings.append(
+            f"Some rows share a period, store and product with an earlier one: {again.sum():,}, first at row "
+            f"{rows['row'][again].min():,}. They were {'left out as copies' if copies else 'added up'}. If they are "
+            "receipts, give --per. If another column tells them apart, give it as --store, --product or --period."
+        )
+        kept.drop(again & copies, "repeating an earlier row")
+    groups = kept.rows.assign(revenue=kept.rows["price"] * kept.rows["quantity"]).groupby(_KEYS)
+    means, sums = groups.mean(), groups[["quantity", "revenue", "merged"]].sum()
+    price = means["price"].mask((sums["merged"] > 1) & (sums["quantity"] > 0), sums["revenue"] / sums["quantity"])
+    kept.rows = means.assign(price=price, row=groups["row"].min(), **sums).reset_index()
+
+
+def _drop_incomplete(kept: _RowFilter, names: Sequence[str], options: Options, warnings: list[str]) -> None:
+    """Leave out the store-periods that lack a product, but first any product that is missing from nearly all."""
     present = kept.rows["product"].value_counts().sort_index()
-    rare = present.index[present < _RARE * present.max()]
+    rare = present.index[(present < _RARE * present.max()) & (not options.only)]
     if kept.drop(kept.rows["product"].isin(rare), "a product that is seldom in the log"):
         warnings.append(
             f"Left out {listed(names[at] for at in rare)}, with under {_RARE:.0%} of the rows of the commonest "
             "product. If that is a misspelt name, correct it. --only chooses the products."
         )
-
-
-def _check_products(kept: _RowFilter, names: Sequence[str], layout: Layout) -> None:
-    sold = kept.rows.groupby("product")["quantity"].sum().sort_values(ascending=False)
-    if len(sold) > MAX_PRODUCTS:
-        best = flag("only", *(names[at] for at in sold.index[:3]))
+    if len(present := present.drop(rare)) > MAX_PRODUCTS:
+        best = kept.rows.groupby("product")["quantity"].sum().nlargest(3).index
         raise InputError(
-            f"product: {'the log' if layout.wide else repr(layout.product)} has {len(sold):,} products, and a market "
-            f"can have {MAX_PRODUCTS}. Choose those that compete, as in {best}"
+            f"product: the log has {len(names):,} products, and a market can have {MAX_PRODUCTS}. Choose those that "
+            f"compete, as in {flag('only', *(names[at] for at in best))}"
         )
-
-
-def _merge_repeats(kept: _RowFilter, warnings: list[str]) -> pd.DataFrame:
-    """Leave one record for each period, store and product. Exact copies are dropped, and others are added up."""
-    rows = kept.rows
-    if not (again := rows.duplicated(_KEYS)).any():
-        return rows
-    if again.equals(rows.duplicated([name for name in rows.columns if name != "row"])):
-        kept.drop(again, "repeating an earlier row")
-        return kept.rows
-    warnings.append(
-        f"Some rows share a period, store and product with an earlier one: {again.sum():,}, first at row "
-        f"{rows['row'][again].min():,}. Their quantities were added up, at their mean price. If they are of "
-        "different stores, products or years, name that column with --store, --product or --period."
-    )
-    groups = rows.assign(revenue=rows["price"] * rows["quantity"]).groupby(_KEYS)
-    merged, sums = groups.mean(), groups[["quantity", "revenue", "merged"]].sum()
-    price = (sums["revenue"] / sums["quantity"]).fillna(merged["price"])
-    merged = merged.assign(price=price, quantity=sums["quantity"], merged=sums["merged"], row=groups["row"].min())
-    return merged.drop(columns="revenue").reset_index()
-
-
-def _drop_incomplete(kept: _RowFilter, names: Sequence[str], warnings: list[str]) -> int:
-    """Leave out the store-periods that lack a product, and return how many of the log's rows remain."""
-    rows = kept.rows
-    present = rows["product"].value_counts()
-    groups = rows.groupby(["time", "store"])["product"]
-    lacking = groups.transform("size") < len(present)
+    lacking = kept.rows.groupby(["time", "store"])["product"].transform("size") < len(present)
     kept.drop(lacking, "a period in which the store lacks another product")
     if (rare := present.index[present < 0.8 * present.max()]).size:
         warnings.append(
             f"Many periods lack {listed(names[at] for at in rare)}, and so are lost for all products. To fit without "
             f"them, add {flag('only', *(names[at] for at in sorted(present.index.difference(rare))))}."
         )
-    # Where sales of one or two units are common, sales of none must be too.
-    few = rows["quantity"].isin([1, 2]).groupby(rows["product"]).mean() > 0.05
-    least = rows.groupby("product")["quantity"].min()
-    if (truncated := few.index[few & (least == 1)]).size:
-        warnings.append(
-            f"The log has sales of 1 or 2 but never of 0 for {listed(names[at] for at in truncated)}. If it omits "
-            "periods without sales, demand is more elastic than it looks: add them, with the price and a quantity of 0."
-        )
-    return int(kept.rows["merged"].sum())
 
 
-def _check_length(panel: Panel) -> None:
-    unknowns = int(panel.store.max()) + 1 + len(panel.names) + panel.controls.shape[2]
-    if len(panel.store) < unknowns + _SPARE_ROWS:
-        raise InputError(
-            f"log: has {len(panel.store):,} usable rows for each product, too few for {unknowns:,} unknowns: one for "
-            "each store, price and control. Give a longer log, fewer products with --only, or --store none"
-        )
-
-
-def _panel(rows: pd.DataFrame, records: Records) -> Panel:
-    products = np.unique(rows["product"])
-    shape = (len(rows) // len(products), len(products))
-
-    def numbered(name: str) -> Ints:
-        return np.unique(rows[name].to_numpy()[:: shape[1]], return_inverse=True)[1]
-
+def _panel(rows: pd.DataFrame, records: Records, options: Options) -> Panel:
+    """Reshape the sorted rows, and standardise the controls. The effects of time that were asked for join those."""
+    names = [records.products[at] for at in np.unique(rows["product"])]
+    shape = (len(rows) // len(names), len(names))
+    moments, period = np.unique(rows["time"].iloc[:: len(names)], return_inverse=True)
+    stores, store = np.unique(rows["store"].iloc[:: len(names)], return_inverse=True)
     price, quantity, cost = (rows[name].to_numpy(float).reshape(shape) for name in ("price", "quantity", "cost"))
-    controls = rows[records.controls].to_numpy(float).reshape(*shape, len(records.controls))
-    spread = controls.std(axis=0)
-    controls = (controls - controls.mean(axis=0)) / np.where(np.ptp(controls, axis=0) > 0, spread, np.inf)
-    names = [records.products[at] for at in products]
-    return Panel(names, numbered("time"), numbered("store"), price, quantity, cost, controls)
+    effects, period_levels = calendar(moments, records.dated), "period" in options.effects
+    asked = [] if period_levels else [effects[name][period, None].repeat(shape[1], axis=1) for name in options.effects]
+    controls = np.dstack([rows[records.controls].to_numpy(float).reshape(*shape, len(records.controls)), *asked])
+    controls = (controls - controls.mean(axis=0)) / np.where(np.ptp(controls, axis=0) > 0, controls.std(axis=0), np.inf)
+    unknowns = len(stores) + len(names) + controls.shape[2] + len(moments) * (period_levels and len(stores) > 1)
+    if shape[0] < unknowns + _SPARE_ROWS:
+        raise InputError(
+            f"log: has {shape[0]:,} usable rows for each product, too few for {unknowns:,} unknowns: one for each "
+            "store, price, control and effect. Give a longer log, fewer products with --only, or --store none"
+        )
+    return Panel(names, period, store, price, quantity, cost, controls, effects, period_levels)

@@ -1,13 +1,16 @@
 """Finding which column holds the periods, the prices and so on."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+
+import pandas as pd
 
 from ....errors import InputError, did_you_mean, nearest
 from ..options import Options
 from ..wording import flag, listed
 from .cells import sort_key, tidy
-from .headers import FILLERS, is_promotion, is_usual, key, rank, role_from_words, role_words, split_role_word, words
+from .headers import FILLERS, ROLE_WORDS, key, names_products, rank, role_from_words, split_role_word, words
+from .periods import holds_dates
 
 
 @dataclass(frozen=True)
@@ -30,15 +33,14 @@ class Layout:
 
     Attributes:
         measures: By product for a wide log. A long one has a single entry, under ``""``.
-        year: A column of years, in case the periods are numbered within them.
+        within: The column of years and then that of months, in case the periods are numbered within them.
     """
 
     period: str
     product: str | None
     store: str | None
-    year: str | None
+    within: list[str]
     measures: dict[str, ProductColumns]
-    warnings: list[str] = field(default_factory=list)
 
     @property
     def wide(self) -> bool:
@@ -49,7 +51,7 @@ class Layout:
         """The columns in use, by role."""
         parts = self.measures.values()
         found: dict[str, list[str | None]] = {
-            "period": [self.period, self.year],
+            "period": [self.period, *self.within],
             "product": [self.product],
             "store": [self.store],
             **{role: [getattr(part, role) for part in parts] for role in ("price", "quantity", "cost")},
@@ -62,48 +64,54 @@ class Layout:
         return list(dict.fromkeys(name for names in self.roles().values() for name in names))
 
 
-def find_layout(headers: Sequence[str], options: Options) -> Layout:
-    """Give the headers their roles, or ask the user about one that is in doubt."""
-    given = (options.period, options.product, options.store, *options.price, *options.quantity, *options.cost)
-    taken = {_find(headers, name) for name in given if name}
-    free = [header for header in headers if header not in taken]
+def find_layout(cells: pd.DataFrame, options: Options, warnings: list[str]) -> Layout:
+    """Give the columns their roles. Where two could have a role, take the likelier and warn."""
+    headers = list(cells.columns)
+    taken = {_find(headers, name) for role in ROLE_WORDS for name in options.columns(role)}
+    controls = {_find(headers, name) for name in options.control}
 
-    def single(role: str, *names: str | None) -> str | None:
-        if names and names[0] is not None:
-            return (
-                None if names[0].lower() == "none" and not _find(headers, "none") else _require(headers, role, names[0])
-            )
-        controls = {_find(headers, name) for name in options.control}
-        found = _usual([header for header in free if header not in controls], role)
-        return found or (_usual(free, role) if role in ("period", "price", "quantity") else None)
+    def column(role: str) -> str | None:
+        if names := options.columns(role):
+            ignored = key(names[0]) == "none" and not _find(headers, "none")
+            return None if ignored else require(headers, options.flag(role), names[0])
+        ranks = {name: place for name in headers if name not in taken and (place := rank(name, role)) is not None}
+        if ranks.keys() - controls or role not in ("period", "price", "quantity"):
+            ranks = {name: place for name, place in ranks.items() if name not in controls}
+        best = [name for name in ranks if ranks[name] == min(ranks.values())]
+        if role == "period" and best:
+            best = _periods(cells[sorted(ranks, key=ranks.__getitem__)]) or best
+        if len(best) > 1:
+            warnings.append(f"Took {best[0]!r} for the {role}. If it is {best[1]!r}, give {flag(role, best[1])}.")
+        return best[0] if best else None
 
-    def needed(role: str, *names: str | None) -> str:
-        if (header := single(role, *names)) is None:
-            raise InputError(
-                f"{role}: no column has a usual name for it. Give --{role} and one of {listed(headers, 40)}"
-            )
+    def needed(role: str) -> str:
+        if (header := column(role)) is None:
+            hint = ". If the log has the money taken and no unit price, give --revenue" if role == "price" else ""
+            raise InputError(f"{role}: found no column for it. Give --{role} and one of {listed(headers, 40)}{hint}")
         return header
 
-    warnings: list[str] = []
     measures = _wide(headers, options, warnings) if options.product is None else {}
-    product = None if measures else single("product", options.product)
+    product = None if measures else column("product")
     if not measures:
-        if max(map(len, (options.price, options.quantity, options.cost))) > 1:
+        if max(len(options.columns(role)) for role in ROLE_WORDS) > 1:
             raise InputError("price: a long log has one column each of prices, quantities and costs. Name one of each")
-        controls = tuple(_require(headers, "control", name) for name in options.control)
-        price, quantity = needed("price", *options.price), needed("quantity", *options.quantity)
-        measures = {"": ProductColumns(price, quantity, single("cost", *options.cost), controls)}
-    free = [name for name in free if all(name not in (m.price, m.quantity, m.cost) for m in measures.values())]
-    period = needed("period", options.period)
-    year = next((header for header in headers if key(header) == "year" and header != period), None)
-    layout = Layout(period, product, single("store", options.store), year, measures, warnings)
+        own_controls = tuple(require(headers, "control", name) for name in options.control)
+        measures = {"": ProductColumns(needed("price"), needed("quantity"), column("cost"), own_controls)}
+    taken |= {name for each in measures.values() for name in (each.price, each.quantity, each.cost)}
+    period = needed("period")
+    coarser = {"year": [], "day": ["year", "month"]}.get(key(period), ["year"])
+    within = [header for name in coarser if (header := _find(headers, name))] if _find(headers, "year") else []
+    layout = Layout(period, product, column("store"), within, measures)
     _check_roles(layout)
-    if promotions := [header for header in headers if is_promotion(header) and header not in layout.used()]:
-        warnings.append(
-            f"The fit ignores {listed(promotions)}. A promotion that comes with a price cut makes demand look more "
-            f"elastic than it is: add {flag('control', *promotions[:4])}."
-        )
     return layout
+
+
+def _periods(ranked: pd.DataFrame) -> list[str]:
+    """Find the candidates that hold dates. They beat a helper such as "month", but not a coarser "week" or "period"."""
+    sizes, first = ranked.nunique(), ranked.columns[0]
+    dates = [name for name in ranked.columns if 2 * sizes[name] > max(sizes[first], 8) and holds_dates(ranked[name])]
+    coarser = rank(first, "period") == 1 and dates and (sizes[dates] != sizes[first]).all()
+    return [first, *dates] if coarser else dates
 
 
 def _find(headers: Sequence[str], name: str) -> str | None:
@@ -111,19 +119,10 @@ def _find(headers: Sequence[str], name: str) -> str | None:
     return tidy(name) if tidy(name) in headers else alike[0] if len(alike) == 1 else None
 
 
-def _require(headers: Sequence[str], role: str, name: str) -> str:
+def require(headers: Sequence[str], role: str, name: str) -> str:
     if (header := _find(headers, name)) is None:
         raise InputError(f"{role}: the log has no column {name!r}. {did_you_mean(name, headers[:60])}")
     return header
-
-
-def _usual(headers: Sequence[str], role: str) -> str | None:
-    ranks = {header: place for header in headers if (place := rank(header, role)) is not None}
-    best = [header for header, place in ranks.items() if place == min(ranks.values())]
-    if len(best) > 1:
-        choices = " or ".join(flag(role, header) for header in best[:6])
-        raise InputError(f"{role}: which column holds it, of {listed(best)}? Give {choices}")
-    return best[0] if best else None
 
 
 def _check_roles(layout: Layout) -> None:
@@ -149,40 +148,35 @@ def _by_product(headers: Sequence[str], role: str, names: Sequence[str]) -> dict
     marks = {key(word) for name in names if not _find(headers, name) for word in words(name)}
     if marks:
         found = [header for header in headers if marks <= set(map(key, words(header)))]
-    elif role == "control":
+    elif role in ("control", "revenue"):
         return {}
     else:
-        found, marks = (
-            [header for header in headers if role_from_words(split_role_word(header)) == role],
-            role_words(role),
-        )
+        marks = ROLE_WORDS[role]
+        found = [header for header in headers if role_from_words(split_role_word(header)) == role]
     found.sort(key=lambda header: "sales" not in header.lower())  # of two columns, "sales" is likelier the money
     return {rest: header for header in found if (rest := _product_name(header, marks))}
 
 
 def _wide(headers: Sequence[str], options: Options, warnings: list[str]) -> dict[str, ProductColumns]:
     """Find each product's columns in a wide log. Return nothing if the log is long."""
-    prices, quantities = (
-        _by_product(headers, "price", options.price),
-        _by_product(headers, "quantity", options.quantity),
-    )
+    given = {options.flag(role): options.columns(role) for role in ("price", "quantity")}
+    prices, quantities = (_by_product(headers, role, names) for role, names in given.items())
     sold = {key(name): header for name, header in quantities.items()}
     pairs = {name: (header, sold[key(name)]) for name, header in prices.items() if key(name) in sold}
-    named = [
-        [header for name in names if (header := _find(headers, name))] for names in (options.price, options.quantity)
-    ]
-    has_products = any(is_usual(header, "product") for header in headers)
+    named = [[header for name in names if (header := _find(headers, name))] for names in given.values()]
+    has_products = any(map(names_products, headers))
     several = len(prices) > 1 and len(quantities) > 1 and (len(pairs) > 1 or not has_products)
     if not several and (has_products or max(map(len, named)) < 2):
         return {}
     if len(named[0]) != len(named[1]):
-        raise InputError("price: in a wide log, give --price and --quantity in pairs, one pair for a product")
+        raise InputError("price: in a wide log, give --{} and --{} in pairs, one pair for a product".format(*given))
     for price, quantity in zip(*named, strict=True):
         pairs = {name: pair for name, pair in pairs.items() if pair[0] != price and pair[1] != quantity}
         shared = _product_name(price, {key(word) for word in words(price)} - {key(word) for word in words(quantity)})
         name = next((name for name, header in prices.items() if header == price), shared)
         pairs[name if name and name not in pairs else price] = (price, quantity)
     _pair_leftovers(prices, quantities, pairs, warnings)
+    by_price = {price: name for name, (price, _) in pairs.items()}
 
     def column_of(role: str, names: Sequence[str]) -> dict[str, str]:
         """Find each product's column for a role. One column may serve them all."""
@@ -191,8 +185,8 @@ def _wide(headers: Sequence[str], options: Options, warnings: list[str]) -> dict
         own = {key(name): header for name, header in _by_product(headers, role, names).items()}
         found = {name: own[key(name)] for name in pairs if key(name) in own}
         if role == "cost" and names and all(_find(headers, name) for name in names):
-            owners = list(pairs) if len(names) == 1 and not found else [_owner(pairs, price) for price in named[0]]
-            columns = [_require(headers, role, name) for name in names]
+            owners = list(pairs) if len(names) == 1 and not found else [by_price[price] for price in named[0]]
+            columns = [require(headers, role, name) for name in names]
             if len(columns) == len(owners) or (len(columns) == 1 and not found):
                 found |= dict(zip(owners, columns * len(owners), strict=False))
             elif not set(columns) <= set(found.values()):
@@ -209,10 +203,6 @@ def _wide(headers: Sequence[str], options: Options, warnings: list[str]) -> dict
     }
 
 
-def _owner(pairs: dict[str, tuple[str, str]], price: str) -> str:
-    return next(name for name, pair in pairs.items() if pair[0] == price)
-
-
 def _pair_leftovers(
     prices: dict[str, str], quantities: dict[str, str], pairs: dict[str, tuple[str, str]], warnings: list[str]
 ) -> None:
@@ -227,9 +217,7 @@ def _pair_leftovers(
         for other, quantity in unpaired(quantities).items():
             if len(text) > 4 and text.isalpha() and key(other) in slips:
                 pairs[name] = (price, quantity)
-                warnings.append(
-                    f"Took {quantity!r} for the sales at {price!r}: the names differ by two swapped letters."
-                )
+                warnings.append(f"Took {quantity!r} for the sales at {price!r}: two letters seem to be swapped.")
     lone_prices, lone_quantities = unpaired(prices), unpaired(quantities)
     lone_quantities = {name: header for name, header in lone_quantities.items() if key(name) not in ("total", "all")}
     if lone_prices and lone_quantities:

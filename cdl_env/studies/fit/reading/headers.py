@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-#: Whole headers, in ranks: a better rank wins, and two headers of one rank are a question for the user.
+#: Whole headers, in ranks: a better rank wins, and two headers of one rank get a warning.
 _USUAL = {
     "period": (
         "date weekending weekstart weekstarting weekbeginning weekend datum fecha",
@@ -37,13 +37,13 @@ _USUAL = {
 _ALL_USUAL = {name for ranks in _USUAL.values() for names in ranks for name in names.split()}
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 #: Words that show a column's role inside a longer header. The roles are tried in this order.
-_ROLE_WORDS = {
-    "cost": "cost costs kosten",
-    "price": "price prices preis prix precio prezzo",
-    "quantity": "quantity qty units volume sold demand sales menge absatz",
-    "period": "date week period",
-    "store": "store shop",
-    "product": "product item sku",
+ROLE_WORDS = {
+    "cost": {"cost", "costs", "kosten"},
+    "price": {"price", "prices", "preis", "prix", "precio", "prezzo"},
+    "quantity": {"quantity", "qty", "units", "volume", "sold", "demand", "sales", "menge", "absatz"},
+    "period": {"date", "week", "period"},
+    "store": {"store", "shop"},
+    "product": {"product", "item", "sku"},
 }
 #: The only other words that such a header may have, so that "store size" is not taken for the store.
 _OTHER_WORDS = {
@@ -54,7 +54,6 @@ _OTHER_WORDS = {
 _JOINED_WORDS = "price|cost|quantity|qty|units|sales|volume"
 _NOT_PER_UNIT = {"total", "extended"}
 _MONEY = {"revenue", "value", "amount", "dollar", "dollars", "usd", "eur", "gbp", "turnover"}
-_PROMOTION = re.compile("promo|display|feat|deal|advert|coupon|discount|holiday|campaign")
 #: Words of a wide log's header that are no part of a product's name.
 FILLERS = {"unit", "per", "of", "avg", "average"}
 
@@ -80,7 +79,7 @@ def rank(header: str, role: str) -> int | None:
     for place, names in enumerate(_USUAL[role]):
         if key(bare) in names.split() and not (role == "quantity" and _is_money(header)):
             return place
-    others = set(map(key, words(bare))) - role_words(role)
+    others = set(map(key, words(bare))) - ROLE_WORDS[role]
     if role_from_words(header) != role or (role in _OTHER_WORDS and not others <= set(_OTHER_WORDS[role].split())):
         return None
     return len(_USUAL[role])
@@ -89,7 +88,7 @@ def rank(header: str, role: str) -> int | None:
 def role_from_words(header: str) -> str | None:
     """Return the role that one of a header's words shows, if any."""
     parts = set(map(key, words(header)))
-    role = next((name for name in _ROLE_WORDS if parts & role_words(name)), None)
+    role = next((name for name in ROLE_WORDS if parts & ROLE_WORDS[name]), None)
     if (role == "quantity" and _is_money(header)) or (role in ("price", "cost") and parts & _NOT_PER_UNIT):
         return None
     return role
@@ -97,7 +96,7 @@ def role_from_words(header: str) -> str | None:
 
 def split_role_word(header: str) -> str:
     """Put a space between the role and the product in a header such as ``PRICECOLA`` or ``colasales``."""
-    if any(set(map(key, words(header))) & role_words(role) for role in ("price", "quantity", "cost")):
+    if any(set(map(key, words(header))) & ROLE_WORDS[role] for role in ("price", "quantity", "cost")):
         return header
     return re.sub(rf"(?i)^({_JOINED_WORDS})|({_JOINED_WORDS})$", r" \g<0> ", header).strip()
 
@@ -106,28 +105,13 @@ def _is_money(header: str) -> bool:
     return bool(set(map(key, words(header))) & _MONEY or re.search("[$€£¥]", header))
 
 
-def is_usual(header: str, role: str) -> bool:
-    """Whether the whole header is a name for the role, and not only one of its words."""
-    return rank(header, role) not in (None, len(_USUAL[role]))
-
-
-def role_words(role: str) -> set[str]:
-    """Return the words that mark a role's columns."""
-    return set(_ROLE_WORDS[role].split())
-
-
-def is_promotion(header: str) -> bool:
-    """Whether a column looks like something that moves sales along with the price."""
-    return _PROMOTION.search(header.casefold()) is not None
+def names_products(header: str) -> bool:
+    """Whether the whole header, and not only one of its words, is a usual name for the column of products."""
+    return rank(header, "product") not in (None, len(_USUAL["product"]))
 
 
 def count_headers(cells: Iterable[str], given: Iterable[str]) -> int:
     """Count the cells of a row that could be headers: usual names, or those ``given`` by the user."""
-    named = set(map(key, given))
-    return sum(_is_header(cell) or key(cell) in named for cell in cells)
-
-
-def _is_header(cell: str) -> bool:
-    if not any(map(str.isalpha, cell)):
-        return False
-    return key(_BRACKETS.sub("", cell)) in _ALL_USUAL or role_from_words(split_role_word(cell)) is not None
+    known, texts = {*_ALL_USUAL, *map(key, given)}, [cell for cell in cells if any(map(str.isalpha, cell))]
+    usual = [text for text in texts if {key(text), key(_BRACKETS.sub("", text))} & known]
+    return sum(text in usual or role_from_words(split_role_word(text)) is not None for text in texts)

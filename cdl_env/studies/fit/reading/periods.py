@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ....errors import InputError
-from ....support.arrays import Floats
+from ....support.arrays import Bools, Floats
+from ..wording import count
 from .cells import distinct, tidy
 from .headers import key
 
@@ -20,14 +21,17 @@ _MONTHS = (
 )  # fmt: skip
 _CLOCK = re.compile(r"[t\s]*(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([ap]m)?\s*(?:z|utc|gmt|[-+]\d\d:?\d\d)?")
 _ORDERS = ("dmy", "mdy", "ymd")
+_UNITS = {"year": 365, "month": 30.4, "week": 7, "day": 1, "hour": 1 / 24, "minute": 1 / 1440, "second": 1 / 86400}
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 #: What a cell says: a ``date`` in days, a ``label`` with its year and its number in that year, or a ``number``.
 _Reading = tuple[str, float, float]
 
 
-def times(column: pd.Series, order: str | None) -> Floats:
-    """Give each cell a number that rises with time, or NaN where the cell is no period.
+def times(column: pd.Series, order: str | None) -> tuple[Floats, bool]:
+    """Give each cell a number that rises with time, or NaN if it is no period, and say whether those are dates.
+
+    A date's number is its days since 1970, in local time.
 
     Args:
         order: ``dmy``, ``mdy`` or ``ymd``, for dates that are all digits.
@@ -39,30 +43,78 @@ def times(column: pd.Series, order: str | None) -> Floats:
         if values.str.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([T ][0-9:.]+)?", na=False).all():
             values = pd.to_datetime(values, format="ISO8601", errors="coerce")
         elif values.str.fullmatch("[0-9]{1,9}", na=False).all() and values.str.len().min() < 6:
-            return values.astype(int).to_numpy(float)[places]
+            return values.astype(int).to_numpy(float)[places], False
     if pd.api.types.is_datetime64_any_dtype(values):
-        since = pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")
-        return (since / pd.Timedelta(days=1)).to_numpy(float)[places]
+        return _days(values)[places], True
     if pd.api.types.is_integer_dtype(values) and values.min() < 100_000:
-        return values.to_numpy(float, na_value=np.nan)[places]
-    return _from_text([unicodedata.normalize("NFKC", tidy(value)).lower() for value in values], order)[places]
+        return values.to_numpy(float, na_value=np.nan)[places], False
+    texts = [unicodedata.normalize("NFKC", tidy(value)).lower() for value in values]
+    found, dated = _on_one_scale(texts, order or _order(texts))
+    return found[places], dated
+
+
+def holds_dates(column: pd.Series) -> bool:
+    """Whether most of a column's first cells are dates."""
+    texts = [text.lower() for cell in column.dropna().head(50) if (text := tidy(cell))]
+    return any(_on_one_scale(texts, order)[1] for order in _ORDERS) if texts else False
+
+
+def from_parts(year: Floats, month: Floats, day: Floats | int) -> Floats:
+    """Put dates together, as days since 1970."""
+    return _days(pd.to_datetime(pd.DataFrame({"year": year, "month": month, "day": day}), errors="coerce"))
+
+
+def as_dates(days: Floats) -> pd.DatetimeIndex:
+    """Turn days since 1970 into dates."""
+    return pd.to_datetime(days, unit="D", errors="coerce").round("s")
+
+
+def _days(dates: pd.Series | pd.DatetimeIndex) -> Floats:
+    return np.asarray((pd.DatetimeIndex(dates).tz_localize(None) - pd.Timestamp(0)) / pd.Timedelta(days=1), float)
+
+
+def period_starts(days: Floats, per: str) -> tuple[Floats, Bools]:
+    """Return the start of each time's day, week or month, and whether the log covers that period only in part.
+
+    The first period is partial if its first record comes later than in nine of ten other periods, and the last
+    likewise. A shop that never opens on Sundays therefore keeps a last week that ends on Saturday.
+    """
+    periods = as_dates(days).to_period(per[0].upper())
+    start, end, seen = _days(periods.start_time), _days(periods.end_time), days if per == "day" else np.floor(days)
+    idle = pd.DataFrame({"before": seen - start, "after": end - seen}).groupby(start).min()
+    unusual = idle > idle.iloc[1:-1].quantile(0.9, interpolation="higher") + 2 / 24
+    return start, np.isin(start, [*idle.index[:1][unusual["before"][:1]], *idle.index[-1:][unusual["after"][-1:]]])
 
 
 def missing(moments: Floats) -> int:
     """Count the periods that would fit in the gaps between these sorted times."""
     gaps = np.diff(moments)
-    return int(np.maximum(np.round(gaps / np.median(gaps)) - 1, 0).sum()) if len(gaps) else 0
+    return int(np.maximum(np.round(gaps / np.median(gaps)) - 1, 0).sum())
 
 
-def _from_text(texts: list[str], order: str | None) -> Floats:
-    ambiguous = [text for text in texts if re.match(r"\D*\d\d?[-./ ]+\d\d?[-./ ]+\d\d", text)]
-    if order is not None or not ambiguous:
-        return _on_one_scale(texts, order or "dmy")
-    readings = {name: _on_one_scale(texts, name) for name in _ORDERS}
+def period_length(days: Floats) -> str:
+    """Describe the usual gap between these sorted dates, as ``1 week`` or ``3 days``."""
+    gap = np.median(np.diff(days))
+    unit = next((unit for unit, size in _UNITS.items() if abs(gap / size - max(round(gap / size), 1)) < 0.05), "second")
+    return count(max(round(gap / _UNITS[unit]), 1), unit)
+
+
+def calendar(moments: Floats, dated: bool) -> dict[str, Floats]:
+    """Build the regressors of each effect of time that these periods allow, ``[periods, columns]``."""
+    parts = {"weekday": as_dates(moments).day_of_week, "month": as_dates(moments).month} if dated else {}
+    effects = {name: pd.get_dummies(part, drop_first=True).to_numpy(float) for name, part in parts.items()}
+    return {"trend": (moments - moments.mean())[:, None] / moments.std()} | effects
+
+
+def _order(texts: list[str]) -> str:
+    """Work out where the day, month and year stand, or ask the user."""
+    if not (ambiguous := [text for text in texts if re.match(r"\D*\d\d?[-./ ]+\d\d?[-./ ]+\d\d", text)]):
+        return "dmy"
+    readings = {name: _on_one_scale(texts, name)[0] for name in _ORDERS}
     read = {name: np.isfinite(found) for name, found in readings.items()}
     best = max(read, key=lambda name: read[name].sum())
     if not read[best].any():
-        return readings[best]
+        return best
     if best != "ymd" and (clash := read["mdy" if best == "dmy" else "dmy"] & ~read[best]).any():
         other = texts[int(np.argmax(read[best] & ~(read["dmy"] & read["mdy"])))]
         raise InputError(
@@ -78,16 +130,19 @@ def _from_text(texts: list[str], order: str | None) -> Floats:
                 f"dates: {ambiguous[0]!r} can be read in two ways, which put the periods in different orders. Say "
                 f"where the day, month and year stand: --dates {first} or --dates {name}"
             )
-    return readings[first]
+    return first
 
 
-def _on_one_scale(texts: list[str], order: str) -> Floats:
-    """Turn the cells of the commonest kind into numbers, and the others into NaN."""
+def _on_one_scale(texts: list[str], order: str) -> tuple[Floats, bool]:
+    """Turn the cells of the commonest kind into numbers and the others into NaN, and say whether they are dates."""
     readings = [_read(text, order) for text in texts]
     kinds = Counter(reading[0] for reading in readings if reading)
     kind = max(kinds, key=kinds.__getitem__, default=None)
     parts = np.array([reading[1:] if reading and reading[0] == kind else (np.nan, np.nan) for reading in readings])
-    return parts[:, 0] * np.nanmax(parts[:, 1], initial=1) + parts[:, 1]
+    most = np.nanmax(parts[:, 1], initial=1)
+    if kind == "label" and most == 12 and "w" not in "".join(texts):  # months, such as 2024-03
+        return from_parts(parts[:, 0], parts[:, 1], 1), True
+    return parts[:, 0] * most + parts[:, 1], kind == "date"
 
 
 def _read(text: str, order: str) -> _Reading | None:
