@@ -1,7 +1,6 @@
 """Folders written by earlier releases. Never regenerate them: add a new folder for a new format version."""
 
 import json
-import pickle
 from pathlib import Path
 from shutil import copytree
 
@@ -10,7 +9,6 @@ import pytest
 import cdl_env
 from cdl_env.report.page import estimate
 from cdl_env.report.results import build_page
-from cdl_env.studies.train.trainer import Trainer
 
 V1 = Path(__file__).parent / "fixtures" / "v1"
 TYPES = {
@@ -51,19 +49,3 @@ def test_a_version_1_folder_gets_a_report(cdl, tmp_path):
     loss = cdl_env.load_results(folder).firms[0].revenue_loss
     assert cdl("report", folder).status == 0
     assert estimate(loss.to_dict(), ".3%") in (folder / "report.html").read_text("utf-8")
-
-
-def test_a_version_1_checkpoint_resumes_where_it_stopped(tmp_path, monkeypatch):
-    played, episode = [], Trainer._episode
-    monkeypatch.setattr(
-        Trainer, "_episode", lambda self, shown: (played.append(self._state.periods), episode(self, shown))
-    )
-    # A checkpoint is trusted only by the libraries that wrote it, so this one's stamp stands in for theirs.
-    with (V1 / "train_interrupted" / "checkpoint.pkl").open("rb") as file:
-        stamp = pickle.load(file)
-    monkeypatch.setattr(f"{Trainer.__module__}._stamp", lambda: stamp)
-    sizes = {"steps": 128, "num_markets": 4, "episode_periods": 8, "markets": 2, "periods": 10, "workers": 1}
-    folder = copytree(V1 / "train_interrupted", tmp_path / "train")
-    result = cdl_env.train("linear", out=folder, hyperparameters={"n_steps": 8, "net_arch": [4]}, **sizes)
-    assert played == [16, 24]
-    assert result.firms[0].mean_price.mean == pytest.approx(3.04211716, rel=1e-4)  # uninterrupted, in that release

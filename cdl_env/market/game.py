@@ -13,6 +13,7 @@ from ..support.grid import on_grid
 from ..support.streams import Stream
 from .changes import Change
 from .demand import Demand
+from .families import FAMILIES
 from .residual import Residual
 from .rules.base import Curve, MarketRule, defines, has_benchmarks
 from .rules.checked import CheckedRule
@@ -105,9 +106,13 @@ class Game:
 
     def mean_demand(self, prices: ArrayLike) -> Floats:
         """Each firm's expected sales."""
+        prices = self.shaped(prices)
+        if (self.rules or self.curve not in FAMILIES.values()) and (missing := np.isnan(prices)).any():
+            # A market may have no Nash price, and a user's code is never handed NaN.
+            return np.where(missing, np.nan, self.mean_demand(np.where(missing, self.max_price, prices)))
         if self.cheapest_share or self.rules:
-            return self.long_run_curve()(self.shaped(prices))
-        return self.sold(self.demand.mean(self.shaped(prices)))
+            return self.long_run_curve()(prices)
+        return self.sold(self.demand.mean(prices))
 
     def profit(self, prices: ArrayLike) -> Floats:
         """Each firm's expected profit."""

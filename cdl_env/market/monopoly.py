@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..support.arrays import Bools, Floats
+from ..support.grid import steps_in
 from .families import Linear, Logit
 from .game import Game
 from .nash import SolverError
@@ -17,6 +18,7 @@ _SWEEPS = 150
 _MOST_TO_ENUMERATE = 8
 _RANKING_SWEEPS = 12
 _JUMP_SWEEPS = 8
+_MOST_GRID_POINTS = 700
 
 
 def monopoly_prices(game: Game, start: Floats) -> Floats:
@@ -57,6 +59,11 @@ def _climb_grid(game: Game, near: Floats) -> Floats:
     moves = [np.ones(len(single)), *single, *(one + sign * other for one, other in pairs for sign in (1, -1))]
     moves += [-move for move in moves]
     best, gained = game.on_grid(near), np.ones(len(near), bool)
+    if game.cheapest_share or game.own_long_run:  # profit has many peaks, so a small grid is tried whole
+        points = int(_MOST_GRID_POINTS ** (1 / len(single)))
+        points = min(points, int(steps_in(game.min_price, game.max_price, game.price_step).max()) + 1)
+        for steps in itertools.product(range(points), repeat=len(single)):
+            _keep_better(game, best, game.on_grid(game.min_price + np.array(steps) * game.price_step))
     while gained.any():
         gained = np.any(
             [_keep_better(game, best, game.on_grid(best + move * game.price_step)) for move in moves], axis=0

@@ -8,7 +8,6 @@ from pydantic import BeforeValidator, ConfigDict, Field, PlainSerializer, PlainV
 
 from ..support.entry_points import registered, registered_name
 from .firm import Firm as Firm
-from .firm import objects_in as objects_in
 from .firm import plain as plain
 from .market import FAMILY_NAMES as FAMILY_NAMES
 from .market import MarketSpec as MarketSpec

@@ -220,9 +220,11 @@ class Pennies(cdl_env.Demand):
         return np.stack([30 - gap, 1 + gap], axis=1) / prices
 
 
-def test_a_game_with_no_equilibrium_is_an_error():
-    with pytest.raises(cdl_env.SolverError, match="no Nash equilibrium"):
-        _ = markets("linear", 1, demand=Pennies, min_price=1).nash_prices
+def test_a_game_with_no_equilibrium_has_no_nash_price():
+    market = markets("linear", 1, demand=Pennies, min_price=1)
+    assert np.isnan(market.nash_prices).all()
+    with pytest.raises(cdl_env.SolverError, match="no equilibrium"):
+        market.equilibrium(market.min_price, np.ones(2, bool))
 
 
 def test_relative_noise_is_a_share_of_mean_nash_demand():

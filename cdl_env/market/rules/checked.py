@@ -54,9 +54,6 @@ class CheckedRule(MarketRule):
         return self._array("payments")
 
     def long_run(self, curve: Curve, prices: Floats) -> Floats:
-        if np.isnan(prices).any():  # a market without a Nash price
-            known = self.long_run(curve, np.where(np.isnan(prices), self._market.max_price, prices))
-            return np.where(np.isnan(prices), np.nan, known)
         return self._market.floor(self._array("long_run", curve, prices.copy()))
 
     def _array(self, method: str, *arguments: Any, default: Floats | None = None) -> Floats:
