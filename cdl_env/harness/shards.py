@@ -36,9 +36,3 @@ def load_shard(path: Path) -> Arrays | None:
     except Exception:  # a damaged archive can raise anything before it fails its checksum
         return None
     return arrays if arrays.pop("format_version", None) == FORMAT_VERSION else None
-
-
-def discard_shards(out: Path) -> None:
-    """Remove the shards in a study's folder."""
-    for file in shard_files(out):
-        file.unlink()

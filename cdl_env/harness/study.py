@@ -63,7 +63,6 @@ class Study:
         self._resources = ExitStack()
         self._folder: StudyFolder | None = None
         self.resumes = False
-        self.reuse, self.count_other = self, self.count_reused  # until train has switched
         self._jobs = 0
         self._seconds = self._reused_seconds = 0.0
         self._reused_work: tuple[str, float] | None = None
@@ -197,7 +196,7 @@ class Study:
         try:
             for shard, arrays in self.workers.run(sorted(shards, key=lambda shard: -shard.seconds), bar.show):
                 if self._calls.failure is not None:  # a tournament would take it for the agent's fault, and go on
-                    raise self._calls.failure
+                    raise InputError(f"a language model cannot play: {self._calls.failure}")
                 yield shard, arrays
                 bar.advance(shard.seconds)
         finally:

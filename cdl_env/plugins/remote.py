@@ -64,7 +64,7 @@ class CallLog:
     def pool(self, threads: int) -> ThreadPoolExecutor:
         """The threads of all agents that allow this many calls at once."""
         if threads not in self._pools:
-            self._pools[threads] = ThreadPoolExecutor(threads)
+            self._pools[threads] = ThreadPoolExecutor(threads, thread_name_prefix="cdl-call")
         return self._pools[threads]
 
     def close(self) -> None:
