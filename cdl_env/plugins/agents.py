@@ -194,11 +194,18 @@ class _OnePerMarket(Agent):
         self._known = list(
             zip(seat.cost.tolist(), seat.min_price.tolist(), seat.max_price.tolist(), generators, strict=True)
         )
+        self._steps, self._salvages = (
+            [None] * seat.markets if values is None else values.tolist() for values in (seat.price_step, seat.salvage)
+        )
 
     def act(self, observation: Observation) -> ArrayLike:
-        seat = self.seat
+        seat, period, fields = self.seat, observation.period, observation.rules.items()
         seen = zip(observation.prices, observation.sales.tolist(), observation.recommended.tolist(), strict=True)
-        return [
-            agent.act(SimpleObservation(observation.period, prices, sales, asked, seat.firm, *known, seat.periods))
-            for agent, (prices, sales, asked), known in zip(self._agents, seen, self._known, strict=True)
-        ]
+        prices = []
+        for market, (agent, last, known) in enumerate(zip(self._agents, seen, self._known, strict=True)):
+            rules = {name: values[market] for name, values in fields} if fields else {}
+            step, salvage = self._steps[market], self._salvages[market]
+            prices.append(
+                agent.act(SimpleObservation(period, *last, seat.firm, *known, seat.periods, rules, step, salvage))
+            )
+        return prices

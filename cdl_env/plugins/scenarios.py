@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..scenario import Scenario
 from .agents import build_agents
 from .files import load_class, source_files
@@ -14,9 +15,14 @@ from .snapshot import absolute, relative_to
 
 def market_files(scenario: Scenario) -> list[Path]:
     """The source files of a scenario's demand curve, market rules and mechanism. This loads them."""
-    named = [scenario.market.demand, *(getattr(scenario.market, "rules", None) or ())]
-    classes = [each for each in named if isinstance(each, type)]
-    classes += [load_class(each) for each in named if isinstance(each, str) and ":" in each]
+    named = [("demand", scenario.market.demand), *(("rules", rule) for rule in scenario.market.rules or ())]
+    classes = [each for _, each in named if isinstance(each, type)]
+    for key, each in named:
+        if isinstance(each, str) and ":" in each:
+            try:
+                classes.append(load_class(each))
+            except InputError as error:
+                raise InputError(f"market.{key}: {error}") from error
     mechanism = scenario_mechanism(scenario)
     return [file for cls in classes for file in source_files(cls)] + ([] if mechanism is None else mechanism.files())
 

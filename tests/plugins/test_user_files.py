@@ -166,3 +166,36 @@ def test_a_stored_scenario_does_not_pass_a_description_off_as_its_object(tmp_pat
 def test_a_fault_inside_an_option_is_located():
     with pytest.raises(cdl_env.InputError, match=r"weights\.b: Input should be a valid number"):
         cdl_env.run(firms=[cdl_env.Firm(Asking, rule=print, weights={"a": 1, "b": "x"})])
+
+
+RULE = """import cdl_env, knobs
+class Cap(cdl_env.MarketRule):
+    def posted(self, asked, last, period):
+        return asked.clip(max=knobs.CAP)
+"""
+
+
+def test_a_market_rules_file_reaches_workers_and_counts_for_resuming():
+    def capped(**options):
+        result = cdl_env.run("linear", firms=["fixed:price=5"] * 2, rules=["cap.py:Cap"], periods=2, **options)
+        return result.firms[0].mean_price.mean
+
+    write({"cap.py": RULE, "knobs.py": "CAP = 3"})
+    assert capped(markets=1001, workers=2) == capped(markets=2, out="out") == 3
+    write({"knobs.py": "CAP = 4"})
+    with pytest.raises(cdl_env.InputError, match=r"the file knobs\.py has changed"):
+        capped(markets=2, out="out")
+    assert capped(markets=2, out="out", fresh=True) == 4
+
+
+def test_a_simple_agent_sees_its_own_markets_rules():
+    seen = []
+
+    class Watcher(cdl_env.SimpleAgent):
+        def act(self, observation):
+            seen.append((observation.stock, observation.season_left, observation.price_step, observation.salvage))
+            return 1
+
+    market = {"alpha": 3, "beta": 1, "max_price": 3, "price_step": 0.5, "stock": {"units": 5, "season": 4}}
+    cdl_env.run({"firms": [Watcher], "market": market}, markets=2, periods=2)
+    assert seen == [(5, 4, 0.5, 0)] * 2 + [(3, 3, 0.5, 0)] * 2
