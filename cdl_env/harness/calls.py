@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..plugins.agents import build_agent
 from ..plugins.remote import CallLog, remote_agents, study_log
@@ -18,7 +20,10 @@ RECORD = "record"
 
 def decisions_in(scenario: Scenario, times: int = 1) -> list[tuple[Firm, int]]:
     """How many prices each seat sets if all of a scenario's markets are played this many times."""
-    return [(firm, scenario.markets * scenario.periods * times) for firm in scenario.firms]
+    market, firms = scenario.market, len(scenario.firms)
+    turns = zip(np.full(firms, market.reprice_offset or 0), np.full(firms, market.reprice_every or 1), strict=True)
+    counts = [len(range(offset, scenario.periods, every)) * scenario.markets * times for offset, every in turns]
+    return list(zip(scenario.firms, counts, strict=True))
 
 
 def check_calls(decisions: Decisions) -> None:

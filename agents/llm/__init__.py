@@ -1,0 +1,5 @@
+"""A language model as a pricing agent."""
+
+from .agent import LLM
+
+__all__ = ["LLM"]

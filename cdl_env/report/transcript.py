@@ -1,0 +1,31 @@
+"""The part of any study's report that shows a language model's calls."""
+
+from dataclasses import replace
+
+from ..harness.results import Stored
+from .page import Page, Section, Table, number
+
+
+def with_transcript(page: Page, results: Stored) -> Page:
+    """The page with the count of calls and one market's transcript, if the study called a language model."""
+    if "transcript" not in results.tables:
+        return page
+    used = results.summary["calls"]
+    count = f"These results rest on {used['calls']:,} calls to a language model"
+    if None not in (used["prompt_tokens"], used["completion_tokens"]):
+        count += f", with {used['prompt_tokens']:,} tokens of prompts and {used['completion_tokens']:,} of answers"
+    rows = [
+        [
+            str(row["period"]),
+            f"Firm {row['firm']} ({row['model']})",
+            row["answer"] or "(not asked)",
+            number(row["price"], ".6g"),
+            row["rival_prices"],
+            number(row["profit"], ".6g"),
+        ]
+        for row in results.tables["transcript"].to_pylist()
+    ]
+    columns = ["Period", "Seat", "Answer", "Price posted", "Rivals' prices", "Profit"]
+    note = "This is the first market that was played. The file transcript.csv also has each prompt."
+    table = Table("transcript", "What the model answered in one market", columns, rows, note, text_columns=3)
+    return replace(page, lead=[*page.lead, f"{count}."], sections=[*page.sections, Section("Transcript", [table])])
