@@ -1,4 +1,4 @@
-"""Best responses, Nash and monopoly prices and the best season under rules, against brute force and published values."""
+"""Best responses, Nash and monopoly prices and best seasons under rules, against brute force and published values."""
 
 import itertools
 import math
