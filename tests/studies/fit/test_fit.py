@@ -216,7 +216,7 @@ def test_the_command_takes_the_shape_of_a_log_and_says_what_it_read(cdl, tmp_pat
     shape = "--revenue money --per month --where product!=Bold --where store=north --effects trend"
     done = cdl("fit", tmp_path / "log.xlsx", *shape.split(), "--draws", 0)
     assert done.status == 0
-    for text in ("Read the sheet 'Till'. A period is 1 month.", "Bold not meeting --where", "revenue 'money'"):
+    for text in ("Read the sheet 'Till'. A period is 1 month.", "not meeting --where 'Bold'", "revenue 'money'"):
         assert text in " ".join(done.out.split())
 
 

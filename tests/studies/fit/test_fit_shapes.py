@@ -204,6 +204,11 @@ def test_period_levels_remove_shocks_that_prices_follow(family, counts):
         assert Choice(panel).family == family
 
 
+def test_periods_longer_than_a_week_have_no_weekday(read):
+    panel = read(dated(step=7), per="month").panel  # a month's first weekday decides whether it has five Mondays
+    assert not list(time_warnings(Model("loglog", panel)))
+
+
 def test_a_control_of_numbered_months_has_a_level_for_each(read):
     log = dated(step=7)
     by_number = read(log.assign(month=log["period"].dt.month), control="month").panel.controls

@@ -81,11 +81,11 @@ def _chance(series: Floats, added: Floats) -> float:
     both = np.hstack([series, added])
     left = residuals(both)[0]
     # Each added column absorbs some of the persistence, so the last term corrects the estimate upward.
-    rho = np.clip(left[1:] @ left[:-1] / max(left @ left, 1e-300) + 2 * (added.shape[1] + 1) / len(left), 0, 0.95)
+    rho = np.clip(left[1:] @ left[:-1] / (left @ left + 1e-99) + 2 * (added.shape[1] + 1) / len(left), 0, 0.95)
     (before, known), (after, rank) = (residuals(part[1:] - rho * part[:-1]) for part in (series, both))
     if rank <= known or (spare := len(after) - rank) < 5 or before @ before < 1e-9:
         return 1.0
-    return float(fdtrc(rank - known, spare, (before @ before / max(after @ after, 1e-99) - 1) * spare / (rank - known)))
+    return float(fdtrc(rank - known, spare, (before @ before / (after @ after + 1e-99) - 1) * spare / (rank - known)))
 
 
 def _about_the_model(estimates: Estimates, choice: Choice, market: FittedMarket) -> Iterator[str]:

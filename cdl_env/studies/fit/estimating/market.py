@@ -118,9 +118,8 @@ class FittedMarket:
             played: Which draws go into the scenario, and so need a joint monopoly too.
         """
         shape = parameters["beta"].shape
-        cost, low, high = (
-            np.tile(values[self.firms], (shape[0], 1)) for values in (self.cost, self.min_price, self.max_price)
-        )
+        limits = (self.cost, self.min_price, self.max_price)
+        cost, low, high = (np.tile(values[self.firms], (shape[0], 1)) for values in limits)
         curve = {name: values for name, values in parameters.items() if name != "size"}
         market = Market(FAMILIES[self.family], curve, cost, low, high, floored=self.floor)
         valid = (parameters["beta"] > 1e-14).all(axis=1)

@@ -40,10 +40,8 @@ def prices(results: Results) -> Figure:
 
     def draw(figure: Any) -> None:
         axes, rows = _by_product(figure, firms)
-        mean, low, high, recent, cost = (
-            np.array([firm[key] for firm in firms], float)
-            for key in ("mean_price", "lowest_price", "highest_price", "recent_price", "cost")
-        )
+        keys = ("mean_price", "lowest_price", "highest_price", "recent_price", "cost")
+        mean, low, high, recent, cost = (np.array([firm[key] for firm in firms], float) for key in keys)
         axes.barh(rows, (high - low) / mean, 0.5, low / mean, color="#d5dae1", label="Observed prices")
         axes.plot(recent / mean, rows, "|", color="black", markersize=16, label="Recent price")
         axes.plot(cost / mean, rows, "x", color=_RED, label="Cost")

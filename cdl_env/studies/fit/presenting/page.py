@@ -1,6 +1,7 @@
 """The page of ``cdl fit``."""
 
 from collections.abc import Mapping
+from itertools import groupby
 from typing import Any
 
 from ....report.page import UNDEFINED, Page, Section, Table, estimate, number
@@ -102,10 +103,6 @@ def _method(summary: Mapping[str, Any]) -> str:
 
 
 def _prices(firms: list[dict[str, Any]]) -> Table:
-    def nash(entry: Mapping[str, Any]) -> list[str]:
-        known = entry["mean"] is not None
-        return [_amount(entry["mean"]), " to ".join(map(_amount, entry["ci95"])) if known else UNDEFINED]
-
     rows = [
         [
             _label(firm),
@@ -113,7 +110,8 @@ def _prices(firms: list[dict[str, Any]]) -> Table:
             _amount(firm["cost"]),
             f"{_amount(firm['lowest_price'])} to {_amount(firm['highest_price'])}",
             _amount(firm["recent_price"]),
-            *nash(firm["nash_price"]),
+            _amount(firm["nash_price"]["mean"]),
+            UNDEFINED if firm["held"] else " to ".join(map(_amount, firm["nash_price"]["ci95"])),
         ]
         for firm in firms
     ]
@@ -143,7 +141,8 @@ def _log_tables(log: Mapping[str, Any], options: Mapping[str, Any]) -> list[Tabl
     roles = log["columns"] | ({"not used": log["unused_columns"]} if log["unused_columns"] else {})
     used = [["log " * (role in options.get("logged", ())) + role, listed(names, 30)] for role, names in roles.items()]
     rows = [[entry["reason"], f"{entry['rows']:,}", f"{entry['first_row']:,}"] for entry in log["left_out"]]
-    products = [[entry["name"], entry["reason"]] for entry in log.get("products_left_out", [])]
+    lost = groupby(log.get("products_left_out", []), lambda entry: entry["reason"])
+    products = [[reason, listed((entry["name"] for entry in entries), 200)] for reason, entries in lost]
     first = log.get("first_rows", [])
     cells = [[f"{value:,.7g}" if isinstance(value, float) else str(value) for value in row.values()] for row in first]
     heads = [name.capitalize() for row in first[:1] for name in row]
@@ -151,5 +150,5 @@ def _log_tables(log: Mapping[str, Any], options: Mapping[str, Any]) -> list[Tabl
         Table("columns", f"Columns of this {log['layout']} log", ["Taken for", "Column"], used, "", 2, terminal=True),
         Table("first_rows", "The first rows, as they were understood", heads, cells, "", 3 + ("Store" in heads)),
         Table("left_out", "Rows left out", ["For", "Rows", "First at row"], rows, terminal=True),
-        Table("products_left_out", "Products left out", ["Product", "For"], products, "", 2, terminal=True),
+        Table("products_left_out", "Products left out", ["For", "Products"], products, "", 2, terminal=True),
     ]

@@ -42,7 +42,8 @@ class _RowFilter:
             rows, first = int(gone["merged"].sum()), int(gone["row"].min())
             self.left_out.append({"reason": reason, "rows": rows, "first_row": first})
             self.rows = self.rows[~which]
-            self.lost_products |= dict.fromkeys(set(gone["product"]) - {-1, *self.rows["product"].unique()}, reason)
+            lost = np.setdiff1d(gone["product"].unique(), [-1, *self.rows["product"].unique()])
+            self.lost_products |= dict.fromkeys(lost.tolist(), reason)
         return len(gone)
 
 

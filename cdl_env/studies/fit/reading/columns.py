@@ -12,6 +12,8 @@ from .cells import sort_key, tidy
 from .headers import FILLERS, ROLE_WORDS, key, names_products, rank, role_from_words, split_role_word, words
 from .periods import holds_dates
 
+_Pairs = dict[str, tuple[str, str]]  # each product's columns of prices and of quantities
+
 
 @dataclass(frozen=True)
 class ProductColumns:
@@ -86,7 +88,7 @@ def find_layout(cells: pd.DataFrame, options: Options, warnings: list[str]) -> L
 
     def needed(role: str) -> str:
         if (header := column(role)) is None:
-            hint = ". If the log has the money taken and no unit price, give --revenue" if role == "price" else ""
+            hint = "" if role == "period" else ". For money taken, give --revenue with --quantity or --price"
             raise InputError(f"{role}: found no column for it. Give --{role} and one of {listed(headers, 40)}{hint}")
         return header
 
@@ -203,9 +205,7 @@ def _wide(headers: Sequence[str], options: Options, warnings: list[str]) -> dict
     }
 
 
-def _pair_leftovers(
-    prices: dict[str, str], quantities: dict[str, str], pairs: dict[str, tuple[str, str]], warnings: list[str]
-) -> None:
+def _pair_leftovers(prices: dict[str, str], quantities: dict[str, str], pairs: _Pairs, warnings: list[str]) -> None:
     """Pair names that differ by two swapped letters, and ask about any other columns that could be a pair."""
 
     def unpaired(columns: dict[str, str]) -> dict[str, str]:

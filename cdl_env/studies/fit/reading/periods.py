@@ -22,6 +22,7 @@ _MONTHS = (
 _CLOCK = re.compile(r"[t\s]*(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([ap]m)?\s*(?:z|utc|gmt|[-+]\d\d:?\d\d)?")
 _ORDERS = ("dmy", "mdy", "ymd")
 _UNITS = {"year": 365, "month": 30.4, "week": 7, "day": 1, "hour": 1 / 24, "minute": 1 / 1440, "second": 1 / 86400}
+_DAY = np.timedelta64(1, "D")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 #: What a cell says: a ``date`` in days, a ``label`` with its year and its number in that year, or a ``number``.
@@ -66,11 +67,11 @@ def from_parts(year: Floats, month: Floats, day: Floats | int) -> Floats:
 
 def as_dates(days: Floats) -> pd.DatetimeIndex:
     """Turn days since 1970 into dates."""
-    return pd.to_datetime(days, unit="D", errors="coerce").round("s")
+    return pd.to_datetime(np.round(days * 86400), unit="s", errors="coerce")
 
 
 def _days(dates: pd.Series | pd.DatetimeIndex) -> Floats:
-    return np.asarray((pd.DatetimeIndex(dates).tz_localize(None) - pd.Timestamp(0)) / pd.Timedelta(days=1), float)
+    return pd.DatetimeIndex(dates).tz_localize(None).to_numpy("datetime64[us]").astype("timedelta64[us]") / _DAY
 
 
 def period_starts(days: Floats, per: str) -> tuple[Floats, Bools]:
@@ -83,7 +84,8 @@ def period_starts(days: Floats, per: str) -> tuple[Floats, Bools]:
     start, end, seen = _days(periods.start_time), _days(periods.end_time), days if per == "day" else np.floor(days)
     idle = pd.DataFrame({"before": seen - start, "after": end - seen}).groupby(start).min()
     unusual = idle > idle.iloc[1:-1].quantile(0.9, interpolation="higher") + 2 / 24
-    return start, np.isin(start, [*idle.index[:1][unusual["before"][:1]], *idle.index[-1:][unusual["after"][-1:]]])
+    ends = pd.concat([unusual["before"].head(1), unusual["after"].tail(1)])
+    return start, np.isin(start, ends.index[ends])
 
 
 def missing(moments: Floats) -> int:
@@ -95,13 +97,14 @@ def missing(moments: Floats) -> int:
 def period_length(days: Floats) -> str:
     """Describe the usual gap between these sorted dates, as ``1 week`` or ``3 days``."""
     gap = np.median(np.diff(days))
-    unit = next((unit for unit, size in _UNITS.items() if abs(gap / size - max(round(gap / size), 1)) < 0.05), "second")
+    unit = next((unit for unit, size in _UNITS.items() if abs(round(gap / size) * size - gap) < 0.03 * gap), "second")
     return count(max(round(gap / _UNITS[unit]), 1), unit)
 
 
 def calendar(moments: Floats, dated: bool) -> dict[str, Floats]:
     """Build the regressors of each effect of time that these periods allow, ``[periods, columns]``."""
-    parts = {"weekday": as_dates(moments).day_of_week, "month": as_dates(moments).month} if dated else {}
+    daily = np.median(np.diff(moments)) < 7  # the weekday on which a longer period starts means nothing
+    parts = {"weekday": as_dates(moments).day_of_week * daily, "month": as_dates(moments).month} if dated else {}
     effects = {name: pd.get_dummies(part, drop_first=True).to_numpy(float) for name, part in parts.items()}
     return {"trend": (moments - moments.mean())[:, None] / moments.std()} | effects
 
