@@ -92,6 +92,7 @@ def command(
 def _summary(scenario: "Scenario") -> dict[str, Any]:
     from ..diagnostics.implications import implications
     from ..diagnostics.markets import market_warnings
+    from ..diagnostics.scores import regret_basis
 
     facts = implications(scenario)
     firms = [
@@ -100,7 +101,13 @@ def _summary(scenario: "Scenario") -> dict[str, Any]:
         for seat, firm in enumerate(scenario.firms)
     ]
     inspected, warnings = len(facts["units"]), market_warnings(scenario)
-    return {"scenario": scenario.to_dict(), "markets": inspected, "firms": firms, "warnings": warnings}
+    return {
+        "scenario": scenario.to_dict(),
+        "markets": inspected,
+        "firms": firms,
+        "regret_basis": regret_basis(scenario),
+        "warnings": warnings,
+    }
 
 
 def _spread(values: list[float]) -> dict[str, float | None]:
@@ -126,30 +133,37 @@ def _implied(summary: Mapping[str, Any]) -> list[str]:
 
     scenario, firms, count = summary["scenario"], summary["firms"], summary["markets"]
     lead = [market_in_words(scenario)]
-    low, high = (rounded(firms[0]["nash_price"][end]) for end in ("min", "max"))
+    lead += [summary["regret_basis"]] if summary["regret_basis"] else []
     if any(firm[key]["min"] != firm[key]["max"] for firm in firms for key in ("nash_price", "units")):
         lead.append(f"Values are means over the {'first ' if count < scenario['markets'] else ''}{count:,} markets.")
+        low, high = (rounded(firms[0]["nash_price"][end]) for end in ("min", "max"))
         lead += [f"Among them the first firm's Nash price is from {low} to {high}."] if low != high else []
-    lead += ["The first two tables are for the market before any change."] if moves(scenario) else []
 
     def row(seat: int, keys: Iterable[str]) -> list[str]:
         means = [firms[seat][key]["mean"] for key in keys]
         return [firm_title(seat, firms[seat]), *(UNDEFINED if mean is None else rounded(mean) for mean in means)]
 
+    known = {key for firm in firms for key, fact in firm.items() if isinstance(fact, dict) and fact["mean"] is not None}
     tables = [
         Table("", caption, ["Firm", *keys.values()], [row(seat, keys) for seat in range(len(firms))], terminal=True)
         for caption, keys in _TABLES.items()
-        if keys.keys() <= firms[0].keys()
+        if keys.keys() & known - {"noise_sd"}
     ]
-    note = _SIGNAL.format(probe=PROBE)
-    if any(UNDEFINED in cells for table in tables for cells in table.rows):
-        note += " n/a marks a ratio to no noise or no sales."
+    if tables and moves(scenario):
+        lead.append("Unless a table says otherwise, it is for the market before any change.")
+    notes = [_SIGNAL.format(probe=PROBE)] if "elasticity" in known else []
+    if "nash_price" not in known:
+        notes.append("There is no Nash price, so there is nothing to show at it.")
+    elif "elasticity" not in known and scenario["market"].keys() & {"cheapest_share", "rules"}:
+        notes.append("Elasticities are not shown, because demand may jump under these rules.")
+    elif any(UNDEFINED in cells for table in tables for cells in table.rows):
+        notes.append("n/a marks a ratio to no noise or no sales.")
     wrap = partial(textwrap.wrap, width=min(shutil.get_terminal_size((100, 24)).columns, 120) - 2)
     return [
         *wrap(printable(" ".join(lead))),
         *text(Page("", [], [Section("", tables)])).splitlines()[1:],
         "",
-        *wrap(note),
+        *wrap(" ".join(notes)),
     ]
 
 

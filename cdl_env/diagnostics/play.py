@@ -26,7 +26,8 @@ _PREFIX = "evidence/"
 
 def evidence(played: Simulation) -> dict[str, Floats]:
     """Return the sums over a batch's markets that the warnings need, each ``[1, firms]``."""
-    loss = played.metrics["revenue_loss"][:, -1]
+    # Without a Nash price even the best mechanism may lose much, so such markets do not count against it.
+    loss = np.where(np.isnan(played.nash_prices), np.nan, played.metrics["revenue_loss"][:, -1])
     stages = np.zeros_like(loss)
     for runner in played.platforms:
         stages[:, runner.learners] = runner.platform.signal.stage

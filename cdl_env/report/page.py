@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from ..support.text import listed
+
 if TYPE_CHECKING:
     import matplotlib.figure
 
@@ -100,6 +102,18 @@ class Page:
 def number(value: float | None, spec: str = ".4g") -> str:
     """A number in a format, or the mark for one that is undefined."""
     return UNDEFINED if value is None else format(value, spec)
+
+
+def null_note(headings: Mapping[str, str], reasons: Mapping[str, str]) -> str:
+    """Say why a table's columns have undefined values. ``headings`` and ``reasons`` are both keyed by metric."""
+    columns: dict[str, list[str]] = {}
+    for metric, heading in headings.items():
+        if metric in reasons:
+            columns.setdefault(reasons[metric], []).append(heading)
+    return " ".join(
+        f"{listed(names)} {'are' if len(names) > 1 else 'is'} {UNDEFINED} where {reason}."
+        for reason, names in columns.items()
+    )
 
 
 def estimate(entry: Mapping[str, Any], spec: str = ".4g") -> str:

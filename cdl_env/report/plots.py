@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.palette import MARKERS, series_style
@@ -43,6 +44,8 @@ def literal(text: str, longest: int = 40) -> str:
 def band(axes: "Axes", x: ArrayLike, mean: ArrayLike, low: ArrayLike, high: ArrayLike, index: int, label: str) -> None:
     """Draw a plot's ``index``-th series as a line inside its 95% band."""
     style = series_style(index)
+    if np.isfinite(mean).sum() == 1:  # a line through one point would be invisible
+        style |= {"marker": MARKERS[index % len(MARKERS)], "markevery": None}
     axes.plot(x, mean, label=literal(label), linewidth=1.6, **style)
     axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
 

@@ -3,18 +3,20 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ..support.text import listed
 from .options import without_options
 
 _FAMILIES = {"semilog": "semi-log", "loglog": "log-log"}
 
 
 def market_in_words(scenario: Mapping[str, Any]) -> str:
-    """The demand and the noise, as in ``Demand: linear. Noise: normal, sd 0.16.``"""
+    """The demand, the noise and any rules, as in ``Demand: linear. Noise: normal, sd 0.16.``"""
     market = scenario["market"]
     demand = _FAMILIES.get(market["demand"], market["demand"].partition("#")[0])
     kinds = [kind for change in market.get("changes", ()) for kind in ("season", "step", "walk") if kind in change]
     moving = f", moving by {' and '.join(f'a {kind}' for kind in dict.fromkeys(kinds))}" if kinds else ""
-    return f"Demand: {demand}{moving}. Noise: {_noise(market['noise'])}."
+    rules = "; ".join(_rules(market))
+    return f"Demand: {demand}{moving}. Noise: {_noise(market['noise'])}." + (f" Rules: {rules}." if rules else "")
 
 
 def firm_title(seat: int, firm: Mapping[str, Any]) -> str:
@@ -34,7 +36,8 @@ def rounded(value: float, digits: int = 3) -> str:
 
 def has_costs(scenario: Mapping[str, Any]) -> bool:
     """Whether profit can differ from revenue."""
-    return any(_numbers([scenario["market"].get("cost"), scenario["platform"].get("enforcement", {}).get("fee")]))
+    market, fee = scenario["market"], scenario["platform"].get("enforcement", {}).get("fee")
+    return any(_numbers([market.get("cost"), market.get("stock", {}).get("salvage"), fee])) or "rules" in market
 
 
 def moves(scenario: Mapping[str, Any]) -> bool:
@@ -50,15 +53,34 @@ def _agent(firm: Mapping[str, Any]) -> str:
     return f"{label} on {mechanism}"
 
 
+def _rules(market: Mapping[str, Any]) -> Iterator[str]:
+    if step := market.get("price_step"):
+        yield f"prices move in steps of {_range(step)}"
+    if every := market.get("reprice_every"):
+        yield f"a firm can change its price every {_range(every)} periods"
+    if share := market.get("cheapest_share"):
+        yield f"{rounded(100 * share)}% of customers see only the cheapest seller"
+    if reference := market.get("reference"):
+        yield "customers remember prices, with " + listed(f"{key} {value:g}" for key, value in reference.items())
+    if stock := market.get("stock"):
+        salvage = f", and {_range(stock['salvage'])} for each unit left" if any(_numbers(stock["salvage"])) else ""
+        yield f"{_range(stock['units'], 9)} units of stock for each season of {stock['season']:,} periods{salvage}"
+    yield from (rule.rpartition(":")[2].rpartition(".")[2] for rule in market.get("rules", ()))
+
+
+def _range(value: Any, digits: int = 3, scale: float = 1, unit: str = "") -> str:
+    """Write the smallest and the largest of a parameter's numbers, as in ``3 to 5``, or its only number."""
+    ends = min(_numbers(value)), max(_numbers(value))
+    return " to ".join(dict.fromkeys(f"{rounded(scale * end, digits)}{unit}" for end in ends))
+
+
 def _noise(noise: Mapping[str, Any]) -> str:
     if noise["kind"] == "poisson":
         return "Poisson"
-    sizes = sorted(_numbers(noise.get("sd", noise.get("relative"))))
-    if not any(sizes):
+    if not any(_numbers(noise.get("sd", noise.get("relative")))):
         return "none"
-    scale, unit = (1, "") if "sd" in noise else (100, "%")
-    size = " to ".join(dict.fromkeys(f"{rounded(scale * end)}{unit}" for end in (sizes[0], sizes[-1])))
-    return f"{noise['kind']}, sd {size}" + (" of demand" if unit else "")
+    size = _range(noise["sd"]) if "sd" in noise else f"{_range(noise['relative'], scale=100, unit='%')} of demand"
+    return f"{noise['kind']}, sd {size}"
 
 
 def _numbers(value: Any) -> Iterator[float]:

@@ -50,4 +50,4 @@ def test_the_output_is_the_scenario_as_a_file(name, cdl, tmp_path):
     (tmp_path / "shown.toml").write_text(done.out, "utf-8")
     expected = cdl_env.load_scenario(name, markets=2, seed=7, name=title, description="")
     assert cdl_env.load_scenario(tmp_path / "shown.toml") == expected
-    assert "# Signal against noise" in done.out
+    assert "# Demand: " in done.out

@@ -11,6 +11,7 @@ from ...plugins.mechanisms import SUPPLIED, mechanism_class
 from ...plugins.options import options_of
 from ...scenario import Firm, Scenario
 from ...scenario.overrides import Route, route_of
+from ...scenario.rules import Reference, Stock
 from ...scenario.schema import OVERRIDES, Enforcement, Noise
 
 RIVALS = "rivals"
@@ -120,7 +121,7 @@ def _free(places: Sequence[int], agents: Sequence[Firm], option: str) -> tuple[i
 
 
 def _hint(key: str, agents: Sequence[Firm]) -> str:
-    for table, section in (("noise", Noise), ("enforcement", Enforcement)):
+    for table, section in (("noise", Noise), ("enforcement", Enforcement), ("reference", Reference), ("stock", Stock)):
         if key in section.model_fields:
             return f"Did you mean '{table}.{key}'?"
     options = [(firm.name, option) for firm in agents for option in _options(firm)]

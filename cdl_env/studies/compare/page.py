@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ...diagnostics.scores import USUAL_REASONS
 from ...harness.statistics import Estimate
-from ...report.page import UNDEFINED, Page, Section, Table, estimate
+from ...report.page import UNDEFINED, Page, Section, Table, estimate, null_note
 from ...report.results import Results
 from ...scenario.options import without_options
+from ...scenario.wording import market_in_words
 from ...support.text import listed
 from .grid import setting_label, value_label
 from .page_figures import regret_figures, regrets_nothing, sweep_figures
@@ -19,10 +21,6 @@ Row = Mapping[str, Any]
 _HEADLINE = ("regret", "regret_slope", "revenue_loss", "profit", "consumer_surplus_change")
 _TESTED = ("regret", "profit", "consumer_surplus_change")
 _WITHIN_A_RUN = "Slopes are within one run. For the rate of an agent that tunes itself to the horizon, vary periods."
-_WHY_UNDEFINED = {
-    "regret_slope": "there is no regret to fit, or only one period",
-    "profit_gain": "a firm earns no more under joint monopoly than at Nash",
-}
 
 
 def build(results: Results) -> Page:
@@ -56,6 +54,8 @@ def _winners(results: Results) -> list[str]:
         return []
     settings, sentences = markets["setting"].to_numpy(), []
     for metric, sign, best in (("regret", -1, "Lowest regret"), ("profit", 1, "Highest profit")):
+        if any(row[metric]["mean"] is None for row in results.summary["rows"]):
+            continue
         blocks = np.split(sign * markets[metric].to_numpy(), np.flatnonzero(np.diff(settings)) + 1)
         leaders = [_leaders(block.reshape(len(agents), -1)) for block in blocks]
         names = [
@@ -99,6 +99,7 @@ def _set_up(results: Results) -> list[str]:
     sizes = [f"{name.capitalize()}: {summary[name]:,}." for name in ("firms", "markets", "periods") if summary[name]]
     sizes += [] if summary["seed"] is None else [f"Seed: {summary['seed']}."]
     lead = [f"{seats} All meet the same markets and shocks. {' '.join(sizes)}"]
+    lead += [] if summary["vary"] else [market_in_words(results.settings["scenario"])]
     lead += [] if summary["horizon_slopes"] else [_WITHIN_A_RUN]
     for entry in summary["vary"]:
         if entry["agents"] and (rest := [agent for agent in summary["agents"] if agent not in entry["agents"]]):
@@ -129,13 +130,33 @@ def _scores(summary: Row, name: str, caption: str, metrics: Sequence[str]) -> Ta
     note = "Means over markets ± their 95% interval. " + " ".join(
         f"{METRICS[metric].label}: {METRICS[metric].meaning}." for metric in metrics
     )
-    for metric in metrics:
-        if any(row[metric]["mean"] is None for row in rows):
-            why = _WHY_UNDEFINED.get(metric, "what it divides by is not positive")
-            note += f" {METRICS[metric].label} is {UNDEFINED} where {why}."
+    note += _basis_note(rows) if "regret" in metrics else ""
+    note += _null_note(rows, metrics)
     note += "".join(dict.fromkeys(f" {row['agent']}: {row['caveat'].rstrip('.')}." for row in rows if row["caveat"]))
     columns = [*headings, *(METRICS[metric].label for metric in metrics)]
     return Table(name, caption, columns, cells, note, len(headings), terminal=name == "scores")
+
+
+def _basis_note(rows: Sequence[Row]) -> str:
+    """Say what regret is measured against under the market's rules, and where, if that differs between settings."""
+    settings: dict[str | None, dict[str, None]] = {}
+    for row in rows:
+        settings.setdefault(row.get("regret_basis"), {})[setting_label(row["vary"])] = None
+    return "".join(
+        f" {basis}" if len(settings) == 1 else f" At {'; '.join(where)}: {basis}"
+        for basis, where in settings.items()
+        if basis
+    )
+
+
+def _null_note(rows: Sequence[Row], metrics: Sequence[str]) -> str:
+    """Say why some of these metrics are undefined. Results stored by an older release have no reasons of their own."""
+    reasons = {}
+    for metric in metrics:
+        found = {row.get("null_reasons", USUAL_REASONS).get(metric) for row in rows if row[metric]["mean"] is None}
+        if found:
+            reasons[metric] = ", or ".join(sorted(filter(None, found)))
+    return f" {null_note({metric: METRICS[metric].label for metric in metrics}, reasons)}".rstrip()
 
 
 def _differences(summary: Row, name: str, caption: str, metrics: Sequence[str]) -> Table:
@@ -155,7 +176,9 @@ def _differences(summary: Row, name: str, caption: str, metrics: Sequence[str]) 
         f"{', and the two-sided p of the paired t-test' * headline}. Bold intervals exclude 0. None is adjusted for "
         "the number of comparisons."
     )
-    if any(row["p_value"][metric] is None for row in rows for metric in metrics) and headline:
+    note += _null_note(summary["rows"], metrics)
+    compared = [(row, metric) for row in rows for metric in metrics if row["difference"][metric]["mean"] is not None]
+    if headline and any(row["p_value"][metric] is None for row, metric in compared):
         note += f" p is {UNDEFINED} where the two never differ, or there is only one market."
     return Table(name, caption, columns, cells, note, labels, frozenset(marked), terminal=headline)
 
@@ -165,6 +188,8 @@ def _horizon_slopes(summary: Row) -> Table:
     headings, labels = _labels(slopes)
     cells = [[*label, estimate(slope, ".3f")] for label, slope in zip(labels, slopes, strict=True)]
     note = "The slope of log final regret on log T, over runs of each length, ± its 95% interval."
+    if any(slope["mean"] is None for slope in slopes):
+        note += f" It is {UNDEFINED} where a run has no positive regret."
     caption = "Slope of regret across horizons"
     return Table("horizon_slopes", caption, [*headings, "Slope"], cells, note, len(headings), terminal=True)
 

@@ -14,7 +14,6 @@ from ...report.results import Results
 from ...support.palette import MARKERS, series_style
 from .grid import value_label
 from .page_labels import METRICS, key_title, key_words, setting_title
-from .scores import fitted_periods
 
 Row = Mapping[str, Any]
 
@@ -25,7 +24,7 @@ _MOST_IN_LEGEND = 5  # with more, a panel's own legend would cover its curves
 def regrets_nothing(row: Row) -> bool:
     """Whether a row's regret is only rounding error."""
     loss = row["revenue_loss"]["mean"]
-    return loss is not None and loss < 1e-12
+    return loss is not None and abs(loss) < 1e-12
 
 
 def regret_figures(results: Results) -> list[str | Figure]:
@@ -33,10 +32,10 @@ def regret_figures(results: Results) -> list[str | Figure]:
     rows, count = results.summary["rows"], len(results.summary["agents"])
     settings = range(len(rows) // count)
     if all(row["regret_slope"]["mean"] is None for row in rows):
-        return ["There is no regret to plot, or only one period."]
+        return ["There is no positive regret to plot, or there are too few periods."]
     caption = "Regret up to period T on logarithmic axes, with 95% bands. The broad grey lines are least-squares fits."
     if any(row["regret_slope"]["mean"] is None for row in rows):
-        caption += " A run with no regret is left out."
+        caption += " A run whose regret is not positive is left out."
     pages = [settings[start : start + _MOST_PANELS] for start in settings[::_MOST_PANELS]]
     return [
         Figure(f"regret_{at + 1}" if at else "regret", caption, partial(_regret, results, page), _size(len(page), 3.3))
@@ -106,7 +105,7 @@ def _regret(results: Results, settings: Sequence[int], figure: Any) -> None:
             drawn.append(axes.lines[-1].get_ydata())
             if len(agents) <= _MOST_IN_LEGEND:
                 axes.lines[-1].set_label(f"{literal(agent, 22)}, slope {estimate(slope, '.2f').replace('-', '−')}")
-            fitted = np.isin(x, fitted_periods(int(x[-1])))
+            fitted = x >= round(x[-1] / 10)
             centre, level = np.exp(np.log([x[fitted], mean[fitted]]).mean(axis=1))
             fit = level * (x[fitted] / centre) ** slope["mean"]
             axes.plot(x[fitted], fit, color=GREY, alpha=0.25, linewidth=4.5, zorder=1.5)  # behind the curve's dashes

@@ -35,12 +35,12 @@ METRICS = {
         "Slope of regret", ".3f", "of log regret on log T from a tenth of the horizon on, so 0.5 for growth like √T"
     ),
     "revenue_loss": Column("Revenue loss", ".3%", "regret as a share of the best responses' profit"),
-    "profit": Column("Profit per period", ".4g", "expected, and after any penalties"),
+    "profit": Column("Profit per period", ".4g", "after any penalties"),
     "consumer_surplus_change": Column(
         "Change in consumer surplus", ".2%", "the whole market's, from the Nash prices, as a share of spending there"
     ),
     "profit_gain": Column("Profit gain", ".3f", "profit with Nash at 0 and joint monopoly at 1"),
-    "units": Column("Units per period", ".4g", "expected sales"),
+    "units": Column("Units per period", ".4g", "mean sales"),
     "mean_price": Column("Mean price", ".4g", "over all periods"),
     "nash_distance": Column("Distance to Nash", ".2%", "the mean absolute gap to the Nash price, as a share of it"),
     "revenue_difference": Column("Revenue difference", ".2%", "the mean absolute gap to Nash profit, as a share of it"),

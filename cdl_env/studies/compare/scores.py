@@ -15,42 +15,52 @@ _PER_DECADE = 10
 _NO_REGRET = 1e-9
 
 
-def checkpoints(periods: int) -> list[int]:
-    """Periods up to the horizon, evenly spaced on a logarithmic axis."""
-    steps = np.arange(int(_PER_DECADE * np.log10(periods)) + 1)
-    return sorted({1, *np.rint(periods * 10.0 ** (-steps / _PER_DECADE)).astype(int).tolist()})
+def checkpoints(scenario: Scenario) -> list[int]:
+    """Periods up to the horizon, evenly spaced on a logarithmic axis. Under limited stock they end a season."""
+    season = _season(scenario)
+    seasons = max(scenario.periods // season, 1)
+    steps = np.arange(int(_PER_DECADE * np.log10(seasons)) + 1)
+    ends = season * np.rint([1, *seasons * 10.0 ** (-steps / _PER_DECADE)]).astype(int)
+    return sorted({scenario.periods, *np.minimum(ends, scenario.periods).tolist()})
 
 
-def fitted_periods(periods: int) -> list[int]:
-    """Where regret's slope is fitted: the checkpoints from a tenth of the horizon on."""
-    return [period for period in checkpoints(periods) if period >= round(periods / 10)]
+def fitted_periods(scenario: Scenario) -> list[int]:
+    """Where regret's slope is fitted: the checkpoints from a tenth of the horizon on, but none in mid-season."""
+    late = [period for period in checkpoints(scenario) if period >= round(scenario.periods / 10)]
+    return [period for period in late if period % _season(scenario) == 0] or late
+
+
+def _season(scenario: Scenario) -> int:
+    return 1 if scenario.market.stock is None else scenario.market.stock.season
 
 
 def play(scenario: Scenario, ids: Ints, self_play: bool) -> Arrays:
     """Play one shard. Final values are kept for each market, and values over time only as moments."""
-    played = simulate(scenario, ids, checkpoints(scenario.periods))
+    played = simulate(scenario, ids, checkpoints(scenario))
     seats = slice(None if self_play else 1)
     series = {name: values[..., seats].mean(axis=2) for name, values in played.metrics.items()} | played.market_metrics
     room = monopoly_gap(played.monopoly()[1], played.nash_profit)
     return {
         **{f"final/{FINAL_NAMES.get(name, name)}": values[:, -1].copy() for name, values in series.items()},
         **{f"series/{name}": moments(values)[None] for name, values in series.items()},
-        "late_regret": series["regret"][:, -len(fitted_periods(scenario.periods)) :].copy(),
+        "late_regret": series["regret"][:, np.isin(played.checkpoints, fitted_periods(scenario))],
         "above_nash": (played.metrics["profit"][:, -1] - played.nash_profit)[:, seats],
         "monopoly_gap": room[:, seats],
         **evidence(played),
     }
 
 
-def has_regret(arrays: Arrays, periods: int) -> bool:
-    """Whether a run's regret is more than rounding error, wherever its slope is fitted."""
-    at_stake = fitted_periods(periods)[0] * np.abs(arrays["final/profit"]).mean()
+def has_regret(arrays: Arrays, scenario: Scenario) -> bool:
+    """Whether a run's regret is positive by more than rounding error, wherever its slope is fitted."""
+    at_stake = fitted_periods(scenario)[0] * np.abs(arrays["final/profit"]).mean()
     return bool(arrays["late_regret"][:, 0].mean() > _NO_REGRET * at_stake)
 
 
-def derived(arrays: Arrays, periods: int) -> dict[str, Floats]:
+def derived(arrays: Arrays, scenario: Scenario) -> dict[str, Floats]:
     """Return the scores that are functions of means over markets, each as ``[markets]`` values with that mean."""
-    return {
-        "profit_gain": ratio_values(arrays["above_nash"], arrays["monopoly_gap"]).mean(axis=1),
-        "regret_slope": slope_values(fitted_periods(periods), arrays["late_regret"] * has_regret(arrays, periods)),
-    }
+    solved = ~np.isnan(arrays["above_nash"]).any(axis=1)
+    gain = np.full(len(solved), np.nan)
+    if solved.any():
+        gain[solved] = ratio_values(arrays["above_nash"][solved], arrays["monopoly_gap"][solved]).mean(axis=1)
+    regret = arrays["late_regret"] * has_regret(arrays, scenario)
+    return {"profit_gain": gain, "regret_slope": slope_values(fitted_periods(scenario), regret)}

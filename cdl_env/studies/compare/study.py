@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ...diagnostics.markets import market_warnings
 from ...diagnostics.play import play_warnings
+from ...diagnostics.scores import null_reasons, regret_basis
 from ...harness.jobs import Arrays, Job, grouped
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, p_value, pool, slope_values
@@ -55,7 +56,7 @@ class _Run:
         return grouped(self.arrays, name)
 
     def scores(self) -> Arrays:
-        return self.group("final") | derived(self.arrays, self.scenario.periods)
+        return self.group("final") | derived(self.arrays, self.scenario)
 
 
 def compare_study(study: Study, grid: Grid) -> CompareResult:
@@ -103,6 +104,7 @@ def _shared(values: Any) -> Any:
 def _row(run: _Run, first: _Run) -> dict[str, Any]:
     agent, scores, baseline = build_agent(run.scenario.firms[0]), run.scores(), first.scores()
     differences = {name: _differences(values, baseline[name]) for name, values in scores.items()}
+    null = [name for name, values in scores.items() if np.isnan(values).any()]
     return {
         "agent": run.agent,
         "vary": run.setting.vary,
@@ -113,6 +115,8 @@ def _row(run: _Run, first: _Run) -> dict[str, Any]:
         **{name: Estimate.of(values).to_dict() for name, values in scores.items()},
         "difference": {name: Estimate.of(values).to_dict() for name, values in differences.items()},
         "p_value": {name: p_value(values) for name, values in differences.items()},
+        "regret_basis": regret_basis(run.scenario),
+        "null_reasons": null_reasons(run.scenario, null, np.isnan(run.arrays["above_nash"]).any()),
     }
 
 
@@ -133,9 +137,7 @@ def _horizon_slopes(runs: Sequence[_Run]) -> list[dict[str, Any]]:
     slopes = []
     for (agent, _), (others, line) in lines.items():
         if len(horizons := [run.scenario.periods for run in line]) > 1:
-            regret = np.stack(
-                [run.arrays["final/regret"] * has_regret(run.arrays, run.scenario.periods) for run in line], 1
-            )
+            regret = np.stack([run.arrays["final/regret"] * has_regret(run.arrays, run.scenario) for run in line], 1)
             slopes.append({"agent": agent, "vary": others} | Estimate.of(slope_values(horizons, regret)).to_dict())
     return slopes
 
@@ -170,13 +172,13 @@ def _run_warnings(runs: Sequence[_Run]) -> list[str]:
 
 
 def _undefined_warnings(run: _Run) -> list[str]:
-    undefined = {name: np.isnan(values) for name, values in run.group("final").items()}
-    if not (names := [name for name, where in undefined.items() if where.any()]):
+    """Warn of means that leave some markets out. The tables' notes explain a score that no market has."""
+    null = {name: np.isnan(values) for name, values in run.group("final").items()}
+    partly = {name: markets for name, markets in null.items() if markets.any() and not markets.all()}
+    if not partly:
         return []
-    return [
-        f"In {np.any(list(undefined.values()), axis=0).sum():,} of the markets a firm has no profit to divide by, so "
-        f"those markets are left out of {listed(names)}. Lower cost, or raise alpha."
-    ]
+    count = np.any(list(partly.values()), axis=0).sum()
+    return [f"The means of {listed(partly)} leave out up to {count:,} of the markets, in which they are undefined."]
 
 
 def _some(settings: Sequence[str]) -> str:
@@ -196,7 +198,7 @@ def _score_table(row: Mapping[str, Any]) -> pa.Table:
 def _series_table(run: _Run) -> pa.Table:
     series = run.group("series")
     mean, low, high = np.stack([interval(pool(shards)) for shards in series.values()], axis=1)
-    keys = {"metric": np.array(list(series), object)[:, None], "period": checkpoints(run.scenario.periods)}
+    keys = {"metric": np.array(list(series), object)[:, None], "period": checkpoints(run.scenario)}
     return table(keys | {"mean": mean, "ci95_low": low, "ci95_high": high})
 
 

@@ -10,19 +10,21 @@ from ...report.results import Results
 from ...support.palette import series_style
 
 _MONEY = ("profit", "profit_gain", "regret", "units")
-_NEVER_NEGATIVE = ("revenue_loss", "revenue_difference", "nash_distance", "regret")
+#: These span orders of magnitude, so they get a logarithmic axis if all their values are positive.
+_LOGARITHMIC = ("revenue_loss", "revenue_difference", "nash_distance", "regret")
 
 
-def first_market(results: Results, titles: Sequence[str], moving: bool, figure: Any) -> None:
+def first_market(results: Results, titles: Sequence[str], seasonal: bool, figure: Any) -> None:
     """One market's posted prices, each against its own Nash price."""
     axes, rows = figure.add_subplot(), _columns(results, "first_market")
     for seat, title in enumerate(titles):
         period, price, nash = (rows[name][rows["firm"] == seat] for name in ("period", "price", "nash_price"))
         edges = np.append(period, period[-1] + 1).repeat(2)[1:-1]
         axes.plot(edges, price.repeat(2), linewidth=1.2, label=literal(title), **series_style(seat))
-        benchmark(axes, edges, nash.repeat(2), seat)
-    axes.plot([], [], color=GREY, linestyle=":", label="Nash prices")
-    _finish(axes, "Price in the first market", "linear" if moving else "log")
+        if np.isfinite(nash).any():
+            benchmark(axes, edges, nash.repeat(2), seat)
+    _explain_benchmarks(axes)
+    _finish(axes, "Price in the first market", "linear" if seasonal else "log")
 
 
 def mean_prices(results: Results, titles: Sequence[str], figure: Any) -> None:
@@ -30,9 +32,9 @@ def mean_prices(results: Results, titles: Sequence[str], figure: Any) -> None:
     axes, rows = figure.add_subplot(), _columns(results, "over_time")
     for seat, title in enumerate(titles):
         _series(axes, rows, "price", seat, title)
-        nash = results.summary["firms"][seat]["nash_price"]["mean"]
-        benchmark(axes, [1, results.summary["periods"]], [nash, nash], seat)
-    axes.plot([], [], color=GREY, linestyle=":", label="Nash prices")
+        if (nash := results.summary["firms"][seat]["nash_price"]["mean"]) is not None:
+            benchmark(axes, [1, results.summary["periods"]], [nash, nash], seat)
+    _explain_benchmarks(axes)
     _finish(axes, "Mean price over markets")
 
 
@@ -42,7 +44,8 @@ def over_time(results: Results, titles: Sequence[str], metric: str, label: str, 
     for seat, title in enumerate(titles):
         _series(axes, rows, metric, seat, title)
     means = np.concatenate([line.get_ydata() for line in axes.lines])
-    if metric in _NEVER_NEGATIVE and np.all(means > 1e-12):
+    means = means[np.isfinite(means)]
+    if metric in _LOGARITHMIC and np.all(means > 1e-12):
         axes.set(yscale="log", ylim=(means.min() / 1.5, means.max() * 1.5))
     (plain_axis if metric in _MONEY else percent_axis)(axes.yaxis)
     _finish(axes, label)
@@ -55,6 +58,11 @@ def consumers(results: Results, figure: Any) -> None:
     axes.axhline(0, color=GREY, linestyle=":", label="At the Nash prices")
     percent_axis(axes.yaxis)
     _finish(axes, "Change in consumer surplus")
+
+
+def _explain_benchmarks(axes: Any) -> None:
+    if any(line.get_linestyle() == ":" for line in axes.lines):
+        axes.plot([], [], color=GREY, linestyle=":", label="Nash prices")
 
 
 def _columns(results: Results, table: str) -> dict[str, Any]:

@@ -9,11 +9,18 @@ from ...simulation.engine import Engine
 from ...support.arrays import Floats, Ints
 
 _MOST_PERIODS, _MOST_PRICES = 2000, 40_000
+_SEASONS = 3
 
 
 def kept_periods(scenario: Scenario) -> Ints:
-    """Choose the periods to keep: all of a short run, or enough of a long one for a linear or logarithmic axis."""
+    """Choose the periods to keep: all of a short run, or enough of a long one for a linear or logarithmic axis.
+
+    Under limited stock they are those of the last few seasons, because prices follow the season.
+    """
     count, periods = min(_MOST_PERIODS, _MOST_PRICES // len(scenario.firms)), scenario.periods
+    if (stock := scenario.market.stock) is not None:
+        first = max(periods - _SEASONS * stock.season, 0) + 1
+        return np.unique(np.rint(np.linspace(first, periods, count)).astype(np.int64))
     spread = np.concatenate([np.geomspace(1, periods, count // 4), np.linspace(1, periods, min(count, periods))])
     return np.unique(np.rint(spread).astype(np.int64))
 

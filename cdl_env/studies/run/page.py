@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from ...report.page import Figure, Page, Section, Table, estimate
+from ...diagnostics.scores import USUAL_REASONS
+from ...report.page import Figure, Page, Section, Table, estimate, null_note
 from ...report.results import Results
 from ...scenario.wording import firm_legend, firm_title, has_costs, market_in_words, moves, rounded
 from . import figures
@@ -35,7 +36,7 @@ _PLOTS = {
     "regret": "Best-response {money} lost, summed up to each period.",
     "revenue_difference": "Mean gap to Nash {money}, as a share of it, up to each period.",
     "nash_distance": "Mean gap to the Nash price, as a share of it, up to each period.",
-    "profit": "Expected {money} per period, up to each period.",
+    "profit": "{Money} per period, up to each period.",
     "profit_gain": "{Money} up to each period, with Nash at 0 and joint monopoly at 1.",
 }
 _TERMS = {
@@ -45,12 +46,6 @@ _TERMS = {
     "nash_distance": "Distance to Nash is the same for its price.",
     "profit_gain": "Profit gain is 0 at the Nash prices and 1 at the joint monopoly's.",
     "final_base_price": "The final price leaves out any experiment that a platform had scheduled.",
-}
-_UNDEFINED = {
-    "revenue_loss": "even best responses would have earned nothing",
-    "revenue_difference": "the firm earns nothing at the Nash prices",
-    "profit_gain": "joint monopoly would pay the firm no more than Nash",
-    "nash_distance": "the Nash price is 0",
 }
 _EVENTS = (
     "A bad slope is a report in which demand does not fall with the firm's price. That and the two counts of "
@@ -67,12 +62,17 @@ def build(results: Results) -> Page:
     def worded(text: str) -> str:
         return text.format(money=money, Money=money.capitalize())
 
-    hidden = {"final_base_price" if moves(scenario) else "mean_price"}
+    seasonal = moves(scenario) or "stock" in scenario["market"]
+    settles = not seasonal and firms[0]["nash_price"]["mean"] is not None
+    hidden = {"mean_price" if settles else "final_base_price"}
     hidden |= set() if any(firm["penalty"]["mean"] for firm in firms) else {"penalty"}
     hidden |= {"profit_gain"} if len(firms) == 1 else set()
     shown = {
         key: (worded(label), spec) for key, (label, spec) in COLUMNS.items() if key in firms[0] and key not in hidden
     }
+
+    missing = {key for key in shown if any(firm[key]["mean"] is None for firm in firms)}
+    reasons = summary.get("null_reasons") or {key: USUAL_REASONS[key] for key in missing & USUAL_REASONS.keys()}
 
     def table(name: str, caption: str, keys: Mapping[str, object], note: str) -> Table:
         columns = [key for key in keys if key in shown]
@@ -80,22 +80,21 @@ def build(results: Results) -> Page:
             [heading, *(estimate(firm[key], shown[key][1]) for key in columns)]
             for heading, firm in zip(titles, firms, strict=True)
         ]
-        missing = [key for key in columns if any(firm[key]["mean"] is None for firm in firms)]
-        reasons = [f"{shown[key][0]} is n/a where {worded(_UNDEFINED[key])}." for key in missing if key in _UNDEFINED]
-        note = " ".join([*reasons, note]).strip()
-        return Table(name, caption, ["Firm", *(shown[key][0] for key in columns)], rows, note, terminal=True)
+        headings = {key: shown[key][0] for key in columns}
+        note = f"{note} {null_note(headings, reasons)}".strip()
+        return Table(name, caption, ["Firm", *headings.values()], rows, note, terminal=True)
 
     lines = [firm_legend(seat, firm) for seat, firm in enumerate(firms[:_MOST_LINES])]
-    plots = _price_plots(results, lines, moves(scenario)) + [
+    plots = _price_plots(results, lines, seasonal) + [
         Figure(key, worded(caption), partial(figures.over_time, results, lines, key, shown[key][0]))
         for key, caption in _PLOTS.items()
         if key in shown and any(firm[key]["mean"] is not None for firm in firms)
     ]
-    if "consumers" in results.tables:
+    if "consumers" in results.tables and summary["consumer_surplus_change"]["mean"] is not None:
         caption = "Customers' gain against the Nash prices, by the trapezoid rule, as a share of their spending there."
         plots.append(Figure("consumer_surplus_change", caption, partial(figures.consumers, results)))
     tables = [
-        table("scores", "Scores", _SCORES, ""),
+        table("scores", "Scores", _SCORES, summary.get("regret_basis") or ""),
         table("prices", "Prices and sales", _PRICES, _benchmarks_note(summary, moves(scenario))),
     ]
     terms = " ".join(worded(text) for key, text in _TERMS.items() if key in shown)
@@ -126,8 +125,11 @@ def _outcome(summary: Entry, money: str) -> str:
         ):
             lost = f"from {_share(least['mean'])} ({best}) to {_share(most['mean'])} ({worst})"
         who = "the firms" if len(firms) > 1 else "the firm"
-        clauses.append(f"{who} lost {lost} of the {money} that best responses would have earned")
-    text = ", and ".join(clauses) or "no firm had anything to earn"
+        benchmark = f"the {money} that best responses would have earned"
+        benchmark = f"the benchmark {money}" if summary.get("regret_basis") else benchmark
+        clauses.append(f"{who} lost {lost} of {benchmark}" if most["mean"] > -1e-6 else f"{who} beat {benchmark}")
+    earned = rounded(sum(firm["profit"]["mean"] for firm in firms) / len(firms))
+    text = ", and ".join(clauses) or f"a firm's {money} per period was on average {earned}"
     sentences = [f"{text[0].upper()}{text[1:]}."]
     if (surplus := summary.get("consumer_surplus_change")) and surplus["mean"] is not None:
         sentences.append(f"Against Nash, consumer surplus changed by {estimate(surplus, '+.2%')} of spending.")
@@ -160,6 +162,7 @@ def _setting(summary: Entry, scenario: Entry) -> list[str]:
 
 
 def _benchmarks_note(summary: Entry, moving: bool) -> str:
+    moving = moving and summary["firms"][0]["monopoly_price"]["mean"] is not None
     notes = ["Demand moves, so the Nash and monopoly prices are means over the periods."] if moving else []
     if (held := summary.get("monopoly_on_limit")) and len(summary["firms"]) > 1:
         where = "" if held == summary["markets"] else f" in {held:,} of the markets"
@@ -167,15 +170,14 @@ def _benchmarks_note(summary: Entry, moving: bool) -> str:
     return " ".join(notes)
 
 
-def _price_plots(results: Results, titles: Sequence[str], moving: bool) -> list[Figure]:
+def _price_plots(results: Results, titles: Sequence[str], seasonal: bool) -> list[Figure]:
     plots = []
     if "first_market" in results.tables:
-        draw = partial(figures.first_market, results, titles, moving)
-        plots.append(
-            Figure("first_market", "The prices posted in one market, the first, against its Nash prices.", draw)
-        )
-    if not moving:  # the checkpoints are too few to follow a season
-        caption = "Posted prices against Nash, as means over markets with 95% bands."
+        when = ", in its last seasons" if "stock" in results.settings["scenario"]["market"] else ""
+        draw = partial(figures.first_market, results, titles, seasonal)
+        plots.append(Figure("first_market", f"The prices posted in one market, the first{when}.", draw))
+    if not seasonal:  # the checkpoints are too few to follow a season
+        caption = "Posted prices, as means over markets with 95% bands."
         plots.append(Figure("prices", caption, partial(figures.mean_prices, results, titles)))
     return plots
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ...diagnostics.markets import market_warnings
 from ...diagnostics.play import evidence, play_warnings
+from ...diagnostics.scores import null_reasons, regret_basis
 from ...errors import InputError
 from ...harness.jobs import Arrays, Job, grouped
 from ...harness.results import table
@@ -131,6 +132,9 @@ def run_study(
         | {"events": {name: int(counts[:, seat].sum()) for name, counts in events.items()}}
         for seat, identity in enumerate(_identities(scenario))
     ]
+    null = [name for name, values in finals.items() if np.isnan(values).any()]
+    null += ["profit_gain"] if "nash_price" in null or np.isnan(estimates["profit_gain"][0]).any() else []
+    null += ["consumer_surplus_change"] if np.isnan(arrays["consumers/final"]).any() else []
     summary = {
         "scenario": scenario.name,
         "markets": scenario.markets,
@@ -142,6 +146,8 @@ def run_study(
         "firms": firms,
         "consumer_surplus_change": Estimate.from_bounds(surplus[:, -1]).to_dict(),
         "monopoly_on_limit": int(arrays["monopoly_on_limit"].sum()),
+        "regret_basis": regret_basis(scenario),
+        "null_reasons": null_reasons(scenario, null, "nash_price" in null),
         "warnings": warnings + play_warnings(scenario, arrays) + score_warnings(scenario, finals),
     }
     by_market = finals | events | {"consumer_surplus_change": arrays["consumers/final"][:, None]}
