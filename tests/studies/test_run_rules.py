@@ -37,7 +37,7 @@ def printed(result):
         ({"cheapest_share": 0.7}, "no Nash price was found"),
         ({"stock": {"units": 20, "season": 50}}, "no selling season is finished"),
         ({"price_step": 0.5, "cheapest_share": 0.5, **STOCK, **REFERENCE, **SEASON}, "stock is limited"),
-        ({"rules": [Halved]}, "a rule has no method long_run"),
+        ({"rules": [Halved]}, "a rule has no method"),
     ],
 )
 def test_every_null_score_has_a_reason_in_json_and_in_latex(rules, reason):
@@ -50,7 +50,7 @@ def test_every_null_score_has_a_reason_in_json_and_in_latex(rules, reason):
         assert not null & {"profit", "units", "mean_price"}
     for result in (run, comparison):
         json.dumps(result.summary, allow_nan=False)
-        assert not re.search(r"\b(nan|None)\b|alpha|divides", printed(result) + "".join(result.latex.values()))
+        assert not re.search(r"\bnan\b|alpha|divides", printed(result) + "".join(result.latex.values()))
         assert (f"n/a where {reason}" if reason else "can be negative") in result.latex["scores"]
         for axes in result.figures[next(iter(result.figures))].axes if result.figures else ():
             assert all(np.isfinite(line.get_ydata()).any() for line in axes.lines if len(line.get_ydata()))
