@@ -4,7 +4,7 @@ import dataclasses
 import json
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -82,39 +82,39 @@ class Firm:
         return Firm(self.agent, **others) if "label" in self.options else self
 
 
-def plain(value: Any, opaque: Callable[[object], str] = name_of) -> Any:
-    """A value as JSON and TOML can hold it. ``opaque`` writes each class or object that they cannot.
+def plain(value: Any) -> Any:
+    """A value as JSON and TOML can hold it. A class or an object that they cannot hold becomes its name.
 
     TOML has no null, so a table leaves ``None`` out, and a firm with such an option is written as text.
     JSON has no infinity or NaN, so those are text too, and so is a firm that has one as an option.
     """
     if isinstance(value, Firm):
-        agent = plain(value.agent, opaque)
-        options = {key: _option(item, opaque) for key, item in value.options.items()}
+        agent = plain(value.agent)
+        options = {key: _option(item) for key, item in value.options.items()}
         if any(item is None or not _all_finite(item) for item in options.values()):
             return Firm(agent, **options).label
         return {"agent": agent, **options} if options else agent
     if isinstance(value, type):
-        return opaque(value)
+        return name_of(value)
     if isinstance(value, Mapping):
-        return {str(key): plain(item, opaque) for key, item in value.items() if item is not None}
+        return {str(key): plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
-        return [plain(item, opaque) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "tolist"):
         listed = value.tolist()
-        return listed if _all_finite(listed) else plain(listed, opaque)
+        return listed if _all_finite(listed) else plain(listed)
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
     if dataclasses.is_dataclass(value):
-        return plain(vars(value), opaque)
-    return value if isinstance(value, str | int | float | None) else opaque(value)
+        return plain(vars(value))
+    return value if isinstance(value, str | int | float | None) else name_of(value)
 
 
-def _option(value: Any, opaque: Callable[[object], str] = name_of) -> Any:
+def _option(value: Any) -> Any:
     """As ``plain``, but an infinite number stays one, because a label can hold it."""
-    return float(value) if isinstance(value, float) else plain(value, opaque)
+    return float(value) if isinstance(value, float) else plain(value)
 
 
 def _all_finite(listed: Any) -> bool:
@@ -122,10 +122,3 @@ def _all_finite(listed: Any) -> bool:
         return bool(json.dumps(listed, allow_nan=False))
     except (TypeError, ValueError):
         return False
-
-
-def objects_in(value: Any) -> list[object]:
-    """The classes and objects that ``plain`` can only name, each once. Two of them may get the same name."""
-    found: dict[int, object] = {}
-    plain(value, lambda thing: name_of(found.setdefault(id(thing), thing)))
-    return list(found.values())

@@ -175,14 +175,12 @@ def _shown(key: str, values: Sequence[Any]) -> list[Any]:
     simple = [value for value in values if isinstance(value, numbers.Real | str)]
     if repeated := [value for value in simple if simple.count(value) > 1]:
         raise InputError(f"vary: {key} has the value {value_label(repeated[0])} twice. Keep one")
-    shown = [Firm.of(value).display_name if isinstance(value, Firm | type) else plain(value, _kind) for value in values]
+    shown = [
+        value.display_name if isinstance(value, Firm) else getattr(value, "__name__", None) or plain(value)
+        for value in values
+    ]
     labels = list(map(value_label, shown))
     return shown if len(set(labels)) == len(labels) else numbered(labels)
-
-
-def _kind(thing: object) -> str:
-    """An object's name. Its ``repr`` may hold its address, which would keep a study from resuming."""
-    return getattr(thing, "__name__", type(thing).__name__)
 
 
 def _check_distinct(targets: Mapping[str, Target]) -> None:
