@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..harness.results import Stored
 from .latex import latex
 from .page import Page
+from .transcript import with_transcript
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -82,7 +83,7 @@ class _ByName(Mapping[str, _Item]):
 
 def build_page(results: Results) -> Page:
     """The page for any study's results, with all of their warnings, and a note if stored work was reused."""
-    page, notes = results._page(), [results.reused["note"]] if results.reused else []
+    page, notes = with_transcript(results._page(), results), [results.reused["note"]] if results.reused else []
     return replace(page, notes=notes, warnings=list(dict.fromkeys([*results.warnings, *page.warnings])))
 
 

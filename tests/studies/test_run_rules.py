@@ -50,8 +50,9 @@ def test_every_null_score_has_a_reason_in_json_and_in_latex(rules, reason):
         assert not null & {"profit", "units", "mean_price"}
     for result in (run, comparison):
         json.dumps(result.summary, allow_nan=False)
-        assert not re.search(r"\bnan\b|alpha|divides", printed(result) + "".join(result.latex.values()))
-        assert (f"n/a where {reason}" if reason else "can be negative") in result.latex["scores"]
+        latex = "".join(result.latex.values())
+        assert not re.search(r"\bnan\b|alpha|divides", printed(result) + latex)
+        assert (f"n/a where {reason}" if reason else "can be negative") in latex
         for axes in result.figures[next(iter(result.figures))].axes if result.figures else ():
             assert all(np.isfinite(line.get_ydata()).any() for line in axes.lines if len(line.get_ydata()))
 
