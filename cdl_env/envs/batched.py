@@ -32,7 +32,7 @@ _MOST_VALUES = 200_000_000
 class BatchedEnv:
     """The caller plays ``seats``, and the scenario's agents and platform play the rest.
 
-    Arrays are ``[markets, seats, ...]``. ``docs/how-to/environments.md`` describes the options.
+    Arrays are ``[markets, seats, ...]``. ``docs/reference/environments.md`` describes the options.
     """
 
     def __init__(

@@ -89,7 +89,9 @@ class Observer:
         self._period: int | None = None
         # The kernels write every field, and `_chosen` then picks those that `observe` names.
         layout = _end_to_end(interface.field_sizes)
-        self._columns = None if interface.observe is None else np.r_[tuple(layout[name] for name in interface.observe)]
+        self._columns: Ints | None = (
+            None if interface.observe is None else np.r_[tuple(layout[name] for name in interface.observe)]
+        )
         observed = observation_fields(interface)
         self.rule_fields = {name: shown for name, shown in interface.rule_fields.items() if name in observed}
         self._layout, self._repeats = layout, repeats

@@ -27,7 +27,7 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         scenario: A preset's name, a file, a dictionary or a ``Scenario``. The default is the preset ``linear``.
         seat: The firm that the caller plays, by its number from 0 or its name. The scenario's agent for it is ignored.
         **options: ``rivals``, ``enrolled``, ``observe``, ``history``, ``scaled``, ``sales_scale``, ``price_grid``,
-            ``choose_report`` and ``fixed_market``, as ``docs/how-to/environments.md`` describes them, and changes to
+            ``choose_report`` and ``fixed_market``, as ``docs/reference/environments.md`` describes them, and changes to
             the scenario, as for ``load_scenario``.
     """
 

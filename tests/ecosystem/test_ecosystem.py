@@ -13,6 +13,12 @@ import cdl_env
 EXAMPLES = Path(__file__).parents[2] / "examples"
 NASH = 4 / (2 * 0.85 - 0.65)
 OPTIONS = [{}, {"scaled": True, "history": 3}, {"price_grid": 5}, {"scaled": True, "choose_report": True}]
+OPTIONS += [
+    {"observe": ["price", "rival_prices"]},
+    {"price_step": 0.5, "reprice_every": 2, "reprice_offset": [0, 1]},
+    {"cheapest_share": 0.7, "reference": {"memory": 0.8, "gain": 1, "loss": 2}},
+    {"stock": {"units": 9, "season": 1}},
+]
 
 
 @pytest.mark.parametrize("name", ["rl_supersuit.py", "rl_torchrl.py"])
@@ -39,8 +45,9 @@ def test_torchrl_checks_and_rolls_out(options):
     env = PettingZooWrapper(market, group_map={"firms": market.possible_agents}, categorical_actions=True, seed=0)
     check_env_specs(env)
     after = env.rollout(50)["next", "firms"]
-    assert after["truncated"][:, 0, 0].tolist() == [False] * 11 + [True]
-    assert not after["terminated"].any()
+    ending, other = ("terminated", "truncated") if "stock" in options else ("truncated", "terminated")
+    assert after[ending][:, 0, 0].tolist() == [False] * 11 + [True]
+    assert not after[other].any()
     info = after["info"]
     np.testing.assert_allclose(info["profit"], info["price"] * info["sales"], rtol=1e-5)
 
@@ -58,8 +65,9 @@ def test_rllibs_wrapper_passes_its_check_and_steps_without_a_cluster(options):
         for period in range(5):
             actions = {name: env.get_action_space(name).sample() for name in env.possible_agents}
             observations, _, terminated, truncated, _ = env.step(actions)
-            assert terminated == {"firm_0": False, "firm_1": False, "__all__": False}
-            assert truncated == dict.fromkeys(("firm_0", "firm_1", "__all__"), period == 4)
+            ending, other = (terminated, truncated) if "stock" in options else (truncated, terminated)
+            assert other == {"firm_0": False, "firm_1": False, "__all__": False}
+            assert ending == dict.fromkeys(("firm_0", "firm_1", "__all__"), period == 4)
             assert all(seen in env.get_observation_space(name) for name, seen in observations.items())
     assert not ray.is_initialized()
 
