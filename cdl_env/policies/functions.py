@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -67,27 +66,17 @@ def from_policy(
     paths = [os.fspath(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
     optional = {"initial_state": initial_state, "mechanism": mechanism, "files": paths or None}
     given = {name: value for name, value in optional.items() if value is not None}
-    firm = Firm(Function, policy=policy, setup=Setup.of(found, periods, trained_seat), **given)
-    return Labelled(firm, label)
+    return PolicyFirm(Function, policy=policy, setup=Setup.of(found, periods, trained_seat), label=label, **given)
 
 
-@dataclass(frozen=True, init=False)
-class Labelled(Firm):
-    """A firm that results call by a name of its own, in place of its agent and options."""
-
-    title: str
-
-    def __init__(self, firm: Firm, title: str) -> None:
-        super().__init__(firm.agent, **firm.options)
-        object.__setattr__(self, "title", title)
+class PolicyFirm(Firm):
+    """A firm whose ``name`` and ``label`` are its option ``label``, since a function cannot be written as text."""
 
     @property
     def name(self) -> str:
-        return self.title
+        return self.options["label"]
 
-    @property
-    def label(self) -> str:
-        return self.title
+    label = name
 
 
 class Function(PolicyAgent):
