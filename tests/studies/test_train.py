@@ -38,7 +38,7 @@ def weights(folder):
 def quick(monkeypatch):
     """No plots, and a short learning curve."""
     monkeypatch.setattr("cdl_env.studies.opening.write_report", lambda *_: None)
-    monkeypatch.setattr(trainer, "_CURVE_POINTS", 3)
+    monkeypatch.setattr(trainer, "CURVE_POINTS", 3)
 
 
 @pytest.fixture(scope="module")
@@ -209,6 +209,10 @@ def test_a_fixed_market_is_also_the_one_that_is_scored(tmp_path, quick):
     ("arguments", "message"),
     [
         ("--algo pop", "Did you mean 'ppo'"),
+        ("--algo ppo,dqn", "2 algorithms for 1 seat"),
+        ("--algo ppo,dqn --seats all --set td3_tau=0.1", "has no 'td3_tau'"),
+        ("--observe prize", "Did you mean 'price'"),
+        ("--seeds 0", "seeds: must be"),
         ("--steps 0", "steps: must be"),
         ("--algo dqn --steps 1000", "starts to learn only after 2,048"),
         ("--seats 2", "does not exist"),

@@ -22,7 +22,7 @@ TWO_RIVALS = {"rivals": ["adaptive", "match"], "steps": 300}
 def _quick(monkeypatch):
     """No plots, and a short learning curve."""
     monkeypatch.setattr("cdl_env.studies.opening.write_report", lambda *_: None)
-    monkeypatch.setattr(trainer, "_CURVE_POINTS", 2)
+    monkeypatch.setattr(trainer, "CURVE_POINTS", 2)
 
 
 def test_a_policy_from_a_suite_enters_it_and_fits_any_market(tmp_path):
@@ -101,6 +101,7 @@ def test_an_interrupted_suite_resumes_to_the_same_curve(tmp_path, monkeypatch):
         ("--suite duopoly", "Did you mean 'duopoly-v1'"),
         ("duopoly-v1 --enrolled", "enrolled: a suite trains one policy"),
         ("duopoly-v1 --seats all", "seats: a suite trains one policy"),
+        ("duopoly-v1 --observe price", "observe: a suite's policy has fixed inputs"),
         ("duopoly-v1 --rival myopc", "rivals: unknown agent"),
         ("duopoly-v1 --mechanism robust", "mechanism: a tournament takes only"),
         ("linear --with steps=5", "unknown key 'steps'"),

@@ -41,10 +41,14 @@ def command(
     ] = None,
     mechanism: Mechanism = None,
     settings: With = None,
-    algo: Annotated[str | None, _text("--algo", "NAME", "ppo (the default), a2c, sac, td3 or dqn.")] = None,
-    steps: Annotated[
-        int | None, count_option("--steps", "N", "Transitions for each policy. Default: 1e5, or 1e6 for a suite.")
+    algo: Annotated[
+        str | None, _text("--algo", "NAME,...", "ppo (the default), a2c, sac, td3 or dqn; or one for each seat.")
     ] = None,
+    steps: Annotated[
+        int | None,
+        count_option("--steps", "N", "Transitions for each policy. Default: 1e5; more with a stock or a suite."),
+    ] = None,
+    seeds: Annotated[int | None, count_option("--seeds", "N", "Train N times, with intervals over the seeds.")] = None,
     seats: Annotated[str | None, _text("--seats", "K,...", "The seats to train, from 0, or all. Default: 0.")] = None,
     independent: Annotated[bool, typer.Option("--independent", help="A policy for each seat, not one shared.")] = False,
     rival: Annotated[
@@ -52,10 +56,13 @@ def command(
         _text("--rival", "AGENT", "Every rival, as in fixed:price=3; or repeat it for each, or for a suite's mix."),
     ] = None,
     discount: Annotated[
-        float | None, _text("--discount", "X", "Per period. Default: 0.9 for ppo and a2c, else 0.5.")
+        float | None, _text("--discount", "X", "Per period. Default: 0.9 for ppo and a2c, else 0.5; 1 with a stock.")
     ] = None,
     history: Annotated[
         int | None, count_option("--history", "K", "Periods of prices and sales seen. Default: 1.")
+    ] = None,
+    observe: Annotated[
+        str | None, _text("--observe", "FIELD,...", "What a policy sees, as in price,rival_prices. Default: all.")
     ] = None,
     price_grid: Annotated[
         int | None,
@@ -85,7 +92,8 @@ def command(
 ) -> None:
     """Train an RL policy and score it beside CDL, or across a suite in a tournament.
 
-    --markets, --periods, --workers and --scheduler are for the scoring, which uses markets unseen in training.
+    --markets and --periods are for the scoring, which uses markets unseen in training. --workers and --scheduler are
+    for the scoring too, and with --seeds also for the training.
     """
 
     def study() -> "Results":
@@ -100,10 +108,12 @@ def command(
         options = given(
             algo=algo,
             steps=steps,
+            seeds=seeds,
             seats=seats,
             rivals=rival[0] if rival and len(rival) == 1 else rival or None,
             discount=discount,
             history=history,
+            observe=observe,
             price_grid=price_grid,
             num_markets=num_markets,
             episode_periods=episode_periods,

@@ -8,28 +8,30 @@ from typing import Any
 import numpy as np
 from gymnasium import Space
 
-from ...agent import Agent
+from ...agent import Agent, Enrolment
+from ...envs.actions import Actions
 from ...envs.batched import BatchedEnv
+from ...envs.interface import Interface
 from ...envs.observation import Vectors
+from ...harness.statistics import Estimate, ratio_values
 from ...plugins.agents import build_agents
 from ...policies.portable import PortableSetup
 from ...policies.seated import Setup
 from ...scenario import Scenario
 from ...scenario.schema import MAX_MARKETS
 from ...scenario.values import Samples
+from ...simulation.metrics import monopoly_gap, ratio
 from ...simulation.play import Simulation, simulate
-from ...support.arrays import Floats
-from .config import SuiteConfig, TrainingConfig, training_seed
-
-_WARM_UP_PERIODS = 8
-_CURVE_MARKETS = 64
+from ...support.arrays import Bools, Floats
+from .config import CURVE_MARKETS, SuiteConfig, TrainingConfig, training_seed, warm_up_periods
 
 
 class TrainingEnv(ABC):
     """Plays episodes of equal length. Arrays are ``[markets, seats, ...]``.
 
     A reward is a profit, standardised by the mean and the standard deviation of profit at random prices. The length
-    of an episode never depends on the actions, so this changes no best policy. It keeps values near 0 in any units.
+    of an episode or a selling season never depends on the actions, so this changes no best policy. It keeps values
+    near 0 in any units.
     """
 
     @abstractmethod
@@ -45,8 +47,8 @@ class TrainingEnv(ABC):
         """Start an episode. Its number and the seed decide its markets."""
 
     @abstractmethod
-    def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats]:
-        """Play one period, given each seat's actions."""
+    def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats, Bools]:
+        """Play one period, given each seat's actions. The last array says where a selling season has ended."""
 
     @abstractmethod
     def score(self, agent: Callable[[int], Agent]) -> dict[str, Floats]:
@@ -62,27 +64,58 @@ def training_env(config: TrainingConfig) -> TrainingEnv:
     return _SuiteEnv(config) if isinstance(config, SuiteConfig) else _ScenarioEnv(config)
 
 
+def curve_point(values: Floats) -> dict[str, float | None]:
+    """The mean of some scores and its interval, as columns of the learning curve."""
+    found = Estimate.of(values)
+    return {"mean": found.mean, "ci95_low": found.ci95[0], "ci95_high": found.ci95[1]}
+
+
 class _ScenarioEnv(TrainingEnv):
     def __init__(self, config: TrainingConfig) -> None:
         sales_scale, self._mean, self._spread = _measure_units(config.env())
-        self._env, self._warm_up = config.env(sales_scale), _WARM_UP_PERIODS * config.rows
+        self._config, self._env = config, config.env(sales_scale)
+        if config.continuous_seats:
+            enrolments = [self._env.enrolment] * len(config.scenario.firms)
+            self._env.actions = _MixedActions(self._env.interface, enrolments, config.continuous_seats)
 
     def spaces(self, seat: int) -> tuple[Space[Any], Space[Any]]:
         return self._env.observation_space, self._env.actions.space(seat)
 
     def setup(self, steps: int) -> Setup:
-        return Setup.of(self._env.setup, self._warm_up + steps)
+        config = self._config
+        setup = Setup.of(self._env.setup, warm_up_periods(config.scenario) * config.rows + steps)
+        return replace(setup, continuous_seats=config.continuous_seats)
 
     def reset(self, episode: int) -> Vectors:
         return _reset(self._env, episode)
 
-    def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats]:
+    def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats, Bools]:
         vectors, rewards = self._env.step(actions)
-        return vectors, (rewards * self._env.profit_units - self._mean) / self._spread
+        ended = np.full(rewards.shape, self._env.engine.season_ended)
+        return vectors, (rewards * self._env.profit_units - self._mean) / self._spread, ended
 
     def score(self, agent: Callable[[int], Agent]) -> dict[str, Floats]:
-        metrics = _simulate(self._env, agent, _CURVE_MARKETS).metrics
-        return {name: metrics[name][:, -1, self._env.seats] for name in ("profit", "revenue_loss", "mean_price")}
+        played, names = _simulate(self._env, agent, CURVE_MARKETS), ("profit", "revenue_loss", "mean_price")
+        scores = {name: played.metrics[name][:, -1, self._env.seats] for name in names}
+        if self._config.self_play:
+            nash = played.nash_profit
+            scores["profit_gain"] = ratio_values(scores["profit"] - nash, monopoly_gap(played.monopoly()[1], nash))
+        return scores
+
+
+class _MixedActions(Actions):
+    """A grid of prices, except for the ``continuous`` seats."""
+
+    def __init__(self, interface: Interface, enrolments: Sequence[Enrolment], continuous: Sequence[int]) -> None:
+        super().__init__(interface, enrolments)
+        grid, any_price = Actions(interface, enrolments), Actions(replace(interface, price_grid=None), enrolments)
+        self._by_firm = [any_price if firm in continuous else grid for firm in range(interface.firms)]
+
+    def space(self, firm: int) -> Any:
+        return self._by_firm[firm].space(firm)
+
+    def decode(self, firm: int, actions: Any, markets: int) -> tuple[Floats, Floats | None]:
+        return self._by_firm[firm].decode(firm, actions, markets)
 
 
 class _SuiteEnv(TrainingEnv):
@@ -97,7 +130,8 @@ class _SuiteEnv(TrainingEnv):
         ]
         sales = [seat[0] for setting in self._units for seat in setting]
         self._setup = config.setup(float(np.exp(np.log(sales).mean())))
-        self._warm_up = _WARM_UP_PERIODS * config.num_markets * len(sales)
+        measured = zip(config.suite.settings, self._units, strict=True)
+        self._warm_up = config.num_markets * sum(warm_up_periods(each) * len(seats) for each, seats in measured)
 
     def spaces(self, seat: int) -> tuple[Space[Any], Space[Any]]:
         return self._setup.spaces
@@ -114,16 +148,17 @@ class _SuiteEnv(TrainingEnv):
         self._views = [self._setup.view(env.engine.seat(env.seats[0])) for env in self._envs]
         return self._vectors()
 
-    def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats]:
+    def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats, Bools]:
         parts = zip(self._envs, self._views, np.split(actions[0], len(self._envs)), strict=True)
         profit = np.concatenate([env.step([view.decode(chosen)[0]])[1] for env, view, chosen in parts])
-        return self._vectors(), (profit - self._mean) / self._spread
+        ended = np.repeat([[env.engine.season_ended] for env in self._envs], self._config.num_markets, 0)
+        return self._vectors(), (profit - self._mean) / self._spread, ended
 
     def score(self, agent: Callable[[int], Agent]) -> dict[str, Floats]:
         envs, shares, losses = self._config.envs(0), [], []
         for env in envs:
-            played = _simulate(env, agent, -(-_CURVE_MARKETS // len(envs)))
-            shares.append((played.metrics["profit"][:, -1] / played.nash_profit)[:, env.seats])
+            played = _simulate(env, agent, -(-CURVE_MARKETS // len(envs)))
+            shares.append(ratio(played.metrics["profit"][:, -1], played.nash_profit)[:, env.seats])
             losses.append(played.metrics["revenue_loss"][:, -1, env.seats])
         return {"relative_profit": np.concatenate(shares), "revenue_loss": np.concatenate(losses)}
 
@@ -159,7 +194,7 @@ def _measure_units(env: BatchedEnv) -> tuple[float, Floats, Floats]:
     spaces = [env.actions.space(seat) for seat in env.seats]
     for seat, space in zip(env.seats, spaces, strict=True):
         space.seed(scenario.seed + seat)
-    for period in range(_WARM_UP_PERIODS):
+    for period in range(warm_up_periods(scenario)):
         if period % scenario.periods == 0:
             env.reset(None if period else training_seed(scenario))
         env.step([[space.sample() for _ in range(env.markets)] for space in spaces])

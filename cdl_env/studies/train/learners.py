@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from ...envs.observation import Vectors
+from ...support.arrays import Bools
 
 
 class Learner(ABC):
@@ -28,12 +29,19 @@ class Learner(ABC):
         return (_OnPolicy if isinstance(model, OnPolicyAlgorithm) else _OffPolicy)(model, steps)
 
     @abstractmethod
-    def act(self, vectors: Vectors, first: bool) -> NDArray[Any]:
-        """Choose actions, with exploration. ``first`` says whether this period begins an episode."""
+    def act(self, vectors: Vectors, first: bool | Bools) -> NDArray[Any]:
+        """Choose actions, with exploration. ``first`` says whether this period begins an episode or a season."""
 
     @abstractmethod
-    def learn(self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool) -> None:
-        """Record what those actions led to, and update the networks when it is time."""
+    def learn(
+        self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: bool | Bools = False
+    ) -> None:
+        """Record what those actions led to, and update the networks when it is time.
+
+        Args:
+            truncated: Whether the episode ends here. The market would go on, so later profit still counts.
+            terminated: Whether a selling season ends here. Later profit does not count.
+        """
 
     def _count(self) -> None:
         self.model.num_timesteps += self.model.n_envs
@@ -41,7 +49,7 @@ class Learner(ABC):
 
 
 class _OnPolicy(Learner):
-    def act(self, vectors: Vectors, first: bool) -> NDArray[Any]:
+    def act(self, vectors: Vectors, first: bool | Bools) -> NDArray[Any]:
         model = self.model
         model.policy.set_training_mode(False)
         with torch.no_grad():
@@ -50,15 +58,18 @@ class _OnPolicy(Learner):
         self._pending = vectors, actions, np.full(len(vectors), first), values, log_probs
         return actions.clip(space.low, space.high) if isinstance(space, Box) else actions
 
-    def learn(self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool) -> None:
+    def learn(
+        self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: bool | Bools = False
+    ) -> None:
         model, buffer = self.model, self.model.rollout_buffer
         self._count()
-        if truncated:  # the market goes on, so what would have followed still counts
-            rewards = rewards + model.gamma * self._values(vectors).numpy().ravel()
+        terminated = np.full(len(vectors), terminated)
+        if truncated:
+            rewards = rewards + model.gamma * self._values(vectors).numpy().ravel() * ~terminated
         before, actions, starts, values, log_probs = self._pending
         buffer.add(before, actions, rewards, starts, values, log_probs)
         if buffer.full:
-            buffer.compute_returns_and_advantage(self._values(vectors), np.full(len(vectors), truncated))
+            buffer.compute_returns_and_advantage(self._values(vectors), terminated | truncated)
             model.train()
             buffer.reset()
 
@@ -68,17 +79,19 @@ class _OnPolicy(Learner):
 
 
 class _OffPolicy(Learner):
-    def act(self, vectors: Vectors, first: bool) -> NDArray[Any]:
+    def act(self, vectors: Vectors, first: bool | Bools) -> NDArray[Any]:
         model = self.model
         model._last_obs = vectors
         actions, self._stored = model._sample_action(model.learning_starts, model.action_noise, model.n_envs)
         return actions
 
-    def learn(self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool) -> None:
+    def learn(
+        self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: bool | Bools = False
+    ) -> None:
         model, rows = self.model, len(vectors)
         self._count()
-        # No episode ever terminates, so every transition bootstraps.
-        model.replay_buffer.add(model._last_obs, vectors, self._stored, rewards, np.zeros(rows), [{}] * rows)
+        ends = np.full(rows, terminated)
+        model.replay_buffer.add(model._last_obs, vectors, self._stored, rewards, ends, [{}] * rows)
         model._on_step()
         due = model.num_timesteps // rows % model.train_freq.frequency == 0
         if due and model.num_timesteps > model.learning_starts:

@@ -1,9 +1,11 @@
 """The page of ``cdl train``."""
 
+from dataclasses import replace
 from functools import partial
+from statistics import fmean
 from typing import Any
 
-from ...report.page import Figure, Page, Section, Table, estimate
+from ...report.page import Figure, Page, Section, Table, estimate, number
 from ...report.plots import band, legend_below, percent_axis
 from ...report.results import Results, build_page
 from ...scenario import Firm
@@ -13,8 +15,10 @@ from ..tournament.study import TournamentResult
 
 _MOST_LINES = 7
 _SCORES = ("revenue_loss", "regret", "profit", "mean_price", "nash_price", "penalty")
+_SELF_PLAY_SCORES = ("profit_gain", "profit", "revenue_loss", "mean_price", "nash_price", "monopoly_price", "penalty")
 #: {Money} is "Profit" where there are costs and "Revenue" where there are none.
 _CURVES = {
+    "profit_gain": "Profit gain",
     "profit": "{Money} per period",
     "relative_profit": "Profit relative to Nash",
     "revenue_loss": "{Money} loss",
@@ -25,37 +29,44 @@ _CURVES = {
 def build(results: Results) -> Page:
     """The trained policy's scores, its learning curves and its set-up."""
     summary = results.summary
-    lead, scores = _in_tournament(results) if "suite" in summary else _beside_cdl(results)
+    lead, scores = _in_tournament(results) if "suite" in summary else _in_scenario(results)
     training = [Section("Learning curves", _curves(results)), Section("Set-up", [_setup(results.settings)])]
-    title = f"{summary['algo'].upper()} trained on {summary.get('suite') or summary['scenario']}"
+    title = f"{summary['algo'].upper().replace(',', ', ')} trained on {summary.get('suite') or summary['scenario']}"
     return Page(title, lead, [scores[0], *training, *scores[1:]])
 
 
 def _in_tournament(results: Results) -> tuple[list[str], list[Section]]:
-    page = build_page(TournamentResult.of(results))
+    summary = results.summary
     first = "One policy was trained in all the settings. Here it meets its rivals in markets unseen in training."
-    for line in results.summary["leaderboard"]:
-        if line["agent"] == results.summary["algo"]:
+    for line in summary["leaderboard"]:
+        if line["agent"] == summary["algo"] and line["relative_profit"]["mean"] is not None:
             profit, loss = estimate(line["relative_profit"], ".1%"), estimate(line["revenue_loss"], ".1%")
-            first += f" It earned {profit} of Nash profit, and lost {loss} of what best responses would have."
-    return [first, *page.lead], list(page.sections)
+            first += f" It earned a relative profit of {profit}, and lost {loss} of what best responses would have."
+    if "seeds" not in summary:
+        page = build_page(TournamentResult.of(results))
+        return [first, *page.lead], list(page.sections)
+    rows = [
+        [str(line["rank"]), line["agent"], *(estimate(line[key], ".1%") for key in ("relative_profit", "revenue_loss"))]
+        for line in summary["leaderboard"]
+    ]
+    headings = ["#", "Agent", "Relative profit", "Revenue loss"]
+    table = Table("leaderboard", "Leaderboard, by mean rank", headings, rows, text_columns=2, terminal=True)
+    return [first, _intervals(summary)], [Section("Results", [table])]
 
 
-def _beside_cdl(results: Results) -> tuple[list[str], list[Section]]:
+def _in_scenario(results: Results) -> tuple[list[str], list[Section]]:
     summary, settings = results.summary, results.settings
     seats, firms, scenario = summary["seats"], summary["firms"], settings["scenario"]
     names = {seat: firms[seat].get("name") or str(seat) for seat in seats}
     # `cdl` follows the scenario's mechanism, which need not be the paper's.
     followed = summary["cdl_firms"][seats[0]].get("mechanism") or scenario["platform"]["mechanism"]
     baseline = "cdl" if followed in ("cdl", "none") else f"cdl on {followed}"
-    lead = [
-        f"Firm {names[gain['firm']]}'s {_money(results).lower()} against that with {baseline} in the trained seats: "
-        f"{estimate(gain, '+.2%')}."
-        for gain in summary["gain_over_cdl"][:_MOST_LINES]
-    ]
-    if "cdl_consumer_surplus_change" in summary:
-        ours, theirs = (estimate(summary[f"{key}consumer_surplus_change"], "+.2%") for key in ("", "cdl_"))
-        lead.append(f"Against Nash, consumer surplus changed by {ours} of spending, and with cdl by {theirs}.")
+    self_play = "untrained_firms" in summary
+    show_cdl = not self_play or scenario["platform"]["mechanism"] != "none"
+
+    lead = [_against_untrained(summary)] if self_play else []
+    if show_cdl:
+        lead += _against_cdl(results, names, baseline)
     learned = f"{firms[seats[0]]['pretraining_periods']:,} periods of pre-training"
     if len(seats) == 1:
         who = f"Firm {names[seats[0]]} had {learned}"
@@ -64,14 +75,53 @@ def _beside_cdl(results: Results) -> tuple[list[str], list[Section]]:
         who = f"Firms {', '.join(names.values())} had {how} {learned}"
     where = "in the same market, with shocks" if settings["fixed_market"] else "on markets"
     lead.append(
-        f"{who}. Scored {where} unseen in training. {market_in_words(scenario)} Markets: {summary['markets']:,}. "
-        f"Periods: {summary['periods']:,}. Seed: {summary['seed']}. Values are means over markets ± their 95% interval."
+        f"{who}. The scores were measured {where} unseen in training. {market_in_words(scenario)} "
+        f"Markets: {summary['markets']:,}. Periods: {summary['periods']:,}. {_intervals(summary)}"
     )
-    scores = [
-        _scores("scores", "With the trained policy", firms, _money(results), seats),
-        _scores("cdl_scores", f"With {baseline} in the trained seats", summary["cdl_firms"], _money(results), seats),
-    ]
+    scores = [_scores(results, "", "With the trained policy")]
+    if self_play:
+        scores.append(_scores(results, "untrained_", "With the untrained networks"))
+    scores.append(replace(_scores(results, "cdl_", f"With {baseline} in the trained seats"), terminal=show_cdl))
     return lead, [Section("Results", scores)]
+
+
+def _against_untrained(summary: dict[str, Any]) -> str:
+    if summary["profit_gain"]["mean"] is None:
+        after, before = (
+            number(fmean(firm["profit"]["mean"] for firm in summary[key])) for key in ("firms", "untrained_firms")
+        )
+        return (
+            f"A firm earned {after} a period after training, and {before} with the untrained networks. The profit "
+            "gain is undefined: it needs a Nash price, and a joint monopoly that pays more."
+        )
+    after, before = (estimate(summary[key], ".3f") for key in ("profit_gain", "untrained_profit_gain"))
+    return (
+        f"The profit gain is {after} after training, and {before} with the untrained networks. It is 0 at the Nash "
+        "prices and 1 at the joint monopoly's."
+    )
+
+
+def _against_cdl(results: Results, names: dict[int, str], baseline: str) -> list[str]:
+    summary = results.summary
+    lines = [
+        f"Firm {names[gain['firm']]}'s {_money(results).lower()} was {estimate(gain, '+.2%')} relative to that with "
+        f"{baseline} in the trained seats."
+        for gain in summary["gain_over_cdl"][:_MOST_LINES]
+        if gain["mean"] is not None
+    ]
+    if summary.get("cdl_consumer_surplus_change", {}).get("mean") is not None:
+        ours, theirs = (estimate(summary[f"{key}consumer_surplus_change"], "+.2%") for key in ("", "cdl_"))
+        lines.append(f"Against Nash, consumer surplus changed by {ours} of spending, and with cdl by {theirs}.")
+    return lines
+
+
+def _intervals(summary: dict[str, Any]) -> str:
+    if seeds := summary.get("seeds"):
+        return f"Seeds: {seeds[0]} to {seeds[-1]}. Values are means over the seeds ± their 95% interval."
+    return (
+        f"Seed: {summary['seed']}. Values are means over markets ± their 95% interval, for this one training. "
+        "--seeds gives intervals over trainings."
+    )
 
 
 def _money(results: Results) -> str:
@@ -79,10 +129,14 @@ def _money(results: Results) -> str:
 
 
 def _curves(results: Results) -> list[Figure]:
-    settings, measured = results.settings, set(results.tables["learning_curve"]["metric"].to_pylist())
+    settings, rows = results.settings, results.tables["learning_curve"].to_pylist()
+    measured = {row["metric"] for row in rows if row["mean"] is not None}
     shown = f" The first {_MOST_LINES} trained firms are shown." if len(settings["seats"]) > _MOST_LINES else ""
     shown += " Each setting has just one of the rivals." if "suite" in settings else ""
-    caption = f"over one episode of {settings['episode_periods']:,} periods without exploration, with 95% bands.{shown}"
+    caption = (
+        f"over one episode of {settings['episode_periods']:,} periods without exploration, with 95% bands over the "
+        f"{'seeds' if 'seeds' in settings else 'markets'}.{shown}"
+    )
     money = "Revenue" if "suite" in settings else _money(results)  # a tournament's tables always say "Revenue loss"
     labels = {metric: label.format(Money=money) for metric, label in _CURVES.items() if metric in measured}
     return [
@@ -91,9 +145,13 @@ def _curves(results: Results) -> list[Figure]:
     ]
 
 
-def _scores(name: str, caption: str, firms: list[dict[str, Any]], money: str, trained: list[int]) -> Table:
+def _scores(results: Results, prefix: str, caption: str) -> Table:
+    """The table of the summary's ``firms``, ``cdl_firms`` or ``untrained_firms``. An old folder has fewer columns."""
+    summary, money = results.summary, _money(results)
+    firms, trained = summary[f"{prefix}firms"], summary["seats"]
     hidden = () if any(firm["penalty"]["mean"] for firm in firms) else ("penalty",)
-    columns = {key: COLUMNS[key] for key in _SCORES if key in firms[0] and key not in hidden}
+    keys = _SELF_PLAY_SCORES if "untrained_firms" in summary else _SCORES
+    columns = {key: COLUMNS[key] for key in keys if key in firms[0] and key not in hidden}
     rows = [
         [
             firm_title(seat, firm) + (" (knows demand)" if firm["clairvoyant"] else ""),
@@ -107,13 +165,16 @@ def _scores(name: str, caption: str, firms: list[dict[str, Any]], money: str, tr
         if firm["pretraining_periods"] and seat not in trained
     )
     headings = ["Firm", *(label.format(Money=money) for label, _ in columns.values())]
-    return Table(name, caption, headings, rows, note, terminal=True)
+    return Table(f"{prefix}scores", caption, headings, rows, note, terminal=True)
 
 
 def _setup(settings: dict[str, Any]) -> Table:
     values = {name: settings[name] for name in ("steps", "discount", "num_markets", "episode_periods", "fixed_market")}
     values |= settings["options"] | settings["hyperparameters"]
-    rows = [[name, str(value).lower()] for name, value in values.items()]
+    rows = []
+    for name, value in values.items():  # where the algorithms differ, each has its own discount and hyperparameters
+        parts = {f"{name}.{key}": each for key, each in value.items()} if isinstance(value, dict) else {name: value}
+        rows += [[key, str(each).lower()] for key, each in parts.items()]
     if "rivals" in settings:
         rows.append(["rivals", ", ".join(Firm.of(rival).label for rival in settings["rivals"])])
     return Table("setup", "Training settings", ["Setting", "Value"], rows)

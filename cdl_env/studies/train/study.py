@@ -1,7 +1,7 @@
 """The training study: train, save the policy, and score it beside CDL or in a tournament."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +16,9 @@ from ...harness.study import Study
 from ...policies.stored import RECORD, SavedPolicy, write_policy
 from ...report.page import Page
 from ...scenario import Firm, Scenario
-from ...support.progress import ProgressBar
+from ...simulation.metrics import monopoly_gap
+from ...support.arrays import Floats
+from ...support.progress import ProgressBar, report_progress
 from ...support.storage import FORMAT_VERSION, read_json, write_json
 from ..run.study import FirmResult, RunResult
 from ..tournament.study import Standing, TournamentResult
@@ -24,13 +26,17 @@ from .config import SuiteConfig, TrainingConfig
 
 _CHECKPOINT = "checkpoint.pkl"
 _CURVE = "curve.json"
+_UNTRAINED = "untrained"
+
+#: Runs a scenario. For a suite, it plays a tournament among a list of agents.
+Scorer = Callable[..., Any]
 
 
 class TrainResult(RunResult):
     """The results of ``cdl train``, with the table ``learning_curve``.
 
     On a scenario they are those of a run with the trained policy. Across a suite they are those of a tournament
-    between it and its rivals.
+    between it and its rivals. With ``seeds``, every interval is over the seeds.
     """
 
     @cached_property
@@ -61,54 +67,67 @@ class TrainResult(RunResult):
         return build(self)
 
 
-def train_study(study: Study, config: TrainingConfig, score: Callable[[Any], Any]) -> TrainResult:
-    """Train into the study's folder, unless it already holds the policy.
+def begin(
+    study: Study, config: TrainingConfig, settings: dict[str, Any], files: Callable[[Path], Iterable[Path]]
+) -> None:
+    """Begin a training study, which writes these ``files`` in its folder."""
+    scenarios, rivals = (
+        (config.suite.settings, config.rivals) if isinstance(config, SuiteConfig) else ([config.scenario], [])
+    )
+    times = len(settings.get("seeds", [None]))
+    decisions = [(firm, times * config.most_decisions()) for firm in rivals or config.scenario.firms]
+    study.begin("train", settings, scenarios, rivals, files, decisions)
 
-    Args:
-        score: Runs a scenario. For a suite, it plays a tournament among a list of agents.
-    """
+
+def train_study(study: Study, config: TrainingConfig, score: Scorer) -> TrainResult:
+    """Train into the study's folder, unless it already holds the policy, and score the policy."""
     folder = study.out
     assert folder is not None
-    if isinstance(config, SuiteConfig):
-        study.begin("train", config.settings(), config.suite.settings, config.rivals, _training_files)
-    else:
-        study.begin("train", config.settings(), [config.scenario], keeps=_training_files)
+    begin(study, config, config.settings(), training_files)
     study.workers.check(config)  # refuse now any rival that the workers could not be sent for the scoring
     study.workers.close()
-    finished = _finished_curve(folder) if study.resumes else None
+    finished = _finished_curve(config, folder) if study.resumes else None
     curve, reused = (finished, 1.0) if finished else _train(config, study, folder)
     study.count_reused("the training", reused)
     (folder / _CHECKPOINT).unlink(missing_ok=True)
 
-    policy = Firm("sb3", path=str(folder), label=config.algo)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MarketWarning)
         if isinstance(config, SuiteConfig):
-            ranked = score([policy, *config.rivals])
+            ranked = score([*config.policies(folder), *config.rivals])
             summary, tables = ranked.summary, ranked.tables
         else:
-            summary, tables = _beside_cdl(config, policy, score)
+            summary, tables = _score_scenario(config, folder, score)
     summary = summary | {"algo": config.algo, "steps": config.training_periods * config.rows}
     summary["warnings"] = [text.replace(str(folder), "DIR") for text in summary["warnings"]] + config.warnings()
     return TrainResult.of(study.finish(summary, tables | {"learning_curve": pa.Table.from_pylist(curve)}))
 
 
-def _beside_cdl(
-    config: TrainingConfig, policy: Firm, run: Callable[[Scenario], RunResult]
+def _score_scenario(
+    config: TrainingConfig, folder: Path, run: Callable[[Scenario], RunResult]
 ) -> tuple[dict[str, Any], dict[str, pa.Table]]:
-    """Run the scenario with the policy and again with ``cdl`` in its place, and return the summary and tables."""
+    """Run the scenario with the policy, with ``cdl`` in its place, and in self-play with the untrained networks."""
+
+    def run_policy(path: str) -> RunResult:
+        result = run(config.scenario_with(config.policies(folder / path)))
+        for seat in config.seats:  # results do not depend on where the folder is
+            result.summary["firms"][seat]["options"] = {"path": path}
+        return result
+
     platform = {"mechanism": "cdl"} if config.scenario.platform.mechanism == "none" else {}
-    trained, compliant = run(config.scenario_with(policy)), run(config.scenario_with(Firm("cdl"), **platform))
-    firms = trained.summary["firms"]
-    for seat in config.seats:  # results do not depend on where the folder is
-        firms[seat] |= {"options": {"path": "."}}
+    trained, compliant = run_policy("."), run(config.scenario_with([Firm("cdl")], **platform))
+    ours, theirs = _by_market(trained, "profit"), _by_market(compliant, "profit")
     summary = trained.summary | {
         "seats": config.seats,
         "independent": config.independent,
         "cdl_firms": compliant.summary["firms"],
         "cdl_consumer_surplus_change": compliant.summary["consumer_surplus_change"],
-        "gain_over_cdl": [{"firm": seat} | _gain(trained, compliant, seat).to_dict() for seat in config.seats],
+        "gain_over_cdl": [{"firm": seat} | _ratio((ours - theirs)[:, seat], theirs[:, seat]) for seat in config.seats],
     }
+    if config.self_play:
+        untrained = run_policy(_UNTRAINED)
+        summary |= {"profit_gain": _profit_gain(trained), "untrained_profit_gain": _profit_gain(untrained)}
+        summary["untrained_firms"] = untrained.summary["firms"]
     return summary, trained.tables
 
 
@@ -117,40 +136,61 @@ def _train(config: TrainingConfig, study: Study, folder: Path) -> tuple[list[dic
     from .trainer import Trainer
 
     bar = ProgressBar("Training", 1.0, study.progress)
+
+    def show(done: float) -> None:
+        bar.show(done)
+        report_progress(done)  # for the bar over all the seeds, if this is one of several
+
     with own_randomness(), one_thread(), warnings.catch_warnings():
         warnings.simplefilter("ignore", MarketWarning)
         trainer = Trainer(config, folder / _CHECKPOINT, study)
         resumed = trainer.done
         try:
-            trainer.run(bar.show)
+            trainer.run(show)
         finally:
             bar.close()
+        if config.self_play:
+            write_policy(folder / _UNTRAINED, trainer.setup(trained=False), trainer.new_models())
     write_json(folder / _CURVE, {"format_version": FORMAT_VERSION, "points": trainer.curve})
-    write_policy(folder, trainer.setup, trainer.models)
+    write_policy(folder, trainer.setup(), trainer.models)
     return trainer.curve, resumed
 
 
-def _training_files(folder: Path) -> list[Path]:
+def training_files(folder: Path) -> list[Path]:
     """The files that training has written."""
-    files = [folder / name for name in (RECORD, _CURVE, _CHECKPOINT)]
-    with suppress(InputError):
-        files += SavedPolicy.read(folder).files(folder)
+    files = [folder / _CURVE, folder / _CHECKPOINT]
+    for policy in (folder, folder / _UNTRAINED):
+        files.append(policy / RECORD)
+        with suppress(InputError):
+            files += SavedPolicy.read(policy).files(policy)
     return [file for file in files if file.exists()]
 
 
-def _finished_curve(folder: Path) -> list[dict[str, Any]] | None:
+def _finished_curve(config: TrainingConfig, folder: Path) -> list[dict[str, Any]] | None:
     """The stored learning curve, if training has finished and none of its files is damaged."""
     try:
-        saved = SavedPolicy.read(folder)
-        for index in range(len(saved.archives)):
-            saved.contents(folder, index)
+        for policy in (folder, folder / _UNTRAINED) if config.self_play else (folder,):
+            saved = SavedPolicy.read(policy)
+            for index in range(len(saved.archives)):
+                saved.contents(policy, index)
         return read_json(folder / _CURVE).get("points")
     except InputError:
         return None
 
 
-def _gain(trained: RunResult, compliant: RunResult, seat: int) -> Estimate:
-    """The seat's relative gain in profit over ``cdl`` in the same seat, paired by market."""
-    firms = len(trained.firms)
-    ours, theirs = (run.tables["markets"]["profit"].to_numpy()[seat::firms] for run in (trained, compliant))
-    return Estimate.from_bounds(ratio_interval(ratio_moments(ours - theirs, theirs)))
+def _profit_gain(run: RunResult) -> dict[str, Any]:
+    """The firms' total profit, with Nash at 0 and joint monopoly at 1."""
+    profit, nash, monopoly = (
+        _by_market(run, name).sum(axis=1) for name in ("profit", "nash_profit", "monopoly_profit")
+    )
+    return _ratio(profit - nash, monopoly_gap(monopoly, nash))
+
+
+def _by_market(run: RunResult, metric: str) -> Floats:
+    """A metric as ``[markets, firms]``, with NaN where it is null."""
+    return run.tables["markets"][metric].to_numpy().reshape(-1, len(run.firms))
+
+
+def _ratio(numerator: Floats, denominator: Floats) -> dict[str, Any]:
+    """The ratio of two means, paired by market."""
+    return Estimate.from_bounds(ratio_interval(ratio_moments(numerator, denominator))).to_dict()

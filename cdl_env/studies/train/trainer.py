@@ -14,18 +14,16 @@ import numpy as np
 from ...envs.sb3.algorithms import build_model
 from ...envs.sb3.runtime import random_state, set_random_state
 from ...errors import InputError
-from ...harness.statistics import Estimate
 from ...harness.study import Study
 from ...policies.player import ModelPlayer
 from ...policies.portable import PortableSetup
 from ...policies.seated import AnySetup, Player, PolicyAgent, Setup
 from ...support.storage import FORMAT_VERSION, atomic
-from .config import TrainingConfig
-from .environments import training_env
+from .config import CURVE_POINTS, TrainingConfig
+from .environments import curve_point, training_env
 from .learners import Learner
 
 CHECKPOINT_SECONDS = 10.0
-_CURVE_POINTS = 20
 
 
 @dataclass
@@ -46,13 +44,18 @@ class Trainer:
         self._env = training_env(config)
         seats = range(len(config.seats))
         self._groups = [slice(row, row + 1) for row in seats] if config.independent else [slice(None)]
-        learners = []
-        for index, group in enumerate(self._groups):
+        learners = [Learner.of(model, config.training_periods * config.rows) for model in self.new_models()]
+        self._state = (self._resumed() if study.resumes else None) or _State(learners)
+
+    def new_models(self) -> list[Any]:
+        """Build the models as they are before training. This reseeds the global random generators."""
+        config, models = self._config, []
+        for index, (algorithm, group) in enumerate(zip(config.algorithms, self._groups, strict=True)):
             spaces = self._env.spaces(config.seats[group][0])
             seed = int(np.random.SeedSequence([config.scenario.seed, index]).generate_state(1)[0])
-            model = build_model(config.algo, config.hyperparameters, config.discount, spaces, config.rows, seed)
-            learners.append(Learner.of(model, config.training_periods * config.rows))
-        self._state = (self._resumed() if study.resumes else None) or _State(learners)
+            settings = algorithm.name, algorithm.hyperparameters, algorithm.discount
+            models.append(build_model(*settings, spaces, config.rows, seed))
+        return models
 
     @property
     def models(self) -> list[Any]:
@@ -69,10 +72,9 @@ class Trainer:
         """The rows of the learning curve so far."""
         return self._state.curve
 
-    @property
-    def setup(self) -> Setup | PortableSetup:
-        """The policies' set-up."""
-        return self._env.setup(self._state.periods * self._config.rows)
+    def setup(self, trained: bool = True) -> Setup | PortableSetup:
+        """The policies' set-up: as it is now, or as it was before training."""
+        return self._env.setup(self._state.periods * self._config.rows if trained else 0)
 
     def run(self, progress: Callable[[float], None]) -> None:
         """Train to the end, telling ``progress`` the fraction done."""
@@ -89,19 +91,22 @@ class Trainer:
         state, length, total = self._state, self._config.episode_periods, self._config.training_periods
         pairs = list(zip(state.learners, self._groups, strict=True))
         vectors = self._env.reset(state.periods // length)
+        starts = np.ones(vectors.shape[:2], bool)
         for period in range(min(length, total - state.periods)):
             try:
-                actions = [learner.act(_rows(vectors[:, group]), period == 0) for learner, group in pairs]
-                by_seat = np.concatenate([chosen.reshape(len(vectors), -1, *chosen.shape[1:]) for chosen in actions], 1)
-                vectors, rewards = self._env.step(list(by_seat.swapaxes(0, 1)))
-                over = period == length - 1
+                actions = []
                 for learner, group in pairs:
-                    learner.learn(_rows(vectors[:, group]), rewards[:, group].astype(np.float32).ravel(), over)
+                    chosen = learner.act(_rows(vectors[:, group]), starts[:, group].ravel())
+                    actions += list(chosen.reshape(len(vectors), -1, *chosen.shape[1:]).swapaxes(0, 1))
+                vectors, rewards, starts = self._env.step(actions)
+                for learner, group in pairs:
+                    earned, ended = rewards[:, group].astype(np.float32).ravel(), starts[:, group].ravel()
+                    learner.learn(_rows(vectors[:, group]), earned, period == length - 1, ended)
             except ValueError:
                 self._check_finite()
                 raise
             state.periods += 1
-            if state.periods * _CURVE_POINTS % total < _CURVE_POINTS:
+            if state.periods * CURVE_POINTS % total < CURVE_POINTS:
                 self._evaluate()
             progress(state.periods / total)
 
@@ -112,13 +117,12 @@ class Trainer:
     def _evaluate(self) -> None:
         """Add a point to the curve: one episode without exploration, always in the same unseen markets."""
         self._check_finite()
-        config, setup, models = self._config, self.setup, self.models
+        config, setup, models = self._config, self.setup(), self.models
         scores = self._env.score(lambda row: _InTraining(setup, models[row if config.independent else 0]))
         for metric, values in scores.items():
             for row, seat in enumerate(config.seats):
-                found = Estimate.of(values[:, row])
-                point = {"metric": metric, "steps": self._state.periods * config.rows, "firm": seat, "mean": found.mean}
-                self.curve.append(point | dict(zip(("ci95_low", "ci95_high"), found.ci95, strict=True)))
+                place = {"metric": metric, "steps": self._state.periods * config.rows, "firm": seat}
+                self.curve.append(place | curve_point(values[:, row]))
 
     def _save(self) -> None:
         self._state.random = random_state()

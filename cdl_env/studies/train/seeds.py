@@ -1,0 +1,128 @@
+"""Training once for each of several seeds, with intervals over the seeds.
+
+Each seed is a whole ``cdl train`` of its own. A worker runs it in a temporary folder and sends the files back, so a
+cluster needs no shared disk. They end up in the subfolder ``seed_K``.
+"""
+
+import re
+import threading
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import MarketWarning
+from ...harness.jobs import Arrays, Job
+from ...harness.results import Stored, read_results, result_files
+from ...harness.statistics import Estimate
+from ...harness.study import Study
+from ...scenario import Firm, Scenario
+from ...support.arrays import Ints
+from ...support.storage import MANIFEST, atomic, read_json
+from .config import TrainingConfig
+from .environments import curve_point
+from .study import Scorer, TrainResult, begin, train_study, training_files
+
+# PyTorch's random generator is global, and a Dask worker may run several tasks in one process.
+_ONE_AT_A_TIME = threading.Lock()
+_SUITE_KEYS = ("suite", "markets", "periods", "seed", "settings", "rank_by", "algo", "steps", "warnings")
+
+
+def policies_by_seed(folder: Path) -> list[Firm]:
+    """The agent of each seed of a ``cdl train --seeds`` folder, in order; ``[]`` for any other folder."""
+    manifest = read_json(folder / MANIFEST) if (folder / MANIFEST).is_file() else {}
+    if manifest.get("kind") != "train" or "seeds" not in manifest.get("settings", {}):
+        return []
+    return [Firm("sb3", path=str(folder / f"seed_{seed}")) for seed in read_results(folder).summary["seeds"]]
+
+
+def seeds_study(study: Study, trainings: dict[int, tuple[TrainingConfig, Scorer]]) -> TrainResult:
+    """Train and score each seed on the workers, and pool the results."""
+    assert study.out is not None
+    seeds, (first, _) = list(trainings), next(iter(trainings.values()))
+    begin(study, first, first.settings(f"seed_{seeds[0]}") | {"seeds": seeds}, _seed_files)
+    seconds = 5 + 1e-3 * first.periods_played()[0]
+    jobs = [
+        Job(_train_seed, config.scenario, {"config": config, "score": score}, range(1), 1, seconds)
+        for config, score in trainings.values()
+    ]
+    folders = [study.out / f"seed_{seed}" for seed in seeds]
+    for folder, files in zip(folders, study.map(jobs, "Training"), strict=True):
+        for name, contents in files.items():
+            with atomic(folder / name) as path:
+                path.write_bytes(contents.tobytes())
+    results = [read_results(folder) for folder in folders]
+    return TrainResult.of(study.finish(_summary(results) | {"seeds": seeds}, _tables(results, seeds)))
+
+
+def _train_seed(scenario: Scenario, ids: Ints, config: TrainingConfig, score: Scorer) -> Arrays:
+    """Return the files of one seed's folder, as arrays of bytes."""
+    with _ONE_AT_A_TIME, TemporaryDirectory() as name, warnings.catch_warnings():
+        warnings.simplefilter("ignore", MarketWarning)  # the pooled results repeat them
+        folder = Path(name)
+        with Study(folder, workers=1) as study:
+            train_study(study, config, score)
+        files = [file for file in folder.rglob("[!.]*") if file.is_file()]
+        return {file.relative_to(folder).as_posix(): np.frombuffer(file.read_bytes(), np.uint8) for file in files}
+
+
+def _seed_files(folder: Path) -> list[Path]:
+    """The files that a study has written in the seeds' folders."""
+    return [
+        file
+        for seed in folder.glob("seed_*/")
+        for file in (*result_files(seed), *training_files(seed), seed / MANIFEST, seed / "scenario.toml")
+    ]
+
+
+def _summary(results: Sequence[Stored]) -> dict[str, Any]:
+    summaries = [each.summary for each in results]
+    if "suite" in summaries[0]:
+        lines: dict[str, list[Any]] = {}
+        for line in (line for summary in summaries for line in summary["leaderboard"]):
+            lines.setdefault(line["agent"], []).append(line)
+        ranked = sorted(lines.values(), key=lambda seeds: np.mean([line["rank"] for line in seeds]))
+        pooled = _pooled([{key: summary[key] for key in _SUITE_KEYS} for summary in summaries])
+        pooled["leaderboard"] = [_pooled(seeds) | {"rank": rank} for rank, seeds in enumerate(ranked, 1)]
+    else:
+        pooled = _pooled(summaries)
+    # Seeds tend to repeat a warning with other numbers. The first of each kind stands for the rest.
+    kinds: dict[str, str] = {}
+    for warning in pooled["warnings"]:
+        kinds.setdefault(re.sub(r"[-+\d.,]+", "", warning), warning)
+    return pooled | {"warnings": list(kinds.values())}
+
+
+def _pooled(values: Sequence[Any], key: str = "") -> Any:
+    """Pool the same part of each seed's summary. An estimate gets the mean and the interval of the seeds' means."""
+    first = values[0]
+    if key == "events":
+        return {name: sum(each.get(name, 0) for each in values) for name in first}
+    if key in ("warnings", "tied_with"):
+        return list(dict.fromkeys(text for each in values for text in each))
+    if isinstance(first, dict) and "ci95" in first:
+        return first | Estimate.of(np.array([each["mean"] for each in values], float)).to_dict()
+    if isinstance(first, dict):
+        return {name: _pooled([each[name] for each in values if name in each], name) for name in first}
+    return [_pooled(items) for items in zip(*values, strict=True)] if isinstance(first, list) else first
+
+
+def _tables(results: Sequence[Stored], seeds: Sequence[int]) -> dict[str, pa.Table]:
+    """Stack the seeds' tables with a column ``seed``. Only the learning curve is pooled."""
+    curves = zip(*(each.tables["learning_curve"].to_pylist() for each in results), strict=True)
+    pooled = [points[0] | curve_point(np.array([each["mean"] for each in points], float)) for points in curves]
+    tables = {
+        name: pa.concat_tables(
+            [
+                each.tables[name].add_column(0, "seed", pa.repeat(seed, len(each.tables[name])))
+                for seed, each in zip(seeds, results, strict=True)
+            ],
+            promote_options="default",
+        )
+        for name in results[0].tables
+    }
+    return tables | {"learning_curve": pa.Table.from_pylist(pooled)}
