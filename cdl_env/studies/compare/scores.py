@@ -59,7 +59,7 @@ def has_regret(arrays: Arrays, scenario: Scenario) -> bool:
 def derived(arrays: Arrays, scenario: Scenario) -> dict[str, Floats]:
     """Return the scores that are functions of means over markets, each as ``[markets]`` values with that mean."""
     solved = ~np.isnan(arrays["above_nash"]).any(axis=1)
-    gain = np.full(len(solved), np.nan)
+    gain = np.full(len(arrays["above_nash"]), np.nan)
     if solved.any():
         gain[solved] = ratio_values(arrays["above_nash"][solved], arrays["monopoly_gap"][solved]).mean(axis=1)
     regret = arrays["late_regret"] * has_regret(arrays, scenario)

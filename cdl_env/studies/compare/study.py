@@ -116,7 +116,7 @@ def _row(run: _Run, first: _Run) -> dict[str, Any]:
         "difference": {name: Estimate.of(values).to_dict() for name, values in differences.items()},
         "p_value": {name: p_value(values) for name, values in differences.items()},
         "regret_basis": regret_basis(run.scenario),
-        "null_reasons": null_reasons(run.scenario, null, np.isnan(run.arrays["above_nash"]).any()),
+        "null_reasons": null_reasons(run.scenario, null, bool(np.isnan(run.arrays["above_nash"]).any())),
     }
 
 

@@ -8,6 +8,7 @@ from ...diagnostics.scores import USUAL_REASONS
 from ...report.page import Figure, Page, Section, Table, estimate, null_note
 from ...report.results import Results
 from ...scenario.wording import firm_legend, firm_title, has_costs, market_in_words, moves, rounded
+from ...support.text import listed
 from . import figures
 
 Entry = Mapping[str, Any]
@@ -156,8 +157,8 @@ def _setting(summary: Entry, scenario: Entry) -> list[str]:
         for seat, firm in enumerate(firms)
         if firm["pretraining_periods"]
     ]
-    if knowing := [firm.get("name") or str(seat) for seat, firm in enumerate(firms) if firm["clairvoyant"]]:
-        lines.append(f"Firms that were given the true demand: {', '.join(knowing)}.")
+    if knowing := [firm.get("name") or f"firm {seat}" for seat, firm in enumerate(firms) if firm["clairvoyant"]]:
+        lines.append(f"The true demand was given to {listed(knowing)}.")
     return lines
 
 
