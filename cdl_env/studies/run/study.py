@@ -17,6 +17,7 @@ from ...harness.results import table
 from ...harness.statistics import Estimate, interval, moments, pool, ratio_interval, ratio_moments
 from ...harness.study import Study
 from ...plugins.agents import build_agents
+from ...policies.untrained import untrained_gain_warnings
 from ...report.page import Page
 from ...report.results import Results
 from ...scenario import Scenario
@@ -135,6 +136,7 @@ def run_study(
     null = [name for name, values in finals.items() if np.isnan(values).any()]
     null += ["profit_gain"] if "nash_price" in null or np.isnan(estimates["profit_gain"][0]).any() else []
     null += ["consumer_surplus_change"] if np.isnan(arrays["consumers/final"]).any() else []
+    warnings += play_warnings(scenario, arrays) + score_warnings(scenario, finals) + untrained_gain_warnings(scenario)
     summary = {
         "scenario": scenario.name,
         "markets": scenario.markets,
@@ -148,7 +150,7 @@ def run_study(
         "monopoly_on_limit": int(arrays["monopoly_on_limit"].sum()),
         "regret_basis": regret_basis(scenario),
         "null_reasons": null_reasons(scenario, null, "nash_price" in null),
-        "warnings": warnings + play_warnings(scenario, arrays) + score_warnings(scenario, finals),
+        "warnings": warnings,
     }
     by_market = finals | events | {"consumer_surplus_change": arrays["consumers/final"][:, None]}
     tables = _tables(scenario, periods, series, by_market, grouped(arrays, "path"))
