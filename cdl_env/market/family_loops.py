@@ -199,3 +199,36 @@ def mixed_logit_peaks(
                 profit, peak_slope, _ = _mixed_logit(*curves, peak)
             if profit > most:
                 most, best.flat[n] = profit, peak
+
+
+@kernel
+def approach_nash(
+    family: int, alpha: Floats, beta: Floats, gamma: Floats, cost: Floats, low: Floats, high: Floats, prices: Floats
+) -> None:
+    """Move linear or logit ``prices`` towards Nash, one firm at a time. A market that does not settle gets ``low``."""
+    markets, firms = prices.shape
+    weights, moving = np.empty(prices.shape), np.ones(markets, np.int64)
+    for n in range(prices.size if family == LOGIT else 0):
+        weights.flat[n] = math.exp(alpha.flat[n] - beta.flat[n] * prices.flat[n])
+    for sweep in range(100):
+        rows = np.flatnonzero(moving > sweep)
+        if not len(rows):
+            return
+        for i in range(firms):
+            for k in rows:  # markets innermost, so that the processor can work on several at once
+                total = 1.0 if family == LOGIT else alpha[k, i]
+                for j in range(firms):
+                    total += weights[k, j] if family == LOGIT else gamma[k, i, j] * prices[k, j]
+                if family == LOGIT:  # a step of Newton's method on the firm's first-order condition
+                    price = cost[k, i] + 1 / beta[k, i] + weights[k, i] / total * (prices[k, i] - cost[k, i])
+                else:
+                    price = _peak(family, total, beta[k, i], cost[k, i])
+                price = min(max(price, low[k, i]), high[k, i])
+                if not abs(price - prices[k, i]) <= 1e-12 * price:
+                    moving[k] = sweep + 2
+                prices[k, i] = price
+                if family == LOGIT:
+                    weights[k, i] = math.exp(alpha[k, i] - beta[k, i] * price)
+    for k in np.flatnonzero(moving > 100):
+        for i in range(firms):
+            prices[k, i] = low[k, i]

@@ -97,6 +97,10 @@ def _best_level(game: Game, prices: Floats) -> Floats:
 
 def _best_climb(game: Game, first: Floats) -> Floats:
     best = _climb(game, first)
+    if _quadratic(game):  # joint profit has one peak if own prices outweigh the rivals'
+        effects = np.abs(game.parameters["gamma"] + game.parameters["gamma"].transpose(0, 2, 1)).sum(axis=2)
+        if (effects < 2 * game.parameters["beta"]).all():
+            return best
     for start in _starts(game):
         _keep_better(game, best, _climb(game, start))
     return best
@@ -124,6 +128,8 @@ def _logit_prices(game: Game, start: Floats) -> Floats:
     beyond = np.maximum((game.max_price - game.cost).max(axis=1), 0.0)
     for _ in range(100):
         middle = (reached + beyond) / 2
+        if np.all((middle == reached) | (middle == beyond)):
+            break
         earned = _joint(game, prices(middle)) >= middle
         reached, beyond = np.where(earned, middle, reached), np.where(earned, beyond, middle)
     return prices(reached)

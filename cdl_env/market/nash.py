@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..support.arrays import Bools, Floats
-from .families import FAMILIES
+from .families import FAMILIES, Linear, Logit
+from .family_loops import LINEAR, LOGIT, approach_nash
 from .game import Game
 from .responses import Responses, best_response
 
@@ -31,6 +32,16 @@ def nash_prices(game: Game, start: Floats, movers: Bools) -> Floats:
         gaining = _gaining(game, np.where(np.isnan(prices), start, prices))[1]
         prices[(gaining & movers).any(axis=1)] = np.nan
     return prices
+
+
+def quick_nash_prices(game: Game) -> Floats:
+    """The equilibrium among all firms, from a compiled first guess. That pays where there are very many markets."""
+    start = game.min_price.copy()
+    if game.curve in (Linear, Logit) and game.plain is game:
+        alpha, beta = game.parameters["alpha"], game.parameters["beta"]
+        family, gamma = (LINEAR, game.parameters["gamma"]) if game.curve is Linear else (LOGIT, np.empty((0, 0, 0)))
+        approach_nash(family, alpha, beta, gamma, game.cost, game.min_price, game.max_price, start)
+    return nash_prices(game, start, np.ones(start.shape[1], bool))
 
 
 def _gaining(game: Game, prices: Floats) -> tuple[Floats, Bools]:

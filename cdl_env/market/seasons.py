@@ -13,6 +13,9 @@ _TABLE_PRICES = 1024
 _STRIDE = 32  # the dynamic programme tries every 32nd price of its table, and then all those near the best
 _GAP = 1e-6  # the share of itself by which the fluid bound may be too high
 _MOST_ROUNDS = 60
+_SOLVED = -1e-300  # in place of a trial
+#: The nearest points below and above the minimum, and the last two that were tried.
+_LEFT, _RIGHT, _OLDER, _NEWER = range(4)
 
 
 def fluid_optimum(
@@ -31,40 +34,60 @@ def fluid_optimum(
         guess: A value of λ to try first, such as the last season's.
     """
     assert game.stock is not None
-    responses, season = Responses(game, prices, absent), (-1, *units.shape)
-    salvage = game.stock.salvage[: len(units)]
+    responses, salvage = Responses(game, prices, absent), game.stock.salvage[: len(units)]
     cost = game.cost[: len(units)] + salvage
-
-    def evaluate(value: Floats) -> Floats:
-        """λ, the bound there, and the bound's slope."""
-        costs = np.tile(cost + value, (len(prices) // len(units), 1))
-        best, demand = responses.best(costs)
-        margin = best - costs
-        demand = np.where(margin > 0, demand, 0.0)  # no firm has to sell at a loss
-        earned, sold = (margin * demand).reshape(season).sum(axis=0), demand.reshape(season).sum(axis=0)
-        return np.array([value, earned + (value + salvage) * units, units - sold])
-
     highest = np.maximum(game.max_price[: len(units)] - cost, 0.0)  # from here on nothing is worth selling
-    left, right = evaluate(np.zeros(units.shape)), np.array([highest, (highest + salvage) * units, units])
-    older, newer, last_gap = left, right, np.full(units.shape, np.inf)
+    # For each firm, points that are a value of λ, the bound there and its slope.
+    points = np.empty((units.size, 4, 3))
+    points[:] = np.stack([highest, (highest + salvage) * units, units], axis=-1).reshape(-1, 1, 3)
+    gaps, trials = np.full(units.size, np.inf), np.zeros(units.shape)
     for attempt in range(_MOST_ROUNDS):
-        with np.errstate(all="ignore"):
-            # The tangents at the two ends meet below the minimum, which says how far off the bound can still be.
-            meeting = (right[1] - left[1] + left[2] * left[0] - right[2] * right[0]) / (left[2] - right[2])
-            gap = np.minimum(left[1], right[1]) - left[1] - left[2] * (meeting - left[0])
-            secant = newer[0] - newer[2] * (newer[0] - older[0]) / (newer[2] - older[2])
-        unsolved = (left[2] < 0) & (gap > _GAP * left[1].clip(max=right[1]))
-        if not unsolved.any():
+        costs = np.tile(cost + trials, (len(prices) // len(units), 1))
+        best, demand = (values.reshape(-1, units.size) for values in responses.best(costs))
+        _add_point(points, trials.ravel(), best, demand, cost.ravel(), salvage.ravel(), units.ravel())
+        if not _choose_trials(points, gaps, trials.ravel()):
             break
-        trial = guess if attempt == 0 and guess is not None else secant
-        useful = (left[0] < trial) & (trial < right[0]) & (gap < last_gap / 2)
-        older, newer, last_gap = newer, evaluate(np.where(unsolved, np.where(useful, trial, meeting), 0.0)), gap
-        left, right = (
-            np.where(unsolved & (newer[2] < 0), newer, left),
-            np.where(unsolved & (newer[2] >= 0), newer, right),
-        )
-    value, bound, _ = np.where((left[2] >= 0) | (left[1] < right[1]), left, right)
+        if attempt == 0 and guess is not None:
+            trials = np.where((trials > 0) & (guess > 0), guess, trials)
+    left, right = points[:, _LEFT].T, points[:, _RIGHT].T
+    value, bound, _ = np.where((left[2] < 0) & (left[1] < right[1]), left, right).reshape(3, *units.shape)
     return bound, value
+
+
+@kernel
+def _add_point(
+    points: Floats, trials: Floats, best: Floats, demand: Floats, cost: Floats, salvage: Floats, units: Floats
+) -> None:
+    """Sum a season's best responses, ``[periods, firms of all markets]``, to the bound at each firm's trial of λ."""
+    earned, sold = np.zeros(len(units)), np.zeros(len(units))
+    for period in range(len(best)):
+        for n in range(len(units)):
+            margin = best[period, n] - (cost[n] + trials[n])
+            wanted = demand[period, n] if margin > 0 else 0.0  # no firm has to sell at a loss
+            earned[n], sold[n] = earned[n] + margin * wanted, sold[n] + wanted
+    for n in range(len(units)):
+        if trials[n] >= 0:
+            point = trials[n], earned[n] + (trials[n] + salvage[n]) * units[n], units[n] - sold[n]
+            for part in range(3):
+                points[n, _OLDER, part] = points[n, _NEWER, part]
+                points[n, _NEWER, part] = points[n, _LEFT if point[2] < 0 else _RIGHT, part] = point[part]
+
+
+@kernel
+def _choose_trials(points: Floats, gaps: Floats, trials: Floats) -> bool:
+    """Choose each firm's next λ, or a negative one if its bound is tight enough. Returns whether any is left."""
+    for n in range(len(trials)):
+        (left, at_left, falling), (right, at_right, rising) = points[n, _LEFT], points[n, _RIGHT]
+        (older, _, old_slope), (newer, _, slope) = points[n, _OLDER], points[n, _NEWER]
+        trials[n] = _SOLVED
+        if falling < 0:
+            # The tangents on the two sides meet below the minimum, which says how far off the bound can still be.
+            meeting = (at_right - at_left + falling * left - rising * right) / (falling - rising)
+            gap = min(at_left, at_right) - at_left - falling * (meeting - left)
+            if gap > _GAP * min(at_left, at_right):
+                secant = newer - slope * (newer - older) / (slope - old_slope) if slope != old_slope else meeting
+                trials[n], gaps[n] = secant if left < secant < right and gap < gaps[n] / 2 else meeting, gap
+    return trials.max() >= 0
 
 
 def dynamic_programme(game: Game) -> tuple[Floats, list[Floats]]:

@@ -77,7 +77,10 @@ class Rules:
 
     def payments(self) -> Floats | float:
         """What the firms earned in the last period besides their margins."""
-        return sum((rule.payments() for rule in self._paying), 0.0)
+        paid: Floats | float = 0.0
+        for rule in self._paying:
+            paid = paid + rule.payments()
+        return paid
 
 
 def _built_in(spec: MarketSpec, market: Market) -> list[MarketRule]:

@@ -44,8 +44,9 @@ class Curve:
 
     def without(self, absent: Bools) -> "Curve":
         """The curve where these firms are absent too: they sell nothing, and some customers go to their rivals."""
-        before = np.zeros(self._game.cost.shape, bool) if self.absent is None else self.absent
-        return Curve(self._game, self._rules, before | absent, self._alone)
+        if np.shape(absent) != self._game.cost.shape or absent.dtype != bool:
+            raise ValueError("absent must be a boolean array of shape [markets, firms]")
+        return Curve(self._game, self._rules, absent if self.absent is None else self.absent | absent, self._alone)
 
     def alone(self) -> "Curve":
         """The curve that gives each firm what it would sell if all the others were absent."""

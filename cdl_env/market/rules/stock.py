@@ -45,15 +45,10 @@ class LimitedStock(MarketRule):
         self._left = market.stock.units.copy()
         self._salvaged: Floats | float = 0.0
         self.sold_out: Bools = self._left <= 0
-        firms = np.arange(self._left.shape[1])
-        self._rivals = [np.flatnonzero(firms != firm) for firm in firms]
 
     def observe(self, firm: int) -> Mapping[str, Floats]:
-        return {
-            "stock": self._left[:, firm].copy(),
-            "season_left": np.full(len(self._left), float(self._periods_left)),
-            "rivals_in_stock": np.sign(self._left.take(self._rivals[firm], axis=1)),
-        }
+        shown = _show(self._left, firm, self._periods_left)
+        return {"stock": shown[0], "season_left": shown[1], "rivals_in_stock": shown[2:].T}
 
     def demand(self, curve: Curve, prices: Floats) -> Floats:
         return curve.without(self.sold_out)(prices)
@@ -69,6 +64,18 @@ class LimitedStock(MarketRule):
 
     def payments(self) -> Floats | float:
         return self._salvaged
+
+
+@kernel
+def _show(left: Floats, firm: int, periods_left: int) -> Floats:
+    """A row for the firm's stock, one for the periods left, and one for each rival that is 1 if it has stock."""
+    markets, firms = left.shape
+    shown = np.empty((firms + 1, markets))
+    for k in range(markets):
+        shown[0, k], shown[1, k] = left[k, firm], periods_left
+        for rival in range(firms - 1):
+            shown[2 + rival, k] = left[k, rival + (rival >= firm)] > 0
+    return shown
 
 
 @kernel
