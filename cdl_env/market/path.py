@@ -31,11 +31,9 @@ class Block:
         path: The path that it is part of, which remembers what earlier blocks have solved.
     """
 
-    def __init__(
-        self, base: Market, start: int, count: int, logs: Floats | None, path: "MarketPath | None" = None
-    ) -> None:
-        self._base, self.start, self.count, self.logs = base, start, count, logs
-        self._path = MarketPath(base, count) if path is None else path
+    def __init__(self, path: "MarketPath", start: int, count: int, logs: Floats | None) -> None:
+        self._path, self._base, self.start, self.count, self.logs = path, path.base, start, count, logs
+        base = path.base
         self._markets = len(base.cost)
         tiled = self._path.tiled(count)
         self.market = tiled if logs is None else tiled.moved(logs.reshape(-1, len(base.changes)))
@@ -95,8 +93,8 @@ class Block:
             known.clear()
         states = [logs.tobytes() for logs in self.logs[:, 0, matters]]  # a change that repeats is alike in all markets
         if new := {state: period for period, state in enumerate(states) if state not in known}:
-            rows = np.array(list(new.values()))[:, None] * self._markets + np.arange(self._markets)
-            solved = solve(self.market if len(new) == self.count else self.market.take(rows.ravel()))
+            logs = (self.logs[list(new.values())] * matters).reshape(-1, len(matters))
+            solved = solve(self._path.tiled(len(new)).moved(logs))
             known.update(zip(new, solved.reshape(-1, *base.cost.shape), strict=True))
         return np.array([known[state] for state in states])
 
@@ -141,7 +139,7 @@ class MarketPath:
             count = min(self._count, self.periods - start)
             before = np.zeros((len(base.cost), len(base.changes))) if block is None else block.logs[-1]  # type: ignore[index]
             logs = base.log_factors(start, count, before) if base.moves else None
-            block = self._block = Block(base, start, count, logs, self)
+            block = self._block = Block(self, start, count, logs)
         return block
 
     def at(self, period: int) -> Market:

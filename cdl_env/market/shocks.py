@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..support.arrays import Floats, Keys, kernel
 from ..support.streams import normal_at, poisson_at, uniform_at
 
-# The layers of the array that `Shocks.sell` fills.
-MEAN, LAST, SQUARES = range(3)
+_NORMAL, _UNIFORM, _LOGNORMAL = range(3)
+_KINDS = {"normal": _NORMAL, "uniform": _UNIFORM, "lognormal": _LOGNORMAL}
 
 
 @dataclass(frozen=True)
@@ -32,34 +33,29 @@ class Shocks:
         """Whether sales are whole numbers."""
         return self.kind == "poisson"
 
-    def sell(self, demand: Floats, start: int, periods: int, sales: Floats) -> None:
+    def sell(self, demand: Floats, start: int, periods: int, mean: Floats, last: Floats, squares: Floats) -> None:
         """Draw ``periods`` periods of sales at constant mean ``demand``, beginning with period ``start``.
 
-        Fills ``sales``, ``[3, markets, firms]``, with their mean, the last period's, and the sum of squares
-        about the mean.
+        Fills in their ``mean``, the ``last`` period's, and the sum of ``squares`` about the mean.
         """
         # Two kernels, so that a first run does not compile the Poisson sampler for nothing.
         if self.kind in _KINDS:
-            _sell(_KINDS[self.kind], self.scale, self.keys, demand, start, periods, sales)
+            _sell(_KINDS[self.kind], self.scale, self.keys, demand, start, periods, (mean, last, squares))
         else:
-            _sell_whole(self.keys, demand, start, periods, sales)
-
-
-_NORMAL, _UNIFORM, _LOGNORMAL = range(3)
-_KINDS = {"normal": _NORMAL, "uniform": _UNIFORM, "lognormal": _LOGNORMAL}
+            _sell_whole(self.keys, demand, start, periods, (mean, last, squares))
 
 
 @kernel
 def _summary(centre: float, total: float, squares: float, last: float, periods: int) -> tuple[float, float, float]:
-    """The three layers, from sums that are taken about a centre for precision."""
+    """The three results of ``sell``, from sums that are taken about a centre for precision."""
     if periods == 1:
         return centre + last, centre + last, 0.0
     return centre + total / periods, centre + last, max(squares - total * total / periods, 0.0)
 
 
 @kernel
-def _sell(kind: int, scale: Floats, keys: Keys, demand: Floats, start: int, periods: int, sales: Floats) -> None:
-    total, last, squares = sales[MEAN], sales[LAST], sales[SQUARES]
+def _sell(kind: int, scale: Floats, keys: Keys, demand: Floats, start: int, periods: int, sales: Any) -> None:
+    total, last, squares = sales
     noisy = False
     for n in range(demand.size):
         total.flat[n] = last.flat[n] = squares.flat[n] = 0.0
@@ -82,13 +78,12 @@ def _sell(kind: int, scale: Floats, keys: Keys, demand: Floats, start: int, peri
 
 
 @kernel
-def _sell_whole(keys: Keys, demand: Floats, start: int, periods: int, sales: Floats) -> None:
-    for k in range(demand.shape[0]):
-        for i in range(demand.shape[1]):
-            whole = np.rint(demand[k, i])  # a whole centre keeps the sums exact
-            total = squares = shock = 0.0
-            for period in range(start, start + periods):
-                shock = poisson_at(keys[k, i], period, demand[k, i]) - whole
-                total += shock
-                squares += shock * shock
-            sales[MEAN, k, i], sales[LAST, k, i], sales[SQUARES, k, i] = _summary(whole, total, squares, shock, periods)
+def _sell_whole(keys: Keys, demand: Floats, start: int, periods: int, sales: Any) -> None:
+    for n in range(demand.size):
+        whole = np.rint(demand.flat[n])  # a whole centre keeps the sums exact
+        total = squares = shock = 0.0
+        for period in range(start, start + periods):
+            shock = poisson_at(keys.flat[n], period, demand.flat[n]) - whole
+            total += shock
+            squares += shock * shock
+        sales[0].flat[n], sales[1].flat[n], sales[2].flat[n] = _summary(whole, total, squares, shock, periods)

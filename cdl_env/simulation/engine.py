@@ -39,7 +39,8 @@ class Engine:
         demand: Mean demand at those prices, before any cut in visibility.
         rules: The market's rules, if it has any.
         stepped: Whether demand or a rule depends on the period, so that every span is one period long.
-        sales_model: The sales and penalties that came of it.
+        sales, fee: The last period's, which are overwritten in place.
+        sales_model: Those, with the last span's mean sales and penalties.
         platforms: The platforms at work: none where no firm is enrolled, and several where firms bring their own.
     """
 
@@ -86,34 +87,14 @@ class Engine:
         self._one_for_all = len(groups) == 1 and bool(self.enrolled.all())
         self.reports_due = False
 
-        shocks, enforcement = draw_shocks(scenario, market, ids, self.seed), scenario.platform.enforcement
-        self.sales_model = SalesModel(shocks, shape, self.rules)
-        if enforcement is not None:
-            policed = nobody if public is None else public.group.members
-            self.sales_model = EnforcedSales(shocks, shape, self.rules, enforcement, policed, policed & self.learners)
-        self.enforced = enforcement is not None
-        self._tolerance = 0.0 if enforcement is None else enforcement.tolerance
+        shocks, terms = draw_shocks(scenario, market, ids, self.seed), scenario.platform.enforcement
+        policed = nobody if public is None else public.group.members
+        self._enforcement = None
+        if terms is not None:
+            self._enforcement = EnforcedSales(shocks, self.rules, terms, policed, policed & self.learners)
+        self.sales_model, self.enforced = self._enforcement or SalesModel(shocks, self.rules), terms is not None
+        self.sales, self.fee = self.sales_model.sales, self.sales_model.fee
         self._zeros, self._ones = np.zeros(len(ids)), np.ones(len(ids))
-
-    @property
-    def sales(self) -> Floats:
-        """The last period's sales."""
-        return self.sales_model.sales
-
-    @property
-    def mean_sales(self) -> Floats:
-        """Sales per period over the last span."""
-        return self.sales_model.mean_sales
-
-    @property
-    def fee(self) -> Floats:
-        """What the platform charged per period over the last span."""
-        return self.sales_model.fee
-
-    @property
-    def visibility(self) -> Floats:
-        """The factor on each firm's demand in the coming period, unless a new offence cuts it."""
-        return self.sales_model.visibility
 
     @property
     def periods_left(self) -> int:
@@ -134,9 +115,8 @@ class Engine:
     def events(self) -> dict[str, Ints]:
         """How often the platforms have met each special case, and with enforcement each kind of offence."""
         none = np.zeros(self.prices.shape, np.int64)
-        return {
-            name: sum((runner.platform.events[name] for runner in self.platforms), none) for name in EVENTS
-        } | self.sales_model.events
+        events = {name: sum((runner.platform.events[name] for runner in self.platforms), none) for name in EVENTS}
+        return events if self._enforcement is None else events | self._enforcement.enforcer.events
 
     def posted(self, asked: Floats) -> Floats:
         """The prices that would be posted in the coming period, if the firms asked for these."""
@@ -146,12 +126,11 @@ class Engine:
         """How many of ``periods`` periods at these prices make one span.
 
         In a ``stepped`` market that is always one, so that the length of a span gives no change away.
+        Otherwise a span stops where a penalty ends.
         """
-        if self.stepped:
-            return 1
-        if not self.enforced:
-            return periods
-        return self.sales_model.playable(self.posted(asked), self._scheduled(asked), periods)
+        if self.stepped or self._enforcement is None:
+            return 1 if self.stepped else periods
+        return min(periods, self._enforcement.enforcer.steady_for(self.posted(asked), self._scheduled(asked)))
 
     def advance(self, asked: Floats, periods: int = 1, again: bool = False) -> None:
         """Play ``periods`` periods at the prices ``asked`` for, a C array of floats in range, which the engine keeps.
@@ -163,11 +142,12 @@ class Engine:
             raise ValueError("this market changes from period to period, so a span is one period")
         market, rules = self.market, self.rules
         prices = asked if rules is None else rules.posted(asked, self.prices, self.period)
-        scheduled = self._scheduled(asked) if self.enforced else prices
+        if self._enforcement is not None:
+            self._enforcement.penalise(prices, self._scheduled(asked), periods)
         if self.stepped or not again:
             self.demand = market.sold(market.demand.mean(prices)) if rules is None else rules.demand(market, prices)
         self.prices, self._span, self._profit = prices, periods, None
-        sales, squares = self.sales_model.sell(prices, scheduled, self.demand, self.period, periods)
+        sales, squares = self.sales_model.sell(prices, self.demand, self.period, periods)
         self.period += periods
         if self._moves:
             self.market = self.path.at(self._coming())
@@ -178,13 +158,13 @@ class Engine:
         """Collect ``report(firm, honest report)`` from the learners whose stage is over, for the platform to answer."""
         for runner in self.platforms:
             if runner.platform.reports_due:
-                reports = runner.estimate()
-                if runner is self._public:
-                    self.sales_model.record_estimates(reports)
+                reports, auditor = runner.estimate(), self._enforcement if runner is self._public else None
+                if auditor is not None:
+                    auditor.record_estimates(reports)
                 for firm in np.flatnonzero(runner.learners).tolist():
                     reports.put(firm, report(firm, reports.of(firm)))
-                if runner is self._public:
-                    self.sales_model.audit_reports(reports)
+                if auditor is not None:
+                    auditor.audit_reports(reports)
                 runner.submit(reports, partial(self._clairvoyant_prices, runner.group.members))
         self.reports_due = False
 
@@ -193,7 +173,7 @@ class Engine:
         if self._profit is None:
             self._profit = (self.prices - self.market.cost) * self.sales_model.mean_sales
             if self.enforced:
-                self._profit -= self.sales_model.fee
+                self._profit -= self.fee
             if self.rules is not None:
                 self._profit += self.rules.payments()
         return self._profit
@@ -225,22 +205,16 @@ class Engine:
             asked = np.where(runner.group.members, runner.platform.signal.prices, asked)
         return asked
 
-    def asked_of(self, firm: int) -> Floats:
+    def recommended_to(self, firm: int) -> Floats:
         """One firm's column of ``recommended``, as a view."""
         runner = self._platform_of[firm]
-        return (self.prices if runner is None or self.enrolments[firm] == "none" else runner.platform.signal.prices)[
-            :, firm
-        ]
+        outside = runner is None or self.enrolments[firm] == "none"
+        return self.prices[:, firm] if outside else runner.platform.signal.prices[:, firm]  # type: ignore[union-attr]
 
     def signal_for(self, firm: int) -> Signal | None:
         """What one firm is told: by its own platform, or if it has none, by the scenario's."""
         runner = self._platform_of[firm]
         return None if runner is None else runner.signal_for(firm, self.prices)
-
-    def holds_for(self, firm: int) -> int:
-        """For how many periods that firm's signal holds, within the horizon."""
-        runner, left = self._platform_of[firm], self.periods - self.period
-        return left if runner is None else min(left, runner.platform.periods_left)
 
     def seat(self, firm: int, clairvoyant: bool = False) -> Seat:
         """What one firm knows from the start."""
@@ -264,18 +238,18 @@ class Engine:
 
     def observation(self, firm: int) -> Observation:
         """What one firm sees now. Copies, because a view would carry its rivals' sales along."""
-        sales_model, runner, prices = self.sales_model, self._platform_of[firm], self.prices
-        if runner is None:
-            asked, signal, left = prices[:, firm], None, self.periods - self.period
-        else:
-            asked, signal, left = self.asked_of(firm), runner.signal_for(firm, prices), self.holds_for(firm)
+        model, runner, prices = self.sales_model, self._platform_of[firm], self.prices
+        recommended, signal, left = prices[:, firm], None, self.periods - self.period
+        if runner is not None:
+            recommended, signal = self.recommended_to(firm), runner.signal_for(firm, prices)
+            left = min(left, runner.platform.periods_left)
         if self.enforced:
-            fee, visibility = sales_model.fee[:, firm].copy(), sales_model.visibility[:, firm].copy()
+            fee, visibility = model.fee[:, firm].copy(), model.visibility[:, firm].copy()
         else:
             fee, visibility = self._zeros.copy(), self._ones.copy()
-        sales = sales_model.sales[:, firm].copy()
+        sales = model.sales[:, firm].copy()
         fields = {} if self.rules is None else self.rules.fields(firm)
-        return Observation(self.period, prices.copy(), sales, asked.copy(), signal, left, fee, visibility, fields)
+        return Observation(self.period, prices.copy(), sales, recommended.copy(), signal, left, fee, visibility, fields)
 
     def outcome(self, firm: int) -> Outcome:
         """What one firm saw over the last span."""
@@ -289,9 +263,10 @@ class Engine:
     def _scheduled(self, asked: Floats) -> Floats:
         """What the rules make of the platform's prices, so that no firm is fined for a price that a rule set."""
         recommended = self.recommended()
-        if self.rules is None:
+        if self.rules is None or self._enforcement is None:
             return recommended
-        return self.posted(np.where(np.abs(asked - recommended) <= self._tolerance * recommended, asked, recommended))
+        tolerated = np.abs(asked - recommended) <= self._enforcement.terms.tolerance * recommended
+        return self.posted(np.where(tolerated, asked, recommended))
 
     def _open(self, group: Group) -> PlatformRunner:
         market, members = self.market, group.members

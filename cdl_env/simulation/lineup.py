@@ -66,12 +66,12 @@ class Lineup:
                         "Set them in the class or its constructor"
                     )
             except FAULTS as error:
-                self._blame(firm, error)
+                self._raise_agent_error(firm, error)
         self._followers = [firm for firm, agent in agents.items() if _only_follows(agent)]
         self._actors = {firm: agent for firm, agent in agents.items() if firm not in self._followers}
         self._due = dict.fromkeys(self._actors, 0)
         self._remote = [firm for firm, agent in agents.items() if isinstance(agent, RemoteAgent)]
-        self._listeners = [firm for firm, agent in agents.items() if type(agent).observe is not Agent.observe]
+        self._observers = [firm for firm, agent in agents.items() if type(agent).observe is not Agent.observe]
 
     def reseat(self, firm: int, agent: Agent, rows: Ints) -> None:
         """Give a seat to an agent that has started already. Market k takes over the price held in ``rows[k]``."""
@@ -90,7 +90,7 @@ class Lineup:
             prices = engine.recommended().copy()
             return prices, span if span == 1 else engine.playable(prices, span)
         for firm in self._followers:
-            held[:, firm] = engine.asked_of(firm)
+            held[:, firm] = engine.recommended_to(firm)
         for firm in self._remote:  # all of them are asked before any answer is awaited
             cast(RemoteAgent, self._agents[firm]).ask(engine.observation(firm))
         for firm, agent in self._actors.items():
@@ -99,7 +99,7 @@ class Lineup:
                 try:
                     price, hold = agent.act(observation), agent.hold(observation)
                 except FAULTS as error:
-                    self._blame(firm, error)
+                    self._raise_agent_error(firm, error)
                 try:
                     held[:, firm] = price
                 except (TypeError, ValueError):
@@ -122,11 +122,11 @@ class Lineup:
         """Tell the agents about the span that the engine has just played."""
         if self._outside is not None:
             self.clipped += (self._engine.period - self._outside[0]) * self._outside[1]
-        for firm in self._listeners:
+        for firm in self._observers:
             try:
                 self._agents[firm].observe(self._engine.outcome(firm))
             except FAULTS as error:
-                self._blame(firm, error)
+                self._raise_agent_error(firm, error)
 
     def report(self, firm: int, honest: Report) -> Report:
         """A seat's report, for ``Engine.close_stage``. A seat without an agent reports honestly."""
@@ -135,14 +135,14 @@ class Lineup:
         try:
             report = self._agents[firm].report(honest)
         except FAULTS as error:
-            self._blame(firm, error)
+            self._raise_agent_error(firm, error)
         try:
             check_report(report, *self._held.shape)
         except ValueError as error:
             self._refuse(firm, f"gave an unusable report: {error}")
         return report
 
-    def _blame(self, firm: int, error: BaseException) -> NoReturn:
+    def _raise_agent_error(self, firm: int, error: BaseException) -> NoReturn:
         if isinstance(error, InputError):
             raise AgentError(firm, self._names[firm], f"cannot play: {error}") from error
         reason = f"in period {self._engine.period + 1} raised {describe(error)}"

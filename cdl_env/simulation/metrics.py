@@ -138,16 +138,6 @@ class Metrics:
                 self._kept_seasons[:, index] = self._seasons.totals
         _accumulate(self._totals, spans, *known)
 
-    @property
-    def nash_prices(self) -> Floats:
-        """The Nash prices, ``[markets, firms]``; where demand moves, their mean up to the last checkpoint."""
-        return self.nash()[0][:, -1]
-
-    @property
-    def nash_profit(self) -> Floats:
-        """Profit per period at those prices."""
-        return self.nash()[1][:, -1]
-
     def nash(self) -> tuple[Floats, Floats]:
         """The Nash prices and the profit there, as means up to each checkpoint, ``[markets, checkpoints, firms]``."""
         market = self._engine.path.base

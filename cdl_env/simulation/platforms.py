@@ -23,21 +23,21 @@ class Group:
 
     Attributes:
         members: ``[firms]``.
-        public: Whether it is the scenario's platform: the one that enforces, and that outsiders hear.
-        brought: Whether its firms named the mechanism, so that its faults are theirs.
+        public: Whether it is the scenario's platform: the one that enforces, and that outsiders see.
+        named_by_firms: Whether its firms named the mechanism, so that its faults are theirs.
     """
 
     mechanism: Mechanism
     members: Bools
     public: bool
-    brought: bool
+    named_by_firms: bool
 
 
 def group_firms(scenario: Scenario, enrolments: Sequence[Enrolment]) -> list[Group]:
     """Sort the enrolled firms onto platforms, the public one first.
 
-    Firms that name the same mechanism share a platform, and the rest follow the scenario's. Where no learner
-    follows that, and the learners share just one other, it takes its place.
+    Firms that name the same mechanism share a platform, and the rest follow the scenario's mechanism. If all the
+    learners that share a platform name the same, as in ``--firms robust robust``, theirs becomes the public one.
     """
     usual, seats = scenario_mechanism(scenario), np.arange(len(enrolments))
     followers = np.array(enrolments) != "none"
@@ -63,7 +63,7 @@ def group_firms(scenario: Scenario, enrolments: Sequence[Enrolment]) -> list[Gro
     return ([Group(usual, followers, True, False)] if usual is not None and followers.any() else []) + shared + lone
 
 
-class _Shielded(Estimator):
+class _CopyingEstimator(Estimator):
     """Hands a user's estimator arrays that it may keep or alter, with the sales of its own learners alone.
 
     The engine overwrites its sales in place, and the built-in estimators need no copies.
@@ -99,18 +99,17 @@ class PlatformRunner:
             self.platform = mechanism.open(first, *limits, self.learners, **known)
             self._estimator = self.platform.estimator()
             if not type(self._estimator).__module__.startswith("cdl_env."):
-                self._estimator = _Shielded(self._estimator, self.learners)
+                self._estimator = _CopyingEstimator(self._estimator, self.learners)
         except FAULTS as error:
-            self._blame(error)
+            self._raise_mechanism_error(error)
         #: The time that the mechanism has spent learning and choosing prices.
         self.seconds = 0.0
-        #: Whether every firm is told the same.
-        self.open = type(self.platform).tell is Platform.tell
+        self._tells_all_alike = type(self.platform).tell is Platform.tell
         self._told: dict[int, Signal] = {}
 
     def signal_for(self, firm: int, last_prices: Floats) -> Signal:
         """What the platform tells one firm. It is asked once an interval."""
-        if self.open:
+        if self._tells_all_alike:
             return self.platform.signal
         if firm not in self._told:
             try:
@@ -120,7 +119,7 @@ class PlatformRunner:
                 if self.group.members[firm] and (told.prices[:, firm] != whole.prices[:, firm]).any():
                     raise ValueError("tell changed a firm's own price. Choose each firm's price in set_prices")
             except FAULTS as error:
-                self._blame(error)
+                self._raise_mechanism_error(error)
             self._told[firm] = told
         return self._told[firm]
 
@@ -135,7 +134,7 @@ class PlatformRunner:
             self._estimator.observe(prices, sales, periods, squares)
             platform.advance(periods)
         except FAULTS as error:
-            self._blame(error)
+            self._raise_mechanism_error(error)
         self.seconds += perf_counter() - began
         return platform.periods_left == 0
 
@@ -149,7 +148,7 @@ class PlatformRunner:
             for firm in np.flatnonzero(self.learners & ~np.isfinite(reports.alpha + reports.beta).all(axis=0)):
                 raise ValueError(f"its estimator gave firm {firm} a report that is not finite")
         except FAULTS as error:
-            self._blame(error)
+            self._raise_mechanism_error(error)
         self.seconds += perf_counter() - began
         return reports
 
@@ -162,10 +161,10 @@ class PlatformRunner:
         except SolverError:
             raise
         except FAULTS as error:
-            self._blame(error)
+            self._raise_mechanism_error(error)
 
-    def _blame(self, error: BaseException) -> NoReturn:
+    def _raise_mechanism_error(self, error: BaseException) -> NoReturn:
         label, reason = self.group.mechanism.label, f"in period {self._period + 1} raised {describe(error)}"
-        if self.group.brought:
+        if self.group.named_by_firms:
             raise AgentError(int(np.argmax(self.learners)), label, reason) from error
         raise InputError(f"platform.mechanism ({label}) {reason}") from error

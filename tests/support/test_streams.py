@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cdl_env.market.shocks import LAST, MEAN, SQUARES, Shocks
+from cdl_env.market.shocks import Shocks
 from cdl_env.support.streams import Stream, stream_keys
+
+MEAN, LAST, SQUARES = range(3)
 
 
 def stream(markets=1, purpose="test", seed=0):
@@ -13,7 +15,7 @@ def stream(markets=1, purpose="test", seed=0):
 def sales(kind, mean, markets, start=0, periods=1, sd=0.5):
     drawn = np.empty((3, markets, 1))
     keys = stream_keys(0, np.arange(markets), "shocks", 1)
-    Shocks(kind, np.full((markets, 1), sd), keys).sell(np.full((markets, 1), mean), start, periods, drawn)
+    Shocks(kind, np.full((markets, 1), sd), keys).sell(np.full((markets, 1), mean), start, periods, *drawn)
     return drawn[:, :, 0]
 
 
