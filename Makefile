@@ -3,7 +3,7 @@ PYTHON ?= python3
 TORCH ?= torch==2.13.0
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bench test-ecosystem clean
+.PHONY: demo test lint docs bench test-ecosystem test-oldest clean
 
 demo: .venv/base.done
 	$(BIN)/cdl run linear
@@ -21,14 +21,17 @@ docs: .venv/dev.done
 	$(BIN)/python docs/notebook.py
 	$(BIN)/sphinx-build -q -W --keep-going docs site
 
-bench: .venv/base.done
+bench: .venv/dev.done
 	$(BIN)/python benchmarks/speed.py
 
 test-ecosystem: .venv-ecosystem/done
 	.venv-ecosystem/bin/pytest -q tests/ecosystem
 
+test-oldest: .venv-oldest/done
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/pytest -q -n 2 --without-extras
+
 clean:
-	rm -rf .venv .venv-ecosystem build site *.egg-info
+	rm -rf .venv .venv-* build site *.egg-info
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -47,4 +50,11 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv-ecosystem
 	.venv-ecosystem/bin/pip install -q '$(TORCH)'
 	.venv-ecosystem/bin/pip install -q '$(TORCH)' pytest hypothesis -e '.[rl,ecosystem]'
+	touch $@
+
+# Each dependency at exactly the version that pyproject.toml gives as its lowest.
+.venv-oldest/done: pyproject.toml
+	$(PYTHON) -m venv .venv-oldest
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv-oldest/lowest.txt
+	.venv-oldest/bin/pip install -q -r .venv-oldest/lowest.txt pytest pytest-xdist hypothesis -e .
 	touch $@
