@@ -28,7 +28,7 @@ test-ecosystem: .venv-ecosystem/done
 	.venv-ecosystem/bin/pytest -q tests/ecosystem
 
 test-oldest: .venv-oldest/done
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/pytest -q -n 2 --without-extras
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/pytest -q -n 2 --ignore tests/test_manual.py
 
 clean:
 	rm -rf .venv .venv-* build site *.egg-info
