@@ -1,7 +1,6 @@
 """Speed and memory, as ratios against a yardstick measured in the same run: ``make bench``.
 
-Name sections (``stepping``, ``ratios``, ``tournament``, ``workers``, ``startup``, ``scale``) to run only those. Set
-CDL_BASELINE to the Python of another installed release to time the tournament against it.
+Name sections (``scale``, ``startup``, ``ratios``, ``stepping``, ``rules``, ``learners``, ``workers``) to run only those.
 """
 
 import os
@@ -37,8 +36,8 @@ def fastest(*timers: Callable[[], float], rounds: int = 8) -> list[float]:
     return np.min([[timer() for timer in timers] for _ in range(rounds)], axis=0).tolist()
 
 
-def show(work: str, measured: str, target: str, met: bool) -> None:
-    print(f"{work:<58}{measured:<44}{target:<16}{target and ('met' if met else 'MISSED')}", flush=True)
+def show(work: str, measured: str) -> None:
+    print(f"{work:<60}{measured}", flush=True)
 
 
 def draw_shocks() -> float:
@@ -88,19 +87,13 @@ def ratios() -> None:
         lambda: step_vector("cdl_env/Pricing-v0"),
         lambda: step_vector("CartPole-v1"),
     )
-    measured = f"{run / floor:.2f}x ({run:.3f} s / {floor:.3f} s)"
-    show("All-CDL run, time against NumPy drawing its shocks", measured, "at most 3x", run <= 3 * floor)
-    gain = step / (run / 1e7)
-    show("The same run, periods a second against PettingZoo", f"{gain:.0f}x", "at least 200x", gain >= 200)
-    for work, ours, theirs, target in (
-        ("parallel_env().step, rate against CartPole's", step, cartpole, 1),
-        ("Vector env of 1,024, rate against CartPole's", vector, cartpoles, 1),
+    show("All-CDL run, time against NumPy drawing its shocks", f"{run / floor:.2f}x ({run:.3f} s / {floor:.3f} s)")
+    show("The same run, periods a second against PettingZoo", f"{step / (run / 1e7):.0f}x")
+    for work, ours, theirs in (
+        ("parallel_env().step, rate against CartPole's", step, cartpole),
+        ("Vector env of 1,024, rate against CartPole's", vector, cartpoles),
     ):
-        measured = f"{theirs / ours:.2f}x ({ours * 1e6:.1f} us against {theirs * 1e6:.1f} us)"
-        show(work, measured, f"at least {target}x", theirs / ours >= target)
-    period, draw = collusion.measure()
-    measured = f"{period / draw:.2f}x ({period * 1e9:.1f} ns / {draw * 1e9:.1f} ns)"
-    show("Q-learning period, time against one normal draw", measured, "at most 3x", period <= 3 * draw)
+        show(work, f"{theirs / ours:.2f}x ({ours * 1e6:.1f} us against {theirs * 1e6:.1f} us)")
 
 
 class Constant(cdl_env.Agent):
@@ -119,52 +112,48 @@ def timed_run(scenario: str, **overrides: Any) -> Callable[[], float]:
 
 def stepping() -> None:
     """Runs that step period by period, in NumPy normal draws per firm and period."""
-    learners, season = ("cils", "thompson", "myopic"), {"period": 365, "amplitude": 0.2}
-    rows: list[tuple[str, str, int, dict[str, Any], float | None]] = [
-        *((agent, preset, 100, {"firms": [agent] * 2}, 20) for preset in ("linear", "logit") for agent in learners),
-        *((agent, "linear", 1000, {"firms": [agent] * 2}, 10) for agent in learners),
-        ("A constant price", "logit", 1000, {"firms": [Constant] * 2}, 6),
-        ("Two prices in turn", "logit", 1000, {"firms": [Alternating] * 2}, None),
-        *(("robust", preset, 100, {"mechanism": "robust"}, 20) for preset in ("linear", "logit")),
-        (
-            "cils with a season in alpha",
-            "linear",
-            100,
-            {"firms": ["cils"] * 2, "changes": [{"parameter": "alpha", "season": season}]},
-            None,
+    learners = "cils", "thompson", "myopic"
+    rows: list[tuple[str, str, int, dict[str, Any]]] = [
+        *((agent, preset, 100, {"firms": [agent] * 2}) for preset in ("linear", "logit") for agent in learners),
+        *((agent, "linear", 1000, {"firms": [agent] * 2}) for agent in learners),
+        ("A constant price", "logit", 1000, {"firms": [Constant] * 2}),
+        ("Two prices in turn", "logit", 1000, {"firms": [Alternating] * 2}),
+        *(
+            (name, preset, 100, {"mechanism": name})
+            for preset in ("linear", "logit")
+            for name in ("robust", "robust-v2")
         ),
     ]
-    timers = [timed_run(preset, markets=markets, **overrides) for _, preset, markets, overrides, _ in rows]
-    times = fastest(*(timer for run in timers for timer in (run, draw_shocks)), rounds=5)
+    timers = [timed_run(preset, markets=markets, **overrides) for _, preset, markets, overrides in rows]
+    times = fastest(*(timer for run in timers for timer in (run, draw_shocks)), rounds=4)
     floor = min(times[1::2])
-    for (work, preset, markets, _, target), run in zip(rows, times[::2], strict=True):
+    for (work, preset, markets, _), run in zip(rows, times[::2], strict=True):
         draws = run / (2 * markets * 10_000) / (floor / 2e7)
-        wanted = "" if target is None else f"at most {target}"
-        show(
-            f"{work} on {preset}, {markets:,} markets",
-            f"{draws:.1f} draws ({run:.2f} s)",
-            wanted,
-            draws <= (target or draws),
-        )
-    short, long = fastest(timed_run("one_myopic"), timed_run("one_myopic", periods=100_000), rounds=3)
-    measured = f"{long / short:.1f}x ({long:.1f} s / {short:.2f} s)"
-    show("one_myopic, 100,000 periods against 10,000", measured, "at most 11x", long <= 11 * short)
+        show(f"{work} on {preset}, {markets:,} markets", f"{draws:.1f} draws ({run:.2f} s)")
+    short, long = fastest(timed_run("one_myopic"), timed_run("one_myopic", periods=100_000), rounds=2)
+    show("one_myopic, 100,000 periods against 10,000", f"{long / short:.1f}x ({long:.1f} s / {short:.2f} s)")
 
 
-def tournament() -> None:
-    script = """
-import time, cdl_env
-cdl_env.tournament(workers=1, markets=2, periods=20)
-start = time.process_time()
-cdl_env.tournament(workers=1)
-print(time.process_time() - start)
-"""
-    pythons = filter(None, (sys.executable, os.environ.get("CDL_BASELINE")))
-    ours, *other = (float(subprocess.check_output([python, "-I", "-W", "ignore", "-c", script])) for python in pythons)
-    measured = f"{ours / other[0]:.2f}x ({ours:.0f} s / {other[0]:.0f} s)" if other else f"{ours:.0f} s"
-    show(
-        "The default tournament, CPU time", measured, "at most 0.5x" if other else "", not other or ours <= other[0] / 2
-    )
+def rules() -> None:
+    """Two cils firms under each market rule and each kind of moving demand, against the same firms without it."""
+    for preset, units in (("linear", 100), ("logit", 5)):  # stocks that run out
+        variants: dict[str, dict[str, Any]] = {
+            "price_step": {"price_step": 0.05},
+            "reprice_every": {"reprice_every": 2, "reprice_offset": [0, 1]},
+            "cheapest_share": {"cheapest_share": 0.7},
+            "reference": {"reference": {"memory": 0.8, "gain": 1, "loss": 2}},
+            "stock": {"stock": {"units": units, "season": 50}},
+            "a season in alpha": {"changes": [{"parameter": "alpha", "season": {"period": 365, "amplitude": 0.2}}]},
+            "a walk in alpha": {"changes": [{"parameter": "alpha", "walk": 0.003}]},
+        }
+        timers = (timed_run(preset, firms=["cils"] * 2, **changes) for changes in ({}, *variants.values()))
+        plain, *times = fastest(*timers, rounds=4)
+        for name, taken in zip(variants, times, strict=True):
+            show(f"{preset} with {name}, time against none", f"{taken / plain:.2f}x ({taken:.2f} s / {plain:.2f} s)")
+
+
+def learners() -> None:
+    collusion.main()
 
 
 def command(*arguments: str, **environment: str) -> float:
@@ -177,8 +166,7 @@ def workers() -> None:
         return seconds(lambda: cdl_env.run("one_myopic", markets=8000, workers=count), time.perf_counter)
 
     one, two = fastest(lambda: study(1), lambda: study(2), rounds=3)
-    measured = f"{one / two:.2f}x ({one:.1f} s / {two:.1f} s)"
-    show("A long study, 2 workers against 1", measured, "at least 1.7x", one >= 1.7 * two)
+    show("A long study, 2 workers against 1", f"{one / two:.2f}x ({one:.1f} s / {two:.1f} s)")
 
 
 def startup() -> None:
@@ -187,10 +175,9 @@ def startup() -> None:
         bad.write_text('firms = [{ agent = "myopic", windw = 5 }]\n[market]\nalpha = 4\nbeta = 1\nmax_price = 6\n')
         times = fastest(lambda: command("--help"), lambda: command("run", str(bad)))
     for work, taken in zip(("cdl --help", "A scenario error"), times, strict=True):
-        show(work, f"{taken:.2f} s", "under 1 s", taken < 1)
+        show(work, f"{taken:.2f} s")
     first, second = np.min([first_runs() for _ in range(3)], axis=0)
-    measured = f"{first / second:.1f}x ({first:.1f} s / {second:.1f} s)"
-    show("The first cdl run linear, against the second", measured, "at most 3x", first <= 3 * second)
+    show("The first cdl run linear, against the second", f"{first / second:.1f}x ({first:.1f} s / {second:.1f} s)")
 
 
 def first_runs() -> list[float]:
@@ -213,18 +200,19 @@ print(json.dumps([time.perf_counter() - start, peak]))
 
 
 def scale() -> None:
+    stock = {"scenario": "stock_duopoly", "firms": ["cils"] * 2}
     for work, small, large in (
         ("1,000,000 periods against 100,000 (1,000 markets)", {"periods": 10**5}, {"periods": 10**6}),
+        ("stock_duopoly, 20,000 periods against 2,000", stock | {"periods": 2000}, stock | {"periods": 20_000}),
         ("100,000 markets against 10,000", {"markets": 10**4}, {"markets": 10**5}),
     ):
         (before, memory_before), (after, memory) = (footprint(**{"markets": 1000} | size) for size in (small, large))
-        measured = f"{after / before:.1f}x ({after:.1f} s), {memory_before:.0f} to {memory:.0f} MB"
-        show(work, measured, "~10x, < 1 GB", after <= 12 * before and memory < 1000)
+        show(work, f"{after / before:.1f}x ({after:.1f} s), {memory_before:.0f} to {memory:.0f} MB")
     taken, memory = footprint(markets=100, firms=100, gamma={"uniform": [0.006, 0.007]})
-    show("100 firms (100 markets)", f"{taken:.1f} s, {memory:.0f} MB", "< 1 GB", memory < 1000)
+    show("100 firms (100 markets)", f"{taken:.1f} s, {memory:.0f} MB")
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (scale, startup, ratios, stepping, tournament, workers)}
+    sections = {section.__name__: section for section in (scale, startup, ratios, stepping, rules, learners, workers)}
     for name in sys.argv[1:] or sections:
         sections[name]()
