@@ -98,7 +98,7 @@ def measure(setting: Setting, mechanism: str, checkpoints: Sequence[int] = (500,
     learners, market = [firm.agent == "cdl" for firm in scenario.firms], played.market
     error = played.metrics["base_price"] / market.nash_prices[:, None] - 1
     values = played.metrics["revenue_loss"], played.metrics["revenue_difference"], error, error**2
-    noise = noise_sd(scenario, market, np.arange(len(market.cost))) / market.mean_demand(market.nash_prices)
+    noise = noise_sd(scenario, market) / market.mean_demand(market.nash_prices)
     loss, difference, error, squared = (value[:, :, learners].mean(axis=2) for value in values)
     return Measured(loss, difference, error, squared, float(noise.mean()) / math.sqrt(checkpoints[-1]))
 

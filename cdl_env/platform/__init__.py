@@ -8,6 +8,16 @@ from .base import Platform, Signal
 from .cdl import CDLPlatform
 from .estimation import Estimator
 from .reports import Report, Reports
-from .robust.mechanism import RobustPlatform
+from .robust.mechanism import RobustPlatform, RobustV2Platform
 
-__all__ = ["AdaptivePlatform", "CDLPlatform", "Estimator", "Platform", "Report", "Reports", "RobustPlatform", "Signal"]
+__all__ = [
+    "AdaptivePlatform",
+    "CDLPlatform",
+    "Estimator",
+    "Platform",
+    "Report",
+    "Reports",
+    "RobustPlatform",
+    "RobustV2Platform",
+    "Signal",
+]

@@ -71,16 +71,17 @@ def test_reports_are_the_true_line_with_an_outsider_in_the_intercept():
     assert reports.alpha[0, :2] == pytest.approx(10 + SLOPES[:2, 2] * posted[:, 0, 2].mean(), rel=1e-2)
 
 
-def test_a_report_uses_no_sales_but_the_firms_own():
+@pytest.mark.parametrize("memory", [False, True])
+def test_a_report_uses_no_sales_but_the_firms_own(memory):
     random, reports = np.random.default_rng(0), []
     prices, sales = random.uniform(3, 5, (2, 3, 8, 1, 3))
     for factor in (1, 7):
-        estimator = opened([4.0] * 3).estimator()
+        estimator = opened([4.0] * 3, memory=memory).estimator()
         for posted, sold in zip(prices, sales, strict=True):
             for period in range(8):
                 estimator.observe(posted[period], sold[period] * [1, factor, factor])
             latest = estimator.estimate()
-        reports.append([np.asarray(values)[0, 0].tolist() for values in vars(latest).values()])
+        reports.append([values[0, 0].tolist() for values in vars(latest).values() if values is not None])
     assert reports[0] == reports[1]
 
 
@@ -138,7 +139,7 @@ def test_the_prior_is_weighed_by_bayes_rule(seen, precision, moved):
     posterior = prior * np.exp(-precision * (eta - seen) ** 2 / 2)
     mean = np.average(eta, weights=posterior)
     error = np.average((eta - mean) ** 2, weights=posterior) ** 0.5
-    assert weigh(seen, precision, moved, 0.0, 0.5, TUNING)[:2] == pytest.approx((mean, error))
+    assert weigh(seen, precision, moved, 0.0, 0.5, TUNING.near, TUNING)[:2] == pytest.approx((mean, error))
 
 
 def test_mistakes_are_explained():

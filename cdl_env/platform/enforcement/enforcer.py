@@ -63,8 +63,6 @@ class Enforcer:
         self._until[failed] = self._period + self._duration
         self.events["failed_audits"] += failed
 
-    watch, sentence = check_prices, record_audit
-
     def _off_schedule(self, prices: Floats, scheduled: Floats) -> Bools:
         return _beyond(prices, scheduled, self._enrolled, self._tolerance)
 

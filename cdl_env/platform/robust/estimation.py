@@ -1,6 +1,6 @@
 """The firms' side of the robust mechanism: each stage's periods in, reports out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from ...support.arrays import Bools, Floats, Ints, kernel
 from ..adaptive.estimation import PooledReports
 from ..estimation import Estimator
 from ..steps import LEAST_MARGIN
+from .dynamics import forecast, learn_dynamics, long_run_slope, new_dynamics
 from .model import MODEL, MOST_GROUPS, VARIABLES, learn
 from .tuning import Tuning
 
@@ -23,10 +24,13 @@ class TrackedReports(PooledReports):
     Attributes:
         prices: Every firm's mean posted price in the stage, ``[markets, firms]``.
         forgetting: The share of its information that each firm has lately lost per period, ``[markets, firms]``.
+        hold: The chance with which each firm's experiment should repeat in the next period, ``[markets, firms]``.
+            Only ``DynamicEstimator`` gives it.
     """
 
     prices: Floats | None = None
     forgetting: Floats | None = None
+    hold: Floats | None = None
 
 
 class TrackingEstimator(Estimator):
@@ -43,6 +47,8 @@ class TrackingEstimator(Estimator):
         self._models = np.zeros((len(cost), len(columns)), MODEL)
         self._models["cost"], self._models["span"] = cost[:, columns], span[:, columns]
         self._models["first_margin"] = np.maximum(np.abs(first_prices - cost), LEAST_MARGIN * span)[:, columns]
+        thin = np.minimum(tuning.near_price * first_prices[:, columns] / self._models["first_margin"], 1.0)
+        self._models["near"], self._models["drift_share"] = np.maximum(tuning.near, thin), 1.0
         self._stage: list[Floats] = []
 
     def observe(self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None) -> None:
@@ -59,6 +65,84 @@ class TrackingEstimator(Estimator):
         gamma, fields = _close_stage(stage, self._models, self._columns, self._learners, self._span, self._tuning)
         alpha, beta, *extras = fields
         return TrackedReports(alpha, beta, gamma, *extras)
+
+
+class DynamicEstimator(TrackingEstimator):
+    """Also fits the model of ``dynamics``, whose answer it reports where customers remember or demand has a trend.
+
+    Args:
+        memory, trend: Whether to use each of those two findings.
+    """
+
+    def __init__(
+        self,
+        first_prices: Floats,
+        cost: Floats,
+        span: Floats,
+        learners: Bools,
+        tuning: Tuning,
+        memory: bool,
+        trend: bool,
+    ) -> None:
+        super().__init__(first_prices, cost, span, learners, tuning)
+        self._uses = memory, trend
+        self._dynamics = new_dynamics(self._rivals_price(first_prices), first_prices)[:, self._columns].copy()
+
+    def estimate(self) -> TrackedReports:
+        prices, sales = np.array(self._stage[::2], np.float64), np.array(self._stage[1::2], np.float64)
+        reports = super().estimate()
+        observed = np.stack([self._rivals_price(prices), prices, sales], axis=-1)
+        fields = (
+            reports.alpha,
+            reports.beta,
+            reports.gamma,
+            reports.noise,
+            reports.beta_error,
+            reports.prices,
+            reports.forgetting,
+        )
+        hold = _revise(self._dynamics, self._models, observed, self._columns, fields, *self._uses, self._tuning)
+        return replace(reports, hold=hold)
+
+    def _rivals_price(self, prices: Floats) -> Floats:
+        """The mean of the other firms' prices, each rescaled from its span to the firm's own."""
+        shares, rivals = prices / self._span, len(self._learners) - 1
+        return self._span * (shares.sum(axis=-1, keepdims=True) - shares) / max(rivals, 1)
+
+
+@kernel
+def _revise(
+    records: NDArray[Any],
+    models: NDArray[Any],
+    observed: Floats,
+    columns: Ints,
+    fields: Any,
+    memory: bool,
+    trend: bool,
+    tuning: Tuning,
+) -> Floats:
+    """Update ``records`` from ``observed``, ``[periods, markets, firms, 3]``, and revise the reports' ``fields``."""
+    alpha, beta, gamma, noise, beta_error, prices, forgetting = fields
+    hold, rivals = np.zeros(alpha.shape), alpha.shape[1] - 1
+    for k in range(len(alpha)):
+        for learner, i in enumerate(columns):
+            dynamics, model, cross = records[k, learner], models[k, learner], 0.0
+            for rival in range(rivals):
+                cross += model.slopes[rival % MOST_GROUPS]
+            learn_dynamics(dynamics, model, observed[:, k, i], cross, tuning)
+            trending = trend and dynamics.trending
+            hold[k, i], model.drift_share = memory * dynamics.hold, tuning.trend_drift if trending else 1.0
+            if memory and dynamics.remembered:
+                forgetting[k, i] = dynamics.forgetting
+                slope, beta_error[k, i] = long_run_slope(dynamics)
+                beta[k, i], noise[k, i] = max(slope, tuning.least_slope * beta_error[k, i]), np.sqrt(dynamics.variance)
+            elif not trending:
+                continue
+            alpha[k, i] = forecast(dynamics, len(observed), trend) + beta[k, i] * prices[k, i]
+            for j in range(rivals + 1):
+                gamma[k, i, j] *= beta[k, i] / model.beta
+                alpha[k, i] -= gamma[k, i, j] * prices[k, j]
+    return hold
 
 
 @kernel

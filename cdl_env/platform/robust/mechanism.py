@@ -17,12 +17,13 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from ...support.arrays import Bools, Floats
+from ...support.grid import on_grid
 from ..base import Platform, Signal
 from ..estimation import Estimator
 from ..reports import Reports
 from ..steps import bounded, centred, check_extras, experiment_share_at_limit, margin_at, within_reach
-from .estimation import TrackedReports, TrackingEstimator
-from .tuning import TUNING
+from .estimation import DynamicEstimator, TrackedReports, TrackingEstimator
+from .tuning import QUICK_START, TUNING
 
 # A range counts as no wider than this multiple of a given first price, so a limit that is out of reach moves nothing.
 _WIDEST_SPAN = 10.0
@@ -42,7 +43,15 @@ class RobustPlatform(Platform):
         near: How far off the margin of a price that is about right may be: a standard deviation, as a share of it.
         coordinate: Answer with the equilibrium of the learners' reports, as CDL does. That follows common shocks a
             little sooner, but rewards a bluff, and a firm's own base price then hints at its rivals'.
+        memory: Test whether customers remember prices. If they do, lengthen experiments and use the long-run slope.
+            This option and the next three are off under robust, and on under robust-v2.
+        trend: Forecast demand while it follows a steady trend, as in a long season.
+        whole_steps: Under a price step, make rare experiments of a whole step where small ones would round away.
+        quick_start: Leave a bad first price sooner.
     """
+
+    _improved = False
+    _last_coin: Floats
 
     def __init__(
         self,
@@ -56,13 +65,21 @@ class RobustPlatform(Platform):
         trust: Annotated[float, Field(ge=0, lt=1)] | None = None,
         near: Annotated[float, Field(ge=0.001, le=1)] = TUNING.near,
         coordinate: bool = False,
+        memory: bool | None = None,
+        trend: bool | None = None,
+        whole_steps: bool | None = None,
+        quick_start: bool | None = None,
     ) -> None:
         if trust is None:
             trust = TUNING.trust if self.first_prices_given else 0.0
         if not (stage_length >= TUNING.first_stage and 0 <= trust < 1 and near > 0):
             raise ValueError(f"give a stage_length of at least {TUNING.first_stage}, 0 <= trust < 1, and near > 0")
         self._stage_length, self._coordinate = stage_length, coordinate
-        self._tuning = TUNING._replace(trust=float(trust), near=float(near))
+        self._memory, self._trend, whole_steps, quick_start = (
+            self._improved if option is None else option for option in (memory, trend, whole_steps, quick_start)
+        )
+        self._step = self.price_step if whole_steps else None
+        self._tuning = (QUICK_START if quick_start else TUNING)._replace(trust=float(trust), near=float(near))
         self._elapsed = 0  # at the end of the stage that is open
         self._reports: TrackedReports | None = None
         super().__init__(first_prices, min_price, max_price, cost, learners)
@@ -75,14 +92,21 @@ class RobustPlatform(Platform):
             self._span = np.where(self.first_prices_given & (first > 0), np.minimum(width, _WIDEST_SPAN * first), width)
         periods = min(max(tuning.first_stage, int(tuning.stage_share * self._elapsed)), int(self._stage_length))
         margin = margin_at(self, self.base_prices, self._span)
-        wanted = (
-            tuning.first_delta * margin if self._reports is None else self._delta_for(self._reports, margin, periods)
-        )
+        if self._reports is None:
+            wanted = np.maximum(tuning.first_delta * margin, 0.0 if self._step is None else self._step)
+        else:
+            wanted = self._delta_for(self._reports, margin, periods)
         delta = np.minimum(bounded(wanted, margin, tuning.most_delta), width / 2)
         self._size = delta = delta * self.learners
         self._centre = centred(self, delta)
-        coins = self.random.uniform(periods, len(self.learners)).transpose(1, 0, 2)
-        self._schedule = np.copysign(delta, coins - 0.5, order="C") + self._centre
+        coins = self._toss(periods)
+        if self._step is None:
+            self._schedule = np.copysign(delta, coins - 0.5, order="C") + self._centre
+        else:
+            # A smaller experiment would round away. One of a whole step, made more rarely, gathers as much.
+            size = np.maximum(np.rint(delta / self._step), 1) * self._step
+            made = np.abs(2 * coins - 1) < (delta / size) ** 2
+            self._schedule = np.copysign(size * made, coins - 0.5, order="C") + self._on_grid(self._centre)
         self._elapsed += periods
         return periods, 1, delta
 
@@ -96,12 +120,15 @@ class RobustPlatform(Platform):
 
     def estimator(self) -> Estimator:
         """Step 2."""
-        return TrackingEstimator(self._first_prices, self.cost, self._span, self.learners, self._tuning)
+        firms = self._first_prices, self.cost, self._span, self.learners, self._tuning
+        if self._memory or self._trend:
+            return DynamicEstimator(*firms, self._memory, self._trend)
+        return TrackingEstimator(*firms)
 
     def compute_equilibrium(self, reports: Reports) -> Floats:
         """Step 3. Unless it coordinates, no firm's price depends on another's report."""
         extras = {name: getattr(reports, name, None) for name in ("noise", "beta_error", "prices", "forgetting")}
-        check_extras(self, "robust", extras)
+        check_extras(self, "robust", extras | ({"hold": getattr(reports, "hold", None)} if self._memory else {}))
         assert isinstance(reports, TrackedReports)
         assert reports.prices is not None
         self._reports, usable = reports, self.learners & (reports.beta > 0)
@@ -109,6 +136,10 @@ class RobustPlatform(Platform):
         with np.errstate(all="ignore"):
             intercept = reports.alpha + np.where(others, reports.gamma * reports.prices[:, None], 0.0).sum(axis=2)
             self._best = (intercept / reports.beta + self.cost) / 2
+            if self._step is not None:
+                # On curved demand a line's best response goes only part of the way, which could round to no move.
+                way, nudge = self._best - self._on_grid(self._centre), self._tuning.nudge * self._step
+                self._best += np.clip(way, -nudge, nudge)
         low, high = within_reach(self, self._centre, self._size, self._span)
         if self._coordinate:
             return self.solve(reports, low, high)
@@ -126,6 +157,22 @@ class RobustPlatform(Platform):
             return np.where(self.learners, prices, clairvoyants(np.where(self.learners, self._reports.prices, prices)))
 
         return super().submit(reports, answer)
+
+    def _toss(self, periods: int) -> Floats:
+        """A uniform number for each period, market and firm. It repeats the last with the chance that is reported."""
+        coins = self.random.uniform(periods, len(self.learners)).transpose(1, 0, 2)
+        if self._memory:
+            chances = self.random.uniform(periods, len(self.learners)).transpose(1, 0, 2)
+            if self._reports is not None and self._reports.hold is not None and self._reports.hold.any():
+                for coin, repeats in zip(coins, chances < self._reports.hold, strict=True):
+                    np.copyto(coin, self._last_coin, where=repeats)
+                    self._last_coin = coin
+            self._last_coin = coins[-1]
+        return coins
+
+    def _on_grid(self, prices: Floats) -> Floats:
+        assert self._step is not None
+        return on_grid(prices, self.min_price, self.max_price, self._step)
 
     def _delta_for(self, reports: TrackedReports, margin: Floats, periods: int) -> Floats:
         """The δ that gathers the missing information at the tuned pace. It is largest where a report gives no slope."""
@@ -147,4 +194,12 @@ class RobustPlatform(Platform):
             )
             error = margin * reports.beta_error / (2 * reports.beta)
             square *= experiment_share_at_limit(self, self._best, error, now)
-            return np.where(reports.beta > 0, np.sqrt(square), np.inf)
+            most = np.maximum(tuning.quiet_delta * margin, tuning.most_delta * reports.noise / reports.beta)
+            most = np.maximum(most, 0.0 if self._step is None else self._step)
+            return np.where(reports.beta > 0, np.fmin(np.sqrt(square), most), np.inf)
+
+
+class RobustV2Platform(RobustPlatform):
+    """The robust mechanism with memory, trend, whole_steps and quick_start turned on. See robust for its options."""
+
+    _improved = True

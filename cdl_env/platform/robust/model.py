@@ -28,6 +28,9 @@ MODEL = np.dtype(
         ("cost", float),
         ("first_margin", float),
         ("span", float),
+        ("near", float),  # the standard deviation of η, if the first price is about right
+        ("drift_share", float),  # the share of the slope's squared drift that applies
+        ("margin", float),  # in the last stage
         ("periods", float),  # seen so far
         ("signed", bool),  # whether sales have ever been negative
         ("point", float, VARIABLES),  # the last stage's mean prices, and the level of demand at them
@@ -48,6 +51,7 @@ MODEL = np.dtype(
         ("variance", float),  # σ²
         ("level", float),  # the answer: demand at the last stage's mean prices, and each price's effect on it
         ("slopes", float, VARIABLES),
+        ("beta", float),
         ("beta_error", float),
     ],
     align=True,
@@ -72,7 +76,7 @@ def learn(
     own = min(rivals, MOST_GROUPS)
     margin = max(abs(means[own] - model.cost), math.sqrt(products[own, own] / periods), LEAST_MARGIN * model.span)
     mean_square = means[own + 1] ** 2 + products[own + 1, own + 1] / periods + 1e-200
-    model.periods += periods
+    model.periods, model.margin = model.periods + periods, margin
     if model.periods == periods:
         model.variance = model.residuals = tuning.first_noise**2 * mean_square
         model.freedom, model.weight, weight = 1.0, periods, 1.0
@@ -158,7 +162,8 @@ def _forget(model: Model, price: float, stage: Floats, periods: int, own: int, m
     """
     rise = _rise(model, own)
     gap = 2 * (price - model.pooled_price) / (margin + abs(model.pooled_price - model.cost))
-    relative_bias = tuning.drift**2 * (gap**2 + rise**2)
+    distance = gap**2 + rise**2
+    relative_bias = tuning.drift**2 * distance * model.drift_share * (1 + (tuning.far * distance) ** 2)
 
     # How this stage's slope differs from the pool's is evidence on how the slope varies with demand.
     if stage[own, own] > 0 and model.information > 0:
@@ -177,6 +182,12 @@ def _forget(model: Model, price: float, stage: Floats, periods: int, own: int, m
     for row in range(own + 2):
         for column in range(own + 2):
             model.products[row, column] *= kept
+    # Residuals at other prices include the line's misfit there, which would hide today's slope. Where
+    # sales are rare, residuals are mostly true noise, and too scarce to discard.
+    move = 2 * abs(price - model.point[own]) / (margin + abs(model.point[own] - model.cost))
+    move *= min(model.point[own + 1] ** 2 / model.variance, 1.0)
+    model.residuals /= 1 + tuning.noise_drift * move
+    model.freedom /= 1 + tuning.noise_drift * move
     share = 1 - (1 - periods / model.periods) ** (1 / _RECENT_SHARE)
     model.forgetting += share * ((1 - kept) / periods - model.forgetting)
 
@@ -257,7 +268,8 @@ def _choose_beta(model: Model, own: int, margin: float, tuning: Tuning) -> None:
     level = model.point[own + 1]
     model.empty_stages += level <= (math.sqrt(model.variance) / 2 if model.signed else 0.0)
     other_evidence = tuning.move_evidence * model.furthest + tuning.empty_evidence * model.empty_stages
-    eta, error, right = weigh(seen, precision, moved, other_evidence, margin / model.span, tuning)
+    eta, error, right = weigh(seen, precision, moved, other_evidence, margin / model.span, model.near, tuning)
     model.level = level + right * (neutral * margin - level)  # a price that is about right has customers
-    model.slopes[own] = -max(eta, tuning.least_slope * error) * neutral
+    model.beta = max(eta, tuning.least_slope * error) * neutral
+    model.slopes[own] = -model.beta
     model.beta_error = error * neutral

@@ -12,7 +12,7 @@ from .tuning import Tuning
 
 @kernel
 def weigh(
-    seen: float, precision: float, moved: float, other_evidence: float, share: float, tuning: Tuning
+    seen: float, precision: float, moved: float, other_evidence: float, share: float, near: float, tuning: Tuning
 ) -> tuple[float, float, float]:
     """The posterior mean and standard deviation of η, and the chance that the first price was about right.
 
@@ -22,8 +22,9 @@ def weigh(
         other_evidence: Other evidence against the first price, as the logarithm of a likelihood ratio.
         share: Today's margin as a share of the range. A small one is more likely to be too small than too large,
             which brings back a price that a run of stages without a sale has driven down.
+        near: The standard deviation of η at the first price, if that is about right.
     """
-    near = (tuning.near * max(moved, 1.0)) ** 2
+    near = (near * max(moved, 1.0)) ** 2
     guess = min(share / tuning.small_margin, 1.0) ** tuning.pull
     if_right, if_not = near + 1 / precision, 1 + 1 / precision
     against = (math.log(if_right / if_not) + (seen - moved) ** 2 / if_right - (seen - guess) ** 2 / if_not) / 2

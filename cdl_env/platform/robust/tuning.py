@@ -1,5 +1,6 @@
 """The robust mechanism's constants. None has a unit of price or quantity."""
 
+import math
 from typing import NamedTuple
 
 
@@ -54,5 +55,27 @@ class Tuning(NamedTuple):
     # A stage whose scatter is more than this multiple of the noise's variance is given less weight.
     outlying: float = 1.5
 
+    # The next four do nothing at these values, and QUICK_START sets them.
+    # δ is at most this share of the margin, unless the noise is so large that a greater δ is needed to see a slope.
+    quiet_delta: float = math.inf
+    # The drift of a slope is multiplied by √(1 + (far × distance²)²), as a far slope says next to nothing.
+    far: float = 0.0
+    # A relative move of the margin divides the weight of earlier residuals by 1 + this multiple of it.
+    noise_drift: float = 0.0
+    # A price that is about right may be off by this share of itself, which is a large share of a thin margin.
+    near_price: float = 0.0
+
+    # The chance with which an experiment is repeated while memory is being tested for, and once it has shown.
+    test_hold: float = 0.7
+    long_hold: float = 0.98
+    # The share of a slope's squared drift that still applies while demand follows a steady trend.
+    trend_drift: float = 0.01
+    # On a grid, a best response moves on by up to this share of a step, because a line understates the way to go.
+    nudge: float = 0.25
+
 
 TUNING = Tuning()
+#: Shorter and smaller first experiments, and less faith in old data and in a first price with a thin margin.
+QUICK_START = TUNING._replace(
+    first_stage=4, first_delta=0.12, quiet_delta=0.12, far=5.0, noise_drift=10.0, near_price=0.055, move_evidence=4.0
+)

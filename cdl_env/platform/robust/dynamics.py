@@ -1,0 +1,274 @@
+"""A firm's second model of its demand, which looks across stages: for customers who remember, and for a trend.
+
+With p the firm's price, w its rivals' mean price, and r_j and s_j their running averages at three speeds,
+
+    sales = level + b p + c w + Σ h_j (p − r_j) + Σ k_j (w − s_j) + noise.
+
+The long-run slope is b, and Σ h_j is what customers' memory adds to it in the short run. The level may stand still,
+walk, follow a trend or move fast, and each of those cases is a Kalman filter. A filter is run on every variable, and
+least squares on its errors of forecast gives the coefficients. The case with the highest recent likelihood is used.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...support.arrays import Floats, kernel
+from .model import Model
+from .tuning import Tuning
+
+# The share of its gap that each running average closes in a period.
+_SPEEDS = (0.4, 0.125, 0.04)
+# The variables: three gaps of the rivals' price, three of the firm's own, the two prices, and sales.
+_RIVAL_GAP, _OWN_GAP, _RIVALS, _OWN, _SALES, _VARIABLES = 0, 3, 6, 7, 8, 9
+# The cases, and the variances over σ² that each adds to the level and to its trend in a period.
+_STILL, _WALK, _TREND, _FAST, _CASES = range(5)
+_LEVEL_NOISE, _TREND_NOISE = (1e-6, 5e-3, 0.0, 0.0), (0.0, 0.0, 3e-5, 1e-2)
+# A moving level must raise twice the log likelihood by this much.
+_MOVING_EVIDENCE = 6.0
+# The standard deviation of the shift in the level that a move of the prices brings, as a share of that move's effect.
+_SHIFT = 0.3
+# The priors' standard deviations for each h_j, and for each k_j given h_j, as shares of the slope.
+_OWN_MEMORY, _RIVALS_MEMORY = 0.5, 0.1
+# Memory has shown when Σ h_j exceeds this many standard errors and this share of the slope. Where the level moves, the
+# share is larger: prices that follow the level then look a little like memory.
+_MEMORY_EVIDENCE, _LEAST_MEMORY, _LEAST_MOVING_MEMORY = 3.5, 0.1, 0.4
+# This model's σ² must then be at most this multiple of the other model's.
+_WORST_FIT = 1.5
+# Memory is tested for while it could exceed the first share of the slope, once the slope is known within the second.
+_UNSETTLED, _TESTABLE = 0.25, 0.15
+# A trend is steady if its correlation from one stage to the next is above this.
+_STEADY = 0.6
+# The other model's σ² counts as this many periods' residuals.
+_FEW_PERIODS = 5.0
+
+#: A record of the type ``DYNAMICS``.
+Dynamics = Any
+DYNAMICS = np.dtype(
+    [
+        ("averages", float, _RIVALS),  # s_j, then r_j
+        ("point", float, 2),  # the last stage's mean w and p
+        ("pooled", float, 2),  # the margin and the sales at which the information on b was gathered
+        ("forgetting", float),  # the share of that information that has lately been lost per period
+        ("level", float, (_CASES, _VARIABLES)),  # each filter's forecast of each variable for the coming period
+        ("trend", float, (_CASES, _VARIABLES)),
+        ("covariance", float, (_CASES, 3)),  # over σ²: of the level, of level and trend, and of the trend
+        ("products", float, (_CASES, _VARIABLES, _VARIABLES)),  # of the errors of forecast; the lower triangle
+        ("coefficients", float, (_CASES, _VARIABLES)),  # that of sales is −1
+        ("errors", float, (_CASES, 2)),  # the variances of b and of Σ h_j, over σ²
+        ("residuals", float, _CASES),  # the likelihood's fading sum of squared residuals
+        ("log_spread", float, _CASES),  # its sum of the logarithms of their variances over σ²
+        ("periods", float),  # its number of terms
+        ("variance", float),  # σ²
+        ("best", np.int64),  # the case in use
+        ("last_trend", float),  # in demand at fixed prices
+        ("steadiness", float),  # a fading sum that is positive while that trend is steady
+        ("trending", bool),  # whether the trend can be extrapolated
+        ("remembered", bool),  # whether memory has shown
+        ("hold", float),  # the chance with which the firm's experiments should be repeated
+    ],
+    align=True,
+)
+
+
+def new_dynamics(rivals_price: Floats, own_price: Floats) -> Any:
+    """Records for firms whose customers are used to these prices. All are ``[markets, learners]``."""
+    dynamics = np.zeros(own_price.shape, DYNAMICS)
+    dynamics["point"] = np.stack([rivals_price, own_price], axis=-1)
+    dynamics["averages"] = np.repeat(dynamics["point"], len(_SPEEDS), axis=-1)
+    dynamics["covariance"][..., 0] = 1e8
+    return dynamics
+
+
+@kernel
+def learn_dynamics(dynamics: Dynamics, model: Model, observed: Floats, cross: float, tuning: Tuning) -> None:
+    """Update the record from a stage's w, p and sales, ``[periods, 3]``.
+
+    The priors take their scale from the firm's ``model``, and from ``cross``, its estimate of c.
+    """
+    periods, first, moved = len(observed), dynamics.periods == 0, 0.0
+    series = np.empty((periods, _VARIABLES))
+    for period in range(periods):
+        for variable in range(3):
+            series[period, _RIVALS + variable] = observed[period, variable]
+        for gap in range(_RIVALS):
+            series[period, gap] = observed[period, gap // len(_SPEEDS)] - dynamics.averages[gap]
+            dynamics.averages[gap] += _SPEEDS[gap % len(_SPEEDS)] * series[period, gap]
+    for price in range(2):
+        mean = observed[:, price].mean()
+        moved, dynamics.point[price] = moved + (mean - dynamics.point[price]) ** 2, mean
+    variance, kept = (model.variance, 1.0) if first else (dynamics.variance, _forget(dynamics, model, periods, tuning))
+    fading, before = math.exp(-periods / tuning.noise_memory), dynamics.products[:, _OWN, _OWN].copy()
+    dynamics.periods = fading * dynamics.periods + periods
+
+    stage, least = np.empty((_VARIABLES, _VARIABLES)), np.inf
+    for case in range(_CASES):
+        # A line misses curved demand by the square of a move. Where the level moves, a move may also be its effect.
+        shift = (_SHIFT * model.beta) ** 2 * moved * (moved / model.margin**2 + (case != _STILL))
+        dynamics.covariance[case, 0] += shift / variance
+        dynamics.log_spread[case] = fading * dynamics.log_spread[case] + _filter(dynamics, case, series, stage)
+        for row in range(_VARIABLES):
+            for column in range(row + 1):
+                dynamics.products[case, row, column] = kept * dynamics.products[case, row, column] + stage[row, column]
+        _solve(dynamics, case, model.beta, cross / model.beta, variance, tuning)
+        dynamics.residuals[case] = fading * dynamics.residuals[case] + _residuals(dynamics.coefficients[case], stage)
+        misfit = dynamics.periods * math.log(dynamics.residuals[case] + 1e-300) + dynamics.log_spread[case]
+        misfit += _MOVING_EVIDENCE * (case != _STILL)
+        if misfit < least:
+            least, dynamics.best = misfit, case
+
+    best = dynamics.best
+    new = 1 - kept * before[best] / (dynamics.products[best, _OWN, _OWN] + 1e-300)
+    dynamics.pooled[0] += new * (dynamics.point[1] - model.cost - dynamics.pooled[0])
+    dynamics.pooled[1] += new * (observed[:, 2].mean() - dynamics.pooled[1])
+    dynamics.variance = (dynamics.residuals[best] + _FEW_PERIODS * model.variance) / max(dynamics.periods, _FEW_PERIODS)
+    # While the level moves, the filter that holds it still would put the moves down to prices.
+    for row in range(_VARIABLES):
+        for column in range(row + 1):
+            dynamics.products[_STILL, row, column] = dynamics.products[best, row, column]
+    _test_for_memory(dynamics, model, tuning)
+    _test_for_trend(dynamics, fading)
+
+
+@kernel
+def _forget(dynamics: Dynamics, model: Model, periods: int, tuning: Tuning) -> float:
+    """The share of the pool to keep, by the same rule as in ``model``."""
+    beta, error = long_run_slope(dynamics)
+    if dynamics.remembered:
+        # A long experiment moves a whole stage's price, so the distance is measured to the best price instead.
+        beta = max(beta, tuning.least_slope * error)
+        margin = (forecast(dynamics, periods, False) / beta + dynamics.point[1] - model.cost) / 2
+        sales = beta * margin
+    else:
+        beta, margin, sales = model.beta, dynamics.point[1] - model.cost, model.level
+    gap, rise = _change(dynamics.pooled[0], margin), _change(dynamics.pooled[1], sales)
+    bias = tuning.drift**2 * (gap**2 + rise**2) * model.drift_share
+    kept = 1 / max(bias * (beta / error) ** 2, 1.0)
+    dynamics.forgetting += min(3 * periods / model.periods, 1.0) * ((1 - kept) / periods - dynamics.forgetting)
+    return kept
+
+
+@kernel
+def _change(old: float, new: float) -> float:
+    return 2 * (new - old) / (abs(new) + abs(old) + 1e-300)
+
+
+@kernel
+def _filter(dynamics: Dynamics, case: int, series: Floats, stage: Floats) -> float:
+    """Run one filter over a stage, and fill ``stage`` with the weighted cross-products of its errors of forecast.
+
+    Returns the sum of the logarithms of those errors' variances, over σ².
+    """
+    level, trend = dynamics.level[case], dynamics.trend[case]
+    of_level, of_both, of_trend = dynamics.covariance[case]
+    error, log_spread = np.empty(_VARIABLES), 0.0
+    stage[:] = 0.0
+    for period in range(len(series)):
+        weight = 1 / (1 + of_level)
+        log_spread -= math.log(weight)
+        of_level, of_both, of_trend = of_level * weight, of_both * weight, of_trend - of_both**2 * weight
+        for row in range(_VARIABLES):
+            error[row] = series[period, row] - level[row]
+            trend[row] += of_both * error[row]
+            level[row] += of_level * error[row] + trend[row]
+        for row in range(_VARIABLES):
+            for column in range(row + 1):
+                stage[row, column] += weight * error[row] * error[column]
+        of_level += 2 * of_both + of_trend + _LEVEL_NOISE[case]
+        of_both, of_trend = of_both + of_trend, of_trend + _TREND_NOISE[case]
+    dynamics.covariance[case] = of_level, of_both, of_trend
+    return log_spread
+
+
+@kernel
+def _solve(dynamics: Dynamics, case: int, beta: float, ratio: float, variance: float, tuning: Tuning) -> None:
+    """Fill in one filter's coefficients and errors, by least squares with priors on the scale of ``beta``.
+
+    Customers are expected to remember the rivals' prices as they do the firm's own, so that k_j is near
+    −``ratio`` × h_j, as c is near −``ratio`` × b. That separates them even beside a rival that copies the firm's price.
+    """
+    work = dynamics.products[case].copy()
+    # Without noise the priors would vanish in rounding error, and leave the equations singular.
+    unit = max(variance / beta**2, 1e-9 * (work[_OWN, _OWN] + work[_RIVALS, _RIVALS]))
+    alike = unit / _RIVALS_MEMORY**2
+    for speed in range(len(_SPEEDS)):
+        theirs, mine = _RIVAL_GAP + speed, _OWN_GAP + speed
+        work[theirs, theirs] += alike
+        work[mine, theirs] += alike * ratio
+        work[mine, mine] += alike * ratio**2 + unit / _OWN_MEMORY**2
+    work[_OWN, _OWN] += unit
+    work[_SALES, _OWN] -= unit * beta
+    alike = unit / tuning.cross_error**2
+    work[_RIVALS, _RIVALS] += alike
+    work[_OWN, _RIVALS] += alike * ratio
+    work[_OWN, _OWN] += alike * ratio**2
+
+    # Gaussian elimination. Applied to the weights of Σ h_j as well, it gives that sum's variance.
+    weights, memory_variance = np.zeros(_VARIABLES), 0.0
+    weights[_OWN_GAP:_RIVALS] = 1.0
+    for pivot in range(_SALES):
+        memory_variance += weights[pivot] ** 2 / work[pivot, pivot]
+        for row in range(pivot + 1, _VARIABLES):
+            factor = work[row, pivot] / work[pivot, pivot]
+            weights[row] -= factor * weights[pivot]
+            for column in range(pivot + 1, row + 1):
+                work[row, column] -= factor * work[column, pivot]
+    dynamics.errors[case] = 1 / work[_OWN, _OWN], memory_variance
+    coefficients = dynamics.coefficients[case]
+    coefficients[_SALES] = -1.0
+    for pivot in range(_OWN, -1, -1):
+        total = 0.0
+        for row in range(pivot + 1, _VARIABLES):
+            total -= work[row, pivot] * coefficients[row]
+        coefficients[pivot] = total / work[pivot, pivot]
+
+
+@kernel
+def _residuals(coefficients: Floats, stage: Floats) -> float:
+    squares = 0.0
+    for row in range(_VARIABLES):
+        for column in range(row + 1):
+            squares += (1 + (column < row)) * coefficients[row] * coefficients[column] * stage[row, column]
+    return max(squares, 0.0)
+
+
+@kernel
+def _test_for_memory(dynamics: Dynamics, model: Model, tuning: Tuning) -> None:
+    """Decide whether customers remember, and how long experiments should last."""
+    memory, still = abs(dynamics.coefficients[dynamics.best, _OWN_GAP:_RIVALS].sum()), dynamics.best == _STILL
+    error = math.sqrt(dynamics.errors[dynamics.best, 1] * dynamics.variance)
+    # On strongly curved demand this model fits worse than the other, and its misfit must not count as memory.
+    fits = dynamics.variance < _WORST_FIT * model.variance
+    shown = (fits and memory > _MEMORY_EVIDENCE * error) or (still and dynamics.remembered)
+    dynamics.remembered = shown and memory > (_LEAST_MEMORY if still else _LEAST_MOVING_MEMORY) * model.beta
+    testable = dynamics.variance < (_TESTABLE * model.beta) ** 2 * model.information
+    testing = still and testable and memory + error > _UNSETTLED * model.beta
+    dynamics.hold = tuning.long_hold if dynamics.remembered else tuning.test_hold * testing
+
+
+@kernel
+def _test_for_trend(dynamics: Dynamics, fading: float) -> None:
+    """Decide whether demand has a trend that lasts from one stage to the next."""
+    trend, last = -(dynamics.coefficients[_TREND] * dynamics.trend[_TREND]).sum(), dynamics.last_trend
+    dynamics.steadiness = fading * dynamics.steadiness + trend * last - _STEADY * (trend**2 + last**2) / 2
+    dynamics.trending, dynamics.last_trend = dynamics.best == _TREND and dynamics.steadiness > 0, trend
+
+
+@kernel
+def forecast(dynamics: Dynamics, periods: int, use_trend: bool) -> float:
+    """Long-run demand at the firm's last mean price. With ``use_trend`` it is for the next ``periods`` periods."""
+    case, coefficients = dynamics.best, dynamics.coefficients[dynamics.best]
+    ahead = periods / 2 if use_trend and dynamics.trending else 0.0
+    level = 0.0
+    for variable in range(_VARIABLES):
+        level -= coefficients[variable] * (dynamics.level[case, variable] + ahead * dynamics.trend[case, variable])
+    # The rivals' mean price belongs to the middle of the last stage, and the level to its end.
+    rivals_price = dynamics.point[0] + 2 * ahead * dynamics.trend[case, _RIVALS]
+    return level + coefficients[_RIVALS] * rivals_price + coefficients[_OWN] * dynamics.point[1]
+
+
+@kernel
+def long_run_slope(dynamics: Dynamics) -> tuple[float, float]:
+    """β in the long run, and its standard error."""
+    return -dynamics.coefficients[dynamics.best, _OWN], math.sqrt(dynamics.errors[dynamics.best, 0] * dynamics.variance)
