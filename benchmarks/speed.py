@@ -1,6 +1,6 @@
 """Speed and memory, as ratios against a yardstick measured in the same run: ``make bench``.
 
-Name sections (``scale``, ``startup``, ``ratios``, ``stepping``, ``rules``, ``learners``, ``workers``) to run only those.
+To run only some sections, name them: scale, startup, ratios, stepping, rules, learners or workers.
 """
 
 import os
