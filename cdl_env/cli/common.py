@@ -90,25 +90,26 @@ def changes(settings: Sequence[str] | None, /, **options: Any) -> dict[str, Any]
         raise InputError(f"--with: {error}") from None
 
 
-def lineup(firms: Sequence[str] | None, more: Sequence[str] | None) -> Any:
-    """What ``--firms`` asks for, as ``load_scenario`` takes it, or ``None``."""
-    from ..scenario.overrides import read_firms
-
-    if more and len(firms or ()) != 1:
-        raise InputError(
-            f"{more[0]!r} is one word too many. Write --firms once before all the agents, and --with before each change"
-        )
-    if stray := next((word for word in more or () if "=" in word.partition(":")[0]), None):
-        raise InputError(f"{stray!r} names no agent. Write --with before each change")
-    return read_firms([*firms, *(more or ())]) if firms else None
+def check_words(more: Sequence[str] | None, flag: str, after_flag: bool) -> None:
+    """Refuse words that would be taken for agents, but do not follow ``flag`` or belong to another option."""
+    for word in more or ():
+        if not after_flag or "=" in word.partition(":")[0]:
+            raise InputError(
+                f"{word!r} is one word too many. Write {flag} once before all the agents, and --with before each change"
+            )
 
 
-def checked_scenario(source: str, settings: Sequence[str] | None = None, /, **overrides: Any) -> "Scenario":
+def checked_scenario(
+    source: str, settings: With, firms: Firms = None, more: MoreFirms = None, **others: Any
+) -> "Scenario":
     """Load a scenario and look its agents up, so that a mistake is reported before anything slow loads."""
     from ..plugins.agents import build_agents
     from ..scenario import load_scenario
+    from ..scenario.overrides import read_firms
 
-    scenario = load_scenario(source, **changes(settings, **overrides))
+    check_words(more, "--firms", len(firms or ()) == 1)
+    seated = read_firms([*firms, *(more or ())]) if firms else None
+    scenario = load_scenario(source, **changes(settings, firms=seated, **others))
     build_agents(scenario)
     return scenario
 

@@ -15,26 +15,18 @@ _HEADINGS = {
     "agents": "Agents (yours can be named as path/to/file.py:Class or package.module:Class; each takes label=NAME)",
     "mechanisms": "\nMechanisms (named in the same ways; in place of an agent, one stands for a firm that follows it)",
 }
-_RULES = {
-    "price_step": "price_step = 0.05 rounds each price to min_price plus a whole number of steps.",
-    "reprice_every": "reprice_every = 2 and reprice_offset = [0, 1] let firms change their prices only in turns.",
-    "cheapest_share": "cheapest_share = 0.7 is the share of customers who see only the cheapest seller.",
-    "reference": "reference = { memory = 0.8, gain = 1, loss = 2 } makes customers remember prices.",
-    "stock": "stock = { units = 5, season = 50, salvage = 0 } limits the sales in each selling season.",
-    "rules": 'rules = ["mine.py:MyRule"] adds your own subclasses of cdl_env.MarketRule.',
-}
 
 
 def command(as_json: Json = False) -> None:
     """Show the agents and mechanisms, their options, the market rules and the presets."""
     from ..scenario import load_scenario, preset_names
+    from ..scenario.rules import RULE_KEYS
     from ..support.entry_points import registered
 
     plugins = {kind: [_described(kind, name) for name in registered(kind)] for kind in _HEADINGS}
     presets = [{"name": name, "description": load_scenario(name).description} for name in preset_names()]
     if as_json:
-        rules = [{"name": name, "description": text} for name, text in _RULES.items()]
-        print(json.dumps({**plugins, "rules": rules, "presets": presets}, indent=2))
+        print(json.dumps({**plugins, "rules": RULE_KEYS, "presets": presets}, indent=2))
         return
     for kind, heading in _HEADINGS.items():
         print(heading, end="\n\n")
@@ -44,9 +36,7 @@ def command(as_json: Json = False) -> None:
                 default = "required" if option["required"] else f"default {json.dumps(option['default'])}"
                 shown = "" if default == "default null" else f" ({default})"
                 _entry("", f"{option['name']}{shown}: {option['description']}".rstrip(": "), indent="  ")
-    print("\nMarket rules (keys of a scenario's [market], or of --with)\n")
-    for name, text in _RULES.items():
-        _entry(name, text)
+    print(f"\nMarket rules (keys of a scenario's [market], or of --with)\n\n  {', '.join(RULE_KEYS)}")
     print("\nPresets\n")
     for preset in presets:
         _entry(preset["name"], preset["description"])

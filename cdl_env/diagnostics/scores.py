@@ -1,11 +1,13 @@
 """How to read a run's scores: what regret is measured against under the market's rules, and why a score is null."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from ..scenario import Scenario
 from ..simulation.draws import draw_markets, noise_sd
+from ..support.arrays import Floats
+from ..support.text import listed
 
 #: Why a score can be null in any market. Each reason completes the sentence "It is null where ...".
 USUAL_REASONS = {
@@ -37,6 +39,15 @@ def null_reasons(scenario: Scenario, null: Iterable[str], lacks_nash: bool) -> d
     if spec.cheapest_share and "consumer_surplus_change" in reasons:
         reasons["consumer_surplus_change"] = "demand jumps to the cheapest seller"
     return {name: reason or USUAL_REASONS.get(name, "it has no value") for name, reason in reasons.items()}
+
+
+def left_out_warnings(scores: Mapping[str, Floats]) -> list[str]:
+    """Warn of means that leave some markets out. ``scores`` are ``[markets, ...]``, with NaN where one is null."""
+    null = {name: np.isnan(values) for name, values in scores.items()}
+    if not (partly := [name for name, where in null.items() if (where.any(axis=0) & ~where.all(axis=0)).any()]):
+        return []
+    most = max(null[name].sum(axis=0).max() for name in partly)
+    return [f"The means of {listed(partly)} leave out up to {most:,} of the markets, in which they are undefined."]
 
 
 def regret_basis(scenario: Scenario) -> str | None:

@@ -31,26 +31,18 @@ class Canvas(matplotlib.figure.Figure):
 def drawn(figure: Figure) -> Canvas:
     """A new Matplotlib figure, for the user to change or save. ``pyplot`` does not know of it."""
     with house_style():
-        canvas = _filled(figure)
+        canvas = Canvas(figsize=figure.size, layout="constrained")
+        figure.draw(canvas)
         canvas.draw_without_rendering()  # ticks take their style when they are first drawn
     return canvas
 
 
 def render(figure: Figure, kinds: tuple[str, ...] = ("png", "svg", "pdf")) -> dict[str, bytes]:
     """A figure as an image of each kind."""
-    images = {}
+    canvas = drawn(figure)
+    canvas.set_layout_engine("none")  # the layout is settled; working it out again is half the cost
     with house_style():
-        canvas = _filled(figure)
-        for kind in kinds:
-            images[kind] = _image(canvas, kind, 150)
-            canvas.set_layout_engine("none")  # the layout is settled; working it out again is half the cost
-    return images
-
-
-def _filled(figure: Figure) -> Canvas:
-    canvas = Canvas(figsize=figure.size, layout="constrained")
-    figure.draw(canvas)
-    return canvas
+        return {kind: _image(canvas, kind, 150) for kind in kinds}
 
 
 def _image(canvas: Canvas, kind: str, dpi: int) -> bytes:

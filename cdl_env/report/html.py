@@ -1,22 +1,38 @@
-"""A page as HTML: a whole document, or a fragment for a notebook."""
+"""A page as HTML: a report in a folder, or a fragment for a notebook."""
 
 import base64
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from ..harness.results import write_csv
+from ..support.storage import atomic, write_text
 from ..support.text import printable
 from .canvas import render
-from .page import Figure, Page, Section, Table
+from .latex import latex
+from .page import Figure, Page, Table
 
 
-def document(page: Page, versions: Mapping[str, str], svg: Mapping[str, bytes]) -> str:
-    """Write the page as one self-contained HTML document. ``svg`` holds each figure's image by name."""
-    sections = [_headed_once(section) for section in page.sections]
-    return _filled("page.html", page=replace(page, sections=sections), versions=versions, svg=svg, runs=_runs)
+def write_page(page: Page, versions: Mapping[str, str], folder: Path) -> Path:
+    """Write a page as one self-contained HTML file, with its figures and tables beside it, and return its path."""
+    images = {figure.name: render(figure) for figure in page.figures}
+    for name, formats in images.items():
+        for kind, data in formats.items():
+            with atomic(folder / "figures" / f"{name}.{kind}") as path:
+                path.write_bytes(data)
+    for table in page.tables:
+        columns = [
+            pa.array([printable(row[at]) for row in table.rows], pa.string()) for at in range(len(table.columns))
+        ]
+        names = list(map(printable, table.full_columns))
+        write_csv(pa.table(columns, names=names), folder / "tables" / f"{table.name}.csv")
+        write_text(folder / "tables" / f"{table.name}.tex", latex(table))
+    write_text(folder / "report.html", _filled("page.html", page=page, versions=versions, images=images, runs=_runs))
+    return folder / "report.html"
 
 
 def fragment(page: Page) -> str:
@@ -35,26 +51,6 @@ def _filled(template: str, **values: Any) -> str:
     )
     templates.filters["base64"] = lambda data: base64.b64encode(data).decode()
     return templates.get_template(template).render(values)
-
-
-def _headed_once(section: Section) -> Section:
-    """Avoid showing a heading twice.
-
-    If the section "Gains" opens with a table captioned "Gains from deviating", that caption becomes its heading.
-    """
-    heading, blocks = section.heading, section.blocks
-    opening = blocks[0].caption if blocks and isinstance(blocks[0], Table) else ""
-    if len(opening) <= 60 and f"{opening} ".casefold().startswith(f"{heading} ".casefold()):
-        heading = opening
-    return Section(
-        heading,
-        [
-            replace(block, caption="")
-            if isinstance(block, Table) and block.caption.casefold() == heading.casefold()
-            else block
-            for block in blocks
-        ],
-    )
 
 
 def _runs(blocks: Sequence[str | Table | Figure]) -> list[tuple[str, list[str | Table | Figure]]]:

@@ -1,13 +1,14 @@
 """The house style of plots, and the pieces that pages draw with."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..support.arrays import Floats
 from ..support.palette import MARKERS, series_style
 from ..support.text import printable
 
@@ -50,13 +51,42 @@ def band(axes: "Axes", x: ArrayLike, mean: ArrayLike, low: ArrayLike, high: Arra
     axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
 
 
-def benchmark(axes: "Axes", x: ArrayLike, y: ArrayLike, index: int) -> None:
-    """Add a dotted benchmark to the ``index``-th series, which was drawn last. Both end in the same marker."""
-    series, end = axes.lines[-1], {"marker": MARKERS[index % len(MARKERS)], "markersize": 5, "markevery": [-1]}
-    if series.get_marker() == "None":
-        series.set(**end)
-    end["marker"] = series.get_marker()
-    axes.plot(x, y, ":", color=series.get_color(), linewidth=1.2, markerfacecolor="white", **end)  # type: ignore[arg-type]
+def curve(rows: Any, **where: Any) -> tuple[Floats, Floats, Floats, Floats]:
+    """From the rows of a PyArrow table that have these values, return the periods, the mean and its two bounds."""
+    import pyarrow.compute as pc
+
+    for name, value in where.items():
+        rows = rows.filter(pc.field(name) == value)
+    period, mean, low, high = (rows[name].to_numpy() for name in ("period", "mean", "ci95_low", "ci95_high"))
+    return period, mean, low, high
+
+
+def benchmark(axes: Any, x: ArrayLike, y: ArrayLike, index: int) -> None:
+    """Add the Nash price, if there is one, to the ``index``-th series, drawn last. Both end in the same marker."""
+    if np.isfinite(np.array(y, float)).any():
+        series, end = axes.lines[-1], {"markersize": 5, "markevery": [-1]}
+        if series.get_marker() == "None":
+            series.set(marker=MARKERS[index % len(MARKERS)], **end)
+        style = {"color": series.get_color(), "marker": series.get_marker(), "markerfacecolor": "white"}
+        axes.plot(x, y, ":", linewidth=1.2, gid=f"nash_{index}", **style, **end)
+
+
+def log_limits(panels: Sequence[Any], room_above: float = 0.0) -> None:
+    """Give panels a logarithmic vertical axis, if all their lines are positive. Bands may reach below its limits."""
+    values = np.concatenate([line.get_ydata() for axes in panels for line in axes.lines])
+    if (low := np.nanmin(values)) > 1e-12:
+        high = np.nanmax(values)
+        panels[0].set(yscale="log", ylim=(low / 1.4, high * 1.4 * (high / low) ** room_above))
+
+
+def finish(axes: Any, xlabel: str, ylabel: str, percent: bool = False) -> None:
+    """Label a plot's axes and ticks, and add its legend."""
+    if any(line.get_gid() for line in axes.lines):  # only ``benchmark`` sets one
+        axes.plot([], [], color=GREY, linestyle=":", label="Nash prices")
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    plain_axis(axes.xaxis)
+    (percent_axis if percent else plain_axis)(axes.yaxis)
+    legend_below(axes, 4)
 
 
 def percent_axis(axis: "Axis") -> None:

@@ -1,10 +1,11 @@
 """A study's results. Each study builds one page, from which the terminal, notebook and file output are made."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections import UserDict
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self
 
 from ..errors import InputError
 from ..harness.results import Stored
@@ -14,8 +15,6 @@ from .transcript import with_transcript
 
 if TYPE_CHECKING:
     import matplotlib.figure
-
-_Item = TypeVar("_Item")
 
 
 class Results(Stored):
@@ -35,12 +34,12 @@ class Results(Stored):
         """The report's plots by name. Each look-up draws a new Matplotlib figure, which is yours to change or save."""
         from .canvas import drawn
 
-        return _ByName("figure", {figure.name: partial(drawn, figure) for figure in build_page(self).figures})
+        return _ByName({figure.name: partial(drawn, figure) for figure in build_page(self).figures})
 
     @property
     def latex(self) -> Mapping[str, str]:
         """The report's tables by name, as LaTeX for the packages booktabs and graphicx."""
-        return _ByName("table", {table.name: partial(latex, table) for table in build_page(self).tables})
+        return _ByName({table.name: partial(latex, table) for table in build_page(self).tables})
 
     def __repr__(self) -> str:
         from .terminal import text
@@ -57,28 +56,16 @@ class Results(Stored):
         raise InputError(f"this cdl-env has no report for a study of kind {self.kind!r}. Upgrade cdl-env")
 
 
-class _ByName(Mapping[str, _Item]):
-    """A mapping that makes each figure or table only when it is looked up."""
+class _ByName(UserDict[str, Any]):
+    """A mapping that stores a function for each figure or table, and calls it when that one is looked up."""
 
-    def __init__(self, noun: str, makers: Mapping[str, Callable[[], _Item]]) -> None:
-        self._noun, self._makers = noun, makers
-
-    def __getitem__(self, name: str) -> _Item:
+    def __getitem__(self, name: str) -> Any:
         if name not in self:
-            raise KeyError(f"there is no {self._noun} {name!r}. Choose among {', '.join(self)}")
-        return self._makers[name]()
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._makers
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._makers)
-
-    def __len__(self) -> int:
-        return len(self._makers)
+            raise KeyError(f"there is none named {name!r}. Choose among {', '.join(self)}")
+        return self.data[name]()
 
     def __repr__(self) -> str:
-        return f"<{self._noun}s by name: {', '.join(self)}>"
+        return f"<by name: {', '.join(self)}>"
 
 
 def build_page(results: Results) -> Page:
@@ -89,6 +76,6 @@ def build_page(results: Results) -> Page:
 
 def write_report(results: Results, folder: Path) -> Path:
     """Write ``report.html``, with each figure as PDF, SVG and PNG, and each table as CSV and LaTeX."""
-    from .files import write_page
+    from .html import write_page
 
     return write_page(build_page(results), results.versions, folder)

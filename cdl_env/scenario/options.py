@@ -51,18 +51,20 @@ def read_value(text: str) -> Any:
 
 
 def write_value(value: Any) -> str:
-    """A plain value as ``read_options`` reads it."""
+    """A plain value as ``read_options`` reads it. Text has quotes only where it needs them."""
+    quoted = isinstance(value, str) and (re.search(r"""^$|^\s|\s$|[,"'\[\]{}]""", value) or _value(value) != value)
+    return write_toml(value) if quoted or isinstance(value, dict | list) else str(value)
+
+
+def write_toml(value: Any) -> str:
+    """A plain value as TOML on one line."""
     if isinstance(value, dict):
-        return "{" + ",".join(f"{key}={_toml(item)}" for key, item in value.items()) + "}"
+        keys = (key if re.fullmatch("[A-Za-z0-9_-]+", key) else write_toml(key) for key in value)
+        return "{" + ",".join(f"{key}={write_toml(item)}" for key, item in zip(keys, value.values(), strict=True)) + "}"
     if isinstance(value, list):
-        return "[" + ",".join(map(_toml, value)) + "]"
-    if isinstance(value, str) and (re.search(r"""^$|^\s|\s$|[,"'\[\]{}]""", value) or _value(value) != value):
-        return _toml(value)
-    return str(value)
-
-
-def _toml(value: Any) -> str:
-    return write_value(value) if isinstance(value, dict | list) else json.dumps(value, ensure_ascii=False)
+        return "[" + ",".join(map(write_toml, value)) + "]"
+    text = json.dumps(value, ensure_ascii=False)
+    return "".join(char if char.isprintable() else f"\\U{ord(char):08x}" for char in text)
 
 
 def split_items(text: str) -> list[str]:

@@ -1,10 +1,10 @@
 """Describing a scenario in words. These functions take it as ``Scenario.to_dict`` writes it and results store it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from ..support.text import listed
 from .options import without_options
+from .rules import RULE_KEYS
 
 _FAMILIES = {"semilog": "semi-log", "loglog": "log-log"}
 
@@ -15,7 +15,7 @@ def market_in_words(scenario: Mapping[str, Any]) -> str:
     demand = _FAMILIES.get(market["demand"], market["demand"].partition("#")[0])
     kinds = [kind for change in market.get("changes", ()) for kind in ("season", "step", "walk") if kind in change]
     moving = f", moving by {' and '.join(f'a {kind}' for kind in dict.fromkeys(kinds))}" if kinds else ""
-    rules = "; ".join(_rules(market))
+    rules = "; ".join(f"{key.replace('_', ' ')} {_in_words(market[key])}" for key in RULE_KEYS if market.get(key))
     return f"Demand: {demand}{moving}. Noise: {_noise(market['noise'])}." + (f" Rules: {rules}." if rules else "")
 
 
@@ -27,6 +27,17 @@ def firm_title(seat: int, firm: Mapping[str, Any]) -> str:
 def firm_legend(seat: int, firm: Mapping[str, Any]) -> str:
     """Name one of a summary's firms for a legend, as in ``Firm 0 (cdl)`` or ``Acme (myopic)``."""
     return f"{firm.get('name') or f'Firm {seat}'} ({_agent(firm)})"
+
+
+def advantages(agents: Iterable[tuple[str, Mapping[str, Any]]]) -> list[str]:
+    """Say which agents were given the true demand or were trained beforehand, from their names and summaries."""
+    sentences = []
+    for name, agent in agents:
+        if agent["clairvoyant"]:
+            sentences.append(f"{name} was given the true demand.")
+        if agent["pretraining_periods"]:
+            sentences.append(f"{name} had {agent['pretraining_periods']:,} periods of pre-training.")
+    return list(dict.fromkeys(sentences))
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -53,34 +64,22 @@ def _agent(firm: Mapping[str, Any]) -> str:
     return f"{label} on {mechanism}"
 
 
-def _rules(market: Mapping[str, Any]) -> Iterator[str]:
-    if step := market.get("price_step"):
-        yield f"prices move in steps of {_range(step)}"
-    if every := market.get("reprice_every"):
-        yield f"a firm can change its price every {_range(every)} periods"
-    if share := market.get("cheapest_share"):
-        yield f"{rounded(100 * share)}% of customers see only the cheapest seller"
-    if reference := market.get("reference"):
-        yield "customers remember prices, with " + listed(f"{key} {value:g}" for key, value in reference.items())
-    if stock := market.get("stock"):
-        salvage = f", and {_range(stock['salvage'])} for each unit left" if any(_numbers(stock["salvage"])) else ""
-        yield f"{_range(stock['units'], 9)} units of stock for each season of {stock['season']:,} periods{salvage}"
-    yield from (rule.rpartition(":")[2].rpartition(".")[2] for rule in market.get("rules", ()))
-
-
-def _range(value: Any, digits: int = 3, scale: float = 1, unit: str = "") -> str:
-    """Write the smallest and the largest of a parameter's numbers, as in ``3 to 5``, or its only number."""
-    ends = min(_numbers(value)), max(_numbers(value))
-    return " to ".join(dict.fromkeys(f"{rounded(scale * end, digits)}{unit}" for end in ends))
+def _in_words(value: Any) -> str:
+    """Write a rule's settings, as in ``(units 5, season 50)``."""
+    if isinstance(value, Mapping):
+        return f"({', '.join(f'{key} {_in_words(item)}' for key, item in value.items())})"
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _noise(noise: Mapping[str, Any]) -> str:
     if noise["kind"] == "poisson":
         return "Poisson"
-    if not any(_numbers(noise.get("sd", noise.get("relative")))):
+    sizes = sorted(_numbers(noise.get("sd", noise.get("relative"))))
+    if not any(sizes):
         return "none"
-    size = _range(noise["sd"]) if "sd" in noise else f"{_range(noise['relative'], scale=100, unit='%')} of demand"
-    return f"{noise['kind']}, sd {size}"
+    scale, unit = (1, "") if "sd" in noise else (100, "%")
+    size = " to ".join(dict.fromkeys(f"{rounded(scale * end)}{unit}" for end in (sizes[0], sizes[-1])))
+    return f"{noise['kind']}, sd {size}" + (" of demand" if unit else "")
 
 
 def _numbers(value: Any) -> Iterator[float]:

@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cdl_env.report.canvas import drawn, render
-from cdl_env.report.files import write_page
+from cdl_env.report.html import write_page
 from cdl_env.report.latex import latex
 from cdl_env.report.page import Figure, Page, Section, Table, estimate
 from cdl_env.report.plots import band, legend_below, literal, percent_axis, plain_axis
@@ -237,8 +237,7 @@ def test_an_estimate_is_true_to_its_last_digit_and_its_interval_has_at_most_two(
     ("heading", "caption", "shown"),
     [
         ("Leaderboard", "Leaderboard", ["Leaderboard"]),
-        ("Gains", "Gains from deviating", ["Gains from deviating"]),
-        ("Price", "Prices paid", ["Price", "Prices paid"]),
+        ("Gains", "Gains from deviating", ["Gains", "Gains from deviating"]),
     ],
 )
 def test_a_heading_is_never_doubled(heading, caption, shown, tmp_path):

@@ -75,7 +75,7 @@ def test_a_figure_is_matplotlibs_and_leaves_its_settings_alone(run, tmp_path):
 
 
 def test_a_wrong_name_lists_the_right_ones(run):
-    with pytest.raises(KeyError, match=r"no figure 'los'.*revenue_loss"):
+    with pytest.raises(KeyError, match=r"none named 'los'.*revenue_loss"):
         run.figures["los"]
 
 

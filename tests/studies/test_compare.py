@@ -212,8 +212,7 @@ def test_warnings_name_their_setting_and_agent():
     result = cdl_env.compare(KNOWN, ["nash", posting(7)], vary={"max_price": [2, 6, 8]})
     limit, clipped = result.warnings
     assert limit.startswith("At max_price=2: The Nash price is on the limit")
-    assert clipped.startswith("With Mine at max_price=6: ")
-    assert clipped.endswith("Likewise at max_price=2.")
+    assert clipped.startswith("At max_price=2; max_price=6: With Mine: 100.0% of the prices")
 
 
 def test_the_lead_names_a_winner_only_where_the_paired_interval_does():
@@ -222,8 +221,10 @@ def test_the_lead_names_a_winner_only_where_the_paired_interval_does():
 
     assert lead("nash", "fixed:price=4") == "Lowest regret: nash. Highest profit: fixed:price=4."
     assert lead("nash", "fixed:price=4", markets=1).startswith("Lowest regret: too close to call")
-    assert lead("nash", "fixed", vary={"price": [1, 3, 4]}).endswith("fixed in 2 of 3 settings; nash at price=1.")
-    assert lead("random", "random").startswith("Lowest regret: too close to call between random and random #2.")
+    assert lead("nash", "fixed", vary={"price": [1, 3, 4]}).endswith(
+        "fixed in 2 of 3 settings; nash in 1 of 3 settings."
+    )
+    assert lead("random", "random").startswith("Lowest regret: too close to call.")
 
 
 def test_rounding_error_is_neither_regret_nor_a_difference():
@@ -285,12 +286,12 @@ def test_the_command_reads_lists_tables_and_options(cdl):
     ("words", "message"),
     [
         ("", "agents: name the agents"),
-        ("cdl lego", "put --agents before"),
+        ("cdl lego", "Write --agents once before"),
         ("--agents cdl myopc", "Did you mean 'myopic'"),
         ("--agents cdl --vary noise.sd", "Write KEY=V1,V2"),
-        ("--agents cdl --vary noise.sd=0.1 0.2", "commas alone"),
-        ("--agents cdl --vary noise.sd=0.1 cost=1", "Put --vary or --with before each"),
-        ("--agents cdl --vary sd=1,2", "Did you mean 'noise.sd'"),
+        ("--agents cdl --vary noise.sd=0.1 0.2", "unknown agent '0.2'"),
+        ("--agents cdl --vary noise.sd=0.1 cost=1", "one word too many"),
+        ("--agents cdl --vary sd=1,2", "such as noise.sd"),
         ("--agents myopic --vary windw=9", "Did you mean 'window'"),
         ("--agents cdl --vary window=9", "nor an option of these agents"),
         ("--agents cdl --vary noise.sd=0.1,-1", "at noise.sd=-1:"),

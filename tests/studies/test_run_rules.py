@@ -104,6 +104,6 @@ def test_means_are_over_the_markets_that_have_a_nash_price():
 
 def test_show_and_list_print_the_rules(cdl):
     shown = " ".join(cdl("show", "stock", "--with", "stock.units=10").out.replace("#", "").split())
-    assert "Rules: 10 units of stock for each season of 50 periods." in shown
+    assert "Rules: stock (units 10, season 50, salvage 0)." in shown
     assert "There is no Nash price" in shown
-    assert [rule["name"] for rule in json.loads(cdl("list", "--json").out)["rules"]] == list(RULE_KEYS)
+    assert json.loads(cdl("list", "--json").out)["rules"] == list(RULE_KEYS)

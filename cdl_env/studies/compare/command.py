@@ -9,6 +9,7 @@ from ...cli.common import (
     Fresh,
     Json,
     Markets,
+    MoreFirms,
     Out,
     Periods,
     ScenarioArgument,
@@ -17,6 +18,7 @@ from ...cli.common import (
     With,
     Workers,
     changes,
+    check_words,
     present,
 )
 from ...errors import InputError
@@ -37,8 +39,7 @@ _VARY = (
 
 def command(
     scenario: ScenarioArgument,
-    # An option takes one word, so the rest of `--agents a b c` arrives here.
-    more: Annotated[list[str] | None, typer.Argument(metavar="[AGENT]...", hidden=True)] = None,
+    more: MoreFirms = None,
     agents: Annotated[list[str] | None, typer.Option("--agents", metavar="AGENT...", help=_AGENTS)] = None,
     rivals: Annotated[str | None, typer.Option("--rivals", metavar="AGENT", help=_RIVALS)] = None,
     vary: Annotated[list[str] | None, typer.Option("--vary", metavar="KEY=V1,V2", help=_VARY)] = None,
@@ -58,7 +59,7 @@ def command(
     """
 
     def study() -> "Results":
-        _check_words(more or [], bool(agents))
+        check_words(more, "--agents", bool(agents))
         overrides, varied = changes(settings, markets=markets, periods=periods, seed=seed), _read_vary(vary or [])
         from .api import compare
 
@@ -76,17 +77,6 @@ def command(
         )
 
     present(study, as_json, out)
-
-
-def _check_words(words: Sequence[str], after_agents: bool) -> None:
-    """Catch what strayed from ``--vary`` or ``--with``, and would be taken for an agent."""
-    for word in words:
-        if word[:1].isdigit() and ":" not in word:
-            raise InputError(f"{word!r} is no agent. Separate values with commas alone: --vary noise.sd=0.1,0.4")
-        if "=" in word.partition(":")[0]:
-            raise InputError(f"{word!r} is no agent. Put --vary or --with before each KEY=VALUE")
-    if words and not after_agents:
-        raise InputError(f"{words[0]!r}: put --agents before the agents, as in `cdl compare linear --agents cdl lego`")
 
 
 def _read_vary(texts: Sequence[str]) -> dict[str, list[Any]]:

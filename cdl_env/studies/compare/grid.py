@@ -21,19 +21,19 @@ MAX_RUNS = 2_000
 
 
 @dataclass(frozen=True)
-class Setting:
-    """One point of the grid.
+class Run:
+    """One agent in one setting.
 
     Attributes:
-        vary: Each varied key's value, as JSON can hold it.
-        scenario: The scenario there, before the agents take their seats.
-        runs: The scenario that each agent plays there. Settings that differ only in an option that the agent lacks
-            share one object for it, which is played once.
+        setting: The setting's place in the grid.
+        vary: Each varied key's value there, as JSON can hold it.
+        scenario: Runs that differ only in an option that their agent lacks share this object, which is played once.
     """
 
+    agent: str
+    setting: int
     vary: dict[str, Any]
     scenario: Scenario
-    runs: list[Scenario]
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Grid:
     rivals: str | None
     self_play: bool
     vary: list[dict[str, Any]]
-    settings: list[Setting]
+    runs: list[Run]
 
 
 def make_grid(
@@ -74,7 +74,7 @@ def make_grid(
     lists = _value_lists({} if vary is None else vary)
     if len(compared) * math.prod(map(len, lists.values())) > MAX_RUNS:
         raise InputError(f"vary: agents × settings is over the limit of {MAX_RUNS:,}. Use fewer values")
-    labels, rivals_label = numbered(firm.display_name for firm in compared), others[0].display_name if others else None
+    labels = numbered(firm.display_name for firm in compared)
     shown = {key: _shown(key, values) for key, values in lists.items()}
     if scenario.platform.mechanism != "cdl" and not _sets_mechanism([*lists, *overrides], overrides):
         compared, others = _under_cdl(compared), _under_cdl(others)
@@ -88,28 +88,29 @@ def make_grid(
     _check_distinct(targets)
 
     rival = others[0] if others else None
-    settings, distinct = [], dict[tuple[int, ...], Scenario]()
-    for places in itertools.product(*(range(len(values)) for values in lists.values())):
+    runs, distinct = [], dict[tuple[int, ...], Scenario]()
+    for setting, places in enumerate(itertools.product(*(range(len(values)) for values in lists.values()))):
         point, vary = ({key: each[key][at] for key, at in zip(lists, places, strict=True)} for each in (lists, shown))
         changes = [(targets[key], value) for key, value in point.items()]
         try:
-            varied_scenario, runs = _runs(scenario, compared, point.get(RIVALS, rival), changes, in_seats)
+            seated = _seated(scenario, compared, point.get(RIVALS, rival), changes, in_seats)
         except InputError as error:
             raise InputError(f"at {setting_label(vary)}: {error}" if vary else str(error)) from error
-        for agent, run in enumerate(runs):
+        for agent, run in enumerate(seated):
             affecting = (at for at, target in zip(places, targets.values(), strict=True) if target.affects(agent))
-            runs[agent] = distinct.setdefault((agent, *affecting), run)
-        settings.append(Setting(vary, varied_scenario, runs))
-    _check_size(settings, bool(others))
+            runs.append(Run(labels[agent], setting, vary, distinct.setdefault((agent, *affecting), run)))
+    if others and all(len(run.scenario.firms) == 1 for run in runs):
+        raise InputError("rivals: the scenario has one firm, so they have no seat. Remove them, or set firms=2")
+    if sum(run.scenario.markets for run in runs) > MAX_SEATS:
+        raise InputError(f"markets: agents × settings × markets is over the limit of {MAX_SEATS:,}. Use fewer")
 
     varied = [
         {"key": key, "values": shown[key]}
         | {"agents": [labels[at] for at in target.agents] if target.agents and target.route is None else None}
         for key, target in targets.items()
     ]
-    if RIVALS in lists:
-        return Grid(scenario, labels, None, False, varied, settings)
-    return Grid(scenario, labels, rivals_label, not others, varied, settings)
+    rivals_label = others[0].display_name if others and RIVALS not in lists else None
+    return Grid(scenario, labels, rivals_label, not others and RIVALS not in lists, varied, runs)
 
 
 def setting_label(vary: Mapping[str, Any]) -> str:
@@ -190,14 +191,14 @@ def _check_distinct(targets: Mapping[str, Target]) -> None:
             raise InputError(f"vary: {first} and {second} change the same value. Keep one")
 
 
-def _runs(
+def _seated(
     scenario: Scenario,
     compared: Sequence[Firm],
     rivals: Firm | None,
     changes: Sequence[tuple[Target, Any]],
     in_seats: Mapping[str, Any],
-) -> tuple[Scenario, list[Scenario]]:
-    """Return a setting's scenario, and a copy of it for each compared agent, with that agent seated."""
+) -> list[Scenario]:
+    """Return a setting's scenario for each compared agent, with that agent seated."""
     compared, in_seats, overrides = list(compared), dict(in_seats), dict[str, Any]()
     for target, value in changes:
         if target.route is not None:
@@ -214,11 +215,4 @@ def _runs(
         for firm, agent in zip(run.firms[:2], build_agents(run), strict=False):
             if run.platform.mechanism == "none" and agent.enrolment == "learner" and split_mechanism(firm)[1] is None:
                 raise InputError(f"{firm.name} needs a platform, and the scenario has none. Set mechanism=cdl")
-    return scenario, runs
-
-
-def _check_size(settings: Sequence[Setting], rivals: bool) -> None:
-    if rivals and all(len(setting.scenario.firms) == 1 for setting in settings):
-        raise InputError("rivals: the scenario has one firm, so they have no seat. Remove them, or set firms=2")
-    if sum(run.markets for setting in settings for run in setting.runs) > MAX_SEATS:
-        raise InputError(f"markets: agents × settings × markets is over the limit of {MAX_SEATS:,}. Use fewer")
+    return runs

@@ -11,8 +11,7 @@ from ...plugins.mechanisms import SUPPLIED, mechanism_class
 from ...plugins.options import options_of
 from ...scenario import Firm, Scenario
 from ...scenario.overrides import Route, route_of
-from ...scenario.rules import Reference, Stock
-from ...scenario.schema import OVERRIDES, Enforcement, Noise
+from ...scenario.schema import OVERRIDES
 
 RIVALS = "rivals"
 
@@ -54,7 +53,8 @@ def target_of(key: str, scenario: Scenario, agents: Sequence[Firm], rivals: Sequ
     having = [place for place, firm in enumerate(agents) if option in _options(firm)]
     if owner in ("agent", "agents"):
         return Target(option=option, agents=_free(having or range(len(agents)), agents, option))
-    if named := [place for place, firm in enumerate(agents) if owner.lower() in _names(firm)]:
+    # A key may call the agent ``mine.py:Mine`` just ``Mine``.
+    if named := [at for at, firm in enumerate(agents) if f":{firm.name}".lower().endswith(f":{owner}".lower())]:
         return Target(option=option, agents=_free(named, agents, option))
     route, bare = route_of(key), not owner
     of_rivals = bare and not having and bool(rivals) and all(option in _options(firm) for firm in rivals)
@@ -74,19 +74,17 @@ def target_of(key: str, scenario: Scenario, agents: Sequence[Firm], rivals: Sequ
         return Target(option=option, rivals=True)
     if bare and scenario.platform.mechanism != "none" and option in _options_of(scenario.platform.choice):
         return Target(("platform", option))
-    raise InputError(f"is neither a key of the scenario nor an option of these agents. {_hint(key, agents)}")
+    hint = did_you_mean(key, {*OVERRIDES, "noise.sd", RIVALS, *(name for firm in agents for name in _options(firm))})
+    raise InputError(f"is neither a key of the scenario, such as noise.sd, nor an option of these agents. {hint}")
 
 
 def with_option(firm: Firm, option: str, value: Any) -> Firm:
     """Set an option of the agent or, if only its mechanism has that option, of its mechanism."""
     mechanism = split_mechanism(firm)[1]
-    if mechanism is not None and mechanism is not firm and option in _mechanism_options(firm) - _own_options(firm):
+    own = agent_options(agent_class(firm.agent))
+    if mechanism is not None and mechanism is not firm and option not in own and option in _options_of(mechanism):
         option, value = "mechanism", Firm(mechanism.agent, **{**mechanism.options, option: value})
     return Firm(firm.agent, **{**firm.options, option: value})
-
-
-def _own_options(firm: Firm) -> set[str]:
-    return set(agent_options(agent_class(firm.agent)))
 
 
 def _mechanism_options(firm: Firm) -> set[str]:
@@ -99,17 +97,12 @@ def _options_of(mechanism: Firm) -> set[str]:
 
 
 def _options(firm: Firm) -> set[str]:
-    return _own_options(firm) | _mechanism_options(firm)
+    return set(agent_options(agent_class(firm.agent))) | _mechanism_options(firm)
 
 
 def _fixes(firm: Firm, option: str) -> bool:
     """Whether an agent was named with a value for an option."""
     return any(named is not None and option in named.options for named in split_mechanism(firm))
-
-
-def _names(firm: Firm) -> set[str]:
-    """Return the names by which a key may refer to an agent: ``mine.py:Mine`` is also ``Mine``."""
-    return {firm.name.lower(), firm.name.lower().rpartition(":")[2]}
 
 
 def _free(places: Sequence[int], agents: Sequence[Firm], option: str) -> tuple[int, ...]:
@@ -118,12 +111,3 @@ def _free(places: Sequence[int], agents: Sequence[Firm], option: str) -> tuple[i
     if not free:
         raise InputError(f"{agents[places[0]].label} fixes that option. Name the agent without it")
     return free
-
-
-def _hint(key: str, agents: Sequence[Firm]) -> str:
-    for table, section in (("noise", Noise), ("enforcement", Enforcement), ("reference", Reference), ("stock", Stock)):
-        if key in section.model_fields:
-            return f"Did you mean '{table}.{key}'?"
-    options = [(firm.name, option) for firm in agents for option in _options(firm)]
-    named = [f"{name}.{option}" if "." in key else option for name, option in options]
-    return did_you_mean(key, {*OVERRIDES, "noise.sd", RIVALS, *named})

@@ -1,5 +1,6 @@
 """The page of ``cdl compare``."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,14 +8,14 @@ import numpy as np
 
 from ...diagnostics.scores import USUAL_REASONS
 from ...harness.statistics import Estimate
+from ...report.metrics import COLUMNS
 from ...report.page import UNDEFINED, Page, Section, Table, estimate, null_note
 from ...report.results import Results
 from ...scenario.options import without_options
-from ...scenario.wording import market_in_words
+from ...scenario.wording import advantages, market_in_words
 from ...support.text import listed
-from .grid import setting_label, value_label
-from .page_figures import regret_figures, regrets_nothing, sweep_figures
-from .page_labels import METRICS, key_words
+from .grid import value_label
+from .page_figures import heading, key_title, regret_figures, regrets_nothing, sweep_figures
 
 Row = Mapping[str, Any]
 
@@ -27,7 +28,9 @@ def build(results: Results) -> Page:
     """Who did best, the scores and their paired differences, regret against T, and each metric against each key."""
     summary = results.summary
     rows, first = summary["rows"], summary["agents"][0]
-    metrics = [name for name in METRICS if name != "penalty" or any(row[name]["mean"] for row in rows)]
+    metrics = [
+        name for name in COLUMNS if name in rows[0] and (name != "penalty" or any(r[name]["mean"] for r in rows))
+    ]
     further = [name for name in metrics if name not in _HEADLINE]
     scores = [_scores(summary, "scores", "Scores", _HEADLINE)]
     more = [_scores(summary, "more_scores", "Other metrics", further)]
@@ -39,7 +42,7 @@ def build(results: Results) -> Page:
         scores.append(_horizon_slopes(summary))
     sections = [Section("Scores", scores), Section("Regret against T", regret_figures(results))]
     sections += [
-        Section(f"Against {key_words(entry['key'])}", sweep_figures(summary, place, metrics))
+        Section(f"Against {key_title(entry['key']).lower()}", sweep_figures(summary, place, metrics))
         for place, entry in enumerate(summary["vary"])
         if len(entry["values"]) > 1
     ]
@@ -57,36 +60,18 @@ def _winners(results: Results) -> list[str]:
         if any(row[metric]["mean"] is None for row in results.summary["rows"]):
             continue
         blocks = np.split(sign * markets[metric].to_numpy(), np.flatnonzero(np.diff(settings)) + 1)
-        leaders = [_leaders(block.reshape(len(agents), -1)) for block in blocks]
-        names = [
-            agents[places[0]]
-            if len(places) == 1
-            else f"too close to call between {listed(agents[at] for at in places)}"
-            for places in leaders
-        ]
-        sentences.append(f"{best}: {_where(names, results.summary['rows'][:: len(agents)])}.")
+        wins = Counter(_leader(agents, block.reshape(len(agents), -1)) for block in blocks)
+        where = "" if len(blocks) == 1 else f" in {{}} of {len(blocks)} settings"
+        sentences.append(f"{best}: {'; '.join(name + where.format(count) for name, count in wins.most_common())}.")
     return sentences
 
 
-def _leaders(scores: Any) -> list[int]:
-    """Return the best agent and any that are not significantly worse. ``scores`` is ``[agents, markets]``."""
-    best = scores[scores.mean(axis=1).argmax()]
+def _leader(agents: Sequence[str], scores: Any) -> str:
+    """Name the agent that is significantly better than all others. ``scores`` is ``[agents, markets]``."""
+    best = int(scores.mean(axis=1).argmax())
+    lows = [Estimate.of(scores[best] - other).ci95[0] for other in np.delete(scores, best, axis=0)]
     rounding = 1e-9 * np.abs(scores).mean()
-    lows = (Estimate.of(best - other).ci95[0] for other in scores)
-    return [place for place, low in enumerate(lows) if low is None or low <= rounding]
-
-
-def _where(names: Sequence[str], settings: Sequence[Row]) -> str:
-    if len(set(names)) == 1:
-        return names[0] + (", in every setting" if len(names) > 1 else "")
-    if len(set(names)) > 3:
-        names = ["too close to call" if name.startswith("too close to call") else name for name in names]
-    return "; ".join(
-        f"{name} at {setting_label(settings[names.index(name)]['vary'])}"
-        if names.count(name) == 1
-        else f"{name} in {names.count(name)} of {len(names)} settings"
-        for name in sorted(dict.fromkeys(names), key=names.count, reverse=True)
-    )
+    return agents[best] if all(low is not None and low > rounding for low in lows) else "too close to call"
 
 
 def _set_up(results: Results) -> list[str]:
@@ -108,10 +93,7 @@ def _set_up(results: Results) -> list[str]:
         followed = {without_options(row["mechanism"] or "") for row in summary["rows"] if row["agent"] == agent}
         if len(followed) == 1 and (mechanism := followed.pop()) not in agent:
             lead.append(f"{agent} learns with the mechanism {mechanism}.")
-    if knowing := dict.fromkeys(row["agent"] for row in summary["rows"] if row["clairvoyant"]):
-        lead.append(f"Given the true demand: {listed(knowing)}.")
-    trained = {row["agent"]: row["pretraining_periods"] for row in summary["rows"] if row["pretraining_periods"]}
-    return lead + [f"{agent} had {periods:,} periods of pre-training." for agent, periods in trained.items()]
+    return lead + advantages((row["agent"], row) for row in summary["rows"])
 
 
 def _labels(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
@@ -120,7 +102,7 @@ def _labels(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
 
 
 def _score(row: Row, metric: str) -> str:
-    return "0" if metric == "regret" and regrets_nothing(row) else estimate(row[metric], METRICS[metric].spec)
+    return "0" if metric == "regret" and regrets_nothing(row) else estimate(row[metric], COLUMNS[metric].spec)
 
 
 def _scores(summary: Row, name: str, caption: str, metrics: Sequence[str]) -> Table:
@@ -128,25 +110,14 @@ def _scores(summary: Row, name: str, caption: str, metrics: Sequence[str]) -> Ta
     headings, labels = _labels(rows)
     cells = [[*label, *(_score(row, metric) for metric in metrics)] for label, row in zip(labels, rows, strict=True)]
     note = "Means over markets ± their 95% interval. " + " ".join(
-        f"{METRICS[metric].label}: {METRICS[metric].meaning}." for metric in metrics
+        f"{heading(metric)}: {COLUMNS[metric].meaning}." for metric in metrics
     )
-    note += _basis_note(rows) if "regret" in metrics else ""
+    bases = dict.fromkeys(row.get("regret_basis") for row in rows) if "regret" in metrics else {}
+    note += "".join(f" {'In some settings: ' * (len(bases) > 1)}{basis}" for basis in bases if basis)
     note += _null_note(rows, metrics)
     note += "".join(dict.fromkeys(f" {row['agent']}: {row['caveat'].rstrip('.')}." for row in rows if row["caveat"]))
-    columns = [*headings, *(METRICS[metric].label for metric in metrics)]
+    columns = [*headings, *map(heading, metrics)]
     return Table(name, caption, columns, cells, note, len(headings), terminal=name == "scores")
-
-
-def _basis_note(rows: Sequence[Row]) -> str:
-    """Say what regret is measured against under the market's rules, and where, if that differs between settings."""
-    settings: dict[str | None, dict[str, None]] = {}
-    for row in rows:
-        settings.setdefault(row.get("regret_basis"), {})[setting_label(row["vary"])] = None
-    return "".join(
-        f" {basis}" if len(settings) == 1 else f" At {'; '.join(where)}: {basis}"
-        for basis, where in settings.items()
-        if basis
-    )
 
 
 def _null_note(rows: Sequence[Row], metrics: Sequence[str]) -> str:
@@ -156,7 +127,7 @@ def _null_note(rows: Sequence[Row], metrics: Sequence[str]) -> str:
         found = {row.get("null_reasons", USUAL_REASONS).get(metric) for row in rows if row[metric]["mean"] is None}
         if found:
             reasons[metric] = ", or ".join(sorted(filter(None, found)))
-    return f" {null_note({metric: METRICS[metric].label for metric in metrics}, reasons)}".rstrip()
+    return f" {null_note({metric: heading(metric) for metric in metrics}, reasons)}".rstrip()
 
 
 def _differences(summary: Row, name: str, caption: str, metrics: Sequence[str]) -> Table:
@@ -169,17 +140,16 @@ def _differences(summary: Row, name: str, caption: str, metrics: Sequence[str]) 
             p = row["p_value"][metric]
             if p is not None and p < 0.05:
                 marked.add((at, len(columns)))
-            cells[at] += [estimate(row["difference"][metric], f"+{METRICS[metric].spec}"), *[_p(p)] * headline]
-        columns += [METRICS[metric].label, *["p"] * headline]
+            cells[at] += [estimate(row["difference"][metric], f"+{COLUMNS[metric].spec}"), *[_p(p)] * headline]
+        columns += [heading(metric), *["p"] * headline]
     note = (
         f"Each agent's value less {first}'s in the same market: the mean ± its 95% interval"
         f"{', and the two-sided p of the paired t-test' * headline}. Bold intervals exclude 0. None is adjusted for "
         "the number of comparisons."
     )
     note += _null_note(summary["rows"], metrics)
-    compared = [(row, metric) for row in rows for metric in metrics if row["difference"][metric]["mean"] is not None]
-    if headline and any(row["p_value"][metric] is None for row, metric in compared):
-        note += f" p is {UNDEFINED} where the two never differ, or there is only one market."
+    if headline and any(row["p_value"][metric] is None for row in rows for metric in metrics):
+        note += f" p is {UNDEFINED} where a score is, where the two never differ, or with only one market."
     return Table(name, caption, columns, cells, note, labels, frozenset(marked), terminal=headline)
 
 

@@ -6,19 +6,40 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
+from ...report.metrics import COLUMNS
 from ...report.page import Figure, estimate
-from ...report.plots import GREY, band, legend_below, literal, percent_axis, plain_axis
+from ...report.plots import GREY, band, curve, legend_below, literal, log_limits, percent_axis, plain_axis
 from ...report.results import Results
 from ...support.palette import MARKERS, series_style
 from .grid import value_label
-from .page_labels import METRICS, key_title, key_words, setting_title
 
 Row = Mapping[str, Any]
 
 _MOST_PANELS = 12
 _MOST_IN_LEGEND = 5  # with more, a panel's own legend would cover its curves
+#: Keys that do not read well once their dots and underscores are spaces.
+_KEYS = {
+    "noise.sd": "Noise standard deviation",
+    "noise.relative": "Noise relative to demand",
+    "firms": "Number of firms",
+    "periods": "Number of periods",
+}
+
+
+def heading(metric: str) -> str:
+    """A metric's heading. It is the same with and without costs, since those may vary."""
+    return COLUMNS[metric].heading.format(Money="Profit" if metric == "profit" else "Revenue")
+
+
+def key_title(key: str) -> str:
+    """Write a varied key in words: ``stock.units`` is "Stock units"."""
+    key = key.strip().removeprefix("market.").removeprefix("platform.")
+    return _KEYS.get(key) or key.replace(".", " ").replace("_", " ").capitalize()
+
+
+def _setting_title(vary: Mapping[str, Any]) -> str:
+    return "; ".join(f"{key_title(key)}: {value_label(value)}" for key, value in vary.items())
 
 
 def regrets_nothing(row: Row) -> bool:
@@ -48,7 +69,7 @@ def sweep_figures(summary: Row, place: int, metrics: Sequence[str]) -> list[Figu
     key, panels = summary["vary"][place]["key"], dict[str, list[Row]]()
     for row in summary["rows"]:
         others = {name: value for name, value in row["vary"].items() if name != key}
-        panels.setdefault(setting_title(others), []).append(row)
+        panels.setdefault(_setting_title(others), []).append(row)
     shown = dict(list(panels.items())[:_MOST_PANELS])
     rest = f" The first {len(shown)} of {len(panels)} panels are shown." if len(shown) < len(panels) else ""
     # A key's own spelling may be no name for a file, or the same name as another's.
@@ -56,7 +77,7 @@ def sweep_figures(summary: Row, place: int, metrics: Sequence[str]) -> list[Figu
     return [
         Figure(
             f"{metric}_by_{stem}",
-            f"{METRICS[metric].label} against {key_words(key)}, with 95% intervals.{rest}",
+            f"{heading(metric)} against {key_title(key).lower()}, with 95% intervals.{rest}",
             partial(_sweep, summary, key, metric, shown),
             _size(len(shown), 2.7),
         )
@@ -90,35 +111,29 @@ def _panels(figure: Any, titles: Sequence[str], xlabel: str, ylabel: str) -> lis
 
 def _regret(results: Results, settings: Sequence[int], figure: Any) -> None:
     agents, rows = results.summary["agents"], results.summary["rows"]
-    curves = results.tables["over_time"].filter(pc.field("metric") == "regret")
-    titles = [setting_title(rows[setting * len(agents)]["vary"]) for setting in settings]
-    panels, drawn = _panels(figure, titles, "Period T", "Regret up to period T"), []
+    titles = [_setting_title(rows[setting * len(agents)]["vary"]) for setting in settings]
+    panels, inside = _panels(figure, titles, "Period T", "Regret up to period T"), len(agents) <= _MOST_IN_LEGEND
     for setting, axes in zip(settings, panels, strict=True):
         axes.set(xscale="log", yscale="log")
         for index, agent in enumerate(agents):
-            slope = rows[setting * len(agents) + index]["regret_slope"]
-            if slope["mean"] is None:
+            if (slope := rows[setting * len(agents) + index]["regret_slope"])["mean"] is None:
                 continue
-            mine = curves.filter((pc.field("setting") == setting) & (pc.field("agent") == agent))
-            x, mean, low, high = (mine[name].to_numpy() for name in ("period", "mean", "ci95_low", "ci95_high"))
+            x, mean, low, high = curve(results.tables["over_time"], metric="regret", setting=setting, agent=agent)
             band(axes, x, np.where(mean > 1e-9 * mean[-1], mean, np.nan), low, high, index, agent)
-            drawn.append(axes.lines[-1].get_ydata())
-            if len(agents) <= _MOST_IN_LEGEND:
+            if inside:
                 axes.lines[-1].set_label(f"{literal(agent, 22)}, slope {estimate(slope, '.2f').replace('-', '−')}")
             fitted = x >= round(x[-1] / 10)
             centre, level = np.exp(np.log([x[fitted], mean[fitted]]).mean(axis=1))
             fit = level * (x[fitted] / centre) ** slope["mean"]
             axes.plot(x[fitted], fit, color=GREY, alpha=0.25, linewidth=4.5, zorder=1.5)  # behind the curve's dashes
-        if axes.lines and len(agents) <= _MOST_IN_LEGEND:
-            axes.legend(loc="upper left", handlelength=2.4, fontsize=8 if len(panels) > 1 else 9)
+        if axes.lines and inside:
+            axes.legend(loc="upper left", handlelength=2.4, fontsize=8)
         plain_axis(axes.xaxis)
-    if drawn:
-        # The limits follow the curves, since a band from few markets can reach below zero.
-        low, high = np.nanmin(np.concatenate(drawn)), np.nanmax(np.concatenate(drawn))
-        panels[0].set(ylim=(low / 1.3, high * 1.3 * (high / low) ** (0.15 if len(agents) <= _MOST_IN_LEGEND else 0)))
+    if (fullest := max(panels, key=lambda axes: len(axes.lines))).lines:
+        log_limits(panels, room_above=0.15 if inside else 0)
         plain_axis(panels[0].yaxis)
-        if len(agents) > _MOST_IN_LEGEND:
-            legend_below(max(panels, key=lambda axes: len(axes.lines)), 5)
+        if not inside:
+            legend_below(fullest, 5)
 
 
 def _sweep(summary: Row, key: str, metric: str, shown: Mapping[str, Sequence[Row]], figure: Any) -> None:
@@ -127,7 +142,7 @@ def _sweep(summary: Row, key: str, metric: str, shown: Mapping[str, Sequence[Row
     numeric = all(type(value) in (int, float) for value in values) and key != "seed"
     x = np.array(values, float) if numeric else np.arange(len(values), dtype=float)
     order = np.argsort(x)
-    panels = _panels(figure, list(shown), literal(key_title(key)), METRICS[metric].label)
+    panels = _panels(figure, list(shown), literal(key_title(key)), heading(metric))
     for axes, rows in zip(panels, shown.values(), strict=True):
         for index, agent in enumerate(agents):
             entries = [row[metric] for row in rows[index :: len(agents)]]
@@ -138,13 +153,13 @@ def _sweep(summary: Row, key: str, metric: str, shown: Mapping[str, Sequence[Row
             style |= {} if numeric else {"linestyle": "none"}
             axes.errorbar(x[order] + dodge, mean, [mean - low, high - mean], label=literal(agent), **style)
         _label_values(axes, values, numeric, key == "periods")
-    rows = [row for rows in shown.values() for row in rows if row[metric]["mean"] is not None]
     if metric in ("regret", "revenue_loss"):
+        rows = [row for rows in shown.values() for row in rows if row[metric]["mean"] is not None]
         rate = (metric, key) == ("regret", "periods")  # its slope is the point, so it is logarithmic in any case
         means = [row[metric]["mean"] for row in rows if not (rate and regrets_nothing(row))] or [0.0]
         if (1 if rate else 10) * min(means) < max(means) < 1e8 * min(means):
             panels[0].set(yscale="log", ylim=(min(means) / 1.5, max(means) * 1.5))
-    (percent_axis if METRICS[metric].spec.endswith("%") else plain_axis)(panels[0].yaxis)
+    (percent_axis if COLUMNS[metric].spec.endswith("%") else plain_axis)(panels[0].yaxis)
     legend_below(panels[0], 5)
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...cli.common import Fresh, Json, Markets, Out, Scheduler, Seed, Workers, friendly, given, present
+from ...cli.common import Fresh, Json, Markets, Out, Scheduler, Seed, Workers, given, present
 
 if TYPE_CHECKING:
     from ...report.results import Results
@@ -36,19 +36,14 @@ def command(
 
     The default is its 100 markets. Without --out or --json, the report goes to a temporary folder.
     """
-    finished: list[Results] = []
+    folder = out if out or as_json else Path(tempfile.mkdtemp(prefix="cdl-paper-"))
 
     def study() -> "Results":
         from .api import paper
 
         chosen = given(markets=markets, seed=seed, tables=tables or None, figures=figures or None)
-        finished.append(paper(**chosen, out=out, workers=workers, scheduler=scheduler, progress=True, fresh=fresh))
-        return finished[0]
+        return paper(**chosen, out=folder, workers=workers, scheduler=scheduler, progress=True, fresh=fresh)
 
     present(study, as_json, out)
-    if out is None and not as_json:
-        with friendly():
-            from ...report.results import write_report
-
-            report = write_report(finished[0], Path(tempfile.mkdtemp(prefix="cdl-paper-")))
-        print(f"Report: {report} (give --out DIR to keep it, with its data)", file=sys.stderr)
+    if folder is not None and out is None:
+        print(f"Report: {folder / 'report.html'} (give --out DIR to keep it)", file=sys.stderr)

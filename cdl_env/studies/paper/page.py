@@ -2,8 +2,7 @@
 
 from ...report.page import Page, Section
 from ...report.results import Results
-from .page_agreement import agreement_figure
-from .page_figures import figure_blocks, growth_figures
+from .page_figures import agreement_figure, figure_blocks, growth_figures
 from .page_summary import claims_table, headline, verdicts_table, without_unreliable_intervals
 from .page_tables import comparison_table, figure_1_table, rate_tables
 

@@ -1,7 +1,7 @@
 """What reproduces and what does not. Every verdict comes from the run's own intervals, never from a mean alone."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from ...report.page import Table, estimate
 from ...support.text import listed
@@ -11,13 +11,6 @@ from .rates import GROWTH_HORIZON
 
 _FEWEST_MARKETS = 10
 _WORDS = {True: "yes", False: "no", None: "unclear"}
-
-
-class _Claim(NamedTuple):
-    figure: int
-    text: str
-    found: str
-    verdict: str
 
 
 def without_unreliable_intervals(summary: Entry) -> Entry:
@@ -35,7 +28,7 @@ def headline(summary: Entry) -> list[str]:
     """A sentence each on the tables, their cells and the figures."""
     sentences = []
     parts = [_verdict(cells) for cells in _parts(summary["cells"]).values()]
-    claims = [claim.verdict for claim in _claims(summary)]
+    claims = [verdict for _, verdict, _ in _claims(summary)]
     if parts:
         sentences.append(f"The tables have {len(parts)} parts. {_tally(parts, 'Reproduced', 'Not reproduced')}")
     if claims:
@@ -77,7 +70,7 @@ def verdicts_table(cells: Sequence[Entry]) -> Table:
 
 def claims_table(summary: Entry) -> Table:
     """A verdict on what the paper says of each figure."""
-    rows = [[f"Figure {figure}: {claim}", verdict, found] for figure, claim, found, verdict in _claims(summary)]
+    rows = _claims(summary)
     note = (
         f"A claim holds if all of the 95% interval is within {RELATIVE_TOLERANCE:.0%} of the paper's value, or on the "
         "side that it says, and fails if none is. Slopes are log-log; those in F and F′ are at "
@@ -114,7 +107,8 @@ def _verdict(cells: Sequence[Entry]) -> str:
     return "mostly" if score["differ"] else "mostly or wholly" if score["unclear"] else "yes"
 
 
-def _claims(summary: Entry) -> list[_Claim]:
+def _claims(summary: Entry) -> list[list[str]]:
+    """Each of the paper's claims, whether it holds, and what was measured."""
     claims = [] if summary["figure_1"] is None else _figure_1_claims(summary["figure_1"])
     for rate in summary["rates"]:
         count = "F" if rate["figure"] == 2 else "F′"
@@ -126,12 +120,11 @@ def _claims(summary: Entry) -> list[_Claim]:
             verdict = "no" if _sign(rate) else "unclear"
         else:
             claim, verdict = f"rises with {count}", {1: "yes", 0: "unclear", -1: "no"}[_sign(rate)]
-        found = f"slope {measured(rate, 'z.2f')}"
-        claims.append(_Claim(rate["figure"], f"{subject(rate)} {claim}", found, verdict))
+        claims.append([f"Figure {rate['figure']}: {subject(rate)} {claim}", verdict, f"slope {measured(rate, 'z.2f')}"])
     return claims
 
 
-def _figure_1_claims(figure: Entry) -> list[_Claim]:
+def _figure_1_claims(figure: Entry) -> list[list[str]]:
     claims = []
     for metric, name in METRIC.items():
         values = [value for value in figure["values"] if value["metric"] == metric]
@@ -141,10 +134,10 @@ def _figure_1_claims(figure: Entry) -> list[_Claim]:
         )
         each = {interval_agrees(value, value["published"]) for value in values}
         holds = False if False in each else None if None in each else True
-        claims.append(_Claim(1, f"every firm's {name} is {quoted}", found, _WORDS[holds]))
+        claims.append([f"Figure 1: every firm's {name} is {quoted}", _WORDS[holds], found])
     verdict = {1: "no", 0: "unclear", -1: "yes"}[_sign(figure["gain"])]
     gain = estimate(figure["gain"], "+.1%").replace("-", "−")
-    return [*claims, _Claim(1, "turning myopic costs firm 3 revenue", f"change {gain}", verdict)]
+    return [*claims, ["Figure 1: turning myopic costs firm 3 revenue", verdict, f"change {gain}"]]
 
 
 def _sign(entry: Entry) -> int:

@@ -1,11 +1,12 @@
 """Log-log slopes of the measured values, beside the rates of Theorems 2 to 5."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...harness.jobs import Arrays
 from ...harness.statistics import Estimate, slope_values
 from ...support.arrays import Floats
 from .cases import HORIZONS, METRICS, PANELS, Case, Sweep
@@ -21,30 +22,27 @@ _IN_LEARNERS = {
     "clairvoyant": {"revenue_loss": 0.0, "revenue_difference": 2.0},
 }
 
-#: A case, role and metric's value in each market at each of the tables' horizons, ``[markets, horizons]``.
-Values = Callable[[Case, str, str], Floats]
-
 
 def log_slope(x: ArrayLike, values: Floats) -> Estimate:
     """The least-squares slope of log(mean of ``values``) on log ``x``, from ``[markets, len(x)]``."""
     return Estimate.of(slope_values(x, values))
 
 
-def fit_rates(figures: Sequence[int], values: Values) -> list[dict[str, Any]]:
+def fit_rates(figures: Sequence[int], played: Mapping[Case, Arrays]) -> list[dict[str, Any]]:
     """A slope for each panel: against the horizon in Figures 3 and 5, and the number of learners in 2 and 4.
 
     ``theorem`` is the bound's exponent, ``stated`` the slope that the paper reads off its figure, and
     ``published`` the same fit as ``measured`` on the paper's tables.
     """
     return [
-        {"figure": figure} | _fit(sweep, metric, values)
+        {"figure": figure} | _fit(sweep, metric, played)
         for figure in figures
         for sweep in PANELS.get(figure, ())
         for metric in METRICS
     ]
 
 
-def _fit(sweep: Sweep, metric: str, values: Values) -> dict[str, Any]:
+def _fit(sweep: Sweep, metric: str, played: Mapping[Case, Arrays]) -> dict[str, Any]:
     role, first = sweep.role, sweep.cases[0]
     if len(sweep.cases) == 1:
         against, theorem, stated = "periods", _IN_PERIODS[metric], published_text()["slopes"][role][metric]
@@ -52,7 +50,7 @@ def _fit(sweep: Sweep, metric: str, values: Values) -> dict[str, Any]:
     else:
         against, theorem, stated = "learners", _IN_LEARNERS[role][metric], None
         x, points = [each.learners for each in sweep.cases], [(each, GROWTH_HORIZON) for each in sweep.cases]
-    columns = [values(case, role, metric)[:, HORIZONS.index(horizon)] for case, horizon in points]
+    columns = [played[case][f"{role}/{metric}"][:, HORIZONS.index(horizon)] for case, horizon in points]
     measured = log_slope(x, np.stack(columns, axis=1))
     printed = [published_values().get((case, role, metric, horizon)) for case, horizon in points]
     return {

@@ -13,13 +13,13 @@ from ...harness.jobs import Arrays, Job
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, moments, pool
 from ...harness.study import Study
-from ...report.page import Page
 from ...report.results import Results
 from ...scenario import Scenario
 from ...scenario.values import whole_number
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
 from .cases import ALL_COMPLY, HORIZONS, METRICS, ONE_MYOPIC, Case, figure_cases
+from .page import build
 from .published import agreement, published_cells, published_text
 from .rates import fit_rates
 
@@ -39,10 +39,7 @@ class PaperResult(Results):
         """Each cell of the chosen tables: what it describes, and its ``published``, ``measured`` and ``ci95``."""
         return self.summary["cells"]
 
-    def _page(self) -> Page:
-        from .page import build
-
-        return build(self)
+    _page = build
 
 
 def paper_study(
@@ -64,14 +61,10 @@ def paper_study(
     jobs = [Job(_play, scenario, {"seats": case.seats}) for case, scenario in scenarios.items()]
     played = dict(zip(scenarios, study.map(jobs), strict=True))
     curves = {case: interval(pool(arrays["curves"])) for case, arrays in played.items()}
-
-    def values(case: Case, role: str, metric: str) -> Floats:
-        return played[case][f"{role}/{metric}"]
-
     for cell in cells:
         case = Case.of_cell(cell)
         cell |= _measured(curves[case], cell["metric"], cell["periods"], case.seats[cell["role"]])
-    rates = fit_rates(figures, values)
+    rates = fit_rates(figures, played)
     summary = {
         "cells": cells,
         "agreement": agreement(cell for cell in cells if cell["table"] <= 4),

@@ -19,7 +19,6 @@ from ...cli.common import (
     With,
     Workers,
     checked_scenario,
-    lineup,
     present,
 )
 
@@ -47,7 +46,7 @@ def command(
 
     def study() -> "Results":
         sizes = {"markets": markets, "periods": periods, "seed": seed}
-        loaded = checked_scenario(scenario, settings, firms=lineup(firms, more), mechanism=mechanism, **sizes)
+        loaded = checked_scenario(scenario, settings, firms, more, mechanism=mechanism, **sizes)
         from .api import run
 
         return run(

@@ -5,49 +5,19 @@ from functools import partial
 from typing import Any
 
 from ...diagnostics.scores import USUAL_REASONS
+from ...report import metrics
 from ...report.page import Figure, Page, Section, Table, estimate, null_note
 from ...report.results import Results
-from ...scenario.wording import firm_legend, firm_title, has_costs, market_in_words, moves, rounded
-from ...support.text import listed
+from ...scenario.wording import advantages, firm_legend, firm_title, has_costs, market_in_words, moves, rounded
 from . import figures
 
 Entry = Mapping[str, Any]
 
+COLUMNS = {key: (column.heading, column.spec) for key, column in metrics.COLUMNS.items()}
 _MOST_LINES = 7
-#: In headings and sentences, {money} is "profit" where there are costs and "revenue" where there are none.
-_SCORES = {
-    "revenue_loss": ("{Money} loss", ".3%"),
-    "regret": ("Regret", ".4g"),
-    "revenue_difference": ("{Money} difference", ".2%"),
-    "profit": ("{Money} per period", ".4g"),
-    "profit_gain": ("Profit gain", ".3f"),
-    "penalty": ("Penalty per period", ".4g"),
-}
-_PRICES = {
-    "final_base_price": ("Final price", ".4g"),
-    "mean_price": ("Mean price", ".4g"),
-    "nash_price": ("Nash price", ".4g"),
-    "monopoly_price": ("Monopoly price", ".4g"),
-    "nash_distance": ("Distance to Nash", ".2%"),
-    "units": ("Units per period", ".4g"),
-}
-COLUMNS = _SCORES | _PRICES
-_PLOTS = {
-    "revenue_loss": "Share of best-response {money} lost, up to each period.",
-    "regret": "Best-response {money} lost, summed up to each period.",
-    "revenue_difference": "Mean gap to Nash {money}, as a share of it, up to each period.",
-    "nash_distance": "Mean gap to the Nash price, as a share of it, up to each period.",
-    "profit": "{Money} per period, up to each period.",
-    "profit_gain": "{Money} up to each period, with Nash at 0 and joint monopoly at 1.",
-}
-_TERMS = {
-    "revenue_loss": "{Money} loss is the share of {money} that a firm gave up by not best-responding to its rivals.",
-    "regret": "Regret is that loss in money, over the whole run.",
-    "revenue_difference": "{Money} difference is the mean absolute gap to its Nash {money}, as a share of that.",
-    "nash_distance": "Distance to Nash is the same for its price.",
-    "profit_gain": "Profit gain is 0 at the Nash prices and 1 at the joint monopoly's.",
-    "final_base_price": "The final price leaves out any experiment that a platform had scheduled.",
-}
+_SCORES = ("revenue_loss", "regret", "revenue_difference", "profit", "profit_gain", "penalty")
+_PRICES = ("final_base_price", "mean_price", "nash_price", "monopoly_price", "nash_distance", "units")
+_PLOTS = ("revenue_loss", "regret", "revenue_difference", "nash_distance", "profit", "profit_gain")
 _EVENTS = (
     "A bad slope is a report in which demand does not fall with the firm's price. That and the two counts of "
     "equilibria in the reported game are in stages."
@@ -59,128 +29,91 @@ def build(results: Results) -> Page:
     summary, scenario = results.summary, results.settings["scenario"]
     firms, money = summary["firms"], "profit" if has_costs(scenario) else "revenue"
     titles = [firm_title(seat, firm) for seat, firm in enumerate(firms)]
-
-    def worded(text: str) -> str:
-        return text.format(money=money, Money=money.capitalize())
-
     seasonal = moves(scenario) or "stock" in scenario["market"]
     settles = not seasonal and firms[0]["nash_price"]["mean"] is not None
     hidden = {"mean_price" if settles else "final_base_price"}
     hidden |= set() if any(firm["penalty"]["mean"] for firm in firms) else {"penalty"}
     hidden |= {"profit_gain"} if len(firms) == 1 else set()
-    shown = {
-        key: (worded(label), spec) for key, (label, spec) in COLUMNS.items() if key in firms[0] and key not in hidden
-    }
-
+    shown = [key for key in (*_SCORES, *_PRICES) if key in firms[0] and key not in hidden]
+    headings = {key: COLUMNS[key][0].format(Money=money.capitalize()) for key in shown}
     missing = {key for key in shown if any(firm[key]["mean"] is None for firm in firms)}
     reasons = summary.get("null_reasons") or {key: USUAL_REASONS[key] for key in missing & USUAL_REASONS.keys()}
 
-    def table(name: str, caption: str, keys: Mapping[str, object], note: str) -> Table:
-        columns = [key for key in keys if key in shown]
+    def table(name: str, caption: str, keys: Sequence[str], note: str) -> Table:
+        columns = {key: headings[key] for key in keys if key in shown}
         rows = [
-            [heading, *(estimate(firm[key], shown[key][1]) for key in columns)]
-            for heading, firm in zip(titles, firms, strict=True)
+            [title, *(estimate(firm[key], COLUMNS[key][1]) for key in columns)]
+            for title, firm in zip(titles, firms, strict=True)
         ]
-        headings = {key: shown[key][0] for key in columns}
-        note = f"{note} {null_note(headings, reasons)}".strip()
-        return Table(name, caption, ["Firm", *headings.values()], rows, note, terminal=True)
+        note = f"{note} {null_note(columns, reasons)}".strip()
+        return Table(name, caption, ["Firm", *columns.values()], rows, note, terminal=True)
 
-    lines = [firm_legend(seat, firm) for seat, firm in enumerate(firms[:_MOST_LINES])]
-    plots = _price_plots(results, lines, seasonal) + [
-        Figure(key, worded(caption), partial(figures.over_time, results, lines, key, shown[key][0]))
-        for key, caption in _PLOTS.items()
-        if key in shown and any(firm[key]["mean"] is not None for firm in firms)
-    ]
-    if "consumers" in results.tables and summary["consumer_surplus_change"]["mean"] is not None:
-        caption = "Customers' gain against the Nash prices, by the trapezoid rule, as a share of their spending there."
-        plots.append(Figure("consumer_surplus_change", caption, partial(figures.consumers, results)))
+    held = summary.get("monopoly_on_limit") and len(firms) > 1
+    limit = "A monopoly price is held down by max_price in some or all markets, so profit gain depends on that limit."
     tables = [
         table("scores", "Scores", _SCORES, summary.get("regret_basis") or ""),
-        table("prices", "Prices and sales", _PRICES, _benchmarks_note(summary, moves(scenario))),
+        table("prices", "Prices and sales", _PRICES, limit if held else ""),
     ]
-    terms = " ".join(worded(text) for key, text in _TERMS.items() if key in shown)
+    terms = " ".join(f"{headings[key]}: {metrics.COLUMNS[key].meaning}." for key in shown)
     cut = [f"The plots show the first {_MOST_LINES} firms."] if len(firms) > _MOST_LINES else []
-    sections = [Section("Results", [*tables, terms]), Section("Over time", [*cut, *plots])]
+    sections = [
+        Section("Results", [*tables, terms]),
+        Section("Over time", [*cut, *_plots(results, headings, seasonal)]),
+    ]
     if any(count for firm in firms for count in firm["events"].values()):
         sections.append(Section("The platform", [_events(titles, firms)]))
-    lead = [_outcome(summary, money), *_setting(summary, scenario)]
-    return Page(f"Run of {summary['scenario']}", lead, sections)
+    return Page(f"Run of {summary['scenario']}", [_outcome(summary, money), *_set_up(summary, scenario)], sections)
+
+
+def _plots(results: Results, headings: Mapping[str, str], seasonal: bool) -> list[Figure]:
+    firms, plots = results.summary["firms"], []
+    lines = [firm_legend(seat, firm) for seat, firm in enumerate(firms[:_MOST_LINES])]
+    if "first_market" in results.tables:
+        draw = partial(figures.first_market, results, lines, seasonal)
+        plots.append(Figure("first_market", "The prices posted in one market, the first.", draw))
+    if not seasonal:  # the checkpoints are too few to follow a season
+        draw = partial(figures.over_time, results, lines, "price", "Mean price over markets", False)
+        plots.append(Figure("prices", "Posted prices, as means over markets with 95% bands.", draw))
+    for key in _PLOTS:
+        if key in headings and any(firm[key]["mean"] is not None for firm in firms):
+            draw = partial(figures.over_time, results, lines, key, headings[key], COLUMNS[key][1].endswith("%"))
+            plots.append(Figure(key, f"{headings[key]} up to each period, with 95% bands.", draw))
+    if "consumers" in results.tables and results.summary["consumer_surplus_change"]["mean"] is not None:
+        caption = "Customers' gain against the Nash prices, by the trapezoid rule, as a share of their spending there."
+        plots.append(Figure("consumer_surplus_change", caption, partial(figures.consumers, results)))
+    return plots
 
 
 def _outcome(summary: Entry, money: str) -> str:
-    """What happened, in a sentence or two."""
-    firms, clauses = summary["firms"], []
-    if priced := [firm for firm in firms if firm["nash_distance"]["mean"] is not None and firm["nash_price"]["mean"]]:
-        distance = sum(firm["nash_distance"]["mean"] for firm in priced) / len(priced)
-        net = sum(firm["mean_price"]["mean"] / firm["nash_price"]["mean"] - 1 for firm in priced) / len(priced)
-        side = "away from" if abs(net) < 0.9 * distance else "above" if net > 0 else "below"
-        clauses.append(
-            f"prices were on average {_share(distance)} {side} Nash" if distance > 1e-6 else "prices were at Nash"
-        )
-    losses = [(firm["revenue_loss"], firm.get("name") or f"firm {seat}") for seat, firm in enumerate(firms)]
-    if ranked := sorted((pair for pair in losses if pair[0]["mean"] is not None), key=lambda pair: pair[0]["mean"]):
-        (least, best), (most, worst) = ranked[0], ranked[-1]
-        lost = _share(sum(loss["mean"] for loss, _ in ranked) / len(ranked))
-        if most["mean"] > 1.25 * least["mean"] + 1e-6 and (
-            most["ci95"][0] is None or most["ci95"][0] > least["ci95"][1]
-        ):
-            lost = f"from {_share(least['mean'])} ({best}) to {_share(most['mean'])} ({worst})"
-        who = "the firms" if len(firms) > 1 else "the firm"
-        benchmark = f"the {money} that best responses would have earned"
-        benchmark = f"the benchmark {money}" if summary.get("regret_basis") else benchmark
-        clauses.append(f"{who} lost {lost} of {benchmark}" if most["mean"] > -1e-6 else f"{who} beat {benchmark}")
-    earned = rounded(sum(firm["profit"]["mean"] for firm in firms) / len(firms))
-    text = ", and ".join(clauses) or f"a firm's {money} per period was on average {earned}"
-    sentences = [f"{text[0].upper()}{text[1:]}."]
+    """Say what happened, in a sentence for each main score that has a value."""
+
+    def spread(key: str) -> str:
+        means = sorted(firm[key]["mean"] for firm in summary["firms"] if firm[key]["mean"] is not None)
+        return " to ".join(dict.fromkeys(f"{rounded(round(100 * end, 4), 2)}%" for end in means[:1] + means[-1:]))
+
+    sentences = []
+    if distance := spread("nash_distance"):
+        sentences.append(f"On average, a firm's price was {distance} away from Nash.")
+    if loss := spread("revenue_loss"):
+        best = f"the {money} that best responses would have earned"
+        sentences.append(f"A firm lost {loss} of {f'the benchmark {money}' if summary.get('regret_basis') else best}.")
     if (surplus := summary.get("consumer_surplus_change")) and surplus["mean"] is not None:
         sentences.append(f"Against Nash, consumer surplus changed by {estimate(surplus, '+.2%')} of spending.")
-    return " ".join(sentences)
+    return " ".join(sentences) or f"No benchmark is known for this run, so read {money} and sales."
 
 
-def _share(value: float) -> str:
-    return f"{rounded(round(100 * value, 4), 2)}%"
-
-
-def _setting(summary: Entry, scenario: Entry) -> list[str]:
+def _set_up(summary: Entry, scenario: Entry) -> list[str]:
     firms = summary["firms"]
     mechanisms = dict.fromkeys(firm.get("mechanism", scenario["platform"]["mechanism"]) for firm in firms)
     used = ", ".join(filter(None, mechanisms)) or "none"
     enforced = ", with enforcement" if "enforcement" in scenario["platform"] else ""
     values = "Values are means over markets ± their 95% interval."
-    lines = [
+    return [
         f"{market_in_words(scenario)} Mechanism: {used}{enforced}. Markets: {summary['markets']:,}. "
         f"Periods: {summary['periods']:,}. Seed: {summary['seed']}. "
-        + (values if summary["markets"] > 1 else "One market gives no intervals.")
+        + (values if summary["markets"] > 1 else "One market gives no intervals."),
+        *advantages((firm.get("name") or f"Firm {seat}", firm) for seat, firm in enumerate(firms)),
     ]
-    lines += [
-        f"Firm {firm.get('name') or seat} had {firm['pretraining_periods']:,} periods of pre-training."
-        for seat, firm in enumerate(firms)
-        if firm["pretraining_periods"]
-    ]
-    if knowing := [firm.get("name") or f"firm {seat}" for seat, firm in enumerate(firms) if firm["clairvoyant"]]:
-        lines.append(f"The true demand was given to {listed(knowing)}.")
-    return lines
-
-
-def _benchmarks_note(summary: Entry, moving: bool) -> str:
-    moving = moving and summary["firms"][0]["monopoly_price"]["mean"] is not None
-    notes = ["Demand moves, so the Nash and monopoly prices are means over the periods."] if moving else []
-    if (held := summary.get("monopoly_on_limit")) and len(summary["firms"]) > 1:
-        where = "" if held == summary["markets"] else f" in {held:,} of the markets"
-        notes.append(f"A monopoly price is held down by max_price{where}, so profit gain depends on that limit.")
-    return " ".join(notes)
-
-
-def _price_plots(results: Results, titles: Sequence[str], seasonal: bool) -> list[Figure]:
-    plots = []
-    if "first_market" in results.tables:
-        when = ", in its last seasons" if "stock" in results.settings["scenario"]["market"] else ""
-        draw = partial(figures.first_market, results, titles, seasonal)
-        plots.append(Figure("first_market", f"The prices posted in one market, the first{when}.", draw))
-    if not seasonal:  # the checkpoints are too few to follow a season
-        caption = "Posted prices, as means over markets with 95% bands."
-        plots.append(Figure("prices", caption, partial(figures.mean_prices, results, titles)))
-    return plots
 
 
 def _events(titles: Sequence[str], firms: Sequence[Entry]) -> Table:

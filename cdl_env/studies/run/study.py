@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...diagnostics.markets import market_warnings
+from ...diagnostics.markets import firms_named, market_warnings
 from ...diagnostics.play import evidence, play_warnings
-from ...diagnostics.scores import null_reasons, regret_basis
+from ...diagnostics.scores import left_out_warnings, null_reasons, regret_basis
 from ...errors import InputError
 from ...harness.jobs import Arrays, Job, grouped
 from ...harness.results import table
@@ -18,7 +18,6 @@ from ...harness.statistics import Estimate, interval, moments, pool, ratio_inter
 from ...harness.study import Study
 from ...plugins.agents import build_agents
 from ...policies.untrained import untrained_gain_warnings
-from ...report.page import Page
 from ...report.results import Results
 from ...scenario import Scenario
 from ...scenario.schema import plain
@@ -28,10 +27,11 @@ from ...simulation.platforms import group_firms
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
 from .first_market import FirstMarket, kept_periods, nash_path
-from .undefined import score_warnings
+from .page import build
 
 MAX_PATH_ROWS = 50_000_000
 MAX_CHECKPOINTS = 500
+_LEAST_MONOPOLY_GAP = 0.01  # of Nash profit
 _BOUNDS = ("mean", "ci95_low", "ci95_high")
 _NOT_STORED = Estimate(None, (None, None))
 
@@ -95,10 +95,7 @@ class RunResult(Results):
         entry = self.summary.get("consumer_surplus_change")
         return _NOT_STORED if entry is None else Estimate.from_dict(entry)
 
-    def _page(self) -> Page:
-        from .page import build
-
-        return build(self)
+    _page = build
 
 
 def default_checkpoints(periods: int) -> list[int]:
@@ -136,7 +133,8 @@ def run_study(
     null = [name for name, values in finals.items() if np.isnan(values).any()]
     null += ["profit_gain"] if "nash_price" in null or np.isnan(estimates["profit_gain"][0]).any() else []
     null += ["consumer_surplus_change"] if np.isnan(arrays["consumers/final"]).any() else []
-    warnings += play_warnings(scenario, arrays) + score_warnings(scenario, finals) + untrained_gain_warnings(scenario)
+    warnings += play_warnings(scenario, arrays) + left_out_warnings(finals)
+    warnings += _gain_warnings(scenario, estimates) + untrained_gain_warnings(scenario)
     summary = {
         "scenario": scenario.name,
         "markets": scenario.markets,
@@ -175,6 +173,17 @@ def _identities(scenario: Scenario) -> list[dict[str, Any]]:
             "pretraining_periods": agent.pretraining_periods,
         }
         for seat, (firm, agent) in enumerate(zip(scenario.firms, agents, strict=True))
+    ]
+
+
+def _gain_warnings(scenario: Scenario, estimates: dict[str, Floats]) -> list[str]:
+    """Warn where profit gain is large only because it divides by nearly zero."""
+    nash, monopoly, gain = (estimates[name][0] for name in ("nash_profit", "monopoly_profit", "profit_gain"))
+    if not len(seats := np.flatnonzero((monopoly - nash < _LEAST_MONOPOLY_GAP * nash) & (np.abs(gain) > 1))):
+        return []
+    return [
+        f"Profit gain is unreliable for {firms_named(scenario, seats)}, because it divides by what joint monopoly adds "
+        f"to Nash profit, which is under {_LEAST_MONOPOLY_GAP:.0%}. Read profit and regret."
     ]
 
 
