@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 import cdl_env
 from cdl_env import InputError
+from cdl_env.harness.statistics import Estimate, slope_values
 from cdl_env.report.page import estimate
 from cdl_env.studies.paper import study
 from cdl_env.studies.paper.cases import HORIZONS, Case
 from cdl_env.studies.paper.published import agreement, agrees, published_cells, published_values
-from cdl_env.studies.paper.rates import log_slope
 
 COLUMNS = ["table", "demand", "firms", "learners", "noise", "role", "metric", "periods", "published"]
 
@@ -137,6 +137,10 @@ def test_the_tolerance(measured, published, expected):
 
 def test_no_cells_have_no_deviation():
     assert agreement([]) == {"cells": 0, "within": 0, "median_deviation": None, "agree": 0, "differ": 0, "unclear": 0}
+
+
+def log_slope(x, values):
+    return Estimate.of(slope_values(x, values))
 
 
 @given(st.floats(-2, 2), st.lists(st.floats(0.01, 100), min_size=2, max_size=9))

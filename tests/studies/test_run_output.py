@@ -29,8 +29,7 @@ def test_regret_units_and_consumer_surplus_by_hand():
 def test_a_run_says_what_happened_and_where():
     text = words(cdl_env.run(firms=FIXED, names=["Acme", "Bolt"], cost=1, min_price=1, **EXACT))
     assert text.startswith(
-        "Run of linear Prices were on average 30% away from Nash, and the firms lost from 25% (Bolt) to 36% (Acme) "
-        "of the profit that"
+        "Run of linear On average, a firm's price was 20% to 40% away from Nash. A firm lost 25% to 36% of the profit"
     )
     assert "Demand: linear. Noise: none. Mechanism: none." in text
     assert "Acme (fixed:price=2)" in text
@@ -72,12 +71,12 @@ def test_under_moving_demand_nash_moves():
 
 def test_each_undefined_value_is_explained():
     apart = cdl_env.run(firms=FIXED, **EXACT | {"gamma": 0})
-    assert "Profit gain is n/a: joint monopoly" in apart.warnings[0]
+    assert "joint monopoly" in apart.summary["null_reasons"]["profit_gain"]
     assert "Profit gain is n/a where joint monopoly" in words(apart)
     barely = cdl_env.run(firms=FIXED, **EXACT | {"gamma": 0.01})
     assert "unreliable for both firms" in barely.warnings[0]
     idle = cdl_env.run(firms=FIXED, **EXACT | {"alpha": [9, 0.1], "gamma": 0.1, "min_price": 2, "floor": True})
-    assert any("revenue_loss is undefined for firm 1 in 2 of" in warning for warning in idle.warnings)
+    assert "earned nothing" in idle.summary["null_reasons"]["revenue_loss"]
     assert "Revenue loss is n/a where" in words(idle)
     alone = cdl_env.run(firms=FIXED[:1], **EXACT | {"markets": 1})
     assert (alone.warnings, "n/a" in words(alone), "no intervals" in words(alone)) == ([], False, True)

@@ -96,6 +96,7 @@ def test_means_are_over_the_markets_that_have_a_nash_price():
     run = cdl_env.run(mixed, markets=20, periods=10)
     solved = ~run.tables["markets"].to_pandas()["nash_price"].isna()
     assert 0 < solved.mean() < 1
+    assert f"leave out up to {(~solved).sum() // 2} of the markets" in run.warnings[-1]
     comparison = cdl_env.compare(mixed, "random", rivals="fixed:price=3", markets=20, periods=10)
     firm = run.tables["markets"].to_pandas()[solved].query("firm == 0").mean(numeric_only=True)
     gain = (firm["profit"] - firm["nash_profit"]) / (firm["monopoly_profit"] - firm["nash_profit"])

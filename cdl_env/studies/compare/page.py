@@ -9,7 +9,7 @@ import numpy as np
 from ...diagnostics.scores import USUAL_REASONS
 from ...harness.statistics import Estimate
 from ...report.metrics import COLUMNS
-from ...report.page import UNDEFINED, Page, Section, Table, estimate, null_note
+from ...report.page import UNDEFINED, Page, Section, Table, estimate, null_note, number
 from ...report.results import Results
 from ...scenario.options import without_options
 from ...scenario.wording import advantages, market_in_words
@@ -140,7 +140,8 @@ def _differences(summary: Row, name: str, caption: str, metrics: Sequence[str]) 
             p = row["p_value"][metric]
             if p is not None and p < 0.05:
                 marked.add((at, len(columns)))
-            cells[at] += [estimate(row["difference"][metric], f"+{COLUMNS[metric].spec}"), *[_p(p)] * headline]
+            p_text = "<0.001" if p is not None and p < 0.001 else number(p, ".3f")
+            cells[at] += [estimate(row["difference"][metric], f"+{COLUMNS[metric].spec}"), *[p_text] * headline]
         columns += [heading(metric), *["p"] * headline]
     note = (
         f"Each agent's value less {first}'s in the same market: the mean ± its 95% interval"
@@ -162,7 +163,3 @@ def _horizon_slopes(summary: Row) -> Table:
         note += f" It is {UNDEFINED} where a run has no positive regret."
     caption = "Slope of regret across horizons"
     return Table("horizon_slopes", caption, [*headings, "Slope"], cells, note, len(headings), terminal=True)
-
-
-def _p(value: float | None) -> str:
-    return UNDEFINED if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"

@@ -20,11 +20,6 @@ def noise(case: Case) -> str:
     return f"σ = {case.noise}" if case.demand == "linear" else f"κ = {case.noise:.0%}"
 
 
-def learners(case: Case) -> str:
-    """A case's number of learners: F where all firms learn, and otherwise F′."""
-    return f"{'F' if case.others == 'none' else 'F′'} = {case.learners}"
-
-
 def measured(entry: Entry, spec: str) -> str:
     """An entry's ``measured`` value ± its interval."""
     return estimate({"mean": entry["measured"], "ci95": entry["ci95"]}, spec).replace("-", "−")

@@ -65,7 +65,7 @@ def verdicts_table(cells: Sequence[Entry]) -> Table:
         "markets settle what is unclear."
     )
     columns = ["Part", "Reproduces", "Cells that agree", "Differ", "Unclear", "Median deviation"]
-    return Table("summary_tables", "The tables", columns, rows, note, 2, _failures(rows, 1), terminal=True)
+    return Table("summary_tables", "The tables", columns, rows, note, 2, _failures(rows), terminal=True)
 
 
 def claims_table(summary: Entry) -> Table:
@@ -77,11 +77,11 @@ def claims_table(summary: Entry) -> Table:
         f"T = {GROWTH_HORIZON:,}. A change in revenue is a share of the Nash revenue."
     )
     columns = ["The paper's claim", "Holds", "Measured"]
-    return Table("summary_figures", "The figures", columns, rows, note, 2, _failures(rows, 1), terminal=True)
+    return Table("summary_figures", "The figures", columns, rows, note, 2, _failures(rows), terminal=True)
 
 
-def _failures(rows: Sequence[Sequence[str]], column: int) -> frozenset[tuple[int, int]]:
-    return frozenset((at, column) for at, row in enumerate(rows) if row[column] == "no")
+def _failures(rows: Sequence[Sequence[str]]) -> frozenset[tuple[int, int]]:
+    return frozenset((at, 1) for at, row in enumerate(rows) if row[1] == "no")
 
 
 def _parts(cells: Sequence[Entry]) -> dict[tuple[int, str], list[Entry]]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...report.page import Table, estimate
 from .cases import HORIZONS, Case
-from .page_labels import DEMAND, METRIC, ROLE, TOLERANCE, Entry, learners, measured, noise, signed, subject
+from .page_labels import DEMAND, METRIC, ROLE, TOLERANCE, Entry, measured, noise, signed, subject
 from .published import interval_agrees
 from .rates import GROWTH_HORIZON
 
@@ -55,7 +55,8 @@ def comparison_table(number: int, cells: Sequence[Entry], terminal: bool) -> Tab
 
 def _row_label(cell: Entry) -> str:
     case = Case.of_cell(cell)
-    which = {1: f"{DEMAND[case.demand]}, {noise(case)}", 5: ROLE[cell["role"]]}.get(cell["table"], learners(case))
+    learners = f"{'F' if case.others == 'none' else 'F′'} = {case.learners}"
+    which = {1: f"{DEMAND[case.demand]}, {noise(case)}", 5: ROLE[cell["role"]]}.get(cell["table"], learners)
     return f"{METRIC[cell['metric']].capitalize()}, {which}"
 
 

@@ -4,11 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...harness.jobs import Arrays
 from ...harness.statistics import Estimate, slope_values
-from ...support.arrays import Floats
 from .cases import HORIZONS, METRICS, PANELS, Case, Sweep
 from .published import published_text, published_values
 
@@ -21,11 +19,6 @@ _IN_LEARNERS = {
     "learner": {"revenue_loss": 1.0, "revenue_difference": 2.0},
     "clairvoyant": {"revenue_loss": 0.0, "revenue_difference": 2.0},
 }
-
-
-def log_slope(x: ArrayLike, values: Floats) -> Estimate:
-    """The least-squares slope of log(mean of ``values``) on log ``x``, from ``[markets, len(x)]``."""
-    return Estimate.of(slope_values(x, values))
 
 
 def fit_rates(figures: Sequence[int], played: Mapping[Case, Arrays]) -> list[dict[str, Any]]:
@@ -51,7 +44,7 @@ def _fit(sweep: Sweep, metric: str, played: Mapping[Case, Arrays]) -> dict[str, 
         against, theorem, stated = "learners", _IN_LEARNERS[role][metric], None
         x, points = [each.learners for each in sweep.cases], [(each, GROWTH_HORIZON) for each in sweep.cases]
     columns = [played[case][f"{role}/{metric}"][:, HORIZONS.index(horizon)] for case, horizon in points]
-    measured = log_slope(x, np.stack(columns, axis=1))
+    measured = Estimate.of(slope_values(x, np.stack(columns, axis=1)))
     printed = [published_values().get((case, role, metric, horizon)) for case, horizon in points]
     return {
         "demand": first.demand,
@@ -60,7 +53,7 @@ def _fit(sweep: Sweep, metric: str, played: Mapping[Case, Arrays]) -> dict[str, 
         "against": against,
         "theorem": theorem,
         "stated": stated,
-        "published": None if None in printed else log_slope(x, np.array([printed])).mean,
+        "published": None if None in printed else Estimate.of(slope_values(x, np.array([printed]))).mean,
         "measured": measured.mean,
         "ci95": list(measured.ci95),
     }

@@ -14,6 +14,7 @@ from . import figures
 Entry = Mapping[str, Any]
 
 COLUMNS = {key: (column.heading, column.spec) for key, column in metrics.COLUMNS.items()}
+COLUMNS["final_base_price"] = COLUMNS["final_price"]  # a run shows only this one, and calls it the final price
 _MOST_LINES = 7
 _SCORES = ("revenue_loss", "regret", "revenue_difference", "profit", "profit_gain", "penalty")
 _PRICES = ("final_base_price", "mean_price", "nash_price", "monopoly_price", "nash_distance", "units")
