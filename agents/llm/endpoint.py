@@ -84,7 +84,8 @@ class Endpoint:
         """What went wrong, with the remedy."""
         import openai
 
-        status, said = getattr(error, "status_code", None), _cleaned(str(error), key)[:400]
+        status = error.status_code if isinstance(error, openai.APIStatusError) else None
+        said = _cleaned(error.response.text if isinstance(error, openai.APIStatusError) else str(error), key)[:400]
         again = f"after {self.retries + 1} tries"
         if status in (401, 403):  # the server's own words may quote a part of the key
             if not may_receive_key(self.url):
@@ -108,7 +109,7 @@ class Endpoint:
                 f"{self.url} has no model {self.model!r}. Check the option model, and base_url, which usually ends in "
                 f"/v1. It said: {said}"
             )
-        return f"{self.url} refused the call. Check the options model, temperature and max_tokens. It said: {said}"
+        return f"{self.url} refused the call. Check the option model, then temperature and max_tokens. It said: {said}"
 
 
 @lru_cache(maxsize=16)
