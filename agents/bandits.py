@@ -19,7 +19,8 @@ _COUNT, _MEAN, _SQUARES, _ROOT = range(4)
 class _Bandit(Agent):
     """A bandit's price grid, ``[markets, prices]``, and the profit that counts as a reward of 1, ``[markets]``.
 
-    A scenario's first price takes the place of the nearest grid price, and is posted first.
+    A scenario's first price takes the place of the nearest grid price, and is posted first. Where firms take turns, a
+    bandit chooses only on its own turn, and credits every period's profit to the price that stands.
     """
 
     def __init__(self, prices: int, profit_scale: float | None) -> None:
@@ -30,6 +31,12 @@ class _Bandit(Agent):
         self._first = None if seat.first_price is None else pass_through(self._grid, seat.first_price)
         self._starts = np.arange(seat.markets) * self._prices
         self._scale = np.full(seat.markets, self._profit_scale or 0.0)
+        self._arms: Ints | None = None
+        self._periods_out_of_turn = 0
+
+    def _wait(self, observation: Observation) -> Floats:
+        self._periods_out_of_turn += 1
+        return observation.prices[:, self.seat.firm]
 
     def _post(self, arms: Ints) -> Floats:
         self._arms = arms
@@ -57,15 +64,18 @@ class UCB(_Bandit):
         self._record = np.zeros((4, self._prices, seat.markets))
 
     def act(self, observation: Observation) -> ArrayLike:
-        if observation.period < self._prices:
-            return self._post(self._order[:, observation.period].copy())
+        if not observation.my_turn:
+            return self._wait(observation)
+        if (turn := observation.period - self._periods_out_of_turn) < self._prices:
+            return self._post(self._order[:, turn].copy())
         bonus = self._record, self._scale, math.log(observation.period)
         return self._post(
             _highest_after_elimination(*bonus, self.seat.random.uniform()) if self._eliminate else _highest(*bonus)
         )
 
     def observe(self, outcome: Outcome) -> None:
-        _count(self._record, self._arms, outcome.profit, self._scale, self._profit_scale is None)
+        if self._arms is not None:
+            _count(self._record, self._arms, outcome.profit, self._scale, self._profit_scale is None)
 
 
 @kernel
@@ -153,12 +163,15 @@ class Exp3(_Bandit):
         self._weights = np.full((arms, seat.markets), 1 / arms)
 
     def act(self, observation: Observation) -> ArrayLike:
+        if not observation.my_turn:
+            return self._wait(observation)
         if observation.period == 0 and self._first is not None:
             return self._post(self._first)
         return self._post(_sample(self._weights, self._gamma, self.seat.random.uniform()))
 
     def observe(self, outcome: Outcome) -> None:
-        _reweigh(self._weights, self._gamma, self._arms, outcome.profit, self._scale, self._profit_scale is None)
+        if self._arms is not None:
+            _reweigh(self._weights, self._gamma, self._arms, outcome.profit, self._scale, self._profit_scale is None)
 
 
 @kernel

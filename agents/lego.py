@@ -8,6 +8,7 @@ from pydantic import PositiveFloat
 
 from cdl_env.agent import Observation, Outcome, Seat
 from cdl_env.support.arrays import Bools, Floats, kernel
+from cdl_env.support.grid import on_grid
 
 from .linear_demand import COST, HIGH, LOW, LinearDemandAgent
 
@@ -37,8 +38,11 @@ class LEGO(LinearDemandAgent):
         self._any_exploring = self._known is None
         self._beta = np.full(seat.markets, self._known or 1.0, float)
         self._steps = np.zeros(seat.markets)
+        self._rounded_away = np.zeros(seat.markets)
+        self._stock: Floats | None = None
 
     def act(self, observation: Observation) -> ArrayLike:
+        had_stock, self._stock = self._stock, observation.stock
         if observation.period == 0:
             return self.trial_prices(0)
         if self._any_exploring and observation.period >= self._length:
@@ -48,7 +52,15 @@ class LEGO(LinearDemandAgent):
             self._beta[ready], self._exploring[ready] = -slope[ready], False
             self._any_exploring = bool(self._exploring.any())
         last = observation.prices[:, self.seat.firm].copy()
+        if not observation.my_turn:
+            return last
         climbed = _climb(last, observation.sales, self.limits, self._beta, self._steps, self._exploring, self._step)
+        if had_stock is not None:  # sales that used up the stock say nothing of the gradient
+            climbed = np.where(observation.sales < had_stock, climbed, last)
+        if (step := self.seat.price_step) is not None:  # moves that are under a price step must still add up
+            wanted = (climbed + self._rounded_away).clip(self.seat.min_price, self.seat.max_price)
+            climbed = on_grid(wanted, self.seat.min_price, self.seat.max_price, step)
+            self._rounded_away = np.where(self._exploring, 0.0, wanted - climbed)
         # An exploring market has drawn in every period, so its draws are the same in any batch.
         return np.where(self._exploring, self.seat.random_prices(), climbed) if self._any_exploring else climbed
 

@@ -8,8 +8,10 @@ from pydantic import Field, NonNegativeFloat
 
 from cdl_env.agent import Agent, Observation, Seat
 from cdl_env.support.arrays import Bools, Floats, Ints, kernel
+from cdl_env.support.grid import on_grid
 
 Share = Annotated[float, Field(ge=0, le=1)]
+_ROUND_UP = 1 - 1e-9
 
 
 @kernel
@@ -24,10 +26,10 @@ def cheapest(prices: Floats, firms: Ints) -> Floats:
 
 class Undercut(Agent):
     """Posts a little less than its cheapest rival's last price, down to a floor. It opens at the scenario's
-    first price, or else at its highest price.
+    first price, or else at its highest price. It overlooks rivals that are sold out.
 
     Args:
-        step: How far it undercuts, as a share of its price range.
+        step: How far it undercuts, as a share of its price range. It is at least one price step of the market.
         floor: The least that it posts, as a share of the way from its cost, or its lowest price if that is
             higher, to its highest price.
         reset: Jump back to its highest price after a period at the floor, which makes price cycles.
@@ -41,11 +43,18 @@ class Undercut(Agent):
         self._floor = lowest + self._floor_share * (seat.max_price - lowest)
         self._cut = self._step * (seat.max_price - seat.min_price)
         self._rivals = np.flatnonzero(seat.rivals)
+        if seat.price_step is not None:
+            self._floor = on_grid(self._floor, seat.min_price, seat.max_price, seat.price_step, _ROUND_UP)
+            self._cut = np.maximum(self._cut, seat.price_step) if self._step else self._cut
 
     def act(self, observation: Observation) -> ArrayLike:
         if observation.period == 0 or not len(self._rivals):
             return self.seat.max_price if self.seat.first_price is None else self.seat.first_price
-        price = np.maximum(cheapest(observation.prices, self._rivals) - self._cut, self._floor)
+        offers = observation.prices
+        if (in_stock := observation.rivals_in_stock) is not None:
+            offers = offers.copy()
+            offers[:, self._rivals] = np.where(in_stock, offers[:, self._rivals], np.inf)
+        price = np.maximum(cheapest(offers, self._rivals) - self._cut, self._floor)
         price = np.minimum(price, self.seat.max_price)
         if self._reset:
             return np.where(observation.prices[:, self.seat.firm] <= self._floor, self.seat.max_price, price)
@@ -66,7 +75,8 @@ class Match(Undercut):
 
 class GrimTrigger(Agent):
     """Posts a cooperative price until any rival undercuts it, and a punishing price for ever after. It is
-    clairvoyant unless you give both prices.
+    clairvoyant unless you give both prices. If the market's rules leave it without a monopoly or Nash price, it takes
+    that of the same market without rules.
 
     Args:
         price: The cooperative price. The default is its joint-monopoly price; a rival may then go as low as that
@@ -87,15 +97,19 @@ class GrimTrigger(Agent):
     def start(self, seat: Seat) -> None:
         self._moves = seat.truth is not None and seat.truth.moves
         self._slack, self._rivals = self._tolerance * (seat.max_price - seat.min_price)[:, None], seat.rivals
+        if seat.price_step is not None:  # rounding its cooperative price down is no undercutting
+            self._slack = self._slack + seat.price_step[:, None] / 2
+        self._turns_taken = 0
         self._triggered, self._still_cooperating = np.zeros(seat.markets, bool), seat.markets
         self._update_prices(seat)
 
     def act(self, observation: Observation) -> ArrayLike:
-        # Nobody chose the prices shown before the first period, so they trigger nothing.
-        if observation.period > 0:
+        # A rival did not choose the price that it shows before its first turn. It has had one by this firm's second.
+        self._turns_taken += observation.my_turn
+        if observation.period > 0 and ("my_turn" not in observation.rules or self._turns_taken > 1):
             self._still_cooperating = _mark_undercuts(observation.prices, self._least, self._triggered)
-            if self._moves:  # only now, because the last prices must be judged by the last period's thresholds
-                self._update_prices(self.seat)
+        if self._moves and observation.period > 0:  # only now, as the last prices are judged by the last thresholds
+            self._update_prices(self.seat)
         return np.where(self._triggered, self._punishing, self._cooperative)
 
     def hold(self, observation: Observation) -> int:
@@ -107,13 +121,15 @@ class GrimTrigger(Agent):
         if self._punishment is None:
             assert truth is not None
             self._punishing = truth.nash_prices[:, own]
+            if (missing := np.isnan(self._punishing)).any():
+                self._punishing = np.where(missing, truth.typical_prices[:, own], self._punishing)
         else:
             self._punishing = np.full(seat.markets, self._punishment)
         if not self._still_cooperating:
             return
         if self._price is None:
             assert truth is not None
-            agreed = truth.monopoly_prices
+            agreed = truth.monopoly_prices if truth.solvable else truth.plain.monopoly_prices
         else:
             agreed = np.clip(self._price, seat.min_price, seat.max_price)[:, None].repeat(seat.firms, axis=1)
         self._cooperative = agreed[:, own]

@@ -496,6 +496,7 @@ def test_where_a_firm_earns_nothing_at_nash_the_ranking_is_in_money():
         ("fixed:price=5", None),
         ("fixed:price=1", None),
     ]
+    assert "relative_profit is undefined in linear, where a firm earns nothing at the Nash prices." in result.warnings
     assert "Agents are ranked by profit_per_period, because relative_profit is undefined." in result.warnings
 
 

@@ -36,8 +36,8 @@ def tournament(
         agents: Names, ``file.py:Class`` references, classes or ``Firm`` objects, of agents or of mechanisms. The
             default is the suite's own field.
         add: More agents, to play beside those.
-        suite: ``"standard-v1"`` (the default), ``"duopoly-v1"``, ``"retail-v1"``, or any scenario, whose markets
-            are then played.
+        suite: ``"standard-v1"`` (the default), ``"duopoly-v1"``, ``"retail-v1"``, ``"dynamic-v1"``, or any
+            scenario, whose markets are then played.
         rank_by: ``"relative_profit"`` (the default), ``"revenue_loss"``, ``"consumer_surplus_change"``,
             ``"nash_distance"``, ``"profit_gain"``, ``"regret"`` or ``"profit_per_period"``. The last is also used
             if the markets leave the chosen one undefined. Another ranking reuses what ``out`` holds.

@@ -14,7 +14,7 @@ _AGENTS = (
     "The field, in place of the default: agents and mechanisms from `cdl list`, or file.py:Class, "
     "with any options as name:key=value. Separate them with spaces or commas."
 )
-_SUITE = "standard-v1 (the default), duopoly-v1, retail-v1, or a scenario file or preset to take the markets from."
+_SUITE = "standard-v1 (the default), duopoly-v1, retail-v1, dynamic-v1, or the markets of a scenario file or preset."
 _RANK_BY = (
     "profit (the default), revenue_loss, customers (what they pay), nash_distance, profit_gain, regret "
     "or profit_per_period."

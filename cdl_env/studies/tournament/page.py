@@ -27,6 +27,8 @@ from .leaderboard import (
 from .ranking import DEFAULT_RANKING, METRICS, MONEY
 
 _MOST_EQUILIBRIA = 12
+_SETTING_AXES = dict.fromkeys(["standard", "duopoly"], "Setting: demand, number of firms, noise and costs")
+_SETTING_AXES["retail"] = "Setting: product and periods"
 
 
 def build(results: Results) -> Page:
@@ -35,6 +37,8 @@ def build(results: Results) -> Page:
     horizons = {part["periods"]: part for part in summary.get("horizons", ())}
     lead = [who_leads(part["leaderboard"], f"Over {periods:,} periods, of") for periods, part in horizons.items()]
     lead = [*(lead or [who_leads(standings, "Of")]), _method(summary, list(horizons) or [summary["periods"]])]
+    bases = [f"In {setting}: {text}" for setting, text in summary.get("regret_basis", {}).items()]
+    lead += bases if len(bases) < 2 else ["The report's section on settings says where revenue loss is only a bound."]
     sections = []
     if standings:
         rank_by = summary.get("rank_by", DEFAULT_RANKING)
@@ -46,7 +50,7 @@ def build(results: Results) -> Page:
         sections.append(Section("All horizons" if horizons else "Leaderboard", parts))
         sections.append(Section("Pairings", _pairings(summary)))
         sections.append(Section("Choosing an algorithm", _choices(horizons or {None: summary}, len(standings))))
-        sections.append(Section("Settings", _by_setting(results)))
+        sections.append(Section("Settings", [*_by_setting(results), *bases]))
     else:
         lead.append("Every agent forfeited.")
     if summary["forfeits"]:
@@ -130,8 +134,9 @@ def _by_setting(results: Results) -> list[Table | Figure]:
         key: rows[key].to_numpy().reshape(shape).mean(axis=2).T[order]
         for key in (profit_metric(standings), "revenue_loss")
     }
+    across = _SETTING_AXES.get(results.summary["suite"].partition("-v")[0], "Setting")
     end = "in each setting, over all opponents."
-    return _heat_maps(means, standings, settings, "Setting", ["settings", "settings_revenue_loss"], end)
+    return _heat_maps(means, standings, settings, across, ["settings", "settings_revenue_loss"], end)
 
 
 def _choices(horizons: dict[Any, Line], agents: int) -> list[str | Table]:

@@ -1,7 +1,6 @@
 """The tournament: every pairing of a field of agents, over a suite of markets."""
 
 import itertools
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -11,6 +10,7 @@ import numpy as np
 
 from ...diagnostics.markets import market_warnings
 from ...diagnostics.play import clipping_warning
+from ...diagnostics.scores import null_reasons, regret_basis
 from ...errors import InputError
 from ...harness.jobs import Arrays, Job
 from ...harness.statistics import Estimate
@@ -36,7 +36,6 @@ _MOST_MARKETS = 10_000
 _MOST_MATCHES = 10_000_000  # settings × pairings × markets: each keeps its scores
 _MARKETS_TRIED = 32
 _FEW_MARKETS = 20
-_NEED_NASH = ("relative_profit", "nash_distance", "profit_gain", "consumer_surplus_change")
 
 
 @dataclass(frozen=True)
@@ -138,6 +137,7 @@ def tournament_study(
     entries = list(itertools.compress(entries, finished))
 
     summary = _summary(suite, results, entries, rank_by)
+    summary["regret_basis"] = {setting.name: text for setting in suite.settings if (text := regret_basis(setting))}
     summary["forfeits"] = [{"agent": label} | forfeit for label, forfeit in forfeits.items()]
     summary["warnings"] = _warnings(summary, suite) + _undefined_scores(summary, results, rank_by)
     for entry, share in zip(entries, np.mean([played.clipped for played in results], axis=0), strict=True):
@@ -198,18 +198,18 @@ def _firms_differ(setting: Scenario) -> bool:
 
 def _undefined_scores(summary: dict[str, Any], results: Sequence[SettingResults], rank_by: str) -> list[str]:
     """Say which scores are null, and why."""
-    undefined = Counter(name for line in summary["leaderboard"] for name in METRICS if line[name]["mean"] is None)
-    warnings = []
-    if undefined and (settings := [played.setting.name for played in results if not played.has_nash]):
-        warnings.append(
-            f"{listed(_NEED_NASH)} are undefined, because some markets of {listed(settings)} have no Nash price."
-        )
-        undefined = Counter({name: count for name, count in undefined.items() if name not in _NEED_NASH})
-    reason = "what it divides by is not positive in some market"
-    reason += ", or the market's rules give it no meaning" * any(played.setting.market.rule_keys for played in results)
-    warnings += [
-        f"{name} is undefined for {count} of the agents, because {reason}."
-        for name, count in undefined.items()
+    settings_of: dict[tuple[str, str], list[str]] = {}
+    for played in results if summary["leaderboard"] else ():
+        null = [name for name in METRICS if np.isnan(played.mean(name)).any()]
+        reasons = null_reasons(played.setting, null, not played.has_nash)
+        if "relative_profit" in null and played.has_nash:
+            reasons["relative_profit"] = "a firm earns nothing at the Nash prices"
+        for reason in dict.fromkeys(reasons.values()):
+            names = listed(name for name in null if reasons[name] == reason)
+            settings_of.setdefault((names, reason), []).append(played.setting.name)
+    warnings = [
+        f"{names} {'are' if ' ' in names else 'is'} undefined in {listed(settings)}, where {reason}."
+        for (names, reason), settings in settings_of.items()
     ]
     if summary["rank_by"] != rank_by:
         warnings.append(f"Agents are ranked by {MONEY}, because {rank_by} is undefined.")

@@ -3,8 +3,10 @@
 import itertools
 import numbers
 import os
+import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from importlib.resources import files
 from typing import Any
 
 from ...errors import InputError, did_you_mean
@@ -13,11 +15,11 @@ from ...scenario.options import write_value
 from ...scenario.overrides import route_of
 from ...scenario.schema import MAX_SEED, plain
 from .field import DEFAULT_FIELD
-from .ranking import DEFAULT_RANKING
+from .ranking import DEFAULT_RANKING, MONEY
 
 DEFAULT_SUITE = "standard-v1"
 _FIRM_COUNTS = {"standard-v1": (2, 5), "duopoly-v1": (2,)}
-SUITE_NAMES = (*_FIRM_COUNTS, "retail-v1")
+SUITE_NAMES = (*_FIRM_COUNTS, "retail-v1", "dynamic-v1")
 _SIZES = ("markets", "periods", "seed")
 _MARKETS, _PERIODS = 16, 2_000
 
@@ -56,7 +58,8 @@ def load_suite(suite: ScenarioLike | None = None, **overrides: Any) -> Suite:
     _check_changes(overrides)
     suite = DEFAULT_SUITE if suite is None else suite
     if isinstance(suite, str) and suite in SUITE_NAMES:
-        return _changed(_standard(suite, sizes) if suite in _FIRM_COUNTS else _retail(suite, sizes), overrides)
+        build = {"retail-v1": _retail, "dynamic-v1": _dynamic}.get(suite, _standard)
+        return _changed(build(suite, sizes), overrides)
     if isinstance(suite, str) and suite not in preset_names() and not os.path.exists(os.path.expanduser(suite)):
         hint = did_you_mean(suite, [*SUITE_NAMES, *preset_names()])
         raise InputError(f"suite: {suite!r} is no suite, preset or scenario file. {hint}")
@@ -84,6 +87,16 @@ def _retail(name: str, sizes: Mapping[str, Any]) -> Suite:
     )
     field = (*DEFAULT_FIELD, "keep", "robust")
     return Suite(name, common.seed, tuple(map(_markets_only, map(_rotated, settings))), field, published=True)
+
+
+def _dynamic(name: str, sizes: Mapping[str, Any]) -> Suite:
+    listed = tomllib.loads(files(__package__).joinpath(f"{name}.toml").read_text("utf-8"))
+    common = load_scenario(listed["settings"][0], **{"markets": _MARKETS, "periods": _PERIODS, **sizes})
+    settings = (
+        load_scenario(setting, markets=common.markets, periods=common.periods, seed=_seed(common, number))
+        for number, setting in enumerate(listed["settings"])
+    )
+    return Suite(name, common.seed, tuple(settings), tuple(listed["field"]), published=True, rank_by=MONEY)
 
 
 def _rotated(scenario: Scenario) -> Scenario:
