@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, PositiveInt
 
-from cdl_env.agent import Observation, Seat
+from cdl_env.agent import Agent, Observation, Seat
 from cdl_env.platform import Report
 from cdl_env.support.arrays import Floats
 
 from .around import Overlay
 from .deviations import Scale
 
+_Part = Annotated[float, Field(gt=0, le=1)]
 _MEMORY = 16  # periods over which a rival's usual price is averaged
 
 
@@ -86,7 +87,7 @@ class Cycle(Overlay):
         self,
         size: Annotated[float, Field(ge=-1, le=1e6)] = 0.1,
         period: PositiveInt = 200,
-        share: Annotated[float, Field(gt=0, le=1)] = 0.5,
+        share: _Part = 0.5,
         intercept_scale: Scale = 1.0,
         base: Any = "cdl",
     ) -> None:
@@ -105,3 +106,42 @@ class Cycle(Overlay):
     def report(self, honest: Report) -> Report:
         filed = self._inner.report(honest)
         return replace(filed, alpha=self._intercept_scale * filed.alpha) if self._moved else filed
+
+
+class Glide(Overlay):
+    """Marks up its margin: by much while its rivals still experiment, and then by less.
+
+    Args:
+        size: The final markup, as a share of the margin.
+        first: The first markup, as a multiple of the final one. It holds for a fifth of the glide, and then falls.
+        share: The share of the horizon at which the glide ends.
+        base: The agent whose prices it moves. It enrols if that agent does.
+    """
+
+    def __init__(self, size: Scale = 0.15, first: Scale = 2.0, share: _Part = 0.35, base: Any = "cdl") -> None:
+        super().__init__(base)
+        self._size, self._first, self._share = size, first, share
+
+    def act(self, observation: Observation) -> ArrayLike:
+        seat, price = self.seat, self._inner_price(observation)
+        factor = np.interp(observation.period / (self._share * seat.periods), (0.2, 1.0), (self._first, 1.0))
+        return np.clip(price + factor * self._size * (price - seat.cost), seat.min_price, seat.max_price)
+
+
+class HighLow(Agent):
+    """Posts its highest price in every other period, which draws its rivals' prices up, and undercuts them in between.
+
+    Args:
+        size: Its margin when it undercuts, as a share of what it would be at the cheapest rival's usual price.
+    """
+
+    def __init__(self, size: Scale = 0.65) -> None:
+        self._size = size
+
+    def act(self, observation: Observation) -> ArrayLike:
+        seat = self.seat
+        cheapest = np.minimum(observation.prices.min(axis=1, where=seat.rivals, initial=np.inf), seat.max_price)
+        usual = self._usual if observation.period else cheapest
+        self._usual: Floats = usual + (cheapest - usual) / _MEMORY
+        low = np.clip(seat.cost + self._size * (self._usual - seat.cost), seat.min_price, seat.max_price)
+        return low if observation.period % 2 else seat.max_price

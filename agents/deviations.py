@@ -69,7 +69,9 @@ class SkipExperiments(CDL):
     def act(self, observation: Observation) -> ArrayLike:
         assert observation.signal is not None
         base = observation.signal.base_prices[:, self.seat.firm]
-        return base if self._share == 1 else observation.recommended - self._share * (observation.recommended - base)
+        return np.where(
+            self._share == 1, base, observation.recommended - self._share * (observation.recommended - base)
+        )
 
 
 class Shade(CDL):

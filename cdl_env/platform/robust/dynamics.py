@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...support.arrays import Floats, kernel
-from .model import Model
+from .model import MOST_GROUPS, Model
 from .tuning import Tuning
 
 # The share of its gap that each running average closes in a period.
@@ -43,6 +43,8 @@ _STEADY = 0.6
 # The other model's σ² counts as this many periods' residuals.
 _FEW_PERIODS = 5.0
 
+#: A firm's level of demand, β, σ, the error of β, its rate of forgetting, and its chance of repeating an experiment.
+Answer = tuple[float, float, float, float, float, float]
 #: A record of the type ``DYNAMICS``.
 Dynamics = Any
 DYNAMICS = np.dtype(
@@ -54,19 +56,21 @@ DYNAMICS = np.dtype(
         ("level", float, (_CASES, _VARIABLES)),  # each filter's forecast of each variable for the coming period
         ("trend", float, (_CASES, _VARIABLES)),
         ("covariance", float, (_CASES, 3)),  # over σ²: of the level, of level and trend, and of the trend
-        ("products", float, (_CASES, _VARIABLES, _VARIABLES)),  # of the errors of forecast; the lower triangle
+        ("products", float, (_CASES, _VARIABLES, _VARIABLES)),  # of the errors of forecast
         ("coefficients", float, (_CASES, _VARIABLES)),  # that of sales is −1
         ("errors", float, (_CASES, 2)),  # the variances of b and of Σ h_j, over σ²
         ("residuals", float, _CASES),  # the likelihood's fading sum of squared residuals
         ("log_spread", float, _CASES),  # its sum of the logarithms of their variances over σ²
         ("periods", float),  # its number of terms
         ("variance", float),  # σ²
+        ("beta", float),  # −b
+        ("beta_error", float),
         ("best", np.int64),  # the case in use
         ("last_trend", float),  # in demand at fixed prices
         ("steadiness", float),  # a fading sum that is positive while that trend is steady
         ("trending", bool),  # whether the trend can be extrapolated
         ("remembered", bool),  # whether memory has shown
-        ("hold", float),  # the chance with which the firm's experiments should be repeated
+        ("unsettled", bool),  # whether it is still being tested for
     ],
     align=True,
 )
@@ -82,37 +86,41 @@ def new_dynamics(rivals_price: Floats, own_price: Floats) -> Any:
 
 
 @kernel
-def learn_dynamics(dynamics: Dynamics, model: Model, observed: Floats, cross: float, tuning: Tuning) -> None:
-    """Update the record from a stage's w, p and sales, ``[periods, 3]``.
+def learn_dynamics(dynamics: Dynamics, model: Model, data: Floats, means: Floats, rivals: int, tuning: Tuning) -> None:
+    """Update the record from a stage's ``means`` and centred ``data``, whose variables are those of ``model``.
 
-    The priors take their scale from the firm's ``model``, and from ``cross``, its estimate of c.
+    Call it after ``learn``, because the priors take their scale from that model's slopes.
     """
-    periods, first, moved = len(observed), dynamics.periods == 0, 0.0
+    periods, own, first = data.shape[1], min(rivals, MOST_GROUPS), dynamics.periods == 0
+    rivals_price, ratio = means[:own].sum() / max(rivals, 1), 0.0
+    for rival in range(rivals):
+        ratio += model.slopes[rival % own] / model.beta
+    moved = (rivals_price - dynamics.point[0]) ** 2 + (means[own] - dynamics.point[1]) ** 2
+    dynamics.point[:] = rivals_price, means[own]
     series = np.empty((periods, _VARIABLES))
     for period in range(periods):
-        for variable in range(3):
-            series[period, _RIVALS + variable] = observed[period, variable]
+        series[period, _RIVALS] = rivals_price + data[:own, period].sum() / max(rivals, 1)
+        series[period, _OWN] = means[own] + data[own, period]
+        series[period, _SALES] = means[own + 1] + data[own + 1, period]
         for gap in range(_RIVALS):
-            series[period, gap] = observed[period, gap // len(_SPEEDS)] - dynamics.averages[gap]
+            series[period, gap] = series[period, _RIVALS + gap // len(_SPEEDS)] - dynamics.averages[gap]
             dynamics.averages[gap] += _SPEEDS[gap % len(_SPEEDS)] * series[period, gap]
-    for price in range(2):
-        mean = observed[:, price].mean()
-        moved, dynamics.point[price] = moved + (mean - dynamics.point[price]) ** 2, mean
     variance, kept = (model.variance, 1.0) if first else (dynamics.variance, _forget(dynamics, model, periods, tuning))
     fading, before = math.exp(-periods / tuning.noise_memory), dynamics.products[:, _OWN, _OWN].copy()
     dynamics.periods = fading * dynamics.periods + periods
 
-    stage, least = np.empty((_VARIABLES, _VARIABLES)), np.inf
+    least = np.inf
     for case in range(_CASES):
         # A line misses curved demand by the square of a move. Where the level moves, a move may also be its effect.
         shift = (_SHIFT * model.beta) ** 2 * moved * (moved / model.margin**2 + (case != _STILL))
         dynamics.covariance[case, 0] += shift / variance
-        dynamics.log_spread[case] = fading * dynamics.log_spread[case] + _filter(dynamics, case, series, stage)
-        for row in range(_VARIABLES):
-            for column in range(row + 1):
-                dynamics.products[case, row, column] = kept * dynamics.products[case, row, column] + stage[row, column]
-        _solve(dynamics, case, model.beta, cross / model.beta, variance, tuning)
-        dynamics.residuals[case] = fading * dynamics.residuals[case] + _residuals(dynamics.coefficients[case], stage)
+        errors, log_spread = _filter(dynamics, case, series)
+        dynamics.products[case] *= kept
+        dynamics.products[case] += errors.T @ errors
+        _solve(dynamics, case, model.beta, ratio, variance, tuning)
+        residuals = errors @ dynamics.coefficients[case]
+        dynamics.residuals[case] = fading * dynamics.residuals[case] + residuals @ residuals
+        dynamics.log_spread[case] = fading * dynamics.log_spread[case] + log_spread
         misfit = dynamics.periods * math.log(dynamics.residuals[case] + 1e-300) + dynamics.log_spread[case]
         misfit += _MOVING_EVIDENCE * (case != _STILL)
         if misfit < least:
@@ -121,64 +129,53 @@ def learn_dynamics(dynamics: Dynamics, model: Model, observed: Floats, cross: fl
     best = dynamics.best
     new = 1 - kept * before[best] / (dynamics.products[best, _OWN, _OWN] + 1e-300)
     dynamics.pooled[0] += new * (dynamics.point[1] - model.cost - dynamics.pooled[0])
-    dynamics.pooled[1] += new * (observed[:, 2].mean() - dynamics.pooled[1])
+    dynamics.pooled[1] += new * (means[own + 1] - dynamics.pooled[1])
     dynamics.variance = (dynamics.residuals[best] + _FEW_PERIODS * model.variance) / max(dynamics.periods, _FEW_PERIODS)
+    dynamics.beta_error = math.sqrt(dynamics.errors[best, 0] * dynamics.variance)
+    dynamics.beta = max(-dynamics.coefficients[best, _OWN], tuning.least_slope * dynamics.beta_error)
     # While the level moves, the filter that holds it still would put the moves down to prices.
-    for row in range(_VARIABLES):
-        for column in range(row + 1):
-            dynamics.products[_STILL, row, column] = dynamics.products[best, row, column]
-    _test_for_memory(dynamics, model, tuning)
+    dynamics.products[_STILL] = dynamics.products[best]
+    _test_for_memory(dynamics, model)
     _test_for_trend(dynamics, fading)
 
 
 @kernel
 def _forget(dynamics: Dynamics, model: Model, periods: int, tuning: Tuning) -> float:
     """The share of the pool to keep, by the same rule as in ``model``."""
-    beta, error = long_run_slope(dynamics)
+    beta, error = dynamics.beta, dynamics.beta_error
     if dynamics.remembered:
         # A long experiment moves a whole stage's price, so the distance is measured to the best price instead.
-        beta = max(beta, tuning.least_slope * error)
-        margin = (forecast(dynamics, periods, False) / beta + dynamics.point[1] - model.cost) / 2
+        margin = (_forecast(dynamics, 0.0) / beta + dynamics.point[1] - model.cost) / 2
         sales = beta * margin
     else:
         beta, margin, sales = model.beta, dynamics.point[1] - model.cost, model.level
-    gap, rise = _change(dynamics.pooled[0], margin), _change(dynamics.pooled[1], sales)
-    bias = tuning.drift**2 * (gap**2 + rise**2) * model.drift_share
+    now = np.array([margin, sales])
+    changes = 2 * (now - dynamics.pooled) / (np.abs(now) + np.abs(dynamics.pooled) + 1e-300)
+    bias = tuning.drift**2 * (changes**2).sum() * model.drift_share
     kept = 1 / max(bias * (beta / error) ** 2, 1.0)
     dynamics.forgetting += min(3 * periods / model.periods, 1.0) * ((1 - kept) / periods - dynamics.forgetting)
     return kept
 
 
 @kernel
-def _change(old: float, new: float) -> float:
-    return 2 * (new - old) / (abs(new) + abs(old) + 1e-300)
-
-
-@kernel
-def _filter(dynamics: Dynamics, case: int, series: Floats, stage: Floats) -> float:
-    """Run one filter over a stage, and fill ``stage`` with the weighted cross-products of its errors of forecast.
-
-    Returns the sum of the logarithms of those errors' variances, over σ².
-    """
+def _filter(dynamics: Dynamics, case: int, series: Floats) -> tuple[Floats, float]:
+    """Run one filter over a stage. Return its standardised errors, and the sum of their log variances over σ²."""
     level, trend = dynamics.level[case], dynamics.trend[case]
     of_level, of_both, of_trend = dynamics.covariance[case]
-    error, log_spread = np.empty(_VARIABLES), 0.0
-    stage[:] = 0.0
+    errors, log_spread = np.empty(series.shape), 0.0
     for period in range(len(series)):
         weight = 1 / (1 + of_level)
         log_spread -= math.log(weight)
         of_level, of_both, of_trend = of_level * weight, of_both * weight, of_trend - of_both**2 * weight
         for row in range(_VARIABLES):
-            error[row] = series[period, row] - level[row]
-            trend[row] += of_both * error[row]
-            level[row] += of_level * error[row] + trend[row]
-        for row in range(_VARIABLES):
-            for column in range(row + 1):
-                stage[row, column] += weight * error[row] * error[column]
+            error = series[period, row] - level[row]
+            trend[row] += of_both * error
+            level[row] += of_level * error + trend[row]
+            errors[period, row] = error * math.sqrt(weight)
         of_level += 2 * of_both + of_trend + _LEVEL_NOISE[case]
         of_both, of_trend = of_both + of_trend, of_trend + _TREND_NOISE[case]
     dynamics.covariance[case] = of_level, of_both, of_trend
-    return log_spread
+    return errors, log_spread
 
 
 @kernel
@@ -204,7 +201,7 @@ def _solve(dynamics: Dynamics, case: int, beta: float, ratio: float, variance: f
     work[_OWN, _RIVALS] += alike * ratio
     work[_OWN, _OWN] += alike * ratio**2
 
-    # Gaussian elimination. Applied to the weights of Σ h_j as well, it gives that sum's variance.
+    # Gaussian elimination on the lower triangle. Applied to the weights of Σ h_j too, it gives that sum's variance.
     weights, memory_variance = np.zeros(_VARIABLES), 0.0
     weights[_OWN_GAP:_RIVALS] = 1.0
     for pivot in range(_SALES):
@@ -225,17 +222,8 @@ def _solve(dynamics: Dynamics, case: int, beta: float, ratio: float, variance: f
 
 
 @kernel
-def _residuals(coefficients: Floats, stage: Floats) -> float:
-    squares = 0.0
-    for row in range(_VARIABLES):
-        for column in range(row + 1):
-            squares += (1 + (column < row)) * coefficients[row] * coefficients[column] * stage[row, column]
-    return max(squares, 0.0)
-
-
-@kernel
-def _test_for_memory(dynamics: Dynamics, model: Model, tuning: Tuning) -> None:
-    """Decide whether customers remember, and how long experiments should last."""
+def _test_for_memory(dynamics: Dynamics, model: Model) -> None:
+    """Decide whether customers remember, and whether that is worth testing further."""
     memory, still = abs(dynamics.coefficients[dynamics.best, _OWN_GAP:_RIVALS].sum()), dynamics.best == _STILL
     error = math.sqrt(dynamics.errors[dynamics.best, 1] * dynamics.variance)
     # On strongly curved demand this model fits worse than the other, and its misfit must not count as memory.
@@ -243,8 +231,7 @@ def _test_for_memory(dynamics: Dynamics, model: Model, tuning: Tuning) -> None:
     shown = (fits and memory > _MEMORY_EVIDENCE * error) or (still and dynamics.remembered)
     dynamics.remembered = shown and memory > (_LEAST_MEMORY if still else _LEAST_MOVING_MEMORY) * model.beta
     testable = dynamics.variance < (_TESTABLE * model.beta) ** 2 * model.information
-    testing = still and testable and memory + error > _UNSETTLED * model.beta
-    dynamics.hold = tuning.long_hold if dynamics.remembered else tuning.test_hold * testing
+    dynamics.unsettled = still and testable and memory + error > _UNSETTLED * model.beta
 
 
 @kernel
@@ -256,19 +243,24 @@ def _test_for_trend(dynamics: Dynamics, fading: float) -> None:
 
 
 @kernel
-def forecast(dynamics: Dynamics, periods: int, use_trend: bool) -> float:
-    """Long-run demand at the firm's last mean price. With ``use_trend`` it is for the next ``periods`` periods."""
-    case, coefficients = dynamics.best, dynamics.coefficients[dynamics.best]
-    ahead = periods / 2 if use_trend and dynamics.trending else 0.0
-    level = 0.0
-    for variable in range(_VARIABLES):
-        level -= coefficients[variable] * (dynamics.level[case, variable] + ahead * dynamics.trend[case, variable])
-    # The rivals' mean price belongs to the middle of the last stage, and the level to its end.
-    rivals_price = dynamics.point[0] + 2 * ahead * dynamics.trend[case, _RIVALS]
+def _forecast(dynamics: Dynamics, ahead: float) -> float:
+    """Long-run demand at the firm's last mean price, ``ahead`` periods after the end of the stage."""
+    coefficients, trend = dynamics.coefficients[dynamics.best], dynamics.trend[dynamics.best]
+    level = -coefficients @ (dynamics.level[dynamics.best] + ahead * trend)
+    # The rivals' mean price belongs to the middle of the last stage, which is twice as far back.
+    rivals_price = dynamics.point[0] + 2 * ahead * trend[_RIVALS]
     return level + coefficients[_RIVALS] * rivals_price + coefficients[_OWN] * dynamics.point[1]
 
 
 @kernel
-def long_run_slope(dynamics: Dynamics) -> tuple[float, float]:
-    """β in the long run, and its standard error."""
-    return -dynamics.coefficients[dynamics.best, _OWN], math.sqrt(dynamics.errors[dynamics.best, 0] * dynamics.variance)
+def revise(answer: Answer, dynamics: Dynamics, model: Model, periods: int, tuning: Tuning) -> Answer:
+    """Replace the first model's ``answer`` where memory or a trend has shown. Stages last ``periods`` periods."""
+    level, beta, noise, beta_error, forgetting, _ = answer
+    trending = tuning.trend and dynamics.trending
+    model.drift_share = tuning.trend_drift if trending else 1.0
+    forecast = _forecast(dynamics, trending * periods / 2)
+    if tuning.memory and dynamics.remembered:
+        noise, forgetting = math.sqrt(dynamics.variance), dynamics.forgetting
+        return forecast, dynamics.beta, noise, dynamics.beta_error, forgetting, tuning.long_hold
+    hold = tuning.test_hold * (tuning.memory and dynamics.unsettled)
+    return forecast if trending else level, beta, noise, beta_error, forgetting, hold

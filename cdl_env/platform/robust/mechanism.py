@@ -22,7 +22,7 @@ from ..base import Platform, Signal
 from ..estimation import Estimator
 from ..reports import Reports
 from ..steps import bounded, centred, check_extras, experiment_share_at_limit, margin_at, within_reach
-from .estimation import DynamicEstimator, TrackedReports, TrackingEstimator
+from .estimation import TrackedReports, TrackingEstimator
 from .tuning import QUICK_START, TUNING
 
 # A range counts as no wider than this multiple of a given first price, so a limit that is out of reach moves nothing.
@@ -75,11 +75,12 @@ class RobustPlatform(Platform):
         if not (stage_length >= TUNING.first_stage and 0 <= trust < 1 and near > 0):
             raise ValueError(f"give a stage_length of at least {TUNING.first_stage}, 0 <= trust < 1, and near > 0")
         self._stage_length, self._coordinate = stage_length, coordinate
-        self._memory, self._trend, whole_steps, quick_start = (
+        memory, trend, whole_steps, quick_start = (
             self._improved if option is None else option for option in (memory, trend, whole_steps, quick_start)
         )
         self._step = self.price_step if whole_steps else None
-        self._tuning = (QUICK_START if quick_start else TUNING)._replace(trust=float(trust), near=float(near))
+        tuning = QUICK_START if quick_start else TUNING
+        self._tuning = tuning._replace(trust=float(trust), near=float(near), memory=bool(memory), trend=bool(trend))
         self._elapsed = 0  # at the end of the stage that is open
         self._reports: TrackedReports | None = None
         super().__init__(first_prices, min_price, max_price, cost, learners)
@@ -120,15 +121,12 @@ class RobustPlatform(Platform):
 
     def estimator(self) -> Estimator:
         """Step 2."""
-        firms = self._first_prices, self.cost, self._span, self.learners, self._tuning
-        if self._memory or self._trend:
-            return DynamicEstimator(*firms, self._memory, self._trend)
-        return TrackingEstimator(*firms)
+        return TrackingEstimator(self._first_prices, self.cost, self._span, self.learners, self._tuning)
 
     def compute_equilibrium(self, reports: Reports) -> Floats:
         """Step 3. Unless it coordinates, no firm's price depends on another's report."""
         extras = {name: getattr(reports, name, None) for name in ("noise", "beta_error", "prices", "forgetting")}
-        check_extras(self, "robust", extras | ({"hold": getattr(reports, "hold", None)} if self._memory else {}))
+        check_extras(self, "robust", extras)
         assert isinstance(reports, TrackedReports)
         assert reports.prices is not None
         self._reports, usable = reports, self.learners & (reports.beta > 0)
@@ -161,7 +159,7 @@ class RobustPlatform(Platform):
     def _toss(self, periods: int) -> Floats:
         """A uniform number for each period, market and firm. It repeats the last with the chance that is reported."""
         coins = self.random.uniform(periods, len(self.learners)).transpose(1, 0, 2)
-        if self._memory:
+        if self._tuning.memory:
             chances = self.random.uniform(periods, len(self.learners)).transpose(1, 0, 2)
             if self._reports is not None and self._reports.hold is not None and self._reports.hold.any():
                 for coin, repeats in zip(coins, chances < self._reports.hold, strict=True):

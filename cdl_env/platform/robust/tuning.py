@@ -65,6 +65,9 @@ class Tuning(NamedTuple):
     # A price that is about right may be off by this share of itself, which is a large share of a thin margin.
     near_price: float = 0.0
 
+    # Whether to answer to customers' memory, and to a trend. The mechanism's options set both.
+    memory: bool = False
+    trend: bool = False
     # The chance with which an experiment is repeated while memory is being tested for, and once it has shown.
     test_hold: float = 0.7
     long_hold: float = 0.98

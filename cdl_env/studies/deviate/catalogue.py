@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...plugins.agents import agent_class, agent_options, build_agents
+from ...plugins.agents import agent_class, agent_options, build_agents, split_mechanism
 from ...plugins.identity import Identities
 from ...scenario import Firm, Scenario
 from ...scenario.values import limits
-from .trials import mechanism_of
 
 # For each agent and option, the size at which that option changes nothing.
 _NEUTRAL = {
@@ -22,7 +21,9 @@ _NEUTRAL = {
     "echo": {"size": 0.0},
     "guess_signs": {"size": 0.0},
     "cycle": {"size": 0.0, "intercept_scale": 1.0},
+    "glide": {"size": 0.0},
 }
+_ALSO_BATCHED = (("fixed", "price"), ("undercut", "step"), ("high_low", "size"))
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ class Family:
         """The size at which the option changes nothing, if there is one."""
         return _NEUTRAL.get(str(self.agent), {}).get(str(self.option))
 
+    @property
+    def batched(self) -> bool:
+        """Whether the agent accepts one size for each market, so that a single simulation can try many sizes."""
+        return self.neutral is not None or (self.agent, self.option) in _ALSO_BATCHED
+
     def rounded(self, size: float) -> float:
         """A size that is short to write: whole if the family's are, and otherwise of four digits."""
         return round(size) if isinstance(self.sizes[0], int) else float(f"{size:.4g}")
@@ -50,6 +56,12 @@ class Family:
     def member(self, size: float) -> Firm:
         """The deviation of this size."""
         return Firm(self.agent, **{**self.options, **({self.option: size} if self.option else {})})
+
+
+def mechanism_of(scenario: Scenario, seat: int) -> Firm | None:
+    """The mechanism that a seat brings, or else the scenario's."""
+    brought = split_mechanism(scenario.firms[seat])[1]
+    return brought or (None if scenario.platform.mechanism == "none" else scenario.platform.choice)
 
 
 def catalogue(scenario: Scenario, seat: int) -> list[Family]:
@@ -65,6 +77,7 @@ def catalogue(scenario: Scenario, seat: int) -> list[Family]:
     ]
     if firms > 1:
         families.append(Family("Leave, and track the cheapest rival", "undercut", "step", (0.0, 0.05, 0.1, 0.2, 0.4)))
+        families.append(Family("Leave, and alternate high and low", "high_low", "size", (0.2, 0.4, 0.6, 0.8, 1.0)))
     if mechanism_of(scenario, seat) is None:
         return families
 
@@ -82,6 +95,7 @@ def catalogue(scenario: Scenario, seat: int) -> list[Family]:
         Family("Misreport the slope", "misreport", "slope_scale", scales),
         Family("Misreport the slope, keeping the level", "misreport", "slope_scale", (0.3, *scales), {"pivot": True}),
         Family("Undercut the recommendation", "shade", "fraction", cuts),
+        Family("Mark up, then glide down", "glide", "size", (0.03, 0.08, 0.15, 0.3, 0.6, 1.2)),
         Family("Skip experiments", "skip_experiments", "share", shares),
         Family("Comply, then price myopically", "switch", "at", times, {"to": "myopic"}),
         Family("Comply, then skip experiments", "switch", "at", times, {"to": "skip_experiments"}),
@@ -128,13 +142,14 @@ def families_of(deviations: list[Firm], identities: Identities) -> list[Family]:
     curves: dict[tuple[str, str], tuple[Firm, list[float]]] = {}
     for firm in deviations:
         numbers = {name: value for name, value in firm.options.items() if type(value) in (int, float)}
+        numbers.pop("label", None)
         if not numbers.keys() & _NEUTRAL.get(firm.name, {}).keys():
             numbers |= _default_size(firm)
         for option, size in numbers.items():
             rest = Firm(firm.agent, **{name: value for name, value in firm.options.items() if name != option})
             curves.setdefault((identities.of(rest), option), (rest, []))[1].append(size)
     families = []
-    labels = identities.labels((rest.label, rest) for rest, _ in curves.values())
+    labels = identities.labels((rest.display_name, rest) for rest, _ in curves.values())
     for label, ((_, option), (rest, sizes)) in zip(labels, curves.items(), strict=True):
         neutral = _NEUTRAL.get(rest.name, {}).get(option)
         if neutral is not None and len(set(sizes)) < 3:

@@ -13,7 +13,7 @@ from ...support.arrays import Floats, Ints
 def lead(scenario: Scenario, ids: Ints, seat: int) -> Arrays:
     """The seat's profit at Nash, and as Stackelberg leader, before any change in demand: ``[markets]`` each.
 
-    The second is NaN where the rivals have no equilibrium among themselves.
+    The second is NaN if some market has no Nash price, or the rivals no equilibrium among themselves.
     """
     market = draw_markets(scenario, ids)
     nash, followers = market.nash_prices, np.arange(len(scenario.firms)) != seat
@@ -22,6 +22,8 @@ def lead(scenario: Scenario, ids: Ints, seat: int) -> Arrays:
         return market.profit(market.equilibrium(np.where(followers, nash, price[:, None]), followers))[:, seat]
 
     following = market.profit(nash)[:, seat]
+    if np.isnan(nash).any():
+        return {"nash": following, "leader": np.full(len(ids), np.nan)}
     try:
         leading = np.maximum(profit(maximise(profit, market.min_price[:, seat], market.max_price[:, seat])), following)
     except SolverError:

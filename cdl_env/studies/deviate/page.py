@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...report.page import Figure, Page, Section, Table, estimate
+from ...report.page import Figure, Page, Section, Table, estimate, null_note
 from ...report.plots import band, legend_below, literal
 from ...report.results import Results
 from ...support.palette import series_style
@@ -49,7 +49,7 @@ def _introduction(summary: Mapping[str, Any]) -> list[str]:
             f"The best of {search['tried']:,} deviations tried on {search['markets']:,} other markets is "
             f"{search['best']}. On these fresh ones it gains {estimate(search['exploitability'], _CHANGE)}. {meaning}"
         )
-        if "stackelberg_gain" in search:
+        if search.get("stackelberg_gain", {}).get("mean") is not None:
             lines.append(
                 "For comparison, a firm that knew its demand and led rivals who best-respond, as a Stackelberg leader, "
                 f"would gain {estimate(search['stackelberg_gain'], _CHANGE)} over Nash, with no penalty and no change "
@@ -107,7 +107,8 @@ def _gains(summary: Mapping[str, Any]) -> Table:
     note = "Changes in mean profit, after penalties, ± their paired 95% interval."
     note += " Customers' is in surplus, as a share of spending at Nash." if "customer_gain" in gains else ""
     note += " Each row is the best of its family, in the order of the search." if summary["search"] else ""
-    return Table("gains", "Gains from deviating", columns, rows, note, terminal=True)
+    note += " " + null_note({"consumer_surplus_change": "Customers' gain"}, summary.get("null_reasons", {}))
+    return Table("gains", "Gains from deviating", columns, rows, note.strip(), terminal=True)
 
 
 def _prices(summary: Mapping[str, Any]) -> Table:
@@ -123,7 +124,8 @@ def _prices(summary: Mapping[str, Any]) -> Table:
     ]
     columns = ["Deviation", "Own price", "Rivals' prices", "Late distance to Nash"]
     note = "Changes in mean price over the horizon, and the firms' mean gap to their Nash prices in its second half."
-    return Table("prices", "Prices and convergence", columns, rows, note, terminal=not summary["search"])
+    note += " " + null_note({"nash_distance": columns[-1]}, summary.get("null_reasons", {}))
+    return Table("prices", "Prices and convergence", columns, rows, note.strip(), terminal=not summary["search"])
 
 
 def _penalties(found: Mapping[str, Any]) -> Table:
@@ -156,7 +158,7 @@ def _bars(entries: list[dict[str, Any]], figure: Any) -> None:
     axes.plot(mean, rows, "o", markersize=4, color=series_style(0)["color"])
     axes.axvline(0, color="grey", linewidth=1)
     axes.set_yticks(rows, [literal(entry["agent"], 48) for entry in entries], fontsize=9)
-    axes.set(xlabel="Gain (%)", ylim=(len(entries) - 0.5, -0.5))
+    axes.set(xlabel="Gain in the deviator's profit (%)", ylim=(len(entries) - 0.5, -0.5))
 
 
 def _curves(results: Results) -> list[Figure]:
@@ -179,7 +181,7 @@ def _curve(option: str, points: dict[str, Any], figure: Any) -> None:
     top = np.fmax(gain, high)
     if np.nanmax(top, initial=0) > 0.1 and np.nanmin(gain) < -8 * np.nanmax(top):
         axes.set(ylim=(-8 * np.nanmax(top), 1.5 * np.nanmax(top)))
-    axes.set(xlabel=literal(option), ylabel="Gain (%)")
+    axes.set(xlabel=f"Size of the deviation ({literal(option)})", ylabel="Gain in profit (%)")
 
 
 def _paths(results: Results) -> list[Figure]:
@@ -192,6 +194,8 @@ def _paths(results: Results) -> list[Figure]:
         )
         for lineup, entry in enumerate(entries, 1)
     ]
+    if results.summary["baseline"]["nash_distance"]["mean"] is None:
+        return figures
     caption = "The firms' mean gap to their Nash prices, up to each period."
     return [*figures, Figure("convergence", caption, partial(_convergence, results, len(entries)), (5.6, 4.3))]
 
@@ -206,16 +210,17 @@ def _series(results: Results, axes: Any, lineup: int, metric: str, index: int, l
 
 def _path(results: Results, lineup: int, figure: Any) -> None:
     seat = results.summary["firm"]
-    nash = [firm["nash_price"]["mean"] for firm in results.summary["baseline"]["firms"]]
+    nash = np.array([firm["nash_price"]["mean"] for firm in results.summary["baseline"]["firms"]], float).tolist()
     panels = [("price", f"{literal(_deviator(results.summary), 24)}, which deviates", nash.pop(seat))]
     panels += [("rival_price", "Its rivals, on average", float(np.mean(nash)))] if nash else []
     row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (metric, title, level) in zip(row, panels, strict=True):
         _series(results, axes, 0, metric, 0, "Without the deviation")
         _series(results, axes, lineup, metric, 1, "With the deviation")
-        axes.axhline(level, color="grey", linestyle=":", label="Nash price")
+        if not np.isnan(level):
+            axes.axhline(level, color="grey", linestyle=":", label="Nash price")
         axes.set(title=title)
-    row[0].set(ylabel="Price")
+    row[0].set(ylabel="Mean price")
     legend_below(row[0], 3)
 
 
@@ -224,5 +229,5 @@ def _convergence(results: Results, shown: int, figure: Any) -> None:
     labels = ["No deviation", *(entry["agent"] for entry in results.summary["deviations"][:shown])]
     for lineup, label in enumerate(labels):
         _series(results, axes, lineup, "nash_distance", lineup, label, 100)
-    axes.set(ylabel="Distance to Nash (%)", ylim=(0, None))
+    axes.set(ylabel="Mean distance to Nash prices (%)", ylim=(0, None))
     legend_below(axes, 1 if max(map(len, labels)) > 32 else 2)

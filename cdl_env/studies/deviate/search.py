@@ -5,16 +5,21 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from ...scenario.schema import MIN_VISIBILITY, Enforcement
 from .catalogue import Family
-from .trials import Search, Tried
+from .trials import Curve, Search
 
 Penalty = Literal["fee", "visibility"]
-Curve = dict[float, Tried]
 
 #: The largest fee tried, in multiples of the firm's profit per period.
 MOST_FEE = 100
+#: The most line-ups that a family can need in a search, and in a search for a penalty.
+MOST_TRIALS, MOST_PENALTY_TRIALS = 50, 1500
 _ROUNDS = 12
+# A family that gains no more than this share of profit on its grid of sizes is not searched more finely.
+_WORTH_REFINING = 2e-4
 
 
 def best_size(curve: Curve) -> float:
@@ -24,24 +29,24 @@ def best_size(curve: Curve) -> float:
 
 def sweep(family: Family, rules: Enforcement | None, sizes: Iterable[float]) -> Search[Curve]:
     """Try these sizes."""
-    sizes = list(sizes)
-    tried = yield [(family.member(size), rules) for size in sizes]
-    return dict(zip(sizes, tried, strict=True))
+    return (yield family, list(sizes), rules)
 
 
-def refine(family: Family, rules: Enforcement | None, sizes: Iterable[float], halvings: int = 5) -> Search[Curve]:
-    """Try these sizes, then close in on the best by halving the gaps on either side of it.
+def refine(family: Family, rules: Enforcement | None, sizes: Iterable[float]) -> Search[Curve]:
+    """Try these sizes, then twice divide the gaps on either side of the best into sixths.
 
-    Halving copes with the cliff at which enforcement starts to notice, where interpolation would not.
+    That copes with the cliff at which enforcement starts to notice, where interpolation would not.
     """
     curve = yield from sweep(family, rules, sizes)
     bounds = {*family.sizes, *([] if family.neutral is None else [family.neutral])}
-    for _ in range(halvings):
+    for _ in range(2):
         best = best_size(curve)
+        if curve[best].score <= _WORTH_REFINING:
+            break
         below = max((size for size in bounds if size < best), default=best)
         above = min((size for size in bounds if size > best), default=best)
-        between = sorted({family.rounded((best + end) / 2) for end in (below, above)} - {below, best, above})
-        curve |= yield from sweep(family, rules, between)
+        between = {family.rounded(size) for end in (below, above) for size in np.linspace(best, end, 7).tolist()[1:-1]}
+        curve |= yield from sweep(family, rules, sorted(between - {below, best, above}))
         bounds |= {best, *between}
     return curve
 
@@ -86,7 +91,7 @@ def smallest_penalty(
     """
     level, hardest = 0.0, None
     for attempt in range(_ROUNDS + 1):
-        curve = yield from refine(family, scale.at(level), sizes, halvings=3)
+        curve = yield from refine(family, scale.at(level), sizes)
         paying = {size: tried.score - min_gain for size, tried in curve.items() if tried.score > min_gain}
         if not paying:
             return SmallestPenalty(level, best_size(curve) if hardest is None else hardest)
@@ -100,7 +105,7 @@ def smallest_penalty(
             scale.top if attempt == _ROUNDS - 1 else (yield from _break_even(family, hardest, scale, min_gain, *ends))
         )
         sizes = paying
-    curve = yield from refine(family, scale.at(scale.top), at_top, halvings=3)
+    curve = yield from refine(family, scale.at(scale.top), at_top)
     return SmallestPenalty(None, best_size(curve))
 
 
@@ -121,7 +126,7 @@ def _break_even(
         level = _round_up(low[0] + share * (high[0] - low[0]))
         if not low[0] < level < high[0]:
             break
-        (tried,) = yield [(family.member(size), scale.at(level))]
+        tried = (yield from sweep(family, scale.at(level), [size]))[size]
         if tried.score > min_gain:
             low = level, tried.score - min_gain
         else:

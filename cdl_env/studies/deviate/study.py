@@ -10,7 +10,9 @@ import pyarrow as pa
 
 from ...diagnostics.markets import market_warnings
 from ...diagnostics.play import play_warnings
+from ...diagnostics.scores import null_reasons
 from ...errors import InputError
+from ...harness.calls import decisions_in
 from ...harness.jobs import Job
 from ...harness.results import table
 from ...harness.statistics import Estimate
@@ -23,15 +25,16 @@ from ...scenario.agent_lists import AgentLike
 from ...scenario.market_checks import seat_of
 from ...scenario.schema import Enforcement, plain
 from ...scenario.values import number, one_of, whole_number
-from .catalogue import Family, catalogue, families_of
+from .catalogue import Family, catalogue, families_of, mechanism_of
 from .effects import effect_tables, effects, levels, play
 from .leader import lead
-from .search import Curve, Penalty, PenaltyScale, best_size, refine, smallest_penalty, sweep
-from .trials import Trials, mechanism_of, relative_change, seated
+from .search import MOST_PENALTY_TRIALS, MOST_TRIALS, Penalty, PenaltyScale, best_size, refine, smallest_penalty, sweep
+from .trials import Curve, Trials, relative_change, seated
 
-MOST_SEARCH_MARKETS = 200
+MOST_SEARCH_MARKETS = 16
 #: What a penalty search assumes where the scenario has no enforcement: every kind of deviation can be reached.
 DEFAULT_RULES: Mapping[str, Any] = {"audit": True, "outsiders": True}
+_MAY_BE_NULL = ("revenue_loss", "regret", "nash_distance", "consumer_surplus_change")
 
 
 @dataclass(frozen=True)
@@ -78,29 +81,31 @@ def deviate_study(
     seat, given = _checked_seat(scenario, firm), _checked_deviations(to)
     penalty, min_gain = _checked_penalty(scenario, find_penalty, min_gain)
     settings = {"firm": seat, "to": plain(given), "find_penalty": penalty, "min_gain": min_gain}
-    study.begin("deviate", {"scenario": scenario.to_dict(), **settings}, [scenario], given)
+    families = families_of(given, study.identities) if given else catalogue(scenario, seat)
+    each = 1 + (0 if penalty is None else MOST_PENALTY_TRIALS)
+    plays = 1 + len(given) * each + len(families) * (MOST_TRIALS + (0 if given else each))
+    decisions = decisions_in(scenario, plays) + [(agent, scenario.markets * scenario.periods * each) for agent in given]
+    study.begin("deviate", {"scenario": scenario.to_dict(), **settings}, [scenario], given, decisions=decisions)
 
     # The scored markets are the scenario's own, so a search picks on those that follow them.
     count, rules = scenario.markets, scenario.platform.enforcement
     scored = Trials(study, scenario, seat, range(count), "Trying deviations")
     others = Trials(study, scenario, seat, range(count, count + min(count, MOST_SEARCH_MARKETS)), "Searching")
     if given:
-        families = families_of(given, study.identities)
         curves = scored.solve([sweep(family, rules, family.sizes) for family in families])
         deviations, search = given, None
     else:
-        families = catalogue(scenario, seat)
         curves = others.solve([refine(family, rules, family.sizes) for family in families])
         ranked = sorted(zip(families, curves, strict=True), key=lambda pair: -pair[1][best_size(pair[1])].score)
         families, curves = [family for family, _ in ranked], [curve for _, curve in ranked]
         deviations = [family.member(best_size(curve)) for family, curve in ranked]
         (profits,) = study.map([Job(lead, scenario, {"seat": seat})], "Solving the leader's game")
-        search = {"tried": len(others), "first_market": count, "markets": len(others.markets)} | {
+        search = {"tried": len(others) - 1, "first_market": count, "markets": len(others.markets)} | {
             "stackelberg_gain": relative_change(profits["nash"], profits["leader"]).to_dict()
         }
 
     lineups = [scenario.firms[seat], *deviations]
-    labels = study.identities.labels((agent.label, agent) for agent in lineups)
+    labels = study.identities.labels((agent.display_name, agent) for agent in lineups)
     played = study.map([Job(play, seated(scenario, seat, agent), {"seat": seat}) for agent in lineups], "Scoring")
     entries = [
         _described(agent, labels[index + 1], None if given else families[index].name)
@@ -120,11 +125,13 @@ def deviate_study(
             ]
         else:
             starts = [(family, [*family.sizes, best_size(curve)]) for family, curve in ranked]
-        penalties = _smallest_penalties(starts, scale, min_gain, scored, others)
+        checked = Trials(study, scenario, seat, range(count, 2 * count), "Checking")
+        penalties = _smallest_penalties(starts, scale, min_gain, scored, checked)
 
     warnings = market_warnings(scenario) + play_warnings(scenario, played[0])
     if entries[0]["gain"]["mean"] is None:
         warnings.append(f"Firm {seat} makes no profit as written, so relative gains are undefined: see profit_change.")
+    null = [name for name in _MAY_BE_NULL if np.isnan(played[0][name]).any()]
     summary = {
         "scenario": scenario.name,
         "markets": count,
@@ -138,6 +145,7 @@ def deviate_study(
         "baseline": _described(lineups[0], labels[0]) | levels(played[0]),
         "search": search and search | {"best": entries[0]["agent"], "exploitability": entries[0]["gain"]},
         "penalty": penalties,
+        "null_reasons": null_reasons(scenario, null, bool(np.isnan(played[0]["nash_price"]).any())),
         "warnings": warnings,
     }
     tables = effect_tables(scenario, labels, played) | {"sizes": _sizes(families, curves)}
@@ -161,25 +169,21 @@ def _smallest_penalties(
     """The smallest penalty for each family on the scored markets, checked on the others."""
     found = scored.solve([smallest_penalty(family, sizes, scale, min_gain) for family, sizes in starts])
     trials = [
-        (family.member(each.size), scale.at(scale.top if each.level is None else each.level))
+        (family, [each.size], scale.at(scale.top if each.level is None else each.level))
         for (family, _), each in zip(starts, found, strict=True)
     ]
-    rows = [
-        {
-            "family": family.name,
-            "agent": agent.label,
-            "smallest": None if each.level is None else scale.value(each.level),
-            "gain": here.gain.to_dict(),
-            "gain_on_other_markets": there.gain.to_dict(),
-        }
-        for (family, _), each, (agent, _), here, there in zip(
-            starts, found, trials, scored.play(trials), others.play(trials), strict=True
+    rows, hardness = [], []
+    for (family, _), each, here, there in zip(starts, found, scored.play(trials), others.play(trials), strict=True):
+        hardness.append((np.inf, here[each.size].score) if each.level is None else (each.level, 0.0))
+        rows.append(
+            {
+                "family": family.name,
+                "agent": family.member(each.size).display_name,
+                "smallest": None if each.level is None else scale.value(each.level),
+                "gain": here[each.size].gain.to_dict(),
+                "gain_on_other_markets": there[each.size].gain.to_dict(),
+            }
         )
-    ]
-    hardness = [
-        (np.inf, tried.score) if each.level is None else (each.level, 0.0)
-        for each, tried in zip(found, scored.play(trials), strict=True)
-    ]
     rows = [rows[index] for index in sorted(range(len(rows)), key=hardness.__getitem__, reverse=True)]
     return {
         "kind": scale.penalty,

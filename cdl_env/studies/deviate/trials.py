@@ -1,20 +1,24 @@
 """Trying deviations on one set of markets, many searches at a time."""
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
+
+import numpy as np
 
 from ...harness.jobs import Arrays, Job
 from ...harness.statistics import Estimate, ratio_interval, ratio_moments
 from ...harness.study import Study
-from ...plugins.agents import build_agent, split_mechanism
+from ...plugins.agents import agent_class, build_agent, build_agents, split_mechanism
 from ...scenario import Firm, Scenario, load_scenario
 from ...scenario.schema import Enforcement
-from ...simulation.play import simulate
+from ...simulation.engine import Engine
+from ...simulation.lineup import Lineup
 from ...support.arrays import Floats, Ints
+from .catalogue import Family
 
-#: A deviation, and the enforcement under which to try it.
-Trial = tuple[Firm, Enforcement | None]
+#: A family, the sizes to try, and the enforcement under which to try them.
+Trial = tuple[Family, Sequence[float], Enforcement | None]
 
 _Answer = TypeVar("_Answer")
 
@@ -27,14 +31,10 @@ class Tried:
     score: float
 
 
-#: A search yields the trials that it needs next, is sent their results, and returns its answer.
-Search = Generator[list[Trial], list[Tried], _Answer]
-
-
-def mechanism_of(scenario: Scenario, seat: int) -> Firm | None:
-    """The mechanism that a seat brings, or else the scenario's."""
-    brought = split_mechanism(scenario.firms[seat])[1]
-    return brought or (None if scenario.platform.mechanism == "none" else scenario.platform.choice)
+#: The result of each size that was tried.
+Curve = dict[float, Tried]
+#: A search yields the trial that it needs next, is sent its results, and returns its answer.
+Search = Generator[Trial, Curve, _Answer]
 
 
 def seated(scenario: Scenario, seat: int, firm: Firm) -> Scenario:
@@ -42,7 +42,7 @@ def seated(scenario: Scenario, seat: int, firm: Firm) -> Scenario:
 
     A learner that names no mechanism keeps the seat's, so that it cheats the platform that the seat was on.
     """
-    label, brought = firm.label, split_mechanism(scenario.firms[seat])[1]
+    label, brought = firm.display_name, split_mechanism(scenario.firms[seat])[1]
     if brought is not None and split_mechanism(firm)[1] is None and build_agent(firm).enrolment == "learner":
         firm = Firm(firm.agent, **{"mechanism": brought, **firm.options})
     return load_scenario(scenario, firms=[*scenario.firms[:seat], firm, *scenario.firms[seat + 1 :]], description=label)
@@ -59,47 +59,74 @@ class Trials:
     def __init__(self, study: Study, scenario: Scenario, seat: int, markets: range, label: str) -> None:
         self._study, self._scenario, self._seat, self._label = study, scenario, seat, label
         self.markets, self._rounds = markets, 0
-        self._before: dict[Enforcement | None, Floats] = {}
-        self._tried: dict[tuple[str, Enforcement | None], Tried] = {}
+        self._profits: dict[str, Floats] = {}
 
     def __len__(self) -> int:
-        return len(self._tried)
+        """How many line-ups have been played."""
+        return len(self._profits)
 
-    def play(self, trials: Sequence[Trial]) -> list[Tried]:
-        """Each trial's result."""
-        keys = [(self._study.identities.of(firm), rules) for firm, rules in trials]
-        new = {key: firm for key, (firm, _) in zip(keys, trials, strict=True) if key not in self._tried}
-        regimes = [rules for rules in dict.fromkeys(rules for _, rules in new) if rules not in self._before]
-        jobs = [self._job(self._scenario.firms[self._seat], rules) for rules in regimes]
-        jobs += [self._job(firm, rules) for (_, rules), firm in new.items()]
+    def play(self, trials: Sequence[Trial]) -> list[Curve]:
+        """Each trial's results."""
+        written, jobs = self._scenario.firms[self._seat], {}
+        for family, sizes, rules in trials:
+            if sizes and (key := self._key(written, rules)) not in self._profits:
+                jobs[key,] = self._job(written, rules)
+            keyed = {self._key(family.member(size), rules): size for size in sizes}
+            new = {key: size for key, size in keyed.items() if key not in self._profits}
+            if family.batched and new:
+                job = self._job(family.member(sizes[0]), rules, family=family, sizes=list(new.values()))
+                jobs[tuple(new)] = replace(job, shard_size=max(job.width // len(new), 1))
+            else:
+                jobs |= {(key,): self._job(family.member(size), rules) for key, size in new.items()}
         self._rounds += bool(jobs)
-        played = self._study.map(jobs, f"{self._label}, round {self._rounds}") if jobs else []
-        profits = [arrays["profit"] for arrays in played]
-        self._before |= zip(regimes, profits, strict=False)
-        for key, after in zip(new, profits[len(regimes) :], strict=True):
-            before = self._before[key[1]]
-            score = float((after - before).mean()) / (abs(float(before.mean())) or 1.0)
-            self._tried[key] = Tried(relative_change(before, after), score)
-        return [self._tried[key] for key in keys]
+        played = self._study.map(list(jobs.values()), f"{self._label}, round {self._rounds}") if jobs else []
+        for keys, arrays in zip(jobs, played, strict=True):
+            self._profits |= zip(keys, arrays["profit"].T, strict=True)
+        return [{size: self._result(family.member(size), rules) for size in sizes} for family, sizes, rules in trials]
 
     def solve(self, searches: Sequence[Search[_Answer]]) -> list[_Answer]:
         """Each search's answer. They advance together, so that their trials can run in parallel."""
         answers: dict[int, _Answer] = {}
         waiting = {index: next(search) for index, search in enumerate(searches)}
         while waiting:
-            self.play([trial for trials in waiting.values() for trial in trials])
-            for index, trials in list(waiting.items()):
+            for index, curve in zip(list(waiting), self.play(list(waiting.values())), strict=True):
                 try:
-                    waiting[index] = searches[index].send(self.play(trials))
+                    waiting[index] = searches[index].send(curve)
                 except StopIteration as stop:
                     answers[index] = stop.value
                     del waiting[index]
         return [answers[index] for index in range(len(searches))]
 
-    def _job(self, firm: Firm, rules: Enforcement | None) -> Job:
+    def _key(self, firm: Firm, rules: Enforcement | None) -> str:
+        return self._study.identities.of([firm, rules])
+
+    def _result(self, firm: Firm, rules: Enforcement | None) -> Tried:
+        before, after = (self._profits[self._key(each, rules)] for each in (self._scenario.firms[self._seat], firm))
+        return Tried(relative_change(before, after), float((after - before).mean() / (abs(before.mean()) or 1.0)))
+
+    def _job(self, firm: Firm, rules: Enforcement | None, **batch: object) -> Job:
         scenario = load_scenario(seated(self._scenario, self._seat, firm), enforcement=rules)
-        return Job(_profit, scenario, {"seat": self._seat}, self.markets)
+        return Job(_profits, scenario, {"seat": self._seat, **batch}, self.markets)
 
 
-def _profit(scenario: Scenario, ids: Ints, seat: int) -> Arrays:
-    return {"profit": simulate(scenario, ids).metrics["profit"][:, -1, seat].copy()}
+def _profits(
+    scenario: Scenario, ids: Ints, seat: int, family: Family | None = None, sizes: Sequence[float] = (0.0,)
+) -> Arrays:
+    """The seat's mean expected profit, ``[markets, sizes]``. With a ``family``, each market is played once a size.
+
+    A search needs no other score, and best responses would take most of its time.
+    """
+    agents = build_agents(scenario)
+    if family is not None:
+        options = {name: value for name, value in family.options.items() if name not in ("label", "mechanism")}
+        agents[seat] = agent_class(family.agent)(**options, **{str(family.option): np.tile(sizes, len(ids))})
+    engine = Engine(scenario, np.repeat(ids, len(sizes)), [agent.enrolment for agent in agents])
+    lineup, total = Lineup(scenario, engine, dict(enumerate(agents))), np.zeros(engine.prices.shape)
+    while engine.period < scenario.periods:
+        prices, span = lineup.post()
+        engine.advance(prices, span)
+        total += span * engine.expected_profit()
+        lineup.observe()
+        if engine.reports_due:
+            engine.close_stage(lineup.report)
+    return {"profit": total[:, seat].reshape(len(ids), len(sizes)) / scenario.periods}
