@@ -1,6 +1,7 @@
-"""Tabular Q-learning, from Calvano, Calzolari, Denicolò and Pastorello (2020). The rule is in ``simulation/q_rule``."""
+"""Tabular Q-learning, from Calvano, Calzolari, Denicolò and Pastorello (2020). The rule is in ``qlearning/q_rule``."""
 
 import math
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cdl_env.agent import Agent, Observation, Outcome, Seat
 from cdl_env.qlearning import q_rule, q_tables
-from cdl_env.support.arrays import Floats
+from cdl_env.support.arrays import Floats, Ints
 
 from .repricers import cheapest
 
@@ -18,11 +19,22 @@ _PERIODS_PER_VALUE = 100
 _BATCH_BYTES = 2**27
 
 
+@dataclass
+class _Turn:
+    """A turn's state and price, the discounted profit since then, and the weight of the coming period."""
+
+    state: Ints
+    price: Ints
+    profit: Floats
+    weight: float = 1.0
+
+
 class QLearning(Agent):
     """Q-learning on a price grid, with the latest prices as its state (Calvano et al. 2020).
 
     By default it knows nothing of demand, and fits its exploration and its state to the horizon. The preset
     calvano has the paper's settings. A scenario's first price replaces the nearest grid price, and is posted first.
+    Where firms take turns, it updates from one of its turns to the next (Klein 2021), as in the preset klein.
 
     Args:
         prices: How many prices the grid has.
@@ -37,7 +49,7 @@ class QLearning(Agent):
             runs from Nash to monopoly and 10% of that gap beyond each, which makes it clairvoyant.
         initial_q: "sampled" tries every price in random order for 5% of the horizon, then starts Q at each one's
             discounted mean profit. "calvano" starts at the true discounted profit against uniformly random
-            rivals, which makes it clairvoyant.
+            rivals, which makes it clairvoyant. "zero" starts at 0.
     """
 
     def __init__(
@@ -49,7 +61,7 @@ class QLearning(Agent):
         exploration_decay: q_tables.Decay | None = None,
         state: Literal["auto", "all_prices", "lowest_rival"] = "auto",
         grid: Literal["range", "calvano"] = "range",
-        initial_q: Literal["sampled", "calvano"] = "sampled",
+        initial_q: Literal["sampled", "calvano", "zero"] = "sampled",
     ) -> None:
         self._prices, self._memory, self._rate, self._discount = prices, memory, learning_rate, discount
         self._decay, self._state_kind, self._grid_kind, self._initial_q = exploration_decay, state, grid, initial_q
@@ -77,18 +89,23 @@ class QLearning(Agent):
         self._spacing = q_tables.spacing(self._seen_grids)
         self._retention = math.exp(-(_DECAYS_PER_HORIZON / seat.periods if self._decay is None else self._decay))
         self._period, self._exploration = 0, 1.0
-        if self._initial_q == "calvano":
-            self._passes = 0
-            self.tables = q_tables.first_tables(self._true_profits(grids), self._discount, self._states)
-        else:
+        self._turn: _Turn | None = None
+        if self._initial_q == "sampled":
             self._passes = max(int(_SAMPLING_SHARE * seat.periods / prices), 1)
-            self._sampled = np.zeros((seat.markets, prices))
+            self._sampled, self._tries = np.zeros((2, seat.markets, prices))
+        else:
+            self._passes = 0
+            profits = self._true_profits(grids) if self._initial_q == "calvano" else np.zeros_like(self._grid)
+            self.tables = q_tables.first_tables(profits, self._discount, self._states)
 
     def act(self, observation: Observation) -> ArrayLike:
         period, random = self._period, self.seat.random
         if period == 0:
             self._state = q_tables.opening_states(self._seen(observation.prices), self._seen_grids, self._memory)
-        if period < self._passes * self._prices:
+        sampling, self._takes_turns = period < self._passes * self._prices, "my_turn" in observation.rules
+        if self._takes_turns and observation.my_turn and not sampling:
+            self._start_turn()
+        if sampling:
             # One draw a period, so the rule's draws, numbered by period, go on where these end.
             if period % self._prices == 0:
                 self._order = q_tables.shuffled(random.uniform(self._prices), None if period else self._first)
@@ -103,17 +120,30 @@ class QLearning(Agent):
 
     def observe(self, outcome: Outcome) -> None:
         after = q_rule.remember(self._state, self._seen(outcome.prices), *self._spacing, self._prices, self._states)
+        # A rule or a test may have posted another price than the one chosen, and the profit is that price's.
+        posted = q_rule.posted_places(self._grid, self._chosen, outcome.prices, self.seat.firm)
         sampling_left = self._passes * self._prices - self._period
         if sampling_left > 0:
-            self._sampled[self._rows, self._chosen] += outcome.profit / self._passes
+            self._sampled[self._rows, posted] += outcome.profit / self._passes
+            self._tries[self._rows, posted] += 1
             if sampling_left == 1:
-                self.tables = q_tables.first_tables(self._sampled, self._discount, self._states)
-        else:
-            q_rule.learn_in_markets(
-                self.tables, self._state, self._chosen, outcome.profit, after, self._rate, self._discount
-            )
+                means = self._sampled * (self._passes / np.maximum(self._tries, 1))
+                self.tables = q_tables.first_tables(means, self._discount, self._states)
+        elif not self._takes_turns:
+            q_rule.learn_in_markets(self.tables, self._state, posted, outcome.profit, after, self._rate, self._discount)
+        elif (turn := self._turn) is not None:
+            turn.price, turn.profit = posted, turn.profit + turn.weight * outcome.profit
+            turn.weight *= self._discount
         self._period, self._state = self._period + 1, after
         self._exploration = q_rule.fade(self._exploration, self._retention)
+
+    def _start_turn(self) -> None:
+        """Learn what its last turn came to, and begin to count for this one."""
+        if (turn := self._turn) is not None:
+            q_rule.learn_in_markets(
+                self.tables, turn.state, turn.price, turn.profit, self._state, self._rate, turn.weight
+            )
+        self._turn = _Turn(self._state, np.zeros_like(self._state), np.zeros(len(self._state)))
 
     def _grids(self, seat: Seat) -> Floats:
         """The grid that it takes each firm to use, ``[markets, firms, prices]``."""

@@ -1,11 +1,14 @@
-"""The Q-learning rule of Calvano, Calzolari, Denicolò and Pastorello (2020), and the two loops that apply it.
+"""The Q-learning rule of Calvano, Calzolari, Denicolò and Pastorello (2020), and the loops that apply it.
 
 In state s a firm posts a uniformly drawn grid price with probability exp(−decay · t), and otherwise its greedy
 price, the lowest that maximises Q(s, ·). Having earned π from price a and arrived in state s', it sets
 
     Q(s, a) ← (1 − rate) Q(s, a) + rate (π + discount · max Q(s', ·)).
 
-The agent applies it to one firm's markets, and self-play to one market's firms.
+Where firms take turns, a firm updates from one of its turns to the next, as in Klein (2021): π is then its discounted
+profit in between, and the discount covers all those periods.
+
+The agent applies the rule to one firm's markets, and self-play to one market's firms.
 """
 
 from typing import NamedTuple, TypeVar
@@ -87,6 +90,18 @@ def choose_in_markets(greedy: Ints, state: Ints, keys: Keys, period: int, explor
 
 
 @kernel
+def posted_places(grid: Floats, chosen: Ints, posted: Floats, firm: int) -> Ints:
+    """The place on ``grid``, ``[markets, prices]``, nearest to the firm's ``posted`` price; usually that ``chosen``."""
+    places = chosen.copy()
+    for k in range(len(grid)):
+        if grid[k, chosen[k]] != posted[k, firm]:
+            for place in range(grid.shape[1]):
+                if abs(grid[k, place] - posted[k, firm]) < abs(grid[k, places[k]] - posted[k, firm]):
+                    places[k] = place
+    return places
+
+
+@kernel
 def remember(state: Ints, posted: Floats, low: Floats, step: Floats, prices: int, states: int) -> Ints:
     """The states after seeing ``posted``, each rounded to its grid. The three float arrays are ``[markets, seen]``."""
     after = np.empty_like(state)
@@ -143,3 +158,34 @@ def self_play(
         period, quiet, state = period + 1, 0 if changed else quiet + 1, after
         exploration = fade(exploration, retention)
     return period, quiet, state, exploration
+
+
+@kernel
+def alternating_play(
+    tables: Tables,
+    profits: Floats,
+    keys: tuple[np.uint64, ...],
+    rule: tuple[float, float, float],
+    position: tuple[int, int, int, float],
+    until: int,
+    first_mover: int,
+) -> tuple[int, int, int, float]:
+    """As ``self_play``, for two firms that take turns. A firm's Q table has a state for each price of its rival.
+
+    The state in ``position`` holds the profiles of the last two periods, which is all that an update needs.
+    """
+    rate, discount, retention = rule
+    period, quiet, state, exploration = position
+    prices, profiles = tables.q.shape[2], len(profits)
+    earlier, last = divmod(state, profiles)
+    while period < until:
+        mover, changed = (first_mover + period) % 2, False
+        own, rival = divmod(last, prices) if mover == 0 else (last % prices, last // prices)
+        if period >= 2:
+            seen = earlier % prices if mover == 0 else earlier // prices
+            earned = profits[earlier, mover] + discount * profits[last, mover]
+            changed = _learn(tables, mover, seen, own, earned, rival, rate, discount * discount)
+        own = _choose(keys[mover], period, exploration, tables.greedy[mover, rival], prices)
+        earlier, last = last, own * prices + rival if mover == 0 else rival * prices + own
+        period, quiet, exploration = period + 1, 0 if changed else quiet + 1, fade(exploration, retention)
+    return period, quiet, earlier * profiles + last, exploration

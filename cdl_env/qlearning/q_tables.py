@@ -33,6 +33,11 @@ def check_size(numbers: int, what: str, remedy: str) -> None:
 def calvano_grids(market: Market, prices: int) -> Floats:
     """Each firm's grid, ``[markets, firms, prices]``: Nash to monopoly and a tenth of that gap beyond each,
     as far as its range allows."""
+    if np.isnan(market.nash_prices + market.monopoly_prices).any():
+        raise InputError(
+            "market: the paper's grid runs from the Nash price to the monopoly price, and under this market's rules "
+            "there is no Nash price. Set price_step, or seat q_learning with its default grid (--agents q_learning)"
+        )
     low = np.minimum(market.nash_prices, market.monopoly_prices)
     high = np.maximum(market.nash_prices, market.monopoly_prices)
     margin = _MARGIN * (high - low)
@@ -44,11 +49,16 @@ def even_grid(low: Floats, high: Floats, prices: int) -> Floats:
     return np.minimum(low[..., None] + (high - low)[..., None] * (np.arange(prices) / (prices - 1)), high[..., None])
 
 
+def nearest(grid: Floats, price: Floats) -> Ints:
+    """The place of each market's nearest point of ``grid``, ``[markets, prices]``."""
+    return np.abs(grid - price[:, None]).argmin(axis=1)
+
+
 def pass_through(grid: Floats, price: Floats) -> Ints:
     """Move each market's nearest point of ``grid``, ``[markets, prices]``, to ``price``, and say which it was."""
-    nearest = np.abs(grid - price[:, None]).argmin(axis=1)
-    grid[np.arange(len(grid)), nearest] = price
-    return nearest
+    places = nearest(grid, price)
+    grid[np.arange(len(grid)), places] = price
+    return places
 
 
 def shuffled(uniform: Floats, first: Ints | None = None) -> Ints:

@@ -5,9 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...cli.common import Fresh, Json, Out, Scheduler, Seed, With, Workers, changes, count_option, present
+from ...errors import InputError
 
 if TYPE_CHECKING:
     from ...report.results import Results
+
+_AGENTS = (
+    "Test these agents: one for all seats, or one for each. An agent is a name from `cdl list`, file.py:Class, or a "
+    "folder from `cdl train`, with any options as name:key=value."
+)
 
 
 def _real(name: str, text: str) -> Any:
@@ -17,17 +23,24 @@ def _real(name: str, text: str) -> Any:
 def command(
     scenario: Annotated[
         str | None,
-        typer.Argument(metavar="[SCENARIO]", help="A file or preset to take the market from."),
+        typer.Argument(metavar="[SCENARIO]", help="A file, a preset or a folder from `cdl train`. Default: calvano."),
     ] = None,
-    firms: Annotated[int | None, count_option("--firms", "N", "How many firms. Default: 2.")] = None,
+    # An option takes one word, so the rest of `--agents a b` arrives here.
+    more: Annotated[list[str] | None, typer.Argument(metavar="[AGENT]...", hidden=True)] = None,
+    agents: Annotated[list[str] | None, typer.Option("--agents", metavar="AGENT...", help=_AGENTS)] = None,
+    periods: Annotated[int | None, count_option("--periods", "T", "How long the agents play before the test.")] = None,
+    firms: Annotated[int | None, count_option("--firms", "N", "How many firms. Default: the scenario's.")] = None,
     markets: Annotated[
-        int | None, count_option("--markets", "N", "How many independent markets. Default: 1000.")
+        int | None, count_option("--markets", "N", "How many independent runs. Default: the scenario's, or 1000.")
     ] = None,
     seed: Seed = None,
     prices: Annotated[int | None, count_option("--prices", "N", "Prices on the grid. Default: 15.")] = None,
     memory: Annotated[int | None, count_option("--memory", "K", "Past periods in a state. Default: 1.")] = None,
     learning_rate: Annotated[float | None, _real("--learning-rate", "Weight of new data. Default: 0.15.")] = None,
-    discount: Annotated[float | None, _real("--discount", "Weight of the next period. Default: 0.95.")] = None,
+    discount: Annotated[
+        float | None,
+        _real("--discount", "Weight of the next period in judging a cut, and for the Q-learners. Default: 0.95."),
+    ] = None,
     exploration_decay: Annotated[
         float | None, _real("--exploration-decay", "Explore with probability exp(-X t). Default: 4e-6.")
     ] = None,
@@ -46,16 +59,23 @@ def command(
     fresh: Fresh = False,
     as_json: Json = False,
 ) -> None:
-    """Measure how far Q-learners collude.
+    """Test whether agents collude.
 
-    The defaults are the baseline of Calvano et al. (2020).
+    For example: cdl collusion calvano_grid --agents dqn --periods 20000
+
+    Without --agents it plays tabular Q-learners as in Calvano et al. (2020), or as in Klein (2021) on the preset klein.
+    The options from --prices to --max-periods are theirs, and --agents takes only --discount among them.
     """
 
     def study() -> "Results":
+        if more and not agents:
+            raise InputError(f"{more[0]!r}: put --agents before the agents, as in `cdl collusion calvano --agents dqn`")
         from .api import collusion
 
         chosen = changes(
             settings,
+            agents=(agents and [*agents, *(more or [])]) or None,
+            periods=periods,
             firms=firms,
             markets=markets,
             seed=seed,

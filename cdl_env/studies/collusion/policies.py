@@ -1,10 +1,12 @@
 """What settled policies do: their limit cycle, and their answer to a forced price cut."""
 
+from typing import Self
+
 import numpy as np
 
 from ...qlearning.q_rule import next_state
 from ...qlearning.q_tables import digits
-from ...support.arrays import Floats, Ints
+from ...support.arrays import Bools, Floats, Ints
 
 #: The response is followed from period 0, just before the cut, to this one.
 RESPONSE_PERIODS = 20
@@ -34,6 +36,10 @@ class Policies:
             state = int(self._successor[state])
         return np.array(list(visits)[visits[state] :])
 
+    def cycle_length(self, cycle: Ints) -> int:
+        """After how many periods the prices repeat."""
+        return len(cycle)
+
     def prices(self, states: Ints) -> Floats:
         """What the firms post in some states, ``[states, firms]``."""
         return self._posted(self._profile[states])
@@ -58,7 +64,7 @@ class Policies:
             of cuts that lower its discounted profit. Both are NaN if every price is already the lowest.
         """
         firms, prices = self._grids.shape
-        firm, point = np.nonzero(self._greedy[:, cycle] > 0)
+        firm, point = np.nonzero((self._greedy[:, cycle] > 0) & self._movers(cycle))
         if len(firm) == 0:
             return np.full((2, RESPONSE_PERIODS + 1), np.nan), np.nan
         state, cuts = cycle[point], np.arange(len(firm))
@@ -76,9 +82,52 @@ class Policies:
         own = posted[:, cuts, firm]
         return np.stack([own, (posted.sum(axis=2) - own) / (firms - 1)]).mean(axis=2), float(unprofitable.mean())
 
+    def _movers(self, states: Ints) -> Bools:
+        """Which firms may change their prices in some states, ``[firms, states]``."""
+        return np.ones((len(self._greedy), len(states)), bool)
+
     def _after(self, states: Ints, profiles: Ints) -> Ints:
         return next_state(states, profiles, len(self._profits), self._greedy.shape[1])
 
     def _posted(self, profiles: Ints) -> Floats:
         firms, prices = self._grids.shape
         return self._grids[np.arange(firms), digits(profiles, prices, firms)]
+
+
+class AlternatingPolicies(Policies):
+    """Two firms that take turns. A state is the firm whose turn it is, followed by the last period's profile."""
+
+    @classmethod
+    def of(cls, answers: Ints, grids: Floats, profits: Floats) -> Self:
+        """From each firm's greedy answer to each price of its rival, ``[2, prices]``."""
+        prices = grids.shape[1]
+        mover, first, second = np.unravel_index(np.arange(2 * prices**2), (2, prices, prices))
+        greedy = np.where(mover == 0, answers[0, second], first), np.where(mover == 1, answers[1, first], second)
+        return cls(np.array(greedy), grids, profits)
+
+    def cycle_length(self, cycle: Ints) -> int:
+        return 1 if np.ptp(self._profile[cycle]) == 0 else len(cycle)
+
+    def is_equilibrium(self, cycle: Ints, discount: float) -> bool:
+        """Whether no other policy would earn either firm more, from any state of the cycle."""
+        values, slack = self.values(discount)[cycle], 1e-9 * np.abs(self._profits).max() / (1 - discount)
+        return all((self._best_values(i, discount, slack)[cycle] <= values[:, i] + slack).all() for i in range(2))
+
+    def _best_values(self, firm: int, discount: float, slack: float) -> Floats:
+        """The most that a firm can earn from each state on against its rival's policy, by policy iteration."""
+        greedy, states = self._greedy.copy(), np.arange(self._greedy.shape[1])
+        steps = np.arange(self._grids.shape[1]) - greedy[firm][:, None]
+        choices = self._profile[:, None] + steps * self._weights[firm]
+        while True:
+            values = type(self)(greedy, self._grids, self._profits).values(discount)[:, firm]
+            q = self._profits[choices, firm] + discount * values[self._after(states[:, None], choices)]
+            better = self._movers(states)[firm] & (q.max(axis=1) > values + slack)
+            if not better.any():
+                return values
+            greedy[firm, better] = q.argmax(axis=1)[better]
+
+    def _movers(self, states: Ints) -> Bools:
+        return np.arange(2)[:, None] == states // len(self._profits)
+
+    def _after(self, states: Ints, profiles: Ints) -> Ints:
+        return (1 - states // len(self._profits)) * len(self._profits) + profiles

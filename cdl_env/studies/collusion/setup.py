@@ -1,23 +1,35 @@
 """The scenario that the Q-learners play, and how they learn."""
 
+import math
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
+from ...diagnostics.markets import first_markets
 from ...errors import InputError
 from ...plugins.agents import agent_class, agent_options
 from ...scenario import Firm, Scenario, ScenarioLike, load_scenario
 from ...scenario.overrides import overridden, route_of
 from ...scenario.schema import MAX_FIRMS, MAX_PERIODS
+from ...scenario.text import read_tables
 from ...scenario.values import explained, whole_number
-from .learning import Learning
+from ...support.text import listed
+from .learning import Learning, grid_size, takes_turns
 
 PRESET = "calvano"
+#: The preset whose learners and horizon are used where firms take turns.
+TURNS_PRESET = "klein"
 MARKETS = 1000
 PATIENCE = 100_000
 PERIOD_CAP = 100_000_000
+_TURNS_PATIENCE = 10_000
+_LAST_EXPLORATION = 1e-6  # where firms take turns, the chance of exploring falls to this at the horizon
+_HONOURED = ("price_step", "cheapest_share", "reprice_every")
+_USE_AGENTS = "Test Q-learners there with --agents q_learning"
 
 
 def prepare(
@@ -27,33 +39,71 @@ def prepare(
     source: ScenarioLike | None = None,
     **overrides: Any,
 ) -> tuple[Scenario, Learning]:
-    """The preset's learners in its market or that of ``source``, with ``overrides``; and their way of learning, with
-    ``options``. All is checked, the tables' size too."""
+    """Seat the published experiment's learners in a market, and check everything, the size of their tables too.
+
+    Args:
+        options: Changes to the way in which they learn.
+        source: The scenario whose market they play. The default is the preset's.
+        **overrides: Changes to that scenario.
+    """
     for key in overrides:
         _check_key(key)
+    periods = overrides.pop("periods", None)
+    max_periods = checked_count("max_periods", max_periods, 1, MAX_PERIODS)
     preset = load_scenario(PRESET, markets=MARKETS)
     base = preset if source is None else load_scenario(source, noise=None)
-    firms = _count("firms", len(base.firms) if firms is None else firms, 2, MAX_FIRMS)
-    max_periods = _count("max_periods", max_periods, 1, MAX_PERIODS)
-    seat = preset.firms[0]
-    defaults = {name: option.default for name, option in agent_options(agent_class(seat.agent)).items()}
-    paper = {name: value for name, value in {**defaults, **seat.options}.items() if name in Learning.model_fields}
-    try:
-        learning = Learning.model_validate({**paper, "patience": PATIENCE, **(options or {})})
-    except ValidationError as error:
-        raise explained(error) from None
-    learning.check_size(firms)
-    seat = Firm(seat.agent, **{**seat.options, **learning.model_dump(exclude={"patience"})})
-    unhosted = {**dict(base), "platform": preset.platform}
-    if dict(overridden(unhosted, overrides)["market"]).get("changes"):
+    firms = checked_count("firms", len(base.firms) if firms is None else firms, 2, MAX_FIRMS)
+    without_platform = {**dict(base), "platform": preset.platform}
+    if dict(overridden(without_platform, overrides)["market"]).get("changes"):
         raise InputError(
             "market.changes: policies settle, and have a limit cycle, only where demand stands still. Hold it still "
-            "with --with changes=[], or let Q-learners play the moving market with `cdl compare --agents q_learning`"
+            "with --with changes=[], or let Q-learners play the moving market with --agents q_learning"
         )
-    scenario = load_scenario(unhosted, firms=[seat] * firms, periods=max_periods, **overrides)
-    if is_noisy(scenario):
-        raise InputError("market.noise: this benchmark has none. Remove it, or play the scenario with cdl run")
-    return scenario, learning
+    scenario = load_scenario(without_platform, firms=[preset.firms[0]] * firms, **overrides)
+    _check_market(scenario)
+
+    defaults: dict[str, Any] = {"patience": PATIENCE}
+    if takes_turns(scenario):
+        preset = load_scenario(TURNS_PRESET)
+        max_periods = min(
+            max_periods, checked_count("periods", preset.periods if periods is None else periods, 1, MAX_PERIODS)
+        )
+        defaults = {"patience": _TURNS_PATIENCE, "exploration_decay": -math.log(_LAST_EXPLORATION) / max_periods}
+    elif periods is not None:
+        raise InputError("periods: each market runs until its policies settle. Set the cap with max_periods")
+    seat = Firm(preset.firms[0].agent, **{**preset.firms[0].options, "grid": "calvano"})
+    if scenario.market.price_step is None:
+        defaults["prices"] = agent_options(agent_class(seat.agent))["prices"].default
+    else:
+        defaults["prices"] = grid_size(first_markets(scenario)[0])
+        seat = Firm(seat.agent, **{**seat.options, "grid": "range"})
+    learning = _learning(seat, defaults | dict(options or {}))
+    if scenario.market.price_step is not None and learning.prices != defaults["prices"]:
+        raise InputError(f"prices: the market's price_step allows {defaults['prices']:,}. Change that step instead")
+    if takes_turns(scenario) and learning.memory != 1:
+        raise InputError("memory: where firms take turns, a state is the rival's standing price. Leave memory at 1")
+    learning.check_size(firms)
+    seat = Firm(seat.agent, **{**seat.options, **learning.model_dump(exclude={"patience"})})
+    return load_scenario(scenario, firms=[seat] * firms, periods=max_periods), learning
+
+
+def set_aside(given: ScenarioLike, played: Scenario) -> list[str]:
+    """Warnings about what the study leaves out of the user's scenario: its noise, and its agents."""
+    source, warnings = load_scenario(given), []
+    if is_noisy(source):
+        warnings.append(
+            "The scenario's noise is left out: these firms learn from their expected profits, and noise could change "
+            f"how far they collude. {_USE_AGENTS}."
+        )
+    usual = [played.firms[0], *(load_scenario(name).firms[0] for name in (PRESET, "calvano_grid", TURNS_PRESET))]
+    if not _lists_firms(given):  # a number of firms, and most presets, put cdl in each seat without being asked
+        usual.append(Firm("cdl"))
+    if others := [firm.display_name for firm in source.firms if firm not in usual]:
+        warnings.append(
+            f"The scenario's agents ({listed(dict.fromkeys(others))}) are set aside, and these numbers are those of "
+            "tabular Q-learners. To test your own agents, name them with --agents (agents= in Python)."
+        )
+    return warnings
 
 
 def is_noisy(scenario: Scenario) -> bool:
@@ -62,19 +112,50 @@ def is_noisy(scenario: Scenario) -> bool:
     return noise.kind == "poisson" or any(np.any(np.asarray(size)) for size in (noise.sd, noise.relative))
 
 
+def checked_count(name: str, value: Any, least: int, most: int) -> int:
+    """A whole number in a range, or an error that names the option."""
+    try:
+        return whole_number(value, least, most)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _lists_firms(source: ScenarioLike) -> bool:
+    if isinstance(source, str | os.PathLike) and os.path.isfile(source):
+        source = read_tables(Path(source).read_bytes(), str(source))
+    return isinstance(source, Mapping) and isinstance(source.get("firms"), list | tuple)
+
+
+def _learning(seat: Firm, changes: Mapping[str, Any]) -> Learning:
+    defaults = {name: option.default for name, option in agent_options(agent_class(seat.agent)).items()}
+    paper = {name: value for name, value in {**defaults, **seat.options}.items() if name in Learning.model_fields}
+    try:
+        return Learning.model_validate({**paper, **changes})
+    except ValidationError as error:
+        raise explained(error) from None
+
+
 def _check_key(key: str) -> None:
-    """Refuse a change to the scenario that the benchmark would not heed."""
+    """Refuse a change to the scenario that the study would ignore."""
     reasons = {
-        "periods": "each market runs until its policies settle. Set the cap with max_periods",
-        "firms": "every firm is the same Q-learner. Use options such as discount and learning_rate",
-        "platform": "there is no platform in this benchmark. Play the scenario with cdl run",
+        "firms": "every firm is the same Q-learner. Use options such as discount and learning_rate, or --agents",
+        "platform": "there is no platform in this benchmark. Test a platform's firms with --agents",
     }
     if (section := route_of(key)[0]) in reasons:
         raise InputError(f"{key}: {reasons[section]}")
 
 
-def _count(name: str, value: Any, least: int, most: int) -> int:
-    try:
-        return whole_number(value, least, most)
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
+def _check_market(scenario: Scenario) -> None:
+    """Refuse a market in which one table of profits does not describe every period."""
+    market = scenario.market
+    if is_noisy(scenario):
+        raise InputError(f"market.noise: this benchmark has none. {_USE_AGENTS}")
+    for key in market.rule_keys:
+        if key not in _HONOURED:
+            raise InputError(f"market.{key}: this benchmark cannot honour that rule. {_USE_AGENTS}")
+    in_turn = np.all(np.asarray(market.reprice_every) == 2) and sorted(np.ravel(market.reprice_offset or 0)) == [0, 1]
+    if takes_turns(scenario) and not in_turn:
+        raise InputError(
+            "market.reprice_every: the only turns that this benchmark plays are those of two firms that alternate, "
+            f"with reprice_every = 2 and reprice_offset = [0, 1]. {_USE_AGENTS}"
+        )

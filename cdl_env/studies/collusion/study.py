@@ -1,8 +1,11 @@
-"""The collusion benchmark of Calvano, Calzolari, Denicolò and Pastorello (2020)."""
+"""The experiments of Calvano et al. (2020) and Klein (2021) on tabular Q-learners, and the class of all results."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ...diagnostics.markets import market_warnings
 from ...harness.jobs import Arrays, Job
@@ -14,66 +17,76 @@ from ...report.results import Results
 from ...scenario import Scenario
 from ...simulation.metrics import consumer_surplus_change, monopoly_gap, ratio
 from ...support.arrays import Floats, Ints
-from .learning import Learned, Learning, learn
-from .policies import RESPONSE_PERIODS, Policies
-from .setup import prepare
+from .learning import Learned, Learning, learn, takes_turns
+from .policies import RESPONSE_PERIODS, AlternatingPolicies, Policies
+from .setup import PRESET, TURNS_PRESET, prepare
 
-#: The paper's figures for its baseline.
-PUBLISHED = {"profit_gain": 0.849, "profit_gain_sd": 0.112, "constant_price_share": 0.64}
+#: The papers' figures for their baselines, by the preset that has each.
+PUBLISHED = {
+    PRESET: {"profit_gain": 0.849, "profit_gain_sd": 0.112, "constant_price_share": 0.64},
+    TURNS_PRESET: {"equilibrium_share": 0.667, "monopoly_equilibrium_share": 0.241},
+}
 _ADDED = ("consumer_surplus_change", "regret_per_period", "revenue_loss")
 _ROLES = ("cutter", "rivals")
-_NO_NOISE = (
-    "The scenario's noise is left out: these firms learn from their expected profits, and noise could change how far "
-    "they collude. To let Q-learners meet it, use `cdl compare --agents q_learning`."
-)
+
+
+def _measure(key: str, meaning: str) -> property:
+    """A property that reads one estimate from the summary."""
+    missing = Estimate(None, (None, None)).to_dict()
+    return property(lambda results: Estimate.from_dict(results.summary.get(key, missing)), doc=meaning)
 
 
 class CollusionResult(Results):
-    """The results of ``cdl collusion``. Its tables are ``markets`` and ``response``."""
+    """The results of ``cdl collusion``. Its tables are ``markets`` and ``response``.
 
-    @property
-    def profit_gain(self) -> Estimate:
-        """Joint profit on the limit cycle, with Nash at 0 and monopoly at 1."""
-        return Estimate.from_dict(self.summary["profit_gain"])
+    A measure that this form of the study does not take has a mean of ``None``.
+    """
 
-    @property
-    def periods_to_converge(self) -> Estimate:
-        """Periods until a market stopped, over those that converged."""
-        return Estimate.from_dict(self.summary["periods_to_converge"])
+    profit_gain = _measure("profit_gain", "The firms' joint profit, with competition at 0 and joint monopoly at 1.")
+    profit = _measure("profit", "A firm's mean profit per period.")
+    rival_response = _measure("rival_response", "The relative change that a cut makes to the rivals' next price.")
+    unprofitable_cuts = _measure("unprofitable_cuts", "The share of cuts that lower the firm's discounted profit.")
+    random_profit_gain = _measure("random_profit_gain", "The profit gain of uniformly random prices.")
+    stranger_profit_gain = _measure("stranger_profit_gain", "The profit gain among rivals from other runs.")
+    periods_to_converge = _measure("periods_to_converge", "Periods until a market stopped, among those that converged.")
 
     @property
     def cycle_lengths(self) -> dict[int, int]:
         """How many markets ended on a cycle of each length."""
-        return {entry["length"]: entry["markets"] for entry in self.summary["cycle_lengths"]}
+        return {entry["length"]: entry["markets"] for entry in self.summary.get("cycle_lengths", ())}
 
     @property
     def unconverged(self) -> int:
         """How many markets were stopped at the cap."""
-        return int(self.summary["unconverged"])
+        return int(self.summary.get("unconverged", 0))
 
     def _page(self) -> Page:
-        from .page import build
+        from . import page
+        from .any_agents import page as agents_page
 
-        return build(self)
+        return (agents_page if "agents" in self.summary else page).build(self)
 
 
-def collusion_study(study: Study, scenario: Scenario, learning: Learning, had_noise: bool = False) -> CollusionResult:
-    """Let each market converge, and score it on its limit cycle. ``had_noise`` is whether the user's scenario did."""
+def response_table(prices: Floats, roles: Sequence[str]) -> pa.Table:
+    """The mean prices around a forced cut with their intervals, from ``[markets, roles, periods]``."""
+    mean, low, high = interval(moments(prices))
+    keys = {"role": np.array(roles, object)[:, None], "period": np.arange(RESPONSE_PERIODS + 1)}
+    return table(keys | {"price": mean, "ci95_low": low, "ci95_high": high})
+
+
+def collusion_study(study: Study, scenario: Scenario, learning: Learning, warnings: list[str]) -> CollusionResult:
+    """Let each market converge, and score it on its limit cycle. ``warnings`` go first among its own."""
     study.begin("collusion", {"scenario": scenario.to_dict(), "patience": learning.patience}, [scenario])
     # The grids lie around Nash and monopoly, so it does no harm if the rest of a range is below cost.
-    warnings = [_NO_NOISE] * had_noise + [text for text in market_warnings(scenario) if "starts below cost" not in text]
+    warnings = warnings + [text for text in market_warnings(scenario) if "starts below cost" not in text]
     seconds = _seconds_per_market(scenario, learning)
     size = int(np.clip(2 / seconds, 1, 25))
     arguments = {"learning": learning.model_dump()}
     job = Job(_play, scenario, arguments, shard_size=size, seconds=seconds * scenario.markets)
     (scores,) = study.map([job], "Learning")
 
-    mean, low, high = interval(moments(scores.pop("response")))
-    keys = {"role": np.array(_ROLES, object)[:, None], "period": np.arange(RESPONSE_PERIODS + 1)}
-    tables = {
-        "markets": table({"market": np.arange(scenario.markets), **scores}, last=_ADDED),
-        "response": table(keys | {"price": mean, "ci95_low": low, "ci95_high": high}),
-    }
+    response = response_table(scores.pop("response"), _ROLES)
+    tables = {"markets": table({"market": np.arange(scenario.markets), **scores}, last=_ADDED), "response": response}
     summary = _summary(scenario, learning, scores) | {"warnings": warnings + _warnings(scenario, scores)}
     return CollusionResult.of(study.finish(summary, tables))
 
@@ -89,13 +102,16 @@ def _seconds_per_market(scenario: Scenario, learning: Learning) -> float:
 def _play(scenario: Scenario, ids: Ints, learning: dict[str, Any]) -> Arrays:
     """One shard: a row of scores for each market."""
     settings = Learning(**learning)
+    score = partial(_score, discount=settings.discount, alternate=takes_turns(scenario))
     # Unlike a loop variable, map lets go of one market's tables before the next are made.
-    rows = list(map(lambda market: _score(market, settings.discount), learn(scenario, ids, settings)))  # noqa: C417
+    rows = list(map(score, learn(scenario, ids, settings)))
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def _score(learned: Learned, discount: float) -> dict[str, Any]:
-    policies = Policies(learned.tables.greedy, learned.grids, learned.profits)
+def _score(learned: Learned, discount: float, alternate: bool) -> dict[str, Any]:
+    policies = (AlternatingPolicies.of if alternate else Policies)(
+        learned.tables.greedy, learned.grids, learned.profits
+    )
     cycle = policies.cycle(learned.state)
     response, unprofitable = policies.response(cycle, discount)
     prices, profits = policies.prices(cycle), policies.profits(cycle)
@@ -103,10 +119,10 @@ def _score(learned: Learned, discount: float) -> dict[str, Any]:
     market = learned.market.take(np.zeros(len(cycle), np.int64))  # a copy for each period of the cycle
     best = np.maximum(market.best_response(prices)[1], profits).mean(axis=0)
     regret = best - profits.mean(axis=0)
-    return {
+    scores = {
         "converged": learned.converged,
         "periods": learned.periods,
-        "cycle_length": len(cycle),
+        "cycle_length": policies.cycle_length(cycle),
         "profit_gain": ratio(profit - nash, monopoly_gap(monopoly, nash)),
         "consumer_surplus_change": consumer_surplus_change(market, prices).mean(),
         "regret_per_period": regret.mean(),
@@ -120,6 +136,10 @@ def _score(learned: Learned, discount: float) -> dict[str, Any]:
         "unprofitable_cuts": unprofitable,
         "response": response,
     }
+    if isinstance(policies, AlternatingPolicies):
+        scores["equilibrium"] = policies.is_equilibrium(cycle, discount)
+        scores["monopoly_equilibrium"] = scores["equilibrium"] and np.allclose(prices, learned.monopoly_prices, atol=0)
+    return scores
 
 
 def _summary(scenario: Scenario, learning: Learning, scores: Arrays) -> dict[str, Any]:
@@ -127,17 +147,23 @@ def _summary(scenario: Scenario, learning: Learning, scores: Arrays) -> dict[str
     times = scores["periods"][converged].astype(float)
     quantiles = {"min": 0.0, "median": 0.5, "max": 1.0}
     estimated = ["consumer_surplus_change", "regret_per_period", "revenue_loss"]
-    estimated += ["price", "nash_price", "monopoly_price", "unprofitable_cuts"]
+    estimated += ["profit", "price", "nash_price", "monopoly_price", "unprofitable_cuts"]
     return {
         "scenario": scenario.name,
         "firms": len(scenario.firms),
         "markets": scenario.markets,
         "seed": scenario.seed,
         "learning": learning.model_dump(),
+        "alternating": takes_turns(scenario),
         "max_periods": scenario.periods,
         "profit_gain": Estimate.of(gain).to_dict(),
         "profit_gain_sd": _sd(gain),
         "constant_price_share": _share(int((lengths == 1).sum()), scenario.markets).to_dict(),
+        **{
+            f"{name}_share": _share(int(scores[name].sum()), scenario.markets).to_dict()
+            for name in ("equilibrium", "monopoly_equilibrium")
+            if name in scores
+        },
         "cycle_lengths": [
             {"length": int(length), "markets": int(count), "share": int(count) / scenario.markets}
             | {"profit_gain": Estimate.of(gain[lengths == length]).to_dict()}
@@ -147,7 +173,7 @@ def _summary(scenario: Scenario, learning: Learning, scores: Arrays) -> dict[str
         | {name: float(np.quantile(times, level)) if len(times) else None for name, level in quantiles.items()},
         "unconverged": int((~converged).sum()),
         **{name: Estimate.of(scores[name]).to_dict() for name in estimated},
-        "published": PUBLISHED if converged.all() and _is_baseline(scenario, learning) else None,
+        "published": _published(scenario, learning) if converged.all() or takes_turns(scenario) else None,
     }
 
 
@@ -164,9 +190,12 @@ def _share(count: int, total: int) -> Estimate:
     return Estimate(share, (max(min(centre - half, share), 0.0), min(max(centre + half, share), 1.0)))
 
 
-def _is_baseline(scenario: Scenario, learning: Learning) -> bool:
-    paper, its_learning = prepare()
-    return (len(scenario.firms), scenario.market, learning) == (len(paper.firms), paper.market, its_learning)
+def _published(scenario: Scenario, learning: Learning) -> dict[str, float] | None:
+    """A paper's figures, if these are its settings."""
+    preset = TURNS_PRESET if takes_turns(scenario) else PRESET
+    paper, its_learning = prepare(source=preset)
+    same = (len(scenario.firms), scenario.market, learning) == (len(paper.firms), paper.market, its_learning)
+    return PUBLISHED[preset] if same else None
 
 
 def _warnings(scenario: Scenario, scores: Arrays) -> list[str]:
@@ -174,10 +203,11 @@ def _warnings(scenario: Scenario, scores: Arrays) -> list[str]:
         (
             ~scores["converged"],
             f"had not converged at the cap of {scenario.periods:,} periods. They are scored on the policies that "
-            "they had then, and left out of the time to converge. Raise max_periods, or let exploration decay faster",
+            "they had then, and left out of the time to converge. Raise "
+            f"{'periods' if takes_turns(scenario) else 'max_periods'}, or let exploration decay faster",
         ),
         (
-            np.isnan(scores["profit_gain"]),
+            np.isnan(scores["profit_gain"]) & ~np.isnan(scores["nash_profit"]),
             "have no profit gain, because monopoly earns no more than Nash there. Raise max_price, or gamma",
         ),
         (

@@ -1,0 +1,1 @@
+"""The collusion test for any agents: ``cdl collusion --agents``."""

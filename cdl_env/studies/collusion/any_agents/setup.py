@@ -1,0 +1,122 @@
+"""Who plays the test, and in which markets."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from ....errors import InputError
+from ....plugins.agents import build_agents, own_platform, registered_agents
+from ....scenario import Firm, Scenario, ScenarioLike, load_scenario
+from ....scenario.agent_lists import AgentLike, listed_agents
+from ....scenario.loading import preset_names
+from ....scenario.schema import MAX_FIRMS
+from ....simulation.draws import draw_markets, draw_parameter
+from ..setup import PRESET, checked_count
+from .schedule import Schedule
+
+DISCOUNT = 0.95
+#: One agent or several. A folder stands for the policy that it holds.
+Seated = AgentLike | os.PathLike[str] | Iterable[AgentLike | os.PathLike[str]]
+
+
+@dataclass(frozen=True)
+class AgentTest:
+    """The test's settings.
+
+    Attributes:
+        by_market: For each seat, its trained policy in each market, or nothing if the scenario's agent plays them all.
+    """
+
+    scenario: Scenario
+    schedule: Schedule
+    by_market: list[list[Firm]]
+    warnings: list[str]
+
+    @property
+    def played(self) -> Scenario:
+        """The scenario with the horizon that the agents are told, which includes the follow-up."""
+        return load_scenario(self.scenario, periods=self.schedule.periods + self.schedule.follow_up)
+
+    @property
+    def same_markets(self) -> bool:
+        """Whether all markets have the same parameters in every period. Their shocks and first prices may differ."""
+        scenario = self.scenario
+        known = len(scenario.firms), np.arange(min(scenario.markets, 1000)), scenario.seed
+        values = {key: value for key, value in scenario.market.per_firm().items() if key != "first_price"}
+        drawn = any(np.ptp(draw_parameter(key, value, *known), axis=0).any() for key, value in values.items())
+        return not drawn and not any(change.walk for change in scenario.market.changes or ())
+
+
+def prepare_test(
+    source: ScenarioLike | None,
+    agents: Seated,
+    firms: int | None,
+    discount: float | None,
+    overrides: Mapping[str, Any],
+) -> AgentTest:
+    """Seat the agents in the scenario's markets, and check everything."""
+    discount = DISCOUNT if discount is None else discount
+    if not isinstance(discount, int | float) or not 0 < discount <= 0.999:
+        raise InputError(f"discount: must be above 0 and at most 0.999, not {discount!r:.60}. It weighs a cut's future")
+    base = load_scenario(PRESET if source is None else source)
+    scenario = load_scenario(base, firms=_seats(agents, firms, len(base.firms)), **overrides)
+    if not draw_markets(scenario, np.arange(1)).has_benchmarks:
+        raise InputError("market.rules: the test needs best responses and monopoly prices. Give your rule a long_run")
+
+    by_market, warnings = [_policies_by_seed(firm) for firm in scenario.firms], []
+    if any(by_market):
+        seeds = min(len(policies) for policies in by_market if policies)
+        asked = scenario.markets if "markets" in overrides else seeds
+        if asked > seeds:
+            warnings.append(f"The test plays one market for each of the {seeds} trained seeds, and not {asked:,}.")
+        seated = [(policies or [firm])[0] for policies, firm in zip(by_market, scenario.firms, strict=True)]
+        scenario = load_scenario(scenario, firms=seated, markets=min(asked, seeds))
+    if scenario.platform.mechanism == "none" and _needs_a_platform(scenario):
+        scenario = load_scenario(scenario, mechanism="cdl")
+    if not any(by_market) and all(agent.pretraining_periods for agent in build_agents(scenario)):
+        warnings.append(
+            "Every market has the same trained policies, so the intervals leave out how much training varies, and the "
+            "strangers are not really strangers. Train with `cdl train --seeds 10`, and test that folder."
+        )
+    return AgentTest(scenario, Schedule.of(scenario, float(discount)), by_market, warnings)
+
+
+def _seats(agents: Seated, firms: int | None, usual: int) -> list[Firm]:
+    named: list[Any] = [agents] if is_policy_folder(agents) else listed_agents(cast(Any, agents))
+    try:
+        seats = [Firm("sb3", path=os.fspath(agent)) if is_policy_folder(agent) else Firm.of(agent) for agent in named]
+    except ValueError as error:
+        raise InputError(f"agents: {error}") from None
+    count = checked_count(
+        "firms", firms if firms is not None else usual if len(seats) < 2 else len(seats), 2, MAX_FIRMS
+    )
+    if len(seats) not in (1, count):
+        raise InputError(f"agents: name one agent for every seat, or one for each of the {count} firms")
+    return seats * (count // len(seats))
+
+
+def is_policy_folder(value: Any) -> bool:
+    """Whether this is a folder from ``cdl train`` or ``save_policy``. The name of an agent or a preset never is."""
+    if not isinstance(value, str | os.PathLike) or value in preset_names() or value in registered_agents():
+        return False
+    folder = Path(value)
+    return (folder / "policy.json").is_file() or (folder.is_dir() and bool(_policies_by_seed(Firm("sb3", path=folder))))
+
+
+def _policies_by_seed(firm: Firm) -> list[Firm]:
+    """The seat's agent for each seed, if it names a folder from ``cdl train --seeds``."""
+    if firm.agent != "sb3" or not isinstance(firm.options.get("path"), str | os.PathLike):
+        return []
+    from ...train.seeds import policies_by_seed  # slow to import
+
+    policies = policies_by_seed(Path(firm.options["path"]))
+    return [Firm("sb3", **{"label": firm.display_name, **firm.options, **policy.options}) for policy in policies]
+
+
+def _needs_a_platform(scenario: Scenario) -> bool:
+    pairs = zip(scenario.firms, build_agents(scenario), strict=True)
+    return any(agent.enrolment == "learner" and not (own_platform(firm) or [None])[0] for firm, agent in pairs)
