@@ -60,6 +60,7 @@ class Server(ThreadingHTTPServer):
 @pytest.fixture
 def server(monkeypatch, tmp_path, request):
     """The server. It is also the client's default, so that no call can leave this machine."""
+    pytest.importorskip("openai")
     started = Server()
     for name in list(os.environ):
         if name.startswith("OPENAI_") or name.lower().endswith("_proxy"):
