@@ -4,7 +4,7 @@ import contextlib
 import json
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,6 +17,11 @@ from ..support.text import printable
 if TYPE_CHECKING:
     from ..report.results import Results
     from ..scenario import Scenario
+
+
+def option(name: str, metavar: str, text: str) -> Any:
+    """An option that takes a value. Its help text states the default, where that needs saying."""
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
 
 
 def count_option(name: str, metavar: str, text: str) -> Any:
@@ -39,38 +44,16 @@ ScenarioArgument = Annotated[
 Markets = Annotated[int | None, count_option("--markets", "N", "How many independent markets.")]
 Periods = Annotated[int | None, count_option("--periods", "T", "The horizon.")]
 Seed = Annotated[int | None, count_option("--seed", "S", "The seed of the markets, shocks and agents.")]
-With = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--with",
-        metavar="KEY=VALUE",
-        help="Change any key of the scenario, such as noise.sd=0.4 or firms.0.window=500. May be repeated.",
-        show_default=False,
-    ),
-]
-Firms = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--firms",
-        metavar="N|AGENT...",
-        help="A number of cdl firms, or an agent for each seat: --firms cdl myopic:window=500.",
-        show_default=False,
-    ),
-]
-#: An option takes one word, so the rest of ``--firms a b c`` arrives here.
-MoreFirms = Annotated[list[str] | None, typer.Argument(metavar="[AGENT]...", hidden=True)]
-Mechanism = Annotated[
-    str | None,
-    typer.Option("--mechanism", metavar="NAME", help="A mechanism from `cdl list`, file.py:Class, or none."),
-]
+_WITH = "Change any key of the scenario, such as noise.sd=0.4 or firms.0.window=500. May be repeated."
+With = Annotated[list[str] | None, option("--with", "KEY=VALUE", _WITH)]
+_FIRMS = "A number of cdl firms, or an agent for each seat: --firms cdl myopic:window=500."
+Firms = Annotated[list[str] | None, option("--firms", "N|AGENT...", _FIRMS)]
+#: An option takes one word, so the rest of ``--firms a b c`` or ``--agents a b c`` arrives here.
+MoreAgents = Annotated[list[str] | None, typer.Argument(metavar="[AGENT]...", hidden=True)]
+Mechanism = Annotated[str | None, option("--mechanism", "NAME", "A name from `cdl list`, file.py:Class, or none.")]
 Workers = Annotated[int | None, count_option("--workers", "W", "Local processes. Default: all cores, for big work.")]
-Scheduler = Annotated[
-    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-]
-Out = Annotated[
-    Path | None,
-    typer.Option("--out", metavar="DIR", help="Write results and a report here. The same command resumes."),
-]
+Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")]
+Out = Annotated[Path | None, option("--out", "DIR", "Write results and a report here. The same command resumes.")]
 Fresh = Annotated[bool, typer.Option("--fresh", help="Replace what --out holds, and reuse none of it.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
@@ -78,6 +61,11 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and no
 def given(**options: Any) -> dict[str, Any]:
     """The options that the user set."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def execution(out: Path | None, workers: int | None, scheduler: str | None, fresh: bool) -> dict[str, Any]:
+    """The keywords that tell any study where to run and where to write. A command always shows its progress."""
+    return {"out": out, "workers": workers, "scheduler": scheduler, "fresh": fresh, "progress": True}
 
 
 def changes(settings: Sequence[str] | None, /, **options: Any) -> dict[str, Any]:
@@ -100,7 +88,7 @@ def check_words(more: Sequence[str] | None, flag: str, after_flag: bool) -> None
 
 
 def checked_scenario(
-    source: str, settings: With, firms: Firms = None, more: MoreFirms = None, **others: Any
+    source: str, settings: With, firms: Firms = None, more: MoreAgents = None, **others: Any
 ) -> "Scenario":
     """Load a scenario and look its agents up, so that a mistake is reported before anything slow loads."""
     from ..plugins.agents import build_agents
@@ -133,12 +121,17 @@ def friendly(out: Path | None = None) -> Iterator[None]:
         raise typer.Exit(130) from None
 
 
-def present(study: Callable[[], "Results"], as_json: bool, out: Path | None) -> None:
-    """Run a study and print its results. Anything that it prints itself goes to standard error."""
+@contextlib.contextmanager
+def running(out: Path | None = None) -> Iterator[None]:
+    """Surround a study. What it prints goes to standard error, and its warnings wait for :func:`present`."""
+    with friendly(out), contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
+        warnings.simplefilter("ignore", MarketWarning)
+        yield
+
+
+def present(results: "Results", as_json: bool, out: Path | None) -> None:
+    """Print a study's warnings and results."""
     with friendly(out):
-        with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
-            warnings.simplefilter("ignore", MarketWarning)
-            results = study()
         warn(results.warnings)
         if as_json:
             print(json.dumps(results.summary, indent=2, allow_nan=False))

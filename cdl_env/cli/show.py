@@ -1,26 +1,12 @@
 """``cdl show``."""
 
-import contextlib
 import json
 import math
 import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from .common import (
-    Firms,
-    Json,
-    Markets,
-    Mechanism,
-    MoreFirms,
-    Periods,
-    ScenarioArgument,
-    Seed,
-    With,
-    checked_scenario,
-    friendly,
-    warn,
-)
+from . import common
 
 if TYPE_CHECKING:
     from ..scenario import Scenario
@@ -56,30 +42,29 @@ _SIGNAL = (
 
 
 def command(
-    scenario: ScenarioArgument,
-    more: MoreFirms = None,
-    firms: Firms = None,
-    mechanism: Mechanism = None,
-    settings: With = None,
-    markets: Markets = None,
-    periods: Periods = None,
-    seed: Seed = None,
-    as_json: Json = False,
+    scenario: common.ScenarioArgument,
+    more: common.MoreAgents = None,
+    firms: common.Firms = None,
+    mechanism: common.Mechanism = None,
+    settings: common.With = None,
+    markets: common.Markets = None,
+    periods: common.Periods = None,
+    seed: common.Seed = None,
+    as_json: common.Json = False,
 ) -> None:
     """Print a scenario in full, with what it implies.
 
     The implications are comments, so the output is itself a scenario file: cdl show linear > mine.toml
     """
-    with friendly():
-        with contextlib.redirect_stdout(sys.stderr):
-            sizes = {"markets": markets, "periods": periods, "seed": seed}
-            loaded = checked_scenario(scenario, settings, firms, more, mechanism=mechanism, **sizes)
-            summary = _summary(loaded)
+    with common.running():
+        sizes = {"markets": markets, "periods": periods, "seed": seed}
+        summary = _summary(common.checked_scenario(scenario, settings, firms, more, mechanism=mechanism, **sizes))
+    with common.friendly():
         if as_json:
             print(json.dumps(summary, indent=2, allow_nan=False))
         else:
             _print(summary)
-        warn(summary["warnings"])
+        common.warn(summary["warnings"])
 
 
 def _summary(scenario: "Scenario") -> dict[str, Any]:

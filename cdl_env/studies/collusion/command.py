@@ -1,14 +1,12 @@
 """``cdl collusion``."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ...cli.common import Fresh, Json, Out, Scheduler, Seed, With, Workers, changes, count_option, present
+from ...cli import common
+from ...cli.common import count_option, option
 from ...errors import InputError
-
-if TYPE_CHECKING:
-    from ...report.results import Results
 
 _AGENTS = (
     "Test these agents: one for all seats, or one for each. An agent is a name from `cdl list`, file.py:Class, or a "
@@ -16,33 +14,28 @@ _AGENTS = (
 )
 
 
-def _real(name: str, text: str) -> Any:
-    return typer.Option(name, metavar="X", help=text, show_default=False)
-
-
 def command(
     scenario: Annotated[
         str | None,
         typer.Argument(metavar="[SCENARIO]", help="A file, a preset or a folder from `cdl train`. Default: calvano."),
     ] = None,
-    # An option takes one word, so the rest of `--agents a b` arrives here.
-    more: Annotated[list[str] | None, typer.Argument(metavar="[AGENT]...", hidden=True)] = None,
-    agents: Annotated[list[str] | None, typer.Option("--agents", metavar="AGENT...", help=_AGENTS)] = None,
+    more: common.MoreAgents = None,
+    agents: Annotated[list[str] | None, option("--agents", "AGENT...", _AGENTS)] = None,
     periods: Annotated[int | None, count_option("--periods", "T", "How long the agents play before the test.")] = None,
     firms: Annotated[int | None, count_option("--firms", "N", "How many firms. Default: the scenario's.")] = None,
     markets: Annotated[
         int | None, count_option("--markets", "N", "How many independent runs. Default: the scenario's, or 1000.")
     ] = None,
-    seed: Seed = None,
+    seed: common.Seed = None,
     prices: Annotated[int | None, count_option("--prices", "N", "Prices on the grid. Default: 15.")] = None,
     memory: Annotated[int | None, count_option("--memory", "K", "Past periods in a state. Default: 1.")] = None,
-    learning_rate: Annotated[float | None, _real("--learning-rate", "Weight of new data. Default: 0.15.")] = None,
+    learning_rate: Annotated[float | None, option("--learning-rate", "X", "Weight of new data. Default: 0.15.")] = None,
     discount: Annotated[
         float | None,
-        _real("--discount", "Weight of the next period in judging a cut, and for the Q-learners. Default: 0.95."),
+        option("--discount", "X", "Weight of the next period in judging a cut, and for the Q-learners. Default: 0.95."),
     ] = None,
     exploration_decay: Annotated[
-        float | None, _real("--exploration-decay", "Explore with probability exp(-X t). Default: 4e-6.")
+        float | None, option("--exploration-decay", "X", "Explore with probability exp(-X t). Default: 4e-6.")
     ] = None,
     patience: Annotated[
         int | None,
@@ -52,12 +45,12 @@ def command(
         int | None,
         count_option("--max-periods", "T", "Stop here anyway, and count the market as unconverged. Default: 1e8."),
     ] = None,
-    settings: With = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    out: Out = None,
-    fresh: Fresh = False,
-    as_json: Json = False,
+    settings: common.With = None,
+    workers: common.Workers = None,
+    scheduler: common.Scheduler = None,
+    out: common.Out = None,
+    fresh: common.Fresh = False,
+    as_json: common.Json = False,
 ) -> None:
     """Test whether agents collude.
 
@@ -66,13 +59,12 @@ def command(
     Without --agents it plays tabular Q-learners as in Calvano et al. (2020), or as in Klein (2021) on the preset klein.
     The options from --prices to --max-periods are theirs, and --agents takes only --discount among them.
     """
-
-    def study() -> "Results":
+    with common.running(out):
         if more and not agents:
             raise InputError(f"{more[0]!r}: put --agents before the agents, as in `cdl collusion calvano --agents dqn`")
         from .api import collusion
 
-        chosen = changes(
+        chosen = common.changes(
             settings,
             agents=(agents and [*agents, *(more or [])]) or None,
             periods=periods,
@@ -87,6 +79,5 @@ def command(
             patience=patience,
             max_periods=max_periods,
         )
-        return collusion(scenario, **chosen, out=out, workers=workers, scheduler=scheduler, progress=True, fresh=fresh)
-
-    present(study, as_json, out)
+        results = collusion(scenario, **chosen, **common.execution(out, workers, scheduler, fresh))
+    common.present(results, as_json, out)

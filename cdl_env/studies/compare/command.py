@@ -1,30 +1,11 @@
 """``cdl compare``."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-import typer
-
-from ...cli.common import (
-    Fresh,
-    Json,
-    Markets,
-    MoreFirms,
-    Out,
-    Periods,
-    ScenarioArgument,
-    Scheduler,
-    Seed,
-    With,
-    Workers,
-    changes,
-    check_words,
-    present,
-)
+from ...cli import common
+from ...cli.common import option
 from ...errors import InputError
-
-if TYPE_CHECKING:
-    from ...report.results import Results
 
 _AGENTS = (
     "Agents or mechanisms from `cdl list`, or file.py:Class, with any options as name:key=value. Each is tested "
@@ -38,45 +19,42 @@ _VARY = (
 
 
 def command(
-    scenario: ScenarioArgument,
-    more: MoreFirms = None,
-    agents: Annotated[list[str] | None, typer.Option("--agents", metavar="AGENT...", help=_AGENTS)] = None,
-    rivals: Annotated[str | None, typer.Option("--rivals", metavar="AGENT", help=_RIVALS)] = None,
-    vary: Annotated[list[str] | None, typer.Option("--vary", metavar="KEY=V1,V2", help=_VARY)] = None,
-    settings: With = None,
-    markets: Markets = None,
-    periods: Periods = None,
-    seed: Seed = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    out: Out = None,
-    fresh: Fresh = False,
-    as_json: Json = False,
+    scenario: common.ScenarioArgument,
+    more: common.MoreAgents = None,
+    agents: Annotated[list[str] | None, option("--agents", "AGENT...", _AGENTS)] = None,
+    rivals: Annotated[str | None, option("--rivals", "AGENT", _RIVALS)] = None,
+    vary: Annotated[list[str] | None, option("--vary", "KEY=V1,V2", _VARY)] = None,
+    settings: common.With = None,
+    markets: common.Markets = None,
+    periods: common.Periods = None,
+    seed: common.Seed = None,
+    workers: common.Workers = None,
+    scheduler: common.Scheduler = None,
+    out: common.Out = None,
+    fresh: common.Fresh = False,
+    as_json: common.Json = False,
 ) -> None:
     """Compare agents on the same markets, over any settings.
 
     For example: cdl compare linear --agents cdl adaptive lego --vary noise.sd=0.1,0.2,0.4 --out results
     """
-
-    def study() -> "Results":
-        check_words(more, "--agents", bool(agents))
-        overrides, varied = changes(settings, markets=markets, periods=periods, seed=seed), _read_vary(vary or [])
+    with common.running(out):
+        common.check_words(more, "--agents", bool(agents))
+        overrides, varied = (
+            common.changes(settings, markets=markets, periods=periods, seed=seed),
+            _read_vary(vary or []),
+        )
         from .api import compare
 
-        return compare(
+        results = compare(
             scenario,
             [*(agents or []), *(more or [])],
             rivals=rivals,
             vary=varied,
-            out=out,
-            workers=workers,
-            scheduler=scheduler,
-            progress=True,
-            fresh=fresh,
+            **common.execution(out, workers, scheduler, fresh),
             **overrides,
         )
-
-    present(study, as_json, out)
+    common.present(results, as_json, out)
 
 
 def _read_vary(texts: Sequence[str]) -> dict[str, list[Any]]:

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ...cli.common import Json, count_option, friendly, given, present
+from ...cli import common
+from ...cli.common import count_option
 from ...errors import InputError
 
 _Several = list[str] | None
@@ -41,20 +42,16 @@ def command(
     draws: Annotated[int | None, count_option("--draws", "N", "Markets to draw; 0 for the estimates alone.")] = None,
     seed: Annotated[int | None, count_option("--seed", "S", "The seed of those draws.")] = None,
     fresh: Annotated[bool, typer.Option("--fresh", help="Replace the fit that --out already holds.")] = False,
-    as_json: Json = False,
+    as_json: common.Json = False,
 ) -> None:
     """Fit a market to a sales log, and write its scenario."""
-    options = given(**{name: value for name, value in locals().items() if name not in ("log", "as_json")})
-    found: list[Any] = []
-
-    def study() -> Any:
+    options = common.given(**{name: value for name, value in locals().items() if name not in ("log", "as_json")})
+    with common.running(out):
         from .api import fit
 
-        found.append(fit(log, **options))
-        return found[0]
-
-    present(study, as_json, out)
-    with friendly():
-        if "scenario" not in found[0].settings:
-            raise InputError(found[0].warnings[0])
+        results = fit(log, **options)
+    common.present(results, as_json, out)
+    with common.friendly():
+        if "scenario" not in results.settings:
+            raise InputError(results.warnings[0])
     typer.echo(f"Scenario: {out / 'scenario.toml'}" if out else "Add --out DIR to write the scenario.", err=True)

@@ -3,14 +3,11 @@
 import sys
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from ...cli.common import Fresh, Json, Markets, Out, Scheduler, Seed, Workers, given, present
-
-if TYPE_CHECKING:
-    from ...report.results import Results
+from ...cli import common
 
 Tables = Annotated[
     list[int] | None, typer.Option("--table", metavar="1-5", min=1, max=5, help="Run only this table. May be repeated.")
@@ -24,13 +21,13 @@ Figures = Annotated[
 def command(
     tables: Tables = None,
     figures: Figures = None,
-    markets: Markets = None,
-    seed: Seed = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    out: Out = None,
-    fresh: Fresh = False,
-    as_json: Json = False,
+    markets: common.Markets = None,
+    seed: common.Seed = None,
+    workers: common.Workers = None,
+    scheduler: common.Scheduler = None,
+    out: common.Out = None,
+    fresh: common.Fresh = False,
+    as_json: common.Json = False,
 ) -> None:
     """Reproduce the paper's tables and figures.
 
@@ -38,12 +35,11 @@ def command(
     """
     folder = out if out or as_json else Path(tempfile.mkdtemp(prefix="cdl-paper-"))
 
-    def study() -> "Results":
+    with common.running(out):
         from .api import paper
 
-        chosen = given(markets=markets, seed=seed, tables=tables or None, figures=figures or None)
-        return paper(**chosen, out=folder, workers=workers, scheduler=scheduler, progress=True, fresh=fresh)
-
-    present(study, as_json, out)
+        chosen = common.given(markets=markets, seed=seed, tables=tables or None, figures=figures or None)
+        results = paper(**chosen, **common.execution(folder, workers, scheduler, fresh))
+    common.present(results, as_json, out)
     if folder is not None and out is None:
         print(f"Report: {folder / 'report.html'} (give --out DIR to keep it)", file=sys.stderr)

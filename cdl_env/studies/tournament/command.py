@@ -1,14 +1,10 @@
 """``cdl tournament``."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-import typer
-
-from ...cli.common import Fresh, Json, Markets, Out, Periods, Scheduler, Seed, With, Workers, changes, present
+from ...cli import common
+from ...cli.common import option
 from ...errors import InputError
-
-if TYPE_CHECKING:
-    from ...report.results import Results
 
 _AGENTS = (
     "The field, in place of the default: agents and mechanisms from `cdl list`, or file.py:Class, "
@@ -22,45 +18,36 @@ _RANK_BY = (
 
 
 def command(
-    # An option takes one word, so the rest of `--agents a b c` arrives here.
-    more: Annotated[list[str] | None, typer.Argument(metavar="[AGENT]...", hidden=True)] = None,
-    agents: Annotated[list[str] | None, typer.Option("--agents", metavar="AGENT...", help=_AGENTS)] = None,
-    add: Annotated[
-        list[str] | None, typer.Option("--add", metavar="AGENT...", help="Add to the field: --add mine.py:Mine.")
-    ] = None,
-    suite: Annotated[str | None, typer.Option("--suite", metavar="NAME", help=_SUITE)] = None,
-    rank_by: Annotated[str | None, typer.Option("--rank-by", metavar="METRIC", help=_RANK_BY)] = None,
-    settings: With = None,
-    markets: Markets = None,
-    periods: Periods = None,
-    seed: Seed = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    out: Out = None,
-    fresh: Fresh = False,
-    as_json: Json = False,
+    more: common.MoreAgents = None,
+    agents: Annotated[list[str] | None, option("--agents", "AGENT...", _AGENTS)] = None,
+    add: Annotated[list[str] | None, option("--add", "AGENT...", "Add to the field: --add mine.py:Mine.")] = None,
+    suite: Annotated[str | None, option("--suite", "NAME", _SUITE)] = None,
+    rank_by: Annotated[str | None, option("--rank-by", "METRIC", _RANK_BY)] = None,
+    settings: common.With = None,
+    markets: common.Markets = None,
+    periods: common.Periods = None,
+    seed: common.Seed = None,
+    workers: common.Workers = None,
+    scheduler: common.Scheduler = None,
+    out: common.Out = None,
+    fresh: common.Fresh = False,
+    as_json: common.Json = False,
 ) -> None:
     """Play every pairing of a field of agents, and rank them.
 
     The default suite has 16 settings, each with 16 markets of 2,000 periods; --markets is per setting.
     """
-
-    def study() -> "Results":
+    with common.running(out):
         if more and not (agents or add):
             raise InputError(f"{more[0]!r}: put --agents before the whole field, or --add before additions to it")
         from .api import tournament
 
-        return tournament(
+        results = tournament(
             agents or None,
             add=[*(more or []), *(add or [])] if agents else [*(add or []), *(more or [])],
             suite=suite,
             rank_by=rank_by,
-            out=out,
-            workers=workers,
-            scheduler=scheduler,
-            progress=True,
-            fresh=fresh,
-            **changes(settings, markets=markets, periods=periods, seed=seed),
+            **common.execution(out, workers, scheduler, fresh),
+            **common.changes(settings, markets=markets, periods=periods, seed=seed),
         )
-
-    present(study, as_json, out)
+    common.present(results, as_json, out)

@@ -1,68 +1,49 @@
 """``cdl train``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ...cli.common import (
-    Fresh,
-    Json,
-    Markets,
-    Mechanism,
-    Periods,
-    Scheduler,
-    Seed,
-    With,
-    Workers,
-    changes,
-    count_option,
-    given,
-    present,
-)
+from ...cli import common
+from ...cli.common import count_option, option
 from ...errors import InputError
-
-if TYPE_CHECKING:
-    from ...report.results import Results
-
-
-def _text(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, show_default=False)
 
 
 def command(
-    out: Annotated[Path, _text("--out", "DIR", "Write the policy and its report here. The same command resumes.")],
+    out: Annotated[Path, option("--out", "DIR", "Write the policy and its report here. The same command resumes.")],
     scenario: Annotated[
         str | None,
         typer.Argument(metavar="SCENARIO", help="A scenario file, a preset or a suite.", show_default=False),
     ] = None,
     suite: Annotated[
-        str | None, _text("--suite", "SUITE", "Train one policy for a tournament's suite, or a scenario played as one.")
+        str | None,
+        option("--suite", "SUITE", "Train one policy for a tournament's suite, or a scenario played as one."),
     ] = None,
-    mechanism: Mechanism = None,
-    settings: With = None,
+    mechanism: common.Mechanism = None,
+    settings: common.With = None,
     algo: Annotated[
-        str | None, _text("--algo", "NAME,...", "ppo (the default), a2c, sac, td3 or dqn; or one for each seat.")
+        str | None, option("--algo", "NAME,...", "ppo (the default), a2c, sac, td3 or dqn; or one for each seat.")
     ] = None,
     steps: Annotated[
         int | None,
         count_option("--steps", "N", "Transitions for each policy. Default: 1e5; more with a stock or a suite."),
     ] = None,
     seeds: Annotated[int | None, count_option("--seeds", "N", "Train N times, with intervals over the seeds.")] = None,
-    seats: Annotated[str | None, _text("--seats", "K,...", "The seats to train, from 0, or all. Default: 0.")] = None,
+    seats: Annotated[str | None, option("--seats", "K,...", "The seats to train, from 0, or all. Default: 0.")] = None,
     independent: Annotated[bool, typer.Option("--independent", help="A policy for each seat, not one shared.")] = False,
     rival: Annotated[
         list[str] | None,
-        _text("--rival", "AGENT", "Every rival, as in fixed:price=3; or repeat it for each, or for a suite's mix."),
+        option("--rival", "AGENT", "Every rival, as in fixed:price=3; or repeat it for each, or for a suite's mix."),
     ] = None,
     discount: Annotated[
-        float | None, _text("--discount", "X", "Per period. Default: 0.9 for ppo and a2c, else 0.5; 1 with a stock.")
+        float | None, option("--discount", "X", "Per period. Default: 0.9 for ppo and a2c, else 0.5; 1 with a stock.")
     ] = None,
     history: Annotated[
         int | None, count_option("--history", "K", "Periods of prices and sales seen. Default: 1.")
     ] = None,
     observe: Annotated[
-        str | None, _text("--observe", "FIELD,...", "What a policy sees, as in price,rival_prices. Default: all.")
+        str | None, option("--observe", "FIELD,...", "What a policy sees, as in price,rival_prices. Default: all.")
     ] = None,
     price_grid: Annotated[
         int | None,
@@ -80,32 +61,31 @@ def command(
         int | None, count_option("--episode-periods", "T", "The length of a training episode. Default: 256.")
     ] = None,
     change: Annotated[
-        list[str] | None, _text("--set", "KEY=VALUE", "Change a hyperparameter, as in learning_rate=1e-3. May repeat.")
+        list[str] | None, option("--set", "KEY=VALUE", "Change a hyperparameter, as in learning_rate=1e-3. May repeat.")
     ] = None,
-    markets: Markets = None,
-    periods: Periods = None,
-    seed: Seed = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    fresh: Fresh = False,
-    as_json: Json = False,
+    markets: common.Markets = None,
+    periods: common.Periods = None,
+    seed: common.Seed = None,
+    workers: common.Workers = None,
+    scheduler: common.Scheduler = None,
+    fresh: common.Fresh = False,
+    as_json: common.Json = False,
 ) -> None:
     """Train an RL policy and score it beside CDL, or across a suite in a tournament.
 
     --markets and --periods are for the scoring, which uses markets unseen in training. --workers and --scheduler are
     for the scoring too, and with --seeds also for the training.
     """
-
-    def study() -> "Results":
+    with common.running(out):
         from ...scenario.options import read_options
 
         if scenario is None and suite is None:
             raise InputError("SCENARIO: name a scenario file, a preset or a suite, as in `cdl train linear --out ppo`")
-        overrides = changes(settings, mechanism=mechanism, markets=markets, periods=periods, seed=seed)
+        overrides = common.changes(settings, mechanism=mechanism, markets=markets, periods=periods, seed=seed)
         for item in change or []:
             if "=" not in item:
                 raise InputError(f"--set: {item!r:.60} has no value. Write KEY=VALUE")
-        options = given(
+        options = common.given(
             algo=algo,
             steps=steps,
             seeds=seeds,
@@ -121,20 +101,15 @@ def command(
         )
         from .api import train
 
-        return train(
+        results = train(
             scenario,
-            out=out,
             suite=suite,
             independent=independent,
             enrolled=enrolled,
             choose_report=choose_report,
             fixed_market=fixed_market,
-            workers=workers,
-            scheduler=scheduler,
-            progress=True,
-            fresh=fresh,
+            **common.execution(out, workers, scheduler, fresh),
             **options,
             **overrides,
         )
-
-    present(study, as_json, out)
+    common.present(results, as_json, out)
