@@ -13,16 +13,17 @@ from unittest import mock
 
 import numpy as np
 from mechanism_tables import (
+    ARGUMENTS,
     ELSEWHERE,
     TABLE_1,
     Rows,
     Setting,
     crowded,
     half_width,
+    main,
     on,
-    print_tables,
     ratio,
-    read_arguments,
+    scenario_of,
 )
 
 from cdl_env.platform import steps
@@ -30,7 +31,6 @@ from cdl_env.platform.adaptive import estimation as adaptive_estimation
 from cdl_env.platform.adaptive import mechanism as adaptive
 from cdl_env.platform.adaptive import pooling as adaptive_pooling
 from cdl_env.platform.adaptive.mechanism import AdaptivePlatform
-from cdl_env.scenario import load_scenario
 from cdl_env.simulation.draws import noise_sd
 from cdl_env.simulation.play import simulate
 from cdl_env.support.arrays import Floats
@@ -90,10 +90,7 @@ class Measured:
 
 
 def measure(setting: Setting, mechanism: str, checkpoints: Sequence[int] = (500, 10_000)) -> Measured:
-    changes = {name: value for name, value in setting.items() if name != "preset"}
-    scenario = load_scenario(
-        setting["preset"], **changes, mechanism=mechanism, periods=checkpoints[-1], seed=ARGUMENTS.seed
-    )
+    scenario = scenario_of(setting, mechanism=mechanism, periods=checkpoints[-1])
     played = simulate(scenario, np.arange(ARGUMENTS.markets), checkpoints)
     learners, market = [firm.agent == "cdl" for firm in scenario.firms], played.market
     error = played.metrics["base_price"] / market.nash_prices[:, None] - 1
@@ -180,5 +177,4 @@ def speed() -> Rows:
 
 
 if __name__ == "__main__":
-    ARGUMENTS = read_arguments(__doc__, (paper, elsewhere, rates, ablation, speed), markets=1000)
-    print_tables(ARGUMENTS)
+    main(__doc__, (paper, elsewhere, rates, ablation, speed), markets=1000)

@@ -1,21 +1,30 @@
-"""What adaptive.py and robust.py share: markets to try a mechanism on, and a command that prints tables."""
+"""What adaptive.py, incentives.py and robust.py share: markets, a way to play them, and a command that prints tables."""
 
 import argparse
 import math
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
+from cdl_env import MarketWarning, Scenario, load_scenario
+from cdl_env.simulation.play import Simulation, simulate
 from cdl_env.support.arrays import Floats
 
 Setting = dict[str, Any]
 Rows = Iterator[list[str]]
+
+MECHANISMS = ("cdl", "adaptive", "robust", "robust-v2")
+#: The command line's arguments, once ``main`` has read them.
+ARGUMENTS = argparse.Namespace()
 
 
 def between(low: float, high: float) -> dict[str, list[float]]:
     return {"uniform": [low, high]}
 
 
-def on(preset: str, **changes: Any) -> Setting:
+def on(preset: Any, **changes: Any) -> Setting:
     return {"preset": preset, **changes}
 
 
@@ -35,6 +44,21 @@ def rescaled(price: float, quantity: float) -> Setting:
 def crowded(firms: int) -> Setting:
     """The preset ``linear``, with its cross effect shared among more rivals."""
     return on("linear", firms=firms, gamma=between(0.6 / (firms - 1), 0.7 / (firms - 1)))
+
+
+def remembering(memory: float, gain: float = 1, loss: float = 1) -> Setting:
+    """The preset ``linear``, with customers who remember prices."""
+    return on("linear", reference={"memory": memory, "gain": gain, "loss": loss})
+
+
+def duopoly(periods: int, **market: Any) -> Setting:
+    return on({"firms": 2, "periods": periods, "market": market})
+
+
+def substitutes(beta: float, **changes: Any) -> Setting:
+    """A logit duopoly whose Nash margin is about 2 / ``beta``, on a cost of 1."""
+    market = {"alpha": 2 * beta, "beta": beta, "cost": 1, "min_price": 1, "max_price": 3, "noise": {"relative": 0.1}}
+    return duopoly(2000, demand="logit", **market, **changes)
 
 
 POISSON = {"kind": "poisson"}
@@ -76,6 +100,17 @@ ELSEWHERE = {
 }
 
 
+def scenario_of(setting: Setting, **more: Any) -> Scenario:
+    changes = {"seed": ARGUMENTS.seed} | setting | more
+    return load_scenario(changes.pop("preset"), **changes)
+
+
+def play(setting: Setting, mechanism: Any, share: float = 1.0, **more: Any) -> Simulation:
+    """``share`` is that of the usual number of markets."""
+    markets = max(round(share * ARGUMENTS.markets), 2)
+    return simulate(scenario_of(setting, mechanism=mechanism, **more), np.arange(markets))
+
+
 def half_width(values: Floats) -> float:
     """Half of the 95% interval of a mean over markets."""
     return 1.96 * float(values.std(ddof=1)) / math.sqrt(len(values))
@@ -87,23 +122,26 @@ def ratio(top: Floats, bottom: Floats) -> str:
     return f"{value:.2f} ± {half_width(top - value * bottom) / bottom.mean():.2f}"
 
 
-def read_arguments(
-    description: str, tables: Sequence[Callable[[], Rows]], *parents: argparse.ArgumentParser, markets: int
-) -> argparse.Namespace:
+def shown(values: Floats, sign: str = "") -> str:
+    """A mean over markets, with its 95% interval."""
+    digits = int(np.clip(1 - np.floor(np.log10(half_width(values) + 1e-9)), 1, 3))
+    return f"{values.mean():{sign}.{digits}f} ± {half_width(values):.{digits}f}".replace("-", "−")
+
+
+def main(description: str, tables: Sequence[Callable[[], Rows]], markets: int, **options: tuple[Any, str]) -> None:
+    """Print the tables that the command line names, as Markdown. Each of ``options`` is a default and a help text."""
     known = {table.__name__: table for table in tables}
-    parser = argparse.ArgumentParser(description=description, parents=parents)
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"Any of {', '.join(known)}. The default is all.")
     parser.add_argument("--markets", type=int, default=markets)
     parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.tables) - set(known):
+    for name, (default, text) in options.items():
+        parser.add_argument(f"--{name}", default=default, help=text, nargs="+" if isinstance(default, tuple) else None)
+    parser.parse_args(namespace=ARGUMENTS)
+    if unknown := set(ARGUMENTS.tables) - set(known):
         parser.error(f"no table is named {', '.join(sorted(unknown))}. Choose from {', '.join(known)}")
-    arguments.tables = [known[name] for name in arguments.tables or known]
-    return arguments
-
-
-def print_tables(arguments: argparse.Namespace) -> None:
-    for table in arguments.tables:
-        print(f"\n{table.__name__}\n")
-        for number, row in enumerate(table()):
+    warnings.simplefilter("ignore", MarketWarning)
+    for name in ARGUMENTS.tables or known:
+        print(f"\n{name}\n")
+        for number, row in enumerate(known[name]()):
             print("| " + " | ".join(row) + " |" + ("" if number else "\n" + "| --- " * len(row) + "|"), flush=True)

@@ -3,47 +3,71 @@
 All line-ups in a row meet the same markets, first prices and shocks. Losses are in percent.
 """
 
-import argparse
 from typing import Any
 from unittest import mock
 
 import numpy as np
 from mechanism_tables import (
+    ARGUMENTS,
     ELSEWHERE,
+    MECHANISMS,
+    POISSON,
     TABLE_1,
     Rows,
     Setting,
     between,
     crowded,
-    half_width,
+    duopoly,
+    main,
     on,
-    print_tables,
+    play,
     ratio,
-    read_arguments,
+    remembering,
+    scenario_of,
+    shown,
+    substitutes,
 )
 
 from cdl_env.platform import RobustPlatform
 from cdl_env.platform.robust import mechanism
-from cdl_env.scenario import load_scenario
-from cdl_env.simulation.play import Simulation, simulate
+from cdl_env.simulation.play import Simulation
+from cdl_env.studies.tournament.suites import load_suite
 from cdl_env.support.arrays import Floats
 
-MECHANISMS = ("cdl", "adaptive", "robust")
+VERSIONS = ("robust", "robust-v2")
 GOODS = ("coffee", "milk", "cereal", "ice_cream", "soup", "detergent", "pasta", "snacks")
 
 
-def changing(preset: str, parameter: str, **change: Any) -> Setting:
-    return on(preset, changes=[{"parameter": parameter, **change}])
+def changing(parameter: str, **change: Any) -> Setting:
+    return on("linear", changes=[{"parameter": parameter, **change}])
 
 
-SEASON = changing("linear", "alpha", season={"period": 365, "amplitude": 0.2})
-FALL = changing("linear", "alpha", step={"at": 5000, "factor": 0.6})
+def season(periods: int) -> Setting:
+    return changing("alpha", season={"period": periods, "amplitude": 0.2})
+
+
+def shop(**changes: Any) -> Setting:
+    market = {"price": 10, "units": 100, "elasticity": 2.5, "cost": 8, "diversion": 0.3}
+    return duopoly(2000, demand="exponential", **market | {"noise": {"kind": "lognormal", "relative": 0.1}} | changes)
+
+
+ORDINARY = {
+    "`linear`": on("linear"),
+    "With `reference`: memory 0.8, gain 1, loss 1": remembering(0.8),
+    "Memory 0.95, gain 1, loss 1": remembering(0.95),
+    "Memory 0.8, gain 0.5, loss 1.25": remembering(0.8, 0.5, 1.25),
+    "With a 20% season of 365 periods in α": season(365),
+    "The shop, prices in whole units": shop(price_step=1),
+    "The shop, one unit a period, Poisson sales": shop(units=1, noise=POISSON),
+    "Close substitutes": substitutes(20),
+}
+FALL, RISE = changing("alpha", step={"at": 5000, "factor": 0.6}), changing("beta", step={"at": 5000, "factor": 1.3})
 MOVING = {
-    "a 20% season of 365 periods in α": SEASON,
+    "a 20% season of 150 periods in α": season(150),
+    "one of 52 periods": season(52),
     "α falls by 40% halfway": FALL,
-    "α walks by 0.003": changing("linear", "alpha", walk=0.003),
-    "β rises by 30% halfway": changing("linear", "beta", step={"at": 5000, "factor": 1.3}),
-    "a 20% season of 52 periods in α": changing("linear", "alpha", season={"period": 52, "amplitude": 0.2}),
+    "α walks by 0.003": changing("alpha", walk=0.003),
+    "β rises by 30% halfway": RISE,
 }
 # Demand at the old Nash prices stays as it was.
 PIVOT = on(
@@ -58,21 +82,9 @@ PIVOT = on(
 )
 
 
-def play(setting: Setting, mechanism: Any = "robust", share: float = 1.0, **more: Any) -> Simulation:
-    """``share`` is that of the usual number of markets."""
-    changes = {name: value for name, value in setting.items() if name != "preset"} | more
-    scenario = load_scenario(setting["preset"], **changes, mechanism=mechanism, seed=ARGUMENTS.seed)
-    return simulate(scenario, np.arange(max(round(share * ARGUMENTS.markets), 2)))
-
-
 def loss(played: Simulation, firms: Any = slice(None)) -> Floats:
     """Each market's mean revenue loss over these firms, in percent."""
     return 100 * played.metrics["revenue_loss"][:, -1, firms].mean(axis=1)
-
-
-def shown(values: Floats, sign: str = "") -> str:
-    digits = int(np.clip(1 - np.floor(np.log10(half_width(values) + 1e-9)), 1, 3))
-    return f"{values.mean():{sign}.{digits}f} ± {half_width(values):.{digits}f}".replace("-", "−")
 
 
 def gain(played: Simulation, complying: Simulation) -> str:
@@ -81,8 +93,23 @@ def gain(played: Simulation, complying: Simulation) -> str:
     return shown(100 * (profit - usual) / usual.mean(), "+")
 
 
+def retail_loss(agent: str) -> Floats:
+    """Self-play in the settings of ``retail-v1`` at 1,000 periods, as a mean over its eight goods."""
+    settings = load_suite("retail-v1", periods=1000, seed=ARGUMENTS.seed).settings
+    played = [play(on(each, seed=each.seed), "cdl", firms=[agent] * len(each.firms)) for each in settings]
+    return np.mean([loss(each) for each in played], axis=0)
+
+
+def ordinary() -> Rows:
+    yield ["Market", *MECHANISMS]
+    for label, setting in ORDINARY.items():
+        yield [label, *(shown(loss(play(setting, name))) for name in MECHANISMS)]
+    label = f"`retail-v1` at 1,000 periods, where `keep` loses {shown(retail_loss('keep'))}"
+    yield [label, *(shown(retail_loss(name)) for name in MECHANISMS)]
+
+
 def outside() -> Rows:
-    yield ["", "CDL", "Adaptive", "Robust"]
+    yield ["", *MECHANISMS]
     linear = on("linear")
     usual = [play(linear, name) for name in MECHANISMS]
     for rival in ("undercut:step=0.1688", "cils"):
@@ -91,86 +118,72 @@ def outside() -> Rows:
     yield ["Loss beside that `cils`", *(shown(loss(played, [1])) for played in left)]
     for label, setting in (MOVING | {"β rises by 40% halfway, and sales do not show it": PIVOT}).items():
         yield [f"Loss: {label}", *(shown(loss(play(setting, name))) for name in MECHANISMS)]
-    yield ["Loss in the paper's world", *(shown(loss(played)) for played in usual)]
 
 
-def beside_adaptive(setting: Setting, share: float = 1.0) -> tuple[list[str], float]:
-    learners = [firm == "cdl" for firm in firms] if isinstance(firms := setting.get("firms"), list) else slice(None)
-    if setting["preset"] == "modified_cdl":
-        learners = [firm.agent == "cdl" for firm in load_scenario("modified_cdl").firms]
-    ours, theirs = (loss(play(setting, name, share), learners) for name in ("robust", "adaptive"))
-    return [f"{ours.mean():.3f}", f"{theirs.mean():.3f}", ratio(ours, theirs)], ours.mean() / theirs.mean()
+def beside_adaptive(settings: dict[str, Setting], share: float) -> Rows:
+    yield ["Market", "adaptive", *VERSIONS, *(f"{name} ÷ adaptive" for name in VERSIONS)]
+    ratios = []
+    for label, setting in settings.items():
+        learners = [firm.agent == "cdl" for firm in scenario_of(setting).firms]
+        fewer = min(share, 2 / len(learners))
+        theirs, *ours = (loss(play(setting, name, fewer), learners) for name in ("adaptive", *VERSIONS))
+        ratios.append([each.mean() / theirs.mean() for each in ours])
+        yield [label, *(f"{each.mean():.3f}" for each in (theirs, *ours)), *(ratio(each, theirs) for each in ours)]
+    yield ["Geometric mean", "", "", "", *(f"{value:.2f}" for value in np.exp(np.log(ratios).mean(axis=0)))]
 
 
 def paper() -> Rows:
-    yield ["Market", "Loss", "Adaptive's", "Ratio"]
-    ratios = []
-    for name, setting in TABLE_1.items():
-        cells, value = beside_adaptive(setting)
-        ratios.append(value)
-        yield [name, *cells]
-    yield ["Geometric mean", "", "", f"{np.exp(np.log(ratios).mean()):.2f}"]
-
-
-def rates() -> Rows:
-    periods = (1_000, 10_000, 100_000)
-    yield ["Market", "Loss at T = 10³", "10⁴", "10⁵", "Slope"]
-    for preset in ("linear", "logit", "exponential", "semilog"):
-        losses = [loss(play(on(preset), share=0.5, periods=horizon)).mean() for horizon in periods]
-        slope = np.polyfit(np.log(periods), np.log(losses), 1)[0]
-        yield [preset, *(f"{value:.3f}" for value in losses), f"{slope:.2f}".replace("-", "−")]
+    return beside_adaptive(TABLE_1, 1.0)
 
 
 def elsewhere() -> Rows:
-    yield ["Market", "Loss", "Adaptive's", "Ratio"]
-    for name, setting in (ELSEWHERE | {"linear, 100 firms": crowded(100)}).items():
-        firms = setting.get("firms")
-        yield [name, *beside_adaptive(setting, min(0.5, 2 / firms) if isinstance(firms, int) else 0.5)[0]]
+    return beside_adaptive(ELSEWHERE | {"linear, 100 firms": crowded(100)}, 0.5)
+
+
+def rates() -> Rows:
+    yield ["Market", "Mechanism", "Loss at T = 10³", "10⁴", "10⁵"]
+    for preset in ("linear", "logit", "exponential", "semilog"):
+        for name in VERSIONS:
+            losses = [loss(play(on(preset), name, 0.5, periods=periods)) for periods in (1_000, 10_000, 100_000)]
+            yield [preset, name, *(f"{values.mean():.3f}" for values in losses)]
 
 
 def today() -> Rows:
     """From given first prices: the retail presets, or a scenario of your own with a ``first_price``."""
-    agents = ("keep", "robust", "robust:trust=0", "adaptive", "thompson")
-    yield ["Start", "Periods", *(f"`{agent}`" for agent in agents)]
+    yield ["Start", "Periods", *(f"`{agent}`" for agent in ARGUMENTS.agents)]
     markets = [on(ARGUMENTS.scenario)] if ARGUMENTS.scenario else [on(f"retail_{good}") for good in GOODS]
-    scenarios = [load_scenario(setting["preset"]) for setting in markets]
     for start in ("today's prices", "bad prices, given as today's"):
         for periods in (104, 1000, 10_000):
-            losses = [[] for _ in agents]
-            for setting, scenario in zip(markets, scenarios, strict=True):
-                firms, changes = len(scenario.firms), {"periods": periods}
+            losses = [[] for _ in ARGUMENTS.agents]
+            for setting in markets:
+                scenario, changes = scenario_of(setting), {"periods": periods}
+                firms, market = len(scenario.firms), scenario.market
                 if start != "today's prices":
-                    limits = (
-                        np.broadcast_to(limit, firms)
-                        for limit in (scenario.market.min_price, scenario.market.max_price)
-                    )
-                    changes["first_price"] = [
-                        between(float(low), float(high)) for low, high in zip(*limits, strict=True)
-                    ]
+                    limits = (np.broadcast_to(limit, firms).tolist() for limit in (market.min_price, market.max_price))
+                    changes["first_price"] = list(map(between, *limits))
                 share = min(1.0, 2000 / periods) / len(markets) ** 0.5
-                for values, agent in zip(losses, agents, strict=True):
-                    values.append(loss(play(setting, share=share, firms=[agent] * firms, **changes)))
+                for values, agent in zip(losses, ARGUMENTS.agents, strict=True):
+                    values.append(loss(play(setting, "robust", share, firms=[agent] * firms, **changes)))
             yield [start, f"{periods:,}", *(shown(np.concatenate(values)) for values in losses)]
 
 
 def coordination() -> Rows:
     """The lone firm's rivals post their Nash prices, so it alone learns."""
     yield ["Market", "Mechanism", "A firm alone", "Each alone", "One platform", "`coordinate = true`"]
-    markets = {"linear": (on("linear"), 2), "logit, 10 firms": (on("logit"), 10), "linear, season": (SEASON, 2)}
+    markets = {"linear": (on("linear"), 2), "logit, 10 firms": (on("logit"), 10), "linear, season": (season(365), 2)}
     for label, (setting, firms) in markets.items():
         for name in MECHANISMS:
             share = min(1.0, 2 / firms)
             lone = play(setting, name, firms=["cdl", *["nash"] * (firms - 1)])
             rest = [play(setting, name, share, firms=[agent] * firms) for agent in ("alone", "cdl")]
-            if name == "robust":
-                rest.append(play(setting, "robust:coordinate=true", share, firms=firms))
+            if name in VERSIONS:
+                rest.append(play(setting, f"{name}:coordinate=true", share, firms=firms))
             cells = [shown(loss(lone, [0])), *(shown(loss(played)) for played in rest), ""]
             yield [label, name, *cells[:4]]
-    bluff = ["free_ride:always=true,intercept_scale=5", "cdl"]
-    gains = (
-        gain(play(on("linear"), n, firms=bluff), play(on("linear"), n)) for n in ("robust", "robust:coordinate=true")
-    )
-    yield ["Gain of a bluff on linear", "robust", "", "", *gains]
+    bluff, linear = ["free_ride:always=true,intercept_scale=5", "cdl"], on("linear")
+    for name in VERSIONS:
+        gains = (gain(play(linear, n, firms=bluff), play(linear, n)) for n in (name, f"{name}:coordinate=true"))
+        yield ["Gain of a bluff on linear", name, "", "", *gains]
 
 
 def customers() -> Rows:
@@ -215,9 +228,9 @@ def ablation() -> Rows:
         "linear": (on("linear"), [0, 1]),
         "exponential": (on("exponential"), [0, 1]),
         "semilog": (on("semilog"), [0, 1]),
-        "season": (SEASON, [0, 1]),
+        "season": (season(365), [0, 1]),
         "α falls": (FALL, [0, 1]),
-        "β rises": (MOVING["β rises by 30% halfway"], [0, 1]),
+        "β rises": (RISE, [0, 1]),
         "beside `match`": (on("linear", firms=["cdl", "match"]), [0]),
         "cereal": (on("retail_cereal", periods=1000), slice(None)),
         "snacks": (on("retail_snacks", periods=1000), slice(None)),
@@ -233,9 +246,20 @@ def ablation() -> Rows:
             yield [label, *(f"{value:.2f}" for value in losses(name) / whole)]
 
 
+def options() -> Rows:
+    """The loss of ``robust-v2`` with one option turned off."""
+    names = ("memory", "trend", "whole_steps", "quick_start")
+    yield ["Market", "All on", *(f"No `{name}`" for name in names)]
+    for label, setting in ORDINARY.items():
+        mechanisms = ["robust-v2", *(f"robust-v2:{name}=false" for name in names)]
+        yield [label, *(f"{loss(play(setting, name, 0.5)).mean():.3g}" for name in mechanisms)]
+
+
 if __name__ == "__main__":
-    own = argparse.ArgumentParser(add_help=False)
-    own.add_argument("--scenario", help="For the table today: a scenario with a first_price and fixed price limits.")
-    tables = outside, paper, rates, elsewhere, today, coordination, customers, ablation
-    ARGUMENTS = read_arguments(__doc__, tables, own, markets=200)
-    print_tables(ARGUMENTS)
+    main(
+        __doc__,
+        (ordinary, options, outside, paper, rates, elsewhere, today, coordination, customers, ablation),
+        markets=200,
+        scenario=(None, "For the table today: a scenario with a first_price and fixed price limits."),
+        agents=(("keep", *VERSIONS, "robust:trust=0", "robust-v2:trust=0", "adaptive", "thompson"), "For today."),
+    )
