@@ -10,7 +10,7 @@ from ..market.checks import refuse_unprofitable
 from ..market.rules.base import has_benchmarks
 from ..scenario import Scenario
 from ..simulation.draws import draw_markets
-from ..support.arrays import Ints
+from ..support.arrays import Bools, Ints
 from ..support.text import listed
 
 MOST_INSPECTED = 1000
@@ -99,10 +99,9 @@ def market_warnings(scenario: Scenario, most: int = MOST_INSPECTED) -> list[str]
     for name in _WARNINGS:
         found, always = (over([faults[name] for faults in states], axis=0) for over in (np.any, np.all))
         if found.any() and (name != "no_nash" or market.solvable):
-            who = f"for {firms_named(scenario, np.flatnonzero(found.any(axis=0)))}"
-            where = f"{who} {_among(int(found.any(axis=1).sum()), len(ids), scenario.markets)}"
-            where = where.removeprefix(f"{who} ") if name == "no_nash" else where
-            where += "" if always.any() else " at times, as demand moves"
+            where = _among(int(found.any(axis=1).sum()), len(ids), scenario.markets)
+            where = where if name == "no_nash" else f"for {_who(scenario, found)} {where}"
+            where += "" if np.array_equal(found, always) else " at times, as demand moves"
             warnings.append(texts[name].format(where=where))
     return warnings + _unfloored(scenario, market.plain) + _rule_warnings(scenario, market)
 
@@ -156,6 +155,14 @@ def firms_named(scenario: Scenario, seats: Iterable[int]) -> str:
     if len(names) > _MOST_NAMED:
         names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1:,} more"]
     return noun + listed(names)
+
+
+def _who(scenario: Scenario, found: Bools) -> str:
+    """The firms that have a fault, ``[markets, firms]``, in words that are true of every market where any has it."""
+    cases = found[found.any(axis=1)]
+    if (cases == cases[0]).all():
+        return firms_named(scenario, np.flatnonzero(cases[0]))
+    return f"one or more firms (most often {firms_named(scenario, [int(cases.sum(axis=0).argmax())])})"
 
 
 def _among(count: int, inspected: int, markets: int) -> str:

@@ -62,6 +62,14 @@ def test_a_senseless_market_is_named_with_its_firms(changes, expected):
     assert all(part in warning for part, warning in zip(expected, warnings, strict=True))
 
 
+def test_a_fault_of_one_firm_in_few_markets_is_not_told_of_both_in_all():
+    scenario = cdl_env.load_scenario(**EXACT | {"markets": 40, "max_price": [2.6, {"uniform": [2, 6]}]})
+    on_limit = market_faults(draw_markets(scenario, np.arange(40)))["on_max_price"].sum(axis=0)
+    assert 0 < on_limit[1] < on_limit[0] <= 40
+    (warning,) = market_warnings(scenario)
+    assert "for one or more firms (most often firm 0) in" in warning
+
+
 def test_the_count_of_markets_on_a_limit_is_the_closed_forms():
     scenario = cdl_env.load_scenario("linear", max_price=4.5, markets=5000)
     alpha, beta, gamma = map(draw_markets(scenario, np.arange(1000)).parameters.get, ("alpha", "beta", "gamma"))
