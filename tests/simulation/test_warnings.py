@@ -31,12 +31,21 @@ class Deaf(CDLPlatform):
         return self.min_price + 0.5
 
 
+NULL_SCORES = {
+    "buy_box": "No Nash equilibrium in pure strategies",
+    "klein": "Consumer surplus is null",
+    "stock": "With limited stock",
+    "stock_duopoly": "With limited stock",
+}
+
+
 @pytest.mark.parametrize("name", preset_names())
-def test_a_preset_runs_without_a_warning(name):
+def test_a_preset_warns_of_nothing_but_its_null_scores(name):
     scenario = cdl_env.load_scenario(name)
-    assert market_warnings(scenario) == []
     periods = scenario.periods if scenario.periods <= 10_000 else 100
-    assert cdl_env.run(scenario, periods=periods, workers=1).warnings == []
+    warnings = cdl_env.run(scenario, periods=periods, workers=1).warnings
+    assert warnings == market_warnings(scenario)
+    assert [warning.startswith(NULL_SCORES.get(name, "?")) for warning in warnings] == [True] * (name in NULL_SCORES)
 
 
 @pytest.mark.parametrize(
