@@ -12,11 +12,12 @@ from cdl_env.qlearning import q_tables
 from cdl_env.support.arrays import Ints
 
 from . import dqn_network
-from .dqn_network import ACTION, ONLINE, REWARD, TARGET
+from .dqn_network import ONLINE, REWARD, TARGET
 
 _Count = Annotated[int, Field(ge=1, le=10**9)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 _BATCH_BYTES = 2**28
+_MOST_TABULATED = 1000
 
 
 class DQN(Agent):
@@ -46,7 +47,7 @@ class DQN(Agent):
         layers: Annotated[int, Field(ge=0, le=100)] = 2,
         learning_rate: q_tables.LearningRate = 0.001,
         batch: _Count = 32,
-        replay: _Count = 1_000_000,
+        replay: _Count = 200_000,
         target_every: _Count = 100,
         discount: _Share = 1.0,
         average_rate: _Share = 0.01,
@@ -61,9 +62,9 @@ class DQN(Agent):
         self.batch_limit = max(_BATCH_BYTES // self._bytes_per_market(2, replay), 1)
 
     def start(self, seat: Seat) -> None:
-        capacity = min(self._replay, seat.periods) + 1
+        capacity, prices = min(self._replay, seat.periods) + 1, self._widths[-1]
         needed = seat.markets * self._bytes_per_market(seat.firms, capacity)
-        needed += 16 * self._batch * sum(self._widths)  # the layers' values and errors during an update
+        needed += 16 * max(self._batch, _MOST_TABULATED) * sum(self._widths)  # the layers' values and errors
         q_tables.check_size(
             needed // 8,
             f"hidden, layers, batch, replay: its networks and memories for {seat.markets:,} markets",
@@ -72,58 +73,63 @@ class DQN(Agent):
         self._sizes = np.array([seat.firms, *self._widths])
         bounds = dqn_network.first_bounds(self._sizes)
         self.networks = np.zeros((seat.markets, 4, len(bounds)), np.float32)
-        self.networks[:, ONLINE] = self.networks[:, TARGET] = bounds * (2 * seat.random.uniform(len(bounds)) - 1)
+        self.networks[:, ONLINE] = bounds * (2 * seat.random.uniform(len(bounds)) - 1)
         self.average_reward = np.zeros(seat.markets)
-        self._memory = np.zeros((seat.markets, capacity, seat.firms + 2), np.float32)
-        self._low = np.clip(seat.cost, seat.min_price, seat.max_price)
-        self._width = np.where(seat.max_price > self._low, seat.max_price - self._low, 1.0)
-        self._grid = q_tables.even_grid(self._low, seat.max_price, self._widths[-1])
+        self._memory = np.zeros((seat.markets, capacity, seat.firms + 3), np.float32)
+        # The target network changes seldom, so it is tabulated over the states in which all prices are on the grid.
+        profiles = np.arange(prices**seat.firms if prices**seat.firms <= _MOST_TABULATED else 0)
+        self._tabulated = (q_tables.digits(profiles, prices, seat.firms) / (prices - 1)).astype(np.float32)
+        self._copy_target()
+        low = np.clip(seat.cost, seat.min_price, seat.max_price)
+        self._low, self._width = low[:, None], np.where(seat.max_price > low, seat.max_price - low, 1.0)[:, None]
+        self._grid = q_tables.even_grid(low, seat.max_price, prices)
         self._markets, self._unit = np.arange(seat.markets), np.ones(seat.markets)
         self._choices = 0  # how many prices it has chosen
         # Where firms take turns, a transition lasts from one of its turns to the next.
         self._earned, self._weight = np.zeros(seat.markets), 1.0
 
     def act(self, observation: Observation) -> ArrayLike:
-        seat, posted = self.seat, observation.prices[:, self.seat.firm]
+        seat, prices, now = self.seat, self._widths[-1], self._choices % self._memory.shape[1]
         if not observation.my_turn:
-            return posted
-        state = ((observation.prices - self._low[:, None]) / self._width[:, None]).astype(np.float32)
-        capacity = self._memory.shape[1]
-        self._memory[:, self._choices % capacity, :ACTION] = state
-        if self._choices > 0:
-            # It learns about the price that was posted, which a rule or a test may have changed.
-            latest = self._memory[:, (self._choices - 1) % capacity]
-            latest[:, ACTION] = q_tables.nearest(self._grid, posted)
-            latest[:, REWARD] = self._earned / self._unit
+            return observation.prices[:, seat.firm]
+        states, rewards = (observation.prices - self._low) / self._width, self._earned / self._unit
+        dqn_network.remember(self._memory, now, states, rewards, seat.firm, prices, len(self._tabulated))
         if self._choices >= self._batch:
-            self._learn()
+            greedy = self._learn(now)
+        else:
+            q = dqn_network.q_values(self.networks, ONLINE, self._sizes, states[:, None].astype(np.float32))
+            greedy = q[:, 0].argmax(axis=1)
         self._choices += 1
         self._earned, self._weight = np.zeros(seat.markets), 1.0
         if observation.period == 0 and seat.first_price is not None:
             return seat.first_price
-        return self._grid[self._markets, self._choose(state, observation.period)]
+        explores, place = seat.random.uniform(2).T
+        chance = self._final_exploration ** (observation.period / seat.periods)
+        return self._grid[self._markets, np.where(explores < chance, (place * prices).astype(np.int64), greedy)]
 
     def observe(self, outcome: Outcome) -> None:
         self._earned += self._weight * outcome.profit
         self._weight *= self._discount
 
-    def _choose(self, state: dqn_network.Singles, period: int) -> Ints:
-        explores, place = self.seat.random.uniform(2).T
-        chance = self._final_exploration ** (period / self.seat.periods)
-        greedy = dqn_network.greedy_actions(self.networks, self._sizes, state)
-        return np.where(explores < chance, (place * self._widths[-1]).astype(np.int64), greedy)
-
-    def _learn(self) -> None:
-        update, capacity = self._choices - self._batch + 1, self._memory.shape[1]
+    def _learn(self, now: int) -> Ints:
+        """Make one update, and return the greedy actions after it."""
+        update, remembered = self._choices - self._batch + 1, min(self._choices, self._memory.shape[1] - 1)
         if update == 1:
             self._choose_unit()
-        ages = (self.seat.random.uniform(self._batch + 1) * min(self._choices, capacity - 1)).astype(np.int64)
-        ages[:, -1] = 0
-        rows = (self._choices - 1 - ages) % capacity
+        ages = (self.seat.random.uniform(self._batch) * remembered).astype(np.int64)
         rates = float(self._rate), float(self._average_rate * (self._discount == 1)), float(self._weight)
-        dqn_network.learn(self.networks, self._sizes, self._memory, rows, self.average_reward, update, rates)
+        greedy = dqn_network.learn(
+            self.networks, self._sizes, self._memory, self._table, now, ages, self.average_reward, update, rates
+        )
         if update % self._target_every == 0:
-            self.networks[:, TARGET] = self.networks[:, ONLINE]
+            self._copy_target()
+        return greedy
+
+    def _copy_target(self) -> None:
+        self.networks[:, TARGET] = self.networks[:, ONLINE]
+        states = np.tile(self._tabulated, (self.seat.markets, 1, 1))
+        q = dqn_network.q_values(self.networks, TARGET, self._sizes, states)
+        self._table = q, q.max(axis=2)
 
     def _choose_unit(self) -> None:
         """Count profit in the power of ten that brings its first batch within ±1, as the rates were chosen for that."""
@@ -134,4 +140,5 @@ class DQN(Agent):
 
     def _bytes_per_market(self, firms: int, capacity: int) -> int:
         parameters = sum((inputs + 1) * outputs for inputs, outputs in pairwise([firms, *self._widths]))
-        return 32 * parameters + 4 * capacity * (firms + 2) + 24 * self._batch
+        table = 8 * _MOST_TABULATED * self._widths[-1]
+        return 32 * parameters + 4 * capacity * (firms + 3) + table + 24 * self._batch

@@ -1,8 +1,8 @@
 """The arithmetic of ``dqn``: a small network with ReLU between its layers, its gradient, Adam, and one update.
 
-A network is one flat array of float32 that holds a matrix for each layer, with the biases as its last row. A layer's
-values therefore end in a row of ones. ``sizes`` has the width of every layer, from the input to the output. Each
-product of matrices belongs to one market, so the batch cannot change how it is rounded.
+A network is one flat array of float32 that holds each layer's weights and then its biases, as PyTorch orders them.
+``sizes`` has the width of every layer, from the input to the output. Each product of matrices belongs to one market,
+so the batch cannot change how it is rounded.
 """
 
 from itertools import pairwise
@@ -16,8 +16,9 @@ Singles = NDArray[np.float32]
 
 #: A market has four arrays of a network's length: the network, its target, and Adam's two running means.
 ONLINE, TARGET, MEAN, SQUARE = range(4)
-#: A row of the replay memory is a state, then the action taken there, then the reward.
-ACTION, REWARD = -2, -1
+#: A row of the replay memory is a state, its place among the tabulated states or -1, the action, and the reward.
+PLACE, ACTION, REWARD = -3, -2, -1
+_ON_GRID = 1e-4  # of a step
 _ZERO = np.float32(0)
 _NEGLIGIBLE = np.float32(1e-30)  # Adam's means stop here, short of the subnormal numbers that are slow
 
@@ -28,47 +29,59 @@ def first_bounds(sizes: Ints) -> Floats:
 
 
 @kernel
-def _weights(network: Singles, sizes: Ints, layer: int) -> Singles:
-    """A view of one layer's matrix, ``[inputs + 1, outputs]``."""
+def _layer(network: Singles, sizes: Ints, layer: int) -> tuple[Singles, Singles]:
+    """Views of one layer's weights, ``[outputs, inputs]``, and of its biases."""
     start = 0
     for earlier in range(layer):
         start += (sizes[earlier] + 1) * sizes[earlier + 1]
-    rows, columns = sizes[layer] + 1, sizes[layer + 1]
-    return network[start : start + rows * columns].reshape(rows, columns)
+    inputs, outputs = sizes[layer], sizes[layer + 1]
+    end = start + inputs * outputs
+    return network[start:end].reshape(outputs, inputs), network[end : end + outputs]
 
 
 @kernel
-def forward(network: Singles, sizes: Ints, states: Singles) -> list[Singles]:
-    """The values in every layer, each ``[width + 1, cases]``. The first are the ``states``, and the last are Q."""
+def forward(network: Singles, sizes: Ints, states: Singles, depth: int) -> list[Singles]:
+    """The ``states`` and the values of the first ``depth`` layers, each ``[cases, width]``. The last layer's are Q."""
     values = [states]
-    for layer in range(len(sizes) - 1):
-        outputs = np.empty((sizes[layer + 1] + 1, states.shape[1]), np.float32)
-        outputs[-1] = 1
-        np.dot(_weights(network, sizes, layer).T, values[-1], outputs[:-1])
-        if layer < len(sizes) - 2:
-            flat = outputs.reshape(-1)
-            for n in range(len(flat)):
-                flat[n] = max(flat[n], _ZERO)
+    for layer in range(depth):
+        weights, biases = _layer(network, sizes, layer)
+        outputs, floor = np.dot(values[-1], weights.T), _ZERO if layer < len(sizes) - 2 else np.float32(-np.inf)
+        for case in range(len(outputs)):
+            for unit in range(len(biases)):
+                outputs[case, unit] = max(outputs[case, unit] + biases[unit], floor)
         values.append(outputs)
     return values
 
 
-@kernel
 def gradient(network: Singles, sizes: Ints, states: Singles, actions: Ints, targets: Singles) -> Singles:
     """The gradient of the mean of (Q(state, action) − target)², laid out as the network is."""
-    values, cases = forward(network, sizes, states), states.shape[1]
-    q, slopes, errors = values[-1], np.empty_like(network), np.zeros((sizes[-1], cases), np.float32)
-    for case in range(cases):
-        errors[actions[case], case] = 2 * (q[actions[case], case] - targets[case]) / cases
-    for layer in range(len(sizes) - 2, -1, -1):
-        inputs = values[layer]
-        np.dot(inputs, errors.T, _weights(slopes, sizes, layer))
+    last, cases = len(sizes) - 2, len(states)
+    values, slopes = forward(network, sizes, states, last), np.zeros_like(network)
+    (weights, biases), (weight_slopes, bias_slopes) = _layer(network, sizes, last), _layer(slopes, sizes, last)
+    inputs, errors = values[last], np.empty_like(values[last])
+    for case in range(cases):  # in the last layer, only the action that was taken has an error
+        action = actions[case]
+        q = biases[action]
+        for unit in range(sizes[last]):
+            q += weights[action, unit] * inputs[case, unit]
+        error = (q - targets[case]) * np.float32(2 / cases)
+        bias_slopes[action] += error
+        for unit in range(sizes[last]):
+            weight_slopes[action, unit] += error * inputs[case, unit]
+            errors[case, unit] = error * weights[action, unit]
+    for layer in range(last - 1, -1, -1):
+        outputs, (weight_slopes, bias_slopes) = values[layer + 1], _layer(slopes, sizes, layer)
+        for case in range(cases):
+            for unit in range(len(bias_slopes)):
+                errors[case, unit] *= np.float32(outputs[case, unit] > 0)
+                bias_slopes[unit] += errors[case, unit]
+        np.dot(errors.T, values[layer], weight_slopes)
         if layer > 0:
-            errors = np.dot(_weights(network, sizes, layer)[:-1], errors)
-            flat, active = errors.reshape(-1), inputs.reshape(-1)
-            for n in range(len(flat)):
-                flat[n] *= np.float32(active[n] > 0)
+            errors = np.dot(errors, _layer(network, sizes, layer)[0])
     return slopes
+
+
+gradient = kernel(gradient, fastmath={"reassoc", "contract"})  # so that the sum for Q can use vector instructions
 
 
 @kernel
@@ -84,14 +97,31 @@ def adam(network: Singles, mean: Singles, square: Singles, slopes: Singles, upda
 
 
 @kernel
-def greedy_actions(networks: Singles, sizes: Ints, states: Singles) -> Ints:
-    """The action with the highest Q in each market. ``networks`` is ``[markets, 4, parameters]``."""
-    actions, state = np.empty(len(states), np.int64), np.ones((sizes[0] + 1, 1), np.float32)
+def q_values(networks: Singles, which: int, sizes: Ints, states: Singles) -> Singles:
+    """Each market's ``ONLINE`` or ``TARGET`` Q in its ``states``, as ``[markets, cases, actions]``."""
+    q = np.empty((len(states), states.shape[1], sizes[-1]), np.float32)
     for k in range(len(states)):
-        for firm in range(sizes[0]):
-            state[firm, 0] = states[k, firm]
-        actions[k] = forward(networks[k, ONLINE], sizes, state)[-1][:-1].argmax()
-    return actions
+        q[k] = forward(networks[k, which], sizes, states[k], len(sizes) - 1)[-1]
+    return q
+
+
+@kernel
+def remember(memory: Singles, now: int, states: Floats, rewards: Floats, firm: int, prices: int, places: int) -> None:
+    """Write row ``now`` of each market's memory, and complete the row before it.
+
+    ``states`` are the posted prices, with the firm's grid of ``prices`` running from 0 to 1. So the action is the price
+    that was posted, which a rule or a test may have changed. ``places`` says how many states are tabulated.
+    """
+    for k in range(len(memory)):
+        place, on_grid = 0, places > 0
+        for seat in range(states.shape[1]):
+            steps = states[k, seat] * (prices - 1)
+            nearest = min(max(round(steps), 0), prices - 1)
+            place, on_grid = place * prices + nearest, on_grid and abs(steps - nearest) < _ON_GRID
+            memory[k, now, seat] = states[k, seat]
+            if seat == firm:
+                memory[k, now - 1, ACTION] = nearest
+        memory[k, now, PLACE], memory[k, now - 1, REWARD] = place if on_grid else -1, rewards[k]
 
 
 @kernel
@@ -99,38 +129,53 @@ def learn(
     networks: Singles,
     sizes: Ints,
     memory: Singles,
-    rows: Ints,
+    table: tuple[Singles, Singles],
+    now: int,
+    ages: Ints,
     average: Floats,
     update: int,
     rates: tuple[float, float, float],
-) -> None:
+) -> Ints:
     """One update in each market, towards the targets reward − average reward + discount × max Q'(next state).
 
     Args:
-        memory: ``[markets, capacity, state + 2]``. The next state is in the next row, which wraps around.
-        rows: The rows of the memory to learn from, ``[markets, batch + 1]``. The last is the latest transition, which
-            only moves the ``average`` reward, ``[markets]``.
+        networks: ``[markets, 4, parameters]``.
+        memory: ``[markets, capacity, state + 3]``. The next state is in the next row. Negative rows wrap around.
+        table: Q' in the tabulated states, ``[markets, states, actions]``, and its maximum over the actions.
+        ages: The transitions to learn from, ``[markets, batch]``, counted back from the one that ends in row ``now``.
+        average: The average reward, ``[markets]``, which that latest transition moves.
         rates: Adam's rate, the average reward's rate, and the discount.
+
+    Returns:
+        The updated network's greedy action in the state of row ``now``, ``[markets]``.
     """
-    rate, average_rate, discount = rates
-    batch, capacity = rows.shape[1] - 1, memory.shape[1]
-    states, following = np.ones((sizes[0] + 1, batch), np.float32), np.ones((sizes[0] + 1, batch + 2), np.float32)
-    actions, targets = np.empty(batch + 1, np.int64), np.empty(batch + 1, np.float32)
+    (rate, average_rate, discount), (tabulated, highest) = rates, table
+    cases, depth = ages.shape[1] + 1, len(sizes) - 1
+    states, following = np.empty((cases, sizes[0]), np.float32), np.empty((cases, sizes[0]), np.float32)
+    actions, places, greedy = np.empty(cases, np.int64), np.empty(cases, np.int64), np.empty(len(ages), np.int64)
+    rows, targets = np.full(cases, now - 1), np.empty(cases, np.float32)  # the last case is the latest transition
     for k in range(len(networks)):
-        for case, row in enumerate(rows[k]):
-            actions[case], after = memory[k, row, ACTION], row + 1 if row + 1 < capacity else 0
+        for case in range(cases - 1):
+            rows[case] = now - 1 - ages[k, case]
+        for case in range(cases):  # in a loop this short, the processor fetches all the rows at once
+            targets[case] = memory[k, rows[case], REWARD] - average[k]
+        for case in range(cases):
+            actions[case], places[case] = memory[k, rows[case], ACTION], memory[k, rows[case] + 1, PLACE]
             for firm in range(sizes[0]):
-                following[firm, case] = memory[k, after, firm]
-                if case < batch:
-                    states[firm, case] = memory[k, row, firm]
-                else:  # the latest transition's error needs Q' of its own state too
-                    following[firm, -1] = memory[k, row, firm]
-        q = forward(networks[k, TARGET], sizes, following)[-1]
-        for case, row in enumerate(rows[k]):
-            best = q[0, case]
-            for action in range(1, sizes[-1]):
-                best = max(best, q[action, case])
-            targets[case] = memory[k, row, REWARD] - average[k] + discount * best
-        slopes = gradient(networks[k, ONLINE], sizes, states, actions, targets)
-        adam(networks[k, ONLINE], networks[k, MEAN], networks[k, SQUARE], slopes, update, rate)
-        average[k] += average_rate * (targets[-1] - q[actions[-1], -1])
+                states[case, firm], following[case, firm] = memory[k, rows[case], firm], memory[k, rows[case] + 1, firm]
+        place = int(memory[k, now - 1, PLACE])
+        if place >= 0 and places.min() >= 0:
+            expected = tabulated[k, place, actions[-1]]
+            for case in range(cases):
+                targets[case] += discount * highest[k, places[case]]
+        else:
+            q = forward(networks[k, TARGET], sizes, np.vstack((following, states[-1:])), depth)[-1]
+            expected = q[-1, actions[-1]]
+            for case in range(cases):
+                targets[case] += discount * q[case].max()
+        average[k] += average_rate * (targets[-1] - expected)
+        network = networks[k, ONLINE]
+        slopes = gradient(network, sizes, states[:-1], actions, targets)
+        adam(network, networks[k, MEAN], networks[k, SQUARE], slopes, update, rate)
+        greedy[k] = forward(network, sizes, following[-1:], depth)[-1].argmax()
+    return greedy

@@ -3,8 +3,8 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-
 from cdl_agents import dqn_network
+
 from cdl_env import Firm, InputError, load_scenario
 from cdl_env.harness.jobs import Job
 from cdl_env.plugins.agents import build_agent, build_agents
@@ -23,17 +23,15 @@ def path(played, ids=(0,), agents=None):
 
 def torch_network(flat, sizes):
     torch = pytest.importorskip("torch")
-    layers, start = [], 0
+    layers = []
     for inputs, outputs in pairwise(sizes):
-        matrix = torch.tensor(flat[start : start + (inputs + 1) * outputs]).reshape(inputs + 1, outputs)
-        layer = torch.nn.Linear(inputs, outputs)
-        layer.weight.data, layer.bias.data = matrix[:-1].T.clone(), matrix[-1].clone()
-        layers, start = [*layers, layer, torch.nn.ReLU()], start + matrix.numel()
+        layers += [torch.nn.Linear(inputs, outputs), torch.nn.ReLU()]
+    torch.nn.utils.vector_to_parameters(torch.tensor(flat), torch.nn.Sequential(*layers).parameters())
     return torch.nn.Sequential(*layers[:-1])
 
 
 def flattened(network, part=lambda tensor: tensor.data):
-    return np.concatenate([np.append(part(layer.weight).numpy().T, part(layer.bias).numpy()) for layer in network[::2]])
+    return np.concatenate([part(tensor).numpy().ravel() for tensor in network.parameters()])
 
 
 def random_network(random, sizes):
@@ -51,9 +49,9 @@ def test_values_and_gradients_are_pytorchs(sizes, cases):
     q = network(torch.tensor(states))
     torch.nn.functional.mse_loss(q[np.arange(cases), actions], torch.tensor(targets)).backward()
 
-    columns = np.ascontiguousarray(np.vstack([states.T, np.ones(cases, np.float32)]))
-    assert dqn_network.forward(flat, sizes, columns)[-1][:-1].T == pytest.approx(q.detach().numpy(), abs=1e-6)
-    slopes = dqn_network.gradient(flat, sizes, columns, actions, targets)
+    values = dqn_network.forward(flat, sizes, states, len(sizes) - 1)
+    np.testing.assert_allclose(values[-1], q.detach().numpy(), atol=1e-6)
+    slopes = dqn_network.gradient(flat, sizes, states, actions, targets)
     assert slopes == pytest.approx(flattened(network, lambda tensor: tensor.grad), abs=1e-6)
 
 
@@ -70,12 +68,13 @@ def test_adam_is_pytorchs():
     assert ours == pytest.approx(theirs.detach().numpy(), rel=1e-4)
 
 
+@pytest.mark.parametrize("market", [{}, {"price_step": 0.35}], ids=["off the grid", "tabulated"])
 @pytest.mark.parametrize(("discount", "replay"), [(1, 1000), (0.9, 20)])
-def test_the_agent_follows_the_algorithm_written_out_in_pytorch(discount, replay):
+def test_the_agent_follows_the_algorithm_written_out_in_pytorch(discount, replay, market):
     torch = pytest.importorskip("torch")
     periods, batch, sizes = 90, 8, np.array([2, 6, 6, 5])
     options = {"prices": 5, "hidden": 6, "batch": batch, "target_every": 7, "discount": discount, "replay": replay}
-    played = scenario([Firm("dqn", **options), "random"], periods, min_price=0, first_price=[0.7, 0.2])
+    played = scenario([Firm("dqn", **options), "random"], periods, min_price=0, first_price=[0.7, 0.35], **market)
     agents = build_agents(played)
     prices = path(played, agents=agents)[0]
 
@@ -83,12 +82,12 @@ def test_the_agent_follows_the_algorithm_written_out_in_pytorch(discount, replay
     bounds = dqn_network.first_bounds(sizes)
     online = torch_network((bounds * (2 * random.uniform(len(bounds))[0] - 1)).astype(np.float32), sizes)
     target, optimiser, average = copy.deepcopy(online), torch.optim.Adam(online.parameters(), lr=0.001), 0.0
-    states = torch.tensor(np.vstack([[0.7, 0.2], prices]) / 1.4, dtype=torch.float32)
+    states = torch.tensor(np.vstack([[0.7, 0.35], prices]) / 1.4, dtype=torch.float32)
     actions = np.rint(prices[:, 0] / 0.35).astype(int)
     profits = torch.tensor(prices[:, 0] * (1 - prices[:, 0] + prices[:, 1] / 2), dtype=torch.float32)
     for period in range(1, periods):
         if period >= batch:
-            drawn = period - 1 - (random.uniform(batch + 1)[0, :-1] * min(period, replay)).astype(int)
+            drawn = period - 1 - (random.uniform(batch)[0] * min(period, replay)).astype(int)
             with torch.no_grad():
                 aims = profits - average + discount * target(states[1:]).max(dim=1).values
                 error = aims[period - 1] - target(states[period - 1])[actions[period - 1]]
@@ -128,7 +127,7 @@ def test_too_much_memory_is_refused_before_the_first_period(options):
 
 def test_many_long_markets_are_cut_into_batches_that_fit():
     played = load_scenario(scenario(["dqn", "dqn"], 10**7), markets=1000)
-    assert Job(simulate, played).width * 16 * 10**6 < 2**30
+    assert Job(simulate, played).width * 20 * 200_000 < 2**30
 
 
 @pytest.mark.parametrize("option", [{"hidden": 0}, {"discount": 1.1}, {"replay": 5}, {"learning_rate": float("nan")}])
