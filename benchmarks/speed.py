@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import collusion
+import dqn_speed
 import gymnasium
 import numpy as np
 
@@ -154,6 +155,7 @@ def rules() -> None:
 
 def learners() -> None:
     collusion.main()
+    dqn_speed.main()
 
 
 def command(*arguments: str, **environment: str) -> float:
