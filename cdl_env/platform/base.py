@@ -46,9 +46,9 @@ class Signal:
         own = np.arange(len(self.experimenting)) == firm
         return replace(
             self,
-            prices=_with_column(last_prices, self.prices, firm),
-            base_prices=_with_column(last_prices, self.base_prices, firm),
-            delta=_with_column(0.0, self.delta, firm),
+            prices=frozen(np.where(own, self.prices, last_prices)),
+            base_prices=frozen(np.where(own, self.base_prices, last_prices)),
+            delta=frozen(own * self.delta),
             experimenting=self.experimenting & own,
         )
 
@@ -59,14 +59,6 @@ class Signal:
         for values in cut.values():
             values.flags.writeable = False
         return replace(self, **cut)
-
-
-def _with_column(others: ArrayLike, values: Floats, firm: int) -> Floats:
-    """A read-only array that holds one firm's ``values``, and ``others`` for every other firm."""
-    mixed = np.empty(values.shape)
-    mixed[:], mixed[:, firm] = others, values[:, firm]
-    mixed.setflags(write=False)
-    return mixed
 
 
 class Platform(ABC):

@@ -28,13 +28,10 @@ class StageLeastSquares(Estimator):
     def __init__(self, markets: int, learners: Bools) -> None:
         self._markets, self._learners = markets, learners
         self._columns = np.flatnonzero(learners)
-        self._everyone = bool(learners.all())
         self._start_stage()
 
     def observe(self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None) -> None:
-        if not self._everyone:
-            prices, sales = prices.take(self._columns, axis=1), sales.take(self._columns, axis=1)
-        self._data.add(prices, sales, periods)
+        self._data.add(prices.take(self._columns, axis=1), sales.take(self._columns, axis=1), periods)
 
     def estimate(self) -> Reports:
         intercepts, slopes = self._data.fit()

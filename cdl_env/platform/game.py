@@ -54,7 +54,7 @@ def solve_reported_game(
     found, solved = _respond(level, effect, low, high, np.array(prices), 1.0)
     several = np.zeros(len(prices), bool)
     for corner in (low, high):
-        other, reached = _respond(level, effect, low, high, corner.copy(), 1.0)
+        other, reached = _respond(level, effect, low, high, corner, 1.0)
         several |= solved & reached & (np.abs(other - found) > _tolerance(found, level, high - low)).any(axis=1)
     for market in np.flatnonzero(~solved):
         equilibria = _search(level[market], effect[market], low[market], high[market], prices[market])
@@ -70,21 +70,14 @@ def _tolerance(prices: Floats, level: Floats, width: Floats) -> Floats:
     return _SAME * np.minimum(np.abs(prices) + np.abs(level), width)
 
 
-def _respond(
-    level: Floats, effect: Floats, low: Floats, high: Floats, prices: Floats, step: float
-) -> tuple[Floats, Bools]:
-    """Let the firms best-respond in turn, in place, until no price moves."""
-    solved = np.zeros(len(prices), bool)
-    _sweep(level, effect, low, high, prices, step, int(_SWEEPS / step), solved)
-    return prices, solved
-
-
 @kernel
-def _sweep(
-    level: Floats, effect: Floats, low: Floats, high: Floats, prices: Floats, step: float, sweeps: int, solved: Bools
-) -> None:
+def _respond(
+    level: Floats, effect: Floats, low: Floats, high: Floats, start: Floats, step: float
+) -> tuple[Floats, Bools]:
+    """Let the firms best-respond in turn, each going this ``step`` of the way. Returns the prices, and if they rest."""
+    prices, solved = start.copy(), np.zeros(len(start), np.bool_)
     for market in range(len(prices)):
-        for _ in range(sweeps):
+        for _ in range(int(_SWEEPS / step)):
             solved[market] = True
             for firm in range(prices.shape[1]):
                 best = level[market, firm]
@@ -97,6 +90,7 @@ def _sweep(
                 prices[market, firm] = min(max(best, low[market, firm]), high[market, firm])
             if solved[market]:
                 break
+    return prices, solved
 
 
 def _search(level: Floats, effect: Floats, low: Floats, high: Floats, prices: Floats) -> Floats:
@@ -111,7 +105,7 @@ def _search(level: Floats, effect: Floats, low: Floats, high: Floats, prices: Fl
         patterns[:, free] = list(itertools.product((-1, 0, 1), repeat=len(free)))
     else:
         game = level[None], effect[None], low[None], high[None]
-        ends = np.concatenate([_respond(*game, prices[None].copy(), step)[0] for step in (1.0, 0.3, 0.05)])
+        ends = np.concatenate([_respond(*game, prices[None], step)[0] for step in (1.0, 0.3, 0.05)])
         best = level + ends @ effect.T
         patterns = np.where(best <= low, -1, np.where(best >= high, 1, 0))
     system = np.eye(len(prices)) - effect * (patterns == 0)[:, :, None]

@@ -49,10 +49,7 @@ class LeastSquares:
         A regressor gets a slope of exactly 0 when the earlier ones explain it, or leave it a standard
         deviation of at most ``floor`` (a number, or one per market).
         """
-        # The two halves of `coefficients`, which need no compiler apart.
-        lower = _factor(self.sums, self.count, np.zeros(self.sums.shape[2]) + floor)
-        _substitute(self.sums, self.count, lower)
-        fitted = lower[self.sums.shape[1] - 2 :]
+        fitted = coefficients(self.sums, self.count, np.zeros(self.sums.shape[2]) + floor)
         return fitted[:, -1].T.copy(), fitted[:, :-1].transpose(2, 0, 1).copy()
 
 
@@ -86,16 +83,8 @@ def update(sums: Floats, count: float, values: Floats, weight: float) -> None:
 @kernel
 def coefficients(sums: Floats, count: float, floor: Floats) -> Floats:
     """Each response's slopes and then its intercept, ``[responses, regressors + 1, markets]``."""
-    lower = _factor(sums, count, floor)
-    _substitute(sums, count, lower)
-    return lower[sums.shape[1] - 2 :]
-
-
-@kernel
-def _substitute(sums: Floats, count: float, lower: Floats) -> None:
-    """Turn the responses' rows of the factor into their coefficients."""
     variables, regressors, markets = sums.shape[0], sums.shape[1] - 2, sums.shape[2]
-    size = np.empty(markets)
+    lower, size = _factor(sums, count, floor), np.empty(markets)
     for row in range(regressors, variables):
         intercept, squares, mean = lower[row, regressors], sums[row, regressors], sums[row, regressors + 1]
         for k in range(markets):
@@ -108,6 +97,7 @@ def _substitute(sums: Floats, count: float, lower: Floats) -> None:
             for k in range(markets):
                 slope[k] = slope[k] / pivot[k] if pivot[k] > 0 and abs(slope[k]) > size[k] else 0.0
                 intercept[k] -= slope[k] * centre[k]
+    return lower[regressors:]
 
 
 @kernel

@@ -137,6 +137,7 @@ class Altered(RobustPlatform):
 
 def flat(*seen):
     parts = [[getattr(s, field.name) for field in fields(s)] if isinstance(s, Signal) else [s] for s in seen]
+    parts = [list(part[0].values()) if isinstance(part[0], dict) else part for part in parts]
     return np.concatenate([np.ravel(values) for part in parts for values in part]).astype(float)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...support.arrays import Bools, Floats, Ints, kernel
+from ...support.arrays import Bools, Floats, Ints
 
 # Added to the tolerance, so that a price rounded to float32 is never an offence.
 _ROUNDING = 1e-6
@@ -64,13 +64,4 @@ class Enforcer:
         self.events["failed_audits"] += failed
 
     def _off_schedule(self, prices: Floats, scheduled: Floats) -> Bools:
-        return _beyond(prices, scheduled, self._enrolled, self._tolerance)
-
-
-@kernel
-def _beyond(prices: Floats, scheduled: Floats, enrolled: Bools, tolerance: float) -> Bools:
-    off = np.empty(prices.shape, np.bool_)
-    for k in range(prices.shape[0]):
-        for i in range(prices.shape[1]):
-            off[k, i] = enrolled[i] and abs(prices[k, i] - scheduled[k, i]) > tolerance * scheduled[k, i]
-    return off
+        return self._enrolled & (np.abs(prices - scheduled) > self._tolerance * scheduled)

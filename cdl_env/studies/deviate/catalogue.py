@@ -23,14 +23,15 @@ _NEUTRAL = {
     "cycle": {"size": 0.0, "intercept_scale": 1.0},
     "glide": {"size": 0.0},
 }
-_ALSO_BATCHED = (("fixed", "price"), ("undercut", "step"), ("high_low", "size"))
+_ALSO_BATCHED = (("fixed", "price"), ("high_low", "size"))
 
 
 @dataclass(frozen=True)
 class Family:
     """An agent with fixed ``options``, and one more ``option`` that takes any value across its ``sizes``.
 
-    A family with no ``option`` is a single deviation.
+    A family with no ``option`` is a single deviation. A search tries finer sizes only once one of ``sizes`` gains
+    more than ``least_gain``, as a share of profit.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Family:
     option: str | None = None
     sizes: tuple[float, ...] = (0.0,)
     options: Mapping[str, Any] = field(default_factory=dict)
+    least_gain: float = 2e-4
 
     @property
     def neutral(self) -> float | None:
@@ -55,6 +57,7 @@ class Family:
 
     def member(self, size: float) -> Firm:
         """The deviation of this size."""
+        size = int(size) if all(isinstance(each, int) for each in self.sizes) else size
         return Firm(self.agent, **{**self.options, **({self.option: size} if self.option else {})})
 
 
@@ -68,16 +71,19 @@ def catalogue(scenario: Scenario, seat: int) -> list[Family]:
     """Every family that can sit in this seat of this scenario."""
     firms, market, rules = len(scenario.firms), scenario.market, scenario.platform.enforcement
     low, high = limits(market.min_price, firms)[seat][0], limits(market.max_price, firms)[seat][1]
-    prices = tuple(float(f"{price:.4g}") for price in np.linspace(low, high, 11)[1:])
+    prices = tuple(float(f"{price:.4g}") for price in np.linspace(low, high, 11))
     families = [
         Family("Leave, and price myopically", "myopic"),
         Family("Leave, and ignore rivals", "myopic", options={"ignore_rivals": True}),
         Family("Leave, and learn", "cils"),
-        Family("Leave, and fix a price", "fixed", "price", prices),
+        Family("Leave, and fix a price", "fixed", "price", prices, least_gain=-np.inf),
     ]
     if firms > 1:
-        families.append(Family("Leave, and track the cheapest rival", "undercut", "step", (0.0, 0.05, 0.1, 0.2, 0.4)))
-        families.append(Family("Leave, and alternate high and low", "high_low", "size", (0.2, 0.4, 0.6, 0.8, 1.0)))
+        steps, margins = (0.0, 0.05, 0.1, 0.2, 0.4), (0.2, 0.4, 0.6, 0.8, 1.0)
+        families += [
+            Family("Leave, and track the cheapest rival", "undercut", "step", steps, least_gain=-0.1),
+            Family("Leave, and alternate high and low", "high_low", "size", margins, least_gain=-0.1),
+        ]
     if mechanism_of(scenario, seat) is None:
         return families
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...report.page import Figure, Page, Section, Table, estimate, null_note
-from ...report.plots import band, legend_below, literal
+from ...report.plots import GREY, band, curve, finish, legend_below, literal, percent_axis, plain_axis
 from ...report.results import Results
 from ...support.palette import series_style
 
@@ -18,8 +18,8 @@ _CHANGE = "+.2%"
 
 def build(results: Results) -> Page:
     """Gains, their effects, gain against size, prices without and with each deviation, and any penalty that deters."""
-    summary, entries = results.summary, results.summary["deviations"]
-    height = 1.1 + 0.3 * min(len(entries), _MOST_BARS)
+    summary, entries = results.summary, results.summary["deviations"][:_MOST_BARS]
+    height = 1.1 + 0.25 * len(entries)
     caption = "The deviator's gain in profit, with 95% intervals."
     sections = [Section("Gains", [_gains(summary), Figure("gains", caption, partial(_bars, entries), (6.4, height))])]
     if summary["penalty"]:
@@ -145,67 +145,57 @@ def _penalties(found: Mapping[str, Any]) -> Table:
     return Table("penalties", "The smallest penalty that deters each", columns, rows, note, terminal=True)
 
 
-def _columns(results: Results, name: str) -> dict[str, Any]:
-    rows = results.tables[name]
-    return {column: rows[column].to_numpy() for column in rows.column_names}
+def _name(entry: Mapping[str, Any]) -> str:
+    """What a figure calls a deviation: its family after a search, and otherwise its label."""
+    return str(entry.get("family") or entry["agent"])
 
 
 def _bars(entries: list[dict[str, Any]], figure: Any) -> None:
-    axes, entries = figure.add_subplot(), entries[:_MOST_BARS]
-    mean, low, high = 100 * np.array([(entry["gain"]["mean"], *entry["gain"]["ci95"]) for entry in entries], float).T
-    rows = np.arange(len(entries))
-    axes.hlines(rows, low, high, color=series_style(0)["color"])
-    axes.plot(mean, rows, "o", markersize=4, color=series_style(0)["color"])
-    axes.axvline(0, color="grey", linewidth=1)
-    axes.set_yticks(rows, [literal(entry["agent"], 48) for entry in entries], fontsize=9)
-    axes.set(xlabel="Gain in the deviator's profit (%)", ylim=(len(entries) - 0.5, -0.5))
+    axes, rows, colour = figure.add_subplot(), np.arange(len(entries)), series_style(0)["color"]
+    mean, low, high = np.array([(entry["gain"]["mean"], *entry["gain"]["ci95"]) for entry in entries], float).T
+    axes.hlines(rows, low, high, color=colour)
+    axes.plot(mean, rows, "o", markersize=4, color=colour)
+    axes.axvline(0, color=GREY, linewidth=1)
+    axes.set_yticks(rows, [literal(_name(entry), 48) for entry in entries], fontsize=9)
+    axes.set(xlabel="Gain in the deviator's profit", ylim=(len(entries) - 0.5, -0.5))
+    percent_axis(axes.xaxis)
 
 
 def _curves(results: Results) -> list[Figure]:
-    columns = _columns(results, "sizes")
-    figures: list[Figure] = []
-    for family, option in dict.fromkeys(zip(columns["family"], columns["option"], strict=True)):
-        mine = (columns["family"] == family) & (columns["option"] == option)
-        draw = partial(_curve, option, {name: values[mine] for name, values in columns.items()})
-        figures.append(Figure(f"size_{len(figures) + 1}", f"{family}: gain against {option}.", draw, (5.6, 3.0)))
-    return figures
+    curves: dict[tuple[str, str], list[tuple[float, ...]]] = {}
+    for row in results.tables["sizes"].to_pylist():
+        point = row["size"], row["gain"], row["ci95_low"], row["ci95_high"]
+        curves.setdefault((row["family"], row["option"]), []).append(point)
+    return [
+        Figure(f"size_{number}", f"{family}: gain against {option}.", partial(_curve, option, points), (5.6, 3.0))
+        for number, ((family, option), points) in enumerate(curves.items(), 1)
+    ]
 
 
-def _curve(option: str, points: dict[str, Any], figure: Any) -> None:
-    axes = figure.add_subplot()
-    gain, low, high = (100 * points[name] for name in ("gain", "ci95_low", "ci95_high"))
-    band(axes, points["size"], gain, low, high, 0, option)
-    axes.lines[0].set(marker="o", markersize=3)
-    axes.axhline(0, color="grey", linewidth=1)
+def _curve(option: str, points: list[tuple[float, ...]], figure: Any) -> None:
+    axes, (size, gain, low, high) = figure.add_subplot(), np.array(points, float).T
+    band(axes, size, gain, low, high, 0, option)
+    axes.lines[0].set(marker="o", markersize=3, markevery=1)
+    axes.axhline(0, color=GREY, linewidth=1)
     # Heavy losses would flatten the gains, which are the point of the plot.
-    top = np.fmax(gain, high)
-    if np.nanmax(top, initial=0) > 0.1 and np.nanmin(gain) < -8 * np.nanmax(top):
-        axes.set(ylim=(-8 * np.nanmax(top), 1.5 * np.nanmax(top)))
-    axes.set(xlabel=f"Size of the deviation ({literal(option)})", ylabel="Gain in profit (%)")
+    top = np.nanmax(np.fmax(gain, high), initial=0)
+    if top > 0.001 and np.nanmin(gain) < -8 * top:
+        axes.set(ylim=(-8 * top, 1.5 * top))
+    axes.set(xlabel=f"Size of the deviation ({literal(option.replace('_', ' '))})", ylabel="Gain in profit")
+    percent_axis(axes.yaxis)
 
 
 def _paths(results: Results) -> list[Figure]:
     entries = results.summary["deviations"][:_MOST_PATHS]
+    caption = "Mean prices without and with the deviation {agent}."
     figures = [
-        Figure(
-            f"prices_{lineup}",
-            f"Mean prices without and with the deviation {entry['agent']}.",
-            partial(_path, results, lineup),
-        )
+        Figure(f"prices_{lineup}", caption.format(**entry), partial(_path, results, lineup))
         for lineup, entry in enumerate(entries, 1)
     ]
     if results.summary["baseline"]["nash_distance"]["mean"] is None:
         return figures
     caption = "The firms' mean gap to their Nash prices, up to each period."
-    return [*figures, Figure("convergence", caption, partial(_convergence, results, len(entries)), (5.6, 4.3))]
-
-
-def _series(results: Results, axes: Any, lineup: int, metric: str, index: int, label: str, scale: float = 1) -> None:
-    columns = _columns(results, "over_time")
-    mine = (columns["lineup"] == lineup) & (columns["metric"] == metric)
-    mean, low, high = (scale * columns[name][mine] for name in ("mean", "ci95_low", "ci95_high"))
-    band(axes, columns["period"][mine], mean, low, high, index, label)
-    axes.set(xscale="log", xlabel="Period")
+    return [*figures, Figure("convergence", caption, partial(_convergence, results, entries), (5.6, 4.3))]
 
 
 def _path(results: Results, lineup: int, figure: Any) -> None:
@@ -215,19 +205,19 @@ def _path(results: Results, lineup: int, figure: Any) -> None:
     panels += [("rival_price", "Its rivals, on average", float(np.mean(nash)))] if nash else []
     row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (metric, title, level) in zip(row, panels, strict=True):
-        _series(results, axes, 0, metric, 0, "Without the deviation")
-        _series(results, axes, lineup, metric, 1, "With the deviation")
+        band(axes, *curve(results.tables["over_time"], lineup=0, metric=metric), 0, "Without the deviation")
+        band(axes, *curve(results.tables["over_time"], lineup=lineup, metric=metric), 1, "With the deviation")
         if not np.isnan(level):
-            axes.axhline(level, color="grey", linestyle=":", label="Nash price")
-        axes.set(title=title)
+            axes.axhline(level, color=GREY, linestyle=":", label="Nash price")
+        axes.set(title=title, xscale="log", xlabel="Period")
+        plain_axis(axes.xaxis)
     row[0].set(ylabel="Mean price")
     legend_below(row[0], 3)
 
 
-def _convergence(results: Results, shown: int, figure: Any) -> None:
-    axes = figure.add_subplot()
-    labels = ["No deviation", *(entry["agent"] for entry in results.summary["deviations"][:shown])]
-    for lineup, label in enumerate(labels):
-        _series(results, axes, lineup, "nash_distance", lineup, label, 100)
-    axes.set(ylabel="Mean distance to Nash prices (%)", ylim=(0, None))
-    legend_below(axes, 1 if max(map(len, labels)) > 32 else 2)
+def _convergence(results: Results, entries: list[dict[str, Any]], figure: Any) -> None:
+    axes = figure.add_subplot(xscale="log")
+    for lineup, label in enumerate(["No deviation", *map(_name, entries)]):
+        band(axes, *curve(results.tables["over_time"], lineup=lineup, metric="nash_distance"), lineup, label)
+    axes.set(ylim=(0, None))
+    finish(axes, "Period", "Mean distance to Nash prices", percent=True)

@@ -1,9 +1,9 @@
 """The deviation study: what one firm gains by leaving its agent, and what would stop it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -13,24 +13,26 @@ from ...diagnostics.play import play_warnings
 from ...diagnostics.scores import null_reasons
 from ...errors import InputError
 from ...harness.calls import decisions_in
-from ...harness.jobs import Job
+from ...harness.jobs import Arrays, Job
 from ...harness.results import table
 from ...harness.statistics import Estimate
 from ...harness.study import Study
 from ...plugins.agents import build_agent, registered_agents
 from ...report.page import Page
 from ...report.results import Results
-from ...scenario import Firm, Scenario
+from ...scenario import Firm, Scenario, load_scenario
 from ...scenario.agent_lists import AgentLike
 from ...scenario.market_checks import seat_of
-from ...scenario.schema import Enforcement, plain
+from ...scenario.schema import MIN_VISIBILITY, Enforcement, plain
 from ...scenario.values import number, one_of, whole_number
 from .catalogue import Family, catalogue, families_of, mechanism_of
 from .effects import effect_tables, effects, levels, play
 from .leader import lead
-from .search import MOST_PENALTY_TRIALS, MOST_TRIALS, Penalty, PenaltyScale, best_size, refine, smallest_penalty, sweep
-from .trials import Curve, Trials, relative_change, seated
+from .search import MOST_PENALTY_TRIALS, MOST_TRIALS, Penalty, penalty_value, round_up, search, smallest_penalty
+from .trials import relative_change, score, seated, sweep
 
+#: The largest fee tried, in multiples of the firm's profit per period.
+MOST_FEE = 100
 MOST_SEARCH_MARKETS = 16
 #: What a penalty search assumes where the scenario has no enforcement: every kind of deviation can be reached.
 DEFAULT_RULES: Mapping[str, Any] = {"audit": True, "outsiders": True}
@@ -70,12 +72,7 @@ class DeviationResult(Results):
 
 
 def deviate_study(
-    study: Study,
-    scenario: Scenario,
-    firm: int | str = 0,
-    to: AgentLike | Sequence[AgentLike] | None = None,
-    find_penalty: Penalty | None = None,
-    min_gain: float = 0.001,
+    study: Study, scenario: Scenario, firm: int | str, to: Any, find_penalty: Penalty | None, min_gain: float
 ) -> DeviationResult:
     """Score the deviations ``to`` of one seat, or without any the best that a search finds."""
     seat, given = _checked_seat(scenario, firm), _checked_deviations(to)
@@ -89,19 +86,21 @@ def deviate_study(
 
     # The scored markets are the scenario's own, so a search picks on those that follow them.
     count, rules = scenario.markets, scenario.platform.enforcement
-    scored = Trials(study, scenario, seat, range(count), "Trying deviations")
-    others = Trials(study, scenario, seat, range(count, count + min(count, MOST_SEARCH_MARKETS)), "Searching")
     if given:
-        curves = scored.solve([sweep(family, rules, family.sizes) for family in families])
-        deviations, search = given, None
+        jobs = [Job(sweep, scenario, {"seat": seat, "family": family, "sizes": family.sizes}) for family in families]
+        curves, deviations, searched = study.map(jobs, "Trying deviations"), given, None
     else:
-        curves = others.solve([refine(family, rules, family.sizes) for family in families])
-        ranked = sorted(zip(families, curves, strict=True), key=lambda pair: -pair[1][best_size(pair[1])].score)
+        others = range(count, count + min(count, MOST_SEARCH_MARKETS))
+        curves = study.map([_whole(search, scenario, others, seat=seat, family=each) for each in families], "Searching")
+        ranked = sorted(zip(families, curves, strict=True), key=lambda pair: -_best(pair[1])[0])
         families, curves = [family for family, _ in ranked], [curve for _, curve in ranked]
-        deviations = [family.member(best_size(curve)) for family, curve in ranked]
+        deviations = [family.member(_best(curve)[1]) for family, curve in ranked]
         (profits,) = study.map([Job(lead, scenario, {"seat": seat})], "Solving the leader's game")
-        search = {"tried": len(others) - 1, "first_market": count, "markets": len(others.markets)} | {
-            "stackelberg_gain": relative_change(profits["nash"], profits["leader"]).to_dict()
+        searched = {
+            "tried": sum(curve["sizes"].size for curve in curves),
+            "first_market": count,
+            "markets": len(others),
+            "stackelberg_gain": relative_change(profits["nash"], profits["leader"]).to_dict(),
         }
 
     lineups = [scenario.firms[seat], *deviations]
@@ -115,18 +114,10 @@ def deviate_study(
 
     penalties = None
     if penalty is not None:
-        scale = PenaltyScale.of(
-            penalty, rules or Enforcement(**DEFAULT_RULES), float(played[0]["profit"][:, seat].mean())
-        )
-        if given:
-            starts = [
-                (Family(label, agent.agent, options=agent.options), [0.0])
-                for label, agent in zip(labels[1:], given, strict=True)
-            ]
-        else:
-            starts = [(family, [*family.sizes, best_size(curve)]) for family, curve in ranked]
-        checked = Trials(study, scenario, seat, range(count, 2 * count), "Checking")
-        penalties = _smallest_penalties(starts, scale, min_gain, scored, checked)
+        singles = [Family(name, one.agent, options=one.options) for name, one in zip(labels[1:], given, strict=False)]
+        profit = abs(float(played[0]["profit"][:, seat].mean())) or 1.0
+        top = min(round_up(MOST_FEE * profit), 1e15) if penalty == "fee" else 1 - MIN_VISIBILITY
+        penalties = _smallest_penalties(study, scenario, seat, singles or families, penalty, top, min_gain)
 
     warnings = market_warnings(scenario) + play_warnings(scenario, played[0])
     if entries[0]["gain"]["mean"] is None:
@@ -143,7 +134,7 @@ def deviate_study(
         "enforcement": rules and rules.model_dump(),
         "deviations": entries,
         "baseline": _described(lineups[0], labels[0]) | levels(played[0]),
-        "search": search and search | {"best": entries[0]["agent"], "exploitability": entries[0]["gain"]},
+        "search": searched and searched | {"best": entries[0]["agent"], "exploitability": entries[0]["gain"]},
         "penalty": penalties,
         "null_reasons": null_reasons(scenario, null, bool(np.isnan(played[0]["nash_price"]).any())),
         "warnings": warnings,
@@ -163,44 +154,54 @@ def _described(firm: Firm, label: str, family: str | None = None) -> dict[str, A
     }
 
 
+def _whole(function: Callable[..., Arrays], scenario: Scenario, markets: range, **arguments: Any) -> Job:
+    """A search as one job. It decides by means over its markets, so it cannot be cut into shards."""
+    seconds = MOST_TRIALS * sum(shard.seconds for shard in Job(function, scenario, markets=markets).shards())
+    return Job(function, scenario, arguments, markets, len(markets), seconds)
+
+
+def _best(curve: Arrays) -> tuple[float, float]:
+    """The highest score, and the first size that has it."""
+    scores = [score(curve["before"], after) for after in curve["after"].T]
+    return max(scores), float(curve["sizes"][0, np.argmax(scores)])
+
+
 def _smallest_penalties(
-    starts: list[tuple[Family, list[float]]], scale: PenaltyScale, min_gain: float, scored: Trials, others: Trials
+    study: Study, scenario: Scenario, seat: int, families: list[Family], kind: Penalty, top: float, min_gain: float
 ) -> dict[str, Any]:
-    """The smallest penalty for each family on the scored markets, checked on the others."""
-    found = scored.solve([smallest_penalty(family, sizes, scale, min_gain) for family, sizes in starts])
-    trials = [
-        (family, [each.size], scale.at(scale.top if each.level is None else each.level))
-        for (family, _), each in zip(starts, found, strict=True)
-    ]
-    rows, hardness = [], []
-    for (family, _), each, here, there in zip(starts, found, scored.play(trials), others.play(trials), strict=True):
-        hardness.append((np.inf, here[each.size].score) if each.level is None else (each.level, 0.0))
-        rows.append(
-            {
-                "family": family.name,
-                "agent": family.member(each.size).display_name,
-                "smallest": None if each.level is None else scale.value(each.level),
-                "gain": here[each.size].gain.to_dict(),
-                "gain_on_other_markets": there[each.size].gain.to_dict(),
-            }
-        )
-    rows = [rows[index] for index in sorted(range(len(rows)), key=hardness.__getitem__, reverse=True)]
+    """The smallest penalty for each family on the scored markets, checked on as many others."""
+    count, rules = scenario.markets, scenario.platform.enforcement or Enforcement(**DEFAULT_RULES)
+    scenario, asked = load_scenario(scenario, enforcement=rules), {"penalty": kind, "top": top, "min_gain": min_gain}
+    jobs = [_whole(smallest_penalty, scenario, range(count), seat=seat, family=each, **asked) for each in families]
+    ranked = []
+    for family, found in zip(families, study.map(jobs, "Raising the penalty"), strict=True):
+        level, size = found["level"].item(), found["sizes"].item()
+        here, there = np.split(np.stack([found["before"], found["after"][:, 0]]), 2, axis=1)
+        row = {
+            "family": family.name,
+            "agent": family.member(size).display_name,
+            "smallest": penalty_value(kind, level) if level <= top else None,
+            "gain": relative_change(*here).to_dict(),
+            "gain_on_other_markets": relative_change(*there).to_dict(),
+        }
+        ranked.append((level, score(*here) if level > top else 0.0, row))
+    rows = [row for *_, row in sorted(ranked, key=lambda entry: entry[:2], reverse=True)]
     return {
-        "kind": scale.penalty,
+        "kind": kind,
         "enough": rows[0]["smallest"] is not None,
         "smallest": rows[0]["smallest"],
-        "harshest_tried": scale.value(scale.top),
+        "harshest_tried": penalty_value(kind, top),
         "min_gain": min_gain,
-        "enforcement": scale.rules.model_dump(exclude={str(scale.penalty)}),
+        "enforcement": rules.model_dump(exclude={str(kind)}),
         "deviations": rows,
     }
 
 
-def _sizes(families: list[Family], curves: list[Curve]) -> pa.Table:
+def _sizes(families: list[Family], curves: list[Arrays]) -> pa.Table:
     points = [
-        (family, size, curve[size].gain)
+        (family, curve["sizes"][0, column], relative_change(curve["before"], curve["after"][:, column]))
         for family, curve in zip(families, curves, strict=True)
-        for size in sorted(curve)
+        for column in np.argsort(curve["sizes"][0])
         if family.option
     ]
     gains = np.array([(gain.mean, *gain.ci95) for _, _, gain in points], float).reshape(-1, 3)
@@ -250,6 +251,6 @@ def _checked_penalty(scenario: Scenario, penalty: Any, min_gain: float) -> tuple
     if scenario.platform.mechanism == "none":
         raise InputError('find_penalty: there is no platform to impose one. Choose a mechanism, such as "cdl"')
     try:
-        return ("fee" if one_of("fee", "visibility")(penalty) == "fee" else "visibility"), min_gain
+        return cast(Penalty, one_of("fee", "visibility")(penalty)), min_gain
     except ValueError as error:
         raise InputError(f"find_penalty: {error}") from None
