@@ -1,102 +1,125 @@
-"""The figures of docs/findings/incentives.md, as Markdown.
+"""The tables of docs/findings/incentives.md: ``python benchmarks/incentives.py [TABLE ...] [--mechanisms NAME ...]``.
 
-python benchmarks/incentives.py search [MECHANISM]   the search, without and with enforcement
-python benchmarks/incentives.py answer [MECHANISM]   the same, and the smallest penalties
-python benchmarks/incentives.py cases [MECHANISM]    single deviations, on 1,000 markets
-python benchmarks/incentives.py alarms [MECHANISM]   how often an audit fails an honest firm
-python benchmarks/incentives.py ppo [MECHANISM]      what PPO gains by choosing its price and its report
-python benchmarks/incentives.py speed                what enforcement costs to simulate
+Firm 0 deviates. Gains are in percent, with 95% intervals.
 """
 
-import sys
 import tempfile
 import time
-import warnings
+from typing import Any
 
 import numpy as np
+from mechanism_tables import ARGUMENTS, MECHANISMS, Rows, Setting, main, on, play, remembering, scenario_of, substitutes
 
 import cdl_env
 from cdl_env.plugins.agents import build_agent
 from cdl_env.simulation.play import simulate
 
-PRESETS = ("linear", "logit")
+MARKETS = {"linear": on("linear"), "logit": on("logit"), "memory": remembering(0.8)}
 RULES = {"visibility": 0.5, "audit": True, "outsiders": True}
+GAINS = ("gain", "rival_gain", "customer_gain")
 
 
-def percent(entry):
+def percent(entry: dict[str, Any], digits: int = 1) -> str:
+    if entry["mean"] is None:
+        return ""
     low, high = entry["ci95"]
-    return f"{100 * entry['mean']:+.2f} ± {50 * (high - low):.2f}"
+    return f"{100 * entry['mean']:+.{digits}f} ± {50 * (high - low):.{digits}f}".replace("-", "−")
 
 
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+def deviate(setting: Setting, mechanism: str, **arguments: Any) -> dict[str, Any]:
+    arguments = {"markets": ARGUMENTS.markets, "workers": 1} | arguments
+    return cdl_env.deviate(scenario_of(setting, mechanism=mechanism), **arguments).summary
 
 
-def search(mechanism="cdl", penalty=None):
-    for preset in PRESETS:
-        settings = {"mechanism": mechanism, "workers": 1}
+def pairs() -> list[tuple[str, str]]:
+    return [(market, mechanism) for market in ARGUMENTS.on for mechanism in ARGUMENTS.mechanisms]
+
+
+def search(rules: dict[str, Any] | None = None) -> Rows:
+    """Each family's best, with the search's pick first."""
+    yield ["Market", "Mechanism", "Family", "Best", "Gain", "The rival's", "Customers'"]
+    for market, mechanism in pairs():
+        play(MARKETS[market], mechanism, 0.0, periods=50, firms=["cils", "cdl"])  # compiles
         start = time.process_time()
-        free = cdl_env.deviate(preset, **settings).summary
-        middle = time.process_time()
-        enforced = cdl_env.deviate(preset, enforcement=RULES, find_penalty=penalty, **settings).summary
-        print(f"\n{preset}, {mechanism}: {middle - start:.0f} s, and {time.process_time() - middle:.0f} s of CPU\n")
-        under = {entry["family"]: entry for entry in enforced["deviations"]}
-        deterred = {entry["family"]: entry for entry in enforced["penalty"]["deviations"]} if penalty else {}
-        print("A Stackelberg leader gains", percent(free["search"]["stackelberg_gain"]), "\n")
-        row(
-            "Family",
-            "Best",
-            "Gain",
-            "Rival",
-            "Customers",
-            "Late distance",
-            "Best if enforced",
-            "Gain",
-            "Deterring visibility",
-        )
-        row("None", "", "", "", "", percent(free["baseline"]["late_nash_distance"]), "", "", "")
-        for entry in free["deviations"]:
-            family, needed = entry["family"], ""
-            effects = (percent(entry[key]) for key in ("gain", "rival_gain", "customer_gain", "late_nash_distance"))
-            if least := deterred.get(family):
-                needed = least["smallest"] or f"none: {least['agent']} gains {percent(least['gain_on_other_markets'])}"
-            row(family, entry["agent"], *effects, under[family]["agent"], percent(under[family]["gain"]), needed)
+        found = deviate(MARKETS[market], mechanism, enforcement=rules)
+        cost = f"{found['search']['tried']} tried in {time.process_time() - start:.0f} s of CPU"
+        for entry in found["deviations"]:
+            yield [
+                market,
+                mechanism,
+                entry["family"],
+                f"`{entry['agent']}`",
+                *(percent(entry[key], 2) for key in GAINS),
+            ]
+        yield [market, mechanism, "A Stackelberg leader", cost, percent(found["search"]["stackelberg_gain"]), "", ""]
 
 
-def answer(mechanism="cdl"):
-    search(mechanism, "visibility")
+def enforced() -> Rows:
+    return search(RULES)
 
 
-def cases(mechanism="cdl"):
-    def show(preset, to, rules=None, firm=0):
-        settings = {"mechanism": mechanism, "enforcement": rules, "markets": 1000, "workers": 1}
-        (entry,) = cdl_env.deviate(preset, firm=firm, to=to, **settings).summary["deviations"]
-        row(preset, to, rules or "", percent(entry["gain"]), percent(entry["rival_gain"]))
-
-    row("Preset", "Deviation", "Enforcement", "Gain", "Rivals")
-    show("linear_3", "myopic", firm=2)
-    show("linear", "misreport:intercept_scale=1.2")
-    for preset in PRESETS:
-        for rate in (0.01, 0.5, 1):
-            settings = {"mechanism": mechanism, "enforcement": RULES | {"false_alarm_rate": rate}, "workers": 1}
-            lies = [f"misreport:pivot=true,slope_scale={scale:.2f}" for scale in np.arange(0.7, 0.995, 0.01)]
-            found = cdl_env.deviate(preset, to=lies, seed=1, **settings).deviations
-            show(preset, max(found, key=lambda each: each.gain.mean).agent, settings["enforcement"])
-
-
-def ppo(mechanism="robust"):
-    """Episodes and the discount are long enough to see a rival answer."""
-    training = {"choose_report": True, "steps": 500_000, "discount": 0.99, "episode_periods": 1024, "markets": 2}
-    row("Preset", "Training seed", "Gain", "Rival")
-    for seed in (1, 2, 3):
-        for preset in PRESETS:
-            with tempfile.TemporaryDirectory() as folder:
-                settings = {"mechanism": mechanism, "workers": 1}
-                cdl_env.train(preset, out=folder, seed=seed, periods=1024, **training, **settings)
-                (entry,) = cdl_env.deviate(preset, to=cdl_env.Firm("sb3", path=folder), **settings).summary[
-                    "deviations"
+def curve() -> Rows:
+    """The whole search in logit duopolies that start at their Nash price, from weak substitutes to close ones."""
+    yield ["β", "Diversion", "Leader", "Mechanism", "Enforced", "Loss if both comply", "Pick", "Gain", "Customers'"]
+    for beta in map(float, ARGUMENTS.betas):
+        market = play(substitutes(beta), "cdl", 0.0, periods=1).market
+        nash, share = float(market.nash_prices[0, 0]), market.mean_demand(market.nash_prices)[0, 0]
+        for mechanism in ARGUMENTS.mechanisms:
+            for rules in (None, RULES):
+                found = deviate(substitutes(beta, first_price=nash), mechanism, enforcement=rules)
+                pick, usual = found["deviations"][0], found["baseline"]["firms"][0]["revenue_loss"]["mean"]
+                yield [
+                    f"{beta:g}",
+                    f"{share / (1 - share):.3f}",
+                    percent(found["search"]["stackelberg_gain"]),
+                    mechanism,
+                    "yes" if rules else "no",
+                    f"{100 * usual:.1f}",
+                    f"`{pick['agent']}`",
+                    percent(pick["gain"]),
+                    percent(pick["customer_gain"]),
                 ]
-            row(preset, seed, percent(entry["gain"]), percent(entry["rival_gain"]))
+
+
+def penalties() -> Rows:
+    yield ["Market", "Mechanism", "Family", "Last to pay", "Deterring visibility", "Gain there, on other markets"]
+    for market, mechanism in pairs():
+        found = deviate(MARKETS[market], mechanism, enforcement=RULES, find_penalty="visibility")
+        for entry in found["penalty"]["deviations"]:
+            least, gain = str(entry["smallest"] or "none is enough"), percent(entry["gain_on_other_markets"], 2)
+            yield [market, mechanism, entry["family"], f"`{entry['agent']}`", least, gain]
+
+
+def cases() -> Rows:
+    """Single deviations, on 1,000 markets. The best false slope is chosen on another seed."""
+
+    def scored(setting: Setting, mechanism: str, to: str, **arguments: Any) -> list[str]:
+        (entry,) = deviate(setting, mechanism, to=to, markets=1000, **arguments)["deviations"]
+        return [f"`{to}`", percent(entry["gain"], 2), percent(entry["rival_gain"], 2)]
+
+    yield ["Market", "Mechanism", "`false_alarm_rate`", "Deviation", "Gain", "The rivals'"]
+    yield ["linear_3", "cdl", "", *scored(on("linear_3"), "cdl", "myopic", firm=2)]
+    yield ["linear", "cdl", "", *scored(on("linear"), "cdl", "misreport:intercept_scale=1.2")]
+    lies = [f"misreport:pivot=true,slope_scale={scale:.2f}" for scale in np.arange(0.7, 0.995, 0.01)]
+    for market, mechanism in pairs():
+        for rate in (0.01, 0.5, 1):
+            rules = RULES | {"false_alarm_rate": rate}
+            found = deviate(MARKETS[market], mechanism, to=lies, seed=1, enforcement=rules)["deviations"]
+            best = max(found, key=lambda entry: entry["gain"]["mean"])["agent"]
+            yield [market, mechanism, str(rate), *scored(MARKETS[market], mechanism, best, enforcement=rules)]
+
+
+def ppo() -> Rows:
+    """PPO chooses its price and its report. Episodes and the discount are long enough to see a rival answer."""
+    training = {"choose_report": True, "steps": 500_000, "discount": 0.99, "episode_periods": 1024, "markets": 2}
+    yield ["Market", "Mechanism", "Training seed", "Gain", "The rival's"]
+    for market, mechanism in pairs():
+        for seed in (1, 2, 3):
+            with tempfile.TemporaryDirectory() as folder:
+                scenario = scenario_of(MARKETS[market], mechanism=mechanism, seed=seed, periods=1024)
+                cdl_env.train(scenario, out=folder, workers=1, **training)
+                (entry,) = deviate(MARKETS[market], mechanism, to=cdl_env.Firm("sb3", path=folder))["deviations"]
+            yield [market, mechanism, str(seed), percent(entry["gain"]), percent(entry["rival_gain"])]
 
 
 class Tangent(cdl_env.Agent):
@@ -122,34 +145,26 @@ class Tangent(cdl_env.Agent):
         return cdl_env.Report(curve(self.base)[:, firm] - (slopes * self.base).sum(axis=1), -slopes[:, firm], slopes)
 
 
-def alarms(mechanism="cdl"):
-    row("Preset", "Noise", "Failed: the mechanism's estimate", "Failed: the true tangent", "Reports of each")
-    settings = [(preset, {}) for preset in (*PRESETS, "exponential", "semilog")]
-    settings += [("linear", {"noise": noise}) for noise in ({"kind": "uniform", "sd": 0.16}, {"kind": "poisson"})]
-    for preset, changes in settings:
-        scenario = cdl_env.load_scenario(preset, mechanism=mechanism, enforcement={"audit": True}, **changes)
-        agents, markets = [Tangent(), build_agent(cdl_env.Firm("cdl"))], 2000
-        failed = simulate(scenario, np.arange(markets), agents=agents).events["failed_audits"].sum(axis=0)
-        reports = markets * agents[0].reports
-        row(preset, scenario.market.noise.kind, failed[1], f"{failed[0] / reports:.2%}", f"{reports:,}")
-
-
-def speed():
-    for firms in (["cdl", "cdl"], ["shade", "cdl"], ["myopic", "cdl"]):
-        seconds = []
-        for rules in (None, RULES):
-            scenario, times = cdl_env.load_scenario("linear", firms=firms, enforcement=rules), []
-            for _ in range(4):
-                start = time.process_time()
-                simulate(scenario, np.arange(100))
-                times.append(time.process_time() - start)
-            seconds.append(min(times))
-        row(", ".join(firms), f"{seconds[1] / seconds[0]:.2f} times the CPU with enforcement")
+def alarms() -> Rows:
+    """How often an audit fails an honest firm, on 2,000 markets."""
+    yield ["Mechanism", "Preset", "Noise", "Failed: the mechanism's estimate", "Failed: the true tangent"]
+    settings = [on(preset) for preset in ("linear", "logit", "exponential", "semilog")]
+    settings += [on("linear", noise=noise) for noise in ({"kind": "uniform", "sd": 0.16}, {"kind": "poisson"})]
+    for mechanism in ARGUMENTS.mechanisms:
+        for setting in settings:
+            scenario = scenario_of(setting, mechanism=mechanism, enforcement={"audit": True})
+            agents, markets = [Tangent(), build_agent(cdl_env.Firm("cdl"))], 2000
+            failed = simulate(scenario, np.arange(markets), agents=agents).events["failed_audits"].sum(axis=0)
+            share = failed[0] / (markets * agents[0].reports)
+            yield [mechanism, setting["preset"], scenario.market.noise.kind, str(failed[1]), f"{share:.2%}"]
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", cdl_env.MarketWarning)
-    parts = {"search": search, "answer": answer, "cases": cases, "alarms": alarms, "ppo": ppo, "speed": speed}
-    if len(sys.argv) < 2 or sys.argv[1] not in parts:
-        sys.exit(__doc__)
-    parts[sys.argv[1]](*sys.argv[2:])
+    main(
+        __doc__,
+        (search, enforced, curve, penalties, cases, ppo, alarms),
+        markets=100,
+        mechanisms=(MECHANISMS, "The mechanisms to attack."),
+        on=(("linear",), f"The markets: any of {', '.join(MARKETS)}."),
+        betas=(("2", "5", "10", "20"), "For the table curve: the price sensitivities."),
+    )
