@@ -14,7 +14,6 @@ _Rate = Annotated[float, Field(gt=0, le=1)]
 _SETTLING = 50  # periods after which exploration and the learning rate start to fall
 _AVERAGING = 0.1  # the weight of the newest period in a running average
 _CRITIC_RATE = 0.1
-_CHARGE_RATE = 5.0  # actor's steps by which the charge moves when a season's sales are twice its stock
 
 
 class OnlineRL(Agent):
@@ -22,9 +21,6 @@ class OnlineRL(Agent):
 
     Its state is how far each firm's last price was from its recent average. Its price is normal, with a mean
     that is linear in the state. Errors are measured against their own recent size, so it needs no units.
-
-    Under limited stock it charges itself for each unit that it sells. It raises that charge while it sells faster
-    than its stock allows, and lowers it otherwise. It learns nothing while it is sold out.
 
     Args:
         discount: How much the next period's value counts. At 0 it learns a best response.
@@ -50,12 +46,8 @@ class OnlineRL(Agent):
         self._usual_profit, self._usual_square = np.zeros((2, seat.markets))
         self._noise = np.zeros(seat.markets)
         self._learned = 0
-        self._charge = np.zeros(seat.markets)
 
     def act(self, observation: Observation) -> ArrayLike:
-        self._stock = observation.stock
-        if observation.period == 0:
-            self._units, self._season = observation.stock, observation.season_left
         if observation.period == 0 and self.seat.first_price is not None:
             return self.seat.first_price
         if observation.my_turn is None or observation.my_turn:  # between turns, the last choice earns the profit
@@ -67,8 +59,6 @@ class OnlineRL(Agent):
     def observe(self, outcome: Outcome) -> None:
         if self._learned == 0:
             self._usual_prices[:], self._usual_profit[:] = outcome.prices, outcome.profit
-        step = self._learning_rate / math.sqrt(1 + self._learned / _SETTLING)
-        profit = outcome.profit if self._stock is None else self._charged(outcome, step)
         _update(
             self._level,
             self._actor,
@@ -79,24 +69,12 @@ class OnlineRL(Agent):
             self._usual_square,
             self._noise,
             outcome.prices,
-            profit,
+            outcome.profit,
             self._width,
             float(self._discount),
-            step,
+            self._learning_rate / math.sqrt(1 + self._learned / _SETTLING),
         )
         self._learned += 1
-
-    def _charged(self, outcome: Outcome, step: float) -> Floats:
-        """Return the period's profit less the charge for the stock that it used, and move that charge."""
-        selling = self._stock > 0
-        profit = np.where(selling, outcome.profit - self._charge * outcome.sales, self._usual_profit)
-        excess = (
-            np.divide(outcome.sales, self._units, out=np.zeros(len(selling)), where=selling) - selling / self._season
-        )
-        moved = self._charge + _CHARGE_RATE * step * self._width * excess
-        self._charge = moved.clip(self.seat.salvage, self.seat.max_price)
-        self._noise = self._noise * selling
-        return profit
 
 
 @kernel

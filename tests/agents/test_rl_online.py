@@ -35,14 +35,6 @@ def test_it_is_the_same_in_any_units_and_any_batch():
     np.testing.assert_allclose(prices([0, 1], money=1000, goods=1e-4), prices([0, 1]), rtol=1e-6)
 
 
-def test_it_paces_a_limited_stock():
-    """Demand is 6 − p. A price of 5 just sells the 20 units in a season, and the one-period best price of 3 earns 3."""
-    market = {"alpha": 6, "beta": 1, "gamma": 0, "stock": {"units": 20, "season": 20}}
-    firm = cdl_env.run(firms=["online_rl"], periods=2000, markets=20, **market).firms[0]
-    assert firm.mean_price.mean == pytest.approx(5, rel=0.1)
-    assert firm.profit.mean > 4
-
-
 @pytest.mark.parametrize("rule", [{"reprice_every": 4}, {"price_step": 0.5}])
 def test_it_learns_the_best_response_under_rules_on_prices(rule):
     firm = cdl_env.run(firms=["online_rl", "fixed:price=6"], **KNOWN, **rule).firms[0]
