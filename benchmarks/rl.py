@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import cdl_env
-from cdl_env.studies.train.config import DEFAULT_RIVALS
+from cdl_env.studies.train.api import DEFAULT_RIVALS
 
 SEEDS = (0, 1, 2)
 SUITE, SUITE_STEPS = "duopoly-v1", 3_000_000
@@ -149,7 +149,7 @@ def speed():
     import torch
     from stable_baselines3 import PPO
 
-    from cdl_env.envs.sb3.algorithms import ALGORITHMS
+    from cdl_env.studies.train.algorithms import ALGORITHMS
     from cdl_env.training import PricingVecEnv
 
     def rate(model, steps):

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -25,25 +25,28 @@ _DISTORTIONS = _MOST_DISTORTION ** np.linspace(-1, 1, 5)
 class Actions:
     """Each firm's action space, and the price and report that an action stands for.
 
+    Args:
+        continuous: The firms that choose any price, although the interface has a grid for the others.
+
     Attributes:
         reporting: For each firm, whether its action chooses its report too.
     """
 
-    def __init__(self, interface: Interface, enrolments: Sequence[Enrolment]) -> None:
+    def __init__(self, interface: Interface, enrolments: Sequence[Enrolment], continuous: Collection[int] = ()) -> None:
         self._low, self._high = low, high = interface.price_limits
         self._scaled, grid = interface.scaled, interface.price_grid
         self._centre: list[float] = ((low + high) / 2).tolist() if self._scaled else [0.0] * len(low)
         self._reach: list[float] = ((high - low) / 2).tolist() if self._scaled else [1.0] * len(low)
-        self._grids: Floats | None = None
-        if grid is not None:
-            self._grids = (
-                np.linspace(low, high, grid, axis=1) if isinstance(grid, int) else np.tile(grid, (len(low), 1))
-            )
+        self._grids: dict[int, Floats] = {
+            firm: np.linspace(low[firm], high[firm], grid) if isinstance(grid, int) else np.array(grid)
+            for firm in range(interface.firms)
+            if grid is not None and firm not in continuous
+        }
         self.reporting = [interface.choose_report and enrolment == "learner" for enrolment in enrolments]
 
     def space(self, firm: int) -> Box | Discrete:
         """A new action space for one firm."""
-        if self._grids is not None:
+        if firm in self._grids:
             return Discrete(self._choices(firm))
         low, high = [self._low[firm]], [self._high[firm]]
         if self.reporting[firm]:
@@ -54,7 +57,7 @@ class Actions:
 
     def decode(self, firm: int, actions: Any, markets: int) -> tuple[Floats, Floats | None]:
         """One firm's prices before clipping, ``[markets]``, and any factors for ``distorted``, ``[markets, 2]``."""
-        width = 3 if self.reporting[firm] and self._grids is None else 1
+        width = 3 if self.reporting[firm] and firm not in self._grids else 1
         try:
             values = np.asarray(actions).astype(np.float64, casting="same_kind")
             usable = (width == 1 or values.shape[-1:] == (width,)) and np.isfinite(values).all()
@@ -64,13 +67,13 @@ class Actions:
         if not usable:
             self._refuse(firm, actions, markets)
         first = values[:, 0]
-        if self._grids is not None:
+        if firm in self._grids:
             if np.any((first != np.floor(first)) | (first < 0) | (first >= self._choices(firm))):
                 self._refuse(firm, actions, markets)
             if not self.reporting[firm]:
-                return self._grids[firm, first.astype(int)], None
-            price, *factors = np.unravel_index(first.astype(int), (self._grids.shape[1], *_DISTORTIONS.shape * 2))
-            return self._grids[firm, price], _DISTORTIONS[np.transpose(factors)]
+                return self._grids[firm][first.astype(int)], None
+            price, *factors = np.unravel_index(first.astype(int), (len(self._grids[firm]), *_DISTORTIONS.shape * 2))
+            return self._grids[firm][price], _DISTORTIONS[np.transpose(factors)]
         prices = self._centre[firm] + self._reach[firm] * first
         if not self.reporting[firm]:
             return prices, None
@@ -83,21 +86,20 @@ class Actions:
         try:
             value = action.item() if isinstance(action, ndarray) else action
             if math.isfinite(value) and not self.reporting[firm]:
-                if self._grids is None:
+                if firm not in self._grids:
                     return self._centre[firm] + self._reach[firm] * float(value)
                 if value >= 0:
-                    return self._grids[firm, operator.index(value)]  # NumPy would read True as a mask
+                    return self._grids[firm][operator.index(value)]  # NumPy would read True as a mask
         except (TypeError, ValueError, IndexError, OverflowError):
             pass
         return self.decode(firm, action, 1)[0][0]
 
     def _choices(self, firm: int) -> int:
-        assert self._grids is not None
-        return self._grids.shape[1] * (len(_DISTORTIONS) ** 2 if self.reporting[firm] else 1)
+        return len(self._grids[firm]) * (len(_DISTORTIONS) ** 2 if self.reporting[firm] else 1)
 
     def _refuse(self, firm: int, actions: Any, markets: int) -> NoReturn:
         wanted = "three finite numbers (price, intercept, slope)" if self.reporting[firm] else "one finite number"
-        if self._grids is not None:
+        if firm in self._grids:
             wanted = f"an index from 0 to {self._choices(firm) - 1}"
         each = f" in each of the {markets:,} markets" if markets > 1 else ""
         raise InputError(f"firm_{firm}: the action must be {wanted}{each}, not {actions!r:.60}")

@@ -21,7 +21,7 @@ _PRICE, _SALES, _PERIOD, _RECOMMENDED, _FEE, _VISIBILITY, _STAGE, _INTERVAL, _EX
 _RIVALS = len(SCALARS)
 _PRICES = ("price", "recommended_price", "rival_prices", "past_prices", "past_rival_prices")
 # The columns of the table that says how each firm is shown. A sales unit of 0 means that nothing is scaled.
-_LOW, _WIDTH, _PER_SALE, _PER_FEE, _OUTSIDE = range(5)
+_LOW, _WIDTH, _PER_SALE, _OUTSIDE = range(4)
 
 # A tight bound would reveal the true demand, so sales and fees get one that no market reaches.
 UNBOUNDED = 1e36
@@ -77,22 +77,21 @@ class Observer:
         self._interface, self._seats = interface, list(seats)
         self._past, self._periods = interface.history - 1, interface.periods
         self._order = np.array([[seat, *np.delete(np.arange(firms), seat)] for seat in seats])
-        self._table = table = np.zeros((firms, 5))
+        self._table = table = np.zeros((firms, 4))
         table[:, _LOW], table[:, _WIDTH], table[self._seats, _OUTSIDE] = low, high - low, ~enrolled
-        self._per_period = 1.0
+        self._per_period, self._per_fee = 1.0, 1 / interface.profit_units[self._seats]
         if interface.scaled:
-            table[:, _PER_SALE], table[:, _PER_FEE] = 1 / interface.sales_scale, 1 / interface.profit_units
-            self._per_period = 1 / interface.periods
+            table[:, _PER_SALE], self._per_period = 1 / interface.sales_scale, 1 / interface.periods
             cost = cost / max(high.max(), interface.max_cost)
         self._signals: list[Signal | None] = [None] * len(seats)
         self._signals_due = 0
         self._period: int | None = None
-        # The kernels write every field, and `_chosen` then picks those that `observe` names.
+        # The kernels write every field, and `_columns` then picks those that `observe` names.
         layout = _end_to_end(interface.field_sizes)
-        self._columns: Ints | None = (
-            None if interface.observe is None else np.r_[tuple(layout[name] for name in interface.observe)]
-        )
         observed = observation_fields(interface)
+        self._columns: Ints | None = (
+            None if interface.observe is None else np.r_[tuple(layout[name] for name in observed)]
+        )
         self.rule_fields = {name: shown for name, shown in interface.rule_fields.items() if name in observed}
         self._layout, self._repeats = layout, repeats
         self._vectors = np.zeros((*cost.shape, sum(interface.field_sizes.values())), np.float32)
@@ -109,9 +108,8 @@ class Observer:
             for row, seat in enumerate(self._seats):
                 self._write_rules(row, engine.rule_fields(seat))
         if engine.enforced:
-            _fill_penalties(self._vectors, self._order, self._table, sales_model.fee, sales_model.visibility)
-        self._write(period, engine.prices, sales_model.sales)
-        return self._chosen(self._vectors)
+            self._write_penalties(sales_model.fee[:, self._seats], sales_model.visibility[:, self._seats])
+        return self._write(period, engine.prices, sales_model.sales)
 
     def read_public(self, engine: Engine) -> Vectors:
         """A copy of ``read`` that any firm may see: without the platforms' plans, unless all are told the same."""
@@ -120,30 +118,32 @@ class Observer:
         if len({id(engine.signal_for(firm)) for firm in range(rivals + 1)}) > 1:
             vectors[:, :, _RECOMMENDED] = vectors[:, :, _PRICE]
             vectors[:, :, [_EXPERIMENTING, _DELTA, *range(_RIVALS + rivals, _RIVALS + 2 * rivals)]] = 0
-        return self._chosen(vectors)
+        return vectors if self._columns is None else vectors[:, :, self._columns]
 
     def observe(self, seen: Observation) -> Vectors:
         """Write what an agent in the only seat sees. Returns ``[markets, 1, fields]``, which the next call reuses."""
-        own = np.zeros((3, *seen.prices.shape))
-        own[:, :, self._seats[0]] = seen.sales, seen.fee, seen.visibility
+        sales = np.zeros(seen.prices.shape)
+        sales[:, self._seats[0]] = seen.sales
         self._write_signal(0, seen.signal)
         self._write_rules(0, seen.rules)
-        _fill_penalties(self._vectors, self._order, self._table, own[1], own[2])
-        self._write(seen.period, seen.prices, own[0])
-        return self._chosen(self._vectors)
+        self._write_penalties(seen.fee[:, None], seen.visibility[:, None])
+        return self._write(seen.period, seen.prices, sales)
 
-    def _chosen(self, vectors: Vectors) -> Vectors:
-        return vectors if self._columns is None else vectors.take(self._columns, axis=2)
-
-    def _write(self, period: int, prices: Floats, sales: Floats) -> None:
+    def _write(self, period: int, prices: Floats, sales: Floats) -> Vectors:
+        """Write the last period's prices and sales, and return the observed fields."""
         vectors, past = self._vectors, self._past
         if past and self._period not in (None, period):
             _shift_history(vectors, self._interface.firms - 1, past, 1)
-        clock = (period % self._periods if self._repeats else min(period, self._periods)) * self._per_period
-        _fill(vectors, self._order, self._table, prices, sales, clock)
+        clock = period if period < self._periods else period % self._periods if self._repeats else self._periods
+        _fill(vectors, self._order, self._table, prices, sales, clock * self._per_period)
         if past and self._period is None:
             _shift_history(vectors, self._interface.firms - 1, past, past)
         self._period = period
+        return vectors if self._columns is None else np.take(vectors, self._columns, axis=2)
+
+    def _write_penalties(self, fee: Floats, visibility: Floats) -> None:
+        self._vectors[:, :, _FEE] = np.log(1 + fee * self._per_fee) if self._interface.scaled else fee
+        self._vectors[:, :, _VISIBILITY] = visibility
 
     def _write_rules(self, row: int, shown: Mapping[str, Floats]) -> None:
         for name, field in self.rule_fields.items():
@@ -174,11 +174,6 @@ class Observer:
 
 
 @kernel
-def _signed_log(value: float) -> float:
-    return math.copysign(math.log(1 + abs(value)), value) if value else 0.0
-
-
-@kernel
 def _fill(vectors: Vectors, order: Ints, table: Floats, prices: Floats, sales: Floats, clock: float) -> None:
     """Write the last period. ``order`` has each seat's firm and then its rivals."""
     scaled, markets = table[0, _PER_SALE] > 0, len(prices)
@@ -193,21 +188,10 @@ def _fill(vectors: Vectors, order: Ints, table: Floats, prices: Floats, sales: F
         per_sale, outside = table[firm, _PER_SALE], table[firm, _OUTSIDE] > 0
         for market in range(markets):
             sold = sales[market, firm]
-            vectors[market, row, _SALES] = _signed_log(sold * per_sale) if scaled else sold
+            vectors[market, row, _SALES] = math.copysign(math.log(1 + abs(sold * per_sale)), sold) if scaled else sold
             vectors[market, row, _PERIOD] = clock
             if outside:
                 vectors[market, row, _RECOMMENDED] = vectors[market, row, _PRICE]
-
-
-@kernel
-def _fill_penalties(vectors: Vectors, order: Ints, table: Floats, fee: Floats, visibility: Floats) -> None:
-    for row in range(len(order)):
-        firm = order[row, 0]
-        per_fee = table[firm, _PER_FEE]
-        for market in range(len(fee)):
-            paid = fee[market, firm]
-            vectors[market, row, _FEE] = _signed_log(paid * per_fee) if per_fee else paid
-            vectors[market, row, _VISIBILITY] = visibility[market, firm]
 
 
 @kernel

@@ -14,21 +14,19 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 from ..errors import InputError
 from ..platform import Report
 from ..platform.reports import check_report
-from ..plugins.agents import build_agents
-from ..plugins.scenarios import UserFiles
-from ..scenario import ScenarioLike, load_scenario
+from ..scenario import ScenarioLike
 from ..simulation.engine import Engine
-from .actions import Actions, distorted
-from .episodes import Episodes, clipped, effective_enrolments, ending
-from .interface import EnvSetup, Interface, PriceGrid
-from .observation import Vectors, observation_fields, observation_space
+from .actions import distorted
+from .batched import BatchAdapter, BatchedEnv
+from .interface import PriceGrid
+from .observation import Vectors
 from .options import scenario_changes
-from .rendering import RENDER_MODES, Frame
+from .rendering import RENDER_MODES
 
 Infos = dict[str, dict[str, float]]
 
 
-class PricingEnv(ParallelEnv[str, Vectors, Any]):
+class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
     """Firms ``firm_0``, ``firm_1``, ... post prices at once, and each sees only its own noisy sales.
 
     The caller plays every seat. The scenario's ``firms`` decide only how many there are and which are
@@ -89,35 +87,20 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
         overrides = scenario_changes(PricingEnv, overrides)
         if max_cycles is not None:
             overrides["periods"] = max_cycles
-        self.scenario = scenario = load_scenario(scenario, **overrides)
-        self._files = UserFiles(scenario)  # before the engines, whose classes it loads when unpickled
-        firms = len(scenario.firms)
-        self.possible_agents = [f"firm_{firm}" for firm in range(firms)]
+        options: dict[str, Any] = {"observe": observe, "history": history, "scaled": scaled, "sales_scale": sales_scale}
+        options |= {"price_grid": price_grid, "choose_report": choose_report, "fixed_market": fixed_market}
+        self._batch = batch = BatchedEnv(scenario, 1, ..., render_mode=render_mode, **options, **overrides)
+        if choose_report and "learner" not in batch.enrolments:
+            raise InputError("choose_report: no firm reports to a platform here. Put cdl among the scenario's firms")
+        self.scenario, self.render_mode = batch.scenario, render_mode
+        self.possible_agents = [f"firm_{firm}" for firm in batch.seats]
         self.agents: list[str] = []
         self._going_on = dict.fromkeys(self.possible_agents, False)
-        self.render_mode = render_mode
-        interface = Interface.of(scenario, history, scaled, sales_scale, price_grid, choose_report, observe)
-        self._interface, self.observation_fields = interface, observation_fields(interface)
-        self._enrolments = enrolments = effective_enrolments(scenario, [a.enrolment for a in build_agents(scenario)])
-        if choose_report and "learner" not in enrolments:
-            raise InputError("choose_report: no firm reports to a platform here. Put cdl among the scenario's firms")
-        self._actions = Actions(interface, enrolments)
-        self.action_spaces = {name: self._actions.space(firm) for firm, name in enumerate(self.possible_agents)}
-        self.observation_spaces = {name: observation_space(interface) for name in self.possible_agents}
-        single = observation_space(interface)
+        single, firms = batch.observation_space, len(batch.seats)
+        self.action_spaces = {name: batch.actions.space(firm) for firm, name in enumerate(self.possible_agents)}
+        self.observation_spaces = {name: Box(single.low, single.high) for name in self.possible_agents}
         self.state_space = Box(np.tile(single.low, firms), np.tile(single.high, firms))
         self.np_random = np.random.default_rng()  # for wrappers; the markets have streams of their own
-        seed = scenario.seed if "seed" in overrides else None
-        self._episodes = Episodes(
-            scenario, interface, list(range(firms)), enrolments, 1, fixed_market, render_mode, seed
-        )
-        self._reports: dict[int, Report] = {}
-
-    @property
-    def cdl_setup(self) -> EnvSetup:
-        """What ``from_policy`` reads."""
-        seats, signals = list(range(self._interface.firms)), set(self._enrolments) != {"none"}
-        return EnvSetup(self._interface, seats, self._enrolments, signals, self._episodes.periods_played)
 
     def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
@@ -127,46 +110,45 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Vectors], Infos]:
         """Start the seed's market 0, or without a seed the next market. ``options`` may give ``first_price``."""
-        with self._files.in_place():
-            engine = self._episodes.next(seed, options)
+        vectors, engine = self._batch.reset(seed, options), self._batch.engine
         # For one market, plain floats are several times quicker than arrays.
         market, seats = engine.market, list(enumerate(self.possible_agents))
         ranges = zip(seats, market.min_price[0].tolist(), market.max_price[0].tolist(), strict=True)
         self._ranges = [(firm, (0, firm), name, low, high) for (firm, name), low, high in ranges]
-        books = zip(seats, market.cost[0].tolist(), self._interface.profit_units.tolist(), strict=True)
+        books = zip(seats, market.cost[0].tolist(), self._batch.profit_units.tolist(), strict=True)
         self._firms = [(firm, name, cost, unit, bool(engine.enrolled[firm])) for (firm, name), cost, unit in books]
         self._margin_only = not (engine.enforced or self.scenario.market.rule_keys)
         self._asked, self._asked_due = [0.0] * len(seats), 0
-        self._reports = {}
+        self._reports: dict[int, Report] = {}
         self.np_random = np.random.default_rng([engine.seed, *engine.ids])
         self.agents = list(self.possible_agents)
-        observations, _, infos = self._observe(engine)
+        observations, _, infos = self._by_agent(engine, vectors)
         return observations, infos
 
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[dict[str, Vectors], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         """Play one period. A bad action raises ``InputError`` and changes nothing."""
-        engine, names = self._episodes.running(), self.possible_agents
-        prices, in_range = engine.prices.copy(), True
+        batch, names = self._batch, self.possible_agents
+        engine = batch.running()
+        prices = engine.prices.copy()
         try:
             for firm, cell, name, low, high in self._ranges:
-                prices[cell] = price = self._actions.price(firm, actions[name])
-                if not low <= price <= high:
-                    in_range = False
+                price = batch.actions.price(firm, actions[name])
+                prices[cell] = low if price < low else high if price > high else price
             complete = len(actions) == len(names)
         except (KeyError, TypeError, IndexError):
             complete = False
         if not complete:
             given = list(actions) if isinstance(actions, Mapping) else type(actions).__name__
             raise InputError(f"actions: give a dict with one action for each of {names}, not {given}")
-        engine.advance(prices if in_range else clipped(prices, engine))
+        engine.advance(prices)
         if engine.reports_due:
             engine.close_stage(partial(self._report, actions))
-        observations, rewards, infos = self._observe(engine)
+        observations, rewards, infos = self._by_agent(engine, batch.observe(engine))
         if engine.period < engine.periods:
             return observations, rewards, self._going_on.copy(), self._going_on.copy(), infos
-        self.agents, (terminated, truncated) = [], ending(engine)
+        self.agents, (terminated, truncated) = [], batch.ending
         return observations, rewards, dict.fromkeys(names, terminated), dict.fromkeys(names, truncated), infos
 
     def submit_report(self, agent: str, report: Report) -> None:
@@ -174,7 +156,7 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
 
         ``alpha`` and ``beta`` are numbers, and ``gamma`` has one entry per firm.
         """
-        engine = self._episodes.engine
+        engine = self._batch.engine
         if agent not in self.possible_agents or not engine.learners[self.possible_agents.index(agent)]:
             raise InputError(f"{agent!r} cannot report: only a firm that the scenario enrols as a learner can")
         try:
@@ -188,23 +170,17 @@ class PricingEnv(ParallelEnv[str, Vectors, Any]):
 
         Unless they are all told the same, it holds no firm's coming price or experiment.
         """
-        return self._episodes.observer.read_public(self._episodes.engine).flatten()
-
-    def render(self) -> Frame:
-        return self._episodes.renderer.render(self._episodes.engine)
-
-    def close(self) -> None:
-        self._episodes.renderer.close()
+        return self._batch.observer.read_public(self._batch.engine).flatten()
 
     def _report(self, actions: Mapping[str, Any], firm: int, honest: Report) -> Report:
         """Return the submitted report, or else the honest one times the factors in the stage's last action."""
         if firm in self._reports:
             return self._reports.pop(firm)
-        return distorted(honest, self._actions.decode(firm, actions[self.possible_agents[firm]], 1)[1])
+        return distorted(honest, self._batch.actions.decode(firm, actions[self.possible_agents[firm]], 1)[1])
 
-    def _observe(self, engine: Engine) -> tuple[dict[str, Vectors], dict[str, float], Infos]:
-        vectors = self._episodes.observe(engine)
-        (prices,), (sales,) = engine.prices.tolist(), engine.sales.tolist()
+    def _by_agent(self, engine: Engine, vectors: Vectors) -> tuple[dict[str, Vectors], dict[str, float], Infos]:
+        """Each agent's observation, reward and info."""
+        prices, sales = engine.prices.tolist()[0], engine.sales_model.sales.tolist()[0]
         profits = None if self._margin_only else engine.profit()[0].tolist()
         if engine.period >= self._asked_due:
             self._asked, self._asked_due = engine.recommended()[0].tolist(), engine.period + engine.periods_left
@@ -231,7 +207,7 @@ class TurnBasedEnv(parallel_to_aec_wrapper[str, Vectors, Any]):
         """A bad action is refused at its own turn, not at the end of the round when it can no longer be changed."""
         name = self.agent_selection
         if not (self.terminations[name] or self.truncations[name]):
-            self.unwrapped._actions.price(self.possible_agents.index(name), action)
+            self.unwrapped._batch.actions.price(self.possible_agents.index(name), action)
         super().step(copy.copy(action))  # it is kept until the round ends, and the caller may reuse its array
 
 

@@ -17,7 +17,7 @@ Frame = str | NDArray[np.uint8] | None
 
 _PERIODS_SHOWN = 300
 _MOST_PRICES_KEPT = 10_000_000
-_SIZE = {"figsize": (6.4, 4.0), "dpi": 100}
+_SIZE: dict[str, Any] = {"figsize": (6.4, 4.0), "dpi": 100}
 
 
 class Renderer:
@@ -50,7 +50,10 @@ class Renderer:
         if self.mode == "ansi":
             return self._text(engine, market)
         if self.mode == "rgb_array":
-            self._figure = self._figure or _canvas()
+            from matplotlib.backends.backend_agg import FigureCanvasAgg
+            from matplotlib.figure import Figure
+
+            self._figure = self._figure or FigureCanvasAgg(Figure(**_SIZE)).figure
             self._draw(engine, market)
             return np.array(self._figure.canvas.buffer_rgba())[:, :, :3].copy()
         if market == 0:
@@ -69,7 +72,9 @@ class Renderer:
         return vars(self) | {"_figure": None}
 
     def _show(self, engine: Engine) -> None:
-        self._figure = self._figure or _window()
+        from matplotlib import pyplot
+
+        self._figure = self._figure or pyplot.figure(**_SIZE)
         if self._figure.canvas.required_interactive_framework is None:
             print(self._text(engine, 0))
         else:
@@ -87,17 +92,15 @@ class Renderer:
             style = series_style(firm)
             lines += axes.plot(edges.repeat(2)[1:-1], prices[:, firm].repeat(2), **style)
             axes.plot(edges.repeat(2)[1:-1], nash[:, firm].repeat(2), ":", color=style["color"], linewidth=1)
-        axes.set(
-            xlabel="Period",
-            ylabel="Price" if np.isnan(self._coming_nash[market]).all() else "Price (dotted: Nash)",
-            title=_heading(engine),
-        )
+        ylabel = "Price" if np.isnan(self._coming_nash[market]).all() else "Price (dotted: Nash)"
+        axes.set(xlabel="Period", ylabel=ylabel, title=_heading(engine))
         axes.set(ylim=(engine.market.min_price[market].min(), 1.02 * engine.market.max_price[market].max()))
         for text in axes.legend(lines[:10], self._labels[:10], loc="lower right", ncols=2).get_texts():
             text.set_parse_math(False)
         self._figure.canvas.draw()
 
     def _text(self, engine: Engine, market: int) -> str:
+        firms = len(self._labels)
         columns = {
             "price": engine.prices[market],
             "nash": (self._recent[-1][1] if self._recent else self._coming_nash)[market],
@@ -105,28 +108,13 @@ class Renderer:
             "profit": engine.profit()[market],
         }
         if engine.market.stock is not None:
-            columns["stock"] = np.array(
-                [engine.rule_fields(firm)["stock"][market] for firm in range(len(self._labels))]
-            )
+            columns["stock"] = np.array([engine.rule_fields(firm)["stock"][market] for firm in range(firms)])
         columns = {name: values for name, values in columns.items() if not np.isnan(values).all()}  # no Nash price
         width = max(9, *map(len, self._labels))
         lines = [_heading(engine), " " * width + "".join(f"{name:>11}" for name in columns)]
         for firm, label in enumerate(self._labels):
             lines.append(f"{label:<{width}}" + "".join(f"{each[firm]:>11.5g}" for each in columns.values()))
         return "\n".join(lines)
-
-
-def _canvas() -> Any:
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
-
-    return FigureCanvasAgg(Figure(**_SIZE)).figure  # type: ignore[arg-type]
-
-
-def _window() -> Any:
-    from matplotlib import pyplot
-
-    return pyplot.figure(**_SIZE)  # type: ignore[arg-type]
 
 
 def _heading(engine: Engine) -> str:

@@ -5,13 +5,13 @@ from typing import Any
 import gymnasium
 
 from ..scenario import ScenarioLike
-from .batched import BatchedEnv, one_seat
-from .interface import EnvSetup
+from .batched import BatchAdapter, BatchedEnv
 from .observation import Vectors
 from .rendering import RENDER_MODES
+from .seats import one_seat
 
 
-class SeatEnv(gymnasium.Env[Any, Any]):
+class SeatEnv(BatchAdapter, gymnasium.Env[Any, Any]):
     """``gymnasium.make("cdl_env/Pricing-v0")``: one firm against named rivals and their platform.
 
     ============ ==================================================================================
@@ -42,32 +42,21 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         **options: Any,
     ) -> None:
         self._batch = batch = BatchedEnv(scenario, 1, one_seat(seat), render_mode=render_mode, **options)
-        self.render_mode, self.observation_fields = render_mode, batch.observation_fields
+        self.render_mode = render_mode
         self.observation_space, self.action_space = batch.observation_space, batch.actions.space(batch.seats[0])
-
-    @property
-    def cdl_setup(self) -> EnvSetup:
-        """What ``from_policy`` reads."""
-        return self._batch.setup
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vectors, dict[str, Any]]:
         """Start the seed's market 0, or without a seed the next market. ``options`` may give ``first_price``."""
         vectors = self._batch.reset(seed, options)
-        super().reset(seed=self._batch.episodes.fresh_seed)
+        super().reset(seed=self._batch.fresh_seed)
         return vectors[0, 0], self._info()
 
     def step(self, action: Any) -> tuple[Vectors, float, bool, bool, dict[str, Any]]:
         """Play one period. A bad action raises ``InputError`` and changes nothing."""
         vectors, rewards = self._batch.step([action])
         return vectors[0, 0], rewards.item(), *self._batch.ending, self._info()
-
-    def render(self) -> Any:
-        return self._batch.render()
-
-    def close(self) -> None:
-        self._batch.close()
 
     def _info(self) -> dict[str, float]:
         return {name: values.item() for name, values in self._batch.info().items()}

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..scenario import ScenarioLike
 from ..support.arrays import Bools, Floats
-from .batched import BatchedEnv, one_seat
-from .interface import EnvSetup
+from .batched import BatchAdapter, BatchedEnv
 from .observation import Vectors
 from .rendering import RENDER_MODES
+from .seats import one_seat
 
 
-class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
+class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]], BatchAdapter):
     """``gymnasium.make_vec("cdl_env/Pricing-v0", num_envs)``: ``SeatEnv`` with a market for each row.
 
     All markets end together. The step after that ignores its actions and starts new ones, which is
@@ -38,19 +38,11 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
         if max_episode_steps is not None:
             options["periods"] = max_episode_steps
         self._batch = batch = BatchedEnv(scenario, num_envs, one_seat(seat), render_mode=render_mode, **options)
-        self.num_envs, self.render_mode, self.observation_fields = batch.markets, render_mode, batch.observation_fields
-        self.single_observation_space, self.single_action_space = (
-            batch.observation_space,
-            batch.actions.space(batch.seats[0]),
-        )
+        self.num_envs, self.render_mode = batch.markets, render_mode
+        self.single_observation_space = batch.observation_space
+        self.single_action_space = batch.actions.space(batch.seats[0])
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._everywhere = np.ones(self.num_envs, bool)
-
-    @property
-    def cdl_setup(self) -> EnvSetup:
-        """What ``from_policy`` reads."""
-        return self._batch.setup
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -59,26 +51,26 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]]):
         if not np.all((options or {}).get("reset_mask", True)):
             raise InputError('reset_mask: these markets reset together. For more, pass vectorization_mode="sync"')
         vectors = self._batch.reset(seed, options)
-        super().reset(seed=self._batch.episodes.fresh_seed)
+        super().reset(seed=self._batch.fresh_seed)
         return vectors[:, 0], self._info()
 
     def step(self, actions: Any) -> tuple[Vectors, Floats, Bools, Bools, dict[str, Any]]:
         """Play one period in every market. A bad action raises ``InputError`` and changes nothing."""
-        batch = self._batch
-        vectors, rewards = (batch.reset(), np.zeros((self.num_envs, 1))) if batch.over else batch.step([actions])
+        batch, over = self._batch, any(self._batch.ending)
+        vectors, rewards = (batch.reset(), np.zeros((self.num_envs, 1))) if over else batch.step([actions])
         terminated, truncated = (np.full(self.num_envs, flag) for flag in batch.ending)
         return vectors[:, 0], rewards[:, 0], terminated, truncated, self._info()
 
     def render(self) -> tuple[Any, ...]:
         """A frame for each market."""
-        return tuple(self._batch.render(market) for market in range(self.num_envs))
+        return tuple(self._batch.renderer.render(self._batch.engine, market) for market in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
         if hasattr(self, "_batch"):  # Gymnasium also closes an environment whose options were refused
-            self._batch.close()
+            self._batch.renderer.close()
 
     def _info(self) -> dict[str, NDArray[Any]]:
         info: dict[str, NDArray[Any]] = {}
         for name, values in self._batch.info().items():
-            info[name], info["_" + name] = values[:, 0], self._everywhere.copy()
+            info[name], info["_" + name] = values[:, 0], np.ones(self.num_envs, bool)
         return info

@@ -2,13 +2,14 @@
 
 import copy
 import io
+from importlib import import_module
 from typing import Any
 
-from ..envs.sb3.algorithms import LIBRARIES, algorithm_class
 from ..envs.sb3.runtime import own_randomness
 from ..plugins.sources import by_value, is_library
 
 ARCHIVE, PICKLE = ".zip", ".pkl"
+_LIBRARIES = ("stable_baselines3", "sb3_contrib")
 
 
 def pack(model: Any) -> tuple[str, bytes]:
@@ -18,7 +19,7 @@ def pack(model: Any) -> tuple[str, bytes]:
 
     file = io.BytesIO()
     with by_value(_own_modules(model)):
-        if type(model).__module__.partition(".")[0] in LIBRARIES:
+        if type(model).__module__.partition(".")[0] in _LIBRARIES:
             model.save(file)
             return ARCHIVE, file.getvalue()
         # A subclass may have any constructor, networks and `predict`, so `load` cannot be trusted to rebuild it.
@@ -41,6 +42,15 @@ def unpack(algo: str, suffix: str, contents: bytes) -> Any:
         return algorithm_class(algo).load(io.BytesIO(contents), device="cpu", buffer_size=1)
 
 
+def algorithm_class(algo: str) -> Any:
+    """The class of Stable-Baselines3 or sb3-contrib that has this name, in lower case."""
+    for library in map(import_module, _LIBRARIES):
+        for name in library.__all__:
+            if name.lower() == algo:
+                return getattr(library, name)
+    raise ValueError(f"neither Stable-Baselines3 nor sb3-contrib has an algorithm {algo!r}")
+
+
 def _own_modules(model: Any) -> list[str]:
     names = {cls.__module__ for part in (model, *model.policy.modules()) for cls in type(part).__mro__}
-    return [name for name in names if name.partition(".")[0] not in (*LIBRARIES, "torch") and not is_library(name)]
+    return [name for name in names if name.partition(".")[0] not in (*_LIBRARIES, "torch") and not is_library(name)]

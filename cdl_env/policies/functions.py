@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..scenario import Firm
 from ..scenario.values import whole_number
 from .player import Shared
+from .portable import PortableSetup
 from .seated import Player, PolicyAgent, Setup
 from .wrappers import check_wrappers, env_setup
 
@@ -80,12 +81,12 @@ class PolicyFirm(Firm):
 
 
 class Function(PolicyAgent):
-    """The agent behind ``from_policy``."""
+    """Plays a function from observations to actions. ``from_policy`` describes the arguments."""
 
     def __init__(
         self,
         policy: Callable[..., Any],
-        setup: Setup,
+        setup: Setup | PortableSetup,
         initial_state: Callable[[Seat], Any] | None = None,
         files: Iterable[Path] = (),
     ) -> None:

@@ -11,16 +11,10 @@ from ..agent import Enrolment, Observation, Seat
 from ..envs.actions import Actions
 from ..envs.interface import Interface
 from ..envs.observation import Vectors
-from ..support.arrays import Floats, kernel
-from .seated import View
+from ..support.arrays import Floats
 
-# A stored policy's weights depend on everything from here to `_fill`: a change needs a new format version.
-_RECENT = ("price", "sales", "mean_rival_price")
-_FIELDS = (
-    *_RECENT,
-    *("usual_price", "usual_sales", "usual_rival_price"),
-    *("lowest_rival_price", "highest_rival_price", "opening_price", "cost", "share", "period"),
-)
+# A stored policy's weights depend on everything in this file: a change needs a new format version.
+_FIELDS, _RECENT = 12, 3  # how many inputs every policy has, and how many of the first also have a history
 _RULE_FIELDS = ("stock", "season_left", "rivals_in_stock", "my_turn")
 _AVERAGING = 0.1  # the weight of the newest period in a running average
 _MOST = 5.0  # no input is larger
@@ -56,7 +50,7 @@ class PortableSetup:
     @property
     def fields(self) -> int:
         """The length of a vector."""
-        return len(_FIELDS) + len(_RECENT) * (self.history - 1) + len(_RULE_FIELDS) * self.sees_rules
+        return _FIELDS + _RECENT * (self.history - 1) + len(_RULE_FIELDS) * self.sees_rules
 
     @property
     def spaces(self) -> tuple[Box, Box | Discrete]:
@@ -68,95 +62,73 @@ class PortableSetup:
         unit = Interface(self.periods, [[0.0, 0.0]], [[1.0, 1.0]], 0.0, 1, True, 1.0, self.price_grid, False)
         return Actions(unit, [self.enrolment])
 
-    def view(self, seat: Seat, trained_seat: int = 0) -> View:
+    def view(self, seat: Seat, trained_seat: int = 0) -> "PortableView":
         """The view from any seat."""
-        return _PortableView(self, seat)
+        return PortableView(self, seat)
 
 
-class _PortableView(View):
+class PortableView:
+    """Does the job of ``EnvView`` for a ``PortableSetup``."""
+
     def __init__(self, setup: PortableSetup, seat: Seat) -> None:
         self._setup, self._seat, self._actions = setup, seat, setup.actions()
         self._width = seat.max_price - seat.min_price
-        self._vectors = np.zeros((seat.markets, setup.fields), np.float32)
+        self._last = np.zeros((seat.markets, setup.fields), np.float32)
         self._usual_sales = np.zeros(seat.markets)
-        self._shown = 0
+        self._played = 0
 
     def vectors(self, observation: Observation) -> Vectors:
-        setup, seat, vectors = self._setup, self._seat, self._vectors
-        end = setup.fields - len(_RULE_FIELDS) * setup.sees_rules
-        past, recent = vectors[:, len(_FIELDS) : end], vectors[:, : len(_RECENT)]
-        if setup.sees_rules:
-            self._write_rules(vectors[:, end:], observation.rules)
-        if past.size:
-            past[:] = np.hstack([recent, past[:, : -len(_RECENT)]])
-        _fill(
-            vectors,
-            self._usual_sales,
-            observation.prices,
-            observation.sales,
-            seat.firm,
-            seat.cost,
-            seat.min_price,
-            self._width,
-            setup.sales_scale,
-            self._shown,
-            min(self._shown / setup.periods, 1.0),
-        )
-        if past.size and not self._shown:
-            past[:] = np.tile(recent, setup.history - 1)
-        self._shown += 1
-        return vectors.copy()
-
-    def _write_rules(self, inputs: Vectors, shown: Mapping[str, Floats]) -> None:
-        if not self._shown:
-            inputs[:] = 1.0
-            self._full = {
-                name: np.where(shown[name] > 0, shown[name], 1.0) for name in _RULE_FIELDS[:2] if name in shown
-            }
-        for column, name in enumerate(_RULE_FIELDS):
-            if name in shown and shown[name].size:
-                shares = (shown[name] / self._full.get(name, 1.0)).reshape(len(inputs), -1)
-                inputs[:, column] = shares.mean(axis=1).clip(-_MOST, _MOST)
+        """The policy's input, as a new array, ``[markets, fields]``. It must be shown every period."""
+        present, past = self._present(observation), _RECENT * (self._setup.history - 1)
+        if self._played:
+            earlier = np.hstack([self._last[:, :_RECENT], self._last[:, _FIELDS:]])[:, :past]
+        else:
+            earlier = np.tile(present[:, :_RECENT], self._setup.history - 1)
+        rules = self._rule_shares(observation.rules) if self._setup.sees_rules else []
+        self._last = np.column_stack([present, earlier, *rules]).clip(-_MOST, _MOST).astype(np.float32)
+        self._played += 1
+        return self._last.copy()
 
     def decode(self, actions: Any) -> tuple[Floats, None]:
+        """The prices that the policy's actions stand for."""
         seat = self._seat
         shares = self._actions.decode(0, actions, seat.markets)[0]
         return (seat.min_price + self._width * shares).clip(seat.min_price, seat.max_price), None
 
+    def _present(self, observation: Observation) -> Floats:
+        """The first ``_FIELDS`` inputs. Until there are enough periods, a running average is a plain mean."""
+        seat, played, last = self._seat, self._played, self._last.T
+        unit, weight = 2 / self._width, max(1 / max(played, 1), _AVERAGING)
+        prices = (observation.prices.T - seat.min_price) * unit - 1
+        own = prices[seat.firm]
+        rivals = (np.delete(prices, seat.firm, axis=0) if seat.firms > 1 else prices).clip(-_MOST, _MOST)
+        mean_rival = rivals.mean(axis=0)
+        self._usual_sales += weight * (abs(observation.sales) - self._usual_sales)
+        sells = self._usual_sales > 0
+        usual_sales = np.where(sells, self._usual_sales, 1.0)
+        inputs = {
+            "price": own,
+            "sales": np.where(sells, observation.sales / usual_sales - 1, 0.0),
+            "mean_rival_price": mean_rival,
+            "usual_price": last[3] + weight * (own - last[3]),
+            "usual_sales": np.where(sells, np.log(usual_sales / self._setup.sales_scale), -_MOST if played else 0.0),
+            "usual_rival_price": last[5] + weight * (mean_rival - last[5]),
+            "lowest_rival_price": rivals.min(axis=0),
+            "highest_rival_price": rivals.max(axis=0),
+            "opening_price": last[8] if played else own,
+            "cost": (seat.cost - seat.min_price) * unit,
+            "share": np.full(seat.markets, 1 / seat.firms),
+            "period": np.full(seat.markets, min(played / self._setup.periods, 1.0)),
+        }
+        return np.transpose(list(inputs.values()))
 
-@kernel
-def _fill(
-    vectors: Vectors,
-    usual_sales: Floats,
-    prices: Floats,
-    sales: Floats,
-    firm: int,
-    cost: Floats,
-    low: Floats,
-    width: Floats,
-    sales_scale: float,
-    played: int,
-    clock: float,
-) -> None:
-    """Write ``_FIELDS``, in their order. Until there are enough periods, a running average is a plain mean."""
-    firms, weight = prices.shape[1], max(1 / max(played, 1), _AVERAGING)
-    for market in range(len(prices)):
-        row, unit = vectors[market], 2 / width[market]
-        price = (prices[market, firm] - low[market]) * unit - 1
-        mean, lowest, highest = (0.0, np.inf, -np.inf) if firms > 1 else (price, price, price)
-        for rival in range(firms):
-            if rival != firm:
-                theirs = min(max((prices[market, rival] - low[market]) * unit - 1, -_MOST), _MOST)
-                mean, lowest, highest = mean + theirs / (firms - 1), min(lowest, theirs), max(highest, theirs)
-        usual_sales[market] += weight * (abs(sales[market]) - usual_sales[market])
-        usual = usual_sales[market]
-        row[0], row[1], row[2] = price, sales[market] / usual - 1 if usual > 0 else 0.0, mean
-        row[3] += weight * (price - row[3])
-        row[4] = np.log(usual / sales_scale) if usual > 0 else -_MOST if played else 0.0
-        row[5] += weight * (mean - row[5])
-        row[6], row[7] = lowest, highest
-        if not played:
-            row[8], row[9], row[10] = price, (cost[market] - low[market]) * unit, 1 / firms
-        row[11] = clock
-        for field in range(len(_FIELDS)):
-            row[field] = min(max(row[field], -_MOST), _MOST)
+    def _rule_shares(self, shown: Mapping[str, Floats]) -> list[Floats]:
+        if not self._played:
+            self._full = {name: np.where(shown[name] > 0, shown[name], 1) for name in _RULE_FIELDS[:2] if name in shown}
+        markets = self._seat.markets
+        return [
+            (shown[name] / self._full.get(name, 1.0)).reshape(markets, -1).mean(axis=1)
+            if name in shown and shown[name].size
+            else np.ones(markets)
+            for name in _RULE_FIELDS
+        ]

@@ -1,9 +1,9 @@
 """A trained policy as an agent: it is shown the vectors of its training, and its actions mean what they meant there."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,28 +15,13 @@ from ..envs.observation import Observer, Vectors
 from ..errors import InputError
 from ..platform import Report
 from ..support.arrays import Floats
-
-if TYPE_CHECKING:
-    from .portable import PortableSetup
+from .portable import PortableSetup
 
 #: One seat's policy in one batch of markets: vectors, ``[markets, fields]``, to actions. It may keep state.
 Player = Callable[[Vectors], Any]
-AnySetup: TypeAlias = "Setup | PortableSetup"
 
 _FLOAT32 = 1e-6  # well above its relative rounding
 _REMEDY = "Train one on this scenario, or one for any prices and number of firms with `cdl train --suite`"
-
-
-class View(ABC):
-    """Turns one seat's observations into a policy's input, and its actions into prices, through one episode."""
-
-    @abstractmethod
-    def vectors(self, observation: Observation) -> Vectors:
-        """The policy's input, as a new array, ``[markets, fields]``. It must be shown every period."""
-
-    @abstractmethod
-    def decode(self, actions: Any) -> tuple[Floats, Floats | None]:
-        """The prices that its actions stand for, and any factors for its report."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +46,7 @@ class Setup:
         """For a policy that played all of an environment's seats, or just one of them."""
         enrolments = dict(zip(env.seats, env.enrolments, strict=True))
         if trained_seat is not None:
-            check_trained_seat(trained_seat, env.seats)
+            _check_trained_seat(trained_seat, env.seats)
             enrolments = {int(trained_seat): enrolments[trained_seat]}
         enrolment, *others = set(enrolments.values())
         if others:
@@ -70,7 +55,7 @@ class Setup:
             )
         return cls(env.interface, list(enrolments), enrolment, env.signals, pretraining_periods)
 
-    def view(self, seat: Seat, trained_seat: int) -> View:
+    def view(self, seat: Seat, trained_seat: int) -> "EnvView":
         """The view from a seat. Raises ``InputError`` unless the policy's numbers mean the same there."""
         if seat.firms != self.interface.firms:
             raise InputError(
@@ -82,7 +67,7 @@ class Setup:
             interface = replace(interface, price_grid=None)
         _check_limit("min_price", seat.min_price, interface.min_price[seat.firm])
         _check_limit("max_price", seat.max_price, interface.max_price[seat.firm])
-        return _EnvView(self, interface, seat)
+        return EnvView(self, interface, seat)
 
 
 class PolicyAgent(Agent):
@@ -92,9 +77,9 @@ class PolicyAgent(Agent):
         trained_seat: The seat whose policy plays. The default is its own, or else the first that was trained.
     """
 
-    def __init__(self, setup: AnySetup, trained_seat: int | None = None) -> None:
+    def __init__(self, setup: Setup | PortableSetup, trained_seat: int | None = None) -> None:
         if trained_seat is not None:
-            check_trained_seat(trained_seat, setup.seats)
+            _check_trained_seat(trained_seat, setup.seats)
         self._setup, self._trained_seat = setup, trained_seat
         self.enrolment, self.pretraining_periods = setup.enrolment, setup.pretraining_periods
         self.clairvoyant = setup.enrolment == "clairvoyant"  # it is recommended prices from the true demand
@@ -119,13 +104,15 @@ class PolicyAgent(Agent):
         return distorted(honest, self._factors)
 
 
-def check_trained_seat(seat: Any, trained: Sequence[int]) -> None:
+def _check_trained_seat(seat: Any, trained: Sequence[int]) -> None:
     """Refuse a seat in which nothing was trained."""
     if seat not in trained:
         raise InputError(f"trained_seat: {seat!r:.60} was not trained. Choose from {list(trained)}")
 
 
-class _EnvView(View):
+class EnvView:
+    """Turns one seat's observations into a policy's input, and its actions into prices, through one episode."""
+
     def __init__(self, setup: Setup, interface: Interface, seat: Seat) -> None:
         self._seat, self._signals, self._limits = seat, setup.signals, interface.price_limits
         self._actions = Actions(interface, [setup.enrolment] * seat.firms)
@@ -133,6 +120,7 @@ class _EnvView(View):
         self._observer = Observer(interface, [seat.firm], enrolled, seat.cost[:, None], interface.whole_seasons)
 
     def vectors(self, observation: Observation) -> Vectors:
+        """The policy's input, as a new array, ``[markets, fields]``. It must be shown every period."""
         prices, (low, high) = observation.prices, self._limits
         if (outside := (prices < low) | (prices > high)).any():
             market, firm = np.argwhere(outside)[0]
@@ -148,6 +136,7 @@ class _EnvView(View):
         return self._observer.observe(observation)[:, 0].copy()
 
     def decode(self, actions: Any) -> tuple[Floats, Floats | None]:
+        """The prices that the policy's actions stand for, and any factors for its report."""
         seat = self._seat
         asked, factors = self._actions.decode(seat.firm, actions, seat.markets)
         # Rounding or a drawn limit can put a valid action's price out of range. Clip it here, to avoid a warning.

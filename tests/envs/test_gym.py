@@ -78,7 +78,7 @@ def test_vector_env_equals_single_envs_under_gymnasiums_own_batching(options):
     assert type(ours).__name__ == "SeatVectorEnv"
     assert (ours.observation_space, ours.action_space) == (theirs.observation_space, theirs.action_space)
     for row, env in enumerate(theirs.envs):  # deal row k the seed's market k
-        env.unwrapped._batch.episodes.skip(5, row)
+        env.unwrapped._batch.skip(5, row)
     np.testing.assert_equal(ours.reset(seed=5), theirs.reset())
     ours.action_space.seed(0)
     for _ in range(9):

@@ -17,8 +17,8 @@ sb3 = pytest.importorskip("stable_baselines3")
 import torch  # noqa: E402
 from stable_baselines3.common.vec_env import VecMonitor  # noqa: E402
 
-from cdl_env.envs.sb3.algorithms import ALGORITHMS, build_model  # noqa: E402
 from cdl_env.envs.sb3.runtime import one_thread  # noqa: E402
+from cdl_env.studies.train.algorithms import ALGORITHMS, Algorithm  # noqa: E402
 from cdl_env.studies.train.learners import Learner  # noqa: E402
 from cdl_env.training import PricingVecEnv, save_policy  # noqa: E402
 
@@ -84,7 +84,7 @@ def test_a_learner_stepped_from_outside_ends_with_the_weights_of_sb3s_own_loop(a
     env = PricingVecEnv(num_markets=4, periods=6, price_grid=grid)
     spaces = env.observation_space, env.action_space
 
-    theirs = build_model(algo, settings, 0.9, spaces, 4, seed=0)
+    theirs = Algorithm(algo, 0.9, settings).build(spaces, 4, seed=0)
     untrained = weights(theirs)
     theirs.set_env(env)
     env.seed(0)
@@ -93,13 +93,13 @@ def test_a_learner_stepped_from_outside_ends_with_the_weights_of_sb3s_own_loop(a
         theirs.action_noise = type(noise)(noise._mu[0], noise._sigma[0])
     theirs.learn(80)
 
-    learner = Learner.of(build_model(algo, settings, 0.9, copy.deepcopy(spaces), 4, seed=0), 80)
+    learner = Learner.of(Algorithm(algo, 0.9, settings).build(copy.deepcopy(spaces), 4, seed=0), 80)
     batch = BatchedEnv(None, 4, 0, periods=6, price_grid=grid, seed=0)
     for period in range(20):
         if period % 6 == 0:
             vectors = batch.reset()
-        vectors, rewards = batch.step([learner.act(vectors[:, 0], period % 6 == 0)])
-        learner.learn(vectors[:, 0], rewards[:, 0].astype(np.float32), batch.over)
+        vectors, rewards = batch.step([learner.act(vectors[:, 0], np.full(4, period % 6 == 0))])
+        learner.learn(vectors[:, 0], rewards[:, 0].astype(np.float32), batch.ending[1], np.zeros(4, bool))
     assert np.abs(weights(theirs) - untrained).max() > 1e-3
     np.testing.assert_allclose(weights(learner.model), weights(theirs), atol=2e-5)
 

@@ -94,7 +94,7 @@ def test_an_interrupted_run_resumes_to_the_same_weights(algo, options, tmp_path,
     step, calls = trainer.Trainer._episode, []
 
     def failing(self, progress):
-        calls.append(self._state.periods)
+        calls.append(self.state.periods)
         step(self, progress)
         if len(calls) == 3:
             raise KeyboardInterrupt

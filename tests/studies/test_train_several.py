@@ -40,7 +40,7 @@ def test_the_report_leads_with_the_profit_gain_beside_that_of_the_untrained_netw
     assert untrained == pytest.approx(calvano_gain([2, 2]), abs=0.01)
     assert trained == pytest.approx(calvano_gain([firm.mean_price.mean for firm in result.firms]), abs=0.01)
     assert trained != untrained
-    printed = " ".join(str(result).split())
+    printed = " ".join(str(result).split()).replace(f"Warning: {result.warnings[0]} ", "")
     lead = re.match(
         r"PPO trained on calvano The profit gain is (\S+).*? after training, and (\S+) .*?untrained", printed
     )
@@ -129,6 +129,6 @@ def test_each_seat_learns_with_its_own_algorithm_and_sees_the_chosen_fields(cdl,
 def test_scoring_that_takes_much_longer_than_training_is_announced(
     scenario, options, announced, tmp_path, monkeypatch, capsys
 ):
-    monkeypatch.setattr(api, "train_study", lambda *_: None)
+    monkeypatch.setattr(api, "train_study", lambda *_, **__: None)
     cdl_env.train(scenario, out=tmp_path, **options)
     assert ("--periods" in capsys.readouterr().err) is announced

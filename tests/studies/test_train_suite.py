@@ -12,6 +12,7 @@ pytest.importorskip("stable_baselines3")
 
 from cdl_env.studies.tournament.suites import load_suite
 from cdl_env.studies.train import api, trainer
+from cdl_env.studies.train.environments import SuiteEnv
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 TINY = {"num_markets": 2, "periods": 6, "markets": 2, "hyperparameters": {"n_steps": 4}}
@@ -48,12 +49,13 @@ def test_a_policy_from_one_scenario_is_refused_before_a_suite_starts():
 
 
 def test_every_setting_meets_every_rival_from_every_seat(tmp_path, monkeypatch):
-    monkeypatch.setattr(api, "train_study", lambda study, config, score: config)
+    monkeypatch.setattr(api, "train_study", lambda study, config, **where: config)
     config = cdl_env.train(suite="standard-v1", out=tmp_path, **TINY, **TWO_RIVALS)
+    suite = SuiteEnv(config)
     met = {
         (env.scenario.name, env.seats[0], env.scenario.firms[env.seats[0] - 1].label)
         for episode in range(10)
-        for env in config.envs(episode)
+        for env in suite.envs(episode)
     }
     settings = load_suite("standard-v1").settings
     rivals = [firm.label for firm in config.rivals]
@@ -80,7 +82,7 @@ def test_an_interrupted_suite_resumes_to_the_same_curve(tmp_path, monkeypatch):
     episode, began = trainer.Trainer._episode, []
 
     def failing(self, progress):
-        began.append(self._state.periods)
+        began.append(self.state.periods)
         if len(began) == 3:
             raise KeyboardInterrupt
         episode(self, progress)

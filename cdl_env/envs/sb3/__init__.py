@@ -1,1 +1,1 @@
-"""Stable-Baselines3: its vector environment, and the algorithms that ``cdl train`` builds."""
+"""Stable-Baselines3: its vector environment, and its global state."""

@@ -13,13 +13,14 @@ from ...errors import InputError
 from ...scenario import ScenarioLike
 from ...scenario.schema import MAX_MARKETS
 from ...scenario.values import whole_number
-from ..batched import BatchedEnv, Seats
-from ..interface import EnvSetup, checked
+from ..batched import BatchAdapter, BatchedEnv
+from ..interface import checked
 from ..observation import Vectors
 from ..options import option_names
+from ..seats import Seats
 
 
-class PricingVecEnv(VecEnv):
+class PricingVecEnv(BatchAdapter, VecEnv):
     """One seat, or several that share a policy, in ``num_markets`` markets stepped as one batch.
 
     Row ``market * len(seats) + i`` is the i-th of the seats in that market. All markets end together, and new
@@ -39,13 +40,8 @@ class PricingVecEnv(VecEnv):
         action_space, *others = (batch.actions.space(seat) for seat in batch.seats)
         if any(space != action_space for space in others):
             raise InputError("seats: their price ranges differ, so they can share a policy only with scaled=True")
-        self.render_mode, self.observation_fields = options.get("render_mode"), batch.observation_fields
+        self.render_mode = options.get("render_mode")
         super().__init__(batch.markets * len(batch.seats), batch.observation_space, action_space)
-
-    @property
-    def cdl_setup(self) -> EnvSetup:
-        """What ``from_policy`` reads."""
-        return self._batch.setup
 
     def reset(self) -> Vectors:
         if len(set(map(repr, self._options))) > 1:
@@ -64,8 +60,8 @@ class PricingVecEnv(VecEnv):
         if self._actions.shape[:1] != (self.num_envs,):
             raise InputError(f"actions: give one for each of the {self.num_envs} rows, not {self._actions.shape}")
         vectors, rewards = batch.step([self._actions[row::seats] for row in range(seats)])
-        vectors, infos, over = vectors.reshape(self.num_envs, -1), self._infos(), batch.over
-        _, truncated = batch.ending
+        vectors, infos = vectors.reshape(self.num_envs, -1), self._infos()
+        over, truncated = any(batch.ending), batch.ending[1]
         for info in infos:
             info["TimeLimit.truncated"] = truncated
         if over:
@@ -76,14 +72,11 @@ class PricingVecEnv(VecEnv):
 
     def render(self, mode: str | None = None) -> Any:
         """A frame of the first market."""
-        return self._batch.render()
+        return super().render()
 
     def get_images(self) -> list[Any]:
         """A frame of each row's market. SB3's convention is ``None`` for each, unless they are images."""
         return self._frames(range(self.num_envs)) if self.render_mode == "rgb_array" else [None] * self.num_envs
-
-    def close(self) -> None:
-        self._batch.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._rows(indices)]
@@ -137,7 +130,7 @@ class PricingVecEnv(VecEnv):
 
     def _frames(self, rows: Sequence[int]) -> list[Any]:
         markets = [row // len(self._batch.seats) for row in rows]
-        frames = {market: self._batch.render(market) for market in set(markets)}
+        frames = {market: self._batch.renderer.render(self._batch.engine, market) for market in set(markets)}
         return [frames[market] for market in markets]
 
     def _infos(self) -> list[dict[str, Any]]:

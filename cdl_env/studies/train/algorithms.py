@@ -1,20 +1,61 @@
-"""Which algorithm trains each policy, and with which settings."""
+"""The five algorithms and their tuned settings."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Annotated, Any
 
+import gymnasium
 import numpy as np
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from ...envs.interface import checked
-from ...envs.sb3.algorithms import ALGORITHMS, DISCOUNTS, hyperparameters_of
-from ...errors import InputError
-from ...scenario import Scenario
-from ...scenario.values import number, one_of
-from ...simulation.draws import draw_markets
-from ...support.grid import steps_in
+from ...errors import InputError, did_you_mean
+from ...policies.archives import algorithm_class
+from ...scenario.values import explained, number, one_of
 
-_DQN_PRICES, _MOST_DQN_PRICES = 21, 50
+_ON_POLICY = {"net_arch": [64, 64], "gae_lambda": 0.8, "ent_coef": 0.0, "vf_coef": 0.5, "max_grad_norm": 0.5}
+_OFF_POLICY = {
+    "net_arch": [64, 64],
+    "learning_rate": 2e-3,
+    "batch_size": 256,
+    "buffer_size": 50_000,
+    "learning_starts": 2_048,
+    "train_freq": 1,
+    "gradient_steps": 1,
+    "tau": 0.02,
+}
+#: Each algorithm's settings, by Stable-Baselines3's names. Every learning rate falls linearly to 0.
+ALGORITHMS: dict[str, dict[str, Any]] = {
+    "ppo": _ON_POLICY
+    | {"learning_rate": 2e-3, "n_steps": 64, "batch_size": 1_024, "n_epochs": 5, "clip_range": 0.2}
+    | {"log_std_init": -1.0},
+    "a2c": _ON_POLICY | {"learning_rate": 1e-3, "n_steps": 8, "log_std_init": -1.5},
+    "sac": _OFF_POLICY | {"target_entropy": -1.0},
+    "td3": _OFF_POLICY | {"action_noise": 0.2, "target_policy_noise": 0.1, "policy_delay": 2},
+    "dqn": _OFF_POLICY
+    | {"tau": 1.0, "target_update_interval": 2_048, "exploration_fraction": 0.5, "exploration_final_eps": 0.05},
+}
+# A Q-function's errors grow with the discount, and at 0.9 they swamp the small gaps between good prices.
+_DISCOUNTS = {"ppo": 0.9, "a2c": 0.9, "sac": 0.5, "td3": 0.5, "dqn": 0.5}
+
+_Count = Annotated[int, Field(ge=1, le=10_000_000)]
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Positive = Annotated[float, Field(gt=0, le=1_000)]
+_Weight = Annotated[float, Field(ge=0, le=1_000)]
+_KINDS: dict[str, Any] = {
+    "net_arch": Annotated[list[Annotated[int, Field(ge=1, le=8_192)]], Field(max_length=16)],
+    "batch_size": Annotated[int, Field(ge=2, le=1_000_000)],
+    "n_steps": Annotated[int, Field(ge=2, le=100_000)],
+    **dict.fromkeys(("buffer_size", "learning_starts", "train_freq", "gradient_steps", "n_epochs"), _Count),
+    **dict.fromkeys(("policy_delay", "target_update_interval"), _Count),
+    **dict.fromkeys(("gae_lambda", "tau", "exploration_final_eps"), _Share),
+    **dict.fromkeys(("learning_rate", "exploration_fraction"), Annotated[float, Field(gt=0, le=1)]),
+    **dict.fromkeys(("max_grad_norm", "clip_range"), _Positive),
+    **dict.fromkeys(("ent_coef", "vf_coef", "action_noise", "target_policy_noise"), _Weight),
+    **dict.fromkeys(("log_std_init", "target_entropy"), Annotated[float, Field(ge=-20, le=20)]),
+}
 
 
 @dataclass(frozen=True)
@@ -25,10 +66,33 @@ class Algorithm:
     discount: float
     hyperparameters: dict[str, Any]
 
-    @property
-    def periods_per_update(self) -> int:
-        """How many periods it plays between updates of its networks."""
-        return self.hyperparameters.get("n_steps") or self.hyperparameters["train_freq"]
+    def build(self, spaces: tuple[gymnasium.Space[Any], gymnasium.Space[Any]], rows: int, seed: int) -> Any:
+        """An untrained model for ``rows`` parallel episodes, given the observation and action ``spaces``."""
+        from stable_baselines3.common.logger import Logger
+        from stable_baselines3.common.noise import NormalActionNoise
+        from stable_baselines3.common.vec_env import DummyVecEnv
+
+        def spaces_only() -> gymnasium.Env[Any, Any]:
+            env: gymnasium.Env[Any, Any] = gymnasium.Env()
+            env.observation_space, env.action_space = spaces
+            return env
+
+        settings: dict[str, Any] = self.hyperparameters | {"gamma": self.discount, "seed": seed, "device": "cpu"}
+        settings["policy_kwargs"] = {key: settings.pop(key) for key in ("net_arch", "log_std_init") if key in settings}
+        settings["learning_rate"] = partial(operator.mul, settings["learning_rate"])  # of the progress remaining
+        if self.name == "ppo":
+            settings["batch_size"] = min(settings["batch_size"], settings["n_steps"] * rows)
+        if self.name == "a2c":
+            settings["normalize_advantage"] = True
+        if self.name == "sac":
+            settings["ent_coef"] = "auto_0.1"
+        if self.name == "td3":
+            shape = (rows, *(spaces[1].shape or ()))
+            settings["action_noise"] = NormalActionNoise(np.zeros(shape), np.full(shape, settings["action_noise"]))
+        model = algorithm_class(self.name)("MlpPolicy", DummyVecEnv([spaces_only] * rows), **settings)
+        model.env = None
+        model.set_logger(Logger(None, []))
+        return model
 
 
 def choose_algorithms(
@@ -55,35 +119,27 @@ def choose_algorithms(
             raise InputError(f"discount: must be {allowed}, not {discount!r}")
     elif seasons:
         discount = 1.0
+    settings = _hyperparameters(names, changes)
     return [
-        Algorithm(
-            name,
-            DISCOUNTS[name] if discount is None else discount,
-            hyperparameters_of(name, changes if len(set(names)) == 1 else _changes_for(name, names, changes)),
-        )
+        Algorithm(name, _DISCOUNTS[name] if discount is None else discount, settings[name])
         for name in (names * seats if independent and len(names) == 1 else names)
     ]
 
 
-def default_grid(scenario: Scenario) -> int:
-    """How many evenly spaced prices DQN chooses among: all that a price step allows, unless they are many."""
-    market = draw_markets(scenario, np.arange(1))
-    if market.price_step is None:
-        return _DQN_PRICES
-    prices = int(steps_in(market.min_price, market.max_price, market.price_step).max()) + 1
-    return prices if prices <= _MOST_DQN_PRICES else _DQN_PRICES
-
-
-def _changes_for(name: str, names: Sequence[str], changes: Any) -> Any:
-    """One algorithm's share of the changes. A key is for every algorithm that has it, or for one: ``dqn_tau``."""
+def _hyperparameters(names: Sequence[str], changes: Any) -> dict[str, dict[str, Any]]:
+    """Each algorithm's tuned settings, changed. A key is for every algorithm that has it, or for one: ``dqn_tau``."""
     if not isinstance(changes, Mapping):
-        return changes  # `hyperparameters_of` refuses it
-
-    def is_for(algo: str, key: str) -> bool:
-        return key in ALGORITHMS[algo] or str(key).startswith(f"{algo}_")
-
-    return {
-        str(key).removeprefix(f"{name}_"): changes[key]
-        for key in sorted(changes, key=lambda key: key not in ALGORITHMS[name])  # a key for one algorithm wins
-        if is_for(name, key) or not any(is_for(other, key) for other in names)
-    }
+        raise InputError(f"hyperparameters: give a dict such as {{'learning_rate': 1e-3}}, not {changes!r:.60}")
+    settings = {name: dict(ALGORITHMS[name]) for name in names}
+    for key in sorted(changes, key=lambda key: key not in _KINDS):  # a key for one algorithm comes last, and wins
+        changed = [(name, each) for name in settings for each in settings[name] if key in (each, f"{name}_{each}")]
+        if not changed:
+            hint = did_you_mean(str(key), {each: name for name in settings for each in settings[name]})
+            raise InputError(f"hyperparameters: {','.join(settings)} has no {key!r}. {hint}")
+        for name, each in changed:
+            adapter = TypeAdapter(_KINDS[each], config=ConfigDict(allow_inf_nan=False))
+            try:
+                settings[name][each] = adapter.validate_python(changes[key])
+            except ValidationError as error:
+                raise explained(error, f"hyperparameters.{key}") from None
+    return settings

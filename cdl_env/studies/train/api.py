@@ -2,28 +2,38 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from ...envs.batched import Seats
-from ...envs.interface import PriceGrid, checked
+import numpy as np
+
+from ...envs.interface import Interface, PriceGrid, checked, flag
 from ...envs.sb3.runtime import require_rl
+from ...envs.seats import Seats, reserve_seats
 from ...errors import InputError, MarketWarning
-from ...scenario import ScenarioLike, load_scenario
+from ...scenario import Firm, Scenario, ScenarioLike
 from ...scenario.loading import check_keywords
+from ...scenario.schema import MAX_PERIODS
 from ...scenario.values import whole_number
+from ...simulation.draws import draw_markets, pinned
+from ...support.grid import steps_in
 from ...support.progress import note
 from ..opening import open_study
-from ..run.api import run
 from ..stored import Folder
-from ..tournament.api import tournament
+from ..tournament.field import load_field
 from ..tournament.suites import SUITE_NAMES, load_suite
-from .config import SuiteConfig, TrainingConfig
+from .algorithms import choose_algorithms
+from .config import TrainingConfig, longest_setting, season_length
 from .seeds import seeds_study
-from .study import Scorer, TrainResult, train_study
+from .study import TrainResult, train_study
 
-_MOST_SEEDS = 1_000
+#: A policy's rivals in a suite: a platform, agents that fit demand, a bandit, repricers, and fixed and random prices.
+DEFAULT_RIVALS = ("cdl", "cils", "myopic", "lego", "ucb", "match", "undercut", "fixed", "random")
+
+_STEPS, _SEASON_STEPS, _SUITE_STEPS = 100_000, 500_000, 1_000_000
+_MARKETS, _SUITE_MARKETS = 32, 16
+_EPISODE_PERIODS = 256
+_DQN_PRICES, _MOST_DQN_PRICES = 21, 50
+_MOST_STEPS, _MOST_ROWS, _MOST_SEEDS = 10**12, 100_000, 1_000
 _SHORT_SCORING = 20_000  # periods, which take a few seconds
 
 
@@ -93,47 +103,91 @@ def train(
         raise InputError("suite: it takes the place of the scenario. Give one of them")
     if isinstance(scenario, str) and scenario in SUITE_NAMES:
         suite = scenario
-    options: dict[str, Any] = {
-        "algo": algo,
-        "steps": steps,
-        "seats": seats,
-        "rivals": rivals,
-        "independent": independent,
-        "discount": discount,
-        "num_markets": num_markets,
-        "episode_periods": episode_periods,
-        "history": history,
-        "observe": observe,
-        "price_grid": price_grid,
-        "enrolled": enrolled,
-        "choose_report": choose_report,
-        "fixed_market": fixed_market,
-        "hyperparameters": hyperparameters or {},
-    }
-    score: Scorer = run if suite is None else partial(tournament, suite=suite, **overrides)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MarketWarning)  # the results warn about the markets that are scored
-        if suite is None:
-            config = TrainingConfig.of(scenario, overrides, **options)
-        else:
-            config = SuiteConfig.across(load_suite(suite, **overrides), **options)
-    if seeds is not None:
-        seeds = checked("seeds", whole_number, seeds, 1, _MOST_SEEDS)
+    flags = {"independent": independent, "enrolled": enrolled, "choose_report": choose_report}
+    flags = {name: checked(name, flag, value) for name, value in (flags | {"fixed_market": fixed_market}).items()}
+    if suite is None:
+        across, source, field = None, {}, []
+        market, chosen = reserve_seats(scenario, seats, rivals, **overrides)
+    else:
+        _check_suite_options(flags | {"seats": seats not in (0, "0", [0])}, observe, price_grid)
+        across, source, field = load_suite(suite, **overrides), {"suite": suite, **overrides}, _suite_rivals(rivals)
+        market, chosen = reserve_seats(longest_setting(across), 0)
+
+    season = season_length(market)
+    algorithms = choose_algorithms(algo, len(chosen), independent, discount, hyperparameters or {}, season > 0)
+    names, continuous = [each.name for each in algorithms], []
+    if price_grid is None and "dqn" in names:
+        price_grid = _dqn_grid(market)
+        continuous = [seat for seat, name in zip(chosen, names, strict=False) if name != "dqn"]
+    elif price_grid is not None and (unfit := [name for name in names if name in ("sac", "td3")]):
+        raise InputError(f"price_grid: {unfit[0]} needs continuous prices. Leave it out, or use ppo, a2c or dqn")
+    interface = Interface.of(market, history, True, 1.0, price_grid, choose_report, observe)
+    options = {name: getattr(interface, name) for name in ("history", "price_grid", "choose_report")}
+    options["enrolled"] = flags["enrolled"] or flags["choose_report"]
+    if observe is not None:
+        options["observe"] = interface.observe
+    most_markets = _MOST_ROWS // len(across.settings if across else chosen)
+    config = TrainingConfig(
+        pinned(market) if fixed_market else market,
+        algorithms,
+        _count("steps", steps, _SUITE_STEPS if across else _SEASON_STEPS if season else _STEPS, _MOST_STEPS),
+        chosen,
+        flags["fixed_market"],
+        _count("num_markets", num_markets, _SUITE_MARKETS if across else _MARKETS, most_markets),
+        _count("episode_periods", episode_periods, _usual_episode(market.periods, season), MAX_PERIODS),
+        options,
+        continuous,
+        across,
+        source,
+        field,
+    )
+    with warnings.catch_warnings(action="ignore", category=MarketWarning):  # the results warn of the scored markets
+        config.check()
+    trainings = _count("seeds", seeds, 1, _MOST_SEEDS)
     with open_study(out, workers, scheduler, progress, fresh) as study:
         _announce_long_scoring(config)
         if seeds is None:
-            return train_study(study, config, partial(score, workers=workers, scheduler=scheduler, progress=progress))
-        trainings: dict[int, tuple[TrainingConfig, Scorer]] = {}
-        for seed in range(config.seed, config.seed + seeds):
-            if isinstance(config, SuiteConfig):
-                reseeded = load_suite(suite, **overrides | {"seed": seed})
-                trainings[seed] = config.on(reseeded), partial(score, seed=seed, workers=1)
-            else:
-                trainings[seed] = (
-                    replace(config, scenario=load_scenario(config.scenario, seed=seed)),
-                    partial(score, workers=1),
-                )
-        return seeds_study(study, trainings)
+            return train_study(study, config, workers=workers, scheduler=scheduler, progress=progress)
+        first = (across or market).seed
+        return seeds_study(study, {seed: config.with_seed(seed) for seed in range(first, first + trainings)})
+
+
+def _count(name: str, given: int | None, usual: int, most: int) -> int:
+    return checked(name, whole_number, usual if given is None else given, 1, most)
+
+
+def _usual_episode(horizon: int, season: int) -> int:
+    """The default length of a training episode. It is a whole number of selling seasons, if the horizon has one."""
+    periods = min(horizon, _EPISODE_PERIODS)
+    return max(periods // season, 1) * season if 0 < season <= horizon else periods
+
+
+def _dqn_grid(scenario: Scenario) -> int:
+    """How many evenly spaced prices DQN chooses among: all that a price step allows, unless they are many."""
+    market = draw_markets(scenario, np.arange(1))
+    if market.price_step is None:
+        return _DQN_PRICES
+    prices = int(steps_in(market.min_price, market.max_price, market.price_step).max()) + 1
+    return prices if prices <= _MOST_DQN_PRICES else _DQN_PRICES
+
+
+def _check_suite_options(given: Mapping[str, bool], observe: Any, price_grid: Any) -> None:
+    for name in filter(given.get, given):
+        raise InputError(
+            f"{name}: a suite trains one policy for every seat, outside any platform. Leave {name} out, or train on "
+            "a scenario"
+        )
+    if observe is not None:
+        raise InputError("observe: a suite's policy has fixed inputs. Leave observe out, or train on a scenario")
+    if np.ndim(price_grid):
+        raise InputError("price_grid: a suite's price ranges vary. Give a number of evenly spaced prices")
+
+
+def _suite_rivals(rivals: Any) -> list[Firm]:
+    try:
+        return [entry.seated for entry in load_field(DEFAULT_RIVALS if rivals is None else rivals)]
+    except InputError as error:
+        raise InputError(f"rivals: {str(error).removeprefix('agents: ')}") from error
 
 
 def _announce_long_scoring(config: TrainingConfig) -> None:

@@ -1,6 +1,5 @@
 """The environments that policies train in: one scenario, or all of a suite's settings at once."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,60 +7,24 @@ from typing import Any
 import numpy as np
 from gymnasium import Space
 
-from ...agent import Agent, Enrolment
+from ...agent import Agent
 from ...envs.actions import Actions
 from ...envs.batched import BatchedEnv
-from ...envs.interface import Interface
 from ...envs.observation import Vectors
 from ...harness.statistics import Estimate, ratio_values
 from ...plugins.agents import build_agents
 from ...policies.portable import PortableSetup
 from ...policies.seated import Setup
 from ...scenario import Scenario
-from ...scenario.schema import MAX_MARKETS
+from ...scenario.schema import MAX_MARKETS, MAX_SEED
 from ...scenario.values import Samples
 from ...simulation.metrics import monopoly_gap, ratio
 from ...simulation.play import Simulation, simulate
 from ...support.arrays import Bools, Floats
-from .config import CURVE_MARKETS, SuiteConfig, TrainingConfig, training_seed, warm_up_periods
+from .config import CURVE_MARKETS, TrainingConfig, warm_up_periods
 
-
-class TrainingEnv(ABC):
-    """Plays episodes of equal length. Arrays are ``[markets, seats, ...]``.
-
-    A reward is a profit, standardised by the mean and the standard deviation of profit at random prices. The length
-    of an episode or a selling season never depends on the actions, so this changes no best policy. It keeps values
-    near 0 in any units.
-    """
-
-    @abstractmethod
-    def spaces(self, seat: int) -> tuple[Space[Any], Space[Any]]:
-        """A seat's observation and action spaces."""
-
-    @abstractmethod
-    def setup(self, steps: int) -> Setup | PortableSetup:
-        """The set-up to save with a policy after ``steps`` transitions. Its pre-training includes the warm-up."""
-
-    @abstractmethod
-    def reset(self, episode: int) -> Vectors:
-        """Start an episode. Its number and the seed decide its markets."""
-
-    @abstractmethod
-    def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats, Bools]:
-        """Play one period, given each seat's actions. The last array says where a selling season has ended."""
-
-    @abstractmethod
-    def score(self, agent: Callable[[int], Agent]) -> dict[str, Floats]:
-        """Measure the learning curve's metrics over one episode, always in the same unseen markets.
-
-        Args:
-            agent: Creates the agent of a trained seat, given its position among the trained seats.
-        """
-
-
-def training_env(config: TrainingConfig) -> TrainingEnv:
-    """Create the environment for a scenario or for a suite."""
-    return _SuiteEnv(config) if isinstance(config, SuiteConfig) else _ScenarioEnv(config)
+# Adding this gives a seed that no scenario can have, so a policy is never scored on a market that it trained on.
+_TRAINING_SEEDS = MAX_SEED + 1
 
 
 def curve_point(values: Floats) -> dict[str, float | None]:
@@ -70,31 +33,41 @@ def curve_point(values: Floats) -> dict[str, float | None]:
     return {"mean": found.mean, "ci95_low": found.ci95[0], "ci95_high": found.ci95[1]}
 
 
-class _ScenarioEnv(TrainingEnv):
+class ScenarioEnv:
+    """Plays episodes of one scenario. Arrays are ``[markets, seats, ...]``.
+
+    A reward is a profit, standardised by the mean and the standard deviation of profit at random prices. The length
+    of an episode or a selling season never depends on the actions, so this changes no best policy. It keeps values
+    near 0 in any units.
+    """
+
     def __init__(self, config: TrainingConfig) -> None:
         sales_scale, self._mean, self._spread = _measure_units(config.env())
         self._config, self._env = config, config.env(sales_scale)
-        if config.continuous_seats:
-            enrolments = [self._env.enrolment] * len(config.scenario.firms)
-            self._env.actions = _MixedActions(self._env.interface, enrolments, config.continuous_seats)
+        self._env.actions = Actions(self._env.interface, self._env.enrolments, config.continuous_seats)
 
     def spaces(self, seat: int) -> tuple[Space[Any], Space[Any]]:
+        """A seat's observation and action spaces."""
         return self._env.observation_space, self._env.actions.space(seat)
 
     def setup(self, steps: int) -> Setup:
+        """The set-up to save with a policy after ``steps`` transitions. Its pre-training includes the warm-up."""
         config = self._config
         setup = Setup.of(self._env.setup, warm_up_periods(config.scenario) * config.rows + steps)
         return replace(setup, continuous_seats=config.continuous_seats)
 
     def reset(self, episode: int) -> Vectors:
+        """Start an episode. Its number and the seed decide its markets."""
         return _reset(self._env, episode)
 
     def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats, Bools]:
+        """Play one period, given each seat's actions. The last array says where a selling season has ended."""
         vectors, rewards = self._env.step(actions)
         ended = np.full(rewards.shape, self._env.engine.season_ended)
         return vectors, (rewards * self._env.profit_units - self._mean) / self._spread, ended
 
     def score(self, agent: Callable[[int], Agent]) -> dict[str, Floats]:
+        """Measure the learning curve's metrics. ``agent(k)`` creates the agent of the k-th trained seat."""
         played, names = _simulate(self._env, agent, CURVE_MARKETS), ("profit", "revenue_loss", "mean_price")
         scores = {name: played.metrics[name][:, -1, self._env.seats] for name in names}
         if self._config.self_play:
@@ -103,44 +76,39 @@ class _ScenarioEnv(TrainingEnv):
         return scores
 
 
-class _MixedActions(Actions):
-    """A grid of prices, except for the ``continuous`` seats."""
+class SuiteEnv:
+    """Does the job of ``ScenarioEnv`` for a suite.
 
-    def __init__(self, interface: Interface, enrolments: Sequence[Enrolment], continuous: Sequence[int]) -> None:
-        super().__init__(interface, enrolments)
-        grid, any_price = Actions(interface, enrolments), Actions(replace(interface, price_grid=None), enrolments)
-        self._by_firm = [any_price if firm in continuous else grid for firm in range(interface.firms)]
+    Each episode has every setting, each with its own rival, so that every update learns from a mix of both.
+    """
 
-    def space(self, firm: int) -> Any:
-        return self._by_firm[firm].space(firm)
-
-    def decode(self, firm: int, actions: Any, markets: int) -> tuple[Floats, Floats | None]:
-        return self._by_firm[firm].decode(firm, actions, markets)
-
-
-class _SuiteEnv(TrainingEnv):
-    """Each episode has every setting, each with its own rival, so that every update learns from a mix of both."""
-
-    def __init__(self, config: SuiteConfig) -> None:
-        self._config = config
+    def __init__(self, config: TrainingConfig) -> None:
+        self._config, settings = config, config.scenarios
         # For each setting, the units of each seat, or of one seat if all are alike.
         self._units = [
-            [_measure_units(config.setting_env(index, 0, seat)) for seat in _distinct_seats(setting)]
-            for index, setting in enumerate(config.suite.settings)
+            [_measure_units(self._setting_env(index, 0, seat)) for seat in _distinct_seats(setting)]
+            for index, setting in enumerate(settings)
         ]
-        sales = [seat[0] for setting in self._units for seat in setting]
-        self._setup = config.setup(float(np.exp(np.log(sales).mean())))
-        measured = zip(config.suite.settings, self._units, strict=True)
-        self._warm_up = config.num_markets * sum(warm_up_periods(each) * len(seats) for each, seats in measured)
+        sales_scale = float(np.exp(np.log([seat[0] for setting in self._units for seat in setting]).mean()))
+        warm_up = sum(warm_up_periods(each) * len(seats) for each, seats in zip(settings, self._units, strict=True))
+        history, grid = config.options["history"], config.options["price_grid"]
+        rules = any({"stock", "reprice_every"} & set(setting.market.rule_keys) for setting in settings)
+        self._setup = PortableSetup(
+            config.episode_periods, history, sales_scale, grid, warm_up * config.num_markets, rules
+        )
+
+    def envs(self, episode: int) -> list[BatchedEnv]:
+        """Create the markets of every setting for one episode."""
+        return [self._setting_env(index, episode) for index in range(len(self._config.scenarios))]
 
     def spaces(self, seat: int) -> tuple[Space[Any], Space[Any]]:
         return self._setup.spaces
 
     def setup(self, steps: int) -> PortableSetup:
-        return replace(self._setup, pretraining_periods=self._warm_up + steps)
+        return replace(self._setup, pretraining_periods=self._setup.pretraining_periods + steps)
 
     def reset(self, episode: int) -> Vectors:
-        self._envs = self._config.envs(episode)
+        self._envs = self.envs(episode)
         for env in self._envs:
             _reset(env, episode)
         units = (seats[env.seats[0] % len(seats)] for seats, env in zip(self._units, self._envs, strict=True))
@@ -155,12 +123,21 @@ class _SuiteEnv(TrainingEnv):
         return self._vectors(), (profit - self._mean) / self._spread, ended
 
     def score(self, agent: Callable[[int], Agent]) -> dict[str, Floats]:
-        envs, shares, losses = self._config.envs(0), [], []
+        envs, shares, losses = self.envs(0), [], []
         for env in envs:
             played = _simulate(env, agent, -(-CURVE_MARKETS // len(envs)))
             shares.append(ratio(played.metrics["profit"][:, -1], played.nash_profit)[:, env.seats])
             losses.append(played.metrics["revenue_loss"][:, -1, env.seats])
         return {"relative_profit": np.concatenate(shares), "revenue_loss": np.concatenate(losses)}
+
+    def _setting_env(self, index: int, episode: int, seat: int | None = None) -> BatchedEnv:
+        """Create one setting's markets, unscaled. The rival and the seat rotate from episode to episode."""
+        config = self._config
+        setting, (rounds, rival) = config.scenarios[index], divmod(episode + index, len(config.rivals))
+        if seat is None:  # a stride of two reaches all the seats within two rounds
+            seat = (rounds + 2 * rival) % len(setting.firms)
+        options: dict[str, Any] = {"rivals": config.rivals[rival], "periods": config.episode_periods, "scaled": False}
+        return BatchedEnv(setting, config.num_markets, seat, **options)
 
     def _vectors(self) -> Vectors:
         pairs = zip(self._envs, self._views, strict=True)
@@ -174,7 +151,7 @@ def _distinct_seats(setting: Scenario) -> list[int | None]:
 
 
 def _reset(env: BatchedEnv, episode: int) -> Vectors:
-    env.episodes.skip(training_seed(env.scenario), 1 + episode)  # the warm-up used the first episode
+    env.skip(env.scenario.seed + _TRAINING_SEEDS, 1 + episode)  # the warm-up used the first episode
     return env.reset()
 
 
@@ -196,7 +173,7 @@ def _measure_units(env: BatchedEnv) -> tuple[float, Floats, Floats]:
         space.seed(scenario.seed + seat)
     for period in range(warm_up_periods(scenario)):
         if period % scenario.periods == 0:
-            env.reset(None if period else training_seed(scenario))
+            env.reset(None if period else scenario.seed + _TRAINING_SEEDS)
         env.step([[space.sample() for _ in range(env.markets)] for space in spaces])
         seen.append(env.info())
     sales, profit = (np.concatenate([info[name] for info in seen]) for name in ("sales", "profit"))

@@ -29,13 +29,11 @@ class Learner(ABC):
         return (_OnPolicy if isinstance(model, OnPolicyAlgorithm) else _OffPolicy)(model, steps)
 
     @abstractmethod
-    def act(self, vectors: Vectors, first: bool | Bools) -> NDArray[Any]:
+    def act(self, vectors: Vectors, first: Bools) -> NDArray[Any]:
         """Choose actions, with exploration. ``first`` says whether this period begins an episode or a season."""
 
     @abstractmethod
-    def learn(
-        self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: bool | Bools = False
-    ) -> None:
+    def learn(self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: Bools) -> None:
         """Record what those actions led to, and update the networks when it is time.
 
         Args:
@@ -49,21 +47,18 @@ class Learner(ABC):
 
 
 class _OnPolicy(Learner):
-    def act(self, vectors: Vectors, first: bool | Bools) -> NDArray[Any]:
+    def act(self, vectors: Vectors, first: Bools) -> NDArray[Any]:
         model = self.model
         model.policy.set_training_mode(False)
         with torch.no_grad():
             actions, values, log_probs = model.policy(torch.as_tensor(vectors))
         actions, space = actions.numpy(), model.action_space
-        self._pending = vectors, actions, np.full(len(vectors), first), values, log_probs
+        self._pending = vectors, actions, first, values, log_probs
         return actions.clip(space.low, space.high) if isinstance(space, Box) else actions
 
-    def learn(
-        self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: bool | Bools = False
-    ) -> None:
+    def learn(self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: Bools) -> None:
         model, buffer = self.model, self.model.rollout_buffer
         self._count()
-        terminated = np.full(len(vectors), terminated)
         if truncated:
             rewards = rewards + model.gamma * self._values(vectors).numpy().ravel() * ~terminated
         before, actions, starts, values, log_probs = self._pending
@@ -79,19 +74,16 @@ class _OnPolicy(Learner):
 
 
 class _OffPolicy(Learner):
-    def act(self, vectors: Vectors, first: bool | Bools) -> NDArray[Any]:
+    def act(self, vectors: Vectors, first: Bools) -> NDArray[Any]:
         model = self.model
         model._last_obs = vectors
         actions, self._stored = model._sample_action(model.learning_starts, model.action_noise, model.n_envs)
         return actions
 
-    def learn(
-        self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: bool | Bools = False
-    ) -> None:
+    def learn(self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: Bools) -> None:
         model, rows = self.model, len(vectors)
         self._count()
-        ends = np.full(rows, terminated)
-        model.replay_buffer.add(model._last_obs, vectors, self._stored, rewards, ends, [{}] * rows)
+        model.replay_buffer.add(model._last_obs, vectors, self._stored, rewards, terminated, [{}] * rows)
         model._on_step()
         due = model.num_timesteps // rows % model.train_freq.frequency == 0
         if due and model.num_timesteps > model.learning_starts:

@@ -5,17 +5,22 @@ from functools import partial
 from statistics import fmean
 from typing import Any
 
+from ...report.metrics import COLUMNS
 from ...report.page import Figure, Page, Section, Table, estimate, number
-from ...report.plots import band, legend_below, percent_axis
+from ...report.plots import band, finish
 from ...report.results import Results, build_page
 from ...scenario import Firm
-from ...scenario.wording import firm_title, has_costs, market_in_words
-from ..run.page import COLUMNS
+from ...scenario.wording import advantages, firm_legend, firm_title, has_costs, market_in_words
 from ..tournament.study import TournamentResult
 
 _MOST_LINES = 7
 _SCORES = ("revenue_loss", "regret", "profit", "mean_price", "nash_price", "penalty")
 _SELF_PLAY_SCORES = ("profit_gain", "profit", "revenue_loss", "mean_price", "nash_price", "monopoly_price", "penalty")
+_STANDINGS = {
+    "relative_profit": ("Relative profit", ".1%"),
+    "revenue_loss": ("Revenue loss", ".1%"),
+    "profit_per_period": ("Profit per period", ".4g"),
+}
 #: {Money} is "Profit" where there are costs and "Revenue" where there are none.
 _CURVES = {
     "profit_gain": "Profit gain",
@@ -45,11 +50,13 @@ def _in_tournament(results: Results) -> tuple[list[str], list[Section]]:
     if "seeds" not in summary:
         page = build_page(TournamentResult.of(results))
         return [first, *page.lead], list(page.sections)
+    lines = summary["leaderboard"]
+    shown = {key: column for key, column in _STANDINGS.items() if lines[0][key]["mean"] is not None}
     rows = [
-        [str(line["rank"]), line["agent"], *(estimate(line[key], ".1%") for key in ("relative_profit", "revenue_loss"))]
-        for line in summary["leaderboard"]
+        [str(line["rank"]), line["agent"], *(estimate(line[key], spec) for key, (_, spec) in shown.items())]
+        for line in lines
     ]
-    headings = ["#", "Agent", "Relative profit", "Revenue loss"]
+    headings = ["#", "Agent", *(heading for heading, _ in shown.values())]
     table = Table("leaderboard", "Leaderboard, by mean rank", headings, rows, text_columns=2, terminal=True)
     return [first, _intervals(summary)], [Section("Results", [table])]
 
@@ -62,7 +69,7 @@ def _in_scenario(results: Results) -> tuple[list[str], list[Section]]:
     followed = summary["cdl_firms"][seats[0]].get("mechanism") or scenario["platform"]["mechanism"]
     baseline = "cdl" if followed in ("cdl", "none") else f"cdl on {followed}"
     self_play = "untrained_firms" in summary
-    show_cdl = not self_play or scenario["platform"]["mechanism"] != "none"
+    show_cdl = not self_play or settings["options"]["enrolled"]
 
     lead = [_against_untrained(summary)] if self_play else []
     if show_cdl:
@@ -146,25 +153,18 @@ def _curves(results: Results) -> list[Figure]:
 
 
 def _scores(results: Results, prefix: str, caption: str) -> Table:
-    """The table of the summary's ``firms``, ``cdl_firms`` or ``untrained_firms``. An old folder has fewer columns."""
-    summary, money = results.summary, _money(results)
-    firms, trained = summary[f"{prefix}firms"], summary["seats"]
+    """The table of the summary's ``firms``, ``cdl_firms`` or ``untrained_firms``, without its empty columns."""
+    summary = results.summary
+    firms, keys = summary[f"{prefix}firms"], _SELF_PLAY_SCORES if "untrained_firms" in summary else _SCORES
     hidden = () if any(firm["penalty"]["mean"] for firm in firms) else ("penalty",)
-    keys = _SELF_PLAY_SCORES if "untrained_firms" in summary else _SCORES
-    columns = {key: COLUMNS[key] for key in keys if key in firms[0] and key not in hidden}
+    shown = [key for key in keys if key not in hidden and any(firm[key]["mean"] is not None for firm in firms)]
+    headings = ["Firm", *(COLUMNS[key].heading.format(Money=_money(results)) for key in shown)]
     rows = [
-        [
-            firm_title(seat, firm) + (" (knows demand)" if firm["clairvoyant"] else ""),
-            *(estimate(firm[key], spec) for key, (_, spec) in columns.items()),
-        ]
+        [firm_title(seat, firm), *(estimate(firm[key], COLUMNS[key].spec) for key in shown)]
         for seat, firm in enumerate(firms)
     ]
-    note = " ".join(
-        f"Firm {firm.get('name') or seat} had {firm['pretraining_periods']:,} periods of pre-training."
-        for seat, firm in enumerate(firms)
-        if firm["pretraining_periods"] and seat not in trained
-    )
-    headings = ["Firm", *(label.format(Money=money) for label, _ in columns.values())]
+    rivals = [(firm_legend(seat, firm), firm) for seat, firm in enumerate(firms) if seat not in summary["seats"]]
+    note = "" if prefix else " ".join([*advantages(rivals), summary.get("regret_basis") or ""]).strip()
     return Table(f"{prefix}scores", caption, headings, rows, note, terminal=True)
 
 
@@ -176,30 +176,18 @@ def _setup(settings: dict[str, Any]) -> Table:
         parts = {f"{name}.{key}": each for key, each in value.items()} if isinstance(value, dict) else {name: value}
         rows += [[key, str(each).lower()] for key, each in parts.items()]
     if "rivals" in settings:
-        rows.append(["rivals", ", ".join(Firm.of(rival).label for rival in settings["rivals"])])
+        rows.append(["rivals", ", ".join(Firm.of(rival).display_name for rival in settings["rivals"])])
     return Table("setup", "Training settings", ["Setting", "Value"], rows)
 
 
-def _who(summary: dict[str, Any], seat: int) -> str:
-    if "suite" in summary:
-        return summary["algo"]
-    firm = summary["firms"][seat]
-    return f"Firm {firm.get('name') or seat} ({firm['label']})"
-
-
 def _curve(results: Results, metric: str, label: str, figure: Any) -> None:
-    from matplotlib.ticker import EngFormatter
-
-    axes, rows = figure.add_subplot(), results.tables["learning_curve"]
+    summary, axes, rows = results.summary, figure.add_subplot(), results.tables["learning_curve"]
     columns = {name: rows[name].to_numpy() for name in rows.column_names}
     for seat in results.settings["seats"][:_MOST_LINES]:
         mine = (columns["metric"] == metric) & (columns["firm"] == seat)
         x, mean, low, high = (columns[name][mine].astype(float) for name in ("steps", "mean", "ci95_low", "ci95_high"))
-        band(axes, x, mean, low, high, seat, _who(results.summary, seat))
-    axes.set(xlabel="Training steps", ylabel=label)
-    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        who = summary["algo"] if "suite" in summary else firm_legend(seat, summary["firms"][seat])
+        band(axes, x, mean, low, high, seat, who)
     if metric == "revenue_loss":
         axes.set_ylim(bottom=0)
-    if metric in ("revenue_loss", "relative_profit"):
-        percent_axis(axes.yaxis)
-    legend_below(axes)
+    finish(axes, "Training steps", label, percent=metric in ("revenue_loss", "relative_profit"))

@@ -25,7 +25,7 @@ from ...support.arrays import Ints
 from ...support.storage import MANIFEST, atomic, read_json
 from .config import TrainingConfig
 from .environments import curve_point
-from .study import Scorer, TrainResult, begin, train_study, training_files
+from .study import TrainResult, begin, train_study, training_files
 
 # PyTorch's random generator is global, and a Dask worker may run several tasks in one process.
 _ONE_AT_A_TIME = threading.Lock()
@@ -40,16 +40,13 @@ def policies_by_seed(folder: Path) -> list[Firm]:
     return [Firm("sb3", path=str(folder / f"seed_{seed}")) for seed in read_results(folder).summary["seeds"]]
 
 
-def seeds_study(study: Study, trainings: dict[int, tuple[TrainingConfig, Scorer]]) -> TrainResult:
+def seeds_study(study: Study, trainings: dict[int, TrainingConfig]) -> TrainResult:
     """Train and score each seed on the workers, and pool the results."""
     assert study.out is not None
-    seeds, (first, _) = list(trainings), next(iter(trainings.values()))
+    seeds, first = list(trainings), next(iter(trainings.values()))
     begin(study, first, first.settings(f"seed_{seeds[0]}") | {"seeds": seeds}, _seed_files)
     seconds = 5 + 1e-3 * first.periods_played()[0]
-    jobs = [
-        Job(_train_seed, config.scenario, {"config": config, "score": score}, range(1), 1, seconds)
-        for config, score in trainings.values()
-    ]
+    jobs = [Job(_train_seed, each.scenario, {"config": each}, range(1), 1, seconds) for each in trainings.values()]
     folders = [study.out / f"seed_{seed}" for seed in seeds]
     for folder, files in zip(folders, study.map(jobs, "Training"), strict=True):
         for name, contents in files.items():
@@ -59,13 +56,12 @@ def seeds_study(study: Study, trainings: dict[int, tuple[TrainingConfig, Scorer]
     return TrainResult.of(study.finish(_summary(results) | {"seeds": seeds}, _tables(results, seeds)))
 
 
-def _train_seed(scenario: Scenario, ids: Ints, config: TrainingConfig, score: Scorer) -> Arrays:
-    """Return the files of one seed's folder, as arrays of bytes."""
-    with _ONE_AT_A_TIME, TemporaryDirectory() as name, warnings.catch_warnings():
-        warnings.simplefilter("ignore", MarketWarning)  # the pooled results repeat them
+def _train_seed(scenario: Scenario, ids: Ints, config: TrainingConfig) -> Arrays:
+    """Return the files of one seed's folder, as arrays of bytes. The pooled results repeat its warnings."""
+    with _ONE_AT_A_TIME, TemporaryDirectory() as name, warnings.catch_warnings(action="ignore", category=MarketWarning):
         folder = Path(name)
         with Study(folder, workers=1) as study:
-            train_study(study, config, score)
+            train_study(study, config, workers=1)
         files = [file for file in folder.rglob("[!.]*") if file.is_file()]
         return {file.relative_to(folder).as_posix(): np.frombuffer(file.read_bytes(), np.uint8) for file in files}
 

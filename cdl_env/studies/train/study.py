@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,23 +13,22 @@ from ...envs.sb3.runtime import one_thread, own_randomness
 from ...errors import InputError, MarketWarning
 from ...harness.statistics import Estimate, ratio_interval, ratio_moments
 from ...harness.study import Study
-from ...policies.stored import RECORD, SavedPolicy, write_policy
+from ...policies.stored import RECORD, SavedPolicy
 from ...report.page import Page
-from ...scenario import Firm, Scenario
+from ...scenario import Firm
 from ...simulation.metrics import monopoly_gap
 from ...support.arrays import Floats
 from ...support.progress import ProgressBar, report_progress
 from ...support.storage import FORMAT_VERSION, read_json, write_json
+from ..run.api import run
 from ..run.study import FirmResult, RunResult
+from ..tournament.api import tournament
 from ..tournament.study import Standing, TournamentResult
-from .config import SuiteConfig, TrainingConfig
+from .config import TrainingConfig
 
 _CHECKPOINT = "checkpoint.pkl"
 _CURVE = "curve.json"
 _UNTRAINED = "untrained"
-
-#: Runs a scenario. For a suite, it plays a tournament among a list of agents.
-Scorer = Callable[..., Any]
 
 
 class TrainResult(RunResult):
@@ -71,16 +70,13 @@ def begin(
     study: Study, config: TrainingConfig, settings: dict[str, Any], files: Callable[[Path], Iterable[Path]]
 ) -> None:
     """Begin a training study, which writes these ``files`` in its folder."""
-    scenarios, rivals = (
-        (config.suite.settings, config.rivals) if isinstance(config, SuiteConfig) else ([config.scenario], [])
-    )
     times = len(settings.get("seeds", [None]))
-    decisions = [(firm, times * config.most_decisions()) for firm in rivals or config.scenario.firms]
-    study.begin("train", settings, scenarios, rivals, files, decisions)
+    decisions = [(firm, times * config.most_decisions()) for firm in config.rivals or config.scenario.firms]
+    study.begin("train", settings, config.scenarios, config.rivals, files, decisions)
 
 
-def train_study(study: Study, config: TrainingConfig, score: Scorer) -> TrainResult:
-    """Train into the study's folder, unless it already holds the policy, and score the policy."""
+def train_study(study: Study, config: TrainingConfig, **where: Any) -> TrainResult:
+    """Train into the study's folder, unless it holds the policy already. ``where`` says where the scoring runs."""
     folder = study.out
     assert folder is not None
     begin(study, config, config.settings(), training_files)
@@ -91,31 +87,28 @@ def train_study(study: Study, config: TrainingConfig, score: Scorer) -> TrainRes
     study.count_reused("the training", reused)
     (folder / _CHECKPOINT).unlink(missing_ok=True)
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MarketWarning)
-        if isinstance(config, SuiteConfig):
-            ranked = score([*config.policies(folder), *config.rivals])
+    with warnings.catch_warnings(action="ignore", category=MarketWarning):
+        if config.suite:
+            ranked = tournament([*config.policies(str(folder)), *config.rivals], **config.suite_source, **where)
             summary, tables = ranked.summary, ranked.tables
         else:
-            summary, tables = _score_scenario(config, folder, score)
+            summary, tables = _score_scenario(config, folder, **where)
     summary = summary | {"algo": config.algo, "steps": config.training_periods * config.rows}
     summary["warnings"] = [text.replace(str(folder), "DIR") for text in summary["warnings"]] + config.warnings()
     return TrainResult.of(study.finish(summary, tables | {"learning_curve": pa.Table.from_pylist(curve)}))
 
 
-def _score_scenario(
-    config: TrainingConfig, folder: Path, run: Callable[[Scenario], RunResult]
-) -> tuple[dict[str, Any], dict[str, pa.Table]]:
+def _score_scenario(config: TrainingConfig, folder: Path, **where: Any) -> tuple[dict[str, Any], dict[str, pa.Table]]:
     """Run the scenario with the policy, with ``cdl`` in its place, and in self-play with the untrained networks."""
 
     def run_policy(path: str) -> RunResult:
-        result = run(config.scenario_with(config.policies(folder / path)))
+        result = run(config.scenario_with(config.policies(str(folder / path))), **where)
         for seat in config.seats:  # results do not depend on where the folder is
             result.summary["firms"][seat]["options"] = {"path": path}
         return result
 
     platform = {"mechanism": "cdl"} if config.scenario.platform.mechanism == "none" else {}
-    trained, compliant = run_policy("."), run(config.scenario_with([Firm("cdl")], **platform))
+    trained, compliant = run_policy("."), run(config.scenario_with([Firm("cdl")], **platform), **where)
     ours, theirs = _by_market(trained, "profit"), _by_market(compliant, "profit")
     summary = trained.summary | {
         "seats": config.seats,
@@ -141,19 +134,16 @@ def _train(config: TrainingConfig, study: Study, folder: Path) -> tuple[list[dic
         bar.show(done)
         report_progress(done)  # for the bar over all the seeds, if this is one of several
 
-    with own_randomness(), one_thread(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", MarketWarning)
+    with own_randomness(), one_thread(), warnings.catch_warnings(action="ignore", category=MarketWarning):
         trainer = Trainer(config, folder / _CHECKPOINT, study)
-        resumed = trainer.done
-        try:
+        resumed = trainer.state.periods / config.training_periods
+        with closing(bar):
             trainer.run(show)
-        finally:
-            bar.close()
         if config.self_play:
-            write_policy(folder / _UNTRAINED, trainer.setup(trained=False), trainer.new_models())
-    write_json(folder / _CURVE, {"format_version": FORMAT_VERSION, "points": trainer.curve})
-    write_policy(folder, trainer.setup(), trainer.models)
-    return trainer.curve, resumed
+            trainer.write(folder / _UNTRAINED, trained=False)
+    write_json(folder / _CURVE, {"format_version": FORMAT_VERSION, "points": trainer.state.curve})
+    trainer.write(folder)
+    return trainer.state.curve, resumed
 
 
 def training_files(folder: Path) -> list[Path]:
@@ -178,17 +168,17 @@ def _finished_curve(config: TrainingConfig, folder: Path) -> list[dict[str, Any]
         return None
 
 
-def _profit_gain(run: RunResult) -> dict[str, Any]:
+def _profit_gain(result: RunResult) -> dict[str, Any]:
     """The firms' total profit, with Nash at 0 and joint monopoly at 1."""
     profit, nash, monopoly = (
-        _by_market(run, name).sum(axis=1) for name in ("profit", "nash_profit", "monopoly_profit")
+        _by_market(result, name).sum(axis=1) for name in ("profit", "nash_profit", "monopoly_profit")
     )
     return _ratio(profit - nash, monopoly_gap(monopoly, nash))
 
 
-def _by_market(run: RunResult, metric: str) -> Floats:
+def _by_market(result: RunResult, metric: str) -> Floats:
     """A metric as ``[markets, firms]``, with NaN where it is null."""
-    return run.tables["markets"][metric].to_numpy().reshape(-1, len(run.firms))
+    return result.tables["markets"][metric].to_numpy().reshape(-1, len(result.firms))
 
 
 def _ratio(numerator: Floats, denominator: Floats) -> dict[str, Any]:

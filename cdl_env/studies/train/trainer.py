@@ -11,23 +11,22 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from ...envs.sb3.algorithms import build_model
 from ...envs.sb3.runtime import random_state, set_random_state
 from ...errors import InputError
 from ...harness.study import Study
+from ...policies.functions import Function
 from ...policies.player import ModelPlayer
-from ...policies.portable import PortableSetup
-from ...policies.seated import AnySetup, Player, PolicyAgent, Setup
+from ...policies.stored import write_policy
 from ...support.storage import FORMAT_VERSION, atomic
 from .config import CURVE_POINTS, TrainingConfig
-from .environments import curve_point, training_env
+from .environments import ScenarioEnv, SuiteEnv, curve_point
 from .learners import Learner
 
 CHECKPOINT_SECONDS = 10.0
 
 
 @dataclass
-class _State:
+class State:
     """The contents of a checkpoint. It is written between episodes, so it needs no market and no rival."""
 
     learners: list[Learner]
@@ -41,44 +40,32 @@ class Trainer:
 
     def __init__(self, config: TrainingConfig, checkpoint: Path, study: Study) -> None:
         self._config, self._checkpoint, self._study = config, checkpoint, study
-        self._env = training_env(config)
+        self._env = SuiteEnv(config) if config.suite else ScenarioEnv(config)
         seats = range(len(config.seats))
         self._groups = [slice(row, row + 1) for row in seats] if config.independent else [slice(None)]
-        learners = [Learner.of(model, config.training_periods * config.rows) for model in self.new_models()]
-        self._state = (self._resumed() if study.resumes else None) or _State(learners)
+        learners = [Learner.of(model, config.training_periods * config.rows) for model in self._new_models()]
+        self.state = (self._resumed() if study.resumes else None) or State(learners)
 
-    def new_models(self) -> list[Any]:
+    def _new_models(self) -> list[Any]:
         """Build the models as they are before training. This reseeds the global random generators."""
         config, models = self._config, []
         for index, (algorithm, group) in enumerate(zip(config.algorithms, self._groups, strict=True)):
-            spaces = self._env.spaces(config.seats[group][0])
             seed = int(np.random.SeedSequence([config.scenario.seed, index]).generate_state(1)[0])
-            settings = algorithm.name, algorithm.hyperparameters, algorithm.discount
-            models.append(build_model(*settings, spaces, config.rows, seed))
+            models.append(algorithm.build(self._env.spaces(config.seats[group][0]), config.rows, seed))
         return models
 
     @property
-    def models(self) -> list[Any]:
-        """One Stable-Baselines3 model, or one for each seat."""
-        return [learner.model for learner in self._state.learners]
+    def _models(self) -> list[Any]:
+        return [learner.model for learner in self.state.learners]
 
-    @property
-    def done(self) -> float:
-        """The share of the training that has been played."""
-        return self._state.periods / self._config.training_periods
-
-    @property
-    def curve(self) -> list[dict[str, Any]]:
-        """The rows of the learning curve so far."""
-        return self._state.curve
-
-    def setup(self, trained: bool = True) -> Setup | PortableSetup:
-        """The policies' set-up: as it is now, or as it was before training."""
-        return self._env.setup(self._state.periods * self._config.rows if trained else 0)
+    def write(self, folder: Path, trained: bool = True) -> None:
+        """Save the policies as they are, or as they were before training."""
+        steps, models = (self.state.periods * self._config.rows, self._models) if trained else (0, self._new_models())
+        write_policy(folder, self._env.setup(steps), models)
 
     def run(self, progress: Callable[[float], None]) -> None:
         """Train to the end, telling ``progress`` the fraction done."""
-        config, state, saved = self._config, self._state, time.monotonic()
+        config, state, saved = self._config, self.state, time.monotonic()
         if not state.curve:
             self._evaluate()
         while state.periods < config.training_periods:
@@ -88,7 +75,7 @@ class Trainer:
                 saved = time.monotonic()
 
     def _episode(self, progress: Callable[[float], None]) -> None:
-        state, length, total = self._state, self._config.episode_periods, self._config.training_periods
+        state, length, total = self.state, self._config.episode_periods, self._config.training_periods
         pairs = list(zip(state.learners, self._groups, strict=True))
         vectors = self._env.reset(state.periods // length)
         starts = np.ones(vectors.shape[:2], bool)
@@ -111,27 +98,27 @@ class Trainer:
             progress(state.periods / total)
 
     def _check_finite(self) -> None:
-        if not all(weights.isfinite().all() for model in self.models for weights in model.policy.parameters()):
+        if not all(weights.isfinite().all() for model in self._models for weights in model.policy.parameters()):
             raise InputError("hyperparameters.learning_rate: training diverged. Lower it, and use a new folder")
 
     def _evaluate(self) -> None:
         """Add a point to the curve: one episode without exploration, always in the same unseen markets."""
         self._check_finite()
-        config, setup, models = self._config, self.setup(), self.models
-        scores = self._env.score(lambda row: _InTraining(setup, models[row if config.independent else 0]))
+        config, steps = self._config, self.state.periods * self._config.rows
+        setup, players = self._env.setup(steps), [ModelPlayer(model) for model in self._models]
+        scores = self._env.score(lambda row: Function(players[row if config.independent else 0], setup))
         for metric, values in scores.items():
             for row, seat in enumerate(config.seats):
-                place = {"metric": metric, "steps": self._state.periods * config.rows, "firm": seat}
-                self.curve.append(place | curve_point(values[:, row]))
+                self.state.curve.append({"metric": metric, "steps": steps, "firm": seat} | curve_point(values[:, row]))
 
     def _save(self) -> None:
-        self._state.random = random_state()
+        self.state.random = random_state()
         self._study.before_writing()
         with atomic(self._checkpoint) as path, path.open("wb") as file:
             pickle.dump(_versions(), file)
-            cloudpickle.dump(self._state, file)
+            cloudpickle.dump(self.state, file)
 
-    def _resumed(self) -> _State | None:
+    def _resumed(self) -> State | None:
         """Load the checkpoint. If it is missing, damaged or from other libraries, training starts again."""
         try:
             with self._checkpoint.open("rb") as file:
@@ -141,15 +128,6 @@ class Trainer:
         if state is not None:
             set_random_state(state.random)
         return state
-
-
-class _InTraining(PolicyAgent):
-    def __init__(self, setup: AnySetup, model: Any) -> None:
-        super().__init__(setup)
-        self._model = model
-
-    def _player(self, trained_seat: int) -> Player:
-        return ModelPlayer(self._model)
 
 
 def _rows(vectors: Any) -> Any:
