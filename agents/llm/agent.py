@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections import deque
 from concurrent.futures import Future
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,19 +13,13 @@ from pydantic import Field
 
 from cdl_env.agent import Observation, Outcome, Seat
 from cdl_env.errors import InputError, describe
-from cdl_env.plugins.remote import CallLog, RemoteAgent, Usage, study_log
+from cdl_env.plugins.remote import CallLog, RemoteAgent, study_log
 
 from . import prompt, record
 from .answer import Choice, read_answer
 from .endpoint import Endpoint, Reply, endpoint_url
 
 _SHOWN = 1000  # how many of a malformed answer's last characters an error shows
-
-
-@dataclass(frozen=True)
-class _Answered:
-    answer: str
-    choice: Choice
 
 
 class LLM(RemoteAgent):
@@ -83,7 +76,7 @@ class LLM(RemoteAgent):
         self._period = 0
         self._notes = [""] * seat.markets
         self._history: list[deque[str]] = [deque(maxlen=self._history_length) for _ in range(seat.markets)]
-        self._asked: dict[int, Future[_Answered]] | None = None
+        self._asked: dict[int, Future[Choice]] | None = None
         self._first_prompt, self._first_answer = "", ""  # in the first market, for the transcript
         self._transcribes = not self._log.answers  # only the first line-up to play does
 
@@ -100,7 +93,7 @@ class LLM(RemoteAgent):
         asked, self._asked = self._asked or {}, None
         prices = observation.prices[:, self.seat.firm].copy()
         for market, answered in asked.items():
-            prices[market], self._notes[market] = answered.result().choice
+            prices[market], self._notes[market], _ = answered.result()
         self._first_answer = asked[0].result().answer if 0 in asked else ""
         return prices
 
@@ -115,7 +108,7 @@ class LLM(RemoteAgent):
         """A copy has notes and history of its own. It shares the answers, so it pays only where its prompts differ."""
         return vars(self) | {"_asked": None, "_transcribes": False}
 
-    def _submit(self, market: int, observation: Observation) -> Future[_Answered]:
+    def _submit(self, market: int, observation: Observation) -> Future[Choice]:
         """Start one market's call, unless this very question has been asked before."""
         seat, endpoint, log = self.seat, self._endpoint, self._log
         fields = prompt.seat_fields(seat, market) | {
@@ -125,7 +118,8 @@ class LLM(RemoteAgent):
             "history": "\n".join(self._history[market]) or "(none)",
             "situation": prompt.situation(seat, market, observation),
         }
-        question = {name: getattr(endpoint, name) for name in ("url", "model", "temperature", "max_tokens")} | {
+        question = {name: getattr(endpoint, name) for name in ("url", "model", "temperature", "max_tokens")}
+        question |= {
             "stream": int(seat.random.keys[market]),  # stands for the seed and the market's number
             "firm": seat.firm,
             "period": observation.period + 1,
@@ -138,7 +132,7 @@ class LLM(RemoteAgent):
             log.answers[key] = log.pool(self._concurrency).submit(self._answer, question, limits, len(log.answers))
         return log.answers[key]
 
-    def _answer(self, question: dict[str, Any], limits: tuple[float, float], asked_before: int) -> _Answered:
+    def _answer(self, question: dict[str, Any], limits: tuple[float, float], asked_before: int) -> Choice:
         """Runs in a thread. The first failure stops all further calls, and every waiting market raises it."""
         try:
             if asked_before >= self.max_calls:
@@ -148,14 +142,14 @@ class LLM(RemoteAgent):
             self._log.failure = self._log.failure or InputError(describe(error))
             raise self._log.failure from None
 
-    def _until_readable(self, question: dict[str, Any], limits: tuple[float, float]) -> _Answered:
+    def _until_readable(self, question: dict[str, Any], limits: tuple[float, float]) -> Choice:
         """Ask again while the answer is malformed. Replayed answers use up no tries, so a stopped run can go on."""
         attempt, tries = 0, 0
         while True:
             text = (prompt.REMINDER if attempt else "") + question["prompt"]
             reply, replayed = self._reply(question | {"prompt": text, "attempt": attempt})
             if (choice := read_answer(text, reply.answer, reply.cut_off, *limits)) is not None:
-                return _Answered(reply.answer, choice)
+                return choice
             attempt, tries = attempt + 1, tries + (not replayed)
             if tries > self._endpoint.retries:
                 remedy = "It was cut off, so raise max_tokens" if reply.cut_off else "Try another model or template"
@@ -176,7 +170,7 @@ class LLM(RemoteAgent):
             reply = self._endpoint.call(question["prompt"])
             if path is not None:
                 record.save(path, question, reply)
-        self._log.usage.append(Usage(reply.prompt_tokens, reply.completion_tokens, replayed))
+        (self._log.replayed if replayed else self._log.paid).append((reply.prompt_tokens, reply.completion_tokens))
         return reply, replayed
 
     def _transcript_row(self, outcome: Outcome) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from ..support.progress import note
 
 #: Agents, each with how many prices it sets.
 Decisions = Iterable[tuple[Firm, int]]
-RECORD = "record"
 
 
 def decisions_in(scenario: Scenario, times: int = 1) -> list[tuple[Firm, int]]:
@@ -43,25 +41,20 @@ def logging_calls(out: Path | None) -> Iterator[CallLog]:
     if (outer := study_log.get()) is not None:
         yield outer
         return
-    log = CallLog(None if out is None else out / RECORD)
+    log = CallLog(None if out is None else out / "record")
     token = study_log.set(log)
     try:
         yield log
     finally:
         study_log.reset(token)
         log.close()
-        if log.usage:
-            note(_paid_for(log))
+        if log.paid or log.replayed:
+            tokens = sum(count or 0 for call in log.paid for count in call)
+            note(f"This run made {len(log.paid):,} new calls ({tokens:,} tokens) and replayed {len(log.replayed):,}.")
 
 
-def calls_summary(log: CallLog) -> dict[str, Any]:
+def calls_summary(log: CallLog) -> dict[str, int | None]:
     """The calls and tokens behind the results, replayed or not. Tokens are null if the server did not report them."""
-    tokens = {name: [getattr(call, name) for call in log.usage] for name in ("prompt_tokens", "completion_tokens")}
-    return {"calls": len(log.usage)} | {name: None if None in each else sum(each) for name, each in tokens.items()}
-
-
-def _paid_for(log: CallLog) -> str:
-    """What this run has paid for."""
-    new = [call for call in log.usage if not call.replayed]
-    tokens = sum((call.prompt_tokens or 0) + (call.completion_tokens or 0) for call in new)
-    return f"This run made {len(new):,} new calls ({tokens:,} tokens) and replayed {len(log.usage) - len(new):,}."
+    calls = log.paid + log.replayed
+    prompts, answers = (None if None in counts else sum(counts) for counts in zip(*calls, strict=True))
+    return {"calls": len(calls), "prompt_tokens": prompts, "completion_tokens": answers}

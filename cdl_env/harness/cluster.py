@@ -2,10 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable
-from concurrent.futures import Future
-from contextlib import suppress
-from typing import Any
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 
 from .. import __version__
 from ..errors import InputError
@@ -13,7 +12,6 @@ from ..support.progress import note
 
 JOIN_SECONDS = 15.0
 _CONNECT_SECONDS = 10.0
-_WATCH_SECONDS = 5.0
 
 
 class Cluster:
@@ -30,45 +28,37 @@ class Cluster:
             raise InputError(
                 f"scheduler: cannot reach {address!r} ({error}). Give the address that `dask scheduler` printed"
             ) from None
-        self._address, self._executor = address, self._client.get_executor(pure=False)
-        self._watched, self._idle = time.monotonic(), False
+        self._address, self._idle = address, False
+        self.executor = self._client.get_executor(pure=False)
         try:
-            self._check_workers()
+            with self.explaining_failures():
+                self._check_workers()
         except BaseException:
             self.close()
             raise
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        """Start a task."""
+    @contextmanager
+    def explaining_failures(self) -> Iterator[None]:
+        """Turn Dask's errors for lost workers, or a lost scheduler, into ones that say what happened."""
+        from distributed import KilledWorker
+        from distributed.comm import CommClosedError
+
         try:
-            return self._executor.submit(function, *arguments)
-        except Exception:
-            self.watch()
-            raise
+            yield
+        except KilledWorker:
+            raise OSError("one shard killed several of the cluster's workers, perhaps for lack of memory") from None
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+                raise
+            raise ConnectionError(
+                f"the Dask scheduler at {self._address} was lost, or cancelled the work. Start it again"
+            ) from error
 
     def watch(self) -> None:
-        """Stop if the scheduler is gone, and say so if its workers are, since a queue may yet bring others."""
-        if self._client.status != "running":
-            raise self.lost()
-        if time.monotonic() > self._watched + _WATCH_SECONDS:
-            was_idle, self._idle = self._idle, not self._workers()
-            self._watched = time.monotonic()
-            if self._idle and not was_idle:
-                note(f"The scheduler at {self._address} has lost all its workers. Waiting for new ones.")
-
-    def failure(self, future: Future[Any]) -> BaseException | None:
-        """What to raise for a finished task that has no result."""
-        from distributed import KilledWorker
-
-        if future.cancelled():
-            return self.lost()
-        if isinstance(future.exception(), KilledWorker):
-            return OSError("the same shard killed several of the cluster's workers, perhaps for lack of memory")
-        return future.exception()
-
-    def lost(self) -> OSError:
-        """The error for work that the scheduler has dropped."""
-        return ConnectionError(f"the Dask scheduler at {self._address} was lost, or cancelled the work. Start it again")
+        """Raise if the scheduler is gone. If only its workers are, say so and wait, since a queue may bring others."""
+        was_idle, self._idle = self._idle, not self._client.nthreads()
+        if self._idle and not was_idle:
+            note(f"The scheduler at {self._address} has lost all its workers. Waiting for new ones.")
 
     def close(self) -> None:
         """Disconnect, which cancels what is still running."""
@@ -78,12 +68,6 @@ class Cluster:
             self._client.close(timeout=2)
         log.disabled = disabled
 
-    def _workers(self) -> int:
-        try:
-            return len(self._client.nthreads())
-        except Exception as error:
-            raise self.lost() from error
-
     def _check_workers(self) -> None:
         def version() -> str:  # nested, so that it is sent whole to a worker that lacks this module
             try:
@@ -92,8 +76,8 @@ class Cluster:
                 return "no cdl-env"
 
         deadline = time.monotonic() + JOIN_SECONDS
-        demand = self.submit(int)  # an adaptive cluster starts a worker only once it has a task
-        while not self._workers():
+        demand = self.executor.submit(int)  # an adaptive cluster starts a worker only once it has a task
+        while not self._client.nthreads():
             if time.monotonic() > deadline:
                 raise InputError(
                     f"scheduler: {self._address} has had no workers for {JOIN_SECONDS:g} seconds. "

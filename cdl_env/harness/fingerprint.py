@@ -29,12 +29,12 @@ class Fingerprint:
     Attributes:
         files: The name and hash of each of the user's files.
         digest: A hash of everything, or ``None`` if no later run can be sure.
-        reason: Why it cannot.
+        reason: Why stored work is played again, if it is. ``None`` where the user need not be told.
     """
 
     files: list[list[str]]
     digest: str | None
-    reason: str | None = None
+    reason: str | None = "it may come from other code or another version of cdl-env"
 
     @classmethod
     def of(cls, parts: object, files: Snapshot) -> "Fingerprint":

@@ -9,15 +9,19 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
+from ..support.progress import note
 from ..support.storage import FORMAT_VERSION, MANIFEST, atomic, read_json, write_json
 from .fingerprint import Fingerprint, versions
+from .jobs import Arrays
 from .lock import LOCK, locked
 from .results import result_files
-from .shards import SHARDS, shard_files
 
 _START_AGAIN = "Choose another folder, or pass --fresh (fresh=True) to replace its results"
-_SUBFOLDERS = (SHARDS, "figures", "tables")
+_SUBFOLDERS = ("shards", "figures", "tables")
+_SHARD_NAME = re.compile(r"[0-9a-f]{20}-\d+-\d+\.npz")
 _PROBE = "probe".ljust(40, "_")  # as long as the longest name that a study writes
 # What a run killed before its first write can leave, and what file browsers add to an empty folder.
 _HARMLESS = {LOCK, f".{MANIFEST}.tmp", ".DS_Store", "Thumbs.db"}
@@ -65,7 +69,7 @@ class StudyFolder:
         identity = {"files": fingerprint.files, "digest": fingerprint.digest}
         manifest = {"format_version": FORMAT_VERSION, "kind": kind, "settings": settings, "identity": identity}
         self._manifest = json.loads(json.dumps(manifest | {"versions": versions()}))
-        self.resumes = False
+        self.resumes, self._reason = False, fingerprint.reason
         self._replaced: list[Path] | None = None
 
     @contextmanager
@@ -98,6 +102,20 @@ class StudyFolder:
             write_json(self.path / MANIFEST, self._manifest)
             self._replaced = None
 
+    def save_shard(self, name: str, arrays: Arrays) -> None:
+        """Store a finished shard."""
+        self.before_writing()
+        with atomic(self.path / "shards" / name) as temporary, temporary.open("wb") as file:
+            np.savez(file, **arrays)  # type: ignore[arg-type]
+
+    def load_shard(self, name: str) -> Arrays | None:
+        """A stored shard, unless it is missing or damaged. Only a study that ``resumes`` may use it."""
+        try:
+            with (self.path / "shards" / name).open("rb") as file, np.load(file) as stored:
+                return dict(stored)
+        except Exception:  # a damaged archive can raise anything before it fails its checksum
+            return None
+
     def _open(self) -> None:
         found = self._existing()
         if found is None:
@@ -111,7 +129,10 @@ class StudyFolder:
             digest = self._manifest["identity"]["digest"]
             self.resumes = not self._fresh and digest is not None and found.get("identity", {}).get("digest") == digest
             if not self.resumes:
-                self._replaced = [*result_files(self.path), *shard_files(self.path), *self._published(self.path)]
+                shards = [file for file in self.path.glob("shards/*.npz") if _SHARD_NAME.fullmatch(file.name)]
+                self._replaced = [*result_files(self.path), *shards, *self._published(self.path)]
+                if shards and self._reason and not self._fresh:
+                    note(f"The work in {self.path} will be played again and replaced, because {self._reason}.")
         needed = set(map(os.path.realpath, self._listed))
         if used := [file for file in self._replaced or () if os.path.realpath(file) in needed]:
             raise InputError(f"out: an agent reads {used[0]}, which --fresh would replace. Choose another folder")

@@ -46,23 +46,16 @@ class Job:
         """The markets' numbers."""
         return range(self.scenario.markets) if self.markets is None else self.markets
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The most markets in a shard. It never depends on the workers, so neither does any sum over markets."""
-        return self._size[0]
+        return self.shard_size or _default_size(self.scenario, len(self.ids))[0]
 
     def shards(self) -> list["Shard"]:
         """Its pieces, each with its share of the time."""
+        seconds = self.seconds or _default_size(self.scenario, len(self.ids))[1]
         pieces = [self.ids[start : start + self.width] for start in range(0, len(self.ids), self.width)]
-        return [Shard(self, ids, self._size[1] * len(ids) / len(self.ids)) for ids in pieces]
-
-    @cached_property
-    def _size(self) -> tuple[int, float]:
-        size, seconds = self.shard_size, self.seconds
-        if size is None or seconds is None:
-            usual_size, usual_seconds = _default_size(self.scenario, len(self.ids))
-            size, seconds = size or usual_size, seconds or usual_seconds
-        return size, seconds
+        return [Shard(self, ids, seconds * len(ids) / len(self.ids)) for ids in pieces]
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,8 @@
 import json
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
 from itertools import chain
 from pathlib import Path
 from typing import Any, Self
@@ -25,7 +25,6 @@ from .fingerprint import Fingerprint, versions
 from .folder import StudyFolder, out_path
 from .jobs import Arrays, Job, Shard
 from .results import Stored, write_results
-from .shards import load_shard, save_shard, shard_files, shard_path
 from .workers import Workers
 
 
@@ -117,36 +116,38 @@ class Study:
         if self.out is not None:
             fingerprint = Fingerprint.of([scenarios, firms], files)
             if remote:  # playing again from the record costs nothing, and gives the transcript and the count of calls
-                fingerprint = Fingerprint(fingerprint.files, None)
+                fingerprint = Fingerprint(fingerprint.files, None, None)
             self._folder = StudyFolder(
                 self.out, kind, settings, fingerprint, listed, self.fresh, lambda at: [*keeps(at), *self._published(at)]
             )
             self._resources.enter_context(self._folder.claimed())
             self.resumes = self._folder.resumes
-            if not self.resumes and not self.fresh and not remote and shard_files(self.out):
-                reason = fingerprint.reason or "it may come from other code or another version of cdl-env"
-                note(f"The work in {self.out} will be played again and replaced, because {reason}.")
         self._calls = self._resources.enter_context(logging_calls(self.out))
         self.workers.open(files)
 
     def map(self, jobs: Sequence[Job], label: str = "Simulating") -> list[Arrays]:
         """Each job's arrays for all its markets. If the study resumes, stored shards are not played again."""
         plans = [job.shards() for job in jobs]
-        paths: dict[Shard, Path] = {}
+        names: dict[Shard, str] = {}
         for job, plan in zip(jobs, plans, strict=True):
             self._jobs += 1
-            if self.out is not None:
-                # A search may reach another job at the same position, if an agent's randomness is not seeded.
-                key = self.identities.of([self._jobs, job.scenario, job.arguments])
-                paths |= {shard: shard_path(self.out, key, shard.ids) for shard in plan}
-        done = {shard: arrays for shard in paths if self.resumes and (arrays := load_shard(paths[shard])) is not None}
-        self._seconds += sum(shard.seconds for shard in paths)
+            # A search may reach another job at the same position, if an agent's randomness is not seeded.
+            key = self.identities.of([self._jobs, job.scenario, job.arguments]) if self._folder else ""
+            names |= {shard: f"{key[:20]}-{shard.ids.start}-{shard.ids.stop}.npz" for shard in plan}
+        done: dict[Shard, Arrays] = {}
+        if self._folder is not None and self.resumes:
+            done = {shard: arrays for shard in names if (arrays := self._folder.load_shard(names[shard]))}
+        self._seconds += sum(shard.seconds for shard in names)
         self._reused_seconds += sum(shard.seconds for shard in done)
-        for shard, arrays in self._play([shard for plan in plans for shard in plan if shard not in done], label):
-            if shard in paths:
-                self.before_writing()
-                save_shard(paths[shard], arrays)
-            done[shard] = arrays
+        waiting = sorted((shard for shard in names if shard not in done), key=lambda shard: -shard.seconds)
+        with closing(ProgressBar(label, sum(shard.seconds for shard in waiting), self.progress)) as bar:
+            for shard, arrays in self.workers.run(waiting, bar.show):
+                if self._calls.failure is not None:  # a tournament would take it for the agent's fault, and go on
+                    raise InputError(f"a language model cannot play: {self._calls.failure}")
+                if self._folder is not None:
+                    self._folder.save_shard(names[shard], arrays)
+                done[shard] = arrays
+                bar.advance(shard.seconds)
         return [
             {name: np.concatenate([done[shard][name] for shard in plan]) for name in done[plan[0]]} for plan in plans
         ]
@@ -162,7 +163,7 @@ class Study:
 
     def finish(self, summary: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> Stored:
         """The results, stored and reported if there is a folder. ``summary["warnings"]`` are also raised."""
-        if self._calls.usage:
+        if self._calls.paid or self._calls.replayed:
             summary = {**summary, "calls": calls_summary(self._calls)}
             tables = {**tables, "transcript": pa.Table.from_pylist(self._calls.transcript)}
         summary = json.loads(json.dumps(summary, allow_nan=False))
@@ -190,14 +191,3 @@ class Study:
             "pass --fresh (fresh=True) to reuse nothing."
         )
         return {"share": round(share, 6), "note": text}
-
-    def _play(self, shards: list[Shard], label: str) -> Iterator[tuple[Shard, Arrays]]:
-        bar = ProgressBar(label, sum(shard.seconds for shard in shards), self.progress)
-        try:
-            for shard, arrays in self.workers.run(sorted(shards, key=lambda shard: -shard.seconds), bar.show):
-                if self._calls.failure is not None:  # a tournament would take it for the agent's fault, and go on
-                    raise InputError(f"a language model cannot play: {self._calls.failure}")
-                yield shard, arrays
-                bar.advance(shard.seconds)
-        finally:
-            bar.close()

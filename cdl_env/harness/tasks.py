@@ -12,7 +12,7 @@ from ..plugins.sources import by_value, file_of, is_library
 from .jobs import Arrays
 
 
-class UnsendableError(InputError):
+class UnsendableError(Exception):
     """The work holds something that cannot reach another process."""
 
 
@@ -56,10 +56,7 @@ class TaskSerializer:
             try:  # a module's own lock or connection need not travel, if the worker can import the module
                 return cloudpickle.dumps(value)
             except Exception as error:
-                raise UnsendableError(
-                    f"an agent or one of its options cannot be pickled for another process ({error}). Create that "
-                    "object in the agent's constructor, or run in one process, with workers=1"
-                ) from error
+                raise UnsendableError(f"an agent or one of its options cannot be pickled ({error})") from error
 
 
 def run_packed(work: bytes, files: Snapshot, named: Mapping[str, bytes], version: str) -> Arrays:
@@ -73,10 +70,7 @@ def run_packed(work: bytes, files: Snapshot, named: Mapping[str, bytes], version
             shard = cloudpickle.loads(work)
             objects = {reference: cloudpickle.loads(data) for reference, data in named.items()}
         except FAULTS as error:
-            raise UnsendableError(
-                f"a worker cannot unpickle an agent or one of its options ({describe(error)}). Install what it "
-                "needs where the workers run, or run in one process, with workers=1"
-            ) from None
+            raise UnsendableError(f"a worker cannot unpickle an agent or an option ({describe(error)})") from None
         token = sent.set(objects)
         try:
             return shard.run(files)

@@ -31,7 +31,8 @@ def registered_agents() -> dict[str, EntryPoint]:
 
 def agent_class(agent: str | type) -> type[Agent] | type[SimpleAgent]:
     """The class that plays for a registered name, ``package.module:Class`` or ``path/to/file.py:Class``."""
-    found = _named_class(agent)
+    if isinstance(found := _named(agent), Firm):
+        return agent_class(found.agent)
     return agent_class(_FOLLOWER) if issubclass(found, Platform) else found
 
 
@@ -47,9 +48,9 @@ def split_mechanism(firm: Firm) -> tuple[Firm, Firm | None]:
     ``mechanism``, unless its constructor has an argument of that name. One that takes options of any name keeps a
     value that names no mechanism.
     """
-    if (offered := _offered_firm(firm.agent)) is not None:
-        return split_mechanism(Firm(offered.agent, **{**offered.options, **firm.options}))
-    cls = _named_class(firm.agent)
+    cls = _named(firm.agent)
+    if isinstance(cls, Firm):
+        return split_mechanism(Firm(cls.agent, **{**cls.options, **firm.options}))
     if issubclass(cls, Platform):
         return Firm(_FOLLOWER), firm
     options = dict(firm.options)
@@ -111,22 +112,12 @@ def agent_files(firm: Firm) -> list[Path]:
         raise InputError(f"{firm.name}: files() must give a list of paths, but {describe(error)}") from error
     mechanism = split_mechanism(firm)[1]
     brought = [] if mechanism is None else Mechanism.of(mechanism).files()
-    offered = [] if _offered_firm(firm.agent) is None else reference_files(str(firm.agent))
+    offered = reference_files(str(firm.agent)) if isinstance(_named(firm.agent), Firm) else []
     return source_files(agent_class(firm.agent)) + offered + declared + brought
 
 
-def _offered_firm(agent: str | type) -> Firm | None:
-    """The ``Firm`` that ``file.py:name`` or ``package.module:name`` refers to, if it refers to one."""
-    found = _named(agent)
-    return found if isinstance(found, Firm) else None
-
-
-def _named_class(agent: str | type) -> type[Any]:
-    found = _named(agent)
-    return _named_class(found.agent) if isinstance(found, Firm) else found
-
-
 def _named(agent: Any) -> type[Any] | Firm:
+    """The class of agent or platform that a name refers to, or the ``Firm`` if a file or module defines one."""
     if isinstance(agent, str):
         name = agent.lower().replace("-", "_")
         known = [*registered_agents(), *registered("mechanisms")]

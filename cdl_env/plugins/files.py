@@ -30,14 +30,28 @@ _loaded: dict[Path, list[bytes]] = {}
 _as_imported: dict[str, bytes] = {}
 
 
-def load_object(reference: str) -> Any:
+def load_object(reference: str, kind: type = object) -> Any:
     """Whatever ``package.module:name`` or ``path/to/file.py:name`` names: a function, a network, a class."""
-    return _load(reference, object)
+    if reference in (carried := sent.get() or {}):
+        return carried[reference]
+    source, _, name = reference.rpartition(":")
+    if not source:
+        raise InputError(f"{reference!r} names no object. Write file.py:name or package.module:name")
+    module = _module(source)
+    found = getattr(module, name, None)
+    if found is None or not isinstance(found, kind):
+        choices = [key for key, value in vars(module).items() if isinstance(value, kind) and key[:2] != "__"]
+        raise InputError(
+            f"{source!r} has no {'class' if kind is type else 'object'} {name!r}. {did_you_mean(name, choices)}"
+        )
+    if not source.endswith(".py"):
+        _imported.add(reference)
+    return found
 
 
 def load_class(reference: str) -> type:
     """The class named by ``package.module:Class`` or ``path/to/file.py:Class``."""
-    return _load(reference, type)
+    return load_object(reference, type)
 
 
 def source_files(thing: object) -> list[Path]:
@@ -56,24 +70,6 @@ def imported_objects() -> dict[str, object]:
     return {
         ref: load_object(ref) for ref, name in modules.items() if (path := file_of(name)) and not is_installed(path)
     }
-
-
-def _load(reference: str, kind: type) -> Any:
-    if reference in (carried := sent.get() or {}):
-        return carried[reference]
-    source, _, name = reference.rpartition(":")
-    if not source:
-        raise InputError(f"{reference!r} names no object. Write file.py:name or package.module:name")
-    module = _module(source)
-    found = getattr(module, name, None)
-    if found is None or not isinstance(found, kind):
-        choices = [key for key, value in vars(module).items() if isinstance(value, kind) and key[:2] != "__"]
-        raise InputError(
-            f"{source!r} has no {'class' if kind is type else 'object'} {name!r}. {did_you_mean(name, choices)}"
-        )
-    if not source.endswith(".py"):
-        _imported.add(reference)
-    return found
 
 
 def import_module(name: str) -> ModuleType:
@@ -130,10 +126,10 @@ def _empty_numba_cache(sources: list[bytes]) -> Iterator[None]:
     """Make ``cache=True`` compile anew in a user's file, because Numba's cache misses an edit to a helper."""
     from numba import config
 
-    usual = config.CACHE_DIR
+    usual = config.CACHE_DIR  # type: ignore[attr-defined]
     if any(b"numba" in source for source in sources):
-        config.CACHE_DIR = str(temporary_folder())
+        config.CACHE_DIR = str(temporary_folder())  # type: ignore[attr-defined]
     try:
         yield
     finally:
-        config.CACHE_DIR = usual
+        config.CACHE_DIR = usual  # type: ignore[attr-defined]

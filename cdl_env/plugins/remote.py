@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -33,22 +32,14 @@ def remote_agents(agent: Agent) -> list[RemoteAgent]:
     return [found for each in inner for found in remote_agents(each)]
 
 
-@dataclass(frozen=True)
-class Usage:
-    """The tokens of one call, where the server reports them, and whether a record held its answer."""
-
-    prompt_tokens: int | None
-    completion_tokens: int | None
-    replayed: bool
-
-
 class CallLog:
     """What the remote agents of one study share. A deep copy of an agent shares it too.
 
     Attributes:
         folder: Where an agent records its calls, unless it has a folder of its own.
         answers: The answer to each question, by the question's hash, so that none is paid for twice.
-        usage: One entry for each call.
+        paid, replayed: The tokens of each call's prompt and answer, if the server counts them. A call is replayed if a
+            record held its answer.
         transcript: One row for each period of the remote seats in the first market.
         failure: The error that has stopped the calls, if any.
     """
@@ -56,7 +47,8 @@ class CallLog:
     def __init__(self, folder: Path | None = None) -> None:
         self.folder = folder
         self.answers: dict[str, Future[Any]] = {}
-        self.usage: list[Usage] = []
+        self.paid: list[tuple[int | None, int | None]] = []
+        self.replayed: list[tuple[int | None, int | None]] = []
         self.transcript: list[dict[str, Any]] = []
         self.failure: InputError | None = None
         self._pools: dict[int, ThreadPoolExecutor] = {}

@@ -10,7 +10,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 from ..errors import InputError
@@ -46,34 +45,19 @@ class Snapshot:
         finally:
             _provided.reset(token)
 
-    @cached_property
-    def _key(self) -> str:
-        return repr([(name, hashlib.sha256(data).hexdigest()) for name, data in self.contents.items()])
-
-    def _unpack(self) -> Path | None:
-        """The folder of the copies; or, with no room for one, ``None`` if the originals are as they were."""
+    def _unpack(self) -> Path:
+        """The folder of the copies. Studies that have the same files share it."""
+        key = repr([(name, hashlib.sha256(data).hexdigest()) for name, data in self.contents.items()])
         with _lock:
-            root = _unpacked.get(self._key)
+            root = _unpacked.get(key)
             # A long-lived process may outlast its temporary files.
             if root is None or not all(_under(root, name).exists() for name in self.contents):
-                try:
-                    root = _unpacked[self._key] = self._copy()
-                except OSError:
-                    if Snapshot.of(map(Path, self.contents)).contents != self.contents:
-                        raise
-                    return None
+                root = temporary_folder()
+                for name, data in self.contents.items():
+                    _under(root, name).parent.mkdir(parents=True, exist_ok=True)
+                    _under(root, name).write_bytes(data)
+                _unpacked[key] = root
             return root
-
-    def _copy(self) -> Path:
-        root = temporary_folder()
-        try:
-            for name, data in self.contents.items():
-                _under(root, name).parent.mkdir(parents=True, exist_ok=True)
-                _under(root, name).write_bytes(data)
-        except OSError:
-            shutil.rmtree(root, ignore_errors=True)
-            raise
-        return root
 
 
 def temporary_folder() -> Path:

@@ -46,7 +46,7 @@ def unplayed(monkeypatch):
 def big(monkeypatch):
     """Any work is worth two workers."""
     monkeypatch.setattr("cdl_env.harness.workers._WORTH_WORKERS", 0)
-    monkeypatch.setattr("cdl_env.harness.workers.available_cores", lambda: 2)
+    monkeypatch.setattr("loky.cpu_count", lambda: 2)
 
 
 @pytest.mark.parametrize("workers", [None, 2])
@@ -55,14 +55,10 @@ def test_a_pool_process_plays_its_shards_itself(workers, big, monkeypatch):
     assert price(workers=workers) == 3
 
 
-def test_an_agent_that_cannot_be_pickled_is_refused_by_workers_that_were_asked_for(unplayed):
-    with pytest.raises(InputError, match=r"workers: .* cannot be pickled .*workers=1"):
-        price(Firm(Narrow, extra=threading.Lock()), workers=2)
-
-
-def test_by_default_it_stays_in_this_process(big, capsys):
-    assert price(Firm(Narrow, extra=threading.Lock())) == 3
-    assert "Running in one process" in capsys.readouterr().err
+@pytest.mark.parametrize("workers", [None, 2])
+def test_an_agent_that_cannot_be_pickled_plays_in_this_process(workers, big, capsys):
+    assert price(Firm(Narrow, extra=threading.Lock()), workers=workers) == 3
+    assert "Running in one process, because an agent or one of its options cannot be pickled" in capsys.readouterr().err
 
 
 def test_a_system_with_no_semaphores_runs_in_one_process(monkeypatch):

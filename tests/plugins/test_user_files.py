@@ -1,6 +1,5 @@
 """Loading users' files."""
 
-import errno
 import os
 import pickle
 import subprocess
@@ -130,15 +129,6 @@ def test_a_folder_that_an_agent_lists_may_hold_the_results():
     write({"mine.py": AGENT.format("", "3\n    def files(self):\n        return ['.']")})
     for _ in range(2):
         assert prices("mine.py:A", out="results") == [3]
-
-
-def test_a_study_runs_with_no_room_for_its_copies(monkeypatch):
-    def full(**_):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    write({"mine.py": AGENT.format("", 3)})
-    monkeypatch.setattr("tempfile.mkdtemp", full)
-    assert prices("mine.py:A") == [3]
 
 
 def test_results_name_a_mechanism_by_its_file_and_class(tmp_path, monkeypatch):

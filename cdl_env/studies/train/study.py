@@ -80,7 +80,6 @@ def train_study(study: Study, config: TrainingConfig, **where: Any) -> TrainResu
     folder = study.out
     assert folder is not None
     begin(study, config, config.settings(), training_files)
-    study.workers.check(config)  # refuse now any rival that the workers could not be sent for the scoring
     study.workers.close()
     finished = _finished_curve(config, folder) if study.resumes else None
     curve, reused = (finished, 1.0) if finished else _train(config, study, folder)
