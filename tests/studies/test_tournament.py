@@ -266,7 +266,7 @@ def test_an_entrant_that_does_not_fit_is_refused_before_any_play(tmp_path):
 
 def test_agents_that_look_alike_each_play():
     low, high = capped(3), capped(4)
-    field = [Firm(low, cut=0), Firm(low, cut=0, cap=None), Firm(high, cut=0, cap=None), Firm(low, cap=None, cut=0)]
+    field = [Firm(low, cut=0), Firm(low, cut=0, cap=None), Firm(high, cut=0, cap=None), Firm(low, cut=0, cap=None)]
     found, expected = (play(agents).leaderboard for agents in (field, [f"fixed:price={p}" for p in (1, 3, 4)]))
     assert [line.relative_profit for line in found] == [line.relative_profit for line in expected]
 

@@ -75,6 +75,12 @@ def test_an_agent_that_needs_a_nash_price_is_refused_where_there_is_none():
         cdl_env.tournament(["nash"], suite="dynamic-v1")
 
 
+def test_the_default_field_plays_where_there_is_no_nash_price_and_nash_forfeits():
+    result = cdl_env.tournament(suite="stock_duopoly", markets=1, periods=20)
+    assert list(result.forfeits) == ["nash"]
+    assert "no Nash price" in result.forfeits["nash"]
+
+
 def test_the_suite_never_changes():
     suite = load_suite("dynamic-v1")
     described = [[s.name, s.seed, s.markets, s.periods, len(s.firms), s.to_dict()["market"]] for s in suite.settings]

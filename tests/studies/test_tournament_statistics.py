@@ -5,13 +5,13 @@ import itertools
 import numpy as np
 import pytest
 
-from cdl_env.studies.tournament.bootstrap import Resampled, resample
+from cdl_env.studies.tournament.bootstrap import bounds, resample, resampled_mean
 from cdl_env.studies.tournament.game import describe_game, mixed_equilibria, pure_equilibria
 
 
 def equilibria(payoffs, firms=2):
     payoffs = np.array(payoffs, float)
-    found = describe_game(Resampled(payoffs, payoffs[None]), "abc", firms)["equilibria"]
+    found = describe_game(np.array([payoffs, payoffs]), "abc", firms)["equilibria"]
     return [(one["kind"], "".join(one["agents"]), one["probabilities"]) for one in found]
 
 
@@ -19,10 +19,10 @@ def equilibria(payoffs, firms=2):
 def test_intervals_over_sixteen_settings_cover_the_truth(markets):
     trials, random = 1000, np.random.default_rng(0)
     settings = (
-        Resampled.of(random.normal(setting, 1 + setting / 16, (markets, trials)), resample(markets, setting))
+        resampled_mean(random.normal(setting, 1 + setting / 16, (markets, trials)), resample(markets, setting))
         for setting in range(16)
     )
-    _, low, high = Resampled.average(settings).bounds()
+    _, low, high = bounds(sum(settings) / 16)
     assert ((low < 7.5) & (high > 7.5)).mean() == pytest.approx(0.95, abs=0.02)
 
 
@@ -57,5 +57,5 @@ def test_a_large_game_says_how_far_it_was_searched():
 
 def test_the_bootstrap_share_counts_the_resamples_in_which_an_equilibrium_holds():
     dilemma, harmony = np.array([[3.0, 0], [4, 1]]), np.array([[4.0, 2], [3, 1]])
-    game = describe_game(Resampled(dilemma, np.array([dilemma, dilemma, dilemma, harmony])), "ab", 2)
+    game = describe_game(np.array([dilemma, dilemma, dilemma, dilemma, harmony]), "ab", 2)
     assert [(found["agents"], found["bootstrap_share"]) for found in game["equilibria"]] == [(["b"], 0.75)]

@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ...agent import Enrolment
 from ...errors import InputError, describe
 from ...plugins.agents import build_agent, split_mechanism
 from ...plugins.identity import Identities
 from ...plugins.mechanisms import Mechanism
+from ...plugins.remote import remote_agents
 from ...scenario import Firm
 from ...scenario.agent_lists import AgentLike, listed_agents
 from ...support.text import numbered
@@ -47,6 +49,11 @@ class Entry:
         if self.mechanism in (None, _PAPER_MECHANISM):
             return self.firm
         return Firm(self.firm.agent, **self.firm.options, mechanism=self.mechanism)
+
+    @cached_property
+    def remote(self) -> bool:
+        """Whether its prices are paid calls to a server."""
+        return bool(remote_agents(build_agent(self.seated)))
 
 
 def load_field(

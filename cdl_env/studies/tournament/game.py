@@ -8,21 +8,19 @@ from typing import Any
 import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints
-from .bootstrap import Resampled
+from .bootstrap import estimate
 
 _EQUAL = 1e-9
 _MOST_SUPPORTS = 150_000
 
 
-def describe_game(
-    payoffs: Resampled, labels: Sequence[str], firms: int, unit: str = "relative_profit"
-) -> dict[str, Any]:
+def describe_game(payoffs: Floats, labels: Sequence[str], firms: int, unit: str = "relative_profit") -> dict[str, Any]:
     """A game's equilibria, each with the share of resamples in which it holds, and the best replies.
 
     With more than two firms only lone deviations were played, which decide the symmetric pure equilibria alone.
-    ``unit`` names the metric that the payoffs are in.
+    The ``payoffs`` are a resampled statistic, in the metric ``unit``.
     """
-    mean, draws = payoffs.mean, payoffs.draws
+    mean, draws = payoffs[0], payoffs[1:]
     equilibria: list[dict[str, Any]] = []
 
     def add(kind: str, agents: Sequence[int], earned: Sequence[float], holds: Bools, **more: Any) -> None:
@@ -43,9 +41,11 @@ def describe_game(
         holds = _indifferent(draws, np.tile(support, (len(draws), 1)))[1]
         add("mixed", support.tolist(), list(mean[support] @ mixture), holds, probabilities=mixture[support].tolist())
     equilibria.sort(key=lambda found: (found["kind"] == "mixed", -(found["bootstrap_share"] or 0)))
+    switches = np.where(np.eye(len(mean), dtype=bool), -np.inf, mean).argmax(axis=0)
     replies = [
-        {"opponent": labels[b], "best_reply": labels[a], "gain": (payoffs[a, b] - payoffs[b, b]).estimate()}
-        for b, a in enumerate(_best_other(mean))
+        {"opponent": labels[b], "best_reply": labels[a], "gain": estimate(payoffs[:, a, b] - payoffs[:, b, b])}
+        for b, a in enumerate(switches)
+        if a != b  # in a field of one there is nothing to switch to
     ]
     return {
         "firms": firms,
@@ -78,12 +78,6 @@ def mixed_equilibria(payoffs: Floats) -> tuple[list[Floats], int]:
         mixtures, holds = _indifferent(np.broadcast_to(payoffs, (len(supports), count, count)), supports)
         found += list(mixtures[holds])
     return found, count
-
-
-def _best_other(payoffs: Floats) -> list[int]:
-    """The best reply to each algorithm among the others; nothing in a field of one."""
-    others = np.where(np.eye(len(payoffs), dtype=bool), -np.inf, payoffs)
-    return others.argmax(axis=0).tolist() if len(payoffs) > 1 else []
 
 
 def _undominated(payoffs: Floats) -> list[int]:

@@ -19,7 +19,7 @@ from ...simulation.metrics import ratio
 from ...simulation.play import Simulation, simulate
 from ...support.arrays import Floats, Ints
 from .field import Entry
-from .shared_seat import Player, SharedSeat
+from .shared_seat import Player, RemoteSeat, SharedSeat
 
 SCORES = (
     *("relative_profit", "revenue_loss", "nash_distance", "excess_profit"),
@@ -34,12 +34,12 @@ def play_pairings(setting: Scenario, ids: Ints, first: Sequence[Entry], others: 
     Returns:
         scores: ``[markets, first, others, side, SCORES]``, NaN where not played. The second side is the mean of its
             seats.
-        seconds, timed_decisions: The time that each entry took, and over how many prices, ``[1, first + others]``.
-        clipped, decisions: How many of its prices were out of range, and how many it gave, likewise.
-        faults: Why each entry failed, or empty text, likewise.
+        totals: ``[1, first + others, TOTALS]``: the time that each entry took, and over how many prices; and how many
+            of its prices were out of range, and how many it gave.
+        faults: The label of each entry that failed, and the reason, ``[failed, 2]``.
     """
     scores = np.full((len(ids), len(first), len(others), 2, len(SCORES)), np.nan)
-    totals = np.zeros((len(TOTALS), 1, len(first) + len(others)))
+    totals = np.zeros((1, len(first) + len(others), len(TOTALS)))
     faults: dict[str, str] = {}
     while True:
         playing = [np.array([entry.label not in faults for entry in side]) for side in (first, others)]
@@ -48,14 +48,13 @@ def play_pairings(setting: Scenario, ids: Ints, first: Sequence[Entry], others: 
             break
         seats = _shared_seats(sides, len(setting.firms), len(ids))
         try:
-            played, totals[:, 0, np.concatenate(playing)] = _play(setting, ids, seats)
+            played, totals[0, np.concatenate(playing)] = _play(setting, ids, seats)
         except AgentError as error:
             faults[seats[error.firm].at_fault.label] = error.reason
         else:
-            scores[:, *np.ix_(*playing)] = played
+            scores[np.ix_(range(len(ids)), *playing)] = played
             break
-    reasons = np.array([[faults.get(entry.label, "") for entry in (*first, *others)]])
-    return {"scores": scores, "faults": reasons} | dict(zip(TOTALS, totals, strict=True))
+    return {"scores": scores, "totals": totals, "faults": np.array(list(faults.items()), str).reshape(-1, 2)}
 
 
 def refusal(setting: Scenario, ids: Ints, entry: Entry) -> str | None:
@@ -79,14 +78,15 @@ def _shared_seats(sides: Sequence[Sequence[Entry]], firms: int, markets: int) ->
     seats = []
     for side, count in enumerate((1, firms - 1)):
         truths: dict[str, Market] = {}
+        kind = RemoteSeat if sides[side][0].remote else SharedSeat
         for _ in range(count):
             players = [Player(entry, rows.take(at, side).ravel()) for at, entry in enumerate(sides[side])]
-            seats.append(SharedSeat(players, every_period, truths))
+            seats.append(kind(players, every_period, truths))
     return seats
 
 
 def _play(setting: Scenario, ids: Ints, seats: Sequence[SharedSeat]) -> tuple[Floats, Floats]:
-    """The scores, ``[markets, first, others, side, SCORES]``, and the totals, ``[TOTALS, first + others]``."""
+    """The scores, ``[markets, first, others, side, SCORES]``, and the totals, ``[first + others, TOTALS]``."""
     timed_periods = setting.periods
 
     def restart_clocks(engine: Engine) -> None:
@@ -104,13 +104,13 @@ def _play(setting: Scenario, ids: Ints, seats: Sequence[SharedSeat]) -> tuple[Fl
     scenario = setting.model_copy(update={"firms": tuple(seat.players[0].entry.seated for seat in seats)})
     played = simulate(scenario, np.tile(ids, first * others), agents=seats, watch=restart_clocks)
 
-    totals = np.zeros((len(TOTALS), first + others))
+    totals = np.zeros((first + others, len(TOTALS)))
     for firm, seat in enumerate(seats):
         serving = [runner for runner in played.platforms if runner.group.members[firm]]
         platform_seconds = sum(runner.seconds / runner.group.members.sum() for runner in serving)
         for at, player in enumerate(seat.players, start=first if firm else 0):
             clipped, seconds = played.clipped[player.rows, firm], player.seconds + platform_seconds
-            totals[:, at] += seconds, len(clipped) * timed_periods, clipped.sum(), len(clipped) * setting.periods
+            totals[at] += seconds, len(clipped) * timed_periods, clipped.sum(), len(clipped) * setting.periods
     return np.moveaxis(_scores(played).reshape(first, others, len(ids), 2, -1), 2, 0), totals
 
 

@@ -12,6 +12,7 @@ from ...agent import Agent, Observation, Outcome, Seat
 from ...market import Market
 from ...platform import Report, Signal
 from ...plugins.agents import build_agent
+from ...plugins.remote import RemoteAgent
 from ...support.arrays import Ints
 from ...support.streams import Stream
 from .field import Entry
@@ -98,6 +99,14 @@ class SharedSeat(Agent):
 
     def report(self, honest: Report) -> Report:
         return self.players[0].agent.report(honest)
+
+
+class RemoteSeat(SharedSeat, RemoteAgent):
+    """The seat of a language model, which has it to itself. The engine asks all such seats before it waits for any."""
+
+    def ask(self, observation: Observation) -> None:
+        if isinstance(agent := self.players[0].agent, RemoteAgent):
+            agent.ask(observation)
 
 
 class _OwnObservation(Observation):

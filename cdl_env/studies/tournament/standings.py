@@ -2,18 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ...harness.results import table
-from ...harness.statistics import Estimate
 from ...scenario import Scenario
 from ...simulation.metrics import ratio
 from ...support.arrays import Floats
-from .bootstrap import Resampled, resample
+from .bootstrap import bounds, estimate, resample, resampled_mean
 from .field import Entry
 from .game import describe_game
 from .play import SCORES
@@ -29,20 +27,13 @@ class SettingResults:
     Attributes:
         scores: ``[markets, first seat's entry, other seats' entry, side, SCORES]``.
         monopoly_gap: Joint-monopoly profit less Nash profit, per firm, ``[markets]``.
-        seconds: CPU time per decision, ``[entries]``.
-        clipped: The share of its prices that were out of range, ``[entries]``.
+        seconds: Time per decision, ``[entries]``.
     """
 
     setting: Scenario
     scores: Floats
     monopoly_gap: Floats
     seconds: Floats
-    clipped: Floats
-
-    @property
-    def has_nash(self) -> bool:
-        """Whether every market has Nash prices."""
-        return not np.isnan(self.against("excess_profit")).any()
 
     def against(self, score: str, side: int = 0) -> Floats:
         """A firm's score when all its rivals use one algorithm, ``[markets, agent, opponent]``.
@@ -56,23 +47,15 @@ class SettingResults:
 
     def mean(self, metric: str) -> Floats:
         """A metric's mean over markets, ``[agent, opponent]``."""
-        return self._resampled(metric, self._weights[:0]).mean
+        return self.resampled(metric, np.empty((0, self.setting.markets)))[0]
 
-    def resampled(self, metric: str) -> Resampled:
-        """That mean, with its resamples."""
-        return self._resampled(metric, self._weights)
-
-    @cached_property
-    def _weights(self) -> Floats:
-        return resample(self.setting.markets, self.setting.seed)
-
-    def _resampled(self, metric: str, weights: Floats) -> Resampled:
+    def resampled(self, metric: str, weights: Floats) -> Floats:
+        """That mean, with its value in the resamples that have these weights."""
         if metric != "profit_gain":
-            return Resampled.of(self.against(metric), weights)
+            return resampled_mean(self.against(metric), weights)
         # Profit gain is a ratio of two means, and not a mean of ratios.
-        excess = Resampled.of(self.against("excess_profit"), weights)
-        gap = Resampled.of(self.monopoly_gap[:, None, None], weights)
-        return Resampled(ratio(excess.mean, gap.mean), ratio(excess.draws, gap.draws))
+        excess, gap = self.against("excess_profit"), self.monopoly_gap[:, None, None]
+        return ratio(resampled_mean(excess, weights), resampled_mean(gap, weights))
 
 
 def standings(
@@ -85,14 +68,14 @@ def standings(
     if not entries:
         return {"leaderboard": [], "pairings": [], "games": []}
     labels = [entry.label for entry in entries]
-    pairs = {metric: Resampled.average(played.resampled(metric) for played in results) for metric in METRICS}
-    overall = {metric: values.over_last_axis() for metric, values in pairs.items()}
+    pairs = {metric: _over_settings(results, metric) for metric in METRICS}
+    overall = {metric: values.mean(axis=2) for metric, values in pairs.items()}
     seconds = np.array([played.seconds for played in results])
-    overall["seconds_per_decision"] = Resampled.of(seconds, resample(len(results), seed))
+    overall["seconds_per_decision"] = resampled_mean(seconds, resample(len(results), seed))
 
     deciding = overall[rank_by]
-    order = np.argsort(-METRICS[rank_by].better * deciding.mean, kind="stable").tolist()
-    _, low, high = (deciding[:, None] - deciding[None, :]).bounds()
+    order = np.argsort(-METRICS[rank_by].better * deciding[0], kind="stable").tolist()
+    _, low, high = bounds(deciding[:, :, None] - deciding[:, None, :])
     groups = [group_of(entry.clairvoyant, entry.pretraining_periods) for entry in entries]
     apart = (low > _EQUAL) | (high < -_EQUAL)
     leaderboard = [
@@ -100,22 +83,27 @@ def standings(
         | {"clairvoyant": entries[a].clairvoyant, "pretraining_periods": entries[a].pretraining_periods}
         | {"group": groups[a], "group_rank": sum(groups[b] == groups[a] for b in order[:rank])}
         | {"caveat": entries[a].caveat}
-        | {metric: values[a].estimate() for metric, values in overall.items()}
+        | {metric: estimate(values[:, a]) for metric, values in overall.items()}
         | {"tied_with": [labels[b] for b in order if b != a and not apart[a, b]]}
         for rank, a in enumerate(order, start=1)
     ]
-    bounds = {metric: values.bounds() for metric, values in pairs.items()}
     pairings = [
         {"agent": labels[a], "opponent": labels[b]}
-        | {metric: Estimate.from_bounds(values[:, a, b]).to_dict() for metric, values in bounds.items()}
+        | {metric: estimate(values[:, a, b]) for metric, values in pairs.items()}
         for a in order
         for b in order
     ]
     games = []
     for firms in sorted({len(played.setting.firms) for played in results}):
-        payoffs = (played.resampled(unit) for played in results if len(played.setting.firms) == firms)
-        games.append(describe_game(Resampled.average(payoffs), labels, firms, unit))
+        payoffs = _over_settings([played for played in results if len(played.setting.firms) == firms], unit)
+        games.append(describe_game(payoffs, labels, firms, unit))
     return {"leaderboard": leaderboard, "pairings": pairings, "games": games}
+
+
+def _over_settings(results: Sequence[SettingResults], metric: str) -> Floats:
+    """A metric's resampled mean over some settings, ``[1 + resamples, agent, opponent]``."""
+    each = (played.resampled(metric, resample(played.setting.markets, played.setting.seed)) for played in results)
+    return sum(each, np.zeros(())) / len(results)
 
 
 def tables(
@@ -134,8 +122,8 @@ def tables(
     keys = "rank", "agent", "clairvoyant", "pretraining_periods", "group", "group_rank"
     ranked = {key: [line[key] for line in leaderboard] for key in keys}
     for metric in (*METRICS, "seconds_per_decision"):
-        bounds = np.array([[line[metric]["mean"], *line[metric]["ci95"]] for line in leaderboard], float)
-        ranked |= dict(zip((metric, f"{metric}_ci95_low", f"{metric}_ci95_high"), bounds.T, strict=True))
+        values = np.array([[line[metric]["mean"], *line[metric]["ci95"]] for line in leaderboard], float)
+        ranked |= dict(zip((metric, f"{metric}_ci95_low", f"{metric}_ci95_high"), values.T, strict=True))
     last = "group", "regret", "consumer_surplus_change", MONEY
     return {
         "leaderboard": table(ranked, last),

@@ -25,9 +25,9 @@ from ...simulation.draws import draw_markets
 from ...simulation.metrics import monopoly_gap
 from ...support.arrays import Ints
 from ...support.text import listed
-from .batches import cut_into_batches, joined_scores, total
+from .batches import play_field
 from .field import Entry
-from .play import TOTALS, refusal
+from .play import refusal
 from .ranking import DEFAULT_RANKING, METRICS, MONEY, group_of
 from .standings import SettingResults, standings, tables
 from .suites import Suite
@@ -117,36 +117,29 @@ def tournament_study(
 
     jobs = [Job(_monopoly_gaps, setting, shard_size=500, seconds=0.002 * markets) for setting in suite.settings]
     monopoly_gaps = study.map(jobs, "Solving the markets")
-    batches = cut_into_batches(entries)
-    all_outputs = iter(study.map([batch.job(s, entries) for s in suite.settings for batch in batches], "Playing"))
-    played = [list(itertools.islice(all_outputs, len(batches))) for _ in suite.settings]
-
-    forfeits: dict[str, Any] = {entry.label: {"setting": None, "reason": entry.fault} for entry in field if entry.fault}
-    for setting, outputs in zip(suite.settings, played, strict=True):
-        for batch, arrays in zip(batches, outputs, strict=True):
-            for shard, at in np.argwhere(arrays["faults"] != ""):
-                forfeit = {"setting": setting.name, "reason": str(arrays["faults"][shard, at])}
-                forfeits.setdefault(entries[batch.members[at]].label, forfeit)
-    finished = np.array([entry.label not in forfeits for entry in entries], bool)
-    results = []
-    for setting, gaps, outputs in zip(suite.settings, monopoly_gaps, played, strict=True):
-        scores = joined_scores(len(entries), batches, outputs)
-        seconds, timed, clipped, decisions = (total(name, len(entries), batches, outputs)[finished] for name in TOTALS)
-        kept = np.ascontiguousarray(scores[:, finished][:, :, finished])
-        results.append(SettingResults(setting, kept, gaps["monopoly_gap"], seconds / timed, clipped / decisions))
-    entries = list(itertools.compress(entries, finished))
+    scores, totals, faults = play_field(study, suite.settings, entries)
+    finished = [at for at, entry in enumerate(entries) if entry.label not in faults]
+    entries = [entries[at] for at in finished]
+    seconds, timed, clipped, given = np.moveaxis(totals[:, finished], 2, 0)
+    results = [
+        SettingResults(setting, each.take(finished, 1).take(finished, 2), gaps["monopoly_gap"], times)
+        for setting, each, gaps, times in zip(suite.settings, scores, monopoly_gaps, seconds / timed, strict=True)
+    ]
 
     summary = _summary(suite, results, entries, rank_by)
     summary["regret_basis"] = {setting.name: text for setting in suite.settings if (text := regret_basis(setting))}
-    summary["forfeits"] = [{"agent": label} | forfeit for label, forfeit in forfeits.items()]
+    forfeits = {entry.label: (None, entry.fault) for entry in field if entry.fault} | faults
+    summary["forfeits"] = [{"agent": label, "setting": at, "reason": why} for label, (at, why) in forfeits.items()]
     summary["warnings"] = _warnings(summary, suite) + _undefined_scores(summary, results, rank_by)
-    for entry, share in zip(entries, np.mean([played.clipped for played in results], axis=0), strict=True):
+    for entry, share in zip(entries, (clipped / given).mean(axis=0), strict=True):
         summary["warnings"] += [clipping_warning(share, entry.label)] if share else []
     return TournamentResult.of(study.finish(summary, tables(results, entries, summary["leaderboard"])))
 
 
 def _refuse_unfit(suite: Suite, entries: Sequence[Entry]) -> None:
-    for entry, setting in itertools.product(entries, suite.settings):
+    """Refuse an entry that declines to play. One of the suite's own field forfeits instead, so that the rest play."""
+    added = [entry for entry in entries if entry.label not in suite.field]
+    for entry, setting in itertools.product(added, suite.settings):
         if (reason := refusal(setting, np.arange(min(setting.markets, _MARKETS_TRIED)), entry)) is not None:
             place = suite.name if len(suite.settings) == 1 else f"{suite.name} (setting {setting.name})"
             raise InputError(f"agents: {entry.label} cannot play {place}: {reason.rstrip('.')}. Or leave it out")
@@ -201,8 +194,9 @@ def _undefined_scores(summary: dict[str, Any], results: Sequence[SettingResults]
     settings_of: dict[tuple[str, str], list[str]] = {}
     for played in results if summary["leaderboard"] else ():
         null = [name for name in METRICS if np.isnan(played.mean(name)).any()]
-        reasons = null_reasons(played.setting, null, not played.has_nash)
-        if "relative_profit" in null and played.has_nash:
+        no_nash = bool(np.isnan(played.against("excess_profit")).any())
+        reasons = null_reasons(played.setting, null, no_nash)
+        if "relative_profit" in null and not no_nash:
             reasons["relative_profit"] = "a firm earns nothing at the Nash prices"
         for reason in dict.fromkeys(reasons.values()):
             names = listed(name for name in null if reasons[name] == reason)

@@ -21,7 +21,7 @@ DEFAULT_SUITE = "standard-v1"
 _FIRM_COUNTS = {"standard-v1": (2, 5), "duopoly-v1": (2,)}
 SUITE_NAMES = (*_FIRM_COUNTS, "retail-v1", "dynamic-v1")
 _SIZES = ("markets", "periods", "seed")
-_MARKETS, _PERIODS = 16, 2_000
+_STANDARD_SIZE = {"markets": 16, "periods": 2_000}
 
 # The ranges of alpha, of beta, of the sum of gamma over a firm's rivals, and of unequal costs.
 _FAMILIES = {
@@ -34,7 +34,7 @@ _NOISE = {"low": (0.16, 0.05), "high": (0.48, 0.15)}  # linear demand's sd, and 
 
 # Each is a preset, whose name begins with retail_.
 _RETAIL = ("coffee", "milk", "cereal", "ice_cream", "soup", "detergent", "pasta", "snacks")
-_RETAIL_MARKETS, _RETAIL_HORIZONS = 32, (104, 1_000)
+_RETAIL_HORIZONS = 104, 1_000
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,7 @@ def load_suite(suite: ScenarioLike | None = None, **overrides: Any) -> Suite:
     _check_changes(overrides)
     suite = DEFAULT_SUITE if suite is None else suite
     if isinstance(suite, str) and suite in SUITE_NAMES:
-        build = {"retail-v1": _retail, "dynamic-v1": _dynamic}.get(suite, _standard)
-        return _changed(build(suite, sizes), overrides)
+        return _changed(_published(suite, sizes), overrides)
     if isinstance(suite, str) and suite not in preset_names() and not os.path.exists(os.path.expanduser(suite)):
         hint = did_you_mean(suite, [*SUITE_NAMES, *preset_names()])
         raise InputError(f"suite: {suite!r} is no suite, preset or scenario file. {hint}")
@@ -67,36 +66,27 @@ def load_suite(suite: ScenarioLike | None = None, **overrides: Any) -> Suite:
     return Suite(scenario.name, scenario.seed, (_markets_only(scenario),))
 
 
-def _standard(name: str, sizes: Mapping[str, Any]) -> Suite:
-    common = load_scenario(_setting("linear", 2, "low"), **sizes)
-    settings = (
-        load_scenario(_setting(*levels), markets=common.markets, periods=common.periods, seed=_seed(common, number))
-        for number, levels in enumerate(itertools.product(_FAMILIES, (2, 5), _NOISE))
-        if levels[1] in _FIRM_COUNTS[name]
-    )
-    return Suite(name, common.seed, tuple(settings), published=True)
+def _published(name: str, sizes: Mapping[str, Any]) -> Suite:
+    """A suite by name. Setting k has the seed 100 × seed + k."""
+    seed = load_scenario(seed=sizes.get("seed", 0)).seed
 
+    def setting(number: int, base: ScenarioLike, **defaults: Any) -> Scenario:
+        return load_scenario(base, **{**defaults, **sizes, "seed": (100 * seed + number) % (MAX_SEED + 1)})
 
-def _retail(name: str, sizes: Mapping[str, Any]) -> Suite:
-    """Both horizons meet the same markets and shocks. If the user gives a horizon, it replaces them."""
-    common = load_scenario(f"retail_{_RETAIL[0]}", **{"markets": _RETAIL_MARKETS, **sizes})
-    settings = (
-        load_scenario(f"retail_{good}", name=f"{good}_{t}", markets=common.markets, periods=t, seed=_seed(common, at))
-        for t in ([common.periods] if "periods" in sizes else _RETAIL_HORIZONS)
-        for at, good in enumerate(_RETAIL)
-    )
-    field = (*DEFAULT_FIELD, "keep", "robust")
-    return Suite(name, common.seed, tuple(map(_markets_only, map(_rotated, settings))), field, published=True)
-
-
-def _dynamic(name: str, sizes: Mapping[str, Any]) -> Suite:
-    listed = tomllib.loads(files(__package__).joinpath(f"{name}.toml").read_text("utf-8"))
-    common = load_scenario(listed["settings"][0], **{"markets": _MARKETS, "periods": _PERIODS, **sizes})
-    settings = (
-        load_scenario(setting, markets=common.markets, periods=common.periods, seed=_seed(common, number))
-        for number, setting in enumerate(listed["settings"])
-    )
-    return Suite(name, common.seed, tuple(settings), tuple(listed["field"]), published=True, rank_by=MONEY)
+    if name == "retail-v1":  # both horizons meet the same markets and shocks, and the user's horizon replaces them
+        settings = [
+            _markets_only(_rotated(setting(k, f"retail_{good}", name=f"{good}_{t}", markets=32, periods=t)))
+            for t in ([load_scenario(periods=sizes["periods"]).periods] if "periods" in sizes else _RETAIL_HORIZONS)
+            for k, good in enumerate(_RETAIL)
+        ]
+        return Suite(name, seed, tuple(settings), (*DEFAULT_FIELD, "keep", "robust"), published=True)
+    if name == "dynamic-v1":
+        listed = tomllib.loads(files(__package__).joinpath(f"{name}.toml").read_text("utf-8"))
+        settings = [setting(k, each, **_STANDARD_SIZE) for k, each in enumerate(listed["settings"])]
+        return Suite(name, seed, tuple(settings), tuple(listed["field"]), published=True, rank_by=MONEY)
+    levels = enumerate(itertools.product(_FAMILIES, (2, 5), _NOISE))
+    settings = [setting(k, _setting(*each), **_STANDARD_SIZE) for k, each in levels if each[1] in _FIRM_COUNTS[name]]
+    return Suite(name, seed, tuple(settings), published=True)
 
 
 def _rotated(scenario: Scenario) -> Scenario:
@@ -105,10 +95,6 @@ def _rotated(scenario: Scenario) -> Scenario:
     listed = {key: market[key] for key in scenario.market.per_firm() if isinstance(market.get(key), list)}
     turns = {key: {"samples": [each[at:] + each[:at] for at in range(firms)]} for key, each in listed.items()}
     return load_scenario(scenario, **turns) if firms > 2 else scenario
-
-
-def _seed(common: Scenario, number: int) -> int:
-    return (100 * common.seed + number) % (MAX_SEED + 1)
 
 
 def _check_changes(changes: Mapping[str, Any]) -> None:
@@ -161,4 +147,4 @@ def _setting(family: str, firms: int, noise: str) -> dict[str, Any]:
     if gamma is not None:
         market["gamma"] = {"uniform": [end / (firms - 1) for end in gamma]}
     name = f"{family}_{firms}_{noise}" + ("_costs" if costly else "")
-    return {"name": name, "markets": _MARKETS, "periods": _PERIODS, "firms": firms, "market": market}
+    return {"name": name, "firms": firms, "market": market}
