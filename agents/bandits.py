@@ -104,25 +104,13 @@ def _highest(record: Floats, scale: Floats, log_t: float) -> Ints:
     return arms
 
 
-@kernel
 def _highest_after_elimination(record: Floats, scale: Floats, log_t: float, uniform: Floats) -> Ints:
     """Drop the prices that are beaten, by giving them a mean of −∞, and draw one of those with the highest bound."""
-    bonuses, arms = _bonuses(record, scale, log_t), np.zeros(len(scale), np.int64)
-    for k in range(len(scale)):
-        best_lower_bound, highest, ties = -np.inf, -np.inf, 0
-        for arm in range(len(bonuses)):
-            best_lower_bound = max(best_lower_bound, record[_MEAN, arm, k] - bonuses[arm, k])
-            highest = max(highest, record[_MEAN, arm, k] + bonuses[arm, k])
-        for arm in range(len(bonuses)):
-            bound = record[_MEAN, arm, k] + bonuses[arm, k]
-            ties += bound == highest
-            if bound < best_lower_bound:
-                record[_MEAN, arm, k] = -np.inf
-        left = int(uniform[k] * ties)
-        for arm in range(len(bonuses)):
-            if record[_MEAN, arm, k] + bonuses[arm, k] == highest:
-                arms[k], left = arm if left == 0 else arms[k], left - 1
-    return arms
+    means, bonuses = record[_MEAN], _bonuses(record, scale, log_t)
+    bounds = means + bonuses
+    means[bounds < (means - bonuses).max(axis=0)] = -np.inf
+    ties_so_far = (bounds == bounds.max(axis=0)).cumsum(axis=0)
+    return (ties_so_far > uniform * ties_so_far[-1]).argmax(axis=0)
 
 
 @kernel

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeFloat
 
 from cdl_env.agent import Agent, Observation, Seat
-from cdl_env.support.arrays import Bools, Floats, Ints, kernel
+from cdl_env.support.arrays import Floats, Ints, kernel
 from cdl_env.support.grid import on_grid
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -100,20 +100,20 @@ class GrimTrigger(Agent):
         if seat.price_step is not None:  # rounding its cooperative price down is no undercutting
             self._slack = self._slack + seat.price_step[:, None] / 2
         self._turns_taken = 0
-        self._triggered, self._still_cooperating = np.zeros(seat.markets, bool), seat.markets
+        self._triggered = np.zeros(seat.markets, bool)
         self._update_prices(seat)
 
     def act(self, observation: Observation) -> ArrayLike:
         # A rival did not choose the price that it shows before its first turn. It has had one by this firm's second.
         self._turns_taken += observation.my_turn
         if observation.period > 0 and ("my_turn" not in observation.rules or self._turns_taken > 1):
-            self._still_cooperating = _mark_undercuts(observation.prices, self._least, self._triggered)
+            self._triggered[np.nonzero(observation.prices < self._least)[0]] = True
         if self._moves and observation.period > 0:  # only now, as the last prices are judged by the last thresholds
             self._update_prices(self.seat)
         return np.where(self._triggered, self._punishing, self._cooperative)
 
     def hold(self, observation: Observation) -> int:
-        return 1 if self._still_cooperating or self._moves else self.seat.periods
+        return self.seat.periods if self._triggered.all() and not self._moves else 1
 
     def _update_prices(self, seat: Seat) -> None:
         """Work out its two prices for the coming period, and the least that each rival may post."""
@@ -125,7 +125,7 @@ class GrimTrigger(Agent):
                 self._punishing = np.where(missing, truth.typical_prices[:, own], self._punishing)
         else:
             self._punishing = np.full(seat.markets, self._punishment)
-        if not self._still_cooperating:
+        if self._triggered.all():
             return
         if self._price is None:
             assert truth is not None
@@ -134,12 +134,3 @@ class GrimTrigger(Agent):
             agreed = np.clip(self._price, seat.min_price, seat.max_price)[:, None].repeat(seat.firms, axis=1)
         self._cooperative = agreed[:, own]
         self._least = np.where(self._rivals, np.minimum(agreed, agreed[:, own, None]) - self._slack, -np.inf)
-
-
-@kernel
-def _mark_undercuts(prices: Floats, least: Floats, triggered: Bools) -> int:
-    """Mark the markets in which a price is below its ``least``, and count those still unmarked."""
-    for k in range(len(prices)):
-        for firm in range(prices.shape[1]):
-            triggered[k] |= prices[k, firm] < least[k, firm]
-    return len(triggered) - int(np.count_nonzero(triggered))

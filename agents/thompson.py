@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 
 from cdl_env.agent import Observation, Seat
 from cdl_env.platform.regression import LeastSquares, coefficients
-from cdl_env.support.arrays import Floats, Ints, Keys, kernel
-from cdl_env.support.streams import uniform_at
+from cdl_env.support.arrays import Floats, Ints, kernel
 
 from .linear_demand import COST, FLOOR, HIGH, LOW, LinearDemandAgent, greedy_price
 
@@ -37,7 +36,8 @@ class Thompson(LinearDemandAgent):
         self.data = LeastSquares(seat.markets, regressors, 3)
         self.data.sums[regressors + _OWN, 0] = 1.0
         # Three degrees of freedom are the fewest that give the posterior a variance.
-        self._random_until = self._drawn = regressors + 4
+        self._random_until = regressors + 4
+        # A subclass may draw from the same stream, so its numbers are taken one period at a time.
         ahead = min(_DRAWN_AT_ONCE // seat.markets + 1, seat.periods) if self.fused else 1
         self._draws = np.empty((4, ahead, seat.markets))
         self._ahead: list[int] = []
@@ -57,26 +57,12 @@ class Thompson(LinearDemandAgent):
         """The index of this period's random numbers. They are made for many periods at once, which is quicker."""
         if not self._ahead:
             draws = self._draws
-            if self.fused:
-                _uniforms(self.seat.random.keys, self._drawn, draws[_LOG], draws[_TANGENT])
-                self._drawn += 2 * draws.shape[1]
-            else:  # a subclass may draw from the same stream
-                draws[_LOG, 0], draws[_TANGENT, 0] = self.seat.random.uniform(2).T
-            np.log(draws[_LOG], out=draws[_LOG])
-            np.tan(np.pi * draws[_TANGENT], out=draws[_TANGENT])
+            radial, angular = self.seat.random.uniform(draws.shape[1], 2).T.copy()
+            draws[_LOG], draws[_TANGENT] = np.log(radial), np.tan(np.pi * angular)
             draws[_FREEDOM] = self.data.count - 1 - len(self.columns) + np.arange(draws.shape[1])[:, None]
             np.expm1(-2 * draws[_LOG] / draws[_FREEDOM], out=draws[_STRETCH])
             self._ahead = list(range(draws.shape[1]))[::-1]
         return self._ahead.pop()
-
-
-@kernel
-def _uniforms(keys: Keys, first: int, radial: Floats, angular: Floats) -> None:
-    """Fill two arrays ``[periods, markets]`` from the streams, in turn."""
-    for period in range(len(radial)):
-        for k in range(len(keys)):
-            radial[period, k] = uniform_at(keys[k], first + 2 * period)
-            angular[period, k] = uniform_at(keys[k], first + 2 * period + 1)
 
 
 @kernel
