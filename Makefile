@@ -3,7 +3,7 @@ PYTHON ?= python3
 TORCH ?= torch==2.13.0
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bench test-ecosystem test-oldest clean
+.PHONY: demo test lint docs bench test-ecosystem test-llm test-oldest clean
 
 demo: .venv/base.done
 	$(BIN)/cdl run linear
@@ -26,6 +26,9 @@ bench: .venv/dev.done
 
 test-ecosystem: .venv-ecosystem/done
 	.venv-ecosystem/bin/pytest -q tests/ecosystem
+
+test-llm: .venv-llm/done
+	.venv-llm/bin/pytest -q tests/llm_server
 
 test-oldest: .venv-oldest/done
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/pytest -q -n 2 --ignore tests/test_manual.py
@@ -50,6 +53,15 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv-ecosystem
 	.venv-ecosystem/bin/pip install -q '$(TORCH)'
 	.venv-ecosystem/bin/pip install -q '$(TORCH)' pytest hypothesis -e '.[rl,ecosystem]'
+	touch $@
+
+# A server for language models, and a model of 350 MB from Hugging Face.
+.venv-llm/done: pyproject.toml
+	$(PYTHON) -m venv .venv-llm
+	.venv-llm/bin/pip install -q '$(TORCH)'
+	.venv-llm/bin/pip install -q '$(TORCH)' 'transformers[serving]' pytest hypothesis -e '.[llm]'
+	.venv-llm/bin/hf download distilbert/distilgpt2 --local-dir .venv-llm/model \
+		config.json generation_config.json model.safetensors tokenizer.json tokenizer_config.json
 	touch $@
 
 # Each dependency at exactly the version that pyproject.toml gives as its lowest.
