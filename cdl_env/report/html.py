@@ -14,7 +14,7 @@ from ..support.storage import atomic, write_text
 from ..support.text import printable
 from .canvas import render
 from .latex import latex
-from .page import Figure, Page, Table
+from .page import Figure, Marked, Page, Table
 
 
 def write_page(page: Page, versions: Mapping[str, str], folder: Path) -> Path:
@@ -50,6 +50,7 @@ def _filled(template: str, **values: Any) -> str:
         finalize=lambda value: printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value,
     )
     templates.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    templates.tests["marked"] = lambda cell: isinstance(cell, Marked)
     return templates.get_template(template).render(values)
 
 

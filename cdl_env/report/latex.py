@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ..support.text import printable
-from .page import Table
+from .page import Marked, Table
 
 _MATHS = {"±": r"\pm", "−": "-", "×": r"\times", "≥": r"\geq", "≤": r"\leq", "≈": r"\approx", "→": r"\to", "′": "'"}
 _MATHS |= {"√": r"\surd", "∞": r"\infty", "Δ": r"\Delta", "Σ": r"\Sigma", "α": r"\alpha", "β": r"\beta", "γ": r"\gamma"}
@@ -21,14 +21,6 @@ _ESCAPES = str.maketrans(
 
 def latex(table: Table) -> str:
     """A table for the booktabs and graphicx packages. It shrinks to the line's width if it is wider."""
-
-    def line(cells: Sequence[str], row: int = -1) -> str:
-        marked = (
-            rf"\textbf{{{_text(cell)}}}" if (row, column) in table.highlighted else _text(cell)
-            for column, cell in enumerate(cells)
-        )
-        return " & ".join(marked) + r" \\"
-
     alignment = "l" * table.text_columns + "r" * (len(table.columns) - table.text_columns)
     note = [rf"\par\smallskip{{\footnotesize\raggedright {_text(table.note)}\par}}"] if table.note else []
     lines = [
@@ -41,15 +33,21 @@ def latex(table: Table) -> str:
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
         *_group_lines(table),
-        line(table.columns),
+        _line(table.columns),
         r"\midrule",
-        *(line(cells, row) for row, cells in enumerate(table.rows)),
+        *map(_line, table.rows),
         r"\bottomrule",
         r"\end{tabular}}",
         *note,
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _line(cells: Sequence[str]) -> str:
+    return (
+        " & ".join(rf"\textbf{{{_text(cell)}}}" if isinstance(cell, Marked) else _text(cell) for cell in cells) + r" \\"
+    )
 
 
 def _group_lines(table: Table) -> list[str]:

@@ -13,9 +13,7 @@ class Column(NamedTuple):
 
 COLUMNS = {
     "regret": Column("Regret", ".4g", "profit given up by not best-responding to the rivals, summed over the periods"),
-    "regret_slope": Column(
-        "Slope of regret", ".3f", "of log regret on log T from a tenth of the horizon on, so 0.5 for growth like √T"
-    ),
+    "regret_slope": Column("Slope of regret", ".3f", "its log-log slope from a tenth of the horizon on; √T has 0.5"),
     "revenue_loss": Column("{Money} loss", ".3%", "regret as a share of what best responses would have earned"),
     "profit": Column("{Money} per period", ".4g", "after any penalties"),
     "consumer_surplus_change": Column(

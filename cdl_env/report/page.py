@@ -1,16 +1,25 @@
 """What a page is made of. All of its text is plain text: each output format escapes it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ..support.arrays import Floats
 from ..support.text import listed
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
 UNDEFINED = "n/a"
+#: A part of a study's summary.
+Entry = Mapping[str, Any]
+
+
+class Marked(str):
+    """A cell that is shown in bold. The table's note should say what that means."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +29,6 @@ class Table:
     Attributes:
         name: The stem of its files in ``tables/``.
         text_columns: How many leading columns are labels; the rest are aligned as numbers.
-        highlighted: The (row, column) cells to mark. The note should say what the mark means.
         terminal: Whether it is a headline table, which the command, ``print`` and a notebook show too.
         groups: Headings that share the columns after the labels equally, as ``T = 2,000`` over two of them.
     """
@@ -31,9 +39,13 @@ class Table:
     rows: Sequence[Sequence[str]]
     note: str = ""
     text_columns: int = 1
-    highlighted: frozenset[tuple[int, int]] = frozenset()
     terminal: bool = False
     groups: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, name: str, caption: str, rows: Sequence[Mapping[str, str]], note: str = "", **options: Any) -> "Table":
+        """A table from rows that each map the headings to their cells."""
+        return cls(name, caption, list(rows[0]) if rows else [], [list(row.values()) for row in rows], note, **options)
 
     @property
     def span(self) -> int:
@@ -116,7 +128,12 @@ def null_note(headings: Mapping[str, str], reasons: Mapping[str, str]) -> str:
     )
 
 
-def estimate(entry: Mapping[str, Any], spec: str = ".4g") -> str:
+def bounds(entries: Iterable[Entry]) -> Floats:
+    """The means of several estimates and the ends of their intervals, ``[3, estimates]``. NaN marks a null."""
+    return np.array([[entry["mean"], *entry["ci95"]] for entry in entries], float).T
+
+
+def estimate(entry: Entry, spec: str = ".4g") -> str:
     """``{"mean": x, "ci95": [low, high]}`` as text: the mean ± half of its interval.
 
     Both are rounded at the half-width's second significant digit, as in ``12.50 ± 0.25`` or ``123,400 ± 2,300``.

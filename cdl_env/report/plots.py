@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 #: The colour of reference lines.
 GREY = "#4a5565"
+MOST_PANELS = 12
 
 _STYLE: Any = {
     "axes.grid": True,
@@ -51,14 +52,13 @@ def band(axes: "Axes", x: ArrayLike, mean: ArrayLike, low: ArrayLike, high: Arra
     axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
 
 
-def curve(rows: Any, **where: Any) -> tuple[Floats, Floats, Floats, Floats]:
+def curve(rows: Any, **where: Any) -> Floats:
     """From the rows of a PyArrow table that have these values, return the periods, the mean and its two bounds."""
     import pyarrow.compute as pc
 
     for name, value in where.items():
         rows = rows.filter(pc.field(name) == value)
-    period, mean, low, high = (rows[name].to_numpy() for name in ("period", "mean", "ci95_low", "ci95_high"))
-    return period, mean, low, high
+    return np.array([rows[name].to_numpy() for name in ("period", "mean", "ci95_low", "ci95_high")], float)
 
 
 def benchmark(axes: Any, x: ArrayLike, y: ArrayLike, index: int) -> None:
@@ -71,12 +71,42 @@ def benchmark(axes: Any, x: ArrayLike, y: ArrayLike, index: int) -> None:
         axes.plot(x, y, ":", linewidth=1.2, gid=f"nash_{index}", **style, **end)
 
 
-def log_limits(panels: Sequence[Any], room_above: float = 0.0) -> None:
+def power_line(axes: "Axes", x: Floats, through: Floats, slope: float, **style: Any) -> None:
+    """Draw a log-log slope through the centre of the points ``[2, points]``, as a least-squares line passes."""
+    centre, level = np.exp(np.log(through).mean(axis=1))
+    axes.plot(x, level * (x / centre) ** slope, **style)
+
+
+def panels(figure: Any, titles: Sequence[str], xlabel: str, ylabel: str, shared: bool = True) -> list[Any]:
+    """Add a panel for each title, up to three abreast. They have one vertical scale if it is ``shared``."""
+    rows, columns = _panels_shape(len(titles))
+    added: list[Any] = []
+    for at, title in enumerate(titles):
+        axes = figure.add_subplot(rows, columns, at + 1, sharey=added[0] if added and shared else None)
+        axes.set_title("\n".join(map(literal, title.split("; "))) if len(title) > 34 else literal(title))
+        axes.set(xlabel=xlabel if at + columns >= len(titles) else "", ylabel="" if at % columns else ylabel)
+        axes.tick_params(labelleft=at % columns == 0 or not shared)
+        added.append(axes)
+    return added
+
+
+def panels_size(count: int, height: float) -> tuple[float, float]:
+    """The size in inches of a figure with that many panels, each of that height."""
+    rows, columns = _panels_shape(count)
+    return (5.6, 3.9) if count == 1 else (0.9 + 3.1 * columns, 0.6 + height * rows)
+
+
+def _panels_shape(count: int) -> tuple[int, int]:
+    columns = 2 if count == 4 else min(count, 3)
+    return -(-count // columns), columns
+
+
+def log_limits(shared: Sequence[Any], room_above: float = 0.0) -> None:
     """Give panels a logarithmic vertical axis, if all their lines are positive. Bands may reach below its limits."""
-    values = np.concatenate([line.get_ydata() for axes in panels for line in axes.lines])
+    values = np.concatenate([line.get_ydata() for axes in shared for line in axes.lines])
     if (low := np.nanmin(values)) > 1e-12:
         high = np.nanmax(values)
-        panels[0].set(yscale="log", ylim=(low / 1.4, high * 1.4 * (high / low) ** room_above))
+        shared[0].set(yscale="log", ylim=(low / 1.4, high * 1.4 * (high / low) ** room_above))
 
 
 def finish(axes: Any, xlabel: str, ylabel: str, percent: bool = False) -> None:

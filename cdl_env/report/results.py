@@ -2,15 +2,16 @@
 
 from collections import UserDict
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from ..errors import InputError
 from ..harness.results import Stored
+from ..harness.statistics import Estimate
 from .latex import latex
-from .page import Page
+from .page import Entry, Page
 from .transcript import with_transcript
 
 if TYPE_CHECKING:
@@ -66,6 +67,12 @@ class _ByName(UserDict[str, Any]):
 
     def __repr__(self) -> str:
         return f"<by name: {', '.join(self)}>"
+
+
+def record(kind: Any, entry: Entry) -> Any:
+    """Read a part of a summary into a dataclass. Fields that it lacks keep their defaults."""
+    types = {field.name: field.type for field in fields(kind) if field.name in entry}
+    return kind(**{key: Estimate.from_dict(entry[key]) if types[key] is Estimate else entry[key] for key in types})
 
 
 def build_page(results: Results) -> Page:

@@ -12,7 +12,7 @@ from rich.measure import Measurement
 from rich.text import Text
 
 from ..support.text import printable
-from .page import Page, Table
+from .page import Marked, Page, Table
 
 _ANY_WIDTH = 10_000
 
@@ -47,15 +47,8 @@ def _one_row_per_group(table: Table) -> Table:
         for row in table.rows
         for at, group in enumerate(table.groups)
     ]
-
-    def moved(row: int, column: int) -> tuple[int, int]:
-        group, within = divmod(column - labels, span)
-        first = row * len(table.groups)
-        return (first, column) if column < labels else (first + group, labels + 1 + within)
-
     columns = [*table.columns[:labels], "", *table.columns[labels:][:span]]
-    marks = frozenset(moved(*cell) for cell in table.highlighted)
-    return replace(table, columns=columns, rows=rows, text_columns=labels + 1, highlighted=marks, groups=())
+    return replace(table, columns=columns, rows=rows, text_columns=labels + 1, groups=())
 
 
 def _show_table(console: Console, table: Table) -> None:
@@ -73,10 +66,8 @@ def _show_table(console: Console, table: Table) -> None:
             width=None if label else longest,
             min_width=min(longest, 24),
         )
-    for row, values in enumerate(table.rows):
-        grid.add_row(
-            *(Text(printable(cell), "bold" if (row, at) in table.highlighted else "") for at, cell in enumerate(values))
-        )
+    for row in table.rows:
+        grid.add_row(*(Text(printable(cell), "bold" if isinstance(cell, Marked) else "") for cell in row))
     needed = Measurement.get(console, console.options.update(width=_ANY_WIDTH), grid)
     console.print(Text(f"\n{printable(table.caption)}", "bold"))
     usual = console.width

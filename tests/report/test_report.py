@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from cdl_env.report.canvas import drawn, render
 from cdl_env.report.html import write_page
 from cdl_env.report.latex import latex
-from cdl_env.report.page import Figure, Page, Section, Table, estimate
+from cdl_env.report.page import Figure, Marked, Page, Section, Table, estimate
 from cdl_env.report.plots import band, legend_below, literal, percent_axis, plain_axis
 from cdl_env.report.terminal import show
 from cdl_env.support.palette import series_style
@@ -35,8 +35,7 @@ GROUPED = Table(
     "grouped",
     "Caption",
     ["Name", "a", "b", "a", "b"],
-    [["first", "1", "2", "3", "4"], ["second", "5", "6", "7", "8"]],
-    highlighted=frozenset({(1, 3)}),
+    [["first", "1", "2", "3", "4"], ["second", "5", "6", Marked("7"), "8"]],
     terminal=True,
     groups=["Early", "Late"],
 )

@@ -36,9 +36,9 @@ def test_the_published_tables_are_whole():
     assert Counter(cell["table"] for cell in cells) == {1: 120, 2: 40, 3: 30, 4: 30, 5: 20}
     assert find(cells, table=2, firms=5, metric="revenue_difference", periods=2000)["published"] == 0.0853
     # Tables 1 and 2 share a row, which must have one value.
-    assert len(published_values()) == 230
+    assert len(published_values()) == 230 + 6  # Figure 1 quotes six more
     for cell in cells:
-        key = Case.of_cell(cell), cell["role"], cell["metric"], cell["periods"]
+        key = (case := Case.of_cell(cell)), case.seats[cell["role"]], cell["metric"], cell["periods"]
         assert published_values()[key] == cell["published"]
 
 
@@ -132,7 +132,8 @@ def test_a_table_alone_has_the_values_that_it_has_among_others():
     ],
 )
 def test_the_tolerance(measured, published, expected):
-    assert agrees(measured, published) is expected
+    cell = {"published": published, "measured": measured, "ci95": [measured, measured]}
+    assert (agrees(cell) == "yes", agreement([cell])["within"]) == (expected, expected)
 
 
 def test_no_cells_have_no_deviation():

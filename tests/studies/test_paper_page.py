@@ -9,6 +9,7 @@ import matplotlib.figure
 import pytest
 
 import cdl_env
+from cdl_env.report.page import Marked
 from cdl_env.report.results import build_page
 from cdl_env.studies.paper.published import agreement
 
@@ -39,6 +40,10 @@ def table(results, name):
     return next(table for table in build_page(results).tables if table.name == name)
 
 
+def marked(table):
+    return {(row, at) for row, cells in enumerate(table.rows) for at, cell in enumerate(cells) if type(cell) is Marked}
+
+
 def verdicts(results):
     return {row[0]: row[1] for name in ("summary_tables", "summary_figures") for row in table(results, name).rows}
 
@@ -48,7 +53,7 @@ def test_the_published_values_reproduce_themselves(results):
     assert page.lead[0] == "The tables have 18 parts. Reproduced: 18."
     assert page.lead[2].startswith("220 of the 220 means of Tables 1 to 4")
     assert "no" not in verdicts(results).values()
-    assert not any(table.highlighted for table in page.tables)
+    assert not any(map(marked, page.tables))
 
 
 @pytest.mark.parametrize(("missed", "verdict"), [(0, "yes"), (1, "mostly"), (9, "mostly"), (10, "no"), (20, "no")])
@@ -57,7 +62,7 @@ def test_a_tables_verdict_and_marks(results, missed, verdict):
     for cell in part[:missed]:
         put(cell, 2 * cell["published"])
     assert verdicts(results)["Table 2: difference"] == verdict
-    assert table(results, "table_2").highlighted == {(4 + at // 5, 2 + 2 * (at % 5)) for at in range(missed)}
+    assert marked(table(results, "table_2")) == {(4 + at // 5, 2 + 2 * (at % 5)) for at in range(missed)}
     assert ("Reproduced: 17. Not reproduced: 1." in build_page(results).lead[0]) == (verdict == "no")
 
 
@@ -70,7 +75,7 @@ def test_a_cell_whose_interval_crosses_the_tolerance_decides_nothing(results, un
     for cell in part[:unclear]:
         put(cell, ratio * cell["published"], half=0.1 * cell["published"])
     assert verdicts(results)["Table 2: difference"] == verdict
-    assert not table(results, "table_2").highlighted
+    assert not marked(table(results, "table_2"))
 
 
 def test_figure_1s_values_are_judged_by_their_intervals(results):

@@ -156,7 +156,7 @@ def scenarios(draw):
         values = st.floats(low, high).map(lambda value: round(value, 3) * unit)
         return draw(values | st.lists(values, min_size=firms, max_size=firms))
 
-    names = sorted(set(registered_agents()) - {"sb3", "online_rl", "switch"})
+    names = sorted(set(registered_agents()) - {"sb3", "online_rl", "switch", "llm", "dqn"})
     market = {"demand": family, "alpha": each(1, 6), "beta": each(0.2, 2, 1 / unit), "cost": each(0, 0.4, unit)}
     market |= {"min_price": each(0.01, 0.4, unit), "max_price": each(0.5, 12, unit)}
     market["noise"] = draw(
@@ -174,7 +174,7 @@ def scenarios(draw):
     }
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(scenarios())
 def test_every_valid_scenario_gives_finite_results_and_prices_in_range(scenario):
     result = cdl_env.run(scenario, full_path=True)

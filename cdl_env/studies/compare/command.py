@@ -40,20 +40,12 @@ def command(
     """
     with common.running(out):
         common.check_words(more, "--agents", bool(agents))
-        overrides, varied = (
-            common.changes(settings, markets=markets, periods=periods, seed=seed),
-            _read_vary(vary or []),
-        )
+        overrides = common.changes(settings, markets=markets, periods=periods, seed=seed)
+        named, varied = [*(agents or []), *(more or [])], _read_vary(vary or [])
         from .api import compare
 
-        results = compare(
-            scenario,
-            [*(agents or []), *(more or [])],
-            rivals=rivals,
-            vary=varied,
-            **common.execution(out, workers, scheduler, fresh),
-            **overrides,
-        )
+        execution = common.execution(out, workers, scheduler, fresh)
+        results = compare(scenario, named, rivals=rivals, vary=varied, **execution, **overrides)
     common.present(results, as_json, out)
 
 

@@ -64,9 +64,8 @@ def target_of(key: str, scenario: Scenario, agents: Sequence[Firm], rivals: Sequ
             raise InputError(f"both the market and {name} have it. Write market.{option} or {whose}.{option}")
     elif route[0] in Scenario.model_fields:
         # A mechanism that an agent brings has its own options, which the scenario's platform does not set.
-        shared = route == ("platform", option)
-        brought = [at for at in having if shared and option in _mechanism_options(agents[at])]
-        brought = [at for at in brought if not _fixes(agents[at], option)]
+        free = [at for at in having if route == ("platform", option) and not _fixes(agents[at], option)]
+        brought = [at for at in free if option in _options_of(split_mechanism(agents[at])[1])]
         return Target(route, option if brought else None, tuple(brought))
     if bare and having:
         return Target(option=option, agents=_free(having, agents, option))
@@ -87,17 +86,12 @@ def with_option(firm: Firm, option: str, value: Any) -> Firm:
     return Firm(firm.agent, **{**firm.options, option: value})
 
 
-def _mechanism_options(firm: Firm) -> set[str]:
-    mechanism = split_mechanism(firm)[1]
-    return set() if mechanism is None else _options_of(mechanism)
-
-
-def _options_of(mechanism: Firm) -> set[str]:
-    return set(options_of(mechanism_class(mechanism.agent), SUPPLIED))
+def _options_of(mechanism: Firm | None) -> set[str]:
+    return set() if mechanism is None else set(options_of(mechanism_class(mechanism.agent), SUPPLIED))
 
 
 def _options(firm: Firm) -> set[str]:
-    return set(agent_options(agent_class(firm.agent))) | _mechanism_options(firm)
+    return set(agent_options(agent_class(firm.agent))) | _options_of(split_mechanism(firm)[1])
 
 
 def _fixes(firm: Firm, option: str) -> bool:

@@ -1,6 +1,6 @@
 """The comparison: each agent's scores in each setting, and their paired differences from the first agent's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,16 @@ from ...harness.results import table
 from ...harness.statistics import Estimate, interval, p_value, pool, slope_values
 from ...harness.study import Study
 from ...plugins.agents import build_agent, split_mechanism
+from ...report.page import Entry, bounds
 from ...report.results import Results
 from ...scenario.schema import plain
 from ...support.arrays import Floats
 from .grid import Grid, Run, setting_label, value_label
 from .page import build
 from .scores import checkpoints, derived, has_regret, play
+
+_BOUNDS = ("mean", "ci95_low", "ci95_high")
+_DIFFERENCE_BOUNDS = ("difference", "difference_ci95_low", "difference_ci95_high")
 
 
 class CompareResult(Results):
@@ -46,10 +50,10 @@ def compare_study(study: Study, grid: Grid) -> CompareResult:
     by_id = dict(zip(distinct, study.map(jobs), strict=True))
     played = [(run, by_id[id(run.scenario)]) for run in grid.runs]
     scores = [grouped(arrays, "final") | derived(arrays, run.scenario) for run, arrays in played]
-    rows = [
-        _row(*pair, mine, scores[pair[0].setting * len(grid.labels)]) for pair, mine in zip(played, scores, strict=True)
-    ]
-    for run, arrays in played:
+    rows, parts = [], []
+    for (run, arrays), mine in zip(played, scores, strict=True):
+        rows.append(row := _row(run, arrays, mine, scores[run.setting * len(grid.labels)]))
+        parts.append(_tables(run, arrays, row))
         texts = play_warnings(run.scenario, arrays) + left_out_warnings(grouped(arrays, "final"))
         warnings += [(run, f"With {run.agent}: {text}") for text in texts]
     summary = {
@@ -62,14 +66,8 @@ def compare_study(study: Study, grid: Grid) -> CompareResult:
         "horizon_slopes": _horizon_slopes(played),
         "warnings": _each_once(warnings, len(firsts)),
     }
-    parts = {
-        "scores": [_score_table(row) for row in rows],
-        "over_time": [_series_table(run, arrays) for run, arrays in played],
-        "markets": [
-            table({"market": np.arange(run.scenario.markets)} | grouped(each, "final")) for run, each in played
-        ],
-    }
-    return CompareResult.of(study.finish(summary, {name: _stacked(grid, each) for name, each in parts.items()}))
+    tables = {name: _stacked(grid, [part[name] for part in parts]) for name in parts[0]}
+    return CompareResult.of(study.finish(summary, tables))
 
 
 def _shared(values: Any) -> Any:
@@ -81,7 +79,10 @@ def _shared(values: Any) -> Any:
 def _row(run: Run, arrays: Arrays, scores: Arrays, baseline: Arrays) -> dict[str, Any]:
     agent = build_agent(firm := run.scenario.firms[0])
     mechanism = split_mechanism(firm)[1] or run.scenario.platform.choice
-    differences = {name: _differences(values, baseline[name]) for name, values in scores.items()}
+    differences = {  # rounding error counts as 0, so that a t-test cannot find it significant
+        name: np.where(np.isclose(values, baseline[name], rtol=1e-12, atol=0), 0.0, values - baseline[name])
+        for name, values in scores.items()
+    }
     null = [name for name, values in scores.items() if np.isnan(values).any()]
     return {
         "agent": run.agent,
@@ -96,11 +97,6 @@ def _row(run: Run, arrays: Arrays, scores: Arrays, baseline: Arrays) -> dict[str
         "regret_basis": regret_basis(run.scenario),
         "null_reasons": null_reasons(run.scenario, null, bool(np.isnan(arrays["above_nash"]).any())),
     }
-
-
-def _differences(values: Floats, baseline: Floats) -> Floats:
-    """Return paired differences, with rounding error set to 0 so that a t-test cannot find it significant."""
-    return np.where(np.abs(values - baseline) <= 1e-12 * np.abs(baseline), 0.0, values - baseline)
 
 
 def _horizon_slopes(played: Sequence[tuple[Run, Arrays]]) -> list[dict[str, Any]]:
@@ -132,20 +128,18 @@ def _each_once(warnings: Sequence[tuple[Run, str]], settings: int) -> list[str]:
     ]
 
 
-def _score_table(row: Mapping[str, Any]) -> pa.Table:
-    metrics = list(row["difference"])
-    columns: dict[str, Any] = {"metric": np.array(metrics, object)}
-    for entries, middle, prefix in ((row, "mean", ""), (row["difference"], "difference", "difference_")):
-        bounds = np.array([[entries[name]["mean"], *entries[name]["ci95"]] for name in metrics], float).T
-        columns |= dict(zip((middle, f"{prefix}ci95_low", f"{prefix}ci95_high"), bounds, strict=True))
-    return table(columns | {"p_value": np.array(list(row["p_value"].values()), float)})
-
-
-def _series_table(run: Run, arrays: Arrays) -> pa.Table:
-    series = grouped(arrays, "series")
-    mean, low, high = np.stack([interval(pool(shards)) for shards in series.values()], axis=1)
-    keys = {"metric": np.array(list(series), object)[:, None], "period": checkpoints(run.scenario)}
-    return table(keys | {"mean": mean, "ci95_low": low, "ci95_high": high})
+def _tables(run: Run, arrays: Arrays, row: Entry) -> dict[str, pa.Table]:
+    """One run's part of each table."""
+    metrics, series = list(row["difference"]), grouped(arrays, "series")
+    scores = {"metric": metrics, **dict(zip(_BOUNDS, bounds(row[name] for name in metrics), strict=True))}
+    scores |= dict(zip(_DIFFERENCE_BOUNDS, bounds(row["difference"].values()), strict=True))
+    over_time = {"metric": np.array(list(series))[:, None], "period": checkpoints(run.scenario)}
+    over_time |= dict(zip(_BOUNDS, np.stack([interval(pool(each)) for each in series.values()], axis=1), strict=True))
+    return {
+        "scores": table(scores | {"p_value": np.array(list(row["p_value"].values()), float)}),
+        "over_time": table(over_time),
+        "markets": table({"market": np.arange(run.scenario.markets)} | grouped(arrays, "final")),
+    }
 
 
 def _stacked(grid: Grid, parts: Sequence[pa.Table]) -> pa.Table:

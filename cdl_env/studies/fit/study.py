@@ -5,9 +5,9 @@ from functools import cached_property
 
 from ...errors import InputError
 from ...harness.statistics import Estimate
-from ...report.page import Page
-from ...report.results import Results
+from ...report.results import Results, record
 from ...scenario import Scenario, load_scenario
+from .presenting.page import build
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,7 @@ class FitResult(Results):
     @cached_property
     def firms(self) -> list[ProductResult]:
         """Every product, in order of name."""
-        estimates = ("elasticity", "loglog_elasticity", "nash_price")
-        return [
-            ProductResult(**firm | {name: Estimate.from_dict(firm[name]) for name in estimates})
-            for firm in self.summary["firms"]
-        ]
+        return [record(ProductResult, entry) for entry in self.summary["firms"]]
 
     @property
     def demand(self) -> str:
@@ -63,7 +59,4 @@ class FitResult(Results):
             raise InputError(" ".join(self.warnings))
         return load_scenario(self.settings["scenario"])
 
-    def _page(self) -> Page:
-        from .presenting.page import build
-
-        return build(self)
+    _page = build

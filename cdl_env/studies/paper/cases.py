@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from ...scenario import Firm, Scenario, load_scenario
 
 HORIZONS = (2000, 4000, 6000, 8000, 10000)
+#: The growth in the number of learners is fitted at this horizon, as in Section 4.
+GROWTH_HORIZON = HORIZONS[0]
 METRICS = ("revenue_loss", "revenue_difference")
 
 _OTHERS = {
@@ -22,22 +24,22 @@ class Case:
 
     Attributes:
         noise: σ for linear demand, and κ for the other families.
-        others: What the firms that are not learners do.
+        others: What the firms that are not learners do, as a key of ``_OTHERS``.
     """
 
     demand: str
     firms: int
     learners: int
     noise: float
-    others: Literal["none", "clairvoyant", "every_period", "myopic"] = "none"
+    others: str = "none"
 
     @classmethod
     def of_cell(cls, cell: Mapping[str, Any]) -> "Case":
         """The experiment behind a table's cell."""
-        market = cell["demand"], cell["firms"], cell["learners"], cell["noise"]
-        if cell["learners"] == cell["firms"]:
-            return cls(*market)
-        return cls(*market, "every_period" if cell["table"] == 5 else "clairvoyant")
+        others = (
+            "none" if cell["learners"] == cell["firms"] else "every_period" if cell["table"] == 5 else "clairvoyant"
+        )
+        return cls(cell["demand"], cell["firms"], cell["learners"], cell["noise"], others)
 
     @property
     def seats(self) -> dict[str, int]:
@@ -78,6 +80,13 @@ class Sweep:
 
     cases: tuple[Case, ...]
     role: str
+
+    @property
+    def points(self) -> dict[int, tuple[Case, int]]:
+        """Each case and horizon that its slope is fitted to: by horizon for one case, or else by number of learners."""
+        if len(self.cases) == 1:
+            return {horizon: (self.cases[0], horizon) for horizon in HORIZONS}
+        return {case.learners: (case, GROWTH_HORIZON) for case in self.cases}
 
 
 #: The upper and the lower panels of Figures 2 to 5. Each shows the loss on the left and the difference on the right.

@@ -9,18 +9,13 @@ import typer
 
 from ...cli import common
 
-Tables = Annotated[
-    list[int] | None, typer.Option("--table", metavar="1-5", min=1, max=5, help="Run only this table. May be repeated.")
-]
-Figures = Annotated[
-    list[int] | None,
-    typer.Option("--figure", metavar="1-5", min=1, max=5, help="Run only this figure. May be repeated."),
-]
+_TABLES = typer.Option("--table", metavar="1-5", min=1, max=5, help="Run only this table. May be repeated.")
+_FIGURES = typer.Option("--figure", metavar="1-5", min=1, max=5, help="Run only this figure. May be repeated.")
 
 
 def command(
-    tables: Tables = None,
-    figures: Figures = None,
+    tables: Annotated[list[int] | None, _TABLES] = None,
+    figures: Annotated[list[int] | None, _FIGURES] = None,
     markets: common.Markets = None,
     seed: common.Seed = None,
     workers: common.Workers = None,

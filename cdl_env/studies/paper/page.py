@@ -3,7 +3,7 @@
 from ...report.page import Page, Section
 from ...report.results import Results
 from .page_figures import agreement_figure, figure_blocks, growth_figures
-from .page_summary import claims_table, headline, verdicts_table, without_unreliable_intervals
+from .page_summary import verdicts
 from .page_tables import comparison_table, figure_1_table, rate_tables
 
 _TERMS = (
@@ -16,26 +16,20 @@ _TERMS = (
 def build(results: Results) -> Page:
     """The verdict, then the paper's tables and figures in order, then the rates."""
     summary, tables, figures = results.summary, results.settings["tables"], results.settings["figures"]
-    judged = without_unreliable_intervals(summary)
-    lead = [
-        *headline(judged),
+    lead, judged = verdicts(summary)
+    lead.append(
         f"Markets in each experiment: {summary['markets']:,}. Seed: {summary['seed']}. Measured values are means "
-        "over markets ± their 95% interval.",
-    ]
-    verdicts = [verdicts_table(judged["cells"])] if tables else []
-    claims = [claims_table(judged)] if figures else []
+        "over markets ± their 95% interval."
+    )
     picture = [agreement_figure(summary)] if tables else []
-    sections = [
-        Section("Summary", [f"Published values are from {summary['source']}.", _TERMS, *picture, *verdicts, *claims])
-    ]
+    sections = [Section("Summary", [f"Published values are from {summary['source']}.", _TERMS, *picture, *judged])]
     # The whole paper would fill several screens, so the terminal shows the cells only of a selection.
     selection = len(tables) + len(figures) < 10
-    sections += [
-        Section(f"Table {number}", [comparison_table(number, summary["cells"], selection)]) for number in tables
-    ]
+    for number in tables:
+        sections.append(Section(f"Table {number}", [comparison_table(number, summary["cells"], selection)]))
     for number in figures:
         quoted = [figure_1_table(summary["figure_1"], selection)] if number == 1 else []
         sections.append(Section(f"Figure {number}", [*figure_blocks(number, results), *quoted]))
     if summary["rates"]:
         sections.append(Section("Rates", [*rate_tables(summary["rates"]), *growth_figures(results)]))
-    return Page("Competitive Demand Learning: published and measured", lead, sections, results.warnings)
+    return Page("Competitive Demand Learning: published and measured", lead, sections)

@@ -1,13 +1,8 @@
 """The words and number formats that the parts of the paper's page share."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from ...report.page import estimate, number
+from ...report.page import Entry, estimate, number
 from .cases import Case
 from .published import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
-
-Entry = Mapping[str, Any]
 
 TOLERANCE = f"{RELATIVE_TOLERANCE:.0%} (or {ABSOLUTE_TOLERANCE})"
 METRIC = {"revenue_loss": "loss", "revenue_difference": "difference"}
@@ -31,6 +26,6 @@ def signed(value: float | None, spec: str = "z.2f") -> str:
 
 
 def subject(rate: Entry) -> str:
-    """Name the quantity whose slope a rate measures, such as ``linear loss``."""
+    """Name the quantity whose slope a rate measures, such as ``Figure 2: linear loss``."""
     owner = DEMAND[rate["demand"]] if rate["figure"] <= 3 else f"{ROLE[rate['role']]}'s"
-    return f"{owner} {METRIC[rate['metric']]}"
+    return f"Figure {rate['figure']}: {owner} {METRIC[rate['metric']]}"

@@ -8,7 +8,8 @@ from functools import cache
 from importlib import resources
 from typing import Any
 
-from .cases import Case
+from ...report.page import Entry
+from .cases import HORIZONS, ONE_MYOPIC, Case
 
 RELATIVE_TOLERANCE = 0.25
 #: The tables print four decimals, so their smallest entries have a single digit.
@@ -25,12 +26,15 @@ def published_cells() -> list[dict[str, Any]]:
 
 
 @cache
-def published_values() -> Mapping[tuple[Case, str, str, int], float]:
-    """The cells' values by case, role, metric and horizon."""
-    return {
-        (Case.of_cell(cell), cell["role"], cell["metric"], cell["periods"]): cell["published"]
+def published_values() -> Mapping[tuple[Case, int, str, int], float]:
+    """The values of the tables and of Figure 1, by case, seat, metric and horizon."""
+    values = {
+        ((case := Case.of_cell(cell)), case.seats[cell["role"]], cell["metric"], cell["periods"]): cell["published"]
         for cell in published_cells()
     }
+    for metric, quoted in published_text()["figure_1"].items():
+        values |= {(ONE_MYOPIC, seat, metric, HORIZONS[-1]): value for seat, value in enumerate(quoted)}
+    return values
 
 
 def published_text() -> dict[str, Any]:
@@ -43,32 +47,30 @@ def tolerance(published: float) -> float:
     return max(RELATIVE_TOLERANCE * abs(published), ABSOLUTE_TOLERANCE)
 
 
-def agrees(measured: float, published: float) -> bool:
-    """Whether a value is within tolerance of the published one."""
-    return abs(measured - published) <= tolerance(published)
+def verdict(entry: Entry, least: float, most: float) -> str:
+    """Say whether an entry is within limits: ``yes`` if all of its interval is, ``no`` if none, or ``unclear``."""
+    low, high = entry["ci95"]
+    if low is not None and least <= low and high <= most:
+        return "yes"
+    return "no" if low is not None and (high < least or low > most) else "unclear"
 
 
-def interval_agrees(entry: Mapping[str, Any], published: float, allowed: float | None = None) -> bool | None:
-    """Return True if all of an entry's interval is within tolerance, False if none of it is, and otherwise None."""
-    (low, high), allowed = entry["ci95"], tolerance(published) if allowed is None else allowed
-    if low is None:
-        return None
-    if published - allowed <= low and high <= published + allowed:
-        return True
-    return False if high < published - allowed or low > published + allowed else None
+def agrees(entry: Entry, key: str = "published") -> str:
+    """The verdict on whether an entry is within tolerance of the paper's value, which it holds under ``key``."""
+    return verdict(entry, entry[key] - tolerance(entry[key]), entry[key] + tolerance(entry[key]))
 
 
-def agreement(cells: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+def agreement(cells: Iterable[Entry]) -> dict[str, Any]:
     """The number of ``cells``, how many means are ``within`` tolerance, and their ``median_deviation`` as a share.
 
     Judged by their intervals, the cells ``agree``, ``differ`` or are ``unclear``.
     """
     cells = list(cells)
     deviations = [abs(cell["measured"] / cell["published"] - 1) for cell in cells]
-    found = [interval_agrees(cell, cell["published"]) for cell in cells]
+    found = list(map(agrees, cells))
     return {
         "cells": len(cells),
-        "within": sum(agrees(cell["measured"], cell["published"]) for cell in cells),
+        "within": sum(abs(cell["measured"] - cell["published"]) <= tolerance(cell["published"]) for cell in cells),
         "median_deviation": statistics.median(deviations) if cells else None,
-        **{name: found.count(verdict) for name, verdict in (("agree", True), ("differ", False), ("unclear", None))},
+        **{name: found.count(word) for name, word in (("agree", "yes"), ("differ", "no"), ("unclear", "unclear"))},
     }

@@ -42,9 +42,7 @@ class PaperResult(Results):
     _page = build
 
 
-def paper_study(
-    study: Study, markets: int = MARKETS, seed: int = 0, tables: Selection = None, figures: Selection = None
-) -> PaperResult:
+def paper_study(study: Study, markets: int, seed: int, tables: Selection, figures: Selection) -> PaperResult:
     """Run the chosen tables and figures, or all of them, and set the results beside the published values."""
     everything = tables is None and figures is None
     tables, figures = (_ALL, _ALL) if everything else (_chosen("tables", tables), _chosen("figures", figures))
@@ -55,9 +53,8 @@ def paper_study(
     scenarios = {case: case.scenario(markets=markets, seed=seed) for case in dict.fromkeys(needed)}
     first = scenarios[needed[0]]
     settings = {"markets": first.markets, "seed": first.seed, "tables": tables, "figures": figures}
-    study.begin(
-        "paper", settings | {"scenarios": [scenario.to_dict() for scenario in scenarios.values()]}, scenarios.values()
-    )
+    written = [scenario.to_dict() for scenario in scenarios.values()]
+    study.begin("paper", settings | {"scenarios": written}, scenarios.values())
     jobs = [Job(_play, scenario, {"seats": case.seats}) for case, scenario in scenarios.items()]
     played = dict(zip(scenarios, study.map(jobs), strict=True))
     curves = {case: interval(pool(arrays["curves"])) for case, arrays in played.items()}
@@ -86,9 +83,7 @@ def _chosen(name: str, numbers: Selection) -> list[int]:
         listed = numbers if isinstance(numbers, Iterable) and not isinstance(numbers, str) else [numbers]
         return sorted({whole_number(number, 1, len(_ALL)) for number in listed})
     except ValueError:
-        raise InputError(
-            f"{name}: the paper has {name} 1 to 5, and you gave {numbers!r:.60}. Choose among those"
-        ) from None
+        raise InputError(f"{name}: choose among the paper's {name} 1 to 5, not {numbers!r:.60}") from None
 
 
 def _play(scenario: Scenario, ids: Ints, seats: Mapping[str, int]) -> Arrays:

@@ -2,16 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 from ...diagnostics.scores import USUAL_REASONS
 from ...report import metrics
-from ...report.page import Figure, Page, Section, Table, estimate, null_note
+from ...report.page import Entry, Figure, Page, Section, Table, estimate, null_note
 from ...report.results import Results
 from ...scenario.wording import advantages, firm_legend, firm_title, has_costs, market_in_words, moves, rounded
 from . import figures
-
-Entry = Mapping[str, Any]
 
 COLUMNS = {key: (column.heading, column.spec) for key, column in metrics.COLUMNS.items()}
 COLUMNS["final_base_price"] = COLUMNS["final_price"]  # a run shows only this one, and calls it the final price
@@ -98,6 +95,7 @@ def _outcome(summary: Entry, money: str) -> str:
     if loss := spread("revenue_loss"):
         best = f"the {money} that best responses would have earned"
         sentences.append(f"A firm lost {loss} of {f'the benchmark {money}' if summary.get('regret_basis') else best}.")
+        sentences += ["A negative loss means that it beat the benchmark."] * loss.startswith("-")
     if (surplus := summary.get("consumer_surplus_change")) and surplus["mean"] is not None:
         sentences.append(f"Against Nash, consumer surplus changed by {estimate(surplus, '+.2%')} of spending.")
     return " ".join(sentences) or f"No benchmark is known for this run, so read {money} and sales."
@@ -118,9 +116,8 @@ def _set_up(summary: Entry, scenario: Entry) -> list[str]:
 
 
 def _events(titles: Sequence[str], firms: Sequence[Entry]) -> Table:
-    names = list(firms[0]["events"])
     rows = [
-        [heading, *(f"{firm['events'][name]:,}" for name in names)] for heading, firm in zip(titles, firms, strict=True)
+        {"Firm": title} | {name.replace("_", " ").capitalize(): f"{count:,}" for name, count in firm["events"].items()}
+        for title, firm in zip(titles, firms, strict=True)
     ]
-    headings = [name.replace("_", " ").capitalize() for name in names]
-    return Table("events", "Special cases, summed over markets", ["Firm", *headings], rows, _EVENTS)
+    return Table.of("events", "Special cases, summed over markets", rows, _EVENTS)

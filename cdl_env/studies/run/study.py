@@ -1,7 +1,7 @@
 """The study behind ``cdl run``, which plays one scenario and scores each firm."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ from ...harness.statistics import Estimate, interval, moments, pool, ratio_inter
 from ...harness.study import Study
 from ...plugins.agents import build_agents
 from ...policies.untrained import untrained_gain_warnings
-from ...report.results import Results
+from ...report.results import Results, record
 from ...scenario import Scenario
 from ...scenario.schema import plain
 from ...scenario.values import whole_number
@@ -80,14 +80,7 @@ class RunResult(Results):
     @cached_property
     def firms(self) -> list[FirmResult]:
         """Each seat's results, in seat order."""
-
-        def read(entry: dict[str, Any], name: str, kind: object) -> Any:
-            return Estimate.from_dict(entry[name]) if kind is Estimate else entry[name]
-
-        return [
-            FirmResult(**{f.name: read(entry, f.name, f.type) for f in fields(FirmResult) if f.name in entry})
-            for entry in self.summary["firms"]
-        ]
+        return [record(FirmResult, entry) for entry in self.summary["firms"]]
 
     @property
     def consumer_surplus_change(self) -> Estimate:

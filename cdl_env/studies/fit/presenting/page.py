@@ -1,10 +1,8 @@
 """The page of ``cdl fit``."""
 
-from collections.abc import Mapping
 from itertools import groupby
-from typing import Any
 
-from ....report.page import UNDEFINED, Page, Section, Table, estimate, number
+from ....report.page import UNDEFINED, Entry, Marked, Page, Section, Table, estimate, number
 from ....report.results import Results
 from ..wording import count, listed
 from . import figures
@@ -14,6 +12,8 @@ _LIMITS = (
     "seasons, trend or stockpiling, and its noise is independent from period to period. Beyond the observed prices, "
     "its demand is the family's shape and no more."
 )
+_BY_PRICE = "Mean sales in bands of the product's own price, adjusted to the mean of the other prices and controls."
+_OVER_TIME = "Sales in the average store over time. Long runs above or below the fit are changes that it misses."
 
 
 def build(results: Results) -> Page:
@@ -32,16 +32,18 @@ def build(results: Results) -> Page:
         lead[0] += f"{sheet} A period is {log['period_length'] or 'one step of ' + repr(log['columns']['period'][0])}."
     cross = [_cross(results)] if len(firms) > 1 else []
     families = [_families(summary)] if summary["held_out"]["errors"] else []
+    by_price = figures.sales(results, "by_price", "price", "Observed sales, adjusted", _BY_PRICE)
+    over_time = figures.sales(results, "over_time", "period", "Observed sales", _OVER_TIME)
     sections = [
         Section("Elasticities", [_own(summary), figures.elasticities(results), *cross, _method(summary)]),
         Section("Nash against the observed prices", [_prices(firms), figures.prices(results), _LIMITS]),
-        Section("The fit", [*families, figures.by_price(results), figures.over_time(results)]),
+        Section("The fit", [*families, by_price, over_time]),
         Section("The log", [table for table in _log_tables(log, results.settings["options"]) if table.rows]),
     ]
     return Page(f"Fit of {summary['source']}", lead, sections)
 
 
-def _family(summary: Mapping[str, Any]) -> str:
+def _family(summary: Entry) -> str:
     family, errors = summary["demand"], summary["held_out"]["errors"]
     if not errors:
         return f"Demand is {family}. No store lasts long enough to test it on held-out periods."
@@ -49,7 +51,7 @@ def _family(summary: Mapping[str, Any]) -> str:
     return f"Demand is {family}, {why}. Its held-out error is {errors[family]:.0%} of that of ignoring prices."
 
 
-def _label(firm: Mapping[str, Any]) -> str:
+def _label(firm: Entry) -> str:
     return f"{firm['name']} (held)" if firm["held"] else firm["name"]
 
 
@@ -57,36 +59,36 @@ def _amount(value: float | None) -> str:
     return number(value, ",.0f" if value is not None and value >= 1000 else ".4g")
 
 
-def _own(summary: Mapping[str, Any]) -> Table:
-    shown = {"elasticity": f"Elasticity, {summary['demand']}"}
-    if summary["demand"] != "loglog":
-        shown["loglog_elasticity"] = "Elasticity, loglog"
+def _own(summary: Entry) -> Table:
+    shown = {summary["demand"]: "elasticity"}
+    shown.setdefault("loglog", "loglog_elasticity")
     rows = [
-        [_label(firm), *(estimate(firm[key], ".3f") for key in shown), _amount(firm["units"]), f"{firm['noise']:.0%}"]
+        {"Product": _label(firm)}
+        | {f"Elasticity, {family}": estimate(firm[key], ".3f") for family, key in shown.items()}
+        | {"Units a period": _amount(firm["units"]), "Noise": f"{firm['noise']:.0%}"}
         for firm in summary["firms"]
     ]
     note = (
         "Elasticities (± their 95% interval) and the average store's units are at the mean prices. Noise is the "
-        "coefficient of variation about the fit."
-        + (" Most studies publish the loglog value." if len(shown) > 1 else "")
+        f"coefficient of variation about the fit.{' Most studies publish the loglog value.' * (len(shown) > 1)}"
     )
-    columns = ["Product", *shown.values(), "Units a period", "Noise"]
-    return Table("own_elasticities", "Own-price elasticities", columns, rows, note, terminal=True)
+    return Table.of("own_elasticities", "Own-price elasticities", rows, note, terminal=True)
 
 
 def _cross(results: Results) -> Table:
-    names, cells = [firm["name"] for firm in results.summary["firms"]], results.tables["elasticities"].to_pylist()
-    texts = [estimate({"mean": c["mean"], "ci95": [c["ci95_low"], c["ci95_high"]]}, ".2f") for c in cells]
-    rows = [[name, *texts[at * len(names) :][: len(names)]] for at, name in enumerate(names)]
-    negative = [divmod(at, len(names)) for at, cell in enumerate(cells) if (cell["ci95_high"] or 0) < 0]
-    marked = frozenset((row, column + 1) for row, column in negative if row != column)
-    note = "The change in the row's sales, in percent, when the column's price rises by 1%."
-    if marked:
-        note += " Marked: clearly negative, as between complements or under promotions that the log does not record."
-    return Table("all_elasticities", "Own and cross elasticities", ["Sales of", *names], rows, note, highlighted=marked)
+    rows: dict[str, list[str]] = {}
+    for cell in results.tables["elasticities"].to_pylist():
+        text = estimate({"mean": cell["mean"], "ci95": [cell["ci95_low"], cell["ci95_high"]]}, ".2f")
+        negative = (cell["ci95_high"] or 0) < 0 and cell["sales_of"] != cell["price_of"]
+        rows.setdefault(cell["sales_of"], [cell["sales_of"]]).append(Marked(text) if negative else text)
+    note = (
+        "The change in the row's sales, in percent, when the column's price rises by 1%. A cross effect is in bold if "
+        "it is clearly negative, as between complements or under promotions that the log does not record."
+    )
+    return Table("all_elasticities", "Own and cross elasticities", ["Sales of", *rows], list(rows.values()), note)
 
 
-def _method(summary: Mapping[str, Any]) -> str:
+def _method(summary: Entry) -> str:
     method = summary["method"]
     if summary["demand"] in ("linear", "semilog"):
         how = "Sales, as a share of the store's mean, are fitted by least squares"
@@ -102,7 +104,7 @@ def _method(summary: Mapping[str, Any]) -> str:
     )
 
 
-def _prices(firms: list[dict[str, Any]]) -> Table:
+def _prices(firms: list[Entry]) -> Table:
     rows = [
         [
             _label(firm),
@@ -125,19 +127,18 @@ def _prices(firms: list[dict[str, Any]]) -> Table:
     return Table("prices", "Costs and prices", columns, rows, note.strip(), text_columns=2, terminal=True)
 
 
-def _families(summary: Mapping[str, Any]) -> Table:
+def _families(summary: Entry) -> Table:
     errors = summary["held_out"]["errors"]
-    rows = [[name, f"{error:.1%}"] for name, error in sorted(errors.items(), key=lambda entry: entry[1])]
+    marks = {name: Marked if name == summary["demand"] else str for name in sorted(errors, key=errors.get)}
+    rows = [{"Family": mark(name), "Held-out error": mark(f"{errors[name]:.1%}")} for name, mark in marks.items()]
     note = (
         f"Poisson deviance in the last {count(summary['held_out']['periods'], 'period')}, predicted from earlier ones, "
-        "as a share of that of a model that ignores prices. Marked: the family in use."
+        "as a share of that of a model that ignores prices. The family in use is in bold."
     )
-    marked = frozenset((at, column) for at, row in enumerate(rows) if row[0] == summary["demand"] for column in (0, 1))
-    columns = ["Family", "Held-out error"]
-    return Table("families", "Prediction of held-out periods", columns, rows, note, highlighted=marked)
+    return Table.of("families", "Prediction of held-out periods", rows, note)
 
 
-def _log_tables(log: Mapping[str, Any], options: Mapping[str, Any]) -> list[Table]:
+def _log_tables(log: Entry, options: Entry) -> list[Table]:
     roles = log["columns"] | ({"not used": log["unused_columns"]} if log["unused_columns"] else {})
     used = [["log " * (role in options.get("logged", ())) + role, listed(names, 30)] for role, names in roles.items()]
     rows = [[entry["reason"], f"{entry['rows']:,}", f"{entry['first_row']:,}"] for entry in log["left_out"]]

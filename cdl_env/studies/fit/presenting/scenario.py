@@ -14,7 +14,7 @@ from ..estimating.regression import Model
 from ..estimating.uncertainty import noise
 from ..panel import RECENT
 
-PERIODS, MARKETS, MECHANISM = 104, 200, "robust"
+PERIODS, MARKETS, MECHANISM = 104, 200, "robust-v2"
 _FORMULAS = {
     "loglog": "exp(alpha_i - beta_i ln p_i + sum_j gamma_ij ln p_j)",
     "exponential": "exp(alpha_i - beta_i p_i + sum_j gamma_ij p_j)",
