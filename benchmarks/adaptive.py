@@ -58,7 +58,7 @@ def delta_in_price_units(platform: AdaptivePlatform, reports: Any, period: float
 
 LEVELS_APART = (adaptive_estimation, "_MOST_TO_COMPARE", 0)
 STEADY = (adaptive, "_CATCH_UP", 1.0)
-RESTLESS = (adaptive, "experiment_share_at_limit", lambda *_: 1.0)
+RESTLESS = (adaptive, "share_at_limit", lambda *_: 1.0)
 #: For each idea, the attributes to replace in order to take it away.
 ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
     "Experiments one firm at a time, upward": [(adaptive, "orthogonal_signs", one_at_a_time)],

@@ -153,11 +153,10 @@ class Platform(ABC):
 
     def solve(self, reports: Reports, low: Floats, high: Floats) -> Floats:
         """The equilibrium of the reported game between these limits, counting its special cases in ``events``."""
-        solution = solve_reported_game(reports, self.base_prices, self.cost, low, high, self.learners)
-        self.events["bad_slope"] += solution.bad_slope
-        self.events["several_equilibria"] += solution.several[:, None] & self.learners
-        self.events["no_equilibrium"] += solution.unsolved[:, None] & self.learners
-        return solution.prices
+        prices, cases = solve_reported_game(reports, self.base_prices, self.cost, low, high, self.learners)
+        for name, met in cases.items():
+            self.events[name] += met
+        return prices
 
     @property
     def reports_due(self) -> bool:
@@ -185,13 +184,14 @@ class Platform(ABC):
         if not self.reports_due:
             raise ValueError("reports are due only when a stage is over: advance to its end first")
         markets, firms = self.base_prices.shape
-        shapes = [getattr(values, "shape", None) for values in (reports.alpha, reports.beta, reports.gamma)]
+        arrays = reports.alpha, reports.beta, reports.gamma
+        shapes = [getattr(values, "shape", None) for values in arrays]
         if shapes != [(markets, firms), (markets, firms), (markets, firms, firms)]:
             raise ValueError(
                 f"reports: alpha and beta must be arrays of shape {[markets, firms]}, and gamma of shape "
                 f"{[markets, firms, firms]}. The first axis is the market, even if there is only one"
             )
-        if not all(np.isfinite(values).all() for values in (reports.alpha, reports.beta, reports.gamma)):
+        if not all(np.isfinite(values).all() for values in arrays):
             for firm in np.flatnonzero(self.learners):
                 check_report(reports.of(int(firm)), markets, firms)
         prices = self._in_range(self._compute_equilibrium(reports), "compute_equilibrium")

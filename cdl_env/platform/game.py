@@ -5,7 +5,6 @@ always exists, but noisy reports can give several, or best responses that circle
 """
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,29 +17,19 @@ _SAME = 1e-9  # prices this close, as a share of their size, are one price
 _FLATTEST = 1e-100  # a slope this small beside its report sends the price to a limit; a smaller one could overflow
 
 
-@dataclass(frozen=True)
-class Solution:
-    """The answer to a set of reports.
-
-    Attributes:
-        prices: ``[markets, firms]``.
-        bad_slope: Learners whose reported demand does not fall with their price, ``[markets, firms]``. They
-            keep their price.
-        several: Markets where best responses from the lowest, the highest and the current prices end at
-            different equilibria, ``[markets]``. The one reached from the current prices is chosen.
-        unsolved: Markets where no equilibrium was found, ``[markets]``. All firms keep their prices.
-    """
-
-    prices: Floats
-    bad_slope: Bools
-    several: Bools
-    unsolved: Bools
-
-
 def solve_reported_game(
     reports: Reports, prices: Floats, cost: Floats, low: Floats, high: Floats, learners: Bools
-) -> Solution:
-    """Solve the game among the ``learners``, ``[firms]``, from their current ``prices``."""
+) -> tuple[Floats, dict[str, Bools]]:
+    """Solve the game among the ``learners``, ``[firms]``, from their current ``prices``.
+
+    Returns:
+        The new prices, and which learners met each special case. All are ``[markets, firms]``.
+
+        * ``bad_slope``: its reported demand does not fall with its price, so it keeps its price.
+        * ``several_equilibria``: best responses from the lowest, the highest and the current prices end apart. The
+          equilibrium that is reached from the current prices is chosen.
+        * ``no_equilibrium``: none was found, so all firms keep their prices.
+    """
     moving = learners & (reports.beta > 0)
     others = learners & ~np.eye(len(learners), dtype=bool)
     gamma = np.where(moving[:, :, None] & others, reports.gamma, 0.0)
@@ -62,7 +51,8 @@ def solve_reported_game(
         found[market] = equilibria[0] if solved[market] else prices[market]
         tolerance = _tolerance(found[market], level[market], (high - low)[market])
         several[market] = (np.abs(equilibria - found[market]) > tolerance).any()
-    return Solution(found, learners & ~moving, several, ~solved)
+    cases = {"bad_slope": ~moving, "several_equilibria": several[:, None], "no_equilibrium": ~solved[:, None]}
+    return found, {name: learners & met for name, met in cases.items()}
 
 
 def _tolerance(prices: Floats, level: Floats, width: Floats) -> Floats:

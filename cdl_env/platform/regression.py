@@ -40,7 +40,7 @@ class LeastSquares:
     def add(self, x: Floats, y: Floats, weight: float = 1.0) -> None:
         """Count ``weight`` observations at ``x``, ``[markets, regressors]``, with mean ``y``,
         ``[markets, responses]``. A negative weight removes them again."""
-        _add(self.sums, self.count, x, y, weight + 0.0, self._values)
+        update(self.sums, self.count, np.concatenate([x.T, y.T], out=self._values), float(weight))
         self.count += weight
 
     def fit(self, floor: float | Floats = 0.0) -> tuple[Floats, Floats]:
@@ -51,17 +51,6 @@ class LeastSquares:
         """
         fitted = coefficients(self.sums, self.count, np.zeros(self.sums.shape[2]) + floor)
         return fitted[:, -1].T.copy(), fitted[:, :-1].transpose(2, 0, 1).copy()
-
-
-@kernel
-def _add(sums: Floats, count: float, x: Floats, y: Floats, weight: float, values: Floats) -> None:
-    variables, regressors, markets = sums.shape[0], sums.shape[1] - 2, sums.shape[2]
-    if x.shape != (markets, regressors) or y.shape != (markets, variables - regressors):
-        raise ValueError("x must be [markets, regressors] and y [markets, responses]")
-    for row in range(variables):
-        for k in range(markets):
-            values[row, k] = x[k, row] if row < regressors else y[k, row - regressors]
-    update(sums, count, values, weight)
 
 
 @kernel

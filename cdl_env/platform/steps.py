@@ -4,12 +4,12 @@ Arrays are ``[markets, firms]``. A ``span`` is the width of the price range, or 
 """
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
 from ..support.arrays import Floats
 from .base import Platform
+from .reports import Reports
 
 #: A margin counts as at least this share of the span, so that a price can pass its cost.
 LEAST_MARGIN = 1e-4
@@ -43,7 +43,15 @@ def within_reach(platform: Platform, centre: Floats, delta: Floats, span: Floats
     return np.maximum(low, platform.min_price), np.minimum(high, platform.max_price)
 
 
-def experiment_share_at_limit(platform: Platform, best: Floats, error: Floats, period: float) -> Floats:
+def best_responses(platform: Platform, reports: Reports, prices: Floats) -> Floats:
+    """Each learner's best price by its report, if the other learners post these ``prices``. It ignores the limits."""
+    others = platform.learners & ~np.eye(len(platform.learners), dtype=bool)
+    with np.errstate(all="ignore"):
+        intercept = reports.alpha + np.where(others, reports.gamma * prices[:, None], 0.0).sum(axis=2)
+        return (intercept / reports.beta + platform.cost) / 2
+
+
+def share_at_limit(platform: Platform, best: Floats, error: Floats, period: float) -> Floats:
     """The share of its usual δ² that each firm should spend. It is 1, except for a firm at a price limit.
 
     There it falls to 0 once the ``best`` response lies √(ln t) times its ``error`` beyond the limit.
@@ -58,11 +66,11 @@ def experiment_share_at_limit(platform: Platform, best: Floats, error: Floats, p
     return np.maximum(1 - beyond**2 / math.log(period), 0.0) ** 4
 
 
-def check_extras(platform: Platform, mechanism: str, extras: Mapping[str, Floats | None]) -> None:
+def check_extras(platform: Platform, mechanism: str, reports: Reports, *names: str) -> None:
     """Raise ``ValueError`` unless each of these further fields of the reports is usable for every learner."""
     shape = platform.base_prices.shape
-    for name, values in extras.items():
-        given = np.asarray(values, float)
+    for name in names:
+        given = np.asarray(getattr(reports, name, None), float)
         if given.shape != shape or not (np.isfinite(given) & (given >= 0)).all(where=platform.learners):
             raise ValueError(
                 f"the reports' {name} must be finite numbers, at least 0, of shape {list(shape)}: the {mechanism} "

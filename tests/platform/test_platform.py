@@ -75,8 +75,8 @@ def test_wild_reports_give_a_solution_of_the_kkt_system(firms):
     gamma = rng.normal(0, 1.5 / np.sqrt(firms), (*shape, firms)) * ~np.eye(firms, dtype=bool)
     told = Reports(rng.normal(4, 3, shape), rng.uniform(0.02, 1.5, shape), gamma)
     low, high, cost = np.ones(shape), np.full(shape, 6.0), rng.uniform(0, 1, shape)
-    solution = solve_reported_game(told, rng.uniform(1, 6, shape), cost, low, high, np.ones(firms, bool))
-    prices, solved = solution.prices, ~solution.unsolved
+    prices, cases = solve_reported_game(told, rng.uniform(1, 6, shape), cost, low, high, np.ones(firms, bool))
+    solved = ~cases["no_equilibrium"][:, 0]
     marginal = told.alpha - told.beta * (2 * prices - cost) + np.einsum("kij,kj->ki", gamma, prices)
     assert np.all((prices >= 1) & (prices <= 6))
     assert np.all(((marginal < 1e-7) | (prices == 6))[solved])
@@ -134,6 +134,6 @@ def test_an_extreme_report_gets_its_best_response_and_spares_the_rival(alpha, be
 def test_a_limit_out_of_reach_does_not_move_an_equilibrium_that_best_responses_circle(high):
     reports = Reports(np.array([[-6.0, 18.0]]), np.ones((1, 2)), np.array([[[0.0, 4.0], [-4.0, 0.0]]]))
     zeros = np.zeros((1, 2))
-    solution = solve_reported_game(reports, np.array([[0.0, 9.0]]), zeros, zeros, zeros + high, np.ones(2, bool))
-    assert solution.prices[0] == pytest.approx([3.0, 3.0])
-    assert not solution.several.any()
+    prices, cases = solve_reported_game(reports, np.array([[0.0, 9.0]]), zeros, zeros, zeros + high, np.ones(2, bool))
+    assert prices[0] == pytest.approx([3.0, 3.0])
+    assert not cases["several_equilibria"].any()

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...support.arrays import Bools, Floats
-from ..estimation import Estimator, linear_reports
-from ..regression import LeastSquares
+from ..estimation import StageLeastSquares, linear_reports
 from ..reports import Reports
 from .pooling import Fit, Pool, invert, ratio
 
@@ -31,7 +30,7 @@ class PooledReports(Reports):
     beta_error: Floats | None = None
 
 
-class PooledEstimator(Estimator):
+class PooledEstimator(StageLeastSquares):
     """Step 2. A firm whose price has never varied reports a ``beta`` of 0, and any other a positive one.
 
     Levels of different stages are compared only where every firm is a learner. Otherwise a clairvoyant firm's
@@ -43,16 +42,15 @@ class PooledEstimator(Estimator):
     """
 
     def __init__(self, cost: Floats, learners: Bools) -> None:
-        self._learners, self._columns = learners, np.flatnonzero(learners)
-        self._cost = cost.take(self._columns, axis=1)
+        self._cost = cost.compress(learners, axis=1)
         markets, count = shape = self._cost.shape
         self._pool = Pool(markets, count, compare_levels=count == len(learners) <= _MOST_TO_COMPARE)
         self._residuals, self._freedom = np.zeros(shape), 0.0
         self._beta = np.zeros(shape)
-        self._start_stage()
+        super().__init__(markets, learners)
 
     def observe(self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None) -> None:
-        self._data.add(prices.take(self._columns, axis=1), sales.take(self._columns, axis=1), periods)
+        super().observe(prices, sales, periods)
         if periods > 1 and squares is not None:
             self._squares += squares.take(self._columns, axis=1)
         elif periods > 1:
@@ -77,9 +75,8 @@ class PooledEstimator(Estimator):
         return PooledReports(linear.alpha, linear.beta, linear.gamma, noise, beta_error)
 
     def _start_stage(self) -> None:
-        markets, count = self._cost.shape
-        self._data = LeastSquares(markets, count, count)
-        self._squares = np.zeros((markets, count))
+        super()._start_stage()
+        self._squares = np.zeros(self._cost.shape)
         self._unseen = 0  # degrees of freedom inside spans that came without their sum of squares
 
     def _noise_variance(self, of_sales: Floats, slopes: Floats) -> Floats:

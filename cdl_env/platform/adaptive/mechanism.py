@@ -18,7 +18,7 @@ from ...support.arrays import Bools, Floats
 from ..base import Platform
 from ..estimation import Estimator
 from ..reports import Reports
-from ..steps import bounded, centred, check_extras, experiment_share_at_limit, margin_at, within_reach
+from ..steps import best_responses, bounded, centred, check_extras, margin_at, share_at_limit, within_reach
 from .design import orthogonal_signs
 from .estimation import PooledEstimator, PooledReports
 
@@ -90,10 +90,8 @@ class AdaptivePlatform(Platform):
 
     def compute_equilibrium(self, reports: Reports) -> Floats:
         """Step 3, within reach of the prices at which the reports were estimated."""
-        extras = {"noise": reports.noise}
-        if isinstance(reports, PooledReports) and reports.beta_error is not None:
-            extras["beta_error"] = reports.beta_error
-        check_extras(self, "adaptive", extras)
+        extras = ("noise",) if getattr(reports, "beta_error", None) is None else ("noise", "beta_error")
+        check_extras(self, "adaptive", reports, *extras)
         self._reports = reports
         return self._solve(reports, *within_reach(self, self._centre, self._delta, self.max_price - self.min_price))
 
@@ -107,11 +105,6 @@ class AdaptivePlatform(Platform):
                 wanted, held = 2 * square * period, (reports.noise / reports.beta_error) ** 2
                 square *= np.clip(np.nan_to_num(wanted / held, nan=1.0), 1 / _CATCH_UP, _CATCH_UP)
                 error = margin * reports.beta_error / (2 * reports.beta)
-                square *= experiment_share_at_limit(self, self._best_responses(reports), error, period)
+                square *= share_at_limit(self, best_responses(self, reports, self.base_prices), error, period)
             delta = np.where(reports.beta > 0, np.sqrt(square), np.inf)
         return bounded(delta, margin, _MOST_DELTA)
-
-    def _best_responses(self, reports: Reports) -> Floats:
-        others = self.learners & ~np.eye(len(self.learners), dtype=bool)
-        intercept = reports.alpha + (np.where(others, reports.gamma, 0.0) * self.base_prices[:, None]).sum(axis=2)
-        return intercept / (2 * reports.beta) + self.cost / 2

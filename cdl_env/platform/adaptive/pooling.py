@@ -7,10 +7,11 @@ Precision is kept as information: an estimate's variance is σ² / information.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
-from ...support.arrays import Floats, kernel
+from ...support.arrays import Floats
 
 # The slope is taken to vary as this power of demand: 0 is right for linear demand, and 1 for exponential.
 _SLOPE_POWER = 0.9
@@ -61,7 +62,7 @@ class Pool:
         self._record(np.full(prices.shape, periods), prices, margins, stage.level, own_slope, stage.information)
         # The slope at which today's price would be best is a scale too, for a firm that has yet to see its own.
         scale = np.maximum(beta, ratio(np.abs(stage.level) - 2 * np.sqrt(variance / periods), margins))
-        slope, information, level_weights, factors = _weigh(self._stages, variance, scale, _SLOPE_POWER, _DRIFT, _NEAR)
+        slope, information, level_weights, factors = _weigh(self._stages, variance, scale)
 
         self._track_cross_effects(stage, variance, scale)
         self._slopes[:, own, own], self._information[:, own, own] = slope, information
@@ -107,10 +108,7 @@ def invert(products: Floats) -> Floats:
     return ratio(np.asarray(np.linalg.inv(correlation), np.float64), scale)
 
 
-@kernel
-def _weigh(
-    stages: Floats, variance: Floats, scale: Floats, power: float, drift: float, near: float
-) -> tuple[Floats, Floats, Floats, Floats]:
+def _weigh(stages: Floats, variance: Floats, scale: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Compare each of ``stages``, ``[stages, 6, markets, learners]``, with the last.
 
     The distance² between two stages is the sum of three relative changes, each squared: in the firm's margin,
@@ -120,40 +118,26 @@ def _weigh(
         The pooled own slope and the information on it, ``[markets, learners]``. Then, ``[stages, markets,
         learners]``, the weight of each stage's level, and the factor that carries its slopes over to today.
     """
-    markets, learners = variance.shape
-    total, pooled = np.zeros((markets, learners)), np.zeros((markets, learners))
-    level_weights, factors = np.zeros((len(stages), markets, learners)), np.empty((len(stages), markets, learners))
-    moved, now = np.empty(learners), stages[-1]
-    for index in range(len(stages)):
-        then = stages[index]
-        # Neighbouring stages share their bias, so it does not average out among them: older ones count it more.
-        age = len(stages) - 1 - index
-        for k in range(markets):
-            for i in range(learners):
-                margin = (then[_MARGIN, k, i] + now[_MARGIN, k, i]) / 2
-                moved[i] = ((now[_PRICE, k, i] - then[_PRICE, k, i]) / margin) ** 2 if margin > 0 else 0.0
-            all_moved = moved.sum()
-            for i in range(learners):
-                old, new, periods = then[_LEVEL, k, i], now[_LEVEL, k, i], then[_PERIODS, k, i]
-                errors = np.sqrt(variance[k, i] / periods) + np.sqrt(variance[k, i] / now[_PERIODS, k, i])
-                rise = (new - old) / ((abs(new) + abs(old)) / 2 + errors)
-                gap = moved[i] + (all_moved - moved[i]) / max(learners - 1, 1)
-                factor = factors[index, k, i] = np.exp(power * rise)
-                slope = factor * then[_SLOPE, k, i]
-                # Only the part of a slope that is beyond doubt may raise its bias: weights that fell with a
-                # slope's own error would favour the flat ones.
-                certain = abs(slope) - 3 * factor * np.sqrt(variance[k, i] / then[_INFORMATION, k, i])
-                bias = age * drift**2 * (gap + rise**2) * max(scale[k, i], certain) ** 2 / variance[k, i]
-                if then[_INFORMATION, k, i] > 0:
-                    weight = 1 / (factor**2 / then[_INFORMATION, k, i] + bias)
-                    total[k, i] += weight * slope
-                    pooled[k, i] += weight
-                if gap + rise**2 <= near**2:
-                    level_weights[index, k, i] = 1 / (1 / periods + bias * gap * now[_MARGIN, k, i] ** 2)
-    return np.where(pooled > 0, total / pooled, 0.0), pooled, level_weights, factors
+    periods, price, margin, level, slope, information = stages.swapaxes(0, 1)
+    moved = ratio(price[-1] - price, (margin + margin[-1]) / 2) ** 2
+    gap = moved + (moved.sum(axis=2, keepdims=True) - moved) / max(variance.shape[1] - 1, 1)
+    errors = np.sqrt(variance / periods)
+    rise = (level[-1] - level) / ((np.abs(level[-1]) + np.abs(level)) / 2 + errors + errors[-1])
+    distance, factors = gap + rise**2, np.exp(_SLOPE_POWER * rise)
+    # Neighbouring stages share their bias, so it does not average out among them: older ones count it more.
+    age = np.arange(len(stages))[::-1, None, None]
+    with np.errstate(divide="ignore"):  # a stage without information gets no weight
+        # Only the part of a slope that is beyond doubt may raise its bias: weights that fell with a slope's own
+        # error would favour the flat ones.
+        certain = factors * (np.abs(slope) - 3 * np.sqrt(variance / information))
+        bias = age * _DRIFT**2 * distance * np.maximum(scale, certain) ** 2 / variance
+        weights = 1 / (factors**2 / information + bias)
+    level_weights = (distance <= _NEAR**2) / (1 / periods + bias * gap * margin[-1] ** 2)
+    # NumPy's own sum would add a lone market's stages in another order, and round them otherwise than a batch's.
+    pooled, total = reduce(np.add, weights), reduce(np.add, weights * factors * slope)
+    return ratio(total, pooled), pooled, level_weights, factors
 
 
-@kernel
 def _level_equations(
     stages: Floats, weights: Floats, factors: Floats, slopes: Floats, information: Floats
 ) -> tuple[Floats, Floats]:
@@ -161,25 +145,13 @@ def _level_equations(
 
     The unknowns are the changes to each firm's slopes and, last, to its latest level.
     """
-    markets, learners = slopes.shape[:2]
-    products = np.zeros((markets, learners, learners + 1, learners + 1))
-    residuals = np.zeros((markets, learners, learners + 1))
-    x, now = np.ones(learners + 1), stages[-1]
-    for index in range(len(stages)):
-        then = stages[index]
-        for k in range(markets):
-            for i in range(learners):
-                if weights[index, k, i] == 0:
-                    continue
-                residual = then[_LEVEL, k, i] - now[_LEVEL, k, i]
-                midway = (1 + 1 / factors[index, k, i]) / 2  # the slopes halfway there, against today's
-                for j in range(learners):
-                    x[j] = midway * (then[_PRICE, k, j] - now[_PRICE, k, j])
-                    residual -= slopes[k, i, j] * x[j]
-                for row in range(learners + 1):
-                    residuals[k, i, row] += weights[index, k, i] * x[row] * residual
-                    for column in range(learners + 1):
-                        products[k, i, row, column] += weights[index, k, i] * x[row] * x[column]
-    for j in range(learners):
-        products[:, :, j, j] += information[:, :, j]
-    return products, residuals
+    # Stages become the last axis, so that x is [markets, learners, unknowns, stages].
+    moves, rises = (np.moveaxis(stages[:, field] - stages[-1, field], 0, -1) for field in (_PRICE, _LEVEL))
+    midway = np.moveaxis((1 + 1 / factors) / 2, 0, -1)  # the slopes halfway there, against today's
+    x, own = np.ones((*rises.shape[:2], rises.shape[1] + 1, len(stages))), np.arange(rises.shape[1])
+    x[:, :, :-1] = midway[:, :, None] * moves[:, None]
+    weighted = np.multiply(x, np.moveaxis(weights, 0, -1)[:, :, None], order="C")
+    residuals = np.subtract(rises[:, :, None], slopes[:, :, None] @ x[:, :, :-1], order="C")
+    products = weighted @ x.swapaxes(2, 3)
+    products[:, :, own, own] += information
+    return products, (weighted * residuals).sum(axis=3)

@@ -1,14 +1,14 @@
 """The firms' side of the robust mechanism: each stage's periods in, reports out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...support.arrays import Bools, Floats, kernel
-from ..adaptive.estimation import PooledReports
 from ..estimation import Estimator
+from ..reports import Reports
 from ..steps import LEAST_MARGIN
 from .dynamics import learn_dynamics, new_dynamics, revise
 from .model import MODEL, MOST_GROUPS, VARIABLES, learn
@@ -16,20 +16,23 @@ from .tuning import Tuning
 
 
 @dataclass(frozen=True)
-class TrackedReports(PooledReports):
+class TrackedReports(Reports):
     """Reports that also say where they hold, and for how long.
 
     The effect of a firm that is no learner is in ``alpha``, at its mean price in the stage.
 
     Attributes:
+        beta_error: The standard error of ``beta``, ``[markets, firms]``.
         prices: Every firm's mean posted price in the stage, ``[markets, firms]``.
         forgetting: The share of its information that each firm has lately lost per period, ``[markets, firms]``.
         hold: The chance with which each firm's experiment should repeat in the next period, ``[markets, firms]``.
     """
 
-    prices: Floats | None = None
-    forgetting: Floats | None = None
-    hold: Floats | None = None
+    noise: Floats = field()
+    beta_error: Floats
+    prices: Floats
+    forgetting: Floats
+    hold: Floats
 
 
 class TrackingEstimator(Estimator):

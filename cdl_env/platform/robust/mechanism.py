@@ -10,7 +10,7 @@ where κ is 2 for linear demand and 1 for exponential. R ends at the horizon, or
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Annotated
+from typing import Annotated, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,7 @@ from ...support.grid import on_grid
 from ..base import Platform, Signal
 from ..estimation import Estimator
 from ..reports import Reports
-from ..steps import bounded, centred, check_extras, experiment_share_at_limit, margin_at, within_reach
+from ..steps import best_responses, bounded, centred, check_extras, margin_at, share_at_limit, within_reach
 from .estimation import TrackedReports, TrackingEstimator
 from .tuning import QUICK_START, TUNING
 
@@ -100,14 +100,13 @@ class RobustPlatform(Platform):
         delta = np.minimum(bounded(wanted, margin, tuning.most_delta), width / 2)
         self._size = delta = delta * self.learners
         self._centre = centred(self, delta)
-        coins = self._toss(periods)
-        if self._step is None:
-            self._schedule = np.copysign(delta, coins - 0.5, order="C") + self._centre
-        else:
+        coins, moves, self._posted = self._toss(periods), delta, self._centre
+        if self._step is not None:
             # A smaller experiment would round away. One of a whole step, made more rarely, gathers as much.
             size = np.maximum(np.rint(delta / self._step), 1) * self._step
-            made = np.abs(2 * coins - 1) < (delta / size) ** 2
-            self._schedule = np.copysign(size * made, coins - 0.5, order="C") + self._on_grid(self._centre)
+            moves = size * (np.abs(2 * coins - 1) < (delta / size) ** 2)
+            self._posted = on_grid(self._centre, self.min_price, self.max_price, self._step)
+        self._schedule = np.copysign(moves, coins - 0.5, order="C") + self._posted
         self._elapsed += periods
         return periods, 1, delta
 
@@ -125,19 +124,13 @@ class RobustPlatform(Platform):
 
     def compute_equilibrium(self, reports: Reports) -> Floats:
         """Step 3. Unless it coordinates, no firm's price depends on another's report."""
-        extras = {name: getattr(reports, name, None) for name in ("noise", "beta_error", "prices", "forgetting")}
-        check_extras(self, "robust", extras)
-        assert isinstance(reports, TrackedReports)
-        assert reports.prices is not None
-        self._reports, usable = reports, self.learners & (reports.beta > 0)
-        others = self.learners & ~np.eye(len(self.learners), dtype=bool)
-        with np.errstate(all="ignore"):
-            intercept = reports.alpha + np.where(others, reports.gamma * reports.prices[:, None], 0.0).sum(axis=2)
-            self._best = (intercept / reports.beta + self.cost) / 2
-            if self._step is not None:
-                # On curved demand a line's best response goes only part of the way, which could round to no move.
-                way, nudge = self._best - self._on_grid(self._centre), self._tuning.nudge * self._step
-                self._best += np.clip(way, -nudge, nudge)
+        check_extras(self, "robust", reports, "noise", "beta_error", "prices", "forgetting")
+        self._reports, usable = cast(TrackedReports, reports), self.learners & (reports.beta > 0)
+        self._best = best_responses(self, reports, self._reports.prices)
+        if self._step is not None:
+            # On curved demand a line's best response goes only part of the way, which could round to no move.
+            nudge = self._tuning.nudge * self._step
+            self._best += np.clip(self._best - self._posted, -nudge, nudge)
         low, high = within_reach(self, self._centre, self._size, self._span)
         if self._coordinate:
             return self.solve(reports, low, high)
@@ -150,9 +143,8 @@ class RobustPlatform(Platform):
             return super().submit(reports, clairvoyants)
 
         def answer(prices: Floats) -> Floats:
-            assert self._reports is not None
-            assert self._reports.prices is not None
-            return np.where(self.learners, prices, clairvoyants(np.where(self.learners, self._reports.prices, prices)))
+            posted = np.where(self.learners, cast(TrackedReports, reports).prices, prices)
+            return np.where(self.learners, prices, clairvoyants(posted))
 
         return super().submit(reports, answer)
 
@@ -161,28 +153,18 @@ class RobustPlatform(Platform):
         coins = self.random.uniform(periods, len(self.learners)).transpose(1, 0, 2)
         if self._tuning.memory:
             chances = self.random.uniform(periods, len(self.learners)).transpose(1, 0, 2)
-            if self._reports is not None and self._reports.hold is not None and self._reports.hold.any():
+            if self._reports is not None and self._reports.hold.any():
                 for coin, repeats in zip(coins, chances < self._reports.hold, strict=True):
                     np.copyto(coin, self._last_coin, where=repeats)
                     self._last_coin = coin
             self._last_coin = coins[-1]
         return coins
 
-    def _on_grid(self, prices: Floats) -> Floats:
-        assert self._step is not None
-        return on_grid(prices, self.min_price, self.max_price, self._step)
-
     def _delta_for(self, reports: TrackedReports, margin: Floats, periods: int) -> Floats:
         """The δ that gathers the missing information at the tuned pace. It is largest where a report gives no slope."""
-        assert reports.noise is not None
-        assert reports.beta_error is not None
-        assert reports.forgetting is not None
         tuning, now = self._tuning, self._elapsed + periods / 2
-        end = (
-            self.horizon
-            if self.horizon is not None and self.horizon > self._elapsed
-            else 2 * now + tuning.least_lifetime
-        )
+        horizon = self.horizon or 0
+        end = horizon if horizon > self._elapsed else 2 * now + tuning.least_lifetime
         with np.errstate(all="ignore"):
             serves = 1 / (1 / max(end - now, 1.0) + 1 / (tuning.least_lifetime + 1 / reports.forgetting))
             unit = margin * reports.noise / (tuning.curvature * reports.beta)
@@ -191,7 +173,7 @@ class RobustPlatform(Platform):
                 missing / np.maximum(tuning.pace * serves, periods), tuning.least_rate * unit / math.sqrt(end)
             )
             error = margin * reports.beta_error / (2 * reports.beta)
-            square *= experiment_share_at_limit(self, self._best, error, now)
+            square *= share_at_limit(self, self._best, error, now)
             most = np.maximum(tuning.quiet_delta * margin, tuning.most_delta * reports.noise / reports.beta)
             most = np.maximum(most, 0.0 if self._step is None else self._step)
             return np.where(reports.beta > 0, np.fmin(np.sqrt(square), most), np.inf)
