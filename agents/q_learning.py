@@ -1,7 +1,6 @@
 """Tabular Q-learning, from Calvano, Calzolari, Denicolò and Pastorello (2020). The rule is in ``qlearning/q_rule``."""
 
 import math
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -17,16 +16,6 @@ _SAMPLING_SHARE = 0.05
 _DECAYS_PER_HORIZON = 20.0
 _PERIODS_PER_VALUE = 100
 _BATCH_BYTES = 2**27
-
-
-@dataclass
-class _Turn:
-    """A turn's state and price, the discounted profit since then, and the weight of the coming period."""
-
-    state: Ints
-    price: Ints
-    profit: Floats
-    weight: float = 1.0
 
 
 class QLearning(Agent):
@@ -89,7 +78,9 @@ class QLearning(Agent):
         self._spacing = q_tables.spacing(self._seen_grids)
         self._retention = math.exp(-(_DECAYS_PER_HORIZON / seat.periods if self._decay is None else self._decay))
         self._period, self._exploration = 0, 1.0
-        self._turn: _Turn | None = None
+        # Of the turn that it has not yet learned from: the state, the discounted profit since, and the next weight.
+        self._turn_state: Ints | None = None
+        self._earned, self._weight = np.zeros(seat.markets), 1.0
         if self._initial_q == "sampled":
             self._passes = max(int(_SAMPLING_SHARE * seat.periods / prices), 1)
             self._sampled, self._tries = np.zeros((2, seat.markets, prices))
@@ -102,9 +93,13 @@ class QLearning(Agent):
         period, random = self._period, self.seat.random
         if period == 0:
             self._state = q_tables.opening_states(self._seen(observation.prices), self._seen_grids, self._memory)
-        sampling, self._takes_turns = period < self._passes * self._prices, "my_turn" in observation.rules
-        if self._takes_turns and observation.my_turn and not sampling:
-            self._start_turn()
+        sampling = period < self._passes * self._prices
+        if observation.my_turn and not sampling:
+            if self._turn_state is not None:
+                q_rule.learn_in_markets(
+                    self.tables, self._turn_state, self._posted, self._earned, self._state, self._rate, self._weight
+                )
+            self._turn_state, self._earned, self._weight = self._state, np.zeros(len(self._rows)), 1.0
         if sampling:
             # One draw a period, so the rule's draws, numbered by period, go on where these end.
             if period % self._prices == 0:
@@ -116,34 +111,25 @@ class QLearning(Agent):
             self._chosen = q_rule.choose_in_markets(
                 self.tables.greedy, self._state, random.keys, period, self._exploration, self._prices
             )
-        return self._grid.take(self._starts + self._chosen)
+        self._asked = self._grid.take(self._starts + self._chosen)
+        return self._asked
 
     def observe(self, outcome: Outcome) -> None:
-        after = q_rule.remember(self._state, self._seen(outcome.prices), *self._spacing, self._prices, self._states)
         # A rule or a test may have posted another price than the one chosen, and the profit is that price's.
-        posted = q_rule.posted_places(self._grid, self._chosen, outcome.prices, self.seat.firm)
+        own = outcome.prices[:, self.seat.firm]
+        self._posted = self._chosen if (own == self._asked).all() else q_tables.nearest(self._grid, own)
         sampling_left = self._passes * self._prices - self._period
         if sampling_left > 0:
-            self._sampled[self._rows, posted] += outcome.profit / self._passes
-            self._tries[self._rows, posted] += 1
+            self._sampled[self._rows, self._posted] += outcome.profit / self._passes
+            self._tries[self._rows, self._posted] += 1
             if sampling_left == 1:
                 means = self._sampled * (self._passes / np.maximum(self._tries, 1))
                 self.tables = q_tables.first_tables(means, self._discount, self._states)
-        elif not self._takes_turns:
-            q_rule.learn_in_markets(self.tables, self._state, posted, outcome.profit, after, self._rate, self._discount)
-        elif (turn := self._turn) is not None:
-            turn.price, turn.profit = posted, turn.profit + turn.weight * outcome.profit
-            turn.weight *= self._discount
-        self._period, self._state = self._period + 1, after
-        self._exploration = q_rule.fade(self._exploration, self._retention)
-
-    def _start_turn(self) -> None:
-        """Learn what its last turn came to, and begin to count for this one."""
-        if (turn := self._turn) is not None:
-            q_rule.learn_in_markets(
-                self.tables, turn.state, turn.price, turn.profit, self._state, self._rate, turn.weight
-            )
-        self._turn = _Turn(self._state, np.zeros_like(self._state), np.zeros(len(self._state)))
+        self._earned += self._weight * outcome.profit
+        self._weight *= self._discount
+        seen = self._seen(outcome.prices)
+        self._state = q_rule.remember(self._state, seen, *self._spacing, self._prices, self._states)
+        self._period, self._exploration = self._period + 1, q_rule.fade(self._exploration, self._retention)
 
     def _grids(self, seat: Seat) -> Floats:
         """The grid that it takes each firm to use, ``[markets, firms, prices]``."""

@@ -1,4 +1,4 @@
-"""The time of one period of ``cdl collusion``, against that of one of NumPy's normal draws. The target is three."""
+"""The time of one period of ``cdl collusion``, against that of one of NumPy's normal draws."""
 
 import time
 

@@ -17,9 +17,9 @@ def dqn_speed() -> float:
     agents = build_agents(scenario)
     markets = agents[0].batch_limit
     game = Game(scenario, np.arange(markets), agents)
-    game.play_until(UNTIMED)  # compiles, and fills the first batch
+    game.play(UNTIMED)  # compiles, and fills the first batch
     start = time.process_time()
-    game.play_until(scenario.periods)
+    game.play(PERIODS)
     return markets * PERIODS / (time.process_time() - start)
 
 

@@ -29,7 +29,7 @@ from .scenario import Scenario as Scenario
 from .scenario import Uniform as Uniform
 from .scenario import load_scenario as load_scenario
 from .studies.collusion.api import collusion as collusion
-from .studies.collusion.study import CollusionResult as CollusionResult
+from .studies.collusion.result import CollusionResult as CollusionResult
 from .studies.compare.api import compare as compare
 from .studies.compare.study import CompareResult as CompareResult
 from .studies.deviate.api import deviate as deviate

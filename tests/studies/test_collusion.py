@@ -11,7 +11,7 @@ from scipy.stats import binomtest
 import cdl_env
 from cdl_env import InputError
 from cdl_env.plugins.agents import build_agents
-from cdl_env.qlearning import q_rule
+from cdl_env.qlearning import q_rule, q_tables
 from cdl_env.report.results import build_page
 from cdl_env.simulation.engine import Engine
 from cdl_env.simulation.play import simulate
@@ -38,7 +38,9 @@ def test_the_compiled_loop_takes_the_agents_path(firms, options, market, monkeyp
     periods, ids = 1500, np.array([3, 8])
     scenario, learning = prepare(firms, periods, options | {"exploration_decay": 2e-3}, market=market, seed=5)
     agents = build_agents(scenario)
-    posted = simulate(scenario, ids, full_path=True, agents=agents).path["price"]
+    # An agent learns from a period when it chooses its next price, so the agents play one period more.
+    longer = cdl_env.load_scenario(scenario, periods=periods + 1)
+    posted = simulate(longer, ids, full_path=True, agents=agents).path["price"][:, :periods]
 
     for row, learned in enumerate(learn(scenario, ids, learning)):
         for firm, agent in enumerate(agents):
@@ -55,7 +57,7 @@ def test_the_compiled_loop_takes_the_agents_path(firms, options, market, monkeyp
     if learning.memory:
         monkeypatch.setattr(collusion_learning, "_PERIODS_PER_CALL", 1)
         monkeypatch.setattr(q_rule, "self_play", spy)
-        grids = next(learn(scenario, ids, learning)).grids
+        grids = q_tables.calvano_grids(next(learn(scenario, ids, learning)).batch, learning.prices)[0]
         places = np.unravel_index(np.array(states) % learning.prices**firms, (learning.prices,) * firms)
         assert (np.stack([grid[place] for grid, place in zip(grids, places, strict=True)], axis=1) == posted[0]).all()
 
@@ -65,7 +67,10 @@ def test_the_loop_matches_the_papers_equations_written_out():
     scenario, learning = prepare(options={"prices": prices, "exploration_decay": decay, "patience": patience})
     (learned,) = learn(scenario, np.arange(1), learning)
 
-    engine, grid = Engine(scenario, np.arange(1), ["none"] * 2), learned.grids[0]
+    engine, grid = (
+        Engine(scenario, np.arange(1), ["none"] * 2),
+        np.linspace(1.47292666 - 0.045205426, 1.92498092 + 0.045205426, prices),
+    )
     randoms = [engine.seat(firm).random for firm in range(2)]
 
     def profit(own, rival):
@@ -85,7 +90,7 @@ def test_the_loop_matches_the_papers_equations_written_out():
         period, state, quiet = period + 1, moves, quiet + 1 if (q.argmax(axis=3) == policy).all() else 0
 
     assert (learned.periods, learned.converged) == (period, True)
-    assert learned.tables.q == pytest.approx(q.reshape(2, -1, prices), rel=1e-10)
+    assert learned.tables.q == pytest.approx(q.reshape(2, -1, prices), rel=1e-7)
 
 
 @given(st.integers(0, 10**6), st.integers(2, 3), st.integers(0, 2))

@@ -268,7 +268,7 @@ def test_the_command_prints_stores_and_plots(cdl, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["nash"], "put --agents before"),
+        (["nash"], "Write --agents once before"),
         (["--agents", "nosh"], "nash"),
         (["--agents", "nash", "fixed", "--firms", 3], "one for each of the 3 firms"),
         (["--agents", "nash", "--firms", 1], "firms:"),

@@ -12,7 +12,7 @@ from cdl_env.plugins.agents import build_agents
 from cdl_env.simulation.draws import draw_markets
 from cdl_env.simulation.engine import Engine
 from cdl_env.simulation.play import simulate
-from cdl_env.studies.collusion.learning import learn
+from cdl_env.studies.collusion.learning import grid_size, learn
 from cdl_env.studies.collusion.policies import AlternatingPolicies
 from cdl_env.studies.collusion.setup import prepare
 
@@ -39,9 +39,9 @@ def test_the_preset_klein_is_kleins_market_and_learners():
 
 
 def test_the_preset_calvano_grid_has_the_papers_fifteen_prices():
-    scenario, learning = prepare(source="calvano_grid", max_periods=1)
-    papers = next(learn(*(lambda played, how: (played, np.arange(1), how))(*prepare(max_periods=1)))).grids
-    assert next(learn(scenario, np.arange(1), learning)).grids == pytest.approx(papers, abs=1e-6)
+    market = draw_markets(cdl_env.load_scenario("calvano_grid"), np.arange(1))
+    allowed = [market.on_grid(market.min_price, steps)[0, 0] for steps in range(grid_size(market))]
+    assert allowed == pytest.approx(np.linspace(1.472927 - 0.0452054, 1.924981 + 0.0452054, 15), abs=1e-6)
 
 
 @pytest.mark.parametrize("offsets", [[0, 1], [1, 0]])
@@ -112,10 +112,12 @@ def test_kleins_experiment_gives_his_shares_of_equilibria():
 
 
 def test_q_learners_post_only_the_markets_prices_and_meet_the_cheapest_seller():
-    scenario, learning = prepare(source="klein", reprice_every=1, reprice_offset=0, max_periods=10)
-    learned = next(learn(scenario, np.arange(1), learning))
-    own, rival = np.divmod(np.arange(49), 7)
-    assert learned.profits[:, 0] == pytest.approx(bertrand(own, rival))
+    scenario, learning = prepare(source="klein", reprice_every=1, reprice_offset=0, max_periods=20_000)
+    policies, states = next(learn(scenario, np.arange(1), learning)).policies, np.arange(49)
+    places = 6 * policies.prices(states)
+    assert places == pytest.approx(np.rint(places))
+    assert len(np.unique(places, axis=0)) > 1
+    assert policies.profits(states) == pytest.approx(bertrand(places, places[:, ::-1]))
 
 
 def test_without_a_nash_price_the_profit_stands_and_the_gain_is_null():

@@ -12,8 +12,9 @@ from ..opening import open_study
 from ..stored import Folder
 from .any_agents.setup import Seated, is_policy_folder, prepare_test
 from .any_agents.study import agent_study
+from .result import CollusionResult
 from .setup import PERIOD_CAP, prepare, set_aside
-from .study import CollusionResult, collusion_study
+from .study import collusion_study
 
 
 def collusion(
@@ -67,24 +68,18 @@ def collusion(
         **overrides: Further changes to the scenario, as for ``load_scenario``.
     """
     check_keywords(collusion, {key: value for key, value in overrides.items() if key.isidentifier()})
-    options = _given(
-        prices=prices,
-        memory=memory,
-        learning_rate=learning_rate,
-        exploration_decay=exploration_decay,
-        patience=patience,
-        max_periods=None if max_periods == PERIOD_CAP else max_periods,
-    )
+    options = _given(prices=prices, memory=memory, learning_rate=learning_rate, exploration_decay=exploration_decay)
+    options |= _given(patience=patience)
     overrides |= _given(markets=markets, seed=seed, periods=periods, market=market)
     if isinstance(scenario, str | os.PathLike) and is_policy_folder(scenario):
         agents, scenario = scenario if agents is None else agents, Path(scenario) / "scenario.toml"
     if agents is not None:
-        for name in options:
+        if options or max_periods != PERIOD_CAP:
+            name = next(iter(options), "max_periods")
             raise InputError(f"{name}: is for the study without agents. Set periods, and options as in agent:key=value")
         test = prepare_test(scenario, agents, firms, discount, overrides)
         with open_study(out, workers, scheduler, progress, fresh) as study:
-            return agent_study(study, test)
-    options.pop("max_periods", None)
+            return agent_study(study, *test)
     played, learning = prepare(firms, max_periods, options | _given(discount=discount), scenario, **overrides)
     with open_study(out, workers, scheduler, progress, fresh) as study:
         return collusion_study(study, played, learning, [] if scenario is None else set_aside(scenario, played))

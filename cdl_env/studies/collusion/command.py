@@ -6,45 +6,35 @@ import typer
 
 from ...cli import common
 from ...cli.common import count_option, option
-from ...errors import InputError
 
+_SCENARIO = "A file, a preset or a folder from `cdl train`. Default: calvano."
 _AGENTS = (
     "Test these agents: one for all seats, or one for each. An agent is a name from `cdl list`, file.py:Class, or a "
     "folder from `cdl train`, with any options as name:key=value."
 )
+_DISCOUNT = "Weight of the next period in judging a cut, and for the Q-learners. Default: 0.95."
+_DECAY = "Explore with probability exp(-X t). Default: 4e-6."
+_PATIENCE = "Stop after this many periods with no change of policy. Default: 1e5."
+_LEARNING = "prices", "memory", "learning_rate", "discount", "exploration_decay", "patience", "max_periods"
+_CAP = "Stop here anyway, and count the market as unconverged. Default: 1e8."
 
 
 def command(
-    scenario: Annotated[
-        str | None,
-        typer.Argument(metavar="[SCENARIO]", help="A file, a preset or a folder from `cdl train`. Default: calvano."),
-    ] = None,
+    context: typer.Context,
+    scenario: Annotated[str | None, typer.Argument(metavar="[SCENARIO]", help=_SCENARIO)] = None,
     more: common.MoreAgents = None,
     agents: Annotated[list[str] | None, option("--agents", "AGENT...", _AGENTS)] = None,
     periods: Annotated[int | None, count_option("--periods", "T", "How long the agents play before the test.")] = None,
     firms: Annotated[int | None, count_option("--firms", "N", "How many firms. Default: the scenario's.")] = None,
-    markets: Annotated[
-        int | None, count_option("--markets", "N", "How many independent runs. Default: the scenario's, or 1000.")
-    ] = None,
+    markets: Annotated[int | None, count_option("--markets", "N", "Runs. Default: the scenario's, or 1000.")] = None,
     seed: common.Seed = None,
     prices: Annotated[int | None, count_option("--prices", "N", "Prices on the grid. Default: 15.")] = None,
     memory: Annotated[int | None, count_option("--memory", "K", "Past periods in a state. Default: 1.")] = None,
     learning_rate: Annotated[float | None, option("--learning-rate", "X", "Weight of new data. Default: 0.15.")] = None,
-    discount: Annotated[
-        float | None,
-        option("--discount", "X", "Weight of the next period in judging a cut, and for the Q-learners. Default: 0.95."),
-    ] = None,
-    exploration_decay: Annotated[
-        float | None, option("--exploration-decay", "X", "Explore with probability exp(-X t). Default: 4e-6.")
-    ] = None,
-    patience: Annotated[
-        int | None,
-        count_option("--patience", "T", "Stop after this many periods with no change of policy. Default: 1e5."),
-    ] = None,
-    max_periods: Annotated[
-        int | None,
-        count_option("--max-periods", "T", "Stop here anyway, and count the market as unconverged. Default: 1e8."),
-    ] = None,
+    discount: Annotated[float | None, option("--discount", "X", _DISCOUNT)] = None,
+    exploration_decay: Annotated[float | None, option("--exploration-decay", "X", _DECAY)] = None,
+    patience: Annotated[int | None, count_option("--patience", "T", _PATIENCE)] = None,
+    max_periods: Annotated[int | None, count_option("--max-periods", "T", _CAP)] = None,
     settings: common.With = None,
     workers: common.Workers = None,
     scheduler: common.Scheduler = None,
@@ -60,24 +50,10 @@ def command(
     The options from --prices to --max-periods are theirs, and --agents takes only --discount among them.
     """
     with common.running(out):
-        if more and not agents:
-            raise InputError(f"{more[0]!r}: put --agents before the agents, as in `cdl collusion calvano --agents dqn`")
+        common.check_words(more, "--agents", bool(agents))
         from .api import collusion
 
-        chosen = common.changes(
-            settings,
-            agents=(agents and [*agents, *(more or [])]) or None,
-            periods=periods,
-            firms=firms,
-            markets=markets,
-            seed=seed,
-            prices=prices,
-            memory=memory,
-            learning_rate=learning_rate,
-            discount=discount,
-            exploration_decay=exploration_decay,
-            patience=patience,
-            max_periods=max_periods,
-        )
+        passed_on = {name: context.params[name] for name in ("periods", "firms", "markets", "seed", *_LEARNING)}
+        chosen = common.changes(settings, agents=[*agents, *(more or [])] if agents else None, **passed_on)
         results = collusion(scenario, **chosen, **common.execution(out, workers, scheduler, fresh))
     common.present(results, as_json, out)

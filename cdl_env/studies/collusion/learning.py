@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -15,23 +14,24 @@ from ...scenario import Scenario
 from ...scenario.schema import MAX_PERIODS
 from ...scenario.values import Section, whole
 from ...simulation.engine import Engine
-from ...support.arrays import Floats, Ints
+from ...support.arrays import Ints
 from ...support.grid import steps_in
 from ...support.progress import report_progress
+from .policies import AlternatingPolicies, Policies
 
 # Python sees Ctrl-C only between calls of the compiled loop.
 _PERIODS_PER_CALL = 200_000
 
 
 class Learning(Section):
-    """The ``q_learning`` options that all firms share, and the ``patience`` after which a market stops."""
+    """The options that all firms share, and the ``patience`` after which a market stops. The defaults are Calvano's."""
 
-    prices: q_tables.GridSize
-    memory: q_tables.Memory
-    learning_rate: q_tables.LearningRate
-    discount: q_tables.Discount
-    exploration_decay: q_tables.Decay
-    patience: Annotated[int, whole(1, MAX_PERIODS)]
+    prices: q_tables.GridSize = 15
+    memory: q_tables.Memory = 1
+    learning_rate: q_tables.LearningRate = 0.15
+    discount: q_tables.Discount = 0.95
+    exploration_decay: q_tables.Decay = 4e-6
+    patience: Annotated[int, whole(1, MAX_PERIODS)] = 100_000
 
     def states(self, firms: int) -> int:
         """How many states a Q table has."""
@@ -48,32 +48,29 @@ class Learning(Section):
             "Use fewer firms, fewer prices or less memory",
         )
 
+    def seconds_per_market(self, scenario: Scenario) -> float:
+        """A rough guess: exploration must fade, and then a large table takes its time to settle."""
+        firms = len(scenario.firms)
+        values = self.states(firms) * self.prices
+        periods = 7 / max(self.exploration_decay, 1e-12) + 10 * values + self.patience
+        return 1e-3 + firms * (1.5e-8 * min(periods, scenario.periods) + 1e-8 * values + 1e-7 * self.prices**firms)
 
-@dataclass(frozen=True)
-class Learned:
-    """One market when learning stopped.
+
+class Learned(NamedTuple):
+    """The market in one ``row`` of a ``batch``, when learning stopped.
 
     Attributes:
-        market: A batch of one.
-        grids: ``[firms, prices]``.
-        profits: ``[profiles, firms]``.
-        tables: One for each firm.
-        state: The last state, as ``Policies`` or ``AlternatingPolicies`` number them.
-        periods: How many were played until ``patience`` quiet ones in a row ended the learning, or else in all.
-        nash_prices, monopoly_prices, nash_profit, monopoly_profit: ``[firms]``.
+        state: The last state, as the ``policies`` number them.
+        periods: How many were played until the market had converged, or else in all.
     """
 
-    market: Market
-    grids: Floats
-    profits: Floats
+    batch: Market
+    row: int
     tables: q_rule.Tables
+    policies: Policies
     state: int
     periods: int
     converged: bool
-    nash_prices: Floats
-    monopoly_prices: Floats
-    nash_profit: Floats
-    monopoly_profit: Floats
 
 
 def takes_turns(scenario: Scenario) -> bool:
@@ -93,13 +90,6 @@ def grid_size(market: Market) -> int:
     return int(steps.flat[0]) + 1
 
 
-def _grids(market: Market, prices: int) -> Floats:
-    """The market's own prices if it has a step, and otherwise the paper's, ``[markets, firms, prices]``."""
-    if market.price_step is None:
-        return q_tables.calvano_grids(market, prices)
-    return np.stack([market.on_grid(market.min_price, steps) for steps in range(grid_size(market))], axis=2)
-
-
 def learn(scenario: Scenario, ids: Ints, learning: Learning) -> Iterator[Learned]:
     """Play each market in turn for at most the scenario's horizon, on the path that ``q_learning`` agents take.
 
@@ -109,10 +99,11 @@ def learn(scenario: Scenario, ids: Ints, learning: Learning) -> Iterator[Learned
     engine = Engine(scenario, ids, ["none"] * firms)
     market = engine.market
     refuse_unprofitable(market, ids)
-    anchors = market.nash_prices, market.monopoly_prices
-    benchmarks = *anchors, *map(market.profit, anchors)
     keys = np.stack([engine.seat(firm).random.keys for firm in range(firms)], axis=1)
-    grids = _grids(market, learning.prices)
+    if market.price_step is None:
+        grids = q_tables.calvano_grids(market, learning.prices)
+    else:
+        grids = np.stack([market.on_grid(market.min_price, steps) for steps in range(grid_size(market))], axis=2)
     first_mover = int(np.argmin(scenario.market.reprice_offset or 0)) if alternate else 0
     openings = q_tables.opening_states(engine.prices, grids, learning.memory)
     rule = learning.learning_rate, learning.discount, math.exp(-learning.exploration_decay)
@@ -134,6 +125,6 @@ def learn(scenario: Scenario, ids: Ints, learning: Learning) -> Iterator[Learned
         if alternate:
             state = (first_mover + period) % 2 * len(profits) + state % len(profits)
             period -= max(quiet - learning.patience, 0)
-        alone, its_benchmarks = market.take(np.array([row])), (values[row] for values in benchmarks)
-        yield Learned(alone, grids[row], profits, tables, state, period, converged, *its_benchmarks)
-        del tables, profits  # so that two markets' tables are never held at once
+        policies = (AlternatingPolicies.of if alternate else Policies)(tables.greedy, grids[row], profits)
+        yield Learned(market, row, tables, policies, state, period, converged)
+        del tables, policies, profits  # so that two markets' tables are never held at once

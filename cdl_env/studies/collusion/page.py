@@ -1,135 +1,146 @@
-"""The page of ``cdl collusion`` without ``--agents``."""
+"""The report of ``cdl collusion``. It shows whichever measures the summary holds."""
 
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from ...harness.statistics import Estimate
-from ...report.page import UNDEFINED, Figure, Page, Section, Table, estimate, number
+from ...report.page import Figure, Page, Section, Table, estimate, number
 from ...report.results import Results
-from .figures import column, gain_figures, response, times
+from ...support.text import listed
+from . import figures
 
-_LONG_CYCLE = 6  # this length and longer ones share a row
-_ON_THE_CYCLE = {
+_MEASURES = {
+    "profit_gain": ("Profit gain", ".3f"),
+    "profit_gain_sd": ("Its standard deviation", ".3f"),
+    "rival_response": ("Change in the rivals' next price after a cut", "+.1%"),
+    "unprofitable_cuts": ("Forced cuts that lose money", ".1%"),
+    "random_profit_gain": ("Profit gain of random prices", ".3f"),
+    "stranger_profit_gain": ("Profit gain among strangers", ".3f"),
+    "cut_size": ("Change in the price that was forced", "+.1%"),
+    "lasting_response": ("Discounted change in the rivals' later prices", "+.2%"),
+    "cut_return": ("Change in the cutting firm's discounted profit", "+.2%"),
+    "constant_price_share": ("Markets on a constant price", ".1%"),
+    "equilibrium_share": ("Markets in an equilibrium", ".1%"),
+    "monopoly_equilibrium_share": ("Markets in an equilibrium at joint monopoly", ".1%"),
     "profit": ("A firm's profit per period", ".4g"),
+    "competitive_profit": ("That profit under competition", ".4g"),
+    "monopoly_profit": ("That profit under joint monopoly", ".4g"),
     "price": ("Price", ".4g"),
+    "competitive_price": ("Competitive price", ".6g"),
     "nash_price": ("Nash price", ".6g"),
     "monopoly_price": ("Monopoly price", ".6g"),
     "consumer_surplus_change": ("Change in consumer surplus", "+.1%"),
     "regret_per_period": ("A firm's regret per period", ".3g"),
     "revenue_loss": ("That regret as a share of best-response profit", ".1%"),
+    "periods_to_converge": ("Periods to converge", ",.0f"),
+    "unconverged": ("Markets unconverged", ","),
 }
-_SHARES = {
-    "constant_price_share": "Markets on a constant price",
-    "equilibrium_share": "Markets in an equilibrium",
-    "monopoly_equilibrium_share": "Markets in an equilibrium at joint monopoly",
+_EVIDENCE = (
+    "the profit gain is {profit_gain} where random prices score {random_profit_gain}, a cut moves the rivals' next "
+    "price by {rival_response}, and {unprofitable_cuts} of cuts lose money"
+)
+_FINDINGS = {
+    "competition": "The test found competition: the profit gain is {profit_gain}.",
+    "undefended": f"The test found high prices that nothing defends: {_EVIDENCE}.",
+    "punishment": f"The test found high prices defended by punishment: {_EVIDENCE}.",
+    None: "The test has no finding, because these markets have no profit gain.",
 }
-_SOURCES = {False: "Calvano, Calzolari, Denicolò and Pastorello (2020)", True: "Klein (2021)"}
 
 
 def build(results: Results) -> Page:
-    """Profit gain, limit cycles, time to converge and the response to a price cut."""
+    """What was found, the measures behind it, and the response to a price cut."""
     summary = results.summary
+    tested, tables = "agents" in summary, [_outcome(summary)]
+    if not tested:
+        tables.append(_cycles(summary))
+    plots = []
+    if summary["unprofitable_cuts"]["mean"] is not None:
+        caption = "Mean prices, with 95% bands, when one firm is forced to cut its price in period 1."
+        plots.append(Figure("response", caption, partial(figures.response, results)))
+    if summary["profit_gain"]["mean"] is not None:
+        caption = "Each market's profit gain, with competition at 0 and joint monopoly at 1."
+        plots.append(Figure("profit_gain", caption, partial(figures.gains, results)))
+    if not tested and summary["periods_to_converge"]["mean"] is not None:
+        caption = "Periods until a market's policies had settled, among those that did."
+        plots.append(Figure("convergence", caption, partial(figures.times, results)))
+    who = f"test of {listed(dict.fromkeys(summary['agents']))}" if tested else "among Q-learners"
     lead = [
-        *_what_happened(summary),
+        *(_test_lead(summary) if tested else _experiment_lead(summary)),
         f"Firms: {summary['firms']}. Markets: {summary['markets']:,}. Seed: {summary['seed']}. "
         "Values are means over markets ± their 95% interval.",
-        *_method(summary),
     ]
-    figures = []
-    if summary["unprofitable_cuts"]["mean"] is not None:
-        caption = (
-            "Mean prices, with 95% bands, when one firm is forced to post its most profitable lower price in period 1 "
-            "and all then follow their policies. Each firm takes a turn, at each point of the cycle."
-        )
-        figures.append(Figure("response", caption, partial(response, results, "nash_price")))
-    figures += gain_figures(results, "Profit on the limit cycle, with Nash at 0 and joint monopoly at 1.")
-    if summary["periods_to_converge"]["mean"] is not None:
-        caption = "Periods until a market's policies had settled, among those that did."
-        figures.append(Figure("convergence", caption, partial(times, results)))
-    sections = [Section("Outcome", [_outcome(summary), _cycles(results)])]
-    if figures:
-        sections.append(Section("Plots", figures))
-    return Page(f"Collusion among Q-learners on {results.settings['scenario']['name']}", lead, sections)
+    sections = [Section("Outcome", tables), *([Section("Plots", plots)] if plots else [])]
+    return Page(f"Collusion {who} on {results.settings['scenario']['name']}", lead, sections)
 
 
-def _method(summary: dict[str, Any]) -> list[str]:
-    learning = summary["learning"]
-    rule = (
-        f"Each firm has {learning['prices']} prices, memory {learning['memory']}, learning rate "
-        f"{learning['learning_rate']:g}, discount {learning['discount']:g} and exploration "
-        f"exp(-{learning['exploration_decay']:g} t)."
-    )
-    settled = f"no greedy price has changed for {learning['patience']:,} periods"
-    if summary.get("alternating"):
-        return [
-            f"{rule} The firms take turns, and each updates its Q values, which start at 0, from one turn to its next.",
-            f"A market plays {summary['max_periods']:,} periods, and has converged if by then {settled}. It is scored "
-            "on its limit cycle.",
-        ]
+def conclusion(summary: dict[str, Any]) -> str:
+    """The test's finding in a sentence, and a second if the intervals leave it in doubt."""
+    text = _FINDINGS[summary["finding"]].format(**_written(summary))
+    if summary["finding"] is None or summary["finding_is_clear"]:
+        return text
+    return f"{text} The intervals allow another finding, so play more markets."
+
+
+def _test_lead(summary: dict[str, Any]) -> list[str]:
+    zero = "Nash" if summary["competition"] == "nash" else "firms that take turns to post a best response"
     return [
-        f"{rule} Its first Q values come from the true demand, and so does its grid unless the market has a step.",
-        f"A market stops once {settled}, or at {summary['max_periods']:,}. It is scored on its limit cycle.",
+        summary["conclusion"],
+        f"Profit is that of the last {summary['scored_periods']:,} of {summary['periods']:,} periods, and its gain is "
+        f"0 for {zero} and 1 for joint monopoly. In each market, a firm is then forced {summary['cuts_per_market']:,} "
+        f"times to its best one-period price. Each cut is followed for {summary['followed_periods']:,} periods at a "
+        f"discount of {summary['discount']:g}, and compared with the same future without it.",
     ]
 
 
-def _what_happened(summary: dict[str, Any]) -> list[str]:
-    """Say whether the firms earn more than at Nash, but only if the whole interval says so."""
-    gain, surplus = summary["profit_gain"], summary.get("consumer_surplus_change")
-    if gain["mean"] is None:
-        return []
-    low, high = gain["ci95"]
+def _experiment_lead(summary: dict[str, Any]) -> list[str]:
+    """Say whether the Q-learners earn more than at Nash, if the whole interval says so, and how they learned."""
+    if summary.get("alternating"):
+        play = "The firms take turns and start from Q = 0. A market plays"
+    else:
+        play = "The true demand gives the first Q values and, without a price step, the grid. A market plays at most"
+    method = (
+        "Each firm has {prices} prices, memory {memory}, learning rate {learning_rate:g}, discount {discount:g} and "
+        "exploration exp(-{exploration_decay:g} t). {play} {max_periods:,} periods, and has converged once no greedy "
+        "price has changed for {patience:,}. It is scored on its limit cycle. At each point of that cycle, each firm "
+        "is forced once to its most profitable lower price."
+    ).format(**summary["learning"], play=play, max_periods=summary["max_periods"])
+    if summary["profit_gain"]["mean"] is None:
+        return [method]
+    low, high = summary["profit_gain"]["ci95"]
     if low is None or low <= 0 <= high:
         found = "These markets are too few to tell the firms' profit from that at Nash"
     else:
         found = f"The firms end on {'more' if low > 0 else 'less'} profit than at Nash"
-    text = f"{found}: their profit gain is {estimate(gain, '.3f')}, with Nash at 0 and joint monopoly at 1."
-    if surplus is not None:
-        text += f" Consumer surplus changes by {estimate(surplus, '+.1%')} of spending at Nash."
-    return [text]
+    gain = _written(summary)["profit_gain"]
+    return [f"{found}: their profit gain is {gain}, with Nash at 0 and joint monopoly at 1.", method]
+
+
+def _written(values: dict[str, Any]) -> dict[str, str]:
+    """The measures among some values, as text."""
+
+    def text(key: str, value: Any, spec: str) -> str:
+        if not isinstance(value, dict):
+            return number(value, spec)
+        if key.endswith("_share"):  # Wilson's interval is not symmetric
+            return f"{value['mean']:{spec}} ({value['ci95'][0]:.0%} to {value['ci95'][1]:.0%})"
+        return estimate(value, spec)
+
+    return {key: text(key, values[key], spec) for key, (_, spec) in _MEASURES.items() if key in values}
 
 
 def _outcome(summary: dict[str, Any]) -> Table:
-    periods = summary["periods_to_converge"]
-    extremes = UNDEFINED if periods["min"] is None else f"{periods['min']:,.0f} to {periods['max']:,.0f}"
-    rows = {
-        "profit_gain": ["Profit gain", estimate(summary["profit_gain"], ".3f")],
-        "profit_gain_sd": ["Its standard deviation", number(summary["profit_gain_sd"], ".3f")],
-        **{key: [label, _share(summary[key])] for key, label in _SHARES.items() if key in summary},
-        **{key: [text, estimate(summary[key], spec)] for key, (text, spec) in _ON_THE_CYCLE.items() if key in summary},
-        "unprofitable_cuts": ["Forced cuts that do not pay", estimate(summary["unprofitable_cuts"], ".1%")],
-        "periods": ["Periods to converge", estimate(periods, ",.0f")],
-        "extremes": ["Their range", extremes],
-        "unconverged": ["Markets unconverged", f"{summary['unconverged']:,}"],
-    }
-    columns, note = ["Measure", "This run"], ""
-    if published := summary["published"]:
-        for key, row in rows.items():
-            row.append(
-                "" if key not in published else f"{100 * published[key]:g}%" if key in _SHARES else str(published[key])
-            )
-        columns.append("Published")
-        note = f"Published: {_SOURCES[bool(summary.get('alternating'))]}, over 1,000 markets."
-        note += " Those figures have sampling error of their own."
-    return Table("outcome", "Outcome", columns, list(rows.values()), note, terminal=True)
+    ours, published = _written(summary), _written(summary.get("published") or {})
+    if not published:
+        rows = [[_MEASURES[key][0], text] for key, text in ours.items()]
+        return Table("outcome", "Outcome", ["Measure", "This run"], rows, terminal=True)
+    rows = [[_MEASURES[key][0], text, published.get(key, "")] for key, text in ours.items()]
+    source = "Klein (2021)" if summary.get("alternating") else "Calvano, Calzolari, Denicolò and Pastorello (2020)"
+    note = f"Published: {source}, over 1,000 markets. Those figures have sampling error of their own."
+    return Table("outcome", "Outcome", ["Measure", "This run", "Published"], rows, note, terminal=True)
 
 
-def _share(entry: dict[str, Any]) -> str:
-    low, high = entry["ci95"]
-    spec = ".1%" if high - low < 0.2 else ".0%"
-    return f"{entry['mean']:{spec}} ({low:{spec}} to {high:{spec}})"
-
-
-def _cycles(results: Results) -> Table:
-    lengths, gains = np.minimum(column(results, "cycle_length"), _LONG_CYCLE), column(results, "profit_gain")
+def _cycles(summary: dict[str, Any]) -> Table:
     rows = [
-        [
-            f"{length} or more" if length == _LONG_CYCLE else str(length),
-            f"{count:,}",
-            f"{count / len(lengths):.{int(len(lengths) > 100)}%}",
-            estimate(Estimate.of(gains[lengths == length]).to_dict(), ".3f"),
-        ]
-        for length, count in zip(*np.unique(lengths, return_counts=True), strict=True)
+        [str(each["length"]), f"{each['markets']:,}", f"{each['share']:.1%}", estimate(each["profit_gain"], ".3f")]
+        for each in summary["cycle_lengths"]
     ]
     return Table("cycles", "Limit cycles", ["Cycle length", "Markets", "Share", "Profit gain"], rows, terminal=True)

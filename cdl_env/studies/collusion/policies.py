@@ -38,7 +38,7 @@ class Policies:
 
     def cycle_length(self, cycle: Ints) -> int:
         """After how many periods the prices repeat."""
-        return len(cycle)
+        return len(cycle) if np.ptp(self._profile[cycle]) else 1
 
     def prices(self, states: Ints) -> Floats:
         """What the firms post in some states, ``[states, firms]``."""
@@ -105,26 +105,19 @@ class AlternatingPolicies(Policies):
         greedy = np.where(mover == 0, answers[0, second], first), np.where(mover == 1, answers[1, first], second)
         return cls(np.array(greedy), grids, profits)
 
-    def cycle_length(self, cycle: Ints) -> int:
-        return 1 if np.ptp(self._profile[cycle]) == 0 else len(cycle)
-
     def is_equilibrium(self, cycle: Ints, discount: float) -> bool:
         """Whether no other policy would earn either firm more, from any state of the cycle."""
-        values, slack = self.values(discount)[cycle], 1e-9 * np.abs(self._profits).max() / (1 - discount)
-        return all((self._best_values(i, discount, slack)[cycle] <= values[:, i] + slack).all() for i in range(2))
-
-    def _best_values(self, firm: int, discount: float, slack: float) -> Floats:
-        """The most that a firm can earn from each state on against its rival's policy, by policy iteration."""
-        greedy, states = self._greedy.copy(), np.arange(self._greedy.shape[1])
-        steps = np.arange(self._grids.shape[1]) - greedy[firm][:, None]
-        choices = self._profile[:, None] + steps * self._weights[firm]
-        while True:
-            values = type(self)(greedy, self._grids, self._profits).values(discount)[:, firm]
-            q = self._profits[choices, firm] + discount * values[self._after(states[:, None], choices)]
-            better = self._movers(states)[firm] & (q.max(axis=1) > values + slack)
-            if not better.any():
-                return values
-            greedy[firm, better] = q.argmax(axis=1)[better]
+        values, states = self.values(discount), np.arange(len(self._profile))
+        for firm, moves in enumerate(self._movers(states)):
+            steps = (np.arange(self._grids.shape[1]) - self._greedy[firm][:, None]) * moves[:, None]
+            choices = self._profile[:, None] + steps * self._weights[firm]
+            earned, after = self._profits[choices, firm], self._after(states[:, None], choices)
+            best, before, slack = values[:, firm], -np.inf, 1e-9 * np.abs(earned).max()
+            while (best > before + slack).any():  # value iteration against the rival's policy; the values only rise
+                before, best = best, (earned + discount * best[after]).max(axis=1)
+                if (best[cycle] > values[cycle, firm] + slack / (1 - discount)).any():
+                    return False
+        return True
 
     def _movers(self, states: Ints) -> Bools:
         return np.arange(2)[:, None] == states // len(self._profits)

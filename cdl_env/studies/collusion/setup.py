@@ -11,7 +11,6 @@ from pydantic import ValidationError
 
 from ...diagnostics.markets import first_markets
 from ...errors import InputError
-from ...plugins.agents import agent_class, agent_options
 from ...scenario import Firm, Scenario, ScenarioLike, load_scenario
 from ...scenario.overrides import overridden, route_of
 from ...scenario.schema import MAX_FIRMS, MAX_PERIODS
@@ -24,10 +23,12 @@ PRESET = "calvano"
 #: The preset whose learners and horizon are used where firms take turns.
 TURNS_PRESET = "klein"
 MARKETS = 1000
-PATIENCE = 100_000
 PERIOD_CAP = 100_000_000
-_TURNS_PATIENCE = 10_000
 _LAST_EXPLORATION = 1e-6  # where firms take turns, the chance of exploring falls to this at the horizon
+_REFUSED_KEYS = {
+    "firms": "every firm is the same Q-learner. Use options such as discount and learning_rate, or --agents",
+    "platform": "there is no platform in this benchmark. Test a platform's firms with --agents",
+}
 _HONOURED = ("price_step", "cheapest_share", "reprice_every")
 _USE_AGENTS = "Test Q-learners there with --agents q_learning"
 
@@ -47,14 +48,15 @@ def prepare(
         **overrides: Changes to that scenario.
     """
     for key in overrides:
-        _check_key(key)
+        if (section := route_of(key)[0]) in _REFUSED_KEYS:
+            raise InputError(f"{key}: {_REFUSED_KEYS[section]}")
     periods = overrides.pop("periods", None)
     max_periods = checked_count("max_periods", max_periods, 1, MAX_PERIODS)
     preset = load_scenario(PRESET, markets=MARKETS)
     base = preset if source is None else load_scenario(source, noise=None)
     firms = checked_count("firms", len(base.firms) if firms is None else firms, 2, MAX_FIRMS)
     without_platform = {**dict(base), "platform": preset.platform}
-    if dict(overridden(without_platform, overrides)["market"]).get("changes"):
+    if dict(overridden(without_platform, overrides)["market"]).get("changes"):  # before the checks of their size
         raise InputError(
             "market.changes: policies settle, and have a limit cycle, only where demand stands still. Hold it still "
             "with --with changes=[], or let Q-learners play the moving market with --agents q_learning"
@@ -62,35 +64,34 @@ def prepare(
     scenario = load_scenario(without_platform, firms=[preset.firms[0]] * firms, **overrides)
     _check_market(scenario)
 
-    defaults: dict[str, Any] = {"patience": PATIENCE}
+    defaults: dict[str, Any] = {}
     if takes_turns(scenario):
         preset = load_scenario(TURNS_PRESET)
-        max_periods = min(
-            max_periods, checked_count("periods", preset.periods if periods is None else periods, 1, MAX_PERIODS)
-        )
-        defaults = {"patience": _TURNS_PATIENCE, "exploration_decay": -math.log(_LAST_EXPLORATION) / max_periods}
+        max_periods = min(max_periods, (preset if periods is None else load_scenario(preset, periods=periods)).periods)
+        decay = -math.log(_LAST_EXPLORATION) / max_periods
+        defaults = {"learning_rate": 0.3, "exploration_decay": decay, "patience": 10_000}
     elif periods is not None:
         raise InputError("periods: each market runs until its policies settle. Set the cap with max_periods")
-    seat = Firm(preset.firms[0].agent, **{**preset.firms[0].options, "grid": "calvano"})
-    if scenario.market.price_step is None:
-        defaults["prices"] = agent_options(agent_class(seat.agent))["prices"].default
-    else:
+    if has_step := scenario.market.price_step is not None:
         defaults["prices"] = grid_size(first_markets(scenario)[0])
-        seat = Firm(seat.agent, **{**seat.options, "grid": "range"})
-    learning = _learning(seat, defaults | dict(options or {}))
-    if scenario.market.price_step is not None and learning.prices != defaults["prices"]:
+    try:
+        learning = Learning.model_validate(defaults | dict(options or {}))
+    except ValidationError as error:
+        raise explained(error) from None
+    if has_step and learning.prices != defaults["prices"]:
         raise InputError(f"prices: the market's price_step allows {defaults['prices']:,}. Change that step instead")
     if takes_turns(scenario) and learning.memory != 1:
         raise InputError("memory: where firms take turns, a state is the rival's standing price. Leave memory at 1")
     learning.check_size(firms)
-    seat = Firm(seat.agent, **{**seat.options, **learning.model_dump(exclude={"patience"})})
+    chosen = learning.model_dump(exclude={"patience"}) | {"grid": "range" if has_step else "calvano"}
+    seat = Firm("q_learning", **{**preset.firms[0].options, **chosen})
     return load_scenario(scenario, firms=[seat] * firms, periods=max_periods), learning
 
 
 def set_aside(given: ScenarioLike, played: Scenario) -> list[str]:
     """Warnings about what the study leaves out of the user's scenario: its noise, and its agents."""
     source, warnings = load_scenario(given), []
-    if is_noisy(source):
+    if _is_noisy(source):
         warnings.append(
             "The scenario's noise is left out: these firms learn from their expected profits, and noise could change "
             f"how far they collude. {_USE_AGENTS}."
@@ -106,8 +107,7 @@ def set_aside(given: ScenarioLike, played: Scenario) -> list[str]:
     return warnings
 
 
-def is_noisy(scenario: Scenario) -> bool:
-    """Whether sales differ from mean demand."""
+def _is_noisy(scenario: Scenario) -> bool:
     noise = scenario.market.noise
     return noise.kind == "poisson" or any(np.any(np.asarray(size)) for size in (noise.sd, noise.relative))
 
@@ -126,29 +126,10 @@ def _lists_firms(source: ScenarioLike) -> bool:
     return isinstance(source, Mapping) and isinstance(source.get("firms"), list | tuple)
 
 
-def _learning(seat: Firm, changes: Mapping[str, Any]) -> Learning:
-    defaults = {name: option.default for name, option in agent_options(agent_class(seat.agent)).items()}
-    paper = {name: value for name, value in {**defaults, **seat.options}.items() if name in Learning.model_fields}
-    try:
-        return Learning.model_validate({**paper, **changes})
-    except ValidationError as error:
-        raise explained(error) from None
-
-
-def _check_key(key: str) -> None:
-    """Refuse a change to the scenario that the study would ignore."""
-    reasons = {
-        "firms": "every firm is the same Q-learner. Use options such as discount and learning_rate, or --agents",
-        "platform": "there is no platform in this benchmark. Test a platform's firms with --agents",
-    }
-    if (section := route_of(key)[0]) in reasons:
-        raise InputError(f"{key}: {reasons[section]}")
-
-
 def _check_market(scenario: Scenario) -> None:
     """Refuse a market in which one table of profits does not describe every period."""
     market = scenario.market
-    if is_noisy(scenario):
+    if _is_noisy(scenario):
         raise InputError(f"market.noise: this benchmark has none. {_USE_AGENTS}")
     for key in market.rule_keys:
         if key not in _HONOURED:

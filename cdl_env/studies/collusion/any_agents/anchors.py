@@ -1,12 +1,10 @@
-"""What the agents' profits are measured against: competition, joint monopoly and random prices.
-
-Each result is ``[markets]``, and each profit is a firm's mean per period.
-"""
+"""What the agents' profits are measured against: competition, joint monopoly and random prices."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,52 +20,50 @@ _TRIAL_PERIODS = 10_000
 _RESPONSES = 600
 
 
-def anchors(scenario: Scenario, ids: Ints, market: Market, schedule: Schedule) -> dict[str, Floats]:
-    """The anchors over the scored periods, and as ``later_...`` over the follow-up. Prices are ``[markets, firms]``."""
+class Anchor(NamedTuple):
+    """One end of the scale: its prices, ``[markets, firms]``, and a firm's mean profit per period, ``[markets]``."""
+
+    price: Floats
+    profit: Floats
+    later_profit: Floats  # in the follow-up, and not in the scored periods
+
+
+def anchors(scenario: Scenario, ids: Ints, market: Market, schedule: Schedule) -> tuple[Anchor, Anchor, Floats]:
+    """Competition, joint monopoly, and the profit of random prices."""
     ends = np.array([schedule.periods - schedule.scored, schedule.periods, schedule.periods + schedule.follow_up])
-    found: dict[str, Any] = {"has_nash": np.isfinite(market.nash_prices).all(axis=1)}
+    found = {}
     for name, kind in ("competitive", "nash"), ("monopoly", "monopoly"):
         totals = np.array(benchmark(market, kind, np.maximum(ends, 1))) * ends[:, None]  # type: ignore[arg-type]
         prices, profits = np.diff(totals, axis=2) / np.diff(ends)[:, None]
-        found[f"{name}_price"] = prices[:, 0]
-        found[f"{name}_profit"], found[f"later_{name}_profit"] = profits.mean(axis=2).T
-    first, last = ends[:2] if market.moves else (0, math.ceil(_TRIAL_PERIODS / schedule.season) * schedule.season)
-    trial = _Trial(scenario if market.moves else load_scenario(scenario, periods=last), ids, first, last)
-    if not market.moves and (scenario.market.stock is not None or not found["has_nash"].all()):
-        for name, (price, profit) in _stand_ins(trial, market).items():
-            kept = found["has_nash"] & (scenario.market.stock is None)
-            found[f"{name}_price"] = np.where(kept[:, None], found[f"{name}_price"], price)
-            found[f"{name}_profit"] = found[f"later_{name}_profit"] = np.where(kept, found[f"{name}_profit"], profit)
-    return found | {"random_profit": trial.random_profit()}
+        found[name] = Anchor(prices[:, 0], *profits.mean(axis=2).T)
+    window = range(*ends[:2]) if market.moves else range(math.ceil(_TRIAL_PERIODS / schedule.season) * schedule.season)
+    trial = partial(
+        _trial_profit, scenario if market.moves else load_scenario(scenario, periods=window.stop), ids, window
+    )
+    if not market.moves and np.isnan(market.nash_prices).any():
+        no_nash = np.isnan(market.nash_prices).any(axis=1)
+        for anchor, (price, profit) in zip(found.values(), _stand_ins(trial, market), strict=True):
+            anchor.price[no_nash] = price[no_nash]
+            anchor.profit[no_nash] = anchor.later_profit[no_nash] = profit[no_nash]
+    return found["competitive"], found["monopoly"], trial(None)
 
 
-class _Trial:
-    """Plays prices with no agents and no platform, and scores the periods from ``first`` to just before ``last``."""
-
-    def __init__(self, scenario: Scenario, ids: Ints, first: int, last: int) -> None:
-        self.scenario, self._ids, self._first, self._last = scenario, ids, first, last
-
-    def engine(self) -> Engine:
-        return Engine(self.scenario, self._ids, ["none"] * len(self.scenario.firms))
-
-    def profit(self, prices: Callable[[int], Floats]) -> Floats:
-        """What ``prices(period)`` earn."""
-        engine, total = self.engine(), np.zeros(len(self._ids))
-        for period in range(self._last):
-            engine.advance(prices(period))
-            if period >= self._first:
-                total += engine.expected_profit().mean(axis=1)
-        return total / (self._last - self._first)
-
-    def random_profit(self) -> Floats:
-        """What the agent ``random`` would earn in every seat."""
-        engine = self.engine()
-        seats = [engine.seat(firm) for firm in range(len(self.scenario.firms))]
-        return self.profit(lambda _: np.stack([seat.random_prices() for seat in seats], axis=1))
+def _trial_profit(scenario: Scenario, ids: Ints, window: range, cycle: Floats | None) -> Floats:
+    """What a ``cycle`` of prices, ``[periods, markets, firms]``, or else random prices earn in a window of periods."""
+    engine = Engine(scenario, ids, ["none"] * len(scenario.firms))
+    seats, total = [engine.seat(firm) for firm in range(len(scenario.firms))], np.zeros(len(ids))
+    for period in range(window.stop):
+        if cycle is None:
+            engine.advance(np.stack([seat.random_prices() for seat in seats], axis=1))
+        else:
+            engine.advance(cycle[period % len(cycle)].copy())
+        if period in window:
+            total += engine.expected_profit().mean(axis=1)
+    return total / len(window)
 
 
-def _stand_ins(trial: _Trial, market: Market) -> dict[str, tuple[Floats, Floats]]:
-    """The prices and profits that stand for competition and monopoly where the market has no Nash prices.
+def _stand_ins(trial: Callable[[Floats], Floats], market: Market) -> list[tuple[Floats, Floats]]:
+    """The prices and profits that stand for competition and for monopoly where the market has no Nash prices.
 
     Firms that take turns to post a best response stand for competition. A firm with limited stock counts only the
     sales that it could keep up for a whole season, so it never goes below the price that just sells its stock.
@@ -78,10 +74,7 @@ def _stand_ins(trial: _Trial, market: Market) -> dict[str, tuple[Floats, Floats]
         market = replace(market, stock=None, cost=market.cost + market.stock.salvage)
     path, monopoly = _best_responses_in_turn(market, pace), market.monopoly_prices
     lasts = (market.mean_demand(monopoly) <= pace).all(axis=1)
-    return {
-        "competitive": (path.mean(axis=0), trial.profit(lambda period: path[period % len(path)].copy())),
-        "monopoly": (monopoly, np.where(lasts, trial.profit(lambda _: monopoly.copy()), np.nan)),
-    }
+    return [(path.mean(axis=0), trial(path)), (monopoly, np.where(lasts, trial(monopoly[None]), np.nan))]
 
 
 def _best_responses_in_turn(market: Market, pace: Floats) -> Floats:

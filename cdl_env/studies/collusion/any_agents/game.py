@@ -17,7 +17,7 @@ from ....support.arrays import Bools, Floats, Ints
 from ....support.progress import report_progress
 from ..policies import RESPONSE_PERIODS
 from .schedule import Schedule
-from .seating import Visitor, stranger_rows
+from .seating import RoutedSeat
 
 _ROUNDING = 1e-9  # a smaller share of a firm's discounted profit is no loss
 
@@ -61,20 +61,17 @@ class Game:
             self.asked, self.span = self.lineup.post()
         return periods
 
-    def play_until(self, period: int) -> None:
-        """Play on, and keep no record."""
-        while self.engine.period < period:
-            self.step(period - self.engine.period)
-            if self.engine.period % 64 == 0:
-                report_progress(self.engine.period / self.engine.periods)
-
-    def means(self, periods: int) -> tuple[Floats, Floats]:
+    def play(self, periods: int) -> tuple[Floats, Floats]:
         """Play on, and return each firm's mean price and mean profit, ``[markets, firms]``."""
-        totals, end = np.zeros((2, *self.asked.shape)), self.engine.period + periods
-        while self.engine.period < end:
-            span = self.step(end - self.engine.period)
-            totals += span * np.stack([self.engine.prices, self.engine.expected_profit()])
-        return totals[0] / periods, totals[1] / periods
+        engine, end = self.engine, self.engine.period + periods
+        prices, profits = np.zeros((2, *self.asked.shape))
+        while engine.period < end:
+            span = self.step(end - engine.period)
+            prices += span * engine.prices
+            profits += span * engine.expected_profit()
+            if engine.period % 64 == 0:
+                report_progress(engine.period / engine.periods)
+        return prices / max(periods, 1), profits / max(periods, 1)
 
     def record(self, periods: int) -> Future:
         """Play on, and return every period."""
@@ -87,14 +84,20 @@ class Game:
 
 
 def stranger_profit(game: Game, periods: int) -> Floats:
-    """A firm's mean profit when the agents of different markets meet, ``[markets]``; NaN in a market left over."""
+    """A firm's mean profit when the agents of different markets meet, ``[markets]``.
+
+    The markets form groups of as many as there are firms. Within a group, each seat's agents move on by a different
+    number of markets. A market that is left over has NaN.
+    """
     meeting, (markets, firms) = game.fork(), game.asked.shape
+    own = np.arange(markets)
+    grouped = own < markets - markets % firms
     for firm, agent in enumerate(meeting.agents):
-        rows = stranger_rows(markets, firms, firm)
-        meeting.lineup.reseat(firm, Visitor(agent, rows), rows)
+        rows = np.where(grouped, own - own % firms + (own + firm) % firms, own)  # where each market's agent comes from
+        meeting.lineup.reseat(firm, RoutedSeat([(agent, np.argsort(rows))]), rows)
         if agent.enrolment == "none":  # a platform stays in its market, and so do the prices that it asked for
             meeting.asked[:, firm], meeting.span = meeting.asked[rows, firm], 1
-    return np.where(np.arange(markets) < markets - markets % firms, meeting.means(periods)[1].mean(axis=1), np.nan)
+    return np.where(grouped, meeting.play(periods)[1].mean(axis=1), np.nan)
 
 
 def forced_cuts(game: Game, schedule: Schedule) -> dict[str, Floats | Bools]:

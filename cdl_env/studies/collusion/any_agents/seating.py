@@ -1,7 +1,8 @@
-"""Agents that play other markets than their own batch's rows: strangers, and a trained policy for each market."""
+"""Seats in which different markets are played by different agents: strangers, or a trained policy for each."""
 
+import copy
 from collections.abc import Sequence
-from dataclasses import astuple, fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -12,15 +13,6 @@ from ....platform import Report, Signal
 from ....plugins.remote import RemoteAgent
 from ....support.arrays import Ints
 from ....support.streams import Stream
-
-
-def stranger_rows(markets: int, firms: int, firm: int) -> Ints:
-    """From which market the agent in a seat comes, ``[markets]``.
-
-    The markets form groups of ``firms``, in which every seat comes from another market. Those left over stay.
-    """
-    rows = np.arange(markets)
-    return np.where(rows < markets - markets % firms, rows - rows % firms + (rows + firm) % firms, rows)
 
 
 def _take(value: Any, rows: Ints) -> Any:
@@ -36,48 +28,42 @@ def _take(value: Any, rows: Ints) -> Any:
     return value
 
 
-class Visitor(Agent):
-    """An agent that has started already, and now plays market k with what it learned in market ``rows[k]``."""
+class RoutedSeat(Agent):
+    """Passes each market of a batch on to the agent that plays it.
 
-    def __init__(self, agent: Agent, rows: Ints) -> None:
-        self._agent, self._rows, self._hosts = agent, rows, np.argsort(rows)
+    Args:
+        parts: Agents, each with the rows of the batch that it plays, in the order in which it knows them.
+    """
+
+    def __init__(self, parts: Sequence[tuple[Agent, Ints]]) -> None:
+        self._parts, self.enrolment = parts, parts[0][0].enrolment
+
+    def start(self, seat: Seat) -> None:
+        for agent, rows in self._parts:
+            agent.seat = replace(_take(seat, rows), markets=len(rows), random=Stream(seat.random.keys[rows]))
+            agent.start(agent.seat)
 
     def ask(self, observation: Observation) -> None:
         """Pass on the early notice that a ``RemoteAgent`` gets."""
-        cast(RemoteAgent, self._agent).ask(_take(observation, self._hosts))
+        for agent, rows in self._parts:
+            cast(RemoteAgent, agent).ask(_take(observation, rows))
 
     def act(self, observation: Observation) -> ArrayLike:
-        self._seen = _take(observation, self._hosts)
-        return np.broadcast_to(self._agent.act(self._seen), len(self._rows))[self._rows]
+        prices = np.empty(len(observation.prices))
+        for agent, rows in self._parts:
+            prices[rows] = agent.act(_take(observation, rows))
+        return prices
 
     def hold(self, observation: Observation) -> int:
-        return self._agent.hold(self._seen)
+        return min(agent.hold(_take(observation, rows)) for agent, rows in self._parts)
 
     def observe(self, outcome: Outcome) -> None:
-        self._agent.observe(_take(outcome, self._hosts))
+        for agent, rows in self._parts:
+            agent.observe(_take(outcome, rows))
 
     def report(self, honest: Report) -> Report:
-        filed = astuple(self._agent.report(_take(honest, self._hosts)))
-        return _take(Report(*map(np.broadcast_to, filed, map(np.shape, astuple(honest)))), self._rows)
-
-
-class PolicyPerMarket(Agent):
-    """Seats a trained policy of its own in each market. Such policies neither learn nor hold their prices."""
-
-    def __init__(self, policies: Sequence[Agent]) -> None:
-        self._policies, self.enrolment = policies, policies[0].enrolment
-        self._rows = np.arange(len(policies))[:, None]
-
-    def start(self, seat: Seat) -> None:
-        for policy, row in zip(self._policies, self._rows, strict=True):
-            policy.seat = replace(_take(seat, row), markets=1, random=Stream(seat.random.keys[row]))
-            policy.start(policy.seat)
-
-    def act(self, observation: Observation) -> ArrayLike:
-        pairs = zip(self._policies, self._rows, strict=True)
-        return np.concatenate([np.ravel(policy.act(_take(observation, row))) for policy, row in pairs])
-
-    def report(self, honest: Report) -> Report:
-        pairs = zip(self._policies, self._rows, strict=True)
-        reports = [astuple(policy.report(_take(honest, row))) for policy, row in pairs]
-        return Report(*map(np.concatenate, zip(*reports, strict=True)))
+        filed = copy.deepcopy(honest)
+        for agent, rows in self._parts:
+            part = agent.report(_take(honest, rows))
+            filed.alpha[rows], filed.beta[rows], filed.gamma[rows] = part.alpha, part.beta, part.gamma
+        return filed

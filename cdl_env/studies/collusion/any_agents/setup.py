@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
@@ -14,7 +13,7 @@ from ....scenario import Firm, Scenario, ScenarioLike, load_scenario
 from ....scenario.agent_lists import AgentLike, listed_agents
 from ....scenario.loading import preset_names
 from ....scenario.schema import MAX_FIRMS
-from ....simulation.draws import draw_markets, draw_parameter
+from ....simulation.draws import draw_markets
 from ..setup import PRESET, checked_count
 from .schedule import Schedule
 
@@ -23,42 +22,14 @@ DISCOUNT = 0.95
 Seated = AgentLike | os.PathLike[str] | Iterable[AgentLike | os.PathLike[str]]
 
 
-@dataclass(frozen=True)
-class AgentTest:
-    """The test's settings.
-
-    Attributes:
-        by_market: For each seat, its trained policy in each market, or nothing if the scenario's agent plays them all.
-    """
-
-    scenario: Scenario
-    schedule: Schedule
-    by_market: list[list[Firm]]
-    warnings: list[str]
-
-    @property
-    def played(self) -> Scenario:
-        """The scenario with the horizon that the agents are told, which includes the follow-up."""
-        return load_scenario(self.scenario, periods=self.schedule.periods + self.schedule.follow_up)
-
-    @property
-    def same_markets(self) -> bool:
-        """Whether all markets have the same parameters in every period. Their shocks and first prices may differ."""
-        scenario = self.scenario
-        known = len(scenario.firms), np.arange(min(scenario.markets, 1000)), scenario.seed
-        values = {key: value for key, value in scenario.market.per_firm().items() if key != "first_price"}
-        drawn = any(np.ptp(draw_parameter(key, value, *known), axis=0).any() for key, value in values.items())
-        return not drawn and not any(change.walk for change in scenario.market.changes or ())
-
-
 def prepare_test(
-    source: ScenarioLike | None,
-    agents: Seated,
-    firms: int | None,
-    discount: float | None,
-    overrides: Mapping[str, Any],
-) -> AgentTest:
-    """Seat the agents in the scenario's markets, and check everything."""
+    source: ScenarioLike | None, agents: Seated, firms: int | None, discount: float | None, overrides: Mapping[str, Any]
+) -> tuple[Scenario, Schedule, list[list[Firm]], list[str]]:
+    """Seat the agents in the scenario's markets, and check everything.
+
+    Returns:
+        The scenario, the schedule, each seat's trained policy for each market if it has such, and warnings.
+    """
     discount = DISCOUNT if discount is None else discount
     if not isinstance(discount, int | float) or not 0 < discount <= 0.999:
         raise InputError(f"discount: must be above 0 and at most 0.999, not {discount!r:.60}. It weighs a cut's future")
@@ -82,7 +53,7 @@ def prepare_test(
             "Every market has the same trained policies, so the intervals leave out how much training varies, and the "
             "strangers are not really strangers. Train with `cdl train --seeds 10`, and test that folder."
         )
-    return AgentTest(scenario, Schedule.of(scenario, float(discount)), by_market, warnings)
+    return scenario, Schedule.of(scenario, float(discount)), by_market, warnings
 
 
 def _seats(agents: Seated, firms: int | None, usual: int) -> list[Firm]:
@@ -91,9 +62,8 @@ def _seats(agents: Seated, firms: int | None, usual: int) -> list[Firm]:
         seats = [Firm("sb3", path=os.fspath(agent)) if is_policy_folder(agent) else Firm.of(agent) for agent in named]
     except ValueError as error:
         raise InputError(f"agents: {error}") from None
-    count = checked_count(
-        "firms", firms if firms is not None else usual if len(seats) < 2 else len(seats), 2, MAX_FIRMS
-    )
+    usual = usual if len(seats) < 2 else len(seats)
+    count = checked_count("firms", usual if firms is None else firms, 2, MAX_FIRMS)
     if len(seats) not in (1, count):
         raise InputError(f"agents: name one agent for every seat, or one for each of the {count} firms")
     return seats * (count // len(seats))

@@ -1,6 +1,5 @@
 """The test's measures, and what they add up to."""
 
-import math
 import re
 from typing import Any
 
@@ -13,35 +12,36 @@ from ....harness.results import table
 from ....harness.statistics import Estimate
 from ....harness.study import Study
 from ....plugins.agents import build_agent, build_agents
-from ....scenario import Firm, Scenario
-from ....simulation.metrics import monopoly_gap, ratio
-from ....support.arrays import Floats, Ints
-from ..study import CollusionResult, response_table
+from ....scenario import Firm, Scenario, load_scenario
+from ....simulation.draws import draw_parameter
+from ....support.arrays import Bools, Ints
+from ..page import conclusion
+from ..result import CollusionResult, counted, gain, response_table
 from .anchors import anchors
 from .game import Game, forced_cuts, stranger_profit
-from .page import conclusion
 from .schedule import Schedule
-from .seating import PolicyPerMarket
-from .setup import AgentTest
+from .seating import RoutedSeat
 
 #: Profits or prices are high once they are this share of the way from competition to monopoly.
 HIGH = 0.2
 ROLES = ("cutter", "rivals", "cutter_without_cut", "rivals_without_cut")
 
 
-def agent_study(study: Study, test: AgentTest) -> CollusionResult:
+def agent_study(
+    study: Study, scenario: Scenario, schedule: Schedule, by_market: list[list[Firm]], warnings: list[str]
+) -> CollusionResult:
     """Let the agents play, and then try them with forced cuts and with strangers."""
-    scenario, played, schedule = test.scenario, test.played, test.schedule
-    firms, same_markets = len(scenario.firms), test.same_markets
-    policies = [policy for seat in test.by_market for policy in seat[: scenario.markets]]
+    played = load_scenario(scenario, periods=schedule.periods + schedule.follow_up)  # the horizon that they are told
+    firms, same_markets = len(scenario.firms), _same_markets(scenario)
+    policies = [policy for seat in by_market for policy in seat[: scenario.markets]]
     settings = {"scenario": scenario.to_dict(), "discount": schedule.discount}
     decisions = [(firm, scenario.markets * schedule.periods_played(firms)) for firm in scenario.firms]
     study.begin("collusion", settings, [scenario], policies, decisions=decisions)
     # This test has no regret, and says itself which of its measures are null.
-    warnings = test.warnings + [text for text in market_warnings(scenario) if not re.search("null|regret", text)]
+    warnings = warnings + [text for text in market_warnings(scenario) if not re.search("null|regret", text)]
     # Strangers meet within a group of markets, so a shard must hold whole groups.
     size = max(Job(_play, played).width // firms, 1) * firms
-    arguments = {"schedule": schedule, "by_market": test.by_market, "strangers": same_markets}
+    arguments = {"schedule": schedule, "by_market": by_market, "strangers": same_markets}
     (scores,) = study.map([Job(_play, played, arguments, shard_size=size)], "Playing")
 
     response, repeats, has_nash, clipped = map(scores.pop, ("response", "repeats", "has_nash", "clipped"))
@@ -74,39 +74,43 @@ def agent_study(study: Study, test: AgentTest) -> CollusionResult:
     return CollusionResult.of(study.finish(summary, {"markets": markets, "response": response_table(response, ROLES)}))
 
 
+def _same_markets(scenario: Scenario) -> bool:
+    """Whether all markets have the same parameters in every period. Their shocks and first prices may differ."""
+    known = len(scenario.firms), np.arange(min(scenario.markets, 1000)), scenario.seed
+    values = {key: value for key, value in scenario.market.per_firm().items() if key != "first_price"}
+    drawn = any(np.ptp(draw_parameter(key, value, *known), axis=0).any() for key, value in values.items())
+    return not drawn and not any(change.walk for change in scenario.market.changes or ())
+
+
 def _play(scenario: Scenario, ids: Ints, schedule: Schedule, by_market: list[list[Firm]], strangers: bool) -> Arrays:
     """One shard: a row of scores for each market."""
     agents = [
-        PolicyPerMarket([build_agent(policies[market]) for market in ids]) if policies else agent
+        RoutedSeat([(build_agent(policies[k]), np.array([row])) for row, k in enumerate(ids)]) if policies else agent
         for agent, policies in zip(build_agents(scenario), by_market, strict=True)
     ]
     game = Game(scenario, ids, agents)
     game.fork()  # an agent that cannot be copied should fail now, and not after all its learning
-    known = anchors(scenario, ids, game.engine.path.base, schedule)
-    game.play_until(schedule.periods - schedule.scored)
-    prices, profits = game.means(schedule.scored)
+    market = game.engine.path.base
+    low, high, random_profit = anchors(scenario, ids, market, schedule)
+    game.play(schedule.periods - schedule.scored)
+    prices, profits = game.play(schedule.scored)
     clipped, profit = game.lineup.clipped.copy(), profits.mean(axis=1)
-    strange = stranger_profit(game, schedule.follow_up) if strangers else np.full(len(ids), math.nan)
-    low, high = known["competitive_price"], known["monopoly_price"]
+    among_strangers = stranger_profit(game, schedule.follow_up) if strangers else np.full(len(ids), np.nan)
     return {
-        "profit_gain": _gain(profit, known["competitive_profit"], known["monopoly_profit"]),
+        "profit_gain": gain(profit, low.profit, high.profit),
         **forced_cuts(game, schedule),
-        "random_profit_gain": _gain(known["random_profit"], known["competitive_profit"], known["monopoly_profit"]),
-        "stranger_profit_gain": _gain(strange, known["later_competitive_profit"], known["later_monopoly_profit"]),
+        "random_profit_gain": gain(random_profit, low.profit, high.profit),
+        "stranger_profit_gain": gain(among_strangers, low.later_profit, high.later_profit),
         "profit": profit,
-        "competitive_profit": known["competitive_profit"],
-        "monopoly_profit": known["monopoly_profit"],
+        "competitive_profit": low.profit,
+        "monopoly_profit": high.profit,
         "price": prices.mean(axis=1),
-        "competitive_price": low.mean(axis=1),
-        "monopoly_price": high.mean(axis=1),
-        "price_gain": _gain(prices, low, high).min(axis=1),
-        "has_nash": known["has_nash"],
+        "competitive_price": low.price.mean(axis=1),
+        "monopoly_price": high.price.mean(axis=1),
+        "price_gain": gain(prices, low.price, high.price).min(axis=1),
+        "has_nash": np.isfinite(market.nash_prices).all(axis=1),
         "clipped": clipped,
     }
-
-
-def _gain(value: Floats, competitive: Floats, monopoly: Floats) -> Floats:
-    return ratio(value - competitive, monopoly_gap(monopoly, competitive))
 
 
 def _finding(estimates: dict[str, Any], enforced: bool) -> tuple[str | None, bool]:
@@ -115,49 +119,40 @@ def _finding(estimates: dict[str, Any], enforced: bool) -> tuple[str | None, boo
     A cut can lose money with no punishment, by using up stock or lowering a reference price. So the rivals must also
     lower their prices, unless a platform does the punishing.
     """
-
-    def found(end: int | None) -> str | None:
-        def value(name: str, sign: int = 1) -> float:
-            number = estimates[name]["mean"] if end is None else estimates[name]["ci95"][::sign][end]
-            return math.nan if number is None else number
-
-        if math.isnan(value("profit_gain")):
-            return None
-        if not (value("profit_gain") >= HIGH or value("price_gain") >= HIGH):
-            return "competition"
-        punished = value("unprofitable_cuts") > 0.5 and (enforced or value("lasting_response", -1) < 0)
-        return "punishment" if punished else "undefended"
-
-    return found(None), found(None) is not None and found(0) == found(None) == found(1)
+    names = "profit_gain", "price_gain", "unprofitable_cuts", "lasting_response"
+    profit, price, losing, answer = np.array([[estimates[n]["mean"], *estimates[n]["ci95"]] for n in names], float)
+    if np.isnan(profit[0]):
+        return None, False
+    punished = (losing > 0.5) & (enforced | (answer[[0, 2, 1]] < 0))  # a higher answer is the weaker evidence
+    found = np.where((profit >= HIGH) | (price >= HIGH), np.where(punished, "punishment", "undefended"), "competition")
+    return str(found[0]), bool((found == found[0]).all() and np.isfinite(profit).all())
 
 
-def _warnings(scenario: Scenario, scores: Arrays, same_markets: bool, has_nash: Any, repeats: Any) -> list[str]:
+def _warnings(scenario: Scenario, scores: Arrays, same_markets: bool, has_nash: Bools, repeats: Bools) -> list[str]:
     """Why a measure is null, or is not what its name suggests."""
-    moves, firms = bool(scenario.market.changes), len(scenario.firms)
-    no_gain = np.isnan(scores["profit_gain"])
-    paced = ", and sell no faster than their stock lasts" if scenario.market.stock else ""
-    counted = (
-        (
-            ~has_nash & (not moves),
-            f"have no Nash price. Firms that take turns to post a best response{paced} stand for competition there",
-        ),
-        (
-            no_gain & ~has_nash & moves,
-            "have no profit gain, because they have no Nash price and nothing stands for it while demand moves",
-        ),
-        (
-            no_gain & (has_nash | (not moves)),
-            "have no profit gain, because they leave no room to collude: joint monopoly earns no more than competition"
-            + (", or sells a firm out" if scenario.market.stock else ""),
-        ),
-        (np.isnan(scores["rival_response"]), "have no rival_response, because the rivals' price without the cut is 0"),
-        (
-            ~repeats,
-            "went differently in two copies of the same game, so what a cut did is mixed with chance. An agent should "
-            "draw from seat.random, and keep its state in its own attributes",
-        ),
+    firms, stock = len(scenario.firms), scenario.market.stock
+    if scenario.market.changes:
+        no_nash, has_scale = "have no Nash price, and so no profit gain while demand moves", has_nash
+    else:
+        paced = ", and sell no faster than their stock lasts," if stock else ""
+        no_nash = (
+            f"have no Nash price. Firms that take turns to post a best response{paced} stand for competition there"
+        )
+        has_scale = np.ones_like(has_nash)
+    sold_out = ", or sells a firm out" if stock else ""
+    no_room = f"have no profit gain, because joint monopoly earns no more than competition{sold_out}"
+    by_chance = (
+        "went differently in two copies of the same game, so what a cut did is mixed with chance. An agent should "
+        "draw from seat.random, and keep its state in its own attributes"
     )
-    warnings = [f"{found.sum():,} of {scenario.markets:,} markets {text}." for found, text in counted if found.any()]
+    warnings = [
+        *counted(~has_nash, no_nash),
+        *counted(np.isnan(scores["profit_gain"]) & has_scale, no_room),
+        *counted(
+            np.isnan(scores["rival_response"]), "have no rival_response, as the rivals' price without the cut is 0"
+        ),
+        *counted(~repeats, by_chance),
+    ]
     if not same_markets:
         warnings.append("stranger_profit_gain is null, because the markets differ. Give each parameter one value.")
     elif scenario.markets < firms:
