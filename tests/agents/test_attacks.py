@@ -57,6 +57,28 @@ def test_cycle_for_a_whole_cycle_is_a_plain_misreport():
     assert first.customer_gain.mean < 0
 
 
+def posted(*firms, periods, **changes):
+    scenario = load_scenario({"firms": list(firms), "periods": periods, "market": MARKET | {"cost": 1} | changes})
+    return simulate(scenario, np.arange(1), full_path=True).path["price"][0, :, 0]
+
+
+def test_glide_holds_its_first_markup_and_then_falls_to_its_last():
+    prices = posted('glide:size=0.1,first=3,share=0.5,base="fixed:price=3"', "keep", periods=20)
+    assert prices == pytest.approx([3.6, 3.6, *np.linspace(3.6, 3.2, 9), *[3.2] * 9])
+
+
+def test_high_low_alternates_its_top_price_with_a_share_of_the_cheapest_rivals_margin():
+    prices = posted("high_low:size=0.5", "fixed:price=5", "fixed:price=3", periods=6, first_price=3, gamma=0.3)
+    assert prices.tolist() == [12, 2] * 3
+
+
+def test_a_leader_keeps_to_the_price_step():
+    grid = np.arange(0, 12.1, 0.75)
+    profit = (grid * (4 - grid + 0.6 * grid[:, None])).T  # [own, rival]
+    found = lead(load_scenario({"firms": 2, "market": MARKET | {"price_step": 0.75}}), np.arange(1), 0)
+    assert found["leader"] == pytest.approx(profit[np.arange(len(grid)), profit.argmax(axis=0)].max())
+
+
 def test_the_leaders_profit_is_stackelbergs():
     alpha, gamma, cost = 4, 0.6, 1
     level, slope = alpha + gamma * (alpha + cost) / 2, 1 - gamma**2 / 2  # the leader's demand, given the answer

@@ -10,8 +10,10 @@ from scipy import stats
 from cdl_env import Firm, deviate, load_results, load_scenario, run
 from cdl_env.plugins.agents import build_agent
 from cdl_env.plugins.identity import Identities
+from cdl_env.simulation.play import simulate
 from cdl_env.studies.deviate import study
 from cdl_env.studies.deviate.catalogue import catalogue, families_of
+from cdl_env.studies.deviate.trials import seated, sweep
 
 SMALL = {"markets": 12, "periods": 400, "workers": 1}
 
@@ -39,7 +41,7 @@ def test_deviating_to_the_same_behaviour_gains_exactly_nothing(mechanism):
 
 
 def test_the_same_random_agent_gains_exactly_nothing():
-    (same,) = deviate("one_myopic", firm=2, to="myopic", **SMALL).deviations
+    (same,) = deviate("one_myopic", firm=2, to=Firm("myopic"), **SMALL).deviations
     assert (same.gain.mean, same.gain.ci95) == (0, (0, 0))
 
 
@@ -108,6 +110,52 @@ def test_the_catalogue_fits_the_scenario(changes):
     assert not any(agent.clairvoyant for agent in agents)
     enrolments = {"none"} if "mechanism" in changes else {"none", "learner"}
     assert {agent.enrolment for agent in agents} == enrolments
+
+
+@pytest.mark.parametrize("mechanism", ["cdl", "robust-v2"])
+def test_sizes_played_in_one_batch_gain_what_they_gain_apart(mechanism):
+    scenario, ids = load_scenario("linear", mechanism=mechanism, periods=48), np.arange(2)
+    families = [family for family in catalogue(scenario, 0) if family.batched]
+    assert {"glide", "high_low"} <= {family.agent for family in families}
+    for family in families:
+        sizes = family.sizes[0], family.sizes[-1]
+        apart = [simulate(seated(scenario, 0, family.member(size)), ids).metrics["profit"][:, 0, 0] for size in sizes]
+        np.testing.assert_allclose(sweep(scenario, ids, 0, family, sizes)["after"].T, apart, err_msg=family.name)
+
+
+def test_with_close_substitutes_the_search_beats_a_leader_at_customers_cost(only):
+    only("high_low", "fixed")
+    market = {"demand": "logit", "alpha": 20, "beta": 10, "cost": 1, "min_price": 1, "max_price": 3, "first_price": 1.2}
+    scenario = {"firms": ["robust-v2"] * 2, "market": market | {"noise": {"relative": 0.1}}}
+    result = deviate(scenario, markets=4, periods=600, workers=1)
+    best, leader = result.deviations[0], result.summary["search"]["stackelberg_gain"]["mean"]
+    assert best.agent.startswith("high_low")
+    assert best.gain.mean > 2 * leader > 0
+    assert best.customer_gain.mean < 0
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        {"price_step": 0.5},
+        {"reprice_every": 3, "reprice_offset": [0, 1]},
+        {"cheapest_share": 1},
+        {"stock": {"units": 4, "season": 10}},
+        {"reference": {"memory": 0.8, "gain": 0.5, "loss": 2}},
+    ],
+    ids=lambda rule: next(iter(rule)),
+)
+def test_a_search_plays_by_the_markets_rules(only, rule):
+    only("shade")
+    settings = {"periods": 40, "workers": 1, **rule}
+    result = deviate("logit", markets=2, **settings)
+    before, after = (
+        run("logit", firms=[agent, "cdl"], markets=4, **settings).tables["markets"]["profit"].to_numpy()[::2]
+        for agent in ("cdl", result.summary["search"]["best"])
+    )
+    assert result.summary["deviations"][0]["profit_change"]["mean"] == pytest.approx((after - before)[:2].mean())
+    picked = max(result.tables["sizes"]["gain"].to_pylist())
+    assert picked == pytest.approx(after[2:].mean() / before[2:].mean() - 1)
 
 
 def test_given_deviations_get_a_curve_of_sizes():
@@ -216,7 +264,7 @@ def test_a_firm_with_no_profit_has_no_relative_gain(only):
         (["--firm", 2], "firm: must be a whole number from 0 to 1"),
         (["--to", "misreprot"], "Did you mean 'misreport'"),
         (["--to", "misreport:scale=2"], "has no option 'scale'"),
-        (["--to", "misreport:1.2"], "Write misreport:key=value"),
+        (["--to", "misreport:1.2"], "as in 'misreport:key=value'"),
         (["--to", "shade:fraction=lots"], "fraction"),
         (["--enforce", "fee"], "--enforce: cannot read"),
         (["--enforce", "fee=-1"], "platform.enforcement.fee"),

@@ -1,5 +1,7 @@
 """A benchmark for deviations: what a firm gains by fixing its price against rivals that best-respond."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ...harness.jobs import Arrays
@@ -19,13 +21,11 @@ def lead(scenario: Scenario, ids: Ints, seat: int) -> Arrays:
     nash, followers = market.nash_prices, np.arange(len(scenario.firms)) != seat
 
     def profit(price: Floats) -> Floats:
-        return market.profit(market.equilibrium(np.where(followers, nash, price[:, None]), followers))[:, seat]
+        posted = market.on_grid(np.where(followers, nash, price[:, None]))
+        return market.profit(market.equilibrium(posted, followers))[:, seat]
 
-    following = market.profit(nash)[:, seat]
-    if np.isnan(nash).any():
-        return {"nash": following, "leader": np.full(len(ids), np.nan)}
-    try:
-        leading = np.maximum(profit(maximise(profit, market.min_price[:, seat], market.max_price[:, seat])), following)
-    except SolverError:
-        leading = np.full(len(ids), np.nan)
-    return {"nash": following, "leader": leading}
+    following, leading = market.profit(nash)[:, seat], np.full(len(ids), np.nan)
+    if not np.isnan(nash).any():
+        with suppress(SolverError):
+            leading = profit(maximise(profit, market.min_price[:, seat], market.max_price[:, seat]))
+    return {"nash": following, "leader": np.maximum(leading, following)}

@@ -9,6 +9,7 @@ import numpy as np
 from ...report.page import Figure, Page, Section, Table, estimate, null_note
 from ...report.plots import GREY, band, curve, finish, legend_below, literal, percent_axis, plain_axis
 from ...report.results import Results
+from ...scenario.wording import advantages
 from ...support.palette import series_style
 
 _MOST_PATHS = 4
@@ -55,12 +56,7 @@ def _introduction(summary: Mapping[str, Any]) -> list[str]:
                 f"would gain {estimate(search['stackelberg_gain'], _CHANGE)} over Nash, with no penalty and no change "
                 "in demand."
             )
-    lines += [f"{entry['agent']} was given the true demand." for entry in entries if entry["clairvoyant"]]
-    lines += [
-        f"{entry['agent']} had {entry['pretraining_periods']:,} periods of pre-training."
-        for entry in entries
-        if entry["pretraining_periods"]
-    ]
+    lines += advantages((entry["agent"], entry) for entry in entries)
     if summary["penalty"]:
         assumed = "" if rules else " That assumes audits, and penalties that also reach firms outside the platform."
         lines.append(_penalty_sentence(summary["penalty"]) + assumed)
@@ -95,20 +91,18 @@ def _penalty_sentence(found: Mapping[str, Any]) -> str:
 
 
 def _gains(summary: Mapping[str, Any]) -> Table:
-    seat, enforced = summary["firm"], bool(summary["enforcement"])
     gains = {"gain": "Gain", "rival_gain": "Rivals' gain", "customer_gain": "Customers' gain"}
-    gains = {key: heading for key, heading in gains.items() if key in summary["deviations"][0]}
-    columns = ["Deviation", *gains.values(), *(["Time under penalty"] if enforced else [])]
-    rows = [
-        [entry["agent"], *(estimate(entry[key], _CHANGE) for key in gains)]
-        + ([estimate(entry["firms"][seat]["time_penalised"], ".1%")] if enforced else [])
-        for entry in summary["deviations"]
-    ]
+    rows = []
+    for entry in summary["deviations"]:
+        row = {heading: estimate(entry[key], _CHANGE) for key, heading in gains.items() if key in entry}
+        if summary["enforcement"]:
+            row["Time under penalty"] = estimate(entry["firms"][summary["firm"]]["time_penalised"], ".1%")
+        rows.append({"Deviation": entry["agent"], **row})
     note = "Changes in mean profit, after penalties, ± their paired 95% interval."
-    note += " Customers' is in surplus, as a share of spending at Nash." if "customer_gain" in gains else ""
+    note += " Customers' is in surplus, as a share of spending at Nash." if "Customers' gain" in rows[0] else ""
     note += " Each row is the best of its family, in the order of the search." if summary["search"] else ""
     note += " " + null_note({"consumer_surplus_change": "Customers' gain"}, summary.get("null_reasons", {}))
-    return Table("gains", "Gains from deviating", columns, rows, note.strip(), terminal=True)
+    return Table.of("gains", "Gains from deviating", rows, note.strip(), terminal=True)
 
 
 def _prices(summary: Mapping[str, Any]) -> Table:

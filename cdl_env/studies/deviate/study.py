@@ -1,9 +1,9 @@
 """The deviation study: what one firm gains by leaving its agent, and what would stop it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,11 +17,11 @@ from ...harness.jobs import Arrays, Job
 from ...harness.results import table
 from ...harness.statistics import Estimate
 from ...harness.study import Study
-from ...plugins.agents import build_agent, registered_agents
+from ...plugins.agents import build_agent
 from ...report.page import Page
 from ...report.results import Results
 from ...scenario import Firm, Scenario, load_scenario
-from ...scenario.agent_lists import AgentLike
+from ...scenario.agent_lists import AgentLike, listed_agents
 from ...scenario.market_checks import seat_of
 from ...scenario.schema import MIN_VISIBILITY, Enforcement, plain
 from ...scenario.values import number, one_of, whole_number
@@ -75,8 +75,13 @@ def deviate_study(
     study: Study, scenario: Scenario, firm: int | str, to: Any, find_penalty: Penalty | None, min_gain: float
 ) -> DeviationResult:
     """Score the deviations ``to`` of one seat, or without any the best that a search finds."""
-    seat, given = _checked_seat(scenario, firm), _checked_deviations(to)
-    penalty, min_gain = _checked_penalty(scenario, find_penalty, min_gain)
+    seat, min_gain = _checked("firm", _seat, scenario, firm), _checked("min_gain", number, min_gain)
+    given = [_checked("to", _deviation, agent) for agent in (() if to is None else listed_agents(to))]
+    penalty = None if find_penalty is None else _checked("find_penalty", one_of("fee", "visibility"), find_penalty)
+    if min_gain < 0:
+        raise InputError("min_gain: cannot be negative. Give a share of profit, such as 0.001")
+    if penalty is not None and scenario.platform.mechanism == "none":
+        raise InputError('find_penalty: there is no platform to impose one. Choose a mechanism, such as "cdl"')
     settings = {"firm": seat, "to": plain(given), "find_penalty": penalty, "min_gain": min_gain}
     families = families_of(given, study.identities) if given else catalogue(scenario, seat)
     each = 1 + (0 if penalty is None else MOST_PENALTY_TRIALS)
@@ -215,42 +220,20 @@ def _sizes(families: list[Family], curves: list[Arrays]) -> pa.Table:
     )
 
 
-def _checked_seat(scenario: Scenario, firm: int | str) -> int:
-    firms = len(scenario.firms)
-    named = isinstance(firm, str) and not firm.strip().lstrip("+-").isdecimal()
+def _checked(field: str, read: Callable[..., Any], *arguments: Any) -> Any:
     try:
-        return seat_of(str(firm).strip(), firms, scenario.names) if named else whole_number(firm, 0, firms - 1)
+        return read(*arguments)
     except ValueError as error:
-        raise InputError(f"firm: {error}" if named else f"firm: {error}. Seats count from 0") from None
+        raise InputError(f"{field}: {error}") from error
 
 
-def _checked_deviations(to: AgentLike | Sequence[AgentLike] | None) -> list[Firm]:
-    deviations = []
-    for value in () if to is None else to if isinstance(to, list | tuple) else [to]:
-        try:
-            firm = Firm.of(value)
-            name, colon, rest = firm.name.partition(":")
-            if colon and name in registered_agents():
-                raise InputError(f"{name}: cannot read the option {rest!r:.60}. Write {name}:key=value,key=value")
-            build_agent(firm)
-        except ValueError as error:
-            raise InputError(f"to: {error}") from error
-        deviations.append(firm)
-    return deviations
+def _seat(scenario: Scenario, firm: int | str) -> int:
+    if isinstance(firm, str) and not firm.strip().lstrip("+-").isdecimal():
+        return seat_of(firm.strip(), len(scenario.firms), scenario.names)
+    return whole_number(firm, 0, len(scenario.firms) - 1)
 
 
-def _checked_penalty(scenario: Scenario, penalty: Any, min_gain: float) -> tuple[Penalty | None, float]:
-    try:
-        min_gain = number(min_gain)
-        if min_gain < 0:
-            raise ValueError("cannot be negative. Give a share of profit, such as 0.001")
-    except ValueError as error:
-        raise InputError(f"min_gain: {error}") from None
-    if penalty is None:
-        return None, min_gain
-    if scenario.platform.mechanism == "none":
-        raise InputError('find_penalty: there is no platform to impose one. Choose a mechanism, such as "cdl"')
-    try:
-        return cast(Penalty, one_of("fee", "visibility")(penalty)), min_gain
-    except ValueError as error:
-        raise InputError(f"find_penalty: {error}") from None
+def _deviation(agent: AgentLike) -> Firm:
+    firm = Firm.of(agent)
+    build_agent(firm)
+    return firm
