@@ -28,14 +28,16 @@ def evidence(played: Simulation) -> dict[str, Floats]:
     """Return the sums over a batch's markets that the warnings need, each ``[1, firms]``."""
     # Without a Nash price even the best mechanism may lose much, so such markets do not count against it.
     loss = np.where(np.isnan(played.nash_prices), np.nan, played.metrics["revenue_loss"][:, -1])
-    stages = np.zeros_like(loss)
+    stages, lost = np.zeros((2, *loss.shape))
     for runner in played.platforms:
         stages[:, runner.learners] = runner.platform.signal.stage
+        lost += getattr(runner.platform, "lost_stages", 0)
     values = {
         "markets": np.ones_like(loss),
         "scored": np.isfinite(loss),
         "loss": np.nan_to_num(loss),
         "stages": stages,
+        "lost_stages": lost,
         "clipped": played.clipped,
     }
     return {_PREFIX + name: np.sum(array, axis=0, dtype=float)[None] for name, array in values.items()}
@@ -53,6 +55,12 @@ def play_warnings(scenario: Scenario, arrays: Mapping[str, NDArray[Any]]) -> lis
     for mechanism, firms in followers.items():
         if (loss := sums["loss"][firms].sum() / max(sums["scored"][firms].sum(), 1)) > MOST_LOSS:
             warnings.append(_loss_warning(scenario, mechanism, firms, loss, sums["stages"][firms].any()))
+    if seats := np.flatnonzero(sums["lost_stages"] > sums["stages"] / 2).tolist():
+        warnings.append(
+            f"In most stages the posted price of {firms_named(scenario, seats)} stood still although the mechanism "
+            "asked for experiments, so little was learnt about demand. If prices are rounded, give the market a "
+            "price_step and use robust-v2, which experiments by whole steps."
+        )
     if seats := np.flatnonzero(sums["clipped"]).tolist():
         share = sums["clipped"][seats].sum() / sums["markets"][seats].sum() / scenario.periods
         names = ", ".join(dict.fromkeys(scenario.firms[seat].display_name for seat in seats))

@@ -37,7 +37,7 @@ def stage(platform, estimator=None, sell=None):
 def report(alpha=8.0, beta=1.0, noise=0.5, beta_error=0.5, forgetting=0.0):
     """One firm's, in one market."""
     alpha, beta, *extras = (np.full((1, 1), value) for value in (alpha, beta, noise, beta_error, 4.0, forgetting, 0.0))
-    return TrackedReports(alpha, beta, np.zeros((1, 1, 1)), *extras)
+    return TrackedReports(alpha, beta, np.zeros((1, 1, 1)), *extras, np.zeros((1, 1), bool))
 
 
 def answer(reports, **options):

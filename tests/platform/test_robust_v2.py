@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 
-from cdl_env import load_scenario
+from cdl_env import load_scenario, run
 from cdl_env.platform import RobustV2Platform
 from cdl_env.simulation.play import simulate
 
@@ -76,6 +76,15 @@ def test_on_a_grid_it_makes_rare_experiments_of_a_whole_step():
     late = played.path["price"][:, 500:]
     assert 0.8 < (late == 12).mean() < 1
     assert loss(played) < loss(play(market, "robust-v2:whole_steps=false", range(16), 1000)) / 1.5
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "step", "warned"), [("robust", 1, True), ("robust-v2", 1, False), ("robust", 0.01, False)]
+)
+def test_experiments_that_round_away_draw_a_warning(mechanism, step, warned):
+    market = shop(price_step=step, noise={"kind": "lognormal", "relative": 0.1})
+    result = run(market, mechanism=mechanism, periods=1000, markets=4, workers=1)
+    assert any("stood still" in warning for warning in result.warnings) == warned
 
 
 def test_a_fine_grid_costs_it_nothing():

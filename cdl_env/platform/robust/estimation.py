@@ -26,6 +26,7 @@ class TrackedReports(Reports):
         prices: Every firm's mean posted price in the stage, ``[markets, firms]``.
         forgetting: The share of its information that each firm has lately lost per period, ``[markets, firms]``.
         hold: The chance with which each firm's experiment should repeat in the next period, ``[markets, firms]``.
+        still: Whether each firm posted one price throughout the stage, ``[markets, firms]``.
     """
 
     noise: Floats = field()
@@ -33,6 +34,7 @@ class TrackedReports(Reports):
     prices: Floats
     forgetting: Floats
     hold: Floats
+    still: Bools
 
 
 class TrackingEstimator(Estimator):
@@ -69,10 +71,8 @@ class TrackingEstimator(Estimator):
             shape = list(self._span.shape)
             raise ValueError(f"before each estimate, observe at least one period's prices and sales, of shape {shape}")
         self._stage = []
-        gamma, (alpha, beta, *extras) = _close_stage(
-            stage, self._models, self._dynamics, self._learners, self._span, self._tuning
-        )
-        return TrackedReports(alpha, beta, gamma, *extras)
+        gamma, fields = _close_stage(stage, self._models, self._dynamics, self._learners, self._span, self._tuning)
+        return TrackedReports(*fields[:2], gamma, *fields[2:], (stage[::2] == stage[0]).all(axis=0))
 
 
 @kernel

@@ -84,6 +84,8 @@ class RobustPlatform(Platform):
         self._elapsed = 0  # at the end of the stage that is open
         self._reports: TrackedReports | None = None
         super().__init__(first_prices, min_price, max_price, cost, learners)
+        #: In how many stages each firm posted one price although it was asked to experiment, ``[markets, firms]``.
+        self.lost_stages = np.zeros(self.cost.shape, np.int64)
 
     def plan_stage(self, stage: int) -> tuple[int, int, Floats]:
         """Step 0. The coins are independent: signs that balanced over a stage would give the last ones away."""
@@ -126,6 +128,7 @@ class RobustPlatform(Platform):
         """Step 3. Unless it coordinates, no firm's price depends on another's report."""
         check_extras(self, "robust", reports, "noise", "beta_error", "prices", "forgetting")
         self._reports, usable = cast(TrackedReports, reports), self.learners & (reports.beta > 0)
+        self.lost_stages += self._reports.still & (self._schedule != self._schedule[0]).any(axis=0)
         self._best = best_responses(self, reports, self._reports.prices)
         if self._step is not None:
             # On curved demand a line's best response goes only part of the way, which could round to no move.
