@@ -37,6 +37,8 @@ def test_version_1_results_open_whole_without_pickle(kind, monkeypatch):
 
 @pytest.mark.parametrize("kind", ["run", "train"])
 def test_a_version_1_scenario_and_policy_play_as_they_did(kind):
+    if kind == "train":
+        pytest.importorskip("stable_baselines3")
     stored, again = cdl_env.load_results(V1 / kind), cdl_env.run(V1 / kind / "scenario.toml")
     for before, now in zip(stored.firms, again.firms, strict=True):
         assert now.pretraining_periods == before.pretraining_periods

@@ -109,6 +109,8 @@ def numbers(value, path=""):
 
 @pytest.mark.parametrize("case", CASES)
 def test_numbers_are_as_released(case):
+    if case == "sb3":
+        pytest.importorskip("stable_baselines3")
     found, pinned = numbers(CASES[case]()), PINNED[case]
     # Networks and observation vectors are in single precision.
     rounding = 1e-4 if case == "sb3" else 1e-6

@@ -70,6 +70,7 @@ def test_list_shows_every_agent_with_its_options_explained(cdl):
 
 
 def test_the_wheel_holds_every_file_of_the_package(tmp_path):
+    pytest.importorskip("build")
     skipped = ignore_patterns(".*", "__pycache__", "build", "*.egg-info", "tests", "docs", "results")
     source = copytree(ROOT, tmp_path / "source", ignore=skipped)
     command = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source]
