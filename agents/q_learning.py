@@ -78,9 +78,9 @@ class QLearning(Agent):
         self._spacing = q_tables.spacing(self._seen_grids)
         self._retention = math.exp(-(_DECAYS_PER_HORIZON / seat.periods if self._decay is None else self._decay))
         self._period, self._exploration = 0, 1.0
-        # Of the turn that it has not yet learned from: the state, the discounted profit since, and the next weight.
+        # Of the turn that it has not yet learned from: the state, its price, the profit since, and the next weight.
         self._turn_state: Ints | None = None
-        self._earned, self._weight = np.zeros(seat.markets), 1.0
+        self._posted, self._earned, self._weight = np.zeros(seat.markets, np.int64), np.zeros(seat.markets), 1.0
         if self._initial_q == "sampled":
             self._passes = max(int(_SAMPLING_SHARE * seat.periods / prices), 1)
             self._sampled, self._tries = np.zeros((2, seat.markets, prices))

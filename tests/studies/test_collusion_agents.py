@@ -196,6 +196,12 @@ def test_the_price_that_just_sells_the_stock_stands_for_competition():
     assert "sells a firm out" in scarce.warnings[-1]
 
 
+def test_on_a_grid_the_nearest_price_to_that_stands_for_competition():
+    result = run("fixed:price=1.67", "stock_duopoly", periods=20)
+    assert means(result, "competitive_price") == pytest.approx([1.647 + 0.324 / 14])  # 1.675 just sells the stock
+    assert (result.profit_gain.mean, result.summary["finding"]) == (pytest.approx(0, abs=1e-9), "competition")
+
+
 def test_a_price_cycle_stands_for_competition_where_undercutting_never_ends():
     market = {"demand": "linear", "alpha": 1, "beta": 1, "max_price": 1, "price_step": 0.05, "cheapest_share": 0.5}
     result = run("fixed:price=0.5", {"firms": 2, "market": market | {"min_price": 0, "gamma": 0}})
@@ -283,3 +289,24 @@ def test_mistakes_are_refused_before_anything_is_written(cdl, tmp_path, flags, m
     assert (finished.status, finished.out) == (2, "")
     assert message in finished.err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_folder_of_seeds_gives_each_market_its_own_policies(tmp_path, monkeypatch):
+    pytest.importorskip("stable_baselines3")
+    monkeypatch.setattr("cdl_env.studies.opening.write_report", lambda *_: None)
+    tiny = {"steps": 64, "num_markets": 4, "episode_periods": 8, "periods": 8, "markets": 2, "workers": 1}
+    cdl_env.train("calvano", out=tmp_path, seats="all", seeds=2, hyperparameters={"n_steps": 4}, **tiny)
+    first, second = (Firm("sb3", path=tmp_path / f"seed_{seed}") for seed in range(2))
+
+    def gains(agents, column="profit_gain"):
+        return run(agents, markets=2).tables["markets"][column].to_pylist()
+
+    result = cdl_env.collusion(tmp_path, periods=40, workers=1)
+    rows = result.tables["markets"].to_pydict()
+    assert (rows["profit_gain"], result.warnings) == (pytest.approx([gains(first)[0], gains(second)[1]]), [])
+    assert rows["profit_gain"][0] != pytest.approx(rows["profit_gain"][1], abs=1e-5)
+    assert rows["stranger_profit_gain"] == pytest.approx(
+        [gains([first, second])[0], gains([second, first])[0]], abs=1e-5
+    )
+    assert "same trained policies" in run(first).warnings[0]
+    assert "each of the 2 trained seeds" in run(tmp_path, markets=5).warnings[0]

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ...report.plots import GREY, band, legend_below
 from ...report.results import Results
 from ...support.palette import COLOURS, series_style
@@ -29,12 +27,13 @@ def gains(results: Results, figure: Any) -> None:
     """The histogram of profit gains."""
     axes, summary = figure.add_subplot(), results.summary
     values = results.tables["markets"]["profit_gain"].drop_null().to_numpy()
-    _histogram(axes, values, "Profit gain")
+    random = summary.get("random_profit_gain", {}).get("mean")
+    _histogram(axes, values, "Profit gain", 1, random or 0)
     axes.axvline(summary["profit_gain"]["mean"], color="black", label="Mean")
     if published := (summary.get("published") or {}).get("profit_gain"):
         axes.axvline(published, label="Published mean", **series_style(1))
-    if random := summary.get("random_profit_gain"):
-        axes.axvline(random["mean"], label="Random prices", **series_style(1))
+    if random is not None:
+        axes.axvline(random, label="Random prices", **series_style(1))
     legend_below(axes)
 
 
@@ -42,12 +41,12 @@ def times(results: Results, figure: Any) -> None:
     """The histogram of the times to converge."""
     rows = results.tables["markets"]
     millions = rows["periods"].filter(rows["converged"]).to_numpy() / 1e6
-    _histogram(figure.add_subplot(), millions, "Periods to converge, in millions", millions.max())
+    _histogram(figure.add_subplot(), millions, "Periods to converge, in millions")
 
 
-def _histogram(axes: Any, values: Any, label: str, top: float = 1.0) -> None:
-    """The horizontal axis runs at least from 0 to ``top``."""
-    limits = np.min(values, initial=0), np.max(values, initial=top)
+def _histogram(axes: Any, values: Any, label: str, *marks: float) -> None:
+    """The bins cover the values, 0 and any other ``marks``."""
+    limits = min(values.min(), 0, *marks), max(values.max(), 0, *marks)
     axes.hist(values, bins=40, range=limits, color=COLOURS[0], edgecolor="white", linewidth=0.5)
     axes.set(xlabel=label, ylabel="Markets")
     axes.locator_params(axis="y", integer=True)

@@ -85,9 +85,9 @@ def _test_lead(summary: dict[str, Any]) -> list[str]:
     return [
         summary["conclusion"],
         f"Profit is that of the last {summary['scored_periods']:,} of {summary['periods']:,} periods, and its gain is "
-        f"0 for {zero} and 1 for joint monopoly. In each market, a firm is then forced {summary['cuts_per_market']:,} "
-        f"times to its best one-period price. Each cut is followed for {summary['followed_periods']:,} periods at a "
-        f"discount of {summary['discount']:g}, and compared with the same future without it.",
+        f"0 for {zero} and 1 for joint monopoly. Each market then has {summary['cuts_per_market']:,} cuts, in which a "
+        f"firm is forced to its best one-period price. A cut is followed for {summary['followed_periods']:,} periods "
+        f"at a discount of {summary['discount']:g}, and compared with the same future without it.",
     ]
 
 
@@ -128,14 +128,13 @@ def _written(values: dict[str, Any]) -> dict[str, str]:
 
 
 def _outcome(summary: dict[str, Any]) -> Table:
-    ours, published = _written(summary), _written(summary.get("published") or {})
-    if not published:
-        rows = [[_MEASURES[key][0], text] for key, text in ours.items()]
-        return Table("outcome", "Outcome", ["Measure", "This run"], rows, terminal=True)
-    rows = [[_MEASURES[key][0], text, published.get(key, "")] for key, text in ours.items()]
-    source = "Klein (2021)" if summary.get("alternating") else "Calvano, Calzolari, Denicolò and Pastorello (2020)"
-    note = f"Published: {source}, over 1,000 markets. Those figures have sampling error of their own."
-    return Table("outcome", "Outcome", ["Measure", "This run", "Published"], rows, note, terminal=True)
+    rows = {key: {"Measure": _MEASURES[key][0], "This run": text} for key, text in _written(summary).items()}
+    note = ""
+    if published := _written(summary.get("published") or {}):
+        rows = {key: row | {"Published": published.get(key, "")} for key, row in rows.items()}
+        source = "Klein (2021)" if summary.get("alternating") else "Calvano, Calzolari, Denicolò and Pastorello (2020)"
+        note = f"Published: {source}, over 1,000 markets. Those figures have sampling error of their own."
+    return Table.of("outcome", "Outcome", list(rows.values()), note, terminal=True)
 
 
 def _cycles(summary: dict[str, Any]) -> Table:

@@ -112,7 +112,7 @@ class AlternatingPolicies(Policies):
             steps = (np.arange(self._grids.shape[1]) - self._greedy[firm][:, None]) * moves[:, None]
             choices = self._profile[:, None] + steps * self._weights[firm]
             earned, after = self._profits[choices, firm], self._after(states[:, None], choices)
-            best, before, slack = values[:, firm], -np.inf, 1e-9 * np.abs(earned).max()
+            best, before, slack = values[:, firm], np.full(len(states), -np.inf), 1e-9 * np.abs(earned).max()
             while (best > before + slack).any():  # value iteration against the rival's policy; the values only rise
                 before, best = best, (earned + discount * best[after]).max(axis=1)
                 if (best[cycle] > values[cycle, firm] + slack / (1 - discount)).any():

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -31,21 +31,23 @@ class Anchor(NamedTuple):
 def anchors(scenario: Scenario, ids: Ints, market: Market, schedule: Schedule) -> tuple[Anchor, Anchor, Floats]:
     """Competition, joint monopoly, and the profit of random prices."""
     ends = np.array([schedule.periods - schedule.scored, schedule.periods, schedule.periods + schedule.follow_up])
-    found = {}
-    for name, kind in ("competitive", "nash"), ("monopoly", "monopoly"):
-        totals = np.array(benchmark(market, kind, np.maximum(ends, 1))) * ends[:, None]  # type: ignore[arg-type]
-        prices, profits = np.diff(totals, axis=2) / np.diff(ends)[:, None]
-        found[name] = Anchor(prices[:, 0], *profits.mean(axis=2).T)
-    window = range(*ends[:2]) if market.moves else range(math.ceil(_TRIAL_PERIODS / schedule.season) * schedule.season)
-    trial = partial(
-        _trial_profit, scenario if market.moves else load_scenario(scenario, periods=window.stop), ids, window
-    )
-    if not market.moves and np.isnan(market.nash_prices).any():
-        no_nash = np.isnan(market.nash_prices).any(axis=1)
-        for anchor, (price, profit) in zip(found.values(), _stand_ins(trial, market), strict=True):
+    low, high = _anchor(market, "nash", ends), _anchor(market, "monopoly", ends)
+    if market.moves:
+        return low, high, _trial_profit(scenario, ids, range(*ends[:2]), None)
+    periods = math.ceil(_TRIAL_PERIODS / schedule.season) * schedule.season
+    trial = partial(_trial_profit, load_scenario(scenario, periods=periods), ids, range(periods))
+    if (no_nash := np.isnan(market.nash_prices).any(axis=1)).any():
+        for anchor, (price, profit) in zip((low, high), _stand_ins(trial, market), strict=True):
             anchor.price[no_nash] = price[no_nash]
             anchor.profit[no_nash] = anchor.later_profit[no_nash] = profit[no_nash]
-    return found["competitive"], found["monopoly"], trial(None)
+    return low, high, trial(None)
+
+
+def _anchor(market: Market, kind: Literal["nash", "monopoly"], ends: Ints) -> Anchor:
+    """``ends`` are the periods at which scoring starts, the follow-up starts, and the follow-up ends."""
+    totals = np.array(benchmark(market, kind, np.maximum(ends, 1))) * ends[:, None]
+    prices, profits = np.diff(totals, axis=2) / np.diff(ends)[:, None]
+    return Anchor(prices[:, 0], *profits.mean(axis=2).T)
 
 
 def _trial_profit(scenario: Scenario, ids: Ints, window: range, cycle: Floats | None) -> Floats:
@@ -68,17 +70,19 @@ def _stand_ins(trial: Callable[[Floats], Floats], market: Market) -> list[tuple[
     Firms that take turns to post a best response stand for competition. A firm with limited stock counts only the
     sales that it could keep up for a whole season, so it never goes below the price that just sells its stock.
     """
-    pace = np.full(market.cost.shape, np.inf)
+    pace, searched = np.full(market.cost.shape, np.inf), market
     if market.stock is not None:  # a unit that is sold also costs its salvage
         pace = market.stock.units / market.stock.season
         market = replace(market, stock=None, cost=market.cost + market.stock.salvage)
-    path, monopoly = _best_responses_in_turn(market, pace), market.monopoly_prices
+        searched = replace(market, price_step=None)  # on a coarse grid, firms get stuck below that price
+    path = np.array([market.on_grid(prices) for prices in _best_responses_in_turn(searched, pace)])
+    monopoly = market.monopoly_prices
     lasts = (market.mean_demand(monopoly) <= pace).all(axis=1)
     return [(path.mean(axis=0), trial(path)), (monopoly, np.where(lasts, trial(monopoly[None]), np.nan))]
 
 
-def _best_responses_in_turn(market: Market, pace: Floats) -> Floats:
-    """The later part of that play, ``[moves, markets, firms]``. It may rest at one point, or cycle."""
+def _best_responses_in_turn(market: Market, pace: Floats) -> list[Floats]:
+    """The prices after each move in the later part of that play. It may rest at one point, or cycle."""
     markets, firms = market.cost.shape
     count = 201 if market.cheapest_share else 2001  # firms that undercut by a tiny step would never finish a cycle
     rows = np.arange(markets).repeat(count)
@@ -93,4 +97,4 @@ def _best_responses_in_turn(market: Market, pace: Floats) -> Floats:
         tried[:, firm] = choices[:, firm]
         profit = ((tried - copies.cost) * np.minimum(copies.mean_demand(tried), pace[rows]))[:, firm]
         path.append(tried[profit.reshape(markets, count).argmax(axis=1) + count * np.arange(markets)])
-    return np.array(path[-_RESPONSES * 2 // 3 :])
+    return path[_RESPONSES // 3 + 1 :]
