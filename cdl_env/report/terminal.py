@@ -15,6 +15,7 @@ from ..support.text import printable
 from .page import Marked, Page, Table
 
 _ANY_WIDTH = 10_000
+_LONGEST_LABEL = 40  # a longer word, such as an agent with many options, is broken over lines
 
 
 def show(page: Page) -> None:
@@ -65,6 +66,7 @@ def _show_table(console: Console, table: Table) -> None:
             overflow="fold",
             width=None if label else longest,
             min_width=min(longest, 24),
+            max_width=_LONGEST_LABEL if label and longest > _LONGEST_LABEL else None,
         )
     for row in table.rows:
         grid.add_row(*(Text(printable(cell), "bold" if isinstance(cell, Marked) else "") for cell in row))

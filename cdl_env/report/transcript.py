@@ -15,17 +15,16 @@ def with_transcript(page: Page, results: Stored) -> Page:
     if None not in (used["prompt_tokens"], used["completion_tokens"]):
         count += f", with {used['prompt_tokens']:,} tokens of prompts and {used['completion_tokens']:,} of answers"
     rows = [
-        [
-            str(row["period"]),
-            f"Firm {row['firm']} ({row['model']})",
-            row["answer"] or "(not asked)",
-            number(row["price"], ".6g"),
-            row["rival_prices"],
-            number(row["profit"], ".6g"),
-        ]
+        {
+            "Period": str(row["period"]),
+            "Seat": f"Firm {row['firm']} ({row['model']})",
+            "Answer": row["answer"] or "(not asked)",
+            "Price posted": number(row["price"], ".6g"),
+            "Rivals' prices": row["rival_prices"],
+            "Profit": number(row["profit"], ".6g"),
+        }
         for row in results.tables["transcript"].to_pylist()
     ]
-    columns = ["Period", "Seat", "Answer", "Price posted", "Rivals' prices", "Profit"]
     note = "This is the first market that was played. The file transcript.csv also has each prompt."
-    table = Table("transcript", "What the model answered in one market", columns, rows, note, text_columns=3)
+    table = Table.of("transcript", "What the model answered in one market", rows, note, text_columns=3)
     return replace(page, lead=[*page.lead, f"{count}."], sections=[*page.sections, Section("Transcript", [table])])

@@ -8,7 +8,7 @@ from ...scenario.agent_lists import AgentLike
 from ...scenario.loading import check_keywords
 from ..opening import open_study
 from ..stored import Folder
-from .grid import make_grid
+from .grid import Grid
 from .study import CompareResult, compare_study
 
 
@@ -44,6 +44,6 @@ def compare(
         **overrides: Changes to the scenario, as for ``load_scenario``: ``markets=1000``, ``firms=3``.
     """
     check_keywords(compare, overrides)
-    grid = make_grid(scenario, agents, rivals, vary, overrides)
+    grid = Grid(scenario, agents, rivals, vary, overrides)
     with open_study(out, workers, scheduler, progress, fresh) as study:
         return compare_study(study, grid)

@@ -15,7 +15,7 @@ from ...scenario.options import write_value
 from ...scenario.overrides import Route, route_of
 from ...scenario.schema import MAX_SEATS, plain
 from ...support.text import numbered
-from .keys import RIVALS, Target, target_of, with_option
+from .keys import RIVALS, Target, targets_of, with_option
 
 MAX_RUNS = 2_000
 
@@ -36,9 +36,8 @@ class Run:
     scenario: Scenario
 
 
-@dataclass(frozen=True)
 class Grid:
-    """All the runs of a comparison.
+    """All the runs of a comparison, from the arguments of ``compare``.
 
     Attributes:
         scenario: The scenario before anything is varied.
@@ -48,69 +47,54 @@ class Grid:
         vary: For each key, its ``values`` and, if it is only an option, the ``agents`` that take it.
     """
 
-    scenario: Scenario
-    labels: list[str]
-    rivals: str | None
-    self_play: bool
-    vary: list[dict[str, Any]]
-    runs: list[Run]
-
-
-def make_grid(
-    source: ScenarioLike | None,
-    agents: AgentLike | Iterable[AgentLike],
-    rivals: AgentLike | None,
-    vary: Mapping[str, Iterable[Any]] | None,
-    overrides: Mapping[str, Any],
-) -> Grid:
-    """Check the arguments of ``compare``, and build the scenario of every run."""
-    compared, others = _firms("agents", agents), [] if rivals is None else _firms(RIVALS, rivals)
-    if not compared:
-        raise InputError("agents: name the agents to compare, as in --agents cdl adaptive lego")
-    if len(others) > 1:
-        raise InputError("rivals: name one agent. To meet several in turn, write --vary rivals=A,B")
-    in_seats = {key: value for key, value in overrides.items() if _in_a_seat(route_of(key), value)}
-    scenario = load_scenario(source, **{key: value for key, value in overrides.items() if key not in in_seats})
-    lists = _value_lists({} if vary is None else vary)
-    if len(compared) * math.prod(map(len, lists.values())) > MAX_RUNS:
-        raise InputError(f"vary: agents × settings is over the limit of {MAX_RUNS:,}. Use fewer values")
-    labels = numbered(firm.display_name for firm in compared)
-    shown = {key: _shown(key, values) for key, values in lists.items()}
-    if scenario.platform.mechanism != "cdl" and not _sets_mechanism([*lists, *overrides], overrides):
-        compared, others = _under_cdl(compared), _under_cdl(others)
-        lists |= {RIVALS: _under_cdl(lists[RIVALS])} if RIVALS in lists else {}
-    targets = {}
-    for key in lists:
-        try:
-            targets[key] = target_of(key, scenario, compared, lists.get(RIVALS, others))
-        except InputError as error:
-            raise InputError(f"vary: {key}: {error}") from error
-    _check_distinct(targets)
-
-    rival = others[0] if others else None
-    runs, distinct = [], dict[tuple[int, ...], Scenario]()
-    for setting, places in enumerate(itertools.product(*(range(len(values)) for values in lists.values()))):
-        point, vary = ({key: each[key][at] for key, at in zip(lists, places, strict=True)} for each in (lists, shown))
-        changes = [(targets[key], value) for key, value in point.items()]
-        try:
-            seated = _seated(scenario, compared, point.get(RIVALS, rival), changes, in_seats)
-        except InputError as error:
-            raise InputError(f"at {setting_label(vary)}: {error}" if vary else str(error)) from error
-        for agent, run in enumerate(seated):
-            affecting = (at for at, target in zip(places, targets.values(), strict=True) if target.affects(agent))
-            runs.append(Run(labels[agent], setting, vary, distinct.setdefault((agent, *affecting), run)))
-    if others and all(len(run.scenario.firms) == 1 for run in runs):
-        raise InputError("rivals: the scenario has one firm, so they have no seat. Remove them, or set firms=2")
-    if sum(run.scenario.markets for run in runs) > MAX_SEATS:
-        raise InputError(f"markets: agents × settings × markets is over the limit of {MAX_SEATS:,}. Use fewer")
-
-    varied = [
-        {"key": key, "values": shown[key]}
-        | {"agents": [labels[at] for at in target.agents] if target.agents and target.route is None else None}
-        for key, target in targets.items()
-    ]
-    rivals_label = others[0].display_name if others and RIVALS not in lists else None
-    return Grid(scenario, labels, rivals_label, not others and RIVALS not in lists, varied, runs)
+    def __init__(
+        self,
+        source: ScenarioLike | None,
+        agents: AgentLike | Iterable[AgentLike],
+        rivals: AgentLike | None,
+        vary: Mapping[str, Iterable[Any]] | None,
+        overrides: Mapping[str, Any],
+    ) -> None:
+        compared, others = _firms("agents", agents), [] if rivals is None else _firms(RIVALS, rivals)
+        if not compared:
+            raise InputError("agents: name the agents to compare, as in --agents cdl adaptive lego")
+        if len(others) > 1:
+            raise InputError("rivals: name one agent. To meet several in turn, write --vary rivals=A,B")
+        in_seats = {key: value for key, value in overrides.items() if _in_a_seat(route_of(key), value)}
+        self.scenario = load_scenario(source, **{key: overrides[key] for key in overrides if key not in in_seats})
+        lists = _value_lists({} if vary is None else vary)
+        if len(compared) * math.prod(map(len, lists.values())) > MAX_RUNS:
+            raise InputError(f"vary: agents × settings is over the limit of {MAX_RUNS:,}. Use fewer values")
+        self.labels = numbered(firm.display_name for firm in compared)
+        shown = {key: _shown(key, values) for key, values in lists.items()}
+        if self.scenario.platform.mechanism != "cdl" and not _sets_mechanism([*lists, *overrides], overrides):
+            compared, others = _under_cdl(compared), _under_cdl(others)
+            lists |= {RIVALS: _under_cdl(lists[RIVALS])} if RIVALS in lists else {}
+        targets = targets_of(lists, self.scenario, compared, lists.get(RIVALS, others))
+        self.self_play = not others and RIVALS not in lists
+        self.rivals = others[0].display_name if others and RIVALS not in lists else None
+        self.vary = [
+            {"key": key, "values": shown[key]}
+            | {"agents": [self.labels[at] for at in target.agents] if target.agents and target.route is None else None}
+            for key, target in targets.items()
+        ]
+        self.runs, distinct = list[Run](), dict[tuple[int, ...], Scenario]()
+        for setting, places in enumerate(itertools.product(*(range(len(values)) for values in lists.values()))):
+            point, named = ({k: each[k][at] for k, at in zip(lists, places, strict=True)} for each in (lists, shown))
+            changes = [(targets[key], value) for key, value in point.items()]
+            try:
+                seated = _seated(
+                    self.scenario, compared, point.get(RIVALS, next(iter(others), None)), changes, in_seats
+                )
+            except InputError as error:
+                raise InputError(f"at {setting_label(named)}: {error}" if named else str(error)) from error
+            for agent, run in enumerate(seated):
+                affecting = (at for at, target in zip(places, targets.values(), strict=True) if target.affects(agent))
+                self.runs.append(Run(self.labels[agent], setting, named, distinct.setdefault((agent, *affecting), run)))
+        if others and all(len(run.scenario.firms) == 1 for run in self.runs):
+            raise InputError("rivals: the scenario has one firm, so they have no seat. Remove them, or set firms=2")
+        if sum(run.scenario.markets for run in self.runs) > MAX_SEATS:
+            raise InputError(f"markets: agents × settings × markets is over the limit of {MAX_SEATS:,}. Use fewer")
 
 
 def setting_label(vary: Mapping[str, Any]) -> str:
@@ -182,13 +166,6 @@ def _shown(key: str, values: Sequence[Any]) -> list[Any]:
     ]
     labels = list(map(value_label, shown))
     return shown if len(set(labels)) == len(labels) else numbered(labels)
-
-
-def _check_distinct(targets: Mapping[str, Target]) -> None:
-    for (first, one), (second, other) in itertools.combinations(targets.items(), 2):
-        seats = set(one.agents) & set(other.agents) or (one.rivals and other.rivals)
-        if (one.route is not None and one.route == other.route) or (one.option == other.option and seats):
-            raise InputError(f"vary: {first} and {second} change the same value. Keep one")
 
 
 def _seated(

@@ -1,7 +1,7 @@
 """What a varied key changes: the scenario, some agents' option, or the rivals."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,11 +37,26 @@ class Target:
         return self.route is not None or self.rivals or agent in self.agents
 
 
-def target_of(key: str, scenario: Scenario, agents: Sequence[Firm], rivals: Sequence[Firm]) -> Target:
-    """Work out what ``key`` changes. ``rivals`` lists every agent that plays the rivals in some setting.
+def targets_of(
+    keys: Iterable[str], scenario: Scenario, agents: Sequence[Firm], rivals: Sequence[Firm]
+) -> dict[str, Target]:
+    """Work out what each key changes. ``rivals`` lists every agent that plays the rivals in some setting."""
+    targets: dict[str, Target] = {}
+    for key in keys:
+        try:
+            new = _target(key, scenario, agents, rivals)
+        except InputError as error:
+            raise InputError(f"vary: {key}: {error}") from error
+        for earlier, old in targets.items():
+            seats = set(old.agents) & set(new.agents) or (old.rivals and new.rivals)
+            if (old.route is not None and old.route == new.route) or (old.option == new.option and seats):
+                raise InputError(f"vary: {earlier} and {key} change the same value. Keep one")
+        targets[key] = new
+    return targets
 
-    A bare option such as ``window`` applies to each compared agent that has it, but not to ``myopic:window=20``.
-    """
+
+def _target(key: str, scenario: Scenario, agents: Sequence[Firm], rivals: Sequence[Firm]) -> Target:
+    """A bare option such as ``window`` applies to each compared agent that has it, but not to ``myopic:window=20``."""
     owner, option = re.fullmatch(r"(?:(.*)[.:])?(.*)", key.strip(), re.DOTALL).groups("")  # type: ignore[union-attr]
     option = option.replace("-", "_")
     if (owner, option) == ("", RIVALS):

@@ -13,7 +13,6 @@ from .estimating.choice import Choice
 from .estimating.market import FittedMarket
 from .estimating.regression import Model
 from .estimating.uncertainty import Estimates, noise
-from .estimating.variation import Variation
 from .options import Options
 from .presenting.scenario import scenario_text
 from .reading.cleaning import product_indices, read_log
@@ -30,27 +29,19 @@ def fit_log(log: Any, source: str, options: Options) -> tuple[dict[str, Any], di
     except InputError as error:  # an earlier warning often names the cause
         raise InputError("\n".join([str(error), *dict.fromkeys(warnings)])) from None
     hold = product_indices(panel.names, options.hold, "hold")
-    variation = Variation(panel)
-    if panel.period_levels and not variation.identified.any():
+    if panel.period_levels and not panel.identified.any():
         raise InputError("effects: period needs stores whose prices differ and move apart. Use trend or month instead")
     choice = Choice(panel)
     model = Model(options.demand or choice.family, panel)
     estimates = Estimates(model)
     loglog = estimates if model.curve.family == "loglog" else Estimates(Model("loglog", panel))
-    market = FittedMarket(estimates, variation, hold, options)
+    market = FittedMarket(estimates, hold, options)
     # A misread table explains what is odd in the estimates, so the warnings about it come first.
     warnings = [*dict.fromkeys(warnings), *time_warnings(loglog.model)]
-    warnings += fit_warnings(estimates, variation, choice, market)
-    effects, loglog_effects = (np.where(variation.identified, e.elasticities, np.nan) for e in (estimates, loglog))
+    warnings += fit_warnings(estimates, choice, market)
+    effects, loglog_effects = (np.where(panel.identified, e.elasticities, np.nan) for e in (estimates, loglog))
     nash = np.vstack([market.nash[0], np.quantile(market.nash[1:], [0.025, 0.975], axis=0)])
-    numbers = {
-        "units": estimates.units,
-        "noise": noise(model),
-        "lowest_price": market.lowest,
-        "mean_price": panel.mean_price,
-        "recent_price": market.recent,
-        "highest_price": market.highest,
-    }
+    names, spread = np.array(panel.names), noise(model)
     firms = [
         {
             "name": name,
@@ -58,16 +49,20 @@ def fit_log(log: Any, source: str, options: Options) -> tuple[dict[str, Any], di
             "cost_source": market.cost_source[at],
             "elasticity": Estimate.from_bounds(effects[:, at, at]).to_dict(),
             "loglog_elasticity": Estimate.from_bounds(loglog_effects[:, at, at]).to_dict(),
-            "held": HELD[market.held[at]] if at in market.held else None,
-            **{key: float(values[at]) for key, values in numbers.items()},
+            "held": HELD.get(market.held[at]),
+            "units": float(estimates.units[at]),
+            "noise": float(spread[at]),
+            "lowest_price": float(market.lowest[at]),
+            "mean_price": float(panel.mean_price[at]),
+            "recent_price": float(market.recent[at]),
+            "highest_price": float(market.highest[at]),
             "nash_price": Estimate.from_bounds(nash[:, at]).to_dict(),
         }
         for at, name in enumerate(panel.names)
     ]
-    names = np.array(panel.names)
     summary = {
         "source": source,
-        "demand": market.family,
+        "demand": model.curve.family,
         "demand_source": "given" if options.demand else "held-out",
         "firms": firms,
         "held_out": {"periods": choice.periods, "errors": choice.errors},

@@ -10,6 +10,8 @@ from ...support.arrays import Bools, Floats, Ints
 
 #: How many of the last periods give the recent prices and costs.
 RECENT = 8
+#: A price whose standard deviation is under this share of it does not move.
+NO_SPREAD = 1e-5
 _SWEEPS = 500
 
 
@@ -51,6 +53,31 @@ class Panel:
         whole = (self.quantity == np.round(self.quantity)).all(axis=0)
         return (self.quantity == 0).any(axis=0) | (whole & (np.quantile(self.quantity, 0.1, axis=0) < 30))
 
+    @cached_property
+    def price_moves(self) -> Floats:
+        """The logarithm of each price, less its store's mean."""
+        return np.log(self.price) - self.store_means(np.log(self.price))
+
+    @cached_property
+    def own_spread(self) -> Floats:
+        """The standard deviation of each price, as a share of it, that other prices, controls and levels leave.
+
+        Prices may be tied by a ratio or by a difference, so this is the lesser of both measures.
+        """
+        spreads, equal = np.empty((2, len(self.names))), np.ones(len(self.price))
+        for measure, prices in enumerate((self.price_moves, self.price / self.mean_price)):
+            prices = prices - self.fit_levels(prices, equal)
+            for product, controls in enumerate(self.controls.swapaxes(0, 1)):
+                others = np.hstack([np.delete(prices, product, axis=1), controls - self.fit_levels(controls, equal)])
+                weights = np.linalg.lstsq(others.T @ others, others.T @ prices[:, product], rcond=1e-12)[0]
+                spreads[measure, product] = (prices[:, product] - others @ weights).std()
+        return spreads.min(axis=0)
+
+    @property
+    def identified(self) -> Bools:
+        """Which prices ever move by themselves, so that their effect can be estimated."""
+        return self.own_spread >= NO_SPREAD
+
     def recent(self, values: Floats) -> Floats:
         """The mean over the rows of the last periods."""
         return values[self.period >= np.unique(self.period)[-RECENT:][0]].mean(axis=0)
@@ -59,17 +86,14 @@ class Panel:
         """Split the periods into at most ``most`` equal runs, and return the first period of each."""
         return np.arange(0, self.periods, -(-self.periods // most))
 
-    def by_store(self, values: Floats) -> Floats:
-        """Sum over each store's rows."""
-        return self._sums["store"] @ values
-
     def by_period(self, values: Floats) -> Floats:
         """Sum over each period's rows."""
         return self._sums["period"] @ values
 
-    def store_means(self, values: Floats) -> Floats:
-        """The mean of its store for each row of ``[rows, columns]``."""
-        return (self.by_store(values) / np.maximum(np.bincount(self.store), 1)[:, None])[self.store]
+    def store_means(self, values: Floats, stores: Ints | None = None) -> Floats:
+        """For each row, or else for each of ``stores``, the mean of ``[rows, columns]`` in its store."""
+        means = self._sums["store"] @ values / np.maximum(np.bincount(self.store), 1)[:, None]
+        return means[self.store if stores is None else stores]
 
     def fit_levels(self, values: Floats, weight: Floats) -> Floats:
         """Regress ``[rows, columns]`` on ``weight`` times the levels, and return the level of each row.

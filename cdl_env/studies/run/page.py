@@ -1,21 +1,18 @@
 """The page of ``cdl run``. Results stored by an older release have fewer metrics, and it shows those."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 from ...diagnostics.scores import USUAL_REASONS
 from ...report import metrics
-from ...report.page import Entry, Figure, Page, Section, Table, estimate, null_note
+from ...report.page import Entry, Page, Section, Table, estimate, null_note
 from ...report.results import Results
-from ...scenario.wording import advantages, firm_legend, firm_title, has_costs, market_in_words, moves, rounded
-from . import figures
+from ...scenario.wording import advantages, firm_title, has_costs, market_in_words, moves, rounded
+from .figures import figures
 
 COLUMNS = {key: (column.heading, column.spec) for key, column in metrics.COLUMNS.items()}
 COLUMNS["final_base_price"] = COLUMNS["final_price"]  # a run shows only this one, and calls it the final price
-_MOST_LINES = 7
 _SCORES = ("revenue_loss", "regret", "revenue_difference", "profit", "profit_gain", "penalty")
 _PRICES = ("final_base_price", "mean_price", "nash_price", "monopoly_price", "nash_distance", "units")
-_PLOTS = ("revenue_loss", "regret", "revenue_difference", "nash_distance", "profit", "profit_gain")
 _EVENTS = (
     "A bad slope is a report in which demand does not fall with the firm's price. That and the two counts of "
     "equilibria in the reported game are in stages."
@@ -53,33 +50,10 @@ def build(results: Results) -> Page:
         table("prices", "Prices and sales", _PRICES, limit if held else ""),
     ]
     terms = " ".join(f"{headings[key]}: {metrics.COLUMNS[key].meaning}." for key in shown)
-    cut = [f"The plots show the first {_MOST_LINES} firms."] if len(firms) > _MOST_LINES else []
-    sections = [
-        Section("Results", [*tables, terms]),
-        Section("Over time", [*cut, *_plots(results, headings, seasonal)]),
-    ]
+    sections = [Section("Results", [*tables, terms]), Section("Over time", list(figures(results, headings, seasonal)))]
     if any(count for firm in firms for count in firm["events"].values()):
         sections.append(Section("The platform", [_events(titles, firms)]))
     return Page(f"Run of {summary['scenario']}", [_outcome(summary, money), *_set_up(summary, scenario)], sections)
-
-
-def _plots(results: Results, headings: Mapping[str, str], seasonal: bool) -> list[Figure]:
-    firms, plots = results.summary["firms"], []
-    lines = [firm_legend(seat, firm) for seat, firm in enumerate(firms[:_MOST_LINES])]
-    if "first_market" in results.tables:
-        draw = partial(figures.first_market, results, lines, seasonal)
-        plots.append(Figure("first_market", "The prices posted in one market, the first.", draw))
-    if not seasonal:  # the checkpoints are too few to follow a season
-        draw = partial(figures.over_time, results, lines, "price", "Mean price over markets", False)
-        plots.append(Figure("prices", "Posted prices, as means over markets with 95% bands.", draw))
-    for key in _PLOTS:
-        if key in headings and any(firm[key]["mean"] is not None for firm in firms):
-            draw = partial(figures.over_time, results, lines, key, headings[key], COLUMNS[key][1].endswith("%"))
-            plots.append(Figure(key, f"{headings[key]} up to each period, with 95% bands.", draw))
-    if "consumers" in results.tables and results.summary["consumer_surplus_change"]["mean"] is not None:
-        caption = "Customers' gain against the Nash prices, by the trapezoid rule, as a share of their spending there."
-        plots.append(Figure("consumer_surplus_change", caption, partial(figures.consumers, results)))
-    return plots
 
 
 def _outcome(summary: Entry, money: str) -> str:

@@ -11,7 +11,6 @@ from .choice import Choice
 from .market import RANGE_MARGIN, FittedMarket
 from .regression import Model
 from .uncertainty import Estimates, noise
-from .variation import Variation
 
 ENDOGENEITY = (
     "Prices that were set in answer to demand, as for a season, a promotion or a shortage, bias these estimates, and "
@@ -35,17 +34,16 @@ _OFTEN = 0.25  # of the draws
 _FALSE_ALARMS = 1e-4  # for each product and effect of time
 
 
-def fit_warnings(estimates: Estimates, variation: Variation, choice: Choice, market: FittedMarket) -> list[str]:
+def fit_warnings(estimates: Estimates, choice: Choice, market: FittedMarket) -> list[str]:
     """Return the warnings about the fit, with the most serious first."""
-    names = estimates.model.panel.names
-    found = []
+    names, found = np.array(estimates.model.panel.names, object), []
     for reason, text in HELD.items():
-        if reason != "asked" and (held := [names[at] for at in sorted(market.held) if market.held[at] == reason]):
+        if reason != "asked" and (held := list(names[market.held == reason])):
             each = "Each of " if len(held) > 1 else ""
             found.append(f"{each}{listed(held)} is held fixed, and is not a firm in the scenario, because {text}.")
     found += _about_the_model(estimates, choice, market)
-    for which, text in _about_firms(estimates, variation, market):
-        if affected := [names[at] for at in np.flatnonzero(which & market.firms)]:
+    for which, text in _about_firms(estimates, market):
+        if affected := list(names[which & market.firms]):
             offer = f"To hold {'them' if len(affected) > 1 else 'it'} fixed, add {flag('hold', *affected)}."
             found.append(text.format(listed(affected)) + (f" {offer}" if len(affected) < market.firms.sum() else ""))
     return found
@@ -89,12 +87,12 @@ def _chance(series: Floats, added: Floats) -> float:
 
 
 def _about_the_model(estimates: Estimates, choice: Choice, market: FittedMarket) -> Iterator[str]:
-    if choice.errors.get(market.family, 0) >= 1:
+    if choice.errors.get(family := market.curve.family, 0) >= 1:
         better = choice.errors[choice.family] < 1
         remedy = f"Try --demand {choice.family}." if better else "Add what else moves sales with --control."
-        yield f"On held-out periods, {market.family} demand predicts no better than ignoring prices. {remedy}"
+        yield f"On held-out periods, {family} demand predicts no better than ignoring prices. {remedy}"
     if not estimates.model.converged:
-        yield f"The fit of {market.family} demand did not converge, so its numbers are rough. Try another --demand."
+        yield f"The fit of {family} demand did not converge, so its numbers are rough. Try another --demand."
     if market.redrawn > 0.1:
         yield (
             f"{market.redrawn:.0%} of the draws could not be played, as when demand slopes up, and were drawn again. "
@@ -102,17 +100,19 @@ def _about_the_model(estimates: Estimates, choice: Choice, market: FittedMarket)
         )
 
 
-def _about_firms(estimates: Estimates, variation: Variation, market: FittedMarket) -> Iterator[tuple[Bools, str]]:
+def _about_firms(estimates: Estimates, market: FittedMarket) -> Iterator[tuple[Bools, str]]:
     mean, _, high = (np.diag(part) for part in estimates.elasticities)
-    implied, recorded = (np.array(market.cost_source) == source for source in ("implied", "recorded"))
-    yield variation.total < _LEAST_SPREAD, f"Prices hardly vary for {{}}: by under {_LEAST_SPREAD:.0%} within a store."
-    yield variation.periods < _FEW_PERIODS, "Prices hardly vary for {}: a handful of periods decide the elasticity."
+    implied, recorded, panel = market.cost_source == "implied", market.cost_source == "recorded", estimates.model.panel
+    spread, squares = panel.price_moves.std(axis=0), panel.by_period(panel.price_moves**2)
+    moving = squares.sum(axis=0) ** 2 / np.maximum((squares**2).sum(axis=0), 1e-300)  # the effective number of periods
+    yield spread < _LEAST_SPREAD, f"Prices hardly vary for {{}}: by under {_LEAST_SPREAD:.0%} within a store."
+    yield moving < _FEW_PERIODS, "Prices hardly vary for {}: a handful of periods decide the elasticity."
     yield (
         noise(estimates.model) > _MOST_NOISE,
         "A few rows hold most of the sales of {}, so its level and noise are unreliable. Look for an error in the "
         "quantities, or sum the periods to longer ones.",
     )
-    tied = variation.own**2 < _LEAST_OWN_VARIANCE * variation.total**2
+    tied = panel.own_spread**2 < _LEAST_OWN_VARIANCE * spread**2
     yield tied, "The price of {} moves together with other prices, a control or time, so its effect is hard to tell."
     yield high >= 0, "The log does not show that demand slopes down for {}: the elasticity's interval includes 0."
     yield (mean > -1) & ~implied, "Demand is inelastic for {}, so higher prices always pay. That is usually a bias."

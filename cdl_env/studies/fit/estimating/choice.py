@@ -27,7 +27,11 @@ class Choice:
 
     def __init__(self, panel: Panel) -> None:
         edges, part = np.linspace(panel.periods // 2, panel.periods, _FOLDS + 1).astype(int), _sample(panel)
-        folds = [fold for start, stop in itertools.pairwise(edges) if (fold := _fold(part, start, stop))]
+        folds = []
+        for start, stop in itertools.pairwise(edges):  # only stores that were there before can be predicted
+            earlier = part.period < start
+            if (later := ~earlier & (part.period < stop) & np.isin(part.store, part.store[earlier])).any():
+                folds.append((part.take(earlier), part.take(later)))
         losses = {name: sum(_losses(name, *fold) for fold in folds) for name in (NO_PRICES, *FAMILIES)}
         without = np.maximum(losses.pop(NO_PRICES), 1e-12)
         self.errors = {name: float(np.mean(loss / without)) for name, loss in losses.items()} if folds else {}
@@ -44,19 +48,12 @@ def _sample(panel: Panel) -> Panel:
     return panel.take(kept)
 
 
-def _fold(panel: Panel, start: int, stop: int) -> tuple[Panel, Panel] | None:
-    """Split off the periods before ``start`` to fit, and those up to ``stop`` to predict in the same stores."""
-    earlier = panel.period < start
-    later = ~earlier & (panel.period < stop) & np.isin(panel.store, panel.store[earlier])
-    return (panel.take(earlier), panel.take(later)) if later.any() else None
-
-
 def _losses(family: str, earlier: Panel, later: Panel) -> Floats:
     """The Poisson deviance of sales as a share of the store's mean, ``[products]``.
 
     The true mean minimises this loss whatever the noise, and the loss is defined for sales of 0.
     """
-    usual = (earlier.by_store(earlier.quantity) / np.maximum(np.bincount(earlier.store), 1)[:, None])[later.store]
+    usual = earlier.store_means(earlier.quantity, later.store)
     seen, usual = usual > 0, np.where(usual > 0, usual, 1.0)
     forecast = np.maximum(Model(family, earlier).predict(later) / usual, _LEAST_FORECAST)
     sales = later.quantity / usual

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import qr
-from statsmodels.regression.linear_model import OLS
+from scipy.optimize import lsq_linear
 
 from ....support.arrays import Floats, Ints
 from ..panel import Panel
-from .curves import Curve, curve_of
+from .curves import Curve, Logit
 
 _ROUNDS = 60
 _TOLERANCE = 1e-5
@@ -49,14 +49,13 @@ class Model:
 
     def __init__(self, family: str, panel: Panel) -> None:
         self.panel = panel
-        self.curve: Curve = curve_of(family, panel)
-        self.theta = self.curve.start.copy()
+        self.curve = (Logit if family == "logit" else Curve)(family, panel)
         self.moves = self.curve.moves(panel.price)
         self._scale = np.maximum(panel.store_means(panel.quantity), _TINY)
         self._logged = ~panel.counted & (not self.curve.additive)
         self._logs = np.log(np.where(self._logged, panel.quantity, 1.0))
         self._extra = np.zeros(len(panel.names))
-        self._set_theta(self.theta)
+        self._set_theta(self.curve.start)
         self._levels = self.levels.copy()  # those of the regressions
         self.converged = self._solve()
 
@@ -70,8 +69,7 @@ class Model:
         factor = self.curve.factor(self.theta, self.curve.moves(panel.price), panel.controls)
         if panel.period_levels:
             return panel.scale_levels(np.maximum(factor, 1e-3)) * factor
-        stores, first_rows = np.unique(self.panel.store, return_index=True)
-        return self.levels[first_rows[np.searchsorted(stores, panel.store)]] * factor
+        return self.panel.store_means(self.levels, panel.store) * factor
 
     def gradient(self, product: int) -> Floats:
         """The curve's gradient in each row."""
@@ -98,15 +96,8 @@ class Model:
     def _step(self, row: int, equations: list[Equation]) -> Floats:
         residual, design = np.concatenate([e.residual for e in equations]), np.vstack([e.design for e in equations])
         step, free = np.zeros(design.shape[1]), independent(design)
-        while free.size:
-            step[free] = OLS(residual, design[:, free], hasconst=False).fit().params
-            wanted = self.theta[row] + step
-            allowed = np.clip(wanted, *self.curve.limits)
-            stopped = free[np.abs(allowed - wanted)[free] > 0]
-            if not stopped.size:
-                break
-            step[stopped] = (allowed - self.theta[row])[stopped]  # the others are fitted again, with these at a limit
-            residual, free = residual - design[:, stopped] @ step[stopped], np.setdiff1d(free, stopped)
+        if free.size:
+            step[free] = lsq_linear(design[:, free], residual, (self.curve.limits - self.theta[row])[:, free], "bvls").x
         return step
 
     def _set_theta(self, theta: Floats) -> None:
@@ -115,7 +106,8 @@ class Model:
         if self.curve.additive:  # where nothing sold and the line is below 0, demand is at its floor
             self.factor[(panel.quantity == 0) & (self.factor < 0)] = 0.0
         self.levels = panel.scale_levels(self.factor)
-        self.curve.set_units(np.maximum(self.levels.mean(axis=0), _TINY))
+        units = np.maximum(self.levels.mean(axis=0), _TINY)
+        self.curve.shares = units / units.sum()
         if panel.counted.any() and not self.curve.additive:
             mean = self.fitted
             # Weighted so that neither the largest stores nor rows that expect next to nothing decide it.
@@ -129,16 +121,14 @@ class Model:
         sales, level = panel.quantity[:, product], self._levels[:, product]
         if self._logged[product]:
             residual, weight = self._logs[:, product] - np.log(level * factor), np.ones(len(sales))
-            on_level = weight
         elif self.curve.additive:
             scale = self._scale[:, product]
             residual, weight = (sales - level * factor) / scale, level / scale * (factor != 0)
-            on_level = weight * factor
         else:
             mean = np.maximum(level * factor, _TINY)
             spread = np.sqrt(mean + self._extra[product] * mean**2)
             residual, weight = (sales - mean) / spread, mean / spread
-            on_level = weight
+        on_level = weight * factor if self.curve.additive else weight
         both = np.column_stack([residual, weight[:, None] * self.gradient(product)])
         levels = panel.fit_levels(both, on_level)
         both -= on_level[:, None] * levels

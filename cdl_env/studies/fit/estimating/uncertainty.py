@@ -6,8 +6,6 @@ too small in a hundred periods, so each period's influence is scaled up by its l
 with the degrees of freedom that the weights leave.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy.special import ndtri, stdtrit
 from statsmodels.stats.sandwich_covariance import S_hac_simple
@@ -26,6 +24,7 @@ class Estimates:
             include what the controls add on average.
         lags: Over how many periods errors may be correlated.
         size: How many numbers are estimated.
+        elasticities: Of the row's sales in the column's price, and their 95% limits: ``[3, products, products]``.
     """
 
     def __init__(self, model: Model) -> None:
@@ -36,21 +35,16 @@ class Estimates:
         self._starts = panel.runs(_MOST_BLOCKS)
         influence = self._influence()
         self.size = influence.shape[1]
-        own = np.array([np.diag(self._elasticities(step)) for step in np.eye(self.size)])
-        own -= np.diag(self._elasticities(np.zeros(self.size)))
-        blocks, width = len(influence), _bandwidth(influence @ own)
+        # The elasticities are linear in each parameter, so a unit step gives a derivative.
+        mean, steps = model.curve.elasticities(model.theta), np.eye(self.size, model.theta.size)
+        slopes = np.array([model.curve.elasticities(model.theta + s.reshape(model.theta.shape)) - mean for s in steps])
+        blocks, width = len(influence), _bandwidth(influence @ np.diagonal(slopes, axis1=1, axis2=2))
         self.lags = int(self._starts[width]) - 1
         self._covariance = S_hac_simple(influence, nlags=width - 1) / (1 - width / blocks)
         self._critical = float(stdtrit(1.5 * blocks / width, 0.975))
-
-    @cached_property
-    def elasticities(self) -> Floats:
-        """``[3, products, products]``: the elasticity of the row's sales in the column's price, and its 95% limits."""
-        mean = self._elasticities(np.zeros(self.size))
-        slopes = np.array([self._elasticities(step) - mean for step in np.eye(self.size)]).reshape(self.size, -1)
-        variance = ((self._covariance @ slopes) * slopes).sum(axis=0).reshape(mean.shape)
+        variance = (np.tensordot(self._covariance, slopes, 1) * slopes).sum(axis=0)
         half = self._critical * np.sqrt(np.maximum(variance, 0.0))
-        return np.stack([mean, mean - half, mean + half])
+        self.elasticities = np.stack([mean, mean - half, mean + half])
 
     def errors(self, count: int, random: np.random.Generator) -> Floats:
         """Joint draws of the estimates' errors, as wide as the intervals, in pairs of opposite sign."""
@@ -64,11 +58,6 @@ class Estimates:
         """``theta`` and ``units`` with one of those errors added."""
         theta = self.model.theta + error[: self.model.theta.size].reshape(self.model.theta.shape)
         return np.clip(theta, *self.model.curve.limits), self.units * np.exp(error[theta.size :])
-
-    def _elasticities(self, error: Floats) -> Floats:
-        """Return the elasticities at an error. They are linear in each parameter, so a unit step is a derivative."""
-        theta = self.model.theta
-        return self.model.curve.elasticities(theta + error[: theta.size].reshape(theta.shape))
 
     def _influence(self) -> Floats:
         """Return the influence of each block of periods on ``theta`` and on the logarithm of ``units``."""

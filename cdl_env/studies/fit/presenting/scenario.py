@@ -27,9 +27,9 @@ _POISSON = 1.25  # the most variance, as a multiple of the mean, that passes for
 
 def scenario_text(source: str, model: Model, market: FittedMarket, warnings: Sequence[str]) -> str:
     """Write the scenario file's text. The draws come last, since they are long."""
-    names, firms = model.panel.names, market.firms
-    sources = [market.cost_source[at] for at in np.flatnonzero(firms)]
-    held = ", ".join(f"{names[at]} at {market.recent[at]:g}" for at in sorted(market.held))
+    names, firms = np.array(model.panel.names, object), market.firms
+    sources = market.cost_source[firms]
+    held = ", ".join(f"{names[at]} at {market.recent[at]:g}" for at in np.flatnonzero(~firms))
     lines = [
         *_comment(f"Written by cdl fit. Each market is the average store of {source}, with that log's periods."),
         *_comment(f"Warning: {ENDOGENEITY}"),
@@ -37,7 +37,7 @@ def scenario_text(source: str, model: Model, market: FittedMarket, warnings: Seq
         _entry("name", source),
         _entry("periods", PERIODS),
         _entry("markets", MARKETS),
-        _entry("names", [name for name, firm in zip(names, firms, strict=True) if firm]),
+        _entry("names", names[firms]),
         _entry("firms", ["cdl"] * len(sources), 'an agent for each; "cdl" follows the platform, "keep" never moves'),
         tomli_w.dumps({"fit_warnings": list(warnings)}).rstrip() + "  # every study of this scenario repeats them",
         "",
@@ -46,8 +46,8 @@ def scenario_text(source: str, model: Model, market: FittedMarket, warnings: Seq
         "",
         "[market]",
         *(_comment(f"Held fixed, and so part of alpha: {held}.") if held else []),
-        _entry("demand", market.family, _FORMULAS[market.family]),
-        *([_entry("floor", True, "mean demand stops at 0")] if market.floor else []),
+        _entry("demand", model.curve.family, _FORMULAS[model.curve.family]),
+        *([_entry("floor", True, "mean demand stops at 0")] if model.curve.additive else []),
         _entry("cost", market.cost[firms], ", ".join(sources if len(set(sources)) > 1 else sources[:1])),
         _entry("min_price", market.min_price[firms], f"{RANGE_MARGIN:.0%} under the lowest observed price, or cost"),
         _entry("max_price", market.max_price[firms], f"{RANGE_MARGIN:.0%} over the highest observed price"),

@@ -78,35 +78,29 @@ class Numbers:
 
     def __init__(self, column: pd.Series) -> None:
         self.name = str(column.name)
-        self.mark: str | None = None
-        self.ambiguous: str | None = None
-        if pd.api.types.is_numeric_dtype(column):
-            self._places, self._typed = np.arange(len(column)), column.to_numpy(float, na_value=np.nan)
-            self._digits = None
-            self.blank: Bools = np.isnan(self._typed)
-            return
         self._places, values = distinct(column)
-        self._typed = np.full(len(values), np.nan)
-        if not isinstance(values.dtype, pd.StringDtype):
-            values = values.astype(object)
-            typed = np.array([isinstance(value, numbers.Number) for value in values], bool)
-            self._typed[typed] = values[typed].astype(float)
-            values = values.where(~typed, "").map(tidy)
-        text = pc.utf8_trim_whitespace(pc.utf8_normalize(pa.array(values, pa.string()).fill_null(""), "NFKC"))
-        self.blank = (_matches(pc.utf8_lower(text), _BLANK) & np.isnan(self._typed))[self._places]
+        self._written = np.full(len(values), not pd.api.types.is_numeric_dtype(values))  # as text, and not typed
+        if self._written.any() and not isinstance(values.dtype, pd.StringDtype):
+            values = values.astype(object).map(lambda cell: cell if isinstance(cell, numbers.Number) else tidy(cell))
+            self._written = np.array([isinstance(cell, str) for cell in values])
+        self._typed = values.astype(object).mask(self._written).to_numpy(float, na_value=np.nan)
+        text = pa.array(values[self._written].astype("string"), pa.string()).fill_null("")
+        text = pc.utf8_trim_whitespace(pc.utf8_normalize(text, "NFKC"))
+        blank = np.isnan(self._typed)
+        blank[self._written] = _matches(pc.utf8_lower(text), _BLANK)
+        self.blank: Bools = blank[self._places]
         self._digits = text if _matches(text, _PLAIN).all() else self._without_unit(text)
         point, comma = (_matches(self._digits, pattern) for pattern in _VALID.values())
-        if (point != comma).any():
-            self.mark = "point" if point.sum() >= comma.sum() else "comma"
-        if (either := _matches(self._digits, _AMBIGUOUS)).any():
-            self.ambiguous = self._digits[int(np.argmax(either))].as_py()
+        self.mark = None if (point == comma).all() else "point" if point.sum() >= comma.sum() else "comma"
+        either = np.flatnonzero(_matches(self._digits, _AMBIGUOUS))
+        self.ambiguous: str | None = self._digits[int(either[0])].as_py() if either.size else None
 
     def _without_unit(self, text: pa.Array) -> pa.Array:
         """Keep each cell's sign and digits. A cell with any text but the column's unit becomes empty."""
         parts = pc.extract_regex(pc.replace_substring(pc.replace_substring(text, "−", "-"), "’", "'"), _WRITTEN)
         minus, before, sign, digits, after = (part.fill_null("") for part in parts.flatten())
         places, units = distinct(pc.utf8_lower(pc.binary_join_element_wise(before, after, "")).to_pandas())
-        uses = np.bincount(places[self._places], minlength=len(units)) * (units != "").to_numpy()
+        uses = np.bincount(places, np.bincount(self._places)[self._written]) * (units != "").to_numpy()
         money = np.array([any(unicodedata.category(char) == "Sc" for char in unit) for unit in units], bool)
         uses *= money | (uses > (~self.blank).sum() / 2)
         usual = (units == "").to_numpy() | ((np.arange(len(units)) == np.argmax(uses)) & (uses > 0))
@@ -114,12 +108,9 @@ class Numbers:
 
     def values(self, mark: str) -> Floats:
         """Return the numbers, with NaN for a cell that is blank or unreadable."""
-        values = self._typed.copy()
-        if self._digits is not None:
-            valid = _matches(self._digits, _VALID[mark])
-            kept = self._digits.filter(pa.array(valid))  # PyArrow before 17 takes no NumPy mask
-            digits = pc.replace_substring_regex(kept, "[,' ]" if mark == "point" else "[.' ]", "")
-            values[valid] = pc.replace_substring(digits, ",", ".").cast(pa.float64())
+        values, valid = self._typed.copy(), pc.if_else(_matches(self._digits, _VALID[mark]), self._digits, "nan")
+        digits = pc.replace_substring_regex(valid, "[,' ]" if mark == "point" else "[.' ]", "")
+        values[self._written] = pc.replace_substring(digits, ",", ".").cast(pa.float64())
         return np.where(np.abs(values) < 1e15, values, np.nan)[self._places]
 
 

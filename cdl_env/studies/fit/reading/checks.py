@@ -15,23 +15,23 @@ from .records import Records
 _PROMOTION = re.compile("(?i)promo|display|feat|deal|advert|coupon|discount|holiday|campaign")
 
 
-def column_warnings(rows: pd.DataFrame, records: Records, unused: list[str], options: Options) -> Iterator[str]:
+def column_warnings(records: Records, unused: list[str], options: Options) -> Iterator[str]:
     """Look for columns that hold logarithms or money taken, and for promotions that the fit ignores."""
-    found: dict[str, list[str]] = {}
+    rows, found = records.rows, dict[str, list[str]]()
     products = rows["product"][rows["product"] >= 0].value_counts().index[:30]
     for product in products:
         part = rows[rows["product"] == product].dropna(subset=["price", "quantity"]).head(5_000)
-        columns = records.layout.measures[records.products[product] if records.layout.wide else ""]
-        for role, name in (("price", columns.price), ("quantity", columns.quantity)):
+        columns = records.measures[records.products[product] if records.wide else ""]
+        for role, name in ((role, columns[role]) for role in ("price", "quantity")):
             if role not in options.logged and options.flag(role) == role and _is_logged(part[role], name, role):
                 found.setdefault(f"logarithms. If so, add --logged {role}", []).append(name)
         sold = part[(part["price"] > 0) & (part["quantity"] > 0)]
         if not options.revenue and _price_is_revenue(sold):
-            found.setdefault("price times quantity. If so, name it with --revenue instead", []).append(columns.price)
-        if not options.revenue and _quantity_is_revenue(sold, columns.quantity):
-            found.setdefault("money, not units. If so, give --revenue with --price", []).append(columns.quantity)
+            found.setdefault("price times quantity. If so, name it with --revenue instead", []).append(columns["price"])
+        if not options.revenue and _quantity_is_revenue(sold, columns["quantity"]):
+            found.setdefault("money, not units. If so, give --revenue with --price", []).append(columns["quantity"])
     for text, names in found.items():
-        if records.layout.wide or 2 * len(names) > len(products):  # in a long log, most products must agree
+        if records.wide or 2 * len(names) > len(products):  # in a long log, most products must agree
             yield f"The values of {listed(dict.fromkeys(names))} look like {text}."
     if promotions := list(filter(_PROMOTION.search, unused)):
         yield (
@@ -77,8 +77,9 @@ def _quantity_is_revenue(sold: pd.DataFrame, header: str) -> bool:
     return bool(len(price) >= 15 and np.ptp(price) > 0 and multiples.mean() > 0.97)
 
 
-def row_warnings(rows: pd.DataFrame, records: Records) -> Iterator[str]:
+def row_warnings(records: Records) -> Iterator[str]:
     """Look for single receipts, totals and missing zeros, in one row for each period, store and product."""
+    rows = records.rows
     gaps = np.diff(np.unique(rows["time"])) * 24 if records.dated else np.array([])  # in hours
     if gaps.size and (usual := np.median(gaps)) < 12 and (usual < 0.2 or np.isclose(gaps, usual).mean() < 0.3):
         yield (
@@ -86,12 +87,12 @@ def row_warnings(rows: pd.DataFrame, records: Records) -> Iterator[str]:
             "Sum them with --per day or --per week."
         )
     if totals := [records.stores[store] for store in _total_stores(rows)]:
-        remedy = flag("where", *(f"{records.layout.store}!={name}" for name in totals))
+        remedy = flag("where", *(f"{records.roles['store'][0]}!={name}" for name in totals))
         yield f"The sales of {listed(totals)} are the sum of other stores' sales, and so count twice. Add {remedy}."
     # Where sales of one or two units are common, sales of none must be too.
     quantity, product = rows["quantity"], rows["product"]
     truncated = (quantity.isin([1, 2]).groupby(product).mean() > 0.05) & (quantity.groupby(product).min() == 1)
-    if names := [records.products[at] for at in truncated.index[truncated]]:
+    if names := records.names(truncated.index[truncated]):
         yield (
             f"The log has sales of 1 or 2 but never of 0 for {listed(names)}. If it omits periods without sales, "
             "demand is more elastic than it looks: add them with a quantity of 0, or sum periods with --per."
@@ -100,8 +101,8 @@ def row_warnings(rows: pd.DataFrame, records: Records) -> Iterator[str]:
     zeros = (quantity == 0).groupby([*series, (quantity > 0).groupby(series).cumsum()]).cumsum()  # so far in a row
     typical = quantity.where(quantity > 0).groupby(series).transform("median")
     unlikely = (zeros >= 5) & (typical >= 4) & (zeros * typical >= 60)
-    if names := [records.products[at] for at in np.unique(product[unlikely])]:
-        columns = [records.layout.measures[name if records.layout.wide else ""].quantity for name in names]
+    if names := records.names(np.unique(product[unlikely])):
+        columns = [records.measures[name if records.wide else ""]["quantity"] for name in names]
         yield (
             f"A long run of zero sales is at odds with the other sales of {listed(names)}. If it was not on offer "
             f"then, leave those periods out with {flag('where', *dict.fromkeys(f'{name}!=0' for name in columns))}."

@@ -4,19 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ....errors import InputError, did_you_mean
-from ....support.arrays import Bools
 from ..options import Options
 from ..panel import Panel
 from ..wording import count, flag, listed
 from .cells import name_key, tidy
 from .checks import column_warnings, row_warnings
-from .columns import find_layout
 from .files import read_sheet
 from .periods import as_dates, calendar, missing, period_length, period_starts
-from .records import Records, read_records
+from .records import Records
 
 MAX_PRODUCTS = 30
 MIN_PERIODS = 12
@@ -26,25 +23,6 @@ _SPARE_ROWS = 5  # rows beyond the unknowns, to tell the errors from
 _RARE = 0.2
 _ROWS_SHOWN = 6
 _TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
-
-
-class _RowFilter:
-    """The records that are still in, and why the others are not."""
-
-    def __init__(self, rows: pd.DataFrame) -> None:
-        self.rows = rows
-        self.left_out: list[dict[str, Any]] = []
-        self.lost_products: dict[int, str] = {}  # each with the reason for its last rows
-
-    def drop(self, which: Bools | pd.Series, reason: str) -> int:
-        gone = self.rows[which]
-        if len(gone):
-            rows, first = int(gone["merged"].sum()), int(gone["row"].min())
-            self.left_out.append({"reason": reason, "rows": rows, "first_row": first})
-            self.rows = self.rows[~which]
-            lost = np.setdiff1d(gone["product"].unique(), [-1, *self.rows["product"].unique()])
-            self.lost_products |= dict.fromkeys(lost.tolist(), reason)
-        return len(gone)
 
 
 def product_indices(names: Sequence[str], wanted: Sequence[str], option: str) -> list[int]:
@@ -59,43 +37,46 @@ def product_indices(names: Sequence[str], wanted: Sequence[str], option: str) ->
 def read_log(log: Any, options: Options, warnings: list[str]) -> tuple[Panel, dict[str, Any]]:
     """Return a log's panel and a summary of how it was read. Every step adds to ``warnings``."""
     sheet = read_sheet(log, options, warnings)
-    records = read_records(sheet, find_layout(sheet.cells, options, warnings), options, warnings)
-    layout, kept = records.layout, _RowFilter(records.rows)
-    unused = [name for name in sheet.cells.columns if name not in layout.used()]
+    records = Records(sheet, options, warnings)
+    period, unused = records.roles["period"][0], [name for name in sheet.columns if name not in records.used()]
     if not records.dated and (options.per or {"month", "weekday"} & set(options.effects)):
         option = "per" if options.per else "effects"
-        raise InputError(f"{option}: needs dates, and {layout.period!r} holds none. Name the dates with --period")
-    _drop_unwanted(kept, records, options)
-    warnings += column_warnings(kept.rows, records, unused, options)
-    asked = len(kept.rows)
-    _drop_unusable(kept, records, warnings)
-    _merge_repeats(kept, options, warnings)
-    warnings += row_warnings(kept.rows, records)
-    _drop_incomplete(kept, records.products, options, warnings)
-    rows, used, moments = kept.rows, int(kept.rows["merged"].sum()), np.unique(kept.rows["time"])
+        raise InputError(f"{option}: needs dates, and {period!r} holds none. Name the dates with --period")
+    _drop_unwanted(records, options)
+    warnings += column_warnings(records, unused, options)
+    asked = len(records.rows)
+    _drop_unusable(records, warnings)
+    _merge_repeats(records, options, warnings)
+    warnings += row_warnings(records)
+    _drop_incomplete(records, options, warnings)
+    rows, used, moments = records.rows, int(records.rows["merged"].sum()), np.unique(records.rows["time"])
     if used < 0.95 * asked:
-        reasons = ("{rows:,} for {reason} (first at row {first_row:,})".format(**each) for each in kept.left_out)
+        reasons = ("{rows:,} for {reason} (first at row {first_row:,})".format(**each) for each in records.left_out)
         warnings.append(f"Only {used:,} of {asked:,} rows could be used. Left out: {'; '.join(reasons)}.")
     if len(moments) < MIN_PERIODS:
         raise InputError(
             f"log: has {count(len(moments), 'period')} with a price and a quantity for every product, and a fit needs "
-            f"{MIN_PERIODS}. Give a longer log, another --period than {layout.period!r}, or fewer products with --only"
+            f"{MIN_PERIODS}. Give a longer log, another --period than {period!r}, or fewer products with --only"
         )
-    panel = _panel(rows, records, options)
+    panel = _panel(records, options)
     shown = rows.iloc[[*range(_ROWS_SHOWN), -1]].astype({"row": int})
-    periods = as_dates(shown["time"].to_numpy()) if records.dated else sheet.cells[layout.period][shown["row"]]
-    shown["period"], shown["product"] = list(map(tidy, periods)), [records.products[at] for at in shown["product"]]
-    shown["store"] = [records.stores[at] if records.stores else None for at in shown["store"]]
+    shown["period"] = list(
+        map(tidy, as_dates(shown["time"].to_numpy()) if records.dated else sheet[period][shown["row"]])
+    )
+    shown["product"], shown["store"] = (
+        records.names(shown["product"]),
+        shown["store"].map(dict(enumerate(records.stores))),
+    )
     first_rows = shown[["row", "period", "store", "product", "price", "quantity", "cost"]].iloc[:-1].dropna(axis=1)
     return panel, {
-        "layout": "wide" if layout.wide else "long",
-        "sheet": sheet.name,
-        "columns": {options.flag(role): names for role, names in layout.roles().items()},
+        "layout": "wide" if records.wide else "long",
+        "sheet": sheet.attrs.get("sheet"),
+        "columns": {options.flag(role): names for role, names in records.roles.items()},
         "unused_columns": unused,
-        "rows": int(records.rows["merged"].sum()),
+        "rows": used + sum(entry["rows"] for entry in records.left_out),
         "rows_used": used,
-        "left_out": kept.left_out,
-        "products_left_out": [{"name": records.products[at], "reason": why} for at, why in kept.lost_products.items()],
+        "left_out": records.left_out,
+        "products_left_out": [{"name": name, "reason": reason} for name, reason in records.lost_products.items()],
         "periods": panel.periods,
         "period_length": period_length(moments) if records.dated else None,
         "missing_periods": missing(moments),
@@ -106,50 +87,49 @@ def read_log(log: Any, options: Options, warnings: list[str]) -> tuple[Panel, di
     }
 
 
-def _drop_unwanted(kept: _RowFilter, records: Records, options: Options) -> None:
+def _drop_unwanted(records: Records, options: Options) -> None:
     """Leave out totals and what the user did not ask for, and move each row to the start of its ``per`` period."""
-    kept.drop(~kept.rows["wanted"], "not meeting --where")
     if options.per:
-        starts, partial = period_starts(kept.rows["time"].to_numpy(), options.per)
-        kept.rows = kept.rows.assign(time=starts)
-        kept.drop(partial, f"a {options.per} that the log covers only in part")
+        starts, partial = period_starts(records.rows["time"].to_numpy(), options.per)
+        records.rows = records.rows.assign(time=starts)
+        records.drop(partial, f"a {options.per} that the log covers only in part")
     for role, names in (("product", records.products), ("store", records.stores)):
         totals = [place for place, name in enumerate(names) if name.casefold() in _TOTALS]
         if len(totals) < len(names):
-            kept.drop(kept.rows[role].isin(totals), "being a total")
+            records.drop(records.rows[role].isin(totals), "being a total")
     if chosen := product_indices(records.products, options.only, "only"):
-        kept.drop(~kept.rows["product"].isin(chosen), "a product not chosen")
+        records.drop(~records.rows["product"].isin(chosen), "a product not chosen")
 
 
-def _drop_unusable(kept: _RowFilter, records: Records, warnings: list[str]) -> None:
-    kept.drop(kept.rows["time"].isna(), "no readable period")
-    kept.drop(kept.rows["product"] < 0, "no product")
-    kept.drop(kept.rows["store"] < 0, "no store")
-    kept.drop(kept.rows["quantity"].isna(), "no readable quantity")
-    kept.drop(kept.rows["quantity"] < 0, "a negative quantity")
+def _drop_unusable(records: Records, warnings: list[str]) -> None:
+    records.drop(records.rows["time"].isna(), "no readable period")
+    records.drop(records.rows["product"] < 0, "no product")
+    records.drop(records.rows["store"] < 0, "no store")
+    records.drop(records.rows["quantity"].isna(), "no readable quantity")
+    records.drop(records.rows["quantity"] < 0, "a negative quantity")
     # A price worked out from revenue is missing just when nothing sold, and to drop those rows would bias the fit.
-    if (unpriced := (kept.rows["quantity"] == 0) & ~(kept.rows["price"] > 0)).any():
-        known = kept.rows.assign(price=kept.rows["price"].where(kept.rows["price"] > 0)).sort_values("time")
+    if (unpriced := (records.rows["quantity"] == 0) & ~(records.rows["price"] > 0)).any():
+        known = records.rows.assign(price=records.rows["price"].where(records.rows["price"] > 0)).sort_values("time")
         last = known.groupby(["store", "product"])["price"].ffill()
-        kept.rows = kept.rows.assign(price=kept.rows["price"].mask(unpriced, last))
-        if filled := int((unpriced & (kept.rows["price"] > 0)).sum()):
+        records.rows = records.rows.assign(price=records.rows["price"].mask(unpriced, last))
+        if filled := int((unpriced & (records.rows["price"] > 0)).sum()):
             warnings.append(
                 f"{count(filled, 'row')} with no sales and no price took the product's last price. If the price had "
                 "risen then, demand is more elastic than it looks. If the product was not on offer, remove those rows."
             )
-    kept.drop(kept.rows["price"].isna(), "no readable price")
-    kept.drop(kept.rows["price"] <= 0, "a price of 0 or less")
-    low, high = (kept.rows.groupby("product")["price"].transform("quantile", share) for share in (0.05, 0.95))
-    outlying = ~kept.rows["price"].between(low / _OUTLIER, high * _OUTLIER)
-    if kept.drop(outlying, f"a price {_OUTLIER} times beyond the product's usual range"):
-        warnings.append(f"Left out prices that look like errors, first at row {kept.left_out[-1]['first_row']:,}.")
-    kept.drop(kept.rows[records.controls].isna().any(axis=1), "no readable control")
-    kept.drop(kept.rows.groupby("product")["quantity"].transform("max") == 0, "a product that never sold")
+    records.drop(records.rows["price"].isna(), "no readable price")
+    records.drop(records.rows["price"] <= 0, "a price of 0 or less")
+    low, high = (records.rows.groupby("product")["price"].transform("quantile", share) for share in (0.05, 0.95))
+    outlying = ~records.rows["price"].between(low / _OUTLIER, high * _OUTLIER)
+    if records.drop(outlying, f"a price {_OUTLIER} times beyond the product's usual range"):
+        warnings.append(f"Left out prices that look like errors, first at row {records.left_out[-1]['first_row']:,}.")
+    records.drop(records.rows[records.controls].isna().any(axis=1), "no readable control")
+    records.drop(records.rows.groupby("product")["quantity"].transform("max") == 0, "a product that never sold")
 
 
-def _merge_repeats(kept: _RowFilter, options: Options, warnings: list[str]) -> None:
+def _merge_repeats(records: Records, options: Options, warnings: list[str]) -> None:
     """Leave one record for each period, store and product, in that order. Several are added up, or else are copies."""
-    rows = kept.rows
+    rows = records.rows
     if not options.per and (again := rows.duplicated(_KEYS)).any():
         # A till may print the same row for each unit that it sells, so rows of one unit are never copies.
         copies = again.equals(rows.drop(columns="row").duplicated()) and (rows["quantity"][again] != 1).any()
@@ -158,40 +138,40 @@ def _merge_repeats(kept: _RowFilter, options: Options, warnings: list[str]) -> N
             f"{rows['row'][again].min():,}. They were {'left out as copies' if copies else 'added up'}. If they are "
             "receipts, give --per. If another column tells them apart, give it as --store, --product or --period."
         )
-        kept.drop(again & copies, "repeating an earlier row")
-    groups = kept.rows.assign(revenue=kept.rows["price"] * kept.rows["quantity"]).groupby(_KEYS)
+        records.drop(again & copies, "repeating an earlier row")
+    groups = records.rows.assign(revenue=records.rows["price"] * records.rows["quantity"]).groupby(_KEYS)
     means, sums = groups.mean(), groups[["quantity", "revenue", "merged"]].sum()
     price = means["price"].mask((sums["merged"] > 1) & (sums["quantity"] > 0), sums["revenue"] / sums["quantity"])
-    kept.rows = means.assign(price=price, row=groups["row"].min(), **sums).reset_index()
+    records.rows = means.assign(price=price, row=groups["row"].min(), **sums).reset_index()
 
 
-def _drop_incomplete(kept: _RowFilter, names: Sequence[str], options: Options, warnings: list[str]) -> None:
+def _drop_incomplete(records: Records, options: Options, warnings: list[str]) -> None:
     """Leave out the store-periods that lack a product, but first any product that is missing from nearly all."""
-    present = kept.rows["product"].value_counts().sort_index()
+    present = records.rows["product"].value_counts().sort_index()
     rare = present.index[(present < _RARE * present.max()) & (not options.only)]
-    if kept.drop(kept.rows["product"].isin(rare), "a product that is seldom in the log"):
+    if records.drop(records.rows["product"].isin(rare), "a product that is seldom in the log"):
         warnings.append(
-            f"Left out {listed(names[at] for at in rare)}, with under {_RARE:.0%} of the rows of the commonest "
+            f"Left out {listed(records.names(rare))}, with under {_RARE:.0%} of the rows of the commonest "
             "product. If that is a misspelt name, correct it. --only chooses the products."
         )
     if len(present := present.drop(rare)) > MAX_PRODUCTS:
-        best = kept.rows.groupby("product")["quantity"].sum().nlargest(3).index
+        best = records.rows.groupby("product")["quantity"].sum().nlargest(3).index
         raise InputError(
-            f"product: the log has {len(names):,} products, and a market can have {MAX_PRODUCTS}. Choose those that "
-            f"compete, as in {flag('only', *(names[at] for at in best))}"
+            f"product: the log has {len(records.products):,} products, and a market can have {MAX_PRODUCTS}. Choose "
+            f"those that compete, as in {flag('only', *records.names(best))}"
         )
-    lacking = kept.rows.groupby(["time", "store"])["product"].transform("size") < len(present)
-    kept.drop(lacking, "a period in which the store lacks another product")
+    lacking = records.rows.groupby(["time", "store"])["product"].transform("size") < len(present)
+    records.drop(lacking, "a period in which the store lacks another product")
     if (rare := present.index[present < 0.8 * present.max()]).size:
         warnings.append(
-            f"Many periods lack {listed(names[at] for at in rare)}, and so are lost for all products. To fit without "
-            f"them, add {flag('only', *(names[at] for at in sorted(present.index.difference(rare))))}."
+            f"Many periods lack {listed(records.names(rare))}, and so are lost for all products. To fit without "
+            f"them, add {flag('only', *records.names(present.index.difference(rare)))}."
         )
 
 
-def _panel(rows: pd.DataFrame, records: Records, options: Options) -> Panel:
+def _panel(records: Records, options: Options) -> Panel:
     """Reshape the sorted rows, and standardise the controls. The effects of time that were asked for join those."""
-    names = [records.products[at] for at in np.unique(rows["product"])]
+    rows, names = records.rows, records.names(np.unique(records.rows["product"]))
     shape = (len(rows) // len(names), len(names))
     moments, period = np.unique(rows["time"].iloc[:: len(names)], return_inverse=True)
     stores, store = np.unique(rows["store"].iloc[:: len(names)], return_inverse=True)

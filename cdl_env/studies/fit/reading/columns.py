@@ -1,7 +1,6 @@
 """Finding which column holds the periods, the prices and so on."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import pandas as pd
 
@@ -12,62 +11,18 @@ from .cells import sort_key, tidy
 from .headers import FILLERS, ROLE_WORDS, key, names_products, rank, role_from_words, split_role_word, words
 from .periods import holds_dates
 
+_ROLES = ("period", "product", "store", "price", "quantity", "cost", "control")
 _Pairs = dict[str, tuple[str, str]]  # each product's columns of prices and of quantities
+#: The columns of the ``price``, ``quantity``, ``cost`` and each ``control``, for each product of a wide log. A long
+#: log has a single entry, under ``""``. A product need not have a cost or every control.
+Measures = dict[str, dict[str, str]]
 
 
-@dataclass(frozen=True)
-class ProductColumns:
-    """The columns of a long log's numbers, or of one product's in a wide log.
+def find_layout(cells: pd.DataFrame, options: Options, warnings: list[str]) -> tuple[dict[str, list[str]], Measures]:
+    """Return the columns of each role that the log has. Where two could have a role, take the likelier and warn.
 
-    Attributes:
-        controls: For each control, its column, or ``None`` where this product has none.
+    The period's column is followed by those of years and months, in case the periods are numbered within them.
     """
-
-    price: str
-    quantity: str
-    cost: str | None
-    controls: tuple[str | None, ...]
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What each column was taken for.
-
-    Attributes:
-        measures: By product for a wide log. A long one has a single entry, under ``""``.
-        within: The column of years and then that of months, in case the periods are numbered within them.
-    """
-
-    period: str
-    product: str | None
-    store: str | None
-    within: list[str]
-    measures: dict[str, ProductColumns]
-
-    @property
-    def wide(self) -> bool:
-        """Whether each product has columns of its own."""
-        return "" not in self.measures
-
-    def roles(self) -> dict[str, list[str]]:
-        """The columns in use, by role."""
-        parts = self.measures.values()
-        found: dict[str, list[str | None]] = {
-            "period": [self.period, *self.within],
-            "product": [self.product],
-            "store": [self.store],
-            **{role: [getattr(part, role) for part in parts] for role in ("price", "quantity", "cost")},
-            "control": [column for part in parts for column in part.controls],
-        }
-        return {role: [name for name in dict.fromkeys(names) if name] for role, names in found.items() if any(names)}
-
-    def used(self) -> list[str]:
-        """Every column in use."""
-        return list(dict.fromkeys(name for names in self.roles().values() for name in names))
-
-
-def find_layout(cells: pd.DataFrame, options: Options, warnings: list[str]) -> Layout:
-    """Give the columns their roles. Where two could have a role, take the likelier and warn."""
     headers = list(cells.columns)
     taken = {_find(headers, name) for role in ROLE_WORDS for name in options.columns(role)}
     controls = {_find(headers, name) for name in options.control}
@@ -97,15 +52,26 @@ def find_layout(cells: pd.DataFrame, options: Options, warnings: list[str]) -> L
     if not measures:
         if max(len(options.columns(role)) for role in ROLE_WORDS) > 1:
             raise InputError("price: a long log has one column each of prices, quantities and costs. Name one of each")
-        own_controls = tuple(require(headers, "control", name) for name in options.control)
-        measures = {"": ProductColumns(needed("price"), needed("quantity"), column("cost"), own_controls)}
-    taken |= {name for each in measures.values() for name in (each.price, each.quantity, each.cost)}
+        own = {f"control {name}": require(headers, "control", name) for name in options.control}
+        measures = {"": {"price": needed("price"), "quantity": needed("quantity")} | own}
+        measures[""] |= {"cost": cost} if (cost := column("cost")) else {}
+    numbers = [(role.split()[0], name) for own in measures.values() for role, name in own.items()]
+    taken |= {name for role, name in numbers if role != "control"}
     period = needed("period")
-    coarser = {"year": [], "day": ["year", "month"]}.get(key(period), ["year"])
-    within = [header for name in coarser if (header := _find(headers, name))] if _find(headers, "year") else []
-    layout = Layout(period, product, column("store"), within, measures)
-    _check_roles(layout)
-    return layout
+    coarser = {"year": [], "day": ["year", "month"]}.get(key(period), ["year"]) if _find(headers, "year") else []
+    keys = [("period", name) for name in (period, *(_find(headers, name) for name in coarser))]
+    return _by_role([*keys, ("product", product), ("store", column("store")), *numbers]), measures
+
+
+def _by_role(found: Sequence[tuple[str, str | None]]) -> dict[str, list[str]]:
+    """List each role's columns. A column has one role, except that the period may be a control too."""
+    roles, first = dict[str, list[str]](), dict[str, str]()
+    for role, name in sorted(dict.fromkeys(found), key=lambda entry: _ROLES.index(entry[0])):
+        if name is not None:
+            if first.setdefault(name, role) != role and (first[name], role) != ("period", "control"):
+                raise InputError(f"{role}: the column {name!r} is already the {first[name]}. Name another")
+            roles.setdefault(role, []).append(name)
+    return roles
 
 
 def _periods(ranked: pd.DataFrame) -> list[str]:
@@ -125,14 +91,6 @@ def require(headers: Sequence[str], role: str, name: str) -> str:
     if (header := _find(headers, name)) is None:
         raise InputError(f"{role}: the log has no column {name!r}. {did_you_mean(name, headers[:60])}")
     return header
-
-
-def _check_roles(layout: Layout) -> None:
-    seen: dict[str, str] = {}
-    for role, names in layout.roles().items():
-        for name in names:
-            if seen.setdefault(name, role) != role and (seen[name], role) != ("period", "control"):
-                raise InputError(f"{role}: the column {name!r} is already the {seen[name]}. Name another")
 
 
 def _product_name(header: str, marks: Iterable[str]) -> str:
@@ -159,7 +117,7 @@ def _by_product(headers: Sequence[str], role: str, names: Sequence[str]) -> dict
     return {rest: header for header in found if (rest := _product_name(header, marks))}
 
 
-def _wide(headers: Sequence[str], options: Options, warnings: list[str]) -> dict[str, ProductColumns]:
+def _wide(headers: Sequence[str], options: Options, warnings: list[str]) -> Measures:
     """Find each product's columns in a wide log. Return nothing if the log is long."""
     given = {options.flag(role): options.columns(role) for role in ("price", "quantity")}
     prices, quantities = (_by_product(headers, role, names) for role, names in given.items())
@@ -178,31 +136,30 @@ def _wide(headers: Sequence[str], options: Options, warnings: list[str]) -> dict
         name = next((name for name, header in prices.items() if header == price), shared)
         pairs[name if name and name not in pairs else price] = (price, quantity)
     _pair_leftovers(prices, quantities, pairs, warnings)
-    by_price = {price: name for name, (price, _) in pairs.items()}
+    measures = {name: {"price": pairs[name][0], "quantity": pairs[name][1]} for name in sorted(pairs, key=sort_key)}
+    for role, names in {"cost": options.cost, **{f"control {name}": [name] for name in options.control}}.items():
+        for name, header in _product_columns(headers, role.split()[0], names, pairs, named[0]).items():
+            measures[name][role] = header
+    return measures
 
-    def column_of(role: str, names: Sequence[str]) -> dict[str, str]:
-        """Find each product's column for a role. One column may serve them all."""
-        if role == "control" and (shared := _find(headers, names[0])):
-            return dict.fromkeys(pairs, shared)
-        own = {key(name): header for name, header in _by_product(headers, role, names).items()}
-        found = {name: own[key(name)] for name in pairs if key(name) in own}
-        if role == "cost" and names and all(_find(headers, name) for name in names):
-            owners = list(pairs) if len(names) == 1 and not found else [by_price[price] for price in named[0]]
-            columns = [require(headers, role, name) for name in names]
-            if len(columns) == len(owners) or (len(columns) == 1 and not found):
-                found |= dict(zip(owners, columns * len(owners), strict=False))
-            elif not set(columns) <= set(found.values()):
-                raise InputError("cost: in a wide log, give one --cost for all products, or one for each --price")
-        if names and not found and names[0].lower() != "none":
-            raise InputError(f"{role}: found no column {names[0]!r}, nor one with that word and a product's name")
-        return found
 
-    costs = column_of("cost", options.cost)
-    controls = [column_of("control", [name]) for name in options.control]
-    return {
-        name: ProductColumns(*pairs[name], costs.get(name), tuple(control.get(name) for control in controls))
-        for name in sorted(pairs, key=sort_key)
-    }
+def _product_columns(
+    headers: Sequence[str], role: str, names: Sequence[str], pairs: _Pairs, named_prices: Sequence[str]
+) -> dict[str, str]:
+    """Find each product's cost or control: by its name, in the order of the named prices, or one column for all."""
+    own = {key(name): header for name, header in _by_product(headers, role, names).items()}
+    found = {name: own[key(name)] for name in pairs if key(name) in own}
+    if names and all(_find(headers, name) for name in names):
+        columns, owners = [require(headers, role, name) for name in names], {pairs[name][0]: name for name in pairs}
+        if len(columns) == 1 and not found:
+            return dict.fromkeys(pairs, columns[0])
+        if len(columns) == len(named_prices):
+            return found | {owners[price]: column for price, column in zip(named_prices, columns, strict=True)}
+        if not set(columns) <= set(found.values()):
+            raise InputError("cost: in a wide log, give one --cost for all products, or one for each --price")
+    if names and not found and names[0].lower() != "none":
+        raise InputError(f"{role}: found no column {names[0]!r}, nor one with that word and a product's name")
+    return found
 
 
 def _pair_leftovers(prices: dict[str, str], quantities: dict[str, str], pairs: _Pairs, warnings: list[str]) -> None:

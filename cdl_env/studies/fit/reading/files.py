@@ -9,7 +9,6 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from warnings import catch_warnings
@@ -32,38 +31,28 @@ _SEPARATORS = "\t;|,"
 _ENCODINGS = {b"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32", b"\xff\xfe|\xfe\xff": "utf-16", b"\0": "utf-16-be"}
 _ENCODINGS[b"(?s).\0"] = "utf-16-le"
 _AS_SAVED: dict[str, Any] = {"header": None, "na_filter": False}
+_TOO_WIDE = "log: line {:,} has more fields than the header. Put values with {!r} in quotes"
 _TOO_BIG = "Keep fewer products, stores or columns, or sum the days to weeks"
 
 
-@dataclass(frozen=True)
-class Sheet:
-    """A log as it was saved.
+def read_sheet(log: Any, options: Options, warnings: list[str]) -> pd.DataFrame:
+    """Read a data frame, or a CSV, Excel or Parquet file, whose kind is told from its contents.
 
-    Attributes:
-        cells: A column for each header, as text or typed. The index is the row's number in the source.
-        separator: The character between the fields of a text file.
-        name: The name of a workbook's sheet.
+    The cells are text or typed, and the index is the row's number in the source. ``attrs`` holds the name of a
+    workbook's ``sheet``, or the ``separator`` of a text file.
     """
-
-    cells: pd.DataFrame
-    separator: str | None = None
-    name: str | None = None
-
-
-def read_sheet(log: Any, options: Options, warnings: list[str]) -> Sheet:
-    """Read a data frame, or a CSV, Excel or Parquet file. A file's kind is told from its contents."""
     if isinstance(log, str | os.PathLike):
-        sheet = _read_file(Path(log).expanduser(), options, warnings)
+        cells = _read_file(Path(log).expanduser(), options, warnings)
     elif isinstance(log, pd.DataFrame) or hasattr(log, "to_pandas"):
-        sheet = _from_frame(log if isinstance(log, pd.DataFrame) else log.to_pandas())
+        cells = _from_frame(log if isinstance(log, pd.DataFrame) else log.to_pandas())
     else:
         raise InputError(f"log: give a file's path or a data frame, not {log!r:.60}")
-    if len(sheet.cells) > MAX_ROWS:
-        raise InputError(f"log: has {len(sheet.cells):,} rows, and the limit is {MAX_ROWS:,}. {_TOO_BIG}")
-    return sheet
+    if len(cells) > MAX_ROWS:
+        raise InputError(f"log: has {len(cells):,} rows, and the limit is {MAX_ROWS:,}. {_TOO_BIG}")
+    return cells
 
 
-def _read_file(path: Path, options: Options, warnings: list[str]) -> Sheet:
+def _read_file(path: Path, options: Options, warnings: list[str]) -> pd.DataFrame:
     try:
         with path.open("rb") as file:
             raw = _unpacked(file.read(MAX_BYTES + 1))
@@ -95,15 +84,15 @@ def _unpacked(raw: bytes) -> bytes:
     return archive.open(names[0]).read(MAX_BYTES + 1)
 
 
-def _from_frame(frame: pd.DataFrame) -> Sheet:
+def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
     if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and frame.index.name is None:
         frame = frame.rename_axis("date")
     frame = frame.reset_index(drop=all(name is None or name in frame.columns for name in frame.index.names))
     headers = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
-    return Sheet(_with_headers(headers, frame.set_axis(range(1, len(frame) + 1))))
+    return _with_headers(headers, frame.set_axis(range(1, len(frame) + 1)))
 
 
-def _from_workbook(raw: bytes, options: Options, warnings: list[str]) -> Sheet:
+def _from_workbook(raw: bytes, options: Options, warnings: list[str]) -> pd.DataFrame:
     try:
         with catch_warnings(action="ignore"), zipfile.ZipFile(io.BytesIO(raw)) as archive:
             # The read-only mode needs far less memory, but it does not know of merged cells.
@@ -124,7 +113,7 @@ def _from_workbook(raw: bytes, options: Options, warnings: list[str]) -> Sheet:
         grid[top - 1 : bottom, left - 1 : right] = grid[top - 1 : top, left - 1 : left]
         across[top - 1] += right > left
     headers, first = _joined_header(grid, found[name][1], across)
-    return Sheet(_with_headers(headers, pd.DataFrame(grid, range(1, len(grid) + 1)).iloc[first:]), name=name)
+    return _with_headers(headers, pd.DataFrame(grid, range(1, len(grid) + 1)).iloc[first:], sheet=name)
 
 
 def _sheet(scores: dict[str, int], hidden: list[str], wanted: str | None, warnings: list[str]) -> str:
@@ -168,7 +157,7 @@ def _decode(raw: bytes, encoding: str | None, warnings: list[str]) -> str:
     return re.sub("[\udc80-\udcff]+", lambda run: run[0].translate(western), raw.decode("utf-8", "surrogateescape"))
 
 
-def _from_text(text: str, options: Options) -> Sheet:
+def _from_text(text: str, options: Options) -> pd.DataFrame:
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
     if not text.strip():
         raise InputError("log: the file is empty")
@@ -184,17 +173,13 @@ def _from_text(text: str, options: Options) -> Sheet:
         grid = pd.read_csv(io.BytesIO(text.encode()), sep=separator, names=range(width), skiprows=at, **as_saved)
     except pd.errors.ParserError as error:
         if line := re.search(r"fields in line (\d+)", str(error)):
-            raise _too_many_fields(int(line[1]), separator) from None
+            raise InputError(_TOO_WIDE.format(int(line[1]), separator)) from None
         raise InputError(f"log: is not valid CSV ({str(error).strip()}). Look for a quote left open") from None
     grid.index += at + 1
     beyond = grid.iloc[:, len(tops[separator][at]) :].fillna("").ne("").any(axis=1)
     if beyond.any() and grid.iloc[0, -1] == "":
-        raise _too_many_fields(beyond.idxmax(), separator)
-    return Sheet(_with_headers(grid.iloc[0], grid.iloc[1:]), separator)
-
-
-def _too_many_fields(line: int, separator: str) -> InputError:
-    return InputError(f"log: line {line:,} has more fields than the header. Put values with {separator!r} in quotes")
+        raise InputError(_TOO_WIDE.format(beyond.idxmax(), separator))
+    return _with_headers(grid.iloc[0], grid.iloc[1:], separator=separator)
 
 
 def _header(rows: Sequence[Sequence[Any]], options: Options) -> tuple[int, int]:
@@ -208,8 +193,9 @@ def _header(rows: Sequence[Sequence[Any]], options: Options) -> tuple[int, int]:
     return usual[at], at
 
 
-def _with_headers(headers: Sequence[Any], cells: pd.DataFrame) -> pd.DataFrame:
+def _with_headers(headers: Sequence[Any], cells: pd.DataFrame, **attrs: str) -> pd.DataFrame:
     """Name the columns, and number any name that is repeated."""
     names = pd.Series([tidy(header) or f"column {place}" for place, header in enumerate(headers, 1)], dtype=object)
     seen = zip(names, names.groupby(names).cumcount(), strict=True)
+    cells.attrs = attrs
     return cells.set_axis([f"{name} ({before + 1})" if before else name for name, before in seen], axis=1)

@@ -43,8 +43,8 @@ def times(column: pd.Series, order: str | None) -> tuple[Floats, bool]:
     if isinstance(values.dtype, pd.StringDtype):  # the two commonest spellings, without a loop over the cells
         if values.str.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([T ][0-9:.]+)?", na=False).all():
             values = pd.to_datetime(values, format="ISO8601", errors="coerce")
-        elif values.str.fullmatch("[0-9]{1,9}", na=False).all() and values.str.len().min() < 6:
-            return values.astype(int).to_numpy(float)[places], False
+        elif values.str.fullmatch("[0-9]{1,9}", na=False).all():
+            values = values.astype(int)
     if pd.api.types.is_datetime64_any_dtype(values):
         return _days(values)[places], True
     if pd.api.types.is_integer_dtype(values) and values.min() < 100_000:

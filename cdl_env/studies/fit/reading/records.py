@@ -1,7 +1,7 @@
 """A sheet's cells as records: one for each row of a long log, and for each row and product of a wide one."""
 
 import re
-from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,7 @@ from ....support.arrays import Bools, Floats
 from ..options import Options
 from ..wording import count, listed
 from .cells import Numbers, decimal_mark, distinct, labels, name_key, tidy
-from .columns import Layout, require
-from .files import Sheet
+from .columns import Measures, find_layout, require
 from .headers import key
 from .periods import from_parts, times
 
@@ -24,80 +23,82 @@ _YES = {"yes", "y", "true", "t", "x", "on"}
 _SEASONS = ("month", "quarter", "weekday", "dayofweek")  # as controls, their numbers are names and not amounts
 
 
-@dataclass(frozen=True)
 class Records:
-    """A log's values, usable or not.
+    """A log's values, from which rows are then left out step by step. Rows that fail ``where`` are never parsed.
 
     Attributes:
-        rows: The columns ``row`` (in the source), ``merged`` (how many rows it stands for), ``wanted`` (whether it
-            meets ``where``), ``time``, ``store`` and ``product`` (indices in ``stores`` and ``products``, or -1),
-            ``price``, ``quantity``, ``cost`` and ``controls``. NaN marks a value that is blank or unreadable.
+        rows: The columns ``row`` (in the source), ``merged`` (how many rows it stands for), ``time``, ``store`` and
+            ``product`` (indices in ``stores`` and ``products``, or -1), ``price``, ``quantity``, ``cost`` and each of
+            the ``controls``. NaN marks a value that is blank or unreadable.
+        roles, measures: The columns that were read, as ``find_layout`` gives them.
         dated: Whether ``time`` holds dates.
-        layout: The columns that were read.
+        left_out: For each reason, how many rows were left out.
+        lost_products: Each product that has no rows left, with the reason for its last ones.
     """
 
-    rows: pd.DataFrame
-    products: list[str]
-    stores: list[str]
-    controls: list[str]
-    dated: bool
-    layout: Layout
+    def __init__(self, sheet: pd.DataFrame, options: Options, warnings: list[str]) -> None:
+        roles, self.measures = find_layout(sheet, options, warnings)
+        self.roles, self.wide = roles, "" not in self.measures
+        if (filled := sheet[~_empty(sheet[self.used()], np.ones(len(sheet), bool))]).empty:
+            raise InputError("log: has no rows below its header")
+        wanted = _matching(filled, options, warnings)
+        cells = filled[wanted]
+        time, self.dated, roles["period"] = _time(cells, roles["period"], options.dates, warnings)
+        store, self.stores = labels(cells[roles["store"][0]]) if "store" in roles else (0, [])
+        product, self.products = np.zeros(len(filled), int), [name or "product" for name in self.measures]
+        if "product" in roles:
+            product, self.products = labels(filled[roles["product"][0]])
+        if not self.products:
+            raise InputError(f"product: the column {roles['product'][0]!r} is empty. Name another with --product")
+        keys = {"row": cells.index, "merged": 1, "time": time, "store": store if self.stores else 0}
+        values = _values(cells, self.measures, options, warnings)
+        parts = [keys | {"product": product[wanted] + place} | own for place, own in enumerate(values)]
+        self.controls = list(dict.fromkeys(name for part in parts for name in part if name.startswith("control")))
+        parts.append({"row": filled.index[~wanted], "merged": len(parts), "store": -1, "product": product[~wanted]})
+        blanks = dict.fromkeys(self.controls, 0.0) | {"cost": np.nan}
+        self.rows = pd.concat([pd.DataFrame(blanks | part) for part in parts], ignore_index=True)
+        self.left_out: list[dict[str, Any]] = []
+        self.lost_products: dict[str, str] = {}
+        self.drop(self.rows.index >= len(cells) * len(values), "not meeting --where")
+
+    def used(self) -> list[str]:
+        """Every column in use."""
+        return list(dict.fromkeys(name for names in self.roles.values() for name in names))
+
+    def names(self, products: Any) -> list[str]:
+        """The names of these products."""
+        return [self.products[at] for at in products]
+
+    def drop(self, which: Bools | pd.Series, reason: str) -> bool:
+        """Leave out some rows, and say whether there were any."""
+        if len(gone := self.rows[which]):
+            rows, first = int(gone["merged"].sum()), int(gone["row"].min())
+            self.left_out.append({"reason": reason, "rows": rows, "first_row": first})
+            self.rows = self.rows[~which]
+            lost = np.setdiff1d(gone["product"].unique(), [-1, *self.rows["product"].unique()])
+            self.lost_products |= dict.fromkeys(self.names(lost), reason)
+        return len(gone) > 0
 
 
-def read_records(sheet: Sheet, layout: Layout, options: Options, warnings: list[str]) -> Records:
-    """Read the columns that are in use. Empty rows are skipped, and rows that fail ``where`` are not parsed."""
-    filled = sheet.cells[~_empty(sheet.cells[layout.used()], np.ones(len(sheet.cells), bool))]
-    if filled.empty:
-        raise InputError("log: has no rows below its header")
-    wanted = _matching(filled, options, warnings)
-    cells = filled[wanted]
-    time, dated, layout = _time(cells, layout, options.dates, warnings)
-    roles = layout.roles()
-    numbers = {name: Numbers(cells[name]) for role in ("price", "quantity", "cost") for name in roles.get(role, [])}
-
-    def values(column: Numbers) -> Floats:
-        return column.values(options.decimal or decimal_mark(column, numbers.values(), sheet.separator))
-
-    def measure(name: str | None, role: str) -> Floats:
-        if name is None or (role == "cost" and numbers[name].blank.all()):
-            return np.full(len(cells), np.nan)
-        found = values(numbers[name])
-        _check_read(cells[name], options.flag(role), np.isnan(found), numbers[name].blank, warnings)
-        return _exponential(found, name) if role in options.logged else found
-
-    def control(place: int, name: str | None) -> dict[str, Floats]:
-        if name is None:
-            return {}
-        column = Numbers(cells[name])
-        found = values(column)
-        seasons = key(name) in _SEASONS and len(np.unique(found)) <= 12
-        if seasons or np.isfinite(found).sum() <= (~column.blank).sum() / 2:
-            return {f"control {place} {level}": is_it for level, is_it in _levels(cells[name]).items()}
-        # A flag is often left blank where it is off.
-        unflagged = column.blank & (len(np.unique(found[np.isfinite(found)])) == 1 or not (found == 0).any())
-        if unflagged.any():
-            warnings.append(f"Took {count(int(unflagged.sum()), 'blank cell')} of the control {name!r} for 0.")
-        return {f"control {place}": np.where(unflagged, 0.0, found)}
-
-    store, stores = labels(cells[layout.store]) if layout.store else (0, [])
-    product, products = labels(filled[layout.product]) if layout.product else (np.zeros(len(filled), int), ["product"])
-    if not products:
-        raise InputError(f"product: the column {layout.product!r} is empty. Name another with --product")
-    shared = {"row": cells.index, "merged": 1, "wanted": True, "time": time, "store": store if stores else 0}
-    parts = []
-    for place, columns in enumerate(layout.measures.values()):
-        part = shared | {role: measure(getattr(columns, role), role) for role in ("price", "quantity", "cost")}
-        for at, name in enumerate(columns.controls):
-            part |= control(at, name)
-        parts.append(part | {"product": product[wanted] + place})
-    controls = list(dict.fromkeys(name for part in parts for name in part if name.startswith("control")))
-    unwanted = {"row": filled.index[~wanted], "merged": len(parts), "wanted": False, "store": -1}
-    parts.append(unwanted | {"product": product[~wanted]})
-    rows = pd.concat([pd.DataFrame(dict.fromkeys(controls, 0.0) | part) for part in parts], ignore_index=True)
-    if options.revenue:
-        derived, given = ("quantity", "price") if options.price else ("price", "quantity")
-        rows[derived] /= rows[given].where(rows[given] != 0)
-    return Records(rows, list(layout.measures) if layout.wide else products, stores, controls, dated, layout)
+def _values(cells: pd.DataFrame, measures: Measures, options: Options, warnings: list[str]) -> list[dict[str, Floats]]:
+    """Read the prices, quantities, costs and controls of each entry of ``measures``."""
+    numbers = {name: Numbers(cells[name]) for own in measures.values() for name in own.values()}
+    telling = [numbers[own[role]] for own in measures.values() for role in own if not role.startswith("control")]
+    parts: list[dict[str, Floats]] = [{} for _ in measures]
+    for part, own in zip(parts, measures.values(), strict=True):
+        for role, name in own.items():
+            column = numbers[name]
+            found = column.values(options.decimal or decimal_mark(column, telling, cells.attrs.get("separator")))
+            if role.startswith("control"):
+                levels = _control(cells[name], found, column.blank, warnings)
+                part |= {f"{role}: {level}": values for level, values in levels.items()}
+            elif role != "cost" or not column.blank.all():
+                _check_read(cells[name], options.flag(role), np.isnan(found), column.blank, warnings)
+                part[role] = _exponential(found, name) if role in options.logged else found
+        if options.revenue:
+            derived, given = ("quantity", "price") if options.price else ("price", "quantity")
+            part[derived] = part[derived] / np.where(part[given] != 0, part[given], np.nan)
+    return parts
 
 
 def _matching(cells: pd.DataFrame, options: Options, warnings: list[str]) -> Bools:
@@ -119,21 +120,23 @@ def _matching(cells: pd.DataFrame, options: Options, warnings: list[str]) -> Boo
     return wanted
 
 
-def _time(cells: pd.DataFrame, layout: Layout, order: str | None, warnings: list[str]) -> tuple[Floats, bool, Layout]:
-    """Read the periods, with their years and months if they need them. Other such columns leave the layout."""
-    time, dated = times(cells[layout.period], order)
+def _time(
+    cells: pd.DataFrame, names: list[str], order: str | None, warnings: list[str]
+) -> tuple[Floats, bool, list[str]]:
+    """Read the periods. Also return whether they are dates, and which of the period's columns they needed."""
+    time, dated = times(cells[names[0]], order)
     unread, most = np.isnan(time), np.nanmax(time, initial=0)
-    _check_read(cells[layout.period], "period", unread, _empty(cells[[layout.period]], unread), warnings)
-    if layout.within and not dated and 0 < most <= 366:
-        year, *month = (times(cells[name], None)[0] for name in layout.within)
-        if (month and most <= 31) or (key(layout.period) == "month" and most <= 12):
+    _check_read(cells[names[0]], "period", unread, _empty(cells[names[:1]], unread), warnings)
+    if names[1:] and not dated and 0 < most <= 366:
+        year, *month = (times(cells[name], None)[0] for name in names[1:])
+        if (month and most <= 31) or (key(names[0]) == "month" and most <= 12):
             days = from_parts(year, month[0], time) if month else from_parts(year, time, 1)
             if np.isfinite(days).any():
-                return days, True, layout
+                return days, True, names
         ends = pd.Series(time).groupby(year).agg(["min", "max"]).to_numpy()
         if (ends[1:, 0] <= ends[:-1, 1]).any():  # the numbers start again in a new year
-            return time + most * year, False, replace(layout, within=layout.within[:1])
-    return time, dated, replace(layout, within=[])
+            return time + most * year, False, names[:2]
+    return time, dated, names[:1]
 
 
 def _exponential(logs: Floats, name: str) -> Floats:
@@ -163,8 +166,14 @@ def _check_read(column: pd.Series, role: str, unread: Bools, blank: Bools, warni
         warnings.append(f"Could not read {count(len(bad), 'cell')} of {column.name!r}: {example}.")
 
 
-def _levels(column: pd.Series) -> dict[str, Floats]:
-    """Turn a control that holds categories into an indicator for each of them but one."""
+def _control(column: pd.Series, numbers: Floats, blank: Bools, warnings: list[str]) -> dict[str, Floats]:
+    """Read a control as one number, or as an indicator for each of its categories but one."""
+    known = numbers[np.isfinite(numbers)]
+    if len(known) > (~blank).sum() / 2 and not (key(column.name) in _SEASONS and len(np.unique(numbers)) <= 12):
+        # A flag is often left blank where it is off.
+        if (off := blank & (np.ptp(known) == 0 or known.all())).any():
+            warnings.append(f"Took {count(int(off.sum()), 'blank cell')} of the control {column.name!r} for 0.")
+        return {"": np.where(off, 0.0, numbers)}
     places, names = labels(column)
     if {name.casefold() for name in names} <= _YES | _NO:
         return {"yes": np.isin(places, [at for at, name in enumerate(names) if name.casefold() in _YES]).astype(float)}
