@@ -52,13 +52,14 @@ def band(axes: "Axes", x: ArrayLike, mean: ArrayLike, low: ArrayLike, high: Arra
     axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
 
 
-def curve(rows: Any, **where: Any) -> Floats:
+def curve(rows: Any, **where: Any) -> tuple[Floats, Floats, Floats, Floats]:
     """From the rows of a PyArrow table that have these values, return the periods, the mean and its two bounds."""
     import pyarrow.compute as pc
 
     for name, value in where.items():
         rows = rows.filter(pc.field(name) == value)
-    return np.array([rows[name].to_numpy() for name in ("period", "mean", "ci95_low", "ci95_high")], float)
+    period, mean, low, high = (rows[name].to_numpy() for name in ("period", "mean", "ci95_low", "ci95_high"))
+    return period, mean, low, high
 
 
 def benchmark(axes: Any, x: ArrayLike, y: ArrayLike, index: int) -> None:

@@ -73,7 +73,7 @@ class Grid:
         targets = targets_of(lists, self.scenario, compared, lists.get(RIVALS, others))
         self.self_play = not others and RIVALS not in lists
         self.rivals = others[0].display_name if others and RIVALS not in lists else None
-        self.vary = [
+        self.vary: list[dict[str, Any]] = [
             {"key": key, "values": shown[key]}
             | {"agents": [self.labels[at] for at in target.agents] if target.agents and target.route is None else None}
             for key, target in targets.items()

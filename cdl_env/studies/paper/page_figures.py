@@ -72,7 +72,7 @@ def _title(sweep: Sweep) -> str:
 def _points(results: Results, case: Case, seat: int, metric: str) -> Floats:
     """The periods, the mean and its bounds in them, and the paper's value or NaN: ``[5, periods]``."""
     points = plots.curve(results.tables["curves"], **asdict(case), firm=seat, metric=metric)
-    return np.vstack([points, [published_values().get((case, seat, metric, period), np.nan) for period in points[0]]])
+    return np.array([*points, [published_values().get((case, seat, metric, period), np.nan) for period in points[0]]])
 
 
 def _series(axes: Any, points: Floats, index: int, label: str) -> None:

@@ -36,8 +36,7 @@ def figures(results: Results, headings: Mapping[str, str], seasonal: bool) -> It
     def over_time(metric: str, label: str, figure: Any) -> None:
         axes = figure.add_subplot(xscale="log")
         for seat, legend in enumerate(legends):
-            period, mean, low, high = curve(tables["over_time"], metric=metric, firm=seat)
-            band(axes, period, mean, low, high, seat, legend)
+            band(axes, *curve(tables["over_time"], metric=metric, firm=seat), seat, legend)
             if metric == "price":
                 benchmark(axes, [1, summary["periods"]], [summary["firms"][seat]["nash_price"]["mean"]] * 2, seat)
         if metric in _LOGARITHMIC:
@@ -45,8 +44,8 @@ def figures(results: Results, headings: Mapping[str, str], seasonal: bool) -> It
         finish(axes, "Period", label, percent=metric in COLUMNS and COLUMNS[metric].spec.endswith("%"))
 
     def consumers(figure: Any) -> None:
-        axes, (period, mean, low, high) = figure.add_subplot(xscale="log"), curve(tables["consumers"])
-        band(axes, period, mean, low, high, 0, "All customers")
+        axes = figure.add_subplot(xscale="log")
+        band(axes, *curve(tables["consumers"]), 0, "All customers")
         axes.axhline(0, color=GREY, linestyle=":", label="At the Nash prices")
         finish(axes, "Period", "Change in consumer surplus", percent=True)
 

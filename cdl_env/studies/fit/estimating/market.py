@@ -138,7 +138,7 @@ def _unit_costs(panel: Panel, elasticity: Floats, margin: float | None) -> tuple
     ``implied`` makes the mean price p a best response: c = p (1 + 1 / elasticity), which is negative where demand is
     inelastic, and then stops at 0.
     """
-    recent = [panel.take(cost > 0).recent(cost[cost > 0]) if (cost > 0).any() else np.nan for cost in panel.cost.T]
+    recent = np.array([panel.take(c > 0).recent(c[c > 0]) if (c > 0).any() else np.nan for c in panel.cost.T])
     implied = np.maximum(panel.mean_price * (1 + 1 / np.where(elasticity < 0, elasticity, np.nan)), 0.0)
     # Beside real costs or a margin, a recorded 0 stands for an unknown cost.
     cases = [np.isfinite(recent), np.full(len(recent), margin is not None), (panel.cost == 0).any(axis=0)]
