@@ -165,10 +165,7 @@ class BatchedEnv:
     def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats]:
         """Play one period, given each seat's actions in all markets. A bad action changes nothing."""
         engine = self.running()
-        chosen = {
-            firm: self.actions.decode(firm, action, self.markets)
-            for firm, action in zip(self.seats, actions, strict=True)
-        }
+        chosen = {firm: self._decode(firm, action) for firm, action in zip(self.seats, actions, strict=True)}
         prices, _ = self._lineup.post()
         for firm, (asked, _factors) in chosen.items():
             prices[:, firm] = asked
@@ -184,6 +181,11 @@ class BatchedEnv:
             engine.close_stage(report)
         return self.observe(engine).copy(), self._own(engine.profit()) / self.profit_units
 
+    def _decode(self, firm: int, actions: Any) -> tuple[Floats | float, Floats | None]:
+        if self.markets == 1 and not self.actions.reporting[firm]:
+            return self.actions.price(firm, actions), None
+        return self.actions.decode(firm, actions, self.markets)
+
     def observe(self, engine: Engine) -> Vectors:
         """The seats' vectors after a reset or a step, ``[markets, seats, fields]``. The next call reuses the array."""
         if self.renderer.mode is not None:
@@ -192,13 +194,17 @@ class BatchedEnv:
 
     def info(self) -> dict[str, Floats]:
         """The seats' own numbers, unscaled, as new arrays. The keys never change."""
+        return {name: self._own(values) for name, values in self.all_firms_info().items()}
+
+    def all_firms_info(self) -> dict[str, Floats]:
+        """The engine's own arrays behind ``info``, ``[markets, firms]``. A firm may be shown only its column."""
         engine = self.engine
-        enrolled = self.enrolments[self.seats[0]] != "none"
+        recommended = engine.prices if self.enrolments[self.seats[0]] == "none" else engine.recommended()
         return {
-            "recommended_price": self._own(engine.recommended() if enrolled else engine.prices),
-            "price": self._own(engine.prices),
-            "sales": self._own(engine.sales),
-            "profit": self._own(engine.profit()),
+            "recommended_price": recommended,
+            "price": engine.prices,
+            "sales": engine.sales,
+            "profit": engine.profit(),
         }
 
     def _own(self, values: Floats) -> Floats:

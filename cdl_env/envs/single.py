@@ -59,4 +59,5 @@ class SeatEnv(BatchAdapter, gymnasium.Env[Any, Any]):
         return vectors[0, 0], rewards.item(), *self._batch.ending, self._info()
 
     def _info(self) -> dict[str, float]:
-        return {name: values.item() for name, values in self._batch.info().items()}
+        (seat,) = self._batch.seats
+        return {name: values.item(0, seat) for name, values in self._batch.all_firms_info().items()}

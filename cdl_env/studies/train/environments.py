@@ -21,6 +21,7 @@ from ...scenario.values import Samples
 from ...simulation.metrics import monopoly_gap, ratio
 from ...simulation.play import Simulation, simulate
 from ...support.arrays import Bools, Floats
+from ...support.progress import listening
 from .config import CURVE_MARKETS, TrainingConfig, warm_up_periods
 
 # Adding this gives a seed that no scenario can have, so a policy is never scored on a market that it trained on.
@@ -159,7 +160,8 @@ def _simulate(env: BatchedEnv, agent: Callable[[int], Agent], markets: int) -> S
     agents = build_agents(env.scenario)
     for row, seat in enumerate(env.seats):
         agents[seat] = agent(row)
-    return simulate(env.scenario, MAX_MARKETS + np.arange(markets), agents=agents)  # no run has these numbers
+    with listening(lambda fraction: None):  # a progress bar shows the training, and not this episode
+        return simulate(env.scenario, MAX_MARKETS + np.arange(markets), agents=agents)  # no run has these markets
 
 
 def _measure_units(env: BatchedEnv) -> tuple[float, Floats, Floats]:
