@@ -117,7 +117,7 @@ def _sweep(summary: Entry, key: str, metric: str, shown: Mapping[str, Sequence[E
         for index, agent in enumerate(agents):
             mean, low, high = bounds(row[metric] for row in rows[index :: len(agents)])[:, order]
             marker = MARKERS[(index + index // len(MARKERS)) % len(MARKERS)]  # shifted whenever the dashes repeat
-            style = series_style(index) | {"marker": marker, "markersize": 4, "markevery": None, "capsize": 2}
+            style = series_style(index) | {"marker": marker, "markersize": 5.5, "markevery": None, "capsize": 2}
             dodge = 0.0 if numeric else 0.5 * (index - (len(agents) - 1) / 2) / len(agents)
             style |= {} if numeric else {"linestyle": "none"}
             axes.errorbar(x[order] + dodge, mean, [mean - low, high - mean], label=literal(agent), **style)

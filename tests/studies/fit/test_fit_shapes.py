@@ -69,6 +69,26 @@ def test_a_misread_table_draws_a_warning_whose_option_mends_it(read, log, warnin
     assert mended.panel.quantity == pytest.approx(truth.quantity)
 
 
+def test_rounded_logarithms_are_noticed_in_stores_of_very_different_sizes(read):
+    log = LOG.assign(quantity=np.log(LOG["quantity"] * LOG["store"] ** 3).round(3), price=np.log(LOG["price"]).round(4))
+    price, quantity = read(log).warnings
+    assert ("--logged price" in price, "--logged quantity" in quantity) == (True, True)
+
+
+def test_a_season_does_not_hide_a_trend(read):
+    log = dated(step=7, periods=120, stores=3)
+    years = (log["period"] - MONDAY).dt.days / 365
+    log["quantity"] *= np.exp(0.15 * years + 0.3 * np.sin(2 * np.pi * years))
+    found = time_warnings(Model("loglog", read(log).panel))
+    assert {text.split()[-1] for text in found} == {"month.", "trend."}
+
+
+def test_gaps_do_not_change_the_length_of_a_period(read):
+    log = dated(step=7, periods=25)
+    summary = read(log[(log.index // 3) % 3 != 2]).summary  # every third week is missing
+    assert (summary["period_length"], summary["missing_periods"]) == ("1 week", 8)
+
+
 def test_a_long_run_of_zeros_is_named_and_can_be_left_out(read):
     log = LOG.assign(quantity=LOG["quantity"].mask(LATE, 0))
     (warning,) = read(log).warnings

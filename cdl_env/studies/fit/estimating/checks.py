@@ -57,7 +57,7 @@ def time_warnings(loglog: Model) -> Iterator[str]:
         equation = loglog.equation(product)
         sums = panel.by_period(np.column_stack([equation.residual, ones, equation.design]))
         means = sums / sums[:, [1]]
-        for effect, columns in panel.calendar.items():
+        for effect, columns in 2 * list(panel.calendar.items()):  # a season can hide a trend until it is allowed for
             if _chance(means, columns) < _FALSE_ALARMS:
                 found.setdefault(effect, []).append(name)
                 means = np.hstack([means, columns])

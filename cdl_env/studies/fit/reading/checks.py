@@ -23,7 +23,7 @@ def column_warnings(records: Records, unused: list[str], options: Options) -> It
         part = rows[rows["product"] == product].dropna(subset=["price", "quantity"]).head(5_000)
         columns = records.measures[records.products[product] if records.wide else ""]
         for role, name in ((role, columns[role]) for role in ("price", "quantity")):
-            if role not in options.logged and options.flag(role) == role and _is_logged(part[role], name, role):
+            if role not in options.logged and options.flag(role) == role and _is_logged(part, name, role):
                 found.setdefault(f"logarithms. If so, add --logged {role}", []).append(name)
         sold = part[(part["price"] > 0) & (part["quantity"] > 0)]
         if not options.revenue and _price_is_revenue(sold):
@@ -43,16 +43,16 @@ def column_warnings(records: Records, unused: list[str], options: Options) -> It
 def _are_whole(values: pd.Series) -> bool:
     """Whether nearly all values are whole numbers, and there are too many different ones for that to be chance."""
     whole = values.round()
-    return bool(whole.nunique() >= 5 and ((values - whole).abs() < 0.02)[whole > 0].mean() > 0.9)
+    return bool(whole.nunique() >= 5 and ((values - whole).abs() < 0.05)[whole > 0].mean() > 0.9)
 
 
-def _is_logged(values: pd.Series, header: str, role: str) -> bool:
+def _is_logged(rows: pd.DataFrame, header: str, role: str) -> bool:
     """Logarithms are small. They show in the header, in their signs, in their steadiness, or when they are undone."""
-    scale = 100 if role == "price" else 1  # prices come in whole cents
+    values, scale = rows[role], 100 if role == "price" else 1  # prices come in whole cents
     if values.max() > 20 or (values % 1 == 0).all():
         return False
     named = re.search(r"(?i)\b(ln|log)\b|^(l|ln|log) ?(price|move|sales|q|units|vol)", " ".join(words(header)))
-    steady = role == "quantity" and values.std() < 0.1 * values.mean()
+    steady = role == "quantity" and values.groupby(rows["store"]).std().median() < 0.1 * values.mean()
     return bool(named or steady or (values < 0).mean() > 0.5 or _are_whole(scale * np.exp(values.drop_duplicates())))
 
 

@@ -44,14 +44,13 @@ def read_log(log: Any, options: Options, warnings: list[str]) -> tuple[Panel, di
         raise InputError(f"{option}: needs dates, and {period!r} holds none. Name the dates with --period")
     _drop_unwanted(records, options)
     warnings += column_warnings(records, unused, options)
-    asked = len(records.rows)
+    asked, chosen = len(records.rows), len(records.left_out)
     _drop_unusable(records, warnings)
     _merge_repeats(records, options, warnings)
-    warnings += row_warnings(records)
     _drop_incomplete(records, options, warnings)
     rows, used, moments = records.rows, int(records.rows["merged"].sum()), np.unique(records.rows["time"])
     if used < 0.95 * asked:
-        reasons = ("{rows:,} for {reason} (first at row {first_row:,})".format(**each) for each in records.left_out)
+        reasons = map("{rows:,} for {reason} (first at row {first_row:,})".format_map, records.left_out[chosen:])
         warnings.append(f"Only {used:,} of {asked:,} rows could be used. Left out: {'; '.join(reasons)}.")
     if len(moments) < MIN_PERIODS:
         raise InputError(
@@ -78,7 +77,7 @@ def read_log(log: Any, options: Options, warnings: list[str]) -> tuple[Panel, di
         "left_out": records.left_out,
         "products_left_out": [{"name": name, "reason": reason} for name, reason in records.lost_products.items()],
         "periods": panel.periods,
-        "period_length": period_length(moments) if records.dated else None,
+        "period_length": f"1 {options.per}" if options.per else period_length(moments) if records.dated else None,
         "missing_periods": missing(moments),
         "first_period": shown["period"].iloc[0],
         "last_period": shown["period"].iloc[-1],
@@ -154,6 +153,7 @@ def _drop_incomplete(records: Records, options: Options, warnings: list[str]) ->
             f"Left out {listed(records.names(rare))}, with under {_RARE:.0%} of the rows of the commonest "
             "product. If that is a misspelt name, correct it. --only chooses the products."
         )
+    warnings += row_warnings(records)
     if len(present := present.drop(rare)) > MAX_PRODUCTS:
         best = records.rows.groupby("product")["quantity"].sum().nlargest(3).index
         raise InputError(

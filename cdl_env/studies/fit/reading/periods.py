@@ -91,12 +91,12 @@ def period_starts(days: Floats, per: str) -> tuple[Floats, Bools]:
 def missing(moments: Floats) -> int:
     """Count the periods that would fit in the gaps between these sorted times."""
     gaps = np.diff(moments)
-    return int(np.maximum(np.round(gaps / np.median(gaps)) - 1, 0).sum())
+    return int(np.maximum(np.round(gaps / np.quantile(gaps, 0.5, method="lower")) - 1, 0).sum())
 
 
 def period_length(days: Floats) -> str:
     """Describe the usual gap between these sorted dates, as ``1 week`` or ``3 days``."""
-    gap = np.median(np.diff(days))
+    gap = np.quantile(np.diff(days), 0.5, method="lower")
     unit = next((unit for unit, size in _UNITS.items() if abs(round(gap / size) * size - gap) < 0.03 * gap), "second")
     return count(max(round(gap / _UNITS[unit]), 1), unit)
 
