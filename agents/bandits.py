@@ -68,10 +68,13 @@ class UCB(_Bandit):
             return self._wait(observation)
         if (turn := observation.period - self._periods_out_of_turn) < self._prices:
             return self._post(self._order[:, turn].copy())
-        bonus = self._record, self._scale, math.log(observation.period)
-        return self._post(
-            _highest_after_elimination(*bonus, self.seat.random.uniform()) if self._eliminate else _highest(*bonus)
-        )
+        means, bonuses = self._record[_MEAN], _bonuses(self._record, self._scale, math.log(observation.period))
+        bounds = means + bonuses
+        if not self._eliminate:
+            return self._post(bounds.argmax(axis=0))
+        means[bounds < (means - bonuses).max(axis=0)] = -np.inf  # this drops a beaten price for good
+        ties_so_far = (bounds == bounds.max(axis=0)).cumsum(axis=0)
+        return self._post((ties_so_far > self.seat.random.uniform() * ties_so_far[-1]).argmax(axis=0))
 
     def observe(self, outcome: Outcome) -> None:
         if self._arms is not None:
@@ -89,28 +92,6 @@ def _bonuses(record: Floats, scale: Floats, log_t: float) -> Floats:
             variance = record[_SQUARES, arm, k] * (shrink * shrink) + unit * doubled * shrink
             bonuses[arm, k] = root * shrink * math.sqrt(min(variance, unit / 4))
     return bonuses
-
-
-@kernel
-def _highest(record: Floats, scale: Floats, log_t: float) -> Ints:
-    """The lowest price whose mean plus bonus is the highest."""
-    bonuses = _bonuses(record, scale, log_t)
-    arms, highest = np.zeros(len(scale), np.int64), np.full(len(scale), -np.inf)
-    for arm in range(len(bonuses)):
-        for k in range(len(scale)):
-            bound = record[_MEAN, arm, k] + bonuses[arm, k]
-            arms[k] = arm if bound > highest[k] else arms[k]
-            highest[k] = max(bound, highest[k])
-    return arms
-
-
-def _highest_after_elimination(record: Floats, scale: Floats, log_t: float, uniform: Floats) -> Ints:
-    """Drop the prices that are beaten, by giving them a mean of −∞, and draw one of those with the highest bound."""
-    means, bonuses = record[_MEAN], _bonuses(record, scale, log_t)
-    bounds = means + bonuses
-    means[bounds < (means - bonuses).max(axis=0)] = -np.inf
-    ties_so_far = (bounds == bounds.max(axis=0)).cumsum(axis=0)
-    return (ties_so_far > uniform * ties_so_far[-1]).argmax(axis=0)
 
 
 @kernel
@@ -182,10 +163,6 @@ def _reweigh(weights: Floats, gamma: float, arms: Ints, profit: Floats, scale: F
         if profit[k] > 0:  # a loss is a reward of 0
             chance = (1 - gamma) * weights[arm, k] + even
             weights[arm, k] *= math.exp(even * min(profit[k] / scale[k], 1.0) / chance)
-    for arm in range(len(weights)):
-        for k in range(len(arms)):
-            total[k] += weights[arm, k]
-    shares = 1 / total
-    for arm in range(len(weights)):
-        for k in range(len(arms)):
-            weights[arm, k] *= shares[k]
+    for row in weights:
+        total += row
+    weights *= 1 / total

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdl_env.agent import Agent, Observation, Seat
+from cdl_env.agent import Agent, Observation
 from cdl_env.errors import InputError
 
 
@@ -46,13 +46,7 @@ class Nash(Agent):
 
     clairvoyant = True
 
-    def start(self, seat: Seat) -> None:
-        self._prices()
-
     def act(self, observation: Observation) -> ArrayLike:
-        return self._prices()
-
-    def _prices(self) -> ArrayLike:
         assert self.seat.truth is not None
         prices = self.seat.truth.nash_prices[:, self.seat.firm]
         if np.isnan(prices).any():

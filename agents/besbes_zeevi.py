@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from cdl_env.agent import Agent, Observation, Outcome, Seat
+from cdl_env.agent import Observation, Outcome
 from cdl_env.errors import InputError
 from cdl_env.platform import CDLPlatform
 
 from .linear_demand import LinearDemandAgent
 
 
-class BesbesZeevi(Agent):
+class BesbesZeevi(LinearDemandAgent):
     """The one-firm policy that CDL extends (Besbes and Zeevi 2015). In stage n it posts a price and then that price
     plus ρ I_n^(-1/4), for I_n periods each. It then moves to the best price on the line through the two.
 
@@ -34,21 +34,15 @@ class BesbesZeevi(Agent):
     ) -> None:
         if pooled and (initial_interval, growth) != (1, 2):
             raise InputError("initial_interval and growth do not apply with pooled, whose intervals are one period")
-        self._pooled = _Pooled(rho) if pooled else None
-        self._rho, self._initial_interval, self._growth = rho, initial_interval, growth
-
-    def start(self, seat: Seat) -> None:
-        self._unit = self._rho * (seat.max_price - seat.min_price)
-        if self._pooled:
-            self._pooled.seat = seat
-            self._pooled.start(seat)
+        super().__init__(ignore_rivals=True)
+        self._rho, self._initial_interval, self._growth, self._pooled = rho, initial_interval, growth, pooled
 
     def act(self, observation: Observation) -> ArrayLike:
         if self._pooled:
-            return self._pooled.act(observation)
+            return self._pooled_price(observation)
         if observation.period == 0:
             # The policy is CDL for one firm, with prices counted in units of ρ.
-            seat = self.seat
+            seat, self._unit = self.seat, self._rho * self.width
             known = observation.prices[:, seat.firm], seat.min_price, seat.max_price, seat.cost
             first, low, high, cost = ((values / self._unit)[:, None] for values in known)
             self._own_platform = CDLPlatform(
@@ -62,7 +56,7 @@ class BesbesZeevi(Agent):
 
     def observe(self, outcome: Outcome) -> None:
         if self._pooled:
-            self._pooled.observe(outcome)
+            super().observe(outcome)
             return
         posted = outcome.prices[:, self.seat.firm] / self._unit
         self._estimator.observe(posted[:, None], outcome.sales[:, None], outcome.periods)
@@ -70,15 +64,8 @@ class BesbesZeevi(Agent):
         if self._own_platform.reports_due:
             self._own_platform.submit(self._estimator.estimate())
 
-
-class _Pooled(LinearDemandAgent):
-    """Posts p in odd periods and p + ρ t^(-1/4) in even ones, and then refits its line to all periods."""
-
-    def __init__(self, rho: float) -> None:
-        super().__init__(ignore_rivals=True)
-        self._rho = rho
-
-    def act(self, observation: Observation) -> ArrayLike:
+    def _pooled_price(self, observation: Observation) -> ArrayLike:
+        """It posts p in odd periods and p + ρ t^(-1/4) in even ones, and then refits its line to all periods."""
         seat, t = self.seat, observation.period + 1
         if t == 1:
             self._price = observation.prices[:, seat.firm].copy()

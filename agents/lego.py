@@ -74,10 +74,6 @@ def _climb(
     prices: Floats, sales: Floats, limits: Floats, beta: Floats, steps: Floats, exploring: Bools, step: float
 ) -> Floats:
     """One projected step up the gradient of profit, counted in ``steps`` where a market has stopped exploring."""
-    climbed = np.empty(len(prices))
-    for k in range(len(prices)):
-        steps[k] += not exploring[k]
-        gradient = sales[k] - beta[k] * (prices[k] - limits[COST, k])
-        price = prices[k] + step / (beta[k] * max(steps[k], 1.0)) * gradient
-        climbed[k] = min(max(price, limits[LOW, k]), limits[HIGH, k])
-    return climbed
+    steps += ~exploring
+    gradient = sales - beta * (prices - limits[COST])
+    return np.minimum(np.maximum(prices + step / (beta * np.maximum(steps, 1.0)) * gradient, limits[LOW]), limits[HIGH])

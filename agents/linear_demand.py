@@ -1,6 +1,6 @@
 """What the least-squares policies share: a running linear fit of their own demand, and prices from it.
 
-A call into compiled code costs as much as the arithmetic of a hundred markets, so each built-in policy does all its
+A call into compiled code costs as much as the arithmetic of a hundred markets, so `myopic` and `cils` do all their
 work in one compiled function. A user's subclass calls the methods instead, because it may have overridden them.
 """
 
@@ -43,14 +43,10 @@ def keep_away(prices: Floats, centre: Floats, width: Floats, low: Floats, high: 
 
 @kernel
 def _count(sums: Floats, count: float, columns: Ints, prices: Floats, sales: Floats, weight: float) -> None:
-    if len(prices) != sums.shape[2] or len(sales) != sums.shape[2]:
-        raise ValueError("prices and sales must have a row for each market")
-    values = np.empty((len(columns) + 1, len(sales)))
+    values = np.empty((len(columns) + 1, sums.shape[2]))
     for row, firm in enumerate(columns):
-        for k in range(len(sales)):
-            values[row, k] = prices[k, firm]
-    for k in range(len(sales)):
-        values[len(columns), k] = sales[k]
+        values[row] = prices[:, firm]
+    values[-1] = sales
     update(sums, count, values, weight)
 
 
@@ -59,12 +55,8 @@ def fitted_line(sums: Floats, count: float, limits: Floats, columns: Ints, price
     """The level and slope of demand in the first column's price, with the other columns' at ``prices``."""
     fitted, level = coefficients(sums, count, limits[FLOOR])[0], np.zeros(len(prices))
     for row in range(1, len(columns)):
-        firm = columns[row]
-        for k in range(len(level)):
-            level[k] += fitted[row, k] * prices[k, firm]
-    for k in range(len(level)):
-        level[k] += fitted[len(columns), k]
-    return level, fitted[0]
+        level += fitted[row] * prices[:, columns[row]]
+    return level + fitted[len(columns)], fitted[0]
 
 
 class LinearDemandAgent(Agent):
