@@ -252,16 +252,21 @@ def test_a_forfeit_is_explained_and_changes_nothing_else(agent, reason):
         assert untimed(result.summary)[key] == untimed(without.summary)[key]
 
 
-class ForDuopolies(Raises):
+class ForDuopolies(Agent):
+    def act(self, observation):
+        return 3.0
+
     def start(self, seat):
         if seat.firm > 1:
             raise InputError("it knows two firms. Train it on more")
 
 
-def test_an_entrant_that_does_not_fit_is_refused_before_any_play(tmp_path):
-    with pytest.raises(InputError, match=r"ForDuopolies cannot play .*linear_5_low_costs.*Train it on more"):
-        play(["cdl", ForDuopolies], "standard-v1", out=tmp_path)
-    assert not (tmp_path / "shards").exists()
+def test_an_entrant_that_does_not_fit_forfeits_with_its_own_remedy():
+    result = play(["fixed", ForDuopolies], "standard-v1")
+    (forfeit,) = result.summary["forfeits"]
+    assert forfeit["setting"] == "linear_5_low_costs"
+    assert forfeit["reason"] == "cannot play: it knows two firms. Train it on more"
+    assert [line.agent for line in result.leaderboard] == ["fixed"]
 
 
 def test_agents_that_look_alike_each_play():

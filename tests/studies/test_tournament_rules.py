@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import cdl_env
-from cdl_env import Agent, InputError, MarketRule, load_scenario
+from cdl_env import Agent, MarketRule, load_scenario
 from cdl_env.report.results import build_page
 from cdl_env.simulation.play import simulate
 from cdl_env.studies.tournament.suites import load_suite
@@ -68,11 +68,6 @@ def test_without_a_nash_price_the_ranking_and_the_game_are_in_money():
     assert not any("n/a" in row for table in build_page(result).tables for row in table.rows)
     assert "Profit per period" in result.figures["profit_per_period"].axes[0].get_xlabel()
     assert result.figures["settings"].axes[0].images[0].get_array().ravel().tolist() == pytest.approx([4, 3])
-
-
-def test_an_agent_that_needs_a_nash_price_is_refused_where_there_is_none():
-    with pytest.raises(InputError, match=r"nash cannot play dynamic-v1 .*no Nash price"):
-        cdl_env.tournament(["nash"], suite="dynamic-v1")
 
 
 def test_the_default_field_plays_where_there_is_no_nash_price_and_nash_forfeits():

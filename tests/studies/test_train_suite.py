@@ -42,10 +42,11 @@ def test_a_policy_from_a_suite_enters_it_and_fits_any_market(tmp_path):
     assert [firm.mean_price.mean for firm in soup.firms] == pytest.approx([2.6, 2.35, 2.18, 1.88], abs=0.3)
 
 
-def test_a_policy_from_one_scenario_is_refused_before_a_suite_starts():
+def test_a_policy_from_one_scenario_forfeits_in_a_suite_and_is_told_how_to_train():
     policy = cdl_env.Firm("sb3", path=FIXTURES / "v1" / "train")
-    with pytest.raises(cdl_env.InputError, match=r"min_price 0.*cdl train --suite"):
-        cdl_env.tournament([policy, "cdl"], suite="duopoly-v1")
+    (reason,) = cdl_env.tournament([policy, "fixed"], suite="duopoly-v1", markets=1, periods=2).forfeits.values()
+    assert "min_price 0" in reason
+    assert "cdl train --suite" in reason
 
 
 def test_every_setting_meets_every_rival_from_every_seat(tmp_path, monkeypatch):

@@ -1,10 +1,12 @@
 """The plots of ``cdl tournament``."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ...report.page import Figure
 from ...report.plots import GREY, legend_below, literal, plain_axis
 from ...support.arrays import Floats
 from ...support.palette import COLOURS
@@ -41,6 +43,15 @@ def ranking(standings: Sequence[Line], key: str, figure: Any) -> None:
     axes.set_yticks(places, [literal(name(standings[at]), _LONGEST) for at in order])
     axes.set(xlabel=f"{metric.heading} (mean and 95% interval)", ylim=(len(standings) - 0.5, -0.5))
     legend_below(axes, 3)
+
+
+def heat_map_figure(
+    stem: str, caption: str, values: Floats, rows: Sequence[str], columns: Sequence[str], key: str, across: str
+) -> Figure:
+    """A ``heat_map`` of a size that leaves room for its labels."""
+    longest = min(max(map(len, columns)), _LONGEST)
+    size = (max(2.8 + 0.42 * len(columns), 5.6), max(1.3 + 0.055 * longest + 0.36 * len(rows), 4.2))
+    return Figure(stem, caption, partial(heat_map, values, rows, columns, key, across), size)
 
 
 def heat_map(values: Floats, rows: Sequence[str], columns: Sequence[str], key: str, across: str, figure: Any) -> None:

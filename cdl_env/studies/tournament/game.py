@@ -10,7 +10,7 @@ import numpy as np
 from ...support.arrays import Bools, Floats, Ints
 from .bootstrap import estimate
 
-_EQUAL = 1e-9
+EQUAL = 1e-9  # scores that are nearer than this count as equal
 _MOST_SUPPORTS = 150_000
 
 
@@ -58,7 +58,7 @@ def describe_game(payoffs: Floats, labels: Sequence[str], firms: int, unit: str 
 
 def pure_equilibria(payoffs: Floats) -> Bools:
     """Whether a and b are best replies to each other, ``[..., a, b]``."""
-    best = payoffs >= payoffs.max(axis=-2, keepdims=True) - _EQUAL
+    best = payoffs >= payoffs.max(axis=-2, keepdims=True) - EQUAL
     return best & best.swapaxes(-1, -2)
 
 
@@ -85,7 +85,7 @@ def _undominated(payoffs: Floats) -> list[int]:
     alive = np.arange(len(payoffs))
     while True:
         game = payoffs[np.ix_(alive, alive)]
-        beaten = (game[:, None] > game[None] + _EQUAL).all(axis=2).any(axis=0)
+        beaten = (game[:, None] > game[None] + EQUAL).all(axis=2).any(axis=0)
         if not beaten.any():
             return alive.tolist()
         alive = alive[~beaten]
@@ -105,7 +105,7 @@ def _indifferent(games: Floats, supports: Ints) -> tuple[Floats, Bools]:
     solved = np.linalg.solve(system, np.eye(size + 1)[None, :, size:])[:, :, 0]
     mixtures = np.zeros(games.shape[:2])
     mixtures[rows, supports] = solved[:, :size]
-    unbeaten = np.einsum("nab,nb->na", games, mixtures).max(axis=1) <= -solved[:, size] + _EQUAL
-    holds = regular & unbeaten & (solved[:, :size] > _EQUAL).all(axis=1)
-    holds[holds] = np.linalg.matrix_rank(system[holds], tol=_EQUAL) > size
+    unbeaten = np.einsum("nab,nb->na", games, mixtures).max(axis=1) <= -solved[:, size] + EQUAL
+    holds = regular & unbeaten & (solved[:, :size] > EQUAL).all(axis=1)
+    holds[holds] = np.linalg.matrix_rank(system[holds], tol=EQUAL) > size
     return mixtures, holds

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from ...report.page import Table, estimate
@@ -9,6 +10,8 @@ from .ranking import FROM_NOTHING, METRICS, MONEY, MetricColumn, group_of
 
 Line = Mapping[str, Any]
 
+#: The metrics that are free of units, and not in the first table.
+OTHER_METRICS = "nash_distance", "profit_gain"
 _COLUMNS = {**METRICS, "seconds_per_decision": MetricColumn("time", -1, "ns per decision", 1e9, ",.0f")}
 
 
@@ -38,14 +41,9 @@ def headline_metrics(standings: Sequence[Line]) -> list[str]:
     return defined(standings, [profit_metric(standings), "revenue_loss", "consumer_surplus_change"])
 
 
-def other_metrics(standings: Sequence[Line]) -> list[str]:
-    """The remaining metrics that are free of units."""
-    return defined(standings, ["nash_distance", "profit_gain"])
-
-
-def shown_order(standings: Sequence[Line]) -> list[int]:
-    """The positions of the lines, with the agents that start from nothing first."""
-    return sorted(range(len(standings)), key=lambda at: not from_nothing(standings[at]))
+def in_shown_order(standings: Sequence[Line]) -> list[Line]:
+    """The lines, with the agents that start from nothing first."""
+    return sorted(standings, key=lambda line: not from_nothing(line))
 
 
 def cell(line: Line, key: str) -> str:
@@ -55,9 +53,9 @@ def cell(line: Line, key: str) -> str:
     return estimate({"mean": mean, "ci95": ends if column.factor > 0 else ends[::-1]}, column.spec).replace(" ", "")
 
 
-def headings(keys: Sequence[str]) -> list[str]:
-    """The heading of each metric's column."""
-    return [_COLUMNS[key].heading for key in keys]
+def cells(line: Line, keys: Iterable[str]) -> dict[str, str]:
+    """Some metrics' cells, by their headings."""
+    return {_COLUMNS[key].heading: cell(line, key) for key in keys}
 
 
 def who_leads(standings: Sequence[Line], opening: str) -> str:
@@ -79,57 +77,42 @@ def who_leads(standings: Sequence[Line], opening: str) -> str:
 
 def headline_tables(standings: Sequence[Line], rank_by: str, stem: str, where: str, terminal: bool) -> list[Table]:
     """The ranking of the agents that start from nothing, and where the others would come in it."""
-    keys = list(dict.fromkeys([*headline_metrics(standings), rank_by]))
-    ranked = [line for line in standings if from_nothing(line)]
+    ranked, others = ([line for line in standings if from_nothing(line) == group] for group in (True, False))
     places = {line["agent"]: place for place, line in enumerate(ranked, start=1)}
-
-    def values(line: Line) -> list[str]:
-        ties = _as_ranges([places[other] for other in line["tied_with"] if other in places])
-        return [ties, *(cell(line, key) for key in keys)]
-
-    tables = []
-    if ranked:
-        rows = [[str(places[line["agent"]]), name(line), *values(line)] for line in ranked]
-        columns = ["#", "Agent", "Ties", *headings(keys)]
-        note = " ".join([f"Ranked by {METRICS[rank_by].noun}.", *_caveats(ranked)])
-        caption = f"Leaderboard{where}: agents that start from nothing"
-        tables.append(Table(f"leaderboard{stem}", caption, columns, rows, note, 3, terminal=terminal))
-    if apart := [(at, line) for at, line in enumerate(standings) if not from_nothing(line)]:
-        rows = [[name(line), str(1 + sum(map(from_nothing, standings[:at]))), *values(line)] for at, line in apart]
-        columns, lines = ["Agent", "Would be #", "Ties", *headings(keys)], [line for _, line in apart]
-        note = marks_explained(lines)
-        if not ranked:
-            rows, columns = [[row[0], *row[3:]] for row in rows], [columns[0], *columns[3:]]
-            note = f"Ranked by {METRICS[rank_by].noun}. {note}"
-        caption = f"Set apart{where}: clairvoyant or pre-trained"
-        tables.append(Table(f"set_apart{stem}", caption, columns, rows, note, 3 if ranked else 1, terminal=terminal))
-    return tables
+    rows: list[dict[str, str]] = []
+    apart = []
+    for line in standings:
+        agent, scores = {"Agent": name(line)}, cells(line, [*headline_metrics(standings), rank_by])
+        place, ties = str(len(rows) + 1), _as_ranges([places[other] for other in line["tied_with"] if other in places])
+        if from_nothing(line):
+            rows.append({"#": place} | agent | {"Ties": ties} | scores)
+        else:
+            apart.append(agent | ({"Would be #": place, "Ties": ties} if ranked else {}) | scores)
+    table = partial(Table.of, text_columns=3 if ranked else 1, terminal=terminal)
+    notes = [f"Ranked by {METRICS[rank_by].noun}. {marks_explained(lines)}".strip() for lines in (ranked, others)]
+    first = table(f"leaderboard{stem}", f"Leaderboard{where}: agents that start from nothing", rows, notes[0])
+    second = table(f"set_apart{stem}", f"Set apart{where}: clairvoyant or pre-trained", apart, notes[1])
+    return [each for each in (first, second) if each.rows]
 
 
 def further_table(standings: Sequence[Line], in_money: bool) -> Table:
     """The measures that the headline leaves out. Regret is shown only if all markets have one unit of money."""
-    keys = other_metrics(standings) + defined(standings, [*["regret"] * in_money, "seconds_per_decision"])
-    rows = [[name(standings[at]), *(cell(standings[at], key) for key in keys)] for at in shown_order(standings)]
+    keys = defined(standings, [*OTHER_METRICS, *["regret"] * in_money, "seconds_per_decision"])
+    rows = [{"Agent": name(line)} | cells(line, keys) for line in in_shown_order(standings)]
     note = "Profit gain is 0 at Nash and 1 at joint monopoly. " * ("profit_gain" in keys)
     note += "Compare times only within one tournament."
-    return Table("further_measures", "Further measures", ["Agent", *headings(keys)], rows, note)
+    return Table.of("further_measures", "Further measures", rows, note)
 
 
 def marks_explained(lines: Sequence[Line]) -> str:
     """What the marks after these agents' names mean."""
-    return " ".join([*_advantages(lines), *_caveats(lines)])
-
-
-def _advantages(lines: Sequence[Line]) -> list[str]:
-    knowing = ["* Clairvoyant, that is, given the true demand."] * any(line["clairvoyant"] for line in lines)
-    trained = (line for line in lines if line["pretraining_periods"])
-    return knowing + [
-        f"+ {line['agent']} had {line['pretraining_periods']:,} periods of pre-training." for line in trained
-    ]
-
-
-def _caveats(lines: Sequence[Line]) -> list[str]:
-    return [f"† {line['agent']}: {line['caveat'].rstrip('.')}." for line in lines if line.get("caveat")]
+    notes = ["* Clairvoyant, that is, given the true demand."] * any(line["clairvoyant"] for line in lines)
+    for line in lines:
+        if line["pretraining_periods"]:
+            notes.append(f"+ {line['agent']} had {line['pretraining_periods']:,} periods of pre-training.")
+        if line.get("caveat"):
+            notes.append(f"† {line['agent']}: {line['caveat'].rstrip('.')}.")
+    return " ".join(notes)
 
 
 def _as_ranges(ranks: Sequence[int]) -> str:

@@ -8,20 +8,19 @@ import numpy as np
 
 from ...report.page import UNDEFINED, Figure, Page, Section, Table, estimate, number
 from ...report.results import Results
-from .figures import heat_map, ranking
+from .figures import heat_map_figure, ranking
 from .leaderboard import (
+    OTHER_METRICS,
     Line,
-    cell,
+    cells,
     defined,
     further_table,
-    headings,
     headline_metrics,
     headline_tables,
+    in_shown_order,
     marks_explained,
     name,
-    other_metrics,
     profit_metric,
-    shown_order,
     who_leads,
 )
 from .ranking import DEFAULT_RANKING, METRICS, MONEY
@@ -90,53 +89,31 @@ def _ranking_parts(
     return [*headline_tables(standings, rank_by, stem, where, headline), *figures]
 
 
-def _heat_maps(
-    means: dict[str, Any],
-    standings: Sequence[Line],
-    columns: Sequence[str],
-    across: str,
-    names: Sequence[str],
-    end: str,
-) -> list[Table | Figure]:
-    """A heat map for each metric, from its means, ``[agents, columns]``, in the order of the standings."""
-    order, longest = shown_order(standings), min(max(map(len, columns)), 26)
-    rows = [name(standings[at]) for at in order]
-    size = (max(2.8 + 0.42 * len(columns), 5.6), max(1.3 + 0.055 * longest + 0.36 * len(standings), 4.2))
-    return [
-        Figure(
-            stem, f"{METRICS[key].heading}, {end}", partial(heat_map, values[order], rows, columns, key, across), size
-        )
-        for stem, (key, values) in zip(names, means.items(), strict=False)
-        if not np.isnan(values).all()
-    ]
-
-
 def _pairings(summary: Line) -> list[Table | Figure]:
-    standings, pairings = summary["leaderboard"], summary["pairings"]
-    count, order = len(standings), shown_order(standings)
-    means = {
-        key: np.array([pairing[key]["mean"] for pairing in pairings], float).reshape(count, count)[:, order]
-        for key in headline_metrics(standings)
-    }
-    names, end = [name(standings[at]) for at in order], "for the row's agent when all its rivals use the column's."
-    figures = _heat_maps(means, standings, names, "Opponent", [f"pairings_{key}" for key in means], end)
-    keys = headline_metrics(standings) + other_metrics(standings)
-    rows = [[name(standings[at]), *(cell(pairings[at * (count + 1)], key) for key in keys)] for at in order]
-    return [*figures, Table("self_play", "Self-play: every firm uses the same agent", ["Agent", *headings(keys)], rows)]
+    lines, keys = in_shown_order(summary["leaderboard"]), headline_metrics(summary["leaderboard"])
+    agents, names = [line["agent"] for line in lines], list(map(name, lines))
+    met = {(pairing["agent"], pairing["opponent"]): pairing for pairing in summary["pairings"]}
+    figures = []
+    for key in keys:
+        means = np.array([[met[a, b][key]["mean"] for b in agents] for a in agents], float)
+        caption = f"{METRICS[key].heading}, for the row's agent when all its rivals use the column's."
+        figures.append(heat_map_figure(f"pairings_{key}", caption, means, names, names, key, "Opponent"))
+    keys += defined(lines, OTHER_METRICS)
+    rows = [{"Agent": shown} | cells(met[a, a], keys) for a, shown in zip(agents, names, strict=True)]
+    return [*figures, Table.of("self_play", "Self-play: every firm uses the same agent", rows)]
 
 
-def _by_setting(results: Results) -> list[Table | Figure]:
-    settings, standings, rows = results.summary["settings"], results.summary["leaderboard"], results.tables["pairings"]
-    shape = len(settings), len(standings), len(standings)
-    stored = rows["agent"].to_numpy().reshape(shape)[0, :, 0].tolist()
-    order = [stored.index(line["agent"]) for line in standings]
-    means = {
-        key: rows[key].to_numpy().reshape(shape).mean(axis=2).T[order]
-        for key in (profit_metric(standings), "revenue_loss")
-    }
-    across = _SETTING_AXES.get(results.summary["suite"].partition("-v")[0], "Setting")
-    end = "in each setting, over all opponents."
-    return _heat_maps(means, standings, settings, across, ["settings", "settings_revenue_loss"], end)
+def _by_setting(results: Results) -> list[Figure]:
+    summary, rows = results.summary, results.tables["pairings"]
+    settings, lines = summary["settings"], in_shown_order(summary["leaderboard"])
+    across, figures = _SETTING_AXES.get(summary["suite"].partition("-v")[0], "Setting"), []
+    for stem, key in (("settings", profit_metric(lines)), ("settings_revenue_loss", "revenue_loss")):
+        own = np.array([rows[key].to_numpy()[rows["agent"].to_numpy() == line["agent"]] for line in lines])
+        means = own.reshape(len(lines), len(settings), -1).mean(axis=2)
+        caption = f"{METRICS[key].heading}, in each setting, over all opponents."
+        if not np.isnan(means).all():
+            figures.append(heat_map_figure(stem, caption, means, list(map(name, lines)), settings, key, across))
+    return figures
 
 
 def _choices(horizons: dict[Any, Line], agents: int) -> list[str | Table]:
@@ -145,14 +122,12 @@ def _choices(horizons: dict[Any, Line], agents: int) -> list[str | Table]:
     unit = next(iter(horizons.values()))["games"][0].get("payoff", "relative_profit")
     notes = ["The last column is the share of bootstrap resamples in which it is an equilibrium."]
     for periods, part in horizons.items():
-        label, stem, where = (
-            ([f"{periods:,}"], f"_{periods}", f", over {periods:,} periods") if periods else ([], "", "")
-        )
+        stem, where = (f"_{periods}", f", over {periods:,} periods") if periods else ("", "")
         for game in part["games"]:
             firms, found = game["firms"], game["equilibria"]
-            rows += [[*label, str(firms), *_equilibrium(equilibrium, unit)] for equilibrium in found[:_MOST_EQUILIBRIA]]
-            if not found:
-                rows.append([*label, str(firms), "none found" if firms == 2 else "none with one agent for all", "", ""])
+            label = [f"{periods:,}", str(firms)] if periods else [str(firms)]
+            none = [*label, "none found" if firms == 2 else "none with one agent for all", "", ""]
+            rows += [[*label, *_equilibrium(each, unit)] for each in found[:_MOST_EQUILIBRIA]] or [none]
             if len(found) > _MOST_EQUILIBRIA:
                 notes.append(f"With {firms} firms{where} there are {len(found)}; summary.json and --json list all.")
             if firms > 2:

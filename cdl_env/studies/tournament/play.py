@@ -8,13 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...errors import AgentError, InputError
+from ...errors import AgentError
 from ...harness.jobs import Arrays
 from ...market import Market
-from ...plugins.agents import build_agents
 from ...scenario import Scenario
 from ...simulation.engine import Engine
-from ...simulation.lineup import Lineup
 from ...simulation.metrics import ratio
 from ...simulation.play import Simulation, simulate
 from ...support.arrays import Floats, Ints
@@ -55,19 +53,6 @@ def play_pairings(setting: Scenario, ids: Ints, first: Sequence[Entry], others: 
             scores[np.ix_(range(len(ids)), *playing)] = played
             break
     return {"scores": scores, "totals": totals, "faults": np.array(list(faults.items()), str).reshape(-1, 2)}
-
-
-def refusal(setting: Scenario, ids: Ints, entry: Entry) -> str | None:
-    """Why an entry declines to sit in some seat of these markets, if it does. Other faults are left for play."""
-    scenario = setting.model_copy(update={"firms": (entry.seated,) * len(setting.firms)})
-    agents = build_agents(scenario)
-    try:
-        engine = Engine(scenario, ids[: entry.batch_limit], [agent.enrolment for agent in agents])
-        Lineup(scenario, engine, dict(enumerate(agents)))
-    except AgentError as error:
-        if isinstance(error.__cause__, InputError):
-            return str(error.__cause__)
-    return None
 
 
 def _shared_seats(sides: Sequence[Sequence[Entry]], firms: int, markets: int) -> list[SharedSeat]:

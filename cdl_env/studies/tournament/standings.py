@@ -13,11 +13,9 @@ from ...simulation.metrics import ratio
 from ...support.arrays import Floats
 from .bootstrap import bounds, estimate, resample, resampled_mean
 from .field import Entry
-from .game import describe_game
+from .game import EQUAL, describe_game
 from .play import SCORES
 from .ranking import METRICS, MONEY, group_of
-
-_EQUAL = 1e-9
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ def standings(
     order = np.argsort(-METRICS[rank_by].better * deciding[0], kind="stable").tolist()
     _, low, high = bounds(deciding[:, :, None] - deciding[:, None, :])
     groups = [group_of(entry.clairvoyant, entry.pretraining_periods) for entry in entries]
-    apart = (low > _EQUAL) | (high < -_EQUAL)
+    apart = (low > EQUAL) | (high < -EQUAL)
     leaderboard = [
         {"rank": rank, "agent": labels[a]}
         | {"clairvoyant": entries[a].clairvoyant, "pretraining_periods": entries[a].pretraining_periods}

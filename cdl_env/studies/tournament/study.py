@@ -1,9 +1,8 @@
 """The tournament: every pairing of a field of agents, over a suite of markets."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -27,15 +26,14 @@ from ...support.arrays import Ints
 from ...support.text import listed
 from .batches import play_field
 from .field import Entry
-from .play import refusal
 from .ranking import DEFAULT_RANKING, METRICS, MONEY, group_of
 from .standings import SettingResults, standings, tables
 from .suites import Suite
 
 _MOST_MARKETS = 10_000
 _MOST_MATCHES = 10_000_000  # settings × pairings × markets: each keeps its scores
-_MARKETS_TRIED = 32
 _FEW_MARKETS = 20
+_STORED_KEYS = "name", "periods", "markets", "seed", "firms", "market"
 
 
 @dataclass(frozen=True)
@@ -107,13 +105,13 @@ def tournament_study(
         raise InputError(f"markets: with {len(field)} agents in this suite, use at most {most:,}")
     entries = [entry for entry in field if entry.fault is None]
     settings: dict[str, Any] = {"suite": suite.name, "seed": suite.seed}
-    settings["settings"] = [_described(setting) for setting in suite.settings]
+    described = (setting.to_dict() | {"firms": len(setting.firms)} for setting in suite.settings)
+    settings["settings"] = [{key: each[key] for key in _STORED_KEYS} for each in described]
     settings["agents"] = plain([replace(entry, caveat=None) for entry in field])
     # Against each opponent an entry fills the first seat once, and all the other seats once.
     decisions = len(entries) * sum(markets * setting.periods * len(setting.firms) for setting in suite.settings)
     firms = [entry.seated for entry in entries]
     study.begin("tournament", settings, suite.settings, firms, decisions=[(firm, decisions) for firm in firms])
-    _refuse_unfit(suite, entries)
 
     jobs = [Job(_monopoly_gaps, setting, shard_size=500, seconds=0.002 * markets) for setting in suite.settings]
     monopoly_gaps = study.map(jobs, "Solving the markets")
@@ -136,41 +134,22 @@ def tournament_study(
     return TournamentResult.of(study.finish(summary, tables(results, entries, summary["leaderboard"])))
 
 
-def _refuse_unfit(suite: Suite, entries: Sequence[Entry]) -> None:
-    """Refuse an entry that declines to play. One of the suite's own field forfeits instead, so that the rest play."""
-    added = [entry for entry in entries if entry.label not in suite.field]
-    for entry, setting in itertools.product(added, suite.settings):
-        if (reason := refusal(setting, np.arange(min(setting.markets, _MARKETS_TRIED)), entry)) is not None:
-            place = suite.name if len(suite.settings) == 1 else f"{suite.name} (setting {setting.name})"
-            raise InputError(f"agents: {entry.label} cannot play {place}: {reason.rstrip('.')}. Or leave it out")
-
-
 def _summary(suite: Suite, results: Sequence[SettingResults], entries: Sequence[Entry], rank_by: str) -> dict[str, Any]:
     """The standings over the whole suite, and at each horizon if it has several."""
     rank_by, unit = (_or_money(metric, results) if entries else metric for metric in (rank_by, "relative_profit"))
+    ranked = partial(standings, entries=entries, seed=suite.seed, rank_by=rank_by, unit=unit)
     horizons = sorted({setting.periods for setting in suite.settings})
+    several = horizons if len(horizons) > 1 else []
     summary: dict[str, Any] = {"suite": suite.name, "markets": suite.settings[0].markets, "periods": horizons[-1]}
     summary |= {"seed": suite.seed, "settings": [setting.name for setting in suite.settings], "rank_by": rank_by}
-    summary |= standings(results, entries, suite.seed, rank_by, unit)
-    summary["horizons"] = [
-        {"periods": periods}
-        | standings(
-            [played for played in results if played.setting.periods == periods], entries, suite.seed, rank_by, unit
-        )
-        for periods in (horizons if len(horizons) > 1 else ())
-    ]
-    return summary
+    parts = [{"periods": t} | ranked([each for each in results if each.setting.periods == t]) for t in several]
+    return summary | ranked(results) | {"horizons": parts}
 
 
 def _or_money(metric: str, results: Sequence[SettingResults]) -> str:
     """The metric, or profit in money if the metric is undefined for every agent."""
     undefined = np.any([np.isnan(played.mean(metric)).any(axis=1) for played in results], axis=0)
     return MONEY if undefined.all() else metric
-
-
-def _described(setting: Scenario) -> dict[str, Any]:
-    described = setting.to_dict() | {"firms": len(setting.firms)}
-    return {key: described[key] for key in ("name", "periods", "markets", "seed", "firms", "market")}
 
 
 def _monopoly_gaps(setting: Scenario, ids: Ints) -> Arrays:
