@@ -1,6 +1,6 @@
 """A folder with one file for each call, from which a later run takes the answer instead of paying again."""
 
-import os
+import tempfile
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,9 @@ def prepare(folder: Path) -> None:
     """Refuse a folder that cannot be written, before an answer has been paid for."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise InputError(f"record: cannot create {folder}: {error.strerror}. Choose another folder") from None
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"record: cannot write in {folder}. Choose another folder")
+        raise InputError(f"record: cannot write in {folder}: {error.strerror}. Choose another folder") from None
 
 
 def load(path: Path) -> Reply | None:

@@ -14,7 +14,7 @@ def command(
 ) -> None:
     """Show stored results and write their report again."""
     with common.running(folder):
-        from ..harness.lock import locked
+        from ..harness.folder import locked
         from ..report.results import write_report
         from ..studies.stored import load_results
 

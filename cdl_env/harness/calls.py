@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..plugins.agents import build_agent
 from ..plugins.remote import CallLog, remote_agents, study_log
+from ..plugins.snapshot import holding
 from ..scenario import Firm, Scenario
 from ..support.progress import note
 
@@ -42,11 +43,10 @@ def logging_calls(out: Path | None) -> Iterator[CallLog]:
         yield outer
         return
     log = CallLog(None if out is None else out / "record")
-    token = study_log.set(log)
     try:
-        yield log
+        with holding(study_log, log):
+            yield log
     finally:
-        study_log.reset(token)
         log.close()
         if log.paid or log.replayed:
             tokens = sum(count or 0 for call in log.paid for count in call)

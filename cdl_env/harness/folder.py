@@ -10,35 +10,43 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from filelock import FileLock, Timeout
 
 from ..errors import InputError
 from ..support.progress import note
-from ..support.storage import FORMAT_VERSION, MANIFEST, atomic, read_json, write_json
+from ..support.storage import FORMAT_VERSION, MANIFEST, UNSUPPORTED, atomic, read_json, write_json
 from .fingerprint import Fingerprint, versions
 from .jobs import Arrays
-from .lock import LOCK, locked
 from .results import result_files
 
+_LOCK = ".lock"
 _START_AGAIN = "Choose another folder, or pass --fresh (fresh=True) to replace its results"
-_SUBFOLDERS = ("shards", "figures", "tables")
 _SHARD_NAME = re.compile(r"[0-9a-f]{20}-\d+-\d+\.npz")
-_PROBE = "probe".ljust(40, "_")  # as long as the longest name that a study writes
 # What a run killed before its first write can leave, and what file browsers add to an empty folder.
-_HARMLESS = {LOCK, f".{MANIFEST}.tmp", ".DS_Store", "Thumbs.db"}
+_HARMLESS = {_LOCK, f".{MANIFEST}.tmp", ".DS_Store", "Thumbs.db"}
 # The first release named a class that has no file with a hash of its code.
 _CLASS_HASH = re.compile(r"([\w.]+:[\w.<>]+)#[0-9a-f]{12}\b")
 
 
 def out_path(out: str | os.PathLike[str]) -> Path:
     """The folder that a user names, from the root, so that it stays put if an agent changes the working folder."""
-    try:
-        if re.match(r"[A-Za-z][\w+]+://", os.fspath(out)):
-            raise ValueError("results are written to a folder on this machine, not to an address")
-        if "\0" in os.fspath(out):
-            raise ValueError("a path cannot hold a null character")
-        return Path(out).expanduser().absolute()
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"out: cannot use {out!r:.80} ({error}). Give a folder's path") from None
+    if not isinstance(out, str | os.PathLike) or re.search(r"^[A-Za-z][\w+]+://|\0", os.fspath(out)):
+        raise InputError(f"out: cannot use {out!r:.80}. Give the path of a folder on this machine")
+    return Path(os.path.expanduser(out)).absolute()
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold a folder until this process lets go or dies. On a file system without locks, a run goes ahead unlocked."""
+    with ExitStack() as held:
+        try:
+            held.enter_context(FileLock(folder / _LOCK, timeout=0))
+        except Timeout:
+            raise InputError(f"out: {folder} is in use by another run. Wait for it, or choose another folder") from None
+        except (OSError, NotImplementedError) as error:
+            if isinstance(error, OSError) and error.errno not in UNSUPPORTED:
+                raise
+        yield
 
 
 class StudyFolder:
@@ -121,11 +129,6 @@ class StudyFolder:
         if found is None:
             write_json(self.path / MANIFEST, self._manifest)
         else:
-            for folder in (self.path, *(self.path / name for name in _SUBFOLDERS)):
-                if os.path.lexists(folder):
-                    with atomic(folder / _PROBE) as probe:
-                        probe.touch()
-                    (folder / _PROBE).unlink()
             digest = self._manifest["identity"]["digest"]
             self.resumes = not self._fresh and digest is not None and found.get("identity", {}).get("digest") == digest
             if not self.resumes:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -42,6 +43,8 @@ class Study:
 
     Attributes:
         identities: Tells this study's agents apart.
+        folder: After ``begin``, the claimed folder. Call its ``before_writing`` before you write a file there.
+        reused_work: Set this to report, say, ``("the training", 0.5)`` as reused, in place of the share of shards.
         resumes: After ``begin``, whether the work that the folder holds may be reused.
     """
 
@@ -60,11 +63,11 @@ class Study:
         self.progress, self.fresh = progress, fresh
         self._publish, self._published = publish, published
         self._resources = ExitStack()
-        self._folder: StudyFolder | None = None
+        self.folder: StudyFolder | None = None
         self.resumes = False
         self._jobs = 0
         self._seconds = self._reused_seconds = 0.0
-        self._reused_work: tuple[str, float] | None = None
+        self.reused_work: tuple[str, float] | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -92,13 +95,9 @@ class Study:
             decisions: At most how many prices each agent will set, to count paid calls. By default, each of the
                 ``scenarios`` is played once.
         """
-        try:
-            self._kind, self._settings = kind, json.loads(json.dumps(settings, ensure_ascii=False).encode())
-        except UnicodeEncodeError as error:
-            near = error.object[max(error.start - 30, 0) : error.end + 10]
-            raise InputError(
-                f"results cannot record {near!a}, which is not UTF-8. Rename that file or option"
-            ) from None
+        self._kind, self._settings = kind, json.loads(text := json.dumps(settings, ensure_ascii=False))
+        if bad := re.search(".{0,30}[\ud800-\udfff].{0,10}", text):
+            raise InputError(f"results cannot record {bad[0]!a}, which is not UTF-8. Rename that file or option")
         scenarios, firms = list(scenarios), list(firms)
         listed = []
         for scenario in scenarios:
@@ -117,11 +116,11 @@ class Study:
             fingerprint = Fingerprint.of([scenarios, firms], files)
             if remote:  # playing again from the record costs nothing, and gives the transcript and the count of calls
                 fingerprint = Fingerprint(fingerprint.files, None, None)
-            self._folder = StudyFolder(
+            self.folder = StudyFolder(
                 self.out, kind, settings, fingerprint, listed, self.fresh, lambda at: [*keeps(at), *self._published(at)]
             )
-            self._resources.enter_context(self._folder.claimed())
-            self.resumes = self._folder.resumes
+            self._resources.enter_context(self.folder.claimed())
+            self.resumes = self.folder.resumes
         self._calls = self._resources.enter_context(logging_calls(self.out))
         self.workers.open(files)
 
@@ -132,11 +131,11 @@ class Study:
         for job, plan in zip(jobs, plans, strict=True):
             self._jobs += 1
             # A search may reach another job at the same position, if an agent's randomness is not seeded.
-            key = self.identities.of([self._jobs, job.scenario, job.arguments]) if self._folder else ""
+            key = self.identities.of([self._jobs, job.scenario, job.arguments]) if self.folder else ""
             names |= {shard: f"{key[:20]}-{shard.ids.start}-{shard.ids.stop}.npz" for shard in plan}
         done: dict[Shard, Arrays] = {}
-        if self._folder is not None and self.resumes:
-            done = {shard: arrays for shard in names if (arrays := self._folder.load_shard(names[shard]))}
+        if self.folder is not None and self.resumes:
+            done = {shard: arrays for shard in names if (arrays := self.folder.load_shard(names[shard]))}
         self._seconds += sum(shard.seconds for shard in names)
         self._reused_seconds += sum(shard.seconds for shard in done)
         waiting = sorted((shard for shard in names if shard not in done), key=lambda shard: -shard.seconds)
@@ -144,22 +143,13 @@ class Study:
             for shard, arrays in self.workers.run(waiting, bar.show):
                 if self._calls.failure is not None:  # a tournament would take it for the agent's fault, and go on
                     raise InputError(f"a language model cannot play: {self._calls.failure}")
-                if self._folder is not None:
-                    self._folder.save_shard(names[shard], arrays)
+                if self.folder is not None:
+                    self.folder.save_shard(names[shard], arrays)
                 done[shard] = arrays
                 bar.advance(shard.seconds)
         return [
             {name: np.concatenate([done[shard][name] for shard in plan]) for name in done[plan[0]]} for plan in plans
         ]
-
-    def before_writing(self) -> None:
-        """Remove the stored study that this one replaces. Call this before writing a file of your own in ``out``."""
-        if self._folder is not None:
-            self._folder.before_writing()
-
-    def count_reused(self, work: str, share: float) -> None:
-        """Report that a share of some work, such as ``"the training"``, was reused, in place of counting shards."""
-        self._reused_work = work, share
 
     def finish(self, summary: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> Stored:
         """The results, stored and reported if there is a folder. ``summary["warnings"]`` are also raised."""
@@ -169,11 +159,11 @@ class Study:
         summary = json.loads(json.dumps(summary, allow_nan=False))
         reused = self._reused()
         results = Stored(self._kind, self._settings, dict(summary), dict(tables), versions(), reused)
-        if self._folder is not None:
-            self.before_writing()
-            write_results(results, self._folder.path)
+        if self.folder is not None:
+            self.folder.before_writing()
+            write_results(results, self.folder.path)
             if self._publish is not None:
-                self._publish(results, self._folder.path)
+                self._publish(results, self.folder.path)
         if reused:
             note(reused["note"])
         for message in results.warnings:
@@ -182,7 +172,7 @@ class Study:
 
     def _reused(self) -> dict[str, Any] | None:
         """The share of the work that was reused, with a sentence that says so; ``None`` if none was."""
-        work, share = self._reused_work or ("the work", self._reused_seconds / (self._seconds or 1.0))
+        work, share = self.reused_work or ("the work", self._reused_seconds / (self._seconds or 1.0))
         if not share:
             return None
         amount = "all" if share > 1 - 1e-9 else f"{min(max(share, 0.01), 0.99):.0%}"

@@ -17,7 +17,7 @@ from ..scenario.values import whole_number
 from ..support.progress import listening, note
 from .cluster import Cluster
 from .jobs import Arrays, Shard
-from .tasks import TaskSerializer, UnsendableError, run_packed
+from .tasks import UnsendableError, tasks
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _WORTH_WORKERS = 4.0  # seconds of work; starting processes costs about one
@@ -106,14 +106,12 @@ class Workers:
     def _run_in(
         self, executor: Executor, shards: list[Shard], partly: Callable[[float], None]
     ) -> Iterator[tuple[Shard, Arrays]]:
-        tasks = TaskSerializer(self._files, remote=self._cluster is not None)
+        waiting = tasks(shards, self._files, remote=self._cluster is not None)
         running: dict[Future[Arrays], Shard] = {}
-        waiting = iter(shards)
         # Each task carries the users' files, so a big policy limits how many wait in memory at once.
-        room = max(min(_IN_FLIGHT, 2**28 // (tasks.weight + 1)), 8)
+        room = max(min(_IN_FLIGHT, 2**28 // (sum(map(len, self._files.contents.values())) + 1)), 8)
         while True:
-            for shard in itertools.islice(waiting, room - len(running)):
-                running[executor.submit(run_packed, *tasks.pack(shard))] = shard
+            running |= {executor.submit(task): shard for shard, task in itertools.islice(waiting, room - len(running))}
             if not running:
                 return
             partly(0.0)

@@ -1,6 +1,5 @@
 """Finding agents by name, and building them from their options."""
 
-import inspect
 import os
 import typing
 from functools import partial
@@ -17,9 +16,10 @@ from ..platform import Platform
 from ..scenario import Firm, Scenario
 from ..scenario.values import whole_number
 from ..support.entry_points import registered, registered_name
-from .files import load_object, reference_files, source_files
-from .mechanisms import Mechanism, load_entry, names_mechanism, scenario_mechanism
+from .files import load_object, reference_files
+from .mechanisms import Mechanism, load_entry, mechanism_class, names_mechanism, scenario_mechanism
 from .options import checked_options, options_of, own_copy, takes_any
+from .sources import module_files
 
 _FOLLOWER = "cdl"
 
@@ -36,11 +36,6 @@ def agent_class(agent: str | type) -> type[Agent] | type[SimpleAgent]:
     return agent_class(_FOLLOWER) if issubclass(found, Platform) else found
 
 
-def agent_options(cls: type) -> dict[str, inspect.Parameter]:
-    """An agent's options: the named arguments of its constructor."""
-    return options_of(cls)
-
-
 def split_mechanism(firm: Firm) -> tuple[Firm, Firm | None]:
     """The agent in a seat, and the mechanism that it brings, if any.
 
@@ -54,7 +49,7 @@ def split_mechanism(firm: Firm) -> tuple[Firm, Firm | None]:
     if issubclass(cls, Platform):
         return Firm(_FOLLOWER), firm
     options = dict(firm.options)
-    if "mechanism" not in options or "mechanism" in agent_options(cls):
+    if "mechanism" not in options or "mechanism" in options_of(cls):
         return firm, None
     if takes_any(cls) and not (cls.enrolment == "learner" and names_mechanism(options["mechanism"])):
         return firm, None
@@ -111,9 +106,9 @@ def agent_files(firm: Firm) -> list[Path]:
     except FAULTS as error:
         raise InputError(f"{firm.name}: files() must give a list of paths, but {describe(error)}") from error
     mechanism = split_mechanism(firm)[1]
-    brought = [] if mechanism is None else Mechanism.of(mechanism).files()
+    classes = [agent_class(firm.agent), *([] if mechanism is None else [mechanism_class(mechanism.agent)])]
     offered = reference_files(str(firm.agent)) if isinstance(_named(firm.agent), Firm) else []
-    return source_files(agent_class(firm.agent)) + offered + declared + brought
+    return [file for cls in classes for file in module_files(cls.__module__)] + offered + declared
 
 
 def _named(agent: Any) -> type[Any] | Firm:

@@ -6,7 +6,7 @@ A file becomes a module whose name holds its path. It is run again once it or a 
 import importlib
 import sys
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from pathlib import Path
@@ -49,27 +49,15 @@ def load_object(reference: str, kind: type = object) -> Any:
     return found
 
 
-def load_class(reference: str) -> type:
-    """The class named by ``package.module:Class`` or ``path/to/file.py:Class``."""
-    return load_object(reference, type)
-
-
-def source_files(thing: object) -> list[Path]:
-    """The file that defines a user's class or function, and the files beside it that it imports."""
-    return module_files(thing.__module__)
-
-
 def reference_files(reference: str) -> list[Path]:
     """The source files behind a reference that ``load_object`` takes."""
     return module_files(_module(reference.rpartition(":")[0]).__name__)
 
 
-def imported_objects() -> dict[str, object]:
-    """What this process has loaded as ``package.module:name`` from modules that are not installed."""
-    modules = {reference: reference.rpartition(":")[0] for reference in _imported}
-    return {
-        ref: load_object(ref) for ref, name in modules.items() if (path := file_of(name)) and not is_installed(path)
-    }
+def imported_objects(files: Container[str]) -> dict[str, object]:
+    """What this process has loaded as ``package.module:name`` from those of these files that are not installed."""
+    paths = {reference: file_of(reference.rpartition(":")[0]) or "" for reference in _imported}
+    return {ref: load_object(ref) for ref, path in paths.items() if path in files and not is_installed(path)}
 
 
 def import_module(name: str) -> ModuleType:

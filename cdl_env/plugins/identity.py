@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from ..scenario import Firm
+from ..support.text import numbered
 from .sources import is_ours
 
 
@@ -33,13 +34,10 @@ class Identities:
 
     def labels(self, labelled: Iterable[tuple[str, object]]) -> list[str]:
         """The labels of some things, with ``#2``, ``#3``, … after those that a different thing has taken."""
-        taken: dict[str, dict[str, int]] = {}
-        labels = []
-        for label, thing in labelled:
-            namesakes = taken.setdefault(label, {})
-            number = namesakes.setdefault(self.of(thing), len(namesakes) + 1)
-            labels.append(label if number == 1 else f"{label} #{number}")
-        return labels
+        pairs = [(label, self.of(thing)) for label, thing in labelled]
+        distinct = list(dict.fromkeys(pairs))
+        names = numbered(label for label, _ in distinct)
+        return [names[distinct.index(pair)] for pair in pairs]
 
     def _value(self, thing: Any) -> object:
         kind = type(thing)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from difflib import get_close_matches
 from importlib.metadata import EntryPoint
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from ..errors import FAULTS, InputError, describe, did_you_mean
 from ..platform import Platform
 from ..scenario import Firm, Scenario
 from ..support.entry_points import registered, registered_name
-from .files import import_module, load_class, source_files
+from .files import import_module, load_object
 from .options import checked_options, own_copy
 
 #: How many arguments of a platform's constructor the engine supplies, before the options.
@@ -42,10 +41,6 @@ class Mechanism:
             raise ValueError("its constructor must call super().__init__ with its first five arguments")
         return platform
 
-    def files(self) -> list[Path]:
-        """The user's source code behind it."""
-        return source_files(self.cls)
-
     def same_as(self, other: "Mechanism") -> bool:
         """Whether firms that name these two share a platform."""
         return (
@@ -70,9 +65,7 @@ def mechanism_class(mechanism: str | type) -> type[Platform]:
         if (name := registered_name("mechanisms", mechanism)) is not None:
             mechanism = load_entry(registered("mechanisms")[name])
         elif ":" in mechanism:
-            mechanism = load_class(mechanism)
-        elif not registered("mechanisms"):
-            raise InputError("no mechanism is registered, so this install is out of date. Run pip install again")
+            mechanism = load_object(mechanism, type)
         else:
             raise InputError(f"unknown mechanism {mechanism!r}. {did_you_mean(mechanism, registered('mechanisms'))}")
     if not (isinstance(mechanism, type) and issubclass(mechanism, Platform)):

@@ -8,9 +8,10 @@ from typing import Any
 from ..errors import InputError
 from ..scenario import Scenario
 from .agents import build_agents
-from .files import load_class, source_files
+from .files import load_object
 from .mechanisms import scenario_mechanism
 from .snapshot import absolute, relative_to
+from .sources import module_files
 
 
 def market_files(scenario: Scenario) -> list[Path]:
@@ -20,11 +21,12 @@ def market_files(scenario: Scenario) -> list[Path]:
     for key, each in named:
         if isinstance(each, str) and ":" in each:
             try:
-                classes.append(load_class(each))
+                classes.append(load_object(each, type))
             except InputError as error:
                 raise InputError(f"market.{key}: {error}") from error
     mechanism = scenario_mechanism(scenario)
-    return [file for cls in classes for file in source_files(cls)] + ([] if mechanism is None else mechanism.files())
+    classes += [] if mechanism is None else [mechanism.cls]
+    return [file for cls in classes for file in module_files(cls.__module__)]
 
 
 class UserFiles:

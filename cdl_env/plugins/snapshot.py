@@ -7,15 +7,17 @@ import shutil
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
+from ..support.storage import atomic
 
 _lock = threading.RLock()
-_unpacked: dict[str, Path] = {}
+_unpacked: dict[object, Path] = {}
 _provided: ContextVar[tuple[str, Path | None] | None] = ContextVar("provided", default=None)
 
 
@@ -36,28 +38,20 @@ class Snapshot:
             raise InputError(f"cannot read {error.filename}, which an agent needs: {error.strerror}") from None
         return cls(os.getcwd(), dict(sorted(contents.items())))
 
-    @contextmanager
-    def provided(self) -> Iterator[None]:
+    def provided(self) -> AbstractContextManager[None]:
         """Make ``locate`` answer with copies of these files."""
-        token = _provided.set((self.cwd, self._unpack()) if self.contents else None)
-        try:
-            yield
-        finally:
-            _provided.reset(token)
+        return holding(_provided, (self.cwd, self._unpack()) if self.contents else None)
 
     def _unpack(self) -> Path:
         """The folder of the copies. Studies that have the same files share it."""
-        key = repr([(name, hashlib.sha256(data).hexdigest()) for name, data in self.contents.items()])
+        key = tuple((name, hashlib.sha256(data).digest()) for name, data in self.contents.items())
         with _lock:
-            root = _unpacked.get(key)
-            # A long-lived process may outlast its temporary files.
-            if root is None or not all(_under(root, name).exists() for name in self.contents):
-                root = temporary_folder()
-                for name, data in self.contents.items():
-                    _under(root, name).parent.mkdir(parents=True, exist_ok=True)
-                    _under(root, name).write_bytes(data)
-                _unpacked[key] = root
-            return root
+            root = _unpacked[key] = _unpacked.get(key) or temporary_folder()
+            for name, data in self.contents.items():
+                if not (copy := _under(root, name)).exists():  # a long-lived process may outlast its temporary files
+                    with atomic(copy) as temporary:
+                        temporary.write_bytes(data)
+        return root
 
 
 def temporary_folder() -> Path:
@@ -68,13 +62,18 @@ def temporary_folder() -> Path:
 
 
 @contextmanager
-def relative_to(folder: str) -> Iterator[None]:
-    """Make relative paths start from this folder, unless a study has said where they start."""
-    token = _provided.set(_provided.get() or (folder, None))
+def holding(variable: ContextVar[Any], value: object) -> Iterator[None]:
+    """Give a context variable a value inside a ``with`` block."""
+    token = variable.set(value)
     try:
         yield
     finally:
-        _provided.reset(token)
+        variable.reset(token)
+
+
+def relative_to(folder: str) -> AbstractContextManager[None]:
+    """Make relative paths start from this folder, unless a study has said where they start."""
+    return holding(_provided, _provided.get() or (folder, None))
 
 
 def absolute(path: str | Path) -> Path:

@@ -15,7 +15,7 @@ from ..market.checks import check_curve
 from ..market.families import FAMILIES
 from ..market.rules.stock import Stock
 from ..market.shocks import Shocks
-from ..plugins.files import load_class
+from ..plugins.files import load_object
 from ..scenario import Scenario, load_scenario
 from ..scenario.market_checks import seats_of
 from ..scenario.values import Total, limits, samples_of
@@ -33,7 +33,7 @@ def demand_class(scenario: Scenario) -> type[Demand]:
 
 def _own_class(key: str, named: str | type, base: type) -> Any:
     try:
-        found = load_class(named) if isinstance(named, str) else named
+        found = load_object(named, type) if isinstance(named, str) else named
     except InputError as error:
         raise InputError(f"market.{key}: {error}") from error
     if not issubclass(found, base):

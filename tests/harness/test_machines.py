@@ -69,9 +69,7 @@ def test_a_system_with_no_semaphores_runs_in_one_process(monkeypatch):
     assert price(workers=2) == 3
 
 
-@pytest.mark.parametrize(
-    "out", ["file/out", "x" * 300, "loop", "dangling", "a\0b", "s3://bucket/out", "~no-one/out", 7]
-)
+@pytest.mark.parametrize("out", ["file/out", "x" * 300, "loop", "dangling", "a\0b", "s3://bucket/out", 7])
 def test_an_impossible_folder_is_refused(out, unplayed):
     Path("file").touch()
     Path("loop").symlink_to("loop")
@@ -80,19 +78,13 @@ def test_an_impossible_folder_is_refused(out, unplayed):
         price(out=out)
 
 
-def test_a_folder_that_can_no_longer_be_written_is_refused(monkeypatch):
+def test_a_read_only_folder_is_refused(monkeypatch, unplayed):
     def read_only(*_):
         raise OSError(errno.EROFS, "Read-only file system")
 
-    price(out="out")
-    monkeypatch.setattr(Shard, "run", lambda *_: pytest.fail("it was played first"))
-    Path("out/figures").touch()
-    with pytest.raises(InputError, match=r"out: cannot write .*figures"):
-        price(out="out")
     monkeypatch.setattr(os, "replace", read_only)
-    for out in ("out", "new"):
-        with pytest.raises(InputError, match="Read-only file system"):
-            price(out=out)
+    with pytest.raises(InputError, match=r"out: cannot write .*Read-only file system"):
+        price(out="out")
 
 
 @pytest.mark.parametrize("out", ["run-15:01", "file:x", "a [b]*?#%20", "year=2025", os.fsdecode(b"caf\xe9")])
@@ -152,7 +144,7 @@ def test_a_task_brings_the_modules_and_mechanism_that_a_worker_lacks(monkeypatch
 
     import cloudpickle
 
-    from cdl_env.harness.tasks import TaskSerializer, run_packed
+    from cdl_env.harness.tasks import tasks
     from cdl_env.harness.workers import Workers
 
     sources = {
@@ -167,11 +159,11 @@ def test_a_task_brings_the_modules_and_mechanism_that_a_worker_lacks(monkeypatch
     monkeypatch.syspath_prepend(".")
 
     def elsewhere(self, shards, partly):
-        task = TaskSerializer(self._files, remote=True).pack(shards[0])
+        _, task = next(tasks(shards, self._files, remote=True))
         for name in sources:
             Path(name).unlink()
-        code = "import pickle, sys; f, a = pickle.load(sys.stdin.buffer); pickle.dump(f(*a), sys.stdout.buffer)"
-        printed = subprocess.check_output([sys.executable, "-c", code], input=cloudpickle.dumps((run_packed, task)))
+        code = "import pickle, sys; pickle.dump(pickle.load(sys.stdin.buffer)(), sys.stdout.buffer)"
+        printed = subprocess.check_output([sys.executable, "-c", code], input=cloudpickle.dumps(task))
         for name, source in sources.items():
             Path(name).write_text(source)
         yield shards[0], cloudpickle.loads(printed)

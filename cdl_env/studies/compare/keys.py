@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...errors import InputError, did_you_mean
-from ...plugins.agents import agent_class, agent_options, split_mechanism
+from ...plugins.agents import agent_class, split_mechanism
 from ...plugins.mechanisms import SUPPLIED, mechanism_class
 from ...plugins.options import options_of
 from ...scenario import Firm, Scenario
@@ -95,7 +95,7 @@ def _target(key: str, scenario: Scenario, agents: Sequence[Firm], rivals: Sequen
 def with_option(firm: Firm, option: str, value: Any) -> Firm:
     """Set an option of the agent or, if only its mechanism has that option, of its mechanism."""
     mechanism = split_mechanism(firm)[1]
-    own = agent_options(agent_class(firm.agent))
+    own = options_of(agent_class(firm.agent))
     if mechanism is not None and mechanism is not firm and option not in own and option in _options_of(mechanism):
         option, value = "mechanism", Firm(mechanism.agent, **{**mechanism.options, option: value})
     return Firm(firm.agent, **{**firm.options, option: value})
@@ -106,7 +106,7 @@ def _options_of(mechanism: Firm | None) -> set[str]:
 
 
 def _options(firm: Firm) -> set[str]:
-    return set(agent_options(agent_class(firm.agent))) | _options_of(split_mechanism(firm)[1])
+    return set(options_of(agent_class(firm.agent))) | _options_of(split_mechanism(firm)[1])
 
 
 def _fixes(firm: Firm, option: str) -> bool:

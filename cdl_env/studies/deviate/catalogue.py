@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...plugins.agents import agent_class, agent_options, build_agents, split_mechanism
+from ...plugins.agents import agent_class, build_agents, split_mechanism
 from ...plugins.identity import Identities
+from ...plugins.options import options_of
 from ...scenario import Firm, Scenario
 from ...scenario.values import limits
 
@@ -172,7 +173,7 @@ def _default_size(firm: Firm) -> dict[str, float]:
     option = next(iter(_NEUTRAL.get(firm.name, ())), None)
     if option is None or option in firm.options:
         return {}
-    return {option: agent_options(agent_class(firm.agent))[option].default}
+    return {option: options_of(agent_class(firm.agent))[option].default}
 
 
 def _allowed(agent: str, option: str, size: float) -> bool:

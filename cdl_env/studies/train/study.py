@@ -83,7 +83,7 @@ def train_study(study: Study, config: TrainingConfig, **where: Any) -> TrainResu
     study.workers.close()
     finished = _finished_curve(config, folder) if study.resumes else None
     curve, reused = (finished, 1.0) if finished else _train(config, study, folder)
-    study.count_reused("the training", reused)
+    study.reused_work = "the training", reused
     (folder / _CHECKPOINT).unlink(missing_ok=True)
 
     with warnings.catch_warnings(action="ignore", category=MarketWarning):

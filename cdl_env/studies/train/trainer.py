@@ -113,7 +113,8 @@ class Trainer:
 
     def _save(self) -> None:
         self.state.random = random_state()
-        self._study.before_writing()
+        assert self._study.folder is not None
+        self._study.folder.before_writing()
         with atomic(self._checkpoint) as path, path.open("wb") as file:
             pickle.dump(_versions(), file)
             cloudpickle.dump(self.state, file)

@@ -90,7 +90,7 @@ def test_a_server_that_is_down_is_explained(server):
         ({"base_url": "127.0.0.1:PORT"}, "is no address"),
         ({"base_url": "http://me:secret@127.0.0.1:PORT"}, "no password"),
         ({"api_key": "x"}, "no option 'api_key'"),
-        ({"record": "file/record"}, "record: cannot create"),
+        ({"record": "file/record"}, "record: cannot write"),
     ],
 )
 def test_a_mistake_is_refused_before_any_call(options, message, server):
