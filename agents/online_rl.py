@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from cdl_env.agent import Agent, Observation, Outcome, Seat
-from cdl_env.support.arrays import Floats, kernel
 
 _Rate = Annotated[float, Field(gt=0, le=1)]
 _SETTLING = 50  # periods after which exploration and the learning rate start to fall
@@ -57,57 +56,19 @@ class OnlineRL(Agent):
         return np.clip(self.seat.min_price + self._width * share, self.seat.min_price, self.seat.max_price)
 
     def observe(self, outcome: Outcome) -> None:
+        """One temporal-difference error moves the critic, and moves the actor towards or away from its last noise."""
         if self._learned == 0:
             self._usual_prices[:], self._usual_profit[:] = outcome.prices, outcome.profit
-        _update(
-            self._level,
-            self._actor,
-            self._critic,
-            self._state,
-            self._usual_prices,
-            self._usual_profit,
-            self._usual_square,
-            self._noise,
-            outcome.prices,
-            outcome.profit,
-            self._width,
-            float(self._discount),
-            self._learning_rate / math.sqrt(1 + self._learned / _SETTLING),
-        )
-        self._learned += 1
+        state, moves = self._state, outcome.prices - self._usual_prices
+        following, surprise = (moves / self._width[:, None]).clip(-1, 1), outcome.profit - self._usual_profit
+        error = surprise + np.einsum("mf,mf->m", self._critic, self._discount * following - state)
+        self._usual_prices += _AVERAGING * moves
+        self._usual_profit += _AVERAGING * surprise
+        self._usual_square += _AVERAGING * (error**2 - self._usual_square)
 
-
-@kernel
-def _update(
-    level: Floats,
-    actor: Floats,
-    critic: Floats,
-    state: Floats,
-    usual_prices: Floats,
-    usual_profit: Floats,
-    usual_square: Floats,
-    noise: Floats,
-    prices: Floats,
-    profit: Floats,
-    width: Floats,
-    discount: float,
-    step: float,
-) -> None:
-    """One temporal-difference error moves the critic, and moves the actor towards or away from its ``noise``."""
-    following = np.empty(state.shape[1])
-    for k in range(len(state)):
-        surprise = profit[k] - usual_profit[k]
-        error, size = surprise, 0.1
-        for j in range(len(following)):
-            following[j] = min(max((prices[k, j] - usual_prices[k, j]) / width[k], -1.0), 1.0)
-            error += critic[k, j] * (discount * following[j] - state[k, j])
-            size += state[k, j] ** 2
-        usual_profit[k] += _AVERAGING * surprise
-        usual_square[k] += _AVERAGING * (error**2 - usual_square[k])
-        push = step * noise[k] * error / math.sqrt(usual_square[k]) if usual_square[k] > 0 else 0.0
-        level[k] = min(max(level[k] + push, 0.0), 1.0)
-        for j in range(len(following)):
-            actor[k, j] += push * state[k, j]
-            critic[k, j] += _CRITIC_RATE * error * state[k, j] / size
-            usual_prices[k, j] += _AVERAGING * (prices[k, j] - usual_prices[k, j])
-            state[k, j] = following[j]
+        step = self._learning_rate / math.sqrt(1 + self._learned / _SETTLING)
+        push = step * self._noise * error / np.sqrt(np.where(self._usual_square > 0, self._usual_square, np.inf))
+        self._level = (self._level + push).clip(0, 1)
+        self._actor += push[:, None] * state
+        self._critic += (_CRITIC_RATE * error / (0.1 + np.einsum("mf,mf->m", state, state)))[:, None] * state
+        self._state, self._learned = following, self._learned + 1
