@@ -6,6 +6,7 @@ from pydantic import NonNegativeInt
 
 from cdl_env.envs.sb3.runtime import require_rl
 from cdl_env.errors import InputError
+from cdl_env.policies.player import ModelPlayer
 from cdl_env.policies.seated import Player, PolicyAgent
 from cdl_env.policies.stored import RECORD, SavedPolicy
 
@@ -28,9 +29,8 @@ class SB3(PolicyAgent):
         return [self._folder / RECORD, *self._saved.files(self._folder)]
 
     def _player(self, trained_seat: int) -> Player:
-        seats = self._saved.setup.seats
-        if len(self._saved.archives) == 1:
-            return self._saved.player(self._folder, 0)
-        if self._trained_seat is None and self.seat.firm not in seats:
+        saved, seats, shared = self._saved, self._saved.setup.seats, len(self._saved.archives) == 1
+        if not shared and self._trained_seat is None and self.seat.firm not in seats:
             raise InputError(f"seats {seats} each have a policy, and this seat has none. Pick one with trained_seat")
-        return self._saved.player(self._folder, seats.index(trained_seat))
+        model = saved.load(self._folder, 0 if shared else seats.index(trained_seat))
+        return ModelPlayer(model, saved.normaliser, saved.mask)

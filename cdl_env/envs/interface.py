@@ -25,7 +25,8 @@ SCALARS = (
     *("price", "sales", "period", "recommended_price", "fee", "visibility"),
     *("stage", "interval", "experimenting", "delta", "cost"),
 )
-_PAST = {"price": "past_prices", "sales": "past_sales", "rival_prices": "past_rival_prices"}
+#: The fields that have a history, and the field that holds it.
+PAST_FIELDS = {"price": "past_prices", "sales": "past_sales", "rival_prices": "past_rival_prices"}
 
 
 @dataclass(frozen=True)
@@ -186,7 +187,7 @@ def _rule_fields(scenario: Scenario) -> dict[str, RuleField]:
         units = [float(high) for _, high in limits(spec.stock.units, firms)]
         most |= {"stock": units, "season_left": [float(spec.stock.season)] * firms, "rivals_in_stock": [1.0] * firms}
     shown = Engine(scenario, np.zeros(1, np.int64), ["none"] * firms).rule_fields(0)
-    if taken := sorted(set(shown) & {*SCALARS, *_PAST, *_PAST.values(), "rivals_experimenting"}):
+    if taken := sorted(set(shown) & {*SCALARS, *PAST_FIELDS, *PAST_FIELDS.values(), "rivals_experimenting"}):
         raise InputError(f"market.rules: the observation already has a field {taken[0]!r}. Rename the rule's field")
     return {name: RuleField(values.size, most.get(name)) for name, values in shown.items()}
 
@@ -214,13 +215,13 @@ def _chosen_fields(value: Any, sizes: dict[str, int]) -> list[str] | None:
     names = [str(name).strip() for name in (value.split(",") if isinstance(value, str) else value)]
     for name in names:
         if name not in sizes:
-            hint = "It needs a history above 1." if name in _PAST.values() else did_you_mean(name, sizes)
+            hint = "It needs a history above 1." if name in PAST_FIELDS.values() else did_you_mean(name, sizes)
             raise ValueError(f"this environment has no field {name!r:.60}. {hint}")
     if len(set(names)) < len(names) or not sum(sizes[name] for name in names):
         raise ValueError(f"must name each field once, and at least one that is not empty, not {value!r:.60}")
-    if set(names) & set(_PAST.values()):
+    if set(names) & set(PAST_FIELDS.values()):
         return names
-    return names + [_PAST[name] for name in names if _PAST.get(name) in sizes]
+    return names + [PAST_FIELDS[name] for name in names if PAST_FIELDS.get(name) in sizes]
 
 
 def _unit(value: Any) -> float:

@@ -11,7 +11,7 @@ from ..agent import Observation
 from ..platform import Signal
 from ..simulation.engine import Engine
 from ..support.arrays import Bools, Floats, Ints, kernel
-from .interface import SCALARS, Interface
+from .interface import PAST_FIELDS, SCALARS, Interface
 
 Vectors = NDArray[np.float32]
 
@@ -74,8 +74,7 @@ class Observer:
         self, interface: Interface, seats: Sequence[int], enrolled: Bools, cost: Floats, repeats: bool = False
     ) -> None:
         firms, (low, high) = interface.firms, interface.price_limits
-        self._interface, self._seats = interface, list(seats)
-        self._past, self._periods = interface.history - 1, interface.periods
+        self._interface, self._seats, self._periods = interface, list(seats), interface.periods
         self._order = np.array([[seat, *np.delete(np.arange(firms), seat)] for seat in seats])
         self._table = table = np.zeros((firms, 4))
         table[:, _LOW], table[:, _WIDTH], table[self._seats, _OUTSIDE] = low, high - low, ~enrolled
@@ -94,6 +93,7 @@ class Observer:
         )
         self.rule_fields = {name: shown for name, shown in interface.rule_fields.items() if name in observed}
         self._layout, self._repeats = layout, repeats
+        self._history = [(layout[now], layout[past]) for now, past in PAST_FIELDS.items() if past in observed]
         self._vectors = np.zeros((*cost.shape, sum(interface.field_sizes.values())), np.float32)
         self._vectors[:, :, _COST], self._vectors[:, :, _VISIBILITY] = cost, 1.0
 
@@ -131,13 +131,15 @@ class Observer:
 
     def _write(self, period: int, prices: Floats, sales: Floats) -> Vectors:
         """Write the last period's prices and sales, and return the observed fields."""
-        vectors, past = self._vectors, self._past
-        if past and self._period not in (None, period):
-            _shift_history(vectors, self._interface.firms - 1, past, 1)
+        vectors = self._vectors
+        if self._history and self._period not in (None, period):
+            for now, past in self._history:
+                vectors[..., past] = np.dstack([vectors[..., now], vectors[..., past]])[..., : past.stop - past.start]
         clock = period if period < self._periods else period % self._periods if self._repeats else self._periods
         _fill(vectors, self._order, self._table, prices, sales, clock * self._per_period)
-        if past and self._period is None:
-            _shift_history(vectors, self._interface.firms - 1, past, past)
+        if self._period is None:  # the history starts filled with the opening values
+            for now, past in self._history:
+                vectors[..., past] = np.tile(vectors[..., now], self._interface.history - 1)
         self._period = period
         return vectors if self._columns is None else np.take(vectors, self._columns, axis=2)
 
@@ -192,16 +194,3 @@ def _fill(vectors: Vectors, order: Ints, table: Floats, prices: Floats, sales: F
             vectors[market, row, _PERIOD] = clock
             if outside:
                 vectors[market, row, _RECOMMENDED] = vectors[market, row, _PRICE]
-
-
-@kernel
-def _shift_history(vectors: Vectors, rivals: int, past: int, periods: int) -> None:
-    """Push the last period's prices and sales into the history, ``periods`` times over."""
-    for market in range(vectors.shape[0]):
-        for row in range(vectors.shape[1]):
-            start = _RIVALS + 2 * rivals
-            for source, width in ((_PRICE, 1), (_SALES, 1), (_RIVALS, rivals)):
-                for place in range(past * width - 1, -1, -1):
-                    origin = source + place % width if place < periods * width else start + place - periods * width
-                    vectors[market, row, start + place] = vectors[market, row, origin]
-                start += past * width

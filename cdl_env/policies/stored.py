@@ -12,9 +12,9 @@ from ..errors import InputError, describe
 from ..plugins.files import locate
 from ..support.storage import MANIFEST, atomic, read_json, write_json
 from .archives import pack, unpack
-from .player import ModelPlayer, Normaliser
+from .player import Normaliser
 from .portable import PortableSetup
-from .seated import Player, Setup
+from .seated import Setup
 
 RECORD = "policy.json"
 #: Version 2 adds portable set-ups, ``normaliser``, ``mask``, further algorithms and pickled subclasses.
@@ -79,10 +79,6 @@ class SavedPolicy:
                 f"path: cannot load {file} ({describe(error)}). Install the libraries that it was trained with, in "
                 "the same versions, or train it again"
             ) from error
-
-    def player(self, folder: Path, index: int) -> Player:
-        """One model, ready for a new batch of markets."""
-        return ModelPlayer(self.load(folder, index), self.normaliser, self.mask)
 
 
 def write_policy(

@@ -93,10 +93,11 @@ def test_vector_wrapper(name):
 
 
 def test_statistics_and_lists_of_infos_hold_each_markets_own_numbers():
-    steps, bare = play(vector.DictInfoToList(vector.RecordEpisodeStatistics(batch()))), play(batch())
-    assert [info["episode"]["l"] for info in steps[6][4]] == [3, 3, 3]
-    assert [info["episode"]["r"] for info in steps[6][4]] == pytest.approx(sum(step[1] for step in bare[4:]))
-    assert [info["price"] for info in steps[6][4]] == pytest.approx(3 + 3 * ACTIONS[6, :, 0])
+    episode, bare = play(vector.RecordEpisodeStatistics(batch()))[6][4]["episode"], play(batch())
+    assert episode["l"].tolist() == [3, 3, 3]
+    assert episode["r"] == pytest.approx(sum(step[1] for step in bare[4:]))
+    infos = play(vector.DictInfoToList(batch()))[6][4]
+    assert [info["price"] for info in infos] == pytest.approx(3 + 3 * ACTIONS[6, :, 0])
 
 
 def test_normalising_wrappers_keep_the_running_moments():

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import cdl_env
+from cdl_env.policies.player import ModelPlayer
 from cdl_env.policies.stored import SavedPolicy
 from cdl_env.simulation.play import simulate
 
@@ -125,7 +126,7 @@ def test_a_mask_is_saved_if_it_never_changes(tmp_path):
 @pytest.mark.parametrize("name", ["recurrent", "gsde"])
 def test_a_copy_of_a_saved_model_in_play_has_its_own_memory(name, tmp_path):
     save_policy(MODELS[name](), tmp_path)
-    player = SavedPolicy.read(tmp_path).player(tmp_path, 0)
+    player = ModelPlayer(SavedPolicy.read(tmp_path).load(tmp_path, 0))
     first, *later = np.float32(np.random.default_rng(0).uniform(-0.2, 0.2, (4, 2, 13)))
     player(first)
     twin = copy.deepcopy(player)

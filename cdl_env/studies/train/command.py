@@ -78,14 +78,15 @@ def command(
     """
     with common.running(out):
         from ...scenario.options import read_options
+        from .api import train
 
         if scenario is None and suite is None:
             raise InputError("SCENARIO: name a scenario file, a preset or a suite, as in `cdl train linear --out ppo`")
         overrides = common.changes(settings, mechanism=mechanism, markets=markets, periods=periods, seed=seed)
-        for item in change or []:
-            if "=" not in item:
-                raise InputError(f"--set: {item!r:.60} has no value. Write KEY=VALUE")
+        if bare := [item for item in change or () if "=" not in item]:
+            raise InputError(f"--set: {bare[0]!r:.60} has no value. Write KEY=VALUE")
         options = common.given(
+            suite=suite,
             algo=algo,
             steps=steps,
             seeds=seeds,
@@ -95,21 +96,13 @@ def command(
             history=history,
             observe=observe,
             price_grid=price_grid,
-            num_markets=num_markets,
-            episode_periods=episode_periods,
-            hyperparameters=read_options(f"--set:{','.join(change)}")[1] if change else None,
-        )
-        from .api import train
-
-        results = train(
-            scenario,
-            suite=suite,
             independent=independent,
             enrolled=enrolled,
             choose_report=choose_report,
             fixed_market=fixed_market,
-            **common.execution(out, workers, scheduler, fresh),
-            **options,
-            **overrides,
+            num_markets=num_markets,
+            episode_periods=episode_periods,
+            hyperparameters=read_options(f"--set:{','.join(change)}")[1] if change else None,
         )
+        results = train(scenario, **common.execution(out, workers, scheduler, fresh), **options, **overrides)
     common.present(results, as_json, out)

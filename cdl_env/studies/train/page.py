@@ -11,16 +11,12 @@ from ...report.plots import band, finish
 from ...report.results import Results, build_page
 from ...scenario import Firm
 from ...scenario.wording import advantages, firm_legend, firm_title, has_costs, market_in_words
+from ..tournament.leaderboard import defined, headline_tables
 from ..tournament.study import TournamentResult
 
 _MOST_LINES = 7
 _SCORES = ("revenue_loss", "regret", "profit", "mean_price", "nash_price", "penalty")
 _SELF_PLAY_SCORES = ("profit_gain", "profit", "revenue_loss", "mean_price", "nash_price", "monopoly_price", "penalty")
-_STANDINGS = {
-    "relative_profit": ("Relative profit", ".1%"),
-    "revenue_loss": ("Revenue loss", ".1%"),
-    "profit_per_period": ("Profit per period", ".4g"),
-}
 #: {Money} is "Profit" where there are costs and "Revenue" where there are none.
 _CURVES = {
     "profit_gain": "Profit gain",
@@ -50,15 +46,8 @@ def _in_tournament(results: Results) -> tuple[list[str], list[Section]]:
     if "seeds" not in summary:
         page = build_page(TournamentResult.of(results))
         return [first, *page.lead], list(page.sections)
-    lines = summary["leaderboard"]
-    shown = {key: column for key, column in _STANDINGS.items() if lines[0][key]["mean"] is not None}
-    rows = [
-        [str(line["rank"]), line["agent"], *(estimate(line[key], spec) for key, (_, spec) in shown.items())]
-        for line in lines
-    ]
-    headings = ["#", "Agent", *(heading for heading, _ in shown.values())]
-    table = Table("leaderboard", "Leaderboard, by mean rank", headings, rows, text_columns=2, terminal=True)
-    return [first, _intervals(summary)], [Section("Results", [table])]
+    tables = headline_tables(summary["leaderboard"], summary["rank_by"], "", " by mean rank", terminal=True)
+    return [first, _intervals(summary)], [Section("Results", tables)]
 
 
 def _in_scenario(results: Results) -> tuple[list[str], list[Section]]:
@@ -157,10 +146,10 @@ def _scores(results: Results, prefix: str, caption: str) -> Table:
     summary = results.summary
     firms, keys = summary[f"{prefix}firms"], _SELF_PLAY_SCORES if "untrained_firms" in summary else _SCORES
     hidden = () if any(firm["penalty"]["mean"] for firm in firms) else ("penalty",)
-    shown = [key for key in keys if key not in hidden and any(firm[key]["mean"] is not None for firm in firms)]
-    headings = ["Firm", *(COLUMNS[key].heading.format(Money=_money(results)) for key in shown)]
+    columns = {key: COLUMNS[key] for key in defined(firms, keys) if key not in hidden}
+    headings = ["Firm", *(column.heading.format(Money=_money(results)) for column in columns.values())]
     rows = [
-        [firm_title(seat, firm), *(estimate(firm[key], COLUMNS[key].spec) for key in shown)]
+        [firm_title(seat, firm), *(estimate(firm[key], column.spec) for key, column in columns.items())]
         for seat, firm in enumerate(firms)
     ]
     rivals = [(firm_legend(seat, firm), firm) for seat, firm in enumerate(firms) if seat not in summary["seats"]]
