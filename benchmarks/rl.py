@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import cdl_env
+from cdl_env.harness.statistics import Estimate
 from cdl_env.studies.train.api import DEFAULT_RIVALS
 
 SEEDS = (0, 1, 2)
@@ -144,6 +145,19 @@ def reports():
         row(label, each(gains, "+.1%"), mean(runs, 1, "mean_price", ".2f"))
 
 
+def stock():
+    """`cdl train stock` with its defaults. Its own scoring has too few seasons to tell 99% from 100%."""
+    row("Seed", "PPO", "stock_optimal", "Best fixed price", "PPO's share of stock_optimal")
+    trained("ppo", "stock")
+    for seed in SEEDS:
+        firms = f"sb3:path={FOLDER / f'ppo-stock-{seed}'}", "stock_optimal", "fixed:price=1.745"
+        runs = (cdl_env.run("stock", firms=[firm], seed=seed, markets=1000, workers=1) for firm in firms)
+        ours, best, fixed = (50 * each.tables["markets"]["profit"].to_numpy() for each in runs)
+        low, high = Estimate.of((ours - best) / best.mean() + 1).ci95
+        share = f"{50 * (low + high):.1f} ± {50 * (high - low):.1f}%"
+        row(str(seed), *(f"{each.mean():.3f}" for each in (ours, best, fixed)), share)
+
+
 def speed():
     import gymnasium
     import torch
@@ -167,9 +181,8 @@ def speed():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", cdl_env.MarketWarning)
-    tables = {
-        table.__name__: table for table in (suite_policies, standings, best_response, nash, beside_cdl, reports, speed)
-    }
+    functions = suite_policies, standings, best_response, nash, beside_cdl, reports, stock, speed
+    tables = {table.__name__: table for table in functions}
     for name in sys.argv[2:] or tables:
         start = time.process_time()
         tables[name]()
