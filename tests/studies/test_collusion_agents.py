@@ -67,6 +67,17 @@ def test_a_grim_triggers_loss_is_the_discounted_sum_and_impatient_firms_gain():
         assert result.summary["finding"] == finding
 
 
+def test_a_loss_of_rounding_size_is_no_loss():
+    class Touchy(cdl_env.Agent):
+        def act(self, observation):
+            undercut = observation.prices.min(axis=1) < NASH + 2e-7
+            return NASH + np.where(undercut, 0, 4e-7)
+
+    result = run(Touchy, first_price=2)
+    assert -1e-6 < result.summary["cut_return"]["mean"] < -1e-9
+    assert result.unprofitable_cuts.mean == 0
+
+
 def test_prices_far_above_monopoly_are_not_called_competition():
     result = run("fixed:price=2.9")
     assert (result.profit_gain.mean < 0, result.summary["finding"]) == (True, "undefended")

@@ -19,7 +19,7 @@ from ..policies import RESPONSE_PERIODS
 from .schedule import Schedule
 from .seating import RoutedSeat
 
-_ROUNDING = 1e-9  # a smaller share of a firm's discounted profit is no loss
+_LEAST_LOSS = 1e-6  # as a share of discounted profit; firms at Nash would otherwise lose by the solver's error
 
 
 class Future(NamedTuple):
@@ -145,7 +145,7 @@ def _compare(cut: Future, without: Future, firm: int, before: Floats, discount: 
     answer = np.mean([prices[:, next_turns[rival], :, rival] for rival in rivals], axis=0)
     lasting = (weights * prices[..., rivals].mean(axis=3))[:, 1:].sum(axis=1)
     value = (weights * profits[..., firm]).sum(axis=1)
-    unprofitable = value[0] < value[1] - _ROUNDING * np.abs(value[1])
+    unprofitable = value[0] < value[1] - _LEAST_LOSS * np.abs(value[1])
     shown = [np.concatenate([before[None], future[:RESPONSE_PERIODS]]) for future in prices]
     response = np.array([path for each in shown for path in (each[..., firm], each[..., rivals].mean(axis=2))])
     return prices[:, 0, :, firm], answer, lasting, value, unprofitable, response

@@ -148,9 +148,7 @@ def _warnings(scenario: Scenario, scores: Arrays, same_markets: bool, has_nash: 
     warnings = [
         *counted(~has_nash, no_nash),
         *counted(np.isnan(scores["profit_gain"]) & has_scale, no_room),
-        *counted(
-            np.isnan(scores["rival_response"]), "have no rival_response, as the rivals' price without the cut is 0"
-        ),
+        *counted(np.isnan(scores["rival_response"]), "have no rival_response, because the rivals' usual price is 0"),
         *counted(~repeats, by_chance),
     ]
     if not same_markets:
