@@ -30,8 +30,9 @@ def run():
 
 def headline_numbers(result):
     tables = [table for table in build_page(result).tables if table.terminal]
-    assert tables
-    return [cell for table in tables for row in table.rows for cell in row[table.text_columns :] if "±" in cell]
+    cells = [cell for table in tables for row in table.rows for cell in row[table.text_columns :] if "±" in cell]
+    assert cells
+    return cells
 
 
 def test_it_prints_as_its_tables_under_its_warnings(result, capsys):

@@ -247,7 +247,7 @@ def test_the_figures_show_the_rows(swept):
             run, rise = np.log(fit.get_xydata()[-1] / fit.get_xydata()[0])
             assert rise / run == pytest.approx(row["regret_slope"]["mean"])
     (axes,) = swept.figures["profit_by_noise_sd"].axes
-    for place, bars in enumerate(axes.containers):
+    for place, bars in zip(range(len(AGENTS)), axes.containers, strict=True):
         expected = [[row["vary"]["noise.sd"], row["profit"]["mean"]] for row in swept.rows[place::3]]
         assert bars.lines[0].get_xydata().tolist() == expected
 
@@ -260,6 +260,7 @@ def test_the_command_stores_resumes_and_reports(cdl, tmp_path, swept, monkeypatc
     assert (type(stored), stored.tables) == (cdl_env.CompareResult, swept.tables)
     assert (tmp_path / "tables" / "differences.tex").read_text("utf-8") == swept.latex["differences"]
     lost, *kept = sorted((tmp_path / "shards").glob("*.npz"))
+    assert kept
     times = [shard.stat().st_mtime_ns for shard in kept]
     lost.unlink()
     assert json.loads(cdl(*command, "--json").out)["rows"] == swept.rows

@@ -91,6 +91,15 @@ def test_a_negative_regret_is_shown_as_it_is():
     assert build_page(result).tables[0].rows[0][2] == "-148.0"
 
 
+def test_a_run_explains_a_negative_loss_and_folds_a_long_name(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "130")
+    lucky = cdl_env.run("stock", markets=5, periods=200, workers=1)
+    assert lucky.firms[0].revenue_loss.mean < 0
+    assert "A negative loss means that it beat the benchmark." in printed(lucky)
+    named = cdl_env.run(scenario(), firms=["fixed:label=" + "x" * 150, "random"], **SIZES)
+    assert max(map(len, repr(named).splitlines())) <= 130
+
+
 def test_means_are_over_the_markets_that_have_a_nash_price():
     mixed = scenario(alpha={"uniform": [2, 5]}, price_step=0.5, cheapest_share=0.3)
     run = cdl_env.run(mixed, markets=20, periods=10)

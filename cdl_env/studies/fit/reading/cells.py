@@ -84,7 +84,7 @@ class Numbers:
             values = values.astype(object).map(lambda cell: cell if isinstance(cell, numbers.Number) else tidy(cell))
             self._written = np.array([isinstance(cell, str) for cell in values])
         self._typed = values.astype(object).mask(self._written).to_numpy(float, na_value=np.nan)
-        text = pa.array(values[self._written].astype("string"), pa.string()).fill_null("")
+        text = pa.array(values[self._written].to_numpy(object), pa.string(), from_pandas=True).fill_null("")
         text = pc.utf8_trim_whitespace(pc.utf8_normalize(text, "NFKC"))
         blank = np.isnan(self._typed)
         blank[self._written] = _matches(pc.utf8_lower(text), _BLANK)

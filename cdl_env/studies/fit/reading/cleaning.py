@@ -72,7 +72,7 @@ def read_log(log: Any, options: Options, warnings: list[str]) -> tuple[Panel, di
         "sheet": sheet.attrs.get("sheet"),
         "columns": {options.flag(role): names for role, names in records.roles.items()},
         "unused_columns": unused,
-        "rows": used + sum(entry["rows"] for entry in records.left_out),
+        "rows": records.total,
         "rows_used": used,
         "left_out": records.left_out,
         "products_left_out": [{"name": name, "reason": reason} for name, reason in records.lost_products.items()],

@@ -32,7 +32,7 @@ class Records:
             the ``controls``. NaN marks a value that is blank or unreadable.
         roles, measures: The columns that were read, as ``find_layout`` gives them.
         dated: Whether ``time`` holds dates.
-        left_out: For each reason, how many rows were left out.
+        total, left_out: How many rows there were at first, and how many were left out for each reason.
         lost_products: Each product that has no rows left, with the reason for its last ones.
     """
 
@@ -57,6 +57,7 @@ class Records:
         parts.append({"row": filled.index[~wanted], "merged": len(parts), "store": -1, "product": product[~wanted]})
         blanks = dict.fromkeys(self.controls, 0.0) | {"cost": np.nan}
         self.rows = pd.concat([pd.DataFrame(blanks | part) for part in parts], ignore_index=True)
+        self.total = int(self.rows["merged"].sum())
         self.left_out: list[dict[str, Any]] = []
         self.lost_products: dict[str, str] = {}
         self.drop(self.rows.index >= len(cells) * len(values), "not meeting --where")
