@@ -12,7 +12,7 @@ from cdl_env.errors import InputError
 
 _OPENAI = "https://api.openai.com/v1"
 _PLAIN_HEADERS = {"host", "accept", "accept-encoding", "connection", "content-length", "content-type", "user-agent"}
-_TOO_LONG = re.compile(r"context|too long|too large|too many tokens|maximum.*(length|tokens)", re.IGNORECASE)
+_TOO_LONG = re.compile(r"context|too (long|large|many tokens)|maximum.*(length|tokens)|\d tokens", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

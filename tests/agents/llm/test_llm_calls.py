@@ -58,6 +58,7 @@ def test_a_time_out_is_retried_and_then_explained(server):
         (error(404, "No such model"), 1, "has no model 'scripted'.*option model"),
         (error(400, "The maximum context length is 1024 tokens"), 1, "too long.*option history"),
         ((400, {"detail": "The prompt is too long"}), 1, "too long.*option history"),
+        ((400, {"detail": "The prompt has 2016 tokens, but the model takes at most 1024"}), 1, "too long.*history"),
         (error(400, f"No temperature for {KEY}"), 1, r"No temperature for \[key\]"),
         (error(429, "Slow down"), 4, "Lower concurrency"),
         (error(500, "Oops"), 4, "same command later"),
