@@ -59,13 +59,9 @@ def read_log(log: Any, options: Options, warnings: list[str]) -> tuple[Panel, di
         )
     panel = _panel(records, options)
     shown = rows.iloc[[*range(_ROWS_SHOWN), -1]].astype({"row": int})
-    shown["period"] = list(
-        map(tidy, as_dates(shown["time"].to_numpy()) if records.dated else sheet[period][shown["row"]])
-    )
-    shown["product"], shown["store"] = (
-        records.names(shown["product"]),
-        shown["store"].map(dict(enumerate(records.stores))),
-    )
+    periods = as_dates(shown["time"].to_numpy()) if records.dated else sheet[period][shown["row"]]
+    stores = shown["store"].map(dict(enumerate(records.stores)))
+    shown = shown.assign(period=list(map(tidy, periods)), store=stores, product=records.names(shown["product"]))
     first_rows = shown[["row", "period", "store", "product", "price", "quantity", "cost"]].iloc[:-1].dropna(axis=1)
     return panel, {
         "layout": "wide" if records.wide else "long",
