@@ -55,6 +55,12 @@ def test_it_finds_the_long_run_nash_price_where_robust_finds_the_myopic_one(memo
     assert repeats(second) > 0.9
 
 
+def test_it_finds_the_long_run_nash_prices_among_unequal_rivals():
+    market = {"alpha": [2, 5, 9], "beta": [0.5, 1, 2], "cost": [0, 1, 2], "max_price": 8}
+    played = play("logit", firms=3, periods=4000, reference={"memory": 0.8, "gain": 1, "loss": 1}, **market)
+    assert np.abs(played.path["price"][:, 3000:].mean(axis=1) / played.nash_prices - 1).mean() < 0.08
+
+
 def test_without_memory_its_signs_go_back_to_fair_coins():
     assert repeats(play(**FIXED).path["price"][:, 1000:]) == pytest.approx(0.5 * 31 / 32, abs=0.03)
 

@@ -1,6 +1,6 @@
 """A firm's second model of its demand, which looks across stages: for customers who remember, and for a trend.
 
-With p the firm's price, w its rivals' mean price, and r_j and s_j their running averages at three speeds,
+With p the firm's price, w an index of its rivals' prices, and r_j and s_j their running averages at three speeds,
 
     sales = level + b p + c w + Σ h_j (p − r_j) + Σ k_j (w − s_j) + noise.
 
@@ -51,6 +51,7 @@ DYNAMICS = np.dtype(
     [
         ("averages", float, _RIVALS),  # s_j, then r_j
         ("point", float, 2),  # the last stage's mean w and p
+        ("rivals", float, MOST_GROUPS),  # its mean prices of the rivals
         ("pooled", float, 2),  # the margin and the sales at which the information on b was gathered
         ("forgetting", float),  # the share of that information that has lately been lost per period
         ("level", float, (_CASES, _VARIABLES)),  # each filter's forecast of each variable for the coming period
@@ -92,14 +93,21 @@ def learn_dynamics(dynamics: Dynamics, model: Model, data: Floats, means: Floats
     Call it after ``learn``, because the priors take their scale from that model's slopes.
     """
     periods, own, first = data.shape[1], min(rivals, MOST_GROUPS), dynamics.periods == 0
-    rivals_price, ratio = means[:own].sum() / max(rivals, 1), 0.0
+    # The index weighs each rival by its effect. It is chained from stage to stage, so that new weights do not move it.
+    weights, total, ratio = np.maximum(model.slopes[:own], 1e-3 * model.beta), 1e-300, 0.0
     for rival in range(rivals):
+        total += weights[rival % own]
         ratio += model.slopes[rival % own] / model.beta
+    rivals_price, series = 0.0 if first else dynamics.point[0], np.zeros((periods, _VARIABLES))
+    for group in range(own):
+        rivals_price += (1 / rivals if first else weights[group] / total) * (means[group] - dynamics.rivals[group])
+        dynamics.rivals[group] = means[group]
+        for period in range(periods):
+            series[period, _RIVALS] += weights[group] / total * data[group, period]
     moved = (rivals_price - dynamics.point[0]) ** 2 + (means[own] - dynamics.point[1]) ** 2
     dynamics.point[:] = rivals_price, means[own]
-    series = np.empty((periods, _VARIABLES))
     for period in range(periods):
-        series[period, _RIVALS] = rivals_price + data[:own, period].sum() / max(rivals, 1)
+        series[period, _RIVALS] += rivals_price
         series[period, _OWN] = means[own] + data[own, period]
         series[period, _SALES] = means[own + 1] + data[own + 1, period]
         for gap in range(_RIVALS):
