@@ -132,3 +132,13 @@ def test_scoring_that_takes_much_longer_than_training_is_announced(
     monkeypatch.setattr(api, "train_study", lambda *_, **__: None)
     cdl_env.train(scenario, out=tmp_path, **options)
     assert ("--periods" in capsys.readouterr().err) is announced
+
+
+def test_seeds_that_train_side_by_side_on_a_cluster_end_as_they_do_here(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
+        where = {"workers": None, "scheduler": cluster.scheduler_address}
+        there = cdl_env.train(out=tmp_path / "there", seeds=2, **PPO | where)
+    assert there.summary == cdl_env.train(out=tmp_path / "here", seeds=2, **PPO).summary
+    assert SavedPolicy.read(tmp_path / "there" / "seed_1").load(tmp_path / "there" / "seed_1", 0).num_timesteps == 64

@@ -179,4 +179,5 @@ def _curve(results: Results, metric: str, label: str, figure: Any) -> None:
         band(axes, x, mean, low, high, seat, who)
     if metric == "revenue_loss":
         axes.set_ylim(bottom=0)
+    axes.locator_params(axis="x", nbins=4)  # labels such as 1,000,000 are wide
     finish(axes, "Training steps", label, percent=metric in ("revenue_loss", "relative_profit"))
