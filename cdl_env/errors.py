@@ -4,6 +4,7 @@ import difflib
 import os
 import traceback
 from collections.abc import Iterable
+from typing import Any
 
 #: What a user's code may raise. A call of ``sys.exit`` in it must not pass for a finished study.
 FAULTS = (Exception, SystemExit)
@@ -32,6 +33,14 @@ class AgentError(InputError):
 
 class MarketWarning(UserWarning):
     """The market breaks one of the paper's assumptions. It still runs."""
+
+
+def checked(name: str, check: Any, value: Any, *bounds: Any) -> Any:
+    """Return ``check(value, *bounds)``, and put the option's name in any error that it raises."""
+    try:
+        return check(value, *bounds)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..agent import Enrolment
 from ..diagnostics.markets import market_warnings
-from ..errors import InputError, MarketWarning
+from ..errors import InputError, MarketWarning, checked
 from ..platform import Report
 from ..plugins.agents import build_agents
 from ..plugins.scenarios import UserFiles
@@ -23,7 +23,7 @@ from ..simulation.lineup import Lineup, clip_prices
 from ..simulation.platforms import group_firms
 from ..support.arrays import Floats
 from .actions import Actions, distorted
-from .interface import EnvSetup, Interface, PriceGrid, checked, flag
+from .interface import EnvSetup, Interface, PriceGrid, flag
 from .observation import Observer, Vectors, observation_fields, observation_space
 from .options import scenario_changes
 from .rendering import Renderer

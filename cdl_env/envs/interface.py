@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..agent import Enrolment
-from ..errors import InputError, did_you_mean
+from ..errors import InputError, checked, did_you_mean
 from ..scenario import Scenario
 from ..scenario.values import LARGEST, limits, number, whole_number
 from ..simulation.draws import draw_markets
@@ -161,14 +161,6 @@ class EnvSetup:
     enrolments: Sequence[Enrolment]
     signals: bool
     periods_played: int
-
-
-def checked(name: str, check: Any, value: Any, *bounds: Any) -> Any:
-    """Return ``check(value, *bounds)``, and put the option's name in any error that it raises."""
-    try:
-        return check(value, *bounds)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def flag(value: Any) -> bool:

@@ -11,7 +11,7 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
-from ..errors import InputError
+from ..errors import InputError, checked
 from ..platform import Report
 from ..platform.reports import check_report
 from ..scenario import ScenarioLike
@@ -159,10 +159,7 @@ class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
         engine = self._batch.engine
         if agent not in self.possible_agents or not engine.learners[self.possible_agents.index(agent)]:
             raise InputError(f"{agent!r} cannot report: only a firm that the scenario enrols as a learner can")
-        try:
-            check_report(report, *engine.prices.shape)
-        except ValueError as error:
-            raise InputError(f"{agent}: {error}") from None
+        checked(agent, check_report, report, *engine.prices.shape)
         self._reports[self.possible_agents.index(agent)] = report
 
     def state(self) -> Vectors:

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, checked
 from ..scenario import Firm, Scenario, ScenarioLike, load_scenario
 from ..scenario.market_checks import seat_of
 from ..scenario.schema import MAX_FIRMS
 from ..scenario.values import whole_number
-from .interface import checked
 
 Seats = int | str | Sequence[int | str]
 

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..agent import Seat
-from ..envs.interface import checked
 from ..envs.observation import Vectors
-from ..errors import InputError
+from ..errors import InputError, checked
 from ..scenario import Firm
 from ..scenario.values import whole_number
 from .player import Shared

@@ -11,9 +11,8 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
 from ..envs.actions import Actions
-from ..envs.interface import checked
 from ..envs.observation import observation_space
-from ..errors import InputError
+from ..errors import InputError, checked
 from ..scenario.values import whole_number
 from .player import Normaliser
 from .seated import Setup

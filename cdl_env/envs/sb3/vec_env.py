@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from ...errors import InputError
+from ...errors import InputError, checked
 from ...scenario import ScenarioLike
 from ...scenario.schema import MAX_MARKETS
 from ...scenario.values import whole_number
 from ..batched import BatchAdapter, BatchedEnv
-from ..interface import checked
 from ..observation import Vectors
 from ..options import option_names
 from ..seats import Seats

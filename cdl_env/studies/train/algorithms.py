@@ -10,8 +10,7 @@ import gymnasium
 import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from ...envs.interface import checked
-from ...errors import InputError, did_you_mean
+from ...errors import InputError, checked, did_you_mean
 from ...policies.archives import algorithm_class
 from ...scenario.values import explained, number, one_of
 

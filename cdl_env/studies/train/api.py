@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...envs.interface import Interface, PriceGrid, checked, flag
+from ...envs.interface import Interface, PriceGrid, flag
 from ...envs.sb3.runtime import require_rl
 from ...envs.seats import Seats, reserve_seats
-from ...errors import InputError, MarketWarning
+from ...errors import InputError, MarketWarning, checked
 from ...scenario import Firm, Scenario, ScenarioLike
 from ...scenario.loading import check_keywords
 from ...scenario.schema import MAX_PERIODS
