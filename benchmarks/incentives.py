@@ -12,7 +12,9 @@ from mechanism_tables import ARGUMENTS, MECHANISMS, Rows, Setting, main, on, pla
 
 import cdl_env
 from cdl_env.plugins.agents import build_agent
+from cdl_env.report.plots import GREY, house_style, legend_below
 from cdl_env.simulation.play import simulate
+from cdl_env.support.palette import MARKERS, series_style
 
 MARKETS = {"linear": on("linear"), "logit": on("logit"), "memory": remembering(0.8)}
 RULES = {"visibility": 0.5, "audit": True, "outsiders": True}
@@ -60,6 +62,42 @@ def enforced() -> Rows:
 
 def curve() -> Rows:
     """The whole search in logit duopolies that start at their Nash price, from weak substitutes to close ones."""
+    rows = []
+    for row in _curve_rows():
+        rows.append(row)
+        yield row
+    if ARGUMENTS.figure:
+        draw_curve([dict(zip(rows[0], row, strict=True)) for row in rows[1:]], ARGUMENTS.figure)
+
+
+def draw_curve(rows: list[dict[str, str]], file: str) -> None:
+    from matplotlib.figure import Figure
+
+    def points(column: str, **where: str) -> Any:
+        chosen = [row for row in rows if where.items() <= row.items()]
+        means = [(float(row["β"]), float(row[column].split()[0].replace("−", "-"))) for row in chosen]
+        return np.array(sorted(set(means))).T
+
+    with house_style():
+        figure = Figure((7.2, 5.6), layout="constrained")
+        grid = figure.subplots(2, 2, sharex=True, sharey="row")
+        for panels, enforced in zip(grid.T, ("no", "yes"), strict=True):
+            for index, mechanism in enumerate(dict.fromkeys(row["Mechanism"] for row in rows)):
+                for axes, column in zip(panels, ("Gain", "Customers'"), strict=True):
+                    style = series_style(index) | {"marker": MARKERS[index], "markevery": 1, "markersize": 5}
+                    axes.plot(*points(column, Mechanism=mechanism, Enforced=enforced), label=mechanism, **style)
+            panels[0].set(title="With enforcement" if enforced == "yes" else "Without enforcement", xscale="log")
+            panels[1].set(xlabel="Price sensitivity β (closer substitutes →)")
+            panels[1].set_xticks(betas := points("Leader")[0], [f"{beta:g}" for beta in betas])
+        grid[0, 0].plot(*points("Leader"), color=GREY, linewidth=1, label="A price leader")
+        grid[0, 0].set(ylabel="Best gain found, % of profit")
+        grid[1, 0].set(ylabel="Customers' gain, % of spending")
+        grid[1, 0].minorticks_off()
+        legend_below(grid[0, 0], 5)
+        figure.savefig(file, dpi=130)
+
+
+def _curve_rows() -> Rows:
     yield ["β", "Diversion", "Leader", "Mechanism", "Enforced", "Loss if both comply", "Pick", "Gain", "Customers'"]
     for beta in map(float, ARGUMENTS.betas):
         market = play(substitutes(beta), "cdl", 0.0, periods=1).market
@@ -167,4 +205,5 @@ if __name__ == "__main__":
         mechanisms=(MECHANISMS, "The mechanisms to attack."),
         on=(("linear",), f"The markets: any of {', '.join(MARKETS)}."),
         betas=(("2", "5", "10", "20"), "For the table curve: the price sensitivities."),
+        figure=(None, "For the table curve: an image file to draw it in."),
     )

@@ -1,4 +1,4 @@
-"""What adaptive.py, incentives.py and robust.py share: markets, a way to play them, and a command that prints tables."""
+"""What adaptive.py, incentives.py and robust.py share: markets, a way to play them, and their command line."""
 
 import argparse
 import math

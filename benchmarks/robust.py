@@ -28,6 +28,7 @@ from mechanism_tables import (
     substitutes,
 )
 
+from cdl_env import Demand
 from cdl_env.platform import RobustPlatform
 from cdl_env.platform.robust import mechanism
 from cdl_env.simulation.play import Simulation
@@ -201,6 +202,23 @@ def customers() -> Rows:
             yield [label, name, shown(100 * prices, "+"), shown(100 * surplus, "+")]
 
 
+class TwoPeaks(Demand):
+    """Many bargain hunters and a few loyal customers. Profit peaks near a price of 1.5, and higher near 10."""
+
+    def mean(self, prices: Floats) -> Floats:
+        return 30 * np.exp(-prices) + 3 * np.exp(-((prices / 14) ** 4))
+
+
+def peaks() -> Rows:
+    """One firm's loss over 2,000 periods."""
+    agents = (*MECHANISMS, "cils", "ucb")
+    yield ["First price", *(f"`{agent}`" for agent in agents)]
+    market = {"demand": TwoPeaks, "max_price": 20, "noise": {"sd": 0.3}}
+    for first in (1.5, 10):
+        setting = on({"firms": 1, "periods": 2000, "market": market | {"first_price": first}})
+        yield [str(first), *(shown(loss(play(setting, "cdl", 0.25, firms=[agent]))) for agent in agents)]
+
+
 class NoHorizon(RobustPlatform):
     def __init__(self, *market: Any) -> None:
         self.horizon = None
@@ -258,8 +276,8 @@ def options() -> Rows:
 if __name__ == "__main__":
     main(
         __doc__,
-        (ordinary, options, outside, paper, rates, elsewhere, today, coordination, customers, ablation),
+        (ordinary, options, outside, paper, rates, elsewhere, today, coordination, customers, peaks, ablation),
         markets=200,
         scenario=(None, "For the table today: a scenario with a first_price and fixed price limits."),
-        agents=(("keep", *VERSIONS, "robust:trust=0", "robust-v2:trust=0", "adaptive", "thompson"), "For today."),
+        agents=(("keep", *VERSIONS, "robust:trust=0", "robust-v2:trust=0", "adaptive"), "For today."),
     )
