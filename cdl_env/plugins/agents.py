@@ -15,11 +15,10 @@ from ..errors import FAULTS, InputError, describe, did_you_mean
 from ..platform import Platform
 from ..scenario import Firm, Scenario
 from ..scenario.values import whole_number
-from ..support.entry_points import registered, registered_name
-from .files import load_object, reference_files
-from .mechanisms import Mechanism, load_entry, mechanism_class, names_mechanism, scenario_mechanism
+from ..support.entry_points import registered
+from .files import code_files, entry_point, load_entry, load_object
+from .mechanisms import Mechanism, names_mechanism, scenario_mechanism
 from .options import checked_options, options_of, own_copy, takes_any
-from .sources import module_files
 
 _FOLLOWER = "cdl"
 
@@ -105,20 +104,16 @@ def agent_files(firm: Firm) -> list[Path]:
         declared = [Path(path) for path in ([listed] if isinstance(listed, str | os.PathLike) else listed)]
     except FAULTS as error:
         raise InputError(f"{firm.name}: files() must give a list of paths, but {describe(error)}") from error
-    mechanism = split_mechanism(firm)[1]
-    classes = [agent_class(firm.agent), *([] if mechanism is None else [mechanism_class(mechanism.agent)])]
-    offered = reference_files(str(firm.agent)) if isinstance(_named(firm.agent), Firm) else []
-    return [file for cls in classes for file in module_files(cls.__module__)] + offered + declared
+    return code_files(firm) + code_files(split_mechanism(firm)[1]) + declared
 
 
-def _named(agent: Any) -> type[Any] | Firm:
+def _named(agent: Any) -> Any:
     """The class of agent or platform that a name refers to, or the ``Firm`` if a file or module defines one."""
     if isinstance(agent, str):
         name = agent.lower().replace("-", "_")
         known = [*registered_agents(), *registered("mechanisms")]
-        for kind in ("agents", "mechanisms"):
-            if (found := registered_name(kind, agent)) is not None:
-                return _named(load_entry(registered(kind)[found]))
+        if (entry := entry_point(agent, "agents", "mechanisms")) is not None:
+            return _named(load_entry(entry))
         if (head := name.partition(":")[0]) in known and not name.rpartition(":")[2].isidentifier():
             raise InputError(f"name each option, as in '{head}:key=value'. `cdl list` shows them")
         elif ":" in agent:
@@ -177,9 +172,8 @@ class _OnePerMarket(Agent):
     def start(self, seat: Seat) -> None:
         generators = [np.random.default_rng(int(key)) for key in seat.random.keys]
         self._agents = [self._make() for _ in generators]
-        self._known = list(
-            zip(seat.cost.tolist(), seat.min_price.tolist(), seat.max_price.tolist(), generators, strict=True)
-        )
+        costs, lows, highs = (values.tolist() for values in (seat.cost, seat.min_price, seat.max_price))
+        self._known = list(zip(costs, lows, highs, generators, strict=True))
         self._steps, self._salvages = (
             [None] * seat.markets if values is None else values.tolist() for values in (seat.price_step, seat.salvage)
         )
@@ -188,10 +182,8 @@ class _OnePerMarket(Agent):
         seat, period, fields = self.seat, observation.period, observation.rules.items()
         seen = zip(observation.prices, observation.sales.tolist(), observation.recommended.tolist(), strict=True)
         prices = []
-        for market, (agent, last, known) in enumerate(zip(self._agents, seen, self._known, strict=True)):
+        for market, (agent, (last, sales, asked)) in enumerate(zip(self._agents, seen, strict=True)):
             rules = {name: values[market] for name, values in fields} if fields else {}
-            step, salvage = self._steps[market], self._salvages[market]
-            prices.append(
-                agent.act(SimpleObservation(period, *last, seat.firm, *known, seat.periods, rules, step, salvage))
-            )
+            known, extra = self._known[market], (seat.periods, rules, self._steps[market], self._salvages[market])
+            prices.append(agent.act(SimpleObservation(period, last, sales, asked, seat.firm, *known, *extra)))
         return prices

@@ -9,12 +9,15 @@ import threading
 from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
+from importlib.metadata import EntryPoint
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 from urllib.parse import quote
 
 from ..errors import FAULTS, InputError, describe, did_you_mean
+from ..scenario import Firm
+from ..support.entry_points import registered, registered_name
 from .helpers import helpers_importable
 from .snapshot import absolute, temporary_folder
 from .snapshot import locate as locate
@@ -49,9 +52,31 @@ def load_object(reference: str, kind: type = object) -> Any:
     return found
 
 
-def reference_files(reference: str) -> list[Path]:
-    """The source files behind a reference that ``load_object`` takes."""
-    return module_files(_module(reference.rpartition(":")[0]).__name__)
+def entry_point(name: str, *kinds: str) -> EntryPoint | None:
+    """What an installed package has registered under this name, as the first of these kinds that has it."""
+    return next((registered(kind)[found] for kind in kinds if (found := registered_name(kind, name))), None)
+
+
+def load_entry(entry: EntryPoint) -> Any:
+    """The object that an entry point names."""
+    try:
+        _import_module(entry.module)
+        return entry.load()
+    except FAULTS as error:
+        raise InputError(f"{entry.name} is registered as {entry.value}, which raised {describe(error)}") from error
+
+
+def code_files(named: object) -> list[Path]:
+    """The user's source files behind a class, a ``Firm``, a registered name or a reference.
+
+    The file that is named counts even if it only imports its class, or has a helper make it.
+    """
+    if not isinstance(named, str):
+        return code_files(named.agent) if isinstance(named, Firm) else module_files(getattr(named, "__module__", ""))
+    if entries := [entry for kind in ("agents", "mechanisms") if (entry := entry_point(named, kind))]:
+        return [file for entry in entries for file in code_files(load_entry(entry)) + module_files(entry.module)]
+    source = named.rpartition(":")[0]
+    return module_files(_module(source).__name__) + code_files(load_object(named)) if source else []
 
 
 def imported_objects(files: Container[str]) -> dict[str, object]:
@@ -60,7 +85,7 @@ def imported_objects(files: Container[str]) -> dict[str, object]:
     return {ref: load_object(ref) for ref, path in paths.items() if path in files and not is_installed(path)}
 
 
-def import_module(name: str) -> ModuleType:
+def _import_module(name: str) -> ModuleType:
     """Import a module, and note the source of the user's files that this runs."""
     with _LOADING, nullcontext() if name in sys.modules else _noting_sources(name):
         return importlib.import_module(name)
@@ -74,7 +99,7 @@ def may_differ_in_memory(sources: Mapping[str, bytes]) -> list[str]:
 
 def _module(source: str) -> ModuleType:
     try:
-        return _load_file(Path(source)) if source.endswith(".py") else import_module(source)
+        return _load_file(Path(source)) if source.endswith(".py") else _import_module(source)
     except FAULTS as error:
         raise InputError(f"cannot load {source!r}: {describe(error)}") from error
 

@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 from difflib import get_close_matches
-from importlib.metadata import EntryPoint
 from typing import Any
 
 import numpy as np
 
-from ..errors import FAULTS, InputError, describe, did_you_mean
+from ..errors import InputError, did_you_mean
 from ..platform import Platform
 from ..scenario import Firm, Scenario
-from ..support.entry_points import registered, registered_name
-from .files import import_module, load_object
+from ..support.entry_points import registered
+from .files import entry_point, load_entry, load_object
 from .options import checked_options, own_copy
 
 #: How many arguments of a platform's constructor the engine supplies, before the options.
@@ -50,20 +49,11 @@ class Mechanism:
         )
 
 
-def load_entry(entry: EntryPoint) -> Any:
-    """What an installed package registered."""
-    try:
-        import_module(entry.module)
-        return entry.load()
-    except FAULTS as error:
-        raise InputError(f"{entry.name} is registered as {entry.value}, which raised {describe(error)}") from error
-
-
 def mechanism_class(mechanism: str | type) -> type[Platform]:
     """The class behind a registered name, ``package.module:Class`` or ``path/to/file.py:Class``."""
     if isinstance(mechanism, str):
-        if (name := registered_name("mechanisms", mechanism)) is not None:
-            mechanism = load_entry(registered("mechanisms")[name])
+        if (entry := entry_point(mechanism, "mechanisms")) is not None:
+            mechanism = load_entry(entry)
         elif ":" in mechanism:
             mechanism = load_object(mechanism, type)
         else:

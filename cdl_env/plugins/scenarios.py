@@ -8,25 +8,20 @@ from typing import Any
 from ..errors import InputError
 from ..scenario import Scenario
 from .agents import build_agents
-from .files import load_object
-from .mechanisms import scenario_mechanism
+from .files import code_files
 from .snapshot import absolute, relative_to
-from .sources import module_files
 
 
 def market_files(scenario: Scenario) -> list[Path]:
     """The source files of a scenario's demand curve, market rules and mechanism. This loads them."""
-    named = [("demand", scenario.market.demand), *(("rules", rule) for rule in scenario.market.rules or ())]
-    classes = [each for _, each in named if isinstance(each, type)]
-    for key, each in named:
-        if isinstance(each, str) and ":" in each:
-            try:
-                classes.append(load_object(each, type))
-            except InputError as error:
-                raise InputError(f"market.{key}: {error}") from error
-    mechanism = scenario_mechanism(scenario)
-    classes += [] if mechanism is None else [mechanism.cls]
-    return [file for cls in classes for file in module_files(cls.__module__)]
+    market, files = scenario.market, []
+    parts = [("market.demand", market.demand), *(("market.rules", rule) for rule in market.rules or ())]
+    for key, named in [*parts, ("platform.mechanism", scenario.platform.mechanism)]:
+        try:
+            files += code_files(named)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from error
+    return files
 
 
 class UserFiles:

@@ -77,6 +77,30 @@ def test_an_agent_file_resumes_until_it_is_edited(kind):
     assert study().reused["share"] == 1
 
 
+@pytest.mark.parametrize(
+    ("source", "before", "after", "named"),
+    [
+        ("from factory import make\nA = make({})", 3, 4, {"firms": ["mine.py:A", "fixed"]}),
+        ("from cdl_agents.baselines import {} as A", "Fixed", "Random", {"firms": ["mine.py:A", "fixed"]}),
+        ("from cdl_env.platform import {} as A", "CDLPlatform", "AdaptivePlatform", {"mechanism": "mine.py:A"}),
+        ("from cdl_env.platform import {} as A", "CDLPlatform", "AdaptivePlatform", {"firms": ["mine.py:A", "cdl"]}),
+        ("from cdl_agents.baselines import {} as A", "Fixed", "Random", {"firms": ["outer.py:B", "fixed"]}),
+    ],
+)
+def test_a_file_counts_even_if_its_class_is_defined_elsewhere(source, before, after, named):
+    Path("outer.py").write_text("import cdl_env\nB = cdl_env.Firm('mine.py:A')")
+    Path("factory.py").write_text(
+        "import cdl_env\ndef make(price):\n    class A(cdl_env.Agent):\n"
+        "        def act(self, seen): return price\n    return A"
+    )
+    Path("mine.py").write_text(source.format(before))
+    cdl_env.run("linear", out="out", **named, **SMALL)
+    assert cdl_env.run("linear", out="out", **named, **SMALL).reused["share"] == 1
+    Path("mine.py").write_text(source.format(after))
+    with pytest.raises(InputError, match=r"the file mine\.py has changed"):
+        cdl_env.run("linear", out="out", **named, **SMALL)
+
+
 def test_a_class_from_a_notebook_is_played_again(capsys):
     assert price(run(notebook(lambda seen: 3))) == 3
     again = run(notebook(lambda seen: 4))

@@ -60,8 +60,8 @@ def test_an_unchanged_subclass_in_a_file_gives_cdls_numbers_in_workers_and_resum
     assert cdl_env.run(file, workers=2, out=tmp_path / "out", **SMALL).tables["over_time"] == expected
     assert cdl_env.run(file, out=tmp_path / "out", **SMALL).tables["over_time"] == expected
     (tmp_path / "mine.py").write_text("from cdl_env.platform import AdaptivePlatform as Mine\n")
-    changed = cdl_env.run(file, mechanism="adaptive", growth=1.5, **SMALL).tables["over_time"]
-    assert cdl_env.run(file, out=tmp_path / "out", **SMALL).tables["over_time"] == changed != expected
+    with pytest.raises(cdl_env.InputError, match=r"mine\.py has changed"):
+        cdl_env.run(file, out=tmp_path / "out", **SMALL)
 
 
 @pytest.mark.parametrize("named", [Unchanged, "cdl_env.platform:CDLPlatform", "CDL"])

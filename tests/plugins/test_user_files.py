@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import cdl_env
-from cdl_env.plugins.files import load_object, reference_files
+from cdl_env.plugins.files import code_files, load_object
 
 AGENT = "import cdl_env\n{}\nclass A(cdl_env.SimpleAgent):\n    def act(self, seen):\n        return {}\n"
 
@@ -38,7 +38,7 @@ def prices(*firms, **options):
 def test_any_object_can_be_loaded():
     write({"mine.py": "import knobs\nprice = lambda: knobs.PRICE", "knobs.py": "PRICE = 3"})
     assert load_object("mine.py:price")() == 3
-    assert [file.name for file in reference_files("mine.py:price")] == ["mine.py", "knobs.py"]
+    assert {file.name for file in code_files("mine.py:price")} == {"mine.py", "knobs.py"}
     with pytest.raises(cdl_env.InputError, match=r"no object 'prize'\. Did you mean 'price'"):
         load_object("mine.py:prize")
 
