@@ -1,7 +1,7 @@
 """Learning demand while pacing a limited stock, by re-solving the fluid problem in every period."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from pydantic import NonNegativeFloat
 
 from cdl_env.agent import Agent, Observation, Outcome, Seat
@@ -31,7 +31,7 @@ class Pacing(Agent):
     def start(self, seat: Seat) -> None:
         self._width, self._rivals = seat.max_price - seat.min_price, np.flatnonzero(seat.rivals)
         self._squares, self._products = np.zeros((seat.markets, 4, 4)), np.zeros((seat.markets, 4))
-        self._coefficients = np.zeros((seat.markets, 4))
+        self._coefficients: NDArray[np.floating] = np.zeros((seat.markets, 4))
         # For how many periods the mean rival has been sold out in this season, and for how many it usually is.
         self._sold_out_so_far, self._sold_out_usually = np.zeros(seat.markets), np.zeros(seat.markets)
 

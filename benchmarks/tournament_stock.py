@@ -23,23 +23,27 @@ def shown(values: np.ndarray, spec: str) -> str:
     return f"{estimate.mean:{spec}}±{estimate.ci95[1] - estimate.mean:{spec}}"
 
 
-def alone(agent: str, seed: int) -> np.ndarray:
-    """A lone seller's profit per season in each market."""
-    scenario = cdl_env.load_scenario("stock", firms=[agent], seed=seed)
-    return 50 * simulate(scenario, np.arange(100)).metrics["profit"][:, 0, 0]
+def season_profit(preset: str, firms: list[str], markets: int, seed: int) -> np.ndarray:
+    """The first firm's profit per season in each market."""
+    scenario = cdl_env.load_scenario(preset, firms=firms, seed=seed)
+    return scenario.market.stock.season * simulate(scenario, np.arange(markets)).metrics["profit"][:, 0, 0]
 
 
 def main(seed: int) -> None:
     duopoly = cdl_env.tournament(LEARNERS, suite="stock_duopoly", markets=20, seed=seed, workers=1)
     markets = duopoly.tables["markets"].to_pandas().pivot(index="market", columns="agent", values="profit_per_period")
     pairs = {(pair["agent"], pair["opponent"]): pair["profit_per_period"] for pair in duopoly.summary["pairings"]}
-    print("| Agent | Alone | Against the field | Against itself | Against `pacing` | `pacing` against it |")
-    print("| --- |" + " --: |" * 5)
+    print("| Agent | Alone | Against `stock_optimal` | The field | Itself | `pacing` | `pacing` against it |")
+    print("| --- |" + " --: |" * 6)
     for agent in (line.agent for line in duopoly.leaderboard):
-        met = [(agent, agent), (agent, "pacing"), ("pacing", agent)]
-        cells = [shown(alone(agent, seed), ".2f"), shown(20 * markets[agent].to_numpy(), ",.0f")]
-        print(f"| `{agent}` |", " | ".join(cells + [f"{20 * pairs[pair]['mean']:,.0f}" for pair in met]), "|")
-    print("\nstock_optimal alone:", shown(alone("stock_optimal", seed), ".2f"))
+        cells = [
+            shown(season_profit("stock", [agent], 100, seed), ".2f"),
+            shown(season_profit("stock_duopoly", [agent, "stock_optimal"], 20, seed), ",.0f"),
+            shown(20 * markets[agent].to_numpy(), ",.0f"),
+            *(f"{20 * pairs[pair]['mean']:,.0f}" for pair in [(agent, agent), (agent, "pacing"), ("pacing", agent)]),
+        ]
+        print(f"| `{agent}` |", " | ".join(cells), "|")
+    print("\nstock_optimal alone:", shown(season_profit("stock", ["stock_optimal"], 100, seed), ".2f"))
     for rival in LEARNERS:
         best = max(LEARNERS, key=lambda agent: pairs[agent, rival]["mean"])
         print(f"Against {rival}, {best} earns the most: {20 * pairs[best, rival]['mean']:,.0f}")

@@ -41,7 +41,7 @@ class Cluster:
     def explaining_failures(self) -> Iterator[None]:
         """Turn Dask's errors for lost workers, or a lost scheduler, into ones that say what happened."""
         from distributed import KilledWorker
-        from distributed.comm import CommClosedError
+        from distributed.comm.core import CommClosedError
 
         try:
             yield

@@ -125,10 +125,9 @@ def test_a_file_system_with_no_locks_still_runs(code, monkeypatch):
 
 @pytest.fixture
 def cluster():
-    from distributed import LocalCluster
-
+    distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "scheduler_port": 0}
-    with LocalCluster(n_workers=0, processes=False, threads_per_worker=1, **local) as started:
+    with distributed.LocalCluster(n_workers=0, processes=False, threads_per_worker=1, **local) as started:
         yield started
 
 

@@ -96,7 +96,7 @@ def test_a_folder_holds_the_results_the_scenario_and_a_report(tmp_path, cdl):
 
 @pytest.mark.parametrize(("stop", "workers"), [(signal.SIGINT, 1), (signal.SIGINT, 2), (signal.SIGKILL, 2)])
 def test_an_interrupted_run_resumes_to_the_same_results(stop, workers, lab):
-    import psutil
+    psutil = pytest.importorskip("psutil")
 
     Path("pause").touch()
     command = [sys.executable, "-m", "cdl_env", "run", "s.toml", "--out=out", f"--workers={workers}"]
@@ -193,7 +193,7 @@ def test_a_newer_format_is_refused(tmp_path, no_report):
 
 
 def test_a_cluster_gives_the_same_results_and_survives_a_killed_worker_or_scheduler(lab, tmp_path_factory, monkeypatch):
-    from distributed import Client
+    Client = pytest.importorskip("distributed").Client
 
     remote = tmp_path_factory.mktemp("remote")
     (remote / "pause").touch()

@@ -50,7 +50,7 @@ def play_pairings(setting: Scenario, ids: Ints, first: Sequence[Entry], others: 
         except AgentError as error:
             faults[seats[error.firm].at_fault.label] = error.reason
         else:
-            scores[np.ix_(range(len(ids)), *playing)] = played
+            scores[np.ix_(np.arange(len(ids)), *playing)] = played
             break
     return {"scores": scores, "totals": totals, "faults": np.array(list(faults.items()), str).reshape(-1, 2)}
 

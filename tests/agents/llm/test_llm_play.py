@@ -71,12 +71,24 @@ def test_it_is_shown_the_rules_and_asked_only_when_its_price_matters(server):
         assert shown in server.prompts[1]
 
     server.requests.clear()
+    play([server.firm(), "fixed:price=3"], cheapest_share=0.5, reference={"memory": 0.875, "gain": 1, "loss": 2})
+    assert len(server.prompts) == 3
+    assert "0.875" not in server.prompts[-1]  # customers' memory is part of demand, which a firm is not told
+
+    server.requests.clear()
     result = play(["fixed", server.firm(max_calls=3)], periods=6, reprice_every=2, reprice_offset=[0, 1])
     assert [re.search(r"now period (\d)", prompt)[1] for prompt in server.prompts] == ["2", "4", "6"]
     assert result.tables["transcript"]["answer"].to_pylist() == ["", "PRICE: 1.04"] * 3
 
 
 SMALL = {"markets": 2, "periods": 3}
+
+
+def train(*arguments, **options):
+    pytest.importorskip("stable_baselines3")
+    return cdl_env.train(*arguments, steps=8, num_markets=2, episode_periods=4, **options)
+
+
 STUDIES = {
     "run": lambda llm: cdl_env.run("linear", firms=[llm, llm], workers=2, **SMALL),
     "inside another agent": lambda llm: cdl_env.run("linear", firms=[Firm("disturb", base=llm), "cdl"], **SMALL),
@@ -85,6 +97,7 @@ STUDIES = {
     "deviate": lambda llm: cdl_env.deviate("linear", to=llm, **SMALL),
     "deviate against it": lambda llm: cdl_env.deviate("linear", firms=["cdl", llm], to="fixed", **SMALL),
     "collusion": lambda llm: cdl_env.collusion(agents=llm, markets=1, periods=3),
+    "train": lambda llm: train("linear", rivals=[llm], out="out", hyperparameters={"n_steps": 4}, **SMALL),
 }
 
 
@@ -109,6 +122,16 @@ def test_a_failed_call_stops_a_tournament_and_is_no_forfeit(server):
     server.script = lambda number, prompt: (404, {})
     with pytest.raises(InputError, match="has no model"):
         STUDIES["tournament"](server.firm())
+
+
+def test_a_forced_cut_pays_only_for_the_period_whose_prompt_shows_it(server):
+    server.script = lambda number, prompt: "PRICE: 1.9"
+    cdl_env.collusion(agents=server.firm(history=1), markets=1, periods=10)
+    shown = [re.search(r"Period \d+: your price ([\d.]+); rivals' prices ([\d.]+)", text) for text in server.prompts]
+    after_a_cut = sum(found is not None and found.groups() != ("1.9", "1.9") for found in shown)
+    last_period = max(int(re.search(r"now period (\d+)", text)[1]) for text in server.prompts)
+    assert after_a_cut == 2 * 2  # each firm cuts once, and both see it
+    assert len(server.requests) == 2 * last_period + after_a_cut
 
 
 def test_a_copy_pays_only_for_the_periods_that_differ(server):
