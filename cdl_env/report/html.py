@@ -1,8 +1,7 @@
 """A page as HTML: a report in a folder, or a fragment for a notebook."""
 
 import base64
-import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from ..support.storage import atomic, write_text
 from ..support.text import printable
 from .canvas import render
 from .latex import latex
-from .page import Figure, Marked, Page, Table
+from .page import Marked, Page
 
 
 def write_page(page: Page, versions: Mapping[str, str], folder: Path) -> Path:
@@ -31,7 +30,7 @@ def write_page(page: Page, versions: Mapping[str, str], folder: Path) -> Path:
         names = list(map(printable, table.full_columns))
         write_csv(pa.table(columns, names=names), folder / "tables" / f"{table.name}.csv")
         write_text(folder / "tables" / f"{table.name}.tex", latex(table))
-    write_text(folder / "report.html", _filled("page.html", page=page, versions=versions, images=images, runs=_runs))
+    write_text(folder / "report.html", _filled("page.html", page=page, versions=versions, images=images))
     return folder / "report.html"
 
 
@@ -52,8 +51,3 @@ def _filled(template: str, **values: Any) -> str:
     templates.filters["base64"] = lambda data: base64.b64encode(data).decode()
     templates.tests["marked"] = lambda cell: isinstance(cell, Marked)
     return templates.get_template(template).render(values)
-
-
-def _runs(blocks: Sequence[str | Table | Figure]) -> list[tuple[str, list[str | Table | Figure]]]:
-    """Group neighbouring blocks of the same kind, so that figures can share a row."""
-    return [(kind.__name__, list(run)) for kind, run in itertools.groupby(blocks, type)]

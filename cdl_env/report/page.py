@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,11 +56,8 @@ class Table:
     @property
     def full_columns(self) -> list[str]:
         """The columns' headings, each with its group's in front."""
-        labels, rest = self.columns[: self.text_columns], self.columns[self.text_columns :]
-        return [
-            *labels,
-            *(f"{self.groups[at // self.span]}: {name}" if self.groups else name for at, name in enumerate(rest)),
-        ]
+        fronts = [""] * self.text_columns + [f"{group}: " for group in self.groups for _ in range(self.span)]
+        return [front + heading for front, heading in zip_longest(fronts, self.columns, fillvalue="")]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...errors import InputError
+from ...errors import InputError, checked
 from ...plugins.agents import agent_class, build_agents, split_mechanism
 from ...scenario import Firm, Scenario, ScenarioLike, load_scenario
 from ...scenario.agent_lists import AgentLike, listed_agents
@@ -55,7 +55,7 @@ class Grid:
         vary: Mapping[str, Iterable[Any]] | None,
         overrides: Mapping[str, Any],
     ) -> None:
-        compared, others = _firms("agents", agents), [] if rivals is None else _firms(RIVALS, rivals)
+        compared, others = checked("agents", _firms, agents), [] if rivals is None else checked(RIVALS, _firms, rivals)
         if not compared:
             raise InputError("agents: name the agents to compare, as in --agents cdl adaptive lego")
         if len(others) > 1:
@@ -67,7 +67,9 @@ class Grid:
             raise InputError(f"vary: agents × settings is over the limit of {MAX_RUNS:,}. Use fewer values")
         self.labels = numbered(firm.display_name for firm in compared)
         shown = {key: _shown(key, values) for key, values in lists.items()}
-        if self.scenario.platform.mechanism != "cdl" and not _sets_mechanism([*lists, *overrides], overrides):
+        nested = overrides["platform"] if isinstance(overrides.get("platform"), Mapping) else ()
+        chosen = {"mechanism", "platform.mechanism"} & {key.strip() for key in (*lists, *overrides, *nested)}
+        if self.scenario.platform.mechanism != "cdl" and not chosen:
             compared, others = _under_cdl(compared), _under_cdl(others)
             lists |= {RIVALS: _under_cdl(lists[RIVALS])} if RIVALS in lists else {}
         targets = targets_of(lists, self.scenario, compared, lists.get(RIVALS, others))
@@ -109,20 +111,11 @@ def value_label(value: Any) -> str:
     return value if isinstance(value, str) else write_value(value)
 
 
-def _firms(name: str, agents: AgentLike | Iterable[AgentLike]) -> list[Firm]:
-    try:
-        firms = [Firm.of(agent) for agent in listed_agents(agents)]
-        for firm in firms:
-            agent_class(firm.agent)
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from error
+def _firms(agents: AgentLike | Iterable[AgentLike]) -> list[Firm]:
+    firms = [Firm.of(agent) for agent in listed_agents(agents)]
+    for firm in firms:
+        agent_class(firm.agent)
     return firms
-
-
-def _sets_mechanism(keys: Iterable[str], overrides: Mapping[str, Any]) -> bool:
-    platform = overrides.get("platform")
-    named = platform if isinstance(platform, Mapping) else ()
-    return any(key.strip() in ("mechanism", "platform.mechanism") for key in (*keys, *named))
 
 
 def _under_cdl(firms: Sequence[Firm]) -> list[Firm]:
@@ -151,7 +144,7 @@ def _value_lists(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
         if isinstance(values, set | frozenset):
             listed.sort(key=lambda value: (0, value) if isinstance(value, numbers.Real) else (1, str(value)))
         listed = [value.tolist() if hasattr(value, "dtype") and not value.shape else value for value in listed]
-        lists[key] = _firms(f"vary: {RIVALS}", listed) if key == RIVALS else listed
+        lists[key] = checked(f"vary: {RIVALS}", _firms, listed) if key == RIVALS else listed
     return lists
 
 

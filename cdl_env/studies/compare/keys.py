@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...errors import InputError, did_you_mean
+from ...errors import InputError, checked, did_you_mean
 from ...plugins.agents import agent_class, split_mechanism
 from ...plugins.mechanisms import SUPPLIED, mechanism_class
 from ...plugins.options import options_of
@@ -43,10 +43,7 @@ def targets_of(
     """Work out what each key changes. ``rivals`` lists every agent that plays the rivals in some setting."""
     targets: dict[str, Target] = {}
     for key in keys:
-        try:
-            new = _target(key, scenario, agents, rivals)
-        except InputError as error:
-            raise InputError(f"vary: {key}: {error}") from error
+        new = checked(f"vary: {key}", _target, key, scenario, agents, rivals)
         for earlier, old in targets.items():
             seats = set(old.agents) & set(new.agents) or (old.rivals and new.rivals)
             if (old.route is not None and old.route == new.route) or (old.option == new.option and seats):

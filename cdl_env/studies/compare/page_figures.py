@@ -72,10 +72,9 @@ def sweep_figures(summary: Entry, place: int, metrics: Sequence[str]) -> list[Fi
     # A key's own spelling may be no name for a file, or the same name as another's.
     stem = key.replace(".", "_") if key.replace(".", "_").isidentifier() and key.isascii() else f"key_{place + 1}"
     against, size = f"against {key_title(key).lower()}, with 95% intervals.{rest}", panels_size(len(shown), 2.7)
+    draw = partial(_sweep, summary, key, shown)
     return [
-        Figure(
-            f"{metric}_by_{stem}", f"{heading(metric)} {against}", partial(_sweep, summary, key, metric, shown), size
-        )
+        Figure(f"{metric}_by_{stem}", f"{heading(metric)} {against}", partial(draw, metric), size)
         for metric in metrics
         if any(row[metric]["mean"] is not None for rows in shown.values() for row in rows)
     ]
@@ -106,7 +105,7 @@ def _regret(results: Results, settings: Sequence[int], figure: Any) -> None:
             plots.legend_below(fullest, 5)
 
 
-def _sweep(summary: Entry, key: str, metric: str, shown: Mapping[str, Sequence[Entry]], figure: Any) -> None:
+def _sweep(summary: Entry, key: str, shown: Mapping[str, Sequence[Entry]], metric: str, figure: Any) -> None:
     agents = summary["agents"]
     values = [row["vary"][key] for row in next(iter(shown.values()))[:: len(agents)]]
     numeric = all(type(value) in (int, float) for value in values) and key != "seed"

@@ -17,7 +17,7 @@ _NO_REGRET = 1e-9
 
 def checkpoints(scenario: Scenario) -> list[int]:
     """Periods up to the horizon, evenly spaced on a logarithmic axis. Under limited stock they end a season."""
-    season = _season(scenario)
+    season = 1 if scenario.market.stock is None else scenario.market.stock.season
     seasons = max(scenario.periods // season, 1)
     steps = np.arange(int(_PER_DECADE * np.log10(seasons)) + 1)
     ends = season * np.rint([1, *seasons * 10.0 ** (-steps / _PER_DECADE)]).astype(int)
@@ -27,11 +27,8 @@ def checkpoints(scenario: Scenario) -> list[int]:
 def fitted_periods(scenario: Scenario) -> list[int]:
     """Where regret's slope is fitted: the checkpoints from a tenth of the horizon on, but none in mid-season."""
     late = [period for period in checkpoints(scenario) if period >= round(scenario.periods / 10)]
-    return [period for period in late if period % _season(scenario) == 0] or late
-
-
-def _season(scenario: Scenario) -> int:
-    return 1 if scenario.market.stock is None else scenario.market.stock.season
+    stock = scenario.market.stock
+    return [period for period in late if stock is None or period % stock.season == 0] or late
 
 
 def play(scenario: Scenario, ids: Ints, self_play: bool) -> Arrays:

@@ -81,12 +81,11 @@ def fit_log(log: Any, source: str, options: Options) -> tuple[dict[str, Any], di
 
 def _over_time(model: Model) -> pa.Table:
     """Average price, sales and fitted sales over the stores. With very many periods, neighbours are averaged too."""
-    panel = model.panel
-    starts = panel.runs(_MOST_POINTS)
-    rows = np.add.reduceat(np.bincount(panel.period), starts)[:, None]
+    panel, run = model.panel, -(-model.panel.periods // _MOST_POINTS)
+    rows = panel.by_period(np.ones((len(panel.period), 1)), run)
     columns = {"price": panel.price, "sales": panel.quantity, "fitted": np.maximum(model.fitted, 0.0)}
-    means = {name: np.add.reduceat(panel.by_period(values), starts) / rows for name, values in columns.items()}
-    return table({"period": starts[:, None] + 1, "product": np.array(panel.names), **means})
+    means = {name: panel.by_period(values, run) / rows for name, values in columns.items()}
+    return table({"period": run * np.arange(len(rows))[:, None] + 1, "product": np.array(panel.names), **means})
 
 
 def _by_price(estimates: Estimates) -> pa.Table:

@@ -82,13 +82,9 @@ class Panel:
         """The mean over the rows of the last periods."""
         return values[self.period >= np.unique(self.period)[-RECENT:][0]].mean(axis=0)
 
-    def runs(self, most: int) -> Ints:
-        """Split the periods into at most ``most`` equal runs, and return the first period of each."""
-        return np.arange(0, self.periods, -(-self.periods // most))
-
-    def by_period(self, values: Floats) -> Floats:
-        """Sum over each period's rows."""
-        return self._sums["period"] @ values
+    def by_period(self, values: Floats, run: int = 1) -> Floats:
+        """Sum over each period's rows, or over each run of so many periods."""
+        return np.add.reduceat(self._sums["period"] @ values, np.arange(0, self.periods, run))
 
     def store_means(self, values: Floats, stores: Ints | None = None) -> Floats:
         """For each row, or else for each of ``stores``, the mean of ``[rows, columns]`` in its store."""

@@ -96,10 +96,3 @@ PANELS = {
     4: (Sweep(MODIFIED, "learner"), Sweep(MODIFIED, "clairvoyant")),
     5: (Sweep(MODIFIED[1:2], "learner"), Sweep(MODIFIED[1:2], "clairvoyant")),
 }
-
-
-def figure_cases(figure: int) -> list[Case]:
-    """The experiments that a figure needs."""
-    if figure == 1:
-        return [ONE_MYOPIC, ALL_COMPLY]
-    return [case for sweep in PANELS[figure] for case in sweep.cases]

@@ -10,13 +10,6 @@ from ...harness.statistics import Estimate, slope_values
 from .cases import HORIZONS, METRICS, PANELS, Case, Sweep
 from .published import published_text, published_values
 
-# The exponents in the theorems' upper bounds, once these are divided by T.
-_IN_PERIODS = {"revenue_loss": -0.5, "revenue_difference": -0.25}
-_IN_LEARNERS = {
-    "learner": {"revenue_loss": 1.0, "revenue_difference": 2.0},
-    "clairvoyant": {"revenue_loss": 0.0, "revenue_difference": 2.0},
-}
-
 
 def fit_rates(figures: Sequence[int], played: Mapping[Case, Arrays]) -> list[dict[str, Any]]:
     """A slope for each panel: against the horizon in Figures 3 and 5, and the number of learners in 2 and 4.
@@ -39,7 +32,7 @@ def _fit(figure: int, sweep: Sweep, metric: str, played: Mapping[Case, Arrays]) 
         "role": role,
         "metric": metric,
         "against": "periods" if alone else "learners",
-        "theorem": (_IN_PERIODS if alone else _IN_LEARNERS[role])[metric],
+        "theorem": published_text()["theorems"]["periods" if alone else role][metric],
         "stated": published_text()["slopes"][role][metric] if alone else None,
         "published": None if None in printed else Estimate.of(slope_values(x, np.array([printed]))).mean,
         "measured": measured.mean,

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...diagnostics.markets import market_warnings
-from ...errors import InputError
+from ...errors import InputError, checked
 from ...harness.jobs import Arrays, Job
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, moments, pool
@@ -18,7 +18,7 @@ from ...scenario import Scenario
 from ...scenario.values import whole_number
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
-from .cases import ALL_COMPLY, HORIZONS, METRICS, ONE_MYOPIC, Case, figure_cases
+from .cases import ALL_COMPLY, HORIZONS, METRICS, ONE_MYOPIC, PANELS, Case
 from .page import build
 from .published import agreement, published_cells, published_text
 from .rates import fit_rates
@@ -44,12 +44,14 @@ class PaperResult(Results):
 
 def paper_study(study: Study, markets: int, seed: int, tables: Selection, figures: Selection) -> PaperResult:
     """Run the chosen tables and figures, or all of them, and set the results beside the published values."""
-    everything = tables is None and figures is None
-    tables, figures = (_ALL, _ALL) if everything else (_chosen("tables", tables), _chosen("figures", figures))
+    if tables is None and figures is None:
+        tables = figures = _ALL
+    tables, figures = checked("tables", _chosen, tables), checked("figures", _chosen, figures)
     if not tables and not figures:
         raise InputError("tables, figures: nothing is chosen. Name one from 1 to 5, or leave both out to run all")
     cells = [cell for cell in published_cells() if cell["table"] in tables]
-    needed = [*map(Case.of_cell, cells), *(case for figure in figures for case in figure_cases(figure))]
+    needed = [*map(Case.of_cell, cells), *[ONE_MYOPIC, ALL_COMPLY] * (1 in figures)]
+    needed += [case for figure in figures for sweep in PANELS.get(figure, ()) for case in sweep.cases]
     scenarios = {case: case.scenario(markets=markets, seed=seed) for case in dict.fromkeys(needed)}
     first = scenarios[needed[0]]
     settings = {"markets": first.markets, "seed": first.seed, "tables": tables, "figures": figures}
@@ -76,14 +78,9 @@ def paper_study(study: Study, markets: int, seed: int, tables: Selection, figure
     return PaperResult.of(study.finish(summary, stored | {"curves": _curve_table(curves)}))
 
 
-def _chosen(name: str, numbers: Selection) -> list[int]:
-    if numbers is None:
-        return []
-    try:
-        listed = numbers if isinstance(numbers, Iterable) and not isinstance(numbers, str) else [numbers]
-        return sorted({whole_number(number, 1, len(_ALL)) for number in listed})
-    except ValueError:
-        raise InputError(f"{name}: choose among the paper's {name} 1 to 5, not {numbers!r:.60}") from None
+def _chosen(numbers: Selection) -> list[int]:
+    listed = numbers if isinstance(numbers, Iterable) and not isinstance(numbers, str) else [numbers]
+    return [] if numbers is None else sorted({whole_number(number, 1, len(_ALL)) for number in listed})
 
 
 def _play(scenario: Scenario, ids: Ints, seats: Mapping[str, int]) -> Arrays:

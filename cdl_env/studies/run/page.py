@@ -3,14 +3,12 @@
 from collections.abc import Sequence
 
 from ...diagnostics.scores import USUAL_REASONS
-from ...report import metrics
+from ...report.metrics import COLUMNS
 from ...report.page import Entry, Page, Section, Table, estimate, null_note
 from ...report.results import Results
 from ...scenario.wording import advantages, firm_title, has_costs, market_in_words, moves, rounded
 from .figures import figures
 
-COLUMNS = {key: (column.heading, column.spec) for key, column in metrics.COLUMNS.items()}
-COLUMNS["final_base_price"] = COLUMNS["final_price"]  # a run shows only this one, and calls it the final price
 _SCORES = ("revenue_loss", "regret", "revenue_difference", "profit", "profit_gain", "penalty")
 _PRICES = ("final_base_price", "mean_price", "nash_price", "monopoly_price", "nash_distance", "units")
 _EVENTS = (
@@ -30,14 +28,15 @@ def build(results: Results) -> Page:
     hidden |= set() if any(firm["penalty"]["mean"] for firm in firms) else {"penalty"}
     hidden |= {"profit_gain"} if len(firms) == 1 else set()
     shown = [key for key in (*_SCORES, *_PRICES) if key in firms[0] and key not in hidden]
-    headings = {key: COLUMNS[key][0].format(Money=money.capitalize()) for key in shown}
+    headings = {key: COLUMNS[key].heading.format(Money=money.capitalize()) for key in shown}
+    headings["final_base_price"] = COLUMNS["final_price"].heading  # a run shows only this final price
     missing = {key for key in shown if any(firm[key]["mean"] is None for firm in firms)}
     reasons = summary.get("null_reasons") or {key: USUAL_REASONS[key] for key in missing & USUAL_REASONS.keys()}
 
     def table(name: str, caption: str, keys: Sequence[str], note: str) -> Table:
         columns = {key: headings[key] for key in keys if key in shown}
         rows = [
-            [title, *(estimate(firm[key], COLUMNS[key][1]) for key in columns)]
+            [title, *(estimate(firm[key], COLUMNS[key].spec) for key in columns)]
             for title, firm in zip(titles, firms, strict=True)
         ]
         note = f"{note} {null_note(columns, reasons)}".strip()
@@ -49,7 +48,7 @@ def build(results: Results) -> Page:
         table("scores", "Scores", _SCORES, summary.get("regret_basis") or ""),
         table("prices", "Prices and sales", _PRICES, limit if held else ""),
     ]
-    terms = " ".join(f"{headings[key]}: {metrics.COLUMNS[key].meaning}." for key in shown)
+    terms = " ".join(f"{headings[key]}: {COLUMNS[key].meaning}." for key in shown)
     sections = [Section("Results", [*tables, terms]), Section("Over time", list(figures(results, headings, seasonal)))]
     if any(count for firm in firms for count in firm["events"].values()):
         sections.append(Section("The platform", [_events(titles, firms)]))

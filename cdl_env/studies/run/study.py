@@ -11,7 +11,7 @@ import pyarrow as pa
 from ...diagnostics.markets import firms_named, market_warnings
 from ...diagnostics.play import evidence, play_warnings
 from ...diagnostics.scores import left_out_warnings, null_reasons, regret_basis
-from ...errors import InputError
+from ...errors import InputError, checked
 from ...harness.jobs import Arrays, Job, grouped
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, moments, pool, ratio_interval, ratio_moments
@@ -101,7 +101,8 @@ def run_study(
     study: Study, scenario: Scenario, checkpoints: Sequence[int] | None = None, full_path: bool = False
 ) -> RunResult:
     """Play a scenario's markets and summarise each seat."""
-    periods = _checked(checkpoints, scenario.periods)
+    wanted = default_checkpoints(scenario.periods) if checkpoints is None else checkpoints
+    periods = checked("checkpoints", _periods, wanted, scenario.periods)
     if full_path and scenario.markets * scenario.periods * len(scenario.firms) > MAX_PATH_ROWS:
         raise InputError(f"full_path: markets × periods × firms is over {MAX_PATH_ROWS:,}. Use fewer markets")
     arguments = {"checkpoints": periods, "full_path": full_path}
@@ -180,17 +181,12 @@ def _gain_warnings(scenario: Scenario, estimates: dict[str, Floats]) -> list[str
     ]
 
 
-def _checked(checkpoints: Sequence[int] | None, periods: int) -> list[int]:
-    if checkpoints is None:
-        return default_checkpoints(periods)
-    try:
-        if np.ndim(checkpoints) != 1:
-            raise ValueError(f"give a list of periods, such as [100, 1000], not {checkpoints!r:.60}")
-        if len(checkpoints) > MAX_CHECKPOINTS:
-            raise ValueError(f"give at most {MAX_CHECKPOINTS}, or ask for full_path")
-        return sorted({periods, *(whole_number(period, 1, periods) for period in checkpoints)})
-    except (TypeError, ValueError) as error:
-        raise InputError(f"checkpoints: {error}") from None
+def _periods(checkpoints: Sequence[int], horizon: int) -> list[int]:
+    if np.ndim(checkpoints) != 1:
+        raise ValueError(f"give a list of periods, such as [100, 1000], not {checkpoints!r:.60}")
+    if len(checkpoints) > MAX_CHECKPOINTS:
+        raise ValueError(f"give at most {MAX_CHECKPOINTS}, or ask for full_path")
+    return sorted({horizon, *(whole_number(period, 1, horizon) for period in checkpoints)})
 
 
 def _play(scenario: Scenario, ids: Ints, checkpoints: list[int], full_path: bool) -> Arrays:

@@ -6,6 +6,9 @@ too small in a hundred periods, so each period's influence is scaled up by its l
 with the degrees of freedom that the weights leave.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtri, stdtrit
 from statsmodels.stats.sandwich_covariance import S_hac_simple
@@ -32,14 +35,14 @@ class Estimates:
         factor = model.curve.factor(model.theta, model.moves, np.zeros_like(panel.controls))
         factor = np.maximum(factor, 0.0)
         self.units = panel.quantity.sum(axis=0) / factor.sum(axis=0)
-        self._starts = panel.runs(_MOST_BLOCKS)
-        influence = self._influence()
+        run = -(-panel.periods // _MOST_BLOCKS)
+        influence = self._influence(partial(panel.by_period, run=run))
         self.size = influence.shape[1]
         # The elasticities are linear in each parameter, so a unit step gives a derivative.
         mean, steps = model.curve.elasticities(model.theta), np.eye(self.size, model.theta.size)
         slopes = np.array([model.curve.elasticities(model.theta + s.reshape(model.theta.shape)) - mean for s in steps])
         blocks, width = len(influence), _bandwidth(influence @ np.diagonal(slopes, axis1=1, axis2=2))
-        self.lags = int(self._starts[width]) - 1
+        self.lags = run * width - 1
         self._covariance = S_hac_simple(influence, nlags=width - 1) / (1 - width / blocks)
         self._critical = float(stdtrit(1.5 * blocks / width, 0.975))
         variance = (np.tensordot(self._covariance, slopes, 1) * slopes).sum(axis=0)
@@ -59,12 +62,11 @@ class Estimates:
         theta = self.model.theta + error[: self.model.theta.size].reshape(self.model.theta.shape)
         return np.clip(theta, *self.model.curve.limits), self.units * np.exp(error[theta.size :])
 
-    def _influence(self) -> Floats:
+    def _influence(self, by_block: Callable[[Floats], Floats]) -> Floats:
         """Return the influence of each block of periods on ``theta`` and on the logarithm of ``units``."""
-        model, panel = self.model, self.model.panel
-        fitted = model.fitted
-        on_theta = np.zeros((len(self._starts), *model.theta.shape))
-        on_units = self._by_block(panel.quantity - fitted) / fitted.sum(axis=0)
+        model, fitted = self.model, self.model.fitted
+        on_units = by_block(model.panel.quantity - fitted) / fitted.sum(axis=0)
+        on_theta = np.zeros((len(on_units), *model.theta.shape))
         for row, products in enumerate(model.curve.regressions):
             equations = [model.equation(product) for product in products]
             free = independent(np.vstack([equation.design for equation in equations]))
@@ -72,16 +74,13 @@ class Estimates:
             bread = np.linalg.inv(sum(design.T @ design for design in designs))
             for equation, design in zip(equations, designs, strict=True):
                 pull = design @ bread
-                leverage = np.minimum(self._by_block((pull * design).sum(axis=1)), 0.8)
-                on_theta[:, row, free] += self._by_block(pull * equation.residual[:, None]) / (1 - leverage)[:, None]
+                leverage = np.minimum(by_block((pull * design).sum(axis=1)), 0.8)
+                on_theta[:, row, free] += by_block(pull * equation.residual[:, None]) / (1 - leverage)[:, None]
             for product in products:
                 weight = model.levels[:, product] if model.curve.additive else fitted[:, product]
                 on_units[:, product] -= on_theta[:, row] @ (weight @ model.gradient(product)) / fitted[:, product].sum()
         influence = np.hstack([on_theta.reshape(len(on_units), -1), on_units])
         return influence - influence.mean(axis=0)
-
-    def _by_block(self, values: Floats) -> Floats:
-        return np.add.reduceat(self.model.panel.by_period(values), self._starts)
 
 
 def _bandwidth(series: Floats) -> int:
