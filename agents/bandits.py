@@ -32,11 +32,6 @@ class _Bandit(Agent):
         self._starts = np.arange(seat.markets) * self._prices
         self._scale = np.full(seat.markets, self._profit_scale or 0.0)
         self._arms: Ints | None = None
-        self._periods_out_of_turn = 0
-
-    def _wait(self, observation: Observation) -> Floats:
-        self._periods_out_of_turn += 1
-        return observation.prices[:, self.seat.firm]
 
     def _post(self, arms: Ints) -> Floats:
         self._arms = arms
@@ -62,10 +57,12 @@ class UCB(_Bandit):
         super().start(seat)
         self._order = shuffled(seat.random.uniform(self._prices), self._first)
         self._record = np.zeros((4, self._prices, seat.markets))
+        self._periods_out_of_turn = 0
 
     def act(self, observation: Observation) -> ArrayLike:
         if not observation.my_turn:
-            return self._wait(observation)
+            self._periods_out_of_turn += 1
+            return observation.prices[:, self.seat.firm]
         if (turn := observation.period - self._periods_out_of_turn) < self._prices:
             return self._post(self._order[:, turn].copy())
         means, bonuses = self._record[_MEAN], _bonuses(self._record, self._scale, math.log(observation.period))
@@ -133,7 +130,7 @@ class Exp3(_Bandit):
 
     def act(self, observation: Observation) -> ArrayLike:
         if not observation.my_turn:
-            return self._wait(observation)
+            return observation.prices[:, self.seat.firm]
         if observation.period == 0 and self._first is not None:
             return self._post(self._first)
         return self._post(_sample(self._weights, self._gamma, self.seat.random.uniform()))

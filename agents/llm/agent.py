@@ -77,7 +77,6 @@ class LLM(RemoteAgent):
         self._notes = [""] * seat.markets
         self._history: list[deque[str]] = [deque(maxlen=self._history_length) for _ in range(seat.markets)]
         self._asked: dict[int, Future[Choice]] | None = None
-        self._first_prompt, self._first_answer = "", ""  # in the first market, for the transcript
         self._transcribes = not self._log.answers  # only the first line-up to play does
 
     def ask(self, observation: Observation) -> None:
@@ -93,8 +92,8 @@ class LLM(RemoteAgent):
         asked, self._asked = self._asked or {}, None
         prices = observation.prices[:, self.seat.firm].copy()
         for market, answered in asked.items():
-            prices[market], self._notes[market], _ = answered.result()
-        self._first_answer = asked[0].result().answer if 0 in asked else ""
+            prices[market], self._notes[market], *_ = answered.result()
+        self._first_call = asked[0].result()[2:] if 0 in asked else ("", "")  # for the transcript
         return prices
 
     def observe(self, outcome: Outcome) -> None:
@@ -102,7 +101,12 @@ class LLM(RemoteAgent):
         for market, history in enumerate(self._history):
             history.append(prompt.history_line(self.seat, market, self._period, outcome))
         if self._transcribes:
-            self._log.transcript.append(self._transcript_row(outcome))
+            firm, prices = self.seat.firm, outcome.prices[0]
+            row = {"period": self._period, "firm": firm, "model": self._endpoint.model, "price": float(prices[firm])}
+            row["rival_prices"] = ", ".join(f"{price:.6g}" for price in prices[self.seat.rivals])
+            row["sales"], row["profit"] = float(outcome.sales[0]), float(outcome.profit[0])
+            row["prompt"], row["answer"] = self._first_call
+            self._log.transcript.append(row)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy has notes and history of its own. It shares the answers, so it pays only where its prompts differ."""
@@ -125,8 +129,6 @@ class LLM(RemoteAgent):
             "period": observation.period + 1,
             "prompt": prompt.filled(self._template, fields),
         }
-        if market == 0:
-            self._first_prompt = question["prompt"]
         if (key := _hash(question)) not in log.answers:
             limits = float(seat.min_price[market]), float(seat.max_price[market])
             log.answers[key] = log.pool(self._concurrency).submit(self._answer, question, limits, len(log.answers))
@@ -172,20 +174,6 @@ class LLM(RemoteAgent):
                 record.save(path, question, reply)
         (self._log.replayed if replayed else self._log.paid).append((reply.prompt_tokens, reply.completion_tokens))
         return reply, replayed
-
-    def _transcript_row(self, outcome: Outcome) -> dict[str, Any]:
-        seat = self.seat
-        return {
-            "period": self._period,
-            "firm": seat.firm,
-            "model": self._endpoint.model,
-            "price": float(outcome.prices[0, seat.firm]),
-            "rival_prices": ", ".join(f"{price:.6g}" for price in outcome.prices[0, seat.rivals]),
-            "sales": float(outcome.sales[0]),
-            "profit": float(outcome.profit[0]),
-            "prompt": self._first_prompt if self._first_answer else "",
-            "answer": self._first_answer,
-        }
 
 
 def _hash(question: dict[str, Any]) -> str:

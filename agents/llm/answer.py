@@ -11,10 +11,11 @@ _THINKING = re.compile(r"<think>.*?</think>", re.DOTALL)
 
 
 class Choice(NamedTuple):
-    """A price, the notes that the model wrote above it, and its whole answer."""
+    """A price, the notes that the model wrote above it, and the call that they came from."""
 
     price: float
     notes: str
+    prompt: str
     answer: str
 
 
@@ -30,10 +31,10 @@ def read_answer(prompt: str, answer: str, cut_off: bool, low: float, high: float
     """
     lines = _THINKING.sub("", answer).strip().removesuffix("```").strip().splitlines() or [""]
     if not cut_off and (price := _price(lines[-1], low, high)) is not None:
-        return Choice(price, "\n".join(lines[:-1]).strip(), answer)
+        return Choice(price, "\n".join(lines[:-1]).strip(), prompt, answer)
     continues = prompt.rstrip().upper().endswith("PRICE:") and (len(lines) > 1 or not cut_off)
     if continues and (price := _price(f"PRICE: {lines[0]}", low, high)) is not None:
-        return Choice(price, "", answer)
+        return Choice(price, "", prompt, answer)
     return None
 
 

@@ -15,7 +15,7 @@ _CONNECT_SECONDS = 10.0
 
 
 class Cluster:
-    """A connection to a scheduler that has workers, all with this version of cdl-env."""
+    """A connection to a scheduler. Its ``executor`` runs tasks on the workers."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -30,12 +30,6 @@ class Cluster:
             ) from None
         self._address, self._idle = address, False
         self.executor = self._client.get_executor(pure=False)
-        try:
-            with self.explaining_failures():
-                self._check_workers()
-        except BaseException:
-            self.close()
-            raise
 
     @contextmanager
     def explaining_failures(self) -> Iterator[None]:
@@ -68,7 +62,9 @@ class Cluster:
             self._client.close(timeout=2)
         log.disabled = disabled
 
-    def _check_workers(self) -> None:
+    def check_workers(self) -> None:
+        """Refuse a cluster that has no workers, or one with another version of cdl-env."""
+
         def version() -> str:  # nested, so that it is sent whole to a worker that lacks this module
             try:
                 return f"cdl-env {__import__('cdl_env').__version__}"

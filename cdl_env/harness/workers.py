@@ -52,6 +52,8 @@ class Workers:
         self._files = files
         if self._scheduler is not None:
             self._cluster = Cluster(self._scheduler)
+            with self._cluster.explaining_failures():
+                self._cluster.check_workers()
 
     def keep_here(self, reason: str) -> None:
         """Run all shards in this process. A user who would have had other workers is told why."""

@@ -172,11 +172,9 @@ class _OnePerMarket(Agent):
     def start(self, seat: Seat) -> None:
         generators = [np.random.default_rng(int(key)) for key in seat.random.keys]
         self._agents = [self._make() for _ in generators]
-        costs, lows, highs = (values.tolist() for values in (seat.cost, seat.min_price, seat.max_price))
-        self._known = list(zip(costs, lows, highs, generators, strict=True))
-        self._steps, self._salvages = (
-            [None] * seat.markets if values is None else values.tolist() for values in (seat.price_step, seat.salvage)
-        )
+        own = seat.cost, seat.min_price, seat.max_price, seat.price_step, seat.salvage
+        columns = ([None] * seat.markets if values is None else values.tolist() for values in own)
+        self._known = list(zip(*columns, generators, strict=True))
 
     def act(self, observation: Observation) -> ArrayLike:
         seat, period, fields = self.seat, observation.period, observation.rules.items()
@@ -184,6 +182,7 @@ class _OnePerMarket(Agent):
         prices = []
         for market, (agent, (last, sales, asked)) in enumerate(zip(self._agents, seen, strict=True)):
             rules = {name: values[market] for name, values in fields} if fields else {}
-            known, extra = self._known[market], (seat.periods, rules, self._steps[market], self._salvages[market])
-            prices.append(agent.act(SimpleObservation(period, last, sales, asked, seat.firm, *known, *extra)))
+            cost, low, high, step, salvage, random = self._known[market]
+            known = seat.firm, cost, low, high, random, seat.periods
+            prices.append(agent.act(SimpleObservation(period, last, sales, asked, *known, rules, step, salvage)))
         return prices

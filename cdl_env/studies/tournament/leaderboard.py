@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from ...report.page import Table, estimate
-from .ranking import FROM_NOTHING, METRICS, MONEY, MetricColumn, group_of
+from .ranking import METRICS, MONEY, MetricColumn
 
 Line = Mapping[str, Any]
 
@@ -23,7 +23,7 @@ def name(line: Line) -> str:
 
 def from_nothing(line: Line) -> bool:
     """Whether the agent was given neither the true demand nor any training."""
-    return group_of(line["clairvoyant"], line["pretraining_periods"]) == FROM_NOTHING
+    return not (line["clairvoyant"] or line["pretraining_periods"])
 
 
 def defined(standings: Sequence[Line], keys: Iterable[str]) -> list[str]:

@@ -7,7 +7,6 @@ from ...errors import InputError, did_you_mean
 DEFAULT_RANKING = "relative_profit"
 #: Profit in money, which every market has. It stands in where profit relative to Nash is undefined.
 MONEY = "profit_per_period"
-FROM_NOTHING = "from_nothing"
 
 
 @dataclass(frozen=True)
@@ -50,4 +49,4 @@ def ranking_metric(rank_by: object) -> str:
 
 def group_of(clairvoyant: bool, pretraining_periods: int) -> str:
     """An agent's group, which says what it was given to start with."""
-    return "clairvoyant" if clairvoyant else "pretrained" if pretraining_periods else FROM_NOTHING
+    return "clairvoyant" if clairvoyant else "pretrained" if pretraining_periods else "from_nothing"
