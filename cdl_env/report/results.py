@@ -71,8 +71,8 @@ class _ByName(UserDict[str, Any]):
 
 def record(kind: Any, entry: Entry) -> Any:
     """Read a part of a summary into a dataclass. Fields that it lacks keep their defaults."""
-    types = {field.name: field.type for field in fields(kind) if field.name in entry}
-    return kind(**{key: Estimate.from_dict(entry[key]) if types[key] is Estimate else entry[key] for key in types})
+    estimates = {field.name: field.type in (Estimate, Estimate | None) for field in fields(kind) if field.name in entry}
+    return kind(**{key: Estimate.from_dict(entry[key]) if estimates[key] else entry[key] for key in estimates})
 
 
 def build_page(results: Results) -> Page:

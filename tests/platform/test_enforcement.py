@@ -68,13 +68,6 @@ def test_a_penalty_covers_each_offence_and_the_periods_after_it(spans, duration)
     assert enforcer.events["periods_off_schedule"].item() == sum(offences)
 
 
-def test_a_span_may_not_run_over_the_end_of_a_penalty():
-    enforcer, asked = Enforcer(1, np.array([True]), 0.0, 2, False), np.ones((1, 1))
-    enforcer.check_prices(2 * asked, asked, 1)
-    with pytest.raises(ValueError, match="ends inside"):
-        enforcer.check_prices(asked, asked, 3)
-
-
 def test_enforcement_is_off_by_default():
     played = play(["shade:fraction=0.3", "misreport:intercept_scale=2"])
     assert not played.metrics["penalty"].any()

@@ -47,8 +47,6 @@ class Enforcer:
 
     def check_prices(self, prices: Floats, scheduled: Floats, periods: int) -> Bools:
         """Let at most ``steady_for`` periods pass at these prices. Returns who was under penalty in them."""
-        if periods > 1 and periods > self.steady_for(prices, scheduled):
-            raise ValueError("a penalty ends inside this span: play at most steady_for(prices, scheduled) periods")
         off = self._off_schedule(prices, scheduled)
         penalised = off | self.penalised
         self._period += periods

@@ -72,7 +72,8 @@ class TrackingEstimator(Estimator):
             raise ValueError(f"before each estimate, observe at least one period's prices and sales, of shape {shape}")
         self._stage = []
         gamma, fields = _close_stage(stage, self._models, self._dynamics, self._learners, self._span, self._tuning)
-        return TrackedReports(*fields[:2], gamma, *fields[2:], (stage[::2] == stage[0]).all(axis=0))
+        arrays = *fields[:2], gamma, *fields[2:], (stage[::2] == stage[0]).all(axis=0)
+        return TrackedReports(*arrays)
 
 
 @kernel

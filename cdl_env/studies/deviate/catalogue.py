@@ -150,8 +150,9 @@ def families_of(deviations: list[Firm], identities: Identities) -> list[Family]:
     for firm in deviations:
         numbers = {name: value for name, value in firm.options.items() if type(value) in (int, float)}
         numbers.pop("label", None)
-        if not numbers.keys() & _NEUTRAL.get(firm.name, {}).keys():
-            numbers |= _default_size(firm)
+        sized = list(_NEUTRAL.get(firm.name, ()))
+        if sized and not any(option in firm.options for option in sized):  # it has its default size
+            numbers[sized[0]] = options_of(agent_class(firm.agent))[sized[0]].default
         for option, size in numbers.items():
             rest = Firm(firm.agent, **{name: value for name, value in firm.options.items() if name != option})
             curves.setdefault((identities.of(rest), option), (rest, []))[1].append(size)
@@ -166,14 +167,6 @@ def families_of(deviations: list[Firm], identities: Identities) -> list[Family]:
         if len(set(sizes)) > 1:
             families.append(Family(label, rest.agent, option, tuple(sorted(set(sizes))), rest.options))
     return families
-
-
-def _default_size(firm: Firm) -> dict[str, float]:
-    """The size that one of the catalogue's agents has when none is given."""
-    option = next(iter(_NEUTRAL.get(firm.name, ())), None)
-    if option is None or option in firm.options:
-        return {}
-    return {option: options_of(agent_class(firm.agent))[option].default}
 
 
 def _allowed(agent: str, option: str, size: float) -> bool:

@@ -1,12 +1,10 @@
 """``cdl deviate``."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from ...cli import common
 from ...cli.common import option
-
-if TYPE_CHECKING:
-    from ...scenario import Scenario
+from ...errors import InputError
 
 
 def command(
@@ -38,23 +36,16 @@ def command(
 ) -> None:
     """Measure what a firm gains by deviating, and what stops it."""
     with common.running(out):
+        from ...scenario.options import read_options
+
+        rules = {f"enforcement.{key}": value for key, value in read_options(f"--enforce:{enforce or ''}")[1].items()}
+        if enforce is not None and not rules:
+            raise InputError(f"--enforce: cannot read {enforce!r:.60}. Write key=value,..., as in fee=2,audit=true")
         loaded = common.checked_scenario(
-            scenario, settings, markets=markets, periods=periods, seed=seed, mechanism=mechanism
+            scenario, settings, markets=markets, periods=periods, seed=seed, mechanism=mechanism, **rules
         )
-        loaded = loaded if enforce is None else _enforced(loaded, enforce)
         from .api import deviate
 
         asked: dict[str, Any] = {"firm": firm, "to": to, "find_penalty": find_penalty, "min_gain": min_gain}
         results = deviate(loaded, **asked, **common.execution(out, workers, scheduler, fresh))
     common.present(results, as_json, out)
-
-
-def _enforced(scenario: "Scenario", rules: str) -> "Scenario":
-    from ...errors import InputError
-    from ...scenario import load_scenario
-    from ...scenario.options import read_options
-
-    changes = read_options(f"--enforce:{rules}")[1]
-    if not changes:
-        raise InputError(f"--enforce: cannot read {rules!r:.60}. Write key=value,key=value, as in fee=2,audit=true")
-    return load_scenario(scenario, enforcement=dict(scenario.platform.enforcement or {}) | changes)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...report.page import Figure, Page, Section, Table, estimate, null_note
-from ...report.plots import GREY, band, curve, finish, legend_below, literal, percent_axis, plain_axis
+from ...report.plots import GREY, band, curve, finish, legend_below, literal, panels, percent_axis, plain_axis
 from ...report.results import Results
 from ...scenario.wording import advantages
 from ...support.palette import series_style
@@ -175,7 +175,7 @@ def _curve(option: str, points: list[tuple[float, ...]], figure: Any) -> None:
     top = np.nanmax(np.fmax(gain, high), initial=0)
     if top > 0.001 and np.nanmin(gain) < -8 * top:
         axes.set(ylim=(-8 * top, 1.5 * top))
-    axes.set(xlabel=f"Size of the deviation ({literal(option.replace('_', ' '))})", ylabel="Gain in profit")
+    axes.set(xlabel=literal(f"The deviation's option {option}", 60), ylabel="Gain in profit")
     percent_axis(axes.yaxis)
 
 
@@ -195,18 +195,16 @@ def _paths(results: Results) -> list[Figure]:
 def _path(results: Results, lineup: int, figure: Any) -> None:
     seat = results.summary["firm"]
     nash = np.array([firm["nash_price"]["mean"] for firm in results.summary["baseline"]["firms"]], float).tolist()
-    panels = [("price", f"{literal(_deviator(results.summary), 24)}, which deviates", nash.pop(seat))]
-    panels += [("rival_price", "Its rivals, on average", float(np.mean(nash)))] if nash else []
-    row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
-    for axes, (metric, title, level) in zip(row, panels, strict=True):
+    shown = {f"{_deviator(results.summary)}, which deviates": ("price", nash.pop(seat))}
+    shown |= {"Its rivals, on average": ("rival_price", float(np.mean(nash)))} if nash else {}
+    for axes, (metric, level) in zip(panels(figure, list(shown), "Period", "Mean price"), shown.values(), strict=True):
         band(axes, *curve(results.tables["over_time"], lineup=0, metric=metric), 0, "Without the deviation")
         band(axes, *curve(results.tables["over_time"], lineup=lineup, metric=metric), 1, "With the deviation")
         if not np.isnan(level):
             axes.axhline(level, color=GREY, linestyle=":", label="Nash price")
-        axes.set(title=title, xscale="log", xlabel="Period")
+        axes.set(xscale="log")
         plain_axis(axes.xaxis)
-    row[0].set(ylabel="Mean price")
-    legend_below(row[0], 3)
+    legend_below(axes, 3)
 
 
 def _convergence(results: Results, entries: list[dict[str, Any]], figure: Any) -> None:

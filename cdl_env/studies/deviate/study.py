@@ -1,7 +1,7 @@
 """The deviation study: what one firm gains by leaving its agent, and what would stop it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ import pyarrow as pa
 from ...diagnostics.markets import market_warnings
 from ...diagnostics.play import play_warnings
 from ...diagnostics.scores import null_reasons
-from ...errors import InputError
+from ...errors import InputError, checked
 from ...harness.calls import decisions_in
 from ...harness.jobs import Arrays, Job
 from ...harness.results import table
@@ -19,7 +19,7 @@ from ...harness.statistics import Estimate
 from ...harness.study import Study
 from ...plugins.agents import build_agent
 from ...report.page import Page
-from ...report.results import Results
+from ...report.results import Results, record
 from ...scenario import Firm, Scenario, load_scenario
 from ...scenario.agent_lists import AgentLike, listed_agents
 from ...scenario.market_checks import seat_of
@@ -59,11 +59,7 @@ class DeviationResult(Results):
     @cached_property
     def deviations(self) -> list[Deviation]:
         """In the order given; after a search, each family's best, with the search's pick first."""
-        names = [field.name for field in fields(Deviation)[1:]]
-        return [
-            Deviation(entry["agent"], *(Estimate.from_dict(entry[name]) for name in names if name in entry))
-            for entry in self.summary["deviations"]
-        ]
+        return [record(Deviation, entry) for entry in self.summary["deviations"]]
 
     def _page(self) -> Page:
         from .page import build
@@ -75,9 +71,9 @@ def deviate_study(
     study: Study, scenario: Scenario, firm: int | str, to: Any, find_penalty: Penalty | None, min_gain: float
 ) -> DeviationResult:
     """Score the deviations ``to`` of one seat, or without any the best that a search finds."""
-    seat, min_gain = _checked("firm", _seat, scenario, firm), _checked("min_gain", number, min_gain)
-    given = [_checked("to", _deviation, agent) for agent in (() if to is None else listed_agents(to))]
-    penalty = None if find_penalty is None else _checked("find_penalty", one_of("fee", "visibility"), find_penalty)
+    seat, min_gain = checked("firm", _seat, scenario, firm), checked("min_gain", number, min_gain)
+    given = [checked("to", _deviation, agent) for agent in (() if to is None else listed_agents(to))]
+    penalty = None if find_penalty is None else checked("find_penalty", one_of("fee", "visibility"), find_penalty)
     if min_gain < 0:
         raise InputError("min_gain: cannot be negative. Give a share of profit, such as 0.001")
     if penalty is not None and scenario.platform.mechanism == "none":
@@ -203,28 +199,14 @@ def _smallest_penalties(
 
 
 def _sizes(families: list[Family], curves: list[Arrays]) -> pa.Table:
-    points = [
-        (family, curve["sizes"][0, column], relative_change(curve["before"], curve["after"][:, column]))
-        for family, curve in zip(families, curves, strict=True)
-        for column in np.argsort(curve["sizes"][0])
-        if family.option
-    ]
-    gains = np.array([(gain.mean, *gain.ci95) for _, _, gain in points], float).reshape(-1, 3)
-    return table(
-        {
-            "family": np.array([family.name for family, _, _ in points], str),
-            "option": np.array([family.option for family, _, _ in points], str),
-            "size": np.array([size for _, size, _ in points], float),
-            **dict(zip(("gain", "ci95_low", "ci95_high"), gains.T, strict=True)),
-        }
-    )
-
-
-def _checked(field: str, read: Callable[..., Any], *arguments: Any) -> Any:
-    try:
-        return read(*arguments)
-    except ValueError as error:
-        raise InputError(f"{field}: {error}") from error
+    names, points = [], []
+    for family, curve in zip(families, curves, strict=True):
+        for column in np.argsort(curve["sizes"][0]) if family.option else ():
+            gain = relative_change(curve["before"], curve["after"][:, column])
+            names.append((family.name, family.option))
+            points.append((curve["sizes"][0, column], gain.mean, *gain.ci95))
+    columns = *np.array(names, str).reshape(-1, 2).T, *np.array(points, float).reshape(-1, 4).T
+    return table(dict(zip(("family", "option", "size", "gain", "ci95_low", "ci95_high"), columns, strict=True)))
 
 
 def _seat(scenario: Scenario, firm: int | str) -> int:
