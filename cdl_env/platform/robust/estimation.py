@@ -72,7 +72,7 @@ class TrackingEstimator(Estimator):
             raise ValueError(f"before each estimate, observe at least one period's prices and sales, of shape {shape}")
         self._stage = []
         gamma, fields = _close_stage(stage, self._models, self._dynamics, self._learners, self._span, self._tuning)
-        arrays = *fields[:2], gamma, *fields[2:], (stage[::2] == stage[0]).all(axis=0)
+        arrays: tuple[Any, ...] = *fields[:2], gamma, *fields[2:], (stage[::2] == stage[0]).all(axis=0)
         return TrackedReports(*arrays)
 
 
