@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from cdl_env.agent import Agent, Observation, Outcome, Seat
+from cdl_env.support.arrays import Floats, kernel
 
 _Rate = Annotated[float, Field(gt=0, le=1)]
+_Arrays = tuple[Floats, ...]
 _SETTLING = 50  # periods after which exploration and the learning rate start to fall
 _AVERAGING = 0.1  # the weight of the newest period in a running average
 _CRITIC_RATE = 0.1
@@ -35,7 +37,7 @@ class OnlineRL(Agent):
         learning_rate: _Rate = 0.02,
         exploration: _Rate = 0.08,
     ) -> None:
-        self._discount, self._learning_rate, self._exploration = discount, learning_rate, exploration
+        self._discount, self._learning_rate, self._exploration = float(discount), learning_rate, exploration
 
     def start(self, seat: Seat) -> None:
         self._width = seat.max_price - seat.min_price
@@ -56,19 +58,35 @@ class OnlineRL(Agent):
         return np.clip(self.seat.min_price + self._width * share, self.seat.min_price, self.seat.max_price)
 
     def observe(self, outcome: Outcome) -> None:
-        """One temporal-difference error moves the critic, and moves the actor towards or away from its last noise."""
         if self._learned == 0:
             self._usual_prices[:], self._usual_profit[:] = outcome.prices, outcome.profit
-        state, moves = self._state, outcome.prices - self._usual_prices
-        following, surprise = (moves / self._width[:, None]).clip(-1, 1), outcome.profit - self._usual_profit
-        error = surprise + np.einsum("mf,mf->m", self._critic, self._discount * following - state)
-        self._usual_prices += _AVERAGING * moves
-        self._usual_profit += _AVERAGING * surprise
-        self._usual_square += _AVERAGING * (error**2 - self._usual_square)
-
         step = self._learning_rate / math.sqrt(1 + self._learned / _SETTLING)
-        push = step * self._noise * error / np.sqrt(np.where(self._usual_square > 0, self._usual_square, np.inf))
-        self._level = (self._level + push).clip(0, 1)
-        self._actor += push[:, None] * state
-        self._critic += (_CRITIC_RATE * error / (0.1 + np.einsum("mf,mf->m", state, state)))[:, None] * state
-        self._state, self._learned = following, self._learned + 1
+        memory = self._level, self._actor, self._critic, self._state
+        averages = self._usual_prices, self._usual_profit, self._usual_square
+        _update(memory, averages, outcome.prices, outcome.profit, self._width, self._discount, step * self._noise)
+        self._learned += 1
+
+
+@kernel
+def _update(
+    memory: _Arrays, averages: _Arrays, prices: Floats, profit: Floats, width: Floats, discount: float, step: Floats
+) -> None:
+    """One temporal-difference error moves the critic, and the actor by ``step``, which has the sign of its noise."""
+    (level, actor, critic, state), (usual_prices, usual_profit, usual_square) = memory, averages
+    following = np.empty(state.shape[1])
+    for k in range(len(state)):
+        surprise = profit[k] - usual_profit[k]
+        error, size = surprise, 0.1
+        for j in range(len(following)):
+            following[j] = min(max((prices[k, j] - usual_prices[k, j]) / width[k], -1.0), 1.0)
+            error += critic[k, j] * (discount * following[j] - state[k, j])
+            size += state[k, j] ** 2
+        usual_profit[k] += _AVERAGING * surprise
+        usual_square[k] += _AVERAGING * (error**2 - usual_square[k])
+        push = step[k] * error / math.sqrt(usual_square[k]) if usual_square[k] > 0 else 0.0
+        level[k] = min(max(level[k] + push, 0.0), 1.0)
+        for j in range(len(following)):
+            actor[k, j] += push * state[k, j]
+            critic[k, j] += _CRITIC_RATE * error * state[k, j] / size
+            usual_prices[k, j] += _AVERAGING * (prices[k, j] - usual_prices[k, j])
+            state[k, j] = following[j]

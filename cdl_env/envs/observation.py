@@ -134,7 +134,7 @@ class Observer:
         vectors = self._vectors
         if self._history and self._period not in (None, period):
             for now, past in self._history:
-                vectors[..., past] = np.dstack([vectors[..., now], vectors[..., past]])[..., : past.stop - past.start]
+                _push(vectors, now.start, now.stop - now.start, past.start, past.stop)
         clock = period if period < self._periods else period % self._periods if self._repeats else self._periods
         _fill(vectors, self._order, self._table, prices, sales, clock * self._per_period)
         if self._period is None:  # the history starts filled with the opening values
@@ -194,3 +194,12 @@ def _fill(vectors: Vectors, order: Ints, table: Floats, prices: Floats, sales: F
             vectors[market, row, _PERIOD] = clock
             if outside:
                 vectors[market, row, _RECOMMENDED] = vectors[market, row, _PRICE]
+
+
+@kernel
+def _push(vectors: Vectors, source: int, size: int, start: int, stop: int) -> None:
+    """Put the ``size`` values at ``source`` at the front of their history, and drop its oldest period."""
+    for market, row in np.ndindex(vectors.shape[:2]):
+        for place in range(stop - 1, start - 1, -1):
+            origin = place - size if place >= start + size else source + place - start
+            vectors[market, row, place] = vectors[market, row, origin]

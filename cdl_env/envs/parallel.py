@@ -177,7 +177,7 @@ class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
 
     def _by_agent(self, engine: Engine, vectors: Vectors) -> tuple[dict[str, Vectors], dict[str, float], Infos]:
         """Each agent's observation, reward and info."""
-        prices, sales = engine.prices.tolist()[0], engine.sales_model.sales.tolist()[0]
+        prices, sales = engine.prices[0].tolist(), engine.sales_model.sales[0].tolist()
         profits = None if self._margin_only else engine.profit()[0].tolist()
         if engine.period >= self._asked_due:
             self._asked, self._asked_due = engine.recommended()[0].tolist(), engine.period + engine.periods_left

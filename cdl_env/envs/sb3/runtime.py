@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
+
 from ...errors import InputError
 
 
@@ -21,7 +23,6 @@ def require_rl(what: str) -> None:
 
 def random_state() -> Any:
     """The state of the three global generators that Stable-Baselines3 draws from."""
-    import numpy as np
     import torch
 
     return random.getstate(), np.random.get_state(), torch.get_rng_state()  # noqa: NPY002
@@ -29,7 +30,6 @@ def random_state() -> Any:
 
 def set_random_state(state: Any) -> None:
     """The reverse of ``random_state``."""
-    import numpy as np
     import torch
 
     random.setstate(state[0])
