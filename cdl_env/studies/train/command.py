@@ -1,5 +1,6 @@
 """``cdl train``."""
 
+from inspect import signature
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from ...errors import InputError
 
 
 def command(
+    context: typer.Context,
     out: Annotated[Path, option("--out", "DIR", "Write the policy and its report here. The same command resumes.")],
     scenario: Annotated[
         str | None,
@@ -85,24 +87,9 @@ def command(
         overrides = common.changes(settings, mechanism=mechanism, markets=markets, periods=periods, seed=seed)
         if bare := [item for item in change or () if "=" not in item]:
             raise InputError(f"--set: {bare[0]!r:.60} has no value. Write KEY=VALUE")
-        options = common.given(
-            suite=suite,
-            algo=algo,
-            steps=steps,
-            seeds=seeds,
-            seats=seats,
-            rivals=rival[0] if rival and len(rival) == 1 else rival or None,
-            discount=discount,
-            history=history,
-            observe=observe,
-            price_grid=price_grid,
-            independent=independent,
-            enrolled=enrolled,
-            choose_report=choose_report,
-            fixed_market=fixed_market,
-            num_markets=num_markets,
-            episode_periods=episode_periods,
-            hyperparameters=read_options(f"--set:{','.join(change)}")[1] if change else None,
-        )
-        results = train(scenario, **common.execution(out, workers, scheduler, fresh), **options, **overrides)
+        # Most options go to `train` as they are, under their own names.
+        options = {name: value for name, value in context.params.items() if name in signature(train).parameters}
+        options["rivals"] = rival[0] if rival and len(rival) == 1 else rival or None
+        options["hyperparameters"] = read_options(f"--set:{','.join(change)}")[1] if change else None
+        results = train(**common.given(**options), **overrides, progress=True)
     common.present(results, as_json, out)
