@@ -80,7 +80,7 @@ def heat_map(values: Floats, rows: Sequence[str], columns: Sequence[str], key: s
 
 
 def _diverging(shown: Floats, key: str) -> tuple[Floats, dict[str, Any], Floats]:
-    """Even near Nash and logarithmic beyond, so that neither small gaps nor price wars are washed out."""
+    """Colours that are even near Nash and logarithmic beyond, to show both small gaps and price wars."""
     from matplotlib.colors import FuncNorm
 
     centre = _AT_NASH[key]
@@ -92,10 +92,10 @@ def _diverging(shown: Floats, key: str) -> tuple[Floats, dict[str, Any], Floats]
     return shown, style | {"norm": norm}, centre + np.concatenate([-steps[::-1], [0], steps])
 
 
-def _logarithmic(shown: Floats) -> tuple[Floats, dict[str, Any], None]:
-    """Down to the least loss that a label can show."""
-    from matplotlib.colors import LogNorm
+def _logarithmic(shown: Floats) -> tuple[Floats, dict[str, Any], Any]:
+    """Colours on a logarithmic scale, down to the least loss that a label can show."""
+    from matplotlib import colors, ticker
 
     shades = np.maximum(shown, 0.05)
-    low = max(10 ** np.floor(np.log10(np.nanmin(shades))), 0.05)
-    return shades, {"cmap": "YlOrBr", "norm": LogNorm(low, max(np.nanmax(shades), 10 * low))}, None
+    norm = colors.LogNorm(np.nanmin(shades), max(np.nanmax(shades), 10 * np.nanmin(shades)))
+    return shades, {"cmap": "YlOrBr", "norm": norm}, ticker.LogLocator(subs=(1, 2, 5))
