@@ -9,14 +9,15 @@ from pathlib import Path
 import cdl_env
 from cdl_env.report.results import build_page
 
-SUITES = {"standard-v1": ["robust"], "retail-v1": []}
+SUITES = {"standard-v1": ["robust"], "retail-v1": [], "dynamic-v1": []}
 IMAGE = Path(__file__).parents[1] / "docs/images/tournament_pairings.png"
 
 
 def main() -> None:
     for suite, added in SUITES.items():
         out = Path(sys.argv[1], suite)
-        result = cdl_env.tournament(add=added, suite=suite, rank_by="revenue_loss", out=out, progress=True)
+        rank_by = None if suite == "dynamic-v1" else "revenue_loss"
+        result = cdl_env.tournament(add=added, suite=suite, rank_by=rank_by, out=out, progress=True)
         for table in build_page(result).tables:
             rule = ["---"] * table.text_columns + ["--:"] * (len(table.columns) - table.text_columns)
             print(f"\n{suite}. {table.caption}\n")

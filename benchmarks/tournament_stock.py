@@ -33,13 +33,13 @@ def main(seed: int) -> None:
     duopoly = cdl_env.tournament(LEARNERS, suite="stock_duopoly", markets=20, seed=seed, workers=1)
     markets = duopoly.tables["markets"].to_pandas().pivot(index="market", columns="agent", values="profit_per_period")
     pairs = {(pair["agent"], pair["opponent"]): pair["profit_per_period"] for pair in duopoly.summary["pairings"]}
-    print("| Agent | Alone | Against `stock_optimal` | The field | Itself | `pacing` | `pacing` against it |")
+    print("| Agent | Alone | Against the field | `stock_optimal` | Itself | `pacing` | `pacing` against it |")
     print("| --- |" + " --: |" * 6)
     for agent in (line.agent for line in duopoly.leaderboard):
         cells = [
             shown(season_profit("stock", [agent], 100, seed), ".2f"),
-            shown(season_profit("stock_duopoly", [agent, "stock_optimal"], 20, seed), ",.0f"),
             shown(20 * markets[agent].to_numpy(), ",.0f"),
+            shown(season_profit("stock_duopoly", [agent, "stock_optimal"], 20, seed), ",.0f"),
             *(f"{20 * pairs[pair]['mean']:,.0f}" for pair in [(agent, agent), (agent, "pacing"), ("pacing", agent)]),
         ]
         print(f"| `{agent}` |", " | ".join(cells), "|")

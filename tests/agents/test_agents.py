@@ -1,6 +1,7 @@
 import dataclasses
 import gc
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy import stats
 import cdl_env
 from cdl_env import Firm
 from cdl_env.simulation.play import simulate
+from cdl_env.support.entry_points import registered
 
 
 def played(firms, preset="linear", markets=3, **overrides):
@@ -185,7 +187,8 @@ def test_a_declaration_that_results_would_miss_is_refused():
 
 @pytest.mark.parametrize("base", [cdl_env.Agent, cdl_env.SimpleAgent])
 @pytest.mark.parametrize("count", [500, 5e2, np.int64(500)])
-def test_declared_pretraining_and_files_count(base, count, tmp_path):
+def test_declared_pretraining_and_files_count(base, count, tmp_path, monkeypatch):
+    monkeypatch.setattr("cdl_env.studies.opening.write_report", lambda results, folder: None)
     weights = tmp_path / "weights.txt"
     agent = obedient(base, pretraining_periods=count, batch_limit=count, files=lambda self: weights)
     weights.write_text("1")
@@ -231,3 +234,9 @@ def test_a_file_that_exits_on_import_or_lacks_act_is_a_mistake_and_our_own_lines
         played([f"{tmp_path / 'leaves.py'}:Mine", "cdl"])
     with pytest.raises(cdl_env.InputError, match=r"abstract method '?act'?$"):
         played([type("Mine", (cdl_env.SimpleAgent,), {}), "cdl"])
+
+
+def test_the_manual_describes_every_built_in_agent():
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "algorithms.md").read_text("utf-8")
+    entries = [entry for kind in ("agents", "mechanisms") for entry in registered(kind).values()]
+    assert [entry.name for entry in entries if entry.module.startswith("cdl_") and f"`{entry.name}`" not in page] == []

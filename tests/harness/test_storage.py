@@ -259,7 +259,7 @@ class Capped(cdl_env.SimpleAgent):
         return self.cap or 5
 
 
-def test_an_option_set_to_none_is_stored(tmp_path):
+def test_an_option_set_to_none_is_stored(tmp_path, no_report):
     firms = [cdl_env.Firm(f"{__file__}:Capped", cap=None), "cdl"]
     cdl_env.run(firms=firms, periods=2, markets=1, out=tmp_path)
     assert cdl_env.run(tmp_path / "scenario.toml").firms[0].mean_price.mean == 5
