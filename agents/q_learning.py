@@ -99,7 +99,7 @@ class QLearning(Agent):
                 q_rule.learn_in_markets(
                     self.tables, self._turn_state, self._posted, self._earned, self._state, self._rate, self._weight
                 )
-            self._turn_state, self._earned, self._weight = self._state, np.zeros(len(self._rows)), 1.0
+            self._turn_state, self._weight = self._state, 1.0
         if sampling:
             # One draw a period, so the rule's draws, numbered by period, go on where these end.
             if period % self._prices == 0:
@@ -111,13 +111,11 @@ class QLearning(Agent):
             self._chosen = q_rule.choose_in_markets(
                 self.tables.greedy, self._state, random.keys, period, self._exploration, self._prices
             )
-        self._asked = self._grid.take(self._starts + self._chosen)
-        return self._asked
+        return self._grid.take(self._starts + self._chosen)
 
     def observe(self, outcome: Outcome) -> None:
         # A rule or a test may have posted another price than the one chosen, and the profit is that price's.
-        own = outcome.prices[:, self.seat.firm]
-        self._posted = self._chosen if (own == self._asked).all() else q_tables.nearest(self._grid, own)
+        self._posted = q_rule.posted_places(self._grid, self._chosen, outcome.prices, self.seat.firm)
         sampling_left = self._passes * self._prices - self._period
         if sampling_left > 0:
             self._sampled[self._rows, self._posted] += outcome.profit / self._passes
@@ -125,7 +123,8 @@ class QLearning(Agent):
             if sampling_left == 1:
                 means = self._sampled * (self._passes / np.maximum(self._tries, 1))
                 self.tables = q_tables.first_tables(means, self._discount, self._states)
-        self._earned += self._weight * outcome.profit
+        # The weight is 1 only in the first period of a turn, because the discount is below 1.
+        self._earned = outcome.profit if self._weight == 1 else self._earned + self._weight * outcome.profit
         self._weight *= self._discount
         seen = self._seen(outcome.prices)
         self._state = q_rule.remember(self._state, seen, *self._spacing, self._prices, self._states)

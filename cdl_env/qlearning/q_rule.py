@@ -90,6 +90,18 @@ def choose_in_markets(greedy: Ints, state: Ints, keys: Keys, period: int, explor
 
 
 @kernel
+def posted_places(grid: Floats, chosen: Ints, posted: Floats, firm: int) -> Ints:
+    """The place on ``grid``, ``[markets, prices]``, nearest to the firm's ``posted`` price; usually that ``chosen``."""
+    places = chosen.copy()
+    for k in range(len(grid)):
+        if grid[k, chosen[k]] != posted[k, firm]:
+            for place in range(grid.shape[1]):
+                if abs(grid[k, place] - posted[k, firm]) < abs(grid[k, places[k]] - posted[k, firm]):
+                    places[k] = place
+    return places
+
+
+@kernel
 def remember(state: Ints, posted: Floats, low: Floats, step: Floats, prices: int, states: int) -> Ints:
     """The states after seeing ``posted``, each rounded to its grid. The three float arrays are ``[markets, seen]``."""
     after = np.empty_like(state)

@@ -49,14 +49,9 @@ def even_grid(low: Floats, high: Floats, prices: int) -> Floats:
     return np.minimum(low[..., None] + (high - low)[..., None] * (np.arange(prices) / (prices - 1)), high[..., None])
 
 
-def nearest(grid: Floats, price: Floats) -> Ints:
-    """The place of each market's nearest point of ``grid``, ``[markets, prices]``."""
-    return np.abs(grid - price[:, None]).argmin(axis=1)
-
-
 def pass_through(grid: Floats, price: Floats) -> Ints:
     """Move each market's nearest point of ``grid``, ``[markets, prices]``, to ``price``, and say which it was."""
-    places = nearest(grid, price)
+    places = np.abs(grid - price[:, None]).argmin(axis=1)
     grid[np.arange(len(grid)), places] = price
     return places
 

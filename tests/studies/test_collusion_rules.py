@@ -114,10 +114,11 @@ def test_kleins_experiment_gives_his_shares_of_equilibria():
 def test_q_learners_post_only_the_markets_prices_and_meet_the_cheapest_seller():
     scenario, learning = prepare(source="klein", reprice_every=1, reprice_offset=0, max_periods=20_000)
     policies, states = next(learn(scenario, np.arange(1), learning)).policies, np.arange(49)
-    places = 6 * policies.prices(states)
+    prices, profits = policies.play(states)
+    places = 6 * prices
     assert places == pytest.approx(np.rint(places))
     assert len(np.unique(places, axis=0)) > 1
-    assert policies.profits(states) == pytest.approx(bertrand(places, places[:, ::-1]))
+    assert profits == pytest.approx(bertrand(places, places[:, ::-1]))
 
 
 def test_without_a_nash_price_the_profit_stands_and_the_gain_is_null():

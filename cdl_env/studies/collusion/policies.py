@@ -40,13 +40,9 @@ class Policies:
         """After how many periods the prices repeat."""
         return len(cycle) if np.ptp(self._profile[cycle]) else 1
 
-    def prices(self, states: Ints) -> Floats:
-        """What the firms post in some states, ``[states, firms]``."""
-        return self._posted(self._profile[states])
-
-    def profits(self, states: Ints) -> Floats:
-        """What the firms earn in some states, ``[states, firms]``."""
-        return self._profits[self._profile[states]]
+    def play(self, states: Ints) -> tuple[Floats, Floats]:
+        """What the firms post and earn in some states, each ``[states, firms]``."""
+        return self._posted(self._profile[states]), self._profits[self._profile[states]]
 
     def values(self, discount: float) -> Floats:
         """Discounted profit from each state on, ``[states, firms]``. Each pass doubles the periods summed."""

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from ...diagnostics.markets import first_markets
-from ...errors import InputError
+from ...errors import InputError, checked
 from ...scenario import Firm, Scenario, ScenarioLike, load_scenario
 from ...scenario.overrides import overridden, route_of
 from ...scenario.schema import MAX_FIRMS, MAX_PERIODS
@@ -51,10 +51,10 @@ def prepare(
         if (section := route_of(key)[0]) in _REFUSED_KEYS:
             raise InputError(f"{key}: {_REFUSED_KEYS[section]}")
     periods = overrides.pop("periods", None)
-    max_periods = checked_count("max_periods", max_periods, 1, MAX_PERIODS)
+    max_periods = checked("max_periods", whole_number, max_periods, 1, MAX_PERIODS)
     preset = load_scenario(PRESET, markets=MARKETS)
     base = preset if source is None else load_scenario(source, noise=None)
-    firms = checked_count("firms", len(base.firms) if firms is None else firms, 2, MAX_FIRMS)
+    firms = checked("firms", whole_number, len(base.firms) if firms is None else firms, 2, MAX_FIRMS)
     without_platform = {**dict(base), "platform": preset.platform}
     if dict(overridden(without_platform, overrides)["market"]).get("changes"):  # before the checks of their size
         raise InputError(
@@ -110,14 +110,6 @@ def set_aside(given: ScenarioLike, played: Scenario) -> list[str]:
 def _is_noisy(scenario: Scenario) -> bool:
     noise = scenario.market.noise
     return noise.kind == "poisson" or any(np.any(np.asarray(size)) for size in (noise.sd, noise.relative))
-
-
-def checked_count(name: str, value: Any, least: int, most: int) -> int:
-    """A whole number in a range, or an error that names the option."""
-    try:
-        return whole_number(value, least, most)
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def _lists_firms(source: ScenarioLike) -> bool:

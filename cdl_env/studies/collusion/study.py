@@ -54,7 +54,7 @@ def _score(learned: Learned, discount: float) -> dict[str, Any]:
     policies, batch, row = learned.policies, learned.batch, learned.row
     cycle = policies.cycle(learned.state)
     response, unprofitable = policies.response(cycle, discount)
-    prices, profits = policies.prices(cycle), policies.profits(cycle)
+    prices, profits = policies.play(cycle)
     nash, monopoly = (batch.profit(each)[row].mean() for each in (batch.nash_prices, batch.monopoly_prices))
     market = batch.take(np.full(len(cycle), row))  # a copy for each period of the cycle
     best = np.maximum(market.best_response(prices)[1], profits).mean(axis=0)

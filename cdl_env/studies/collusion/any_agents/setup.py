@@ -7,14 +7,15 @@ from typing import Any, cast
 
 import numpy as np
 
-from ....errors import InputError
+from ....errors import InputError, checked
 from ....plugins.agents import build_agents, own_platform, registered_agents
 from ....scenario import Firm, Scenario, ScenarioLike, load_scenario
 from ....scenario.agent_lists import AgentLike, listed_agents
 from ....scenario.loading import preset_names
 from ....scenario.schema import MAX_FIRMS
+from ....scenario.values import whole_number
 from ....simulation.draws import draw_markets
-from ..setup import PRESET, checked_count
+from ..setup import PRESET
 from .schedule import Schedule
 
 DISCOUNT = 0.95
@@ -58,12 +59,10 @@ def prepare_test(
 
 def _seats(agents: Seated, firms: int | None, usual: int) -> list[Firm]:
     named: list[Any] = [agents] if is_policy_folder(agents) else listed_agents(cast(Any, agents))
-    try:
-        seats = [Firm("sb3", path=os.fspath(agent)) if is_policy_folder(agent) else Firm.of(agent) for agent in named]
-    except ValueError as error:
-        raise InputError(f"agents: {error}") from None
+    named = [Firm("sb3", path=os.fspath(agent)) if is_policy_folder(agent) else agent for agent in named]
+    seats = [checked("agents", Firm.of, agent) for agent in named]
     usual = usual if len(seats) < 2 else len(seats)
-    count = checked_count("firms", usual if firms is None else firms, 2, MAX_FIRMS)
+    count = checked("firms", whole_number, usual if firms is None else firms, 2, MAX_FIRMS)
     if len(seats) not in (1, count):
         raise InputError(f"agents: name one agent for every seat, or one for each of the {count} firms")
     return seats * (count // len(seats))

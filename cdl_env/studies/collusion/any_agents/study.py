@@ -130,15 +130,10 @@ def _finding(estimates: dict[str, Any], enforced: bool) -> tuple[str | None, boo
 
 def _warnings(scenario: Scenario, scores: Arrays, same_markets: bool, has_nash: Bools, repeats: Bools) -> list[str]:
     """Why a measure is null, or is not what its name suggests."""
-    firms, stock = len(scenario.firms), scenario.market.stock
-    if scenario.market.changes:
-        no_nash, has_scale = "have no Nash price, and so no profit gain while demand moves", has_nash
-    else:
-        paced = ", and sell no faster than their stock lasts," if stock else ""
-        no_nash = (
-            f"have no Nash price. Firms that take turns to post a best response{paced} stand for competition there"
-        )
-        has_scale = np.ones_like(has_nash)
+    firms, stock, moves = len(scenario.firms), scenario.market.stock, bool(scenario.market.changes)
+    paced = ", and sell no faster than their stock lasts," if stock else ""
+    stand_in = f"Firms that take turns to post a best response{paced} stand for competition there"
+    no_nash = "have no Nash price. " + ("While demand moves, they have no profit gain either" if moves else stand_in)
     sold_out = ", or sells a firm out" if stock else ""
     no_room = f"have no profit gain, because joint monopoly earns no more than competition{sold_out}"
     by_chance = (
@@ -147,7 +142,7 @@ def _warnings(scenario: Scenario, scores: Arrays, same_markets: bool, has_nash: 
     )
     warnings = [
         *counted(~has_nash, no_nash),
-        *counted(np.isnan(scores["profit_gain"]) & has_scale, no_room),
+        *counted(np.isnan(scores["profit_gain"]) & (has_nash | (not moves)), no_room),
         *counted(np.isnan(scores["rival_response"]), "have no rival_response, because the rivals' usual price is 0"),
         *counted(~repeats, by_chance),
     ]
