@@ -103,6 +103,12 @@ def test_a_search_picks_on_other_markets_than_it_scores(only):
     assert [search["exploitability"]["mean"], picked["gain"]] == pytest.approx(after / before - 1)
 
 
+@pytest.mark.parametrize(("firm", "markets"), [("cdl", 20), ("robust-v2:trust=0", 16)])
+def test_a_search_under_a_robust_mechanism_takes_fewer_markets(only, firm, markets):
+    only("shade")
+    assert deviate("linear", firms=[firm] * 2, markets=20, periods=8, workers=1).summary["search"]["markets"] == markets
+
+
 @pytest.mark.parametrize("changes", [{}, {"mechanism": "none", "firms": ["myopic"] * 2}, {"firms": 1}])
 def test_the_catalogue_fits_the_scenario(changes):
     scenario = load_scenario("linear", **changes)

@@ -17,7 +17,9 @@ from ...harness.jobs import Arrays, Job
 from ...harness.results import table
 from ...harness.statistics import Estimate
 from ...harness.study import Study
+from ...platform import RobustPlatform
 from ...plugins.agents import build_agent
+from ...plugins.mechanisms import Mechanism
 from ...report.page import Page
 from ...report.results import Results, record
 from ...scenario import Firm, Scenario, load_scenario
@@ -33,7 +35,8 @@ from .trials import relative_change, score, seated, sweep
 
 #: The largest fee tried, in multiples of the firm's profit per period.
 MOST_FEE = 100
-MOST_SEARCH_MARKETS = 16
+#: The most markets for a search. Under a robust mechanism each costs more, and gains vary less among them.
+MOST_SEARCH_MARKETS, MOST_ROBUST_MARKETS = 200, 16
 #: What a penalty search assumes where the scenario has no enforcement: every kind of deviation can be reached.
 DEFAULT_RULES: Mapping[str, Any] = {"audit": True, "outsiders": True}
 _MAY_BE_NULL = ("revenue_loss", "regret", "nash_distance", "consumer_surplus_change")
@@ -86,12 +89,13 @@ def deviate_study(
     study.begin("deviate", {"scenario": scenario.to_dict(), **settings}, [scenario], given, decisions=decisions)
 
     # The scored markets are the scenario's own, so a search picks on those that follow them.
-    count, rules = scenario.markets, scenario.platform.enforcement
+    count, rules, mechanism = scenario.markets, scenario.platform.enforcement, mechanism_of(scenario, seat)
     if given:
         jobs = [Job(sweep, scenario, {"seat": seat, "family": family, "sizes": family.sizes}) for family in families]
         curves, deviations, searched = study.map(jobs, "Trying deviations"), given, None
     else:
-        others = range(count, count + min(count, MOST_SEARCH_MARKETS))
+        robust = mechanism is not None and issubclass(Mechanism.of(mechanism).cls, RobustPlatform)
+        others = range(count, count + min(count, MOST_ROBUST_MARKETS if robust else MOST_SEARCH_MARKETS))
         curves = study.map([_whole(search, scenario, others, seat=seat, family=each) for each in families], "Searching")
         ranked = sorted(zip(families, curves, strict=True), key=lambda pair: -_best(pair[1])[0])
         families, curves = [family for family, _ in ranked], [curve for _, curve in ranked]
@@ -131,7 +135,7 @@ def deviate_study(
         "seed": scenario.seed,
         "firm": seat,
         "firm_name": scenario.names and scenario.names[seat],
-        "mechanism": (mechanism_of(scenario, seat) or Firm("none")).name,
+        "mechanism": (mechanism or Firm("none")).name,
         "enforcement": rules and rules.model_dump(),
         "deviations": entries,
         "baseline": _described(lineups[0], labels[0]) | levels(played[0]),
