@@ -42,7 +42,7 @@ def command(
         common.check_words(more, "--agents", bool(agents))
         overrides = common.changes(settings, markets=markets, periods=periods, seed=seed)
         named, varied = [*(agents or []), *(more or [])], _read_vary(vary or [])
-        from .api import compare
+        from .study import compare
 
         execution = common.execution(out, workers, scheduler, fresh)
         results = compare(scenario, named, rivals=rivals, vary=varied, **execution, **overrides)

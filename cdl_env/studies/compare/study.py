@@ -1,6 +1,6 @@
 """The comparison: each agent's scores in each setting, and their paired differences from the first agent's."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,16 @@ from ...diagnostics.scores import left_out_warnings, null_reasons, regret_basis
 from ...harness.jobs import Arrays, Job, grouped
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, p_value, pool, slope_values
-from ...harness.study import Study
 from ...plugins.agents import build_agent, split_mechanism
 from ...report.page import Entry, bounds
 from ...report.results import Results
+from ...scenario import ScenarioLike
+from ...scenario.agent_lists import AgentLike
+from ...scenario.loading import check_keywords
 from ...scenario.schema import plain
 from ...support.arrays import Floats
+from ..opening import open_study
+from ..stored import Folder
 from .grid import Grid, Run, setting_label, value_label
 from .page import build
 from .scores import checkpoints, derived, has_regret, play
@@ -37,37 +41,69 @@ class CompareResult(Results):
     _page = build
 
 
-def compare_study(study: Study, grid: Grid) -> CompareResult:
-    """Play every run of a grid, and compare each agent with the first."""
+def compare(
+    scenario: ScenarioLike | None = None,
+    agents: AgentLike | Iterable[AgentLike] = (),
+    *,
+    rivals: AgentLike | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    out: Folder | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    fresh: bool = False,
+    **overrides: Any,
+) -> CompareResult:
+    """Score several agents on the same markets and shocks, and test each against the first.
+
+    Args:
+        scenario: A preset's name, a file, a dictionary or a ``Scenario``. The default is the preset ``linear``.
+            Of its own firms, only their number counts.
+        agents: Names of agents or mechanisms, ``file.py:Class`` references, classes or firms. Each plays itself
+            in every seat, and is scored as the mean over seats.
+        rivals: An agent for every seat but 0. Each of the ``agents`` then sits in seat 0, and is scored there.
+        vary: Each key's values, such as ``{"noise.sd": [0.1, 0.4], "firms": [2, 3]}``. Several keys make a grid.
+            A key is one of the scenario's, an option of some of the agents (``"window"``), of one of them
+            (``"myopic.window"``) or of the rivals (``"rivals.window"``), or ``"rivals"``.
+        out: A folder for the results and the report. The same call resumes an interrupted run.
+        workers: How many local processes. The default is every core, once the work is big enough to gain.
+        scheduler: A Dask scheduler's address, to run there.
+        progress: Show progress on standard error.
+        fresh: Replace what ``out`` holds, and reuse none of it.
+        **overrides: Changes to the scenario, as for ``load_scenario``: ``markets=1000``, ``firms=3``.
+    """
+    check_keywords(compare, overrides)
+    grid = Grid(scenario, agents, rivals, vary, overrides)
     scenarios = [run.scenario for run in grid.runs]
     asked = {"agents": grid.labels, "rivals": grid.rivals, "vary": grid.vary}
     distinct = {id(scenario): scenario for scenario in scenarios}
     seats = [plain(scenario.firms[:2]) for scenario in scenarios]
-    study.begin("compare", {"scenario": grid.scenario.to_dict(), **asked, "seats": seats}, distinct.values())
-    firsts = grid.runs[:: len(grid.labels)]
-    warnings = [(run, text) for run in firsts for text in market_warnings(run.scenario)]
-    jobs = [Job(play, scenario, {"self_play": grid.self_play}) for scenario in distinct.values()]
-    by_id = dict(zip(distinct, study.map(jobs), strict=True))
-    played = [(run, by_id[id(run.scenario)]) for run in grid.runs]
-    scores = [grouped(arrays, "final") | derived(arrays, run.scenario) for run, arrays in played]
-    rows, parts = [], []
-    for (run, arrays), mine in zip(played, scores, strict=True):
-        rows.append(row := _row(run, arrays, mine, scores[run.setting * len(grid.labels)]))
-        parts.append(_tables(run, arrays, row))
-        texts = play_warnings(run.scenario, arrays) + left_out_warnings(grouped(arrays, "final"))
-        warnings += [(run, f"With {run.agent}: {text}") for text in texts]
-    summary = {
-        "scenario": grid.scenario.name,
-        **{name: _shared(getattr(run, name) for run in scenarios) for name in ("markets", "periods", "seed")},
-        "firms": _shared(len(run.firms) for run in scenarios),
-        "self_play": grid.self_play,
-        **asked,
-        "rows": rows,
-        "horizon_slopes": _horizon_slopes(played),
-        "warnings": _each_once(warnings, len(firsts)),
-    }
-    tables = {name: _stacked(grid, [part[name] for part in parts]) for name in parts[0]}
-    return CompareResult.of(study.finish(summary, tables))
+    with open_study(out, workers, scheduler, progress, fresh) as study:
+        study.begin("compare", {"scenario": grid.scenario.to_dict(), **asked, "seats": seats}, distinct.values())
+        firsts = grid.runs[:: len(grid.labels)]
+        warnings = [(run, text) for run in firsts for text in market_warnings(run.scenario)]
+        jobs = [Job(play, scenario, {"self_play": grid.self_play}) for scenario in distinct.values()]
+        by_id = dict(zip(distinct, study.map(jobs), strict=True))
+        played = [(run, by_id[id(run.scenario)]) for run in grid.runs]
+        scores = [grouped(arrays, "final") | derived(arrays, run.scenario) for run, arrays in played]
+        rows, parts = [], []
+        for (run, arrays), mine in zip(played, scores, strict=True):
+            rows.append(row := _row(run, arrays, mine, scores[run.setting * len(grid.labels)]))
+            parts.append(_tables(run, arrays, row))
+            texts = play_warnings(run.scenario, arrays) + left_out_warnings(grouped(arrays, "final"))
+            warnings += [(run, f"With {run.agent}: {text}") for text in texts]
+        summary = {
+            "scenario": grid.scenario.name,
+            **{name: _shared(getattr(run, name) for run in scenarios) for name in ("markets", "periods", "seed")},
+            "firms": _shared(len(run.firms) for run in scenarios),
+            "self_play": grid.self_play,
+            **asked,
+            "rows": rows,
+            "horizon_slopes": _horizon_slopes(played),
+            "warnings": _each_once(warnings, len(firsts)),
+        }
+        tables = {name: _stacked(grid, [part[name] for part in parts]) for name in parts[0]}
+        return CompareResult.of(study.finish(summary, tables))
 
 
 def _shared(values: Any) -> Any:

@@ -31,7 +31,7 @@ def command(
     folder = out if out or as_json else Path(tempfile.mkdtemp(prefix="cdl-paper-"))
 
     with common.running(out):
-        from .api import paper
+        from .study import paper
 
         chosen = common.given(markets=markets, seed=seed, tables=tables or None, figures=figures or None)
         results = paper(**chosen, **common.execution(folder, workers, scheduler, fresh))

@@ -12,12 +12,13 @@ from ...errors import InputError, checked
 from ...harness.jobs import Arrays, Job
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, moments, pool
-from ...harness.study import Study
 from ...report.results import Results
 from ...scenario import Scenario
 from ...scenario.values import whole_number
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
+from ..opening import open_study
+from ..stored import Folder
 from .cases import ALL_COMPLY, HORIZONS, METRICS, ONE_MYOPIC, PANELS, Case
 from .page import build
 from .published import agreement, published_cells, published_text
@@ -42,8 +43,30 @@ class PaperResult(Results):
     _page = build
 
 
-def paper_study(study: Study, markets: int, seed: int, tables: Selection, figures: Selection) -> PaperResult:
-    """Run the chosen tables and figures, or all of them, and set the results beside the published values."""
+def paper(
+    *,
+    markets: int = 100,
+    seed: int = 0,
+    tables: Selection = None,
+    figures: Selection = None,
+    out: Folder | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    fresh: bool = False,
+) -> PaperResult:
+    """Reproduce Yang, Lee and Chen, "Competitive Demand Learning", and compare with its published values.
+
+    Args:
+        markets: Markets in each experiment. The paper has 100.
+        seed: The seed of the markets and shocks.
+        tables, figures: The numbers, from 1 to 5, of those to run. With neither, all are run.
+        out: A folder for the results and the report. The same call resumes an interrupted run.
+        workers: How many local processes. The default is every core, once the work is big enough to gain.
+        scheduler: A Dask scheduler's address, to run there.
+        progress: Show progress on standard error.
+        fresh: Replace what ``out`` holds, and reuse none of it.
+    """
     if tables is None and figures is None:
         tables = figures = _ALL
     tables, figures = checked("tables", _chosen, tables), checked("figures", _chosen, figures)
@@ -56,26 +79,27 @@ def paper_study(study: Study, markets: int, seed: int, tables: Selection, figure
     first = scenarios[needed[0]]
     settings = {"markets": first.markets, "seed": first.seed, "tables": tables, "figures": figures}
     written = [scenario.to_dict() for scenario in scenarios.values()]
-    study.begin("paper", settings | {"scenarios": written}, scenarios.values())
-    jobs = [Job(_play, scenario, {"seats": case.seats}) for case, scenario in scenarios.items()]
-    played = dict(zip(scenarios, study.map(jobs), strict=True))
-    curves = {case: interval(pool(arrays["curves"])) for case, arrays in played.items()}
-    for cell in cells:
-        case = Case.of_cell(cell)
-        cell |= _measured(curves[case], cell["metric"], cell["periods"], case.seats[cell["role"]])
-    rates = fit_rates(figures, played)
-    summary = {
-        "cells": cells,
-        "agreement": agreement(cell for cell in cells if cell["table"] <= 4),
-        "rates": rates,
-        "figure_1": _figure_1(curves[ONE_MYOPIC], played) if 1 in figures else None,
-        "markets": first.markets,
-        "seed": first.seed,
-        "source": published_text()["source"],
-        "warnings": _warnings(scenarios.values(), first.markets),
-    }
-    stored = {name: _flat(rows) for name, rows in (("cells", cells), ("rates", rates)) if rows}
-    return PaperResult.of(study.finish(summary, stored | {"curves": _curve_table(curves)}))
+    with open_study(out, workers, scheduler, progress, fresh) as study:
+        study.begin("paper", settings | {"scenarios": written}, scenarios.values())
+        jobs = [Job(_play, scenario, {"seats": case.seats}) for case, scenario in scenarios.items()]
+        played = dict(zip(scenarios, study.map(jobs), strict=True))
+        curves = {case: interval(pool(arrays["curves"])) for case, arrays in played.items()}
+        for cell in cells:
+            case = Case.of_cell(cell)
+            cell |= _measured(curves[case], cell["metric"], cell["periods"], case.seats[cell["role"]])
+        rates = fit_rates(figures, played)
+        summary = {
+            "cells": cells,
+            "agreement": agreement(cell for cell in cells if cell["table"] <= 4),
+            "rates": rates,
+            "figure_1": _figure_1(curves[ONE_MYOPIC], played) if 1 in figures else None,
+            "markets": first.markets,
+            "seed": first.seed,
+            "source": published_text()["source"],
+            "warnings": _warnings(scenarios.values(), first.markets),
+        }
+        stored = {name: _flat(rows) for name, rows in (("cells", cells), ("rates", rates)) if rows}
+        return PaperResult.of(study.finish(summary, stored | {"curves": _curve_table(curves)}))
 
 
 def _chosen(numbers: Selection) -> list[int]:

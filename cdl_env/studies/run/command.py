@@ -27,7 +27,7 @@ def command(
     with common.running(out):
         sizes = {"markets": markets, "periods": periods, "seed": seed}
         loaded = common.checked_scenario(scenario, settings, firms, more, mechanism=mechanism, **sizes)
-        from .api import run
+        from .study import run
 
         results = run(loaded, full_path=full_path, **common.execution(out, workers, scheduler, fresh))
     common.present(results, as_json, out)

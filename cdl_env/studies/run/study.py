@@ -15,17 +15,19 @@ from ...errors import InputError, checked
 from ...harness.jobs import Arrays, Job, grouped
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, moments, pool, ratio_interval, ratio_moments
-from ...harness.study import Study
 from ...plugins.agents import build_agents
 from ...policies.untrained import untrained_gain_warnings
 from ...report.results import Results, record
-from ...scenario import Scenario
+from ...scenario import Scenario, ScenarioLike, load_scenario
+from ...scenario.loading import check_keywords
 from ...scenario.schema import plain
 from ...scenario.values import whole_number
 from ...simulation.metrics import FINAL_NAMES, monopoly_gap
 from ...simulation.platforms import group_firms
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
+from ..opening import open_study
+from ..stored import Folder
 from .first_market import FirstMarket, kept_periods, nash_path
 from .page import build
 
@@ -97,59 +99,83 @@ def default_checkpoints(periods: int) -> list[int]:
     return np.unique(np.maximum(np.rint(spread), 1)).astype(int).tolist()
 
 
-def run_study(
-    study: Study, scenario: Scenario, checkpoints: Sequence[int] | None = None, full_path: bool = False
+def run(
+    scenario: ScenarioLike | None = None,
+    *,
+    checkpoints: Sequence[int] | None = None,
+    full_path: bool = False,
+    out: Folder | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    fresh: bool = False,
+    **overrides: Any,
 ) -> RunResult:
-    """Play a scenario's markets and summarise each seat."""
+    """Play a scenario in all its markets and score every firm.
+
+    Args:
+        scenario: A preset's name, a file, a dictionary or a ``Scenario``. The default is the preset ``linear``.
+        checkpoints: The periods at which the ``over_time`` table gives the metrics. The last is always one.
+        full_path: Also keep every period's prices and sales, as the table ``path``.
+        out: A folder for the results and the report. The same call resumes an interrupted run.
+        workers: How many local processes. The default is every core, once the work is big enough to gain.
+        scheduler: A Dask scheduler's address, to run there.
+        progress: Show progress on standard error.
+        fresh: Replace what ``out`` holds, and reuse none of it.
+        **overrides: Changes to the scenario, as for ``load_scenario``: ``markets=1000``, ``firms=[...]``.
+    """
+    check_keywords(run, overrides)
+    scenario = load_scenario(scenario, **overrides)
     wanted = default_checkpoints(scenario.periods) if checkpoints is None else checkpoints
     periods = checked("checkpoints", _periods, wanted, scenario.periods)
     if full_path and scenario.markets * scenario.periods * len(scenario.firms) > MAX_PATH_ROWS:
         raise InputError(f"full_path: markets × periods × firms is over {MAX_PATH_ROWS:,}. Use fewer markets")
     arguments = {"checkpoints": periods, "full_path": full_path}
     written = scenario.to_dict()
-    study.begin("run", {"scenario": written, **arguments}, [scenario])
-    warnings = market_warnings(scenario)
-    (arrays,) = study.map([Job(_play, scenario, arguments)])
+    with open_study(out, workers, scheduler, progress, fresh) as study:
+        study.begin("run", {"scenario": written, **arguments}, [scenario])
+        warnings = market_warnings(scenario)
+        (arrays,) = study.map([Job(_play, scenario, arguments)])
 
-    finals, events = grouped(arrays, "final"), grouped(arrays, "events")
-    series = {name: interval(pool(shards)) for name, shards in grouped(arrays, "series").items()}
-    series["profit_gain"] = ratio_interval(pool(arrays["profit_gain"]))
-    estimates = {name: interval(moments(values)) for name, values in finals.items()}
-    estimates |= {FINAL_NAMES.get(name, name): bounds[:, -1] for name, bounds in series.items()}
+        finals, events = grouped(arrays, "final"), grouped(arrays, "events")
+        series = {name: interval(pool(shards)) for name, shards in grouped(arrays, "series").items()}
+        series["profit_gain"] = ratio_interval(pool(arrays["profit_gain"]))
+        estimates = {name: interval(moments(values)) for name, values in finals.items()}
+        estimates |= {FINAL_NAMES.get(name, name): bounds[:, -1] for name, bounds in series.items()}
 
-    surplus = interval(pool(arrays["consumers/moments"]))
-    firms = [
-        identity
-        | {name: Estimate.from_bounds(bounds[:, seat]).to_dict() for name, bounds in estimates.items()}
-        | {"events": {name: int(counts[:, seat].sum()) for name, counts in events.items()}}
-        for seat, identity in enumerate(_identities(scenario))
-    ]
-    null = [name for name, values in finals.items() if np.isnan(values).any()]
-    null += ["profit_gain"] if "nash_price" in null or np.isnan(estimates["profit_gain"][0]).any() else []
-    null += ["consumer_surplus_change"] if np.isnan(arrays["consumers/final"]).any() else []
-    warnings += play_warnings(scenario, arrays) + left_out_warnings(finals)
-    warnings += _gain_warnings(scenario, estimates) + untrained_gain_warnings(scenario)
-    summary = {
-        "scenario": scenario.name,
-        "markets": scenario.markets,
-        "periods": scenario.periods,
-        "seed": scenario.seed,
-        "demand": written["market"]["demand"],
-        "noise": written["market"]["noise"],
-        "mechanism": scenario.platform.choice.label,
-        "firms": firms,
-        "consumer_surplus_change": Estimate.from_bounds(surplus[:, -1]).to_dict(),
-        "monopoly_on_limit": int(arrays["monopoly_on_limit"].sum()),
-        "regret_basis": regret_basis(scenario),
-        "null_reasons": null_reasons(scenario, null, "nash_price" in null),
-        "warnings": warnings,
-    }
-    by_market = finals | events | {"consumer_surplus_change": arrays["consumers/final"][:, None]}
-    tables = _tables(scenario, periods, series, by_market, grouped(arrays, "path"))
-    tables["consumers"] = table({"period": periods, **dict(zip(_BOUNDS, surplus, strict=True))})
-    first = {"period": kept_periods(scenario)[:, None], "firm": np.arange(len(firms))}
-    tables["first_market"] = table(first | {"price": arrays["first_market"][0], "nash_price": nash_path(scenario)})
-    return RunResult.of(study.finish(summary, tables))
+        surplus = interval(pool(arrays["consumers/moments"]))
+        firms = [
+            identity
+            | {name: Estimate.from_bounds(bounds[:, seat]).to_dict() for name, bounds in estimates.items()}
+            | {"events": {name: int(counts[:, seat].sum()) for name, counts in events.items()}}
+            for seat, identity in enumerate(_identities(scenario))
+        ]
+        null = [name for name, values in finals.items() if np.isnan(values).any()]
+        null += ["profit_gain"] if "nash_price" in null or np.isnan(estimates["profit_gain"][0]).any() else []
+        null += ["consumer_surplus_change"] if np.isnan(arrays["consumers/final"]).any() else []
+        warnings += play_warnings(scenario, arrays) + left_out_warnings(finals)
+        warnings += _gain_warnings(scenario, estimates) + untrained_gain_warnings(scenario)
+        summary = {
+            "scenario": scenario.name,
+            "markets": scenario.markets,
+            "periods": scenario.periods,
+            "seed": scenario.seed,
+            "demand": written["market"]["demand"],
+            "noise": written["market"]["noise"],
+            "mechanism": scenario.platform.choice.label,
+            "firms": firms,
+            "consumer_surplus_change": Estimate.from_bounds(surplus[:, -1]).to_dict(),
+            "monopoly_on_limit": int(arrays["monopoly_on_limit"].sum()),
+            "regret_basis": regret_basis(scenario),
+            "null_reasons": null_reasons(scenario, null, "nash_price" in null),
+            "warnings": warnings,
+        }
+        by_market = finals | events | {"consumer_surplus_change": arrays["consumers/final"][:, None]}
+        tables = _tables(scenario, periods, series, by_market, grouped(arrays, "path"))
+        tables["consumers"] = table({"period": periods, **dict(zip(_BOUNDS, surplus, strict=True))})
+        first = {"period": kept_periods(scenario)[:, None], "firm": np.arange(len(firms))}
+        tables["first_market"] = table(first | {"price": arrays["first_market"][0], "nash_price": nash_path(scenario)})
+        return RunResult.of(study.finish(summary, tables))
 
 
 def _identities(scenario: Scenario) -> list[dict[str, Any]]:

@@ -20,8 +20,7 @@ from ...simulation.metrics import monopoly_gap
 from ...support.arrays import Floats
 from ...support.progress import ProgressBar, report_progress
 from ...support.storage import FORMAT_VERSION, read_json, write_json
-from ..run.api import run
-from ..run.study import FirmResult, RunResult
+from ..run.study import FirmResult, RunResult, run
 from ..tournament.api import tournament
 from ..tournament.study import Standing, TournamentResult
 from .config import TrainingConfig
