@@ -65,10 +65,10 @@ class UCB(_Bandit):
             return observation.prices[:, self.seat.firm]
         if (turn := observation.period - self._periods_out_of_turn) < self._prices:
             return self._post(self._order[:, turn].copy())
+        if not self._eliminate:
+            return self._post(_highest(self._record, self._scale, math.log(observation.period)))
         means, bonuses = self._record[_MEAN], _bonuses(self._record, self._scale, math.log(observation.period))
         bounds = means + bonuses
-        if not self._eliminate:
-            return self._post(bounds.argmax(axis=0))
         means[bounds < (means - bonuses).max(axis=0)] = -np.inf  # this drops a beaten price for good
         ties_so_far = (bounds == bounds.max(axis=0)).cumsum(axis=0)
         return self._post((ties_so_far > self.seat.random.uniform() * ties_so_far[-1]).argmax(axis=0))
@@ -89,6 +89,19 @@ def _bonuses(record: Floats, scale: Floats, log_t: float) -> Floats:
             variance = record[_SQUARES, arm, k] * (shrink * shrink) + unit * doubled * shrink
             bonuses[arm, k] = root * shrink * math.sqrt(min(variance, unit / 4))
     return bonuses
+
+
+@kernel
+def _highest(record: Floats, scale: Floats, log_t: float) -> Ints:
+    """The lowest price whose mean plus bonus is the highest."""
+    bonuses = _bonuses(record, scale, log_t)
+    arms, highest = np.zeros(len(scale), np.int64), np.full(len(scale), -np.inf)
+    for arm in range(len(bonuses)):
+        for k in range(len(scale)):
+            bound = record[_MEAN, arm, k] + bonuses[arm, k]
+            arms[k] = arm if bound > highest[k] else arms[k]
+            highest[k] = max(bound, highest[k])
+    return arms
 
 
 @kernel

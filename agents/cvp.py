@@ -9,13 +9,11 @@ from pydantic import Field, PositiveFloat
 
 from cdl_env.agent import Observation, Seat
 from cdl_env.errors import InputError
-from cdl_env.support.arrays import Floats, kernel
+from cdl_env.support.arrays import Bools, Floats, Ints, kernel
 
-from .linear_demand import HIGH, LOW, LinearDemandAgent, keep_away
+from .linear_demand import COST, HIGH, LOW, LinearDemandAgent, fitted_line, greedy_price, keep_away
 
 _APART = 0.5  # the distance between the two initial prices, as a share of the range
-_Past = tuple[Floats, Floats, float]  # its prices' mean, centred sum of squares and count
-_Bounds = tuple[float, float, bool]  # the least such sum and half the interval, for a range of 1; whether it is alone
 
 
 class CVP(LinearDemandAgent):
@@ -57,18 +55,38 @@ class CVP(LinearDemandAgent):
         else:
             fallback = np.where(self.mean_price > self._midpoint, self._lower, self._upper)
         taboo = math.sqrt(self._c * ((t + 1) ** alpha - t**alpha) * (t + 1) / t)  # equation (6)
+        terms = fallback, self._c * (t + 1) ** alpha, taboo
+        if self.fused:
+            return _price(*self.fit_at(observation.prices), *terms)
         level, slope = self.demand_line(observation.prices)
-        best, past = self.best_price(level, slope), (self.mean_price, self.data.sums[0, 0], float(t))
-        bounds = self._c * (t + 1) ** alpha, taboo, len(self.columns) == 1
-        return _dispersed(best, level, slope, fallback, past, bounds, self.limits)
+        best, sensible = self.best_price(level, slope), (level > 0) & (slope < 0)
+        past = self.mean_price, self.data.sums[0, 0], float(t)
+        return _dispersed(best, sensible, *past, self.limits, len(self.columns) == 1, *terms)
+
+
+@kernel
+def _price(
+    sums: Floats, t: float, limits: Floats, columns: Ints, prices: Floats, fallback: Floats, least: float, taboo: float
+) -> Floats:
+    level, slope = fitted_line(sums, t, limits, columns, prices)
+    best, sensible = greedy_price(level, slope, limits[COST], limits[LOW], limits[HIGH]), (level > 0) & (slope < 0)
+    return _dispersed(best, sensible, sums[0, -1], sums[0, 0], t, limits, len(columns) == 1, fallback, least, taboo)
 
 
 @kernel
 def _dispersed(
-    best: Floats, level: Floats, slope: Floats, fallback: Floats, past: _Past, bounds: _Bounds, limits: Floats
+    best: Floats,
+    sensible: Bools,
+    mean: Floats,
+    squares: Floats,
+    t: float,
+    limits: Floats,
+    monopolist: bool,
+    fallback: Floats,
+    least: float,
+    taboo: float,
 ) -> Floats:
-    """The best price, or the fallback where the fit makes no sense, moved out of the taboo interval if need be."""
-    (mean, squares, t), (least, taboo, monopolist), sensible = past, bounds, (level > 0) & (slope < 0)
+    """``least`` bounds the prices' sum of squares and ``taboo`` is half the interval, both for a range of 1."""
     low, high, greedy = limits[LOW], limits[HIGH], np.where(sensible, best, fallback)
     dispersed = squares + t / (t + 1) * (greedy - mean) ** 2 >= least * (high - low) ** 2
     # A monopolist posts its fallback as it is, as in the paper.

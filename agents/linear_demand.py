@@ -1,6 +1,6 @@
 """What the least-squares policies share: a running linear fit of their own demand, and prices from it.
 
-A call into compiled code costs as much as the arithmetic of a hundred markets, so `myopic` and `cils` do all their
+A call into compiled code costs as much as the arithmetic of a hundred markets, so each built-in policy does all its
 work in one compiled function. A user's subclass calls the methods instead, because it may have overridden them.
 """
 

@@ -9,7 +9,7 @@ from cdl_env.agent import Observation, Seat
 from cdl_env.platform.regression import LeastSquares, coefficients
 from cdl_env.support.arrays import Floats, Ints, kernel
 
-from .linear_demand import FLOOR, LinearDemandAgent
+from .linear_demand import COST, FLOOR, HIGH, LOW, LinearDemandAgent, greedy_price
 
 # The posterior needs S⁻¹v for two vectors v, where S holds the prices' centred cross-products. So the fit gets two
 # extra responses beside sales, whose cross-products are set to those vectors. One factorisation then solves all three.
@@ -45,6 +45,8 @@ class Thompson(LinearDemandAgent):
     def act(self, observation: Observation) -> ArrayLike:
         if observation.period < self._random_until:
             return self.trial_prices(observation.period)
+        if self.fused:
+            return _price(*self.fit_at(observation.prices), self._draws, self._next_row())
         return self.best_price(*self.draw_line(observation.prices))
 
     def draw_line(self, prices: Floats) -> tuple[Floats, Floats]:
@@ -64,6 +66,14 @@ class Thompson(LinearDemandAgent):
 
 
 @kernel
+def _price(
+    sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats, draws: Floats, row: int
+) -> Floats:
+    level, slope = _draw(sums, count, limits, columns, prices, draws, row)
+    return greedy_price(level, slope, limits[COST], limits[LOW], limits[HIGH])
+
+
+@kernel
 def _draw(
     sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats, draws: Floats, row: int
 ) -> tuple[Floats, Floats]:
@@ -71,24 +81,32 @@ def _draw(
     markets, regressors = len(prices), len(columns)
     sales, gaps = sums[regressors + _SALES], sums[regressors + _RIVALS]
     for j in range(1, regressors):
-        gaps[j] = prices[:, columns[j]] - sums[j, regressors + 1]
+        firm = columns[j]
+        for k in range(markets):
+            gaps[j, k] = prices[k, firm] - sums[j, regressors + 1, k]
     solved = coefficients(sums, count, limits[FLOOR])
     residual, demand = sales[regressors].copy(), sales[regressors + 1].copy()
     leverage, freedom = np.full(markets, 1 / count), np.full(markets, count - 1)
     for j in range(regressors):
-        residual -= solved[_SALES, j] * sales[j]
-        demand += solved[_SALES, j] * gaps[j]
-        leverage += solved[_RIVALS, j] * gaps[j]
-        freedom -= solved[_SALES, j] != 0
+        for k in range(markets):
+            residual[k] -= solved[_SALES, j, k] * sales[j, k]
+            demand[k] += solved[_SALES, j, k] * gaps[j, k]
+        for k in range(markets):
+            leverage[k] += solved[_RIVALS, j, k] * gaps[j, k]
+            freedom[k] -= solved[_SALES, j, k] != 0
     stretch = draws[_STRETCH, row]
     for k in range(markets):
         if freedom[k] != draws[_FREEDOM, row, k]:
             stretch[k] = math.expm1(-2 * draws[_LOG, row, k] / freedom[k])
-    tangent = draws[_TANGENT, row]
-    radius = np.sqrt(np.maximum(residual, 0.0) * stretch) / (1 + tangent * tangent)
-    first, second = radius * (1 - tangent * tangent), radius * 2 * tangent
-    spread = np.sqrt(solved[_OWN, 0])
-    shared = np.where(spread > 0, solved[_RIVALS, 0] / spread, 0.0)
-    slope = solved[_SALES, 0] + spread * first
-    drawn = demand + (shared * first + np.sqrt(np.maximum(leverage - shared * shared, 0.0)) * second)
-    return drawn - slope * sums[0, regressors + 1], slope
+    levels, slopes = np.empty(markets), np.empty(markets)
+    for k in range(markets):
+        tangent = draws[_TANGENT, row, k]
+        radius = math.sqrt(max(residual[k], 0.0) * stretch[k]) / (1 + tangent * tangent)
+        first, second = radius * (1 - tangent * tangent), radius * 2 * tangent
+        spread = math.sqrt(solved[_OWN, 0, k])
+        quotient = solved[_RIVALS, 0, k] / spread
+        shared = quotient if spread > 0 else 0.0
+        slope = solved[_SALES, 0, k] + spread * first
+        drawn = demand[k] + (shared * first + math.sqrt(max(leverage[k] - shared * shared, 0.0)) * second)
+        levels[k], slopes[k] = drawn - slope * sums[0, regressors + 1, k], slope
+    return levels, slopes
