@@ -11,7 +11,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from contextlib import nullcontext
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, checked
 from ..plugins.snapshot import Snapshot
 from ..scenario.values import whole_number
 from ..support.progress import listening, note
@@ -36,10 +36,7 @@ class Workers:
     def __init__(self, count: int | None, scheduler: str | None) -> None:
         if count is not None and scheduler is not None:
             raise InputError("workers: a cluster brings its own. Give workers or scheduler, not both")
-        try:
-            self._count = None if count is None else whole_number(count, 1, _MAX_WORKERS)
-        except ValueError as error:
-            raise InputError(f"workers: {error}") from None
+        self._count = None if count is None else checked("workers", whole_number, count, 1, _MAX_WORKERS)
         if multiprocessing.current_process().daemon:  # as in a multiprocessing.Pool, it may have no children
             self._count = 1
         self._scheduler = scheduler

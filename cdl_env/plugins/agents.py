@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..agent import Agent, Compliant, Enrolment, Observation, Seat, SimpleAgent, SimpleObservation
-from ..errors import FAULTS, InputError, describe, did_you_mean
+from ..errors import FAULTS, InputError, checked, describe, did_you_mean
 from ..platform import Platform
 from ..scenario import Firm, Scenario
 from ..scenario.values import whole_number
@@ -53,10 +53,8 @@ def split_mechanism(firm: Firm) -> tuple[Firm, Firm | None]:
     if takes_any(cls) and not (cls.enrolment == "learner" and names_mechanism(options["mechanism"])):
         return firm, None
     mechanism = options.pop("mechanism")
-    try:
-        return Firm(firm.agent, **options), None if mechanism is None else Firm.of(mechanism)
-    except ValueError as error:
-        raise InputError(f"{firm.name}'s mechanism: {error}") from None
+    named = None if mechanism is None else checked(f"{firm.name}'s mechanism", Firm.of, mechanism)
+    return Firm(firm.agent, **options), named
 
 
 def own_platform(firm: Firm) -> tuple[Mechanism | None, bool] | None:
@@ -149,10 +147,7 @@ def _check_declarations(agent: Agent, name: str) -> None:
     for count, least in (("pretraining_periods", 0), ("batch_limit", 1)):
         value = getattr(agent, count)
         if value is not None or count != "batch_limit":
-            try:
-                whole = whole_number(value, least, 2**63 - 1)
-            except ValueError as error:
-                raise InputError(f"{name}'s {count} {error}") from None
+            whole = checked(f"{name}'s {count}", whole_number, value, least, 2**63 - 1)
             if type(value) is not int:
                 setattr(agent, count, whole)
 

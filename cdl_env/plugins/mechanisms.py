@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, did_you_mean
+from ..errors import InputError, checked, did_you_mean
 from ..platform import Platform
 from ..scenario import Firm, Scenario
 from ..support.entry_points import registered
@@ -76,7 +76,5 @@ def names_mechanism(value: Any) -> bool:
 
 def scenario_mechanism(scenario: Scenario) -> Mechanism | None:
     """The mechanism of the scenario's ``[platform]`` table, unless it is ``"none"``."""
-    try:
-        return None if scenario.platform.mechanism == "none" else Mechanism.of(scenario.platform.choice)
-    except InputError as error:
-        raise InputError(f"platform.mechanism: {error}") from error
+    table = scenario.platform
+    return None if table.mechanism == "none" else checked("platform.mechanism", Mechanism.of, table.choice)

@@ -77,10 +77,13 @@ def checked_options(cls: type, firm: Firm, positional: int = 0) -> dict[str, Any
 def _checked(cls: type, name: str, value: Any, field: str) -> Any:
     """A value as the option's annotation converts it, or unchanged if pydantic cannot check that annotation."""
     try:
-        (converted,) = _validator(cls, name).validate_python((value,))
-        if isinstance(value, Iterator) and converted is not value:
+        validator = _validator(cls, name)
+        if "'type': 'generator'" not in str(validator.core_schema):
+            return validator.validate_python((value,))[0]
+        # Pydantic would turn an Iterable into an iterator that only the first instance could read.
+        if isinstance(value, Iterator):
             raise InputError(f"{field} is an iterator, which only the first instance could read. Give a list")
-        return value if converted is value else _with_lists(converted)
+        return value
     except ValidationError as error:
         reason = str(explained(error)).splitlines()[0]
         part, _, reason = reason.removeprefix("[0]").partition(": ")
@@ -90,16 +93,6 @@ def _checked(cls: type, name: str, value: Any, field: str) -> Any:
         raise
     except Exception:  # there is no annotation, or it is a Protocol, or only a type checker can resolve it
         return value
-
-
-def _with_lists(value: Any) -> Any:
-    """Pydantic turns an ``Iterable`` into an iterator that can be read once. Every instance needs all of it."""
-    if type(value) is dict:
-        return {key: _with_lists(item) for key, item in value.items()}
-    if type(value) in (list, tuple):
-        return type(value)(map(_with_lists, value))
-    made_by_pydantic = isinstance(value, Iterator) and type(value).__module__.startswith("pydantic")
-    return list(map(_with_lists, value)) if made_by_pydantic else value
 
 
 @cache

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import checked
 from ..scenario import Scenario
 from .agents import build_agents
 from .files import code_files
@@ -14,14 +14,9 @@ from .snapshot import absolute, relative_to
 
 def market_files(scenario: Scenario) -> list[Path]:
     """The source files of a scenario's demand curve, market rules and mechanism. This loads them."""
-    market, files = scenario.market, []
-    parts = [("market.demand", market.demand), *(("market.rules", rule) for rule in market.rules or ())]
-    for key, named in [*parts, ("platform.mechanism", scenario.platform.mechanism)]:
-        try:
-            files += code_files(named)
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from error
-    return files
+    parts = [("market.demand", scenario.market.demand), ("platform.mechanism", scenario.platform.mechanism)]
+    parts += [("market.rules", rule) for rule in scenario.market.rules or ()]
+    return [file for key, named in parts for file in checked(key, code_files, named)]
 
 
 class UserFiles:

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
 from ..support.storage import atomic
 
 _lock = threading.RLock()
@@ -32,10 +31,7 @@ class Snapshot:
     def of(cls, paths: Iterable[Path], out: Path | None = None) -> "Snapshot":
         """Read these files, and everything inside these folders but what a run leaves there: caches, and ``out``."""
         files = [file for path in dict.fromkeys(paths) for file in (_inside(path, out) if path.is_dir() else [path])]
-        try:
-            contents = {os.path.abspath(file): file.read_bytes() for file in files if file.is_file()}
-        except PermissionError as error:
-            raise InputError(f"cannot read {error.filename}, which an agent needs: {error.strerror}") from None
+        contents = {os.path.abspath(file): file.read_bytes() for file in files if file.is_file()}
         return cls(os.getcwd(), dict(sorted(contents.items())))
 
     def provided(self) -> AbstractContextManager[None]:

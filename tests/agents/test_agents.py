@@ -170,7 +170,7 @@ def obedient(base, **declared):
         ({"enrolment": "Learner"}, "Did you mean 'learner'"),
         ({"enrolment": True}, "enrolment True is unknown"),
         ({"enrolment": "clairvoyant"}, "clairvoyant = True"),
-        ({"pretraining_periods": -1}, "pretraining_periods must be a whole number"),
+        ({"pretraining_periods": -1}, "pretraining_periods: must be a whole number"),
         ({"files": lambda self: None}, "must give a list of paths"),
     ],
 )

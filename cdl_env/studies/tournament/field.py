@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...agent import Enrolment
-from ...errors import InputError, describe
+from ...errors import InputError, checked, describe
 from ...plugins.agents import build_agent, split_mechanism
 from ...plugins.identity import Identities
 from ...plugins.mechanisms import Mechanism
@@ -63,10 +63,7 @@ def load_field(
     distinct: dict[Hashable, Entry] = {}
     identities = Identities()
     for value in listed_agents(DEFAULT_FIELD if agents is None else agents) + listed_agents(add):
-        try:
-            entry = _entry(Firm.of(value))
-        except ValueError as error:
-            raise InputError(f"agents: {error}") from error
+        entry = checked("agents", _entry, value)
         distinct.setdefault(identities.of([entry.firm, entry.mechanism]), entry)
     if not 1 <= len(distinct) <= MAX_ENTRIES:
         raise InputError(f"agents: name from 1 to {MAX_ENTRIES} agents, such as cdl and lego")
@@ -74,8 +71,8 @@ def load_field(
     return [replace(entry, label=label) for entry, label in zip(distinct.values(), labels, strict=True)]
 
 
-def _entry(firm: Firm) -> Entry:
-    player, mechanism = split_mechanism(firm)
+def _entry(value: AgentLike) -> Entry:
+    player, mechanism = split_mechanism(firm := Firm.of(value))
     if mechanism is not None:
         Mechanism.of(mechanism)
         if isinstance(mechanism.agent, str) and ":" not in mechanism.agent:
