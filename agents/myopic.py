@@ -70,7 +70,4 @@ class Myopic(LinearDemandAgent):
 def _price(sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats) -> Floats:
     level, slope = fitted_line(sums, count, limits, columns, prices)
     greedy = greedy_price(level, slope, limits[COST], limits[LOW], limits[HIGH])
-    for k in range(len(greedy)):
-        if slope[k] == 0:
-            greedy[k] = prices[k, columns[0]]
-    return greedy
+    return np.where(slope == 0, prices[:, columns[0]], greedy)

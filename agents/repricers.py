@@ -19,8 +19,7 @@ def cheapest(prices: Floats, firms: Ints) -> Floats:
     """The lowest of these firms' prices in each market."""
     lowest = np.full(len(prices), np.inf)
     for firm in firms:
-        for k in range(len(prices)):
-            lowest[k] = min(lowest[k], prices[k, firm])
+        lowest = np.minimum(lowest, prices[:, firm])
     return lowest
 
 

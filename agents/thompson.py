@@ -81,9 +81,7 @@ def _draw(
     markets, regressors = len(prices), len(columns)
     sales, gaps = sums[regressors + _SALES], sums[regressors + _RIVALS]
     for j in range(1, regressors):
-        firm = columns[j]
-        for k in range(markets):
-            gaps[j, k] = prices[k, firm] - sums[j, regressors + 1, k]
+        gaps[j] = prices[:, columns[j]] - sums[j, regressors + 1]
     solved = coefficients(sums, count, limits[FLOOR])
     residual, demand = sales[regressors].copy(), sales[regressors + 1].copy()
     leverage, freedom = np.full(markets, 1 / count), np.full(markets, count - 1)

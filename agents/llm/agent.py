@@ -166,14 +166,12 @@ class LLM(RemoteAgent):
             raise self._log.failure
         folder = self._record or self._log.folder
         path = None if folder is None else folder / f"{_hash(question)}.json"
-        reply = None if path is None else record.load(path)
-        replayed = reply is not None
-        if reply is None:
-            reply = self._endpoint.call(question["prompt"])
-            if path is not None:
-                record.save(path, question, reply)
-        (self._log.replayed if replayed else self._log.paid).append((reply.prompt_tokens, reply.completion_tokens))
-        return reply, replayed
+        recorded = None if path is None else record.load(path)
+        reply = recorded or self._endpoint.call(question["prompt"])
+        if path is not None and recorded is None:
+            record.save(path, question, reply)
+        (self._log.replayed if recorded else self._log.paid).append((reply.prompt_tokens, reply.completion_tokens))
+        return reply, recorded is not None
 
 
 def _hash(question: dict[str, Any]) -> str:

@@ -43,7 +43,7 @@ class Fingerprint:
         identities = Identities()
         described = identities.of(parts)
         packages, unknown = _imported_packages([Path(name) for name in files.contents if name.endswith(".py")])
-        for thing in identities.objects:
+        for thing in identities.objects.values():
             name = getattr(thing, "__name__", type(thing).__name__)
             return cls(hashes, None, f"{name} was passed in Python. To resume, name your code as file.py:name")
         for path in may_differ_in_memory(files.contents):

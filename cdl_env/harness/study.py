@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from itertools import chain
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -29,7 +29,7 @@ from .results import Stored, write_results
 from .workers import Workers
 
 
-class Study:
+class Study(ExitStack):
     """One command's run. Inside ``with``: ``begin`` once, ``map`` as often as needed, then ``finish``.
 
     Args:
@@ -58,23 +58,16 @@ class Study:
         publish: Callable[[Stored, Path], object] | None = None,
         published: Callable[[Path], Iterable[Path]] = lambda folder: (),
     ) -> None:
+        super().__init__()
         self.workers, self.identities = Workers(workers, scheduler), Identities()
         self.out = None if out is None else out_path(out)
         self.progress, self.fresh = progress, fresh
         self._publish, self._published = publish, published
-        self._resources = ExitStack()
         self.folder: StudyFolder | None = None
         self.resumes = False
         self._jobs = 0
         self._seconds = self._reused_seconds = 0.0
         self.reused_work: tuple[str, float] | None = None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: Any) -> None:
-        self.workers.close()
-        self._resources.__exit__(*error)
 
     def begin(
         self,
@@ -111,7 +104,7 @@ class Study:
             check_calls(chain.from_iterable(map(decisions_in, scenarios)) if decisions is None else decisions)
             self.workers.keep_here("calls to a language model are made and recorded on this machine")
         files = Snapshot.of(listed, self.out)
-        self._resources.enter_context(files.provided())
+        self.enter_context(files.provided())
         if self.out is not None:
             fingerprint = Fingerprint.of([scenarios, firms], files)
             if remote:  # playing again from the record costs nothing, and gives the transcript and the count of calls
@@ -119,9 +112,10 @@ class Study:
             self.folder = StudyFolder(
                 self.out, kind, settings, fingerprint, listed, self.fresh, lambda at: [*keeps(at), *self._published(at)]
             )
-            self._resources.enter_context(self.folder.claimed())
+            self.enter_context(self.folder.claimed())
             self.resumes = self.folder.resumes
-        self._calls = self._resources.enter_context(logging_calls(self.out))
+        self._calls = self.enter_context(logging_calls(self.out))
+        self.callback(self.workers.close)
         self.workers.open(files)
 
     def map(self, jobs: Sequence[Job], label: str = "Simulating") -> list[Arrays]:

@@ -3,7 +3,6 @@
 import os
 import typing
 from functools import partial
-from importlib.metadata import EntryPoint
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +20,6 @@ from .mechanisms import Mechanism, names_mechanism, scenario_mechanism
 from .options import checked_options, options_of, own_copy, takes_any
 
 _FOLLOWER = "cdl"
-
-
-def registered_agents() -> dict[str, EntryPoint]:
-    """The entry points of the group ``cdl_env.agents``, by name."""
-    return registered("agents")
 
 
 def agent_class(agent: str | type) -> type[Agent] | type[SimpleAgent]:
@@ -109,7 +103,7 @@ def _named(agent: Any) -> Any:
     """The class of agent or platform that a name refers to, or the ``Firm`` if a file or module defines one."""
     if isinstance(agent, str):
         name = agent.lower().replace("-", "_")
-        known = [*registered_agents(), *registered("mechanisms")]
+        known = [*registered("agents"), *registered("mechanisms")]
         if (entry := entry_point(agent, "agents", "mechanisms")) is not None:
             return _named(load_entry(entry))
         if (head := name.partition(":")[0]) in known and not name.rpartition(":")[2].isidentifier():

@@ -22,11 +22,11 @@ class Identities:
     Any other object, such as a user's class, function or network, is the same only as itself.
 
     Attributes:
-        objects: The other objects that it has met. An identity that involves one means nothing in another run.
+        objects: The other objects that it has met, by ``id``. An identity that involves one holds in this run only.
     """
 
     def __init__(self) -> None:
-        self.objects: list[object] = []
+        self.objects: dict[int, object] = {}
 
     def of(self, thing: object) -> str:
         """The identity of anything."""
@@ -57,6 +57,5 @@ class Identities:
             return [kind.__name__, self._value(dict(thing))]
         if is_ours(kind.__module__) and dataclasses.is_dataclass(kind):
             return [kind.__name__, *(self._value(getattr(thing, field.name)) for field in dataclasses.fields(kind))]
-        if not any(thing is other for other in self.objects):
-            self.objects.append(thing)
-        return ["object", [thing is other for other in self.objects].index(True)]
+        self.objects[id(thing)] = thing
+        return ["object", list(self.objects).index(id(thing))]

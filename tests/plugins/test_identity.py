@@ -36,4 +36,4 @@ def test_presets_and_built_in_classes_are_plain_data():
     identities = Identities()
     assert len({identities.of(load_scenario(name)) for name in presets}) == len(presets)
     identities.of(Firm(Fixed, price=np.float64(3)))
-    assert identities.objects == []
+    assert identities.objects == {}

@@ -6,9 +6,9 @@ from scipy import stats
 
 import cdl_env
 from cdl_env.harness.statistics import interval, moments, pool, ratio_interval, ratio_moments
-from cdl_env.plugins.agents import registered_agents
 from cdl_env.simulation.draws import draw_markets
 from cdl_env.simulation.play import simulate
+from cdl_env.support.entry_points import registered
 
 EXACT = {"alpha": 4, "beta": 1, "gamma": 0.5, "noise": {"sd": 0}}
 
@@ -156,7 +156,7 @@ def scenarios(draw):
         values = st.floats(low, high).map(lambda value: round(value, 3) * unit)
         return draw(values | st.lists(values, min_size=firms, max_size=firms))
 
-    names = sorted(set(registered_agents()) - {"sb3", "online_rl", "switch", "llm", "dqn"})
+    names = sorted(set(registered("agents")) - {"sb3", "online_rl", "switch", "llm", "dqn"})
     market = {"demand": family, "alpha": each(1, 6), "beta": each(0.2, 2, 1 / unit), "cost": each(0, 0.4, unit)}
     market |= {"min_price": each(0.01, 0.4, unit), "max_price": each(0.5, 12, unit)}
     market["noise"] = draw(

@@ -6,10 +6,11 @@ import os
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
-from ...errors import InputError, did_you_mean
+from ...errors import InputError, checked, did_you_mean
 from ...scenario import Scenario, ScenarioLike, load_scenario, preset_names
 from ...scenario.options import write_value
 from ...scenario.overrides import route_of
@@ -17,7 +18,6 @@ from ...scenario.schema import MAX_SEED, plain
 from .field import DEFAULT_FIELD
 from .ranking import DEFAULT_RANKING, MONEY
 
-DEFAULT_SUITE = "standard-v1"
 _FIRM_COUNTS = {"standard-v1": (2, 5), "duopoly-v1": (2,)}
 SUITE_NAMES = (*_FIRM_COUNTS, "retail-v1", "dynamic-v1")
 _SIZES = ("markets", "periods", "seed")
@@ -56,7 +56,7 @@ def load_suite(suite: ScenarioLike | None = None, **overrides: Any) -> Suite:
     """
     sizes = {key: value for key in _SIZES if (value := overrides.pop(key, None)) is not None}
     _check_changes(overrides)
-    suite = DEFAULT_SUITE if suite is None else suite
+    suite = "standard-v1" if suite is None else suite
     if isinstance(suite, str) and suite in SUITE_NAMES:
         return _changed(_published(suite, sizes), overrides)
     if isinstance(suite, str) and suite not in preset_names() and not os.path.exists(os.path.expanduser(suite)):
@@ -113,10 +113,8 @@ def _changed(suite: Suite, changes: Mapping[str, Any]) -> Suite:
         return suite
     settings = []
     for setting in suite.settings:
-        try:
-            settings.append(_markets_only(load_scenario(setting, **changes)).model_copy(update={"name": setting.name}))
-        except InputError as error:
-            raise InputError(f"suite: in its setting {setting.name}, {error}") from None
+        changed = checked(f"suite: in its setting {setting.name}", partial(load_scenario, **changes), setting)
+        settings.append(_markets_only(changed).model_copy(update={"name": setting.name}))
     written = ", ".join(f"{key}={write_value(plain(value))}" for key, value in changes.items())
     return replace(suite, name=f"{suite.name} with {written}", settings=tuple(settings), published=False)
 

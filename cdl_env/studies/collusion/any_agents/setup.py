@@ -8,13 +8,14 @@ from typing import Any, cast
 import numpy as np
 
 from ....errors import InputError, checked
-from ....plugins.agents import build_agents, own_platform, registered_agents
+from ....plugins.agents import build_agents, own_platform
 from ....scenario import Firm, Scenario, ScenarioLike, load_scenario
 from ....scenario.agent_lists import AgentLike, listed_agents
 from ....scenario.loading import preset_names
 from ....scenario.schema import MAX_FIRMS
 from ....scenario.values import whole_number
 from ....simulation.draws import draw_markets
+from ....support.entry_points import registered
 from ..setup import PRESET
 from .schedule import Schedule
 
@@ -70,7 +71,7 @@ def _seats(agents: Seated, firms: int | None, usual: int) -> list[Firm]:
 
 def is_policy_folder(value: Any) -> bool:
     """Whether this is a folder from ``cdl train`` or ``save_policy``. The name of an agent or a preset never is."""
-    if not isinstance(value, str | os.PathLike) or value in preset_names() or value in registered_agents():
+    if not isinstance(value, str | os.PathLike) or value in preset_names() or value in registered("agents"):
         return False
     folder = Path(value)
     return (folder / "policy.json").is_file() or (folder.is_dir() and bool(_policies_by_seed(Firm("sb3", path=folder))))
