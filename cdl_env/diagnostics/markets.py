@@ -70,7 +70,7 @@ _FITTED = {
 }
 _MAGNIFIED = (
     "The market's changes more than double or halve the sales of {who}, at the same prices. In this family a factor "
-    "on alpha or beta acts on a logarithm, so its effect is far larger than the factor, and depends on your units. "
+    "on alpha or beta acts on a logarithm, so its effect can far exceed the factor, and depends on your units. "
     'To move the level of demand use parameter = "size", or else choose a factor nearer to 1.'
 )
 

@@ -3,22 +3,13 @@
 Arrays have shape ``[markets, firms]`` unless a docstring says otherwise.
 """
 
-from ..support.streams import Stream
-from .demand import Demand
-from .families import Exponential, Linear, Logit, Loglog, Semilog
-from .market import Market
-from .nash import SolverError
-from .rules.base import MarketRule
-
-__all__ = [
-    "Demand",
-    "Exponential",
-    "Linear",
-    "Logit",
-    "Loglog",
-    "Market",
-    "MarketRule",
-    "Semilog",
-    "SolverError",
-    "Stream",
-]
+from ..support.streams import Stream as Stream
+from .demand import Demand as Demand
+from .families import Exponential as Exponential
+from .families import Linear as Linear
+from .families import Logit as Logit
+from .families import Loglog as Loglog
+from .families import Semilog as Semilog
+from .market import Market as Market
+from .nash import SolverError as SolverError
+from .rules.base import MarketRule as MarketRule

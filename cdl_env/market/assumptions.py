@@ -10,7 +10,6 @@ from .market import Market
 
 _CHUNK = 512  # periods
 _IN_LOGS = {"alpha": ("logit", "exponential", "loglog"), "beta": ("semilog", "loglog")}
-_MOST_LEVERAGE = 5  # the share by which sales move, over the share by which a parameter does
 _SLACK = 1e-4  # more than the error of a numerical slope
 
 
@@ -72,22 +71,16 @@ def extremes(market: Market, periods: int) -> list[Market]:
 
 
 def magnified(market: Market, states: list[Market]) -> Bools:
-    """The firms whose sales a change doubles or halves because its parameter is a logarithm, or multiplies one.
+    """The firms whose sales double or halve under a change in a parameter that is a logarithm, or multiplies one.
 
     The effect of such a factor depends on the units of price and quantity. ``states`` are the market's ``extremes``.
     """
-    market, states = market.plain, [state.plain for state in states]
-    nash, step = market.typical_prices, 1e-3
-    start = market.mean_demand(nash)
+    nash = market.typical_prices
+    start = market.plain.mean_demand(nash)
     in_logs = [name for name, families in _IN_LOGS.items() if market.curve in map(FAMILIES.get, families)]
-    sensitive = np.zeros(start.shape, bool)
-    for place, change in enumerate(market.changes):
-        if change.parameter in in_logs:
-            logs = np.tile(step * (np.arange(len(market.changes)) == place), (len(start), 1))
-            sensitive |= np.abs(market.moved(logs).mean_demand(nash) - start) > _MOST_LEVERAGE * step * start
-    sales = np.array([state.mean_demand(nash) for state in states])
-    swung = ((sales > 2 * start) | (sales < start / 2)).any(axis=0)
-    return sensitive & swung & (start > 0)
+    reached = np.any([change.firms & (change.parameter in in_logs) for change in market.changes], axis=0)
+    sales = np.array([state.plain.mean_demand(nash) for state in states])
+    return reached & ((sales > 2 * start) | (sales < start / 2)).any(axis=0) & (start > 0)
 
 
 def _slopes(function: Callable[[Floats], Floats], market: Market, prices: Floats, share: float = 1e-4) -> Floats:

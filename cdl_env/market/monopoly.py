@@ -159,8 +159,7 @@ def _best_sellers(game: Game) -> Floats:
         among, prices = replace(game, parameters={**game.parameters, "gamma": gamma}), game.max_price.copy()
         for firm in np.flatnonzero(sellers).tolist() * _RANKING_SWEEPS:
             prices[:, firm] = _best_linear_price(among, prices, firm)
-        better = _joint(game, prices) > _joint(game, best)
-        best[better] = prices[better]
+        _keep_better(game, best, prices)
     return best
 
 

@@ -92,13 +92,14 @@ def one_of(*choices: str) -> Callable[[Any], str]:
     return choose
 
 
-def _parameter(value: Any, depth: int = 0, draws: tuple[str, ...] = ("uniform", "samples", "total")) -> Any:
+def parameter(value: Any, depth: int = 0, draws: tuple[str, ...] = ("uniform", "samples", "total")) -> Any:
+    """A parameter from what a file or a user gives. ``depth`` counts the lists around it."""
     if isinstance(value, Uniform | Samples | Total):
         value = written(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple) and depth < 2:
-        return tuple(_parameter(item, depth + 1, ("uniform",)) for item in value)
+        return tuple(parameter(item, depth + 1, ("uniform",)) for item in value)
     if not isinstance(value, Mapping):
         return number(value)
     for key in value.keys() - set(draws):
@@ -110,11 +111,11 @@ def _parameter(value: Any, depth: int = 0, draws: tuple[str, ...] = ("uniform", 
     ((kind, given),) = value.items()
     given = given.tolist() if hasattr(given, "tolist") else given
     if kind == "total":
-        return Total(_parameter(given, 1, ("uniform",)))
+        return Total(parameter(given, 1, ("uniform",)))
     if kind == "samples":
         if not isinstance(given, list | tuple) or not given:
             raise ValueError("write samples as { samples = [first, second, ...] }")
-        return Samples(tuple(_parameter(sample, 0, ("uniform",)) for sample in given))
+        return Samples(tuple(parameter(sample, 0, ("uniform",)) for sample in given))
     if not isinstance(given, list | tuple) or len(given) != 2:
         raise ValueError("write a draw as { uniform = [low, high] }")
     low, high = map(number, given)
@@ -132,11 +133,6 @@ def written(value: Any) -> Any:
     if isinstance(value, Total):
         return {"total": written(value.value)}
     return [written(item) for item in value] if isinstance(value, tuple) else value
-
-
-def parameter(value: Any) -> Any:
-    """A parameter from what a file or a user gives."""
-    return _parameter(value)
 
 
 Number = Annotated[float, BeforeValidator(number)]

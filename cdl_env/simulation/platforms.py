@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from time import perf_counter
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +82,9 @@ class _CopyingEstimator(Estimator):
 
 
 class PlatformRunner:
-    """One platform and its learners' estimator. A fault in either becomes an error that names the mechanism.
+    """One platform and its learners' estimator.
+
+    Their code runs inside ``with self``, which times it and turns a fault into an error that names the mechanism.
 
     Args:
         limits: The firms' ``min_price``, ``max_price`` and ``cost``.
@@ -91,19 +93,17 @@ class PlatformRunner:
 
     def __init__(self, group: Group, learners: Bools, first: Floats, limits: Sequence[Floats], **known: Any) -> None:
         self.group, self.learners, self._period = group, group.members & learners, 0
+        #: The time that the mechanism has spent learning and choosing prices.
+        self.seconds = 0.0
         mechanism = group.mechanism
         if not self.learners.any():  # nobody experiments or reports, so only the paper's clock is left
             clock = {name: value for name, value in mechanism.options.items() if name in ("initial_interval", "growth")}
             mechanism = replace(mechanism, cls=CDLPlatform, options=clock)
-        try:
+        with self:
             self.platform = mechanism.open(first, *limits, self.learners, **known)
             self._estimator = self.platform.estimator()
             if not type(self._estimator).__module__.startswith("cdl_env."):
                 self._estimator = _CopyingEstimator(self._estimator, self.learners)
-        except FAULTS as error:
-            self._raise_mechanism_error(error)
-        #: The time that the mechanism has spent learning and choosing prices.
-        self.seconds = 0.0
         self._tells_all_alike = type(self.platform).tell is Platform.tell
         self._told: dict[int, Signal] = {}
 
@@ -112,14 +112,12 @@ class PlatformRunner:
         if self._tells_all_alike:
             return self.platform.signal
         if firm not in self._told:
-            try:
+            with self:
                 told, whole = self.platform.tell(firm, last_prices.copy()), self.platform.signal
                 if not isinstance(told, Signal) or np.shape(told.prices) != whole.prices.shape:
                     raise ValueError("tell must return a Signal with prices of shape [markets, firms]")
                 if self.group.members[firm] and (told.prices[:, firm] != whole.prices[:, firm]).any():
                     raise ValueError("tell changed a firm's own price. Choose each firm's price in set_prices")
-            except FAULTS as error:
-                self._raise_mechanism_error(error)
             self._told[firm] = told
         return self._told[firm]
 
@@ -129,42 +127,34 @@ class PlatformRunner:
         if self._told and periods == platform.periods_left:
             self._told = {}
         self._period += periods
-        began = perf_counter()
-        try:
+        with self:
             self._estimator.observe(prices, sales, periods, squares)
             platform.advance(periods)
-        except FAULTS as error:
-            self._raise_mechanism_error(error)
-        self.seconds += perf_counter() - began
         return platform.periods_left == 0
 
     def estimate(self) -> Reports:
         """The learners' honest reports on the stage that has ended."""
-        began = perf_counter()
-        try:
+        with self:
             reports = self._estimator.estimate()
             if not isinstance(reports, Reports):
                 raise ValueError(f"its estimator gave {reports!r:.60}, and must give cdl_env.platform.Reports")
             for firm in np.flatnonzero(self.learners & ~np.isfinite(reports.alpha + reports.beta).all(axis=0)):
                 raise ValueError(f"its estimator gave firm {firm} a report that is not finite")
-        except FAULTS as error:
-            self._raise_mechanism_error(error)
-        self.seconds += perf_counter() - began
         return reports
 
     def submit(self, reports: Reports, clairvoyants: Callable[[Floats], Floats] | None) -> None:
         """Let the platform answer, and open its next stage."""
-        self._told, began = {}, perf_counter()
-        try:
+        self._told = {}
+        with self:
             self.platform.submit(reports, clairvoyants)
-            self.seconds += perf_counter() - began
-        except SolverError:
-            raise
-        except FAULTS as error:
-            self._raise_mechanism_error(error)
 
-    def _raise_mechanism_error(self, error: BaseException) -> NoReturn:
-        label, reason = self.group.mechanism.label, f"in period {self._period + 1} raised {describe(error)}"
-        if self.group.named_by_firms:
-            raise AgentError(int(np.argmax(self.learners)), label, reason) from error
-        raise InputError(f"platform.mechanism ({label}) {reason}") from error
+    def __enter__(self) -> None:
+        self.seconds -= perf_counter()
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.seconds += perf_counter()
+        if isinstance(error, FAULTS) and not isinstance(error, SolverError):
+            label, reason = self.group.mechanism.label, f"in period {self._period + 1} raised {describe(error)}"
+            if self.group.named_by_firms:
+                raise AgentError(int(np.argmax(self.learners)), label, reason) from error
+            raise InputError(f"platform.mechanism ({label}) {reason}") from error

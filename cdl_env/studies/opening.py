@@ -6,7 +6,8 @@ from pathlib import Path
 from ..harness.results import Stored
 from ..harness.study import Study
 from ..report.results import build_page, write_report
-from .stored import Folder, load_results, typed
+from .stored import Folder as Folder
+from .stored import load_results, typed
 
 _FORMATS = {"figures": ("svg", "png", "pdf"), "tables": ("csv", "tex")}
 

@@ -133,17 +133,10 @@ def stream_keys(seed: int, markets: Ints, purpose: str, firms: int, first_firm: 
 
 
 @kernel
-def _uniforms(keys: Keys, first: int, draws: Floats) -> None:
+def _fill(keys: Keys, first: int, normal: bool, draws: Floats) -> None:
     for row in range(len(keys)):
         for n in range(draws.shape[1]):
-            draws[row, n] = uniform_at(keys[row], first + n)
-
-
-@kernel
-def _normals(keys: Keys, first: int, draws: Floats) -> None:
-    for row in range(len(keys)):
-        for n in range(draws.shape[1]):
-            draws[row, n] = normal_at(keys[row], first + n)
+            draws[row, n] = normal_at(keys[row], first + n) if normal else uniform_at(keys[row], first + n)
 
 
 class Stream:
@@ -168,6 +161,6 @@ class Stream:
     def _next(self, shape: tuple[int, ...], normal: bool) -> Floats:
         count = math.prod(shape)
         draws = np.empty((self.keys.size, count))
-        (_normals if normal else _uniforms)(self.keys.ravel(), self._drawn, draws)
+        _fill(self.keys.ravel(), self._drawn, normal, draws)
         self._drawn += count
         return draws.reshape(self.keys.shape + shape)

@@ -1,16 +1,13 @@
 """Rules on the prices that firms can post."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...support.arrays import Floats, Ints
 from ...support.streams import Stream
+from ..game import Game
 from .base import MarketRule
-
-if TYPE_CHECKING:
-    from ..game import Game
 
 
 class PriceStep(MarketRule):
@@ -18,7 +15,7 @@ class PriceStep(MarketRule):
 
     stepped = False
 
-    def start(self, market: "Game", random: Stream) -> None:
+    def start(self, market: Game, random: Stream) -> None:
         self._market = market
 
     def posted(self, asked: Floats, last: Floats, period: int) -> Floats:
@@ -33,7 +30,7 @@ class Turns(MarketRule):
     def __init__(self, every: Ints, offset: Ints) -> None:
         self._every, self._offset = every, offset
 
-    def start(self, market: "Game", random: Stream) -> None:
+    def start(self, market: Game, random: Stream) -> None:
         self._markets, self._period = len(market.cost), 0
 
     def observe(self, firm: int) -> Mapping[str, Floats]:

@@ -8,8 +8,7 @@ from typing import Any
 from ...errors import InputError
 from ...scenario import ScenarioLike
 from ...scenario.loading import check_keywords
-from ..opening import open_study
-from ..stored import Folder
+from ..opening import Folder, open_study
 from .any_agents.setup import Seated, is_policy_folder, prepare_test
 from .any_agents.study import agent_study
 from .result import CollusionResult

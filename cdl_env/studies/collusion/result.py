@@ -7,11 +7,10 @@ import pyarrow as pa
 
 from ...harness.results import table
 from ...harness.statistics import Estimate, interval, moments
-from ...report.page import Page
 from ...report.results import Results
 from ...simulation.metrics import monopoly_gap, ratio
 from ...support.arrays import Bools, Floats
-from . import page
+from .page import build
 
 
 def _measure(key: str, meaning: str) -> property:
@@ -44,8 +43,7 @@ class CollusionResult(Results):
         """How many markets were stopped at the cap."""
         return int(self.summary.get("unconverged", 0))
 
-    def _page(self) -> Page:
-        return page.build(self)
+    _page = build
 
 
 def gain(value: Floats, competitive: Floats, monopoly: Floats) -> Floats:

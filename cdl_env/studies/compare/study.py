@@ -20,8 +20,7 @@ from ...scenario.agent_lists import AgentLike
 from ...scenario.loading import check_keywords
 from ...scenario.schema import plain
 from ...support.arrays import Floats
-from ..opening import open_study
-from ..stored import Folder
+from ..opening import Folder, open_study
 from .grid import Grid, Run, setting_label, value_label
 from .page import build
 from .scores import checkpoints, derived, has_regret, play

@@ -5,8 +5,7 @@ from typing import Any, Literal
 
 from ...scenario import ScenarioLike, load_scenario
 from ...scenario.agent_lists import AgentLike
-from ..opening import open_study
-from ..stored import Folder
+from ..opening import Folder, open_study
 from .study import DeviationResult, deviate_study
 
 

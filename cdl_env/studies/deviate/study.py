@@ -20,7 +20,6 @@ from ...harness.study import Study
 from ...platform import RobustPlatform
 from ...plugins.agents import build_agent
 from ...plugins.mechanisms import Mechanism
-from ...report.page import Page
 from ...report.results import Results, record
 from ...scenario import Firm, Scenario, load_scenario
 from ...scenario.agent_lists import AgentLike, listed_agents
@@ -30,6 +29,7 @@ from ...scenario.values import number, one_of, whole_number
 from .catalogue import Family, catalogue, families_of, mechanism_of
 from .effects import effect_tables, effects, levels, play
 from .leader import lead
+from .page import build
 from .search import MOST_PENALTY_TRIALS, MOST_TRIALS, Penalty, penalty_value, round_up, search, smallest_penalty
 from .trials import relative_change, score, seated, sweep
 
@@ -64,10 +64,7 @@ class DeviationResult(Results):
         """In the order given; after a search, each family's best, with the search's pick first."""
         return [record(Deviation, entry) for entry in self.summary["deviations"]]
 
-    def _page(self) -> Page:
-        from .page import build
-
-        return build(self)
+    _page = build
 
 
 def deviate_study(

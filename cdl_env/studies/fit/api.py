@@ -11,8 +11,7 @@ from pydantic import ValidationError
 from ...scenario import load_scenario
 from ...scenario.values import explained
 from ...support.storage import write_text
-from ..opening import open_study
-from ..stored import Folder
+from ..opening import Folder, open_study
 from .options import Options
 from .study import FitResult
 

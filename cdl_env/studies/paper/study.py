@@ -17,8 +17,7 @@ from ...scenario import Scenario
 from ...scenario.values import whole_number
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
-from ..opening import open_study
-from ..stored import Folder
+from ..opening import Folder, open_study
 from .cases import ALL_COMPLY, HORIZONS, METRICS, ONE_MYOPIC, PANELS, Case
 from .page import build
 from .published import agreement, published_cells, published_text

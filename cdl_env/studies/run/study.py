@@ -26,8 +26,7 @@ from ...simulation.metrics import FINAL_NAMES, monopoly_gap
 from ...simulation.platforms import group_firms
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
-from ..opening import open_study
-from ..stored import Folder
+from ..opening import Folder, open_study
 from .first_market import FirstMarket, kept_periods, nash_path
 from .page import build
 

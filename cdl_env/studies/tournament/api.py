@@ -6,8 +6,7 @@ from typing import Any
 from ...scenario import ScenarioLike
 from ...scenario.agent_lists import AgentLike
 from ...scenario.loading import check_keywords
-from ..opening import open_study
-from ..stored import Folder
+from ..opening import Folder, open_study
 from .field import load_field
 from .ranking import ranking_metric
 from .study import TournamentResult, tournament_study

@@ -1,7 +1,7 @@
 """The tournament: every pairing of a field of agents, over a suite of markets."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,8 +16,7 @@ from ...harness.statistics import Estimate
 from ...harness.study import Study
 from ...market.checks import refuse_unprofitable
 from ...market.path import benchmark
-from ...report.page import Page
-from ...report.results import Results
+from ...report.results import Results, record
 from ...scenario import Scenario
 from ...scenario.schema import plain
 from ...simulation.draws import draw_markets
@@ -26,6 +25,7 @@ from ...support.arrays import Ints
 from ...support.text import listed
 from .batches import play_field
 from .field import Entry
+from .page import build
 from .ranking import DEFAULT_RANKING, METRICS, MONEY, group_of
 from .standings import SettingResults, standings, tables
 from .suites import Suite
@@ -58,12 +58,6 @@ class Standing:
     caveat: str | None = None
     profit_per_period: Estimate | None = None
 
-    @classmethod
-    def from_dict(cls, line: Mapping[str, Any]) -> "Standing":
-        """From a line of the summary."""
-        given: Any = {field.name: line[field.name] for field in fields(cls) if field.name in line}
-        return cls(**given | {name: Estimate.from_dict(it) for name, it in given.items() if isinstance(it, dict)})
-
     @property
     def group(self) -> str:
         """What it started with: ``"from_nothing"``, ``"pretrained"`` or ``"clairvoyant"``."""
@@ -76,23 +70,20 @@ class TournamentResult(Results):
     @cached_property
     def leaderboard(self) -> list[Standing]:
         """The agents that finished, best first, whatever their ``group``."""
-        return [Standing.from_dict(line) for line in self.summary["leaderboard"]]
+        return [record(Standing, line) for line in self.summary["leaderboard"]]
 
     @cached_property
     def horizons(self) -> dict[int, list[Standing]]:
         """The leaderboard at each of the suite's horizons."""
         parts = self.summary.get("horizons") or [self.summary]
-        return {part["periods"]: [Standing.from_dict(line) for line in part["leaderboard"]] for part in parts}
+        return {part["periods"]: [record(Standing, line) for line in part["leaderboard"]] for part in parts}
 
     @property
     def forfeits(self) -> dict[str, str]:
         """The agents that forfeited, each with the reason."""
         return {forfeit["agent"]: forfeit["reason"] for forfeit in self.summary["forfeits"]}
 
-    def _page(self) -> Page:
-        from .page import build
-
-        return build(self)
+    _page = build
 
 
 def tournament_study(

@@ -17,8 +17,7 @@ from ...scenario.values import whole_number
 from ...simulation.draws import draw_markets, pinned
 from ...support.grid import steps_in
 from ...support.progress import note
-from ..opening import open_study
-from ..stored import Folder
+from ..opening import Folder, open_study
 from ..tournament.field import load_field
 from ..tournament.suites import SUITE_NAMES, load_suite
 from .algorithms import choose_algorithms

@@ -14,7 +14,6 @@ from ...errors import InputError, MarketWarning
 from ...harness.statistics import Estimate, ratio_interval, ratio_moments
 from ...harness.study import Study
 from ...policies.stored import RECORD, SavedPolicy
-from ...report.page import Page
 from ...scenario import Firm
 from ...simulation.metrics import monopoly_gap
 from ...support.arrays import Floats
@@ -24,6 +23,7 @@ from ..run.study import FirmResult, RunResult, run
 from ..tournament.api import tournament
 from ..tournament.study import Standing, TournamentResult
 from .config import TrainingConfig
+from .page import build
 
 _CHECKPOINT = "checkpoint.pkl"
 _CURVE = "curve.json"
@@ -59,10 +59,7 @@ class TrainResult(RunResult):
             raise AttributeError(f"a policy trained across a suite has no {key}. Read leaderboard")
         return RunResult(self.kind, {}, {"firms": self.summary[key]}, {}, {}).firms
 
-    def _page(self) -> Page:
-        from .page import build
-
-        return build(self)
+    _page = build
 
 
 def begin(
