@@ -28,8 +28,8 @@ from .study import TrainResult, train_study
 #: A policy's rivals in a suite: a platform, agents that fit demand, a bandit, repricers, and fixed and random prices.
 DEFAULT_RIVALS = ("cdl", "cils", "myopic", "lego", "ucb", "match", "undercut", "fixed", "random")
 
-_STEPS, _SEASON_STEPS, _SUITE_STEPS = 100_000, 500_000, 1_000_000
-_MARKETS, _SUITE_MARKETS = 32, 16
+# The default steps, and markets played at once. With a stock, few sales decide a season, so rewards are much noisier.
+_PLAIN_SIZE, _SEASON_SIZE, _SUITE_SIZE = (100_000, 32), (2_000_000, 128), (1_000_000, 16)
 _EPISODE_PERIODS = 256
 _DQN_PRICES, _MOST_DQN_PRICES = 21, 50
 _MOST_STEPS, _MOST_ROWS, _MOST_SEEDS = 10**12, 100_000, 1_000
@@ -76,7 +76,7 @@ def train(
         algo: ``"ppo"``, ``"a2c"``, ``"sac"``, ``"td3"`` or ``"dqn"``. Or one for each trained seat, such as
             ``"ppo,dqn"``, which makes the seats independent.
         steps: How many transitions each policy learns from, rounded up to a whole update. The default is
-            100,000; 500,000 in a market with selling seasons; and 1,000,000 across a suite.
+            100,000; 2,000,000 in a market with selling seasons; and 1,000,000 across a suite.
         seeds: Train this many times, with the scenario's seed and those after it, into ``out/seed_0`` and so on.
             The results then have intervals over the seeds.
         seats: The seat to train, several, or ``"all"``.
@@ -84,8 +84,8 @@ def train(
         independent: Give each seat a policy of its own. Otherwise they share one.
         discount: The discount factor per period. The default is 0.9 for PPO and A2C, and 0.5 for the others.
             In a market with selling seasons it is 1.
-        num_markets: How many markets are played at once in training. The default is 32, or 16 in each of a
-            suite's settings.
+        num_markets: How many markets are played at once in training. The default is 32; 128 with selling seasons;
+            and 16 in each of a suite's settings.
         episode_periods: The length of a training episode. The default is 256, or the horizon if that is shorter,
             rounded to whole selling seasons.
         history, observe, price_grid, enrolled, choose_report, fixed_market: As for the environments.
@@ -125,14 +125,15 @@ def train(
     options["enrolled"] = flags["enrolled"] or flags["choose_report"]
     if observe is not None:
         options["observe"] = interface.observe
+    usual_steps, usual_markets = _SUITE_SIZE if across else _SEASON_SIZE if season else _PLAIN_SIZE
     most_markets = _MOST_ROWS // len(across.settings if across else chosen)
     config = TrainingConfig(
         pinned(market) if fixed_market else market,
         algorithms,
-        _count("steps", steps, _SUITE_STEPS if across else _SEASON_STEPS if season else _STEPS, _MOST_STEPS),
+        _count("steps", steps, usual_steps, _MOST_STEPS),
         chosen,
         flags["fixed_market"],
-        _count("num_markets", num_markets, _SUITE_MARKETS if across else _MARKETS, most_markets),
+        _count("num_markets", num_markets, usual_markets, most_markets),
         _count("episode_periods", episode_periods, _usual_episode(market.periods, season), MAX_PERIODS),
         options,
         continuous,

@@ -57,7 +57,7 @@ def command(
     ] = False,
     fixed_market: Annotated[bool, typer.Option("--fixed-market", help="Train and score in market 0 only.")] = False,
     num_markets: Annotated[
-        int | None, count_option("--num-markets", "N", "Markets trained in at once. Default: 32, or 16 a setting.")
+        int | None, count_option("--num-markets", "N", "Markets trained in at once. Default: 32; 128 with a stock.")
     ] = None,
     episode_periods: Annotated[
         int | None, count_option("--episode-periods", "T", "The length of a training episode. Default: 256.")
