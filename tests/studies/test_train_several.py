@@ -142,3 +142,15 @@ def test_seeds_that_train_side_by_side_on_a_cluster_end_as_they_do_here(tmp_path
         there = cdl_env.train(out=tmp_path / "there", seeds=2, **PPO | where)
     assert there.summary == cdl_env.train(out=tmp_path / "here", seeds=2, **PPO).summary
     assert SavedPolicy.read(tmp_path / "there" / "seed_1").load(tmp_path / "there" / "seed_1", 0).num_timesteps == 64
+
+
+@pytest.mark.parametrize("source", ["scenario", "suite"])
+def test_a_policy_learns_to_make_its_stock_last_the_season(source, tmp_path):
+    """Demand is 6 − p, with 4 units for 4 periods. A price of 5 earns 5 a period, and the myopic 3 earns 3."""
+    market = {"alpha": 6, "beta": 1, "gamma": 0, "noise": {"sd": 0}, "stock": {"units": 4, "season": 4}}
+    scenario = cdl_env.load_scenario(firms=["fixed", "fixed"], periods=10, markets=2, **market)
+    sizes = {"steps": 20_000, "num_markets": 128, "hyperparameters": {"n_steps": 8, "batch_size": 256}}
+    result = cdl_env.train(**{source: scenario}, out=tmp_path, rivals="fixed", workers=1, **sizes)
+    assert (result.settings["discount"], result.settings["episode_periods"]) == (1, 8)
+    policy = cdl_env.Firm("sb3", path=tmp_path)
+    assert 4.5 < cdl_env.run(scenario, firms=[policy, "fixed"], periods=12).firms[0].profit.mean <= 5
