@@ -1,6 +1,6 @@
 """The figures in docs/findings/rl.md: `python benchmarks/rl.py DIR [TABLE ...]`. The same command resumes.
 
-Every figure is measured with seeds 0, 1 and 2. The defaults were tuned on seed 100.
+Every figure is measured with seeds 0, 1 and 2. The defaults were tuned on seeds 100 to 102.
 """
 
 import sys
