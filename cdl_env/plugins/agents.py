@@ -96,7 +96,7 @@ def agent_files(firm: Firm) -> list[Path]:
         declared = [Path(path) for path in ([listed] if isinstance(listed, str | os.PathLike) else listed)]
     except FAULTS as error:
         raise InputError(f"{firm.name}: files() must give a list of paths, but {describe(error)}") from error
-    return code_files(firm) + code_files(split_mechanism(firm)[1]) + declared
+    return list(dict.fromkeys(code_files(firm) + code_files(split_mechanism(firm)[1]) + declared))
 
 
 def _named(agent: Any) -> Any:
