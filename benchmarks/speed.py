@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -147,10 +148,11 @@ def rules() -> None:
             "a season in alpha": {"changes": [{"parameter": "alpha", "season": {"period": 365, "amplitude": 0.2}}]},
             "a walk in alpha": {"changes": [{"parameter": "alpha", "walk": 0.003}]},
         }
-        timers = (timed_run(preset, firms=["cils"] * 2, **changes) for changes in ({}, *variants.values()))
-        plain, *times = fastest(*timers, rounds=4)
-        for name, taken in zip(variants, times, strict=True):
-            show(f"{preset} with {name}, time against none", f"{taken / plain:.2f}x ({taken:.2f} s / {plain:.2f} s)")
+        plain = timed_run(preset, firms=["cils"] * 2)
+        for name, changes in variants.items():
+            ruled = timed_run(preset, firms=["cils"] * 2, **changes)
+            ratio = np.median([ruled() / plain() for _ in range(5)])  # each pair of runs meets the same load
+            show(f"{preset} with {name}, time against none", f"{ratio:.2f}x")
 
 
 def learners() -> None:
@@ -215,6 +217,7 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", cdl_env.MarketWarning)
     sections = {section.__name__: section for section in (scale, startup, ratios, stepping, rules, learners, workers)}
     for name in sys.argv[1:] or sections:
         sections[name]()
