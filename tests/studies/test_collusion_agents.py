@@ -205,6 +205,7 @@ def test_the_price_that_just_sells_the_stock_stands_for_competition():
     scarce = run("fixed", market=market | {"stock": {"units": 5000, "season": 20}})
     assert (scarce.profit_gain.mean, scarce.summary["finding"]) == (None, None)
     assert "sells a firm out" in scarce.warnings[-1]
+    assert scarce.summary["monopoly_price"]["mean"] is None  # it would be the price for an unlimited stock
 
 
 def test_on_a_grid_the_nearest_price_to_that_stands_for_competition():

@@ -78,7 +78,8 @@ def _stand_ins(trial: Callable[[Floats], Floats], market: Market) -> list[tuple[
     path = np.array([market.on_grid(prices) for prices in _best_responses_in_turn(searched, pace)])
     monopoly = market.monopoly_prices
     lasts = (market.mean_demand(monopoly) <= pace).all(axis=1)
-    return [(path.mean(axis=0), trial(path)), (monopoly, np.where(lasts, trial(monopoly[None]), np.nan))]
+    joint = np.where(lasts[:, None], monopoly, np.nan), np.where(lasts, trial(monopoly[None]), np.nan)
+    return [(path.mean(axis=0), trial(path)), joint]
 
 
 def _best_responses_in_turn(market: Market, pace: Floats) -> list[Floats]:
