@@ -77,7 +77,7 @@ def _stand_ins(trial: Callable[[Floats], Floats], market: Market) -> list[tuple[
         searched = replace(market, price_step=None)  # on a coarse grid, firms get stuck below that price
     path = np.array([market.on_grid(prices) for prices in _best_responses_in_turn(searched, pace)])
     monopoly = market.monopoly_prices
-    lasts = (market.mean_demand(monopoly) <= pace).all(axis=1)
+    lasts = np.asarray((market.mean_demand(monopoly) <= pace).all(axis=1))
     joint = np.where(lasts[:, None], monopoly, np.nan), np.where(lasts, trial(monopoly[None]), np.nan)
     return [(path.mean(axis=0), trial(path)), joint]
 
