@@ -240,8 +240,8 @@ def test_a_cluster_gives_the_same_results_and_survives_a_killed_worker_or_schedu
         processes[0].kill()
         said = processes[-1].communicate(timeout=120)[1]
         assert processes[-1].returncode == 1
-        assert "was lost" in said
-        assert "Traceback" not in said
+        assert "was lost" in said.splitlines()[-1]
+        assert "cdl_env/" not in said  # no traceback of ours; Dask may log its own lost connection
         resumed = cdl_env.run("s.toml", out="out", workers=1)
         assert resumed.reused
         assert same(resumed, expected)
