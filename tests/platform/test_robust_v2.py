@@ -134,8 +134,10 @@ def test_it_survives_stages_without_a_sale():
     assert np.isfinite(played.path["price"]).all()
 
 
-def test_by_hand_it_learns_the_long_run_slope_and_survives_copying():
-    platform = RobustV2Platform([3.0], 0.0, 12.0, trust=0)
+def test_by_hand_it_learns_the_long_run_slope_and_survives_copying(monkeypatch):
+    monkeypatch.setattr("secrets.randbits", lambda bits: 0)  # outside the simulator the coins have no seed
+    # There is no noise, and twenty markets have coins of their own.
+    platform = RobustV2Platform(np.full((20, 1), 3.0), 0.0, 12.0, trust=0)
     estimator, usual = platform.estimator(), 3.0
     for _ in range(60):
         while not platform.reports_due:

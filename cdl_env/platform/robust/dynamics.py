@@ -25,8 +25,9 @@ _RIVAL_GAP, _OWN_GAP, _RIVALS, _OWN, _SALES, _VARIABLES = 0, 3, 6, 7, 8, 9
 # The cases, and the variances over σ² that each adds to the level and to its trend in a period.
 _STILL, _WALK, _TREND, _FAST, _CASES = range(5)
 _LEVEL_NOISE, _TREND_NOISE = (1e-6, 5e-3, 0.0, 0.0), (0.0, 0.0, 3e-5, 1e-2)
-# A moving level must raise twice the log likelihood by this much.
-_MOVING_EVIDENCE = 6.0
+# A moving level must raise twice the log likelihood by this much. Noise counts as at least this share of sales there,
+# or else a fast filter would win in a market without noise, by fitting the model's own small errors.
+_MOVING_EVIDENCE, _LEAST_NOISE = 6.0, 0.003
 # The standard deviation of the shift in the level that a move of the prices brings, as a share of that move's effect.
 _SHIFT = 0.3
 # The priors' standard deviations for each h_j, and for each k_j given h_j, as shares of the slope.
@@ -129,7 +130,8 @@ def learn_dynamics(dynamics: Dynamics, model: Model, data: Floats, means: Floats
         residuals = errors @ dynamics.coefficients[case]
         dynamics.residuals[case] = fading * dynamics.residuals[case] + residuals @ residuals
         dynamics.log_spread[case] = fading * dynamics.log_spread[case] + log_spread
-        misfit = dynamics.periods * math.log(dynamics.residuals[case] + 1e-300) + dynamics.log_spread[case]
+        squares = max(dynamics.residuals[case], dynamics.periods * (_LEAST_NOISE * model.level) ** 2, 1e-300)
+        misfit = dynamics.periods * math.log(squares) + dynamics.log_spread[case]
         misfit += _MOVING_EVIDENCE * (case != _STILL)
         if misfit < least:
             least, dynamics.best = misfit, case
