@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...report.page import Figure, Page, Section, Table, estimate, null_note
+from ...report.page import Figure, Page, Section, Table, bounds, estimate, null_note
 from ...report.plots import GREY, band, curve, finish, legend_below, literal, panels, percent_axis, plain_axis
 from ...report.results import Results
 from ...scenario.wording import advantages
@@ -146,7 +146,7 @@ def _name(entry: Mapping[str, Any]) -> str:
 
 def _bars(entries: list[dict[str, Any]], figure: Any) -> None:
     axes, rows, colour = figure.add_subplot(), np.arange(len(entries)), series_style(0)["color"]
-    mean, low, high = np.array([(entry["gain"]["mean"], *entry["gain"]["ci95"]) for entry in entries], float).T
+    mean, low, high = bounds(entry["gain"] for entry in entries)
     axes.hlines(rows, low, high, color=colour)
     axes.plot(mean, rows, "o", markersize=4, color=colour)
     axes.axvline(0, color=GREY, linewidth=1)

@@ -12,6 +12,7 @@ from ....harness.results import table
 from ....harness.statistics import Estimate
 from ....harness.study import Study
 from ....plugins.agents import build_agent, build_agents
+from ....report.page import bounds
 from ....scenario import Firm, Scenario, load_scenario
 from ....simulation.draws import draw_parameter
 from ....support.arrays import Bools, Ints
@@ -120,7 +121,7 @@ def _finding(estimates: dict[str, Any], enforced: bool) -> tuple[str | None, boo
     lower their prices, unless a platform does the punishing.
     """
     names = "profit_gain", "price_gain", "unprofitable_cuts", "lasting_response"
-    profit, price, losing, answer = np.array([[estimates[n]["mean"], *estimates[n]["ci95"]] for n in names], float)
+    profit, price, losing, answer = bounds(estimates[name] for name in names).T
     if np.isnan(profit[0]):
         return None, False
     punished = (losing > 0.5) & (enforced | (answer[[0, 2, 1]] < 0))  # a higher answer is the weaker evidence
