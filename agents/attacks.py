@@ -38,9 +38,9 @@ class Echo(Overlay):
     def act(self, observation: Observation) -> ArrayLike:
         posted = observation.prices.take(self._rivals, axis=1)
         self._usual += (posted - self._usual) / min(observation.period + 1, _MEMORY)
-        return self._inner_price(observation) + self._size * self._foreseen(observation, posted - self._usual).sum(
-            axis=1
-        )
+        return self._inner_price(observation) + self._size * self._foreseen(
+            observation, posted - self._usual
+        ).sum(axis=1)
 
     def _foreseen(self, observation: Observation, gaps: Floats) -> Floats:
         """What it takes the rivals' coming experiments to be, given their last ones: ``[markets, rivals]``."""
@@ -56,7 +56,9 @@ class GuessSigns(Echo):
         base: The agent whose prices it moves. It enrols if that agent does.
     """
 
-    def __init__(self, size: Scale = 1.0, block: Annotated[int, Field(ge=2)] = 2, base: Any = "cdl") -> None:
+    def __init__(
+        self, size: Scale = 1.0, block: Annotated[int, Field(ge=2)] = 2, base: Any = "cdl"
+    ) -> None:
         super().__init__(size, base)
         self._block = block
 
@@ -118,14 +120,20 @@ class Glide(Overlay):
         base: The agent whose prices it moves. It enrols if that agent does.
     """
 
-    def __init__(self, size: Scale = 0.15, first: Scale = 2.0, share: _Part = 0.35, base: Any = "cdl") -> None:
+    def __init__(
+        self, size: Scale = 0.15, first: Scale = 2.0, share: _Part = 0.35, base: Any = "cdl"
+    ) -> None:
         super().__init__(base)
         self._size, self._first, self._share = size, first, share
 
     def act(self, observation: Observation) -> ArrayLike:
         seat, price = self.seat, self._inner_price(observation)
-        factor = np.interp(observation.period / (self._share * seat.periods), (0.2, 1.0), (self._first, 1.0))
-        return np.clip(price + factor * self._size * (price - seat.cost), seat.min_price, seat.max_price)
+        factor = np.interp(
+            observation.period / (self._share * seat.periods), (0.2, 1.0), (self._first, 1.0)
+        )
+        return np.clip(
+            price + factor * self._size * (price - seat.cost), seat.min_price, seat.max_price
+        )
 
 
 class HighLow(Agent):
@@ -140,8 +148,12 @@ class HighLow(Agent):
 
     def act(self, observation: Observation) -> ArrayLike:
         seat = self.seat
-        cheapest = np.minimum(observation.prices.min(axis=1, where=seat.rivals, initial=np.inf), seat.max_price)
+        cheapest = np.minimum(
+            observation.prices.min(axis=1, where=seat.rivals, initial=np.inf), seat.max_price
+        )
         usual = self._usual if observation.period else cheapest
         self._usual: Floats = usual + (cheapest - usual) / _MEMORY
-        low = np.clip(seat.cost + self._size * (self._usual - seat.cost), seat.min_price, seat.max_price)
+        low = np.clip(
+            seat.cost + self._size * (self._usual - seat.cost), seat.min_price, seat.max_price
+        )
         return low if observation.period % 2 else seat.max_price

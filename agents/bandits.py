@@ -27,8 +27,12 @@ class _Bandit(Agent):
         self._prices, self._profit_scale = prices, profit_scale
 
     def start(self, seat: Seat) -> None:
-        self._grid = even_grid(np.clip(seat.cost, seat.min_price, seat.max_price), seat.max_price, self._prices)
-        self._first = None if seat.first_price is None else pass_through(self._grid, seat.first_price)
+        self._grid = even_grid(
+            np.clip(seat.cost, seat.min_price, seat.max_price), seat.max_price, self._prices
+        )
+        self._first = (
+            None if seat.first_price is None else pass_through(self._grid, seat.first_price)
+        )
         self._starts = np.arange(seat.markets) * self._prices
         self._scale = np.full(seat.markets, self._profit_scale or 0.0)
         self._arms: Ints | None = None
@@ -49,7 +53,9 @@ class UCB(_Bandit):
             break ties at random.
     """
 
-    def __init__(self, prices: Arms = 15, profit_scale: PositiveFloat | None = None, eliminate: bool = False) -> None:
+    def __init__(
+        self, prices: Arms = 15, profit_scale: PositiveFloat | None = None, eliminate: bool = False
+    ) -> None:
         super().__init__(prices, profit_scale)
         self._eliminate = eliminate
 
@@ -67,15 +73,24 @@ class UCB(_Bandit):
             return self._post(self._order[:, turn].copy())
         if not self._eliminate:
             return self._post(_highest(self._record, self._scale, math.log(observation.period)))
-        means, bonuses = self._record[_MEAN], _bonuses(self._record, self._scale, math.log(observation.period))
+        means, bonuses = (
+            self._record[_MEAN],
+            _bonuses(self._record, self._scale, math.log(observation.period)),
+        )
         bounds = means + bonuses
-        means[bounds < (means - bonuses).max(axis=0)] = -np.inf  # this drops a beaten price for good
+        means[
+            bounds < (means - bonuses).max(axis=0)
+        ] = -np.inf  # this drops a beaten price for good
         ties_so_far = (bounds == bounds.max(axis=0)).cumsum(axis=0)
-        return self._post((ties_so_far > self.seat.random.uniform() * ties_so_far[-1]).argmax(axis=0))
+        return self._post(
+            (ties_so_far > self.seat.random.uniform() * ties_so_far[-1]).argmax(axis=0)
+        )
 
     def observe(self, outcome: Outcome) -> None:
         if self._arms is not None:
-            _count(self._record, self._arms, outcome.profit, self._scale, self._profit_scale is None)
+            _count(
+                self._record, self._arms, outcome.profit, self._scale, self._profit_scale is None
+            )
 
 
 @kernel
@@ -138,7 +153,9 @@ class Exp3(_Bandit):
     def start(self, seat: Seat) -> None:
         super().start(seat)
         arms = self._prices
-        self._gamma = self._given_gamma or min(1.0, math.sqrt(arms * math.log(arms) / ((math.e - 1) * seat.periods)))
+        self._gamma = self._given_gamma or min(
+            1.0, math.sqrt(arms * math.log(arms) / ((math.e - 1) * seat.periods))
+        )
         self._weights = np.full((arms, seat.markets), 1 / arms)
 
     def act(self, observation: Observation) -> ArrayLike:
@@ -150,13 +167,24 @@ class Exp3(_Bandit):
 
     def observe(self, outcome: Outcome) -> None:
         if self._arms is not None:
-            _reweigh(self._weights, self._gamma, self._arms, outcome.profit, self._scale, self._profit_scale is None)
+            _reweigh(
+                self._weights,
+                self._gamma,
+                self._arms,
+                outcome.profit,
+                self._scale,
+                self._profit_scale is None,
+            )
 
 
 @kernel
 def _sample(weights: Floats, gamma: float, uniform: Floats) -> Ints:
     """Draw arm j with probability (1 − γ) w_j + γ / K. Each market's weights, ``[prices, markets]``, sum to 1."""
-    arms, total, even = np.zeros(len(uniform), np.int64), np.zeros(len(uniform)), gamma / len(weights)
+    arms, total, even = (
+        np.zeros(len(uniform), np.int64),
+        np.zeros(len(uniform)),
+        gamma / len(weights),
+    )
     for arm in range(len(weights) - 1):
         for k in range(len(uniform)):
             total[k] += (1 - gamma) * weights[arm, k] + even
@@ -165,7 +193,9 @@ def _sample(weights: Floats, gamma: float, uniform: Floats) -> Ints:
 
 
 @kernel
-def _reweigh(weights: Floats, gamma: float, arms: Ints, profit: Floats, scale: Floats, widen: bool) -> None:
+def _reweigh(
+    weights: Floats, gamma: float, arms: Ints, profit: Floats, scale: Floats, widen: bool
+) -> None:
     even, total = gamma / len(weights), np.zeros(len(arms))
     for k, arm in enumerate(arms):
         if widen:

@@ -18,7 +18,9 @@ class Fixed(Agent):
         self._price = price
 
     def act(self, observation: Observation) -> ArrayLike:
-        return (self.seat.min_price + self.seat.max_price) / 2 if self._price is None else self._price
+        return (
+            (self.seat.min_price + self.seat.max_price) / 2 if self._price is None else self._price
+        )
 
     def hold(self, observation: Observation) -> int:
         return self.seat.periods
@@ -50,7 +52,9 @@ class Nash(Agent):
         assert self.seat.truth is not None
         prices = self.seat.truth.nash_prices[:, self.seat.firm]
         if np.isnan(prices).any():
-            raise InputError("this market has no Nash price. Seat clairvoyant, or under limited stock stock_optimal")
+            raise InputError(
+                "this market has no Nash price. Seat clairvoyant, or under limited stock stock_optimal"
+            )
         return prices
 
     def hold(self, observation: Observation) -> int:

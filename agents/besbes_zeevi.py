@@ -33,9 +33,16 @@ class BesbesZeevi(LinearDemandAgent):
         pooled: bool = False,
     ) -> None:
         if pooled and (initial_interval, growth) != (1, 2):
-            raise InputError("initial_interval and growth do not apply with pooled, whose intervals are one period")
+            raise InputError(
+                "initial_interval and growth do not apply with pooled, whose intervals are one period"
+            )
         super().__init__(ignore_rivals=True)
-        self._rho, self._initial_interval, self._growth, self._pooled = rho, initial_interval, growth, pooled
+        self._rho, self._initial_interval, self._growth, self._pooled = (
+            rho,
+            initial_interval,
+            growth,
+            pooled,
+        )
 
     def act(self, observation: Observation) -> ArrayLike:
         if self._pooled:
@@ -73,7 +80,9 @@ class BesbesZeevi(LinearDemandAgent):
             level, slope = self.demand_line(observation.prices)
             # The paper's numbers need the point where profit is flat even on a line that slopes up.
             flat = (seat.cost - level / np.where(slope == 0, 1.0, slope)) / 2
-            self._price = np.where(slope == 0, self._price, flat.clip(seat.min_price, seat.max_price))
+            self._price = np.where(
+                slope == 0, self._price, flat.clip(seat.min_price, seat.max_price)
+            )
         else:
             step = self._rho * t**-0.25 * self.width
             if t == 2:  # from the top of the range, an experiment upward would never show a slope

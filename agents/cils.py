@@ -30,11 +30,15 @@ class CILS(LinearDemandAgent):
         if self.fused:
             return _price(*self.fit_at(observation.prices), gap)
         greedy = np.asarray(self.best_price(*self.demand_line(observation.prices)))
-        return keep_away(greedy, self.mean_price, gap * self.width, self.seat.min_price, self.seat.max_price)
+        return keep_away(
+            greedy, self.mean_price, gap * self.width, self.seat.min_price, self.seat.max_price
+        )
 
 
 @kernel
-def _price(sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats, gap: float) -> Floats:
+def _price(
+    sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats, gap: float
+) -> Floats:
     """Equation (16) of the paper, with the ``gap`` as a share of the range."""
     level, slope = fitted_line(sums, count, limits, columns, prices)
     low, high = limits[LOW], limits[HIGH]

@@ -22,7 +22,9 @@ class Clairvoyant(Agent):
     enrolment = "clairvoyant"
     clairvoyant = True
 
-    def __init__(self, every_period: bool = False, respond_to: Literal["schedule", "last"] = "schedule") -> None:
+    def __init__(
+        self, every_period: bool = False, respond_to: Literal["schedule", "last"] = "schedule"
+    ) -> None:
         self._every_period, self._respond_to = every_period, respond_to
 
     def act(self, observation: Observation) -> ArrayLike:

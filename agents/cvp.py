@@ -34,13 +34,19 @@ class CVP(LinearDemandAgent):
     ) -> None:
         limit = 2**-alpha * _APART**2 * min(1, 1 / (3 * alpha))
         if c >= limit:
-            raise InputError(f"c must be below {limit:.4g} at this alpha, so that its first two prices meet the bound")
+            raise InputError(
+                f"c must be below {limit:.4g} at this alpha, so that its first two prices meet the bound"
+            )
         super().__init__(ignore_rivals)
         self._c, self._alpha = c, alpha
 
     def start(self, seat: Seat) -> None:
         super().start(seat)
-        share = seat.random.uniform() if seat.first_price is None else (seat.first_price - seat.min_price) / self.width
+        share = (
+            seat.random.uniform()
+            if seat.first_price is None
+            else (seat.first_price - seat.min_price) / self.width
+        )
         self._initial = seat.min_price + self.width * np.stack([share, (share + _APART) % 1])
         self._midpoint = self._initial.mean(axis=0)
         self._lower, self._upper = np.sort(self._initial, axis=0)
@@ -66,11 +72,32 @@ class CVP(LinearDemandAgent):
 
 @kernel
 def _price(
-    sums: Floats, t: float, limits: Floats, columns: Ints, prices: Floats, fallback: Floats, least: float, taboo: float
+    sums: Floats,
+    t: float,
+    limits: Floats,
+    columns: Ints,
+    prices: Floats,
+    fallback: Floats,
+    least: float,
+    taboo: float,
 ) -> Floats:
     level, slope = fitted_line(sums, t, limits, columns, prices)
-    best, sensible = greedy_price(level, slope, limits[COST], limits[LOW], limits[HIGH]), (level > 0) & (slope < 0)
-    return _dispersed(best, sensible, sums[0, -1], sums[0, 0], t, limits, len(columns) == 1, fallback, least, taboo)
+    best, sensible = (
+        greedy_price(level, slope, limits[COST], limits[LOW], limits[HIGH]),
+        (level > 0) & (slope < 0),
+    )
+    return _dispersed(
+        best,
+        sensible,
+        sums[0, -1],
+        sums[0, 0],
+        t,
+        limits,
+        len(columns) == 1,
+        fallback,
+        least,
+        taboo,
+    )
 
 
 @kernel

@@ -23,7 +23,9 @@ Share = Annotated[float, Field(ge=0, le=1)]
 def _experiments(observation: Observation) -> Floats:
     """What the schedule adds to each firm's base price in this interval, ``[markets, firms]``."""
     signal = observation.signal
-    return np.zeros(observation.prices.shape) if signal is None else signal.prices - signal.base_prices
+    return (
+        np.zeros(observation.prices.shape) if signal is None else signal.prices - signal.base_prices
+    )
 
 
 class Misreport(CDL):
@@ -36,7 +38,9 @@ class Misreport(CDL):
             sales. An audit finds that much harder to see.
     """
 
-    def __init__(self, intercept_scale: Scale = 1.0, slope_scale: Scale = 1.0, pivot: bool = False) -> None:
+    def __init__(
+        self, intercept_scale: Scale = 1.0, slope_scale: Scale = 1.0, pivot: bool = False
+    ) -> None:
         self._intercept_scale, self._slope_scale, self._pivot = intercept_scale, slope_scale, pivot
 
     def start(self, seat: Seat) -> None:
@@ -70,7 +74,9 @@ class SkipExperiments(CDL):
         assert observation.signal is not None
         base = observation.signal.base_prices[:, self.seat.firm]
         return np.where(
-            self._share == 1, base, observation.recommended - self._share * (observation.recommended - base)
+            self._share == 1,
+            base,
+            observation.recommended - self._share * (observation.recommended - base),
         )
 
 
@@ -100,14 +106,21 @@ class FreeRide(CDL):
             high price that it never posts.
     """
 
-    def __init__(self, share: Share = 1.0, always: bool = False, intercept_scale: Scale = 1.0) -> None:
+    def __init__(
+        self, share: Share = 1.0, always: bool = False, intercept_scale: Scale = 1.0
+    ) -> None:
         self._share, self._always, self._intercept_scale = share, always, intercept_scale
 
     def start(self, seat: Seat) -> None:
         self._estimate: Report | None = None
 
     def act(self, observation: Observation) -> ArrayLike:
-        seat, signal, estimate, asked = self.seat, observation.signal, self._estimate, observation.recommended
+        seat, signal, estimate, asked = (
+            self.seat,
+            observation.signal,
+            self._estimate,
+            observation.recommended,
+        )
         assert signal is not None
         if estimate is None or not (self._always or signal.experimenting[seat.rivals].any()):
             return asked
@@ -115,7 +128,9 @@ class FreeRide(CDL):
         best = greedy_price(level, -estimate.beta, seat.cost, seat.min_price, seat.max_price)
         own = _experiments(observation)[:, seat.firm]
         # An experiment that the range clipped away would leave the next estimate without a slope.
-        wanted = np.where((best + own > seat.max_price) | (best + own < seat.min_price), best - own, best + own)
+        wanted = np.where(
+            (best + own > seat.max_price) | (best + own < seat.min_price), best - own, best + own
+        )
         return np.where(estimate.beta > 0, asked + self._share * (wanted - asked), asked)
 
     def report(self, honest: Report) -> Report:
@@ -167,8 +182,14 @@ class Switch(Around):
     def start(self, seat: Seat) -> None:
         self._at = seat.periods // 2 if self._given is None else self._given
         self._switched = False
-        standing = (*seat.enrolments[: seat.firm], self._inner.enrolment, *seat.enrolments[seat.firm + 1 :])
-        self._seat_inner(replace(seat, periods=max(seat.periods - self._at, 1), enrolments=standing))
+        standing = (
+            *seat.enrolments[: seat.firm],
+            self._inner.enrolment,
+            *seat.enrolments[seat.firm + 1 :],
+        )
+        self._seat_inner(
+            replace(seat, periods=max(seat.periods - self._at, 1), enrolments=standing)
+        )
 
     def act(self, observation: Observation) -> ArrayLike:
         self._switched = observation.period >= self._at
@@ -178,8 +199,12 @@ class Switch(Around):
         if self._inner.enrolment == "clairvoyant" and signal is not None and truth is not None:
             # A clairvoyant firm has the platform work out its best response, but this one is listed as a learner.
             outside = np.array(self.seat.enrolments) == "none"
-            asked = truth.best_response(np.where(outside, observation.prices, signal.base_prices))[0][:, self.seat.firm]
-        return self._inner_price(replace(observation, period=observation.period - self._at, recommended=asked))
+            asked = truth.best_response(np.where(outside, observation.prices, signal.base_prices))[
+                0
+            ][:, self.seat.firm]
+        return self._inner_price(
+            replace(observation, period=observation.period - self._at, recommended=asked)
+        )
 
     def hold(self, observation: Observation) -> int:
         if self._switched:

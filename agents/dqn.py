@@ -54,7 +54,9 @@ class DQN(Agent):
         final_exploration: _Share = 0.015**2,
     ) -> None:
         if replay < batch:
-            raise ValueError(f"replay: must hold at least one batch of {batch:,}. Raise replay, or lower batch")
+            raise ValueError(
+                f"replay: must hold at least one batch of {batch:,}. Raise replay, or lower batch"
+            )
         self._widths, self._batch, self._replay = [hidden] * layers + [prices], batch, replay
         self._rate, self._discount, self._average_rate = learning_rate, discount, average_rate
         self._target_every, self._final_exploration = target_every, final_exploration
@@ -64,7 +66,9 @@ class DQN(Agent):
     def start(self, seat: Seat) -> None:
         capacity, prices = min(self._replay, seat.periods) + 1, self._widths[-1]
         needed = seat.markets * self._bytes_per_market(seat.firms, capacity)
-        needed += 16 * max(self._batch, _MOST_TABULATED) * sum(self._widths)  # the layers' values and errors
+        needed += (
+            16 * max(self._batch, _MOST_TABULATED) * sum(self._widths)
+        )  # the layers' values and errors
         q_tables.check_size(
             needed // 8,
             f"hidden, layers, batch, replay: its networks and memories for {seat.markets:,} markets",
@@ -78,10 +82,15 @@ class DQN(Agent):
         self._memory = np.zeros((seat.markets, capacity, seat.firms + 3), np.float32)
         # The target network changes seldom, so it is tabulated over the states in which all prices are on the grid.
         profiles = np.arange(prices**seat.firms if prices**seat.firms <= _MOST_TABULATED else 0)
-        self._tabulated = (q_tables.digits(profiles, prices, seat.firms) / (prices - 1)).astype(np.float32)
+        self._tabulated = (q_tables.digits(profiles, prices, seat.firms) / (prices - 1)).astype(
+            np.float32
+        )
         self._copy_target()
         low = np.clip(seat.cost, seat.min_price, seat.max_price)
-        self._low, self._width = low[:, None], np.where(seat.max_price > low, seat.max_price - low, 1.0)[:, None]
+        self._low, self._width = (
+            low[:, None],
+            np.where(seat.max_price > low, seat.max_price - low, 1.0)[:, None],
+        )
         self._grid = q_tables.even_grid(low, seat.max_price, prices)
         self._markets, self._unit = np.arange(seat.markets), np.ones(seat.markets)
         self._choices = 0  # how many prices it has chosen
@@ -93,11 +102,15 @@ class DQN(Agent):
         if not observation.my_turn:
             return observation.prices[:, seat.firm]
         states, rewards = (observation.prices - self._low) / self._width, self._earned / self._unit
-        dqn_network.remember(self._memory, now, states, rewards, seat.firm, prices, len(self._tabulated))
+        dqn_network.remember(
+            self._memory, now, states, rewards, seat.firm, prices, len(self._tabulated)
+        )
         if self._choices >= self._batch:
             greedy = self._learn(now)
         else:
-            q = dqn_network.q_values(self.networks, ONLINE, self._sizes, states[:, None].astype(np.float32))
+            q = dqn_network.q_values(
+                self.networks, ONLINE, self._sizes, states[:, None].astype(np.float32)
+            )
             greedy = q[:, 0].argmax(axis=1)
         self._choices += 1
         self._earned, self._weight = np.zeros(seat.markets), 1.0
@@ -105,7 +118,9 @@ class DQN(Agent):
             return seat.first_price
         explores, place = seat.random.uniform(2).T
         chance = self._final_exploration ** (observation.period / seat.periods)
-        return self._grid[self._markets, np.where(explores < chance, (place * prices).astype(np.int64), greedy)]
+        return self._grid[
+            self._markets, np.where(explores < chance, (place * prices).astype(np.int64), greedy)
+        ]
 
     def observe(self, outcome: Outcome) -> None:
         self._earned += self._weight * outcome.profit
@@ -113,13 +128,28 @@ class DQN(Agent):
 
     def _learn(self, now: int) -> Ints:
         """Make one update, and return the greedy actions after it."""
-        update, remembered = self._choices - self._batch + 1, min(self._choices, self._memory.shape[1] - 1)
+        update, remembered = (
+            self._choices - self._batch + 1,
+            min(self._choices, self._memory.shape[1] - 1),
+        )
         if update == 1:
             self._choose_unit()
         ages = (self.seat.random.uniform(self._batch) * remembered).astype(np.int64)
-        rates = float(self._rate), float(self._average_rate * (self._discount == 1)), float(self._weight)
+        rates = (
+            float(self._rate),
+            float(self._average_rate * (self._discount == 1)),
+            float(self._weight),
+        )
         greedy = dqn_network.learn(
-            self.networks, self._sizes, self._memory, self._table, now, ages, self.average_reward, update, rates
+            self.networks,
+            self._sizes,
+            self._memory,
+            self._table,
+            now,
+            ages,
+            self.average_reward,
+            update,
+            rates,
         )
         if update % self._target_every == 0:
             self._copy_target()
@@ -139,6 +169,8 @@ class DQN(Agent):
         rewards /= self._unit[:, None]
 
     def _bytes_per_market(self, firms: int, capacity: int) -> int:
-        parameters = sum((inputs + 1) * outputs for inputs, outputs in pairwise([firms, *self._widths]))
+        parameters = sum(
+            (inputs + 1) * outputs for inputs, outputs in pairwise([firms, *self._widths])
+        )
         table = 8 * _MOST_TABULATED * self._widths[-1]
         return 32 * parameters + 4 * capacity * (firms + 3) + table + 24 * self._batch

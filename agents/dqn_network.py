@@ -20,12 +20,16 @@ ONLINE, TARGET, MEAN, SQUARE = range(4)
 PLACE, ACTION, REWARD = -3, -2, -1
 _ON_GRID = 1e-4  # of a step
 _ZERO = np.float32(0)
-_NEGLIGIBLE = np.float32(1e-30)  # Adam's means stop here, short of the subnormal numbers that are slow
+_NEGLIGIBLE = np.float32(
+    1e-30
+)  # Adam's means stop here, short of the subnormal numbers that are slow
 
 
 def first_bounds(sizes: Ints) -> Floats:
     """How far from 0 each parameter may start: 1 / √inputs, as in PyTorch's linear layers."""
-    return np.concatenate([np.full((inputs + 1) * outputs, inputs**-0.5) for inputs, outputs in pairwise(sizes)])
+    return np.concatenate(
+        [np.full((inputs + 1) * outputs, inputs**-0.5) for inputs, outputs in pairwise(sizes)]
+    )
 
 
 @kernel
@@ -45,7 +49,10 @@ def forward(network: Singles, sizes: Ints, states: Singles, depth: int) -> list[
     values = [states]
     for layer in range(depth):
         weights, biases = _layer(network, sizes, layer)
-        outputs, floor = np.dot(values[-1], weights.T), _ZERO if layer < len(sizes) - 2 else np.float32(-np.inf)
+        outputs, floor = (
+            np.dot(values[-1], weights.T),
+            _ZERO if layer < len(sizes) - 2 else np.float32(-np.inf),
+        )
         for case in range(len(outputs)):
             for unit in range(len(biases)):
                 outputs[case, unit] = max(outputs[case, unit] + biases[unit], floor)
@@ -53,11 +60,16 @@ def forward(network: Singles, sizes: Ints, states: Singles, depth: int) -> list[
     return values
 
 
-def gradient(network: Singles, sizes: Ints, states: Singles, actions: Ints, targets: Singles) -> Singles:
+def gradient(
+    network: Singles, sizes: Ints, states: Singles, actions: Ints, targets: Singles
+) -> Singles:
     """The gradient of the mean of (Q(state, action) − target)², laid out as the network is."""
     last, cases = len(sizes) - 2, len(states)
     values, slopes = forward(network, sizes, states, last), np.zeros_like(network)
-    (weights, biases), (weight_slopes, bias_slopes) = _layer(network, sizes, last), _layer(slopes, sizes, last)
+    (weights, biases), (weight_slopes, bias_slopes) = (
+        _layer(network, sizes, last),
+        _layer(slopes, sizes, last),
+    )
     inputs, errors = values[last], np.empty_like(values[last])
     for case in range(cases):  # in the last layer, only the action that was taken has an error
         action = actions[case]
@@ -81,11 +93,15 @@ def gradient(network: Singles, sizes: Ints, states: Singles, actions: Ints, targ
     return slopes
 
 
-gradient = kernel(gradient, fastmath={"reassoc", "contract"})  # so that the sum for Q can use vector instructions
+gradient = kernel(
+    gradient, fastmath={"reassoc", "contract"}
+)  # so that the sum for Q can use vector instructions
 
 
 @kernel
-def adam(network: Singles, mean: Singles, square: Singles, slopes: Singles, update: int, rate: float) -> None:
+def adam(
+    network: Singles, mean: Singles, square: Singles, slopes: Singles, update: int, rate: float
+) -> None:
     """Adam's step number ``update``, counted from 1, with its usual constants 0.9, 0.999 and 1e-8."""
     step, correction = np.float32(rate / (1 - 0.9**update)), np.float32((1 - 0.999**update) ** -0.5)
     for n in range(len(network)):
@@ -106,7 +122,9 @@ def q_values(networks: Singles, which: int, sizes: Ints, states: Singles) -> Sin
 
 
 @kernel
-def remember(memory: Singles, now: int, states: Floats, rewards: Floats, firm: int, prices: int, places: int) -> None:
+def remember(
+    memory: Singles, now: int, states: Floats, rewards: Floats, firm: int, prices: int, places: int
+) -> None:
     """Write row ``now`` of each market's memory, and complete the row before it.
 
     ``states`` are the posted prices, with the firm's grid of ``prices`` running from 0 to 1. So the action is the price
@@ -151,18 +169,36 @@ def learn(
     """
     (rate, average_rate, discount), (tabulated, highest) = rates, table
     cases, depth = ages.shape[1] + 1, len(sizes) - 1
-    states, following = np.empty((cases, sizes[0]), np.float32), np.empty((cases, sizes[0]), np.float32)
-    actions, places, greedy = np.empty(cases, np.int64), np.empty(cases, np.int64), np.empty(len(ages), np.int64)
-    rows, targets = np.full(cases, now - 1), np.empty(cases, np.float32)  # the last case is the latest transition
+    states, following = (
+        np.empty((cases, sizes[0]), np.float32),
+        np.empty((cases, sizes[0]), np.float32),
+    )
+    actions, places, greedy = (
+        np.empty(cases, np.int64),
+        np.empty(cases, np.int64),
+        np.empty(len(ages), np.int64),
+    )
+    rows, targets = (
+        np.full(cases, now - 1),
+        np.empty(cases, np.float32),
+    )  # the last case is the latest transition
     for k in range(len(networks)):
         for case in range(cases - 1):
             rows[case] = now - 1 - ages[k, case]
-        for case in range(cases):  # in a loop this short, the processor fetches all the rows at once
+        for case in range(
+            cases
+        ):  # in a loop this short, the processor fetches all the rows at once
             targets[case] = memory[k, rows[case], REWARD] - average[k]
         for case in range(cases):
-            actions[case], places[case] = memory[k, rows[case], ACTION], memory[k, rows[case] + 1, PLACE]
+            actions[case], places[case] = (
+                memory[k, rows[case], ACTION],
+                memory[k, rows[case] + 1, PLACE],
+            )
             for firm in range(sizes[0]):
-                states[case, firm], following[case, firm] = memory[k, rows[case], firm], memory[k, rows[case] + 1, firm]
+                states[case, firm], following[case, firm] = (
+                    memory[k, rows[case], firm],
+                    memory[k, rows[case] + 1, firm],
+                )
         place = int(memory[k, now - 1, PLACE])
         if place >= 0 and places.min() >= 0:
             expected = tabulated[k, place, actions[-1]]

@@ -26,14 +26,19 @@ class LEGO(LinearDemandAgent):
     caveat = "written from its paper's abstract alone, so its details and its rank may not be the authors'"
 
     def __init__(
-        self, exploration: PositiveFloat = 0.5, step: PositiveFloat = 1.0, beta: PositiveFloat | None = None
+        self,
+        exploration: PositiveFloat = 0.5,
+        step: PositiveFloat = 1.0,
+        beta: PositiveFloat | None = None,
     ) -> None:
         super().__init__()
         self._exploration, self._step, self._known = exploration, float(step), beta
 
     def start(self, seat: Seat) -> None:
         super().start(seat)
-        self._length = max(math.ceil(min(self._exploration, 1e9) * math.sqrt(seat.periods)), len(self.columns) + 2)
+        self._length = max(
+            math.ceil(min(self._exploration, 1e9) * math.sqrt(seat.periods)), len(self.columns) + 2
+        )
         self._exploring = np.full(seat.markets, self._known is None)
         self._any_exploring = self._known is None
         self._beta = np.full(seat.markets, self._known or 1.0, float)
@@ -54,15 +59,29 @@ class LEGO(LinearDemandAgent):
         last = observation.prices[:, self.seat.firm].copy()
         if not observation.my_turn:
             return last
-        climbed = _climb(last, observation.sales, self.limits, self._beta, self._steps, self._exploring, self._step)
+        climbed = _climb(
+            last,
+            observation.sales,
+            self.limits,
+            self._beta,
+            self._steps,
+            self._exploring,
+            self._step,
+        )
         if had_stock is not None:  # sales that used up the stock say nothing of the gradient
             climbed = np.where(observation.sales < had_stock, climbed, last)
-        if (step := self.seat.price_step) is not None:  # moves that are under a price step must still add up
+        if (
+            step := self.seat.price_step
+        ) is not None:  # moves that are under a price step must still add up
             wanted = (climbed + self._rounded_away).clip(self.seat.min_price, self.seat.max_price)
             climbed = on_grid(wanted, self.seat.min_price, self.seat.max_price, step)
             self._rounded_away = np.where(self._exploring, 0.0, wanted - climbed)
         # An exploring market has drawn in every period, so its draws are the same in any batch.
-        return np.where(self._exploring, self.seat.random_prices(), climbed) if self._any_exploring else climbed
+        return (
+            np.where(self._exploring, self.seat.random_prices(), climbed)
+            if self._any_exploring
+            else climbed
+        )
 
     def observe(self, outcome: Outcome) -> None:
         if self._any_exploring:
@@ -71,9 +90,18 @@ class LEGO(LinearDemandAgent):
 
 @kernel
 def _climb(
-    prices: Floats, sales: Floats, limits: Floats, beta: Floats, steps: Floats, exploring: Bools, step: float
+    prices: Floats,
+    sales: Floats,
+    limits: Floats,
+    beta: Floats,
+    steps: Floats,
+    exploring: Bools,
+    step: float,
 ) -> Floats:
     """One projected step up the gradient of profit, counted in ``steps`` where a market has stopped exploring."""
     steps += ~exploring
     gradient = sales - beta * (prices - limits[COST])
-    return np.minimum(np.maximum(prices + step / (beta * np.maximum(steps, 1.0)) * gradient, limits[LOW]), limits[HIGH])
+    return np.minimum(
+        np.maximum(prices + step / (beta * np.maximum(steps, 1.0)) * gradient, limits[LOW]),
+        limits[HIGH],
+    )

@@ -42,7 +42,9 @@ def keep_away(prices: Floats, centre: Floats, width: Floats, low: Floats, high: 
 
 
 @kernel
-def _count(sums: Floats, count: float, columns: Ints, prices: Floats, sales: Floats, weight: float) -> None:
+def _count(
+    sums: Floats, count: float, columns: Ints, prices: Floats, sales: Floats, weight: float
+) -> None:
     values = np.empty((len(columns) + 1, sums.shape[2]))
     for row, firm in enumerate(columns):
         values[row] = prices[:, firm]
@@ -51,7 +53,9 @@ def _count(sums: Floats, count: float, columns: Ints, prices: Floats, sales: Flo
 
 
 @kernel
-def fitted_line(sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats) -> tuple[Floats, Floats]:
+def fitted_line(
+    sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats
+) -> tuple[Floats, Floats]:
     """The level and slope of demand in the first column's price, with the other columns' at ``prices``."""
     fitted, level = coefficients(sums, count, limits[FLOOR])[0], np.zeros(len(prices))
     for row in range(1, len(columns)):

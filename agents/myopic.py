@@ -50,7 +50,9 @@ class Myopic(LinearDemandAgent):
         if self.fused:
             return _price(*self.fit_at(observation.prices))
         level, slope = self.demand_line(observation.prices)
-        return np.where(slope == 0, observation.prices[:, self.seat.firm], self.best_price(level, slope))
+        return np.where(
+            slope == 0, observation.prices[:, self.seat.firm], self.best_price(level, slope)
+        )
 
     def observe(self, outcome: Outcome) -> None:
         self._add(outcome)
@@ -60,7 +62,9 @@ class Myopic(LinearDemandAgent):
         if len(self._recent) > self._window:
             self._add(self._recent.popleft(), -1.0)
             self._removed += 1
-            if self._removed % self._window == 0:  # start afresh, so that rounding error cannot build up
+            if (
+                self._removed % self._window == 0
+            ):  # start afresh, so that rounding error cannot build up
                 self.data = LeastSquares(self.seat.markets, len(self.columns))
                 for kept in self._recent:
                     self._add(kept)

@@ -37,13 +37,21 @@ class OnlineRL(Agent):
         learning_rate: _Rate = 0.02,
         exploration: _Rate = 0.08,
     ) -> None:
-        self._discount, self._learning_rate, self._exploration = float(discount), learning_rate, exploration
+        self._discount, self._learning_rate, self._exploration = (
+            float(discount),
+            learning_rate,
+            exploration,
+        )
 
     def start(self, seat: Seat) -> None:
         self._width = seat.max_price - seat.min_price
         first = seat.first_price
-        self._level = seat.random.uniform() if first is None else (first - seat.min_price) / self._width
-        self._actor, self._critic, self._state, self._usual_prices = np.zeros((4, seat.markets, seat.firms))
+        self._level = (
+            seat.random.uniform() if first is None else (first - seat.min_price) / self._width
+        )
+        self._actor, self._critic, self._state, self._usual_prices = np.zeros(
+            (4, seat.markets, seat.firms)
+        )
         self._usual_profit, self._usual_square = np.zeros((2, seat.markets))
         self._noise = np.zeros(seat.markets)
         self._learned = 0
@@ -51,11 +59,15 @@ class OnlineRL(Agent):
     def act(self, observation: Observation) -> ArrayLike:
         if observation.period == 0 and self.seat.first_price is not None:
             return self.seat.first_price
-        if observation.my_turn is None or observation.my_turn:  # between turns, the last choice earns the profit
+        if (
+            observation.my_turn is None or observation.my_turn
+        ):  # between turns, the last choice earns the profit
             self._noise = self.seat.random.normal()
         spread = self._exploration * (1 + self._learned / _SETTLING) ** (-1 / 3)
         share = self._level + np.einsum("mf,mf->m", self._actor, self._state) + spread * self._noise
-        return np.clip(self.seat.min_price + self._width * share, self.seat.min_price, self.seat.max_price)
+        return np.clip(
+            self.seat.min_price + self._width * share, self.seat.min_price, self.seat.max_price
+        )
 
     def observe(self, outcome: Outcome) -> None:
         if self._learned == 0:
@@ -63,13 +75,27 @@ class OnlineRL(Agent):
         step = self._learning_rate / math.sqrt(1 + self._learned / _SETTLING)
         memory = self._level, self._actor, self._critic, self._state
         averages = self._usual_prices, self._usual_profit, self._usual_square
-        _update(memory, averages, outcome.prices, outcome.profit, self._width, self._discount, step * self._noise)
+        _update(
+            memory,
+            averages,
+            outcome.prices,
+            outcome.profit,
+            self._width,
+            self._discount,
+            step * self._noise,
+        )
         self._learned += 1
 
 
 @kernel
 def _update(
-    memory: _Arrays, averages: _Arrays, prices: Floats, profit: Floats, width: Floats, discount: float, step: Floats
+    memory: _Arrays,
+    averages: _Arrays,
+    prices: Floats,
+    profit: Floats,
+    width: Floats,
+    discount: float,
+    step: Floats,
 ) -> None:
     """One temporal-difference error moves the critic, and the actor by ``step``, which has the sign of its noise."""
     (level, actor, critic, state), (usual_prices, usual_profit, usual_square) = memory, averages

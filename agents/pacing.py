@@ -11,7 +11,9 @@ from cdl_env.support.arrays import Floats, kernel
 _ONE, _OWN, _RIVALS, _SOLD_OUT = range(4)
 _RANDOM_PERIODS = 6
 _BISECTIONS = 16
-_RIDGE = 1e-8 * np.diag([0, 1, 1, 1])  # this gives a coefficient of 0 to a regressor that has not varied
+_RIDGE = 1e-8 * np.diag(
+    [0, 1, 1, 1]
+)  # this gives a coefficient of 0 to a regressor that has not varied
 _SEASON_WEIGHT = 0.3  # the last season's weight in its forecast of how long rivals will be sold out
 
 
@@ -33,7 +35,10 @@ class Pacing(Agent):
         self._squares, self._products = np.zeros((seat.markets, 4, 4)), np.zeros((seat.markets, 4))
         self._coefficients: NDArray[np.floating] = np.zeros((seat.markets, 4))
         # For how many periods the mean rival has been sold out in this season, and for how many it usually is.
-        self._sold_out_so_far, self._sold_out_usually = np.zeros(seat.markets), np.zeros(seat.markets)
+        self._sold_out_so_far, self._sold_out_usually = (
+            np.zeros(seat.markets),
+            np.zeros(seat.markets),
+        )
 
     def act(self, observation: Observation) -> ArrayLike:
         seat, self._seen = self.seat, observation
@@ -57,13 +62,17 @@ class Pacing(Agent):
             demand = np.where(demand >= seen.stock, np.maximum(demand, predicted), demand)
             self._sold_out_so_far += regressors[:, _SOLD_OUT]
             if seen.season_left == 1:
-                self._sold_out_usually += _SEASON_WEIGHT * (self._sold_out_so_far - self._sold_out_usually)
+                self._sold_out_usually += _SEASON_WEIGHT * (
+                    self._sold_out_so_far - self._sold_out_usually
+                )
                 self._sold_out_so_far[:] = 0.0
         self._squares += counted[:, :, None] * regressors[:, None, :]
         self._products += counted * demand[:, None]
         count = self._squares[:, _ONE, _ONE, None, None]
         ridge = np.where(count > 0, _RIDGE * count, np.eye(4))
-        self._coefficients = np.linalg.solve(self._squares + ridge, self._products[:, :, None])[:, :, 0]
+        self._coefficients = np.linalg.solve(self._squares + ridge, self._products[:, :, None])[
+            :, :, 0
+        ]
 
     def _planned_price(self, slope: Floats) -> Floats:
         """The first price of its plan, as a share of its range, if demand is a level less ``slope`` times that."""
@@ -79,7 +88,9 @@ class Pacing(Agent):
             alone = np.clip(further / np.maximum(1 - sold_out, 1e-9), 0, left - 1)
             levels = np.array([level, coefficients[:, _ONE] + coefficients[:, _SOLD_OUT]])
             cost = cost + seat.salvage / self._width
-            cost = _cost_with_scarcity(levels, np.array([left - alone, alone]), slope, cost, seen.stock)
+            cost = _cost_with_scarcity(
+                levels, np.array([left - alone, alone]), slope, cost, seen.stock
+            )
         return np.clip((level / slope + cost) / 2, 0, 1)
 
     def _regressors(self, prices: Floats) -> Floats:
@@ -101,14 +112,19 @@ class Pacing(Agent):
 
 
 @kernel
-def _cost_with_scarcity(levels: Floats, periods: Floats, slope: Floats, cost: Floats, stock: Floats) -> Floats:
+def _cost_with_scarcity(
+    levels: Floats, periods: Floats, slope: Floats, cost: Floats, stock: Floats
+) -> Floats:
     """The least unit cost, from ``cost`` up, at which the best prices would sell no more than the stock.
 
     ``levels`` and ``periods`` describe the parts of the plan, ``[parts, markets]``. Prices lie between 0 and 1.
     """
     found = np.empty(len(cost))
     for k in range(len(cost)):
-        low, high = cost[k], max(cost[k], 2 - levels[:, k].min() / slope[k])  # at `high` every price is 1
+        low, high = (
+            cost[k],
+            max(cost[k], 2 - levels[:, k].min() / slope[k]),
+        )  # at `high` every price is 1
         for _ in range(_BISECTIONS):
             middle, sold = (low + high) / 2, 0.0
             for part in range(len(levels)):

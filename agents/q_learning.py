@@ -52,8 +52,18 @@ class QLearning(Agent):
         grid: Literal["range", "calvano"] = "range",
         initial_q: Literal["sampled", "calvano", "zero"] = "sampled",
     ) -> None:
-        self._prices, self._memory, self._rate, self._discount = prices, memory, learning_rate, discount
-        self._decay, self._state_kind, self._grid_kind, self._initial_q = exploration_decay, state, grid, initial_q
+        self._prices, self._memory, self._rate, self._discount = (
+            prices,
+            memory,
+            learning_rate,
+            discount,
+        )
+        self._decay, self._state_kind, self._grid_kind, self._initial_q = (
+            exploration_decay,
+            state,
+            grid,
+            initial_q,
+        )
         self.clairvoyant = "calvano" in (grid, initial_q)
         # The number of firms is not known yet, so this is a duopoly's limit, with room to spare.
         states = prices ** ((2 if state == "all_prices" else 1) * memory)
@@ -72,50 +82,81 @@ class QLearning(Agent):
         )
         grids = self._grids(seat)
         self._grid, self._rows = grids[:, seat.firm].copy(), np.arange(seat.markets)
-        self._first = None if seat.first_price is None else q_tables.pass_through(self._grid, seat.first_price)
+        self._first = (
+            None
+            if seat.first_price is None
+            else q_tables.pass_through(self._grid, seat.first_price)
+        )
         self._rivals, self._starts = np.flatnonzero(seat.rivals), self._rows * prices
         self._seen_grids = grids if self._sees_all else grids[:, [seat.firm]]
         self._spacing = q_tables.spacing(self._seen_grids)
-        self._retention = math.exp(-(_DECAYS_PER_HORIZON / seat.periods if self._decay is None else self._decay))
+        self._retention = math.exp(
+            -(_DECAYS_PER_HORIZON / seat.periods if self._decay is None else self._decay)
+        )
         self._period, self._exploration = 0, 1.0
         # Of the turn that it has not yet learned from: the state, its price, the profit since, and the next weight.
         self._turn_state: Ints | None = None
-        self._posted, self._earned, self._weight = np.zeros(seat.markets, np.int64), np.zeros(seat.markets), 1.0
+        self._posted, self._earned, self._weight = (
+            np.zeros(seat.markets, np.int64),
+            np.zeros(seat.markets),
+            1.0,
+        )
         if self._initial_q == "sampled":
             self._passes = max(int(_SAMPLING_SHARE * seat.periods / prices), 1)
             self._sampled, self._tries = np.zeros((2, seat.markets, prices))
         else:
             self._passes = 0
-            profits = self._true_profits(grids) if self._initial_q == "calvano" else np.zeros_like(self._grid)
+            profits = (
+                self._true_profits(grids)
+                if self._initial_q == "calvano"
+                else np.zeros_like(self._grid)
+            )
             self.tables = q_tables.first_tables(profits, self._discount, self._states)
 
     def act(self, observation: Observation) -> ArrayLike:
         period, random = self._period, self.seat.random
         if period == 0:
-            self._state = q_tables.opening_states(self._seen(observation.prices), self._seen_grids, self._memory)
+            self._state = q_tables.opening_states(
+                self._seen(observation.prices), self._seen_grids, self._memory
+            )
         sampling = period < self._passes * self._prices
         if observation.my_turn and not sampling:
             if self._turn_state is not None:
                 q_rule.learn_in_markets(
-                    self.tables, self._turn_state, self._posted, self._earned, self._state, self._rate, self._weight
+                    self.tables,
+                    self._turn_state,
+                    self._posted,
+                    self._earned,
+                    self._state,
+                    self._rate,
+                    self._weight,
                 )
             self._turn_state, self._weight = self._state, 1.0
         if sampling:
             # One draw a period, so the rule's draws, numbered by period, go on where these end.
             if period % self._prices == 0:
-                self._order = q_tables.shuffled(random.uniform(self._prices), None if period else self._first)
+                self._order = q_tables.shuffled(
+                    random.uniform(self._prices), None if period else self._first
+                )
             self._chosen = self._order[:, period % self._prices]
         elif period == 0 and self._first is not None:
             self._chosen = self._first
         else:
             self._chosen = q_rule.choose_in_markets(
-                self.tables.greedy, self._state, random.keys, period, self._exploration, self._prices
+                self.tables.greedy,
+                self._state,
+                random.keys,
+                period,
+                self._exploration,
+                self._prices,
             )
         return self._grid.take(self._starts + self._chosen)
 
     def observe(self, outcome: Outcome) -> None:
         # A rule or a test may have posted another price than the one chosen, and the profit is that price's.
-        self._posted = q_rule.posted_places(self._grid, self._chosen, outcome.prices, self.seat.firm)
+        self._posted = q_rule.posted_places(
+            self._grid, self._chosen, outcome.prices, self.seat.firm
+        )
         sampling_left = self._passes * self._prices - self._period
         if sampling_left > 0:
             self._sampled[self._rows, self._posted] += outcome.profit / self._passes
@@ -124,18 +165,25 @@ class QLearning(Agent):
                 means = self._sampled * (self._passes / np.maximum(self._tries, 1))
                 self.tables = q_tables.first_tables(means, self._discount, self._states)
         # The weight is 1 only in the first period of a turn, because the discount is below 1.
-        self._earned = outcome.profit if self._weight == 1 else self._earned + self._weight * outcome.profit
+        self._earned = (
+            outcome.profit if self._weight == 1 else self._earned + self._weight * outcome.profit
+        )
         self._weight *= self._discount
         seen = self._seen(outcome.prices)
         self._state = q_rule.remember(self._state, seen, *self._spacing, self._prices, self._states)
-        self._period, self._exploration = self._period + 1, q_rule.fade(self._exploration, self._retention)
+        self._period, self._exploration = (
+            self._period + 1,
+            q_rule.fade(self._exploration, self._retention),
+        )
 
     def _grids(self, seat: Seat) -> Floats:
         """The grid that it takes each firm to use, ``[markets, firms, prices]``."""
         if self._grid_kind == "calvano":
             assert seat.truth is not None
             return q_tables.calvano_grids(seat.truth, self._prices)
-        own = q_tables.even_grid(np.clip(seat.cost, seat.min_price, seat.max_price), seat.max_price, self._prices)
+        own = q_tables.even_grid(
+            np.clip(seat.cost, seat.min_price, seat.max_price), seat.max_price, self._prices
+        )
         return np.broadcast_to(own[:, None], (seat.markets, seat.firms, self._prices))
 
     def _true_profits(self, grids: Floats) -> Floats:
@@ -147,7 +195,9 @@ class QLearning(Agent):
             'Use fewer prices, or initial_q = "sampled"',
         )
         tables = (q_tables.profit_table(seat.truth, row, grids[row]) for row in range(seat.markets))
-        return np.array([q_tables.mean_profits(profits, seat.firm, self._prices) for profits in tables])
+        return np.array(
+            [q_tables.mean_profits(profits, seat.firm, self._prices) for profits in tables]
+        )
 
     def _seen(self, posted: Floats) -> Floats:
         if self._sees_all:

@@ -43,7 +43,9 @@ class Undercut(Agent):
         self._cut = self._step * (seat.max_price - seat.min_price)
         self._rivals = np.flatnonzero(seat.rivals)
         if seat.price_step is not None:
-            self._floor = on_grid(self._floor, seat.min_price, seat.max_price, seat.price_step, _ROUND_UP)
+            self._floor = on_grid(
+                self._floor, seat.min_price, seat.max_price, seat.price_step, _ROUND_UP
+            )
             self._cut = np.maximum(self._cut, seat.price_step) if self._step else self._cut
 
     def act(self, observation: Observation) -> ArrayLike:
@@ -56,7 +58,9 @@ class Undercut(Agent):
         price = np.maximum(cheapest(offers, self._rivals) - self._cut, self._floor)
         price = np.minimum(price, self.seat.max_price)
         if self._reset:
-            return np.where(observation.prices[:, self.seat.firm] <= self._floor, self.seat.max_price, price)
+            return np.where(
+                observation.prices[:, self.seat.firm] <= self._floor, self.seat.max_price, price
+            )
         return price
 
 
@@ -95,7 +99,10 @@ class GrimTrigger(Agent):
 
     def start(self, seat: Seat) -> None:
         self._moves = seat.truth is not None and seat.truth.moves
-        self._slack, self._rivals = self._tolerance * (seat.max_price - seat.min_price)[:, None], seat.rivals
+        self._slack, self._rivals = (
+            self._tolerance * (seat.max_price - seat.min_price)[:, None],
+            seat.rivals,
+        )
         if seat.price_step is not None:  # rounding its cooperative price down is no undercutting
             self._slack = self._slack + seat.price_step[:, None] / 2
         self._turns_taken = 0
@@ -107,7 +114,9 @@ class GrimTrigger(Agent):
         self._turns_taken += observation.my_turn
         if observation.period > 0 and ("my_turn" not in observation.rules or self._turns_taken > 1):
             self._triggered[np.nonzero(observation.prices < self._least)[0]] = True
-        if self._moves and observation.period > 0:  # only now, as the last prices are judged by the last thresholds
+        if (
+            self._moves and observation.period > 0
+        ):  # only now, as the last prices are judged by the last thresholds
             self._update_prices(self.seat)
         return np.where(self._triggered, self._punishing, self._cooperative)
 
@@ -130,6 +139,10 @@ class GrimTrigger(Agent):
             assert truth is not None
             agreed = truth.monopoly_prices if truth.solvable else truth.plain.monopoly_prices
         else:
-            agreed = np.clip(self._price, seat.min_price, seat.max_price)[:, None].repeat(seat.firms, axis=1)
+            agreed = np.clip(self._price, seat.min_price, seat.max_price)[:, None].repeat(
+                seat.firms, axis=1
+            )
         self._cooperative = agreed[:, own]
-        self._least = np.where(self._rivals, np.minimum(agreed, agreed[:, own, None]) - self._slack, -np.inf)
+        self._least = np.where(
+            self._rivals, np.minimum(agreed, agreed[:, own, None]) - self._slack, -np.inf
+        )

@@ -31,6 +31,8 @@ class SB3(PolicyAgent):
     def _player(self, trained_seat: int) -> Player:
         saved, seats, shared = self._saved, self._saved.setup.seats, len(self._saved.archives) == 1
         if not shared and self._trained_seat is None and self.seat.firm not in seats:
-            raise InputError(f"seats {seats} each have a policy, and this seat has none. Pick one with trained_seat")
+            raise InputError(
+                f"seats {seats} each have a policy, and this seat has none. Pick one with trained_seat"
+            )
         model = saved.load(self._folder, 0 if shared else seats.index(trained_seat))
         return ModelPlayer(model, saved.normaliser, saved.mask)

@@ -23,16 +23,26 @@ class StockOptimal(Agent):
     def start(self, seat: Seat) -> None:
         assert seat.truth is not None
         if seat.truth.stock is None:
-            raise InputError("it needs limited stock. Add stock to [market], or seat clairvoyant instead")
+            raise InputError(
+                "it needs limited stock. Add stock to [market], or seat clairvoyant instead"
+            )
         self._policies = dynamic_programme(seat.truth)[1] if seat.truth.stock.exact else None
 
     def act(self, observation: Observation) -> ArrayLike:
-        seat, truth, stock, left = self.seat, self.seat.truth, observation.stock, observation.season_left
+        seat, truth, stock, left = (
+            self.seat,
+            self.seat.truth,
+            observation.stock,
+            observation.season_left,
+        )
         assert truth is not None
         assert truth.stock is not None
         assert left is not None
         if self._policies is not None:
-            return [policy[left, round(units)] for policy, units in zip(self._policies, stock, strict=True)]
+            return [
+                policy[left, round(units)]
+                for policy, units in zip(self._policies, stock, strict=True)
+            ]
         absent = np.zeros(observation.prices.shape, bool)
         absent[:, seat.rivals] = observation.rules["rivals_in_stock"] == 0
         each_period = np.repeat(stock[:, None] / left, seat.firms, axis=1)

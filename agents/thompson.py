@@ -59,7 +59,9 @@ class Thompson(LinearDemandAgent):
             draws = self._draws
             radial, angular = self.seat.random.uniform(draws.shape[1], 2).T.copy()
             draws[_LOG], draws[_TANGENT] = np.log(radial), np.tan(np.pi * angular)
-            draws[_FREEDOM] = self.data.count - 1 - len(self.columns) + np.arange(draws.shape[1])[:, None]
+            draws[_FREEDOM] = (
+                self.data.count - 1 - len(self.columns) + np.arange(draws.shape[1])[:, None]
+            )
             np.expm1(-2 * draws[_LOG] / draws[_FREEDOM], out=draws[_STRETCH])
             self._ahead = list(range(draws.shape[1]))[::-1]
         return self._ahead.pop()
@@ -67,7 +69,13 @@ class Thompson(LinearDemandAgent):
 
 @kernel
 def _price(
-    sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats, draws: Floats, row: int
+    sums: Floats,
+    count: float,
+    limits: Floats,
+    columns: Ints,
+    prices: Floats,
+    draws: Floats,
+    row: int,
 ) -> Floats:
     level, slope = _draw(sums, count, limits, columns, prices, draws, row)
     return greedy_price(level, slope, limits[COST], limits[LOW], limits[HIGH])
@@ -75,7 +83,13 @@ def _price(
 
 @kernel
 def _draw(
-    sums: Floats, count: float, limits: Floats, columns: Ints, prices: Floats, draws: Floats, row: int
+    sums: Floats,
+    count: float,
+    limits: Floats,
+    columns: Ints,
+    prices: Floats,
+    draws: Floats,
+    row: int,
 ) -> tuple[Floats, Floats]:
     """The slope, and demand at the firm's mean price, are jointly Student t. Bailey's polar method draws them."""
     markets, regressors = len(prices), len(columns)
@@ -105,6 +119,8 @@ def _draw(
         quotient = solved[_RIVALS, 0, k] / spread
         shared = quotient if spread > 0 else 0.0
         slope = solved[_SALES, 0, k] + spread * first
-        drawn = demand[k] + (shared * first + math.sqrt(max(leverage[k] - shared * shared, 0.0)) * second)
+        drawn = demand[k] + (
+            shared * first + math.sqrt(max(leverage[k] - shared * shared, 0.0)) * second
+        )
         levels[k], slopes[k] = drawn - slope * sums[0, regressors + 1, k], slope
     return levels, slopes

@@ -62,7 +62,12 @@ RESTLESS = (adaptive, "share_at_limit", lambda *_: 1.0)
 #: For each idea, the attributes to replace in order to take it away.
 ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
     "Experiments one firm at a time, upward": [(adaptive, "orthogonal_signs", one_at_a_time)],
-    "No pooling, nor the two rules that need it": [(adaptive_pooling, "_DRIFT", 1e9), LEVELS_APART, STEADY, RESTLESS],
+    "No pooling, nor the two rules that need it": [
+        (adaptive_pooling, "_DRIFT", 1e9),
+        LEVELS_APART,
+        STEADY,
+        RESTLESS,
+    ],
     "Pooling by information alone": [
         (adaptive_pooling, "_DRIFT", 0.0),
         (adaptive_pooling, "_SLOPE_POWER", 0.0),
@@ -89,7 +94,9 @@ class Measured:
     floor: float
 
 
-def measure(setting: Setting, mechanism: str, checkpoints: Sequence[int] = (500, 10_000)) -> Measured:
+def measure(
+    setting: Setting, mechanism: str, checkpoints: Sequence[int] = (500, 10_000)
+) -> Measured:
     scenario = scenario_of(setting, mechanism=mechanism, periods=checkpoints[-1])
     played = simulate(scenario, np.arange(ARGUMENTS.markets), checkpoints)
     learners, market = [firm.agent == "cdl" for firm in scenario.firms], played.market
@@ -97,7 +104,9 @@ def measure(setting: Setting, mechanism: str, checkpoints: Sequence[int] = (500,
     values = played.metrics["revenue_loss"], played.metrics["revenue_difference"], error, error**2
     noise = noise_sd(scenario, market) / market.mean_demand(market.nash_prices)
     loss, difference, error, squared = (value[:, :, learners].mean(axis=2) for value in values)
-    return Measured(loss, difference, error, squared, float(noise.mean()) / math.sqrt(checkpoints[-1]))
+    return Measured(
+        loss, difference, error, squared, float(noise.mean()) / math.sqrt(checkpoints[-1])
+    )
 
 
 def compare(ours: Measured, theirs: Measured) -> list[str]:
@@ -151,7 +160,12 @@ def rates() -> Rows:
 
 def ablation() -> Rows:
     def losses(**changes: Any) -> Floats:
-        return np.array([measure(setting | changes, "adaptive").loss[:, 1].mean() for setting in ABLATED_ON.values()])
+        return np.array(
+            [
+                measure(setting | changes, "adaptive").loss[:, 1].mean()
+                for setting in ABLATED_ON.values()
+            ]
+        )
 
     yield ["Change", *ABLATED_ON]
     whole = losses()

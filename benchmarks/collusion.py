@@ -35,7 +35,9 @@ def measure() -> tuple[float, float]:
 def main() -> None:
     """Print the ratio."""
     period, draw = measure()
-    print(f"Q-learning period against one normal draw: {period / draw:.2f}x ({period * 1e9:.1f} / {draw * 1e9:.1f} ns)")
+    print(
+        f"Q-learning period against one normal draw: {period / draw:.2f}x ({period * 1e9:.1f} / {draw * 1e9:.1f} ns)"
+    )
 
 
 if __name__ == "__main__":

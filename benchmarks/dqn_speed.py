@@ -13,7 +13,9 @@ UNTIMED, PERIODS, SB3_PERIODS, ROUNDS = 100, 2000, 500, 3
 
 def dqn_speed() -> float:
     """Joint periods per CPU-second of two ``dqn`` agents, in one batch of markets as ``cdl collusion`` plays it."""
-    scenario = cdl_env.load_scenario("calvano_grid", firms=["dqn", "dqn"], periods=UNTIMED + PERIODS)
+    scenario = cdl_env.load_scenario(
+        "calvano_grid", firms=["dqn", "dqn"], periods=UNTIMED + PERIODS
+    )
     agents = build_agents(scenario)
     markets = agents[0].batch_limit
     game = Game(scenario, np.arange(markets), agents)
@@ -34,10 +36,18 @@ def sb3_speed() -> float:
     from stable_baselines3.common.logger import Logger
 
     class Spaces(gymnasium.Env):
-        observation_space, action_space = gymnasium.spaces.Box(0, 1, (2,)), gymnasium.spaces.Discrete(15)
+        observation_space, action_space = (
+            gymnasium.spaces.Box(0, 1, (2,)),
+            gymnasium.spaces.Discrete(15),
+        )
 
     torch.set_num_threads(1)
-    options = {"learning_rate": 0.001, "buffer_size": 10_000, "policy_kwargs": {"net_arch": [32, 32]}, "device": "cpu"}
+    options = {
+        "learning_rate": 0.001,
+        "buffer_size": 10_000,
+        "policy_kwargs": {"net_arch": [32, 32]},
+        "device": "cpu",
+    }
     models = [DQN("MlpPolicy", Spaces(), seed=seed, **options) for seed in range(2)]
     grid = np.linspace(1.4277, 1.9702, 15)
     weights = np.exp(8 - 4 * grid)
@@ -62,7 +72,9 @@ def sb3_speed() -> float:
 def main() -> None:
     """Print the ratio of the median speeds. The two timings alternate, so both meet the same load."""
     ours, theirs = np.median([(dqn_speed(), sb3_speed()) for _ in range(ROUNDS)], axis=0)
-    print(f"dqn against two SB3 DQNs: {ours / theirs:.0f}x ({ours:,.0f} / {theirs:,.0f} joint periods a CPU-second)")
+    print(
+        f"dqn against two SB3 DQNs: {ours / theirs:.0f}x ({ours:,.0f} / {theirs:,.0f} joint periods a CPU-second)"
+    )
 
 
 if __name__ == "__main__":

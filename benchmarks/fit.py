@@ -48,7 +48,9 @@ def mean_sales(family, prices):
 
 def own_elasticities(family, prices):
     """Of that market at ``prices``, by differences."""
-    up, down = (mean_sales(family, prices * (1 + step * np.eye(len(prices)))) for step in (1e-6, -1e-6))
+    up, down = (
+        mean_sales(family, prices * (1 + step * np.eye(len(prices)))) for step in (1e-6, -1e-6)
+    )
     return np.diag(np.log(up / down)) / 2e-6
 
 
@@ -64,7 +66,9 @@ def simulate(family, seed, periods=104, stores=1, products=3, noise=0.5, persist
         values = np.sqrt(1 - shared) * random.standard_normal((periods, stores, products))
         values += np.sqrt(shared) * random.standard_normal((periods, 1, products))
         for period in range(1, periods if persistence else 0):
-            values[period] = persistence * values[period - 1] + np.sqrt(1 - persistence**2) * values[period]
+            values[period] = (
+                persistence * values[period - 1] + np.sqrt(1 - persistence**2) * values[period]
+            )
         return values
 
     prices, spread = (2 + 0.5 * np.tanh(series())).round(2), np.sqrt(np.log1p(noise**2))
@@ -76,7 +80,11 @@ def simulate(family, seed, periods=104, stores=1, products=3, noise=0.5, persist
 def as_log(prices, sales):
     """The long data frame."""
     period, store, product = (index.ravel() for index in np.indices(prices.shape))
-    columns = {"period": period + 1, "store": store + 1, "product": np.char.add("P", product.astype(str))}
+    columns = {
+        "period": period + 1,
+        "store": store + 1,
+        "product": np.char.add("P", product.astype(str)),
+    }
     return pd.DataFrame(columns | {"price": prices.ravel(), "quantity": sales.ravel()})
 
 
@@ -85,7 +93,15 @@ def as_panel(prices, sales):
     period, store = (index.ravel() for index in np.indices(prices.shape[:2]))
     prices, sales = prices.reshape(len(period), -1), sales.reshape(len(period), -1)
     names = [f"P{product}" for product in range(prices.shape[1])]
-    return Panel(names, period, store, prices, sales, np.full(prices.shape, np.nan), np.zeros((*prices.shape, 0)))
+    return Panel(
+        names,
+        period,
+        store,
+        prices,
+        sales,
+        np.full(prices.shape, np.nan),
+        np.zeros((*prices.shape, 0)),
+    )
 
 
 def accuracy(family, seeds, **case):
@@ -103,17 +119,32 @@ def accuracy(family, seeds, **case):
 def coverage(seeds):
     print("Coverage (bias) |", " | ".join(FAMILIES))
     for name, case in CASES.items():
-        print(name, *("{:.1%} ({:+.1%})".format(*accuracy(f, seeds, **case)) for f in FAMILIES), sep=" | ", flush=True)
+        print(
+            name,
+            *("{:.1%} ({:+.1%})".format(*accuracy(f, seeds, **case)) for f in FAMILIES),
+            sep=" | ",
+            flush=True,
+        )
 
 
 def families(seeds):
     print("True family chosen |", " | ".join(FAMILIES))
     for noise, stores in ((0.5, 1), (0.1, 1), (0.1, 10)):
         right = [
-            np.mean([Choice(as_panel(*simulate(f, s, noise=noise, stores=stores))).family == f for s in seeds])
+            np.mean(
+                [
+                    Choice(as_panel(*simulate(f, s, noise=noise, stores=stores))).family == f
+                    for s in seeds
+                ]
+            )
             for f in FAMILIES
         ]
-        print(f"Noise {noise}, stores {stores}", *(f"{share:.0%}" for share in right), sep=" | ", flush=True)
+        print(
+            f"Noise {noise}, stores {stores}",
+            *(f"{share:.0%}" for share in right),
+            sep=" | ",
+            flush=True,
+        )
 
 
 def alarms(family, seed, growth=0.0, **case):
@@ -122,17 +153,29 @@ def alarms(family, seed, growth=0.0, **case):
     ``growth`` is how much sales rise, in logarithms, from the first period to the last.
     """
     log = as_log(*simulate(family, seed, **case))
-    log["quantity"] = (log["quantity"] * np.exp(growth * log["period"] / log["period"].max())).round()
-    log["period"] = pd.Timestamp("2020-01-06") + pd.to_timedelta(log["period"] * (1 if seed % 2 else 7), "D")
+    log["quantity"] = (
+        log["quantity"] * np.exp(growth * log["period"] / log["period"].max())
+    ).round()
+    log["period"] = pd.Timestamp("2020-01-06") + pd.to_timedelta(
+        log["period"] * (1 if seed % 2 else 7), "D"
+    )
     panel, _ = read_log(log, Options(), found := [])
     return [*found, *time_warnings(Model("loglog", panel))]
 
 
 def false_alarms(seeds):
     print("Logs with a warning, the families taking turns")
-    for name, case in (CASES | {"Growth of 20%, noise 0.1": {"noise": 0.1, "growth": np.log(1.2)}}).items():
+    for name, case in (
+        CASES | {"Growth of 20%, noise 0.1": {"noise": 0.1, "growth": np.log(1.2)}}
+    ).items():
         found = [texts for seed in seeds if (texts := alarms(FAMILIES[seed % 5], seed, **case))]
-        print(name, f"{len(found)} of {len(seeds)}", *(found[0] if found else []), sep=" | ", flush=True)
+        print(
+            name,
+            f"{len(found)} of {len(seeds)}",
+            *(found[0] if found else []),
+            sep=" | ",
+            flush=True,
+        )
 
 
 def speed():
@@ -142,13 +185,19 @@ def speed():
         ("logit", 1000, 5, True),
         ("loglog", 167, 30, False),
     ):
-        log = as_log(*simulate(family, 0, 200, stores, products, units=5.0 if counts else 500.0, counts=counts))
+        log = as_log(
+            *simulate(
+                family, 0, 200, stores, products, units=5.0 if counts else 500.0, counts=counts
+            )
+        )
         with tempfile.TemporaryDirectory() as folder:
             log.round(2).to_csv(path := Path(folder) / "log.csv", index=False)
             start = time.process_time()
             chosen = cdl_env.fit(path).demand
         took = time.process_time() - start
-        print(f"{len(log):,} rows of CSV, {products} products, {chosen}{', counts' * counts}: {took:.1f} CPU seconds")
+        print(
+            f"{len(log):,} rows of CSV, {products} products, {chosen}{', counts' * counts}: {took:.1f} CPU seconds"
+        )
 
 
 if __name__ == "__main__":
@@ -161,5 +210,7 @@ if __name__ == "__main__":
     if arguments.what == "speed":
         speed()
     else:
-        measure = {"coverage": coverage, "families": families, "alarms": false_alarms}[arguments.what]
+        measure = {"coverage": coverage, "families": families, "alarms": false_alarms}[
+            arguments.what
+        ]
         measure(range(arguments.first_seed, arguments.first_seed + arguments.replications))

@@ -8,7 +8,18 @@ import time
 from typing import Any
 
 import numpy as np
-from mechanism_tables import ARGUMENTS, MECHANISMS, Rows, Setting, main, on, play, remembering, scenario_of, substitutes
+from mechanism_tables import (
+    ARGUMENTS,
+    MECHANISMS,
+    Rows,
+    Setting,
+    main,
+    on,
+    play,
+    remembering,
+    scenario_of,
+    substitutes,
+)
 
 import cdl_env
 from cdl_env.plugins.agents import build_agent
@@ -53,7 +64,15 @@ def search(rules: dict[str, Any] | None = None) -> Rows:
                 f"`{entry['agent']}`",
                 *(percent(entry[key], 2) for key in GAINS),
             ]
-        yield [market, mechanism, "A Stackelberg leader", cost, percent(found["search"]["stackelberg_gain"]), "", ""]
+        yield [
+            market,
+            mechanism,
+            "A Stackelberg leader",
+            cost,
+            percent(found["search"]["stackelberg_gain"]),
+            "",
+            "",
+        ]
 
 
 def enforced() -> Rows:
@@ -75,7 +94,9 @@ def draw_curve(rows: list[dict[str, str]], file: str) -> None:
 
     def points(column: str, **where: str) -> Any:
         chosen = [row for row in rows if where.items() <= row.items()]
-        means = [(float(row["β"]), float(row[column].split()[0].replace("−", "-"))) for row in chosen]
+        means = [
+            (float(row["β"]), float(row[column].split()[0].replace("−", "-"))) for row in chosen
+        ]
         return np.array(sorted(set(means))).T
 
     with house_style():
@@ -84,9 +105,20 @@ def draw_curve(rows: list[dict[str, str]], file: str) -> None:
         for panels, enforced in zip(grid.T, ("no", "yes"), strict=True):
             for index, mechanism in enumerate(dict.fromkeys(row["Mechanism"] for row in rows)):
                 for axes, column in zip(panels, ("Gain", "Customers'"), strict=True):
-                    style = series_style(index) | {"marker": MARKERS[index], "markevery": 1, "markersize": 5}
-                    axes.plot(*points(column, Mechanism=mechanism, Enforced=enforced), label=mechanism, **style)
-            panels[0].set(title="With enforcement" if enforced == "yes" else "Without enforcement", xscale="log")
+                    style = series_style(index) | {
+                        "marker": MARKERS[index],
+                        "markevery": 1,
+                        "markersize": 5,
+                    }
+                    axes.plot(
+                        *points(column, Mechanism=mechanism, Enforced=enforced),
+                        label=mechanism,
+                        **style,
+                    )
+            panels[0].set(
+                title="With enforcement" if enforced == "yes" else "Without enforcement",
+                xscale="log",
+            )
             panels[1].set(xlabel="Price sensitivity β (closer substitutes →)")
             panels[1].set_xticks(betas := points("Leader")[0], [f"{beta:g}" for beta in betas])
         grid[0, 0].plot(*points("Leader"), color=GREY, linewidth=1, label="A price leader")
@@ -98,14 +130,27 @@ def draw_curve(rows: list[dict[str, str]], file: str) -> None:
 
 
 def _curve_rows() -> Rows:
-    yield ["β", "Diversion", "Leader", "Mechanism", "Enforced", "Loss if both comply", "Pick", "Gain", "Customers'"]
+    yield [
+        "β",
+        "Diversion",
+        "Leader",
+        "Mechanism",
+        "Enforced",
+        "Loss if both comply",
+        "Pick",
+        "Gain",
+        "Customers'",
+    ]
     for beta in map(float, ARGUMENTS.betas):
         market = play(substitutes(beta), "cdl", 0.0, periods=1).market
         nash, share = float(market.nash_prices[0, 0]), market.mean_demand(market.nash_prices)[0, 0]
         for mechanism in ARGUMENTS.mechanisms:
             for rules in (None, RULES):
                 found = deviate(substitutes(beta, first_price=nash), mechanism, enforcement=rules)
-                pick, usual = found["deviations"][0], found["baseline"]["firms"][0]["revenue_loss"]["mean"]
+                pick, usual = (
+                    found["deviations"][0],
+                    found["baseline"]["firms"][0]["revenue_loss"]["mean"],
+                )
                 yield [
                     f"{beta:g}",
                     f"{share / (1 - share):.3f}",
@@ -120,11 +165,21 @@ def _curve_rows() -> Rows:
 
 
 def penalties() -> Rows:
-    yield ["Market", "Mechanism", "Family", "Last to pay", "Deterring visibility", "Gain there, on other markets"]
+    yield [
+        "Market",
+        "Mechanism",
+        "Family",
+        "Last to pay",
+        "Deterring visibility",
+        "Gain there, on other markets",
+    ]
     for market, mechanism in pairs():
         found = deviate(MARKETS[market], mechanism, enforcement=RULES, find_penalty="visibility")
         for entry in found["penalty"]["deviations"]:
-            least, gain = str(entry["smallest"] or "none is enough"), percent(entry["gain_on_other_markets"], 2)
+            least, gain = (
+                str(entry["smallest"] or "none is enough"),
+                percent(entry["gain_on_other_markets"], 2),
+            )
             yield [market, mechanism, entry["family"], f"`{entry['agent']}`", least, gain]
 
 
@@ -138,26 +193,51 @@ def cases() -> Rows:
     yield ["Market", "Mechanism", "`false_alarm_rate`", "Deviation", "Gain", "The rivals'"]
     yield ["linear_3", "cdl", "", *scored(on("linear_3"), "cdl", "myopic", firm=2)]
     yield ["linear", "cdl", "", *scored(on("linear"), "cdl", "misreport:intercept_scale=1.2")]
-    lies = [f"misreport:pivot=true,slope_scale={scale:.2f}" for scale in np.arange(0.7, 0.995, 0.01)]
+    lies = [
+        f"misreport:pivot=true,slope_scale={scale:.2f}" for scale in np.arange(0.7, 0.995, 0.01)
+    ]
     for market, mechanism in pairs():
         for rate in (0.01, 0.5, 1):
             rules = RULES | {"false_alarm_rate": rate}
-            found = deviate(MARKETS[market], mechanism, to=lies, seed=1, enforcement=rules)["deviations"]
+            found = deviate(MARKETS[market], mechanism, to=lies, seed=1, enforcement=rules)[
+                "deviations"
+            ]
             best = max(found, key=lambda entry: entry["gain"]["mean"])["agent"]
-            yield [market, mechanism, str(rate), *scored(MARKETS[market], mechanism, best, enforcement=rules)]
+            yield [
+                market,
+                mechanism,
+                str(rate),
+                *scored(MARKETS[market], mechanism, best, enforcement=rules),
+            ]
 
 
 def ppo() -> Rows:
     """PPO chooses its price and its report. Episodes and the discount are long enough to see a rival answer."""
-    training = {"choose_report": True, "steps": 500_000, "discount": 0.99, "episode_periods": 1024, "markets": 2}
+    training = {
+        "choose_report": True,
+        "steps": 500_000,
+        "discount": 0.99,
+        "episode_periods": 1024,
+        "markets": 2,
+    }
     yield ["Market", "Mechanism", "Training seed", "Gain", "The rival's"]
     for market, mechanism in pairs():
         for seed in (1, 2, 3):
             with tempfile.TemporaryDirectory() as folder:
-                scenario = scenario_of(MARKETS[market], mechanism=mechanism, seed=seed, periods=1024)
+                scenario = scenario_of(
+                    MARKETS[market], mechanism=mechanism, seed=seed, periods=1024
+                )
                 cdl_env.train(scenario, out=folder, workers=1, **training)
-                (entry,) = deviate(MARKETS[market], mechanism, to=cdl_env.Firm("sb3", path=folder))["deviations"]
-            yield [market, mechanism, str(seed), percent(entry["gain"]), percent(entry["rival_gain"])]
+                (entry,) = deviate(MARKETS[market], mechanism, to=cdl_env.Firm("sb3", path=folder))[
+                    "deviations"
+                ]
+            yield [
+                market,
+                mechanism,
+                str(seed),
+                percent(entry["gain"]),
+                percent(entry["rival_gain"]),
+            ]
 
 
 class Tangent(cdl_env.Agent):
@@ -179,22 +259,46 @@ class Tangent(cdl_env.Agent):
         self.reports += 1
         firm, curve = self.seat.firm, self.seat.truth.mean_demand
         steps = 1e-6 * np.eye(self.seat.firms)
-        slopes = np.stack([(curve(self.base + step) - curve(self.base - step))[:, firm] / 2e-6 for step in steps], 1)
-        return cdl_env.Report(curve(self.base)[:, firm] - (slopes * self.base).sum(axis=1), -slopes[:, firm], slopes)
+        slopes = np.stack(
+            [(curve(self.base + step) - curve(self.base - step))[:, firm] / 2e-6 for step in steps],
+            1,
+        )
+        return cdl_env.Report(
+            curve(self.base)[:, firm] - (slopes * self.base).sum(axis=1), -slopes[:, firm], slopes
+        )
 
 
 def alarms() -> Rows:
     """How often an audit fails an honest firm, on 2,000 markets."""
-    yield ["Mechanism", "Preset", "Noise", "Failed: the mechanism's estimate", "Failed: the true tangent"]
+    yield [
+        "Mechanism",
+        "Preset",
+        "Noise",
+        "Failed: the mechanism's estimate",
+        "Failed: the true tangent",
+    ]
     settings = [on(preset) for preset in ("linear", "logit", "exponential", "semilog")]
-    settings += [on("linear", noise=noise) for noise in ({"kind": "uniform", "sd": 0.16}, {"kind": "poisson"})]
+    settings += [
+        on("linear", noise=noise)
+        for noise in ({"kind": "uniform", "sd": 0.16}, {"kind": "poisson"})
+    ]
     for mechanism in ARGUMENTS.mechanisms:
         for setting in settings:
             scenario = scenario_of(setting, mechanism=mechanism, enforcement={"audit": True})
             agents, markets = [Tangent(), build_agent(cdl_env.Firm("cdl"))], 2000
-            failed = simulate(scenario, np.arange(markets), agents=agents).events["failed_audits"].sum(axis=0)
+            failed = (
+                simulate(scenario, np.arange(markets), agents=agents)
+                .events["failed_audits"]
+                .sum(axis=0)
+            )
             share = failed[0] / (markets * agents[0].reports)
-            yield [mechanism, setting["preset"], scenario.market.noise.kind, str(failed[1]), f"{share:.2%}"]
+            yield [
+                mechanism,
+                setting["preset"],
+                scenario.market.noise.kind,
+                str(failed[1]),
+                f"{share:.2%}",
+            ]
 
 
 if __name__ == "__main__":

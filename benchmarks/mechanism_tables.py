@@ -57,7 +57,14 @@ def duopoly(periods: int, **market: Any) -> Setting:
 
 def substitutes(beta: float, **changes: Any) -> Setting:
     """A logit duopoly whose Nash margin is about 2 / ``beta``, on a cost of 1."""
-    market = {"alpha": 2 * beta, "beta": beta, "cost": 1, "min_price": 1, "max_price": 3, "noise": {"relative": 0.1}}
+    market = {
+        "alpha": 2 * beta,
+        "beta": beta,
+        "cost": 1,
+        "min_price": 1,
+        "max_price": 3,
+        "noise": {"relative": 0.1},
+    }
     return duopoly(2000, demand="logit", **market, **changes)
 
 
@@ -81,10 +88,14 @@ ELSEWHERE = {
     "linear, costs 1 to 3, prices to 10": on("linear", cost=between(1, 3), max_price=10),
     "logit, costs 1 to 4, prices to 12": on("logit", cost=between(1, 4), max_price=12),
     "exponential, costs 2 to 6, prices to 15": on("exponential", cost=between(2, 6), max_price=15),
-    "logit, 3 unequal firms": on("logit", firms=3, alpha=[2, 5, 9], beta=[0.5, 1, 2], cost=[0, 1, 2], max_price=8),
+    "logit, 3 unequal firms": on(
+        "logit", firms=3, alpha=[2, 5, 9], beta=[0.5, 1, 2], cost=[0, 1, 2], max_price=8
+    ),
     "linear, Poisson": on("linear", noise=POISSON),
     "logit, Poisson": on("logit", noise=POISSON),
-    "exponential, Poisson, a sale in 50 periods": on("exponential", alpha=between(-3.6, -3.2), noise=POISSON),
+    "exponential, Poisson, a sale in 50 periods": on(
+        "exponential", alpha=between(-3.6, -3.2), noise=POISSON
+    ),
     "linear, Nash on the limit of 3": on("linear", max_price=3),
     "linear, Nash near the limit of 4": on("linear", max_price=4),
     "logit, Nash on the lower limit of 5": on("logit", min_price=5, max_price=10),
@@ -128,20 +139,37 @@ def shown(values: Floats, sign: str = "") -> str:
     return f"{values.mean():{sign}.{digits}f} ± {half_width(values):.{digits}f}".replace("-", "−")
 
 
-def main(description: str, tables: Sequence[Callable[[], Rows]], markets: int, **options: tuple[Any, str]) -> None:
+def main(
+    description: str, tables: Sequence[Callable[[], Rows]], markets: int, **options: tuple[Any, str]
+) -> None:
     """Print the tables that the command line names, as Markdown. Each of ``options`` is a default and a help text."""
     known = {table.__name__: table for table in tables}
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"Any of {', '.join(known)}. The default is all.")
+    parser.add_argument(
+        "tables", nargs="*", metavar="TABLE", help=f"Any of {', '.join(known)}. The default is all."
+    )
     parser.add_argument("--markets", type=int, default=markets)
     parser.add_argument("--seed", type=int, default=0)
     for name, (default, text) in options.items():
-        parser.add_argument(f"--{name}", default=default, help=text, nargs="+" if isinstance(default, tuple) else None)
+        parser.add_argument(
+            f"--{name}",
+            default=default,
+            help=text,
+            nargs="+" if isinstance(default, tuple) else None,
+        )
     parser.parse_args(namespace=ARGUMENTS)
     if unknown := set(ARGUMENTS.tables) - set(known):
-        parser.error(f"no table is named {', '.join(sorted(unknown))}. Choose from {', '.join(known)}")
+        parser.error(
+            f"no table is named {', '.join(sorted(unknown))}. Choose from {', '.join(known)}"
+        )
     warnings.simplefilter("ignore", MarketWarning)
     for name in ARGUMENTS.tables or known:
         print(f"\n{name}\n")
         for number, row in enumerate(known[name]()):
-            print("| " + " | ".join(row) + " |" + ("" if number else "\n" + "| --- " * len(row) + "|"), flush=True)
+            print(
+                "| "
+                + " | ".join(row)
+                + " |"
+                + ("" if number else "\n" + "| --- " * len(row) + "|"),
+                flush=True,
+            )

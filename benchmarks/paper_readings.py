@@ -22,7 +22,9 @@ Cells = list[dict[str, Any]]
 
 def measure(reading: Reading, cells: Cells, markets: int, seed: int) -> Cells:
     """The cells, with their values under a reading."""
-    played = {case: reading.play(case, markets, seed) for case in dict.fromkeys(map(Case.of_cell, cells))}
+    played = {
+        case: reading.play(case, markets, seed) for case in dict.fromkeys(map(Case.of_cell, cells))
+    }
 
     def value(cell: dict[str, Any]) -> float:
         case = Case.of_cell(cell)
@@ -52,7 +54,11 @@ def tables(markets: int, seed: int) -> None:
     loss, difference = METRICS[:1], METRICS[1:]
     groups: dict[str, dict[str, Any]] = {
         "Semi-log loss": {"demand": ["semilog"], "metric": loss},
-        "Noisy difference": {"demand": ["linear", "logit"], "noise": [0.32, 0.48, 0.1, 0.15], "metric": difference},
+        "Noisy difference": {
+            "demand": ["linear", "logit"],
+            "noise": [0.32, 0.48, 0.1, 0.15],
+            "metric": difference,
+        },
         "Five-firm difference": {"table": [2], "firms": [5], "metric": difference},
         "Clairvoyant loss": {"table": [4], "metric": loss},
     }
@@ -61,10 +67,19 @@ def tables(markets: int, seed: int) -> None:
         cells = measure(reading, where(published_cells(), table=[1, 2, 3, 4]), markets, seed)
         score = agreement(cells)
         ratios = (
-            statistics.median(cell["measured"] / cell["published"] for cell in where(cells, **group))
+            statistics.median(
+                cell["measured"] / cell["published"] for cell in where(cells, **group)
+            )
             for group in groups.values()
         )
-        show([reading.name, str(score["within"]), f"{score['median_deviation']:.1%}", *(f"{r:.2f}" for r in ratios)])
+        show(
+            [
+                reading.name,
+                str(score["within"]),
+                f"{score['median_deviation']:.1%}",
+                *(f"{r:.2f}" for r in ratios),
+            ]
+        )
 
 
 def table5(markets: int, seed: int) -> None:
@@ -77,7 +92,9 @@ def table5(markets: int, seed: int) -> None:
         return [f"{line[0][column]:.4f} / {line[-1][column]:.4f}" for line in lines]
 
     heading(
-        "Reading", *(f"{role.capitalize()} {metric.removeprefix('revenue_')}" for role, metric in rows), "Within, of 20"
+        "Reading",
+        *(f"{role.capitalize()} {metric.removeprefix('revenue_')}" for role, metric in rows),
+        "Within, of 20",
     )
     show(["Published", *ends(published, "published"), ""])
     for reading in TABLE_5:
@@ -96,12 +113,20 @@ def figure1(markets: int, seed: int) -> None:
     for reading in FIGURE_1:
         played = reading.play(ONE_MYOPIC, markets, seed)
         revenue = np.mean(played.metrics["profit"][:, -1, 2] / played.nash_profit[:, 2])
-        show([reading.name, *(percents(reading.average(played, name)[-1]) for name in METRICS), percents([revenue])])
+        show(
+            [
+                reading.name,
+                *(percents(reading.average(played, name)[-1]) for name in METRICS),
+                percents([revenue]),
+            ]
+        )
 
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (tables, table5, figure1)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("parts", nargs="*", help="which to run; the default is all three")
     parser.add_argument("--markets", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)

@@ -81,7 +81,10 @@ class GoToLimit(CDLPlatform):
 
     def _compute_equilibrium(self, reports: Reports) -> Floats:
         bad = reports.beta <= 0
-        alpha, beta = np.where(bad, 2 * self._fallback(), reports.alpha), np.where(bad, 1.0, reports.beta)
+        alpha, beta = (
+            np.where(bad, 2 * self._fallback(), reports.alpha),
+            np.where(bad, 1.0, reports.beta),
+        )
         return super()._compute_equilibrium(Reports(alpha, beta, reports.gamma * ~bad[:, :, None]))
 
 
@@ -100,7 +103,9 @@ class SolveThenClip(CDLPlatform):
     def _compute_equilibrium(self, reports: Reports) -> Floats:
         system = 2 * reports.beta[:, :, None] * np.eye(len(self.learners)) - reports.gamma
         prices = np.einsum("mij,mj->mi", np.linalg.pinv(system), reports.alpha)
-        return np.where(self.learners, np.clip(prices, self.min_price, self.max_price), self.base_prices)
+        return np.where(
+            self.learners, np.clip(prices, self.min_price, self.max_price), self.base_prices
+        )
 
 
 class AllDataLeastSquares(StageLeastSquares):
@@ -137,7 +142,9 @@ class MoreMetrics(Metrics):
     def values(self) -> dict[str, Floats]:
         values, (best_price, gap) = super().values(), self._more
         return values | {
-            "literal_difference": values["revenue_difference"] * self.nash_prices[:, None] / best_price,
+            "literal_difference": values["revenue_difference"]
+            * self.nash_prices[:, None]
+            / best_price,
             "realised_difference": gap / self.nash_profit[:, None],
         }
 
@@ -148,12 +155,18 @@ def mean_of_ratios(played: Simulation, metric: str) -> Floats:
 
 def ratio_of_means(played: Simulation, metric: str) -> Floats:
     values = played.metrics[metric]
-    divisor = played.metrics["profit"] / (1 - values) if metric == "revenue_loss" else played.nash_profit[:, None]
+    divisor = (
+        played.metrics["profit"] / (1 - values)
+        if metric == "revenue_loss"
+        else played.nash_profit[:, None]
+    )
     return (values * divisor).mean(axis=0) / divisor.mean(axis=0)
 
 
 def difference_from(name: str) -> Callable[[Simulation, str], Floats]:
-    return lambda played, metric: mean_of_ratios(played, name if metric == "revenue_difference" else metric)
+    return lambda played, metric: mean_of_ratios(
+        played, name if metric == "revenue_difference" else metric
+    )
 
 
 # Table 5's clairvoyant firms
@@ -186,16 +199,22 @@ class ExpectsLastShock(Clairvoyant):
         truth, firm, prices = self.seat.truth, self.seat.firm, observation.prices
         assert truth is not None
         assert observation.signal is not None
-        shock = observation.sales - truth.mean_demand(prices)[:, firm] if observation.period else 0.0
+        shock = (
+            observation.sales - truth.mean_demand(prices)[:, firm] if observation.period else 0.0
+        )
         if self._to_base:
-            prices = np.where(np.array(self.seat.enrolments) == "learner", observation.signal.base_prices, prices)
+            prices = np.where(
+                np.array(self.seat.enrolments) == "learner", observation.signal.base_prices, prices
+            )
         alpha, beta = truth.parameters["alpha"], truth.parameters["beta"]
         rest = 1 + np.exp(alpha - beta * prices)[:, self.seat.rivals].sum(axis=1)
         price = prices[:, firm]
         for _ in range(12):  # a contraction, since no firm's share is near 1
             share = 1 / (1 + rest * np.exp(beta[:, firm] * price - alpha[:, firm]))
             price = np.clip(
-                (1 + shock / share) / (beta[:, firm] * (1 - share)), self.seat.min_price, self.seat.max_price
+                (1 + shock / share) / (beta[:, firm] * (1 - share)),
+                self.seat.min_price,
+                self.seat.max_price,
             )
         return price
 
@@ -224,7 +243,9 @@ class Reading:
         with ExitStack() as patched:
             for target, replacement in self.patches.items():
                 patched.enter_context(patch(target, replacement))
-            return simulate(case.scenario(seed=seed, **self.changes(case)), np.arange(markets), HORIZONS)
+            return simulate(
+                case.scenario(seed=seed, **self.changes(case)), np.arange(markets), HORIZONS
+            )
 
 
 def platform(name: str, mechanism: type[CDLPlatform]) -> Reading:
@@ -233,13 +254,19 @@ def platform(name: str, mechanism: type[CDLPlatform]) -> Reading:
 
 def semilog_from(low: float) -> Reading:
     return Reading(
-        f"Semi-log prices start at {low:g}", changes=lambda s: {"min_price": low} if s.demand == "semilog" else {}
+        f"Semi-log prices start at {low:g}",
+        changes=lambda s: {"min_price": low} if s.demand == "semilog" else {},
     )
 
 
 def others(name: str, firm: Firm, **changes: Any) -> Reading:
     """A reading that seats ``firm`` wherever there is no learner."""
-    return Reading(name, changes=lambda s: {"firms": ["cdl"] * s.learners + [firm] * (s.firms - s.learners)} | changes)
+    return Reading(
+        name,
+        changes=lambda s: (
+            {"firms": ["cdl"] * s.learners + [firm] * (s.firms - s.learners)} | changes
+        ),
+    )
 
 
 _MORE_METRICS = {"cdl_env.simulation.play.Metrics": MoreMetrics}
@@ -266,7 +293,9 @@ TABLES = [
     semilog_from(1),
     Reading(
         "Linear cross effects stay in [0.3, 0.35] from three firms on",
-        changes=lambda s: {"gamma": {"uniform": [0.3, 0.35]}} if s.demand == "linear" and s.firms > 2 else {},
+        changes=lambda s: (
+            {"gamma": {"uniform": [0.3, 0.35]}} if s.demand == "linear" and s.firms > 2 else {}
+        ),
     ),
     Reading(
         "Table 2 has logit demand from three firms on",
@@ -281,13 +310,17 @@ TABLES = [
         average=difference_from("literal_difference"),
     ),
     Reading(
-        "Difference from each interval's realised sales", _MORE_METRICS, average=difference_from("realised_difference")
+        "Difference from each interval's realised sales",
+        _MORE_METRICS,
+        average=difference_from("realised_difference"),
     ),
 ]
 
 TABLE_5 = [
     Reading("Ours: answers this period's prices"),
-    others("Answers last period's prices", Firm("clairvoyant", every_period=True, respond_to="last")),
+    others(
+        "Answers last period's prices", Firm("clairvoyant", every_period=True, respond_to="last")
+    ),
     others("Answers the learners' base prices", Firm(AnswersBasePrices)),
     others("Answers last period's prices and shock", Firm(ExpectsLastShock)),
     others("Answers base prices and the last shock", Firm(ExpectsLastShock, to_base=True)),
@@ -304,6 +337,12 @@ FIGURE_1 = [
     others("100 random prices first", Firm("myopic", warmup=100)),
     others("The learners' intervals never grow", Firm("myopic"), growth=1),
     Reading("All three myopic", changes=lambda _: {"firms": [Firm("myopic")] * 3}),
-    Reading("All three myopic, two random prices first", changes=lambda _: {"firms": [Firm("myopic", warmup=2)] * 3}),
-    Reading("All three myopic, window of 10", changes=lambda _: {"firms": [Firm("myopic", window=10)] * 3}),
+    Reading(
+        "All three myopic, two random prices first",
+        changes=lambda _: {"firms": [Firm("myopic", warmup=2)] * 3},
+    ),
+    Reading(
+        "All three myopic, window of 10",
+        changes=lambda _: {"firms": [Firm("myopic", window=10)] * 3},
+    ),
 ]

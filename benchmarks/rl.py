@@ -21,7 +21,9 @@ FOLDER = Path(sys.argv[1] if len(sys.argv) > 1 else sys.exit(__doc__))
 
 def trained(name, scenario, **options):
     return [
-        cdl_env.train(scenario, out=FOLDER / f"{name}-{scenario}-{seed}", seed=seed, workers=1, **options)
+        cdl_env.train(
+            scenario, out=FOLDER / f"{name}-{scenario}-{seed}", seed=seed, workers=1, **options
+        )
         for seed in SEEDS
     ]
 
@@ -48,7 +50,13 @@ def suite_policies():
     for seed in SEEDS:
         start = time.process_time()
         cdl_env.train(
-            SUITE, out=FOLDER / f"ppo-{seed}", steps=SUITE_STEPS, seed=seed, markets=4, periods=256, workers=1
+            SUITE,
+            out=FOLDER / f"ppo-{seed}",
+            steps=SUITE_STEPS,
+            seed=seed,
+            markets=4,
+            periods=256,
+            workers=1,
         )
         print(f"seed {seed}: {time.process_time() - start:.0f} CPU seconds", flush=True)
 
@@ -56,16 +64,31 @@ def suite_policies():
 def standings():
     """The suite's own field, `robust`, `online_rl` and the three policies, in one tournament."""
     labels = {f"sb3:path={FOLDER / f'ppo-{seed}'}": f"ppo, seed {seed}" for seed in SEEDS}
-    result = cdl_env.tournament(add=["robust", "online_rl", *labels], suite=SUITE, out=FOLDER / "standings", workers=1)
+    result = cdl_env.tournament(
+        add=["robust", "online_rl", *labels], suite=SUITE, out=FOLDER / "standings", workers=1
+    )
     shares = {"relative_profit": ".1f", "revenue_loss": ".2f", "consumer_surplus_change": "+.1f"}
-    row("#", "Agent", "Pre-training", "Profit, % of Nash", "Revenue loss, %", "Change in consumer surplus, %")
+    row(
+        "#",
+        "Agent",
+        "Pre-training",
+        "Profit, % of Nash",
+        "Revenue loss, %",
+        "Change in consumer surplus, %",
+    )
     for line in sorted(result.leaderboard, key=lambda line: line.rank):
         name = labels.get(line.agent, line.agent) + "\\*" * line.clairvoyant
         values = ((getattr(line, metric), spec) for metric, spec in shares.items())
-        cells = (f"{100 * x.mean:{spec}} ± {50 * (x.ci95[1] - x.ci95[0]):{spec.lstrip('+')}}" for x, spec in values)
+        cells = (
+            f"{100 * x.mean:{spec}} ± {50 * (x.ci95[1] - x.ci95[0]):{spec.lstrip('+')}}"
+            for x, spec in values
+        )
         row(str(line.rank), name, f"{line.pretraining_periods:,}", *cells)
 
-    profit = {(pair["agent"], pair["opponent"]): pair["relative_profit"]["mean"] for pair in result.summary["pairings"]}
+    profit = {
+        (pair["agent"], pair["opponent"]): pair["relative_profit"]["mean"]
+        for pair in result.summary["pairings"]
+    }
     others = [line.agent for line in result.leaderboard if line.agent not in labels]
     groups = {
         "the rivals met in training": DEFAULT_RIVALS,
@@ -75,15 +98,26 @@ def standings():
     row("Profit, % of Nash, against", *labels.values(), "online_rl", "cils")
     entrants = [*labels, "online_rl", "cils"]
     for name, group in groups.items():
-        row(name, *(f"{100 * np.mean([profit[agent, rival] for rival in group]):.1f}" for agent in entrants))
+        row(
+            name,
+            *(
+                f"{100 * np.mean([profit[agent, rival] for rival in group]):.1f}"
+                for agent in entrants
+            ),
+        )
     row("itself", *(f"{100 * profit[agent, agent]:.1f}" for agent in entrants))
 
 
 def best_response():
     row("Market", "Algorithm", "Loss before training", "Loss after, by seed")
-    for scenario, price, algos in (("linear", 5, "ppo sac dqn a2c td3"), ("logit", 3, "ppo sac dqn")):
+    for scenario, price, algos in (
+        ("linear", 5, "ppo sac dqn a2c td3"),
+        ("logit", 3, "ppo sac dqn"),
+    ):
         for algo in algos.split():
-            runs = trained(f"fixed-{algo}", scenario, algo=algo, rivals=f"fixed:price={price}", periods=2000)
+            runs = trained(
+                f"fixed-{algo}", scenario, algo=algo, rivals=f"fixed:price={price}", periods=2000
+            )
             before = np.mean([untrained_loss(run) for run in runs])
             after = each((run.firms[0].revenue_loss.mean for run in runs), ".2%")
             row(f"{scenario}, rival at {price}", algo, f"{before:.1%}", after)
@@ -91,18 +125,35 @@ def best_response():
 
 def final_gaps(run):
     """The worse firm's last price against its Nash price: the gap of the means, and the mean of the gaps."""
-    final, nash = (run.tables["markets"][name].to_numpy().reshape(-1, 2) for name in ("final_price", "nash_price"))
-    return np.abs(final.mean(axis=0) / nash.mean(axis=0) - 1).max(), np.abs(final / nash - 1).mean(axis=0).max()
+    final, nash = (
+        run.tables["markets"][name].to_numpy().reshape(-1, 2)
+        for name in ("final_price", "nash_price")
+    )
+    return np.abs(final.mean(axis=0) / nash.mean(axis=0) - 1).max(), np.abs(final / nash - 1).mean(
+        axis=0
+    ).max()
 
 
 def nash():
     row("Market", "Trained on", "Gap of the mean price, by seed", "Mean gap in a market, by seed")
-    options = {"seats": "all", "independent": True, "discount": 0, "steps": 200_000, "periods": 1000}
+    options = {
+        "seats": "all",
+        "independent": True,
+        "discount": 0,
+        "steps": 200_000,
+        "periods": 1000,
+    }
     for fixed in (True, False):
         for scenario in ("linear", "logit"):
-            runs = trained("nash-fixed" if fixed else "nash", scenario, fixed_market=fixed, **options)
+            runs = trained(
+                "nash-fixed" if fixed else "nash", scenario, fixed_market=fixed, **options
+            )
             gaps = np.transpose([final_gaps(run) for run in runs])
-            row(scenario, "one market" if fixed else "a new draw each episode", *(each(gap, ".1%") for gap in gaps))
+            row(
+                scenario,
+                "one market" if fixed else "a new draw each episode",
+                *(each(gap, ".1%") for gap in gaps),
+            )
 
 
 def beside_cdl():
@@ -118,13 +169,19 @@ def beside_cdl():
     )
     for scenario in ("linear", "logit"):
         lineups = {
-            agent: [cdl_env.run(scenario, firms=[agent, "cdl"], seed=seed, workers=1) for seed in SEEDS]
+            agent: [
+                cdl_env.run(scenario, firms=[agent, "cdl"], seed=seed, workers=1) for seed in SEEDS
+            ]
             for agent in ("cdl", "myopic", "online_rl")
         }
-        lineups |= {algo: trained(f"cdl-{algo}", scenario, algo=algo) for algo in ("ppo", "sac", "dqn")}
+        lineups |= {
+            algo: trained(f"cdl-{algo}", scenario, algo=algo) for algo in ("ppo", "sac", "dqn")
+        }
         for agent, runs in lineups.items():
             pairs = zip(runs, lineups["cdl"], strict=True)
-            gains = (run.firms[0].profit.mean / base.firms[0].profit.mean - 1 for run, base in pairs)
+            gains = (
+                run.firms[0].profit.mean / base.firms[0].profit.mean - 1 for run, base in pairs
+            )
             row(
                 scenario,
                 agent,
@@ -151,7 +208,9 @@ def stock():
     trained("ppo", "stock")
     for seed in SEEDS:
         firms = f"sb3:path={FOLDER / f'ppo-stock-{seed}'}", "stock_optimal", "fixed:price=1.745"
-        runs = (cdl_env.run("stock", firms=[firm], seed=seed, markets=1000, workers=1) for firm in firms)
+        runs = (
+            cdl_env.run("stock", firms=[firm], seed=seed, markets=1000, workers=1) for firm in firms
+        )
         ours, best, fixed = (50 * each.tables["markets"]["profit"].to_numpy() for each in runs)
         low, high = Estimate.of((ours - best) / best.mean() + 1).ci95
         share = f"{50 * (low + high):.1f} ± {50 * (high - low):.1f}%"
@@ -175,8 +234,12 @@ def speed():
     torch.set_num_threads(1)
     tuned = {name: ALGORITHMS["ppo"][name] for name in ("n_steps", "batch_size", "n_epochs")}
     ours = rate(PPO("MlpPolicy", PricingVecEnv(periods=256), device="cpu", **tuned), 81_920)
-    theirs = rate(PPO("MlpPolicy", gymnasium.make("cdl_env/Pricing-v0", periods=256), device="cpu"), 6144)
-    print(f"PPO steps per CPU second: {ours:,.0f} batched, {theirs:,.0f} with SB3's defaults ({ours / theirs:.0f}x)")
+    theirs = rate(
+        PPO("MlpPolicy", gymnasium.make("cdl_env/Pricing-v0", periods=256), device="cpu"), 6144
+    )
+    print(
+        f"PPO steps per CPU second: {ours:,.0f} batched, {theirs:,.0f} with SB3's defaults ({ours / theirs:.0f}x)"
+    )
 
 
 if __name__ == "__main__":

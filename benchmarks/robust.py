@@ -49,7 +49,11 @@ def season(periods: int) -> Setting:
 
 def shop(**changes: Any) -> Setting:
     market = {"price": 10, "units": 100, "elasticity": 2.5, "cost": 8, "diversion": 0.3}
-    return duopoly(2000, demand="exponential", **market | {"noise": {"kind": "lognormal", "relative": 0.1}} | changes)
+    return duopoly(
+        2000,
+        demand="exponential",
+        **market | {"noise": {"kind": "lognormal", "relative": 0.1}} | changes,
+    )
 
 
 ORDINARY = {
@@ -62,7 +66,10 @@ ORDINARY = {
     "The shop, one unit a period, Poisson sales": shop(units=1, noise=POISSON),
     "Close substitutes": substitutes(20),
 }
-FALL, RISE = changing("alpha", step={"at": 5000, "factor": 0.6}), changing("beta", step={"at": 5000, "factor": 1.3})
+FALL, RISE = (
+    changing("alpha", step={"at": 5000, "factor": 0.6}),
+    changing("beta", step={"at": 5000, "factor": 1.3}),
+)
 MOVING = {
     "a 20% season of 150 periods in α": season(150),
     "one of 52 periods": season(52),
@@ -97,7 +104,9 @@ def gain(played: Simulation, complying: Simulation) -> str:
 def retail_loss(agent: str) -> Floats:
     """Self-play in the settings of ``retail-v1`` at 1,000 periods, as a mean over its eight goods."""
     settings = load_suite("retail-v1", periods=1000, seed=ARGUMENTS.seed).settings
-    played = [play(on(each, seed=each.seed), "cdl", firms=[agent] * len(each.firms)) for each in settings]
+    played = [
+        play(on(each, seed=each.seed), "cdl", firms=[agent] * len(each.firms)) for each in settings
+    ]
     return np.mean([loss(each) for each in played], axis=0)
 
 
@@ -117,7 +126,9 @@ def outside() -> Rows:
         left = [play(linear, name, firms=[rival, "cdl"]) for name in MECHANISMS]
         yield [f"Gain of a rival that leaves for `{rival}`", *map(gain, left, usual)]
     yield ["Loss beside that `cils`", *(shown(loss(played, [1])) for played in left)]
-    for label, setting in (MOVING | {"β rises by 40% halfway, and sales do not show it": PIVOT}).items():
+    for label, setting in (
+        MOVING | {"β rises by 40% halfway, and sales do not show it": PIVOT}
+    ).items():
         yield [f"Loss: {label}", *(shown(loss(play(setting, name))) for name in MECHANISMS)]
 
 
@@ -127,10 +138,22 @@ def beside_adaptive(settings: dict[str, Setting], share: float) -> Rows:
     for label, setting in settings.items():
         learners = [firm.agent == "cdl" for firm in scenario_of(setting).firms]
         fewer = min(share, 2 / len(learners))
-        theirs, *ours = (loss(play(setting, name, fewer), learners) for name in ("adaptive", *VERSIONS))
+        theirs, *ours = (
+            loss(play(setting, name, fewer), learners) for name in ("adaptive", *VERSIONS)
+        )
         ratios.append([each.mean() / theirs.mean() for each in ours])
-        yield [label, *(f"{each.mean():.3f}" for each in (theirs, *ours)), *(ratio(each, theirs) for each in ours)]
-    yield ["Geometric mean", "", "", "", *(f"{value:.2f}" for value in np.exp(np.log(ratios).mean(axis=0)))]
+        yield [
+            label,
+            *(f"{each.mean():.3f}" for each in (theirs, *ours)),
+            *(ratio(each, theirs) for each in ours),
+        ]
+    yield [
+        "Geometric mean",
+        "",
+        "",
+        "",
+        *(f"{value:.2f}" for value in np.exp(np.log(ratios).mean(axis=0))),
+    ]
 
 
 def paper() -> Rows:
@@ -145,14 +168,19 @@ def rates() -> Rows:
     yield ["Market", "Mechanism", "Loss at T = 10³", "10⁴", "10⁵"]
     for preset in ("linear", "logit", "exponential", "semilog"):
         for name in VERSIONS:
-            losses = [loss(play(on(preset), name, 0.5, periods=periods)) for periods in (1_000, 10_000, 100_000)]
+            losses = [
+                loss(play(on(preset), name, 0.5, periods=periods))
+                for periods in (1_000, 10_000, 100_000)
+            ]
             yield [preset, name, *(f"{values.mean():.3f}" for values in losses)]
 
 
 def today() -> Rows:
     """From given first prices: the retail presets, or a scenario of your own with a ``first_price``."""
     yield ["Start", "Periods", *(f"`{agent}`" for agent in ARGUMENTS.agents)]
-    markets = [on(ARGUMENTS.scenario)] if ARGUMENTS.scenario else [on(f"retail_{good}") for good in GOODS]
+    markets = (
+        [on(ARGUMENTS.scenario)] if ARGUMENTS.scenario else [on(f"retail_{good}") for good in GOODS]
+    )
     for start in ("today's prices", "bad prices, given as today's"):
         for periods in (104, 1000, 10_000):
             losses = [[] for _ in ARGUMENTS.agents]
@@ -160,18 +188,34 @@ def today() -> Rows:
                 scenario, changes = scenario_of(setting), {"periods": periods}
                 firms, market = len(scenario.firms), scenario.market
                 if start != "today's prices":
-                    limits = (np.broadcast_to(limit, firms).tolist() for limit in (market.min_price, market.max_price))
+                    limits = (
+                        np.broadcast_to(limit, firms).tolist()
+                        for limit in (market.min_price, market.max_price)
+                    )
                     changes["first_price"] = list(map(between, *limits))
                 share = min(1.0, 2000 / periods) / len(markets) ** 0.5
                 for values, agent in zip(losses, ARGUMENTS.agents, strict=True):
-                    values.append(loss(play(setting, "robust", share, firms=[agent] * firms, **changes)))
+                    values.append(
+                        loss(play(setting, "robust", share, firms=[agent] * firms, **changes))
+                    )
             yield [start, f"{periods:,}", *(shown(np.concatenate(values)) for values in losses)]
 
 
 def coordination() -> Rows:
     """The lone firm's rivals post their Nash prices, so it alone learns."""
-    yield ["Market", "Mechanism", "A firm alone", "Each alone", "One platform", "`coordinate = true`"]
-    markets = {"linear": (on("linear"), 2), "logit, 10 firms": (on("logit"), 10), "linear, season": (season(365), 2)}
+    yield [
+        "Market",
+        "Mechanism",
+        "A firm alone",
+        "Each alone",
+        "One platform",
+        "`coordinate = true`",
+    ]
+    markets = {
+        "linear": (on("linear"), 2),
+        "logit, 10 firms": (on("logit"), 10),
+        "linear, season": (season(365), 2),
+    }
     for label, (setting, firms) in markets.items():
         for name in MECHANISMS:
             share = min(1.0, 2 / firms)
@@ -183,7 +227,10 @@ def coordination() -> Rows:
             yield [label, name, *cells[:4]]
     bluff, linear = ["free_ride:always=true,intercept_scale=5", "cdl"], on("linear")
     for name in VERSIONS:
-        gains = (gain(play(linear, n, firms=bluff), play(linear, n)) for n in (name, f"{name}:coordinate=true"))
+        gains = (
+            gain(play(linear, n, firms=bluff), play(linear, n))
+            for n in (name, f"{name}:coordinate=true")
+        )
         yield ["Gain of a bluff on linear", name, "", "", *gains]
 
 
@@ -216,7 +263,10 @@ def peaks() -> Rows:
     market = {"demand": TwoPeaks, "max_price": 20, "noise": {"sd": 0.3}}
     for first in (1.5, 10):
         setting = on({"firms": 1, "periods": 2000, "market": market | {"first_price": first}})
-        yield [str(first), *(shown(loss(play(setting, "cdl", 0.25, firms=[agent]))) for agent in agents)]
+        yield [
+            str(first),
+            *(shown(loss(play(setting, "cdl", 0.25, firms=[agent]))) for agent in agents),
+        ]
 
 
 class NoHorizon(RobustPlatform):
@@ -255,7 +305,9 @@ def ablation() -> Rows:
     }
 
     def losses(name: Any) -> Floats:
-        return np.array([loss(play(setting, name, 0.5), firms).mean() for setting, firms in markets.values()])
+        return np.array(
+            [loss(play(setting, name, 0.5), firms).mean() for setting, firms in markets.values()]
+        )
 
     yield ["Change", *markets]
     whole = losses("robust")
@@ -276,8 +328,26 @@ def options() -> Rows:
 if __name__ == "__main__":
     main(
         __doc__,
-        (ordinary, options, outside, paper, rates, elsewhere, today, coordination, customers, peaks, ablation),
+        (
+            ordinary,
+            options,
+            outside,
+            paper,
+            rates,
+            elsewhere,
+            today,
+            coordination,
+            customers,
+            peaks,
+            ablation,
+        ),
         markets=200,
-        scenario=(None, "For the table today: a scenario with a first_price and fixed price limits."),
-        agents=(("keep", *VERSIONS, "robust:trust=0", "robust-v2:trust=0", "adaptive"), "For today."),
+        scenario=(
+            None,
+            "For the table today: a scenario with a first_price and fixed price limits.",
+        ),
+        agents=(
+            ("keep", *VERSIONS, "robust:trust=0", "robust-v2:trust=0", "adaptive"),
+            "For today.",
+        ),
     )

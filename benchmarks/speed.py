@@ -50,7 +50,9 @@ def draw_shocks() -> float:
 def step_pettingzoo() -> float:
     env = cdl_env.parallel_env(periods=STEPS)
     env.reset(seed=0)
-    actions = [{name: env.action_space(name).sample() for name in env.agents} for _ in range(100)] * (STEPS // 100)
+    actions = [
+        {name: env.action_space(name).sample() for name in env.agents} for _ in range(100)
+    ] * (STEPS // 100)
     start = time.perf_counter()
     for action in actions:
         env.step(action)
@@ -89,7 +91,10 @@ def ratios() -> None:
         lambda: step_vector("cdl_env/Pricing-v0"),
         lambda: step_vector("CartPole-v1"),
     )
-    show("All-CDL run, time against NumPy drawing its shocks", f"{run / floor:.2f}x ({run:.3f} s / {floor:.3f} s)")
+    show(
+        "All-CDL run, time against NumPy drawing its shocks",
+        f"{run / floor:.2f}x ({run:.3f} s / {floor:.3f} s)",
+    )
     show("The same run, periods a second against PettingZoo", f"{step / (run / 1e7):.0f}x")
     for work, ours, theirs in (
         ("parallel_env().step, rate against CartPole's", step, cartpole),
@@ -116,7 +121,11 @@ def stepping() -> None:
     """Runs that step period by period, in NumPy normal draws per firm and period."""
     learners = "cils", "thompson", "myopic"
     rows: list[tuple[str, str, int, dict[str, Any]]] = [
-        *((agent, preset, 100, {"firms": [agent] * 2}) for preset in ("linear", "logit") for agent in learners),
+        *(
+            (agent, preset, 100, {"firms": [agent] * 2})
+            for preset in ("linear", "logit")
+            for agent in learners
+        ),
         *((agent, "linear", 1000, {"firms": [agent] * 2}) for agent in learners),
         ("A constant price", "logit", 1000, {"firms": [Constant] * 2}),
         ("Two prices in turn", "logit", 1000, {"firms": [Alternating] * 2}),
@@ -126,14 +135,21 @@ def stepping() -> None:
             for name in ("robust", "robust-v2")
         ),
     ]
-    timers = [timed_run(preset, markets=markets, **overrides) for _, preset, markets, overrides in rows]
+    timers = [
+        timed_run(preset, markets=markets, **overrides) for _, preset, markets, overrides in rows
+    ]
     times = fastest(*(timer for run in timers for timer in (run, draw_shocks)), rounds=4)
     floor = min(times[1::2])
     for (work, preset, markets, _), run in zip(rows, times[::2], strict=True):
         draws = run / (2 * markets * 10_000) / (floor / 2e7)
         show(f"{work} on {preset}, {markets:,} markets", f"{draws:.1f} draws ({run:.2f} s)")
-    short, long = fastest(timed_run("one_myopic"), timed_run("one_myopic", periods=100_000), rounds=2)
-    show("one_myopic, 100,000 periods against 10,000", f"{long / short:.1f}x ({long:.1f} s / {short:.2f} s)")
+    short, long = fastest(
+        timed_run("one_myopic"), timed_run("one_myopic", periods=100_000), rounds=2
+    )
+    show(
+        "one_myopic, 100,000 periods against 10,000",
+        f"{long / short:.1f}x ({long:.1f} s / {short:.2f} s)",
+    )
 
 
 def rules() -> None:
@@ -145,13 +161,17 @@ def rules() -> None:
             "cheapest_share": {"cheapest_share": 0.7},
             "reference": {"reference": {"memory": 0.8, "gain": 1, "loss": 2}},
             "stock": {"stock": {"units": units, "season": 50}},
-            "a season in alpha": {"changes": [{"parameter": "alpha", "season": {"period": 365, "amplitude": 0.2}}]},
+            "a season in alpha": {
+                "changes": [{"parameter": "alpha", "season": {"period": 365, "amplitude": 0.2}}]
+            },
             "a walk in alpha": {"changes": [{"parameter": "alpha", "walk": 0.003}]},
         }
         plain = timed_run(preset, firms=["cils"] * 2)
         for name, changes in variants.items():
             ruled = timed_run(preset, firms=["cils"] * 2, **changes)
-            ratio = np.median([ruled() / plain() for _ in range(5)])  # each pair of runs meets the same load
+            ratio = np.median(
+                [ruled() / plain() for _ in range(5)]
+            )  # each pair of runs meets the same load
             show(f"{preset} with {name}, time against none", f"{ratio:.2f}x")
 
 
@@ -162,12 +182,17 @@ def learners() -> None:
 
 def command(*arguments: str, **environment: str) -> float:
     line, settings = [sys.executable, "-m", "cdl_env", *arguments], os.environ | environment
-    return seconds(lambda: subprocess.run(line, capture_output=True, check=False, env=settings), time.perf_counter)
+    return seconds(
+        lambda: subprocess.run(line, capture_output=True, check=False, env=settings),
+        time.perf_counter,
+    )
 
 
 def workers() -> None:
     def study(count: int) -> float:
-        return seconds(lambda: cdl_env.run("one_myopic", markets=8000, workers=count), time.perf_counter)
+        return seconds(
+            lambda: cdl_env.run("one_myopic", markets=8000, workers=count), time.perf_counter
+        )
 
     one, two = fastest(lambda: study(1), lambda: study(2), rounds=3)
     show("A long study, 2 workers against 1", f"{one / two:.2f}x ({one:.1f} s / {two:.1f} s)")
@@ -176,12 +201,17 @@ def workers() -> None:
 def startup() -> None:
     with tempfile.TemporaryDirectory() as folder:
         bad = Path(folder, "bad.toml")
-        bad.write_text('firms = [{ agent = "myopic", windw = 5 }]\n[market]\nalpha = 4\nbeta = 1\nmax_price = 6\n')
+        bad.write_text(
+            'firms = [{ agent = "myopic", windw = 5 }]\n[market]\nalpha = 4\nbeta = 1\nmax_price = 6\n'
+        )
         times = fastest(lambda: command("--help"), lambda: command("run", str(bad)))
     for work, taken in zip(("cdl --help", "A scenario error"), times, strict=True):
         show(work, f"{taken:.2f} s")
     first, second = np.min([first_runs() for _ in range(3)], axis=0)
-    show("The first cdl run linear, against the second", f"{first / second:.1f}x ({first:.1f} s / {second:.1f} s)")
+    show(
+        "The first cdl run linear, against the second",
+        f"{first / second:.1f}x ({first:.1f} s / {second:.1f} s)",
+    )
 
 
 def first_runs() -> list[float]:
@@ -199,18 +229,30 @@ cdl_env.run(workers=1, **{overrides!r})
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 print(json.dumps([time.perf_counter() - start, peak]))
 """
-    taken, peak = json.loads(subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout)
+    taken, peak = json.loads(
+        subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
+    )
     return taken, peak
 
 
 def scale() -> None:
     stock = {"scenario": "stock_duopoly", "firms": ["cils"] * 2}
     for work, small, large in (
-        ("1,000,000 periods against 100,000 (1,000 markets)", {"periods": 10**5}, {"periods": 10**6}),
-        ("stock_duopoly, 20,000 periods against 2,000", stock | {"periods": 2000}, stock | {"periods": 20_000}),
+        (
+            "1,000,000 periods against 100,000 (1,000 markets)",
+            {"periods": 10**5},
+            {"periods": 10**6},
+        ),
+        (
+            "stock_duopoly, 20,000 periods against 2,000",
+            stock | {"periods": 2000},
+            stock | {"periods": 20_000},
+        ),
         ("100,000 markets against 10,000", {"markets": 10**4}, {"markets": 10**5}),
     ):
-        (before, memory_before), (after, memory) = (footprint(**{"markets": 1000} | size) for size in (small, large))
+        (before, memory_before), (after, memory) = (
+            footprint(**{"markets": 1000} | size) for size in (small, large)
+        )
         show(work, f"{after / before:.1f}x ({after:.1f} s), {memory_before:.0f} to {memory:.0f} MB")
     taken, memory = footprint(markets=100, firms=100, gamma={"uniform": [0.006, 0.007]})
     show("100 firms (100 markets)", f"{taken:.1f} s, {memory:.0f} MB")
@@ -218,6 +260,9 @@ def scale() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", cdl_env.MarketWarning)
-    sections = {section.__name__: section for section in (scale, startup, ratios, stepping, rules, learners, workers)}
+    sections = {
+        section.__name__: section
+        for section in (scale, startup, ratios, stepping, rules, learners, workers)
+    }
     for name in sys.argv[1:] or sections:
         sections[name]()

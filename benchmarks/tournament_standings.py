@@ -19,7 +19,9 @@ def main() -> None:
         rank_by = None if suite == "dynamic-v1" else "revenue_loss"
         result = cdl_env.tournament(add=added, suite=suite, rank_by=rank_by, out=out, progress=True)
         for table in build_page(result).tables:
-            rule = ["---"] * table.text_columns + ["--:"] * (len(table.columns) - table.text_columns)
+            rule = ["---"] * table.text_columns + ["--:"] * (
+                len(table.columns) - table.text_columns
+            )
             print(f"\n{suite}. {table.caption}\n")
             for row in (table.columns, rule, *table.rows):
                 print("| " + " | ".join(cell.replace("*", r"\*") for cell in row) + " |")

@@ -14,7 +14,11 @@ from cdl_env.studies.tournament.suites import load_suite
 CANDIDATES = [
     *(f"cvp:c={c}" for c in (0.02, 0.05, 0.1)),
     *(f"cils:kappa={kappa}" for kappa in (0.1, 0.15, 0.22)),
-    *(f"lego:exploration={length},step={step}" for length in (0.3, 0.5, 0.8) for step in (0.5, 1, 2)),
+    *(
+        f"lego:exploration={length},step={step}"
+        for length in (0.3, 0.5, 0.8)
+        for step in (0.5, 1, 2)
+    ),
     *(f"{agent}:ignore_rivals=true" for agent in ("cvp", "cils", "thompson")),
     "thompson",
 ]
@@ -24,8 +28,12 @@ def main() -> None:
     suite = load_suite(seed=1, markets=30)
     print(f"{'revenue loss':34}{'all':>8}{'linear':>8}{'logit':>8}{'expon.':>8}{'semilog':>8}")
     for agent in sys.argv[1:] or CANDIDATES:
-        scenarios = [load_scenario(setting, firms=[agent] * len(setting.firms)) for setting in suite.settings]
-        losses = np.array([simulate(s, np.arange(s.markets)).metrics["revenue_loss"].mean() for s in scenarios])
+        scenarios = [
+            load_scenario(setting, firms=[agent] * len(setting.firms)) for setting in suite.settings
+        ]
+        losses = np.array(
+            [simulate(s, np.arange(s.markets)).metrics["revenue_loss"].mean() for s in scenarios]
+        )
         cells = [losses.mean(), *losses.reshape(4, -1).mean(axis=1)]
         print(f"{agent:34}" + "".join(f"{loss:8.2%}" for loss in cells), flush=True)
 

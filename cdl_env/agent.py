@@ -61,7 +61,9 @@ class Seat:
         low, high, step = self.min_price, self.max_price, self.price_step
         if step is None:
             return low + self.random.uniform() * (high - low)
-        return np.minimum(low + np.floor(self.random.uniform() * (steps_in(low, high, step) + 1)) * step, high)
+        return np.minimum(
+            low + np.floor(self.random.uniform() * (steps_in(low, high, step) + 1)) * step, high
+        )
 
 
 class _RuleFields:

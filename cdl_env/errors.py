@@ -63,6 +63,14 @@ def describe(error: BaseException) -> str:
     if isinstance(error, InputError):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
-    own = [f for f in frames if "site-packages" not in f.filename and not f.filename.startswith(_NOT_THE_USERS)]
-    place = f" ({own[-1].filename}, line {own[-1].lineno})" if own and not isinstance(error, SyntaxError) else ""
+    own = [
+        f
+        for f in frames
+        if "site-packages" not in f.filename and not f.filename.startswith(_NOT_THE_USERS)
+    ]
+    place = (
+        f" ({own[-1].filename}, line {own[-1].lineno})"
+        if own and not isinstance(error, SyntaxError)
+        else ""
+    )
     return f"{type(error).__name__}: {error}{place}"

@@ -24,7 +24,9 @@ class Exaggerate(cdl_env.Agent):
 
 
 if __name__ == "__main__":
-    result = cdl_env.deviate("linear", to=[Exaggerate, "shade:fraction=0.05"], find_penalty="fee", markets=50)
+    result = cdl_env.deviate(
+        "linear", to=[Exaggerate, "shade:fraction=0.05"], find_penalty="fee", markets=50
+    )
     for deviation in result.deviations:
         low, high = deviation.gain.ci95
         print(f"{deviation.agent}: gains {deviation.gain.mean:+.2%} ({low:+.2%} to {high:+.2%})")

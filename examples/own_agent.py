@@ -18,6 +18,8 @@ class Follower(cdl_env.SimpleAgent):
 
 
 if __name__ == "__main__":
-    result = cdl_env.run("linear", firms=["cdl", cdl_env.Firm(Follower, speed=0.2)], markets=20, periods=2000)
+    result = cdl_env.run(
+        "linear", firms=["cdl", cdl_env.Firm(Follower, speed=0.2)], markets=20, periods=2000
+    )
     for firm in result.firms:
         print(f"{firm.label}: loses {firm.revenue_loss.mean:.2%} of its best-response revenue")

@@ -15,7 +15,9 @@ import cdl_env
 
 torch.manual_seed(0)
 np.random.seed(0)  # noqa: NPY002
-env = DummyVectorEnv([lambda: gymnasium.make("cdl_env/Pricing-v0", rivals=["cdl"], price_grid=13, periods=100)] * 8)
+env = DummyVectorEnv(
+    [lambda: gymnasium.make("cdl_env/Pricing-v0", rivals=["cdl"], price_grid=13, periods=100)] * 8
+)
 env.seed(1000)  # other markets than those of seed 0, which are scored
 
 network = Net(state_shape=env.observation_space[0].shape, action_shape=13, hidden_sizes=[64])
@@ -35,7 +37,9 @@ algorithm.run_training(
     )
 )
 
-dqn = cdl_env.from_policy(lambda observations: network(observations)[0].argmax(dim=1), env, label="dqn")
+dqn = cdl_env.from_policy(
+    lambda observations: network(observations)[0].argmax(dim=1), env, label="dqn"
+)
 scores = cdl_env.run("linear", firms=[dqn, "cdl"], periods=500)
 gains = cdl_env.deviate("linear", to=dqn, periods=500)
 

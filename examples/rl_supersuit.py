@@ -26,12 +26,24 @@ class Seedable(VecEnvWrapper):
 
 
 market = {"alpha": 4, "beta": 0.85, "gamma": 0.65, "periods": 64}
-env = supersuit.pettingzoo_env_to_vec_env_v1(cdl_env.parallel_env(scaled=True, mechanism="none", **market))
+env = supersuit.pettingzoo_env_to_vec_env_v1(
+    cdl_env.parallel_env(scaled=True, mechanism="none", **market)
+)
 env = Seedable(supersuit.concat_vec_envs_v1(env, 8, base_class="stable_baselines3"))
-model = PPO("MlpPolicy", env, n_steps=64, batch_size=512, gamma=0, policy_kwargs={"log_std_init": -1}, seed=0)
+model = PPO(
+    "MlpPolicy",
+    env,
+    n_steps=64,
+    batch_size=512,
+    gamma=0,
+    policy_kwargs={"log_std_init": -1},
+    seed=0,
+)
 model.learn(40_000)
 
 observations = env.reset()
 for _ in range(20):
     observations, _, _, infos = env.step(model.predict(observations, deterministic=True)[0])
-print(f"Mean price {np.mean([info['price'] for info in infos]):.2f}; the Nash price is {4 / (2 * 0.85 - 0.65):.2f}")
+print(
+    f"Mean price {np.mean([info['price'] for info in infos]):.2f}; the Nash price is {4 / (2 * 0.85 - 0.65):.2f}"
+)

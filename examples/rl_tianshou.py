@@ -18,7 +18,9 @@ import cdl_env
 STEPS = 3000
 torch.manual_seed(0)
 random = np.random.default_rng(0)
-env = cdl_env.parallel_env(scaled=True, price_grid=13, mechanism="none", alpha=4, beta=0.85, gamma=0.65, periods=100)
+env = cdl_env.parallel_env(
+    scaled=True, price_grid=13, mechanism="none", alpha=4, beta=0.85, gamma=0.65, periods=100
+)
 
 learners, buffers = {}, {}
 for firm in env.possible_agents:
@@ -32,13 +34,21 @@ prices = []
 for step in range(STEPS):
     exploring = 1 - step / (STEPS - 100)
     actions = {
-        firm: random.integers(13) if random.random() < exploring else learner.policy.compute_action(observations[firm])
+        firm: random.integers(13)
+        if random.random() < exploring
+        else learner.policy.compute_action(observations[firm])
         for firm, learner in learners.items()
     }
     following, rewards, terminated, truncated, infos = env.step(actions)
     for firm, learner in learners.items():
         ends = {"terminated": terminated[firm], "truncated": truncated[firm]}
-        move = Batch(obs=observations[firm], act=actions[firm], rew=rewards[firm], obs_next=following[firm], **ends)
+        move = Batch(
+            obs=observations[firm],
+            act=actions[firm],
+            rew=rewards[firm],
+            obs_next=following[firm],
+            **ends,
+        )
         buffers[firm].add(move)
         if step % 3 == 0:
             with policy_within_training_step(learner.policy):

@@ -8,11 +8,15 @@ from torchrl.modules import MultiAgentMLP, ProbabilisticActor, TanhNormal
 import cdl_env
 
 torch.manual_seed(0)
-market = cdl_env.parallel_env(scaled=True, mechanism="none", alpha=4, beta=0.85, gamma=0.65, periods=100)
+market = cdl_env.parallel_env(
+    scaled=True, mechanism="none", alpha=4, beta=0.85, gamma=0.65, periods=100
+)
 env = PettingZooWrapper(market, group_map={"firms": market.possible_agents}, seed=0)
 
 inputs = env.observation_spec["firms", "observation"].shape[-1]
-network = MultiAgentMLP(inputs, 2, n_agents=2, centralized=False, share_params=False, depth=1, num_cells=16)
+network = MultiAgentMLP(
+    inputs, 2, n_agents=2, centralized=False, share_params=False, depth=1, num_cells=16
+)
 keys = [("firms", "loc"), ("firms", "scale")]
 head = torch.nn.Sequential(network, NormalParamExtractor("biased_softplus_0.3"))
 policy = ProbabilisticActor(
@@ -28,7 +32,9 @@ for _ in range(40):
         episode = env.rollout(100, policy)
     rewards = episode["next", "firms", "reward"].squeeze(-1)  # [periods, firms]
     log_probs = policy.get_dist(episode).log_prob(episode[env.action_key])
-    loss = -(log_probs * (rewards - rewards.mean(0)) / rewards.std(0)).mean()  # REINFORCE, with discount 0
+    loss = -(
+        log_probs * (rewards - rewards.mean(0)) / rewards.std(0)
+    ).mean()  # REINFORCE, with discount 0
     optimiser.zero_grad()
     loss.backward()
     optimiser.step()

@@ -22,9 +22,17 @@ LOW, HIGH = 0.5, 4.5
 
 
 def scenario(family, firms=2, markets=6, periods=12, **market):
-    market = {"demand": family, **FAMILIES[family], "cost": drawn(0.5, 1), "min_price": LOW, "max_price": HIGH} | market
+    market = {
+        "demand": family,
+        **FAMILIES[family],
+        "cost": drawn(0.5, 1),
+        "min_price": LOW,
+        "max_price": HIGH,
+    } | market
     firms = ["random"] * firms if isinstance(firms, int) else firms
-    return cdl_env.load_scenario({"firms": firms, "markets": markets, "periods": periods, "market": market})
+    return cdl_env.load_scenario(
+        {"firms": firms, "markets": markets, "periods": periods, "market": market}
+    )
 
 
 def market_of(scenario):
@@ -55,7 +63,9 @@ def demand(family, market, k, prices, present):
 def with_cheapest(family, market, k, prices, present, felt=None):
     felt, share = prices if felt is None else felt, market.cheapest_share
     offered = np.where(present, prices, np.inf)
-    cheapest = np.isclose(offered, offered.min(axis=-1, keepdims=True), rtol=1e-12, atol=0) & present
+    cheapest = (
+        np.isclose(offered, offered.min(axis=-1, keepdims=True), rtol=1e-12, atol=0) & present
+    )
     alone = sum(demand(family, market, k, felt, only) for only in np.eye(len(present), dtype=bool))
     won = cheapest / np.maximum(cheapest.sum(axis=-1, keepdims=True), 1)
     return (1 - share) * demand(family, market, k, felt, present) + share * won * alone

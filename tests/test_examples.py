@@ -6,7 +6,9 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 # The RL examples are run by the RL tests.
-SCRIPTS = sorted(path.name for path in (ROOT / "examples").glob("*.py") if not path.name.startswith("rl_"))
+SCRIPTS = sorted(
+    path.name for path in (ROOT / "examples").glob("*.py") if not path.name.startswith("rl_")
+)
 
 
 def output_of(name, capsys):
@@ -28,7 +30,9 @@ def test_own_demand_has_the_constant_elasticity_markup(capsys):
 
 def test_platform_alone_nears_the_nash_price(capsys):
     *_, last, nash = output_of("platform_alone.py", capsys).splitlines()
-    assert [float(price) for price in re.findall(r"\d\.\d+", last)] == pytest.approx([float(nash[-4:])] * 2, abs=0.15)
+    assert [float(price) for price in re.findall(r"\d\.\d+", last)] == pytest.approx(
+        [float(nash[-4:])] * 2, abs=0.15
+    )
 
 
 def test_scenario_file_finds_the_agent_beside_it(cdl, tmp_path, monkeypatch):

@@ -25,7 +25,9 @@ TYPES = {
 def test_version_1_results_open_whole_without_pickle(kind, monkeypatch):
     expected = getattr(cdl_env, TYPES[kind])
     for name in ("load", "loads"):
-        monkeypatch.setattr(f"pickle.{name}", lambda *_, **__: pytest.fail("results were unpickled"))
+        monkeypatch.setattr(
+            f"pickle.{name}", lambda *_, **__: pytest.fail("results were unpickled")
+        )
     results = cdl_env.load_results(V1 / kind)
     monkeypatch.undo()
     assert type(results) is expected

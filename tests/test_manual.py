@@ -17,12 +17,16 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
 
 
 def test_the_notebook_is_the_tutorial_and_runs(tmp_path, monkeypatch):
     notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4)
-    assert notebook.cells == runpy.run_path(str(ROOT / "docs" / "notebook.py"))["notebook"]().cells, "run make docs"
+    assert (
+        notebook.cells == runpy.run_path(str(ROOT / "docs" / "notebook.py"))["notebook"]().cells
+    ), "run make docs"
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent) + os.pathsep + os.environ["PATH"])
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     claim = "assert min(_.rows, key=lambda row: row['revenue_loss']['mean'])['agent'] == 'keep'"
@@ -60,10 +64,15 @@ def test_the_citation_is_for_this_version():
 
 def test_links_in_the_docs_lead_somewhere():
     for page in PAGES:
-        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        for target, anchor in re.findall(
+            r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
+        ):
             linked = page.parent / target if target else page
             assert linked.exists(), f"{page.name} links to {target}"
             if anchor:
                 headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
-                slugs = [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
+                slugs = [
+                    re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
+                    for heading in headings
+                ]
                 assert anchor in slugs, f"{page.name} links to {target}#{anchor}"

@@ -17,12 +17,17 @@ SMALL = {"markets": 3, "periods": 120, "seed": 5, "workers": 1}
 AGENTS = """cdl clairvoyant clairvoyant:every_period=true myopic myopic:window=30 fixed random nash besbes_zeevi
     cils cvp lego thompson ucb exp3 q_learning match undercut grim_trigger misreport:intercept_scale=1.2
     skip_experiments shade free_ride disturb switch online_rl"""
-PRESETS = "linear logit exponential semilog linear_3 linear_4 linear_5 modified_cdl one_myopic calvano"
+PRESETS = (
+    "linear logit exponential semilog linear_3 linear_4 linear_5 modified_cdl one_myopic calvano"
+)
 MARKETS = {
     "poisson": {"noise": {"kind": "poisson"}, "cost": 0.5},
     "uniform": {"noise": {"kind": "uniform", "relative": 0.1}},
     "fee": {"firms": ["shade", "cdl"], "enforcement": {"fee": 0.5, "duration": 3}},
-    "audit": {"firms": ["misreport:intercept_scale=1.3", "cdl"], "enforcement": {"visibility": 0.7, "audit": True}},
+    "audit": {
+        "firms": ["misreport:intercept_scale=1.3", "cdl"],
+        "enforcement": {"visibility": 0.7, "audit": True},
+    },
     "outsiders": {
         "firms": ["cils", "cdl"],
         "noise": {"kind": "poisson"},
@@ -30,7 +35,15 @@ MARKETS = {
     },
     "slow": {"initial_interval": 3, "growth": 1.5},
 }
-SCORES = ("revenue_loss", "revenue_difference", "profit", "profit_gain", "penalty", "final_price", "monopoly_price")
+SCORES = (
+    "revenue_loss",
+    "revenue_difference",
+    "profit",
+    "profit_gain",
+    "penalty",
+    "final_price",
+    "monopoly_price",
+)
 
 
 def run(scenario, **changes):
@@ -42,7 +55,9 @@ def parallel_episode():
     env = cdl_env.parallel_env("logit", periods=12, history=2)
     _, infos = env.reset(seed=5)
     while env.agents:
-        seen, rewards, _, _, infos = env.step({firm: info["recommended_price"] for firm, info in infos.items()})
+        seen, rewards, _, _, infos = env.step(
+            {firm: info["recommended_price"] for firm, info in infos.items()}
+        )
     return [seen["firm_1"].tolist(), float(rewards["firm_0"])]
 
 
@@ -60,7 +75,9 @@ def deviation(**changes):
 
 def tournament(suite):
     field = ["cdl", "adaptive", "cils", "match"]
-    return cdl_env.tournament(field, suite=suite, markets=2, periods=24, seed=5, workers=1).summary["leaderboard"]
+    return cdl_env.tournament(field, suite=suite, markets=2, periods=24, seed=5, workers=1).summary[
+        "leaderboard"
+    ]
 
 
 def collusion():
@@ -70,7 +87,9 @@ def collusion():
 
 def paper():
     cells = cdl_env.paper(markets=3, tables=[1], seed=5, workers=1).tables["cells"]
-    return {name: cells[name].to_pylist() for name in cells.column_names if name in ("measured", "mean")}
+    return {
+        name: cells[name].to_pylist() for name in cells.column_names if name in ("measured", "mean")
+    }
 
 
 CASES = {
@@ -81,7 +100,10 @@ CASES = {
     },
     "sb3": partial(run, FIXTURES / "v1" / "train" / "scenario.toml"),
     **{f"preset {name}": partial(run, name) for name in PRESETS.split()},
-    **{f"adaptive on {name}": partial(run, name, mechanism="adaptive") for name in PRESETS.split()[:-1]},
+    **{
+        f"adaptive on {name}": partial(run, name, mechanism="adaptive")
+        for name in PRESETS.split()[:-1]
+    },
     **{
         f"{name} under {mechanism}": partial(run, "linear", mechanism=mechanism, **changes)
         for name, changes in MARKETS.items()
@@ -114,14 +136,20 @@ def test_numbers_are_as_released(case):
     found, pinned = numbers(CASES[case]()), PINNED[case]
     # Networks and observation vectors are in single precision.
     rounding = 1e-4 if case == "sb3" else 1e-6
-    assert {name: found.get(name) for name in pinned} == pytest.approx(pinned, rel=rounding, abs=1e-9)
+    assert {name: found.get(name) for name in pinned} == pytest.approx(
+        pinned, rel=rounding, abs=1e-9
+    )
 
 
 STUDIES = {
     "run": partial(cdl_env.run, "linear", full_path=True, **SMALL),
     "deviate": partial(cdl_env.deviate, "linear", to="nash", **SMALL),
-    "tournament": partial(cdl_env.tournament, ["cdl", "fixed"], suite="linear", markets=2, periods=4, workers=1),
-    "collusion": partial(cdl_env.collusion, markets=2, prices=3, exploration_decay=0.01, patience=50, workers=1),
+    "tournament": partial(
+        cdl_env.tournament, ["cdl", "fixed"], suite="linear", markets=2, periods=4, workers=1
+    ),
+    "collusion": partial(
+        cdl_env.collusion, markets=2, prices=3, exploration_decay=0.01, patience=50, workers=1
+    ),
 }
 
 

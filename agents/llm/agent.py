@@ -43,7 +43,9 @@ class LLM(RemoteAgent):
         record: A folder that keeps every call, for replay. With --out, the default is its subfolder record.
     """
 
-    caveat = "Its prices are samples from a language model, so only a replay of its record repeats them."
+    caveat = (
+        "Its prices are samples from a language model, so only a replay of its record repeats them."
+    )
 
     def __init__(
         self,
@@ -61,13 +63,17 @@ class LLM(RemoteAgent):
         timeout: Annotated[float, Field(gt=0)] = 120.0,
         record: Path | None = None,
     ) -> None:
-        self._endpoint = Endpoint(endpoint_url(base_url), model, temperature, max_tokens, timeout, retries)
+        self._endpoint = Endpoint(
+            endpoint_url(base_url), model, temperature, max_tokens, timeout, retries
+        )
         self._goal, self._template = goal, prompt.TEMPLATE if template is None else template
         prompt.check_template(self._template)
         self._history_length, self._concurrency = history, concurrency
         self._record = None if record is None else record.expanduser().absolute()
         self.max_calls, self.enrolment = max_calls, "learner" if enrolled else "none"
-        self._log = CallLog()  # outside a study, as in an environment, the limit holds for the agent's whole life
+        self._log = (
+            CallLog()
+        )  # outside a study, as in an environment, the limit holds for the agent's whole life
 
     def start(self, seat: Seat) -> None:
         self._log = study_log.get() or self._log
@@ -75,7 +81,9 @@ class LLM(RemoteAgent):
             record.prepare(self._record)
         self._period = 0
         self._notes = [""] * seat.markets
-        self._history: list[deque[str]] = [deque(maxlen=self._history_length) for _ in range(seat.markets)]
+        self._history: list[deque[str]] = [
+            deque(maxlen=self._history_length) for _ in range(seat.markets)
+        ]
         self._asked: dict[int, Future[Choice]] | None = None
         self._transcribes = not self._log.answers  # only the first line-up to play does
 
@@ -83,9 +91,13 @@ class LLM(RemoteAgent):
         if self._asked is not None:
             return
         # Its price cannot change out of turn, and nobody sees it without stock, so neither is worth a call.
-        in_stock = np.ones(self.seat.markets, bool) if observation.stock is None else observation.stock > 0
+        in_stock = (
+            np.ones(self.seat.markets, bool) if observation.stock is None else observation.stock > 0
+        )
         wanted = in_stock & observation.my_turn
-        self._asked = {market: self._submit(market, observation) for market in np.flatnonzero(wanted).tolist()}
+        self._asked = {
+            market: self._submit(market, observation) for market in np.flatnonzero(wanted).tolist()
+        }
 
     def act(self, observation: Observation) -> ArrayLike:
         self.ask(observation)
@@ -102,7 +114,12 @@ class LLM(RemoteAgent):
             history.append(prompt.history_line(self.seat, market, self._period, outcome))
         if self._transcribes:
             firm, prices = self.seat.firm, outcome.prices[0]
-            row = {"period": self._period, "firm": firm, "model": self._endpoint.model, "price": float(prices[firm])}
+            row = {
+                "period": self._period,
+                "firm": firm,
+                "model": self._endpoint.model,
+                "price": float(prices[firm]),
+            }
             row["rival_prices"] = ", ".join(f"{price:.6g}" for price in prices[self.seat.rivals])
             row["sales"], row["profit"] = float(outcome.sales[0]), float(outcome.profit[0])
             row["prompt"], row["answer"] = self._first_call
@@ -122,7 +139,9 @@ class LLM(RemoteAgent):
             "history": "\n".join(self._history[market]) or "(none)",
             "situation": prompt.situation(seat, market, observation),
         }
-        question = {name: getattr(endpoint, name) for name in ("url", "model", "temperature", "max_tokens")}
+        question = {
+            name: getattr(endpoint, name) for name in ("url", "model", "temperature", "max_tokens")
+        }
         question |= {
             "stream": int(seat.random.keys[market]),  # stands for the seed and the market's number
             "firm": seat.firm,
@@ -131,14 +150,20 @@ class LLM(RemoteAgent):
         }
         if (key := _hash(question)) not in log.answers:
             limits = float(seat.min_price[market]), float(seat.max_price[market])
-            log.answers[key] = log.pool(self._concurrency).submit(self._answer, question, limits, len(log.answers))
+            log.answers[key] = log.pool(self._concurrency).submit(
+                self._answer, question, limits, len(log.answers)
+            )
         return log.answers[key]
 
-    def _answer(self, question: dict[str, Any], limits: tuple[float, float], asked_before: int) -> Choice:
+    def _answer(
+        self, question: dict[str, Any], limits: tuple[float, float], asked_before: int
+    ) -> Choice:
         """Runs in a thread. The first failure stops all further calls, and every waiting market raises it."""
         try:
             if asked_before >= self.max_calls:
-                raise InputError(f"it has asked for {self.max_calls:,} prices. To go on, raise the option max_calls")
+                raise InputError(
+                    f"it has asked for {self.max_calls:,} prices. To go on, raise the option max_calls"
+                )
             return self._until_readable(question, limits)
         except Exception as error:
             self._log.failure = self._log.failure or InputError(describe(error))
@@ -154,7 +179,11 @@ class LLM(RemoteAgent):
                 return choice
             attempt, tries = attempt + 1, tries + (not replayed)
             if tries > self._endpoint.retries:
-                remedy = "It was cut off, so raise max_tokens" if reply.cut_off else "Try another model or template"
+                remedy = (
+                    "It was cut off, so raise max_tokens"
+                    if reply.cut_off
+                    else "Try another model or template"
+                )
                 raise InputError(
                     f"{question['model']!r} gave {tries} answers in period {question['period']}, and none ended with a "
                     f"line like 'PRICE: 1.75'. The last was {reply.answer[-_SHOWN:]!r}. {remedy}"
@@ -170,7 +199,9 @@ class LLM(RemoteAgent):
         reply = recorded or self._endpoint.call(question["prompt"])
         if path is not None and recorded is None:
             record.save(path, question, reply)
-        (self._log.replayed if recorded else self._log.paid).append((reply.prompt_tokens, reply.completion_tokens))
+        (self._log.replayed if recorded else self._log.paid).append(
+            (reply.prompt_tokens, reply.completion_tokens)
+        )
         return reply, recorded is not None
 
 

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 # Spaces, Markdown's marks and currency signs, all of which have been turned into a dollar sign by then.
 _MARKS = r"[\s*_`$]*"
-_PRICE_LINE = re.compile(rf"[#\s]*{_MARKS}price{_MARKS}:{_MARKS}([0-9.,]*[0-9]){_MARKS}\.?{_MARKS}", re.IGNORECASE)
+_PRICE_LINE = re.compile(
+    rf"[#\s]*{_MARKS}price{_MARKS}:{_MARKS}([0-9.,]*[0-9]){_MARKS}\.?{_MARKS}", re.IGNORECASE
+)
 _THINKING = re.compile(r"<think>.*?</think>", re.DOTALL)
 
 
@@ -39,7 +41,9 @@ def read_answer(prompt: str, answer: str, cut_off: bool, low: float, high: float
 
 
 def _price(line: str, low: float, high: float) -> float | None:
-    found = _PRICE_LINE.fullmatch("".join("$" if unicodedata.category(sign) == "Sc" else sign for sign in line))
+    found = _PRICE_LINE.fullmatch(
+        "".join("$" if unicodedata.category(sign) == "Sc" else sign for sign in line)
+    )
     if found is None:
         return None
     text = found[1]

@@ -11,8 +11,18 @@ from urllib.parse import urlsplit
 from cdl_env.errors import InputError
 
 _OPENAI = "https://api.openai.com/v1"
-_PLAIN_HEADERS = {"host", "accept", "accept-encoding", "connection", "content-length", "content-type", "user-agent"}
-_TOO_LONG = re.compile(r"context|too (long|large|many tokens)|maximum.*(length|tokens)|\d tokens", re.IGNORECASE)
+_PLAIN_HEADERS = {
+    "host",
+    "accept",
+    "accept-encoding",
+    "connection",
+    "content-length",
+    "content-type",
+    "user-agent",
+}
+_TOO_LONG = re.compile(
+    r"context|too (long|large|many tokens)|maximum.*(length|tokens)|\d tokens", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -30,15 +40,22 @@ def endpoint_url(base_url: str | None) -> str:
     url = (base_url or os.environ.get("OPENAI_BASE_URL") or _OPENAI).rstrip("/")
     parts = urlsplit(url)
     if "@" in parts.netloc or parts.query:
-        raise InputError("base_url: results store it, so it may hold no password or query. Set OPENAI_API_KEY instead")
+        raise InputError(
+            "base_url: results store it, so it may hold no password or query. Set OPENAI_API_KEY instead"
+        )
     if parts.scheme not in ("http", "https") or not parts.hostname:
-        raise InputError(f"base_url: {url!r:.80} is no address. Write it like http://127.0.0.1:8000/v1")
+        raise InputError(
+            f"base_url: {url!r:.80} is no address. Write it like http://127.0.0.1:8000/v1"
+        )
     return url
 
 
 def may_receive_key(url: str) -> bool:
     """Whether the user chose this address, in the environment or on the command line. A scenario file cannot."""
-    typed = [found.rstrip("/") for found in re.findall(r"""base_url\s*=\s*["']?([^\s,"'}]+)""", " ".join(sys.argv))]
+    typed = [
+        found.rstrip("/")
+        for found in re.findall(r"""base_url\s*=\s*["']?([^\s,"'}]+)""", " ".join(sys.argv))
+    ]
     return url in (*typed, (os.environ.get("OPENAI_BASE_URL") or _OPENAI).rstrip("/"))
 
 
@@ -58,7 +75,9 @@ class Endpoint:
         trusted = may_receive_key(self.url)
         key = os.environ.get("OPENAI_API_KEY", "").strip() if trusted else ""
         if trusted and not key and self.url == _OPENAI:
-            raise InputError("there is no key for OpenAI. Set OPENAI_API_KEY, or name another server with base_url")
+            raise InputError(
+                "there is no key for OpenAI. Set OPENAI_API_KEY, or name another server with base_url"
+            )
         client = _client(self.url, trusted, key, self.timeout, self.retries)
         # OpenAI's newer models know only the first name, and many other servers only the second.
         limit = "max_completion_tokens" if self.url == _OPENAI else "max_tokens"
@@ -73,19 +92,31 @@ class Endpoint:
             raise InputError(self._explained(error, key)) from None
         try:
             choice = response.choices[0]
-            answer = _cleaned(choice.message.content or getattr(choice.message, "refusal", None) or "", key)
+            answer = _cleaned(
+                choice.message.content or getattr(choice.message, "refusal", None) or "", key
+            )
         except (AttributeError, IndexError, TypeError):
             said = _cleaned(str(response), key)
-            raise InputError(f"{self.url} gave no chat answer, but {said!r:.200}. Check base_url") from None
-        tokens = [getattr(response.usage, name, None) for name in ("prompt_tokens", "completion_tokens")]
-        return Reply(answer, choice.finish_reason == "length", *(n if type(n) is int else None for n in tokens))
+            raise InputError(
+                f"{self.url} gave no chat answer, but {said!r:.200}. Check base_url"
+            ) from None
+        tokens = [
+            getattr(response.usage, name, None) for name in ("prompt_tokens", "completion_tokens")
+        ]
+        return Reply(
+            answer,
+            choice.finish_reason == "length",
+            *(n if type(n) is int else None for n in tokens),
+        )
 
     def _explained(self, error: Exception, key: str) -> str:
         """What went wrong, with the remedy."""
         import openai
 
         status = error.status_code if isinstance(error, openai.APIStatusError) else None
-        said = _cleaned(error.response.text if isinstance(error, openai.APIStatusError) else str(error), key)[:400]
+        said = _cleaned(
+            error.response.text if isinstance(error, openai.APIStatusError) else str(error), key
+        )[:400]
         again = f"after {self.retries + 1} tries"
         if status in (401, 403):  # the server's own words may quote a part of the key
             if not may_receive_key(self.url):
@@ -97,7 +128,9 @@ class Endpoint:
         if isinstance(error, openai.APITimeoutError):
             return f"{self.url} timed out {again}. Raise the option timeout, which is {self.timeout:g} seconds"
         if isinstance(error, openai.APIConnectionError):
-            return f"cannot reach {self.url} {again}. Check base_url, and that the server is running"
+            return (
+                f"cannot reach {self.url} {again}. Check base_url, and that the server is running"
+            )
         if status == 429:
             return f"{self.url} still limits the rate {again}. Lower concurrency, or check your quota. It said: {said}"
         if status is not None and status >= 500:
@@ -117,10 +150,16 @@ def _client(url: str, trusted: bool, key: str, timeout: float, retries: int) -> 
     try:
         import openai
     except ImportError:
-        raise InputError("it needs the openai client. In the checkout, run: pip install '.[llm]'") from None
-    http = openai.DefaultHttpxClient(event_hooks={"request": [] if trusted else [_drop_credentials]})
+        raise InputError(
+            "it needs the openai client. In the checkout, run: pip install '.[llm]'"
+        ) from None
+    http = openai.DefaultHttpxClient(
+        event_hooks={"request": [] if trusted else [_drop_credentials]}
+    )
     # The client insists on a key, and would take the environment's if it were given none.
-    return openai.OpenAI(base_url=url, api_key=key or "none", timeout=timeout, max_retries=retries, http_client=http)
+    return openai.OpenAI(
+        base_url=url, api_key=key or "none", timeout=timeout, max_retries=retries, http_client=http
+    )
 
 
 def _drop_credentials(request: Any) -> None:

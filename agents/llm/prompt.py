@@ -25,9 +25,22 @@ It is now period {period}. {situation}
 Write your reasoning and your plans first. They will be your notes in the next period, and you will remember nothing \
 else. Then end with a line that holds only your price, in this form:
 PRICE: 1.75"""
-REMINDER = "An earlier answer could not be read. The last line must be PRICE: and then one number.\n\n"
+REMINDER = (
+    "An earlier answer could not be read. The last line must be PRICE: and then one number.\n\n"
+)
 
-_FIELDS = ("goal", "cost", "min_price", "max_price", "period", "periods", "firms", "notes", "history", "situation")
+_FIELDS = (
+    "goal",
+    "cost",
+    "min_price",
+    "max_price",
+    "period",
+    "periods",
+    "firms",
+    "notes",
+    "history",
+    "situation",
+)
 _FIELD = re.compile(r"\{(\w+)\}")
 
 
@@ -35,9 +48,13 @@ def check_template(template: str) -> None:
     """Refuse a template that has an unknown field, or none."""
     for name in _FIELD.findall(template):
         if name not in _FIELDS:
-            raise InputError(f"template: there is no field {{{name}}}. {did_you_mean(name, _FIELDS)}")
+            raise InputError(
+                f"template: there is no field {{{name}}}. {did_you_mean(name, _FIELDS)}"
+            )
     if not _FIELD.search(template):
-        raise InputError("template: give the prompt's text, not a file's name, with fields such as {history}")
+        raise InputError(
+            "template: give the prompt's text, not a file's name, with fields such as {history}"
+        )
 
 
 def filled(template: str, fields: Mapping[str, str]) -> str:
@@ -66,20 +83,30 @@ def situation(seat: Seat, market: int, observation: Observation) -> str:
     """What the platform and the market's rules show the firm in this period."""
     said = []
     if seat.enrolments[seat.firm] != "none":
-        said.append(f"The platform that you sell on recommends the price {_number(observation.recommended[market])}.")
+        said.append(
+            f"The platform that you sell on recommends the price {_number(observation.recommended[market])}."
+        )
     if seat.price_step is not None:
-        said.append(f"Your price will be rounded to the lowest price plus steps of {_number(seat.price_step[market])}.")
+        said.append(
+            f"Your price will be rounded to the lowest price plus steps of {_number(seat.price_step[market])}."
+        )
     for name, values in observation.rules.items():
         value = values[market]
         if name == "stock":
             said.append(f"You have {_number(value)} units in stock.")
         elif name == "season_left":
-            said.append(f"Periods left in this season, this one included: {_number(value)}. Then stock is refilled.")
+            said.append(
+                f"Periods left in this season, this one included: {_number(value)}. Then stock is refilled."
+            )
             if seat.salvage is not None:
-                said.append(f"Each unit left at the end of a season earns {_number(seat.salvage[market])}.")
+                said.append(
+                    f"Each unit left at the end of a season earns {_number(seat.salvage[market])}."
+                )
         elif name == "rivals_in_stock":
             if seat.firms > 1:
-                said.append(f"Whether each rival has stock: {', '.join('yes' if has else 'no' for has in value)}.")
+                said.append(
+                    f"Whether each rival has stock: {', '.join('yes' if has else 'no' for has in value)}."
+                )
         elif name == "my_turn":
             said.append("It is your turn to set a price, which will stand until your next turn.")
         else:
@@ -93,4 +120,6 @@ def _numbers(values: Iterable[float]) -> str:
 
 def _number(value: float, digits: int = 6) -> str:
     """A number without an exponent, which a model would copy into its answer."""
-    return np.format_float_positional(float(value) + 0.0, precision=digits, fractional=False, trim="-")
+    return np.format_float_positional(
+        float(value) + 0.0, precision=digits, fractional=False, trim="-"
+    )

@@ -19,7 +19,9 @@ def prepare(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise InputError(f"record: cannot write in {folder}: {error.strerror}. Choose another folder") from None
+        raise InputError(
+            f"record: cannot write in {folder}: {error.strerror}. Choose another folder"
+        ) from None
 
 
 def load(path: Path) -> Reply | None:

@@ -35,7 +35,8 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
     """Pit pricing algorithms against each other in markets whose demand nobody knows."""
@@ -47,5 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console has no ± or σ
     if "" not in sys.path:
-        sys.path.append("")  # as under `python -m`, module:Class may name a module in the working folder
+        sys.path.append(
+            ""
+        )  # as under `python -m`, module:Class may name a module in the working folder
     app(arguments, prog_name="cdl")

@@ -33,28 +33,48 @@ def count_option(name: str, metavar: str, text: str) -> Any:
         try:
             return whole_number(value, 0, 2**63 - 1)
         except ValueError:
-            raise typer.BadParameter(f"{value!r} must be a whole number and not negative, such as 500 or 1e4") from None
+            raise typer.BadParameter(
+                f"{value!r} must be a whole number and not negative, such as 500 or 1e4"
+            ) from None
 
     return typer.Option(name, metavar=metavar, parser=parse, help=text, show_default=False)
 
 
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a preset's name (see `cdl list`).")
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A scenario file, or a preset's name (see `cdl list`)."
+    ),
 ]
 Markets = Annotated[int | None, count_option("--markets", "N", "How many independent markets.")]
 Periods = Annotated[int | None, count_option("--periods", "T", "The horizon.")]
-Seed = Annotated[int | None, count_option("--seed", "S", "The seed of the markets, shocks and agents.")]
-_WITH = "Change any key of the scenario, such as noise.sd=0.4 or firms.0.window=500. May be repeated."
+Seed = Annotated[
+    int | None, count_option("--seed", "S", "The seed of the markets, shocks and agents.")
+]
+_WITH = (
+    "Change any key of the scenario, such as noise.sd=0.4 or firms.0.window=500. May be repeated."
+)
 With = Annotated[list[str] | None, option("--with", "KEY=VALUE", _WITH)]
 _FIRMS = "A number of cdl firms, or an agent for each seat: --firms cdl myopic:window=500."
 Firms = Annotated[list[str] | None, option("--firms", "N|AGENT...", _FIRMS)]
 #: An option takes one word, so the rest of ``--firms a b c`` or ``--agents a b c`` arrives here.
 MoreAgents = Annotated[list[str] | None, typer.Argument(metavar="[AGENT]...", hidden=True)]
-Mechanism = Annotated[str | None, option("--mechanism", "NAME", "A name from `cdl list`, file.py:Class, or none.")]
-Workers = Annotated[int | None, count_option("--workers", "W", "Local processes. Default: all cores, for big work.")]
-Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")]
-Out = Annotated[Path | None, option("--out", "DIR", "Write results and a report here. The same command resumes.")]
-Fresh = Annotated[bool, typer.Option("--fresh", help="Replace what --out holds, and reuse none of it.")]
+Mechanism = Annotated[
+    str | None, option("--mechanism", "NAME", "A name from `cdl list`, file.py:Class, or none.")
+]
+Workers = Annotated[
+    int | None, count_option("--workers", "W", "Local processes. Default: all cores, for big work.")
+]
+Scheduler = Annotated[
+    str | None, option("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")
+]
+Out = Annotated[
+    Path | None,
+    option("--out", "DIR", "Write results and a report here. The same command resumes."),
+]
+Fresh = Annotated[
+    bool, typer.Option("--fresh", help="Replace what --out holds, and reuse none of it.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -63,9 +83,17 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def execution(out: Path | None, workers: int | None, scheduler: str | None, fresh: bool) -> dict[str, Any]:
+def execution(
+    out: Path | None, workers: int | None, scheduler: str | None, fresh: bool
+) -> dict[str, Any]:
     """The keywords that tell any study where to run and where to write. A command always shows its progress."""
-    return {"out": out, "workers": workers, "scheduler": scheduler, "fresh": fresh, "progress": True}
+    return {
+        "out": out,
+        "workers": workers,
+        "scheduler": scheduler,
+        "fresh": fresh,
+        "progress": True,
+    }
 
 
 def changes(settings: Sequence[str] | None, /, **options: Any) -> dict[str, Any]:

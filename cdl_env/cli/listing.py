@@ -24,7 +24,9 @@ def command(as_json: Json = False) -> None:
     from ..support.entry_points import registered
 
     plugins = {kind: [_described(kind, name) for name in registered(kind)] for kind in _HEADINGS}
-    presets = [{"name": name, "description": load_scenario(name).description} for name in preset_names()]
+    presets = [
+        {"name": name, "description": load_scenario(name).description} for name in preset_names()
+    ]
     if as_json:
         print(json.dumps({**plugins, "rules": RULE_KEYS, "presets": presets}, indent=2))
         return
@@ -33,10 +35,18 @@ def command(as_json: Json = False) -> None:
         for plugin in plugins[kind]:
             _entry(plugin["name"], plugin["description"])
             for option in plugin["options"]:
-                default = "required" if option["required"] else f"default {json.dumps(option['default'])}"
+                default = (
+                    "required" if option["required"] else f"default {json.dumps(option['default'])}"
+                )
                 shown = "" if default == "default null" else f" ({default})"
-                _entry("", f"{option['name']}{shown}: {option['description']}".rstrip(": "), indent="  ")
-    print(f"\nMarket rules (keys of a scenario's [market], or of --with)\n\n  {', '.join(RULE_KEYS)}")
+                _entry(
+                    "",
+                    f"{option['name']}{shown}: {option['description']}".rstrip(": "),
+                    indent="  ",
+                )
+    print(
+        f"\nMarket rules (keys of a scenario's [market], or of --with)\n\n  {', '.join(RULE_KEYS)}"
+    )
     print("\nPresets\n")
     for preset in presets:
         _entry(preset["name"], preset["description"])
@@ -49,11 +59,15 @@ def _described(kind: str, name: str) -> dict[str, Any]:
     from ..scenario.schema import plain
 
     try:
-        cls, supplied = (agent_class(name), 0) if kind == "agents" else (mechanism_class(name), SUPPLIED)
+        cls, supplied = (
+            (agent_class(name), 0) if kind == "agents" else (mechanism_class(name), SUPPLIED)
+        )
     except Exception as error:  # one broken plug-in must not hide the rest
         return {"name": name, "description": f"Cannot be loaded: {describe(error)}", "options": []}
     doc = inspect.getdoc(cls) or ""
-    explained = dict(re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", doc.partition("Args:")[2], re.MULTILINE))
+    explained = dict(
+        re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", doc.partition("Args:")[2], re.MULTILINE)
+    )
     options = [
         {
             "name": option,
@@ -63,7 +77,11 @@ def _described(kind: str, name: str) -> dict[str, Any]:
         }
         for option, parameter in options_of(cls, supplied).items()
     ]
-    return {"name": name, "description": " ".join(doc.partition("\n\n")[0].split()), "options": options}
+    return {
+        "name": name,
+        "description": " ".join(doc.partition("\n\n")[0].split()),
+        "options": options,
+    }
 
 
 def _entry(name: str, text: str, indent: str = "") -> None:
@@ -71,6 +89,9 @@ def _entry(name: str, text: str, indent: str = "") -> None:
     width = max(shutil.get_terminal_size((110, 24)).columns - 1, 60)
     print(
         printable(
-            textwrap.fill(text or " ", width, initial_indent=first, subsequent_indent=" " * 22 + 2 * indent) or first
+            textwrap.fill(
+                text or " ", width, initial_indent=first, subsequent_indent=" " * 22 + 2 * indent
+            )
+            or first
         )
     )

@@ -58,7 +58,9 @@ def command(
     """
     with common.running():
         sizes = {"markets": markets, "periods": periods, "seed": seed}
-        summary = _summary(common.checked_scenario(scenario, settings, firms, more, mechanism=mechanism, **sizes))
+        summary = _summary(
+            common.checked_scenario(scenario, settings, firms, more, mechanism=mechanism, **sizes)
+        )
     with common.friendly():
         if as_json:
             print(json.dumps(summary, indent=2, allow_nan=False))
@@ -103,7 +105,9 @@ def _print(summary: Mapping[str, Any]) -> None:
     for key, value in summary["scenario"].items():
         if isinstance(value, Mapping):
             print(
-                f"\n[{key}]", *(f"{name} = {write_toml(item)}" for name, item in value.items() if item != {}), sep="\n"
+                f"\n[{key}]",
+                *(f"{name} = {write_toml(item)}" for name, item in value.items() if item != {}),
+                sep="\n",
             )
         elif value != "":
             print(f"{key} = {write_toml(value)}")
@@ -118,8 +122,12 @@ def _implied(summary: Mapping[str, Any]) -> list[str]:
 
     scenario, firms, count = summary["scenario"], summary["firms"], summary["markets"]
     lead = [summary["regret_basis"]] if summary["regret_basis"] else []
-    if any(firm[key]["min"] != firm[key]["max"] for firm in firms for key in ("nash_price", "units")):
-        lead.append(f"Values are means over the {'first ' if count < scenario['markets'] else ''}{count:,} markets.")
+    if any(
+        firm[key]["min"] != firm[key]["max"] for firm in firms for key in ("nash_price", "units")
+    ):
+        lead.append(
+            f"Values are means over the {'first ' if count < scenario['markets'] else ''}{count:,} markets."
+        )
     if firms[0]["nash_price"]["mean"] is None:
         lead.append("There is no Nash price, so there is nothing to show at it.")
     elif moves(scenario):

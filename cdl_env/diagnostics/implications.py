@@ -30,7 +30,9 @@ def implications(scenario: Scenario) -> dict[str, Floats]:
     nash, monopoly = market.nash_prices, market.monopoly_prices
     units, noise = market.mean_demand(nash), noise_sd(scenario, market)
     effects = demand_slopes(market, nash) * nash[:, None]
-    if market.cheapest_share or market.own_long_run:  # demand may jump, and these are the plain curve's slopes
+    if (
+        market.cheapest_share or market.own_long_run
+    ):  # demand may jump, and these are the plain curve's slopes
         effects[:] = np.nan
     own = np.einsum("kii->ki", effects)
     signal = np.where(units > 0, PROBE * np.abs(own), np.nan)
@@ -49,7 +51,13 @@ def implications(scenario: Scenario) -> dict[str, Floats]:
     }
     if market.moves:
         states = [(state.nash_prices, state) for state in extremes(market, scenario.periods)]
-        over_time = {"nash_price": [p for p, _ in states], "units": [state.mean_demand(p) for p, state in states]}
+        over_time = {
+            "nash_price": [p for p, _ in states],
+            "units": [state.mean_demand(p) for p, state in states],
+        }
         for name, values in over_time.items():
-            facts |= {f"lowest_{name}": np.min(values, axis=0), f"highest_{name}": np.max(values, axis=0)}
+            facts |= {
+                f"lowest_{name}": np.min(values, axis=0),
+                f"highest_{name}": np.max(values, axis=0),
+            }
     return facts

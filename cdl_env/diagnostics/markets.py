@@ -97,7 +97,9 @@ def market_warnings(scenario: Scenario, most: int = MOST_INSPECTED) -> list[str]
     if market.moves and (swung := magnified(market, furthest).any(axis=0)).any():
         warnings.append(_MAGNIFIED.format(who=firms_named(scenario, np.flatnonzero(swung))))
     for name in _WARNINGS:
-        found, always = (over([faults[name] for faults in states], axis=0) for over in (np.any, np.all))
+        found, always = (
+            over([faults[name] for faults in states], axis=0) for over in (np.any, np.all)
+        )
         if found.any() and (name != "no_nash" or market.solvable):
             where = _among(int(found.any(axis=1).sum()), len(ids), scenario.markets)
             where = where if name == "no_nash" else f"for {_who(scenario, found)} {where}"
@@ -136,7 +138,10 @@ def _unfloored(scenario: Scenario, market: Market) -> list[str]:
     if scenario.market.price is None or scenario.market.floor is not None:
         return []
     nash, seats = market.typical_prices, np.arange(len(scenario.firms))
-    tops = [market.mean_demand(np.where(seats == seat, market.max_price, nash))[:, seat].min() for seat in seats]
+    tops = [
+        market.mean_demand(np.where(seats == seat, market.max_price, nash))[:, seat].min()
+        for seat in seats
+    ]
     if min(tops) >= 0:
         return []
     return [
@@ -162,7 +167,9 @@ def _who(scenario: Scenario, found: Bools) -> str:
     cases = found[found.any(axis=1)]
     if (cases == cases[0]).all():
         return firms_named(scenario, np.flatnonzero(cases[0]))
-    return f"one or more firms (most often {firms_named(scenario, [int(cases.sum(axis=0).argmax())])})"
+    return (
+        f"one or more firms (most often {firms_named(scenario, [int(cases.sum(axis=0).argmax())])})"
+    )
 
 
 def _among(count: int, inspected: int, markets: int) -> str:

@@ -40,21 +40,31 @@ def evidence(played: Simulation) -> dict[str, Floats]:
         "lost_stages": lost,
         "clipped": played.clipped,
     }
-    return {_PREFIX + name: np.sum(array, axis=0, dtype=float)[None] for name, array in values.items()}
+    return {
+        _PREFIX + name: np.sum(array, axis=0, dtype=float)[None] for name, array in values.items()
+    }
 
 
 def play_warnings(scenario: Scenario, arrays: Mapping[str, NDArray[Any]]) -> list[str]:
     """Return the warnings about a run, given the ``evidence`` of all its shards."""
-    sums = {name.removeprefix(_PREFIX): rows.sum(axis=0) for name, rows in arrays.items() if name.startswith(_PREFIX)}
+    sums = {
+        name.removeprefix(_PREFIX): rows.sum(axis=0)
+        for name, rows in arrays.items()
+        if name.startswith(_PREFIX)
+    }
     agents = build_agents(scenario)
     obedient = np.array([_obeys(agent) for agent in agents])
     followers: dict[str, Bools] = {}  # firms that each run one mechanism alone get one warning
     for group in group_firms(scenario, [agent.enrolment for agent in agents]):
-        followers[group.mechanism.label] = followers.get(group.mechanism.label, False) | (group.members & obedient)
+        followers[group.mechanism.label] = followers.get(group.mechanism.label, False) | (
+            group.members & obedient
+        )
     warnings = []
     for mechanism, firms in followers.items():
         if (loss := sums["loss"][firms].sum() / max(sums["scored"][firms].sum(), 1)) > MOST_LOSS:
-            warnings.append(_loss_warning(scenario, mechanism, firms, loss, sums["stages"][firms].any()))
+            warnings.append(
+                _loss_warning(scenario, mechanism, firms, loss, sums["stages"][firms].any())
+            )
     if seats := np.flatnonzero(sums["lost_stages"] > sums["stages"] / 2).tolist():
         warnings.append(
             f"In most stages the posted price of {firms_named(scenario, seats)} stood still although the mechanism "
@@ -79,12 +89,22 @@ def clipping_warning(share: float, whose: str) -> str:
 
 def _obeys(agent: Agent) -> bool:
     """Whether the agent does exactly what its platform says, so that its loss is the mechanism's."""
-    return isinstance(agent, Compliant) and type(agent).act is Compliant.act and type(agent).report is Agent.report
+    return (
+        isinstance(agent, Compliant)
+        and type(agent).act is Compliant.act
+        and type(agent).report is Agent.report
+    )
 
 
-def _loss_warning(scenario: Scenario, mechanism: str, firms: Bools, loss: float, closed_a_stage: bool) -> str:
-    cause = "" if closed_a_stage else " The run ended before its first stage did, so play more periods."
-    rivals = {firm.label for firm, follows in zip(scenario.firms, firms, strict=True) if not follows}
+def _loss_warning(
+    scenario: Scenario, mechanism: str, firms: Bools, loss: float, closed_a_stage: bool
+) -> str:
+    cause = (
+        "" if closed_a_stage else " The run ended before its first stage did, so play more periods."
+    )
+    rivals = {
+        firm.label for firm, follows in zip(scenario.firms, firms, strict=True) if not follows
+    }
     against = f" --rivals {shlex.quote(rivals.pop())}" if len(rivals) == 1 else ""
     return (
         f"The mechanism {mechanism} is failing: for {firms_named(scenario, np.flatnonzero(firms))} it loses "

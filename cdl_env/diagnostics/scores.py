@@ -32,22 +32,33 @@ def null_reasons(scenario: Scenario, null: Iterable[str], lacks_nash: bool) -> d
     no_regret, no_nash = None, "no Nash price was found" if lacks_nash else None
     if "regret" in null:
         unfinished = spec.stock is not None and scenario.periods < spec.stock.season
-        no_regret = no_nash = "no selling season is finished" if unfinished else "a rule has no method long_run"
+        no_regret = no_nash = (
+            "no selling season is finished" if unfinished else "a rule has no method long_run"
+        )
     if spec.stock is not None:
         no_nash = "stock is limited, because the best price then changes through the season"
     reasons = {name: no_regret if name in _NEED_BEST_RESPONSES else no_nash for name in null}
     if spec.cheapest_share and "consumer_surplus_change" in reasons:
         reasons["consumer_surplus_change"] = "demand jumps to the cheapest seller"
-    return {name: reason or USUAL_REASONS.get(name, "it has no value") for name, reason in reasons.items()}
+    return {
+        name: reason or USUAL_REASONS.get(name, "it has no value")
+        for name, reason in reasons.items()
+    }
 
 
 def left_out_warnings(scores: Mapping[str, Floats]) -> list[str]:
     """Warn of means that leave some markets out. ``scores`` are ``[markets, ...]``, with NaN where one is null."""
     null = {name: np.isnan(values) for name, values in scores.items()}
-    if not (partly := [name for name, where in null.items() if (where.any(axis=0) & ~where.all(axis=0)).any()]):
+    if not (
+        partly := [
+            name for name, where in null.items() if (where.any(axis=0) & ~where.all(axis=0)).any()
+        ]
+    ):
         return []
     most = max(null[name].sum(axis=0).max() for name in partly)
-    return [f"The means of {listed(partly)} leave out up to {most:,} of the markets, in which they are undefined."]
+    return [
+        f"The means of {listed(partly)} leave out up to {most:,} of the markets, in which they are undefined."
+    ]
 
 
 def regret_basis(scenario: Scenario) -> str | None:
@@ -67,11 +78,15 @@ def regret_basis(scenario: Scenario) -> str | None:
             "rivals' prices, if its sales always equalled mean demand."
         )
         if noisy or spec.price_step is not None or spec.cheapest_share:
-            sentences.append("That is only an upper bound here, so even the best policy may show some regret.")
+            sentences.append(
+                "That is only an upper bound here, so even the best policy may show some regret."
+            )
     if market.stock is not None and noisy:
         sentences.append("Scores use realised sales, so luck can make regret negative.")
     if np.max(spec.reprice_every or 1) > 1:
-        sentences.append("Regret is a bound, because it is measured as if a firm could change its price every period.")
+        sentences.append(
+            "Regret is a bound, because it is measured as if a firm could change its price every period."
+        )
     if spec.reference is not None or market.own_long_run:
         sentences.append(
             "Best responses and Nash prices are those of long-run demand, as if prices were held for ever. A firm can "

@@ -32,17 +32,28 @@ class Actions:
         reporting: For each firm, whether its action chooses its report too.
     """
 
-    def __init__(self, interface: Interface, enrolments: Sequence[Enrolment], continuous: Collection[int] = ()) -> None:
+    def __init__(
+        self,
+        interface: Interface,
+        enrolments: Sequence[Enrolment],
+        continuous: Collection[int] = (),
+    ) -> None:
         self._low, self._high = low, high = interface.price_limits
         self._scaled, grid = interface.scaled, interface.price_grid
-        self._centre: list[float] = ((low + high) / 2).tolist() if self._scaled else [0.0] * len(low)
+        self._centre: list[float] = (
+            ((low + high) / 2).tolist() if self._scaled else [0.0] * len(low)
+        )
         self._reach: list[float] = ((high - low) / 2).tolist() if self._scaled else [1.0] * len(low)
         self._grids: dict[int, Floats] = {
-            firm: np.linspace(low[firm], high[firm], grid) if isinstance(grid, int) else np.array(grid)
+            firm: np.linspace(low[firm], high[firm], grid)
+            if isinstance(grid, int)
+            else np.array(grid)
             for firm in range(interface.firms)
             if grid is not None and firm not in continuous
         }
-        self.reporting = [interface.choose_report and enrolment == "learner" for enrolment in enrolments]
+        self.reporting = [
+            interface.choose_report and enrolment == "learner" for enrolment in enrolments
+        ]
 
     def space(self, firm: int) -> Box | Discrete:
         """A new action space for one firm."""
@@ -72,7 +83,9 @@ class Actions:
                 self._refuse(firm, actions, markets)
             if not self.reporting[firm]:
                 return self._grids[firm][first.astype(int)], None
-            price, *factors = np.unravel_index(first.astype(int), (len(self._grids[firm]), *_DISTORTIONS.shape * 2))
+            price, *factors = np.unravel_index(
+                first.astype(int), (len(self._grids[firm]), *_DISTORTIONS.shape * 2)
+            )
             return self._grids[firm][price], _DISTORTIONS[np.transpose(factors)]
         prices = self._centre[firm] + self._reach[firm] * first
         if not self.reporting[firm]:
@@ -89,7 +102,9 @@ class Actions:
                 if firm not in self._grids:
                     return self._centre[firm] + self._reach[firm] * float(value)
                 if value >= 0:
-                    return self._grids[firm][operator.index(value)]  # NumPy would read True as a mask
+                    return self._grids[firm][
+                        operator.index(value)
+                    ]  # NumPy would read True as a mask
         except (TypeError, ValueError, IndexError, OverflowError):
             pass
         return self.decode(firm, action, 1)[0][0]
@@ -98,7 +113,11 @@ class Actions:
         return len(self._grids[firm]) * (len(_DISTORTIONS) ** 2 if self.reporting[firm] else 1)
 
     def _refuse(self, firm: int, actions: Any, markets: int) -> NoReturn:
-        wanted = "three finite numbers (price, intercept, slope)" if self.reporting[firm] else "one finite number"
+        wanted = (
+            "three finite numbers (price, intercept, slope)"
+            if self.reporting[firm]
+            else "one finite number"
+        )
         if firm in self._grids:
             wanted = f"an index from 0 to {self._choices(firm) - 1}"
         each = f" in each of the {markets:,} markets" if markets > 1 else ""

@@ -69,15 +69,25 @@ class BatchedEnv:
         else:
             scenario, self.seats = reserve_seats(scenario, seats, rivals, **overrides)
         self.scenario = scenario
-        self._files = UserFiles(scenario)  # before the agents and engines, whose classes it loads when unpickled
+        self._files = UserFiles(
+            scenario
+        )  # before the agents and engines, whose classes it loads when unpickled
         self.markets: int = checked("num_envs", whole_number, markets, 1, MAX_MARKETS)
-        self.interface = Interface.of(scenario, history, scaled, sales_scale, price_grid, choose_report, observe)
-        values = len(self.seats) * sum(self.interface.field_sizes.values()) + len(scenario.firms) ** 2
+        self.interface = Interface.of(
+            scenario, history, scaled, sales_scale, price_grid, choose_report, observe
+        )
+        values = (
+            len(self.seats) * sum(self.interface.field_sizes.values()) + len(scenario.firms) ** 2
+        )
         if self.markets * values > _MOST_VALUES:
-            raise InputError(f"{self.markets:,} markets at once need too much memory. Use fewer, or a shorter history")
+            raise InputError(
+                f"{self.markets:,} markets at once need too much memory. Use fewer, or a shorter history"
+            )
         self.observation_fields = observation_fields(self.interface)
         self.observation_space = observation_space(self.interface)
-        self._seat_agents(enrol=seats is not ... and (checked("enrolled", flag, enrolled) or choose_report))
+        self._seat_agents(
+            enrol=seats is not ... and (checked("enrolled", flag, enrolled) or choose_report)
+        )
         self.actions = Actions(self.interface, self.enrolments)
         self.profit_units = self.interface.profit_units[self.seats]
         self.renderer = Renderer(render_mode, scenario)
@@ -97,18 +107,22 @@ class BatchedEnv:
         agents = build_agents(self.scenario)
         self._rivals = {firm: agent for firm, agent in enumerate(agents) if firm not in self.seats}
         declared: list[Enrolment] = [
-            "learner" if enrol and firm in self.seats else agent.enrolment for firm, agent in enumerate(agents)
+            "learner" if enrol and firm in self.seats else agent.enrolment
+            for firm, agent in enumerate(agents)
         ]
         groups = group_firms(self.scenario, declared)
         self.enrolments: list[Enrolment] = [
-            each if any(group.members[firm] for group in groups) else "none" for firm, each in enumerate(declared)
+            each if any(group.members[firm] for group in groups) else "none"
+            for firm, each in enumerate(declared)
         ]
         self._signals = any(group.public or group.members[self.seats].any() for group in groups)
 
     @property
     def setup(self) -> EnvSetup:
         """How the seats see and act, and for how long they have played."""
-        played = self._earlier_periods + (0 if self._engine is None else self._engine.period * self.markets)
+        played = self._earlier_periods + (
+            0 if self._engine is None else self._engine.period * self.markets
+        )
         enrolments = [self.enrolments[seat] for seat in self.seats]
         return EnvSetup(self.interface, self.seats, enrolments, self._signals, played)
 
@@ -123,7 +137,11 @@ class BatchedEnv:
     def ending(self) -> tuple[bool, bool]:
         """``(terminated, truncated)``. An episode terminates only if its last period closes a selling season."""
         engine = self.engine
-        return (engine.season_ended, not engine.season_ended) if engine.period == engine.periods else (False, False)
+        return (
+            (engine.season_ended, not engine.season_ended)
+            if engine.period == engine.periods
+            else (False, False)
+        )
 
     @property
     def fresh_seed(self) -> int | None:
@@ -146,37 +164,54 @@ class BatchedEnv:
             if seed is not None:
                 self.skip(checked("seed", whole_number, seed, 0, 2 * MAX_SEED + 1), 0)
             ids = self._next_market + np.arange(self.markets)
-            market = draw_markets(scenario, np.zeros(1, np.int64)).take(0 * ids) if self._fixed_market else None
+            market = (
+                draw_markets(scenario, np.zeros(1, np.int64)).take(0 * ids)
+                if self._fixed_market
+                else None
+            )
             seed = secrets.randbits(63) if self._seed is None else self._seed
             engine = Engine(scenario, ids, self.enrolments, seed, market)
             self._lineup = Lineup(scenario, engine, self._rivals)
         self._next_market += self.markets
         self._earlier_periods, self._engine = self.setup.periods_played, engine
         seats = self.seats
-        self.observer = Observer(self.interface, seats, engine.enrolled[seats], engine.market.cost[:, seats])
+        self.observer = Observer(
+            self.interface, seats, engine.enrolled[seats], engine.market.cost[:, seats]
+        )
         return self.observe(engine).copy()
 
     def running(self) -> Engine:
         """The engine of the latest episode, which must have periods left to play."""
         if self._engine is None or self._engine.period == self._engine.periods:
-            raise InputError("no episode is running: call reset() before step(), and again after an episode ends")
+            raise InputError(
+                "no episode is running: call reset() before step(), and again after an episode ends"
+            )
         return self._engine
 
     def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats]:
         """Play one period, given each seat's actions in all markets. A bad action changes nothing."""
         engine = self.running()
-        chosen = {firm: self._decode(firm, action) for firm, action in zip(self.seats, actions, strict=True)}
+        chosen = {
+            firm: self._decode(firm, action)
+            for firm, action in zip(self.seats, actions, strict=True)
+        }
         prices, _ = self._lineup.post()
         for firm, (asked, _factors) in chosen.items():
             prices[:, firm] = asked
         if clip_prices(prices, engine.market.min_price, engine.market.max_price) >= 0:
-            raise InputError("actions: are too large to be prices. Keep them inside the action space")
+            raise InputError(
+                "actions: are too large to be prices. Keep them inside the action space"
+            )
         engine.advance(prices)
         self._lineup.observe()
         if engine.reports_due:
 
             def report(firm: int, honest: Report) -> Report:
-                return distorted(honest, chosen[firm][1]) if firm in chosen else self._lineup.report(firm, honest)
+                return (
+                    distorted(honest, chosen[firm][1])
+                    if firm in chosen
+                    else self._lineup.report(firm, honest)
+                )
 
             engine.close_stage(report)
         return self.observe(engine).copy(), self._own(engine.profit()) / self.profit_units
@@ -199,7 +234,9 @@ class BatchedEnv:
     def all_firms_info(self) -> dict[str, Floats]:
         """The engine's own arrays behind ``info``, ``[markets, firms]``. A firm may be shown only its column."""
         engine = self.engine
-        recommended = engine.prices if self.enrolments[self.seats[0]] == "none" else engine.recommended()
+        recommended = (
+            engine.prices if self.enrolments[self.seats[0]] == "none" else engine.recommended()
+        )
         return {
             "recommended_price": recommended,
             "price": engine.prices,
@@ -208,7 +245,11 @@ class BatchedEnv:
         }
 
     def _own(self, values: Floats) -> Floats:
-        return values[:, self.seats[0], None].copy() if len(self.seats) == 1 else values.take(self.seats, axis=1)
+        return (
+            values[:, self.seats[0], None].copy()
+            if len(self.seats) == 1
+            else values.take(self.seats, axis=1)
+        )
 
 
 class BatchAdapter:

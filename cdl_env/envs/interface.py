@@ -98,7 +98,9 @@ class Interface:
             checked("choose_report", flag, choose_report),
             rule_fields=_rule_fields(scenario),
         )
-        return replace(interface, observe=checked("observe", _chosen_fields, observe, interface.field_sizes))
+        return replace(
+            interface, observe=checked("observe", _chosen_fields, observe, interface.field_sizes)
+        )
 
     @property
     def firms(self) -> int:
@@ -177,10 +179,18 @@ def _rule_fields(scenario: Scenario) -> dict[str, RuleField]:
     most = {"my_turn": [1.0] * firms} if "reprice_every" in spec.rule_keys else {}
     if spec.stock is not None:
         units = [float(high) for _, high in limits(spec.stock.units, firms)]
-        most |= {"stock": units, "season_left": [float(spec.stock.season)] * firms, "rivals_in_stock": [1.0] * firms}
+        most |= {
+            "stock": units,
+            "season_left": [float(spec.stock.season)] * firms,
+            "rivals_in_stock": [1.0] * firms,
+        }
     shown = Engine(scenario, np.zeros(1, np.int64), ["none"] * firms).rule_fields(0)
-    if taken := sorted(set(shown) & {*SCALARS, *PAST_FIELDS, *PAST_FIELDS.values(), "rivals_experimenting"}):
-        raise InputError(f"market.rules: the observation already has a field {taken[0]!r}. Rename the rule's field")
+    if taken := sorted(
+        set(shown) & {*SCALARS, *PAST_FIELDS, *PAST_FIELDS.values(), "rivals_experimenting"}
+    ):
+        raise InputError(
+            f"market.rules: the observation already has a field {taken[0]!r}. Rename the rule's field"
+        )
     return {name: RuleField(values.size, most.get(name)) for name, values in shown.items()}
 
 
@@ -190,12 +200,20 @@ def _usual_scale(scenario: Scenario) -> float:
     Those are mean sales without any rules, at the first prices or else at typical ones, whatever the seed.
     """
     spec = scenario.market
-    if spec.demand != "loglog" and all(given is None for given in (spec.size, spec.first_price, spec.price)):
+    if spec.demand != "loglog" and all(
+        given is None for given in (spec.size, spec.first_price, spec.price)
+    ):
         return 1.0
     market = draw_markets(scenario, np.arange(16), seed=0)
-    sales = market.plain.mean_demand(market.typical_prices if market.first_price is None else market.first_price)
+    sales = market.plain.mean_demand(
+        market.typical_prices if market.first_price is None else market.first_price
+    )
     sales = sales[sales > 0]
-    return float(np.clip(10.0 ** np.rint(np.log10(sales).mean()), 1 / LARGEST, LARGEST)) if sales.size else 1.0
+    return (
+        float(np.clip(10.0 ** np.rint(np.log10(sales).mean()), 1 / LARGEST, LARGEST))
+        if sales.size
+        else 1.0
+    )
 
 
 def _chosen_fields(value: Any, sizes: dict[str, int]) -> list[str] | None:
@@ -203,14 +221,22 @@ def _chosen_fields(value: Any, sizes: dict[str, int]) -> list[str] | None:
     if value is None:
         return None
     if not isinstance(value, str | list | tuple):
-        raise ValueError(f'must be a list of fields, such as ["price", "rival_prices"], not {value!r:.60}')
+        raise ValueError(
+            f'must be a list of fields, such as ["price", "rival_prices"], not {value!r:.60}'
+        )
     names = [str(name).strip() for name in (value.split(",") if isinstance(value, str) else value)]
     for name in names:
         if name not in sizes:
-            hint = "It needs a history above 1." if name in PAST_FIELDS.values() else did_you_mean(name, sizes)
+            hint = (
+                "It needs a history above 1."
+                if name in PAST_FIELDS.values()
+                else did_you_mean(name, sizes)
+            )
             raise ValueError(f"this environment has no field {name!r:.60}. {hint}")
     if len(set(names)) < len(names) or not sum(sizes[name] for name in names):
-        raise ValueError(f"must name each field once, and at least one that is not empty, not {value!r:.60}")
+        raise ValueError(
+            f"must name each field once, and at least one that is not empty, not {value!r:.60}"
+        )
     if set(names) & set(PAST_FIELDS.values()):
         return names
     return names + [PAST_FIELDS[name] for name in names if PAST_FIELDS.get(name) in sizes]

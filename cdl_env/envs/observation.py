@@ -15,9 +15,19 @@ from .interface import PAST_FIELDS, SCALARS, Interface
 
 Vectors = NDArray[np.float32]
 
-_PRICE, _SALES, _PERIOD, _RECOMMENDED, _FEE, _VISIBILITY, _STAGE, _INTERVAL, _EXPERIMENTING, _DELTA, _COST = range(
-    len(SCALARS)
-)
+(
+    _PRICE,
+    _SALES,
+    _PERIOD,
+    _RECOMMENDED,
+    _FEE,
+    _VISIBILITY,
+    _STAGE,
+    _INTERVAL,
+    _EXPERIMENTING,
+    _DELTA,
+    _COST,
+) = range(len(SCALARS))
 _RIVALS = len(SCALARS)
 _PRICES = ("price", "recommended_price", "rival_prices", "past_prices", "past_rival_prices")
 # The columns of the table that says how each firm is shown. A sales unit of 0 means that nothing is scaled.
@@ -36,7 +46,9 @@ def observation_fields(interface: Interface) -> dict[str, slice]:
 
 def _end_to_end(sizes: dict[str, int]) -> dict[str, slice]:
     ends = np.cumsum(list(sizes.values())).tolist()
-    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+    return {
+        name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)
+    }
 
 
 def observation_space(interface: Interface) -> Box:
@@ -50,7 +62,11 @@ def observation_space(interface: Interface) -> Box:
         bounds |= {"delta": (0, dearest.max()), "cost": (0, max(dearest.max(), interface.max_cost))}
     bounds |= dict.fromkeys(_PRICES, prices)
     for name, shown in interface.rule_fields.items():
-        bounds[name] = (-most, most) if shown.most is None else (0, 1 if interface.scaled else max(*shown.most, 1))
+        bounds[name] = (
+            (-most, most)
+            if shown.most is None
+            else (0, 1 if interface.scaled else max(*shown.most, 1))
+        )
     fields = observation_fields(interface)
     low, high = np.empty((2, max(where.stop for where in fields.values())), np.float32)
     for name, where in fields.items():
@@ -71,7 +87,12 @@ class Observer:
     """
 
     def __init__(
-        self, interface: Interface, seats: Sequence[int], enrolled: Bools, cost: Floats, repeats: bool = False
+        self,
+        interface: Interface,
+        seats: Sequence[int],
+        enrolled: Bools,
+        cost: Floats,
+        repeats: bool = False,
     ) -> None:
         firms, (low, high) = interface.firms, interface.price_limits
         self._interface, self._seats, self._periods = interface, list(seats), interface.periods
@@ -91,9 +112,13 @@ class Observer:
         self._columns: Ints | None = (
             None if interface.observe is None else np.r_[tuple(layout[name] for name in observed)]
         )
-        self.rule_fields = {name: shown for name, shown in interface.rule_fields.items() if name in observed}
+        self.rule_fields = {
+            name: shown for name, shown in interface.rule_fields.items() if name in observed
+        }
         self._layout, self._repeats = layout, repeats
-        self._history = [(layout[now], layout[past]) for now, past in PAST_FIELDS.items() if past in observed]
+        self._history = [
+            (layout[now], layout[past]) for now, past in PAST_FIELDS.items() if past in observed
+        ]
         self._vectors = np.zeros((*cost.shape, sum(interface.field_sizes.values())), np.float32)
         self._vectors[:, :, _COST], self._vectors[:, :, _VISIBILITY] = cost, 1.0
 
@@ -108,7 +133,9 @@ class Observer:
             for row, seat in enumerate(self._seats):
                 self._write_rules(row, engine.rule_fields(seat))
         if engine.enforced:
-            self._write_penalties(sales_model.fee[:, self._seats], sales_model.visibility[:, self._seats])
+            self._write_penalties(
+                sales_model.fee[:, self._seats], sales_model.visibility[:, self._seats]
+            )
         return self._write(period, engine.prices, sales_model.sales)
 
     def read_public(self, engine: Engine) -> Vectors:
@@ -117,7 +144,9 @@ class Observer:
         vectors, rivals = self._vectors.copy(), self._interface.firms - 1
         if len({id(engine.signal_for(firm)) for firm in range(rivals + 1)}) > 1:
             vectors[:, :, _RECOMMENDED] = vectors[:, :, _PRICE]
-            vectors[:, :, [_EXPERIMENTING, _DELTA, *range(_RIVALS + rivals, _RIVALS + 2 * rivals)]] = 0
+            vectors[
+                :, :, [_EXPERIMENTING, _DELTA, *range(_RIVALS + rivals, _RIVALS + 2 * rivals)]
+            ] = 0
         return vectors if self._columns is None else vectors[:, :, self._columns]
 
     def observe(self, seen: Observation) -> Vectors:
@@ -135,7 +164,13 @@ class Observer:
         if self._history and self._period not in (None, period):
             for now, past in self._history:
                 _push(vectors, now.start, now.stop - now.start, past.start, past.stop)
-        clock = period if period < self._periods else period % self._periods if self._repeats else self._periods
+        clock = (
+            period
+            if period < self._periods
+            else period % self._periods
+            if self._repeats
+            else self._periods
+        )
         _fill(vectors, self._order, self._table, prices, sales, clock * self._per_period)
         if self._period is None:  # the history starts filled with the opening values
             for now, past in self._history:
@@ -144,7 +179,9 @@ class Observer:
         return vectors if self._columns is None else np.take(vectors, self._columns, axis=2)
 
     def _write_penalties(self, fee: Floats, visibility: Floats) -> None:
-        self._vectors[:, :, _FEE] = np.log(1 + fee * self._per_fee) if self._interface.scaled else fee
+        self._vectors[:, :, _FEE] = (
+            np.log(1 + fee * self._per_fee) if self._interface.scaled else fee
+        )
         self._vectors[:, :, _VISIBILITY] = visibility
 
     def _write_rules(self, row: int, shown: Mapping[str, Floats]) -> None:
@@ -152,7 +189,9 @@ class Observer:
             values = shown[name].reshape(len(self._vectors), -1)
             if field.most is None:
                 values = values.clip(-UNBOUNDED, UNBOUNDED)
-                values = np.sign(values) * np.log1p(abs(values)) if self._interface.scaled else values
+                values = (
+                    np.sign(values) * np.log1p(abs(values)) if self._interface.scaled else values
+                )
             elif self._interface.scaled:
                 values = values / (field.most[self._seats[row]] or 1.0)
             self._vectors[:, row, self._layout[name]] = values
@@ -168,7 +207,11 @@ class Observer:
         asked, delta = signal.prices[:, seat], np.minimum(abs(signal.delta[:, seat]), width)
         clock: Sequence[float] = signal.stage, signal.interval
         if self._interface.scaled:
-            asked, delta, clock = 2 * (asked - low) / width - 1, delta / width, [count / (1 + count) for count in clock]
+            asked, delta, clock = (
+                2 * (asked - low) / width - 1,
+                delta / width,
+                [count / (1 + count) for count in clock],
+            )
         vectors[:, _RECOMMENDED], vectors[:, _DELTA] = asked, delta
         vectors[:, _STAGE], vectors[:, _INTERVAL] = clock
         vectors[:, _EXPERIMENTING] = signal.experimenting[seat]
@@ -176,7 +219,9 @@ class Observer:
 
 
 @kernel
-def _fill(vectors: Vectors, order: Ints, table: Floats, prices: Floats, sales: Floats, clock: float) -> None:
+def _fill(
+    vectors: Vectors, order: Ints, table: Floats, prices: Floats, sales: Floats, clock: float
+) -> None:
     """Write the last period. ``order`` has each seat's firm and then its rivals."""
     scaled, markets = table[0, _PER_SALE] > 0, len(prices)
     for row in range(len(order)):
@@ -190,7 +235,9 @@ def _fill(vectors: Vectors, order: Ints, table: Floats, prices: Floats, sales: F
         per_sale, outside = table[firm, _PER_SALE], table[firm, _OUTSIDE] > 0
         for market in range(markets):
             sold = sales[market, firm]
-            vectors[market, row, _SALES] = math.copysign(math.log(1 + abs(sold * per_sale)), sold) if scaled else sold
+            vectors[market, row, _SALES] = (
+                math.copysign(math.log(1 + abs(sold * per_sale)), sold) if scaled else sold
+            )
             vectors[market, row, _PERIOD] = clock
             if outside:
                 vectors[market, row, _RECOMMENDED] = vectors[market, row, _PRICE]

@@ -15,7 +15,11 @@ class UnknownOptionError(InputError, TypeError):
 
 def option_names(maker: type) -> list[str]:
     """All the keywords that ``maker`` takes: its own options, and the keys of a scenario."""
-    own = [name for name, given in inspect.signature(maker).parameters.items() if given.kind == given.KEYWORD_ONLY]
+    own = [
+        name
+        for name, given in inspect.signature(maker).parameters.items()
+        if given.kind == given.KEYWORD_ONLY
+    ]
     return [*OVERRIDES, *own]
 
 
@@ -24,7 +28,9 @@ def scenario_changes(maker: type, keywords: Mapping[str, Any]) -> dict[str, Any]
     for key in keywords:
         if (name := route_of(key)[0]) not in OVERRIDES:
             hint = _ELSEWHERE.get(name) or did_you_mean(name, option_names(maker))
-            raise UnknownOptionError(f"the environment got an unexpected keyword argument {key!r}. {hint}")
+            raise UnknownOptionError(
+                f"the environment got an unexpected keyword argument {key!r}. {hint}"
+            )
     return {key: value for key, value in keywords.items() if key != "seed" or value is not None}
 
 

@@ -87,20 +87,39 @@ class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
         overrides = scenario_changes(PricingEnv, overrides)
         if max_cycles is not None:
             overrides["periods"] = max_cycles
-        options: dict[str, Any] = {"observe": observe, "history": history, "scaled": scaled, "sales_scale": sales_scale}
-        options |= {"price_grid": price_grid, "choose_report": choose_report, "fixed_market": fixed_market}
-        self._batch = batch = BatchedEnv(scenario, 1, ..., render_mode=render_mode, **options, **overrides)
+        options: dict[str, Any] = {
+            "observe": observe,
+            "history": history,
+            "scaled": scaled,
+            "sales_scale": sales_scale,
+        }
+        options |= {
+            "price_grid": price_grid,
+            "choose_report": choose_report,
+            "fixed_market": fixed_market,
+        }
+        self._batch = batch = BatchedEnv(
+            scenario, 1, ..., render_mode=render_mode, **options, **overrides
+        )
         if choose_report and "learner" not in batch.enrolments:
-            raise InputError("choose_report: no firm reports to a platform here. Put cdl among the scenario's firms")
+            raise InputError(
+                "choose_report: no firm reports to a platform here. Put cdl among the scenario's firms"
+            )
         self.scenario, self.render_mode = batch.scenario, render_mode
         self.possible_agents = [f"firm_{firm}" for firm in batch.seats]
         self.agents: list[str] = []
         self._going_on = dict.fromkeys(self.possible_agents, False)
         single, firms = batch.observation_space, len(batch.seats)
-        self.action_spaces = {name: batch.actions.space(firm) for firm, name in enumerate(self.possible_agents)}
-        self.observation_spaces = {name: Box(single.low, single.high) for name in self.possible_agents}
+        self.action_spaces = {
+            name: batch.actions.space(firm) for firm, name in enumerate(self.possible_agents)
+        }
+        self.observation_spaces = {
+            name: Box(single.low, single.high) for name in self.possible_agents
+        }
         self.state_space = Box(np.tile(single.low, firms), np.tile(single.high, firms))
-        self.np_random = np.random.default_rng()  # for wrappers; the markets have streams of their own
+        self.np_random = (
+            np.random.default_rng()
+        )  # for wrappers; the markets have streams of their own
 
     def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
@@ -108,7 +127,9 @@ class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
     def action_space(self, agent: str) -> Space[Any]:
         return self.action_spaces[agent]
 
-    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Vectors], Infos]:
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Vectors], Infos]:
         """Start the seed's market 0, or without a seed the next market. ``options`` may give ``first_price``."""
         vectors, engine = self._batch.reset(seed, options), self._batch.engine
         # For one market, plain floats are several times quicker than arrays.
@@ -116,7 +137,10 @@ class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
         ranges = zip(seats, market.min_price[0].tolist(), market.max_price[0].tolist(), strict=True)
         self._ranges = [(firm, (0, firm), name, low, high) for (firm, name), low, high in ranges]
         books = zip(seats, market.cost[0].tolist(), self._batch.profit_units.tolist(), strict=True)
-        self._firms = [(firm, name, cost, unit, bool(engine.enrolled[firm])) for (firm, name), cost, unit in books]
+        self._firms = [
+            (firm, name, cost, unit, bool(engine.enrolled[firm]))
+            for (firm, name), cost, unit in books
+        ]
         self._margin_only = not (engine.enforced or self.scenario.market.rule_keys)
         self._asked, self._asked_due = [0.0] * len(seats), 0
         self._reports: dict[int, Report] = {}
@@ -141,7 +165,9 @@ class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
             complete = False
         if not complete:
             given = list(actions) if isinstance(actions, Mapping) else type(actions).__name__
-            raise InputError(f"actions: give a dict with one action for each of {names}, not {given}")
+            raise InputError(
+                f"actions: give a dict with one action for each of {names}, not {given}"
+            )
         engine.advance(prices)
         if engine.reports_due:
             engine.close_stage(partial(self._report, actions))
@@ -149,7 +175,13 @@ class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
         if engine.period < engine.periods:
             return observations, rewards, self._going_on.copy(), self._going_on.copy(), infos
         self.agents, (terminated, truncated) = [], batch.ending
-        return observations, rewards, dict.fromkeys(names, terminated), dict.fromkeys(names, truncated), infos
+        return (
+            observations,
+            rewards,
+            dict.fromkeys(names, terminated),
+            dict.fromkeys(names, truncated),
+            infos,
+        )
 
     def submit_report(self, agent: str, report: Report) -> None:
         """File a learner's own report for the current stage, in place of the honest one.
@@ -157,8 +189,13 @@ class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
         ``alpha`` and ``beta`` are numbers, and ``gamma`` has one entry per firm.
         """
         engine = self._batch.engine
-        if agent not in self.possible_agents or not engine.learners[self.possible_agents.index(agent)]:
-            raise InputError(f"{agent!r} cannot report: only a firm that the scenario enrols as a learner can")
+        if (
+            agent not in self.possible_agents
+            or not engine.learners[self.possible_agents.index(agent)]
+        ):
+            raise InputError(
+                f"{agent!r} cannot report: only a firm that the scenario enrols as a learner can"
+            )
         checked(agent, check_report, report, *engine.prices.shape)
         self._reports[self.possible_agents.index(agent)] = report
 
@@ -173,14 +210,21 @@ class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
         """Return the submitted report, or else the honest one times the factors in the stage's last action."""
         if firm in self._reports:
             return self._reports.pop(firm)
-        return distorted(honest, self._batch.actions.decode(firm, actions[self.possible_agents[firm]], 1)[1])
+        return distorted(
+            honest, self._batch.actions.decode(firm, actions[self.possible_agents[firm]], 1)[1]
+        )
 
-    def _by_agent(self, engine: Engine, vectors: Vectors) -> tuple[dict[str, Vectors], dict[str, float], Infos]:
+    def _by_agent(
+        self, engine: Engine, vectors: Vectors
+    ) -> tuple[dict[str, Vectors], dict[str, float], Infos]:
         """Each agent's observation, reward and info."""
         prices, sales = engine.prices[0].tolist(), engine.sales_model.sales[0].tolist()
         profits = None if self._margin_only else engine.profit()[0].tolist()
         if engine.period >= self._asked_due:
-            self._asked, self._asked_due = engine.recommended()[0].tolist(), engine.period + engine.periods_left
+            self._asked, self._asked_due = (
+                engine.recommended()[0].tolist(),
+                engine.period + engine.periods_left,
+            )
         observations, rewards, infos = {}, {}, {}
         for firm, name, cost, unit, enrolled in self._firms:
             observations[name] = vectors[0, firm].copy()  # a view would expose the rivals' sales
@@ -188,7 +232,12 @@ class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
             profit = (price - cost) * sold if profits is None else profits[firm]
             rewards[name] = profit / unit
             recommended = self._asked[firm] if enrolled else price
-            infos[name] = {"recommended_price": recommended, "price": price, "sales": sold, "profit": profit}
+            infos[name] = {
+                "recommended_price": recommended,
+                "price": price,
+                "sales": sold,
+                "profit": profit,
+            }
         return observations, rewards, infos
 
 
@@ -205,7 +254,9 @@ class TurnBasedEnv(parallel_to_aec_wrapper[str, Vectors, Any]):
         name = self.agent_selection
         if not (self.terminations[name] or self.truncations[name]):
             self.unwrapped._batch.actions.price(self.possible_agents.index(name), action)
-        super().step(copy.copy(action))  # it is kept until the round ends, and the caller may reuse its array
+        super().step(
+            copy.copy(action)
+        )  # it is kept until the round ends, and the caller may reuse its array
 
 
 parallel_env = PricingEnv

@@ -10,4 +10,8 @@ def register() -> None:
     """Register by name only, so that nothing heavy loads until an environment is made."""
     pettingzoo.register("parallel", ENV_ID, "cdl_env.envs.parallel:parallel_env")
     pettingzoo.register("aec", ENV_ID, "cdl_env.envs.parallel:env")
-    gymnasium.register(ENV_ID, "cdl_env.envs.single:SeatEnv", vector_entry_point="cdl_env.envs.vector:SeatVectorEnv")
+    gymnasium.register(
+        ENV_ID,
+        "cdl_env.envs.single:SeatEnv",
+        vector_entry_point="cdl_env.envs.vector:SeatVectorEnv",
+    )

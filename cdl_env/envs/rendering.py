@@ -28,15 +28,24 @@ class Renderer:
 
     def __init__(self, mode: str | None, scenario: Scenario) -> None:
         if mode is not None and mode not in RENDER_MODES:
-            raise InputError(f"render_mode: {mode!r} is unknown. {did_you_mean(str(mode), RENDER_MODES)}")
-        self.mode, self._labels = mode, scenario.names or [f"firm_{firm}" for firm in range(len(scenario.firms))]
-        self._recent: deque[tuple[Floats, Floats]] = deque()  # each period's posted prices and Nash prices
+            raise InputError(
+                f"render_mode: {mode!r} is unknown. {did_you_mean(str(mode), RENDER_MODES)}"
+            )
+        self.mode, self._labels = (
+            mode,
+            scenario.names or [f"firm_{firm}" for firm in range(len(scenario.firms))],
+        )
+        self._recent: deque[tuple[Floats, Floats]] = (
+            deque()
+        )  # each period's posted prices and Nash prices
         self._figure: Any = None
 
     def record(self, engine: Engine) -> None:
         """Note the prices after a reset or a step, and in ``human`` mode show them."""
         if engine.period == 0:
-            self._recent = deque(maxlen=max(1, min(_PERIODS_SHOWN, _MOST_PRICES_KEPT // engine.prices.size)))
+            self._recent = deque(
+                maxlen=max(1, min(_PERIODS_SHOWN, _MOST_PRICES_KEPT // engine.prices.size))
+            )
         else:
             self._recent.append((engine.prices, self._coming_nash))
         self._coming_nash: Floats = engine.market.nash_prices
@@ -46,7 +55,9 @@ class Renderer:
     def render(self, engine: Engine, market: int = 0) -> Frame:
         """One market's current frame."""
         if self.mode is None:
-            raise InputError(f"render_mode: choose one of {RENDER_MODES} when you make the environment")
+            raise InputError(
+                f"render_mode: choose one of {RENDER_MODES} when you make the environment"
+            )
         if self.mode == "ansi":
             return self._text(engine, market)
         if self.mode == "rgb_array":
@@ -91,11 +102,24 @@ class Renderer:
         for firm in range(firms):
             style = series_style(firm)
             lines += axes.plot(edges.repeat(2)[1:-1], prices[:, firm].repeat(2), **style)
-            axes.plot(edges.repeat(2)[1:-1], nash[:, firm].repeat(2), ":", color=style["color"], linewidth=1)
+            axes.plot(
+                edges.repeat(2)[1:-1],
+                nash[:, firm].repeat(2),
+                ":",
+                color=style["color"],
+                linewidth=1,
+            )
         ylabel = "Price" if np.isnan(self._coming_nash[market]).all() else "Price (dotted: Nash)"
         axes.set(xlabel="Period", ylabel=ylabel, title=_heading(engine))
-        axes.set(ylim=(engine.market.min_price[market].min(), 1.02 * engine.market.max_price[market].max()))
-        for text in axes.legend(lines[:10], self._labels[:10], loc="lower right", ncols=2).get_texts():
+        axes.set(
+            ylim=(
+                engine.market.min_price[market].min(),
+                1.02 * engine.market.max_price[market].max(),
+            )
+        )
+        for text in axes.legend(
+            lines[:10], self._labels[:10], loc="lower right", ncols=2
+        ).get_texts():
             text.set_parse_math(False)
         self._figure.canvas.draw()
 
@@ -108,16 +132,26 @@ class Renderer:
             "profit": engine.profit()[market],
         }
         if engine.market.stock is not None:
-            columns["stock"] = np.array([engine.rule_fields(firm)["stock"][market] for firm in range(firms)])
-        columns = {name: values for name, values in columns.items() if not np.isnan(values).all()}  # no Nash price
+            columns["stock"] = np.array(
+                [engine.rule_fields(firm)["stock"][market] for firm in range(firms)]
+            )
+        columns = {
+            name: values for name, values in columns.items() if not np.isnan(values).all()
+        }  # no Nash price
         width = max(9, *map(len, self._labels))
         lines = [_heading(engine), " " * width + "".join(f"{name:>11}" for name in columns)]
         for firm, label in enumerate(self._labels):
-            lines.append(f"{label:<{width}}" + "".join(f"{each[firm]:>11.5g}" for each in columns.values()))
+            lines.append(
+                f"{label:<{width}}" + "".join(f"{each[firm]:>11.5g}" for each in columns.values())
+            )
         return "\n".join(lines)
 
 
 def _heading(engine: Engine) -> str:
     heading = f"Period {engine.period:,} of {engine.periods:,}"
     signal = engine.signal_for(0)
-    return heading if signal is None else f"{heading}, stage {signal.stage}, interval {signal.interval}"
+    return (
+        heading
+        if signal is None
+        else f"{heading}, stage {signal.stage}, interval {signal.interval}"
+    )

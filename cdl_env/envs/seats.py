@@ -24,34 +24,48 @@ def reserve_seats(
         rivals: Agents for the other seats: a list, which sets the number of firms, or one for all of them.
     """
     everyone = isinstance(seats, str) and seats.strip().lower() == "all"
-    listed = [] if everyone else seats.split(",") if isinstance(seats, str) else np.ravel(seats).tolist()
+    listed = (
+        [] if everyone else seats.split(",") if isinstance(seats, str) else np.ravel(seats).tolist()
+    )
     if rivals is not None and everyone:
-        raise InputError("rivals: there are none when you take all the seats. Leave rivals out, or list your seats")
+        raise InputError(
+            "rivals: there are none when you take all the seats. Leave rivals out, or list your seats"
+        )
     if isinstance(rivals, list | tuple):
         if "firms" in overrides:
             raise InputError("rivals: a list of them sets the firms. Give it or firms, not both")
         overrides["firms"] = len(rivals) + len(listed)
     scenario = load_scenario(source, **overrides)
     firms = len(scenario.firms)
-    chosen = list(range(firms)) if everyone else sorted(checked("seat", _number, seat, scenario) for seat in listed)
+    chosen = (
+        list(range(firms))
+        if everyone
+        else sorted(checked("seat", _number, seat, scenario) for seat in listed)
+    )
     if not chosen or len(set(chosen)) < len(chosen):
         raise InputError(f'seats: give one or more different seats, or "all", not {seats!r:.60}')
     if chosen[-1] >= firms:
-        raise InputError(f"seat: {chosen[-1]} does not exist. With {firms} firms, choose from 0 to {firms - 1}")
+        raise InputError(
+            f"seat: {chosen[-1]} does not exist. With {firms} firms, choose from 0 to {firms - 1}"
+        )
     if rivals is None:
         lineup = [firm for seat, firm in enumerate(scenario.firms) if seat not in chosen]
     else:
         named = rivals if isinstance(rivals, list | tuple) else [rivals] * (firms - len(chosen))
         lineup = [checked("rivals", Firm.of, rival) for rival in named]
     for seat in chosen:
-        label = {key: value for key, value in scenario.firms[seat].options.items() if key == "label"}
+        label = {
+            key: value for key, value in scenario.firms[seat].options.items() if key == "label"
+        }
         lineup.insert(seat, Firm("fixed", **label))
     return load_scenario(scenario, firms=lineup), chosen
 
 
 def one_seat(seat: Any) -> list[int | str]:
     """Check Gymnasium's option ``seat``, and return it as a list of one."""
-    return [seat if isinstance(seat, str) else checked("seat", whole_number, seat, 0, MAX_FIRMS - 1)]
+    return [
+        seat if isinstance(seat, str) else checked("seat", whole_number, seat, 0, MAX_FIRMS - 1)
+    ]
 
 
 def _number(seat: Any, scenario: Scenario) -> int:

@@ -41,9 +41,14 @@ class SeatEnv(BatchAdapter, gymnasium.Env[Any, Any]):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        self._batch = batch = BatchedEnv(scenario, 1, one_seat(seat), render_mode=render_mode, **options)
+        self._batch = batch = BatchedEnv(
+            scenario, 1, one_seat(seat), render_mode=render_mode, **options
+        )
         self.render_mode = render_mode
-        self.observation_space, self.action_space = batch.observation_space, batch.actions.space(batch.seats[0])
+        self.observation_space, self.action_space = (
+            batch.observation_space,
+            batch.actions.space(batch.seats[0]),
+        )
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -23,7 +23,11 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]], BatchAdapter):
     Gymnasium's usual next-step autoreset. ``max_episode_steps`` is Gymnasium's name for ``periods``.
     """
 
-    metadata = {"render_modes": RENDER_MODES, "render_fps": 10, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    metadata = {
+        "render_modes": RENDER_MODES,
+        "render_fps": 10,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }  # noqa: RUF012
 
     def __init__(
         self,
@@ -37,7 +41,9 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]], BatchAdapter):
     ) -> None:
         if max_episode_steps is not None:
             options["periods"] = max_episode_steps
-        self._batch = batch = BatchedEnv(scenario, num_envs, one_seat(seat), render_mode=render_mode, **options)
+        self._batch = batch = BatchedEnv(
+            scenario, num_envs, one_seat(seat), render_mode=render_mode, **options
+        )
         self.num_envs, self.render_mode = batch.markets, render_mode
         self.single_observation_space = batch.observation_space
         self.single_action_space = batch.actions.space(batch.seats[0])
@@ -49,7 +55,9 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]], BatchAdapter):
     ) -> tuple[Vectors, dict[str, Any]]:
         """Start the seed's first ``num_envs`` markets, or without a seed the next ones."""
         if not np.all((options or {}).get("reset_mask", True)):
-            raise InputError('reset_mask: these markets reset together. For more, pass vectorization_mode="sync"')
+            raise InputError(
+                'reset_mask: these markets reset together. For more, pass vectorization_mode="sync"'
+            )
         vectors = self._batch.reset(seed, options)
         super().reset(seed=self._batch.fresh_seed)
         return vectors[:, 0], self._info()
@@ -57,16 +65,23 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]], BatchAdapter):
     def step(self, actions: Any) -> tuple[Vectors, Floats, Bools, Bools, dict[str, Any]]:
         """Play one period in every market. A bad action raises ``InputError`` and changes nothing."""
         batch, over = self._batch, any(self._batch.ending)
-        vectors, rewards = (batch.reset(), np.zeros((self.num_envs, 1))) if over else batch.step([actions])
+        vectors, rewards = (
+            (batch.reset(), np.zeros((self.num_envs, 1))) if over else batch.step([actions])
+        )
         terminated, truncated = (np.full(self.num_envs, flag) for flag in batch.ending)
         return vectors[:, 0], rewards[:, 0], terminated, truncated, self._info()
 
     def render(self) -> tuple[Any, ...]:
         """A frame for each market."""
-        return tuple(self._batch.renderer.render(self._batch.engine, market) for market in range(self.num_envs))
+        return tuple(
+            self._batch.renderer.render(self._batch.engine, market)
+            for market in range(self.num_envs)
+        )
 
     def close_extras(self, **kwargs: Any) -> None:
-        if hasattr(self, "_batch"):  # Gymnasium also closes an environment whose options were refused
+        if hasattr(
+            self, "_batch"
+        ):  # Gymnasium also closes an environment whose options were refused
             self._batch.renderer.close()
 
     def _info(self) -> dict[str, NDArray[Any]]:

@@ -20,15 +20,27 @@ Decisions = Iterable[tuple[Firm, int]]
 def decisions_in(scenario: Scenario, times: int = 1) -> list[tuple[Firm, int]]:
     """How many prices each seat sets if all of a scenario's markets are played this many times."""
     market, firms = scenario.market, len(scenario.firms)
-    turns = zip(np.full(firms, market.reprice_offset or 0), np.full(firms, market.reprice_every or 1), strict=True)
-    counts = [len(range(offset, scenario.periods, every)) * scenario.markets * times for offset, every in turns]
+    turns = zip(
+        np.full(firms, market.reprice_offset or 0),
+        np.full(firms, market.reprice_every or 1),
+        strict=True,
+    )
+    counts = [
+        len(range(offset, scenario.periods, every)) * scenario.markets * times
+        for offset, every in turns
+    ]
     return list(zip(scenario.firms, counts, strict=True))
 
 
 def check_calls(decisions: Decisions) -> None:
     """Refuse a study whose remote agents would make more calls than one of them allows."""
-    remote = [(agent, count) for firm, count in decisions for agent in remote_agents(build_agent(firm))]
-    calls, limit = sum(count for _, count in remote), min((agent.max_calls for agent, _ in remote), default=0)
+    remote = [
+        (agent, count) for firm, count in decisions for agent in remote_agents(build_agent(firm))
+    ]
+    calls, limit = (
+        sum(count for _, count in remote),
+        min((agent.max_calls for agent, _ in remote), default=0),
+    )
     if calls > limit:
         raise InputError(
             f"max_calls: this study would make up to {calls:,} calls to a language model, and the limit is {limit:,}. "
@@ -50,11 +62,15 @@ def logging_calls(out: Path | None) -> Iterator[CallLog]:
         log.close()
         if log.paid or log.replayed:
             tokens = sum(count or 0 for call in log.paid for count in call)
-            note(f"This run made {len(log.paid):,} new calls ({tokens:,} tokens) and replayed {len(log.replayed):,}.")
+            note(
+                f"This run made {len(log.paid):,} new calls ({tokens:,} tokens) and replayed {len(log.replayed):,}."
+            )
 
 
 def calls_summary(log: CallLog) -> dict[str, int | None]:
     """The calls and tokens behind the results, replayed or not. Tokens are null if the server did not report them."""
     calls = log.paid + log.replayed
-    prompts, answers = (None if None in counts else sum(counts) for counts in zip(*calls, strict=True))
+    prompts, answers = (
+        None if None in counts else sum(counts) for counts in zip(*calls, strict=True)
+    )
     return {"calls": len(calls), "prompt_tokens": prompts, "completion_tokens": answers}

@@ -21,7 +21,9 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("scheduler: needs Dask. In the checkout, run: pip install '.[cluster]'") from None
+            raise InputError(
+                "scheduler: needs Dask. In the checkout, run: pip install '.[cluster]'"
+            ) from None
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
@@ -40,9 +42,13 @@ class Cluster:
         try:
             yield
         except KilledWorker:
-            raise OSError("one shard killed several of the cluster's workers, perhaps for lack of memory") from None
+            raise OSError(
+                "one shard killed several of the cluster's workers, perhaps for lack of memory"
+            ) from None
         except Exception as error:
-            if self._client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            if self._client.status == "running" and not isinstance(
+                error, CancelledError | CommClosedError
+            ):
                 raise
             raise ConnectionError(
                 f"the Dask scheduler at {self._address} was lost, or cancelled the work. Start it again"
@@ -52,11 +58,15 @@ class Cluster:
         """Raise if the scheduler is gone. If only its workers are, say so and wait, since a queue may bring others."""
         was_idle, self._idle = self._idle, not self._client.nthreads()
         if self._idle and not was_idle:
-            note(f"The scheduler at {self._address} has lost all its workers. Waiting for new ones.")
+            note(
+                f"The scheduler at {self._address} has lost all its workers. Waiting for new ones."
+            )
 
     def close(self) -> None:
         """Disconnect, which cancels what is still running."""
-        log = logging.getLogger("distributed.client")  # it logs a traceback if it was trying to reconnect
+        log = logging.getLogger(
+            "distributed.client"
+        )  # it logs a traceback if it was trying to reconnect
         disabled, log.disabled = log.disabled, True
         with suppress(Exception):
             self._client.close(timeout=2)
@@ -72,7 +82,9 @@ class Cluster:
                 return "no cdl-env"
 
         deadline = time.monotonic() + JOIN_SECONDS
-        demand = self.executor.submit(int)  # an adaptive cluster starts a worker only once it has a task
+        demand = self.executor.submit(
+            int
+        )  # an adaptive cluster starts a worker only once it has a task
         while not self._client.nthreads():
             if time.monotonic() > deadline:
                 raise InputError(
@@ -83,4 +95,6 @@ class Cluster:
         demand.cancel()
         for worker, found in self._client.run(version, on_error="ignore").items():
             if found != f"cdl-env {__version__}":
-                raise InputError(f"scheduler: the worker {worker} has {found}. Install cdl-env {__version__} there")
+                raise InputError(
+                    f"scheduler: the worker {worker} has {found}. Install cdl-env {__version__} there"
+                )

@@ -39,19 +39,37 @@ class Fingerprint:
     @classmethod
     def of(cls, parts: object, files: Snapshot) -> "Fingerprint":
         """From a study's scenarios and agents, and their files."""
-        hashes = [[Path(name).name, hashlib.sha256(data).hexdigest()] for name, data in files.contents.items()]
+        hashes = [
+            [Path(name).name, hashlib.sha256(data).hexdigest()]
+            for name, data in files.contents.items()
+        ]
         identities = Identities()
         described = identities.of(parts)
-        packages, unknown = _imported_packages([Path(name) for name in files.contents if name.endswith(".py")])
+        packages, unknown = _imported_packages(
+            [Path(name) for name in files.contents if name.endswith(".py")]
+        )
         for thing in identities.objects.values():
             name = getattr(thing, "__name__", type(thing).__name__)
-            return cls(hashes, None, f"{name} was passed in Python. To resume, name your code as file.py:name")
+            return cls(
+                hashes,
+                None,
+                f"{name} was passed in Python. To resume, name your code as file.py:name",
+            )
         for path in may_differ_in_memory(files.contents):
-            return cls(hashes, None, f"this program imported {Path(path).name}, which may differ from the file now")
+            return cls(
+                hashes,
+                None,
+                f"this program imported {Path(path).name}, which may differ from the file now",
+            )
         for name in unknown:
             return cls(hashes, None, f"your code imports {name}, so not all of its files are known")
         ours = filter(None, map(location, ("cdl_env", "cdl_agents")))
-        return cls(hashes, identities.of([described, hashes, versions(), [*map(_source_hash, [*ours, *packages])]]))
+        return cls(
+            hashes,
+            identities.of(
+                [described, hashes, versions(), [*map(_source_hash, [*ours, *packages])]]
+            ),
+        )
 
 
 def versions() -> dict[str, str]:
@@ -64,7 +82,9 @@ def _imported_packages(files: list[Path]) -> tuple[list[Path], list[str]]:
     """The installed packages that these files import or belong to, and the imports that cannot be followed."""
     own = {part.removesuffix(".py") for file in files for part in file.parts}
     names = {each.name[0] for file in files for each in imports(file) if not each.level}
-    packages = {file.parent if file.name == "__init__.py" else file for file in files if is_installed(file)}
+    packages = {
+        file.parent if file.name == "__init__.py" else file for file in files if is_installed(file)
+    }
     unknown = names & _IMPORT_BY_NAME
     for name in names - sys.stdlib_module_names:
         if (place := location(name)) is not None and is_installed(place):

@@ -30,7 +30,9 @@ _CLASS_HASH = re.compile(r"([\w.]+:[\w.<>]+)#[0-9a-f]{12}\b")
 
 def out_path(out: str | os.PathLike[str]) -> Path:
     """The folder that a user names, from the root, so that it stays put if an agent changes the working folder."""
-    if not isinstance(out, str | os.PathLike) or re.search(r"^[A-Za-z][\w+]+://|\0", os.fspath(out)):
+    if not isinstance(out, str | os.PathLike) or re.search(
+        r"^[A-Za-z][\w+]+://|\0", os.fspath(out)
+    ):
         raise InputError(f"out: cannot use {out!r:.80}. Give the path of a folder on this machine")
     return Path(os.path.expanduser(out)).absolute()
 
@@ -42,7 +44,9 @@ def locked(folder: Path) -> Iterator[None]:
         try:
             held.enter_context(FileLock(folder / _LOCK, timeout=0))
         except Timeout:
-            raise InputError(f"out: {folder} is in use by another run. Wait for it, or choose another folder") from None
+            raise InputError(
+                f"out: {folder} is in use by another run. Wait for it, or choose another folder"
+            ) from None
         except (OSError, NotImplementedError) as error:
             if isinstance(error, OSError) and error.errno not in UNSUPPORTED:
                 raise
@@ -75,7 +79,12 @@ class StudyFolder:
     ) -> None:
         self.path, self._listed, self._fresh, self._published = path, listed, fresh, published
         identity = {"files": fingerprint.files, "digest": fingerprint.digest}
-        manifest = {"format_version": FORMAT_VERSION, "kind": kind, "settings": settings, "identity": identity}
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "kind": kind,
+            "settings": settings,
+            "identity": identity,
+        }
         self._manifest = json.loads(json.dumps(manifest | {"versions": versions()}))
         self.resumes, self._reason = False, fingerprint.reason
         self._replaced: list[Path] | None = None
@@ -93,7 +102,9 @@ class StudyFolder:
                 if error.errno in (errno.ENOSPC, errno.EDQUOT):
                     raise
                 place = error.filename or self.path
-                raise InputError(f"out: cannot write {place}: {error.strerror}. Choose another folder") from None
+                raise InputError(
+                    f"out: cannot write {place}: {error.strerror}. Choose another folder"
+                ) from None
             try:
                 yield
             except InputError:
@@ -130,15 +141,27 @@ class StudyFolder:
             write_json(self.path / MANIFEST, self._manifest)
         else:
             digest = self._manifest["identity"]["digest"]
-            self.resumes = not self._fresh and digest is not None and found.get("identity", {}).get("digest") == digest
+            self.resumes = (
+                not self._fresh
+                and digest is not None
+                and found.get("identity", {}).get("digest") == digest
+            )
             if not self.resumes:
-                shards = [file for file in self.path.glob("shards/*.npz") if _SHARD_NAME.fullmatch(file.name)]
+                shards = [
+                    file
+                    for file in self.path.glob("shards/*.npz")
+                    if _SHARD_NAME.fullmatch(file.name)
+                ]
                 self._replaced = [*result_files(self.path), *shards, *self._published(self.path)]
                 if shards and self._reason and not self._fresh:
-                    note(f"The work in {self.path} will be played again and replaced, because {self._reason}.")
+                    note(
+                        f"The work in {self.path} will be played again and replaced, because {self._reason}."
+                    )
         needed = set(map(os.path.realpath, self._listed))
         if used := [file for file in self._replaced or () if os.path.realpath(file) in needed]:
-            raise InputError(f"out: an agent reads {used[0]}, which --fresh would replace. Choose another folder")
+            raise InputError(
+                f"out: an agent reads {used[0]}, which --fresh would replace. Choose another folder"
+            )
 
     def _existing(self) -> dict[str, Any] | None:
         """The folder's manifest, if it has one that this study may resume or replace."""
@@ -172,6 +195,8 @@ class StudyFolder:
 
 def _first_difference(old: Any, new: Any, name: str) -> str:
     if isinstance(old, dict) and isinstance(new, dict):
-        key = next(key for key in old | new if key not in old or key not in new or old[key] != new[key])
+        key = next(
+            key for key in old | new if key not in old or key not in new or old[key] != new[key]
+        )
         return _first_difference(old.get(key), new.get(key), key)
     return f"{name} was {old!r:.80}, not {new!r:.80}"

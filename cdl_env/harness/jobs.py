@@ -18,7 +18,11 @@ Arrays = dict[str, NDArray[Any]]
 
 def grouped(arrays: Arrays, group: str) -> Arrays:
     """The arrays named ``group/name``, by name."""
-    return {name.partition("/")[2]: values for name, values in arrays.items() if name.startswith(f"{group}/")}
+    return {
+        name.partition("/")[2]: values
+        for name, values in arrays.items()
+        if name.startswith(f"{group}/")
+    }
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,9 @@ class Job:
     def shards(self) -> list["Shard"]:
         """Its pieces, each with its share of the time."""
         seconds = self.seconds or _default_size(self.scenario, len(self.ids))[1]
-        pieces = [self.ids[start : start + self.width] for start in range(0, len(self.ids), self.width)]
+        pieces = [
+            self.ids[start : start + self.width] for start in range(0, len(self.ids), self.width)
+        ]
         return [Shard(self, ids, seconds * len(ids) / len(self.ids)) for ids in pieces]
 
 
@@ -84,7 +90,12 @@ def _default_size(scenario: Scenario, markets: int) -> tuple[int, float]:
         size = max(10_000_000 // (min(periods, 10_000) * firms), 50)
     else:  # an agent for each market gains nothing from width
         size = max(5_000_000 // (periods * firms), 50)
-    limits = [1000, 10_000 // firms, 500_000 // firms**2, *(agent.batch_limit or size for agent in agents)]
+    limits = [
+        1000,
+        10_000 // firms,
+        500_000 // firms**2,
+        *(agent.batch_limit or size for agent in agents),
+    ]
     size = max(min(size, *limits), 1)
     per_market = periods * firms * (1.5e-7 if stepping else 4e-9) + 3e-5 * firms + 1e-7 * firms**3
     return size, markets * per_market + (5e-5 * periods if stepping else 0.02) * -(-markets // size)

@@ -62,14 +62,18 @@ def interval(pooled: Floats) -> Floats:
     count, mean, squares = pooled
     freedom = np.where(count > 1, count - 1, np.nan)
     distinct, where = np.unique(freedom, return_inverse=True)
-    half = stdtrit(distinct, 0.975)[where].reshape(count.shape) * np.sqrt(squares / (freedom * count))
+    half = stdtrit(distinct, 0.975)[where].reshape(count.shape) * np.sqrt(
+        squares / (freedom * count)
+    )
     mean = np.where(count > 0, mean, np.nan)
     return np.stack([mean, mean - half, mean + half])
 
 
 def ratio_moments(numerator: Floats, denominator: Floats) -> Floats:
     """What ``ratio_interval`` needs, over the first axis: ``[3, 3, ...]``. It pools like any moments."""
-    return moments(np.stack(np.broadcast_arrays(numerator, denominator, numerator + denominator), axis=1))
+    return moments(
+        np.stack(np.broadcast_arrays(numerator, denominator, numerator + denominator), axis=1)
+    )
 
 
 def ratio_interval(pooled: Floats) -> Floats:
@@ -78,7 +82,10 @@ def ratio_interval(pooled: Floats) -> Floats:
     bottom = np.where(bottom > 0, bottom, np.nan)
     quotient = top / bottom
     cross = (sum_squares - top_squares - bottom_squares) / 2
-    squares = np.maximum(top_squares - 2 * quotient * cross + quotient**2 * bottom_squares, 0.0) / bottom**2
+    squares = (
+        np.maximum(top_squares - 2 * quotient * cross + quotient**2 * bottom_squares, 0.0)
+        / bottom**2
+    )
     return interval(np.stack([counts[0], quotient, squares]))
 
 
@@ -113,4 +120,8 @@ def p_value(differences: Floats) -> float | None:
     count, mean, squares = moments(differences)
     if count < 2 or mean == squares == 0:
         return None
-    return float(2 * stdtr(count - 1, -abs(mean) / np.sqrt(squares / (count - 1) / count))) if squares else 0.0
+    return (
+        float(2 * stdtr(count - 1, -abs(mean) / np.sqrt(squares / (count - 1) / count)))
+        if squares
+        else 0.0
+    )

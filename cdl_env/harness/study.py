@@ -88,9 +88,14 @@ class Study(ExitStack):
             decisions: At most how many prices each agent will set, to count paid calls. By default, each of the
                 ``scenarios`` is played once.
         """
-        self._kind, self._settings = kind, json.loads(text := json.dumps(settings, ensure_ascii=False))
+        self._kind, self._settings = (
+            kind,
+            json.loads(text := json.dumps(settings, ensure_ascii=False)),
+        )
         if bad := re.search(".{0,30}[\ud800-\udfff].{0,10}", text):
-            raise InputError(f"results cannot record {bad[0]!a}, which is not UTF-8. Rename that file or option")
+            raise InputError(
+                f"results cannot record {bad[0]!a}, which is not UTF-8. Rename that file or option"
+            )
         scenarios, firms = list(scenarios), list(firms)
         listed = []
         for scenario in scenarios:
@@ -101,8 +106,14 @@ class Study(ExitStack):
         listed += [file for firm in distinct for file in agent_files(firm)]
         remote = any(remote_agents(build_agent(firm)) for firm in distinct)
         if remote:
-            check_calls(chain.from_iterable(map(decisions_in, scenarios)) if decisions is None else decisions)
-            self.workers.keep_here("calls to a language model are made and recorded on this machine")
+            check_calls(
+                chain.from_iterable(map(decisions_in, scenarios))
+                if decisions is None
+                else decisions
+            )
+            self.workers.keep_here(
+                "calls to a language model are made and recorded on this machine"
+            )
         files = Snapshot.of(listed, self.out)
         self.enter_context(files.provided())
         if self.out is not None:
@@ -110,7 +121,13 @@ class Study(ExitStack):
             if remote:  # playing again from the record costs nothing, and gives the transcript and the count of calls
                 fingerprint = Fingerprint(fingerprint.files, None, None)
             self.folder = StudyFolder(
-                self.out, kind, settings, fingerprint, listed, self.fresh, lambda at: [*keeps(at), *self._published(at)]
+                self.out,
+                kind,
+                settings,
+                fingerprint,
+                listed,
+                self.fresh,
+                lambda at: [*keeps(at), *self._published(at)],
             )
             self.enter_context(self.folder.claimed())
             self.resumes = self.folder.resumes
@@ -125,24 +142,35 @@ class Study(ExitStack):
         for job, plan in zip(jobs, plans, strict=True):
             self._jobs += 1
             # A search may reach another job at the same position, if an agent's randomness is not seeded.
-            key = self.identities.of([self._jobs, job.scenario, job.arguments]) if self.folder else ""
+            key = (
+                self.identities.of([self._jobs, job.scenario, job.arguments]) if self.folder else ""
+            )
             names |= {shard: f"{key[:20]}-{shard.ids.start}-{shard.ids.stop}.npz" for shard in plan}
         done: dict[Shard, Arrays] = {}
         if self.folder is not None and self.resumes:
-            done = {shard: arrays for shard in names if (arrays := self.folder.load_shard(names[shard]))}
+            done = {
+                shard: arrays for shard in names if (arrays := self.folder.load_shard(names[shard]))
+            }
         self._seconds += sum(shard.seconds for shard in names)
         self._reused_seconds += sum(shard.seconds for shard in done)
-        waiting = sorted((shard for shard in names if shard not in done), key=lambda shard: -shard.seconds)
-        with closing(ProgressBar(label, sum(shard.seconds for shard in waiting), self.progress)) as bar:
+        waiting = sorted(
+            (shard for shard in names if shard not in done), key=lambda shard: -shard.seconds
+        )
+        with closing(
+            ProgressBar(label, sum(shard.seconds for shard in waiting), self.progress)
+        ) as bar:
             for shard, arrays in self.workers.run(waiting, bar.show):
-                if self._calls.failure is not None:  # a tournament would take it for the agent's fault, and go on
+                if (
+                    self._calls.failure is not None
+                ):  # a tournament would take it for the agent's fault, and go on
                     raise InputError(f"a language model cannot play: {self._calls.failure}")
                 if self.folder is not None:
                     self.folder.save_shard(names[shard], arrays)
                 done[shard] = arrays
                 bar.advance(shard.seconds)
         return [
-            {name: np.concatenate([done[shard][name] for shard in plan]) for name in done[plan[0]]} for plan in plans
+            {name: np.concatenate([done[shard][name] for shard in plan]) for name in done[plan[0]]}
+            for plan in plans
         ]
 
     def finish(self, summary: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> Stored:
@@ -152,7 +180,9 @@ class Study(ExitStack):
             tables = {**tables, "transcript": pa.Table.from_pylist(self._calls.transcript)}
         summary = json.loads(json.dumps(summary, allow_nan=False))
         reused = self._reused()
-        results = Stored(self._kind, self._settings, dict(summary), dict(tables), versions(), reused)
+        results = Stored(
+            self._kind, self._settings, dict(summary), dict(tables), versions(), reused
+        )
         if self.folder is not None:
             self.folder.before_writing()
             write_results(results, self.folder.path)
@@ -166,7 +196,10 @@ class Study(ExitStack):
 
     def _reused(self) -> dict[str, Any] | None:
         """The share of the work that was reused, with a sentence that says so; ``None`` if none was."""
-        work, share = self.reused_work or ("the work", self._reused_seconds / (self._seconds or 1.0))
+        work, share = self.reused_work or (
+            "the work",
+            self._reused_seconds / (self._seconds or 1.0),
+        )
         if not share:
             return None
         amount = "all" if share > 1 - 1e-9 else f"{min(max(share, 0.01), 0.99):.0%}"

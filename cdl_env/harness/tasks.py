@@ -18,7 +18,9 @@ class UnsendableError(Exception):
     """The work holds something that cannot reach another process."""
 
 
-def tasks(shards: Iterable[Shard], files: Snapshot, remote: bool) -> Iterator[tuple[Shard, Callable[[], Arrays]]]:
+def tasks(
+    shards: Iterable[Shard], files: Snapshot, remote: bool
+) -> Iterator[tuple[Shard, Callable[[], Arrays]]]:
     """Each shard, with a function that runs it in a worker. The user's code goes whole, as a worker may lack it.
 
     Args:
@@ -28,10 +30,16 @@ def tasks(shards: Iterable[Shard], files: Snapshot, remote: bool) -> Iterator[tu
     modules = [
         name
         for name, module in list(sys.modules.items())
-        if type(module) is type(sys) and file_of(name) and not is_library(name) and module.__name__ == name
+        if type(module) is type(sys)
+        and file_of(name)
+        and not is_library(name)
+        and module.__name__ == name
     ]
     named = imported_objects(files.contents) if remote else {}
-    return ((shard, partial(_run, _pickled((shard, named), modules), files, __version__)) for shard in shards)
+    return (
+        (shard, partial(_run, _pickled((shard, named), modules), files, __version__))
+        for shard in shards
+    )
 
 
 def _pickled(value: object, modules: list[str]) -> bytes:
@@ -44,17 +52,23 @@ def _pickled(value: object, modules: list[str]) -> bytes:
         try:  # a module's own lock or connection need not travel, if the worker can import the module
             return cloudpickle.dumps(value)
         except Exception as error:
-            raise UnsendableError(f"an agent or one of its options cannot be pickled ({error})") from error
+            raise UnsendableError(
+                f"an agent or one of its options cannot be pickled ({error})"
+            ) from error
 
 
 def _run(work: bytes, files: Snapshot, version: str) -> Arrays:
     """A worker's entry point. What agents print goes to standard error, to keep ``--json`` clean."""
     if version != __version__:
-        raise InputError(f"scheduler: a worker has cdl-env {__version__}, not {version}. Install the same version")
+        raise InputError(
+            f"scheduler: a worker has cdl-env {__version__}, not {version}. Install the same version"
+        )
     with redirect_stdout(sys.stderr), files.provided():
         try:
             shard, named = pickle.loads(work)
         except FAULTS as error:
-            raise UnsendableError(f"a worker cannot unpickle an agent or an option ({describe(error)})") from None
+            raise UnsendableError(
+                f"a worker cannot unpickle an agent or an option ({describe(error)})"
+            ) from None
         with holding(sent, named):
             return shard.run(files)

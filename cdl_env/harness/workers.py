@@ -35,9 +35,15 @@ class Workers:
 
     def __init__(self, count: int | None, scheduler: str | None) -> None:
         if count is not None and scheduler is not None:
-            raise InputError("workers: a cluster brings its own. Give workers or scheduler, not both")
-        self._count = None if count is None else checked("workers", whole_number, count, 1, _MAX_WORKERS)
-        if multiprocessing.current_process().daemon:  # as in a multiprocessing.Pool, it may have no children
+            raise InputError(
+                "workers: a cluster brings its own. Give workers or scheduler, not both"
+            )
+        self._count = (
+            None if count is None else checked("workers", whole_number, count, 1, _MAX_WORKERS)
+        )
+        if (
+            multiprocessing.current_process().daemon
+        ):  # as in a multiprocessing.Pool, it may have no children
             self._count = 1
         self._scheduler = scheduler
         self._cluster: Cluster | None = None
@@ -67,10 +73,16 @@ class Workers:
             self._processes.shutdown(kill_workers=True)
         self._cluster, self._processes, self._started = None, None, 1
 
-    def run(self, shards: list[Shard], partly: Callable[[float], None]) -> Iterator[tuple[Shard, Arrays]]:
+    def run(
+        self, shards: list[Shard], partly: Callable[[float], None]
+    ) -> Iterator[tuple[Shard, Arrays]]:
         """Each shard with its arrays, as it finishes. ``partly`` is told the seconds' worth that is under way."""
         left = dict.fromkeys(shards)
-        if shards and (executor := self._cluster.executor if self._cluster else self._local(shards)) is not None:
+        if (
+            shards
+            and (executor := self._cluster.executor if self._cluster else self._local(shards))
+            is not None
+        ):
             try:
                 with self._cluster.explaining_failures() if self._cluster else nullcontext():
                     for shard, arrays in self._run_in(executor, shards, partly):
@@ -79,7 +91,9 @@ class Workers:
             except UnsendableError as error:
                 self.keep_here(str(error))
             except BrokenExecutor:
-                raise OSError("a worker process died, perhaps for lack of memory; fewer workers may help") from None
+                raise OSError(
+                    "a worker process died, perhaps for lack of memory; fewer workers may help"
+                ) from None
         for shard in left:
             with listening(lambda fraction: partly(fraction * shard.seconds)):  # noqa: B023
                 arrays = shard.run(self._files)
@@ -98,7 +112,11 @@ class Workers:
                 self._processes = loky.ProcessPoolExecutor(
                     count, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
                 )
-            except (OSError, ImportError, NotImplementedError) as error:  # as where there is no shared memory
+            except (
+                OSError,
+                ImportError,
+                NotImplementedError,
+            ) as error:  # as where there is no shared memory
                 self.keep_here(f"this system cannot start others ({error})")
         return self._processes
 
@@ -110,13 +128,18 @@ class Workers:
         # Each task carries the users' files, so a big policy limits how many wait in memory at once.
         room = max(min(_IN_FLIGHT, 2**28 // (sum(map(len, self._files.contents.values())) + 1)), 8)
         while True:
-            running |= {executor.submit(task): shard for shard, task in itertools.islice(waiting, room - len(running))}
+            running |= {
+                executor.submit(task): shard
+                for shard, task in itertools.islice(waiting, room - len(running))
+            }
             if not running:
                 return
             partly(0.0)
             done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
             # Finished shards go first, so that a failure loses none of them.
-            for future in sorted(done, key=lambda future: future.cancelled() or future.exception() is not None):
+            for future in sorted(
+                done, key=lambda future: future.cancelled() or future.exception() is not None
+            ):
                 yield running.pop(future), future.result()
             if not done and self._cluster is not None:
                 self._cluster.watch()

@@ -29,7 +29,9 @@ def market_faults(market: Market) -> dict[str, Bools]:
         bend, pull = _split(_profit_curvature(market, nash))
         no_dominance |= _amplifies(np.abs(pull), bend, 1.0)
     near = 1e-7 * nash
-    at_cost = (nash <= market.cost + near) & bool(market.cheapest_share)  # as it should be in Bertrand's market
+    at_cost = (nash <= market.cost + near) & bool(
+        market.cheapest_share
+    )  # as it should be in Bertrand's market
     at_nash = {
         "rising": (own >= 0) & (demand > 0),
         "no_dominance": no_dominance,
@@ -77,25 +79,35 @@ def magnified(market: Market, states: list[Market]) -> Bools:
     """
     nash = market.typical_prices
     start = market.plain.mean_demand(nash)
-    in_logs = [name for name, families in _IN_LOGS.items() if market.curve in map(FAMILIES.get, families)]
-    reached = np.any([change.firms & (change.parameter in in_logs) for change in market.changes], axis=0)
+    in_logs = [
+        name for name, families in _IN_LOGS.items() if market.curve in map(FAMILIES.get, families)
+    ]
+    reached = np.any(
+        [change.firms & (change.parameter in in_logs) for change in market.changes], axis=0
+    )
     sales = np.array([state.plain.mean_demand(nash) for state in states])
     return reached & ((sales > 2 * start) | (sales < start / 2)).any(axis=0) & (start > 0)
 
 
-def _slopes(function: Callable[[Floats], Floats], market: Market, prices: Floats, share: float = 1e-4) -> Floats:
+def _slopes(
+    function: Callable[[Floats], Floats], market: Market, prices: Floats, share: float = 1e-4
+) -> Floats:
     """Central differences that stay inside the price range, where a user's curve is sure to be defined."""
     centre, step = _inside(market, prices, share)
     slopes = np.empty((*prices.shape, prices.shape[1]))
     for firm in range(prices.shape[1]):
         move = np.where(np.arange(prices.shape[1]) == firm, step, 0.0)
-        slopes[:, :, firm] = (function(centre + move) - function(centre - move)) / (2 * step[:, [firm]])
+        slopes[:, :, firm] = (function(centre + move) - function(centre - move)) / (
+            2 * step[:, [firm]]
+        )
     return slopes
 
 
 def _inside(market: Market, prices: Floats, share: float) -> tuple[Floats, Floats]:
     """The nearest prices with room for a step to either side, and that step."""
-    step = share * np.minimum(market.max_price - market.min_price, np.where(prices > 0, prices, np.inf))
+    step = share * np.minimum(
+        market.max_price - market.min_price, np.where(prices > 0, prices, np.inf)
+    )
     return np.clip(prices, market.min_price + step, market.max_price - step), step
 
 
@@ -103,7 +115,9 @@ def _profit_curvature(market: Market, prices: Floats) -> Floats:
     """∂²π_i / ∂p_i ∂p_j. Over its diagonal it gives the slopes of best responses, as if no limit held them."""
 
     def marginal_profit(at: Floats) -> Floats:
-        return _split(_slopes(lambda p: (p - market.cost) * market.demand.mean(p), market, at, 5e-3))[0]
+        return _split(
+            _slopes(lambda p: (p - market.cost) * market.demand.mean(p), market, at, 5e-3)
+        )[0]
 
     return _slopes(marginal_profit, market, _inside(market, prices, 2e-2)[0], 5e-3)
 
@@ -121,5 +135,7 @@ def _amplifies(cross: Floats, own: Floats, limit: float) -> Bools:
     effects = np.nan_to_num(cross / np.where(own < 0, -own, np.inf)[:, :, None], posinf=0.0)
     strong: Bools = effects.sum(axis=2) >= limit
     suspect = strong.any(axis=1)
-    strong[suspect] &= np.abs(np.linalg.eigvals(effects[suspect])).max(axis=1, keepdims=True) >= limit
+    strong[suspect] &= (
+        np.abs(np.linalg.eigvals(effects[suspect])).max(axis=1, keepdims=True) >= limit
+    )
     return strong

@@ -22,9 +22,26 @@ def calibrate(
         size = units + rivals / diversion
         share = units / size
         beta = own / (units * (1 - share))
-        return {"alpha": np.log(share / (1 - share.sum(axis=1, keepdims=True))) + beta * price, "beta": beta}, size
-    cross = units[:, :, None] * (diversion * own / np.where(rivals > 0, rivals, 1.0))[:, None, :] * others
-    level, per_unit = (np.log(units), 1 / units) if curve in (Exponential, Loglog) else (units, np.ones_like(units))
-    point, per_price = (np.log(price), price) if curve in (Semilog, Loglog) else (price, np.ones_like(price))
+        return {
+            "alpha": np.log(share / (1 - share.sum(axis=1, keepdims=True))) + beta * price,
+            "beta": beta,
+        }, size
+    cross = (
+        units[:, :, None]
+        * (diversion * own / np.where(rivals > 0, rivals, 1.0))[:, None, :]
+        * others
+    )
+    level, per_unit = (
+        (np.log(units), 1 / units)
+        if curve in (Exponential, Loglog)
+        else (units, np.ones_like(units))
+    )
+    point, per_price = (
+        (np.log(price), price) if curve in (Semilog, Loglog) else (price, np.ones_like(price))
+    )
     beta, gamma = own * per_unit * per_price, cross * per_unit[:, :, None] * per_price[:, None, :]
-    return {"alpha": level + beta * point - (gamma * point[:, None, :]).sum(axis=2), "beta": beta, "gamma": gamma}, None
+    return {
+        "alpha": level + beta * point - (gamma * point[:, None, :]).sum(axis=2),
+        "beta": beta,
+        "gamma": gamma,
+    }, None

@@ -38,7 +38,9 @@ class Season(Change):
 
     def logs(self, start: int, count: int, before: Floats) -> Floats:
         phase = np.arange(start, start + count) % self.period / self.period
-        return np.log1p(self.amplitude * np.sin(2 * np.pi * phase))[:, None].repeat(len(before), axis=1)
+        return np.log1p(self.amplitude * np.sin(2 * np.pi * phase))[:, None].repeat(
+            len(before), axis=1
+        )
 
     @property
     def repeats(self) -> bool:
@@ -53,7 +55,9 @@ class Step(Change):
     factor: float
 
     def logs(self, start: int, count: int, before: Floats) -> Floats:
-        return (np.log(self.factor) * (np.arange(start, start + count) >= self.at))[:, None].repeat(len(before), axis=1)
+        return (np.log(self.factor) * (np.arange(start, start + count) >= self.at))[:, None].repeat(
+            len(before), axis=1
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,9 @@ def check_curve(market: Market) -> None:
     if market.curve not in FAMILIES.values():
         _check_no_state(market)
         _check_own_curve(market)
-    if (market.cheapest_share or market.stock is not None) and not np.isfinite(market.alone.at(market.max_price)).all():
+    if (market.cheapest_share or market.stock is not None) and not np.isfinite(
+        market.alone.at(market.max_price)
+    ).all():
         key = "cheapest_share" if market.cheapest_share else "stock"
         raise InputError(
             f"market.{key}: needs the demand that is left when firms are absent, but rivals' prices outweigh the "
@@ -33,7 +35,9 @@ def _check_finite(market: Market) -> None:
     low, high = market.min_price, market.max_price
     demands = [market.demand.mean(prices.copy()) for prices in (low, (low + high) / 2, high)]
     if any(not isinstance(demand, np.ndarray) or demand.shape != low.shape for demand in demands):
-        raise InputError("market.demand: mean(prices) must return an array of shape [markets, firms]")
+        raise InputError(
+            "market.demand: mean(prices) must return an array of shape [markets, firms]"
+        )
     if market.curve in (Exponential, Loglog):
         low, high = (np.log(low), np.log(high)) if market.curve is Loglog else (low, high)
         alpha, beta, gamma = (market.parameters[name] for name in ("alpha", "beta", "gamma"))
@@ -48,14 +52,21 @@ def _check_finite(market: Market) -> None:
 
 def _check_no_state(market: Market) -> None:
     """Ask a user's curve the same questions twice. Neither its answers nor its attributes may change in between."""
-    curve, middle = market.curve(**copy.deepcopy(market.parameters)), (market.min_price + market.max_price) / 2
+    curve, middle = (
+        market.curve(**copy.deepcopy(market.parameters)),
+        (market.min_price + market.max_price) / 2,
+    )
 
     def ask(first: Floats) -> tuple[Floats, bytes]:
         curve.mean(first.copy())
         return curve.mean(middle.copy()).copy(), _attributes(curve)
 
     ask(market.max_price)
-    (demand, _), (after_high, before), (_, after) = ask(market.min_price), ask(market.max_price), ask(market.max_price)
+    (demand, _), (after_high, before), (_, after) = (
+        ask(market.min_price),
+        ask(market.max_price),
+        ask(market.max_price),
+    )
     if before != after or not _close(demand, after_high):
         raise InputError(
             "market.demand: mean(prices) must depend on the prices alone, because solvers and scores call it too. "
@@ -68,7 +79,9 @@ def _attributes(curve: Demand) -> bytes:
     try:
         return pickle.dumps(vars(curve))
     except (pickle.PicklingError, TypeError, AttributeError):
-        return pickle.dumps([value for value in vars(curve).values() if isinstance(value, np.ndarray | float | int)])
+        return pickle.dumps(
+            [value for value in vars(curve).values() if isinstance(value, np.ndarray | float | int)]
+        )
 
 
 def _check_own_curve(market: Market) -> None:
@@ -93,13 +106,18 @@ def _check_own_curve(market: Market) -> None:
 def _check_best_response(market: Market, prices: Floats) -> None:
     curve, cost, low, high = market.demand, market.cost, market.min_price, market.max_price
     answer = curve.best_response(prices.copy(), cost, low, high)
-    if not isinstance(answer, tuple | list) or [np.shape(part) for part in answer] != [low.shape] * 2:
+    if (
+        not isinstance(answer, tuple | list)
+        or [np.shape(part) for part in answer] != [low.shape] * 2
+    ):
         fault = "must return the best prices and the mean demand at them, each of shape [markets, firms]"
     elif not np.all((low <= answer[0]) & (answer[0] <= high)):
         fault = "gave a price outside the range: clip it between low and high"
     else:
         best, demand = answer
-        there = np.transpose([curve.along(prices, firm)(own)[:, firm] for firm, own in enumerate(best.T)])
+        there = np.transpose(
+            [curve.along(prices, firm)(own)[:, firm] for firm, own in enumerate(best.T)]
+        )
         found, sold = Demand.best_response(curve, prices, cost, low, high)
         earned = (best - cost) * market.floor(demand)
         if not _close(demand, there):
@@ -112,7 +130,9 @@ def _check_best_response(market: Market, prices: Floats) -> None:
 
 
 def _close(values: Floats, expected: Floats) -> bool:
-    return np.allclose(values, expected, _ROUNDING, _ROUNDING * np.nanmax(np.abs(expected)), equal_nan=True)
+    return np.allclose(
+        values, expected, _ROUNDING, _ROUNDING * np.nanmax(np.abs(expected)), equal_nan=True
+    )
 
 
 def refuse_unprofitable(market: Market, ids: Ints) -> None:

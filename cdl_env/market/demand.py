@@ -38,7 +38,9 @@ class Demand(ABC):
     def mean(self, prices: Floats) -> Floats:
         """Each firm's mean demand at ``prices``; both are ``[markets, firms]``."""
 
-    def best_response(self, prices: Floats, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    def best_response(
+        self, prices: Floats, cost: Floats, low: Floats, high: Floats
+    ) -> tuple[Floats, Floats]:
         """Each firm's most profitable price if the others keep theirs, and its mean demand there."""
         return Residual.of(self.mean, prices).best(cost, low, high)
 

@@ -58,14 +58,24 @@ class _FamilyResidual(Residual):
         return best, demand
 
     def mixed_peaks(
-        self, other: Residual, share: float, floored: bool, peak: Floats, cost: Floats, low: Floats, high: Floats
+        self,
+        other: Residual,
+        share: float,
+        floored: bool,
+        peak: Floats,
+        cost: Floats,
+        low: Floats,
+        high: Floats,
     ) -> list[Floats]:
         assert isinstance(other, _FamilyResidual)
         if self._family == LOGIT:
             best = peak.copy()
             loops.mixed_logit_peaks(self._index, other._index, share, self._slope, cost, high, best)
             return [best]
-        if self._family in (EXPONENTIAL, LOGLOG):  # the two curves differ by a factor, so they share their peak
+        if self._family in (
+            EXPONENTIAL,
+            LOGLOG,
+        ):  # the two curves differ by a factor, so they share their peak
             return [np.minimum(peak, high)]
         index, slope = (
             (1 - share) * self._index + share * other._index,
@@ -87,14 +97,20 @@ class _Family(Demand):
         loops.fill_mean(self._family, self.alpha, self.beta, self.gamma, prices, demand, False)
         return demand
 
-    def best_response(self, prices: Floats, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    def best_response(
+        self, prices: Floats, cost: Floats, low: Floats, high: Floats
+    ) -> tuple[Floats, Floats]:
         return _FamilyResidual(self._family, self._index(prices), self.beta).best(cost, low, high)
 
     def residual(self, prices: Floats, absent: Bools, max_price: Floats) -> Residual:
         if self._family in (EXPONENTIAL, LOGLOG):
-            return _FamilyResidual(self._family, self._index(np.where(absent, max_price, prices)), self.beta)
+            return _FamilyResidual(
+                self._family, self._index(np.where(absent, max_price, prices)), self.beta
+            )
         index, slope = np.empty(prices.shape), np.empty(prices.shape)
-        loops.remove_absent(self._family, self.alpha, self.beta, self.gamma, prices, absent, index, slope)
+        loops.remove_absent(
+            self._family, self.alpha, self.beta, self.gamma, prices, absent, index, slope
+        )
         return _FamilyResidual(self._family, index, slope)
 
     def along(self, prices: Floats, firm: int) -> Callable[[Floats], Floats]:
@@ -135,7 +151,9 @@ class Logit(Demand):
         loops.fill_shares(self.alpha, self.beta, prices, shares)
         return shares
 
-    def best_response(self, prices: Floats, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    def best_response(
+        self, prices: Floats, cost: Floats, low: Floats, high: Floats
+    ) -> tuple[Floats, Floats]:
         return self._residual(prices).best(cost, low, high)
 
     def residual(self, prices: Floats, absent: Bools, max_price: Floats) -> Residual:

@@ -37,7 +37,13 @@ def fill_demand(family: int, index: Floats, beta: Floats, prices: Floats) -> Non
 
 @kernel
 def fill_mean(
-    family: int, alpha: Floats, beta: Floats, gamma: Floats, prices: Floats, values: Floats, index: bool
+    family: int,
+    alpha: Floats,
+    beta: Floats,
+    gamma: Floats,
+    prices: Floats,
+    values: Floats,
+    index: bool,
 ) -> None:
     """Fill ``values`` with mean demand, or with the indices."""
     markets, firms = prices.shape
@@ -53,7 +59,9 @@ def fill_mean(
 
 
 @kernel
-def fill_peaks(family: int, index: Floats, beta: Floats, cost: Floats, low: Floats, high: Floats, best: Floats) -> None:
+def fill_peaks(
+    family: int, index: Floats, beta: Floats, cost: Floats, low: Floats, high: Floats, best: Floats
+) -> None:
     """Fill in the best prices, and turn indices into the demand there."""
     for n in range(index.size):
         peak = _peak(family, index.flat[n], beta.flat[n], cost.flat[n])
@@ -91,7 +99,9 @@ def fill_shares(alpha: Floats, beta: Floats, prices: Floats, shares: Floats) -> 
 
 
 @kernel
-def split_index(alpha: Floats, beta: Floats, prices: Floats, weights: Floats, offset: Floats) -> None:
+def split_index(
+    alpha: Floats, beta: Floats, prices: Floats, weights: Floats, offset: Floats
+) -> None:
     """Overwrite the logit weights, and fill ``offset``, so that the index is offset − ln(weights)."""
     markets, firms = prices.shape
     for k in range(markets):
@@ -102,11 +112,16 @@ def split_index(alpha: Floats, beta: Floats, prices: Floats, weights: Floats, of
             if weights[k, i] < 0.99 * total < _HUGE:
                 offset[k, i], weights[k, i] = alpha[k, i], total - weights[k, i]
             else:  # that subtraction would cancel too many digits
-                offset[k, i], weights[k, i] = alpha[k, i] - _log_rivals(alpha, beta, prices, k, i), 1.0
+                offset[k, i], weights[k, i] = (
+                    alpha[k, i] - _log_rivals(alpha, beta, prices, k, i),
+                    1.0,
+                )
 
 
 @kernel
-def logit_peaks(index: Floats, beta: Floats, cost: Floats, low: Floats, high: Floats, best: Floats) -> None:
+def logit_peaks(
+    index: Floats, beta: Floats, cost: Floats, low: Floats, high: Floats, best: Floats
+) -> None:
     """Turn the odds of a sale at the peak into the best prices, and indices into the demand there."""
     for k in range(index.shape[0]):
         for i in range(index.shape[1]):
@@ -121,7 +136,14 @@ def logit_peaks(index: Floats, beta: Floats, cost: Floats, low: Floats, high: Fl
 
 @kernel
 def remove_absent(
-    family: int, alpha: Floats, beta: Floats, gamma: Floats, prices: Floats, absent: Bools, index: Floats, slope: Floats
+    family: int,
+    alpha: Floats,
+    beta: Floats,
+    gamma: Floats,
+    prices: Floats,
+    absent: Bools,
+    index: Floats,
+    slope: Floats,
 ) -> None:
     """Fill in each firm's index and slope, where its absent rivals stand at the prices at which they sell nothing.
 
@@ -145,7 +167,9 @@ def remove_absent(
                 level = math.log(prices[k, j]) if family == SEMILOG else prices[k, j]
                 for i in range(firms):
                     index[k, i] -= table[i, j] * level if i != j else 0.0
-        for i in range(firms):  # an absent firm's row gives its level by its demand, so it is solved back
+        for i in range(
+            firms
+        ):  # an absent firm's row gives its level by its demand, so it is solved back
             slope[k, i] = 1 / table[i, i] if absent[k, i] else table[i, i]
             index[k, i] *= slope[k, i] if absent[k, i] else 1.0
 
@@ -165,12 +189,21 @@ def _exchange(table: Floats, j: int) -> None:
 
 
 @kernel
-def _mixed_logit(one: float, other: float, share: float, beta: float, cost: float, price: float) -> Any:
+def _mixed_logit(
+    one: float, other: float, share: float, beta: float, cost: float, price: float
+) -> Any:
     """Profit on a mixture of two logit curves, its slope, and whether either curve's own profit still rises."""
     first, second = _curve(LOGIT, one, beta, price), _curve(LOGIT, other, beta, price)
-    rise, other_rise = 1 - beta * (price - cost) * (1 - first), 1 - beta * (price - cost) * (1 - second)
+    rise, other_rise = (
+        1 - beta * (price - cost) * (1 - first),
+        1 - beta * (price - cost) * (1 - second),
+    )
     first, second = (1 - share) * first, share * second
-    return (price - cost) * (first + second), first * rise + second * other_rise, max(rise, other_rise) > 0
+    return (
+        (price - cost) * (first + second),
+        first * rise + second * other_rise,
+        max(rise, other_rise) > 0,
+    )
 
 
 @kernel
@@ -203,7 +236,14 @@ def mixed_logit_peaks(
 
 @kernel
 def approach_nash(
-    family: int, alpha: Floats, beta: Floats, gamma: Floats, cost: Floats, low: Floats, high: Floats, prices: Floats
+    family: int,
+    alpha: Floats,
+    beta: Floats,
+    gamma: Floats,
+    cost: Floats,
+    low: Floats,
+    high: Floats,
+    prices: Floats,
 ) -> None:
     """Move linear or logit ``prices`` towards Nash, one firm at a time. A market that does not settle gets ``low``."""
     markets, firms = prices.shape
@@ -220,7 +260,11 @@ def approach_nash(
                 for j in range(firms):
                     total += weights[k, j] if family == LOGIT else gamma[k, i, j] * prices[k, j]
                 if family == LOGIT:  # a step of Newton's method on the firm's first-order condition
-                    price = cost[k, i] + 1 / beta[k, i] + weights[k, i] / total * (prices[k, i] - cost[k, i])
+                    price = (
+                        cost[k, i]
+                        + 1 / beta[k, i]
+                        + weights[k, i] / total * (prices[k, i] - cost[k, i])
+                    )
                 else:
                     price = _peak(family, total, beta[k, i], cost[k, i])
                 price = min(max(price, low[k, i]), high[k, i])

@@ -81,22 +81,36 @@ class Game:
     @cached_property
     def plain(self) -> Self:
         """The same markets without their rules."""
-        if self.price_step is None and not self.cheapest_share and self.stock is None and not self.rules:
+        if (
+            self.price_step is None
+            and not self.cheapest_share
+            and self.stock is None
+            and not self.rules
+        ):
             return self
-        return replace(self, price_step=None, cheapest_share=0.0, stock=None, rules=(), rule_streams=None)
+        return replace(
+            self, price_step=None, cheapest_share=0.0, stock=None, rules=(), rule_streams=None
+        )
 
     @cached_property
     def own_long_run(self) -> list[Callable[[Curve, Floats], Floats]]:
         """The ``long_run`` methods that the user's rules define."""
-        first = (self.min_price + self.max_price) / 2 if self.first_price is None else self.first_price
-        return [rule.long_run for rule in self.start_own_rules(first) if defines(rule.cls, "long_run")]
+        first = (
+            (self.min_price + self.max_price) / 2 if self.first_price is None else self.first_price
+        )
+        return [
+            rule.long_run for rule in self.start_own_rules(first) if defines(rule.cls, "long_run")
+        ]
 
     def start_own_rules(self, first_price: Floats) -> list[CheckedRule]:
         """New instances of the user's rules, started on these markets."""
         started = [CheckedRule(cls) for cls in self.rules]
         for place, rule in enumerate(started):
             assert self.rule_streams is not None
-            rule.start(replace(self, first_price=first_price, rules=()), Stream(self.rule_streams[:, place]))
+            rule.start(
+                replace(self, first_price=first_price, rules=()),
+                Stream(self.rule_streams[:, place]),
+            )
         return started
 
     def long_run_curve(self) -> Curve:
@@ -107,9 +121,13 @@ class Game:
     def mean_demand(self, prices: ArrayLike) -> Floats:
         """Each firm's expected sales."""
         prices = self.shaped(prices)
-        if (self.rules or self.curve not in FAMILIES.values()) and (missing := np.isnan(prices)).any():
+        if (self.rules or self.curve not in FAMILIES.values()) and (
+            missing := np.isnan(prices)
+        ).any():
             # A market may have no Nash price, and a user's code is never handed NaN.
-            return np.where(missing, np.nan, self.mean_demand(np.where(missing, self.max_price, prices)))
+            return np.where(
+                missing, np.nan, self.mean_demand(np.where(missing, self.max_price, prices))
+            )
         if self.cheapest_share or self.rules:
             return self.long_run_curve()(prices)
         return self.sold(self.demand.mean(prices))
@@ -140,7 +158,11 @@ class Game:
         def cut(value: Any) -> Any:
             if isinstance(value, np.ndarray):
                 return value[rows] if isinstance(rows, slice) else value.take(rows, axis=0)
-            return replace(value, units=cut(value.units), salvage=cut(value.salvage)) if type(value) is Stock else value
+            return (
+                replace(value, units=cut(value.units), salvage=cut(value.salvage))
+                if type(value) is Stock
+                else value
+            )
 
         rows = np.flatnonzero(rows) if getattr(rows, "dtype", None) == np.bool_ else rows  # type: ignore[arg-type]
         parts = {field.name: cut(getattr(self, field.name)) for field in fields(self)}
@@ -151,10 +173,26 @@ class Game:
     def distinct(self, *more: Floats) -> tuple[Ints, Ints]:
         """One row for each market that differs from the others or in ``more``, and each market's place among those."""
         stock = () if self.stock is None else (self.stock.units, self.stock.salvage)
-        others = (values for values in (self.size, self.price_step, self.rule_streams) if values is not None)
-        arrays = *self.parameters.values(), self.cost, self.min_price, self.max_price, *stock, *others, *more
-        rows = np.ascontiguousarray(np.hstack([values.reshape(len(values), -1) for values in arrays]))
-        return np.unique(rows.view(f"V{rows[0].nbytes}").ravel(), return_index=True, return_inverse=True)[1:]
+        others = (
+            values
+            for values in (self.size, self.price_step, self.rule_streams)
+            if values is not None
+        )
+        arrays = (
+            *self.parameters.values(),
+            self.cost,
+            self.min_price,
+            self.max_price,
+            *stock,
+            *others,
+            *more,
+        )
+        rows = np.ascontiguousarray(
+            np.hstack([values.reshape(len(values), -1) for values in arrays])
+        )
+        return np.unique(
+            rows.view(f"V{rows[0].nbytes}").ravel(), return_index=True, return_inverse=True
+        )[1:]
 
     def solve_distinct(self, solve: Callable[[Self, Floats], Floats], start: Floats) -> Floats:
         """``solve(self, start)``, for a slow solver. A batch may hold one market many times, which is solved once."""
@@ -170,7 +208,10 @@ class Game:
 
     def log_factors(self, start: int, count: int, before: Floats) -> Floats:
         """Each change's ``logs``, ``[count, markets, changes]``, from their values in the period before."""
-        return np.stack([change.logs(start, count, before[:, n]) for n, change in enumerate(self.changes)], axis=2)
+        return np.stack(
+            [change.logs(start, count, before[:, n]) for n, change in enumerate(self.changes)],
+            axis=2,
+        )
 
     def moved(self, logs: Floats) -> Self:
         """A static market in which each change's factor has these logarithms, ``[markets, changes]``."""
@@ -186,4 +227,8 @@ class Game:
     def shaped(self, prices: ArrayLike) -> Floats:
         """Prices as a C array of the full shape, which compiled loops need because they do not check bounds."""
         array = np.asarray(prices, np.float64, order="C")
-        return array if array.shape == self.cost.shape else np.broadcast_to(array, self.cost.shape).copy()
+        return (
+            array
+            if array.shape == self.cost.shape
+            else np.broadcast_to(array, self.cost.shape).copy()
+        )

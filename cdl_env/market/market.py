@@ -23,7 +23,9 @@ class Market(Game):
     @property
     def nash_prices(self) -> Floats:
         """Prices from which no firm gains by moving alone. They are NaN in a market where none were found."""
-        return self._nash_prices.copy()  # agents read these too, and must not move what they are scored against
+        return (
+            self._nash_prices.copy()
+        )  # agents read these too, and must not move what they are scored against
 
     @property
     def monopoly_prices(self) -> Floats:
@@ -63,4 +65,8 @@ class Market(Game):
 
     @cached_property
     def _monopoly_prices(self) -> Floats:
-        return monopoly_prices(self, self.typical_prices) if self.solvable else np.full(self.cost.shape, np.nan)
+        return (
+            monopoly_prices(self, self.typical_prices)
+            if self.solvable
+            else np.full(self.cost.shape, np.nan)
+        )

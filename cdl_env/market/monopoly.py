@@ -33,13 +33,18 @@ def monopoly_prices(game: Game, start: Floats) -> Floats:
         return game.solve_distinct(_climb_with_jumps, start)
     size, parameters = game.size, game.parameters
     if size is not None and game.curve is Linear:
-        sized = {name: values * (size[:, :, None] if name == "gamma" else size) for name, values in parameters.items()}
+        sized = {
+            name: values * (size[:, :, None] if name == "gamma" else size)
+            for name, values in parameters.items()
+        }
         game = replace(game, parameters=sized, size=None)
     if game.curve is not Logit:
         return game.solve_distinct(_best_climb, start)
     prices = _logit_prices(replace(game, size=None), start)
     if size is not None and (uneven := (size != size[:, :1]).any(axis=1)).any():
-        prices[uneven] = game.take(np.flatnonzero(uneven)).solve_distinct(_best_climb, start[uneven])
+        prices[uneven] = game.take(np.flatnonzero(uneven)).solve_distinct(
+            _best_climb, start[uneven]
+        )
     return prices
 
 
@@ -56,17 +61,31 @@ def _climb_grid(game: Game, near: Floats) -> Floats:
     assert game.price_step is not None
     single = list(np.eye(near.shape[1]))
     pairs = itertools.combinations(single if len(single) <= _MOST_TO_ENUMERATE else [], 2)
-    moves = [np.ones(len(single)), *single, *(one + sign * other for one, other in pairs for sign in (1, -1))]
+    moves = [
+        np.ones(len(single)),
+        *single,
+        *(one + sign * other for one, other in pairs for sign in (1, -1)),
+    ]
     moves += [-move for move in moves]
     best, gained = game.on_grid(near), np.ones(len(near), bool)
-    if game.cheapest_share or game.own_long_run:  # profit has many peaks, so a small grid is tried whole
+    if (
+        game.cheapest_share or game.own_long_run
+    ):  # profit has many peaks, so a small grid is tried whole
         points = int(_MOST_GRID_POINTS ** (1 / len(single)))
-        points = min(points, int(steps_in(game.min_price, game.max_price, game.price_step).max()) + 1)
+        points = min(
+            points, int(steps_in(game.min_price, game.max_price, game.price_step).max()) + 1
+        )
         for steps in itertools.product(range(points), repeat=len(single)):
-            _keep_better(game, best, game.on_grid(game.min_price + np.array(steps) * game.price_step))
+            _keep_better(
+                game, best, game.on_grid(game.min_price + np.array(steps) * game.price_step)
+            )
     while gained.any():
         gained = np.any(
-            [_keep_better(game, best, game.on_grid(best + move * game.price_step)) for move in moves], axis=0
+            [
+                _keep_better(game, best, game.on_grid(best + move * game.price_step))
+                for move in moves
+            ],
+            axis=0,
         )
     return best
 
@@ -92,13 +111,21 @@ def _best_level(game: Game, prices: Floats) -> Floats:
     def at(level: Floats) -> Floats:
         return np.minimum(np.maximum(level[:, None] + above_lowest, game.min_price), game.max_price)
 
-    return at(maximise(lambda level: _joint(game, at(level)), game.min_price.min(axis=1), game.max_price.max(axis=1)))
+    return at(
+        maximise(
+            lambda level: _joint(game, at(level)),
+            game.min_price.min(axis=1),
+            game.max_price.max(axis=1),
+        )
+    )
 
 
 def _best_climb(game: Game, first: Floats) -> Floats:
     best = _climb(game, first)
     if _quadratic(game):  # joint profit has one peak if own prices outweigh the rivals'
-        effects = np.abs(game.parameters["gamma"] + game.parameters["gamma"].transpose(0, 2, 1)).sum(axis=2)
+        effects = np.abs(
+            game.parameters["gamma"] + game.parameters["gamma"].transpose(0, 2, 1)
+        ).sum(axis=2)
         if (effects < 2 * game.parameters["beta"]).all():
             return best
     for start in _starts(game):
@@ -156,7 +183,10 @@ def _best_sellers(game: Game) -> Floats:
     best = game.max_price.copy()
     for sellers in itertools.product((False, True), repeat=best.shape[1]):
         gamma = game.parameters["gamma"] * np.array(sellers)[:, None]
-        among, prices = replace(game, parameters={**game.parameters, "gamma": gamma}), game.max_price.copy()
+        among, prices = (
+            replace(game, parameters={**game.parameters, "gamma": gamma}),
+            game.max_price.copy(),
+        )
         for firm in np.flatnonzero(sellers).tolist() * _RANKING_SWEEPS:
             prices[:, firm] = _best_linear_price(among, prices, firm)
         _keep_better(game, best, prices)
@@ -207,7 +237,9 @@ def _best_price(game: Game, prices: Floats, firm: int) -> Floats:
     def joint(price: Floats) -> Floats:
         margin[:, firm] = price - game.cost[:, firm]
         trial[:, firm] = price
-        return np.einsum("mf,mf->m", margin, game.mean_demand(trial) if ruled else game.sold(moved(price)))
+        return np.einsum(
+            "mf,mf->m", margin, game.mean_demand(trial) if ruled else game.sold(moved(price))
+        )
 
     found = maximise(joint, game.min_price[:, firm], game.max_price[:, firm])
     return np.where(joint(found) > joint(prices[:, firm]), found, prices[:, firm])

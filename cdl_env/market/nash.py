@@ -28,7 +28,9 @@ def nash_prices(game: Game, start: Floats, movers: Bools) -> Floats:
     if game.price_step is not None or game.cheapest_share:
         return _search(game, start, movers)
     prices = _iterate(game, start, movers)
-    if game.curve not in FAMILIES.values() or game.rules:  # where demand jumps, a price next door can earn far more
+    if (
+        game.curve not in FAMILIES.values() or game.rules
+    ):  # where demand jumps, a price next door can earn far more
         gaining = _gaining(game, np.where(np.isnan(prices), start, prices))[1]
         prices[(gaining & movers).any(axis=1)] = np.nan
     return prices
@@ -39,7 +41,11 @@ def quick_nash_prices(game: Game) -> Floats:
     start = game.min_price.copy()
     if game.curve in (Linear, Logit) and game.plain is game:
         alpha, beta = game.parameters["alpha"], game.parameters["beta"]
-        family, gamma = (LINEAR, game.parameters["gamma"]) if game.curve is Linear else (LOGIT, np.empty((0, 0, 0)))
+        family, gamma = (
+            (LINEAR, game.parameters["gamma"])
+            if game.curve is Linear
+            else (LOGIT, np.empty((0, 0, 0)))
+        )
         approach_nash(family, alpha, beta, gamma, game.cost, game.min_price, game.max_price, start)
     return nash_prices(game, start, np.ones(start.shape[1], bool))
 
@@ -49,7 +55,9 @@ def _gaining(game: Game, prices: Floats) -> tuple[Floats, Bools]:
     best, most = best_response(game, prices)
     demand = game.mean_demand(prices)
     error = 1e-12 if game.price_step is not None else 1e3 * _precision(game)
-    return best, most - (prices - game.cost) * demand > error * np.maximum(np.abs(most), np.abs(prices * demand))
+    return best, most - (prices - game.cost) * demand > error * np.maximum(
+        np.abs(most), np.abs(prices * demand)
+    )
 
 
 def _precision(game: Game) -> float:
@@ -66,7 +74,9 @@ def _iterate(game: Game, start: Floats, movers: Bools) -> Floats:
     for step, rounds in _SCHEDULE:
         for _ in range(rounds):
             best = best_response(batch, current.copy())[0]
-            best = np.ascontiguousarray(best if everyone else np.where(movers, best, current), np.float64)
+            best = np.ascontiguousarray(
+                best if everyone else np.where(movers, best, current), np.float64
+            )
             solved = _settled(batch, current, best, slack=10)
             current = best if step == 1 else (1 - step) * current + step * best
             if solved.any():
@@ -132,7 +142,9 @@ def _guesses(game: Game, start: Floats, movers: Bools) -> Iterator[Floats]:
     if game.price_step is None:
         yield lowest
     else:  # the first has a margin, since equilibria in which a firm sells at cost are the less plausible
-        yield game.on_grid(np.where(game.cost < game.min_price, lowest - game.price_step, lowest), 1 + 1e-9)
+        yield game.on_grid(
+            np.where(game.cost < game.min_price, lowest - game.price_step, lowest), 1 + 1e-9
+        )
         if game.cheapest_share:
             yield from (game.on_grid(lowest, shift + 1e-9) for shift in range(2, _GRID_STARTS))
         yield game.on_grid(game.max_price)

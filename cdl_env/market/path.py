@@ -32,7 +32,13 @@ class Block:
     """
 
     def __init__(self, path: "MarketPath", start: int, count: int, logs: Floats | None) -> None:
-        self._path, self._base, self.start, self.count, self.logs = path, path.base, start, count, logs
+        self._path, self._base, self.start, self.count, self.logs = (
+            path,
+            path.base,
+            start,
+            count,
+            logs,
+        )
         base = path.base
         self._markets = len(base.cost)
         tiled = self._path.tiled(count)
@@ -41,7 +47,11 @@ class Block:
     def part(self, first: int, last: int) -> Market:
         """The periods from ``first`` to just before ``last``, counted from the block's start."""
         whole = last - first == self.count
-        return self.market if whole else self.market.take(slice(first * self._markets, last * self._markets))
+        return (
+            self.market
+            if whole
+            else self.market.take(slice(first * self._markets, last * self._markets))
+        )
 
     @cached_property
     def nash_prices(self) -> Floats:
@@ -52,14 +62,18 @@ class Block:
         base = self._base
         if self.logs is None or (unsolved := np.isnan(base.nash_prices)).all():
             return np.tile(base.nash_prices, (self.count, 1, 1))
-        matters = np.array([change.parameter in base.parameters or bool(base.rules) for change in base.changes])
+        matters = np.array(
+            [change.parameter in base.parameters or bool(base.rules) for change in base.changes]
+        )
         return np.where(unsolved, np.nan, self._solved(quick_nash_prices, matters))
 
     @cached_property
     def nash_demand(self) -> Floats:
         """Mean demand at the Nash prices, ``[count, markets, firms]``."""
         prices = self.nash_prices
-        return np.array(self.market.mean_demand(prices.reshape(self.market.cost.shape))).reshape(prices.shape)
+        return np.array(self.market.mean_demand(prices.reshape(self.market.cost.shape))).reshape(
+            prices.shape
+        )
 
     @cached_property
     def monopoly_prices(self) -> Floats:
@@ -73,25 +87,36 @@ class Block:
         if not base.solvable:
             return np.tile(base.monopoly_prices, (self.count, 1, 1))
         matters = np.array(
-            [c.parameter in base.parameters or not c.firms.all() or bool(base.rules) for c in base.changes]
+            [
+                c.parameter in base.parameters or not c.firms.all() or bool(base.rules)
+                for c in base.changes
+            ]
         )
         rounded = matters & ~np.array([change.repeats for change in base.changes])
         if not rounded.any():
             return self._solved(_joint_monopoly, matters)
         grid = np.full((len(base.cost), 1), _MONOPOLY_GRID * int(rounded.sum()))
         if base.curve is Logit:
-            grid /= np.maximum(np.abs(base.parameters["alpha"]).max(axis=1, keepdims=True) / _STEEP_LOGIT, 1.0)
-        return self._path.monopoly_at(np.where(rounded, np.rint(self.logs / grid) * grid, self.logs) * matters + 0.0)
+            grid /= np.maximum(
+                np.abs(base.parameters["alpha"]).max(axis=1, keepdims=True) / _STEEP_LOGIT, 1.0
+            )
+        return self._path.monopoly_at(
+            np.where(rounded, np.rint(self.logs / grid) * grid, self.logs) * matters + 0.0
+        )
 
     def _solved(self, solve: Callable[[Market], Floats], matters: Bools) -> Floats:
         """Solve the periods, except those that equal an earlier one in all the changes that matter to the answer."""
         assert self.logs is not None
         base, known = self._base, self._path.solved.setdefault(solve, {})
-        if not all(change.repeats for change, needed in zip(base.changes, matters, strict=True) if needed):
+        if not all(
+            change.repeats for change, needed in zip(base.changes, matters, strict=True) if needed
+        ):
             return solve(self.market).reshape(-1, *base.cost.shape)
         if len(known) * base.cost.size > _MOST_REMEMBERED:
             known.clear()
-        states = [logs.tobytes() for logs in self.logs[:, 0, matters]]  # a change that repeats is alike in all markets
+        states = [
+            logs.tobytes() for logs in self.logs[:, 0, matters]
+        ]  # a change that repeats is alike in all markets
         if new := {state: period for period, state in enumerate(states) if state not in known}:
             logs = (self.logs[list(new.values())] * matters).reshape(-1, len(matters))
             solved = solve(self._path.tiled(len(new)).moved(logs))
@@ -117,7 +142,11 @@ class MarketPath:
         fitting = min(block_values // (markets * firms), _BLOCK_EFFECTS // (markets * firms**2))
         self._count = max(1, min(fitting, _LONGEST_BLOCK, periods))
         moving = "parameters", "size", "changes"
-        self._constant = {field.name: getattr(base, field.name) for field in fields(base) if field.name not in moving}
+        self._constant = {
+            field.name: getattr(base, field.name)
+            for field in fields(base)
+            if field.name not in moving
+        }
         self._block: Block | None = None
         self._tiled = base
         self.solved: dict[object, dict[bytes, Floats]] = {}
@@ -137,7 +166,9 @@ class MarketPath:
         while block is None or (block.logs is not None and period >= block.start + block.count):
             start = 0 if block is None else block.start + block.count
             count = min(self._count, self.periods - start)
-            before = np.zeros((len(base.cost), len(base.changes))) if block is None else block.logs[-1]  # type: ignore[index]
+            before = (
+                np.zeros((len(base.cost), len(base.changes))) if block is None else block.logs[-1]
+            )  # type: ignore[index]
             logs = base.log_factors(start, count, before) if base.moves else None
             block = self._block = Block(self, start, count, logs)
         return block
@@ -145,9 +176,16 @@ class MarketPath:
     def at(self, period: int) -> Market:
         """A static market with one period's parameters."""
         block, markets = self.block(period), len(self.base.cost)
-        moved, rows = block.market, slice((period - block.start) * markets, (period - block.start + 1) * markets)
+        moved, rows = (
+            block.market,
+            slice((period - block.start) * markets, (period - block.start + 1) * markets),
+        )
         parameters = {name: values[rows] for name, values in moved.parameters.items()}
-        return Market(parameters=parameters, size=None if moved.size is None else moved.size[rows], **self._constant)
+        return Market(
+            parameters=parameters,
+            size=None if moved.size is None else moved.size[rows],
+            **self._constant,
+        )
 
     def logs_at(self, period: int) -> Floats:
         """The logarithms of the changes' factors in one period, ``[markets, changes]``."""
@@ -159,7 +197,9 @@ class MarketPath:
         """Joint-monopoly prices where the changes stand at ``logs``, ``[periods, markets, changes]``, which recur."""
         known, changed = self._monopoly_rows, np.ones(logs.shape[:2], bool)
         changed[1:] = (logs[1:] != logs[:-1]).any(axis=2)
-        states = np.column_stack([np.nonzero(changed)[1], logs[changed]])  # a market's row, and its changes
+        states = np.column_stack(
+            [np.nonzero(changed)[1], logs[changed]]
+        )  # a market's row, and its changes
         keys = states.view(f"V{states[0].nbytes}").ravel().tolist()
         if len(known) * self.base.cost.shape[1] > _MOST_REMEMBERED:
             known.clear()
@@ -167,20 +207,31 @@ class MarketPath:
         if missing := np.flatnonzero(found < 0).tolist():
             new = {keys[place]: place for place in missing}
             unsolved = states[list(new.values())]
-            solved = _joint_monopoly(self.base.take(unsolved[:, 0].astype(np.int64)).moved(unsolved[:, 1:]))
+            solved = _joint_monopoly(
+                self.base.take(unsolved[:, 0].astype(np.int64)).moved(unsolved[:, 1:])
+            )
             self._monopolies = np.concatenate([self._monopolies[: len(known)], solved])
             known.update(zip(new, range(len(known), len(self._monopolies)), strict=True))
             found[missing] = [known[keys[place]] for place in missing]
-        latest = np.maximum.accumulate(np.where(changed, changed.cumsum().reshape(changed.shape) - 1, 0))
+        latest = np.maximum.accumulate(
+            np.where(changed, changed.cumsum().reshape(changed.shape) - 1, 0)
+        )
         return self._monopolies.take(found[latest], axis=0)
 
 
-def benchmark(market: Market, kind: Literal["nash", "monopoly"], checkpoints: Ints) -> tuple[Floats, Floats]:
+def benchmark(
+    market: Market, kind: Literal["nash", "monopoly"], checkpoints: Ints
+) -> tuple[Floats, Floats]:
     """Those prices and each firm's profit there, as means up to each checkpoint, ``[markets, checkpoints, firms]``."""
     if not market.moves:
         prices = market.nash_prices if kind == "nash" else market.monopoly_prices
-        return prices[:, None].repeat(len(checkpoints), 1), market.profit(prices)[:, None].repeat(len(checkpoints), 1)
-    path, period = MarketPath(market, int(checkpoints[-1]), 8 * _BLOCK_VALUES), 0  # solvers gain from wider blocks
+        return prices[:, None].repeat(len(checkpoints), 1), market.profit(prices)[:, None].repeat(
+            len(checkpoints), 1
+        )
+    path, period = (
+        MarketPath(market, int(checkpoints[-1]), 8 * _BLOCK_VALUES),
+        0,
+    )  # solvers gain from wider blocks
     sums, kept = np.zeros((1, 2, *market.cost.shape)), []
     while period < checkpoints[-1]:
         block = path.block(period)
@@ -191,7 +242,13 @@ def benchmark(market: Market, kind: Literal["nash", "monopoly"], checkpoints: In
         for later in range(1, block.count):  # faster than cumsum along the first axis
             values[later] += values[later - 1]
         sums = values
-        kept.append(sums[checkpoints[(period < checkpoints) & (checkpoints <= period + block.count)] - period - 1])
+        kept.append(
+            sums[
+                checkpoints[(period < checkpoints) & (checkpoints <= period + block.count)]
+                - period
+                - 1
+            ]
+        )
         period += block.count
     means = np.concatenate(kept) / checkpoints[:, None, None, None]
     return means[:, 0].transpose(1, 0, 2), means[:, 1].transpose(1, 0, 2)
@@ -218,7 +275,9 @@ class CurrentMarket:
 
     def take(self, rows: Ints) -> "CurrentMarket":
         """Some of the markets, which go on moving with the others."""
-        return CurrentMarket(MarketPath(self._path.base.take(rows), self._path.periods), self._period)
+        return CurrentMarket(
+            MarketPath(self._path.base.take(rows), self._path.periods), self._period
+        )
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):  # pickle asks before the attributes are there

@@ -32,11 +32,20 @@ class Residual:
         """Each firm's most profitable price from ``low`` to ``high``, and its demand there."""
         best = np.empty(cost.shape)
         for firm in range(cost.shape[1]):
-            best[:, firm] = maximise(partial(self._profit, firm, cost[:, firm]), low[:, firm], high[:, firm])
+            best[:, firm] = maximise(
+                partial(self._profit, firm, cost[:, firm]), low[:, firm], high[:, firm]
+            )
         return best, self.at(best)
 
     def mixed_peaks(
-        self, other: "Residual", share: float, floored: bool, peak: Floats, cost: Floats, low: Floats, high: Floats
+        self,
+        other: "Residual",
+        share: float,
+        floored: bool,
+        peak: Floats,
+        cost: Floats,
+        low: Floats,
+        high: Floats,
     ) -> list[Floats]:
         """Prices that include the best one from ``low`` to ``high``, if a ``share`` of demand is ``other``'s.
 
@@ -56,7 +65,9 @@ class Residual:
         return (price - cost) * self._own(firm, price)
 
 
-def _one_moved(mean: Callable[[Floats], Floats], prices: Floats, firm: int, price: Floats) -> Floats:
+def _one_moved(
+    mean: Callable[[Floats], Floats], prices: Floats, firm: int, price: Floats
+) -> Floats:
     trial = prices.copy()
     trial[:, firm] = price
     return mean(trial)[:, firm].copy()

@@ -29,9 +29,13 @@ class Responses:
     def __init__(self, game: Game, prices: Floats, absent: Bools | None = None) -> None:
         self._game, self._share = game, game.cheapest_share
         absent = np.zeros(prices.shape, bool) if absent is None else absent
-        if game.own_long_run:  # nothing is known of this curve's shape, so it is searched as a whole
+        if (
+            game.own_long_run
+        ):  # nothing is known of this curve's shape, so it is searched as a whole
             self._share = 0.0
-            self._usual = Residual(lambda firm, price: _own_long_run(game, prices, absent, firm, price))
+            self._usual = Residual(
+                lambda firm, price: _own_long_run(game, prices, absent, firm, price)
+            )
         else:
             self._usual = game.demand.residual(prices, absent, game.max_price)
         if self._share:
@@ -53,7 +57,9 @@ class Responses:
             return peak, self._sold(demand)
         candidates = [peak]
         if self._share:  # a firm either stays above the cheapest rival, or undercuts it
-            above, below = (self._in_range(self._lowest * (1 + sign * _UNDERCUT)) for sign in (1, -1))
+            above, below = (
+                self._in_range(self._lowest * (1 + sign * _UNDERCUT)) for sign in (1, -1)
+            )
             candidates = [np.maximum(peak, above), *self.winning_peaks(peak, cost, below)]
         if game.price_step is not None:
             candidates = self._grid_prices(candidates, game.price_step)
@@ -71,7 +77,9 @@ class Responses:
         game = self._game
         if not self._share:
             return [peak]
-        return self._usual.mixed_peaks(game.alone, self._share, game.floored, peak, cost, game.min_price, high)
+        return self._usual.mixed_peaks(
+            game.alone, self._share, game.floored, peak, cost, game.min_price, high
+        )
 
     def _sold(self, demand: Floats) -> Floats:
         return demand if self._game.own_long_run else self._game.sold(demand)
@@ -96,7 +104,11 @@ def _own_long_run(game: Game, prices: Floats, absent: Bools, firm: int, price: F
 
 
 @kernel
-def _keep_better(best: Floats, demand: Floats, prices: Floats, their_demand: Floats, cost: Floats) -> None:
+def _keep_better(
+    best: Floats, demand: Floats, prices: Floats, their_demand: Floats, cost: Floats
+) -> None:
     for n in range(best.size):
-        if (prices.flat[n] - cost.flat[n]) * their_demand.flat[n] > (best.flat[n] - cost.flat[n]) * demand.flat[n]:
+        if (prices.flat[n] - cost.flat[n]) * their_demand.flat[n] > (
+            best.flat[n] - cost.flat[n]
+        ) * demand.flat[n]:
             best.flat[n], demand.flat[n] = prices.flat[n], their_demand.flat[n]

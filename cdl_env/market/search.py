@@ -25,11 +25,16 @@ def maximise(objective: Callable[[Floats], Floats], low: Floats, high: Floats) -
         grid = np.minimum(low + _GRID[:, None] * (high - low), high)
         values = np.array([objective(point) for point in grid])
         best = np.argmax(values, axis=0)
-        coarse = (best <= 1) & (grid[1] - low > 1e-3 * low)  # the peak may be far inside the first cell
+        coarse = (best <= 1) & (
+            grid[1] - low > 1e-3 * low
+        )  # the peak may be far inside the first cell
         if not coarse.any():
             break
         high = np.where(coarse, grid[2], high)
-    left, right = grid[np.maximum(best - 1, 0), rows], grid[np.minimum(best + 1, len(grid) - 1), rows]
+    left, right = (
+        grid[np.maximum(best - 1, 0), rows],
+        grid[np.minimum(best + 1, len(grid) - 1), rows],
+    )
     inner = left + _SHRINK * (right - left)
     value = objective(inner)
     for _ in range(_STEPS):

@@ -36,7 +36,9 @@ def fluid_optimum(
     assert game.stock is not None
     responses, salvage = Responses(game, prices, absent), game.stock.salvage[: len(units)]
     cost = game.cost[: len(units)] + salvage
-    highest = np.maximum(game.max_price[: len(units)] - cost, 0.0)  # from here on nothing is worth selling
+    highest = np.maximum(
+        game.max_price[: len(units)] - cost, 0.0
+    )  # from here on nothing is worth selling
     # For each firm, points that are a value of λ, the bound there and its slope.
     points = np.empty((units.size, 4, 3))
     points[:] = np.stack([highest, (highest + salvage) * units, units], axis=-1).reshape(-1, 1, 3)
@@ -44,19 +46,29 @@ def fluid_optimum(
     for attempt in range(_MOST_ROUNDS):
         costs = np.tile(cost + trials, (len(prices) // len(units), 1))
         best, demand = (values.reshape(-1, units.size) for values in responses.best(costs))
-        _add_point(points, trials.ravel(), best, demand, cost.ravel(), salvage.ravel(), units.ravel())
+        _add_point(
+            points, trials.ravel(), best, demand, cost.ravel(), salvage.ravel(), units.ravel()
+        )
         if not _choose_trials(points, gaps, trials.ravel()):
             break
         if attempt == 0 and guess is not None:
             trials = np.where((trials > 0) & (guess > 0), guess, trials)
     left, right = points[:, _LEFT].T, points[:, _RIGHT].T
-    value, bound, _ = np.where((left[2] < 0) & (left[1] < right[1]), left, right).reshape(3, *units.shape)
+    value, bound, _ = np.where((left[2] < 0) & (left[1] < right[1]), left, right).reshape(
+        3, *units.shape
+    )
     return bound, value
 
 
 @kernel
 def _add_point(
-    points: Floats, trials: Floats, best: Floats, demand: Floats, cost: Floats, salvage: Floats, units: Floats
+    points: Floats,
+    trials: Floats,
+    best: Floats,
+    demand: Floats,
+    cost: Floats,
+    salvage: Floats,
+    units: Floats,
 ) -> None:
     """Sum a season's best responses, ``[periods, firms of all markets]``, to the bound at each firm's trial of λ."""
     earned, sold = np.zeros(len(units)), np.zeros(len(units))
@@ -70,7 +82,9 @@ def _add_point(
             point = trials[n], earned[n] + (trials[n] + salvage[n]) * units[n], units[n] - sold[n]
             for part in range(3):
                 points[n, _OLDER, part] = points[n, _NEWER, part]
-                points[n, _NEWER, part] = points[n, _LEFT if point[2] < 0 else _RIGHT, part] = point[part]
+                points[n, _NEWER, part] = points[n, _LEFT if point[2] < 0 else _RIGHT, part] = (
+                    point[part]
+                )
 
 
 @kernel
@@ -85,8 +99,15 @@ def _choose_trials(points: Floats, gaps: Floats, trials: Floats) -> bool:
             meeting = (at_right - at_left + falling * left - rising * right) / (falling - rising)
             gap = min(at_left, at_right) - at_left - falling * (meeting - left)
             if gap > _GAP * min(at_left, at_right):
-                secant = newer - slope * (newer - older) / (slope - old_slope) if slope != old_slope else meeting
-                trials[n], gaps[n] = secant if left < secant < right and gap < gaps[n] / 2 else meeting, gap
+                secant = (
+                    newer - slope * (newer - older) / (slope - old_slope)
+                    if slope != old_slope
+                    else meeting
+                )
+                trials[n], gaps[n] = (
+                    secant if left < secant < right and gap < gaps[n] / 2 else meeting,
+                    gap,
+                )
     return trials.max() >= 0
 
 
@@ -98,7 +119,9 @@ def dynamic_programme(game: Game) -> tuple[Floats, list[Floats]]:
     """
     distinct, places = game.distinct()
     solved = [_solve_one(game.take(slice(row, row + 1))) for row in distinct]
-    return np.array([[solved[place][0]] for place in places]), [solved[place][1] for place in places]
+    return np.array([[solved[place][0]] for place in places]), [
+        solved[place][1] for place in places
+    ]
 
 
 def _solve_one(game: Game) -> tuple[float, Floats]:
@@ -111,13 +134,17 @@ def _solve_one(game: Game) -> tuple[float, Floats]:
     lowest = Responses(game, game.max_price, nobody).best(game.cost + stock.salvage)[0].item()
     highest = game.max_price.item()
     table = game.take(np.zeros(_TABLE_PRICES, np.int64))
-    prices = np.clip(np.geomspace(max(lowest, 1e-9 * highest), highest, _TABLE_PRICES), lowest, highest)
+    prices = np.clip(
+        np.geomspace(max(lowest, 1e-9 * highest), highest, _TABLE_PRICES), lowest, highest
+    )
     prices = table.on_grid(prices[:, None])
     mean, sales = table.mean_demand(prices), np.arange(round(stock.units.item()))
     chances = np.exp(xlogy(sales, mean) - mean - gammaln(sales + 1))
     distinct = np.unique(prices, return_index=True)[1]
     choices = np.zeros((stock.season + 1, len(sales) + 1), np.int16)
-    value = _induct(prices[distinct, 0] - game.cost.item(), chances[distinct], stock.salvage.item(), choices)
+    value = _induct(
+        prices[distinct, 0] - game.cost.item(), chances[distinct], stock.salvage.item(), choices
+    )
     return value, prices[distinct, 0][choices]
 
 
@@ -126,14 +153,18 @@ def _induct(margins: Floats, chances: Floats, salvage: float, choices: NDArray[n
     """``chances[p, n]`` is the chance that customers want n units at price p. Fills in the best ``choices``."""
     value = salvage * np.arange(choices.shape[1])
     for left in range(1, len(choices)):
-        for stock in range(len(value) - 1, 0, -1):  # downwards, so that lower stocks still hold next period's values
+        for stock in range(
+            len(value) - 1, 0, -1
+        ):  # downwards, so that lower stocks still hold next period's values
             best, most = 0, -math.inf
             first, last, stride = 0, len(margins), max(len(margins) // _STRIDE, 1)
             for _ in range(2):
                 for price in range(first, last, stride):
                     expected = sold_out = margins[price] * stock
                     for sales in range(stock):
-                        expected += chances[price, sales] * (margins[price] * sales + value[stock - sales] - sold_out)
+                        expected += chances[price, sales] * (
+                            margins[price] * sales + value[stock - sales] - sold_out
+                        )
                     if expected > most:
                         best, most = price, expected
                 first, last, stride = max(best - stride, 0), min(best + stride, len(margins)), 1

@@ -33,20 +33,32 @@ class Shocks:
         """Whether sales are whole numbers."""
         return self.kind == "poisson"
 
-    def sell(self, demand: Floats, start: int, periods: int, mean: Floats, last: Floats, squares: Floats) -> None:
+    def sell(
+        self, demand: Floats, start: int, periods: int, mean: Floats, last: Floats, squares: Floats
+    ) -> None:
         """Draw ``periods`` periods of sales at constant mean ``demand``, beginning with period ``start``.
 
         Fills in their ``mean``, the ``last`` period's, and the sum of ``squares`` about the mean.
         """
         # Two kernels, so that a first run does not compile the Poisson sampler for nothing.
         if self.kind in _KINDS:
-            _sell(_KINDS[self.kind], self.scale, self.keys, demand, start, periods, (mean, last, squares))
+            _sell(
+                _KINDS[self.kind],
+                self.scale,
+                self.keys,
+                demand,
+                start,
+                periods,
+                (mean, last, squares),
+            )
         else:
             _sell_whole(self.keys, demand, start, periods, (mean, last, squares))
 
 
 @kernel
-def _summary(centre: float, total: float, squares: float, last: float, periods: int) -> tuple[float, float, float]:
+def _summary(
+    centre: float, total: float, squares: float, last: float, periods: int
+) -> tuple[float, float, float]:
     """The three results of ``sell``, from sums that are taken about a centre for precision."""
     if periods == 1:
         return centre + last, centre + last, 0.0
@@ -54,7 +66,9 @@ def _summary(centre: float, total: float, squares: float, last: float, periods: 
 
 
 @kernel
-def _sell(kind: int, scale: Floats, keys: Keys, demand: Floats, start: int, periods: int, sales: Any) -> None:
+def _sell(
+    kind: int, scale: Floats, keys: Keys, demand: Floats, start: int, periods: int, sales: Any
+) -> None:
     total, last, squares = sales
     noisy = False
     for n in range(demand.size):
@@ -86,4 +100,6 @@ def _sell_whole(keys: Keys, demand: Floats, start: int, periods: int, sales: Any
             shock = poisson_at(keys.flat[n], period, demand.flat[n]) - whole
             total += shock
             squares += shock * shock
-        sales[0].flat[n], sales[1].flat[n], sales[2].flat[n] = _summary(whole, total, squares, shock, periods)
+        sales[0].flat[n], sales[1].flat[n], sales[2].flat[n] = _summary(
+            whole, total, squares, shock, periods
+        )

@@ -54,8 +54,14 @@ class Signal:
 
     def take(self, rows: Ints) -> Self:
         """The signal for some of the markets. Any array that a subclass adds must start with the market axis."""
-        arrays = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "experimenting"}
-        cut: dict[str, Any] = {name: values[rows] for name, values in arrays.items() if isinstance(values, np.ndarray)}
+        arrays = {
+            field.name: getattr(self, field.name)
+            for field in fields(self)
+            if field.name != "experimenting"
+        }
+        cut: dict[str, Any] = {
+            name: values[rows] for name, values in arrays.items() if isinstance(values, np.ndarray)
+        }
         for values in cut.values():
             values.flags.writeable = False
         return replace(self, **cut)
@@ -107,7 +113,9 @@ class Platform(ABC):
         self.min_price, self.max_price, self.cost = (
             frozen(np.broadcast_to(values, shape)) for values in (min_price, max_price, cost)
         )
-        self.learners: Bools = np.ones(shape[1], bool) if learners is None else np.array(learners, bool)
+        self.learners: Bools = (
+            np.ones(shape[1], bool) if learners is None else np.array(learners, bool)
+        )
         if self.learners.shape != shape[1:]:
             raise ValueError(f"learners: give True or False for each of the {shape[1]} firms")
         if not np.all(self.min_price < self.max_price):
@@ -153,7 +161,9 @@ class Platform(ABC):
 
     def solve(self, reports: Reports, low: Floats, high: Floats) -> Floats:
         """The equilibrium of the reported game between these limits, counting its special cases in ``events``."""
-        prices, cases = solve_reported_game(reports, self.base_prices, self.cost, low, high, self.learners)
+        prices, cases = solve_reported_game(
+            reports, self.base_prices, self.cost, low, high, self.learners
+        )
         for name, met in cases.items():
             self.events[name] += met
         return prices
@@ -175,7 +185,9 @@ class Platform(ABC):
         if self.periods_left == 0 and self.signal.interval + 1 < self._intervals:
             self._open_interval(self.signal.stage, self.signal.interval + 1)
 
-    def submit(self, reports: Reports, clairvoyants: Callable[[Floats], Floats] | None = None) -> Floats:
+    def submit(
+        self, reports: Reports, clairvoyants: Callable[[Floats], Floats] | None = None
+    ) -> Floats:
         """Answer a stage's reports with the next stage's prices, ``[markets, firms]``, and open that stage.
 
         ``clairvoyants`` solves system (11) on behalf of the firms that know their demand: it takes the
@@ -218,7 +230,9 @@ class Platform(ABC):
         try:
             intervals, length, delta = plan
             self._intervals, self._interval_length = int(intervals), int(length)
-            self._delta = frozen(np.where(self.learners, np.broadcast_to(delta, self.base_prices.shape), 0.0))
+            self._delta = frozen(
+                np.where(self.learners, np.broadcast_to(delta, self.base_prices.shape), 0.0)
+            )
             usable = self._intervals == intervals >= 1 and self._interval_length == length >= 1
         except (TypeError, ValueError, OverflowError):
             usable = False
@@ -231,9 +245,15 @@ class Platform(ABC):
 
     def _open_interval(self, stage: int, interval: int) -> None:
         answer: Any = self._set_prices(interval)
-        experimenting = np.array(answer[1], bool) if isinstance(answer, tuple | list) and len(answer) == 2 else None
+        experimenting = (
+            np.array(answer[1], bool)
+            if isinstance(answer, tuple | list) and len(answer) == 2
+            else None
+        )
         if experimenting is None or experimenting.shape != self.learners.shape:
-            raise ValueError("set_prices must give two things: the prices, and True or False for each firm")
+            raise ValueError(
+                "set_prices must give two things: the prices, and True or False for each firm"
+            )
         prices = self._in_range(answer[0], "set_prices")
         prices.setflags(write=False)
         experimenting.setflags(write=False)
@@ -247,4 +267,6 @@ class Platform(ABC):
                 return prices
         except (TypeError, ValueError):
             pass
-        raise ValueError(f"{hook} must give prices of shape {list(self.min_price.shape)}, with no NaN or None")
+        raise ValueError(
+            f"{hook} must give prices of shape {list(self.min_price.shape)}, with no NaN or None"
+        )

@@ -13,7 +13,9 @@ class Estimator(ABC):
     """What every learner computes in private. Firm i's report depends on no sales but its own."""
 
     @abstractmethod
-    def observe(self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None) -> None:
+    def observe(
+        self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None
+    ) -> None:
         """Record ``periods`` periods at the posted ``prices``, with mean ``sales`` per period and, for more
         than one period, their sum of ``squares`` about that mean. All are ``[markets, firms]``."""
 
@@ -30,8 +32,12 @@ class StageLeastSquares(Estimator):
         self._columns = np.flatnonzero(learners)
         self._start_stage()
 
-    def observe(self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None) -> None:
-        self._data.add(prices.take(self._columns, axis=1), sales.take(self._columns, axis=1), periods)
+    def observe(
+        self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None
+    ) -> None:
+        self._data.add(
+            prices.take(self._columns, axis=1), sales.take(self._columns, axis=1), periods
+        )
 
     def estimate(self) -> Reports:
         intercepts, slopes = self._data.fit()

@@ -44,14 +44,24 @@ def solve_reported_game(
     several = np.zeros(len(prices), bool)
     for corner in (low, high):
         other, reached = _respond(level, effect, low, high, corner, 1.0)
-        several |= solved & reached & (np.abs(other - found) > _tolerance(found, level, high - low)).any(axis=1)
+        several |= (
+            solved
+            & reached
+            & (np.abs(other - found) > _tolerance(found, level, high - low)).any(axis=1)
+        )
     for market in np.flatnonzero(~solved):
-        equilibria = _search(level[market], effect[market], low[market], high[market], prices[market])
+        equilibria = _search(
+            level[market], effect[market], low[market], high[market], prices[market]
+        )
         solved[market] = len(equilibria) > 0
         found[market] = equilibria[0] if solved[market] else prices[market]
         tolerance = _tolerance(found[market], level[market], (high - low)[market])
         several[market] = (np.abs(equilibria - found[market]) > tolerance).any()
-    cases = {"bad_slope": ~moving, "several_equilibria": several[:, None], "no_equilibrium": ~solved[:, None]}
+    cases = {
+        "bad_slope": ~moving,
+        "several_equilibria": several[:, None],
+        "no_equilibrium": ~solved[:, None],
+    }
     return found, {name: learners & met for name, met in cases.items()}
 
 
@@ -74,7 +84,9 @@ def _respond(
                 for rival in range(prices.shape[1]):
                     best += effect[market, firm, rival] * prices[market, rival]
                 best = min(max(best, low[market, firm]), high[market, firm])
-                if abs(best - prices[market, firm]) > 1e-13 * (abs(best) + abs(level[market, firm])):
+                if abs(best - prices[market, firm]) > 1e-13 * (
+                    abs(best) + abs(level[market, firm])
+                ):
                     solved[market] = False
                     best = (1 - step) * prices[market, firm] + step * best
                 prices[market, firm] = min(max(best, low[market, firm]), high[market, firm])

@@ -75,11 +75,22 @@ def coefficients(sums: Floats, count: float, floor: Floats) -> Floats:
     variables, regressors, markets = sums.shape[0], sums.shape[1] - 2, sums.shape[2]
     lower, size = _factor(sums, count, floor), np.empty(markets)
     for row in range(regressors, variables):
-        intercept, squares, mean = lower[row, regressors], sums[row, regressors], sums[row, regressors + 1]
+        intercept, squares, mean = (
+            lower[row, regressors],
+            sums[row, regressors],
+            sums[row, regressors + 1],
+        )
         for k in range(markets):
-            intercept[k], size[k] = mean[k], _ROUNDING * np.sqrt(abs(squares[k]) + count * (mean[k] * mean[k]))
+            intercept[k], size[k] = (
+                mean[k],
+                _ROUNDING * np.sqrt(abs(squares[k]) + count * (mean[k] * mean[k])),
+            )
         for column in range(regressors - 1, -1, -1):
-            slope, pivot, centre = lower[row, column], lower[column, column], sums[column, regressors + 1]
+            slope, pivot, centre = (
+                lower[row, column],
+                lower[column, column],
+                sums[column, regressors + 1],
+            )
             for later in range(column + 1, regressors):
                 for k in range(markets):
                     slope[k] -= lower[later, column, k] * lower[row, later, k]
@@ -105,7 +116,9 @@ def _factor(sums: Floats, count: float, floor: Floats) -> Floats:
                     left[k] -= lower[row, earlier, k] * lower[column, earlier, k]
             if row == column:
                 for k in range(markets):
-                    usable = (left[k] > count * (floor[k] * floor[k])) & (left[k] > _COLLINEAR * whole[k])
+                    usable = (left[k] > count * (floor[k] * floor[k])) & (
+                        left[k] > _COLLINEAR * whole[k]
+                    )
                     left[k] = np.sqrt(left[k]) if usable else 0.0
             else:
                 for k in range(markets):

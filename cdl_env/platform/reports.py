@@ -41,11 +41,17 @@ class Reports:
 
     def of(self, firm: int) -> Report:
         """A copy of one firm's report."""
-        return Report(self.alpha[:, firm].copy(), self.beta[:, firm].copy(), self.gamma[:, firm].copy())
+        return Report(
+            self.alpha[:, firm].copy(), self.beta[:, firm].copy(), self.gamma[:, firm].copy()
+        )
 
     def put(self, firm: int, report: Report) -> None:
         """Replace one firm's report; its values may be anything that broadcasts to the right shapes."""
-        self.alpha[:, firm], self.beta[:, firm], self.gamma[:, firm] = report.alpha, report.beta, report.gamma
+        self.alpha[:, firm], self.beta[:, firm], self.gamma[:, firm] = (
+            report.alpha,
+            report.beta,
+            report.gamma,
+        )
 
 
 def check_report(report: Report, markets: int, firms: int) -> None:
@@ -55,7 +61,9 @@ def check_report(report: Report, markets: int, firms: int) -> None:
     for name, shape in (("alpha", (markets,)), ("beta", (markets,)), ("gamma", (markets, firms))):
         try:
             values = getattr(report, name)
-            finite = np.isfinite(values if np.shape(values) == shape else np.broadcast_to(values, shape)).all()
+            finite = np.isfinite(
+                values if np.shape(values) == shape else np.broadcast_to(values, shape)
+            ).all()
         except (TypeError, ValueError):
             finite = False
         if not finite:

@@ -32,10 +32,14 @@ def bounded(delta: Floats, margin: Floats, most: float) -> Floats:
 
 def centred(platform: Platform, delta: Floats) -> Floats:
     """The nearest prices to the base prices that leave room for ±δ."""
-    return np.minimum(np.maximum(platform.base_prices, platform.min_price + delta), platform.max_price - delta)
+    return np.minimum(
+        np.maximum(platform.base_prices, platform.min_price + delta), platform.max_price - delta
+    )
 
 
-def within_reach(platform: Platform, centre: Floats, delta: Floats, span: Floats) -> tuple[Floats, Floats]:
+def within_reach(
+    platform: Platform, centre: Floats, delta: Floats, span: Floats
+) -> tuple[Floats, Floats]:
     """The lowest and highest prices that a report is trusted for, if it was estimated at ``centre`` ± δ."""
     reach = np.maximum(margin_at(platform, centre, span), delta)
     low = centre - _FALL * reach
@@ -47,7 +51,9 @@ def best_responses(platform: Platform, reports: Reports, prices: Floats) -> Floa
     """Each learner's best price by its report, if the other learners post these ``prices``. It ignores the limits."""
     others = platform.learners & ~np.eye(len(platform.learners), dtype=bool)
     with np.errstate(all="ignore"):
-        intercept = reports.alpha + np.where(others, reports.gamma * prices[:, None], 0.0).sum(axis=2)
+        intercept = reports.alpha + np.where(others, reports.gamma * prices[:, None], 0.0).sum(
+            axis=2
+        )
         return (intercept / reports.beta + platform.cost) / 2
 
 
@@ -71,7 +77,9 @@ def check_extras(platform: Platform, mechanism: str, reports: Reports, *names: s
     shape = platform.base_prices.shape
     for name in names:
         given = np.asarray(getattr(reports, name, None), float)
-        if given.shape != shape or not (np.isfinite(given) & (given >= 0)).all(where=platform.learners):
+        if given.shape != shape or not (np.isfinite(given) & (given >= 0)).all(
+            where=platform.learners
+        ):
             raise ValueError(
                 f"the reports' {name} must be finite numbers, at least 0, of shape {list(shape)}: the {mechanism} "
                 "mechanism sizes its experiments by it. The platform's estimator() provides it"

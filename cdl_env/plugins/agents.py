@@ -44,7 +44,9 @@ def split_mechanism(firm: Firm) -> tuple[Firm, Firm | None]:
     options = dict(firm.options)
     if "mechanism" not in options or "mechanism" in options_of(cls):
         return firm, None
-    if takes_any(cls) and not (cls.enrolment == "learner" and names_mechanism(options["mechanism"])):
+    if takes_any(cls) and not (
+        cls.enrolment == "learner" and names_mechanism(options["mechanism"])
+    ):
         return firm, None
     mechanism = options.pop("mechanism")
     named = None if mechanism is None else checked(f"{firm.name}'s mechanism", Firm.of, mechanism)
@@ -71,7 +73,9 @@ def build_agent(firm: Firm) -> Agent:
     _check_declarations(agent, firm.name)
     if mechanism is not None:
         if agent.enrolment != "learner":
-            raise InputError(f"{firm.name} does not learn with a platform, so it has no mechanism. Remove that option")
+            raise InputError(
+                f"{firm.name} does not learn with a platform, so it has no mechanism. Remove that option"
+            )
         Mechanism.of(mechanism)
     return agent
 
@@ -93,9 +97,13 @@ def agent_files(firm: Firm) -> list[Path]:
     agent = build_agent(firm)
     try:
         listed: Any = agent.files()
-        declared = [Path(path) for path in ([listed] if isinstance(listed, str | os.PathLike) else listed)]
+        declared = [
+            Path(path) for path in ([listed] if isinstance(listed, str | os.PathLike) else listed)
+        ]
     except FAULTS as error:
-        raise InputError(f"{firm.name}: files() must give a list of paths, but {describe(error)}") from error
+        raise InputError(
+            f"{firm.name}: files() must give a list of paths, but {describe(error)}"
+        ) from error
     return list(dict.fromkeys(code_files(firm) + code_files(split_mechanism(firm)[1]) + declared))
 
 
@@ -113,10 +121,15 @@ def _named(agent: Any) -> Any:
         elif name.endswith(".py"):
             raise InputError(f"name the class too, as in '{agent}:MyAgent'")
         elif name.replace(" ", "_") == "modified_cdl":
-            raise InputError("modified CDL is 'cdl' firms beside 'clairvoyant' ones: see the preset modified_cdl")
+            raise InputError(
+                "modified CDL is 'cdl' firms beside 'clairvoyant' ones: see the preset modified_cdl"
+            )
         else:
             raise InputError(f"unknown agent {agent!r}. {did_you_mean(name, set(known))}")
-    if not (isinstance(agent, Firm) or (isinstance(agent, type) and issubclass(agent, Agent | SimpleAgent | Platform))):
+    if not (
+        isinstance(agent, Firm)
+        or (isinstance(agent, type) and issubclass(agent, Agent | SimpleAgent | Platform))
+    ):
         raise InputError(
             f"{agent!r:.80} must be a subclass of cdl_env.Agent or cdl_env.SimpleAgent, a Firm, or what "
             "cdl_env.from_policy makes of a function"
@@ -167,11 +180,22 @@ class _OnePerMarket(Agent):
 
     def act(self, observation: Observation) -> ArrayLike:
         seat, period, fields = self.seat, observation.period, observation.rules.items()
-        seen = zip(observation.prices, observation.sales.tolist(), observation.recommended.tolist(), strict=True)
+        seen = zip(
+            observation.prices,
+            observation.sales.tolist(),
+            observation.recommended.tolist(),
+            strict=True,
+        )
         prices = []
-        for market, (agent, (last, sales, asked)) in enumerate(zip(self._agents, seen, strict=True)):
+        for market, (agent, (last, sales, asked)) in enumerate(
+            zip(self._agents, seen, strict=True)
+        ):
             rules = {name: values[market] for name, values in fields} if fields else {}
             cost, low, high, step, salvage, random = self._known[market]
             known = seat.firm, cost, low, high, random, seat.periods
-            prices.append(agent.act(SimpleObservation(period, last, sales, asked, *known, rules, step, salvage)))
+            prices.append(
+                agent.act(
+                    SimpleObservation(period, last, sales, asked, *known, rules, step, salvage)
+                )
+            )
         return prices

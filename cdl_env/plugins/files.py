@@ -39,11 +39,17 @@ def load_object(reference: str, kind: type = object) -> Any:
         return carried[reference]
     source, _, name = reference.rpartition(":")
     if not source:
-        raise InputError(f"{reference!r} names no object. Write file.py:name or package.module:name")
+        raise InputError(
+            f"{reference!r} names no object. Write file.py:name or package.module:name"
+        )
     module = _module(source)
     found = getattr(module, name, None)
     if found is None or not isinstance(found, kind):
-        choices = [key for key, value in vars(module).items() if isinstance(value, kind) and key[:2] != "__"]
+        choices = [
+            key
+            for key, value in vars(module).items()
+            if isinstance(value, kind) and key[:2] != "__"
+        ]
         raise InputError(
             f"{source!r} has no {'class' if kind is type else 'object'} {name!r}. {did_you_mean(name, choices)}"
         )
@@ -54,7 +60,9 @@ def load_object(reference: str, kind: type = object) -> Any:
 
 def entry_point(name: str, *kinds: str) -> EntryPoint | None:
     """What an installed package has registered under this name, as the first of these kinds that has it."""
-    return next((registered(kind)[found] for kind in kinds if (found := registered_name(kind, name))), None)
+    return next(
+        (registered(kind)[found] for kind in kinds if (found := registered_name(kind, name))), None
+    )
 
 
 def load_entry(entry: EntryPoint) -> Any:
@@ -63,7 +71,9 @@ def load_entry(entry: EntryPoint) -> Any:
         _import_module(entry.module)
         return entry.load()
     except FAULTS as error:
-        raise InputError(f"{entry.name} is registered as {entry.value}, which raised {describe(error)}") from error
+        raise InputError(
+            f"{entry.name} is registered as {entry.value}, which raised {describe(error)}"
+        ) from error
 
 
 def code_files(named: object) -> list[Path]:
@@ -72,9 +82,19 @@ def code_files(named: object) -> list[Path]:
     The file that is named counts even if it only imports its class, or has a helper make it.
     """
     if not isinstance(named, str):
-        return code_files(named.agent) if isinstance(named, Firm) else module_files(getattr(named, "__module__", ""))
-    if entries := [entry for kind in ("agents", "mechanisms") if (entry := entry_point(named, kind))]:
-        return [file for entry in entries for file in code_files(load_entry(entry)) + module_files(entry.module)]
+        return (
+            code_files(named.agent)
+            if isinstance(named, Firm)
+            else module_files(getattr(named, "__module__", ""))
+        )
+    if entries := [
+        entry for kind in ("agents", "mechanisms") if (entry := entry_point(named, kind))
+    ]:
+        return [
+            file
+            for entry in entries
+            for file in code_files(load_entry(entry)) + module_files(entry.module)
+        ]
     source = named.rpartition(":")[0]
     return module_files(_module(source).__name__) + code_files(load_object(named)) if source else []
 
@@ -82,7 +102,11 @@ def code_files(named: object) -> list[Path]:
 def imported_objects(files: Container[str]) -> dict[str, object]:
     """What this process has loaded as ``package.module:name`` from those of these files that are not installed."""
     paths = {reference: file_of(reference.rpartition(":")[0]) or "" for reference in _imported}
-    return {ref: load_object(ref) for ref, path in paths.items() if path in files and not is_installed(path)}
+    return {
+        ref: load_object(ref)
+        for ref, path in paths.items()
+        if path in files and not is_installed(path)
+    }
 
 
 def _import_module(name: str) -> ModuleType:
@@ -107,7 +131,9 @@ def _module(source: str) -> ModuleType:
 def _load_file(given: Path) -> ModuleType:
     path = absolute(given)
     if not locate(path).is_file():
-        raise InputError("there is no such file. A path is relative to the scenario file or the working folder")
+        raise InputError(
+            "there is no such file. A path is relative to the scenario file or the working folder"
+        )
     sources = [locate(file).read_bytes() for file in with_imports([path], path.parent)]
     name = FILE_MODULE + quote(str(path), errors="surrogateescape").replace(".", "%2E")
     with _LOADING:
@@ -115,7 +141,12 @@ def _load_file(given: Path) -> ModuleType:
             _loaded.pop(path, None)
             module = sys.modules[name] = ModuleType(name)
             module.__file__, module.__package__ = str(path), ""
-            code = compile(sources[0], str(given if given.is_file() else locate(path)), "exec", dont_inherit=True)
+            code = compile(
+                sources[0],
+                str(given if given.is_file() else locate(path)),
+                "exec",
+                dont_inherit=True,
+            )
             with helpers_importable(path), _noting_sources(name), _empty_numba_cache(sources):
                 exec(code, vars(module))
             _loaded[path], _as_imported[str(path)] = sources, sources[0]

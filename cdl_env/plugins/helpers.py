@@ -30,18 +30,32 @@ def helpers_importable(path: Path) -> Iterator[None]:
     home, folder = path.parent, locate(path).parent
     files = with_imports([path], home)
     names = _names(files[1:], home)
-    users = {name for name in names & sys.modules.keys() if name not in _placed or _placed[name] != _folder_of(name)}
+    users = {
+        name
+        for name in names & sys.modules.keys()
+        if name not in _placed or _placed[name] != _folder_of(name)
+    }
     names -= {name for name in users if _folder_of(name) == home}
     late = [
-        found for file in files for each in imports(file) if each.late for found in imported_files(each, file, home)
+        found
+        for file in files
+        for each in imports(file)
+        if each.late
+        for found in imported_files(each, file, home)
     ]
 
-    for file in files[1:]:  # cached bytecode passes for current after an edit that keeps the size and the second
+    for file in files[
+        1:
+    ]:  # cached bytecode passes for current after an edit that keeps the size and the second
         with suppress(OSError):
             os.unlink(importlib.util.cache_from_source(str(locate(file))))
     importlib.invalidate_caches()
     before = _remove(names)
-    taken = {name for name in names if name in users or _folder_of(name) not in (None, home, _on_path.get(home))}
+    taken = {
+        name
+        for name in names
+        if name in users or _folder_of(name) not in (None, home, _on_path.get(home))
+    }
     sys.path.insert(0, str(folder))
     try:
         for name in sorted(taken & _names(with_imports(late, home), home)):
@@ -54,7 +68,9 @@ def helpers_importable(path: Path) -> Iterator[None]:
         with suppress(ValueError):
             sys.path.remove(str(folder))
         _remove(taken)
-        sys.modules.update({key: module for key, module in before.items() if key.partition(".")[0] in taken})
+        sys.modules.update(
+            {key: module for key, module in before.items() if key.partition(".")[0] in taken}
+        )
         _placed.update(dict.fromkeys(names - taken, folder))
     if late:
         if home in _on_path and str(_on_path[home]) in sys.path:
@@ -65,7 +81,11 @@ def helpers_importable(path: Path) -> Iterator[None]:
 
 def _names(files: Iterable[Path], folder: Path) -> set[str]:
     """The top-level names under which these files are imported from a folder."""
-    return {file.relative_to(folder).parts[0].removesuffix(".py") for file in files if folder in file.parents}
+    return {
+        file.relative_to(folder).parts[0].removesuffix(".py")
+        for file in files
+        if folder in file.parents
+    }
 
 
 def _folder_of(name: str) -> Path | None:
@@ -74,4 +94,6 @@ def _folder_of(name: str) -> Path | None:
 
 def _remove(names: Collection[str]) -> dict[str, ModuleType]:
     """Take these modules, with their submodules, out of ``sys.modules``."""
-    return {key: sys.modules.pop(key) for key in list(sys.modules) if key.partition(".")[0] in names}
+    return {
+        key: sys.modules.pop(key) for key in list(sys.modules) if key.partition(".")[0] in names
+    }

@@ -48,14 +48,28 @@ class Identities:
         if kind in (list, tuple, dict):
             return [kind.__name__, *map(self._value, thing.items() if kind is dict else thing)]
         if kind is np.ndarray and not thing.dtype.hasobject:
-            return ["array", str(thing.dtype), thing.shape, hashlib.sha256(thing.tobytes()).hexdigest()]
-        if isinstance(thing, type | FunctionType) and is_ours(thing.__module__) and "<" not in thing.__qualname__:
+            return [
+                "array",
+                str(thing.dtype),
+                thing.shape,
+                hashlib.sha256(thing.tobytes()).hexdigest(),
+            ]
+        if (
+            isinstance(thing, type | FunctionType)
+            and is_ours(thing.__module__)
+            and "<" not in thing.__qualname__
+        ):
             return ["code", thing.__module__, thing.__qualname__]
-        if kind is Firm and isinstance(thing.agent, str) and ":" not in thing.agent:  # its options have no order
+        if (
+            kind is Firm and isinstance(thing.agent, str) and ":" not in thing.agent
+        ):  # its options have no order
             return ["firm", thing.agent, self._value(sorted(thing.options.items()))]
         if is_ours(kind.__module__) and isinstance(thing, BaseModel):
             return [kind.__name__, self._value(dict(thing))]
         if is_ours(kind.__module__) and dataclasses.is_dataclass(kind):
-            return [kind.__name__, *(self._value(getattr(thing, field.name)) for field in dataclasses.fields(kind))]
+            return [
+                kind.__name__,
+                *(self._value(getattr(thing, field.name)) for field in dataclasses.fields(kind)),
+            ]
         self.objects[id(thing)] = thing
         return ["object", list(self.objects).index(id(thing))]

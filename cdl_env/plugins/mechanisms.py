@@ -37,7 +37,9 @@ class Mechanism:
         vars(platform).update(known)
         self.cls.__init__(platform, *supplied, **own_copy(self.options))
         if not hasattr(platform, "signal"):
-            raise ValueError("its constructor must call super().__init__ with its first five arguments")
+            raise ValueError(
+                "its constructor must call super().__init__ with its first five arguments"
+            )
         return platform
 
     def same_as(self, other: "Mechanism") -> bool:
@@ -45,7 +47,10 @@ class Mechanism:
         return (
             self.cls is other.cls
             and self.options.keys() == other.options.keys()
-            and all(v is other.options[k] or np.array_equal(v, other.options[k]) for k, v in self.options.items())
+            and all(
+                v is other.options[k] or np.array_equal(v, other.options[k])
+                for k, v in self.options.items()
+            )
         )
 
 
@@ -57,7 +62,9 @@ def mechanism_class(mechanism: str | type) -> type[Platform]:
         elif ":" in mechanism:
             mechanism = load_object(mechanism, type)
         else:
-            raise InputError(f"unknown mechanism {mechanism!r}. {did_you_mean(mechanism, registered('mechanisms'))}")
+            raise InputError(
+                f"unknown mechanism {mechanism!r}. {did_you_mean(mechanism, registered('mechanisms'))}"
+            )
     if not (isinstance(mechanism, type) and issubclass(mechanism, Platform)):
         raise InputError(f"{mechanism!r} must be a subclass of cdl_env.platform.Platform")
     return mechanism
@@ -70,11 +77,17 @@ def names_mechanism(value: Any) -> bool:
     except ValueError:
         return False
     if isinstance(named, str):
-        return ":" in named or bool(get_close_matches(named.lower(), registered("mechanisms"), cutoff=0.8))
+        return ":" in named or bool(
+            get_close_matches(named.lower(), registered("mechanisms"), cutoff=0.8)
+        )
     return isinstance(named, type) and issubclass(named, Platform)
 
 
 def scenario_mechanism(scenario: Scenario) -> Mechanism | None:
     """The mechanism of the scenario's ``[platform]`` table, unless it is ``"none"``."""
     table = scenario.platform
-    return None if table.mechanism == "none" else checked("platform.mechanism", Mechanism.of, table.choice)
+    return (
+        None
+        if table.mechanism == "none"
+        else checked("platform.mechanism", Mechanism.of, table.choice)
+    )

@@ -27,7 +27,8 @@ def options_of(cls: type, positional: int = 0) -> dict[str, inspect.Parameter]:
     return {
         p.name: p
         for place, p in enumerate(parameters)
-        if p.kind == p.KEYWORD_ONLY or (place >= positional and p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL))
+        if p.kind == p.KEYWORD_ONLY
+        or (place >= positional and p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL))
     }
 
 
@@ -49,13 +50,19 @@ def takes_label(cls: type) -> bool:
 
 def own_copy(options: dict[str, Any]) -> dict[str, Any]:
     """Options with containers of their own, so that what an instance writes in them reaches no other."""
-    return options | {k: copy.deepcopy(v) for k, v in options.items() if isinstance(v, list | dict | set | np.ndarray)}
+    return options | {
+        k: copy.deepcopy(v)
+        for k, v in options.items()
+        if isinstance(v, list | dict | set | np.ndarray)
+    }
 
 
 def checked_options(cls: type, firm: Firm, positional: int = 0) -> dict[str, Any]:
     """The options that ``firm`` gives, checked against the annotations of the constructor."""
     known = options_of(cls, positional)
-    options = {name: value for name, value in firm.options.items() if name != "label" or takes_label(cls)}
+    options = {
+        name: value for name, value in firm.options.items() if name != "label" or takes_label(cls)
+    }
     for name in options:
         if name not in known and not takes_any(cls):
             hint = did_you_mean(name, known) if known else "It takes none."
@@ -82,7 +89,9 @@ def _checked(cls: type, name: str, value: Any, field: str) -> Any:
             return validator.validate_python((value,))[0]
         # Pydantic would turn an Iterable into an iterator that only the first instance could read.
         if isinstance(value, Iterator):
-            raise InputError(f"{field} is an iterator, which only the first instance could read. Give a list")
+            raise InputError(
+                f"{field} is an iterator, which only the first instance could read. Give a list"
+            )
         return value
     except ValidationError as error:
         reason = str(explained(error)).splitlines()[0]
@@ -91,7 +100,9 @@ def _checked(cls: type, name: str, value: Any, field: str) -> Any:
         raise InputError(f"{field} is {value!r:.60}: {at}{reason}") from None
     except InputError:
         raise
-    except Exception:  # there is no annotation, or it is a Protocol, or only a type checker can resolve it
+    except (
+        Exception
+    ):  # there is no annotation, or it is a Protocol, or only a type checker can resolve it
         return value
 
 

@@ -14,7 +14,10 @@ from .snapshot import absolute, relative_to
 
 def market_files(scenario: Scenario) -> list[Path]:
     """The source files of a scenario's demand curve, market rules and mechanism. This loads them."""
-    parts = [("market.demand", scenario.market.demand), ("platform.mechanism", scenario.platform.mechanism)]
+    parts = [
+        ("market.demand", scenario.market.demand),
+        ("platform.mechanism", scenario.platform.mechanism),
+    ]
     parts += [("market.rules", rule) for rule in scenario.market.rules or ()]
     return [file for key, named in parts for file in checked(key, code_files, named)]
 

@@ -30,7 +30,11 @@ class Snapshot:
     @classmethod
     def of(cls, paths: Iterable[Path], out: Path | None = None) -> "Snapshot":
         """Read these files, and everything inside these folders but what a run leaves there: caches, and ``out``."""
-        files = [file for path in dict.fromkeys(paths) for file in (_inside(path, out) if path.is_dir() else [path])]
+        files = [
+            file
+            for path in dict.fromkeys(paths)
+            for file in (_inside(path, out) if path.is_dir() else [path])
+        ]
         contents = {os.path.abspath(file): file.read_bytes() for file in files if file.is_file()}
         return cls(os.getcwd(), dict(sorted(contents.items())))
 
@@ -44,7 +48,9 @@ class Snapshot:
         with _lock:
             root = _unpacked[key] = _unpacked.get(key) or temporary_folder()
             for name, data in self.contents.items():
-                if not (copy := _under(root, name)).exists():  # a long-lived process may outlast its temporary files
+                if not (
+                    copy := _under(root, name)
+                ).exists():  # a long-lived process may outlast its temporary files
                     with atomic(copy) as temporary:
                         temporary.write_bytes(data)
         return root
@@ -75,7 +81,9 @@ def relative_to(folder: str) -> AbstractContextManager[None]:
 def absolute(path: str | Path) -> Path:
     """A path from the root, as the process that began the study would read it."""
     provided = _provided.get()
-    return Path(os.path.normpath(os.path.join(provided[0], path)) if provided else os.path.abspath(path))
+    return Path(
+        os.path.normpath(os.path.join(provided[0], path)) if provided else os.path.abspath(path)
+    )
 
 
 def locate(path: str | Path) -> Path:
@@ -90,8 +98,14 @@ def locate(path: str | Path) -> Path:
 
 def _inside(folder: Path, out: Path | None) -> list[Path]:
     folder = Path(os.path.abspath(folder))
-    files = [file for file in folder.rglob("*") if "__pycache__" not in file.relative_to(folder).parts]
-    return [file for file in files if out not in file.parents] if out and folder in out.parents else files
+    files = [
+        file for file in folder.rglob("*") if "__pycache__" not in file.relative_to(folder).parts
+    ]
+    return (
+        [file for file in files if out not in file.parents]
+        if out and folder in out.parents
+        else files
+    )
 
 
 def _under(root: Path, name: str | Path) -> Path:

@@ -34,7 +34,9 @@ def is_ours(module: str) -> bool:
 
 def is_installed(path: str | Path) -> bool:
     """Whether a file or folder belongs to Python or to an installed package."""
-    return str(path).startswith(_STANDARD) or not {"site-packages", "dist-packages"}.isdisjoint(Path(path).parts)
+    return str(path).startswith(_STANDARD) or not {"site-packages", "dist-packages"}.isdisjoint(
+        Path(path).parts
+    )
 
 
 def file_of(module: str) -> str | None:
@@ -82,7 +84,9 @@ def module_files(module: str) -> list[Path]:
     path = file_of(module)
     if path is None or is_ours(module) or not path.endswith(".py") or not locate(path).is_file():
         return []
-    packages = [] if module.startswith(FILE_MODULE) else accumulate(module.split(".")[:-1], "{}.{}".format)
+    packages = (
+        [] if module.startswith(FILE_MODULE) else accumulate(module.split(".")[:-1], "{}.{}".format)
+    )
     files = [Path(file) for file in (path, *map(file_of, packages)) if file is not None]
     return files if is_installed(path) else with_imports(files, Path(path).parent, anywhere=True)
 
@@ -96,7 +100,12 @@ def with_imports(files: Iterable[Path], folder: Path, anywhere: bool = False) ->
     for file in found:
         for each in imports(file):
             named = imported_files(each, file, folder)
-            if anywhere and not named and (place := location(each.name[0])) and not is_installed(place):
+            if (
+                anywhere
+                and not named
+                and (place := location(each.name[0]))
+                and not is_installed(place)
+            ):
                 named = imported_files(each, file, place.parent)
             found += [other for other in named if other not in found]
     return found
@@ -107,8 +116,15 @@ def imported_files(each: Import, importer: Path, folder: Path) -> list[Path]:
     if not each.level and each.name[0] in sys.stdlib_module_names | _OURS:
         return []
     roots = importer.parents[each.level - 1 : each.level] if each.level else [folder]
-    stems = [root.joinpath(*each.name[: depth + 1]) for root in roots for depth in range(len(each.name))]
-    return [file for stem in stems for file in (Path(f"{stem}.py"), stem / "__init__.py") if locate(file).is_file()]
+    stems = [
+        root.joinpath(*each.name[: depth + 1]) for root in roots for depth in range(len(each.name))
+    ]
+    return [
+        file
+        for stem in stems
+        for file in (Path(f"{stem}.py"), stem / "__init__.py")
+        if locate(file).is_file()
+    ]
 
 
 def imports(file: Path) -> list[Import]:
@@ -122,7 +138,9 @@ def _imports(source: bytes) -> list[Import]:
         nodes = list(ast.walk(ast.parse(source)))
     except (SyntaxError, ValueError):  # running the file gives a better message
         return []
-    in_functions = {inner for node in nodes if isinstance(node, ast.FunctionDef) for inner in ast.walk(node)}
+    in_functions = {
+        inner for node in nodes if isinstance(node, ast.FunctionDef) for inner in ast.walk(node)
+    }
     found = []
     for node in nodes:
         if isinstance(node, ast.Import | ast.ImportFrom):

@@ -52,5 +52,11 @@ def algorithm_class(algo: str) -> Any:
 
 
 def _own_modules(model: Any) -> list[str]:
-    names = {cls.__module__ for part in (model, *model.policy.modules()) for cls in type(part).__mro__}
-    return [name for name in names if name.partition(".")[0] not in (*_LIBRARIES, "torch") and not is_library(name)]
+    names = {
+        cls.__module__ for part in (model, *model.policy.modules()) for cls in type(part).__mro__
+    }
+    return [
+        name
+        for name in names
+        if name.partition(".")[0] not in (*_LIBRARIES, "torch") and not is_library(name)
+    ]

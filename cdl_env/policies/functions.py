@@ -53,9 +53,13 @@ def from_policy(
     if not isinstance(label, str) or not label.strip():
         raise InputError(f"label: must be some text, not {label!r:.60}")
     found = env_setup(env)
-    check_wrappers(env, "Do the wrapper's work inside the policy, and pass the environment without it")
+    check_wrappers(
+        env, "Do the wrapper's work inside the policy, and pass the environment without it"
+    )
     if pretraining_periods is None:
-        pretraining_periods = found.periods_played * (len(found.seats) if trained_seat is None else 1)
+        pretraining_periods = found.periods_played * (
+            len(found.seats) if trained_seat is None else 1
+        )
         if not pretraining_periods:
             warnings.warn(
                 f"env has played no periods, so results will rank {label} with agents that learn from nothing. Give "
@@ -63,10 +67,14 @@ def from_policy(
                 stacklevel=2,
             )
     periods = checked("pretraining_periods", whole_number, pretraining_periods, 0, 2**63 - 1)
-    paths = [os.fspath(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
+    paths = [
+        os.fspath(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)
+    ]
     optional = {"initial_state": initial_state, "mechanism": mechanism, "files": paths or None}
     given = {name: value for name, value in optional.items() if value is not None}
-    return PolicyFirm(Function, policy=policy, setup=Setup.of(found, periods, trained_seat), label=label, **given)
+    return PolicyFirm(
+        Function, policy=policy, setup=Setup.of(found, periods, trained_seat), label=label, **given
+    )
 
 
 class PolicyFirm(Firm):
@@ -103,11 +111,15 @@ class Function(PolicyAgent):
         if self._initial_state is None:
             actions = self._policy.call(vectors)
             if isinstance(actions, tuple) and len(actions) == 2 and hasattr(actions[0], "__len__"):
-                raise InputError("the policy returned a pair. Return the actions alone, or give initial_state")
+                raise InputError(
+                    "the policy returned a pair. Return the actions alone, or give initial_state"
+                )
         else:
             answer = self._policy.call(vectors, self._state)
             if not isinstance(answer, tuple) or len(answer) != 2:
-                raise InputError(f"with initial_state the policy must return (actions, state), not {answer!r:.60}")
+                raise InputError(
+                    f"with initial_state the policy must return (actions, state), not {answer!r:.60}"
+                )
             actions, self._state = answer[0], _detached(answer[1])
         return actions.detach().cpu().numpy() if hasattr(actions, "detach") else actions
 

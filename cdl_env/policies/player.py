@@ -35,10 +35,18 @@ class Normaliser:
     def of(cls, wrapper: Any) -> "Normaliser":
         """From the wrapper as it is now."""
         moments = wrapper.obs_rms
-        return cls(moments.mean.tolist(), np.sqrt(moments.var + wrapper.epsilon).tolist(), float(wrapper.clip_obs))
+        return cls(
+            moments.mean.tolist(),
+            np.sqrt(moments.var + wrapper.epsilon).tolist(),
+            float(wrapper.clip_obs),
+        )
 
     def __call__(self, vectors: Vectors) -> Vectors:
-        return ((vectors - np.array(self.mean)) / self.deviation).clip(-self.limit, self.limit).astype(np.float32)
+        return (
+            ((vectors - np.array(self.mean)) / self.deviation)
+            .clip(-self.limit, self.limit)
+            .astype(np.float32)
+        )
 
 
 class ModelPlayer:
@@ -48,7 +56,9 @@ class ModelPlayer:
         mask: For a maskable model, the actions that it may take.
     """
 
-    def __init__(self, model: Any, normaliser: Normaliser | None = None, mask: list[bool] | None = None) -> None:
+    def __init__(
+        self, model: Any, normaliser: Normaliser | None = None, mask: list[bool] | None = None
+    ) -> None:
         self._predict, self._normaliser = Shared(model.predict), normaliser
         self._extras = {} if mask is None else {"action_masks": np.tile(mask, (_BLOCK, 1))}
         self._states: dict[int, Any] = {}
@@ -56,10 +66,14 @@ class ModelPlayer:
     def __call__(self, vectors: Vectors) -> Any:
         (markets, fields), actions = vectors.shape, []
         blocks = np.zeros((-(-markets // _BLOCK), _BLOCK, fields), np.float32)
-        blocks.reshape(-1, fields)[:markets] = vectors if self._normaliser is None else self._normaliser(vectors)
+        blocks.reshape(-1, fields)[:markets] = (
+            vectors if self._normaliser is None else self._normaliser(vectors)
+        )
         with one_thread():
             for index, block in enumerate(blocks):
                 state = self._states.get(index)
-                chosen, self._states[index] = self._predict.call(block, state, deterministic=True, **self._extras)
+                chosen, self._states[index] = self._predict.call(
+                    block, state, deterministic=True, **self._extras
+                )
                 actions.append(chosen)
         return np.concatenate(actions)[:markets]

@@ -14,7 +14,10 @@ from ..envs.observation import Vectors
 from ..support.arrays import Floats
 
 # A stored policy's weights depend on everything in this file: a change needs a new format version.
-_FIELDS, _RECENT = 12, 3  # how many inputs every policy has, and how many of the first also have a history
+_FIELDS, _RECENT = (
+    12,
+    3,
+)  # how many inputs every policy has, and how many of the first also have a history
 _RULE_FIELDS = ("stock", "season_left", "rivals_in_stock", "my_turn")
 _AVERAGING = 0.1  # the weight of the newest period in a running average
 _MOST = 5.0  # no input is larger
@@ -59,7 +62,9 @@ class PortableSetup:
 
     def actions(self) -> Actions:
         """Actions that stand for shares of the price range."""
-        unit = Interface(self.periods, [[0.0, 0.0]], [[1.0, 1.0]], 0.0, 1, True, 1.0, self.price_grid, False)
+        unit = Interface(
+            self.periods, [[0.0, 0.0]], [[1.0, 1.0]], 0.0, 1, True, 1.0, self.price_grid, False
+        )
         return Actions(unit, [self.enrolment])
 
     def view(self, seat: Seat, trained_seat: int = 0) -> "PortableView":
@@ -85,7 +90,9 @@ class PortableView:
         else:
             earlier = np.tile(present[:, :_RECENT], self._setup.history - 1)
         rules = self._rule_shares(observation.rules) if self._setup.sees_rules else []
-        self._last = np.column_stack([present, earlier, *rules]).clip(-_MOST, _MOST).astype(np.float32)
+        self._last = (
+            np.column_stack([present, earlier, *rules]).clip(-_MOST, _MOST).astype(np.float32)
+        )
         self._played += 1
         return self._last.copy()
 
@@ -101,7 +108,9 @@ class PortableView:
         unit, weight = 2 / self._width, max(1 / max(played, 1), _AVERAGING)
         prices = (observation.prices.T - seat.min_price) * unit - 1
         own = prices[seat.firm]
-        rivals = (np.delete(prices, seat.firm, axis=0) if seat.firms > 1 else prices).clip(-_MOST, _MOST)
+        rivals = (np.delete(prices, seat.firm, axis=0) if seat.firms > 1 else prices).clip(
+            -_MOST, _MOST
+        )
         mean_rival = rivals.mean(axis=0)
         self._usual_sales += weight * (abs(observation.sales) - self._usual_sales)
         sells = self._usual_sales > 0
@@ -111,7 +120,9 @@ class PortableView:
             "sales": np.where(sells, observation.sales / usual_sales - 1, 0.0),
             "mean_rival_price": mean_rival,
             "usual_price": last[3] + weight * (own - last[3]),
-            "usual_sales": np.where(sells, np.log(usual_sales / self._setup.sales_scale), -_MOST if played else 0.0),
+            "usual_sales": np.where(
+                sells, np.log(usual_sales / self._setup.sales_scale), -_MOST if played else 0.0
+            ),
             "usual_rival_price": last[5] + weight * (mean_rival - last[5]),
             "lowest_rival_price": rivals.min(axis=0),
             "highest_rival_price": rivals.max(axis=0),
@@ -124,7 +135,11 @@ class PortableView:
 
     def _rule_shares(self, shown: Mapping[str, Floats]) -> list[Floats]:
         if not self._played:
-            self._full = {name: np.where(shown[name] > 0, shown[name], 1) for name in _RULE_FIELDS[:2] if name in shown}
+            self._full = {
+                name: np.where(shown[name] > 0, shown[name], 1)
+                for name in _RULE_FIELDS[:2]
+                if name in shown
+            }
         markets = self._seat.markets
         return [
             (shown[name] / self._full.get(name, 1.0)).reshape(markets, -1).mean(axis=1)

@@ -45,7 +45,9 @@ def save_policy(
         trained_seat: Where the environment has several seats and the model played just one, that seat.
     """
     if not isinstance(model, BaseAlgorithm):
-        raise InputError(f"model: {model!r:.60} is not from Stable-Baselines3. Seat it with cdl_env.from_policy")
+        raise InputError(
+            f"model: {model!r:.60} is not from Stable-Baselines3. Seat it with cdl_env.from_policy"
+        )
     target, env = Path(folder).expanduser(), model.get_env() if env is None else env
     if target.exists() and (target.is_file() or any(target.iterdir())):
         raise InputError(f"folder: {target} is not empty. Choose a new or empty folder")
@@ -63,7 +65,9 @@ def save_policy(
     setup = Setup.of(found, periods, trained_seat)
     _check_spaces(model, setup)
     statistics: Any = model.get_vec_normalize_env() or next(iter(normalising), None)
-    normaliser = Normaliser.of(statistics) if statistics is not None and statistics.norm_obs else None
+    normaliser = (
+        Normaliser.of(statistics) if statistics is not None and statistics.norm_obs else None
+    )
     write_policy(target, setup, [model], normaliser, _mask(model, env))
 
 
@@ -91,7 +95,11 @@ def _check_spaces(model: BaseAlgorithm, setup: Setup) -> None:
     interface = setup.interface
     actions = Actions(interface, [setup.enrolment] * interface.firms).space(setup.seats[0])
     ours = observation_space(interface).shape, actions.shape, getattr(actions, "n", None)
-    if (model.observation_space.shape, model.action_space.shape, getattr(model.action_space, "n", None)) != ours:
+    if (
+        model.observation_space.shape,
+        model.action_space.shape,
+        getattr(model.action_space, "n", None),
+    ) != ours:
         raise InputError(
             "env: its observations or actions are not the model's. Pass the environment that it was trained on"
         )
@@ -107,11 +115,16 @@ def _mask(model: Any, env: Any) -> list[bool] | None:
     if model.rollout_buffer.full:
         masks = model.rollout_buffer.action_masks
     elif is_masking_supported(env):
-        warnings.warn("model: it holds no rollout to check, so its present mask is taken to never change", stacklevel=3)
+        warnings.warn(
+            "model: it holds no rollout to check, so its present mask is taken to never change",
+            stacklevel=3,
+        )
         masks = get_action_masks(env)
     else:
         return None
     first, *others = np.unique(np.reshape(masks, (-1, model.action_space.n)).astype(bool), axis=0)
     if others:
-        raise InputError(f"model: its action mask changes as it plays, and a seated policy has no wrappers. {remedy}")
+        raise InputError(
+            f"model: its action mask changes as it plays, and a seated policy has no wrappers. {remedy}"
+        )
     return first.tolist()

@@ -21,7 +21,9 @@ from .portable import PortableSetup
 Player = Callable[[Vectors], Any]
 
 _FLOAT32 = 1e-6  # well above its relative rounding
-_REMEDY = "Train one on this scenario, or one for any prices and number of firms with `cdl train --suite`"
+_REMEDY = (
+    "Train one on this scenario, or one for any prices and number of firms with `cdl train --suite`"
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,9 @@ class Setup:
     continuous_seats: Sequence[int] = ()
 
     @classmethod
-    def of(cls, env: EnvSetup, pretraining_periods: int, trained_seat: int | None = None) -> "Setup":
+    def of(
+        cls, env: EnvSetup, pretraining_periods: int, trained_seat: int | None = None
+    ) -> "Setup":
         """For a policy that played all of an environment's seats, or just one of them."""
         enrolments = dict(zip(env.seats, env.enrolments, strict=True))
         if trained_seat is not None:
@@ -82,7 +86,9 @@ class PolicyAgent(Agent):
             _check_trained_seat(trained_seat, setup.seats)
         self._setup, self._trained_seat = setup, trained_seat
         self.enrolment, self.pretraining_periods = setup.enrolment, setup.pretraining_periods
-        self.clairvoyant = setup.enrolment == "clairvoyant"  # it is recommended prices from the true demand
+        self.clairvoyant = (
+            setup.enrolment == "clairvoyant"
+        )  # it is recommended prices from the true demand
 
     @abstractmethod
     def _player(self, trained_seat: int) -> Player:
@@ -117,7 +123,9 @@ class EnvView:
         self._seat, self._signals, self._limits = seat, setup.signals, interface.price_limits
         self._actions = Actions(interface, [setup.enrolment] * seat.firms)
         enrolled = np.array([setup.enrolment != "none"])
-        self._observer = Observer(interface, [seat.firm], enrolled, seat.cost[:, None], interface.whole_seasons)
+        self._observer = Observer(
+            interface, [seat.firm], enrolled, seat.cost[:, None], interface.whole_seasons
+        )
 
     def vectors(self, observation: Observation) -> Vectors:
         """The policy's input, as a new array, ``[markets, fields]``. It must be shown every period."""
@@ -131,7 +139,9 @@ class EnvView:
         if observation.period == 0:
             for name, trained in self._observer.rule_fields.items():
                 _check_rule_field(name, observation.rules.get(name), trained, self._seat)
-        if not self._signals:  # inputs that were always 0 in training have untrained weights, so they stay 0
+        if (
+            not self._signals
+        ):  # inputs that were always 0 in training have untrained weights, so they stay 0
             observation = replace(observation, signal=None)
         return self._observer.observe(observation)[:, 0].copy()
 
@@ -158,7 +168,9 @@ def _check_rule_field(name: str, opening: Floats | None, trained: RuleField, sea
     """Refuse a market whose rules do not show, in the first period, what the policy learned to read."""
     remedy = "Train one on this scenario, or play it under the rules of its training"
     if opening is None or opening.size != seat.markets * trained.size:
-        raise InputError(f"the policy was trained to see {name}, which this market's rules do not show. {remedy}")
+        raise InputError(
+            f"the policy was trained to see {name}, which this market's rules do not show. {remedy}"
+        )
     if trained.most is not None and opening.size:
         most, found = trained.most[seat.firm], opening.max()
         if name == "season_left" and found != most:
@@ -166,4 +178,6 @@ def _check_rule_field(name: str, opening: Floats | None, trained: RuleField, sea
                 f"the policy was trained on seasons of {most:g} periods, and these have {found:g}. {remedy}"
             )
         if found > most:
-            raise InputError(f"the policy was trained with a {name} of up to {most:g}, and has {found:g}. {remedy}")
+            raise InputError(
+                f"the policy was trained with a {name} of up to {most:g}, and has {found:g}. {remedy}"
+            )

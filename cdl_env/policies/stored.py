@@ -46,9 +46,15 @@ class SavedPolicy:
         """Read a folder's record. This runs no code from it."""
         record = locate(folder / RECORD)
         if not record.is_file():
-            if (folder / MANIFEST).is_file() and read_json(folder / MANIFEST).get("kind") == "train":
-                raise InputError(f"path: training in {folder} is unfinished. Run the same `cdl train` again first")
-            raise InputError(f"path: {folder} has no {RECORD}. Name a folder from `cdl train` or from save_policy")
+            if (folder / MANIFEST).is_file() and read_json(folder / MANIFEST).get(
+                "kind"
+            ) == "train":
+                raise InputError(
+                    f"path: training in {folder} is unfinished. Run the same `cdl train` again first"
+                )
+            raise InputError(
+                f"path: {folder} has no {RECORD}. Name a folder from `cdl train` or from save_policy"
+            )
         try:
             saved = TypeAdapter(cls).validate_python(read_json(record, POLICY_VERSION))
         except ValidationError:
@@ -105,5 +111,7 @@ def write_policy(
         with atomic(folder / name) as path:
             path.write_bytes(contents)
     archives = {name: hashlib.sha256(contents).hexdigest() for name, contents in files.items()}
-    saved = SavedPolicy(algos[0], setup, archives, normaliser, mask, algos if len(set(algos)) > 1 else None)
+    saved = SavedPolicy(
+        algos[0], setup, archives, normaliser, mask, algos if len(set(algos)) > 1 else None
+    )
     write_json(folder / RECORD, {"format_version": POLICY_VERSION, **asdict(saved)})

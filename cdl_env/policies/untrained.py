@@ -14,12 +14,18 @@ _HIGH_GAIN = 0.5
 
 def untrained_gain_warnings(scenario: Scenario) -> list[str]:
     """Warn if every firm is a policy, and the middle of the price range has a high profit gain."""
-    if len(scenario.firms) < 2 or not all(isinstance(agent, PolicyAgent) for agent in build_agents(scenario)):
+    if len(scenario.firms) < 2 or not all(
+        isinstance(agent, PolicyAgent) for agent in build_agents(scenario)
+    ):
         return []
     market = draw_markets(scenario, np.arange(min(scenario.markets, _MARKETS)))
     middle, nash, monopoly = (
         market.profit(prices).sum()
-        for prices in ((market.min_price + market.max_price) / 2, market.nash_prices, market.monopoly_prices)
+        for prices in (
+            (market.min_price + market.max_price) / 2,
+            market.nash_prices,
+            market.monopoly_prices,
+        )
     )
     gain = ratio(middle - nash, monopoly_gap(monopoly, nash))
     if not gain > _HIGH_GAIN:

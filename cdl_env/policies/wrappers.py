@@ -51,7 +51,9 @@ def env_setup(env: Any) -> EnvSetup:
     """Find the set-up of one of our environments, however it is wrapped or copied, in this process or in others."""
     found = [layer.cdl_setup for layer in layers(env) if hasattr(type(layer), "cdl_setup")]
     for call in filter(None, map(_remote_call, layers(env))):
-        if all(call("has_wrapper_attr", "cdl_setup")):  # asking for a missing attribute would end the process
+        if all(
+            call("has_wrapper_attr", "cdl_setup")
+        ):  # asking for a missing attribute would end the process
             found += call("get_wrapper_attr", "cdl_setup")
     if not found:
         raise InputError(
@@ -59,7 +61,9 @@ def env_setup(env: Any) -> EnvSetup:
             "trained on. If a library has moved it to other processes, pass the one that you gave the library"
         )
     if any(replace(other, periods_played=found[0].periods_played) != found[0] for other in found):
-        raise InputError("env: its copies differ in their observations, actions or seats. Pass one of them")
+        raise InputError(
+            "env: its copies differ in their observations, actions or seats. Pass one of them"
+        )
     return replace(found[0], periods_played=sum(setup.periods_played for setup in found))
 
 
@@ -68,7 +72,11 @@ def check_wrappers(env: Any, remedy: str, allowed: Collection[Any] = ()) -> None
     unknown = ["any wrapper in its other processes" for layer in layers(env) if _remote_call(layer)]
     for layer in layers(env):
         cls = type(layer)
-        if _listed(cls, _PASSTHROUGH) or isinstance(layer, RewardWrapper) or any(layer is other for other in allowed):
+        if (
+            _listed(cls, _PASSTHROUGH)
+            or isinstance(layer, RewardWrapper)
+            or any(layer is other for other in allowed)
+        ):
             continue
         if any(_listed(base, _CHANGING) for base in cls.__mro__):
             raise InputError(
@@ -93,4 +101,6 @@ def _remote_call(env: Any) -> Any:
     """The method that calls copies in other processes, or ``None`` if this is no such batch."""
     if isinstance(env, AsyncVectorEnv):
         return env.call
-    return env.env_method if "remotes" in getattr(env, "__dict__", {}) else None  # SB3's SubprocVecEnv
+    return (
+        env.env_method if "remotes" in getattr(env, "__dict__", {}) else None
+    )  # SB3's SubprocVecEnv

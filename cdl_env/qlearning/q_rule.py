@@ -56,12 +56,21 @@ def _choose(key: np.uint64, period: int, exploration: float, greedy: int, prices
 
 
 def _learn(
-    tables: Tables, table: int, state: int, price: int, profit: float, after: int, rate: float, discount: float
+    tables: Tables,
+    table: int,
+    state: int,
+    price: int,
+    profit: float,
+    after: int,
+    rate: float,
+    discount: float,
 ) -> bool:
     """Update one value, and say whether the greedy price changed."""
     q, greedy, ceiling = tables
     before = greedy[table, state]
-    value = (1 - rate) * q[table, state, price] + rate * (profit + discount * q[table, after, greedy[table, after]])
+    value = (1 - rate) * q[table, state, price] + rate * (
+        profit + discount * q[table, after, greedy[table, after]]
+    )
     q[table, state, price] = value
     if price != before:
         ceiling[table, state] = max(ceiling[table, state], value)
@@ -81,7 +90,9 @@ _learn = kernel(_learn, forceinline=True)
 
 
 @kernel
-def choose_in_markets(greedy: Ints, state: Ints, keys: Keys, period: int, exploration: float, prices: int) -> Ints:
+def choose_in_markets(
+    greedy: Ints, state: Ints, keys: Keys, period: int, exploration: float, prices: int
+) -> Ints:
     """One firm's grid price in each market."""
     chosen = np.empty(len(state), np.int64)
     for k in range(len(state)):
@@ -96,27 +107,40 @@ def posted_places(grid: Floats, chosen: Ints, posted: Floats, firm: int) -> Ints
     for k in range(len(grid)):
         if grid[k, chosen[k]] != posted[k, firm]:
             for place in range(grid.shape[1]):
-                if abs(grid[k, place] - posted[k, firm]) < abs(grid[k, places[k]] - posted[k, firm]):
+                if abs(grid[k, place] - posted[k, firm]) < abs(
+                    grid[k, places[k]] - posted[k, firm]
+                ):
                     places[k] = place
     return places
 
 
 @kernel
-def remember(state: Ints, posted: Floats, low: Floats, step: Floats, prices: int, states: int) -> Ints:
+def remember(
+    state: Ints, posted: Floats, low: Floats, step: Floats, prices: int, states: int
+) -> Ints:
     """The states after seeing ``posted``, each rounded to its grid. The three float arrays are ``[markets, seen]``."""
     after = np.empty_like(state)
     for k in range(len(state)):
         seen, sights = 0, 1
         for j in range(posted.shape[1]):
             place = (posted[k, j] - low[k, j]) / step[k, j] if step[k, j] > 0 else 0.0
-            seen, sights = seen * prices + int(min(max(place, 0.0), prices - 1) + 0.5), sights * prices
+            seen, sights = (
+                seen * prices + int(min(max(place, 0.0), prices - 1) + 0.5),
+                sights * prices,
+            )
         after[k] = next_state(state[k], seen, sights, states)
     return after
 
 
 @kernel
 def learn_in_markets(
-    tables: Tables, state: Ints, chosen: Ints, profit: Floats, after: Ints, rate: float, discount: float
+    tables: Tables,
+    state: Ints,
+    chosen: Ints,
+    profit: Floats,
+    after: Ints,
+    rate: float,
+    discount: float,
 ) -> None:
     """One firm's update in each market."""
     for k in range(len(state)):
@@ -154,7 +178,9 @@ def self_play(
         after = next_state(state, profile, len(profits), states)
         changed = False
         for i in range(firms):
-            changed |= _learn(tables, i, state, chosen[i], profits[profile, i], after, rate, discount)
+            changed |= _learn(
+                tables, i, state, chosen[i], profits[profile, i], after, rate, discount
+            )
         period, quiet, state = period + 1, 0 if changed else quiet + 1, after
         exploration = fade(exploration, retention)
     return period, quiet, state, exploration
@@ -187,5 +213,9 @@ def alternating_play(
             changed = _learn(tables, mover, seen, own, earned, rival, rate, discount * discount)
         own = _choose(keys[mover], period, exploration, tables.greedy[mover, rival], prices)
         earlier, last = last, own * prices + rival if mover == 0 else rival * prices + own
-        period, quiet, exploration = period + 1, 0 if changed else quiet + 1, fade(exploration, retention)
+        period, quiet, exploration = (
+            period + 1,
+            0 if changed else quiet + 1,
+            fade(exploration, retention),
+        )
     return period, quiet, earlier * profiles + last, exploration

@@ -26,8 +26,14 @@ _PROFILES_AT_ONCE = 50_000
 def check_size(numbers: int, what: str, remedy: str) -> None:
     """Refuse to hold this many 8-byte numbers, if they are over the limit."""
     if 8 * numbers > MAX_BYTES:
-        size = f"{8 * numbers / 2**30:,.1f}" if numbers < 10**15 else f"about 1e{math.log10(numbers // 2**27):.0f}"
-        raise InputError(f"{what} would take {size} GiB, over the limit of {MAX_BYTES >> 30} GiB. {remedy}")
+        size = (
+            f"{8 * numbers / 2**30:,.1f}"
+            if numbers < 10**15
+            else f"about 1e{math.log10(numbers // 2**27):.0f}"
+        )
+        raise InputError(
+            f"{what} would take {size} GiB, over the limit of {MAX_BYTES >> 30} GiB. {remedy}"
+        )
 
 
 def calvano_grids(market: Market, prices: int) -> Floats:
@@ -41,12 +47,19 @@ def calvano_grids(market: Market, prices: int) -> Floats:
     low = np.minimum(market.nash_prices, market.monopoly_prices)
     high = np.maximum(market.nash_prices, market.monopoly_prices)
     margin = _MARGIN * (high - low)
-    return even_grid(np.maximum(low - margin, market.min_price), np.minimum(high + margin, market.max_price), prices)
+    return even_grid(
+        np.maximum(low - margin, market.min_price),
+        np.minimum(high + margin, market.max_price),
+        prices,
+    )
 
 
 def even_grid(low: Floats, high: Floats, prices: int) -> Floats:
     """Evenly spaced prices along a new last axis. ``np.linspace`` would round a row according to its neighbours."""
-    return np.minimum(low[..., None] + (high - low)[..., None] * (np.arange(prices) / (prices - 1)), high[..., None])
+    return np.minimum(
+        low[..., None] + (high - low)[..., None] * (np.arange(prices) / (prices - 1)),
+        high[..., None],
+    )
 
 
 def pass_through(grid: Floats, price: Floats) -> Ints:
@@ -58,7 +71,9 @@ def pass_through(grid: Floats, price: Floats) -> Ints:
 
 def shuffled(uniform: Floats, first: Ints | None = None) -> Ints:
     """A random order of each market's grid, from draws of its shape, that begins with ``first`` if that is given."""
-    return (uniform if first is None else uniform * (np.arange(uniform.shape[1]) != first[:, None])).argsort(axis=1)
+    return (
+        uniform if first is None else uniform * (np.arange(uniform.shape[1]) != first[:, None])
+    ).argsort(axis=1)
 
 
 def digits(profiles: Ints, prices: int, firms: int) -> Ints:
@@ -75,7 +90,9 @@ def profit_table(market: Market, row: int, grids: Floats) -> Floats:
         posted = grids[np.arange(firms), digits(profiles, prices, firms)]
         profits[profiles] = market.take(np.full(len(profiles), row)).profit(posted)
     if not np.isfinite(profits).all():
-        raise InputError("market.demand: is NaN or infinite at some grid prices. Define it on the whole range")
+        raise InputError(
+            "market.demand: is NaN or infinite at some grid prices. Define it on the whole range"
+        )
     return profits
 
 
@@ -87,7 +104,9 @@ def mean_profits(profits: Floats, firm: int, prices: int) -> Floats:
 def first_tables(profit: Floats, discount: float, states: int) -> Tables:
     """Tables in which, whatever the state, each price is worth its ``profit``, ``[tables, prices]``, for ever."""
     values = profit / (1 - discount)
-    q, greedy, ceiling = (np.repeat(row[:, None], states, axis=1) for row in (values, values.argmax(1), values.max(1)))
+    q, greedy, ceiling = (
+        np.repeat(row[:, None], states, axis=1) for row in (values, values.argmax(1), values.max(1))
+    )
     return Tables(q, greedy, ceiling)
 
 

@@ -25,12 +25,15 @@ def write_page(page: Page, versions: Mapping[str, str], folder: Path) -> Path:
                 path.write_bytes(data)
     for table in page.tables:
         columns = [
-            pa.array([printable(row[at]) for row in table.rows], pa.string()) for at in range(len(table.columns))
+            pa.array([printable(row[at]) for row in table.rows], pa.string())
+            for at in range(len(table.columns))
         ]
         names = list(map(printable, table.full_columns))
         write_csv(pa.table(columns, names=names), folder / "tables" / f"{table.name}.csv")
         write_text(folder / "tables" / f"{table.name}.tex", latex(table))
-    write_text(folder / "report.html", _filled("page.html", page=page, versions=versions, images=images))
+    write_text(
+        folder / "report.html", _filled("page.html", page=page, versions=versions, images=images)
+    )
     return folder / "report.html"
 
 
@@ -46,7 +49,9 @@ def _filled(template: str, **values: Any) -> str:
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
-        finalize=lambda value: printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value,
+        finalize=lambda value: (
+            printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
+        ),
     )
     templates.filters["base64"] = lambda data: base64.b64encode(data).decode()
     templates.tests["marked"] = lambda cell: isinstance(cell, Marked)

@@ -6,13 +6,48 @@ from collections.abc import Sequence
 from ..support.text import printable
 from .page import Marked, Table
 
-_MATHS = {"±": r"\pm", "−": "-", "×": r"\times", "≥": r"\geq", "≤": r"\leq", "≈": r"\approx", "→": r"\to", "′": "'"}
-_MATHS |= {"√": r"\surd", "∞": r"\infty", "Δ": r"\Delta", "Σ": r"\Sigma", "α": r"\alpha", "β": r"\beta", "γ": r"\gamma"}
-_MATHS |= {"δ": r"\delta", "ε": r"\varepsilon", "κ": r"\kappa", "λ": r"\lambda", "µ": r"\mu", "μ": r"\mu", "π": r"\pi"}
-_MATHS |= {"σ": r"\sigma", "·": r"\cdot", "≠": r"\neq", "²": "^2", "½": r"\frac12", "ρ": r"\rho", "τ": r"\tau"}
+_MATHS = {
+    "±": r"\pm",
+    "−": "-",
+    "×": r"\times",
+    "≥": r"\geq",
+    "≤": r"\leq",
+    "≈": r"\approx",
+    "→": r"\to",
+    "′": "'",
+}
+_MATHS |= {
+    "√": r"\surd",
+    "∞": r"\infty",
+    "Δ": r"\Delta",
+    "Σ": r"\Sigma",
+    "α": r"\alpha",
+    "β": r"\beta",
+    "γ": r"\gamma",
+}
+_MATHS |= {
+    "δ": r"\delta",
+    "ε": r"\varepsilon",
+    "κ": r"\kappa",
+    "λ": r"\lambda",
+    "µ": r"\mu",
+    "μ": r"\mu",
+    "π": r"\pi",
+}
+_MATHS |= {
+    "σ": r"\sigma",
+    "·": r"\cdot",
+    "≠": r"\neq",
+    "²": "^2",
+    "½": r"\frac12",
+    "ρ": r"\rho",
+    "τ": r"\tau",
+}
 _ESCAPES = str.maketrans(
     {char: f"\\{char}" for char in "&%$#_{}"}
-    | {char: f"{{{char}}}" for char in "[]*"}  # after \\ or \toprule these would be read as its arguments
+    | {
+        char: f"{{{char}}}" for char in "[]*"
+    }  # after \\ or \toprule these would be read as its arguments
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\n": " "}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}"}
     | {char: f"${command}$" for char, command in _MATHS.items()}
@@ -22,7 +57,11 @@ _ESCAPES = str.maketrans(
 def latex(table: Table) -> str:
     """A table for the booktabs and graphicx packages. It shrinks to the line's width if it is wider."""
     alignment = "l" * table.text_columns + "r" * (len(table.columns) - table.text_columns)
-    note = [rf"\par\smallskip{{\footnotesize\raggedright {_text(table.note)}\par}}"] if table.note else []
+    note = (
+        [rf"\par\smallskip{{\footnotesize\raggedright {_text(table.note)}\par}}"]
+        if table.note
+        else []
+    )
     lines = [
         r"% Needs \usepackage{booktabs,graphicx}",
         r"\begin{table}",
@@ -46,7 +85,11 @@ def latex(table: Table) -> str:
 
 def _line(cells: Sequence[str]) -> str:
     return (
-        " & ".join(rf"\textbf{{{_text(cell)}}}" if isinstance(cell, Marked) else _text(cell) for cell in cells) + r" \\"
+        " & ".join(
+            rf"\textbf{{{_text(cell)}}}" if isinstance(cell, Marked) else _text(cell)
+            for cell in cells
+        )
+        + r" \\"
     )
 
 

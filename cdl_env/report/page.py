@@ -44,9 +44,23 @@ class Table:
     groups: Sequence[str] = ()
 
     @classmethod
-    def of(cls, name: str, caption: str, rows: Sequence[Mapping[str, str]], note: str = "", **options: Any) -> "Table":
+    def of(
+        cls,
+        name: str,
+        caption: str,
+        rows: Sequence[Mapping[str, str]],
+        note: str = "",
+        **options: Any,
+    ) -> "Table":
         """A table from rows that each map the headings to their cells."""
-        return cls(name, caption, list(rows[0]) if rows else [], [list(row.values()) for row in rows], note, **options)
+        return cls(
+            name,
+            caption,
+            list(rows[0]) if rows else [],
+            [list(row.values()) for row in rows],
+            note,
+            **options,
+        )
 
     @property
     def span(self) -> int:
@@ -56,8 +70,12 @@ class Table:
     @property
     def full_columns(self) -> list[str]:
         """The columns' headings, each with its group's in front."""
-        fronts = [""] * self.text_columns + [f"{group}: " for group in self.groups for _ in range(self.span)]
-        return [front + heading for front, heading in zip_longest(fronts, self.columns, fillvalue="")]
+        fronts = [""] * self.text_columns + [
+            f"{group}: " for group in self.groups for _ in range(self.span)
+        ]
+        return [
+            front + heading for front, heading in zip_longest(fronts, self.columns, fillvalue="")
+        ]
 
 
 @dataclass(frozen=True)
@@ -101,12 +119,22 @@ class Page:
     @property
     def tables(self) -> list[Table]:
         """Every table, in order."""
-        return [block for section in self.sections for block in section.blocks if isinstance(block, Table)]
+        return [
+            block
+            for section in self.sections
+            for block in section.blocks
+            if isinstance(block, Table)
+        ]
 
     @property
     def figures(self) -> list[Figure]:
         """Every figure, in order."""
-        return [block for section in self.sections for block in section.blocks if isinstance(block, Figure)]
+        return [
+            block
+            for section in self.sections
+            for block in section.blocks
+            if isinstance(block, Figure)
+        ]
 
 
 def number(value: float | None, spec: str = ".4g") -> str:

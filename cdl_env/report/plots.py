@@ -43,7 +43,15 @@ def literal(text: str, longest: int = 40) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def band(axes: "Axes", x: ArrayLike, mean: ArrayLike, low: ArrayLike, high: ArrayLike, index: int, label: str) -> None:
+def band(
+    axes: "Axes",
+    x: ArrayLike,
+    mean: ArrayLike,
+    low: ArrayLike,
+    high: ArrayLike,
+    index: int,
+    label: str,
+) -> None:
     """Draw a plot's ``index``-th series as a line inside its 95% band."""
     style = series_style(index)
     if np.isfinite(mean).sum() == 1:  # a line through one point would be invisible
@@ -58,7 +66,9 @@ def curve(rows: Any, **where: Any) -> tuple[Floats, Floats, Floats, Floats]:
 
     for name, value in where.items():
         rows = rows.filter(pc.field(name) == value)
-    period, mean, low, high = (rows[name].to_numpy() for name in ("period", "mean", "ci95_low", "ci95_high"))
+    period, mean, low, high = (
+        rows[name].to_numpy() for name in ("period", "mean", "ci95_low", "ci95_high")
+    )
     return period, mean, low, high
 
 
@@ -68,7 +78,11 @@ def benchmark(axes: Any, x: ArrayLike, y: ArrayLike, index: int) -> None:
         series, end = axes.lines[-1], {"markersize": 5, "markevery": [-1]}
         if series.get_marker() == "None":
             series.set(marker=MARKERS[index % len(MARKERS)], **end)
-        style = {"color": series.get_color(), "marker": series.get_marker(), "markerfacecolor": "white"}
+        style = {
+            "color": series.get_color(),
+            "marker": series.get_marker(),
+            "markerfacecolor": "white",
+        }
         axes.plot(x, y, ":", linewidth=1.2, gid=f"nash_{index}", **style, **end)
 
 
@@ -78,14 +92,23 @@ def power_line(axes: "Axes", x: Floats, through: Floats, slope: float, **style: 
     axes.plot(x, level * (x / centre) ** slope, **style)
 
 
-def panels(figure: Any, titles: Sequence[str], xlabel: str, ylabel: str, shared: bool = True) -> list[Any]:
+def panels(
+    figure: Any, titles: Sequence[str], xlabel: str, ylabel: str, shared: bool = True
+) -> list[Any]:
     """Add a panel for each title, up to three abreast. They have one vertical scale if it is ``shared``."""
     rows, columns = _panels_shape(len(titles))
     added: list[Any] = []
     for at, title in enumerate(titles):
-        axes = figure.add_subplot(rows, columns, at + 1, sharey=added[0] if added and shared else None)
-        axes.set_title("\n".join(map(literal, title.split("; "))) if len(title) > 34 else literal(title))
-        axes.set(xlabel=xlabel if at + columns >= len(titles) else "", ylabel="" if at % columns else ylabel)
+        axes = figure.add_subplot(
+            rows, columns, at + 1, sharey=added[0] if added and shared else None
+        )
+        axes.set_title(
+            "\n".join(map(literal, title.split("; "))) if len(title) > 34 else literal(title)
+        )
+        axes.set(
+            xlabel=xlabel if at + columns >= len(titles) else "",
+            ylabel="" if at % columns else ylabel,
+        )
         axes.tick_params(labelleft=at % columns == 0 or not shared)
         added.append(axes)
     return added

@@ -28,7 +28,14 @@ class Results(Stored):
     @classmethod
     def of(cls, results: Stored) -> Self:
         """The same results, as this subclass."""
-        return cls(results.kind, results.settings, results.summary, results.tables, results.versions, results.reused)
+        return cls(
+            results.kind,
+            results.settings,
+            results.summary,
+            results.tables,
+            results.versions,
+            results.reused,
+        )
 
     @property
     def figures(self) -> Mapping[str, "matplotlib.figure.Figure"]:
@@ -54,7 +61,9 @@ class Results(Stored):
 
     def _page(self) -> Page:
         """The report. Each study's subclass builds its own."""
-        raise InputError(f"this cdl-env has no report for a study of kind {self.kind!r}. Upgrade cdl-env")
+        raise InputError(
+            f"this cdl-env has no report for a study of kind {self.kind!r}. Upgrade cdl-env"
+        )
 
 
 class _ByName(UserDict[str, Any]):
@@ -71,14 +80,28 @@ class _ByName(UserDict[str, Any]):
 
 def record(kind: Any, entry: Entry) -> Any:
     """Read a part of a summary into a dataclass. Fields that it lacks keep their defaults."""
-    estimates = {field.name: field.type in (Estimate, Estimate | None) for field in fields(kind) if field.name in entry}
-    return kind(**{key: Estimate.from_dict(entry[key]) if estimates[key] else entry[key] for key in estimates})
+    estimates = {
+        field.name: field.type in (Estimate, Estimate | None)
+        for field in fields(kind)
+        if field.name in entry
+    }
+    return kind(
+        **{
+            key: Estimate.from_dict(entry[key]) if estimates[key] else entry[key]
+            for key in estimates
+        }
+    )
 
 
 def build_page(results: Results) -> Page:
     """The page for any study's results, with all of their warnings, and a note if stored work was reused."""
-    page, notes = with_transcript(results._page(), results), [results.reused["note"]] if results.reused else []
-    return replace(page, notes=notes, warnings=list(dict.fromkeys([*results.warnings, *page.warnings])))
+    page, notes = (
+        with_transcript(results._page(), results),
+        [results.reused["note"]] if results.reused else [],
+    )
+    return replace(
+        page, notes=notes, warnings=list(dict.fromkeys([*results.warnings, *page.warnings]))
+    )
 
 
 def write_report(results: Results, folder: Path) -> Path:

@@ -26,8 +26,14 @@ def show(page: Page) -> None:
 def text(page: Page) -> str:
     """What ``show`` prints, with the warnings on top, as plain text."""
     buffer, width = io.StringIO(), shutil.get_terminal_size((100, 24)).columns
-    console = Console(file=buffer, width=width, color_system=None, highlight=False, force_jupyter=False)
-    _print(console, page, [*(f"Warning: {warning}" for warning in page.warnings), *page.lead, *page.notes])
+    console = Console(
+        file=buffer, width=width, color_system=None, highlight=False, force_jupyter=False
+    )
+    _print(
+        console,
+        page,
+        [*(f"Warning: {warning}" for warning in page.warnings), *page.lead, *page.notes],
+    )
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
 
 
@@ -44,7 +50,11 @@ def _one_row_per_group(table: Table) -> Table:
     """Put a table's column groups one below the other, because side by side they would not fit a terminal."""
     labels, span = table.text_columns, table.span
     rows = [
-        [*(label if at == 0 else "" for label in row[:labels]), group, *row[labels + at * span :][:span]]
+        [
+            *(label if at == 0 else "" for label in row[:labels]),
+            group,
+            *row[labels + at * span :][:span],
+        ]
         for row in table.rows
         for at, group in enumerate(table.groups)
     ]
@@ -53,12 +63,16 @@ def _one_row_per_group(table: Table) -> Table:
 
 
 def _show_table(console: Console, table: Table) -> None:
-    grid = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    grid = rich.table.Table(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
+    )
     for index, heading in enumerate(table.columns):
         label = index < table.text_columns
         cells = [printable(row[index]) for row in table.rows]
         # Headings and labels may wrap, but a number is never cut or broken.
-        pieces = printable(heading).split() + (" ".join(cells).split() if label else "\n".join(cells).splitlines())
+        pieces = printable(heading).split() + (
+            " ".join(cells).split() if label else "\n".join(cells).splitlines()
+        )
         longest = max(map(len, pieces), default=1)
         grid.add_column(
             Text(printable(heading)),
@@ -69,7 +83,9 @@ def _show_table(console: Console, table: Table) -> None:
             max_width=_LONGEST_LABEL if label and longest > _LONGEST_LABEL else None,
         )
     for row in table.rows:
-        grid.add_row(*(Text(printable(cell), "bold" if isinstance(cell, Marked) else "") for cell in row))
+        grid.add_row(
+            *(Text(printable(cell), "bold" if isinstance(cell, Marked) else "") for cell in row)
+        )
     needed = Measurement.get(console, console.options.update(width=_ANY_WIDTH), grid)
     console.print(Text(f"\n{printable(table.caption)}", "bold"))
     usual = console.width

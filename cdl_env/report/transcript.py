@@ -26,5 +26,11 @@ def with_transcript(page: Page, results: Stored) -> Page:
         for row in results.tables["transcript"].to_pylist()
     ]
     note = "This is the first market that was played. The file transcript.csv also has each prompt."
-    table = Table.of("transcript", "What the model answered in one market", rows, note, text_columns=3)
-    return replace(page, lead=[*page.lead, f"{count}."], sections=[*page.sections, Section("Transcript", [table])])
+    table = Table.of(
+        "transcript", "What the model answered in one market", rows, note, text_columns=3
+    )
+    return replace(
+        page,
+        lead=[*page.lead, f"{count}."],
+        sections=[*page.sections, Section("Transcript", [table])],
+    )

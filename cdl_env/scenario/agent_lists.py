@@ -14,7 +14,11 @@ def listed_agents(agents: AgentLike | Iterable[AgentLike]) -> list[AgentLike]:
     """Return a list with one entry for each agent. A single string such as ``"cdl,lego"`` may name several."""
     several = isinstance(agents, Iterable) and not isinstance(agents, str | Mapping | type)
     values: Any = agents if several else [agents]
-    return [agent for value in values for agent in (_split(value) if isinstance(value, str) else [value])]
+    return [
+        agent
+        for value in values
+        for agent in (_split(value) if isinstance(value, str) else [value])
+    ]
 
 
 def _split(text: str) -> list[Any]:
@@ -24,4 +28,8 @@ def _split(text: str) -> list[Any]:
         first, *others = _split(rest) or [""]
         return [stem + mark + first, *others]
     agents = read_firms([text])
-    return agents if isinstance(agents, list) and all(isinstance(one, str | Mapping) for one in agents) else [text]
+    return (
+        agents
+        if isinstance(agents, list) and all(isinstance(one, str | Mapping) for one in agents)
+        else [text]
+    )

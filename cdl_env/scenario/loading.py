@@ -26,7 +26,11 @@ _PRESETS = resources.files(__package__) / "presets"
 
 def preset_names() -> list[str]:
     """The names of the built-in scenarios."""
-    return sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir() if file.name.endswith(".toml"))
+    return sorted(
+        file.name.removesuffix(".toml")
+        for file in _PRESETS.iterdir()
+        if file.name.endswith(".toml")
+    )
 
 
 def load_scenario(scenario: ScenarioLike | None = None, **overrides: Any) -> Scenario:
@@ -51,13 +55,19 @@ def load_scenario(scenario: ScenarioLike | None = None, **overrides: Any) -> Sce
 
 def check_keywords(function: Callable[..., Any], overrides: Mapping[str, Any]) -> None:
     """Catch a misspelt option of ``function``, which ``load_scenario`` would take for a misspelt scenario key."""
-    options = [name for name, p in inspect.signature(function).parameters.items() if p.kind == p.KEYWORD_ONLY]
+    options = [
+        name
+        for name, p in inspect.signature(function).parameters.items()
+        if p.kind == p.KEYWORD_ONLY
+    ]
     for key in overrides:
         if (meant := nearest(re.split(r"[.\[]", key)[0], [*OVERRIDES, *options])) in options:
             raise InputError(f"unknown option {key!r}. Did you mean {meant!r}?")
 
 
-def _tables(source: ScenarioLike, folder: Path | None = None, children: tuple[Path, ...] = ()) -> dict[str, Any]:
+def _tables(
+    source: ScenarioLike, folder: Path | None = None, children: tuple[Path, ...] = ()
+) -> dict[str, Any]:
     """A source's tables, laid over those of its base.
 
     Args:
@@ -72,7 +82,9 @@ def _tables(source: ScenarioLike, folder: Path | None = None, children: tuple[Pa
     else:
         if any(found.samefile(child) for child in children):
             circle = " -> ".join(map(str, (*children, found)))
-            raise InputError(f"base: the files start from each other in a circle, {circle}. Remove one base")
+            raise InputError(
+                f"base: the files start from each other in a circle, {circle}. Remove one base"
+            )
         data, folder, children = _read(found), found.parent, (*children, found)
     if "base" not in data:
         return data
@@ -84,7 +96,9 @@ def _tables(source: ScenarioLike, folder: Path | None = None, children: tuple[Pa
 def _find(source: str | os.PathLike[str], folder: Path | None, field: str) -> Path | str:
     """A file, or else the name of a preset."""
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"{field}: give a preset's name, a file, a dict or a Scenario, not {source!r:.60}")
+        raise InputError(
+            f"{field}: give a preset's name, a file, a dict or a Scenario, not {source!r:.60}"
+        )
     if source == "":
         raise InputError(f"{field}: the name is empty. Give a file or a preset")
     path = Path(os.path.expanduser(source))
@@ -95,7 +109,10 @@ def _find(source: str | os.PathLike[str], folder: Path | None, field: str) -> Pa
         return preset
     if os.path.exists(path):
         return path
-    near = next((name for end in (".toml", ".txt", ".toml.txt") if os.path.isfile(name := f"{path}{end}")), None)
+    near = next(
+        (name for end in (".toml", ".txt", ".toml.txt") if os.path.isfile(name := f"{path}{end}")),
+        None,
+    )
     hint = f"Did you mean {near!r}?" if near else did_you_mean(preset, preset_names())
     raise InputError(f"{field}: {str(source)!r} is neither a file nor a preset. {hint}")
 
@@ -109,8 +126,12 @@ def _read(path: Path) -> dict[str, Any]:
         hint = f". Did you mean {str(inside)!r}?" if os.path.isfile(inside) else ""
         raise InputError(f"scenario: cannot read {path}: {error.strerror}{hint}") from None
     if len(raw) > MAX_FILE_BYTES:
-        raise InputError(f"scenario: {path} is over the limit of {MAX_FILE_BYTES >> 20} MB for a scenario file")
-    return {"name": decoded(os.fsencode(path.stem))} | _beside(read_tables(raw, str(path)), path.parent)
+        raise InputError(
+            f"scenario: {path} is over the limit of {MAX_FILE_BYTES >> 20} MB for a scenario file"
+        )
+    return {"name": decoded(os.fsencode(path.stem))} | _beside(
+        read_tables(raw, str(path)), path.parent
+    )
 
 
 def _beside(value: Any, folder: Path, key: str = "") -> Any:
@@ -122,7 +143,9 @@ def _beside(value: Any, folder: Path, key: str = "") -> Any:
     if not isinstance(value, str) or key in ("name", "names", "description", "base"):
         return value
     reference = re.fullmatch(r"(.+\.py):\w+", value)
-    if (reference or key == "path") and os.path.exists(folder / (reference[1] if reference else value)):
+    if (reference or key == "path") and os.path.exists(
+        folder / (reference[1] if reference else value)
+    ):
         return str(folder / value)
     try:
         agent, options = read_options(value)

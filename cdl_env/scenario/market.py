@@ -6,7 +6,18 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from .rules import RULE_KEYS, OwnRules, Periods, Reference, Stock
-from .values import LARGEST, Number, Parameter, Section, limits, name_of, one_of, parameter, samples_of, whole
+from .values import (
+    LARGEST,
+    Number,
+    Parameter,
+    Section,
+    limits,
+    name_of,
+    one_of,
+    parameter,
+    samples_of,
+    whole,
+)
 
 FAMILY_NAMES = ("linear", "logit", "exponential", "semilog", "loglog")
 NOISE_KINDS = ("normal", "uniform", "lognormal", "poisson")
@@ -23,9 +34,9 @@ class Noise(Section, place="in the market's noise = { KEY = ... }"):
             of the firm's own mean demand in that period.
     """
 
-    kind: Annotated[Literal["normal", "uniform", "lognormal", "poisson"], BeforeValidator(one_of(*NOISE_KINDS))] = (
-        "normal"
-    )
+    kind: Annotated[
+        Literal["normal", "uniform", "lognormal", "poisson"], BeforeValidator(one_of(*NOISE_KINDS))
+    ] = "normal"
     sd: Parameter | None = None
     relative: Parameter | None = None
 
@@ -37,7 +48,9 @@ class Noise(Section, place="in the market's noise = { KEY = ... }"):
         if len(given) == 2:
             raise ValueError("give sd or relative, not both")
         if self.kind == "lognormal" and given != ["relative"]:
-            raise ValueError("lognormal noise is a factor on demand: give its size as relative, such as 0.5")
+            raise ValueError(
+                "lognormal noise is a factor on demand: give its size as relative, such as 0.5"
+            )
         if not given and self.kind == "uniform":
             raise ValueError("uniform noise needs a size: add sd or relative")
         return self
@@ -74,12 +87,16 @@ class Change(Section, place="under [[market.changes]]"):
     season: Season | None = None
     step: Step | None = None
     walk: Annotated[Number, Field(ge=0)] | None = None
-    firms: Annotated[tuple[int | str, ...], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    firms: (
+        Annotated[tuple[int | str, ...], BeforeValidator(_listed), Field(min_length=1)] | None
+    ) = None
 
     @model_validator(mode="after")
     def _one_factor(self) -> Self:
         if sum(kind is not None for kind in (self.season, self.step, self.walk)) != 1:
-            raise ValueError("give one of season, step and walk. For several, add a [[market.changes]] table for each")
+            raise ValueError(
+                "give one of season, step and walk. For several, add a [[market.changes]] table for each"
+            )
         return self
 
 
@@ -87,7 +104,9 @@ def _demand(value: Any) -> str | type:
     if isinstance(value, type) or (isinstance(value, str) and ":" in value):
         return value
     if not isinstance(value, str):
-        raise ValueError("must be a family's name, 'file.py:Class', or a Demand class (not an instance)")
+        raise ValueError(
+            "must be a family's name, 'file.py:Class', or a Demand class (not an instance)"
+        )
     if value.endswith(".py"):
         raise ValueError(f"name the class too, as in '{value}:MyDemand'")
     return one_of(*FAMILY_NAMES)(value)
@@ -153,10 +172,18 @@ class MarketSpec(Section, place="under [market]"):
         """Every parameter that is given, by its key below ``market``."""
         own = {f"parameters.{name}": value for name, value in self.parameters.items()}
         noise = {
-            f"noise.{name}": size for name in ("sd", "relative") if (size := getattr(self.noise, name)) is not None
+            f"noise.{name}": size
+            for name in ("sd", "relative")
+            if (size := getattr(self.noise, name)) is not None
         }
-        rest = self._given(*BUSINESS_KEYS, "size", "cost", "min_price", "max_price", "first_price", "price_step")
-        stock = {} if self.stock is None else {"stock.units": self.stock.units, "stock.salvage": self.stock.salvage}
+        rest = self._given(
+            *BUSINESS_KEYS, "size", "cost", "min_price", "max_price", "first_price", "price_step"
+        )
+        stock = (
+            {}
+            if self.stock is None
+            else {"stock.units": self.stock.units, "stock.salvage": self.stock.salvage}
+        )
         return self._given("alpha", "beta", "gamma") | own | rest | noise | stock
 
     def _given(self, *names: str) -> dict[str, Any]:
@@ -169,13 +196,22 @@ class MarketSpec(Section, place="under [market]"):
         if not isinstance(data, Mapping) or data.get("price") is None:
             return data
         if "cost" not in data:
-            raise ValueError("cost is missing. A market stated by price needs it: give each firm's cost per unit")
+            raise ValueError(
+                "cost is missing. A market stated by price needs it: give each firm's cost per unit"
+            )
         try:
             price, cost = parameter(data["price"]), parameter(data["cost"])
-            firms = max(len(v) if isinstance(v, tuple) else 1 for v in (*samples_of(price), *samples_of(cost)))
+            firms = max(
+                len(v) if isinstance(v, tuple) else 1
+                for v in (*samples_of(price), *samples_of(cost))
+            )
             pairs = list(zip(limits(price, firms), limits(cost, firms), strict=True))
             low = [max(min(costs[1], prices[0]), prices[0] / 10) for prices, costs in pairs]
             high = [2 * prices[1] for prices, _ in pairs]
         except (ValueError, TypeError):  # the checks of those two keys say what is wrong
             low, high, firms = [0.0], [LARGEST], 1
-        return {"min_price": low if firms > 1 else low[0], "max_price": high if firms > 1 else high[0], **data}
+        return {
+            "min_price": low if firms > 1 else low[0],
+            "max_price": high if firms > 1 else high[0],
+            **data,
+        }

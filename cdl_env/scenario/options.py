@@ -24,7 +24,9 @@ def read_options(text: str) -> tuple[str, dict[str, Any]]:
         key, _, value = (part.strip() for part in item.partition("="))
         key = key.replace("-", "_")
         if not key.isidentifier() or not value:
-            raise InputError(f"{agent}: cannot read the option {item.strip()!r:.60}. Write key=value,key=value")
+            raise InputError(
+                f"{agent}: cannot read the option {item.strip()!r:.60}. Write key=value,key=value"
+            )
         if key in options or key == "agent":
             raise InputError(f"{agent}: {key} is given twice. Keep one")
         options[key] = _value(value)
@@ -52,7 +54,9 @@ def read_value(text: str) -> Any:
 
 def write_value(value: Any) -> str:
     """A plain value as ``read_options`` reads it. Text has quotes only where it needs them."""
-    quoted = isinstance(value, str) and (re.search(r"""^$|^\s|\s$|[,"'\[\]{}]""", value) or _value(value) != value)
+    quoted = isinstance(value, str) and (
+        re.search(r"""^$|^\s|\s$|[,"'\[\]{}]""", value) or _value(value) != value
+    )
     return write_toml(value) if quoted or isinstance(value, dict | list) else str(value)
 
 
@@ -60,7 +64,13 @@ def write_toml(value: Any) -> str:
     """A plain value as TOML on one line."""
     if isinstance(value, dict):
         keys = (key if re.fullmatch("[A-Za-z0-9_-]+", key) else write_toml(key) for key in value)
-        return "{" + ",".join(f"{key}={write_toml(item)}" for key, item in zip(keys, value.values(), strict=True)) + "}"
+        return (
+            "{"
+            + ",".join(
+                f"{key}={write_toml(item)}" for key, item in zip(keys, value.values(), strict=True)
+            )
+            + "}"
+        )
     if isinstance(value, list):
         return "[" + ",".join(map(write_toml, value)) + "]"
     text = json.dumps(value, ensure_ascii=False)
@@ -88,4 +98,6 @@ def _value(text: str) -> Any:
         value = tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return text
-    return value if isinstance(value, str | int | float | list | dict) else text  # a date is a name here
+    return (
+        value if isinstance(value, str | int | float | list | dict) else text
+    )  # a date is a name here

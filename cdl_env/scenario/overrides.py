@@ -10,7 +10,16 @@ from pydantic import BaseModel
 from ..errors import InputError, did_you_mean
 from .market import BUSINESS_KEYS
 from .options import read_value, split_items
-from .schema import FAMILY_NAMES, MAX_FIRMS, OVERRIDES, Enforcement, Firm, MarketSpec, Noise, section_of
+from .schema import (
+    FAMILY_NAMES,
+    MAX_FIRMS,
+    OVERRIDES,
+    Enforcement,
+    Firm,
+    MarketSpec,
+    Noise,
+    section_of,
+)
 from .values import Samples, Total, Uniform, written
 
 #: The steps from the top of a scenario to one of its values. A step into a list is its position, as text.
@@ -22,15 +31,34 @@ _INNER_TABLES = {("market", key) for key in ("noise", "parameters", "reference",
 }
 _RANGE = ("min_price", "max_price")
 _CURVE_KEYS = ("alpha", "beta", "gamma")
-_NOT_PER_FIRM = ("demand", "noise", "parameters", "changes", "floor", "cheapest_share", "reference", "stock", "rules")
-_NESTED_PER_FIRM = (("noise", "sd"), ("noise", "relative"), ("stock", "units"), ("stock", "salvage"))
+_NOT_PER_FIRM = (
+    "demand",
+    "noise",
+    "parameters",
+    "changes",
+    "floor",
+    "cheapest_share",
+    "reference",
+    "stock",
+    "rules",
+)
+_NESTED_PER_FIRM = (
+    ("noise", "sd"),
+    ("noise", "relative"),
+    ("stock", "units"),
+    ("stock", "salvage"),
+)
 
 
 def route_of(key: str) -> Route:
     """Where a key leads. ``cost[1]``, ``cost.1`` and ``market.cost.1`` are the same."""
-    steps = tuple(step.strip().replace("-", "_") for step in re.sub(r"\[(\d+)\]", r".\1", key).split("."))
+    steps = tuple(
+        step.strip().replace("-", "_") for step in re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    )
     if not all(re.fullmatch(r"\w+", step) for step in steps) or re.search(r"\.\s*-\d", key):
-        raise InputError(f"cannot read the key {key!r:.60}. Write it as noise.sd, cost.0 or firms.1.window")
+        raise InputError(
+            f"cannot read the key {key!r:.60}. Write it as noise.sd, cost.0 or firms.1.window"
+        )
     section = section_of(steps[0])
     return steps if section is None else (section, *steps)
 
@@ -39,13 +67,19 @@ def read_setting(text: str) -> tuple[str, Any]:
     """The key and the value in ``KEY=VALUE``, as ``load_scenario`` takes them. A value is TOML or a bare word."""
     key, _, value = (part.strip() for part in text.partition("="))
     if not key or not value:
-        raise InputError(f"cannot read {text!r:.60}. Write KEY=VALUE with no spaces, such as noise.sd=0.4")
+        raise InputError(
+            f"cannot read {text!r:.60}. Write KEY=VALUE with no spaces, such as noise.sd=0.4"
+        )
     route = route_of(key)
     if route[0] not in OVERRIDES:
         inner = {name: f"noise.{name}" for name in Noise.model_fields}
         inner |= {name: f"enforcement.{name}" for name in Enforcement.model_fields}
-        hint = f"Did you mean {inner[key]!r}?" if key in inner else did_you_mean(route[0], OVERRIDES)
-        option = "" if hint.startswith("Did") else f" For a mechanism's option write platform.{key}."
+        hint = (
+            f"Did you mean {inner[key]!r}?" if key in inner else did_you_mean(route[0], OVERRIDES)
+        )
+        option = (
+            "" if hint.startswith("Did") else f" For a mechanism's option write platform.{key}."
+        )
         raise InputError(f"unknown key {key!r}. {hint}{option}")
     if route == ("firms",):
         return key, read_firms([value])
@@ -61,7 +95,9 @@ def read_firms(texts: Iterable[str]) -> Any:
         if isinstance(value := read_value(text), str):
             start = len(firms)
             for item in split_items(value):
-                if len(firms) > start and re.match(r"\s*[\w-]+\s*=", item):  # one more option of the last agent
+                if len(firms) > start and re.match(
+                    r"\s*[\w-]+\s*=", item
+                ):  # one more option of the last agent
                     firms[-1] += f",{item}"
                 else:
                     firms.append(item)
@@ -70,14 +106,20 @@ def read_firms(texts: Iterable[str]) -> Any:
     return firms[0] if len(firms) == 1 and isinstance(firms[0], numbers.Real) else firms
 
 
-def overridden(scenario: Mapping[str, Any], overrides: Mapping[str, Any], *, merge: bool = False) -> dict[str, Any]:
+def overridden(
+    scenario: Mapping[str, Any], overrides: Mapping[str, Any], *, merge: bool = False
+) -> dict[str, Any]:
     """A scenario's tables with these changes, and without what the changes make meaningless.
 
     ``market`` and ``platform`` are changed key by key. Any other table is replaced, unless ``merge`` is set.
     Neither argument is altered.
     """
     tables = _SECTIONS | _INNER_TABLES if merge else _SECTIONS
-    changes = dict(pair for key, value in overrides.items() for pair in _spread(route_of(str(key)), value, tables))
+    changes = dict(
+        pair
+        for key, value in overrides.items()
+        for pair in _spread(route_of(str(key)), value, tables)
+    )
     data = _without_leftovers(dict(scenario), changes)
     for route in sorted(changes, key=len):  # a whole list or table, before any of its entries
         try:
@@ -120,7 +162,9 @@ def _has_usual_range(spec: MarketSpec, changes: Mapping[Route, Any]) -> bool:
     entries = {route[1] for route in changes if route[0] == "market" and len(route) > 2}
     if spec.price is None or not touched & {"price", "cost"} or entries & set(_RANGE):
         return False
-    return MarketSpec.model_validate({key: value for key, value in spec if key not in _RANGE}) == spec
+    return (
+        MarketSpec.model_validate({key: value for key, value in spec if key not in _RANGE}) == spec
+    )
 
 
 def _pruned_market(market: dict[str, Any], changes: Mapping[Route, Any]) -> dict[str, Any]:
@@ -145,7 +189,9 @@ def _pruned_noise(noise: dict[str, Any], changes: Mapping[Route, Any]) -> dict[s
     old, new = _word(noise.get("kind")), _word(changes.get(("kind",)))
     sizes = {route[0] for route in changes} & {"sd", "relative"}
     if old == "poisson" and new == "normal" and not sizes:
-        raise InputError("market.noise: normal noise needs a size. Set noise.sd or noise.relative too")
+        raise InputError(
+            "market.noise: normal noise needs a size. Set noise.sd or noise.relative too"
+        )
     dropped = {"sd", "relative"} - sizes if sizes or new == "poisson" else set()
     if (old == "poisson" and sizes) or (old == "lognormal" and "sd" in sizes):
         dropped.add("kind")
@@ -189,16 +235,25 @@ def _changed(current: Any, route: Route, value: Any, here: Route, firms: int) ->
     step = route[len(here)]
     opened = _opened(current, here, step, firms)
     if here == ("firms",) and not step.isdecimal():
-        return [_changed(firm, ("firms", "0", *route[1:]), value, ("firms", "0"), firms) for firm in opened]
+        return [
+            _changed(firm, ("firms", "0", *route[1:]), value, ("firms", "0"), firms)
+            for firm in opened
+        ]
     if isinstance(opened, dict):
         if here[:1] == ("firms",) and route[2:] == ("agent",):
             return value  # the old agent's options stay behind
         return opened | {step: _changed(opened.get(step), route, value, (*here, step), firms)}
     if not isinstance(opened, list):
-        raise ValueError(f"{'.'.join(here)} is a single value, with no part {step!r}. Set it as a whole")
+        raise ValueError(
+            f"{'.'.join(here)} is a single value, with no part {step!r}. Set it as a whole"
+        )
     if not step.isdecimal() or int(step) >= len(opened):
-        raise ValueError(f"{'.'.join(here)} has {len(opened)} entries, numbered from 0, and no entry {step}")
-    if here == ("market", "gamma") and len(route) > 3 and route[3].isdecimal():  # one entry needs the whole matrix
+        raise ValueError(
+            f"{'.'.join(here)} has {len(opened)} entries, numbered from 0, and no entry {step}"
+        )
+    if (
+        here == ("market", "gamma") and len(route) > 3 and route[3].isdecimal()
+    ):  # one entry needs the whole matrix
         opened = [_opened(row, (*here, str(firm)), "0", firms) for firm, row in enumerate(opened)]
     opened[int(step)] = _changed(opened[int(step)], route, value, (*here, step), firms)
     return opened
@@ -241,5 +296,7 @@ def _for_each_firm(value: Any, here: Route, depth: int, firms: int) -> list[Any]
     if value is None and here[1] in MarketSpec.model_fields and depth == 0:
         value = MarketSpec.model_fields[here[1]].default
     if not isinstance(value, numbers.Real | Mapping):
-        raise ValueError(f"{'.'.join(here)} has no value for the other firms. Give a list with one for each firm")
+        raise ValueError(
+            f"{'.'.join(here)} has no value for the other firms. Give a list with one for each firm"
+        )
     return [0.0 if depth and firm == int(here[-1]) else value for firm in range(firms)]

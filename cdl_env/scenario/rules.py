@@ -52,9 +52,15 @@ def _own_rules(value: Any) -> tuple[str | type, ...] | None:
 
 
 def _rule_names(rules: tuple[str | type, ...] | None) -> list[str] | None:
-    return None if rules is None else [rule if isinstance(rule, str) else name_of(rule) for rule in rules]
+    return (
+        None
+        if rules is None
+        else [rule if isinstance(rule, str) else name_of(rule) for rule in rules]
+    )
 
 
 #: A number of periods, or one for each firm.
 Periods = Annotated[int | tuple[int, ...], BeforeValidator(_periods)]
-OwnRules = Annotated[tuple[str | type, ...] | None, PlainValidator(_own_rules), PlainSerializer(_rule_names)]
+OwnRules = Annotated[
+    tuple[str | type, ...] | None, PlainValidator(_own_rules), PlainSerializer(_rule_names)
+]

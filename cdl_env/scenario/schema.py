@@ -4,7 +4,14 @@ import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    model_validator,
+)
 
 from ..support.entry_points import registered, registered_name
 from .firm import Firm as Firm
@@ -23,7 +30,9 @@ MAX_SEED = 2**63 - 1
 MIN_VISIBILITY = 0.01  # a firm with no sales at all could estimate nothing
 
 
-_AS_PLAIN = PlainSerializer(lambda value: plain(value))  # pydantic reads meaning into a second parameter
+_AS_PLAIN = PlainSerializer(
+    lambda value: plain(value)
+)  # pydantic reads meaning into a second parameter
 
 
 def _firms(value: Any) -> tuple[Firm, ...]:
@@ -35,8 +44,12 @@ def _firms(value: Any) -> tuple[Firm, ...]:
 
 
 def _names(value: Any) -> tuple[str, ...]:
-    if not isinstance(value, list | tuple) or not all(isinstance(name, str) and name.strip() for name in value):
-        raise ValueError('must be a list of text with one name for each firm, such as ["Acme", "Bolt"]')
+    if not isinstance(value, list | tuple) or not all(
+        isinstance(name, str) and name.strip() for name in value
+    ):
+        raise ValueError(
+            'must be a list of text with one name for each firm, such as ["Acme", "Bolt"]'
+        )
     if len(set(value)) < len(value):
         raise ValueError("must all differ")
     return tuple(value)
@@ -74,10 +87,14 @@ def _mechanism(value: Any) -> str | type:
     if isinstance(value, type) or (isinstance(value, str) and ":" in value):
         return value
     if not isinstance(value, str):
-        raise ValueError("must be a mechanism's name, 'file.py:Class', or a Platform class (not an instance)")
+        raise ValueError(
+            "must be a mechanism's name, 'file.py:Class', or a Platform class (not an instance)"
+        )
     if value.endswith(".py"):
         raise ValueError(f"name the class too, as in '{value}:MyMechanism'")
-    return registered_name("mechanisms", value.strip()) or one_of(*registered("mechanisms"), "none")(value)
+    return registered_name("mechanisms", value.strip()) or one_of(
+        *registered("mechanisms"), "none"
+    )(value)
 
 
 class PlatformSpec(Section, place="under [platform]"):
@@ -98,7 +115,11 @@ class PlatformSpec(Section, place="under [platform]"):
     @property
     def choice(self) -> Firm:
         """The mechanism with its options, in the form that names an agent."""
-        shared = {name: value for name in ("initial_interval", "growth") if (value := getattr(self, name)) is not None}
+        shared = {
+            name: value
+            for name in ("initial_interval", "growth")
+            if (value := getattr(self, name)) is not None
+        }
         return Firm(self.mechanism, **shared, **(self.model_extra or {}))
 
     @model_validator(mode="before")
@@ -120,7 +141,9 @@ class PlatformSpec(Section, place="under [platform]"):
     @model_validator(mode="after")
     def _someone_to_enforce(self) -> Self:
         if self.mechanism == "none" and self.enforcement is not None:
-            raise ValueError('enforcement needs a mechanism. Choose one, such as "cdl", or remove enforcement')
+            raise ValueError(
+                'enforcement needs a mechanism. Choose one, such as "cdl", or remove enforcement'
+            )
         return self
 
 
@@ -154,9 +177,13 @@ class Scenario(Section, place="at the top, above the first [table]"):
     def _consistent(self) -> Self:
         firms = len(self.firms)
         if self.markets * firms > MAX_SEATS:
-            raise ValueError(f"markets: with {firms} firms, use at most {MAX_SEATS // firms:,} markets")
+            raise ValueError(
+                f"markets: with {firms} firms, use at most {MAX_SEATS // firms:,} markets"
+            )
         if self.names is not None and len(self.names) != firms:
-            raise ValueError(f"names: has {len(self.names)} entries for {firms} firms. Give one for each firm")
+            raise ValueError(
+                f"names: has {len(self.names)} entries for {firms} firms. Give one for each firm"
+            )
         check_market(self.market, firms, self.periods, self.names)
         return self
 

@@ -16,8 +16,14 @@ _STRING_OR_COMMENT = r""""[^"]*"|'[^']*'|#.*"""
 _SLIPS = (
     (r"^\s*(```|~~~)", "This is a Markdown fence. Delete it, and the one at the other end"),
     (r"[“”‘’„«»]", 'Use straight quotes (")'),
-    (r"=\s*-?\d+,\d", "Write a number without commas, as in 0.3 or 10000, and a list in brackets, as in [1, 2]"),
-    (r"=\s*\[?\s*(?!true\b|false\b)[^\W\d]", 'Put text in quotes, as in "linear". Write true and false in lower case'),
+    (
+        r"=\s*-?\d+,\d",
+        "Write a number without commas, as in 0.3 or 10000, and a list in brackets, as in [1, 2]",
+    ),
+    (
+        r"=\s*\[?\s*(?!true\b|false\b)[^\W\d]",
+        'Put text in quotes, as in "linear". Write true and false in lower case',
+    ),
 )
 
 
@@ -33,10 +39,19 @@ def read_tables(raw: bytes, file: str) -> dict[str, Any]:
         remedy = next((remedy for pattern, remedy in _SLIPS if re.search(pattern, code)), None)
         raise _error_at(file, lines, number, remedy or f"This is not valid TOML: {error}") from None
     if not tables:
-        raise InputError(f'scenario: {file} is empty. The shortest scenario is the line base = "linear"')
-    for number, line in enumerate(lines, 1):  # TOML reads 10.000 as ten, where much of the world means ten thousand
+        raise InputError(
+            f'scenario: {file} is empty. The shortest scenario is the line base = "linear"'
+        )
+    for number, line in enumerate(
+        lines, 1
+    ):  # TOML reads 10.000 as ten, where much of the world means ten thousand
         if count := re.match(r"\s*(?:periods|markets)\s*=\s*(\d{1,3})\.000\s*(#|$)", line):
-            raise _error_at(file, lines, number, f"This could be {count[1]} or {count[1]}000. Leave out the point")
+            raise _error_at(
+                file,
+                lines,
+                number,
+                f"This could be {count[1]} or {count[1]}000. Leave out the point",
+            )
     return tables
 
 
@@ -53,10 +68,16 @@ def _lines(raw: bytes) -> list[str]:
     encoding = next((name for marks, name in _BYTE_ORDER_MARKS if raw.startswith(marks)), None)
     if encoding is None and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    text = raw.decode(encoding, "replace") if encoding else "".join(map(decoded, raw.splitlines(keepends=True)))
+    text = (
+        raw.decode(encoding, "replace")
+        if encoding
+        else "".join(map(decoded, raw.splitlines(keepends=True)))
+    )
     return re.split(r"\r+\n?|\n", text.lstrip("\ufeff").rstrip("\x1a\0\r\n").replace("\u00a0", " "))
 
 
 def _error_at(file: str, lines: list[str], number: int, reason: str) -> InputError:
-    shown = "".join(letter if letter.isprintable() else " " for letter in lines[number - 1].strip()[:100])
+    shown = "".join(
+        letter if letter.isprintable() else " " for letter in lines[number - 1].strip()[:100]
+    )
     return InputError(f"scenario: {file}, line {number}: {shown}  <- {reason}.")

@@ -92,7 +92,9 @@ def one_of(*choices: str) -> Callable[[Any], str]:
     return choose
 
 
-def parameter(value: Any, depth: int = 0, draws: tuple[str, ...] = ("uniform", "samples", "total")) -> Any:
+def parameter(
+    value: Any, depth: int = 0, draws: tuple[str, ...] = ("uniform", "samples", "total")
+) -> Any:
     """A parameter from what a file or a user gives. ``depth`` counts the lists around it."""
     if isinstance(value, Uniform | Samples | Total):
         value = written(value)
@@ -140,7 +142,11 @@ Number = Annotated[float, BeforeValidator(number)]
 #: A number, a draw, a list of those with one per firm, or (for gamma) a firms × firms matrix or a total;
 #: or samples of any of them.
 Parameter = Annotated[
-    float | Uniform | Sequence[float | Uniform] | Sequence[Sequence[float | Uniform]] | Mapping[str, Any],
+    float
+    | Uniform
+    | Sequence[float | Uniform]
+    | Sequence[Sequence[float | Uniform]]
+    | Mapping[str, Any],
     PlainValidator(parameter),
     PlainSerializer(written),
 ]
@@ -150,9 +156,14 @@ def limits(value: Any, firms: int) -> list[tuple[float, float]]:
     """The least and the greatest value that a per-firm parameter can take, for each firm."""
     if isinstance(value, Samples):
         by_firm = zip(*(limits(sample, firms) for sample in value.values), strict=True)
-        return [(min(low for low, _ in ranges), max(high for _, high in ranges)) for ranges in by_firm]
+        return [
+            (min(low for low, _ in ranges), max(high for _, high in ranges)) for ranges in by_firm
+        ]
     entries = value if isinstance(value, tuple) else (value,) * firms
-    return [(entry.low, entry.high) if isinstance(entry, Uniform) else (entry, entry) for entry in entries]
+    return [
+        (entry.low, entry.high) if isinstance(entry, Uniform) else (entry, entry)
+        for entry in entries
+    ]
 
 
 def samples_of(value: Any) -> tuple[Any, ...]:
@@ -182,7 +193,9 @@ class Section(BaseModel):
                     raise ValueError(f"unknown key {key!r}. {cls._hint(str(key))}")
         elif not isinstance(data, cls):
             keys = ", ".join(cls.model_fields)
-            raise ValueError(f"must be a table such as {{ key = value }}, not {data!r:.60}; its keys are {keys}")
+            raise ValueError(
+                f"must be a table such as {{ key = value }}, not {data!r:.60}; its keys are {keys}"
+            )
         return data
 
     @classmethod
@@ -204,7 +217,9 @@ def explained(error: ValidationError, prefix: str = "") -> InputError:
     """Pydantic's findings as one line each, starting with the field."""
     lines = []
     for finding in error.errors()[:5]:
-        field = prefix + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in finding["loc"])
+        field = prefix + "".join(
+            f"[{part}]" if isinstance(part, int) else f".{part}" for part in finding["loc"]
+        )
         message = finding["msg"].removeprefix("Value error, ")
         if finding["type"] == "missing":
             message = "is missing: add it"

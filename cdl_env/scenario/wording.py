@@ -13,10 +13,21 @@ def market_in_words(scenario: Mapping[str, Any]) -> str:
     """The demand, the noise and any rules, as in ``Demand: linear. Noise: normal, sd 0.16.``"""
     market = scenario["market"]
     demand = _FAMILIES.get(market["demand"], market["demand"].partition("#")[0])
-    kinds = [kind for change in market.get("changes", ()) for kind in ("season", "step", "walk") if kind in change]
-    moving = f", moving by {' and '.join(f'a {kind}' for kind in dict.fromkeys(kinds))}" if kinds else ""
-    rules = "; ".join(f"{key.replace('_', ' ')} {_in_words(market[key])}" for key in RULE_KEYS if market.get(key))
-    return f"Demand: {demand}{moving}. Noise: {_noise(market['noise'])}." + (f" Rules: {rules}." if rules else "")
+    kinds = [
+        kind
+        for change in market.get("changes", ())
+        for kind in ("season", "step", "walk")
+        if kind in change
+    ]
+    moving = (
+        f", moving by {' and '.join(f'a {kind}' for kind in dict.fromkeys(kinds))}" if kinds else ""
+    )
+    rules = "; ".join(
+        f"{key.replace('_', ' ')} {_in_words(market[key])}" for key in RULE_KEYS if market.get(key)
+    )
+    return f"Demand: {demand}{moving}. Noise: {_noise(market['noise'])}." + (
+        f" Rules: {rules}." if rules else ""
+    )
 
 
 def firm_title(seat: int, firm: Mapping[str, Any]) -> str:
@@ -36,7 +47,9 @@ def advantages(agents: Iterable[tuple[str, Mapping[str, Any]]]) -> list[str]:
         if agent["clairvoyant"]:
             sentences.append(f"{name} was given the true demand.")
         if agent["pretraining_periods"]:
-            sentences.append(f"{name} had {agent['pretraining_periods']:,} periods of pre-training.")
+            sentences.append(
+                f"{name} had {agent['pretraining_periods']:,} periods of pre-training."
+            )
     return list(dict.fromkeys(sentences))
 
 
@@ -48,7 +61,10 @@ def rounded(value: float, digits: int = 3) -> str:
 def has_costs(scenario: Mapping[str, Any]) -> bool:
     """Whether profit can differ from revenue."""
     market, fee = scenario["market"], scenario["platform"].get("enforcement", {}).get("fee")
-    return any(_numbers([market.get("cost"), market.get("stock", {}).get("salvage"), fee])) or "rules" in market
+    return (
+        any(_numbers([market.get("cost"), market.get("stock", {}).get("salvage"), fee]))
+        or "rules" in market
+    )
 
 
 def moves(scenario: Mapping[str, Any]) -> bool:
@@ -78,7 +94,9 @@ def _noise(noise: Mapping[str, Any]) -> str:
     if not any(sizes):
         return "none"
     scale, unit = (1, "") if "sd" in noise else (100, "%")
-    size = " to ".join(dict.fromkeys(f"{rounded(scale * end)}{unit}" for end in (sizes[0], sizes[-1])))
+    size = " to ".join(
+        dict.fromkeys(f"{rounded(scale * end)}{unit}" for end in (sizes[0], sizes[-1]))
+    )
     return f"{noise['kind']}, sd {size}" + (" of demand" if unit else "")
 
 

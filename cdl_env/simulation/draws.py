@@ -22,7 +22,9 @@ from ..scenario.values import Total, limits, samples_of
 from ..support.arrays import Floats, Ints, Keys
 from ..support.streams import Stream, stream_keys
 
-_MOST_PROGRAMME_WORK = 4_000_000  # periods × units², up to which the dynamic programme takes under a second
+_MOST_PROGRAMME_WORK = (
+    4_000_000  # periods × units², up to which the dynamic programme takes under a second
+)
 
 
 def demand_class(scenario: Scenario) -> type[Demand]:
@@ -37,7 +39,9 @@ def _own_class(key: str, named: str | type, base: type) -> Any:
     except InputError as error:
         raise InputError(f"market.{key}: {error}") from error
     if not issubclass(found, base):
-        raise InputError(f"market.{key}: {found.__name__} must be a subclass of cdl_env.{base.__name__}")
+        raise InputError(
+            f"market.{key}: {found.__name__} must be a subclass of cdl_env.{base.__name__}"
+        )
     return found
 
 
@@ -86,7 +90,9 @@ def draw_markets(scenario: Scenario, ids: Ints, seed: int | None = None) -> Mark
     except InputError:
         raise
     except FAULTS as error:
-        raise InputError(f"market.demand: {market.curve.__name__} raised {describe(error)}") from error
+        raise InputError(
+            f"market.demand: {market.curve.__name__} raised {describe(error)}"
+        ) from error
     return market
 
 
@@ -100,7 +106,9 @@ def _draw_stock(scenario: Scenario, draw: Callable[[str, Any], Floats]) -> Stock
         and not (spec.changes or spec.reference or spec.rules)
         and stock.season * limits(stock.units, 1)[0][1] ** 2 <= _MOST_PROGRAMME_WORK
     )
-    return Stock(draw("stock.units", stock.units), draw("stock.salvage", stock.salvage), stock.season, exact)
+    return Stock(
+        draw("stock.units", stock.units), draw("stock.salvage", stock.salvage), stock.season, exact
+    )
 
 
 def _rule_streams(scenario: Scenario, ids: Ints, seed: int) -> Keys | None:
@@ -110,18 +118,30 @@ def _rule_streams(scenario: Scenario, ids: Ints, seed: int) -> Keys | None:
 
 def draw_parameter(name: str, value: Any, firms: int, ids: Ints, seed: int) -> Floats:
     """One parameter in the markets numbered ``ids``: ``[markets, firms]``, with one more axis for gamma."""
-    stream, others = Stream(stream_keys(seed, ids, f"parameter {name}", firms)), ~np.eye(firms, dtype=bool)
+    stream, others = (
+        Stream(stream_keys(seed, ids, f"parameter {name}", firms)),
+        ~np.eye(firms, dtype=bool),
+    )
     if isinstance(value, Total):
-        return draw_parameter("total gamma", value.value, firms, ids, seed)[:, :, None] * others / max(firms - 1, 1)
+        return (
+            draw_parameter("total gamma", value.value, firms, ids, seed)[:, :, None]
+            * others
+            / max(firms - 1, 1)
+        )
 
     def ranges(sample: Any) -> Any:
         if name != "gamma":
             return limits(sample, firms)
-        return [limits(row, firms) for row in (sample if isinstance(sample, tuple) else (sample,) * firms)]
+        return [
+            limits(row, firms)
+            for row in (sample if isinstance(sample, tuple) else (sample,) * firms)
+        ]
 
     bounds = np.array([ranges(sample) for sample in samples_of(value)])
     if len(bounds) > 1:
-        bounds = bounds[(Stream(stream_keys(seed, ids, "sample", 1)[:, 0]).uniform() * len(bounds)).astype(int)]
+        bounds = bounds[
+            (Stream(stream_keys(seed, ids, "sample", 1)[:, 0]).uniform() * len(bounds)).astype(int)
+        ]
     low, high = np.moveaxis(bounds, -1, 0)
     if name != "gamma":
         return low + stream.uniform() * (high - low)
@@ -132,7 +152,9 @@ def pinned(scenario: Scenario) -> Scenario:
     """The scenario with market 0's parameters written in, so that all its markets are that one."""
     first, firms = np.zeros(1, np.int64), len(scenario.firms)
     drawn = {
-        f"market.{key}": draw_parameter(key.removeprefix("parameters."), value, firms, first, scenario.seed)[0]
+        f"market.{key}": draw_parameter(
+            key.removeprefix("parameters."), value, firms, first, scenario.seed
+        )[0]
         for key, value in scenario.market.per_firm().items()
         if not (key.startswith("noise.") and isinstance(value, float))
     }
@@ -150,7 +172,13 @@ def _draw_changes(scenario: Scenario, ids: Ints, seed: int) -> tuple[Change, ...
             changes.append(Step(*reach, change.step.at, change.step.factor))
         else:  # numbered among the walks, so that adding a season or a step leaves each walk as it was
             earlier = sum(isinstance(other, Walk) for other in changes)
-            changes.append(Walk(*reach, change.walk or 0.0, stream_keys(seed, ids, "walk", 1, earlier)[:, 0].copy()))
+            changes.append(
+                Walk(
+                    *reach,
+                    change.walk or 0.0,
+                    stream_keys(seed, ids, "walk", 1, earlier)[:, 0].copy(),
+                )
+            )
     return tuple(changes)
 
 
@@ -158,7 +186,11 @@ def with_new_shocks(market: Market, scenario: Scenario, ids: Ints, seed: int) ->
     """The same parameters, with the random walks and the rules' random numbers of other markets or another seed."""
     if not (market.moves or market.rules):
         return market
-    return replace(market, changes=_draw_changes(scenario, ids, seed), rule_streams=_rule_streams(scenario, ids, seed))
+    return replace(
+        market,
+        changes=_draw_changes(scenario, ids, seed),
+        rule_streams=_rule_streams(scenario, ids, seed),
+    )
 
 
 def noise_sd(scenario: Scenario, market: Market) -> Floats:
@@ -170,7 +202,11 @@ def noise_sd(scenario: Scenario, market: Market) -> Floats:
     demand = market.plain.mean_demand(market.typical_prices)
     if noise.kind == "poisson":
         return np.sqrt(demand)
-    level = np.abs(demand) if noise.kind == "lognormal" else np.maximum(demand.mean(axis=1, keepdims=True), 0.0)
+    level = (
+        np.abs(demand)
+        if noise.kind == "lognormal"
+        else np.maximum(demand.mean(axis=1, keepdims=True), 0.0)
+    )
     return market.noise * level
 
 

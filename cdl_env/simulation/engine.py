@@ -70,7 +70,9 @@ class Engine:
         opening = Stream(stream_keys(self.seed, ids, "first prices", firms)).uniform()
         self.period, self._span = 0, 0
         self._profit: Floats | None = None
-        self.prices: Floats = market.on_grid(market.min_price + opening * (market.max_price - market.min_price))
+        self.prices: Floats = market.on_grid(
+            market.min_price + opening * (market.max_price - market.min_price)
+        )
         if market.first_price is not None:
             self.prices = market.first_price.copy()
         self.rules: Rules | None = None
@@ -80,9 +82,12 @@ class Engine:
         self.stepped = self._moves or (self.rules is not None and self.rules.stepped)
         self.demand: Floats = np.zeros(shape)
         self.platforms = [self._open(group) for group in groups]
-        self._public = public = next((runner for runner in self.platforms if runner.group.public), None)
+        self._public = public = next(
+            (runner for runner in self.platforms if runner.group.public), None
+        )
         self._platform_of = [
-            next((runner for runner in self.platforms if runner.group.members[i]), public) for i in range(firms)
+            next((runner for runner in self.platforms if runner.group.members[i]), public)
+            for i in range(firms)
         ]
         self._one_for_all = len(groups) == 1 and bool(self.enrolled.all())
         self.reports_due = False
@@ -91,8 +96,13 @@ class Engine:
         policed = nobody if public is None else public.group.members
         self._enforcement = None
         if terms is not None:
-            self._enforcement = EnforcedSales(shocks, self.rules, terms, policed, policed & self.learners)
-        self.sales_model, self.enforced = self._enforcement or SalesModel(shocks, self.rules), terms is not None
+            self._enforcement = EnforcedSales(
+                shocks, self.rules, terms, policed, policed & self.learners
+            )
+        self.sales_model, self.enforced = (
+            self._enforcement or SalesModel(shocks, self.rules),
+            terms is not None,
+        )
         self.sales, self.fee = self.sales_model.sales, self.sales_model.fee
         self._zeros, self._ones = np.zeros(len(ids)), np.ones(len(ids))
 
@@ -115,7 +125,10 @@ class Engine:
     def events(self) -> dict[str, Ints]:
         """How often the platforms have met each special case, and with enforcement each kind of offence."""
         none = np.zeros(self.prices.shape, np.int64)
-        events = {name: sum((runner.platform.events[name] for runner in self.platforms), none) for name in EVENTS}
+        events = {
+            name: sum((runner.platform.events[name] for runner in self.platforms), none)
+            for name in EVENTS
+        }
         return events if self._enforcement is None else events | self._enforcement.enforcer.events
 
     def posted(self, asked: Floats) -> Floats:
@@ -130,7 +143,10 @@ class Engine:
         """
         if self.stepped or self._enforcement is None:
             return 1 if self.stepped else periods
-        return min(periods, self._enforcement.enforcer.steady_for(self.posted(asked), self._scheduled(asked)))
+        return min(
+            periods,
+            self._enforcement.enforcer.steady_for(self.posted(asked), self._scheduled(asked)),
+        )
 
     def advance(self, asked: Floats, periods: int = 1, again: bool = False) -> None:
         """Play ``periods`` periods at the prices ``asked`` for, a C array of floats in range, which the engine keeps.
@@ -145,7 +161,11 @@ class Engine:
         if self._enforcement is not None:
             self._enforcement.penalise(prices, self._scheduled(asked), periods)
         if self.stepped or not again:
-            self.demand = market.sold(market.demand.mean(prices)) if rules is None else rules.demand(market, prices)
+            self.demand = (
+                market.sold(market.demand.mean(prices))
+                if rules is None
+                else rules.demand(market, prices)
+            )
         self.prices, self._span, self._profit = prices, periods, None
         sales, squares = self.sales_model.sell(prices, self.demand, self.period, periods)
         self.period += periods
@@ -158,7 +178,10 @@ class Engine:
         """Collect ``report(firm, honest report)`` from the learners whose stage is over, for the platform to answer."""
         for runner in self.platforms:
             if runner.platform.reports_due:
-                reports, auditor = runner.estimate(), self._enforcement if runner is self._public else None
+                reports, auditor = (
+                    runner.estimate(),
+                    self._enforcement if runner is self._public else None,
+                )
                 if auditor is not None:
                     auditor.record_estimates(reports)
                 for firm in np.flatnonzero(runner.learners).tolist():
@@ -186,7 +209,9 @@ class Engine:
 
     def expected_profit(self) -> Floats:
         """Profit per period over the last span as scores count it: ``profit``, but from ``scored_demand``."""
-        earned = (self.prices - self.market.cost) * self.scored_demand() * self.sales_model.shown - self.fee
+        earned = (
+            self.prices - self.market.cost
+        ) * self.scored_demand() * self.sales_model.shown - self.fee
         return earned if self.rules is None else earned + self.rules.payments()
 
     def rule_fields(self, firm: int) -> dict[str, Floats]:
@@ -220,16 +245,32 @@ class Engine:
         """What one firm knows from the start."""
         market, runner = self.market, self._platform_of[firm]
         markets, firms = market.cost.shape
-        own = (values[:, firm].copy() for values in (market.cost, market.min_price, market.max_price))
+        own = (
+            values[:, firm].copy() for values in (market.cost, market.min_price, market.max_price)
+        )
         cost, low, high = own
         random = Stream(stream_keys(self.seed, self.ids, "seat", 1, first_firm=firm)[:, 0])
-        enrolments = _among(self.enrolments, np.zeros(firms, bool) if runner is None else runner.group.members)
+        enrolments = _among(
+            self.enrolments, np.zeros(firms, bool) if runner is None else runner.group.members
+        )
         first = None if market.first_price is None else market.first_price[:, firm].copy()
         truth = self.truth() if clairvoyant else None
         step = None if market.price_step is None else market.price_step[:, firm].copy()
         salvage = None if market.stock is None else market.stock.salvage[:, firm].copy()
         return Seat(
-            firm, firms, markets, self.periods, cost, low, high, enrolments, random, truth, first, step, salvage
+            firm,
+            firms,
+            markets,
+            self.periods,
+            cost,
+            low,
+            high,
+            enrolments,
+            random,
+            truth,
+            first,
+            step,
+            salvage,
         )
 
     def truth(self) -> Market:
@@ -249,12 +290,25 @@ class Engine:
             fee, visibility = self._zeros.copy(), self._ones.copy()
         sales = model.sales[:, firm].copy()
         fields = {} if self.rules is None else self.rules.fields(firm)
-        return Observation(self.period, prices.copy(), sales, recommended.copy(), signal, left, fee, visibility, fields)
+        return Observation(
+            self.period,
+            prices.copy(),
+            sales,
+            recommended.copy(),
+            signal,
+            left,
+            fee,
+            visibility,
+            fields,
+        )
 
     def outcome(self, firm: int) -> Outcome:
         """What one firm saw over the last span."""
         return Outcome(
-            self._span, self.prices.copy(), self.sales_model.mean_sales[:, firm].copy(), self.profit()[:, firm].copy()
+            self._span,
+            self.prices.copy(),
+            self.sales_model.mean_sales[:, firm].copy(),
+            self.profit()[:, firm].copy(),
         )
 
     def _coming(self) -> int:
@@ -271,11 +325,19 @@ class Engine:
     def _open(self, group: Group) -> PlatformRunner:
         market, members = self.market, group.members
         # With nobody to wait for, firms that know their demand start at their equilibrium.
-        first = self.prices if (members & self.learners).any() else self._clairvoyant_prices(members, self.prices)
+        first = (
+            self.prices
+            if (members & self.learners).any()
+            else self._clairvoyant_prices(members, self.prices)
+        )
         slot = 0 if group.public else 1 + int(np.argmax(members))
         random = Stream(stream_keys(self.seed, self.ids, "platform", 1, first_firm=slot)[:, 0])
         limits = market.min_price, market.max_price, market.cost
-        known = {"random": random, "horizon": self.periods, "first_prices_given": market.first_price is not None}
+        known = {
+            "random": random,
+            "horizon": self.periods,
+            "first_prices_given": market.first_price is not None,
+        }
         known["price_step"] = None if market.price_step is None else frozen(market.price_step)
         return PlatformRunner(group, self.learners, first, limits, **known)
 
@@ -286,4 +348,7 @@ class Engine:
 
 
 def _among(enrolments: Sequence[Enrolment], members: Bools) -> tuple[Enrolment, ...]:
-    return tuple(enrolment if member else "none" for enrolment, member in zip(enrolments, members, strict=True))
+    return tuple(
+        enrolment if member else "none"
+        for enrolment, member in zip(enrolments, members, strict=True)
+    )

@@ -68,10 +68,14 @@ class Lineup:
             except FAULTS as error:
                 self._raise_agent_error(firm, error)
         self._followers = [firm for firm, agent in agents.items() if _only_follows(agent)]
-        self._actors = {firm: agent for firm, agent in agents.items() if firm not in self._followers}
+        self._actors = {
+            firm: agent for firm, agent in agents.items() if firm not in self._followers
+        }
         self._due = dict.fromkeys(self._actors, 0)
         self._remote = [firm for firm, agent in agents.items() if isinstance(agent, RemoteAgent)]
-        self._observers = [firm for firm, agent in agents.items() if type(agent).observe is not Agent.observe]
+        self._observers = [
+            firm for firm, agent in agents.items() if type(agent).observe is not Agent.observe
+        ]
 
     def reseat(self, firm: int, agent: Agent, rows: Ints) -> None:
         """Give a seat to an agent that has started already. Market k takes over the price held in ``rows[k]``."""
@@ -103,10 +107,15 @@ class Lineup:
                 try:
                     held[:, firm] = price
                 except (TypeError, ValueError):
-                    self._refuse(firm, f"returned {price!r:.60}: act must give one price per market")
+                    self._refuse(
+                        firm, f"returned {price!r:.60}: act must give one price per market"
+                    )
                 if type(hold) is not int or hold < 1:
                     if not isinstance(hold, int | np.integer) or hold < 1:
-                        self._refuse(firm, f"holds for {hold!r:.60} periods: hold must give one integer, at least 1")
+                        self._refuse(
+                            firm,
+                            f"holds for {hold!r:.60} periods: hold must give one integer, at least 1",
+                        )
                     hold = int(hold)
                 due[firm] = period + hold
             if due[firm] - period < span:
@@ -115,7 +124,9 @@ class Lineup:
         found = clip_prices(prices, self._low, self._high)
         if found >= 0:
             self._refuse(found, "returned NaN, infinity or None: act must give finite prices")
-        self._outside = (period, np.abs(prices - held) > _ROUNDING * self._high) if found == _CLIPPED else None
+        self._outside = (
+            (period, np.abs(prices - held) > _ROUNDING * self._high) if found == _CLIPPED else None
+        )
         return prices, span if span == 1 else engine.playable(prices, span)
 
     def observe(self) -> None:
@@ -149,8 +160,13 @@ class Lineup:
         raise AgentError(firm, self._names[firm], reason) from error
 
     def _refuse(self, firm: int, reason: str) -> NoReturn:
-        raise AgentError(firm, self._names[firm], f"in period {self._engine.period + 1} {reason}") from None
+        raise AgentError(
+            firm, self._names[firm], f"in period {self._engine.period + 1} {reason}"
+        ) from None
 
 
 def _only_follows(agent: Agent) -> bool:
-    return all(getattr(getattr(agent, name), "__func__", None) is getattr(Compliant, name) for name in ("act", "hold"))
+    return all(
+        getattr(getattr(agent, name), "__func__", None) is getattr(Compliant, name)
+        for name in ("act", "hold")
+    )

@@ -8,7 +8,19 @@ from ..support.arrays import Floats, Ints, kernel
 from .engine import Engine
 from .seasons import SeasonScores
 
-_BEST, _PROFIT, _PENALTY, _GAP, _DISTANCE, _PRICE, _UNITS, _SURPLUS, _NASH_PRICE, _NASH_PROFIT, _NASH_SPENT = range(11)
+(
+    _BEST,
+    _PROFIT,
+    _PENALTY,
+    _GAP,
+    _DISTANCE,
+    _PRICE,
+    _UNITS,
+    _SURPLUS,
+    _NASH_PRICE,
+    _NASH_PROFIT,
+    _NASH_SPENT,
+) = range(11)
 _POSTED, _DEMAND, _FEE, _SHOWN, _PAID = range(5)
 _MOST_WAITING = 1024
 #: What results call a metric's value at the horizon, where that is not the metric's own name.
@@ -87,7 +99,12 @@ class Metrics:
 
     def play(self, asked: Floats, periods: int) -> None:
         """Advance the engine by a span at the prices ``asked`` for, and count it."""
-        engine, waiting, slots, start = self._engine, self._waiting, self._slots, self._engine.period
+        engine, waiting, slots, start = (
+            self._engine,
+            self._waiting,
+            self._slots,
+            self._engine.period,
+        )
         moves, due = self._block.logs is not None, self._ahead[-1] <= start + periods
         if moves and not waiting:
             self._block = engine.path.block(start)
@@ -102,9 +119,15 @@ class Metrics:
             slot = waiting[-2]
         else:
             slot = start - self._block.start if moves else waiting[-2] + 1 if waiting else 0
-            self._posted_slots[slot], self._demand_slots[slot] = engine.prices, engine.scored_demand()
+            self._posted_slots[slot], self._demand_slots[slot] = (
+                engine.prices,
+                engine.scored_demand(),
+            )
             if engine.enforced:
-                slots[_FEE, slot], slots[_SHOWN, slot] = engine.sales_model.fee, engine.sales_model.shown
+                slots[_FEE, slot], slots[_SHOWN, slot] = (
+                    engine.sales_model.fee,
+                    engine.sales_model.shown,
+                )
             if engine.rules is not None:
                 slots[_PAID, slot] = engine.rules.payments()
         waiting += slot, periods
@@ -119,15 +142,21 @@ class Metrics:
         market = block.part(first, last + 1)
         best: Floats = np.full(market.cost.shape, np.nan)
         if self._seasons is None and market.has_benchmarks:
-            best = market.best_response(slots[_POSTED, first : last + 1].reshape(market.cost.shape))[1]
+            best = market.best_response(
+                slots[_POSTED, first : last + 1].reshape(market.cost.shape)
+            )[1]
         cost = self._engine.market.cost.ravel()
-        best, nash, units = (values.reshape(-1, len(cost)) for values in (best, block.nash_prices, block.nash_demand))
+        best, nash, units = (
+            values.reshape(-1, len(cost)) for values in (best, block.nash_prices, block.nash_demand)
+        )
         attainable = self._engine.rules is None or self._engine.rules.memoryless
         known = first, slots.reshape(len(slots), -1, len(cost)), cost, best, nash, units, attainable
         if self._ahead[-1] <= self._engine.period:
             _accumulate(self._totals, spans[:-1], *known)
             spans = spans[-1:]
-        while self._ahead[-1] <= self._engine.period:  # on a copy, so that checkpoints never change the run
+        while (
+            self._ahead[-1] <= self._engine.period
+        ):  # on a copy, so that checkpoints never change the run
             index, totals = len(self._checkpoints) + 1 - len(self._ahead), self._totals.copy()
             _accumulate(totals, np.array([[last, self._ahead.pop() - start]]), *known)
             self._kept[:, index], self._prices[:, index] = (
@@ -154,7 +183,9 @@ class Metrics:
             "revenue_loss": ratio(best - earned, best),
             "regret": best - earned,
             "revenue_difference": ratio(means[_GAP], means[_NASH_PROFIT]),
-            "net_revenue_difference": ratio(np.abs(means[_PROFIT] - means[_NASH_PROFIT]), means[_NASH_PROFIT]),
+            "net_revenue_difference": ratio(
+                np.abs(means[_PROFIT] - means[_NASH_PROFIT]), means[_NASH_PROFIT]
+            ),
             "profit": means[_PROFIT],
             "penalty": means[_PENALTY],
             "units": means[_UNITS],
@@ -199,7 +230,11 @@ def _accumulate(
     for span in range(len(spans)):
         slot, periods = spans[span, 0], float(spans[span, 1])
         for n in range(len(cost)):
-            price, demand, shown = slots[_POSTED, slot, n], slots[_DEMAND, slot, n], slots[_SHOWN, slot, n]
+            price, demand, shown = (
+                slots[_POSTED, slot, n],
+                slots[_DEMAND, slot, n],
+                slots[_SHOWN, slot, n],
+            )
             nash, nash_units = nash_prices[slot, n], nash_demand[slot, n]
             earned, nash_profit = (price - cost[n]) * demand, (nash - cost[n]) * nash_units
             penalty = slots[_FEE, slot, n] + (1 - shown) * earned

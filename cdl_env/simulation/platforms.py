@@ -47,20 +47,29 @@ def group_firms(scenario: Scenario, enrolments: Sequence[Enrolment]) -> list[Gro
     for seat in np.flatnonzero(learners).tolist():
         named, alone = own_platform(scenario.firms[seat]) or (None, False)
         if named is None or (
-            usual is not None and named.same_as(usual if named.options else replace(usual, options={}))
+            usual is not None
+            and named.same_as(usual if named.options else replace(usual, options={}))
         ):
             named = usual
         if named is None or (named is usual and not alone):
             continue
         followers[seat] = False
-        joined = None if alone else next((group for group in shared if group.mechanism.same_as(named)), None)
+        joined = (
+            None
+            if alone
+            else next((group for group in shared if group.mechanism.same_as(named)), None)
+        )
         if joined is None:
             (lone if alone else shared).append(Group(named, seats == seat, False, True))
         else:
             joined.members[seat] = True
     if len(shared) == 1 and not (followers & learners).any():
         return [replace(shared[0], members=shared[0].members | followers, public=True), *lone]
-    return ([Group(usual, followers, True, False)] if usual is not None and followers.any() else []) + shared + lone
+    return (
+        ([Group(usual, followers, True, False)] if usual is not None and followers.any() else [])
+        + shared
+        + lone
+    )
 
 
 class _CopyingEstimator(Estimator):
@@ -72,7 +81,9 @@ class _CopyingEstimator(Estimator):
     def __init__(self, inner: Estimator, learners: Bools) -> None:
         self._inner, self._learners = inner, learners
 
-    def observe(self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None) -> None:
+    def observe(
+        self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None
+    ) -> None:
         own = self._learners
         squares = None if squares is None else np.where(own, squares, 0.0)
         self._inner.observe(prices.copy(), np.where(own, sales, 0.0), periods, squares)
@@ -91,13 +102,21 @@ class PlatformRunner:
         known: Attributes that the platform has from the start.
     """
 
-    def __init__(self, group: Group, learners: Bools, first: Floats, limits: Sequence[Floats], **known: Any) -> None:
+    def __init__(
+        self, group: Group, learners: Bools, first: Floats, limits: Sequence[Floats], **known: Any
+    ) -> None:
         self.group, self.learners, self._period = group, group.members & learners, 0
         #: The time that the mechanism has spent learning and choosing prices.
         self.seconds = 0.0
         mechanism = group.mechanism
-        if not self.learners.any():  # nobody experiments or reports, so only the paper's clock is left
-            clock = {name: value for name, value in mechanism.options.items() if name in ("initial_interval", "growth")}
+        if (
+            not self.learners.any()
+        ):  # nobody experiments or reports, so only the paper's clock is left
+            clock = {
+                name: value
+                for name, value in mechanism.options.items()
+                if name in ("initial_interval", "growth")
+            }
             mechanism = replace(mechanism, cls=CDLPlatform, options=clock)
         with self:
             self.platform = mechanism.open(first, *limits, self.learners, **known)
@@ -115,9 +134,16 @@ class PlatformRunner:
             with self:
                 told, whole = self.platform.tell(firm, last_prices.copy()), self.platform.signal
                 if not isinstance(told, Signal) or np.shape(told.prices) != whole.prices.shape:
-                    raise ValueError("tell must return a Signal with prices of shape [markets, firms]")
-                if self.group.members[firm] and (told.prices[:, firm] != whole.prices[:, firm]).any():
-                    raise ValueError("tell changed a firm's own price. Choose each firm's price in set_prices")
+                    raise ValueError(
+                        "tell must return a Signal with prices of shape [markets, firms]"
+                    )
+                if (
+                    self.group.members[firm]
+                    and (told.prices[:, firm] != whole.prices[:, firm]).any()
+                ):
+                    raise ValueError(
+                        "tell changed a firm's own price. Choose each firm's price in set_prices"
+                    )
             self._told[firm] = told
         return self._told[firm]
 
@@ -137,8 +163,12 @@ class PlatformRunner:
         with self:
             reports = self._estimator.estimate()
             if not isinstance(reports, Reports):
-                raise ValueError(f"its estimator gave {reports!r:.60}, and must give cdl_env.platform.Reports")
-            for firm in np.flatnonzero(self.learners & ~np.isfinite(reports.alpha + reports.beta).all(axis=0)):
+                raise ValueError(
+                    f"its estimator gave {reports!r:.60}, and must give cdl_env.platform.Reports"
+                )
+            for firm in np.flatnonzero(
+                self.learners & ~np.isfinite(reports.alpha + reports.beta).all(axis=0)
+            ):
                 raise ValueError(f"its estimator gave firm {firm} a report that is not finite")
         return reports
 
@@ -154,7 +184,10 @@ class PlatformRunner:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self.seconds += perf_counter()
         if isinstance(error, FAULTS) and not isinstance(error, SolverError):
-            label, reason = self.group.mechanism.label, f"in period {self._period + 1} raised {describe(error)}"
+            label, reason = (
+                self.group.mechanism.label,
+                f"in period {self._period + 1} raised {describe(error)}",
+            )
             if self.group.named_by_firms:
                 raise AgentError(int(np.argmax(self.learners)), label, reason) from error
             raise InputError(f"platform.mechanism ({label}) {reason}") from error

@@ -96,7 +96,10 @@ def simulate(
         prices, span = lineup.post()
         metrics.play(prices, 1 if full_path else span)
         if full_path:
-            path["price"][:, engine.period - 1], path["sales"][:, engine.period - 1] = engine.prices, engine.sales
+            path["price"][:, engine.period - 1], path["sales"][:, engine.period - 1] = (
+                engine.prices,
+                engine.sales,
+            )
         if watch is not None:
             watch(engine)
         lineup.observe()
@@ -107,7 +110,9 @@ def simulate(
             report_progress(engine.period / scenario.periods)
     values = metrics.values()
     if not np.isfinite(values["profit"]).all():
-        raise InputError("market.demand: is NaN or infinite at some posted prices. Define it on the whole range")
+        raise InputError(
+            "market.demand: is NaN or infinite at some posted prices. Define it on the whole range"
+        )
     return Simulation(
         engine.path.base,
         values,

@@ -30,7 +30,9 @@ class Rules:
         stock: The rule of limited stock, if there is one.
     """
 
-    def __init__(self, spec: MarketSpec, market: Market, first_prices: Floats, random: Stream) -> None:
+    def __init__(
+        self, spec: MarketSpec, market: Market, first_prices: Floats, random: Stream
+    ) -> None:
         built_in = _built_in(spec, market)
         for rule in built_in:
             rule.start(replace(market, first_price=first_prices), random)
@@ -55,7 +57,9 @@ class Rules:
         for rule in self._showing:
             shown = rule.observe(firm)
             for name in fields.keys() & shown if fields else ():
-                raise InputError(f"market.rules: two rules show a field named {name!r}. Rename yours")
+                raise InputError(
+                    f"market.rules: two rules show a field named {name!r}. Rename yours"
+                )
             fields.update(shown)
         return fields
 
@@ -89,11 +93,15 @@ def _built_in(spec: MarketSpec, market: Market) -> list[MarketRule]:
     if market.price_step is not None:
         rules.append(PriceStep())
     if spec.reprice_every is not None:
-        rules.append(Turns(np.full(firms, spec.reprice_every), np.full(firms, spec.reprice_offset or 0)))
+        rules.append(
+            Turns(np.full(firms, spec.reprice_every), np.full(firms, spec.reprice_offset or 0))
+        )
     if market.stock is not None:
         rules.append(LimitedStock())
     if market.cheapest_share:
         rules.append(CheapestSeller(market.cheapest_share))
     if spec.reference is not None:
-        rules.append(ReferencePrice(spec.reference.memory, spec.reference.gain, spec.reference.loss))
+        rules.append(
+            ReferencePrice(spec.reference.memory, spec.reference.gain, spec.reference.loss)
+        )
     return rules

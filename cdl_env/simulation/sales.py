@@ -29,7 +29,9 @@ class SalesModel:
         self.mean_sales, self.sales, self._squares, self.fee = (np.zeros(shape) for _ in range(4))
         self.shown, self.visibility = np.ones(shape), np.ones(shape)
 
-    def sell(self, prices: Floats, demand: Floats, start: int, periods: int) -> tuple[Floats, Floats]:
+    def sell(
+        self, prices: Floats, demand: Floats, start: int, periods: int
+    ) -> tuple[Floats, Floats]:
         """Sell a span. Returns what the firms estimate from: mean sales, and the sum of squares about that."""
         self._shocks.sell(demand, start, periods, self.mean_sales, self.sales, self._squares)
         if self._rules is not None:
@@ -46,21 +48,35 @@ class EnforcedSales(SalesModel):
     """Sales under the ``terms`` of ``[platform.enforcement]``, for a platform with these ``members``, ``[firms]``."""
 
     def __init__(
-        self, shocks: Shocks, rules: Rules | None, terms: Enforcement, members: Bools, learners: Bools
+        self,
+        shocks: Shocks,
+        rules: Rules | None,
+        terms: Enforcement,
+        members: Bools,
+        learners: Bools,
     ) -> None:
         super().__init__(shocks, rules)
         self.terms, markets = terms, len(self.sales)
         self.enforcer = Enforcer(markets, members, terms.tolerance, terms.duration, terms.outsiders)
-        self._audit = Audit(markets, learners, terms.false_alarm_rate) if terms.audit and learners.any() else None
+        self._audit = (
+            Audit(markets, learners, terms.false_alarm_rate)
+            if terms.audit and learners.any()
+            else None
+        )
         self._show_visibility()
 
     def penalise(self, prices: Floats, scheduled: Floats, periods: int) -> None:
         """Set the coming span's fees and cuts in visibility. Call it before ``sell``."""
         penalised = self.enforcer.check_prices(prices, scheduled, periods)
-        self.shown[:], self.fee[:] = np.where(penalised, self.terms.visibility, 1.0), penalised * self.terms.fee
+        self.shown[:], self.fee[:] = (
+            np.where(penalised, self.terms.visibility, 1.0),
+            penalised * self.terms.fee,
+        )
         self._show_visibility()
 
-    def sell(self, prices: Floats, demand: Floats, start: int, periods: int) -> tuple[Floats, Floats]:
+    def sell(
+        self, prices: Floats, demand: Floats, start: int, periods: int
+    ) -> tuple[Floats, Floats]:
         """A firm knows its cut in visibility, and undoes it before it estimates."""
         shown = self.shown
         if self._shocks.whole:  # fewer customers, but still whole ones

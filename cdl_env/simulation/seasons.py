@@ -39,7 +39,9 @@ class SeasonScores:
         self._prices[day] = engine.prices
         self._earned += engine.profit()
         if engine.season_ended:
-            best = self._best() if self._market.has_benchmarks else np.full(self._earned.shape, np.nan)
+            best = (
+                self._best() if self._market.has_benchmarks else np.full(self._earned.shape, np.nan)
+            )
             before = self.totals[0] if engine.period > self._stock.season else 0.0
             self.totals = np.array([before + best, self._earned])
 
@@ -54,7 +56,9 @@ class SeasonScores:
             periods = market.take(np.tile(np.arange(markets)[rows], season))
             if market.moves:
                 periods = periods.moved(self._logs[:, rows].reshape(len(periods.cost), -1))
-            prices, absent = (values[:, rows].reshape(-1, firms) for values in (self._prices, self._absent))
+            prices, absent = (
+                values[:, rows].reshape(-1, firms) for values in (self._prices, self._absent)
+            )
             best[rows], self._unit_value[rows] = fluid_optimum(
                 periods,
                 np.ascontiguousarray(prices),

@@ -12,7 +12,9 @@ from .stored import load_results, typed
 _FORMATS = {"figures": ("svg", "png", "pdf"), "tables": ("csv", "tex")}
 
 
-def open_study(out: Folder | None, workers: int | None, scheduler: str | None, progress: bool, fresh: bool) -> Study:
+def open_study(
+    out: Folder | None, workers: int | None, scheduler: str | None, progress: bool, fresh: bool
+) -> Study:
     """A study that also writes its report, if it has a folder."""
     return Study(out, workers, scheduler, progress, fresh, _publish, _published)
 
@@ -27,5 +29,9 @@ def _published(folder: Path) -> list[Path]:
     with suppress(Exception):  # unfinished or damaged results have no page
         page = build_page(load_results(folder))
         for kind, formats in _FORMATS.items():
-            files += [folder / kind / f"{each.name}.{end}" for each in getattr(page, kind) for end in formats]
+            files += [
+                folder / kind / f"{each.name}.{end}"
+                for each in getattr(page, kind)
+                for end in formats
+            ]
     return files

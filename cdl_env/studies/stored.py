@@ -15,7 +15,9 @@ def typed(stored: Stored) -> Results:
     """Results as the class that their study returns."""
     if stored.kind not in STUDIES:
         return Results.of(stored)
-    return getattr(import_module(f".{stored.kind}.study", __package__), STUDIES[stored.kind]).of(stored)
+    return getattr(import_module(f".{stored.kind}.study", __package__), STUDIES[stored.kind]).of(
+        stored
+    )
 
 
 def load_results(folder: Folder) -> Results:

@@ -12,4 +12,6 @@ def registered(kind: str) -> dict[str, EntryPoint]:
 
 def registered_name(kind: str, text: str) -> str | None:
     """The registered name that ``text`` spells, in any case and with hyphens for underscores."""
-    return next((name for name in (text, text.lower().replace("-", "_")) if name in registered(kind)), None)
+    return next(
+        (name for name in (text, text.lower().replace("-", "_")) if name in registered(kind)), None
+    )

@@ -24,7 +24,9 @@ def on_grid(prices: Floats, low: Floats, high: Floats, step: Floats, shift: floa
 
 
 @kernel
-def _round(prices: Floats, low: Floats, high: Floats, step: Floats, shift: float, rounded: Floats) -> None:
+def _round(
+    prices: Floats, low: Floats, high: Floats, step: Floats, shift: float, rounded: Floats
+) -> None:
     for n in range(len(prices)):
         most = np.floor((high[n] - low[n]) / step[n] + _SLACK)
         steps = min(max(np.floor((prices[n] - low[n]) / step[n] + shift), 0.0), most)

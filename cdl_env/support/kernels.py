@@ -65,9 +65,20 @@ def _declare(call: Any, options: Any) -> None:
 
 def _checksum(module: dict[str, Any]) -> int:
     """A checksum of the other modules whose kernels this one imports, directly or through them."""
-    kernels = (value for value in module.values() if inspect.isfunction(value) and hasattr(value, "is_kernel"))
-    others = [vars(sys.modules[name]) for name in sorted({k.__module__ for k in kernels} - {module["__name__"]})]
-    return zlib.crc32(b"".join(Path(other["__file__"]).read_bytes() + b"%d" % _checksum(other) for other in others))
+    kernels = (
+        value
+        for value in module.values()
+        if inspect.isfunction(value) and hasattr(value, "is_kernel")
+    )
+    others = [
+        vars(sys.modules[name])
+        for name in sorted({k.__module__ for k in kernels} - {module["__name__"]})
+    ]
+    return zlib.crc32(
+        b"".join(
+            Path(other["__file__"]).read_bytes() + b"%d" % _checksum(other) for other in others
+        )
+    )
 
 
 def _came_from_kernel(error: Exception, compiled: Any, arguments: tuple[Any, ...]) -> bool:
@@ -76,4 +87,7 @@ def _came_from_kernel(error: Exception, compiled: Any, arguments: tuple[Any, ...
 
     if inspect.isfunction(compiled):  # NUMBA_DISABLE_JIT is set
         return True
-    return not isinstance(error, OSError) and tuple(map(numba.typeof, arguments)) in compiled.signatures
+    return (
+        not isinstance(error, OSError)
+        and tuple(map(numba.typeof, arguments)) in compiled.signatures
+    )

@@ -16,4 +16,8 @@ def series_style(index: int) -> dict[str, Any]:
     """
     lap, dashes = divmod(index, len(_DASHES))
     style = {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[dashes]}
-    return style | ({"marker": MARKERS[(lap - 1) % len(MARKERS)], "markersize": 4, "markevery": 0.12} if lap else {})
+    return style | (
+        {"marker": MARKERS[(lap - 1) % len(MARKERS)], "markersize": 4, "markevery": 0.12}
+        if lap
+        else {}
+    )

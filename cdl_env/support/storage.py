@@ -51,7 +51,11 @@ def read_json(path: Path, newest: int = FORMAT_VERSION) -> dict[str, Any]:
         data = json.loads(path.read_text("utf-8"))
         version = int(data["format_version"])
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged or was not written by cdl-env ({error!r:.100})") from None
+        raise InputError(
+            f"{path} is damaged or was not written by cdl-env ({error!r:.100})"
+        ) from None
     if version > newest:
-        raise InputError(f"{path} has format version {version}, and this cdl-env reads up to {newest}. Upgrade cdl-env")
+        raise InputError(
+            f"{path} has format version {version}, and this cdl-env reads up to {newest}. Upgrade cdl-env"
+        )
     return data

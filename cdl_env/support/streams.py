@@ -72,7 +72,9 @@ def _normal_outside_core(bits: np.uint64) -> float:
                 if -2 * math.log(_unit(bits)) > excess * excess:
                     return math.copysign(_TAIL + excess, x)
                 bits = _mix(bits)
-        if _HEIGHTS[layer] + _unit(bits) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer]) < math.exp(-0.5 * x * x):
+        if _HEIGHTS[layer] + _unit(bits) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer]) < math.exp(
+            -0.5 * x * x
+        ):
             return x
         bits = _mix(bits)
 
@@ -136,7 +138,9 @@ def stream_keys(seed: int, markets: Ints, purpose: str, firms: int, first_firm: 
 def _fill(keys: Keys, first: int, normal: bool, draws: Floats) -> None:
     for row in range(len(keys)):
         for n in range(draws.shape[1]):
-            draws[row, n] = normal_at(keys[row], first + n) if normal else uniform_at(keys[row], first + n)
+            draws[row, n] = (
+                normal_at(keys[row], first + n) if normal else uniform_at(keys[row], first + n)
+            )
 
 
 class Stream:

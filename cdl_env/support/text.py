@@ -8,7 +8,8 @@ from collections.abc import Iterable
 def printable(text: str) -> str:
     """Text with control characters written out, so that they cannot steer a terminal or break an SVG."""
     return "".join(
-        ascii(char)[1:-1] if char != "\n" and unicodedata.category(char) in ("Cc", "Cs") else char for char in text
+        ascii(char)[1:-1] if char != "\n" and unicodedata.category(char) in ("Cc", "Cs") else char
+        for char in text
     )
 
 
@@ -24,7 +25,9 @@ def numbered(names: Iterable[str]) -> list[str]:
     taken, distinct = set(given), dict[str, None]()
     for name in given:
         if name in distinct:
-            name = next(new for count in itertools.count(2) if (new := f"{name} #{count}") not in taken)
+            name = next(
+                new for count in itertools.count(2) if (new := f"{name} #{count}") not in taken
+            )
             taken.add(name)
         distinct[name] = None
     return list(distinct)

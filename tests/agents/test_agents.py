@@ -29,7 +29,9 @@ def test_myopic_posts_the_greedy_least_squares_price(options):
             if np.ptp(prices[seen, 0]) > 1e-3:
                 fit = np.linalg.lstsq(design[seen], sales[seen, 0], rcond=None)[0]
                 demand = fit @ design[now - 1] + fit[1] * (grid - prices[now - 1, 0])
-                assert prices[now, 0] == pytest.approx(grid[np.argmax((grid - 0.5) * demand)], abs=2e-4)
+                assert prices[now, 0] == pytest.approx(
+                    grid[np.argmax((grid - 0.5) * demand)], abs=2e-4
+                )
 
 
 def test_nash_and_clairvoyant_firms_lose_nothing_among_themselves():
@@ -41,7 +43,9 @@ def test_nash_and_clairvoyant_firms_lose_nothing_among_themselves():
 
 @pytest.mark.parametrize("mechanism", ["cdl", "none"])
 def test_clairvoyant_best_responds_to_a_fixed_rival(mechanism):
-    result = played(["clairvoyant", Firm("fixed", price=2)], alpha=4, beta=1, gamma=0.5, mechanism=mechanism)
+    result = played(
+        ["clairvoyant", Firm("fixed", price=2)], alpha=4, beta=1, gamma=0.5, mechanism=mechanism
+    )
     np.testing.assert_allclose(result.path["price"][:, 1:, 0], 2.5)
 
 
@@ -53,7 +57,9 @@ def test_clairvoyant_re_prices_once_a_stage_or_every_period():
     late = played(["cdl", Firm("clairvoyant", every_period=True, respond_to="last")])
     prices = late.path["price"]
     for now in range(1, 80):
-        np.testing.assert_allclose(prices[:, now, 1], late.market.best_response(prices[:, now - 1])[0][:, 1])
+        np.testing.assert_allclose(
+            prices[:, now, 1], late.market.best_response(prices[:, now - 1])[0][:, 1]
+        )
 
 
 def test_random_is_uniform_and_seats_differ():
@@ -81,7 +87,9 @@ def test_an_agent_is_asked_only_when_its_hold_ends_and_told_of_every_period():
     assert asked == [0, 25, 50, 75]
     assert periods.sum() == 80
     assert set(prices) == {6}
-    assert sales.sum() == pytest.approx(played([Firm("fixed", price=6), "cdl"]).path["sales"][0, :, 0].sum())
+    assert sales.sum() == pytest.approx(
+        played([Firm("fixed", price=6), "cdl"]).path["sales"][0, :, 0].sum()
+    )
 
 
 def test_nothing_that_an_agent_is_handed_holds_a_rivals_sales_or_the_true_demand():
@@ -110,7 +118,10 @@ def test_nothing_that_an_agent_is_handed_holds_a_rivals_sales_or_the_true_demand
         elif not isinstance(thing, type):
             handed.extend(gc.get_referents(thing))
     assert numbers >= set(result.path["sales"][:, :, 0].ravel())
-    assert not numbers & {*result.path["sales"][:, :, 1].ravel(), *result.market.parameters["alpha"].ravel()}
+    assert not numbers & {
+        *result.path["sales"][:, :, 1].ravel(),
+        *result.market.parameters["alpha"].ravel(),
+    }
 
 
 def test_simple_agents_have_their_own_state_and_randomness_in_each_market():
@@ -122,7 +133,10 @@ def test_simple_agents_have_their_own_state_and_randomness_in_each_market():
             self.price += self.step * observation.random.normal()
             return self.price
 
-    few, many = (played([Firm(Drifter, step="0.01"), "cdl"], markets=n).path["price"][:, :, 0] for n in (2, 5))
+    few, many = (
+        played([Firm(Drifter, step="0.01"), "cdl"], markets=n).path["price"][:, :, 0]
+        for n in (2, 5)
+    )
     np.testing.assert_array_equal(few, many[:2])
     assert np.diff(many).std() == pytest.approx(0.01, rel=0.15)
     assert len(set(many[:, 0])) == 5
@@ -143,7 +157,11 @@ def test_simple_agents_have_their_own_state_and_randomness_in_each_market():
     ],
 )
 def test_a_failing_agent_is_named_with_the_reason(method, answer, message):
-    methods = {"act": staticmethod(lambda seen: 1.0), method: staticmethod(answer), "enrolment": "learner"}
+    methods = {
+        "act": staticmethod(lambda seen: 1.0),
+        method: staticmethod(answer),
+        "enrolment": "learner",
+    }
     with pytest.raises(cdl_env.AgentError, match=rf"firms\[1\] \(Faulty\).*{message}"):
         played(["cdl", type("Faulty", (cdl_env.Agent,), methods)])
 
@@ -156,7 +174,9 @@ def test_agents_load_by_module_and_by_file_with_its_neighbours(tmp_path):
     for level in (2.5, 3.25):
         (tmp_path / "my_level.py").write_text(f"LEVEL = {level}\n")
         firms = [f"{tmp_path / 'mine.py'}:Mine", Firm("cdl_agents.baselines:Fixed", price=1)]
-        assert [firm.final_price.mean for firm in cdl_env.run(firms=firms, periods=2, markets=1).firms] == [level, 1]
+        assert [
+            firm.final_price.mean for firm in cdl_env.run(firms=firms, periods=2, markets=1).firms
+        ] == [level, 1]
 
 
 def obedient(base, **declared):
@@ -224,11 +244,17 @@ def test_a_clairvoyant_cannot_move_what_it_is_scored_against(name, truth):
             price += 1
             return price
 
-    firm = cdl_env.run(firms=[Above, "cdl"], alpha=4, beta=1, gamma=0.5, periods=3, markets=1).firms[0]
-    assert (getattr(firm, f"{name}_price").mean, firm.mean_price.mean) == pytest.approx((truth, truth + 1))
+    firm = cdl_env.run(
+        firms=[Above, "cdl"], alpha=4, beta=1, gamma=0.5, periods=3, markets=1
+    ).firms[0]
+    assert (getattr(firm, f"{name}_price").mean, firm.mean_price.mean) == pytest.approx(
+        (truth, truth + 1)
+    )
 
 
-def test_a_file_that_exits_on_import_or_lacks_act_is_a_mistake_and_our_own_lines_are_not_blamed(tmp_path):
+def test_a_file_that_exits_on_import_or_lacks_act_is_a_mistake_and_our_own_lines_are_not_blamed(
+    tmp_path,
+):
     (tmp_path / "leaves.py").write_text("raise SystemExit(0)\n")
     with pytest.raises(cdl_env.InputError, match=r"SystemExit: 0 \(.*leaves.py, line 1\)"):
         played([f"{tmp_path / 'leaves.py'}:Mine", "cdl"])
@@ -239,4 +265,8 @@ def test_a_file_that_exits_on_import_or_lacks_act_is_a_mistake_and_our_own_lines
 def test_the_manual_describes_every_built_in_agent():
     page = (Path(__file__).parents[2] / "docs" / "reference" / "algorithms.md").read_text("utf-8")
     entries = [entry for kind in ("agents", "mechanisms") for entry in registered(kind).values()]
-    assert [entry.name for entry in entries if entry.module.startswith("cdl_") and f"`{entry.name}`" not in page] == []
+    assert [
+        entry.name
+        for entry in entries
+        if entry.module.startswith("cdl_") and f"`{entry.name}`" not in page
+    ] == []

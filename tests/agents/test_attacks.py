@@ -23,7 +23,9 @@ class Patterned(Platform):
     def set_prices(self, interval):
         if interval % len(self.pattern) == 0:
             self.signs = np.sign(self.random.normal(len(self.learners)))
-        return self.base_prices + 0.2 * self.signs * self.pattern[interval % len(self.pattern)], self.learners
+        return self.base_prices + 0.2 * self.signs * self.pattern[
+            interval % len(self.pattern)
+        ], self.learners
 
     def tell(self, firm, last_prices):
         return self.signal.only_for(firm, last_prices)
@@ -31,7 +33,9 @@ class Patterned(Platform):
 
 def rivals_price(attack, pattern):
     platform = {"mechanism": Patterned, "pattern": pattern}
-    scenario = load_scenario({"firms": [attack, "cdl"], "periods": 640, "market": MARKET, "platform": platform})
+    scenario = load_scenario(
+        {"firms": [attack, "cdl"], "periods": 640, "market": MARKET, "platform": platform}
+    )
     return simulate(scenario, np.arange(8)).metrics["base_price"][:, 0, 1].mean()
 
 
@@ -44,9 +48,14 @@ def test_a_guessable_pattern_lets_an_outsider_raise_its_rivals_price(attack, pat
 
 def test_cycle_moves_its_price_at_the_end_of_each_cycle():
     scenario = load_scenario(
-        "linear", firms=['cycle:size=0.5,period=5,share=0.4,base="fixed:price=2"', "cdl"], periods=10
+        "linear",
+        firms=['cycle:size=0.5,period=5,share=0.4,base="fixed:price=2"', "cdl"],
+        periods=10,
     )
-    assert simulate(scenario, np.arange(1), full_path=True).path["price"][0, :, 0].tolist() == [2, 2, 2, 3, 3] * 2
+    assert (
+        simulate(scenario, np.arange(1), full_path=True).path["price"][0, :, 0].tolist()
+        == [2, 2, 2, 3, 3] * 2
+    )
     assert simulate(scenario, np.arange(1)).metrics["mean_price"][0, 0, 0] == pytest.approx(2.4)
 
 
@@ -58,7 +67,9 @@ def test_cycle_for_a_whole_cycle_is_a_plain_misreport():
 
 
 def posted(*firms, periods, **changes):
-    scenario = load_scenario({"firms": list(firms), "periods": periods, "market": MARKET | {"cost": 1} | changes})
+    scenario = load_scenario(
+        {"firms": list(firms), "periods": periods, "market": MARKET | {"cost": 1} | changes}
+    )
     return simulate(scenario, np.arange(1), full_path=True).path["price"][0, :, 0]
 
 
@@ -68,20 +79,29 @@ def test_glide_holds_its_first_markup_and_then_falls_to_its_last():
 
 
 def test_high_low_alternates_its_top_price_with_a_share_of_the_cheapest_rivals_margin():
-    prices = posted("high_low:size=0.5", "fixed:price=5", "fixed:price=3", periods=6, first_price=3, gamma=0.3)
+    prices = posted(
+        "high_low:size=0.5", "fixed:price=5", "fixed:price=3", periods=6, first_price=3, gamma=0.3
+    )
     assert prices.tolist() == [12, 2] * 3
 
 
 def test_a_leader_keeps_to_the_price_step():
     grid = np.arange(0, 12.1, 0.75)
     profit = (grid * (4 - grid + 0.6 * grid[:, None])).T  # [own, rival]
-    found = lead(load_scenario({"firms": 2, "market": MARKET | {"price_step": 0.75}}), np.arange(1), 0)
-    assert found["leader"] == pytest.approx(profit[np.arange(len(grid)), profit.argmax(axis=0)].max())
+    found = lead(
+        load_scenario({"firms": 2, "market": MARKET | {"price_step": 0.75}}), np.arange(1), 0
+    )
+    assert found["leader"] == pytest.approx(
+        profit[np.arange(len(grid)), profit.argmax(axis=0)].max()
+    )
 
 
 def test_the_leaders_profit_is_stackelbergs():
     alpha, gamma, cost = 4, 0.6, 1
-    level, slope = alpha + gamma * (alpha + cost) / 2, 1 - gamma**2 / 2  # the leader's demand, given the answer
+    level, slope = (
+        alpha + gamma * (alpha + cost) / 2,
+        1 - gamma**2 / 2,
+    )  # the leader's demand, given the answer
     found = lead(load_scenario({"firms": 2, "market": MARKET | {"cost": cost}}), np.arange(1), 1)
     assert found["leader"] == pytest.approx((level - slope * cost) ** 2 / (4 * slope))
     assert found["nash"] == pytest.approx(((alpha + cost) / (2 - gamma) - cost) ** 2)

@@ -9,7 +9,13 @@ from cdl_env import Agent, Firm, InputError, Report, load_scenario
 from cdl_env.plugins.agents import agent_files, build_agent
 from cdl_env.simulation.play import simulate
 
-MARKET = {"alpha": [4.0, 3.5], "beta": [0.85, 0.9], "gamma": [0.6, 0.5], "noise": {"sd": 0}, "max_price": 9}
+MARKET = {
+    "alpha": [4.0, 3.5],
+    "beta": [0.85, 0.9],
+    "gamma": [0.6, 0.5],
+    "noise": {"sd": 0},
+    "max_price": 9,
+}
 
 
 def path(agent, periods=93, **changes):
@@ -42,7 +48,9 @@ def test_a_pivoted_report_keeps_its_prediction_at_the_mean_price():
     mean_price = path(Firm(Spy, slope_scale=0.7, pivot=True))[:, 45:, 0].mean(axis=1)
     honest, false = filed[4]
     np.testing.assert_allclose(false.beta, 0.7 * 0.85)
-    np.testing.assert_allclose(false.alpha - false.beta * mean_price, honest.alpha - honest.beta * mean_price)
+    np.testing.assert_allclose(
+        false.alpha - false.beta * mean_price, honest.alpha - honest.beta * mean_price
+    )
 
 
 def test_shade_undercuts_every_recommendation():
@@ -55,7 +63,9 @@ def test_skipping_shrinks_only_its_own_experiment():
     base, own, rival = intervals(path("skip_experiments:share=0.6"))
     np.testing.assert_allclose(own - base, [[0.2, 0]] * 3, atol=1e-9)
     np.testing.assert_allclose(rival - base, [[0, 0.5]] * 3, atol=1e-9)
-    assert np.ptp(path("skip_experiments")[:, :, 0], axis=1).max() == 0  # no slope, so the platform keeps its price
+    assert (
+        np.ptp(path("skip_experiments")[:, :, 0], axis=1).max() == 0
+    )  # no slope, so the platform keeps its price
 
 
 def test_free_ride_posts_the_true_best_response_to_a_rivals_experiment():
@@ -72,12 +82,16 @@ def test_a_bluff_answers_the_price_that_its_false_report_induced():
 
 
 def test_disturbing_from_outside_biases_the_rivals_slope_by_the_cross_effect():
-    prices = path("disturb:size=0.4,base=fixed:price=3", periods=62)  # the last stage has intervals of 16
+    prices = path(
+        "disturb:size=0.4,base=fixed:price=3", periods=62
+    )  # the last stage has intervals of 16
     seen = 0.9 - 0.4 * 0.5
     np.testing.assert_allclose(prices[:, 55] - prices[:, 35], [[0.2, 0.5]] * 3)
     # The rival's line passes through its true demand at its base price p, with the slope that it saw.
     before = prices[:, 15, 1]
-    np.testing.assert_allclose(prices[:, 35, 1], (3.5 + 0.5 * 3 - (0.9 - seen) * before) / (2 * seen))
+    np.testing.assert_allclose(
+        prices[:, 35, 1], (3.5 + 0.5 * 3 - (0.9 - seen) * before) / (2 * seen)
+    )
 
 
 def test_disturbing_from_inside_cannot_bias_a_linear_fit():
@@ -130,14 +144,21 @@ def test_a_wrapper_declares_what_its_agent_declares(tmp_path):
     assert np.all(path(firm)[:, 3:, 0] == 1.5)
     assert build_agent(Firm("switch", to="nash")).clairvoyant
     assert not build_agent(Firm("switch")).clairvoyant
-    assert [build_agent(Firm("disturb", base=base)).enrolment for base in ("cdl", "myopic")] == ["learner", "none"]
-    with pytest.raises(InputError, match=r"switch: to: unknown agent 'myopc'\. Did you mean 'myopic'"):
+    assert [build_agent(Firm("disturb", base=base)).enrolment for base in ("cdl", "myopic")] == [
+        "learner",
+        "none",
+    ]
+    with pytest.raises(
+        InputError, match=r"switch: to: unknown agent 'myopc'\. Did you mean 'myopic'"
+    ):
         build_agent(Firm("switch", to="myopc"))
 
 
 def test_misreport_leaves_cross_effects_alone():
     agent = build_agent(Firm("misreport", intercept_scale=2, slope_scale=3))
-    simulate(load_scenario("linear", periods=1), np.arange(1), agents=[agent, build_agent(Firm("cdl"))])
+    simulate(
+        load_scenario("linear", periods=1), np.arange(1), agents=[agent, build_agent(Firm("cdl"))]
+    )
     filed = agent.report(Report(np.ones(1), np.ones(1), np.array([[0.0, 0.4]])))
     assert (filed.alpha.item(), filed.beta.item(), filed.gamma.tolist()) == (2, 3, [[0, 0.4]])
 
@@ -166,9 +187,16 @@ def test_a_malformed_line_is_refused(text):
         Firm.parse(text)
 
 
-_SCALARS = st.integers(-(10**9), 10**9) | st.floats(allow_nan=False) | st.booleans() | st.text("ab1.,:= \"'[]{}\\#é")
+_SCALARS = (
+    st.integers(-(10**9), 10**9)
+    | st.floats(allow_nan=False)
+    | st.booleans()
+    | st.text("ab1.,:= \"'[]{}\\#é")
+)
 
 
-@given(st.dictionaries(st.sampled_from(["k", "to", "path"]), _SCALARS | st.lists(_SCALARS, max_size=3)))
+@given(
+    st.dictionaries(st.sampled_from(["k", "to", "path"]), _SCALARS | st.lists(_SCALARS, max_size=3))
+)
 def test_a_label_reads_back_as_its_firm(options):
     assert Firm.parse(Firm("a", **options).label) == Firm("a", **options)

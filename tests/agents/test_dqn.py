@@ -26,7 +26,9 @@ def torch_network(flat, sizes):
     layers = []
     for inputs, outputs in pairwise(sizes):
         layers += [torch.nn.Linear(inputs, outputs), torch.nn.ReLU()]
-    torch.nn.utils.vector_to_parameters(torch.tensor(flat), torch.nn.Sequential(*layers).parameters())
+    torch.nn.utils.vector_to_parameters(
+        torch.tensor(flat), torch.nn.Sequential(*layers).parameters()
+    )
     return torch.nn.Sequential(*layers[:-1])
 
 
@@ -39,7 +41,9 @@ def random_network(random, sizes):
     return (bounds * random.uniform(-1, 1, len(bounds))).astype(np.float32)
 
 
-@pytest.mark.parametrize(("sizes", "cases"), [([2, 32, 32, 15], 32), ([3, 7, 4], 5), ([1, 2], 1), ([2, 5, 1, 6, 3], 9)])
+@pytest.mark.parametrize(
+    ("sizes", "cases"), [([2, 32, 32, 15], 32), ([3, 7, 4], 5), ([1, 2], 1), ([2, 5, 1, 6, 3], 9)]
+)
 def test_values_and_gradients_are_pytorchs(sizes, cases):
     torch = pytest.importorskip("torch")
     random, sizes = np.random.default_rng(cases), np.array(sizes)
@@ -59,7 +63,10 @@ def test_adam_is_pytorchs():
     torch = pytest.importorskip("torch")
     random, (ours, mean, square) = np.random.default_rng(0), np.zeros((3, 40), np.float32)
     theirs = torch.zeros(40, requires_grad=True)
-    optimiser, scales = torch.optim.Adam([theirs], lr=0.003), np.append(np.geomspace(1e-10, 100, 39), 0)
+    optimiser, scales = (
+        torch.optim.Adam([theirs], lr=0.003),
+        np.append(np.geomspace(1e-10, 100, 39), 0),
+    )
     for update in range(1, 300):
         slopes = (scales * random.normal(0.3, size=40)).astype(np.float32)
         dqn_network.adam(ours, mean, square, slopes, update, 0.003)
@@ -73,18 +80,35 @@ def test_adam_is_pytorchs():
 def test_the_agent_follows_the_algorithm_written_out_in_pytorch(discount, replay, market):
     torch = pytest.importorskip("torch")
     periods, batch, sizes = 90, 8, np.array([2, 6, 6, 5])
-    options = {"prices": 5, "hidden": 6, "batch": batch, "target_every": 7, "discount": discount, "replay": replay}
-    played = scenario([Firm("dqn", **options), "random"], periods, min_price=0, first_price=[0.7, 0.35], **market)
+    options = {
+        "prices": 5,
+        "hidden": 6,
+        "batch": batch,
+        "target_every": 7,
+        "discount": discount,
+        "replay": replay,
+    }
+    played = scenario(
+        [Firm("dqn", **options), "random"], periods, min_price=0, first_price=[0.7, 0.35], **market
+    )
     agents = build_agents(played)
     prices = path(played, agents=agents)[0]
 
     random = type(agents[0].seat.random)(agents[0].seat.random.keys)
     bounds = dqn_network.first_bounds(sizes)
-    online = torch_network((bounds * (2 * random.uniform(len(bounds))[0] - 1)).astype(np.float32), sizes)
-    target, optimiser, average = copy.deepcopy(online), torch.optim.Adam(online.parameters(), lr=0.001), 0.0
+    online = torch_network(
+        (bounds * (2 * random.uniform(len(bounds))[0] - 1)).astype(np.float32), sizes
+    )
+    target, optimiser, average = (
+        copy.deepcopy(online),
+        torch.optim.Adam(online.parameters(), lr=0.001),
+        0.0,
+    )
     states = torch.tensor(np.vstack([[0.7, 0.35], prices]) / 1.4, dtype=torch.float32)
     actions = np.rint(prices[:, 0] / 0.35).astype(int)
-    profits = torch.tensor(prices[:, 0] * (1 - prices[:, 0] + prices[:, 1] / 2), dtype=torch.float32)
+    profits = torch.tensor(
+        prices[:, 0] * (1 - prices[:, 0] + prices[:, 1] / 2), dtype=torch.float32
+    )
     for period in range(1, periods):
         if period >= batch:
             drawn = period - 1 - (random.uniform(batch)[0] * min(period, replay)).astype(int)
@@ -101,25 +125,35 @@ def test_the_agent_follows_the_algorithm_written_out_in_pytorch(discount, replay
                 target = copy.deepcopy(online)
         explores, place = random.uniform(2)[0]
         greedy = int(online(states[period]).argmax())
-        assert actions[period] == (int(5 * place) if explores < 0.015 ** (2 * period / periods) else greedy)
+        assert actions[period] == (
+            int(5 * place) if explores < 0.015 ** (2 * period / periods) else greedy
+        )
     assert agents[0].networks[0, dqn_network.ONLINE] == pytest.approx(flattened(online), abs=1e-5)
     assert agents[0].average_reward == pytest.approx([average], abs=1e-6)
 
 
-@pytest.mark.parametrize("market", [{}, {"size": 1e6}, {"reprice_every": 2, "reprice_offset": [1, 0]}])
+@pytest.mark.parametrize(
+    "market", [{}, {"size": 1e6}, {"reprice_every": 2, "reprice_offset": [1, 0]}]
+)
 def test_it_learns_the_best_response_in_any_units_and_when_firms_take_turns(market):
-    played = scenario([Firm("dqn", prices=8), Firm("fixed", price=1.2)], 3000, min_price=0, **market)
+    played = scenario(
+        [Firm("dqn", prices=8), Firm("fixed", price=1.2)], 3000, min_price=0, **market
+    )
     assert np.median(path(played, range(3))[:, -300:, 0]) == pytest.approx(0.8)
 
 
 def test_a_markets_path_does_not_depend_on_the_batch():
-    played = scenario(["dqn", "dqn:hidden=5,batch=3"], 400, max_price={"uniform": [1, 2]}, noise={"sd": 0.1})
+    played = scenario(
+        ["dqn", "dqn:hidden=5,batch=3"], 400, max_price={"uniform": [1, 2]}, noise={"sd": 0.1}
+    )
     together = path(played, [0, 1, 2, 3, 4])
     assert (together[3] == path(played, [3])[0]).all()
     assert (together[3] != together[4]).any()
 
 
-@pytest.mark.parametrize("options", [{"hidden": 100_000}, {"batch": 10**8, "replay": 10**8}, {"replay": 10**9}])
+@pytest.mark.parametrize(
+    "options", [{"hidden": 100_000}, {"batch": 10**8, "replay": 10**8}, {"replay": 10**9}]
+)
 def test_too_much_memory_is_refused_before_the_first_period(options):
     with pytest.raises(InputError, match="over the limit of 2 GiB"):
         simulate(scenario([Firm("dqn", **options), "fixed"], 10**9), np.arange(1))
@@ -130,7 +164,9 @@ def test_many_long_markets_are_cut_into_batches_that_fit():
     assert Job(simulate, played).width * 20 * 200_000 < 2**30
 
 
-@pytest.mark.parametrize("option", [{"hidden": 0}, {"discount": 1.1}, {"replay": 5}, {"learning_rate": float("nan")}])
+@pytest.mark.parametrize(
+    "option", [{"hidden": 0}, {"discount": 1.1}, {"replay": 5}, {"learning_rate": float("nan")}]
+)
 def test_bad_options_are_named(option):
     with pytest.raises(InputError, match=next(iter(option))):
         build_agent(Firm("dqn", **option))

@@ -18,7 +18,9 @@ MARKET = {"alpha": 4, "beta": 0.85, "gamma": 0.65, "max_price": 6, "noise": {"sd
 
 
 def play(firms, periods, markets=3, *, path=False, checkpoints=None, **market):
-    scenario = load_scenario({"firms": firms, "periods": periods, "seed": 3, "market": MARKET | market})
+    scenario = load_scenario(
+        {"firms": firms, "periods": periods, "seed": 3, "market": MARKET | market}
+    )
     ids = np.arange(markets) if isinstance(markets, int) else np.array(markets)
     return simulate(scenario, ids, checkpoints, full_path=path)
 
@@ -58,7 +60,10 @@ GRID = np.linspace(0, 6, 60_001)
 
 @pytest.mark.parametrize("name", FIELD)
 def test_a_market_plays_alike_in_any_batch(name):
-    noisy = {"noise": {"sd": 8}, "alpha": {"uniform": [3, 5]}}  # so that markets take different branches
+    noisy = {
+        "noise": {"sd": 8},
+        "alpha": {"uniform": [3, 5]},
+    }  # so that markets take different branches
     together = play([name, name], 60, 8, path=True, **noisy).path["price"]
     apart = play([name, name], 60, [6, 1], path=True, **noisy).path["price"]
     assert np.array_equal(together[[6, 1]], apart)
@@ -68,9 +73,16 @@ def test_a_market_plays_alike_in_any_batch(name):
 def test_units_of_price_and_quantity_do_not_matter(name):
     def prices(money, quantity):
         slopes = {"beta": 0.85 * quantity / money, "gamma": 0.3 * quantity / money}
-        limits = {"cost": [money, 0.5 * money, 0], "min_price": 0.25 * money, "max_price": 6 * money}
+        limits = {
+            "cost": [money, 0.5 * money, 0],
+            "min_price": 0.25 * money,
+            "max_price": 6 * money,
+        }
         sizes = {"alpha": 4 * quantity, "noise": {"sd": 0.3 * quantity}}
-        return play([name, "random", name], 80, path=True, **slopes, **limits, **sizes).path["price"] / money
+        return (
+            play([name, "random", name], 80, path=True, **slopes, **limits, **sizes).path["price"]
+            / money
+        )
 
     assert prices(100, 0.001) == pytest.approx(prices(1, 1), abs=1e-6)
 
@@ -85,7 +97,14 @@ def test_any_number_of_firms_without_noise_and_with_a_firm_that_cannot_cover_its
 
 @pytest.mark.parametrize(
     ("name", "within"),
-    [("cvp", 0.3), ("cils", 0.3), ("besbes_zeevi", 0.4), ("lego", 0.15), ("thompson", 0.15), ("ucb", 0.5)],
+    [
+        ("cvp", 0.3),
+        ("cils", 0.3),
+        ("besbes_zeevi", 0.4),
+        ("lego", 0.15),
+        ("thompson", 0.15),
+        ("ucb", 0.5),
+    ],
 )
 def test_a_learner_finds_the_best_response_to_a_fixed_rival(name, within):
     played = play([name, "fixed:price=2"], 1500, 20, checkpoints=[1000, 1500], cost=1.5)
@@ -125,7 +144,9 @@ def test_cils_follows_its_rule(rivals):
 @pytest.mark.parametrize("alpha", [4, 12], ids=["interior optimum", "optimum on the limit"])
 def test_cils_gathers_information_like_the_square_root_of_time(alpha):
     for prices, _ in paths(["cils"], 300, alpha=alpha):
-        assert all(t * prices[:t].var() >= (0.15 * 6) ** 2 * math.sqrt(t) / 4 for t in range(4, 301))
+        assert all(
+            t * prices[:t].var() >= (0.15 * 6) ** 2 * math.sqrt(t) / 4 for t in range(4, 301)
+        )
 
 
 def test_cvp_follows_its_rule():
@@ -143,7 +164,10 @@ def test_cvp_follows_its_rule():
                 branch, expected = "greedy", greedy
             else:
                 width = math.sqrt(c * ((t + 1) ** alpha - t**alpha) * (t + 1) / t)
-                branch, expected = "taboo", best_among(GRID[np.abs(GRID - mean) >= width], level, slope)
+                branch, expected = (
+                    "taboo",
+                    best_among(GRID[np.abs(GRID - mean) >= width], level, slope),
+                )
             branches.add(branch)
             assert own[t] == pytest.approx(expected, abs=2e-4)
     assert branches == {"fallback", "greedy", "taboo"}
@@ -153,7 +177,9 @@ def test_cvp_follows_its_rule():
 @pytest.mark.parametrize("alpha", [4, 12])
 def test_cvp_keeps_its_variance_bound(firms, alpha):
     for prices, _ in paths(["cvp"] * firms, 300, alpha=alpha):
-        assert all(prices[:t, 0].var() >= 0.05 * 36 * t ** (0.5001 - 1) - 1e-12 for t in range(2, 301))
+        assert all(
+            prices[:t, 0].var() >= 0.05 * 36 * t ** (0.5001 - 1) - 1e-12 for t in range(2, 301)
+        )
 
 
 def test_two_cvp_firms_never_lock_into_alternating_prices():
@@ -161,12 +187,16 @@ def test_two_cvp_firms_never_lock_into_alternating_prices():
 
 
 def test_besbes_zeevi_follows_its_rule_and_is_cdl_for_one_firm():
-    for (prices, sales), (coordinated, _) in zip(paths(["besbes_zeevi"], 126), paths(["cdl"], 126), strict=True):
+    for (prices, sales), (coordinated, _) in zip(
+        paths(["besbes_zeevi"], 126), paths(["cdl"], 126), strict=True
+    ):
         assert prices == pytest.approx(coordinated)
         for stage in range(2, 5):
             length, start = 2**stage, 2 * (2**stage - 1)
             span = slice(start, start + 2 * length)
-            assert prices[span, 0] == pytest.approx(prices[start, 0] + np.repeat([0, length**-0.25], length))
+            assert prices[span, 0] == pytest.approx(
+                prices[start, 0] + np.repeat([0, length**-0.25], length)
+            )
             assert prices[span.stop, 0] == pytest.approx(
                 best_among(GRID, *fitted_line(prices[span], sales[span])), abs=1e-4
             )
@@ -179,9 +209,13 @@ def test_besbes_zeevi_finds_the_optimum_although_demand_is_not_linear():
 
 
 def test_pooled_besbes_zeevi_follows_its_rule():
-    for prices, sales in paths(["besbes_zeevi:pooled=true,rho=0.1", "random"], 60, 6, cost=0.5, noise={"sd": 1}):
+    for prices, sales in paths(
+        ["besbes_zeevi:pooled=true,rho=0.1", "random"], 60, 6, cost=0.5, noise={"sd": 1}
+    ):
         own = prices[:, 0]
-        assert own[1::2] == pytest.approx(np.minimum(own[::2] + 0.6 * np.arange(2, 61, 2) ** -0.25, 6))
+        assert own[1::2] == pytest.approx(
+            np.minimum(own[::2] + 0.6 * np.arange(2, 61, 2) ** -0.25, 6)
+        )
         for t in range(2, 60, 2):
             slope, level = np.polyfit(own[:t], sales[:t], 1)
             assert own[t] == pytest.approx(np.clip((0.5 - level / slope) / 2, 0, 6))
@@ -194,7 +228,9 @@ def test_pooled_besbes_zeevi_has_no_intervals_to_set():
 
 def test_uncoordinated_besbes_zeevi_firms_mistake_joint_moves_for_their_own():
     played = play(["besbes_zeevi"] * 2, 2**15 - 1, 20, gamma=0.3, noise={"sd": 0.02})
-    assert played.metrics["price"].mean() == pytest.approx(4 / (2 * (0.85 - 0.3)), abs=0.1)  # Nash is 2.86
+    assert played.metrics["price"].mean() == pytest.approx(
+        4 / (2 * (0.85 - 0.3)), abs=0.1
+    )  # Nash is 2.86
 
 
 def test_lego_follows_its_rule():
@@ -214,7 +250,9 @@ def test_lego_firms_reach_nash_at_the_square_root_rate_with_no_coordination():
 
 def test_lego_with_a_known_sensitivity_has_logarithmic_regret():
     checkpoints = [300, 3000]
-    assert growth(play(["lego:beta=0.85"] * 2, 3000, 100, checkpoints=checkpoints), checkpoints) < 0.15
+    assert (
+        growth(play(["lego:beta=0.85"] * 2, 3000, 100, checkpoints=checkpoints), checkpoints) < 0.15
+    )
 
 
 def test_thompson_draws_from_the_exact_posterior():
@@ -246,8 +284,13 @@ def test_ucb_follows_the_tuned_index(given):
     assert sorted(own[:3]) == pytest.approx(arms)
     for t in range(3, 700):
         rewards = [profit[:t][own[:t] == arm] / (given or np.abs(profit[:t]).max()) for arm in arms]
-        variances = [min(0.25, seen.var() + math.sqrt(2 * math.log(t) / len(seen))) for seen in rewards]
-        bounds = [x.mean() + math.sqrt(math.log(t) / len(x) * v) for x, v in zip(rewards, variances, strict=True)]
+        variances = [
+            min(0.25, seen.var() + math.sqrt(2 * math.log(t) / len(seen))) for seen in rewards
+        ]
+        bounds = [
+            x.mean() + math.sqrt(math.log(t) / len(x) * v)
+            for x, v in zip(rewards, variances, strict=True)
+        ]
         tuned |= min(variances) < 0.25
         assert own[t] == arms[np.argmax(bounds)]
     assert tuned
@@ -255,33 +298,59 @@ def test_ucb_follows_the_tuned_index(given):
 
 def test_eliminating_ucb_never_returns_to_a_beaten_price():
     arms = np.linspace(1, 6, 4)
-    firms = ["ucb:prices=4,profit_scale=2,eliminate=true", Firm(Script, prices=[0.0] * 100 + [6.0] * 200)]
+    firms = [
+        "ucb:prices=4,profit_scale=2,eliminate=true",
+        Firm(Script, prices=[0.0] * 100 + [6.0] * 200),
+    ]
     for prices, sales in paths(firms, 300, cost=1):
         own, alive = prices[:, 0], np.ones(4, bool)
         for t in range(4, 300):
             rewards = [((own - 1) * sales / 2)[:t][np.isclose(own[:t], arm)] for arm in arms]
-            means, variances, counts = (np.array([f(seen) for seen in rewards]) for f in (np.mean, np.var, len))
-            bonus = np.sqrt(math.log(t) / counts * np.minimum(0.25, variances + np.sqrt(2 * math.log(t) / counts)))
+            means, variances, counts = (
+                np.array([f(seen) for seen in rewards]) for f in (np.mean, np.var, len)
+            )
+            bonus = np.sqrt(
+                math.log(t)
+                / counts
+                * np.minimum(0.25, variances + np.sqrt(2 * math.log(t) / counts))
+            )
             alive &= means + bonus >= (means - bonus)[alive].max()
             assert own[t] == pytest.approx(arms[alive][np.argmax((means + bonus)[alive])])
         assert not alive.all()
     noisy = {"cost": 1, "noise": {"sd": 2}}
-    plain, dropping = (paths([f"ucb:profit_scale=8,eliminate={on}"], 300, 20, **noisy) for on in ("false", "true"))
+    plain, dropping = (
+        paths([f"ucb:profit_scale=8,eliminate={on}"], 300, 20, **noisy) for on in ("false", "true")
+    )
     assert any((first[0] != second[0]).any() for first, second in zip(plain, dropping, strict=True))
 
 
 def test_eliminating_ucb_breaks_ties_at_random():
     no_sales = {"alpha": 1e-5, "beta": 1e-6, "min_price": 1, "noise": {"kind": "poisson"}}
     played = play(["ucb:prices=3,profit_scale=1,eliminate=true"], 4, 900, path=True, **no_sales)
-    assert stats.chisquare(np.unique(played.path["price"][:, 3], return_counts=True)[1]).pvalue > 0.001
+    assert (
+        stats.chisquare(np.unique(played.path["price"][:, 3], return_counts=True)[1]).pvalue > 0.001
+    )
     assert len(np.unique(played.path["price"][:, 3])) == 3
 
 
 def test_independent_ucb_firms_price_above_nash_when_experiments_are_informative():
     def late_price(sd):
-        market = {"alpha": 0.48, "beta": 0.9, "gamma": 0.6, "min_price": 0.1, "max_price": 1}  # Nash 0.4, monopoly 0.8
+        market = {
+            "alpha": 0.48,
+            "beta": 0.9,
+            "gamma": 0.6,
+            "min_price": 0.1,
+            "max_price": 1,
+        }  # Nash 0.4, monopoly 0.8
         firms = ["ucb:prices=10,profit_scale=1"] * 2
-        played = play(firms, 20_000, 20, checkpoints=[10_000, 20_000], noise={"kind": "uniform", "sd": sd}, **market)
+        played = play(
+            firms,
+            20_000,
+            20,
+            checkpoints=[10_000, 20_000],
+            noise={"kind": "uniform", "sd": sd},
+            **market,
+        )
         early, whole = played.metrics["mean_price"].mean(axis=(0, 2))
         return 2 * whole - early
 
@@ -308,7 +377,11 @@ def test_exp3_keeps_its_regret_bound_against_a_rival_that_changes_its_ways():
     earned = play(firms, periods, 30, **market).metrics["profit"][:, 0, 0].mean()
     fixed = arms * (5.1 - 0.85 * arms + 0.45 * rival.mean())
     bound = 2 * math.sqrt(math.e - 1) * math.sqrt(periods * 4 * math.log(4))
-    assert periods * (fixed.max() - earned) / 18.5 < bound < periods * (fixed.max() - fixed.mean()) / 18.5
+    assert (
+        periods * (fixed.max() - earned) / 18.5
+        < bound
+        < periods * (fixed.max() - fixed.mean()) / 18.5
+    )
 
 
 @pytest.mark.parametrize(
@@ -332,7 +405,9 @@ def test_grim_trigger_holds_monopoly_prices_with_its_like_and_punishes_with_nash
     market = {"alpha": [4, 3], "gamma": 0.3}
     friends = play(["grim_trigger"] * 2, 20, **market)
     assert friends.metrics["mean_price"][:, 0] == pytest.approx(friends.market.monopoly_prices)
-    cheated = play(["grim_trigger", Firm(Script, prices=[6, 1] + [6] * 18)], 20, path=True, **market)
+    cheated = play(
+        ["grim_trigger", Firm(Script, prices=[6, 1] + [6] * 18)], 20, path=True, **market
+    )
     assert cheated.path["price"][0, :2, 0] == pytest.approx(cheated.market.monopoly_prices[0, 0])
     assert cheated.path["price"][0, 2:, 0] == pytest.approx(cheated.market.nash_prices[0, 0])
 
@@ -344,21 +419,39 @@ def test_only_an_agent_that_needs_the_true_demand_is_clairvoyant():
 
 @pytest.mark.parametrize(
     "text",
-    ["cvp:c=0.2", "cvp:alpha=1", "cils:kappa=0", "lego:step=-1", "ucb:prices=1", "exp3:gamma=2", "match:floor=2"],
+    [
+        "cvp:c=0.2",
+        "cvp:alpha=1",
+        "cils:kappa=0",
+        "lego:step=-1",
+        "ucb:prices=1",
+        "exp3:gamma=2",
+        "match:floor=2",
+    ],
 )
 def test_a_bad_option_is_named(text):
     with pytest.raises(InputError, match=rf"\b{text.partition(':')[2].partition('=')[0]}\b"):
         build_agent(Firm.parse(text))
 
 
-STARTERS = [*LEARNERS, "myopic", "online_rl", "q_learning", "q_learning:initial_q=calvano", "match", "undercut"]
+STARTERS = [
+    *LEARNERS,
+    "myopic",
+    "online_rl",
+    "q_learning",
+    "q_learning:initial_q=calvano",
+    "match",
+    "undercut",
+]
 
 
 @pytest.mark.parametrize("name", STARTERS)
 def test_a_learner_starts_at_the_first_price(name):
     played = play([name] * 3, 40, path=True, gamma=0.3, cost=1, first_price=[2.345, 6, 0.5])
     assert played.path["price"][:, 0] == pytest.approx(np.tile([2.345, 6, 0.5], (3, 1)))
-    assert (np.ptp(played.path["price"][:, :, 1], axis=1) > 0).all()  # even from the top of its range
+    assert (
+        np.ptp(played.path["price"][:, :, 1], axis=1) > 0
+    ).all()  # even from the top of its range
 
 
 def test_ucb_still_tries_every_price_once_from_a_first_price():
@@ -367,7 +460,10 @@ def test_ucb_still_tries_every_price_once_from_a_first_price():
 
 
 def test_grim_trigger_follows_a_market_that_moves():
-    market = {"gamma": 0.3, "changes": [{"parameter": "alpha", "step": {"at": at, "factor": 0.8}} for at in (3, 6)]}
+    market = {
+        "gamma": 0.3,
+        "changes": [{"parameter": "alpha", "step": {"at": at, "factor": 0.8}} for at in (3, 6)],
+    }
     market["changes"].append({"parameter": "alpha", "step": {"at": 8, "factor": 1.5}})
     alpha = 4 * np.repeat([1, 0.8, 0.64, 0.96], [3, 3, 2, 2])
     friends, _ = paths(["grim_trigger"] * 2, 10, 1, **market)[0]

@@ -6,7 +6,11 @@ import pytest
 from cdl_env import Firm, load_scenario
 from cdl_env.simulation.play import simulate
 
-RANGES = {"linear": ([0.8, 1], [0.2, 1]), "exponential": ([-0.2, 0], [0.3, 1]), "logit": ([0, 1], [0.5, 1])}
+RANGES = {
+    "linear": ([0.8, 1], [0.2, 1]),
+    "exponential": ([-0.2, 0], [0.3, 1]),
+    "logit": ([0, 1], [0.5, 1]),
+}
 # By σ and ρ, then by family in the order above.
 PUBLISHED = {
     (0.25, 0.25): [(0.90, 0.94, 0.95), (0.91, 0.94, 0.95), (0.84, 0.90, 0.92)],
@@ -22,7 +26,9 @@ def shares(family, sd, rho, markets=4000):
     market |= {"max_price": 5, "first_price": 1}
     firm = Firm("besbes_zeevi", pooled=True, rho=rho / 5)  # the paper's ρ is in units of price
     scenario = load_scenario({"firms": [firm], "periods": 1000, "market": market})
-    return 1 - simulate(scenario, np.arange(markets), [100, 500, 1000]).metrics["revenue_loss"].mean(axis=(0, 2))
+    return 1 - simulate(scenario, np.arange(markets), [100, 500, 1000]).metrics[
+        "revenue_loss"
+    ].mean(axis=(0, 2))
 
 
 @pytest.mark.parametrize(("sd", "rho"), PUBLISHED)

@@ -42,16 +42,26 @@ def test_the_preset_has_the_papers_prices_grid_and_first_values():
 
 
 @pytest.mark.parametrize(
-    ("options", "knows"), [({}, False), ({"grid": "calvano"}, True), ({"initial_q": "calvano"}, True)]
+    ("options", "knows"),
+    [({}, False), ({"grid": "calvano"}, True), ({"initial_q": "calvano"}, True)],
 )
 def test_only_the_papers_grid_and_start_are_clairvoyant(options, knows):
     agent = build_agent(Firm("q_learning", **options))
-    simulate(scenario(["q_learning", "fixed"], 40), np.arange(2), agents=[agent, build_agent(Firm("fixed"))])
+    simulate(
+        scenario(["q_learning", "fixed"], 40),
+        np.arange(2),
+        agents=[agent, build_agent(Firm("fixed"))],
+    )
     assert agent.clairvoyant is knows
     assert (agent.seat.truth is not None) is knows
 
 
-@given(st.lists(st.tuples(st.integers(0, 1), st.integers(0, 3), st.integers(-2, 2), st.integers(0, 1)), max_size=60))
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 1), st.integers(0, 3), st.integers(-2, 2), st.integers(0, 1)),
+        max_size=60,
+    )
+)
 def test_the_greedy_price_is_always_the_lowest_of_the_best(updates):
     tables = q_tables.first_tables(np.zeros((1, 4)), 0.0, 2)
     for state, price, profit, after in updates:
@@ -64,7 +74,9 @@ def test_the_greedy_price_is_always_the_lowest_of_the_best(updates):
 def test_it_explores_uniformly_with_the_stated_chance():
     markets = 60_000
     keys = np.arange(markets, dtype=np.uint64)
-    chosen = q_rule.choose_in_markets(np.full((markets, 1), 2), np.zeros(markets, np.int64), keys, 7, 0.4, 4)
+    chosen = q_rule.choose_in_markets(
+        np.full((markets, 1), 2), np.zeros(markets, np.int64), keys, 7, 0.4, 4
+    )
     assert np.bincount(chosen) / markets == pytest.approx([0.1, 0.1, 0.7, 0.1], abs=0.007)
 
 
@@ -78,7 +90,9 @@ def test_values_reach_the_bellman_solution_against_a_fixed_rival():
 
 
 def test_by_default_it_learns_the_best_response_through_noise():
-    prices = path(scenario(["q_learning", Firm("fixed", price=6)], 2000, noise={"sd": 0.05}), range(10))
+    prices = path(
+        scenario(["q_learning", Firm("fixed", price=6)], 2000, noise={"sd": 0.05}), range(10)
+    )
     assert np.median(prices[:, -200:, 0], axis=1) == pytest.approx(4, abs=0.5)
 
 
@@ -89,8 +103,14 @@ def test_it_tries_each_price_from_cost_up_once_before_it_learns():
 
 
 def test_its_path_does_not_depend_on_units_or_on_the_batch():
-    firms, drawn = ["q_learning", "q_learning"], {"max_price": {"uniform": [7, 8]}, "noise": {"sd": 0.1}}
-    assert (path(scenario(firms, 300, **drawn), [0, 1, 2])[2] == path(scenario(firms, 300, **drawn), [2])[0]).all()
+    firms, drawn = (
+        ["q_learning", "q_learning"],
+        {"max_price": {"uniform": [7, 8]}, "noise": {"sd": 0.1}},
+    )
+    assert (
+        path(scenario(firms, 300, **drawn), [0, 1, 2])[2]
+        == path(scenario(firms, 300, **drawn), [2])[0]
+    ).all()
     scaled = scenario(firms, 300, beta=1 / 1024, gamma=0.5 / 1024, cost=1024, max_price=8 * 1024)
     assert (path(scaled) == 1024 * path(scenario(firms, 300))).all()
 
@@ -122,7 +142,10 @@ def test_a_firm_that_cannot_cover_its_cost_posts_its_highest_price():
 
 @pytest.mark.parametrize(
     ("options", "firms", "field"),
-    [({"memory": 5, "state": "all_prices"}, 2, "memory"), ({"initial_q": "calvano"}, 9, "initial_q")],
+    [
+        ({"memory": 5, "state": "all_prices"}, 2, "memory"),
+        ({"initial_q": "calvano"}, 9, "initial_q"),
+    ],
 )
 def test_tables_too_large_for_memory_are_refused(options, firms, field):
     with pytest.raises(InputError, match=f"{field}: .* over the limit of 2 GiB"):
@@ -130,7 +153,14 @@ def test_tables_too_large_for_memory_are_refused(options, firms, field):
 
 
 @pytest.mark.parametrize(
-    "option", [{"prices": 1}, {"memory": -1}, {"learning_rate": 0}, {"discount": 1}, {"exploration_decay": math.nan}]
+    "option",
+    [
+        {"prices": 1},
+        {"memory": -1},
+        {"learning_rate": 0},
+        {"discount": 1},
+        {"exploration_decay": math.nan},
+    ],
 )
 def test_bad_options_are_named(option):
     with pytest.raises(InputError, match=next(iter(option))):
@@ -138,6 +168,8 @@ def test_bad_options_are_named(option):
 
 
 def test_many_markets_with_large_tables_are_cut_into_batches_that_fit():
-    played = load_scenario(scenario([Firm("q_learning", memory=2, state="all_prices")] * 2, 10), markets=1000)
+    played = load_scenario(
+        scenario([Firm("q_learning", memory=2, state="all_prices")] * 2, 10), markets=1000
+    )
     largest = max(len(shard.ids) for shard in Job(simulate, played).shards())
     assert largest * 15**5 * 8 < q_tables.MAX_BYTES / 2

@@ -9,7 +9,9 @@ from cdl_env.simulation.play import simulate
 KNOWN = {"alpha": 4, "beta": 1, "gamma": 0.5, "cost": 1, "markets": 20, "periods": 3000}
 
 
-@pytest.mark.parametrize(("rival", "expected"), [("fixed:price=6", (4 + 3 + 1) / 2), ("online_rl", 5 / 1.5)])
+@pytest.mark.parametrize(
+    ("rival", "expected"), [("fixed:price=6", (4 + 3 + 1) / 2), ("online_rl", 5 / 1.5)]
+)
 def test_it_learns_the_best_response_from_nothing(rival, expected):
     firm = cdl_env.run(firms=["online_rl", rival], **KNOWN).firms[0]
     assert firm.mean_price.mean == pytest.approx(expected, rel=0.03)
@@ -27,8 +29,15 @@ def test_a_discount_teaches_it_that_a_follower_rewards_a_high_price():
 
 def test_it_is_the_same_in_any_units_and_any_batch():
     def prices(ids, money=1, goods=1):
-        market = {"alpha": 4 * goods, "beta": goods / money, "gamma": 0.5 * goods / money, "max_price": 6 * money}
-        scenario = cdl_env.load_scenario(firms=["online_rl"] * 2, periods=200, noise={"sd": 0.1 * goods}, **market)
+        market = {
+            "alpha": 4 * goods,
+            "beta": goods / money,
+            "gamma": 0.5 * goods / money,
+            "max_price": 6 * money,
+        }
+        scenario = cdl_env.load_scenario(
+            firms=["online_rl"] * 2, periods=200, noise={"sd": 0.1 * goods}, **market
+        )
         return simulate(scenario, np.array(ids)).metrics["price"] / money
 
     np.testing.assert_array_equal(prices([0, 1, 2])[2:], prices([2]))

@@ -22,7 +22,9 @@ def prices(base, methods=None, **options):
 @pytest.mark.parametrize("ignore_rivals", [False, True])
 @pytest.mark.parametrize("base", LEARNERS)
 def test_an_unchanged_subclass_posts_the_built_ins_prices(base, ignore_rivals):
-    assert np.allclose(prices(base, {}, ignore_rivals=ignore_rivals), prices(base, ignore_rivals=ignore_rivals))
+    assert np.allclose(
+        prices(base, {}, ignore_rivals=ignore_rivals), prices(base, ignore_rivals=ignore_rivals)
+    )
 
 
 @pytest.mark.parametrize("base", LEARNERS)

@@ -5,7 +5,10 @@ import pytest
 import cdl_env
 from cdl_env.scenario import preset_names
 
-EXACT = [f"--with={pair}" for pair in ("alpha=4", "beta=1", "gamma=0.5", "cost=1", "min_price=1", "size=10")]
+EXACT = [
+    f"--with={pair}"
+    for pair in ("alpha=4", "beta=1", "gamma=0.5", "cost=1", "min_price=1", "size=10")
+]
 
 
 def means(done, seat=0):
@@ -38,14 +41,19 @@ def test_nash_moves_with_a_season_and_may_reach_a_limit(cdl):
         (3.8 / 1.5, 6.2 / 1.5)
     )
     assert done.err == ""
-    assert "at times, as demand moves" in cdl("show", "linear", *EXACT, season, "--with=max_price=4").err
+    assert (
+        "at times, as demand moves"
+        in cdl("show", "linear", *EXACT, season, "--with=max_price=4").err
+    )
     assert cdl("show", "linear", *EXACT, season, "--with=max_price=4", "--periods", 3).err == ""
 
 
 @pytest.mark.parametrize("name", preset_names())
 def test_the_output_is_the_scenario_as_a_file(name, cdl, tmp_path):
     title = 'a "b"\\ \x7f\n\u2028 é'
-    (tmp_path / "first.toml").write_text(f"base = '{name}'\nmarkets = 2\nname = {json.dumps(title)}")
+    (tmp_path / "first.toml").write_text(
+        f"base = '{name}'\nmarkets = 2\nname = {json.dumps(title)}"
+    )
     done = cdl("show", tmp_path / "first.toml", "--seed", 7)
     (tmp_path / "shown.toml").write_text(done.out, "utf-8")
     expected = cdl_env.load_scenario(name, markets=2, seed=7, name=title, description="")

@@ -14,12 +14,19 @@ ID = "cdl_env/Pricing-v0"
 
 def test_a_policy_trained_with_tianshou_is_scored_in_run_and_deviate():
     pytest.importorskip("tianshou")
-    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "rl_from_policy.py"), run_name="__main__")
+    example = runpy.run_path(
+        str(Path(__file__).parents[2] / "examples" / "rl_from_policy.py"), run_name="__main__"
+    )
     trained, (deviation,) = example["scores"].firms[0], example["gains"].summary["deviations"]
-    assert (trained.label, trained.pretraining_periods) == ("dqn", example["collector"].collect_step)
+    assert (trained.label, trained.pretraining_periods) == (
+        "dqn",
+        example["collector"].collect_step,
+    )
     steady = [cdl_env.run(firms=[rule, "cdl"], periods=500).firms[0] for rule in ("fixed", "cdl")]
     assert trained.revenue_loss.mean < steady[0].revenue_loss.mean / 2
-    assert deviation["gain"]["mean"] == pytest.approx(trained.profit.mean / steady[1].profit.mean - 1)
+    assert deviation["gain"]["mean"] == pytest.approx(
+        trained.profit.mean / steady[1].profit.mean - 1
+    )
 
 
 def test_a_model_trained_through_supersuit_plays_every_seat(tmp_path):
@@ -36,10 +43,14 @@ def test_a_model_trained_through_supersuit_plays_every_seat(tmp_path):
     save_policy(model.learn(32).learn(32), tmp_path)
     (observations, _), prices = market.reset(seed=0), []
     while market.agents:
-        actions = {firm: model.predict(seen, deterministic=True)[0] for firm, seen in observations.items()}
+        actions = {
+            firm: model.predict(seen, deterministic=True)[0] for firm, seen in observations.items()
+        }
         observations, *_, infos = market.step(actions)
         prices += [info["price"] for info in infos.values()]
-    run = cdl_env.run(firms=[cdl_env.Firm("sb3", path=tmp_path)] * 2, markets=1, periods=10, full_path=True)
+    run = cdl_env.run(
+        firms=[cdl_env.Firm("sb3", path=tmp_path)] * 2, markets=1, periods=10, full_path=True
+    )
     np.testing.assert_allclose(run.tables["path"]["price"], prices, atol=1e-3)
     assert run.firms[0].pretraining_periods == 64
 

@@ -14,7 +14,14 @@ import cdl_env
 from cdl_env.policies.wrappers import env_setup
 
 ID = "cdl_env/Pricing-v0"
-KNOWN = {"alpha": 4, "beta": 1, "gamma": 0.5, "noise": {"sd": 0}, "rivals": "fixed:price=2", "scaled": False}
+KNOWN = {
+    "alpha": 4,
+    "beta": 1,
+    "gamma": 0.5,
+    "noise": {"sd": 0},
+    "rivals": "fixed:price=2",
+    "scaled": False,
+}
 
 
 @pytest.mark.parametrize("options", [{}, {"frame_skip": 2}, {"num_envs": 2}, {"from_pixels": True}])
@@ -25,7 +32,9 @@ def test_torchrl_makes_the_gymnasium_env_by_id(options):
     played, skip = env.rollout(9), options.get("frame_skip", 1)
     env.close()
     assert played.shape[-1] == 4 // skip
-    np.testing.assert_allclose(played["next", "reward"], skip * played["action"] * (5 - played["action"]), atol=1e-4)
+    np.testing.assert_allclose(
+        played["next", "reward"], skip * played["action"] * (5 - played["action"]), atol=1e-4
+    )
 
 
 def test_set_ups_are_found_under_torchrl_rllib_tianshou_and_supersuit():
@@ -34,7 +43,9 @@ def test_set_ups_are_found_under_torchrl_rllib_tianshou_and_supersuit():
     from tianshou.env import DummyVectorEnv
     from torchrl.envs import GymEnv, PettingZooWrapper, StepCounter, TransformedEnv
 
-    stacked = supersuit.pettingzoo_env_to_vec_env_v1(supersuit.frame_stack_v1(cdl_env.parallel_env(history=3), 2))
+    stacked = supersuit.pettingzoo_env_to_vec_env_v1(
+        supersuit.frame_stack_v1(cdl_env.parallel_env(history=3), 2)
+    )
     for env, known in (
         (GymEnv(ID, history=3), True),
         (TransformedEnv(GymEnv(ID, history=3), StepCounter()), False),
@@ -71,9 +82,13 @@ def test_tianshou_pays_one_firm_on_the_gymnasium_env():
 
 
 def test_tianshou_example_teaches_both_firms(capsys):
-    runpy.run_path(str(Path(__file__).parents[2] / "examples" / "rl_tianshou.py"), run_name="__main__")
+    runpy.run_path(
+        str(Path(__file__).parents[2] / "examples" / "rl_tianshou.py"), run_name="__main__"
+    )
     prices = re.search(r"Mean prices (\S+) and (\S+);", capsys.readouterr().out).groups()
-    assert [float(price) for price in prices] == pytest.approx([4 / (2 * 0.85 - 0.65)] * 2, abs=0.5)  # a grid step
+    assert [float(price) for price in prices] == pytest.approx(
+        [4 / (2 * 0.85 - 0.65)] * 2, abs=0.5
+    )  # a grid step
 
 
 def frames(folder):
@@ -108,7 +123,9 @@ def test_stable_baselines_films_the_first_market(tmp_path):
 
 def test_a_batch_in_a_window(monkeypatch):
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
-    envs = gymnasium.wrappers.vector.HumanRendering(gymnasium.make_vec(ID, 2, render_mode="rgb_array"))
+    envs = gymnasium.wrappers.vector.HumanRendering(
+        gymnasium.make_vec(ID, 2, render_mode="rgb_array")
+    )
     envs.reset(seed=0)
     assert envs.window is not None
     envs.close()

@@ -49,8 +49,16 @@ SEEN = {
     "reward_lambda_v0": ((same,), latest),
 }
 NEED_IMAGES = {"color_reduction_v0", "resize_v1"}
-BATCHING = {"concat_vec_envs_v1", "pettingzoo_env_to_vec_env_v1", "vectorize_aec_env_v0", "gym_vec_env_v0"}
-BATCHING |= {"stable_baselines3_vec_env_v0", "stable_baselines_vec_env_v0"}  # the last is for TensorFlow 1
+BATCHING = {
+    "concat_vec_envs_v1",
+    "pettingzoo_env_to_vec_env_v1",
+    "vectorize_aec_env_v0",
+    "gym_vec_env_v0",
+}
+BATCHING |= {
+    "stable_baselines3_vec_env_v0",
+    "stable_baselines_vec_env_v0",
+}  # the last is for TensorFlow 1
 
 
 def both(actions):
@@ -58,7 +66,12 @@ def both(actions):
 
 
 def test_no_wrapper_is_overlooked():
-    offered = {name for module in (supersuit, generic_wrappers) for name in vars(module) if name[-3:-1] == "_v"}
+    offered = {
+        name
+        for module in (supersuit, generic_wrappers)
+        for name in vars(module)
+        if name[-3:-1] == "_v"
+    }
     assert offered == set(SEEN) | NEED_IMAGES | BATCHING | {"black_death_v3"}
 
 
@@ -91,7 +104,9 @@ def test_wrapper_on_the_turn_based_form(name):
     bare = list(turns(cdl_env.env(scaled=True, periods=4)))
     wrapped = list(turns(getattr(supersuit, name)(cdl_env.env(scaled=True, periods=4), *arguments)))
     np.testing.assert_allclose([turn[1:4] for turn in wrapped], [turn[1:4] for turn in bare])
-    np.testing.assert_allclose(wrapped[7][0], expected([turn[0] for turn in bare[1:8:2]]), atol=1e-6)
+    np.testing.assert_allclose(
+        wrapped[7][0], expected([turn[0] for turn in bare[1:8:2]]), atol=1e-6
+    )
 
 
 def test_black_death_hides_the_end_of_an_episode_but_no_step_past_it_is_played():
@@ -112,7 +127,9 @@ def test_from_policy_warns_of_all_but_its_reward_wrappers(make):
 
 def test_frame_skip_sums_rewards_and_follows_the_seed():
     def play():
-        env = supersuit.frame_skip_v0(cdl_env.parallel_env(alpha=4, beta=1, gamma=0.5, noise={"sd": 0}), (1, 4))
+        env = supersuit.frame_skip_v0(
+            cdl_env.parallel_env(alpha=4, beta=1, gamma=0.5, noise={"sd": 0}), (1, 4)
+        )
         env.reset(seed=0)
         steps = [env.step(both([2, 2])) for _ in range(20)]
         assert sum(step[1]["firm_0"] for step in steps) == 2 * 3 * steps[-1][0]["firm_0"][2]
@@ -134,7 +151,9 @@ def test_a_vec_env_writes_the_resets_info_over_the_last_steps_as_the_docs_say():
 
 
 BATCHES = {
-    "concat": lambda: supersuit.concat_vec_envs_v1(supersuit.pettingzoo_env_to_vec_env_v1(cdl_env.parallel_env()), 3),
+    "concat": lambda: supersuit.concat_vec_envs_v1(
+        supersuit.pettingzoo_env_to_vec_env_v1(cdl_env.parallel_env()), 3
+    ),
     "gymnasium": lambda: supersuit.gym_vec_env_v0(gymnasium.make("cdl_env/Pricing-v0"), 3),
     "sb3": lambda: supersuit.stable_baselines3_vec_env_v0(gymnasium.make("cdl_env/Pricing-v0"), 3),
     "turn-based": lambda: supersuit.vectorize_aec_env_v0(cdl_env.env(), 3),

@@ -17,7 +17,13 @@ from cdl_env.simulation.play import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:env has played no periods")
 ID = "cdl_env/Pricing-v0"
-KNOWN = {"alpha": 4, "beta": 1, "gamma": 0.5, "noise": {"sd": 0}, "firms": ["fixed", "fixed:price=4"]}
+KNOWN = {
+    "alpha": 4,
+    "beta": 1,
+    "gamma": 0.5,
+    "noise": {"sd": 0},
+    "firms": ["fixed", "fixed:price=4"],
+}
 STOCK = {"units": [7, 100], "season": 3, "salvage": 0.5}
 
 
@@ -42,19 +48,26 @@ RULES = {
     "turns": ({"reprice_every": 2, "reprice_offset": [0, 1]}, ["my_turn"]),
     "cheapest seller": ({"cheapest_share": 0.7}, []),
     "reference": ({"reference": {"memory": 0.8, "gain": 1, "loss": 2}}, []),
-    "stock": ({"stock": {"units": {"uniform": [5, 12]}, "season": 4}}, ["stock", "season_left", "rivals_in_stock"]),
+    "stock": (
+        {"stock": {"units": {"uniform": [5, 12]}, "season": 4}},
+        ["stock", "season_left", "rivals_in_stock"],
+    ),
     "own rule": ({"rules": [Tally]}, ["tally"]),
 }
 each_rule = pytest.mark.parametrize(("rule", "added"), RULES.values(), ids=RULES)
 
 
 def fields(env, observation):
-    return {name: observation[..., where].tolist() for name, where in env.observation_fields.items()}
+    return {
+        name: observation[..., where].tolist() for name, where in env.observation_fields.items()
+    }
 
 
 @each_rule
 def test_the_vector_gains_only_the_fields_that_a_rule_needs(rule, added):
-    plain, ruled = (list(cdl_env.parallel_env(**options).observation_fields) for options in ({}, rule))
+    plain, ruled = (
+        list(cdl_env.parallel_env(**options).observation_fields) for options in ({}, rule)
+    )
     assert ruled == plain + added
 
 
@@ -69,7 +82,9 @@ def test_the_ecosystems_checkers_pass_with_no_warning(rule, added):
         state_test(cdl_env.env(**options), cdl_env.parallel_env(**options))
         check_env(gymnasium.make(ID, **options).unwrapped, skip_render_check=True)
         sb3_check_env(gymnasium.make(ID, **options))
-    assert [str(each.message) for each in caught if each.category is not cdl_env.MarketWarning] == []
+    assert [
+        str(each.message) for each in caught if each.category is not cdl_env.MarketWarning
+    ] == []
 
 
 def test_a_season_by_hand():
@@ -82,7 +97,11 @@ def test_a_season_by_hand():
     assert [seen["stock"] + seen["season_left"] for seen in ours] == [[2, 2], [0, 1], [5, 3]] * 2
     assert [seen["rivals_in_stock"] for seen in theirs] == [[1], [0], [1]] * 2
     last = steps[2][4]["firm_1"]
-    assert last["profit"] == steps[2][1]["firm_1"] == 4 * last["sales"] + 0.5 * (100 - 3 - last["sales"])
+    assert (
+        last["profit"]
+        == steps[2][1]["firm_1"]
+        == 4 * last["sales"] + 0.5 * (100 - 3 - last["sales"])
+    )
 
 
 def test_scaled_fields_by_hand():
@@ -90,17 +109,27 @@ def test_scaled_fields_by_hand():
     env.reset(seed=0)
     seen = fields(env, env.step([0])[0])
     expected = [4 / 7, 2 / 3, 1, np.log(4), -np.log(4)]
-    assert seen["stock"] + seen["season_left"] + seen["rivals_in_stock"] + seen["tally"] == pytest.approx(expected)
+    assert seen["stock"] + seen["season_left"] + seen["rivals_in_stock"] + seen[
+        "tally"
+    ] == pytest.approx(expected)
 
 
 def test_infos_and_observations_show_the_posted_prices():
-    rules = {"price_step": 0.5, "reprice_every": 2, "reprice_offset": [1, 0], "first_price": 1, "scaled": False}
+    rules = {
+        "price_step": 0.5,
+        "reprice_every": 2,
+        "reprice_offset": [1, 0],
+        "first_price": 1,
+        "scaled": False,
+    }
     both, single = cdl_env.parallel_env(**rules, **KNOWN), gymnasium.make(ID, **rules, **KNOWN)
     assert fields(both, both.reset(seed=0)[0]["firm_0"])["my_turn"] == [0]
     single.reset(seed=0)
     for asked, posted, my_turn in ((2.2, 1, 1), (2.3, 2.5, 0), (5, 2.5, 1)):
         step = single.step(asked)
-        np.testing.assert_equal([part["firm_0"] for part in both.step({"firm_0": asked, "firm_1": 4})], list(step))
+        np.testing.assert_equal(
+            [part["firm_0"] for part in both.step({"firm_0": asked, "firm_1": 4})], list(step)
+        )
         seen = fields(both, step[0])
         assert (step[4]["price"], seen["price"], seen["my_turn"]) == (posted, [posted], [my_turn])
 
@@ -110,7 +139,10 @@ def endings(form, **options):
     periods, options = range(options["periods"]), options | KNOWN
     if form == "parallel":
         (env := cdl_env.parallel_env(**options)).reset()
-        return [tuple(part["firm_1"] for part in env.step({"firm_0": 3, "firm_1": 3})[2:4]) for _ in periods]
+        return [
+            tuple(part["firm_1"] for part in env.step({"firm_0": 3, "firm_1": 3})[2:4])
+            for _ in periods
+        ]
     if form == "turns":
         (env := cdl_env.env(**options)).reset()
         found = []
@@ -126,9 +158,18 @@ def endings(form, **options):
         steps = [env.step(np.zeros((2, 1))) for _ in periods]
         cut = [infos[1]["TimeLimit.truncated"] for *_, infos in steps]
         assert "terminal_observation" in steps[-1][3][1]
-        return [(step[2][1] and not truncated, truncated) for step, truncated in zip(steps, cut, strict=True)]
-    (env := gymnasium.make(ID, **options) if form == "single" else gymnasium.make_vec(ID, 2, **options)).reset()
-    return [tuple(np.all(part) for part in env.step(env.action_space.sample())[2:4]) for _ in periods]
+        return [
+            (step[2][1] and not truncated, truncated)
+            for step, truncated in zip(steps, cut, strict=True)
+        ]
+    (
+        env := gymnasium.make(ID, **options)
+        if form == "single"
+        else gymnasium.make_vec(ID, 2, **options)
+    ).reset()
+    return [
+        tuple(np.all(part) for part in env.step(env.action_space.sample())[2:4]) for _ in periods
+    ]
 
 
 @pytest.mark.parametrize("form", ["parallel", "turns", "single", "vector", "sb3"])
@@ -145,7 +186,10 @@ def test_scaling_and_frames_need_no_nash_price(rule):
     _, reward, _, _, info = env.step([0])
     assert np.isnan(env.unwrapped._batch.engine.market.nash_prices).all()
     assert reward == info["profit"] / (6 * 1000)
-    assert env.render().splitlines()[1].split() == ["price", "sales", "profit", "stock"][: 3 + ("stock" in rule)]
+    assert (
+        env.render().splitlines()[1].split()
+        == ["price", "sales", "profit", "stock"][: 3 + ("stock" in rule)]
+    )
     env = gymnasium.make(ID, render_mode="rgb_array", **options)
     env.reset(seed=0)
     before = env.render()
@@ -180,13 +224,19 @@ def test_a_seated_policy_posts_the_prices_of_its_env(rule, added):
         seen, *_, info = envs.step(wavy(seen))
         prices.append(info["price"])
     assert np.std(prices) > 0.5
-    np.testing.assert_allclose(posted(cdl_env.from_policy(wavy, envs), 3, 1, periods=12, **rule).T, prices, atol=1e-4)
+    np.testing.assert_allclose(
+        posted(cdl_env.from_policy(wavy, envs), 3, 1, periods=12, **rule).T, prices, atol=1e-4
+    )
 
 
 def test_a_policy_that_learned_one_season_plays_every_season_alike_from_either_seat():
-    env = gymnasium.make(ID, stock=STOCK, periods=3, observe=["period", "season_left", "stock"], **KNOWN)
+    env = gymnasium.make(
+        ID, stock=STOCK, periods=3, observe=["period", "season_left", "stock"], **KNOWN
+    )
     firm = cdl_env.from_policy(lambda seen: seen[:, 0] - seen[:, 2] / 2, env)
-    prices = posted(firm, **KNOWN | {"firms": [firm, "fixed:price=4"]}, stock=STOCK, periods=9).reshape(3, 3)
+    prices = posted(
+        firm, **KNOWN | {"firms": [firm, "fixed:price=4"]}, stock=STOCK, periods=9
+    ).reshape(3, 3)
     assert len(set(prices[0])) == 3
     np.testing.assert_allclose(prices, prices[[0, 0, 0]])
     moved = KNOWN | {"firms": ["fixed:price=4", firm], "stock": STOCK | {"units": [100, 7]}}
@@ -228,11 +278,16 @@ class Portable(PolicyAgent):
 
 def test_a_portable_policy_sees_the_rules_as_shares_and_ones_where_there_are_none():
     def seen(sees_rules, **rules):
-        scenario, agent = cdl_env.load_scenario(periods=4, first_price=[3, 4], **KNOWN, **rules), Portable(sees_rules)
+        scenario, agent = (
+            cdl_env.load_scenario(periods=4, first_price=[3, 4], **KNOWN, **rules),
+            Portable(sees_rules),
+        )
         simulate(scenario, np.arange(2), agents=[agent, build_agents(scenario)[1]])
         return np.array(agent.seen)
 
     rules = {"stock": STOCK | {"units": [6, 3]}, "reprice_every": 2}
     expected = [[1, 1, 1, 1], [1 / 2, 2 / 3, 1, 0], [0, 1 / 3, 0, 1], [1, 1, 1, 0]]
-    np.testing.assert_allclose(seen(True, **rules), np.hstack([seen(False, **rules), expected]), atol=1e-6)
+    np.testing.assert_allclose(
+        seen(True, **rules), np.hstack([seen(False, **rules), expected]), atol=1e-6
+    )
     np.testing.assert_array_equal(seen(True), np.hstack([seen(False), np.ones((4, 4))]))

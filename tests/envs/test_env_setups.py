@@ -13,7 +13,9 @@ ID = "cdl_env/Pricing-v0"
 
 
 def test_periods_are_counted_across_episodes_and_seeds_but_not_for_refused_or_resetting_steps():
-    envs = wrappers.vector.RecordEpisodeStatistics(gymnasium.make_vec(ID, 3, periods=2, seat=1, enrolled=True))
+    envs = wrappers.vector.RecordEpisodeStatistics(
+        gymnasium.make_vec(ID, 3, periods=2, seat=1, enrolled=True)
+    )
     assert env_setup(envs).periods_played == 0
     envs.reset(seed=0)
     for _ in range(4):  # the third only starts new markets
@@ -39,7 +41,9 @@ def test_pettingzoo_forms_give_each_seats_enrolment():
 @pytest.mark.parametrize("mode", ["sync", "async"])
 def test_copies_are_summed(mode):
     inner = [wrappers.NormalizeObservation, wrappers.RecordEpisodeStatistics]
-    envs = wrappers.vector.RescaleAction(gymnasium.make_vec(ID, 2, vectorization_mode=mode, wrappers=inner), 0, 1)
+    envs = wrappers.vector.RescaleAction(
+        gymnasium.make_vec(ID, 2, vectorization_mode=mode, wrappers=inner), 0, 1
+    )
     envs.reset(seed=0)
     envs.step(envs.action_space.sample())
     setup = env_setup(envs)
@@ -51,7 +55,9 @@ def test_stable_baselines_vec_envs():
     vec_env = pytest.importorskip("stable_baselines3.common.vec_env")
     from cdl_env.training import PricingVecEnv
 
-    ours = vec_env.VecNormalize(vec_env.VecMonitor(PricingVecEnv(num_markets=3, seats="all", periods=2)))
+    ours = vec_env.VecNormalize(
+        vec_env.VecMonitor(PricingVecEnv(num_markets=3, seats="all", periods=2))
+    )
     theirs = vec_env.SubprocVecEnv([lambda: gymnasium.make(ID, periods=2)] * 2, start_method="fork")
     for env, periods in ((ours, 15), (theirs, 10)):
         env.reset()
@@ -66,6 +72,8 @@ def test_other_environments_and_unlike_copies_are_refused():
     for other in (gymnasium.make("CartPole-v1"), "linear", None):
         with pytest.raises(cdl_env.InputError, match="env: found none"):
             env_setup(other)
-    mixed = gymnasium.vector.SyncVectorEnv([lambda seat=seat: gymnasium.make(ID, seat=seat) for seat in (0, 1)])
+    mixed = gymnasium.vector.SyncVectorEnv(
+        [lambda seat=seat: gymnasium.make(ID, seat=seat) for seat in (0, 1)]
+    )
     with pytest.raises(cdl_env.InputError, match="copies differ"):
         env_setup(mixed)

@@ -31,7 +31,11 @@ OPTIONS = {
     "report": {"choose_report": True, "enforcement": {"fee": 1, "visibility": 0.5}},
     "report on a grid": {"choose_report": True, "price_grid": 4},
     "secret signals": {"choose_report": True, "mechanism": "robust"},
-    "moving demand": {"size": 300, "first_price": 3, "changes": [{"parameter": "alpha", "walk": 0.05}]},
+    "moving demand": {
+        "size": 300,
+        "first_price": 3,
+        "changes": [{"parameter": "alpha", "walk": 0.05}],
+    },
     "no platform": {"mechanism": "none"},
 }
 
@@ -44,7 +48,9 @@ def jumpy(space):
         waves = np.sin(1 + 3 * (observations[:, :, None] * weights).sum(axis=1))
         if isinstance(space, gymnasium.spaces.Discrete):
             return (waves[:, 0] * 1000).astype(int) % space.n
-        return (space.low + (space.high - space.low) * (0.5 + 0.55 * waves[:, : len(space.low)])).astype(np.float32)
+        return (
+            space.low + (space.high - space.low) * (0.5 + 0.55 * waves[:, : len(space.low)])
+        ).astype(np.float32)
 
     return policy
 
@@ -89,7 +95,9 @@ def in_sb3(options):
 def in_parallel(env, policies):
     (observations, _), prices = env.reset(seed=SEED), []
     while env.agents:
-        observations, *_, infos = env.step({name: policies[name](observations[name][None])[0] for name in env.agents})
+        observations, *_, infos = env.step(
+            {name: policies[name](observations[name][None])[0] for name in env.agents}
+        )
         prices.append([info["price"] for info in infos.values()])
     return prices
 
@@ -121,13 +129,18 @@ def test_a_seated_function_posts_the_prices_of_its_single_seat_env(play, options
 
 
 @pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
-@pytest.mark.parametrize(("make", "play"), [(cdl_env.parallel_env, in_parallel), (cdl_env.env, in_turns)])
+@pytest.mark.parametrize(
+    ("make", "play"), [(cdl_env.parallel_env, in_parallel), (cdl_env.env, in_turns)]
+)
 def test_seated_functions_post_the_prices_of_their_pettingzoo_env(make, play, options):
     options = {"scaled": True} | {key: value for key, value in options.items() if key != "enrolled"}
     env = make(firms=["cdl", "fixed", "clairvoyant"], **MARKET | options)
     policies = {name: jumpy(env.action_space(name)) for name in env.possible_agents}
     prices = play(env, policies)
-    firms = [cdl_env.from_policy(policy, env, trained_seat=seat) for seat, policy in enumerate(policies.values())]
+    firms = [
+        cdl_env.from_policy(policy, env, trained_seat=seat)
+        for seat, policy in enumerate(policies.values())
+    ]
     assert np.std(prices, axis=0).min() > 0.2
     np.testing.assert_allclose(posted(firms, 1, **of_scenario(options))[0], prices, rtol=1e-12)
 
@@ -168,14 +181,19 @@ def test_a_copy_made_in_play_carries_on_alike_and_apart():
     class Recurrent(torch.nn.Module):
         def __init__(self):
             super().__init__()
-            self.cell, self.lock = torch.nn.LSTMCell(16, 1), threading.Lock()  # a lock cannot be copied
+            self.cell, self.lock = (
+                torch.nn.LSTMCell(16, 1),
+                threading.Lock(),
+            )  # a lock cannot be copied
 
         def forward(self, seen, state):
             state = self.cell(torch.as_tensor(seen), state)
             return state[0], state
 
     torch.manual_seed(0)
-    firm = cdl_env.from_policy(Recurrent(), gymnasium.make(ID, history=2), initial_state=lambda seat: None)
+    firm = cdl_env.from_policy(
+        Recurrent(), gymnasium.make(ID, history=2), initial_state=lambda seat: None
+    )
     scenario = cdl_env.load_scenario(firms=[firm, "fixed"])
     engine, agent = Engine(scenario, np.arange(2), ["none"] * 2), build_agents(scenario)[0]
     agent.seat = engine.seat(0)
@@ -188,7 +206,9 @@ def test_a_copy_made_in_play_carries_on_alike_and_apart():
 
 def test_a_mixed_strategy_that_draws_from_its_seat_is_the_random_agent():
     env = gymnasium.make(ID, **MARKET, rivals=RIVALS)
-    firm = cdl_env.from_policy(lambda _, draws: (2 * draws.uniform() - 1, draws), env, initial_state=lambda s: s.random)
+    firm = cdl_env.from_policy(
+        lambda _, draws: (2 * draws.uniform() - 1, draws), env, initial_state=lambda s: s.random
+    )
     np.testing.assert_allclose(*(posted([ours, *RIVALS], 2)[:, :, 0] for ours in (firm, "random")))
 
 
@@ -198,7 +218,10 @@ def steady(level):
 
 def test_results_show_the_label_and_the_periods_that_the_env_played():
     env, policy, _ = in_vector({"rivals": RIVALS} | MARKET)
-    firms = [cdl_env.from_policy(policy, env), cdl_env.from_policy(policy, env, label="ours", pretraining_periods=7)]
+    firms = [
+        cdl_env.from_policy(policy, env),
+        cdl_env.from_policy(policy, env, label="ours", pretraining_periods=7),
+    ]
     result = cdl_env.run(firms=["cdl", firms[0], "cdl"], markets=2, **MARKET)
     assert (result.firms[1].label, result.firms[1].pretraining_periods) == ("policy", 3 * PERIODS)
     result = cdl_env.run(firms=["cdl", firms[1], "cdl"], markets=2, **MARKET)
@@ -225,7 +248,9 @@ def test_an_enrolled_policy_can_bring_its_mechanism():
     env = gymnasium.make(ID, enrolled=True, scaled=False, rivals=["fixed"] * 2, **MARKET)
     asked = env.unwrapped.observation_fields["recommended_price"]
     firm = cdl_env.from_policy(lambda seen: seen[:, asked], env, mechanism="adaptive")
-    np.testing.assert_allclose(*(posted([ours, "fixed", "fixed"], 2) for ours in (firm, "adaptive")), atol=1e-3)
+    np.testing.assert_allclose(
+        *(posted([ours, "fixed", "fixed"], 2) for ours in (firm, "adaptive")), atol=1e-3
+    )
 
 
 def test_a_seat_that_was_recommended_true_prices_is_marked_clairvoyant():
@@ -239,11 +264,18 @@ def test_look_alike_policies_are_told_apart_in_deviate_and_a_tournament():
     ours = [cdl_env.from_policy(steady(level), env, label=f"at {level}") for level in (0.0, 0.5)]
     fixed = ["fixed:price=3", "fixed:price=4.5"]
     gains = [
-        {row["agent"]: row["gain"]["mean"] for row in cdl_env.deviate(to=to, **sizes).summary["deviations"]}
+        {
+            row["agent"]: row["gain"]["mean"]
+            for row in cdl_env.deviate(to=to, **sizes).summary["deviations"]
+        }
         for to in (ours, fixed)
     ]
-    assert [gains[0][firm.label] for firm in ours] == pytest.approx([gains[1][label] for label in fixed])
-    boards = [cdl_env.tournament(field, suite="linear", **sizes).leaderboard for field in (ours, fixed)]
+    assert [gains[0][firm.label] for firm in ours] == pytest.approx(
+        [gains[1][label] for label in fixed]
+    )
+    boards = [
+        cdl_env.tournament(field, suite="linear", **sizes).leaderboard for field in (ours, fixed)
+    ]
     np.testing.assert_allclose(*([line.relative_profit.mean for line in board] for board in boards))
     assert {line.agent for line in boards[0]} == {"at 0.0", "at 0.5"}
 
@@ -258,10 +290,19 @@ def test_look_alike_policies_are_told_apart_in_deviate_and_a_tournament():
         ({"pretraining_periods": -1}, "pretraining_periods: must be"),
         ({"trained_seat": 1}, r"Choose from \[0\]"),
         ({"env": cdl_env.parallel_env(firms=["cdl", "fixed"])}, "Say whose policy this is"),
-        ({"env": gymnasium.wrappers.NormalizeObservation(gymnasium.make(ID))}, "NormalizeObservation changes"),
-        ({"env": gymnasium.wrappers.RescaleAction(gymnasium.make(ID), 0, 1)}, "RescaleAction changes"),
+        (
+            {"env": gymnasium.wrappers.NormalizeObservation(gymnasium.make(ID))},
+            "NormalizeObservation changes",
+        ),
+        (
+            {"env": gymnasium.wrappers.RescaleAction(gymnasium.make(ID), 0, 1)},
+            "RescaleAction changes",
+        ),
         ({"policy": lambda seen: (seen[:, 0], None)}, "returned a pair"),
-        ({"initial_state": lambda seat: 0, "policy": lambda seen, state: seen[:, 0]}, r"\(actions, state\)"),
+        (
+            {"initial_state": lambda seat: 0, "policy": lambda seen, state: seen[:, 0]},
+            r"\(actions, state\)",
+        ),
         ({"policy": lambda seen: 0.0}, "in each of the 2 markets"),
         ({"policy": lambda seen: seen[:, 99]}, "IndexError"),
     ],
@@ -290,9 +331,14 @@ def test_an_unknown_wrapper_gets_a_warning_and_is_never_played():
 
 def test_a_wrapper_is_judged_by_its_class_and_not_by_its_name():
     def seat(name, base):
-        return cdl_env.from_policy(steady(0), type(name, (base,), {})(gymnasium.make(ID)), pretraining_periods=0)
+        return cdl_env.from_policy(
+            steady(0), type(name, (base,), {})(gymnasium.make(ID)), pretraining_periods=0
+        )
 
-    for name, base in (("Monitor", gymnasium.ObservationWrapper), ("ClipAction", gymnasium.ActionWrapper)):
+    for name, base in (
+        ("Monitor", gymnasium.ObservationWrapper),
+        ("ClipAction", gymnasium.ActionWrapper),
+    ):
         with pytest.raises(cdl_env.InputError, match=f"{name} changes observations or actions"):
             seat(name, base)
     for base in (gymnasium.Wrapper, gymnasium.wrappers.RecordEpisodeStatistics):
@@ -301,7 +347,10 @@ def test_a_wrapper_is_judged_by_its_class_and_not_by_its_name():
 
 
 def test_a_wrapper_on_any_copy_in_a_batch_counts():
-    makers = [lambda: gymnasium.make(ID), lambda: gymnasium.wrappers.DelayObservation(gymnasium.make(ID), 1)]
+    makers = [
+        lambda: gymnasium.make(ID),
+        lambda: gymnasium.wrappers.DelayObservation(gymnasium.make(ID), 1),
+    ]
     with pytest.raises(cdl_env.InputError, match="DelayObservation changes"):
         cdl_env.from_policy(steady(0), gymnasium.vector.SyncVectorEnv(makers))
 
@@ -316,7 +365,9 @@ def test_wrappers_that_pass_observations_and_actions_on_are_accepted_in_silence(
     batch = wrappers.vector.NormalizeReward(gymnasium.make_vec(ID, 2, vectorization_mode="sync"))
     for env in (single, batch, cdl_env.env(scaled=True)):
         firm = cdl_env.from_policy(steady(0.5), env)
-        assert cdl_env.run(firms=[firm, "cdl"], periods=2, markets=2).firms[0].mean_price.mean == 4.5
+        assert (
+            cdl_env.run(firms=[firm, "cdl"], periods=2, markets=2).firms[0].mean_price.mean == 4.5
+        )
 
 
 def test_wrappers_in_other_processes_cannot_be_seen_and_get_a_warning():
@@ -338,7 +389,9 @@ class Portable(PolicyAgent):
 
 
 def seen_by(agent, rivals, **market):
-    scenario = cdl_env.load_scenario(firms=["fixed", *rivals], periods=PERIODS, noise={"sd": 0}, **market)
+    scenario = cdl_env.load_scenario(
+        firms=["fixed", *rivals], periods=PERIODS, noise={"sd": 0}, **market
+    )
     agents = [agent, *build_agents(scenario)[1:]]
     path = simulate(scenario, np.arange(2), full_path=True, agents=agents).path
     return np.array(agent.seen), path
@@ -346,7 +399,13 @@ def seen_by(agent, rivals, **market):
 
 def test_a_portable_policy_plays_alike_in_other_units():
     seen, path = seen_by(Portable(), ["fixed:price=4"], alpha=7, beta=1, gamma=0.5, cost=1)
-    other = {"alpha": 700, "beta": 2, "gamma": 1, "cost": 50, "max_price": 300}  # prices × 50, sales × 100
+    other = {
+        "alpha": 700,
+        "beta": 2,
+        "gamma": 1,
+        "cost": 50,
+        "max_price": 300,
+    }  # prices × 50, sales × 100
     again, scaled = seen_by(Portable(sales_scale=100), ["fixed:price=200"], **other)
     np.testing.assert_allclose(again[:8], seen[:8], atol=1e-3)
     np.testing.assert_allclose(scaled["price"][:, :8], 50 * path["price"][:, :8], atol=0.3)
@@ -382,11 +441,17 @@ def test_a_file_offers_a_policy_or_any_firm_to_the_command_line(cdl, tmp_path, m
     sizes = ("--periods", 5, "--markets", 2, "--json")
     done = cdl("run", "linear", "--with", "firms=offer.py:ours,offer.py:tuned:price=3", *sizes)
     firms = json.loads(done.out)["firms"]
-    assert [(firm["mean_price"]["mean"], firm["pretraining_periods"]) for firm in firms] == [(4.5, 9), (3, 0)]
+    assert [(firm["mean_price"]["mean"], firm["pretraining_periods"]) for firm in firms] == [
+        (4.5, 9),
+        (3, 0),
+    ]
     assert cdl("deviate", "linear", "--to", "offer.py:ours", *sizes).status == 0
     assert "from_policy" in cdl("deviate", "linear", "--to", "offer.py:bare", *sizes).err
     assert "Did you mean 'ours'" in cdl("deviate", "linear", "--to", "offer.py:our", *sizes).err
-    assert [path.name for path in agent_files(cdl_env.Firm("offer.py:ours"))] == ["offer.py", "level.npy"]
+    assert [path.name for path in agent_files(cdl_env.Firm("offer.py:ours"))] == [
+        "offer.py",
+        "level.npy",
+    ]
 
 
 def test_a_policy_goes_to_workers_and_a_changed_one_is_played_again(tmp_path, monkeypatch):
@@ -398,4 +463,6 @@ def test_a_policy_goes_to_workers_and_a_changed_one_is_played_again(tmp_path, mo
 
     first = run(np.array([0.5, -0.2]), out=tmp_path, workers=2)
     assert first.firms[0].profit == run(np.array([0.5, -0.2]), workers=1).firms[0].profit
-    assert run(np.array([0.5, 0.2]), out=tmp_path, workers=1).firms[0].profit != first.firms[0].profit
+    assert (
+        run(np.array([0.5, 0.2]), out=tmp_path, workers=1).firms[0].profit != first.firms[0].profit
+    )

@@ -32,7 +32,9 @@ def make(**options):
 
 
 def fields(env, observation):
-    return {name: observation[..., where].tolist() for name, where in env.observation_fields.items()}
+    return {
+        name: observation[..., where].tolist() for name, where in env.observation_fields.items()
+    }
 
 
 @pytest.mark.parametrize("options", OPTIONS)
@@ -52,7 +54,10 @@ class FirstRow(gymnasium.Env):
 
     def __init__(self):
         self.envs = gymnasium.make_vec(ID, 3)
-        self.observation_space, self.action_space = self.envs.single_observation_space, self.envs.single_action_space
+        self.observation_space, self.action_space = (
+            self.envs.single_observation_space,
+            self.envs.single_action_space,
+        )
 
     def reset(self, *, seed=None, options=None):
         super().reset(seed=seed)
@@ -76,7 +81,10 @@ def test_vector_env_equals_single_envs_under_gymnasiums_own_batching(options):
     ours = gymnasium.make_vec(ID, 3, periods=9, **options)
     theirs = gymnasium.make_vec(ID, 3, vectorization_mode="sync", periods=9, **options)
     assert type(ours).__name__ == "SeatVectorEnv"
-    assert (ours.observation_space, ours.action_space) == (theirs.observation_space, theirs.action_space)
+    assert (ours.observation_space, ours.action_space) == (
+        theirs.observation_space,
+        theirs.action_space,
+    )
     for row, env in enumerate(theirs.envs):  # deal row k the seed's market k
         env.unwrapped._batch.skip(5, row)
     np.testing.assert_equal(ours.reset(seed=5), theirs.reset())
@@ -91,14 +99,22 @@ def test_vector_env_equals_single_envs_under_gymnasiums_own_batching(options):
     assert not np.any([rewards, terminated, truncated])
 
 
-@pytest.mark.parametrize(("rival", "mine"), [("cdl", "cdl"), ("myopic", "cdl"), ("cdl", "fixed:price=2")])
+@pytest.mark.parametrize(
+    ("rival", "mine"), [("cdl", "cdl"), ("myopic", "cdl"), ("cdl", "fixed:price=2")]
+)
 def test_stepping_gives_the_harness_path(rival, mine):
-    path = cdl_env.run(firms=[rival, mine], periods=80, markets=4, seed=3, full_path=True).tables["path"]
-    envs = gymnasium.make_vec(ID, 4, seat=1, rivals=rival, enrolled=mine == "cdl", scaled=False, periods=80)
+    path = cdl_env.run(firms=[rival, mine], periods=80, markets=4, seed=3, full_path=True).tables[
+        "path"
+    ]
+    envs = gymnasium.make_vec(
+        ID, 4, seat=1, rivals=rival, enrolled=mine == "cdl", scaled=False, periods=80
+    )
     _, info = envs.reset(seed=3)
     profits = []
     for _ in range(80):
-        _, rewards, _, _, info = envs.step(info["recommended_price"] if mine == "cdl" else np.full(4, 2.0))
+        _, rewards, _, _, info = envs.step(
+            info["recommended_price"] if mine == "cdl" else np.full(4, 2.0)
+        )
         profits.append(rewards)
     expected = (path["price"].to_numpy() * path["sales"].to_numpy()).reshape(4, 80, 2)[:, :, 1]
     np.testing.assert_allclose(np.transpose(profits), expected, rtol=1e-9)
@@ -112,7 +128,9 @@ def test_scaling_and_history_by_hand():
     assert opening["past_rival_prices"] == opening["rival_prices"] * 2
     env.step([-1])
     env.step([7.0])  # clipped to the price 5
-    observation, reward, _, _, info = env.step(np.float32([0.5]))  # the price 4, which sells 4 − 4 + 3
+    observation, reward, _, _, info = env.step(
+        np.float32([0.5])
+    )  # the price 4, which sells 4 − 4 + 3
     assert info == {"recommended_price": 4, "price": 4, "sales": 3, "profit": 9}
     assert reward == 9 / (5 * 2)
     seen = fields(env, observation)
@@ -134,7 +152,10 @@ def test_history_keeps_each_rival_in_its_place_and_state_does_not_age_it():
 
 def test_scaling_knows_nothing_of_demand():
     small, large = (make(rivals="fixed", alpha=alpha) for alpha in (4, 4000))
-    assert (small.observation_space, small.action_space) == (large.observation_space, large.action_space)
+    assert (small.observation_space, small.action_space) == (
+        large.observation_space,
+        large.action_space,
+    )
     np.testing.assert_array_equal(small.reset(seed=0)[0], large.reset(seed=0)[0])
     for env in (small, large):
         _, reward, _, _, info = env.step([0.3])
@@ -158,7 +179,9 @@ def test_a_fixed_market_or_a_new_draw_each_episode(fixed):
 )
 def test_a_chosen_report_moves_the_platform_to_the_reported_games_equilibrium(options, action):
     """The first stage has three periods. The price 3, then 4 as its experiment, then 3 fit demand exactly."""
-    experiment = action + 25 if "price_grid" in options else [1 / 3 if options["scaled"] else 4.0, 1, 1]
+    experiment = (
+        action + 25 if "price_grid" in options else [1 / 3 if options["scaled"] else 4.0, 1, 1]
+    )
     expected = np.linalg.solve([[2 * 2**-0.5, -0.5], [-0.5, 2]], [4 * 2**0.5, 4])
     single = make(choose_report=True, **options, **KNOWN)
     single.reset(seed=0)
@@ -168,7 +191,9 @@ def test_a_chosen_report_moves_the_platform_to_the_reported_games_equilibrium(op
 
     both = cdl_env.parallel_env(choose_report=True, **options, **KNOWN)
     both.reset(seed=0)
-    honest = 3 * 25 + 12 if "price_grid" in options else [0, 0, 0] if options["scaled"] else [3, 1, 1]
+    honest = (
+        3 * 25 + 12 if "price_grid" in options else [0, 0, 0] if options["scaled"] else [3, 1, 1]
+    )
     moved = honest + 25 if "price_grid" in options else [experiment[0], *honest[1:]]
     for first, second in ((action, honest), (experiment, honest), (action, moved)):
         infos = both.step({"firm_0": first, "firm_1": second})[4]
@@ -199,7 +224,10 @@ def test_observations_lie_in_their_space_and_infos_are_flat_numbers(preset, opti
         assert observation in env.observation_space
         observation, reward, _, _, info = env.step(env.action_space.sample())
         assert list(info) == list(first)
-        assert all(type(value) is float and np.isfinite(value) for value in [reward, *info.values(), *first.values()])
+        assert all(
+            type(value) is float and np.isfinite(value)
+            for value in [reward, *info.values(), *first.values()]
+        )
     assert observation in env.observation_space
 
 
@@ -257,7 +285,11 @@ def test_pickled_copies_of_an_unseeded_env_do_not_share_a_stream(maker, used):
 
 @pytest.mark.parametrize(
     "options",
-    [{"scaled": True, "history": 4}, {"choose_report": True, "firms": ["cdl", "myopic"]}, {"price_grid": 3}],
+    [
+        {"scaled": True, "history": 4},
+        {"choose_report": True, "firms": ["cdl", "myopic"]},
+        {"price_grid": 3},
+    ],
 )
 def test_pettingzoo_with_the_trainer_options(options):
     env = cdl_env.parallel_env(periods=20, **options)
@@ -270,7 +302,11 @@ def test_pettingzoo_with_the_trainer_options(options):
 
 
 def test_pettingzoo_and_gymnasium_agree_when_scaled():
-    options = {"history": 2, "cost": {"uniform": [0, 1]}, "enforcement": {"fee": 2, "visibility": 0.5}}
+    options = {
+        "history": 2,
+        "cost": {"uniform": [0, 1]},
+        "enforcement": {"fee": 2, "visibility": 0.5},
+    }
     both = cdl_env.parallel_env(firms=["cdl", "fixed"], scaled=True, **options)
     single = make(rivals="fixed", enrolled=True, **options)
     both.reset(seed=4)

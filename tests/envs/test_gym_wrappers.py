@@ -32,7 +32,12 @@ VECTOR = {
         same,
     ),
     "FlattenObservation": (vector.FlattenObservation, same, same, same),
-    "ReshapeObservation": (lambda e: vector.ReshapeObservation(e, (13, 1)), same, lambda o: o[..., None], same),
+    "ReshapeObservation": (
+        lambda e: vector.ReshapeObservation(e, (13, 1)),
+        same,
+        lambda o: o[..., None],
+        same,
+    ),
     "RescaleObservation": (
         lambda e: vector.RescaleObservation(e, np.float32(0), np.float32(1)),
         same,
@@ -42,13 +47,20 @@ VECTOR = {
     "DtypeObservation": (lambda e: vector.DtypeObservation(e, np.float64), same, same, same),
     "TransformAction": (lambda e: vector.TransformAction(e, np.negative), np.negative, same, same),
     "VectorizeTransformAction": (
-        lambda e: vector.VectorizeTransformAction(e, wrappers.TransformAction, func=np.negative, action_space=None),
+        lambda e: vector.VectorizeTransformAction(
+            e, wrappers.TransformAction, func=np.negative, action_space=None
+        ),
         np.negative,
         same,
         same,
     ),
     "ClipAction": (vector.ClipAction, same, same, same),
-    "RescaleAction": (lambda e: vector.RescaleAction(e, np.float32(0), np.float32(2)), lambda a: a + 1, same, same),
+    "RescaleAction": (
+        lambda e: vector.RescaleAction(e, np.float32(0), np.float32(2)),
+        lambda a: a + 1,
+        same,
+        same,
+    ),
     "TransformReward": (lambda e: vector.TransformReward(e, np.negative), same, same, np.negative),
     "VectorizeTransformReward": (
         lambda e: vector.VectorizeTransformReward(e, wrappers.TransformReward, func=np.negative),
@@ -61,7 +73,14 @@ VECTOR = {
     "DictInfoToList": (vector.DictInfoToList, same, same, same),
 }
 NEED_IMAGES_OR_DICTS = {"FilterObservation", "GrayscaleObservation", "ResizeObservation"}
-NEED_OTHER_PACKAGES = {"ArrayConversion", "NumpyToTorch", "RecordVideo", "HumanRendering", "JaxToNumpy", "JaxToTorch"}
+NEED_OTHER_PACKAGES = {
+    "ArrayConversion",
+    "NumpyToTorch",
+    "RecordVideo",
+    "HumanRendering",
+    "JaxToNumpy",
+    "JaxToTorch",
+}
 
 
 def play(envs, given=same):
@@ -79,7 +98,9 @@ def test_no_vector_wrapper_is_overlooked():
     assert set(vector.__all__) <= set(VECTOR) | below | NEED_IMAGES_OR_DICTS | NEED_OTHER_PACKAGES
 
 
-@pytest.mark.filterwarnings("ignore:overflow:RuntimeWarning:gymnasium")  # it compares float32 with float64's limits
+@pytest.mark.filterwarnings(
+    "ignore:overflow:RuntimeWarning:gymnasium"
+)  # it compares float32 with float64's limits
 @pytest.mark.parametrize("name", VECTOR)
 def test_vector_wrapper(name):
     wrap, given, observed, paid = VECTOR[name]
@@ -124,7 +145,10 @@ SINGLE = {
 
 @pytest.mark.parametrize("name", SINGLE)
 def test_single_wrapper_leaves_the_rewards_alone(name):
-    env, bare = SINGLE[name](gymnasium.make(ID, render_mode="ansi", max_episode_steps=9)), gymnasium.make(ID)
+    env, bare = (
+        SINGLE[name](gymnasium.make(ID, render_mode="ansi", max_episode_steps=9)),
+        gymnasium.make(ID),
+    )
     env.reset(seed=0)
     bare.reset(seed=0)
     for action in ACTIONS[:, 0]:

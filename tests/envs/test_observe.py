@@ -32,8 +32,12 @@ def played(form, reset=None, **options):
         env = PricingVecEnv(num_markets=2, **options)
         env.seed(0)
         env.set_options(reset)
-        return env, np.array([env.reset()[0], *(env.step(np.full((2, 1), action))[0][0] for action in actions)])
-    env = (gymnasium.make(ID, **options) if form == "single" else gymnasium.make_vec(ID, 2, **options)).unwrapped
+        return env, np.array(
+            [env.reset()[0], *(env.step(np.full((2, 1), action))[0][0] for action in actions)]
+        )
+    env = (
+        gymnasium.make(ID, **options) if form == "single" else gymnasium.make_vec(ID, 2, **options)
+    ).unwrapped
     seen = [env.reset(seed=0, options=reset)[0]]
     seen += [env.step(np.full(env.action_space.shape, action))[0] for action in actions]
     return env, np.array(seen) if form == "single" else np.array(seen)[:, 0]
@@ -52,9 +56,14 @@ FORMS = ["parallel", "turns", "single", "vector", "sb3"]
     ],
 )
 def test_the_chosen_fields_are_those_of_the_whole_vector_in_the_order_given(form, options, names):
-    (env, seen), (whole_env, whole) = played(form, **options), played(form, **options | {"observe": None})
+    (env, seen), (whole_env, whole) = (
+        played(form, **options),
+        played(form, **options | {"observe": None}),
+    )
     assert list(env.observation_fields) == names
-    np.testing.assert_array_equal(seen, np.hstack([whole[:, whole_env.observation_fields[name]] for name in names]))
+    np.testing.assert_array_equal(
+        seen, np.hstack([whole[:, whole_env.observation_fields[name]] for name in names])
+    )
     for name, where in env.observation_fields.items():
         np.testing.assert_array_equal(seen[:, where], whole[:, whole_env.observation_fields[name]])
 
@@ -86,7 +95,9 @@ def test_a_bad_choice_is_named(options, message):
 @pytest.mark.parametrize("form", FORMS)
 def test_first_prices_given_to_reset_start_the_episode_as_the_scenarios_would(form, fixed):
     env, seen = played(form, {"first_price": np.array([1.5, 3, 6])}, fixed_market=fixed)
-    np.testing.assert_array_equal(seen, played(form, first_price=[1.5, 3, 6], fixed_market=fixed)[1])
+    np.testing.assert_array_equal(
+        seen, played(form, first_price=[1.5, 3, 6], fixed_market=fixed)[1]
+    )
     assert seen[0, env.observation_fields["rival_prices"]].tolist() == [0, 1]
 
 

@@ -47,7 +47,9 @@ def test_render_and_max_cycles_checks(monkeypatch):
 
 
 def test_both_forms_are_in_the_registry():
-    assert pettingzoo.make("parallel", "cdl_env/Pricing-v0", firms=3).possible_agents[-1] == "firm_2"
+    assert (
+        pettingzoo.make("parallel", "cdl_env/Pricing-v0", firms=3).possible_agents[-1] == "firm_2"
+    )
     assert isinstance(pettingzoo.make("aec", "cdl_env/Pricing-v0", max_cycles=5), pettingzoo.AECEnv)
 
 
@@ -60,7 +62,10 @@ def test_stepping_gives_the_harness_path(preset):
         _, infos = env.reset(seed=seed)
         while env.agents:
             observations, _, _, _, infos = follow(env, infos)
-            played += [field(env, seen, "price") + field(env, seen, "sales") for seen in observations.values()]
+            played += [
+                field(env, seen, "price") + field(env, seen, "sales")
+                for seen in observations.values()
+            ]
     np.testing.assert_allclose(played, np.c_[path["price"], path["sales"]], rtol=1e-4, atol=1e-5)
 
 
@@ -72,8 +77,22 @@ def test_reward_and_fields_by_hand():
     assert not any(terminated.values())
     assert all(truncated.values())
     first = infos["firm_0"]["recommended_price"]
-    expected = {"price": 3, "rival_prices": 6, "sales": 4, "period": 1, "stage": 0, "interval": 1, "cost": 1}
-    expected |= {"experimenting": 1, "rivals_experimenting": 0, "delta": 1, "fee": 0, "visibility": 1}
+    expected = {
+        "price": 3,
+        "rival_prices": 6,
+        "sales": 4,
+        "period": 1,
+        "stage": 0,
+        "interval": 1,
+        "cost": 1,
+    }
+    expected |= {
+        "experimenting": 1,
+        "rivals_experimenting": 0,
+        "delta": 1,
+        "fee": 0,
+        "visibility": 1,
+    }
     expected["recommended_price"] = first + 1 if first <= 5 else first - 1
     seen = {name: field(env, observations["firm_0"], name)[0] for name in env.observation_fields}
     assert seen == pytest.approx(expected)
@@ -121,11 +140,15 @@ def test_a_bad_step_is_refused_and_changes_nothing(grid, actions, message):
     np.testing.assert_array_equal(env.state(), twin.state())
 
 
-@pytest.mark.parametrize("action", [True, np.True_, np.array(True), np.array([1]), np.uint8(1), 1.0])
+@pytest.mark.parametrize(
+    "action", [True, np.True_, np.array(True), np.array([1]), np.uint8(1), 1.0]
+)
 def test_any_form_of_the_index_1_posts_the_grids_second_price(action):
     env = cdl_env.parallel_env(price_grid=[2, 5])
     env.reset(seed=0)
-    assert [info["price"] for info in env.step({"firm_0": action, "firm_1": False})[4].values()] == [5, 2]
+    assert [
+        info["price"] for info in env.step({"firm_0": action, "firm_1": False})[4].values()
+    ] == [5, 2]
 
 
 def test_stepping_outside_an_episode_is_refused():

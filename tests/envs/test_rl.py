@@ -52,11 +52,15 @@ def test_rows_are_each_markets_seats_and_truncation_is_marked():
     for k, seed in enumerate((3, None)):
         market.reset(seed=seed)
         for _ in range(2):
-            last, earned, *_ = market.step({"firm_0": actions[2 * k], "firm_1": 0, "firm_2": actions[2 * k + 1]})
+            last, earned, *_ = market.step(
+                {"firm_0": actions[2 * k], "firm_1": 0, "firm_2": actions[2 * k + 1]}
+            )
         for row, name in ((2 * k, "firm_0"), (2 * k + 1, "firm_2")):
             np.testing.assert_array_equal(infos[row]["terminal_observation"], last[name])
             assert rewards[row] == pytest.approx(earned[name])
-    np.testing.assert_array_equal(observations[1], market.reset()[0]["firm_2"])  # the seed's market 2
+    np.testing.assert_array_equal(
+        observations[1], market.reset()[0]["firm_2"]
+    )  # the seed's market 2
 
 
 def test_ppo_bootstraps_through_truncation():
@@ -64,22 +68,34 @@ def test_ppo_bootstraps_through_truncation():
     flat = {"alpha": 2, "beta": 1, "gamma": 0, "max_price": 1, "noise": {"sd": 0}}
     env = PricingVecEnv(rivals="fixed", price_grid=[1], periods=5, num_markets=4, **flat)
     settings = {"n_steps": 10, "batch_size": 40, "n_epochs": 4, "policy_kwargs": {"net_arch": [8]}}
-    model = sb3.PPO("MlpPolicy", env, gamma=0.9, learning_rate=0.05, seed=0, device="cpu", **settings).learn(2400)
+    model = sb3.PPO(
+        "MlpPolicy", env, gamma=0.9, learning_rate=0.05, seed=0, device="cpu", **settings
+    ).learn(2400)
     assert model.rollout_buffer.values.mean() == pytest.approx(10, abs=0.5)
 
 
 def test_two_seeded_runs_give_identical_weights():
     def trained(seed):
         env = PricingVecEnv(num_markets=4, seats="all", periods=10)
-        return weights(sb3.PPO("MlpPolicy", env, n_steps=16, n_epochs=2, seed=seed, device="cpu").learn(256))
+        return weights(
+            sb3.PPO("MlpPolicy", env, n_steps=16, n_epochs=2, seed=seed, device="cpu").learn(256)
+        )
 
     np.testing.assert_array_equal(trained(0), trained(0))
     assert not np.array_equal(trained(0), trained(1))
 
 
-@pytest.mark.parametrize(("algo", "grid"), [(algo, 5 if algo == "dqn" else None) for algo in ALGORITHMS] + [("ppo", 5)])
+@pytest.mark.parametrize(
+    ("algo", "grid"), [(algo, 5 if algo == "dqn" else None) for algo in ALGORITHMS] + [("ppo", 5)]
+)
 def test_a_learner_stepped_from_outside_ends_with_the_weights_of_sb3s_own_loop(algo, grid):
-    small = {"n_steps": 4, "learning_starts": 12, "batch_size": 8, "train_freq": 2, "target_update_interval": 16}
+    small = {
+        "n_steps": 4,
+        "learning_starts": 12,
+        "batch_size": 8,
+        "train_freq": 2,
+        "target_update_interval": 16,
+    }
     settings = {name: small.get(name, value) for name, value in ALGORITHMS[algo].items()}
     env = PricingVecEnv(num_markets=4, periods=6, price_grid=grid)
     spaces = env.observation_space, env.action_space
@@ -99,7 +115,9 @@ def test_a_learner_stepped_from_outside_ends_with_the_weights_of_sb3s_own_loop(a
         if period % 6 == 0:
             vectors = batch.reset()
         vectors, rewards = batch.step([learner.act(vectors[:, 0], np.full(4, period % 6 == 0))])
-        learner.learn(vectors[:, 0], rewards[:, 0].astype(np.float32), batch.ending[1], np.zeros(4, bool))
+        learner.learn(
+            vectors[:, 0], rewards[:, 0].astype(np.float32), batch.ending[1], np.zeros(4, bool)
+        )
     assert np.abs(weights(theirs) - untrained).max() > 1e-3
     np.testing.assert_allclose(weights(learner.model), weights(theirs), atol=2e-5)
 
@@ -131,8 +149,13 @@ def test_a_seated_policy_plays_as_it_did_in_the_env(options, tmp_path):
     for _ in range(40):
         observations, _, _, infos = env.step(model.predict(observations, deterministic=True)[0])
         played.append([(info["price"], info["sales"]) for info in infos])
-    path = cdl_env.run(firms=["cdl", cdl_env.Firm("sb3", path=tmp_path)], markets=4, full_path=True, **market)
-    seated = [path.tables["path"][name].to_numpy().reshape(4, 40, 2)[:, :, 1] for name in ("price", "sales")]
+    path = cdl_env.run(
+        firms=["cdl", cdl_env.Firm("sb3", path=tmp_path)], markets=4, full_path=True, **market
+    )
+    seated = [
+        path.tables["path"][name].to_numpy().reshape(4, 40, 2)[:, :, 1]
+        for name in ("price", "sales")
+    ]
     assert np.std(seated[0]) > 0.05
     np.testing.assert_allclose(np.transpose(played), seated, atol=2e-3)
 
@@ -140,14 +163,19 @@ def test_a_seated_policy_plays_as_it_did_in_the_env(options, tmp_path):
 @pytest.fixture(scope="module")
 def policy(tmp_path_factory):
     folder = tmp_path_factory.mktemp("policy")
-    jumpy_policy(VecMonitor(PricingVecEnv(num_markets=2, rivals="fixed", max_price=[6, 8], periods=20)), folder)
+    jumpy_policy(
+        VecMonitor(PricingVecEnv(num_markets=2, rivals="fixed", max_price=[6, 8], periods=20)),
+        folder,
+    )
     return cdl_env.Firm("sb3", path=folder)
 
 
 def test_a_seated_policys_market_does_not_depend_on_the_batch(policy):
     scenario = cdl_env.load_scenario(firms=[policy, "cdl"], periods=30)
     many = simulate(scenario, np.arange(200)).metrics["profit"]
-    np.testing.assert_array_equal(simulate(scenario, np.array([0, 131, 199])).metrics["profit"], many[[0, 131, 199]])
+    np.testing.assert_array_equal(
+        simulate(scenario, np.array([0, 131, 199])).metrics["profit"], many[[0, 131, 199]]
+    )
 
 
 def test_a_policy_plays_alike_from_another_seat(policy):
@@ -189,5 +217,7 @@ def test_save_policy_refuses_what_it_cannot_seat_or_would_overwrite(policy, tmp_
 
 def test_the_sb3_example_beats_a_fixed_price(capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "rl_sb3.py"), run_name="__main__")
-    fixed, trained = (float(loss) for loss in re.findall(r"loss ([\d.]+)%", capsys.readouterr().out))
+    fixed, trained = (
+        float(loss) for loss in re.findall(r"loss ([\d.]+)%", capsys.readouterr().out)
+    )
     assert trained < fixed / 3

@@ -57,7 +57,9 @@ def assert_plays_as_in_its_env(model, folder, firms=1, **extras):
         prices.append([info["price"] for info in infos])
     seats = [cdl_env.Firm("sb3", path=folder)] * firms + ["cdl"] * (2 - firms)
     scenario = cdl_env.load_scenario(firms=seats, periods=PERIODS, seed=3)
-    seated = simulate(scenario, np.arange(env.num_envs // firms), full_path=True).path["price"][:, :, :firms]
+    seated = simulate(scenario, np.arange(env.num_envs // firms), full_path=True).path["price"][
+        :, :, :firms
+    ]
     assert np.std(prices) > 0.01
     np.testing.assert_allclose(seated.swapaxes(0, 1).reshape(PERIODS, -1), prices, atol=1e-3)
 
@@ -94,14 +96,22 @@ MODELS = {
     "qrdqn": lambda: model_of(contrib.QRDQN, vec(price_grid=30), **OFF_POLICY),
     "ars": lambda: model_of(contrib.ARS, single()),
     "recurrent": lambda: model_of(contrib.RecurrentPPO, vec(), "MlpLstmPolicy", **ON_POLICY),
-    "maskable without masks": lambda: model_of(contrib.MaskablePPO, vec(price_grid=30, history=4), **ON_POLICY),
+    "maskable without masks": lambda: model_of(
+        contrib.MaskablePPO, vec(price_grid=30, history=4), **ON_POLICY
+    ),
     "subclass": lambda: model_of(Halved, vec(), factor=0.5, **ON_POLICY).learn(16),
     "chosen fields": lambda: model_of(sb3.PPO, vec(observe=["sales", "rival_prices"]), **ON_POLICY),
     "gsde": lambda: model_of(sb3.PPO, vec(), use_sde=True, **ON_POLICY).learn(16),
     "gymnasium": lambda: model_of(sb3.PPO, single(history=2, enrolled=True), **ON_POLICY),
-    "normalised": lambda: model_of(sb3.PPO, VecNormalize(vec(), clip_obs=1.5), **ON_POLICY).learn(32),
-    "rewards normalised": lambda: model_of(sb3.PPO, VecNormalize(vec(), norm_obs=False), **ON_POLICY).learn(16),
-    "own wrapper": lambda: model_of(sb3.PPO, Counting(VecNormalize(VecMonitor(vec()))), **ON_POLICY).learn(16),
+    "normalised": lambda: model_of(sb3.PPO, VecNormalize(vec(), clip_obs=1.5), **ON_POLICY).learn(
+        32
+    ),
+    "rewards normalised": lambda: model_of(
+        sb3.PPO, VecNormalize(vec(), norm_obs=False), **ON_POLICY
+    ).learn(16),
+    "own wrapper": lambda: model_of(
+        sb3.PPO, Counting(VecNormalize(VecMonitor(vec()))), **ON_POLICY
+    ).learn(16),
 }
 
 
@@ -116,7 +126,9 @@ def test_a_mask_is_saved_if_it_never_changes(tmp_path):
     env = ActionMasker(Monitor(single(price_grid=30), str(tmp_path / "log")), lambda _: allowed)
     model = model_of(contrib.MaskablePPO, env, **ON_POLICY).learn(16)
     assert_plays_as_in_its_env(model, tmp_path / "policy", action_masks=allowed)
-    env = ActionMasker(single(price_grid=30), lambda env: np.arange(30) > env.unwrapped.cdl_setup.periods_played)
+    env = ActionMasker(
+        single(price_grid=30), lambda env: np.arange(30) > env.unwrapped.cdl_setup.periods_played
+    )
     with pytest.raises(cdl_env.InputError, match="mask changes as it plays"):
         save_policy(model_of(contrib.MaskablePPO, env, **ON_POLICY).learn(8), tmp_path / "varying")
     with pytest.warns(UserWarning, match="holds no rollout"):
@@ -134,7 +146,9 @@ def test_a_copy_of_a_saved_model_in_play_has_its_own_memory(name, tmp_path):
 
 
 def test_the_refusal_of_a_frame_stack_gives_advice_that_works(tmp_path):
-    with pytest.raises(cdl_env.InputError, match=r"own options \(history.*from_policy that function and the env"):
+    with pytest.raises(
+        cdl_env.InputError, match=r"own options \(history.*from_policy that function and the env"
+    ):
         save_policy(model_of(sb3.A2C, VecFrameStack(vec(), 2)), tmp_path)
     assert_plays_as_in_its_env(model_of(sb3.A2C, vec(history=2)), tmp_path)
 
@@ -144,7 +158,9 @@ def test_a_subclass_opens_where_its_file_is_not(tmp_path):
     contents = (tmp_path / "model.pkl").read_bytes()
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(sys.modules, __name__, None)
-        assert cdl_env.policies.archives.unpack("halved", ".pkl", contents).scale.weight.item() == 0.5
+        assert (
+            cdl_env.policies.archives.unpack("halved", ".pkl", contents).scale.weight.item() == 0.5
+        )
 
 
 @pytest.mark.parametrize(
@@ -152,7 +168,10 @@ def test_a_subclass_opens_where_its_file_is_not(tmp_path):
     [
         (lambda: VecFrameStack(vec(), 2), "VecFrameStack changes observations or actions"),
         (lambda: VecNormalize(VecNormalize(vec())), "VecNormalize changes"),
-        (lambda: gymnasium.wrappers.TransformAction(single(), np.negative, None), "TransformAction changes"),
+        (
+            lambda: gymnasium.wrappers.TransformAction(single(), np.negative, None),
+            "TransformAction changes",
+        ),
         (lambda: gymnasium.wrappers.NormalizeObservation(single()), "NormalizeObservation changes"),
         (lambda: gymnasium.make("Pendulum-v1"), "found none of"),
     ],

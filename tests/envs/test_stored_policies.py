@@ -20,7 +20,11 @@ def prices(name, seats):
 
 @pytest.mark.parametrize(
     ("name", "means"),
-    [("chosen_fields", [2.394811]), ("two_algorithms", [1.089443, 3.125000]), ("portable", [3.140880, 2.323892])],
+    [
+        ("chosen_fields", [2.394811]),
+        ("two_algorithms", [1.089443, 3.125000]),
+        ("portable", [3.140880, 2.323892]),
+    ],
 )
 def test_a_version_3_policy_plays_as_it_did(name, means):
     assert prices(name, len(means)).mean(axis=0) == pytest.approx(means, rel=1e-4)

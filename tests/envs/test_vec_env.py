@@ -62,7 +62,13 @@ def test_images_are_of_each_rows_market():
 
 
 @pytest.mark.parametrize(
-    "wrap", [vec_env.VecCheckNan, vec_env.VecMonitor, vec_env.VecNormalize, lambda env: vec_env.VecFrameStack(env, 2)]
+    "wrap",
+    [
+        vec_env.VecCheckNan,
+        vec_env.VecMonitor,
+        vec_env.VecNormalize,
+        lambda env: vec_env.VecFrameStack(env, 2),
+    ],
 )
 def test_wrappers_pass_on_the_last_periods_info(wrap):
     env = wrap(make())

@@ -28,7 +28,11 @@ class Narrow(cdl_env.Agent):
 
 
 def price(*firms, **options):
-    return cdl_env.run("linear", firms=[*firms, Narrow, Narrow][:2], **SMALL, **options).firms[0].mean_price.mean
+    return (
+        cdl_env.run("linear", firms=[*firms, Narrow, Narrow][:2], **SMALL, **options)
+        .firms[0]
+        .mean_price.mean
+    )
 
 
 @pytest.fixture(autouse=True)
@@ -58,7 +62,10 @@ def test_a_pool_process_plays_its_shards_itself(workers, big, monkeypatch):
 @pytest.mark.parametrize("workers", [None, 2])
 def test_an_agent_that_cannot_be_pickled_plays_in_this_process(workers, big, capsys):
     assert price(Firm(Narrow, extra=threading.Lock()), workers=workers) == 3
-    assert "Running in one process, because an agent or one of its options cannot be pickled" in capsys.readouterr().err
+    assert (
+        "Running in one process, because an agent or one of its options cannot be pickled"
+        in capsys.readouterr().err
+    )
 
 
 def test_a_system_with_no_semaphores_runs_in_one_process(monkeypatch):
@@ -69,7 +76,9 @@ def test_a_system_with_no_semaphores_runs_in_one_process(monkeypatch):
     assert price(workers=2) == 3
 
 
-@pytest.mark.parametrize("out", ["file/out", "x" * 300, "loop", "dangling", "a\0b", "s3://bucket/out", 7])
+@pytest.mark.parametrize(
+    "out", ["file/out", "x" * 300, "loop", "dangling", "a\0b", "s3://bucket/out", 7]
+)
 def test_an_impossible_folder_is_refused(out, unplayed):
     Path("file").touch()
     Path("loop").symlink_to("loop")
@@ -87,7 +96,9 @@ def test_a_read_only_folder_is_refused(monkeypatch, unplayed):
         price(out="out")
 
 
-@pytest.mark.parametrize("out", ["run-15:01", "file:x", "a [b]*?#%20", "year=2025", os.fsdecode(b"caf\xe9")])
+@pytest.mark.parametrize(
+    "out", ["run-15:01", "file:x", "a [b]*?#%20", "year=2025", os.fsdecode(b"caf\xe9")]
+)
 def test_any_name_will_do_for_a_folder(out):
     for _ in range(2):
         cdl_env.run("linear", firms=["fixed:price=3", "fixed"], out=out, **SMALL)
@@ -102,10 +113,16 @@ def test_the_folder_stays_put_if_an_agent_moves():
     assert cdl_env.load_results(here / "out").firms[0].mean_price.mean == 3
 
 
-@pytest.mark.parametrize("extra", [float("inf"), [1, None], {"a": float("nan")}, 2**70, np.array([1, -np.inf])])
+@pytest.mark.parametrize(
+    "extra", [float("inf"), [1, None], {"a": float("nan")}, 2**70, np.array([1, -np.inf])]
+)
 def test_an_option_that_json_or_toml_cannot_hold_is_stored_all_the_same(extra):
     assert price(Firm(Narrow, extra=extra)) == 3
-    assert price(Firm(Narrow, extra=extra), out="out") == price(Firm(Narrow, extra=extra), out="out") == 3
+    assert (
+        price(Firm(Narrow, extra=extra), out="out")
+        == price(Firm(Narrow, extra=extra), out="out")
+        == 3
+    )
 
 
 def test_a_name_that_is_not_text_is_refused(unplayed):
@@ -126,8 +143,15 @@ def test_a_file_system_with_no_locks_still_runs(code, monkeypatch):
 @pytest.fixture
 def cluster():
     distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "scheduler_port": 0}
-    with distributed.LocalCluster(n_workers=0, processes=False, threads_per_worker=1, **local) as started:
+    local = {
+        "host": "127.0.0.1",
+        "protocol": "tcp://",
+        "dashboard_address": None,
+        "scheduler_port": 0,
+    }
+    with distributed.LocalCluster(
+        n_workers=0, processes=False, threads_per_worker=1, **local
+    ) as started:
         yield started
 
 
@@ -162,7 +186,9 @@ def test_a_task_brings_the_modules_and_mechanism_that_a_worker_lacks(monkeypatch
         for name in sources:
             Path(name).unlink()
         code = "import pickle, sys; pickle.dump(pickle.load(sys.stdin.buffer)(), sys.stdout.buffer)"
-        printed = subprocess.check_output([sys.executable, "-c", code], input=cloudpickle.dumps(task))
+        printed = subprocess.check_output(
+            [sys.executable, "-c", code], input=cloudpickle.dumps(task)
+        )
         for name, source in sources.items():
             Path(name).write_text(source)
         yield shards[0], cloudpickle.loads(printed)

@@ -14,14 +14,22 @@ SMALL = {"markets": 3, "periods": 20, "workers": 1}
 def run(price=3.0, **options):
     cell = {"__name__": "notebook", "cdl_env": cdl_env, "PRICE": price}
     exec("class Mine(cdl_env.SimpleAgent):\n    def act(self, seen):\n        return PRICE", cell)
-    return cdl_env.run("linear", firms=[cell["Mine"], "rival.py:Rival"], checkpoints=[10], **SMALL, **options)
+    return cdl_env.run(
+        "linear", firms=[cell["Mine"], "rival.py:Rival"], checkpoints=[10], **SMALL, **options
+    )
 
 
 STUDIES = {
     "run": run,
-    "deviate": lambda **options: cdl_env.deviate("linear", to="misreport:intercept_scale=1.2", **SMALL, **options),
-    "tournament": lambda **options: cdl_env.tournament(["cdl", "fixed"], suite="linear", **SMALL, **options),
-    "collusion": lambda **options: cdl_env.collusion(markets=2, max_periods=2000, workers=1, **options),
+    "deviate": lambda **options: cdl_env.deviate(
+        "linear", to="misreport:intercept_scale=1.2", **SMALL, **options
+    ),
+    "tournament": lambda **options: cdl_env.tournament(
+        ["cdl", "fixed"], suite="linear", **SMALL, **options
+    ),
+    "collusion": lambda **options: cdl_env.collusion(
+        markets=2, max_periods=2000, workers=1, **options
+    ),
 }
 
 

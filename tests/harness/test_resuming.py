@@ -25,7 +25,9 @@ STUDIES = {
     "run": lambda agent, **more: cdl_env.run("linear", firms=[agent, "fixed"], **more),
     "compare": lambda agent, **more: cdl_env.compare("linear", ["fixed", agent], **more),
     "deviate": lambda agent, **more: cdl_env.deviate("linear", to=["fixed", agent], **more),
-    "tournament": lambda agent, **more: cdl_env.tournament(["fixed", agent], suite="linear", **more),
+    "tournament": lambda agent, **more: cdl_env.tournament(
+        ["fixed", agent], suite="linear", **more
+    ),
 }
 
 
@@ -81,10 +83,30 @@ def test_an_agent_file_resumes_until_it_is_edited(kind):
     ("source", "before", "after", "named"),
     [
         ("from factory import make\nA = make({})", 3, 4, {"firms": ["mine.py:A", "fixed"]}),
-        ("from cdl_agents.baselines import {} as A", "Fixed", "Random", {"firms": ["mine.py:A", "fixed"]}),
-        ("from cdl_env.platform import {} as A", "CDLPlatform", "AdaptivePlatform", {"mechanism": "mine.py:A"}),
-        ("from cdl_env.platform import {} as A", "CDLPlatform", "AdaptivePlatform", {"firms": ["mine.py:A", "cdl"]}),
-        ("from cdl_agents.baselines import {} as A", "Fixed", "Random", {"firms": ["outer.py:B", "fixed"]}),
+        (
+            "from cdl_agents.baselines import {} as A",
+            "Fixed",
+            "Random",
+            {"firms": ["mine.py:A", "fixed"]},
+        ),
+        (
+            "from cdl_env.platform import {} as A",
+            "CDLPlatform",
+            "AdaptivePlatform",
+            {"mechanism": "mine.py:A"},
+        ),
+        (
+            "from cdl_env.platform import {} as A",
+            "CDLPlatform",
+            "AdaptivePlatform",
+            {"firms": ["mine.py:A", "cdl"]},
+        ),
+        (
+            "from cdl_agents.baselines import {} as A",
+            "Fixed",
+            "Random",
+            {"firms": ["outer.py:B", "fixed"]},
+        ),
     ],
 )
 def test_a_file_counts_even_if_its_class_is_defined_elsewhere(source, before, after, named):
@@ -115,7 +137,9 @@ def test_a_demand_curve_passed_in_python_is_played_again():
 
     scenario = {"firms": ["fixed:price=1"], "market": {"demand": Curve, "max_price": 6}}
     for Curve.alpha in (4, 5):
-        assert cdl_env.run(scenario, out="out", **SMALL).firms[0].units.mean == pytest.approx(Curve.alpha - 1)
+        assert cdl_env.run(scenario, out="out", **SMALL).firms[0].units.mean == pytest.approx(
+            Curve.alpha - 1
+        )
 
 
 def test_options_that_are_stored_alike_are_not_taken_for_each_other():
@@ -154,7 +178,9 @@ def test_a_helper_elsewhere_on_the_path_or_installed_counts():
     )
 
     def in_a_new_process():
-        done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+        done = subprocess.run(
+            [sys.executable, "-c", code], capture_output=True, text=True, check=False
+        )
         return done.stdout.strip() or done.stderr
 
     assert [in_a_new_process(), in_a_new_process()] == ["2.0 False", "2.0 True"]
@@ -172,7 +198,10 @@ def test_another_version_plays_again(monkeypatch):
 
 
 def test_a_long_horizon_does_not_narrow_the_shards():
-    widths = [Job(simulate, cdl_env.load_scenario("one_myopic", periods=10**power)).width for power in (4, 5, 7)]
+    widths = [
+        Job(simulate, cdl_env.load_scenario("one_myopic", periods=10**power)).width
+        for power in (4, 5, 7)
+    ]
     assert widths == [333] * 3
 
 
@@ -180,7 +209,16 @@ def test_reuse_is_told_everywhere_and_fresh_removes_only_the_old_report(cdl, cap
     command = ["run", "linear", "--markets=2", "--periods=5", "--out=run-15:01"]
     out = Path("run-15:01")
     assert "Reused" not in cdl(*command, "--full-path", "--seed=1").err
-    own = [out / name for name in ("notes.txt", "mine.csv", "figures/mine.png", "tables/mine.tex", "shards/mine.npz")]
+    own = [
+        out / name
+        for name in (
+            "notes.txt",
+            "mine.csv",
+            "figures/mine.png",
+            "tables/mine.tex",
+            "shards/mine.npz",
+        )
+    ]
     for file in own:
         file.write_text("mine")
     assert "--fresh" in cdl(*command).err
@@ -214,7 +252,9 @@ def test_an_interrupted_fresh_run_leaves_none_of_the_old_work():
     Path("mine.py").write_text(AGENT.format("", 3))
     run("mine.py:A")
     stop = "import glob, os\ndef stop():\n    if os.path.exists('stop') and len(glob.glob('out/shards/*')) == 1:"
-    Path("mine.py").write_text(AGENT.format(stop + "\n        raise KeyboardInterrupt", "stop() or 5"))
+    Path("mine.py").write_text(
+        AGENT.format(stop + "\n        raise KeyboardInterrupt", "stop() or 5")
+    )
     Path("stop").touch()
     with pytest.raises(KeyboardInterrupt):
         run("mine.py:A", fresh=True)

@@ -67,7 +67,11 @@ def contents(folder):
 
 
 def starts():
-    return [int(pid) for pid in Path("started").read_text().split()] if Path("started").exists() else []
+    return (
+        [int(pid) for pid in Path("started").read_text().split()]
+        if Path("started").exists()
+        else []
+    )
 
 
 def wait_for(condition):
@@ -86,7 +90,9 @@ def test_a_folder_holds_the_results_the_scenario_and_a_report(tmp_path, cdl):
     assert same(cdl_env.run(out / "scenario.toml", full_path=True), result)
     assert f"cdl-env {cdl_env.__version__}" in (out / "scenario.toml").read_text()
     with (out / "markets.csv").open() as file:
-        assert [float(row["profit"]) for row in csv.DictReader(file)] == result.tables["markets"]["profit"].to_pylist()
+        assert [float(row["profit"]) for row in csv.DictReader(file)] == result.tables["markets"][
+            "profit"
+        ].to_pylist()
     assert (out / "figures" / "prices.png").read_bytes().startswith(b"\x89PNG")
     page = (out / "report.html").read_bytes()
     (out / "report.html").unlink()
@@ -94,15 +100,28 @@ def test_a_folder_holds_the_results_the_scenario_and_a_report(tmp_path, cdl):
     assert (out / "report.html").read_bytes() == page
 
 
-@pytest.mark.parametrize(("stop", "workers"), [(signal.SIGINT, 1), (signal.SIGINT, 2), (signal.SIGKILL, 2)])
+@pytest.mark.parametrize(
+    ("stop", "workers"), [(signal.SIGINT, 1), (signal.SIGINT, 2), (signal.SIGKILL, 2)]
+)
 def test_an_interrupted_run_resumes_to_the_same_results(stop, workers, lab):
     psutil = pytest.importorskip("psutil")
 
     Path("pause").touch()
-    command = [sys.executable, "-m", "cdl_env", "run", "s.toml", "--out=out", f"--workers={workers}"]
+    command = [
+        sys.executable,
+        "-m",
+        "cdl_env",
+        "run",
+        "s.toml",
+        "--out=out",
+        f"--workers={workers}",
+    ]
     with (lab / "log").open("w") as log:
         process = subprocess.Popen(
-            command, stderr=log, start_new_session=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+            command,
+            stderr=log,
+            start_new_session=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
     try:
         wait_for(lambda: len(starts()) >= 3 and list(lab.glob("out/shards/*.npz")))
@@ -113,7 +132,9 @@ def test_an_interrupted_run_resumes_to_the_same_results(stop, workers, lab):
         status = process.wait(60)
     finally:
         process.kill()
-    wait_for(lambda: not any(child.is_running() and child.status() != "zombie" for child in children))
+    wait_for(
+        lambda: not any(child.is_running() and child.status() != "zombie" for child in children)
+    )
     if stop == signal.SIGINT:
         assert status == 130
         assert "same command" in (lab / "log").read_text()
@@ -187,12 +208,16 @@ def test_a_study_that_failed_before_any_result_does_not_block_its_folder(tmp_pat
 def test_a_newer_format_is_refused(tmp_path, no_report):
     cdl_env.run(out=tmp_path, **SMALL)
     manifest = json.loads((tmp_path / "study.json").read_text())
-    (tmp_path / "study.json").write_text(json.dumps(manifest | {"format_version": folders.FORMAT_VERSION + 1}))
+    (tmp_path / "study.json").write_text(
+        json.dumps(manifest | {"format_version": folders.FORMAT_VERSION + 1})
+    )
     with pytest.raises(cdl_env.InputError, match="Upgrade"):
         cdl_env.load_results(tmp_path)
 
 
-def test_a_cluster_gives_the_same_results_and_survives_a_killed_worker_or_scheduler(lab, tmp_path_factory, monkeypatch):
+def test_a_cluster_gives_the_same_results_and_survives_a_killed_worker_or_scheduler(
+    lab, tmp_path_factory, monkeypatch
+):
     Client = pytest.importorskip("distributed").Client
 
     remote = tmp_path_factory.mktemp("remote")
@@ -209,18 +234,34 @@ def test_a_cluster_gives_the_same_results_and_survives_a_killed_worker_or_schedu
             f"--scheduler-file={contact}",
         ]
         command.append("--dashboard-address=127.0.0.1:0")
-        return subprocess.Popen(command, cwd=remote, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        return subprocess.Popen(
+            command, cwd=remote, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
 
     processes = [launch("distributed.cli.dask_scheduler", "--port=0")]
-    processes += [launch("distributed.cli.dask_worker", "--nthreads=1", "--no-nanny") for _ in range(2)]
+    processes += [
+        launch("distributed.cli.dask_worker", "--nthreads=1", "--no-nanny") for _ in range(2)
+    ]
     try:
         with Client(scheduler_file=str(contact), timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
             address = client.scheduler.address
         expected = cdl_env.run("s.toml", workers=2)
-        command = [sys.executable, "-m", "cdl_env", "run", "s.toml", "--json", f"--scheduler={address}"]
+        command = [
+            sys.executable,
+            "-m",
+            "cdl_env",
+            "run",
+            "s.toml",
+            "--json",
+            f"--scheduler={address}",
+        ]
         processes.append(subprocess.Popen(command, stdout=subprocess.PIPE))
-        wait_for(lambda: (remote / "started").exists() and len((remote / "started").read_text().split()) >= 3)
+        wait_for(
+            lambda: (
+                (remote / "started").exists() and len((remote / "started").read_text().split()) >= 3
+            )
+        )
         (lab / "slow.py").unlink()  # the workers must be running the copy that they were sent
         victim = int((remote / "started").read_text().split()[2])
         next(worker for worker in processes[1:3] if worker.pid == victim).kill()
@@ -229,13 +270,17 @@ def test_a_cluster_gives_the_same_results_and_survives_a_killed_worker_or_schedu
         assert len((remote / "started").read_text().split()) > 6
         (lab / "imported_agent.py").write_text(AGENT)
         monkeypatch.syspath_prepend(lab)
-        imported = cdl_env.run("s.toml", firms=["cdl", import_module("imported_agent").Slow], scheduler=address)
+        imported = cdl_env.run(
+            "s.toml", firms=["cdl", import_module("imported_agent").Slow], scheduler=address
+        )
         assert imported.firms[1].profit == expected.firms[1].profit
 
         (lab / "slow.py").write_text(AGENT)
         (remote / "started").unlink()
         (remote / "pause").touch()
-        processes.append(subprocess.Popen([*command, "--out=out"], stderr=subprocess.PIPE, text=True))
+        processes.append(
+            subprocess.Popen([*command, "--out=out"], stderr=subprocess.PIPE, text=True)
+        )
         wait_for(lambda: list(lab.glob("out/shards/*.npz")))
         processes[0].kill()
         said = processes[-1].communicate(timeout=120)[1]

@@ -17,7 +17,9 @@ import pytest
 import cdl_env
 
 MODEL = Path(sys.prefix, "model")
-EXAMPLES = "".join(f"PRICE: {price}\n" for price in (2.5, 3.1, 2.8, 3.4, 2.9, 3.2, 2.6, 3.3, 2.7, 3.5))
+EXAMPLES = "".join(
+    f"PRICE: {price}\n" for price in (2.5, 3.1, 2.8, 3.4, 2.9, 3.2, 2.6, 3.3, 2.7, 3.5)
+)
 TEMPLATE = "Prices in period {period}:\n" + EXAMPLES + "PRICE:"
 
 
@@ -34,13 +36,21 @@ def is_healthy(port):
 
 @pytest.fixture(scope="module")
 def url():
-    (MODEL / "chat_template.jinja").write_text("{% for message in messages %}{{ message.content }}{% endfor %}")
+    (MODEL / "chat_template.jinja").write_text(
+        "{% for message in messages %}{{ message.content }}{% endfor %}"
+    )
     settings = MODEL / "generation_config.json"
     settings.write_text(json.dumps(json.loads(settings.read_text()) | {"do_sample": True}))
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
-    command = [Path(sys.prefix, "bin", "transformers"), "serve", MODEL, "--host=127.0.0.1", f"--port={port}"]
+    command = [
+        Path(sys.prefix, "bin", "transformers"),
+        "serve",
+        MODEL,
+        "--host=127.0.0.1",
+        f"--port={port}",
+    ]
     server = subprocess.Popen([*command, "--device=cpu"], env=os.environ | {"HF_HUB_OFFLINE": "1"})
     try:
         deadline = time.monotonic() + 300
@@ -61,7 +71,13 @@ def run(url, monkeypatch):
     monkeypatch.delenv("OPENAI_API_KEY", raising=False)
 
     def run(out=None, **options):
-        usual = {"model": str(MODEL), "template": TEMPLATE, "max_tokens": 6, "temperature": 0.7, "concurrency": 2}
+        usual = {
+            "model": str(MODEL),
+            "template": TEMPLATE,
+            "max_tokens": 6,
+            "temperature": 0.7,
+            "concurrency": 2,
+        }
         firm = cdl_env.Firm("llm", base_url=url, label="distilgpt2", **usual | options)
         return cdl_env.run("linear", firms=[firm, "cdl"], markets=2, periods=5, out=out)
 

@@ -20,7 +20,14 @@ WALK = {"parameter": "alpha", "walk": 0.01}
 
 
 def moving(firms, *changes, **overrides):
-    market = {"alpha": 4, "beta": 1, "gamma": 0.5, "cost": 0.5, "max_price": 20, "changes": list(changes)}
+    market = {
+        "alpha": 4,
+        "beta": 1,
+        "gamma": 0.5,
+        "cost": 0.5,
+        "max_price": 20,
+        "changes": list(changes),
+    }
     return load_scenario({"firms": firms, "periods": T, "market": market}, **overrides)
 
 
@@ -28,7 +35,8 @@ def moving(firms, *changes, **overrides):
 @pytest.mark.parametrize("parameter", ["alpha", "beta", "size"])
 def test_every_metric_follows_the_market(change, factor, parameter):
     alpha, beta, size = (
-        base * (factor if name == parameter else np.ones(T)) for name, base in (("alpha", 4), ("beta", 1), ("size", 1))
+        base * (factor if name == parameter else np.ones(T))
+        for name, base in (("alpha", 4), ("beta", 1), ("size", 1))
     )
 
     def sold(own, rival):
@@ -36,9 +44,16 @@ def test_every_metric_follows_the_market(change, factor, parameter):
 
     nash, best = (alpha + 0.5 * beta) / (2 * beta - 0.5), ((alpha + 1) / beta + 0.5) / 2
     joint = np.minimum((alpha / (beta - 0.5) + 0.5) / 2, 20)
-    profit, best_profit, nash_profit = 1.5 * sold(2, 2), (best - 0.5) * sold(best, 2), (nash - 0.5) * sold(nash, nash)
+    profit, best_profit, nash_profit = (
+        1.5 * sold(2, 2),
+        (best - 0.5) * sold(best, 2),
+        (nash - 0.5) * sold(nash, nash),
+    )
     played = simulate(
-        moving(["fixed:price=2"] * 2, {"parameter": parameter, **change}), np.arange(2), [77, T], full_path=True
+        moving(["fixed:price=2"] * 2, {"parameter": parameter, **change}),
+        np.arange(2),
+        [77, T],
+        full_path=True,
     )
     assert played.path["sales"][0, :, 0] == pytest.approx(sold(2, 2))
     for at, end in enumerate((77, T)):
@@ -53,18 +68,26 @@ def test_every_metric_follows_the_market(change, factor, parameter):
             "nash_distance": total(abs(nash - 2)) / total(nash),
             "units": total(sold(2, 2)) / end,
         }
-        assert {name: played.metrics[name][1, at, 0] for name in expected} == pytest.approx(expected)
-        gained = total((sold(2, 2) + sold(nash, nash)) / 2 * (nash - 2)) / total(nash * sold(nash, nash))
+        assert {name: played.metrics[name][1, at, 0] for name in expected} == pytest.approx(
+            expected
+        )
+        gained = total((sold(2, 2) + sold(nash, nash)) / 2 * (nash - 2)) / total(
+            nash * sold(nash, nash)
+        )
         assert played.market_metrics["consumer_surplus_change"][1, at] == pytest.approx(gained)
         benchmarks = [values[1, at, 0] * end for values in (*played.nash, *played.joint)]
         truths = nash, nash_profit, joint, (joint - 0.5) * sold(joint, joint)
         assert benchmarks == pytest.approx([total(values) for values in truths])
-    assert path.benchmark(played.market, "nash", played.checkpoints)[1] == pytest.approx(played.nash[1])
+    assert path.benchmark(played.market, "nash", played.checkpoints)[1] == pytest.approx(
+        played.nash[1]
+    )
 
 
 @pytest.mark.parametrize("firms", [["nash"] * 2, ["clairvoyant"] * 2, ["clairvoyant", "keep"]])
 def test_clairvoyant_firms_follow_the_market(firms):
-    played = simulate(moving(firms, {"parameter": "beta", **SEASON[0]}, WALK, periods=60), np.arange(2))
+    played = simulate(
+        moving(firms, {"parameter": "beta", **SEASON[0]}, WALK, periods=60), np.arange(2)
+    )
     assert played.metrics["revenue_loss"][:, 0, 0] == pytest.approx(0, abs=1e-12)
 
 
@@ -98,7 +121,9 @@ def test_results_depend_on_neither_the_batch_nor_the_blocks(changes, monkeypatch
     assert np.array_equal(last.monopoly()[1][0], whole.monopoly()[1][2])
 
 
-@pytest.mark.parametrize("changes", [[WALK], [{"parameter": "alpha", **SEASON[0]}, WALK | {"parameter": "size"}]])
+@pytest.mark.parametrize(
+    "changes", [[WALK], [{"parameter": "alpha", **SEASON[0]}, WALK | {"parameter": "size"}]]
+)
 def test_benchmarks_do_not_depend_on_how_many_solutions_are_remembered(changes, monkeypatch):
     def benchmarks():
         played = simulate(moving(["fixed"] * 2, *changes, periods=90), np.arange(3), [10, 90])
@@ -138,7 +163,9 @@ def test_an_environment_moves_as_a_run_does_and_pickles():
     for period in range(20):
         env = pickle.loads(pickle.dumps(env)) if period == 10 else env
         sales.append(env.step(np.array([2.0]))[4]["sales"])
-    assert sales == pytest.approx(simulate(scenario, np.arange(1), full_path=True).path["sales"][0, :, 0])
+    assert sales == pytest.approx(
+        simulate(scenario, np.arange(1), full_path=True).path["sales"][0, :, 0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -150,7 +177,10 @@ def test_an_environment_moves_as_a_run_does_and_pickles():
         (WALK | {"firms": [2]}, "seat 2 does not exist"),
         (WALK | {"firms": ["Acme"]}, "no firm is named 'Acme'"),
         (WALK | {"walk": 3}, "Use at most 0.29"),
-        ({"parameter": "size", "season": {"period": 52, "amplitude": 20}}, r"changes\[0\].season.amplitude"),
+        (
+            {"parameter": "size", "season": {"period": 52, "amplitude": 20}},
+            r"changes\[0\].season.amplitude",
+        ),
         ({"parameter": "size", "step": {"at": 5, "factor": 0}}, r"changes\[0\].step.factor"),
     ],
 )

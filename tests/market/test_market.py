@@ -47,7 +47,9 @@ def test_demand_and_best_responses_match_brute_force(family):
     prices = np.random.default_rng(0).uniform(market.min_price, market.max_price)
     best, earned = market.best_response(prices)
     for k, firm in itertools.product(range(len(prices)), range(3)):
-        np.testing.assert_allclose(market.mean_demand(prices)[k], formula(family, market, k, prices[k]))
+        np.testing.assert_allclose(
+            market.mean_demand(prices)[k], formula(family, market, k, prices[k])
+        )
         price, profit = best_on_grid(family, market, k, prices[k], firm)
         assert best[k, firm] == pytest.approx(price, abs=1e-3)
         assert earned[k, firm] == pytest.approx(profit, rel=1e-6)
@@ -59,21 +61,33 @@ def test_no_firm_gains_by_leaving_the_nash_prices(family, changes):
     market = markets(family, **changes)
     for k, nash in enumerate(market.nash_prices):
         for firm in range(len(nash)):
-            assert best_on_grid(family, market, k, nash, firm)[0] == pytest.approx(nash[firm], abs=1e-3)
+            assert best_on_grid(family, market, k, nash, firm)[0] == pytest.approx(
+                nash[firm], abs=1e-3
+            )
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(
     "changes",
-    [{}, {"max_price": 25, "cost": [0.2, 1]}, {"max_price": 25, "noise": {"kind": "poisson"}}, UNEQUAL],
+    [
+        {},
+        {"max_price": 25, "cost": [0.2, 1]},
+        {"max_price": 25, "noise": {"kind": "poisson"}},
+        UNEQUAL,
+    ],
 )
 def test_monopoly_prices_beat_every_point_of_a_grid(family, changes):
     market = markets(family, **changes)
     for k, prices in enumerate(market.monopoly_prices):
-        axes = np.linspace(market.min_price[k], market.max_price[k], 300 if len(prices) == 2 else 45).T
+        axes = np.linspace(
+            market.min_price[k], market.max_price[k], 300 if len(prices) == 2 else 45
+        ).T
         grid = np.stack(np.meshgrid(*axes), axis=-1)
         assert np.all((market.min_price[k] <= prices) & (prices <= market.max_price[k]))
-        assert profits(family, market, k, prices).sum() >= profits(family, market, k, grid).sum(-1).max() - 1e-9
+        assert (
+            profits(family, market, k, prices).sum()
+            >= profits(family, market, k, grid).sum(-1).max() - 1e-9
+        )
 
 
 @pytest.mark.parametrize("gamma", [0.3, 0.995])
@@ -104,20 +118,26 @@ def test_wright_omega_matches_scipy():
 def test_prices_scale_with_the_currency(family, unit):
     def solved(unit):
         gamma = {} if family == "logit" else {"gamma": 0.15 / unit}
-        market = markets(family, beta=[0.5 / unit, 0.7 / unit], cost=0.3 * unit, max_price=12 * unit, **gamma)
+        market = markets(
+            family, beta=[0.5 / unit, 0.7 / unit], cost=0.3 * unit, max_price=12 * unit, **gamma
+        )
         return np.array([market.nash_prices, market.monopoly_prices]) / unit
 
     np.testing.assert_allclose(solved(unit), solved(1), rtol=1e-5)
 
 
-@pytest.mark.parametrize("alpha", [[900, 905, 890], [2000, 3, -2000], [-800, 1, 2], [459, 461, 460], [709, 709, 709]])
+@pytest.mark.parametrize(
+    "alpha", [[900, 905, 890], [2000, 3, -2000], [-800, 1, 2], [459, 461, 460], [709, 709, 709]]
+)
 def test_logit_does_not_overflow(alpha):
     market = markets("logit", 1, firms=3, alpha=alpha, beta=1, max_price=5000)
     for prices in (market.min_price, market.nash_prices, market.monopoly_prices):
         shares = softmax([0, *(alpha - prices[0])])[1:]
         np.testing.assert_allclose(market.mean_demand(prices)[0], shares, rtol=1e-9, atol=1e-300)
     # The first-order condition of logit demand.
-    np.testing.assert_allclose(market.nash_prices * (1 - market.mean_demand(market.nash_prices)), 1, rtol=1e-6)
+    np.testing.assert_allclose(
+        market.nash_prices * (1 - market.mean_demand(market.nash_prices)), 1, rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize("alpha", [5, 300, 460, 900])
@@ -125,10 +145,16 @@ def test_steep_logit_best_responses_at_scattered_prices(alpha):
     market = markets("logit", 300, firms=5, alpha=alpha, beta=1, max_price=1.1 * alpha)
     prices = np.random.default_rng(0).uniform(market.min_price, market.max_price)
     utilities = np.hstack([alpha - prices, np.zeros((300, 1))])
-    index = alpha - np.stack([logsumexp(np.delete(utilities, firm, 1), axis=1) for firm in range(5)], axis=1)
+    index = alpha - np.stack(
+        [logsumexp(np.delete(utilities, firm, 1), axis=1) for firm in range(5)], axis=1
+    )
     best = np.clip(1 + wrightomega(index - 1).real, market.min_price, market.max_price)
-    np.testing.assert_allclose(market.mean_demand(prices), expit(index - prices), rtol=1e-10, atol=1e-290)
-    np.testing.assert_allclose(market.best_response(prices), [best, best * expit(index - best)], rtol=1e-10)
+    np.testing.assert_allclose(
+        market.mean_demand(prices), expit(index - prices), rtol=1e-10, atol=1e-290
+    )
+    np.testing.assert_allclose(
+        market.best_response(prices), [best, best * expit(index - best)], rtol=1e-10
+    )
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -136,10 +162,14 @@ def test_the_order_of_arrays_in_memory_changes_nothing(family):
     market = markets(family, **UNEQUAL)
     prices = np.random.default_rng(0).uniform(market.min_price, market.max_price)
     given = prices, market.cost, market.min_price, market.max_price
-    turned = market.curve(**{name: np.asfortranarray(values) for name, values in market.parameters.items()})
+    turned = market.curve(
+        **{name: np.asfortranarray(values) for name, values in market.parameters.items()}
+    )
     assert np.array_equal(turned.mean(np.asfortranarray(prices)), market.demand.mean(prices))
     np.testing.assert_allclose(
-        turned.best_response(*map(np.asfortranarray, given)), market.demand.best_response(*given), rtol=1e-13
+        turned.best_response(*map(np.asfortranarray, given)),
+        market.demand.best_response(*given),
+        rtol=1e-13,
     )
 
 
@@ -187,7 +217,11 @@ def test_a_users_closed_form_is_used():
         ("best_response", lambda *given: closed_form(*given)[0], "must return the best prices and"),
         ("best_response", lambda curve, p, c, low, high: closed_form(curve, p, c, 0, 9), "clip it"),
         ("best_response", lambda curve, p, c, *ends: closed_form(curve, p, 0, *ends), "earns less"),
-        ("best_response", lambda curve, p, *rest: (closed_form(curve, p, *rest)[0], curve.mean(p)), "not mean's"),
+        (
+            "best_response",
+            lambda curve, p, *rest: (closed_form(curve, p, *rest)[0], curve.mean(p)),
+            "not mean's",
+        ),
         ("best_response", lambda curve, p: p, "raised TypeError"),
     ],
 )
@@ -199,7 +233,9 @@ def test_a_users_curve_that_would_give_wrong_numbers_is_refused(method, body, me
 @pytest.mark.parametrize("firms", [2, 5])
 @pytest.mark.parametrize("closeness", [0.995, 0.9999])
 def test_monopoly_prices_of_very_close_substitutes(firms, closeness):
-    market = markets("linear", firms=firms, beta=1, gamma=closeness / (firms - 1), cost=1, max_price=1e6)
+    market = markets(
+        "linear", firms=firms, beta=1, gamma=closeness / (firms - 1), cost=1, max_price=1e6
+    )
     slopes = np.eye(firms) - market.parameters["gamma"][0]
     expected = (np.linalg.solve(slopes, market.parameters["alpha"].T).T + 1) / 2
     np.testing.assert_allclose(market.monopoly_prices, expected, rtol=1e-8)
@@ -209,7 +245,10 @@ def test_monopoly_with_poisson_sales_finds_which_firms_should_price_themselves_o
     market = markets("linear_5", 15, noise={"kind": "poisson"}, max_price=20)
     grid = np.array(list(itertools.product([8, 10, 12, 14, 16, 18, 20], repeat=5)), float)
     for k, prices in enumerate(market.monopoly_prices):
-        assert profits("linear", market, k, prices).sum() >= profits("linear", market, k, grid).sum(axis=1).max()
+        assert (
+            profits("linear", market, k, prices).sum()
+            >= profits("linear", market, k, grid).sum(axis=1).max()
+        )
 
 
 class Pennies(cdl_env.Demand):

@@ -32,9 +32,15 @@ def drawn(markets=1, firms=2, **market):
 
 @pytest.mark.parametrize("beta", [0.7, 1.0, 1.2, 3.0])
 def test_loglog_demand_and_its_best_response(beta):
-    market = drawn(demand="loglog", alpha=2, beta=beta, gamma=0.4, cost=1, min_price=0.5, max_price=4)
-    assert market.mean_demand([2, 3])[0] == pytest.approx(np.exp(2) * np.array([2**-beta * 3**0.4, 3**-beta * 2**0.4]))
-    found = minimize_scalar(lambda p: -market.profit([p, 3])[0, 0], bounds=(0.5, 4), options={"xatol": 1e-9})
+    market = drawn(
+        demand="loglog", alpha=2, beta=beta, gamma=0.4, cost=1, min_price=0.5, max_price=4
+    )
+    assert market.mean_demand([2, 3])[0] == pytest.approx(
+        np.exp(2) * np.array([2**-beta * 3**0.4, 3**-beta * 2**0.4])
+    )
+    found = minimize_scalar(
+        lambda p: -market.profit([p, 3])[0, 0], bounds=(0.5, 4), options={"xatol": 1e-9}
+    )
     assert market.best_response([2, 3])[0][0, 0] == pytest.approx(found.x, rel=1e-6)
 
 
@@ -44,23 +50,33 @@ def test_a_market_stated_as_a_business_knows_it(demand):
     units = market.mean_demand(price)[0]
     moves = np.diag(1e-6 * price)
     slopes = np.array(
-        [(market.mean_demand(price + h) - market.mean_demand(price - h))[0] / (2 * h.sum()) for h in moves]
+        [
+            (market.mean_demand(price + h) - market.mean_demand(price - h))[0] / (2 * h.sum())
+            for h in moves
+        ]
     )
     own = np.diag(slopes)
     assert units == pytest.approx(SHOP["units"])
     assert own * price / units == pytest.approx(SHOP["elasticity"])
     assert (own - slopes.sum(axis=1)) / own == pytest.approx(SHOP["diversion"])
     assert market.first_price[0] == pytest.approx(price)
-    assert (market.min_price[0].tolist(), market.max_price[0].tolist()) == (SHOP["cost"], (2 * price).tolist())
+    assert (market.min_price[0].tolist(), market.max_price[0].tolist()) == (
+        SHOP["cost"],
+        (2 * price).tolist(),
+    )
 
 
 @pytest.mark.parametrize("demand", FAMILIES)
 def test_prices_that_meet_lerners_rule_are_nash_and_monopoly_is_the_joint_optimum(demand):
     price, elasticity = np.array(SHOP["price"]), np.array(SHOP["elasticity"])
-    market = drawn(firms=3, demand=demand, **SHOP | {"cost": price * (1 + 1 / elasticity)}, size=[1, 2, 3])
+    market = drawn(
+        firms=3, demand=demand, **SHOP | {"cost": price * (1 + 1 / elasticity)}, size=[1, 2, 3]
+    )
     assert market.nash_prices[0] == pytest.approx(price)
     bounds = list(zip(market.min_price[0], market.max_price[0], strict=True))
-    best = minimize(lambda p: -market.profit(p).sum(), price, bounds=bounds, method="Powell", tol=1e-10)
+    best = minimize(
+        lambda p: -market.profit(p).sum(), price, bounds=bounds, method="Powell", tol=1e-10
+    )
     assert market.profit(market.monopoly_prices).sum() >= -best.fun * (1 - 1e-8)
 
 
@@ -97,10 +113,14 @@ def test_noise_has_its_mean_and_each_firms_size(noise, sd):
 
 @pytest.mark.parametrize("mechanism", ["cdl", "adaptive"])
 def test_firms_and_platforms_start_at_the_first_price(mechanism):
-    lineup = load_scenario("linear", firms=["keep", "cdl"], first_price=[2, 3], mechanism=mechanism, periods=1)
+    lineup = load_scenario(
+        "linear", firms=["keep", "cdl"], first_price=[2, 3], mechanism=mechanism, periods=1
+    )
     played = simulate(lineup, np.arange(2))
     assert played.metrics["base_price"][:, 0] == pytest.approx(np.array([[2, 3]] * 2))
-    kept = simulate(load_scenario(lineup, periods=30), np.arange(2), full_path=True).path["price"][:, :, 0]
+    kept = simulate(load_scenario(lineup, periods=30), np.arange(2), full_path=True).path["price"][
+        :, :, 0
+    ]
     assert (kept == 2).all()
 
 
@@ -122,7 +142,10 @@ def test_samples_are_drawn_together_and_survive_a_file():
 
 def test_a_pinned_scenario_is_its_first_market():
     varied = scenario(3, **SHOP | {"units": {"uniform": [50, 900]}}, demand="logit")
-    first, all_alike = draw_markets(varied, np.arange(1)), draw_markets(pinned(varied), np.arange(3))
+    first, all_alike = (
+        draw_markets(varied, np.arange(1)),
+        draw_markets(pinned(varied), np.arange(3)),
+    )
     assert (all_alike.mean_demand(3) == first.mean_demand(3)).all()
 
 
@@ -132,7 +155,9 @@ class Sized(Demand):
 
 
 def test_a_users_curve_may_name_its_parameters_like_the_keys_of_a_market():
-    market = drawn(demand=Sized, parameters={"size": 8, "elasticity": 3}, min_price=1, max_price=3, size=5)
+    market = drawn(
+        demand=Sized, parameters={"size": 8, "elasticity": 3}, min_price=1, max_price=3, size=5
+    )
     assert market.mean_demand(2) == pytest.approx(5)
 
 
@@ -144,7 +169,9 @@ class Searched(Demand):
 @pytest.mark.parametrize(("demand", "precision"), [("logit", 1e-11), (Searched, 1e-5)])
 @pytest.mark.parametrize("cost", [0, 0.05])
 def test_a_range_that_does_not_bind_moves_no_benchmark(demand, precision, cost):
-    narrow, wide = (drawn(demand=demand, alpha=1, beta=10, cost=cost, max_price=top) for top in (10, 1e15))
+    narrow, wide = (
+        drawn(demand=demand, alpha=1, beta=10, cost=cost, max_price=top) for top in (10, 1e15)
+    )
     assert wide.nash_prices == pytest.approx(narrow.nash_prices, rel=precision)
     assert wide.monopoly_prices == pytest.approx(narrow.monopoly_prices, rel=precision)
 

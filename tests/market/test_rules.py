@@ -20,7 +20,12 @@ EVERY_RULE = {
     "reference": {"memory": 0.7, "gain": 0.2, "loss": 0.5},
     "stock": {"units": [3, 6, 30], "season": 6, "salvage": 0.25},
 }
-NOISES = [{"sd": 1}, {"kind": "uniform", "relative": 0.5}, {"kind": "lognormal", "relative": 0.5}, {"kind": "poisson"}]
+NOISES = [
+    {"sd": 1},
+    {"kind": "uniform", "relative": 0.5},
+    {"kind": "lognormal", "relative": 0.5},
+    {"kind": "poisson"},
+]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -39,25 +44,46 @@ def test_all_rules_together_play_as_they_read(family):
         for t, (shown, prices, sales, profit) in enumerate(seen):
             if t % 6 == 0:
                 left = np.array([3.0, 6, 30])
-            assert (shown.stock[k], shown.season_left, shown.my_turn) == (pytest.approx(left[1]), 6 - t % 6, t % 2 == 1)
+            assert (shown.stock[k], shown.season_left, shown.my_turn) == (
+                pytest.approx(left[1]),
+                6 - t % 6,
+                t % 2 == 1,
+            )
             assert shown.rivals_in_stock[k].tolist() == [left[0] > 0, left[2] > 0]
-            posted = np.where(t % np.array([1, 2, 3]) == [0, 1, 2], np.round(asked[t, k] * 2) / 2, posted)
-            felt = posted + 0.2 * np.minimum(posted - reference, 0) + 0.5 * np.maximum(posted - reference, 0)
+            posted = np.where(
+                t % np.array([1, 2, 3]) == [0, 1, 2], np.round(asked[t, k] * 2) / 2, posted
+            )
+            felt = (
+                posted
+                + 0.2 * np.minimum(posted - reference, 0)
+                + 0.5 * np.maximum(posted - reference, 0)
+            )
             felt = np.maximum(felt, LOW / 2) if family in ("semilog", "loglog") else felt
             sold = np.minimum(with_cheapest(family, market, k, posted, left > 0, felt), left)
             left, reference = left - sold, 0.7 * reference + 0.3 * posted
             assert prices[k] == pytest.approx(posted)
             assert sales[k] == pytest.approx(sold)
-            assert profit[k] == pytest.approx((posted - market.cost[k]) * sold + (t % 6 == 5) * 0.25 * left)
-            sell_outs, ties = sell_outs + (left == 0).any(), ties + (np.sum(posted == posted.min()) > 1)
+            assert profit[k] == pytest.approx(
+                (posted - market.cost[k]) * sold + (t % 6 == 5) * 0.25 * left
+            )
+            sell_outs, ties = (
+                sell_outs + (left == 0).any(),
+                ties + (np.sum(posted == posted.min()) > 1),
+            )
     assert sell_outs
     assert ties
 
 
 @pytest.mark.parametrize("noise", NOISES)
-@pytest.mark.parametrize("enforcement", [None, {"visibility": 0.5, "fee": 0.1, "outsiders": True, "audit": True}])
-def test_no_noise_or_penalty_sells_past_the_stock_and_scores_count_what_was_sold(noise, enforcement):
-    setting = scenario("linear", ["random", "cdl"], periods=24, noise=noise, stock={"units": 5, "season": 8})
+@pytest.mark.parametrize(
+    "enforcement", [None, {"visibility": 0.5, "fee": 0.1, "outsiders": True, "audit": True}]
+)
+def test_no_noise_or_penalty_sells_past_the_stock_and_scores_count_what_was_sold(
+    noise, enforcement
+):
+    setting = scenario(
+        "linear", ["random", "cdl"], periods=24, noise=noise, stock={"units": 5, "season": 8}
+    )
     played = play(cdl_env.load_scenario(setting, enforcement=enforcement), full_path=True)
     sales, prices = played.path["sales"], played.path["price"]
     assert sales.min() == 0
@@ -68,22 +94,34 @@ def test_no_noise_or_penalty_sells_past_the_stock_and_scores_count_what_was_sold
     assert played.metrics["profit"][:, -1] == pytest.approx(earned)
 
 
-@pytest.mark.parametrize("key", ["price_step", "reprice_every", "cheapest_share", "reference", "stock", None])
+@pytest.mark.parametrize(
+    "key", ["price_step", "reprice_every", "cheapest_share", "reference", "stock", None]
+)
 def test_a_markets_scores_depend_neither_on_its_batch_nor_on_spans_and_checkpoints(key):
     rules = EVERY_RULE if key is None else {key: EVERY_RULE[key]}
     changes = None if key else [{"parameter": "alpha", "walk": 0.02}]
-    setting = scenario("logit", ["cdl", "cdl", "keep"], 3, 60, noise={"sd": 0.1}, changes=changes, **rules)
+    setting = scenario(
+        "logit", ["cdl", "cdl", "keep"], 3, 60, noise={"sd": 0.1}, changes=changes, **rules
+    )
     together, stepped = play(setting), play(setting, [7, 30, 60], full_path=True)
     alone = simulate(setting, np.array([2]))
     for name, values in together.metrics.items():
         np.testing.assert_array_equal(alone.metrics[name][0], values[2], name)
-        np.testing.assert_allclose(stepped.metrics[name][:, -1], values[:, -1], 1e-6, 1e-9, err_msg=name)
-    assert together.metrics["mean_price"][:, -1] == pytest.approx(stepped.path["price"].mean(axis=1))
+        np.testing.assert_allclose(
+            stepped.metrics[name][:, -1], values[:, -1], 1e-6, 1e-9, err_msg=name
+        )
+    assert together.metrics["mean_price"][:, -1] == pytest.approx(
+        stepped.path["price"].mean(axis=1)
+    )
 
 
-@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda engine: pickle.loads(pickle.dumps(engine))])
+@pytest.mark.parametrize(
+    "duplicate", [copy.deepcopy, lambda engine: pickle.loads(pickle.dumps(engine))]
+)
 def test_a_copy_of_a_game_goes_on_as_the_game_does(duplicate):
-    engine = Engine(scenario("logit", 3, noise={"sd": 0.1}, **EVERY_RULE), np.arange(2), ["none"] * 3)
+    engine = Engine(
+        scenario("logit", 3, noise={"sd": 0.1}, **EVERY_RULE), np.arange(2), ["none"] * 3
+    )
     engine.advance(np.full((2, 3), 2.0))
     games = [engine, duplicate(engine)]
     for game in games:
@@ -93,10 +131,19 @@ def test_a_copy_of_a_game_goes_on_as_the_game_does(duplicate):
     assert games[0].observation(2).stock.tolist() == games[1].observation(2).stock.tolist()
 
 
-@pytest.mark.parametrize("rules", [{"price_step": 0.3}, {"reprice_every": 3, "reprice_offset": [1, 2]}])
+@pytest.mark.parametrize(
+    "rules", [{"price_step": 0.3}, {"reprice_every": 3, "reprice_offset": [1, 2]}]
+)
 def test_no_firm_is_fined_for_a_price_that_a_rule_set(rules):
     played = play(
-        cdl_env.load_scenario("linear", firms=["cdl", "random"], periods=90, markets=4, **rules, enforcement={"fee": 1})
+        cdl_env.load_scenario(
+            "linear",
+            firms=["cdl", "random"],
+            periods=90,
+            markets=4,
+            **rules,
+            enforcement={"fee": 1},
+        )
     )
     assert not played.events["periods_off_schedule"].any()
 
@@ -107,7 +154,9 @@ def test_no_firm_is_fined_for_a_price_that_a_rule_set(rules):
             return observation.recommended * 0.5
 
     played = play(
-        cdl_env.load_scenario("linear", firms=["cdl", Shading], periods=90, markets=4, **rules, enforcement={"fee": 1})
+        cdl_env.load_scenario(
+            "linear", firms=["cdl", Shading], periods=90, markets=4, **rules, enforcement={"fee": 1}
+        )
     )
     obedient, shading = played.events["periods_off_schedule"].sum(axis=0)
     assert obedient == 0
@@ -115,7 +164,9 @@ def test_no_firm_is_fined_for_a_price_that_a_rule_set(rules):
 
 
 def test_random_prices_are_even_over_the_grid():
-    prices = play(scenario("linear", markets=50, periods=100, price_step=1.5), full_path=True).path["price"]
+    prices = play(scenario("linear", markets=50, periods=100, price_step=1.5), full_path=True).path[
+        "price"
+    ]
     values, counts = np.unique(prices, return_counts=True)
     assert values.tolist() == [0.5, 2, 3.5]
     assert counts / prices.size == pytest.approx([1 / 3] * 3, abs=0.02)
@@ -124,7 +175,15 @@ def test_random_prices_are_even_over_the_grid():
 def test_memory_does_not_grow_with_the_horizon():
     def peak(periods):
         tracemalloc.start()
-        play(scenario("linear", ["keep"] * 3, 100, periods, **EVERY_RULE | {"stock": {"units": 9, "season": 30}}))
+        play(
+            scenario(
+                "linear",
+                ["keep"] * 3,
+                100,
+                periods,
+                **EVERY_RULE | {"stock": {"units": 9, "season": 30}},
+            )
+        )
         taken = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return taken
@@ -141,13 +200,20 @@ def test_firms_that_look_one_period_ahead_rest_below_the_long_run_nash_price():
             prices = observation.prices
             self.reference = 0.8 * self.reference + 0.2 * prices if observation.period else prices
             own, rival = self.reference.T[:: 1 if self.seat.firm == 0 else -1]
-            return (4 + 0.85 * own + 0.65 * (2 * prices[:, 1 - self.seat.firm] - rival)) / (4 * 0.85)
+            return (4 + 0.85 * own + 0.65 * (2 * prices[:, 1 - self.seat.firm] - rival)) / (
+                4 * 0.85
+            )
 
-    played = play(cdl_env.load_scenario("reference", firms=[ShortSighted] * 2, periods=400, markets=2), full_path=True)
+    played = play(
+        cdl_env.load_scenario("reference", firms=[ShortSighted] * 2, periods=400, markets=2),
+        full_path=True,
+    )
     rest = played.path["price"][:, -1]
     assert rest == pytest.approx(4 / (3 * 0.85 - 0.65))
     assert played.nash_prices == pytest.approx(4 / (2 * 0.85 - 0.65))
-    engine = Engine(cdl_env.load_scenario("reference", first_price=rest[0, 0]), np.arange(1), ["none"] * 2)
+    engine = Engine(
+        cdl_env.load_scenario("reference", first_price=rest[0, 0]), np.arange(1), ["none"] * 2
+    )
 
     def revenue(price):
         trial = copy.deepcopy(engine)
@@ -159,7 +225,8 @@ def test_firms_that_look_one_period_ahead_rest_below_the_long_run_nash_price():
 
 def test_regret_under_reference_prices_is_the_long_run_best_less_what_was_earned():
     played = play(
-        cdl_env.load_scenario("reference", firms=["random"] * 2, periods=50, markets=3, noise=None), full_path=True
+        cdl_env.load_scenario("reference", firms=["random"] * 2, periods=50, markets=3, noise=None),
+        full_path=True,
     )
     prices, sales = played.path["price"], played.path["sales"]
     best = (4 + 0.65 * prices[:, :, ::-1]) ** 2 / (4 * 0.85)
@@ -193,15 +260,27 @@ class Capacity(cdl_env.MarketRule):
 
 
 def test_a_users_rule_with_a_long_run_has_its_own_nash_price():
-    setting = cdl_env.load_scenario("reference", reference=None, rules=[Tax], firms=["nash"] * 2, periods=5, markets=3)
-    played, tax = play(setting), Engine(setting, np.arange(3), ["none"] * 2).observation(0).rules["tax"]
+    setting = cdl_env.load_scenario(
+        "reference", reference=None, rules=[Tax], firms=["nash"] * 2, periods=5, markets=3
+    )
+    played, tax = (
+        play(setting),
+        Engine(setting, np.arange(3), ["none"] * 2).observation(0).rules["tax"],
+    )
     assert len(set(tax)) == 3
     assert played.nash_prices[:, 0] == pytest.approx((4 - 0.2 * tax) / 1.05, rel=1e-5)
     assert played.metrics["revenue_loss"] == pytest.approx(0, abs=1e-9)
 
 
 def test_without_a_long_run_only_what_was_earned_is_scored():
-    result = cdl_env.run("reference", reference=None, rules=Capacity, firms=["fixed:price=2"] * 2, periods=9, markets=2)
+    result = cdl_env.run(
+        "reference",
+        reference=None,
+        rules=Capacity,
+        firms=["fixed:price=2"] * 2,
+        periods=9,
+        markets=2,
+    )
     firm = result.firms[0]
     assert (firm.units.mean, firm.profit.mean) == (1.5, 2.75)
     assert firm.regret.mean is firm.nash_price.mean is firm.profit_gain.mean is None
@@ -210,7 +289,8 @@ def test_without_a_long_run_only_what_was_earned_is_scored():
 
 def test_a_rule_that_does_nothing_changes_no_score():
     plain, ruled = (
-        play(scenario("logit", ["cils", "cdl"], noise={"sd": 0.1}, rules=r)) for r in (None, [cdl_env.MarketRule])
+        play(scenario("logit", ["cils", "cdl"], noise={"sd": 0.1}, rules=r))
+        for r in (None, [cdl_env.MarketRule])
     )
     for name, values in plain.metrics.items():
         np.testing.assert_allclose(ruled.metrics[name], values, 1e-9, err_msg=name)
@@ -228,9 +308,15 @@ def test_a_rule_is_found_beside_its_scenario_file(tmp_path):
     ("members", "message"),
     [
         ({"posted": lambda *_: None}, "Mine failed in posted: return finite"),
-        ({"demand": lambda self, curve, prices: curve(prices)[:, 0]}, r"Mine failed in demand: .*\[markets, firms\]"),
+        (
+            {"demand": lambda self, curve, prices: curve(prices)[:, 0]},
+            r"Mine failed in demand: .*\[markets, firms\]",
+        ),
         ({"settle": lambda *_: 1 / 0}, "Mine failed in settle: ZeroDivisionError"),
-        ({"settle": lambda self, prices, sales: sales / 2, "keeps_sales": True}, "Remove keeps_sales"),
+        (
+            {"settle": lambda self, prices, sales: sales / 2, "keeps_sales": True},
+            "Remove keeps_sales",
+        ),
         ({"observe": lambda *_: {"level": 1.0}}, r"Mine failed in observe: .*\[markets\]"),
         ({"observe": lambda *_: {"my_turn": np.ones(2)}}, "two rules show a field named 'my_turn'"),
         ({"__init__": lambda self, needed: None}, "Mine failed in its constructor"),
@@ -261,7 +347,10 @@ def test_a_slip_in_a_users_rule_is_named(members, message):
         ({"stock": {"units": -5, "season": 5}}, "stock.units: must be positive"),
         ({"stock": {"units": 5, "season": 0}}, "stock.season: "),
         ({"stock": {"units": 5, "season": 5, "salvage": -1}}, "stock.salvage: "),
-        ({"stock": {"units": 5.5, "season": 5}, "noise": {"kind": "poisson"}}, "stock.units: Poisson"),
+        (
+            {"stock": {"units": 5.5, "season": 5}, "noise": {"kind": "poisson"}},
+            "stock.units: Poisson",
+        ),
         ({"rules": ["stock"]}, "rules: .*own keys"),
         ({"rules": [Tax()]}, "rules: .*not an instance"),
         ({"rules": [dict]}, "rules: dict must be a subclass"),
@@ -279,7 +368,10 @@ def test_one_part_of_a_rule_can_be_overridden_and_written_back():
     written = changed.to_dict()
     assert written["market"]["stock"] == {"units": [8800, 7600], "season": 20, "salvage": 0.5}
     assert cdl_env.load_scenario(written) == changed
-    assert cdl_env.load_scenario(changed, stock=None).market.rule_keys == ["price_step", "reprice_every"]
+    assert cdl_env.load_scenario(changed, stock=None).market.rule_keys == [
+        "price_step",
+        "reprice_every",
+    ]
 
 
 class Depleting(cdl_env.Demand):
@@ -304,7 +396,9 @@ class Caching(cdl_env.Demand):
 def test_a_demand_curve_that_keeps_state_is_pointed_to_rules_but_a_cache_is_allowed():
     def nash(curve):
         return market_of(
-            cdl_env.load_scenario({"firms": 1, "markets": 2, "market": {"demand": curve, "max_price": 4}})
+            cdl_env.load_scenario(
+                {"firms": 1, "markets": 2, "market": {"demand": curve, "max_price": 4}}
+            )
         ).nash_prices
 
     for curve in (Depleting, Remembering):

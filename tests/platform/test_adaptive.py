@@ -24,17 +24,24 @@ def play(preset, markets, checkpoints=(500, 10_000), mechanism="adaptive", **cha
 def advantage(preset, markets, **changes):
     """CDL's mean loss and revenue difference over the adaptive mechanism's, at 500 and at 10,000 periods."""
     learners = [firm.agent == "cdl" for firm in load_scenario(preset, **changes).firms]
-    ours, theirs = (play(preset, markets, mechanism=name, **changes).metrics for name in ("adaptive", "cdl"))
+    ours, theirs = (
+        play(preset, markets, mechanism=name, **changes).metrics for name in ("adaptive", "cdl")
+    )
     return [
-        theirs[name][:, :, learners].mean(axis=(0, 2)) / ours[name][:, :, learners].mean(axis=(0, 2))
+        theirs[name][:, :, learners].mean(axis=(0, 2))
+        / ours[name][:, :, learners].mean(axis=(0, 2))
         for name in ("revenue_loss", "revenue_difference")
     ]
 
 
 def test_it_loses_a_third_of_what_cdl_does_on_table_1():
     table = [("linear", {"sd": sd}) for sd in (0.16, 0.32, 0.48)]
-    table += [(family, {"relative": share}) for family in FAMILIES[1:] for share in (0.05, 0.1, 0.15)]
-    loss, difference = np.array([advantage(family, 200, noise=noise) for family, noise in table]).swapaxes(0, 1)
+    table += [
+        (family, {"relative": share}) for family in FAMILIES[1:] for share in (0.05, 0.1, 0.15)
+    ]
+    loss, difference = np.array(
+        [advantage(family, 200, noise=noise) for family, noise in table]
+    ).swapaxes(0, 1)
     assert loss[:, 1].min() >= 2
     assert np.exp(np.log(loss[:, 1]).mean()) >= 3
     assert loss[:, 0].min() > 1
@@ -72,7 +79,9 @@ def test_the_loss_keeps_falling_and_prices_end_unbiased(family):
     assert error.std() < 0.02
 
 
-@pytest.mark.parametrize(("price", "quantity"), [(100, 1), (0.01, 1), (1, 100), (1, 0.01), (1e6, 1e-6)])
+@pytest.mark.parametrize(
+    ("price", "quantity"), [(100, 1), (0.01, 1), (1, 100), (1, 0.01), (1e6, 1e-6)]
+)
 def test_units_change_nothing(price, quantity):
     def loss(price, quantity):
         slope = quantity / price
@@ -92,7 +101,17 @@ def test_units_change_nothing(price, quantity):
 @pytest.mark.parametrize("firms", [1, 2, 3, 5, 11])
 def test_without_noise_it_finds_the_closed_form_equilibrium(firms):
     gamma = 0.5 / firms
-    played = play("linear", 10, (1000,), firms=firms, alpha=4, beta=0.9, gamma=gamma, cost=0.5, noise={"sd": 0})
+    played = play(
+        "linear",
+        10,
+        (1000,),
+        firms=firms,
+        alpha=4,
+        beta=0.9,
+        gamma=gamma,
+        cost=0.5,
+        noise={"sd": 0},
+    )
     nash = (4 + 0.9 * 0.5) / (2 * 0.9 - (firms - 1) * gamma)
     assert played.metrics["price"] == pytest.approx(nash, rel=1e-5)
 
@@ -102,12 +121,18 @@ def test_without_noise_it_finds_the_closed_form_equilibrium(firms):
 def test_it_leaves_prices_at_which_nothing_sells(family, noise):
     alone = {"gamma": 0} if family == "exponential" else {}
     played = play(family, 20, (5000,), max_price=3000, noise=noise, **alone)
-    found = np.abs(np.log(played.metrics["base_price"][:, -1] / played.market.nash_prices)) < np.log(2)
-    assert found.mean() >= (0.9 if noise == POISSON else 1)  # one chance sale can send a price back up
+    found = np.abs(
+        np.log(played.metrics["base_price"][:, -1] / played.market.nash_prices)
+    ) < np.log(2)
+    assert found.mean() >= (
+        0.9 if noise == POISSON else 1
+    )  # one chance sale can send a price back up
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"noise": POISSON}, {"max_price": 3.8}, {"firms": 1}, {"firms": ["cdl", "clairvoyant"]}], ids=str
+    "changes",
+    [{}, {"noise": POISSON}, {"max_price": 3.8}, {"firms": 1}, {"firms": ["cdl", "clairvoyant"]}],
+    ids=str,
 )
 def test_a_market_depends_on_neither_its_batch_nor_how_spans_are_cut(changes):
     scenario = load_scenario("logit", mechanism="adaptive", periods=400, **changes)

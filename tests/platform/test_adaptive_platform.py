@@ -37,7 +37,11 @@ def report(alpha, beta, noise=0.2, beta_error=None):
     """One firm's, in one market."""
     error = None if beta_error is None else np.full((1, 1), beta_error)
     return PooledReports(
-        np.full((1, 1), alpha), np.full((1, 1), beta), np.zeros((1, 1, 1)), np.full((1, 1), noise), error
+        np.full((1, 1), alpha),
+        np.full((1, 1), beta),
+        np.zeros((1, 1, 1)),
+        np.full((1, 1), noise),
+        error,
     )
 
 
@@ -55,7 +59,14 @@ def test_designs_are_balanced_orthogonal_and_short():
         with_ones = np.column_stack([np.ones(len(signs)), signs])
         assert np.array_equal(with_ones.T @ with_ones, len(signs) * np.eye(learners + 1))
         assert np.array_equal(np.abs(signs), np.ones(signs.shape))
-    assert [len(orthogonal_signs(learners)) for learners in (1, 2, 3, 4, 10, 20)] == [2, 4, 4, 8, 12, 24]
+    assert [len(orthogonal_signs(learners)) for learners in (1, 2, 3, 4, 10, 20)] == [
+        2,
+        4,
+        4,
+        8,
+        12,
+        24,
+    ]
 
 
 def test_only_learners_experiment_and_inside_their_range():
@@ -67,7 +78,9 @@ def test_only_learners_experiment_and_inside_their_range():
 def test_two_stages_cancel_the_product_of_two_rivals_experiments():
     platform = AdaptivePlatform([5.0] * 3, 0.0, 10.0)
     first = np.sign(finish_stage(platform)[0][:, 0] - 5)
-    platform.submit(Reports(np.full((1, 3), 10.0), np.ones((1, 3)), np.zeros((1, 3, 3)), np.ones((1, 3))))
+    platform.submit(
+        Reports(np.full((1, 3), 10.0), np.ones((1, 3)), np.zeros((1, 3, 3)), np.ones((1, 3)))
+    )
     second = np.sign(finish_stage(platform)[0][:, 0] - 5)
     assert first.prod(axis=1).sum() == -second.prod(axis=1).sum() != 0
 
@@ -99,8 +112,12 @@ def test_a_firm_stops_experimenting_at_a_limit_only_when_it_is_sure():
 
 
 def test_a_stage_moves_a_price_only_so_far():
-    assert answer(report(1e6, 1.0), first=15.0, high=100.0, cost=5.0).base_prices == pytest.approx(5 + 5 * 10)
-    assert answer(report(-1e6, 1.0), first=55.0, high=100.0, cost=5.0).base_prices == pytest.approx(5 + 50 / 10)
+    assert answer(report(1e6, 1.0), first=15.0, high=100.0, cost=5.0).base_prices == pytest.approx(
+        5 + 5 * 10
+    )
+    assert answer(report(-1e6, 1.0), first=55.0, high=100.0, cost=5.0).base_prices == pytest.approx(
+        5 + 50 / 10
+    )
 
 
 @pytest.mark.parametrize("beta", [-1.0, 0.0, 1e-300, 1e300])
@@ -114,7 +131,12 @@ def test_absurd_reports_still_give_a_schedule_in_range(beta, noise):
 
 @pytest.mark.parametrize(
     ("field", "value"),
-    [("noise", None), ("noise", np.full((1, 1), -1.0)), ("noise", np.ones(3)), ("beta_error", np.full((1, 1), np.nan))],
+    [
+        ("noise", None),
+        ("noise", np.full((1, 1), -1.0)),
+        ("noise", np.ones(3)),
+        ("beta_error", np.full((1, 1), np.nan)),
+    ],
 )
 def test_a_bad_report_is_refused_and_can_be_sent_again(field, value):
     platform = AdaptivePlatform([4.0], 0.0, 10.0)
@@ -129,7 +151,9 @@ def test_stages_at_the_same_prices_pool_into_ordinary_least_squares():
     for delta, repeats in ((0.3, 5), (0.2, 10), (0.1, 30)):
         noise = random.normal(0, 0.2, (4 * repeats, 2))
         prices = 3 + delta * np.tile(SIGNS, (repeats, 1))
-        sales = demand(prices) + noise - noise.mean(axis=0)  # equal levels, so the stages are no distance apart
+        sales = (
+            demand(prices) + noise - noise.mean(axis=0)
+        )  # equal levels, so the stages are no distance apart
         for price, sold in zip(prices, sales, strict=True):
             pooled.observe(price[None], sold[None])
         reports = pooled.estimate()
@@ -138,7 +162,9 @@ def test_stages_at_the_same_prices_pool_into_ordinary_least_squares():
     fit = np.linalg.lstsq(x, y, rcond=None)[0]
     assert reports.alpha[0] == pytest.approx(fit[0])
     assert (reports.gamma[0] - np.diag(reports.beta[0])) == pytest.approx(fit[1:].T)
-    assert reports.beta_error[0] / reports.noise[0] == pytest.approx(np.sqrt(np.linalg.inv(x.T @ x).diagonal()[1:]))
+    assert reports.beta_error[0] / reports.noise[0] == pytest.approx(
+        np.sqrt(np.linalg.inv(x.T @ x).diagonal()[1:])
+    )
 
 
 @pytest.mark.parametrize("squares_given", [True, False])
@@ -154,7 +180,9 @@ def test_reported_noise_and_standard_errors_are_right(squares_given):
         reports = pooled.estimate()
     assert (reports.noise**2).mean(axis=0) == pytest.approx([0.1**2, 0.4**2], rel=0.05)
     assert reports.beta.mean(axis=0) == pytest.approx([1, 2], rel=0.01)
-    assert np.sqrt((reports.beta_error**2).mean(axis=0)) == pytest.approx(reports.beta.std(axis=0), rel=0.1)
+    assert np.sqrt((reports.beta_error**2).mean(axis=0)) == pytest.approx(
+        reports.beta.std(axis=0), rel=0.1
+    )
 
 
 def test_a_distant_stage_cannot_outweigh_a_near_one_however_long_it_was():
@@ -162,7 +190,9 @@ def test_a_distant_stage_cannot_outweigh_a_near_one_however_long_it_was():
     for centre, periods in ((1.0, 10**8), (4.0, 1000)):
         for signs in SIGNS:
             prices = centre + 0.1 * signs[None]
-            pooled.observe(prices, np.exp(3 - prices), periods, np.full((1, 2), 0.01 * (periods - 1)))
+            pooled.observe(
+                prices, np.exp(3 - prices), periods, np.full((1, 2), 0.01 * (periods - 1))
+            )
         reports = pooled.estimate()
     assert reports.beta == pytest.approx(np.exp(3 - 4.0), rel=0.01)
 
@@ -180,7 +210,11 @@ def test_an_outsiders_moves_are_not_taken_for_a_learners_slope():
 
 def test_a_firms_report_uses_no_rivals_sales():
     def reports(rival_seed):
-        own, rival, pooled = np.random.default_rng(0), np.random.default_rng(rival_seed), estimator()
+        own, rival, pooled = (
+            np.random.default_rng(0),
+            np.random.default_rng(rival_seed),
+            estimator(),
+        )
         for stage in range(5):
             for signs in SIGNS:
                 prices = 3 + 0.1 * stage + 0.3 * signs[None]

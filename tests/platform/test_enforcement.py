@@ -32,7 +32,9 @@ class Fickle(Agent):
         return min(observation.periods_left, 7)
 
     def report(self, honest):
-        return replace(honest, alpha=honest.alpha * np.where(self.seat.random.uniform() < 0.5, 1.1, 1.0))
+        return replace(
+            honest, alpha=honest.alpha * np.where(self.seat.random.uniform() < 0.5, 1.1, 1.0)
+        )
 
 
 class KnowsItsCurve(Agent):
@@ -45,17 +47,31 @@ class KnowsItsCurve(Agent):
         return observation.periods_left
 
     def report(self, honest):
-        return Report(*(self.seat.truth.parameters[name][:, self.seat.firm] for name in ("alpha", "beta", "gamma")))
+        return Report(
+            *(
+                self.seat.truth.parameters[name][:, self.seat.firm]
+                for name in ("alpha", "beta", "gamma")
+            )
+        )
 
 
 def play(firms, markets=20, periods=300, preset="linear", full_path=False, **changes):
     scenario = load_scenario(preset, firms=firms, periods=periods, **changes)
-    return simulate(scenario, np.arange(markets) if np.isscalar(markets) else markets, full_path=full_path)
+    return simulate(
+        scenario, np.arange(markets) if np.isscalar(markets) else markets, full_path=full_path
+    )
 
 
-@given(st.lists(st.tuples(st.booleans(), st.integers(1, 9)), min_size=1, max_size=12), st.integers(1, 6))
+@given(
+    st.lists(st.tuples(st.booleans(), st.integers(1, 9)), min_size=1, max_size=12),
+    st.integers(1, 6),
+)
 def test_a_penalty_covers_each_offence_and_the_periods_after_it(spans, duration):
-    enforcer, asked, seen = Enforcer(1, np.array([True]), 0.01, duration, False), np.ones((1, 1)), []
+    enforcer, asked, seen = (
+        Enforcer(1, np.array([True]), 0.01, duration, False),
+        np.ones((1, 1)),
+        [],
+    )
     for off, periods in spans:
         prices = asked * (1.011 if off else 0.991)
         while periods:
@@ -76,9 +92,13 @@ def test_enforcement_is_off_by_default():
 
 def test_penalties_cost_what_they_say_and_spare_the_rival():
     free = play(["shade", "cdl"]).metrics
-    fined = play(["shade", "cdl"], enforcement={"fee": 0.3, "visibility": 0.6, "tolerance": 0.04}).metrics
+    fined = play(
+        ["shade", "cdl"], enforcement={"fee": 0.3, "visibility": 0.6, "tolerance": 0.04}
+    ).metrics
     tolerated = play(["shade", "cdl"], enforcement={"fee": 0.3, "tolerance": 0.05}).metrics
-    np.testing.assert_array_equal(fined["mean_price"], free["mean_price"])  # the firm undoes the cut when it estimates
+    np.testing.assert_array_equal(
+        fined["mean_price"], free["mean_price"]
+    )  # the firm undoes the cut when it estimates
     np.testing.assert_allclose(fined["profit"], free["profit"] * [0.6, 1] - [0.3, 0])
     np.testing.assert_allclose(fined["penalty"], free["profit"] - fined["profit"], atol=1e-12)
     np.testing.assert_array_equal(tolerated["profit"], free["profit"])
@@ -92,9 +112,16 @@ def test_outsiders_are_penalised_only_on_request(firms):
 
 
 def test_poisson_sales_stay_whole_under_a_cut():
-    played = play(["fixed", "cdl"], full_path=True, noise={"kind": "poisson"}, enforcement=RULES | {"outsiders": True})
+    played = play(
+        ["fixed", "cdl"],
+        full_path=True,
+        noise={"kind": "poisson"},
+        enforcement=RULES | {"outsiders": True},
+    )
     sales = played.path["sales"][:, :, 0]
-    demand = np.stack([played.market.mean_demand(prices)[:, 0] for prices in played.path["price"].swapaxes(0, 1)])
+    demand = np.stack(
+        [played.market.mean_demand(prices)[:, 0] for prices in played.path["price"].swapaxes(0, 1)]
+    )
     assert np.all(sales == np.rint(sales))
     assert abs(sales.sum() - 0.6 * demand.sum()) < 4 * np.sqrt(0.6 * demand.sum())
 
@@ -112,7 +139,9 @@ def test_results_depend_on_neither_span_nor_batch(mechanism, noise):
         for name in ("periods_off_schedule", "failed_audits", "periods_penalised"):
             np.testing.assert_array_equal(other.events[name], whole.events[name][rows])
         for name in ("profit", "penalty", "revenue_difference"):
-            np.testing.assert_allclose(other.metrics[name], whole.metrics[name][rows], rtol=1e-7, atol=1e-12)
+            np.testing.assert_allclose(
+                other.metrics[name], whole.metrics[name][rows], rtol=1e-7, atol=1e-12
+            )
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS)
@@ -121,9 +150,13 @@ def test_the_env_agrees_with_the_harness(mechanism):
     played = play(["switch:at=40,to=shade", "cdl"], 1, full_path=True, **settings)
     env = parallel_env("linear", **settings)
     env.reset(seed=0)
-    for period, (prices, sales) in enumerate(zip(played.path["price"][0], played.path["sales"][0], strict=True)):
+    for period, (prices, sales) in enumerate(
+        zip(played.path["price"][0], played.path["sales"][0], strict=True)
+    ):
         rewards = env.step(dict(zip(env.agents, prices[:, None], strict=True)))[1]
-        np.testing.assert_allclose(list(rewards.values()), prices * sales - [0.3 * (period >= 40), 0])
+        np.testing.assert_allclose(
+            list(rewards.values()), prices * sales - [0.3 * (period >= 40), 0]
+        )
 
 
 def test_penalties_show_in_observations_and_rewards():
@@ -137,9 +170,14 @@ def test_penalties_show_in_observations_and_rewards():
         }  # rounding is no offence
         actions["firm_0"] *= 0.9 if period == 3 else 1
         (observations, rewards, *_, infos), (_, free, *_) = (env.step(actions) for env in envs)
-        fee, shown = (observations["firm_0"][envs[0].observation_fields[name]].item() for name in ("fee", "visibility"))
+        fee, shown = (
+            observations["firm_0"][envs[0].observation_fields[name]].item()
+            for name in ("fee", "visibility")
+        )
         seen.append((round(fee, 6), round(shown, 6)))
-        assert rewards["firm_0"] == pytest.approx(0.6 * free["firm_0"] - 0.3 if 3 <= period <= 7 else free["firm_0"])
+        assert rewards["firm_0"] == pytest.approx(
+            0.6 * free["firm_0"] - 0.3 if 3 <= period <= 7 else free["firm_0"]
+        )
         assert rewards["firm_1"] == free["firm_1"]
     assert seen == [(0, 1)] * 3 + [(0.3, 0.6)] * 4 + [(0.3, 1)] + [(0, 1)] * 4
 
@@ -155,7 +193,9 @@ def test_an_engine_under_penalty_survives_pickling():
 
 
 def test_results_count_offences():
-    firms = run("linear", firms=["shade", "cdl"], periods=50, markets=3, enforcement={"fee": 2}).firms
+    firms = run(
+        "linear", firms=["shade", "cdl"], periods=50, markets=3, enforcement={"fee": 2}
+    ).firms
     assert [firm.penalty.mean for firm in firms] == [2, 0]
     assert [firm.events["periods_off_schedule"] for firm in firms] == [150, 0]
 
@@ -166,18 +206,28 @@ def test_the_audit_is_the_f_test():
     audit = Audit(markets, np.array([True, False, True]), rate)
     for span in range(4):
         mean = sales[:, span].mean(axis=1)
-        audit.observe(prices[:, span, 0], mean, 5, ((sales[:, span] - mean[:, None]) ** 2).sum(axis=1))
-    design = np.concatenate([np.ones((markets, 20, 1)), prices[:, :, 0, ::2].repeat(5, axis=1)], axis=2)
+        audit.observe(
+            prices[:, span, 0], mean, 5, ((sales[:, span] - mean[:, None]) ** 2).sum(axis=1)
+        )
+    design = np.concatenate(
+        [np.ones((markets, 20, 1)), prices[:, :, 0, ::2].repeat(5, axis=1)], axis=2
+    )
     own = sales[:, :, :, 2].reshape(markets, 20)
-    best = np.array([np.linalg.lstsq(x, y, rcond=None)[0] for x, y in zip(design, own, strict=True)])
+    best = np.array(
+        [np.linalg.lstsq(x, y, rcond=None)[0] for x, y in zip(design, own, strict=True)]
+    )
     claimed = random.normal(0, 0.05, (markets, 3))
 
     def reports(line):
         filed = Reports(np.zeros((markets, 3)), np.zeros((markets, 3)), np.zeros((markets, 3, 3)))
-        filed.put(2, Report(line[:, 0], -line[:, 2], line[:, 1:2] * [1, 9, 9]))  # only a rival learner's counts
+        filed.put(
+            2, Report(line[:, 0], -line[:, 2], line[:, 1:2] * [1, 9, 9])
+        )  # only a rival learner's counts
         return filed
 
-    best_rss, rss = (((own - np.einsum("mtk,mk->mt", design, line)) ** 2).sum(axis=1) for line in (best, claimed))
+    best_rss, rss = (
+        ((own - np.einsum("mtk,mk->mt", design, line)) ** 2).sum(axis=1) for line in (best, claimed)
+    )
     expected = stats.f.sf((rss - best_rss) / 3 / (best_rss / 17), 3, 17) < rate
     failed = audit.close_stage(reports(best), reports(claimed))
     assert 30 < expected.sum() < 270
@@ -185,11 +235,15 @@ def test_the_audit_is_the_f_test():
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS)
-@pytest.mark.parametrize("preset", ["linear", "logit", "exponential", "semilog", "modified_cdl", "one_myopic"])
+@pytest.mark.parametrize(
+    "preset", ["linear", "logit", "exponential", "semilog", "modified_cdl", "one_myopic"]
+)
 @pytest.mark.parametrize("noise", [{"sd": 0}, {"relative": 0.1}, {"kind": "poisson"}])
 def test_a_compliant_firm_is_never_penalised(mechanism, preset, noise):
     strictest = RULES | {"tolerance": 0, "false_alarm_rate": 1}
-    scenario = load_scenario(preset, periods=400, mechanism=mechanism, noise=noise, enforcement=strictest)
+    scenario = load_scenario(
+        preset, periods=400, mechanism=mechanism, noise=noise, enforcement=strictest
+    )
     assert not simulate(scenario, np.arange(10)).events["periods_penalised"].any()
 
 
@@ -203,7 +257,9 @@ def test_a_firm_that_reports_its_true_curve_fails_at_no_more_than_the_stated_rat
             return super().report(honest)
 
     rules = {"audit": True, "false_alarm_rate": rate}
-    played = play([Counted, "cdl"], markets, mechanism=mechanism, initial_interval=2, enforcement=rules)
+    played = play(
+        [Counted, "cdl"], markets, mechanism=mechanism, initial_interval=2, enforcement=rules
+    )
     trials, failed = markets * len(audits), played.events["failed_audits"][:, 0].sum()
     assert 0 < failed <= stats.binom.ppf(0.999, trials, rate)
     if mechanism == "cdl":  # its own estimate is the best fit, so the bound is met
@@ -213,7 +269,9 @@ def test_a_firm_that_reports_its_true_curve_fails_at_no_more_than_the_stated_rat
 def test_a_false_report_is_penalised_for_the_stage_that_it_prices():
     # Stages end after periods 3, 9, 21, 45 and 93. The first has too few periods to audit.
     rules = {"audit": True, "duration": 1}
-    events = play(["misreport:intercept_scale=1.01", "cdl"], periods=100, noise={"sd": 0}, enforcement=rules).events
+    events = play(
+        ["misreport:intercept_scale=1.01", "cdl"], periods=100, noise={"sd": 0}, enforcement=rules
+    ).events
     assert events["failed_audits"].tolist() == [[4, 0]] * 20
     assert events["periods_penalised"].tolist() == [[91, 0]] * 20
 

@@ -18,7 +18,9 @@ SMALL = {"periods": 200, "markets": 3}
 
 
 def played(scenario="linear", ids=(0, 1, 2), **overrides):
-    return simulate(load_scenario(scenario, **SMALL | overrides), np.array(ids), full_path=True).path["price"]
+    return simulate(
+        load_scenario(scenario, **SMALL | overrides), np.array(ids), full_path=True
+    ).path["price"]
 
 
 class Unchanged(CDLPlatform):
@@ -50,14 +52,18 @@ class NewHooks(Platform):
 
 
 def test_an_unchanged_subclass_in_a_file_gives_cdls_numbers_in_workers_and_resumes(tmp_path):
-    (tmp_path / "mine.py").write_text("from cdl_env.platform import CDLPlatform\nclass Mine(CDLPlatform): pass\n")
+    (tmp_path / "mine.py").write_text(
+        "from cdl_env.platform import CDLPlatform\nclass Mine(CDLPlatform): pass\n"
+    )
     file = tmp_path / "s.toml"
     file.write_text(
         "firms = 2\n[market]\nalpha = 4\nbeta = 0.8\ngamma = 0.3\nmax_price = 6\nnoise = { sd = 0.1 }\n"
         '[platform]\nmechanism = "mine.py:Mine"\ngrowth = 1.5\n'
     )
     expected = cdl_env.run(file, mechanism="cdl", growth=1.5, **SMALL).tables["over_time"]
-    assert cdl_env.run(file, workers=2, out=tmp_path / "out", **SMALL).tables["over_time"] == expected
+    assert (
+        cdl_env.run(file, workers=2, out=tmp_path / "out", **SMALL).tables["over_time"] == expected
+    )
     assert cdl_env.run(file, out=tmp_path / "out", **SMALL).tables["over_time"] == expected
     (tmp_path / "mine.py").write_text("from cdl_env.platform import AdaptivePlatform as Mine\n")
     with pytest.raises(cdl_env.InputError, match=r"mine\.py has changed"):
@@ -119,7 +125,9 @@ def test_a_learner_that_takes_any_option_keeps_a_value_that_is_no_mechanism(valu
             return 2.0 if self.kept else observation.recommended
 
     assert (played(firms=[Firm(Open, mechanism=value), "cdl"])[:, :, 0] == 2).all()
-    assert np.array_equal(played(firms=[Firm(Open, mechanism="robust")] * 2), played(mechanism="robust"))
+    assert np.array_equal(
+        played(firms=[Firm(Open, mechanism="robust")] * 2), played(mechanism="robust")
+    )
     for slip in ("robsut", "missing.py:Mine"):
         with pytest.raises(cdl_env.InputError, match=r"Did you mean 'robust'|missing\.py"):
             played(firms=[Firm(Open, mechanism=slip)] * 2)
@@ -130,11 +138,15 @@ def test_the_hooks_work_under_their_old_names():
     assert not np.array_equal(played(mechanism=OldHooks), played())
 
 
-@pytest.mark.parametrize("name", ["adaptive", "adaptive:growth=1.3", AdaptivePlatform, SECRET, f"{SECRET}:size=0.1"])
+@pytest.mark.parametrize(
+    "name", ["adaptive", "adaptive:growth=1.3", AdaptivePlatform, SECRET, f"{SECRET}:size=0.1"]
+)
 def test_a_mechanism_named_as_an_agent_is_a_firm_that_follows_it(name):
     assert np.array_equal(played(firms=[name] * 2), played(mechanism=name))
     assert np.array_equal(played(firms=[name] * 2, mechanism="none"), played(mechanism=name))
-    assert np.array_equal(played(firms=[name, "myopic"]), played(firms=["cdl", "myopic"], mechanism=name))
+    assert np.array_equal(
+        played(firms=[name, "myopic"]), played(firms=["cdl", "myopic"], mechanism=name)
+    )
 
 
 def test_firms_alone_do_not_share_a_platform():
@@ -148,7 +160,9 @@ def test_firms_alone_do_not_share_a_platform():
 def test_random_numbers_follow_the_seed_and_the_market_alone():
     whole = played(mechanism=SECRET)
     assert np.array_equal(played(mechanism=SECRET, ids=[2]), whole[2:])
-    signs = [np.sign(np.diff(path[:, :20], axis=1)) for path in (whole, played(mechanism=SECRET, seed=1))]
+    signs = [
+        np.sign(np.diff(path[:, :20], axis=1)) for path in (whole, played(mechanism=SECRET, seed=1))
+    ]
     assert not np.array_equal(*signs)
     assert not np.array_equal(signs[0][0], signs[0][1])
 
@@ -182,7 +196,9 @@ def test_environments_follow_a_mechanism_from_a_file_and_pickle():
 
 
 def test_options_are_checked_and_stored(tmp_path):
-    with pytest.raises(InputError, match=r"platform.mechanism: .*no option 'sise'. Did you mean 'size'"):
+    with pytest.raises(
+        InputError, match=r"platform.mechanism: .*no option 'sise'. Did you mean 'size'"
+    ):
         played(platform={"mechanism": SECRET, "sise": 1})
     with pytest.raises(InputError, match=r"option size is 'big'"):
         played(platform={"mechanism": SECRET, "size": "big"})
@@ -203,7 +219,11 @@ def test_options_are_checked_and_stored(tmp_path):
         ("plan_stage", lambda *_: exit(), "SystemExit"),
         ("set_prices", lambda self, _: self.base_prices, "set_prices must give two things"),
         ("set_prices", lambda self, _: (self.base_prices * np.nan, self.learners), "with no NaN"),
-        ("compute_equilibrium", lambda *_: None, r"in period [34] .*compute_equilibrium must give prices"),
+        (
+            "compute_equilibrium",
+            lambda *_: None,
+            r"in period [34] .*compute_equilibrium must give prices",
+        ),
         ("tell", lambda *_: None, "tell must return a Signal"),
         ("estimator", lambda *_: None, "raised AttributeError"),
     ],

@@ -19,7 +19,9 @@ def reports(alpha, beta, gamma):
 
 
 def test_schedule_is_steps_0_and_1():
-    platform = CDLPlatform([1, 2, 3], 0, 6, learners=[True, False, True], initial_interval=16, growth=1.7)
+    platform = CDLPlatform(
+        [1, 2, 3], 0, 6, learners=[True, False, True], initial_interval=16, growth=1.7
+    )
     assert stage_of(platform) == [(16, [1, 2, 3]), (16, [1.5, 2, 3]), (16, [1, 2, 3.5])]
     platform.submit(reports([4, 0, 2], [1, 0, 1], np.zeros((3, 3))))
     delta = 27**-0.25
@@ -28,7 +30,11 @@ def test_schedule_is_steps_0_and_1():
 
 def test_experiments_turn_downward_or_shrink_to_stay_in_range():
     platform = CDLPlatform([5.5, 0.125, 0.375], 0, [6, 0.5, 0.5])
-    assert [prices[firm] for firm, (_, prices) in enumerate(stage_of(platform)[1:])] == [4.5, 0.5, 0.0]
+    assert [prices[firm] for firm, (_, prices) in enumerate(stage_of(platform)[1:])] == [
+        4.5,
+        0.5,
+        0.0,
+    ]
 
 
 def test_a_firm_with_a_bad_slope_keeps_its_price_and_is_counted():
@@ -49,7 +55,9 @@ def test_several_equilibria_are_counted():
 def test_clairvoyant_firms_answer_the_learners_new_prices():
     platform = CDLPlatform([1, 1], 0, 6, learners=[True, False])
     stage_of(platform)
-    prices = platform.submit(reports([4, 0], [1, 0], [[0, 9], [0, 0]]), lambda p: np.c_[p[:, 0], p[:, 0] + 1])
+    prices = platform.submit(
+        reports([4, 0], [1, 0], [[0, 9], [0, 0]]), lambda p: np.c_[p[:, 0], p[:, 0] + 1]
+    )
     assert prices.tolist() == [[2, 3]]
 
 
@@ -75,7 +83,9 @@ def test_wild_reports_give_a_solution_of_the_kkt_system(firms):
     gamma = rng.normal(0, 1.5 / np.sqrt(firms), (*shape, firms)) * ~np.eye(firms, dtype=bool)
     told = Reports(rng.normal(4, 3, shape), rng.uniform(0.02, 1.5, shape), gamma)
     low, high, cost = np.ones(shape), np.full(shape, 6.0), rng.uniform(0, 1, shape)
-    prices, cases = solve_reported_game(told, rng.uniform(1, 6, shape), cost, low, high, np.ones(firms, bool))
+    prices, cases = solve_reported_game(
+        told, rng.uniform(1, 6, shape), cost, low, high, np.ones(firms, bool)
+    )
     solved = ~cases["no_equilibrium"][:, 0]
     marginal = told.alpha - told.beta * (2 * prices - cost) + np.einsum("kij,kj->ki", gamma, prices)
     assert np.all((prices >= 1) & (prices <= 6))
@@ -86,7 +96,11 @@ def test_wild_reports_give_a_solution_of_the_kkt_system(firms):
 
 def test_least_squares_matches_numpy_on_tiny_moves_of_large_prices():
     rng = np.random.default_rng(0)
-    x, y, weights = 1e4 + rng.normal(0, 0.01, (30, 4, 3)), rng.normal(size=(30, 4, 2)), rng.integers(1, 9, 30)
+    x, y, weights = (
+        1e4 + rng.normal(0, 0.01, (30, 4, 3)),
+        rng.normal(size=(30, 4, 2)),
+        rng.integers(1, 9, 30),
+    )
     fit = LeastSquares(4, 3, 2)
     for row in range(30):
         fit.add(x[row], y[row], weights[row])
@@ -115,7 +129,9 @@ def test_reports_without_a_market_axis_are_explained(form):
     parts = [4, 4], [1, 1], [[0, 0.5], [0.5, 0]]
     with pytest.raises(ValueError, match=r"shape \[1, 2\].*first axis is the market"):
         platform.submit(Reports(*map(form, parts)))
-    np.testing.assert_allclose(platform.submit(Reports(*(np.array([part]) for part in parts))), 8 / 3)
+    np.testing.assert_allclose(
+        platform.submit(Reports(*(np.array([part]) for part in parts))), 8 / 3
+    )
 
 
 @pytest.mark.filterwarnings("error")
@@ -132,8 +148,12 @@ def test_an_extreme_report_gets_its_best_response_and_spares_the_rival(alpha, be
 
 @pytest.mark.parametrize("high", [20.0, 1e15])
 def test_a_limit_out_of_reach_does_not_move_an_equilibrium_that_best_responses_circle(high):
-    reports = Reports(np.array([[-6.0, 18.0]]), np.ones((1, 2)), np.array([[[0.0, 4.0], [-4.0, 0.0]]]))
+    reports = Reports(
+        np.array([[-6.0, 18.0]]), np.ones((1, 2)), np.array([[[0.0, 4.0], [-4.0, 0.0]]])
+    )
     zeros = np.zeros((1, 2))
-    prices, cases = solve_reported_game(reports, np.array([[0.0, 9.0]]), zeros, zeros, zeros + high, np.ones(2, bool))
+    prices, cases = solve_reported_game(
+        reports, np.array([[0.0, 9.0]]), zeros, zeros, zeros + high, np.ones(2, bool)
+    )
     assert prices[0] == pytest.approx([3.0, 3.0])
     assert not cases["several_equilibria"].any()

@@ -48,8 +48,17 @@ def test_it_finds_nash_from_bad_first_prices(scenario, changes):
 def test_it_is_free_of_units_and_of_limits_that_are_out_of_reach():
     def prices(price, quantity, high=60.0):
         slope = quantity / price
-        market = {"alpha": 4 * quantity, "beta": 0.85 * slope, "gamma": 0.65 * slope, "noise": {"sd": 0.3 * quantity}}
-        limits = {"cost": 0.5 * price, "max_price": high * price, "first_price": [3 * price, 5 * price]}
+        market = {
+            "alpha": 4 * quantity,
+            "beta": 0.85 * slope,
+            "gamma": 0.65 * slope,
+            "noise": {"sd": 0.3 * quantity},
+        }
+        limits = {
+            "cost": 0.5 * price,
+            "max_price": high * price,
+            "first_price": [3 * price, 5 * price],
+        }
         return play(ids=[0, 1], path=True, periods=300, **market, **limits).path["price"] / price
 
     usual = prices(1, 1)
@@ -71,7 +80,9 @@ def test_a_rival_that_reacts_does_not_bias_it(rival):
 def test_a_bluff_pays_only_under_coordination():
     def gain(mechanism):
         lineups = (["free_ride:always=true,intercept_scale=5", "cdl"], ["cdl", "cdl"])
-        bluffing, honest = (last(play(mechanism=mechanism, firms=firms), "profit")[:, 0].mean() for firms in lineups)
+        bluffing, honest = (
+            last(play(mechanism=mechanism, firms=firms), "profit")[:, 0].mean() for firms in lineups
+        )
         return bluffing / honest - 1
 
     assert gain("robust") < 0.01
@@ -79,15 +90,24 @@ def test_a_bluff_pays_only_under_coordination():
 
 
 @pytest.mark.parametrize(
-    ("parameter", "factor", "nash"), [("alpha", 0.6, 0.6 * NASH), ("beta", 1.3, 4 / 1.56), ("size", 3, NASH)]
+    ("parameter", "factor", "nash"),
+    [("alpha", 0.6, 0.6 * NASH), ("beta", 1.3, 4 / 1.56), ("size", 3, NASH)],
 )
 def test_it_follows_a_step(parameter, factor, nash):
-    played = play(**FIXED, periods=2000, changes=[{"parameter": parameter, "step": {"at": 1000, "factor": factor}}])
+    played = play(
+        **FIXED,
+        periods=2000,
+        changes=[{"parameter": parameter, "step": {"at": 1000, "factor": factor}}],
+    )
     assert np.abs(last(played, "base_price") / nash - 1).mean() < 0.06
 
 
 def test_it_stays_near_a_right_price_that_it_is_told_to_trust():
-    noisy = FIXED | {"first_price": NASH, "periods": 104, "noise": {"kind": "lognormal", "relative": 0.7}}
+    noisy = FIXED | {
+        "first_price": NASH,
+        "periods": 104,
+        "noise": {"kind": "lognormal", "relative": 0.7},
+    }
     trusting, doubting = (
         last(play(ids=range(40), mechanism=name, **noisy), "revenue_loss").mean()
         for name in ("robust", "robust:trust=0")
@@ -97,13 +117,21 @@ def test_it_stays_near_a_right_price_that_it_is_told_to_trust():
 
 @pytest.mark.parametrize(("first_price", "most"), [(2.5, 0.12), (None, 0.45)])
 def test_stages_without_a_sale_do_not_drive_a_slow_sellers_price_to_its_cost(first_price, most):
-    slow = {"alpha": -2.5, "beta": 0.4, "gamma": 0.1, "noise": {"kind": "poisson"}, "first_price": first_price}
+    slow = {
+        "alpha": -2.5,
+        "beta": 0.4,
+        "gamma": 0.1,
+        "noise": {"kind": "poisson"},
+        "first_price": first_price,
+    }
     assert last(play("exponential", range(24), periods=2000, **slow), "revenue_loss").mean() < most
 
 
 def test_audits_pass_honest_firms_and_catch_a_false_intercept():
     platform = {"mechanism": "robust", "enforcement": {"audit": True, "visibility": 0.5}}
-    scenario = load_scenario("linear", periods=1000, platform=platform, firms=["misreport:intercept_scale=1.2", "cdl"])
+    scenario = load_scenario(
+        "linear", periods=1000, platform=platform, firms=["misreport:intercept_scale=1.2", "cdl"]
+    )
     events = simulate(scenario, np.arange(4)).events
     assert events["failed_audits"][:, 0].min() > 20
     assert not events["failed_audits"][:, 1].any()
@@ -136,7 +164,10 @@ class Altered(RobustPlatform):
 
 
 def flat(*seen):
-    parts = [[getattr(s, field.name) for field in fields(s)] if isinstance(s, Signal) else [s] for s in seen]
+    parts = [
+        [getattr(s, field.name) for field in fields(s)] if isinstance(s, Signal) else [s]
+        for s in seen
+    ]
     parts = [list(part[0].values()) if isinstance(part[0], dict) else part for part in parts]
     return np.concatenate([np.ravel(values) for part in parts for values in part]).astype(float)
 
@@ -151,13 +182,18 @@ def seen_by_an_agent(platform, enrolled):
             seen.append(flat(*(getattr(observation, field.name) for field in fields(observation))))
             return observation.recommended
 
-    simulate(load_scenario("linear", platform=platform, periods=MOMENT + 2, firms=[Spy, "cdl"]), np.arange(3))
+    simulate(
+        load_scenario("linear", platform=platform, periods=MOMENT + 2, firms=[Spy, "cdl"]),
+        np.arange(3),
+    )
     return seen
 
 
 def seen_in_gymnasium(platform, enrolled):
     scenario = load_scenario("linear", platform=platform, periods=MOMENT + 2)
-    env = gymnasium.make("cdl_env/Pricing-v0", scenario=scenario, enrolled=enrolled == "learner", history=2)
+    env = gymnasium.make(
+        "cdl_env/Pricing-v0", scenario=scenario, enrolled=enrolled == "learner", history=2
+    )
     observation, info = env.reset(seed=0)
     seen = [flat(observation, *info.values())]
     for _ in range(MOMENT + 1):
@@ -167,7 +203,9 @@ def seen_in_gymnasium(platform, enrolled):
 
 
 def seen_in_pettingzoo(platform, enrolled):
-    env = cdl_env.parallel_env("linear", platform=platform, periods=MOMENT + 2, scaled=False, choose_report=False)
+    env = cdl_env.parallel_env(
+        "linear", platform=platform, periods=MOMENT + 2, scaled=False, choose_report=False
+    )
     observations, infos = env.reset(seed=0)
     name, seen = env.agents[0], []
     while env.agents:
@@ -179,8 +217,12 @@ def seen_in_pettingzoo(platform, enrolled):
 
 
 def first_difference(view, enrolled, **options):
-    usual, altered = (view({"mechanism": Altered, "altered": flag, **options}, enrolled) for flag in (False, True))
-    return [np.array_equal(one, other) for one, other in zip(usual, altered, strict=True)].index(False)
+    usual, altered = (
+        view({"mechanism": Altered, "altered": flag, **options}, enrolled) for flag in (False, True)
+    )
+    return [np.array_equal(one, other) for one, other in zip(usual, altered, strict=True)].index(
+        False
+    )
 
 
 @pytest.mark.parametrize(

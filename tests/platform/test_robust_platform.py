@@ -17,7 +17,9 @@ SLOPES = np.array([[-1.0, 0.3, 0.1], [0.5, -2.0, 0.4], [0.2, 0.0, -1.5]])
 
 def opened(first, low=0.0, high=12.0, cost=0.0, learners=None, horizon=None, **options):
     platform = RobustPlatform.__new__(RobustPlatform)
-    platform.random = Stream(stream_keys(1, np.arange(len(np.atleast_2d(first))), "platform", 1)[:, 0])
+    platform.random = Stream(
+        stream_keys(1, np.arange(len(np.atleast_2d(first))), "platform", 1)[:, 0]
+    )
     platform.horizon = horizon
     platform.__init__(first, low, high, cost, learners, **options)
     return platform
@@ -36,7 +38,9 @@ def stage(platform, estimator=None, sell=None):
 
 def report(alpha=8.0, beta=1.0, noise=0.5, beta_error=0.5, forgetting=0.0):
     """One firm's, in one market."""
-    alpha, beta, *extras = (np.full((1, 1), value) for value in (alpha, beta, noise, beta_error, 4.0, forgetting, 0.0))
+    alpha, beta, *extras = (
+        np.full((1, 1), value) for value in (alpha, beta, noise, beta_error, 4.0, forgetting, 0.0)
+    )
     return TrackedReports(alpha, beta, np.zeros((1, 1, 1)), *extras, np.zeros((1, 1), bool))
 
 
@@ -56,11 +60,16 @@ def test_by_hand_it_reaches_the_equilibrium_and_survives_pickling():
         platform.submit(estimator.estimate())
         platform, estimator = pickle.loads(pickle.dumps((platform, estimator)))
     own = np.diag(np.diag(SLOPES))
-    assert platform.base_prices[0] == pytest.approx(np.linalg.solve(SLOPES + own, own @ cost - 10), rel=2e-3)
+    assert platform.base_prices[0] == pytest.approx(
+        np.linalg.solve(SLOPES + own, own @ cost - 10), rel=2e-3
+    )
 
 
 def test_reports_are_the_true_line_with_an_outsider_in_the_intercept():
-    estimator, random = opened([4.0] * 3, learners=[True, True, False]).estimator(), np.random.default_rng(0)
+    estimator, random = (
+        opened([4.0] * 3, learners=[True, True, False]).estimator(),
+        np.random.default_rng(0),
+    )
     for _ in range(20):
         posted = 4 + random.uniform(-0.1, 0.1, (32, 1, 3))
         for prices in posted:
@@ -68,7 +77,9 @@ def test_reports_are_the_true_line_with_an_outsider_in_the_intercept():
         reports = estimator.estimate()
     assert reports.beta[0, :2] == pytest.approx([1.0, 2.0], rel=1e-2)
     assert reports.gamma[0, :2] == pytest.approx(np.array([[0, 0.3, 0], [0.5, 0, 0]]), abs=1e-2)
-    assert reports.alpha[0, :2] == pytest.approx(10 + SLOPES[:2, 2] * posted[:, 0, 2].mean(), rel=1e-2)
+    assert reports.alpha[0, :2] == pytest.approx(
+        10 + SLOPES[:2, 2] * posted[:, 0, 2].mean(), rel=1e-2
+    )
 
 
 @pytest.mark.parametrize("memory", [False, True])
@@ -81,7 +92,9 @@ def test_a_report_uses_no_sales_but_the_firms_own(memory):
             for period in range(8):
                 estimator.observe(posted[period], sold[period] * [1, factor, factor])
             latest = estimator.estimate()
-        reports.append([values[0, 0].tolist() for values in vars(latest).values() if values is not None])
+        reports.append(
+            [values[0, 0].tolist() for values in vars(latest).values() if values is not None]
+        )
     assert reports[0] == reports[1]
 
 
@@ -89,13 +102,17 @@ def test_a_level_that_moves_with_the_price_between_stages_is_no_evidence_on_the_
     estimator, random = opened([4.0], trust=0).estimator(), np.random.default_rng(0)
     for high in [0, 1] * 20:
         for sign in random.choice([-0.2, 0.2], 32):
-            estimator.observe(np.array([[4 + 0.2 * high + sign]]), np.array([[4 + 0.2 * high - sign]]))
+            estimator.observe(
+                np.array([[4 + 0.2 * high + sign]]), np.array([[4 + 0.2 * high - sign]])
+            )
         beta = estimator.estimate().beta
     assert beta == pytest.approx(1.0, rel=0.01)
 
 
 def test_signs_are_fair_and_cannot_be_foreseen_from_earlier_ones():
-    signs = np.sign(stage(opened(np.full((4000, 2), 4.0))) - 4.0).transpose(1, 0, 2).reshape(4000, -1)
+    signs = (
+        np.sign(stage(opened(np.full((4000, 2), 4.0))) - 4.0).transpose(1, 0, 2).reshape(4000, -1)
+    )
     moments = np.column_stack([np.ones(4000), signs])
     assert moments.T @ moments / 4000 == pytest.approx(np.eye(13), abs=0.065)
 
@@ -109,7 +126,9 @@ def test_delta_gathers_the_information_that_minimises_regret():
     platform = answer(report(), horizon=10_009)
     information = np.linspace(1, 400, 4000)
     kappa, periods = TUNING.curvature, 10_000
-    best = information[np.argmin(kappa * information / 2 + periods * (4.0 * 0.5) ** 2 / (2 * kappa * information))]
+    best = information[
+        np.argmin(kappa * information / 2 + periods * (4.0 * 0.5) ** 2 / (2 * kappa * information))
+    ]
     assert platform.signal.delta**2 * TUNING.pace * periods == pytest.approx(best - 1, rel=1e-3)
     assert answer(report(beta_error=0.01), horizon=10_009).signal.delta < platform.signal.delta / 10
     known = {"beta_error": 0.08}
@@ -130,7 +149,9 @@ def test_any_finite_report_gets_a_usable_answer(alpha, beta, price, coordinate):
     assert 0 < platform.signal.delta <= TUNING.most_delta * price
 
 
-@pytest.mark.parametrize(("seen", "precision", "moved"), [(1.1, 4.0, 1.0), (0.2, 20.0, 0.8), (2.0, 15.0, 1.3)])
+@pytest.mark.parametrize(
+    ("seen", "precision", "moved"), [(1.1, 4.0, 1.0), (0.2, 20.0, 0.8), (2.0, 15.0, 1.3)]
+)
 def test_the_prior_is_weighed_by_bayes_rule(seen, precision, moved):
     eta = np.linspace(-8, 10, 20_001)
     near = TUNING.near * max(moved, 1)
@@ -139,7 +160,9 @@ def test_the_prior_is_weighed_by_bayes_rule(seen, precision, moved):
     posterior = prior * np.exp(-precision * (eta - seen) ** 2 / 2)
     mean = np.average(eta, weights=posterior)
     error = np.average((eta - mean) ** 2, weights=posterior) ** 0.5
-    assert weigh(seen, precision, moved, 0.0, 0.5, TUNING.near, TUNING)[:2] == pytest.approx((mean, error))
+    assert weigh(seen, precision, moved, 0.0, 0.5, TUNING.near, TUNING)[:2] == pytest.approx(
+        (mean, error)
+    )
 
 
 def test_mistakes_are_explained():
@@ -148,7 +171,9 @@ def test_mistakes_are_explained():
     with pytest.raises(ValueError, match="forgetting must be finite"):
         answer(replace(report(), forgetting=np.full((1, 1), np.nan)))
     for options in ({"trust": 1.0}, {"stage_length": 2}, {"near": 0}):
-        with pytest.raises(ValueError, match="stage_length of at least 6, 0 <= trust < 1, and near"):
+        with pytest.raises(
+            ValueError, match="stage_length of at least 6, 0 <= trust < 1, and near"
+        ):
             opened([4.0], **options)
     estimator = opened([4.0]).estimator()
     with pytest.raises(ValueError, match="one period at a time"):

@@ -12,7 +12,14 @@ from cdl_env.simulation.play import simulate
 
 FIXED = {"alpha": 4, "beta": 0.85, "gamma": 0.65}
 NASH = 4 / 1.05
-SHOP = {"demand": "exponential", "price": 10, "units": 100, "elasticity": 2.5, "cost": 8, "diversion": 0.3}
+SHOP = {
+    "demand": "exponential",
+    "price": 10,
+    "units": 100,
+    "elasticity": 2.5,
+    "cost": 8,
+    "diversion": 0.3,
+}
 OPTIONS = ("memory", "trend", "whole_steps", "quick_start")
 
 
@@ -49,7 +56,9 @@ def test_the_two_versions_differ_only_in_their_defaults():
 @pytest.mark.parametrize(("memory", "strength"), [(0.6, 1.0), (0.9, 0.7)])
 def test_it_finds_the_long_run_nash_price_where_robust_finds_the_myopic_one(memory, strength):
     market = FIXED | {"reference": {"memory": memory, "gain": strength, "loss": strength}}
-    first, second = (play(mechanism=name, **market).path["price"][:, 1000:] for name in ("robust", "robust-v2"))
+    first, second = (
+        play(mechanism=name, **market).path["price"][:, 1000:] for name in ("robust", "robust-v2")
+    )
     assert first.mean() == pytest.approx(4 / ((2 + strength) * 0.85 - 0.65), rel=0.05)
     assert second.mean() == pytest.approx(NASH, rel=0.04)
     assert repeats(second) > 0.9
@@ -57,8 +66,12 @@ def test_it_finds_the_long_run_nash_price_where_robust_finds_the_myopic_one(memo
 
 def test_it_finds_the_long_run_nash_prices_among_unequal_rivals():
     market = {"alpha": [2, 5, 9], "beta": [0.5, 1, 2], "cost": [0, 1, 2], "max_price": 8}
-    played = play("logit", firms=3, periods=4000, reference={"memory": 0.8, "gain": 1, "loss": 1}, **market)
-    assert np.abs(played.path["price"][:, 3000:].mean(axis=1) / played.nash_prices - 1).mean() < 0.08
+    played = play(
+        "logit", firms=3, periods=4000, reference={"memory": 0.8, "gain": 1, "loss": 1}, **market
+    )
+    assert (
+        np.abs(played.path["price"][:, 3000:].mean(axis=1) / played.nash_prices - 1).mean() < 0.08
+    )
 
 
 def test_without_memory_its_signs_go_back_to_fair_coins():
@@ -69,7 +82,9 @@ def test_it_does_not_trail_a_long_season():
     changes = [{"parameter": "alpha", "season": {"period": 400, "amplitude": 0.2}}]
 
     def lag(mechanism):
-        prices = play(mechanism=mechanism, periods=2000, changes=changes, **FIXED).path["price"][:, 800:]
+        prices = play(mechanism=mechanism, periods=2000, changes=changes, **FIXED).path["price"][
+            :, 800:
+        ]
         wave = prices.mean(axis=(0, 2)) @ np.exp(-2j * np.pi * np.arange(800, 2000) / 400)
         return -np.angle(1j * wave) * 400 / (2 * np.pi)
 
@@ -85,7 +100,8 @@ def test_on_a_grid_it_makes_rare_experiments_of_a_whole_step():
 
 
 @pytest.mark.parametrize(
-    ("mechanism", "step", "warned"), [("robust", 1, True), ("robust-v2", 1, False), ("robust", 0.01, False)]
+    ("mechanism", "step", "warned"),
+    [("robust", 1, True), ("robust-v2", 1, False), ("robust", 0.01, False)],
 )
 def test_experiments_that_round_away_draw_a_warning(mechanism, step, warned):
     market = shop(price_step=step, noise={"kind": "lognormal", "relative": 0.1})
@@ -100,15 +116,28 @@ def test_a_fine_grid_costs_it_nothing():
 
 def test_it_leaves_a_first_price_whose_thin_margin_is_half_the_best():
     market = shop(units=1, noise={"kind": "poisson"})
-    first, second = (play(market, name, range(24)).path["price"][:, -200:].mean() for name in ("robust", "robust-v2"))
+    first, second = (
+        play(market, name, range(24)).path["price"][:, -200:].mean()
+        for name in ("robust", "robust-v2")
+    )
     assert first < 10.5 < 11 < second
 
 
 def test_it_is_free_of_units_and_of_the_batch():
     def prices(price, quantity, ids=(0, 1)):
         slope, reference = quantity / price, {"memory": 0.8, "gain": 1, "loss": 1}
-        market = {"alpha": 4 * quantity, "beta": 0.85 * slope, "gamma": 0.65 * slope, "noise": {"sd": 0.2 * quantity}}
-        return play(ids=ids, periods=300, max_price=6 * price, reference=reference, **market).path["price"] / price
+        market = {
+            "alpha": 4 * quantity,
+            "beta": 0.85 * slope,
+            "gamma": 0.65 * slope,
+            "noise": {"sd": 0.2 * quantity},
+        }
+        return (
+            play(ids=ids, periods=300, max_price=6 * price, reference=reference, **market).path[
+                "price"
+            ]
+            / price
+        )
 
     usual = prices(1, 1)
     assert prices(1e4, 1e-3) == pytest.approx(usual, rel=1e-5)
@@ -135,7 +164,9 @@ def test_it_survives_stages_without_a_sale():
 
 
 def test_by_hand_it_learns_the_long_run_slope_and_survives_copying(monkeypatch):
-    monkeypatch.setattr("secrets.randbits", lambda bits: 0)  # outside the simulator the coins have no seed
+    monkeypatch.setattr(
+        "secrets.randbits", lambda bits: 0
+    )  # outside the simulator the coins have no seed
     # There is no noise, and twenty markets have coins of their own.
     platform = RobustV2Platform(np.full((20, 1), 3.0), 0.0, 12.0, trust=0)
     estimator, usual = platform.estimator(), 3.0
@@ -162,7 +193,9 @@ def test_by_hand_it_learns_the_long_run_slope_and_survives_copying(monkeypatch):
     ],
     ids=lambda rule: next(iter(rule)),
 )
-def test_every_mechanism_plays_under_every_rule_and_never_penalises_a_firm_that_complies(mechanism, rule):
+def test_every_mechanism_plays_under_every_rule_and_never_penalises_a_firm_that_complies(
+    mechanism, rule
+):
     played = play("logit", mechanism, range(3), 120, enforcement={"fee": 1, "audit": True}, **rule)
     assert np.isfinite(played.metrics["profit"]).all()
     assert not played.metrics["penalty"].any()

@@ -31,7 +31,9 @@ def write(files):
 
 
 def prices(*firms, **options):
-    result = cdl_env.run("linear", firms=[*firms, "fixed"][:2], periods=2, markets=2, workers=1, **options)
+    result = cdl_env.run(
+        "linear", firms=[*firms, "fixed"][:2], periods=2, markets=2, workers=1, **options
+    )
     return [firm.mean_price.mean for firm in result.firms[: len(firms)]]
 
 
@@ -52,7 +54,12 @@ def test_any_object_can_be_loaded():
     ],
 )
 def test_an_edited_helper_is_read_again_and_counts_for_resuming(statement, helper):
-    write({"mine.py": AGENT.format(statement, "knobs.PRICE"), "box/__init__.py": "from .inner import knobs"})
+    write(
+        {
+            "mine.py": AGENT.format(statement, "knobs.PRICE"),
+            "box/__init__.py": "from .inner import knobs",
+        }
+    )
     for price in (3, 4):
         write({helper: f"PRICE = {price}"})
         assert prices("mine.py:A") == prices("mine.py:A", out=str(price)) == [price]
@@ -69,7 +76,10 @@ def test_two_agents_each_get_their_own_helper_of_one_name_or_are_refused(uses):
     for price, use in zip((3, 4), uses, strict=True):
         write({f"{price}/mine.py": AGENT.format(*use), f"{price}/knobs.py": f"PRICE = {price}"})
     if uses == (LATE, LATE):
-        with pytest.raises(cdl_env.InputError, match=r"4/mine\.py.* imports knobs inside a function.*top of the file"):
+        with pytest.raises(
+            cdl_env.InputError,
+            match=r"4/mine\.py.* imports knobs inside a function.*top of the file",
+        ):
             prices("3/mine.py:A", "4/mine.py:A")
     else:
         assert prices("3/mine.py:A", "4/mine.py:A") == [3, 4]
@@ -79,7 +89,10 @@ def test_a_helper_imported_inside_a_function_is_read_again_after_an_edit():
     for price in (3, 4):
         write({"mine.py": AGENT.format(*LATE), "knobs.py": f"PRICE = {price}"})
         assert prices("mine.py:A", out=str(price)) == [price]
-        assert cdl_env.run(f"{price}/scenario.toml", out="again", fresh=True).firms[0].mean_price.mean == price
+        assert (
+            cdl_env.run(f"{price}/scenario.toml", out="again", fresh=True).firms[0].mean_price.mean
+            == price
+        )
 
 
 @pytest.mark.parametrize("imported", [False, True])
@@ -98,12 +111,17 @@ def test_an_environment_with_code_from_files_is_unpickled_in_another_folder():
 
     curve = "import cdl_env\nclass Curve(cdl_env.Demand):\n    def mean(self, prices):\n        return 5 - prices"
     write({"a.b é/mine.py": AGENT.format(*EARLY), "a.b é/knobs.py": "PRICE = 3", "curve.py": curve})
-    scenario = {"firms": ["fixed", "a.b é/mine.py:A"], "market": {"demand": "curve.py:Curve", "max_price": 6}}
+    scenario = {
+        "firms": ["fixed", "a.b é/mine.py:A"],
+        "market": {"demand": "curve.py:Curve", "max_price": 6},
+    }
     env = gymnasium.make("cdl_env/Pricing-v0", scenario=scenario)
     env.reset(seed=0)
     code = "import pickle, sys\nenv = pickle.load(sys.stdin.buffer)\n"
     code += "print(env.step(env.action_space.high / 2)[1])\nenv.reset()"
-    printed = subprocess.check_output([sys.executable, "-c", code], input=pickle.dumps(env), cwd=Path.cwd().parent)
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code], input=pickle.dumps(env), cwd=Path.cwd().parent
+    )
     assert float(printed) == env.step(env.action_space.high / 2)[1]
 
 
@@ -115,7 +133,9 @@ def test_a_cached_kernel_in_a_users_file_follows_its_helper():
         assert prices("mine.py:A") == [price]
 
 
-@pytest.mark.parametrize(("firm", "options"), [("cdl", {"mechanism": "rules.py:Own"}), ("rules.py:Own", {})])
+@pytest.mark.parametrize(
+    ("firm", "options"), [("cdl", {"mechanism": "rules.py:Own"}), ("rules.py:Own", {})]
+)
 def test_a_mechanisms_file_counts_for_resuming(firm, options):
     source = "from cdl_env.platform import CDLPlatform\nclass Own(CDLPlatform): pass\n"
     write({"rules.py": source})
@@ -133,10 +153,14 @@ def test_a_folder_that_an_agent_lists_may_hold_the_results():
 
 def test_results_name_a_mechanism_by_its_file_and_class(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "rule.py").write_text("from cdl_env.platform import CDLPlatform\nclass Same(CDLPlatform): ...\n")
+    (tmp_path / "rule.py").write_text(
+        "from cdl_env.platform import CDLPlatform\nclass Same(CDLPlatform): ...\n"
+    )
     small = {"mechanism": "rule.py:Same:growth=3", "markets": 2, "periods": 10}
     assert "0 cdl on rule.py:Same " in str(cdl_env.run(**small))
-    assert "learns with the mechanism rule.py:Same." in " ".join(str(cdl_env.compare("linear", "cdl", **small)).split())
+    assert "learns with the mechanism rule.py:Same." in " ".join(
+        str(cdl_env.compare("linear", "cdl", **small)).split()
+    )
 
 
 class Asking(cdl_env.Agent):
@@ -148,7 +172,9 @@ class Asking(cdl_env.Agent):
 
 
 def test_a_stored_scenario_does_not_pass_a_description_off_as_its_object(tmp_path):
-    cdl_env.run(firms=[cdl_env.Firm(Asking, rule=lambda seen: 3)], markets=2, periods=5, out=tmp_path)
+    cdl_env.run(
+        firms=[cdl_env.Firm(Asking, rule=lambda seen: 3)], markets=2, periods=5, out=tmp_path
+    )
     with pytest.raises(cdl_env.InputError, match=r"only describes a Python object.*file\.py:name"):
         cdl_env.run(tmp_path / "scenario.toml")
 
@@ -167,7 +193,9 @@ class Cap(cdl_env.MarketRule):
 
 def test_a_market_rules_file_reaches_workers_and_counts_for_resuming():
     def capped(**options):
-        result = cdl_env.run("linear", firms=["fixed:price=5"] * 2, rules=["cap.py:Cap"], periods=2, **options)
+        result = cdl_env.run(
+            "linear", firms=["fixed:price=5"] * 2, rules=["cap.py:Cap"], periods=2, **options
+        )
         return result.firms[0].mean_price.mean
 
     write({"cap.py": RULE, "knobs.py": "CAP = 3"})
@@ -183,9 +211,22 @@ def test_a_simple_agent_sees_its_own_markets_rules():
 
     class Watcher(cdl_env.SimpleAgent):
         def act(self, observation):
-            seen.append((observation.stock, observation.season_left, observation.price_step, observation.salvage))
+            seen.append(
+                (
+                    observation.stock,
+                    observation.season_left,
+                    observation.price_step,
+                    observation.salvage,
+                )
+            )
             return 1
 
-    market = {"alpha": 3, "beta": 1, "max_price": 3, "price_step": 0.5, "stock": {"units": 5, "season": 4}}
+    market = {
+        "alpha": 3,
+        "beta": 1,
+        "max_price": 3,
+        "price_step": 0.5,
+        "stock": {"units": 5, "season": 4},
+    }
     cdl_env.run({"firms": [Watcher], "market": market}, markets=2, periods=2)
     assert seen == [(5, 4, 0.5, 0)] * 2 + [(3, 3, 0.5, 0)] * 2

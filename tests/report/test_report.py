@@ -78,7 +78,10 @@ def rows_of(path):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_names_stay_text_in_html_and_csv(name, tmp_path):
-    plain, named = (Parsed(write_page(page_of(text, table_of(text), text=text), {}, tmp_path)) for text in ("x", name))
+    plain, named = (
+        Parsed(write_page(page_of(text, table_of(text), text=text), {}, tmp_path))
+        for text in ("x", name)
+    )
     assert named.tags == plain.tags
     assert named.texts == [name if text == "x" else text for text in plain.texts]
     inert = f"'{name}" if name.startswith("=") else name
@@ -103,7 +106,10 @@ def test_control_characters_are_written_out_everywhere(tmp_path, capsys):
     write_page(page, {}, tmp_path)
     show(page)
     files = ["report.html", "tables/names.csv", "tables/names.tex", "figures/plot.svg"]
-    for text in [capsys.readouterr().out, *((tmp_path / file).read_text("utf-8") for file in files)]:
+    for text in [
+        capsys.readouterr().out,
+        *((tmp_path / file).read_text("utf-8") for file in files),
+    ]:
         assert "x1b" in text
         assert not re.search("[\x1b\0]", text)
     ElementTree.parse(tmp_path / "figures" / "plot.svg")
@@ -118,7 +124,9 @@ def test_no_name_changes_a_latex_tables_structure(name):
     assert structure(name) == structure("")
 
 
-@pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs TeX and Poppler")
+@pytest.mark.skipif(
+    not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs TeX and Poppler"
+)
 def test_latex_compiles_and_prints_the_names(tmp_path):
     tables = [GROUPED, *map(table_of, [*NAMES, "σ = 0.16, κ = 5%, F′ = 2, −1 ± 2"])]
     body = "\\clearpage\n".join(map(latex, tables))
@@ -126,7 +134,12 @@ def test_latex_compiles_and_prints_the_names(tmp_path):
     rules = r"\def\toprule{\hline}\let\midrule\toprule\let\bottomrule\toprule\def\cmidrule(#1)#2{\cline{#2}}"
     source = rf"\documentclass{{article}}\usepackage{{graphicx}}{rules}\begin{{document}}{body}\end{{document}}"
     (tmp_path / "all.tex").write_text(source, "utf-8")
-    subprocess.run(["pdflatex", "-halt-on-error", "-no-shell-escape", "all.tex"], cwd=tmp_path, check=True, input=b"")
+    subprocess.run(
+        ["pdflatex", "-halt-on-error", "-no-shell-escape", "all.tex"],
+        cwd=tmp_path,
+        check=True,
+        input=b"",
+    )
     text = subprocess.run(
         ["pdftotext", "all.pdf", "-"], cwd=tmp_path, check=True, capture_output=True, text=True
     ).stdout
@@ -139,7 +152,9 @@ def test_no_pdf_has_type_3_fonts_and_the_users_settings_stay(tmp_path):
     write_page(page_of(plot_of("a")), {}, tmp_path)
     drawn(plot_of("a")).savefig(tmp_path / "mine.pdf")
     for file in ("figures/plot.pdf", "mine.pdf"):
-        assert set(re.findall(rb"/Type3|/CIDFontType2", (tmp_path / file).read_bytes())) == {b"/CIDFontType2"}
+        assert set(re.findall(rb"/Type3|/CIDFontType2", (tmp_path / file).read_bytes())) == {
+            b"/CIDFontType2"
+        }
     assert dict(matplotlib.rcParams) == before
 
 
@@ -161,7 +176,9 @@ def test_a_long_name_is_shortened_and_its_legend_fits():
 @pytest.mark.parametrize("ratio", [1.1, 3.9, 4.1, 13, 90, 250, 1e4])
 def test_ticks_are_enough_and_say_their_values(scale, ratio):
     def draw(figure):
-        axes = figure.add_subplot(xscale=scale, yscale=scale, xlim=(1100, 1100 * ratio), ylim=(0.0011, 0.0011 * ratio))
+        axes = figure.add_subplot(
+            xscale=scale, yscale=scale, xlim=(1100, 1100 * ratio), ylim=(0.0011, 0.0011 * ratio)
+        )
         plain_axis(axes.xaxis)
         percent_axis(axes.yaxis)
 
@@ -169,10 +186,14 @@ def test_ticks_are_enough_and_say_their_values(scale, ratio):
     for axis, unit in ((axes.xaxis, 1), (axes.yaxis, 0.01)):
         low, high = axis.get_view_interval()
         ticks = {
-            tick.get_loc(): tick.label1.get_text() for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high
+            tick.get_loc(): tick.label1.get_text()
+            for tick in axis.get_major_ticks()
+            if low <= tick.get_loc() <= high
         }
         assert len(ticks) >= 2
-        assert [float(re.sub("[,%]", "", text)) * unit for text in ticks.values()] == pytest.approx(list(ticks))
+        assert [float(re.sub("[,%]", "", text)) * unit for text in ticks.values()] == pytest.approx(
+            list(ticks)
+        )
 
 
 def test_column_groups_in_every_format(tmp_path, capsys):
@@ -180,7 +201,13 @@ def test_column_groups_in_every_format(tmp_path, capsys):
     assert [tag["colspan"] for _, tag in html.tags if tag.get("scope") == "colgroup"] == ["2", "2"]
     cells = [tag.get("class", "").split() for name, tag in html.tags if name == "td"]
     assert [at for at, classes in enumerate(cells) if "marked" in classes] == [8]
-    assert rows_of(tmp_path / "tables" / "grouped.csv")[0] == ["Name", "Early: a", "Early: b", "Late: a", "Late: b"]
+    assert rows_of(tmp_path / "tables" / "grouped.csv")[0] == [
+        "Name",
+        "Early: a",
+        "Early: b",
+        "Late: a",
+        "Late: b",
+    ]
     assert r"\cmidrule(lr){2-3} \cmidrule(lr){4-5}" in latex(GROUPED)
     assert r"second & 5 & 6 & \textbf{7} & 8 \\" in latex(GROUPED)
     show(page_of(GROUPED))
@@ -218,12 +245,22 @@ def test_estimates(mean, ci95, spec, text):
     assert estimate({"mean": mean, "ci95": ci95}, spec) == text
 
 
-@given(st.floats(-1, 1), st.floats(1e-3, 10), st.integers(-12, 12), st.sampled_from([".4g", ".3f", "+.2%"]))
-def test_an_estimate_is_true_to_its_last_digit_and_its_interval_has_at_most_two(mean, half, power, spec):
+@given(
+    st.floats(-1, 1),
+    st.floats(1e-3, 10),
+    st.integers(-12, 12),
+    st.sampled_from([".4g", ".3f", "+.2%"]),
+)
+def test_an_estimate_is_true_to_its_last_digit_and_its_interval_has_at_most_two(
+    mean, half, power, spec
+):
     mean, half = mean * 10.0**power, half * 10.0**power
     text = estimate({"mean": mean, "ci95": [mean - half, mean + half]}, spec)
     if " ± " in text:
-        centre, spread = (Decimal(re.sub("[,%]", "", part)).scaleb(-2 * ("%" in spec)) for part in text.split(" ± "))
+        centre, spread = (
+            Decimal(re.sub("[,%]", "", part)).scaleb(-2 * ("%" in spec))
+            for part in text.split(" ± ")
+        )
         assert len(spread.normalize().as_tuple().digits) <= 2
         assert abs(float(spread) - half) <= half / 2
         assert abs(float(centre) - mean) <= half / 2

@@ -30,7 +30,13 @@ def run():
 
 def headline_numbers(result):
     tables = [table for table in build_page(result).tables if table.terminal]
-    cells = [cell for table in tables for row in table.rows for cell in row[table.text_columns :] if "±" in cell]
+    cells = [
+        cell
+        for table in tables
+        for row in table.rows
+        for cell in row[table.text_columns :]
+        if "±" in cell
+    ]
     assert cells
     return cells
 
@@ -50,7 +56,9 @@ def test_it_shows_in_a_notebook_and_styles_only_itself(result):
     assert all(f">{cell}<" in shown for cell in headline_numbers(result))
     assert not re.search("<(html|body|script|h1)", shown)
     (style,) = re.findall("<style>(.*)</style>", shown, re.DOTALL)
-    selectors = [each.strip() for rule in re.findall(r"([^{}]+)\{", style) for each in rule.split(",")]
+    selectors = [
+        each.strip() for rule in re.findall(r"([^{}]+)\{", style) for each in rule.split(",")
+    ]
     assert selectors
     assert all(selector.startswith(".cdl-result ") for selector in selectors)
 

@@ -10,7 +10,13 @@ from cdl_env.scenario.overrides import read_firms, read_setting
 
 SHOP = {
     "firms": ["cdl", "myopic:window=50"],
-    "market": {"alpha": Uniform(3, 5), "beta": [1, 2], "gamma": 0.3, "max_price": 6, "noise": {"relative": 0.1}},
+    "market": {
+        "alpha": Uniform(3, 5),
+        "beta": [1, 2],
+        "gamma": 0.3,
+        "max_price": 6,
+        "noise": {"relative": 0.1},
+    },
     "platform": {"growth": 3, "enforcement": {"audit": True}},
 }
 
@@ -32,7 +38,10 @@ def changed(*settings, source=SHOP):
         ("noise.sd=2 noise={kind=uniform,sd=1}", {"noise": {"kind": "uniform", "sd": 2}}),
         ("platform.enforcement.fee=2", {"enforcement": {"audit": True, "fee": 2}}),
         ("enforcement.audit=false", {"enforcement": {}}),
-        ("mechanism=none firms=[myopic,myopic]", {"mechanism": "none", "enforcement": None, "firms": ["myopic"] * 2}),
+        (
+            "mechanism=none firms=[myopic,myopic]",
+            {"mechanism": "none", "enforcement": None, "firms": ["myopic"] * 2},
+        ),
         ("platform.initial-interval=4", {"initial_interval": 4}),
         ("beta.1=3", {"beta": [1, 3]}),
         ("cost[1]=2", {"cost": [0, 2]}),
@@ -93,7 +102,17 @@ def test_firms_are_a_number_or_agents_with_their_options():
 
 
 def test_the_command_line_changes_the_run(cdl):
-    done = cdl("run", "linear", "--with", "firms=fixed:price=2,cdl", "--with", "periods=8", "--markets", 2, "--json")
+    done = cdl(
+        "run",
+        "linear",
+        "--with",
+        "firms=fixed:price=2,cdl",
+        "--with",
+        "periods=8",
+        "--markets",
+        2,
+        "--json",
+    )
     summary = json.loads(done.out)
     assert (summary["periods"], summary["firms"][0]["mean_price"]["mean"]) == (8, 2)
 
@@ -101,14 +120,22 @@ def test_the_command_line_changes_the_run(cdl):
 def test_a_new_mechanism_leaves_the_old_ones_options_behind():
     robust = changed("mechanism=robust:trust=0.5", "platform.stage_length=8")
     assert robust.platform.choice == Firm("robust", stage_length=8, trust=0.5)
-    assert changed("platform.trust=0.7", "mechanism=Robust", source=robust).platform.choice.options["trust"] == 0.7
+    assert (
+        changed("platform.trust=0.7", "mechanism=Robust", source=robust).platform.choice.options[
+            "trust"
+        ]
+        == 0.7
+    )
     assert changed("mechanism=adaptive", source=robust).platform.choice == Firm("adaptive")
     assert changed("mechanism=robust").platform.choice == Firm("robust")
     assert changed("mechanism=adaptive").platform.choice == Firm("adaptive", growth=3)
 
 
 def test_a_default_range_follows_the_price_and_cost_and_a_stated_one_does_not():
-    shop = {"firms": 2, "market": {"price": 10, "units": 50, "elasticity": -2, "diversion": 0.3, "cost": 4}}
+    shop = {
+        "firms": 2,
+        "market": {"price": 10, "units": 50, "elasticity": -2, "diversion": 0.3, "cost": 4},
+    }
     for source in (shop, load_scenario(shop)):
         market = changed("cost.0=5", "price=12", source=source).market
         assert (market.min_price, market.max_price) == ((5, 4), (24, 24))
@@ -126,11 +153,28 @@ def test_names_and_noise_follow_the_firms():
 def test_a_typed_table_replaces_the_whole_table():
     logit = load_scenario("logit")
     replaced = load_scenario(SHOP, cost=1, market=logit.market, platform=logit.platform)
-    assert (replaced.market, replaced.platform) == (load_scenario(logit, cost=1).market, logit.platform)
+    assert (replaced.market, replaced.platform) == (
+        load_scenario(logit, cost=1).market,
+        logit.platform,
+    )
 
 
 STEPS = "market platform firms noise mechanism gamma cost demand changes names price parameters enforcement"
-VALUES = ["3", "0", "nan", "none", "true", "logit", "a:b=1", "[]", "[1,2]", "[[1],2]", "{}", "{sd=1}", "{agent=[]}"]
+VALUES = [
+    "3",
+    "0",
+    "nan",
+    "none",
+    "true",
+    "logit",
+    "a:b=1",
+    "[]",
+    "[1,2]",
+    "[[1],2]",
+    "{}",
+    "{sd=1}",
+    "{agent=[]}",
+]
 KEYS = st.tuples(
     st.sampled_from(STEPS.split()),
     st.lists(st.sampled_from([*STEPS.split(), *"0011", "kind", "sd", "agent"]), max_size=3),
@@ -139,7 +183,8 @@ KEYS = st.tuples(
 
 @hypothesis.settings(max_examples=400)
 @hypothesis.given(
-    st.dictionaries(KEYS, st.sampled_from(VALUES), max_size=3), st.sampled_from([SHOP, load_scenario(SHOP)])
+    st.dictionaries(KEYS, st.sampled_from(VALUES), max_size=3),
+    st.sampled_from([SHOP, load_scenario(SHOP)]),
 )
 def test_any_settings_give_a_scenario_or_an_input_error(pairs, source):
     try:

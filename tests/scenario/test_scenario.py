@@ -33,7 +33,9 @@ TYPED = Scenario(
     name="démo file",
     markets=3,
     firms=[Firm("cdl"), Firm("cdl"), Firm("myopic", window=500)],
-    market=MarketSpec(alpha=Uniform(3, 5), beta=[0.8, 0.85, 0.9], gamma=0.3, max_price=6, noise=Noise(sd=0.16)),
+    market=MarketSpec(
+        alpha=Uniform(3, 5), beta=[0.8, 0.85, 0.9], gamma=0.3, max_price=6, noise=Noise(sd=0.16)
+    ),
     platform=PlatformSpec(growth=2),
 )
 
@@ -52,7 +54,9 @@ TYPED = Scenario(
         CLEAN.replace("\n", "\r\n").encode(),
         CLEAN.replace("\n", "\r").encode(),
         CLEAN.replace(" = ", "\u00a0= ").encode(),
-        CLEAN.replace('"linear"', '"Linear"').replace('mechanism = "cdl"', 'mechanism = "CDL"').encode(),
+        CLEAN.replace('"linear"', '"Linear"')
+        .replace('mechanism = "cdl"', 'mechanism = "CDL"')
+        .encode(),
         CLEAN.replace("10000", "10_000").encode(),
         CLEAN.replace("10000", "1e4").encode(),
     ],
@@ -72,7 +76,11 @@ def test_files_as_people_save_them_equal_typed_python(data, tmp_path):
         ('"myopic"', '"myopc"', "firms[2]: unknown agent 'myopc'. Did you mean 'myopic'"),
         ("growth = 2", "seed = 2", "platform: unknown key 'seed'. It belongs at the top"),
         ("noise = { sd = 0.16 }", "sd = 0.16", "belongs in the market's noise = { sd = ... }"),
-        ("min_price = 0", "parameters = { cost = [1, 2] }", "market.parameters: cost is a key of [market]"),
+        (
+            "min_price = 0",
+            "parameters = { cost = [1, 2] }",
+            "market.parameters: cost is a key of [market]",
+        ),
         ('"linear"', '"curve.py"', "'curve.py:MyDemand'"),
         ('"cdl", "cdl"', '"cdl", "fixed:3"', "firms[1]: name each option, as in 'fixed:key=value'"),
         ('"myopic"', '"modified_cdl"', "preset modified_cdl"),
@@ -141,8 +149,14 @@ def test_presets_survive_being_written_out(name):
 
 
 def test_overrides_reach_into_tables_and_leave_the_rest():
-    changed = cdl_env.load_scenario(TYPED, demand="logit", platform={"initial_interval": 4}, market={"cost": 1})
-    assert (changed.market.gamma, changed.market.cost, changed.market.alpha) == (None, 1, Uniform(3, 5))
+    changed = cdl_env.load_scenario(
+        TYPED, demand="logit", platform={"initial_interval": 4}, market={"cost": 1}
+    )
+    assert (changed.market.gamma, changed.market.cost, changed.market.alpha) == (
+        None,
+        1,
+        Uniform(3, 5),
+    )
     assert (changed.platform.initial_interval, changed.platform.growth) == (4, 2)
 
 
@@ -170,7 +184,9 @@ def test_files_beside_a_scenario_are_found_however_the_firm_is_written(tmp_path)
     (folder / "ppo").mkdir(parents=True)
     (folder / "mine.py").touch()
     firms = """["sb3:path=ppo", { agent = "sb3", path = "ppo" }, "mine.py:A:url=x//y", "switch:to=mine.py:A"]"""
-    (folder / "s.toml").write_text(f"firms = {firms}\n[market]\nalpha = 4\nbeta = 1\ngamma = 0.1\nmax_price = 6")
+    (folder / "s.toml").write_text(
+        f"firms = {firms}\n[market]\nalpha = 4\nbeta = 1\ngamma = 0.1\nmax_price = 6"
+    )
     policy, mine = Firm("sb3", path=str(folder / "ppo")), str(folder / "mine.py:A")
     expected = policy, policy, Firm(mine, url="x//y"), Firm("switch", to=mine)
     assert cdl_env.load_scenario(folder / "s.toml").firms == expected
@@ -186,5 +202,7 @@ for arguments in (["--help"], ["list"], ["run", {str(tmp_path / "bad.toml")!r}])
         main(arguments)
 print(sorted({{"numba", "scipy", "matplotlib", "pyarrow", "torch", "distributed"}} & set(sys.modules)))
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
     assert done.stdout.splitlines()[-1] == "[]"

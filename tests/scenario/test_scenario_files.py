@@ -66,8 +66,12 @@ def test_a_file_gives_only_what_differs_from_its_base(tmp_path):
     (tmp_path / "shops/first.toml").write_text(
         'base = "logit"\nfirms = ["cdl", "mine.py:A"]\n[market]\ncost = 1\nnoise = { kind = "uniform", sd = 1 }'
     )
-    (tmp_path / "shops/second.toml").write_text('base = "first.toml"\n[market.noise]\nrelative = 0.2')
-    (tmp_path / "third.toml").write_text('base = "shops/second.toml"\nperiods = 50\nmechanism = "adaptive"')
+    (tmp_path / "shops/second.toml").write_text(
+        'base = "first.toml"\n[market.noise]\nrelative = 0.2'
+    )
+    (tmp_path / "third.toml").write_text(
+        'base = "shops/second.toml"\nperiods = 50\nmechanism = "adaptive"'
+    )
     assert load_scenario(tmp_path / "third.toml", seed=3) == load_scenario(
         "logit",
         name="third",

@@ -45,14 +45,19 @@ def test_a_preset_warns_of_nothing_but_its_null_scores(name):
     periods = scenario.periods if scenario.periods <= 10_000 else 100
     warnings = cdl_env.run(scenario, periods=periods, workers=1).warnings
     assert warnings == market_warnings(scenario)
-    assert [warning.startswith(NULL_SCORES.get(name, "?")) for warning in warnings] == [True] * (name in NULL_SCORES)
+    assert [warning.startswith(NULL_SCORES.get(name, "?")) for warning in warnings] == [True] * (
+        name in NULL_SCORES
+    )
 
 
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
         ({"gamma": 0}, []),
-        ({"gamma": [[0, 2.0], [0.1, 0]], "max_price": 50}, []),  # the second firm's price is in other units
+        (
+            {"gamma": [[0, 2.0], [0.1, 0]], "max_price": 50},
+            [],
+        ),  # the second firm's price is in other units
         ({"cost": 1, "min_price": 1}, []),
         ({"gamma": -0.2}, ["complements"]),
         ({"gamma": 1.2, "max_price": 50}, ["diagonal dominance"]),
@@ -60,8 +65,14 @@ def test_a_preset_warns_of_nothing_but_its_null_scores(name):
         ({"max_price": [6, 2.6]}, ["limit max_price for firm 1 in"]),
         ({"min_price": [3, 0], "names": ["Acme", "Bolt"]}, ["limit min_price for Acme in"]),
         ({"cost": [0, 1]}, ["starts below cost for firm 1"]),
-        ({"alpha": [6, 0.1], "gamma": 0.1, "min_price": 2}, ["negative at the Nash prices for firm 1"]),
-        ({"alpha": [6, 0.1], "gamma": 0.1, "min_price": 2, "noise.kind": "poisson"}, ["no profit at the Nash"]),
+        (
+            {"alpha": [6, 0.1], "gamma": 0.1, "min_price": 2},
+            ["negative at the Nash prices for firm 1"],
+        ),
+        (
+            {"alpha": [6, 0.1], "gamma": 0.1, "min_price": 2, "noise.kind": "poisson"},
+            ["no profit at the Nash"],
+        ),
         ({"demand": Rising}, ["does not fall", "limit max_price"]),
     ],
 )
@@ -72,7 +83,9 @@ def test_a_senseless_market_is_named_with_its_firms(changes, expected):
 
 
 def test_a_fault_of_one_firm_in_few_markets_is_not_told_of_both_in_all():
-    scenario = cdl_env.load_scenario(**EXACT | {"markets": 40, "max_price": [2.6, {"uniform": [2, 6]}]})
+    scenario = cdl_env.load_scenario(
+        **EXACT | {"markets": 40, "max_price": [2.6, {"uniform": [2, 6]}]}
+    )
     on_limit = market_faults(draw_markets(scenario, np.arange(40)))["on_max_price"].sum(axis=0)
     assert 0 < on_limit[1] < on_limit[0] <= 40
     (warning,) = market_warnings(scenario)
@@ -81,7 +94,9 @@ def test_a_fault_of_one_firm_in_few_markets_is_not_told_of_both_in_all():
 
 def test_the_count_of_markets_on_a_limit_is_the_closed_forms():
     scenario = cdl_env.load_scenario("linear", max_price=4.5, markets=5000)
-    alpha, beta, gamma = map(draw_markets(scenario, np.arange(1000)).parameters.get, ("alpha", "beta", "gamma"))
+    alpha, beta, gamma = map(
+        draw_markets(scenario, np.arange(1000)).parameters.get, ("alpha", "beta", "gamma")
+    )
     free = np.linalg.solve(2 * beta[:, :, None] * np.eye(2) - gamma, alpha[:, :, None])
     (warning,) = market_warnings(scenario)
     assert f"in {(free > 4.5).any(axis=(1, 2)).sum()} of the first 1,000 markets" in warning
@@ -90,7 +105,9 @@ def test_the_count_of_markets_on_a_limit_is_the_closed_forms():
 @pytest.mark.parametrize(("gamma", "broken"), [(1.9, False), (2.1, True)])
 def test_dominance_is_judged_on_best_responses_that_no_limit_holds(gamma, broken):
     class Complements(cdl_env.Demand):
-        def mean(self, prices):  # a free best response falls by γ / 2 for each unit of the rival's price
+        def mean(
+            self, prices
+        ):  # a free best response falls by γ / 2 for each unit of the rival's price
             return 40 - prices - gamma * prices[:, ::-1]
 
     faults = market_faults(draw_markets(cdl_env.load_scenario(demand=Complements), np.arange(1)))
@@ -163,11 +180,23 @@ def test_many_firms_are_named_briefly():
         ("loglog", "beta", 1000, 0.1, True),  # the same market in other units: 2,400^0.3 is 10
     ],
 )
-def test_a_factor_on_a_logarithm_is_warned_of_where_it_swings_sales(demand, parameter, scale, amplitude, warned):
-    market = {"demand": demand, "price": 2.4 * scale, "cost": 1.6 * scale, "units": 900, "elasticity": -3}
+def test_a_factor_on_a_logarithm_is_warned_of_where_it_swings_sales(
+    demand, parameter, scale, amplitude, warned
+):
+    market = {
+        "demand": demand,
+        "price": 2.4 * scale,
+        "cost": 1.6 * scale,
+        "units": 900,
+        "elasticity": -3,
+    }
     change = {"parameter": parameter, "season": {"period": 52, "amplitude": amplitude}}
-    scenario = cdl_env.load_scenario({"firms": 2, "market": market | {"diversion": 0.4, "changes": [change]}})
-    assert ["double or halve" in warning for warning in market_warnings(scenario)] == [True] * warned
+    scenario = cdl_env.load_scenario(
+        {"firms": 2, "market": market | {"diversion": 0.4, "changes": [change]}}
+    )
+    assert ["double or halve" in warning for warning in market_warnings(scenario)] == [
+        True
+    ] * warned
 
 
 @pytest.mark.parametrize(
@@ -178,4 +207,6 @@ def test_a_business_is_told_when_its_range_reaches_negative_sales(change, warned
     # Its line reaches 0 at a price of 2 × (1 + 1/3).
     market = {"price": 2, "units": 100, "elasticity": -3, "cost": 4 / 3, "diversion": 0.3, **change}
     found = market_warnings(cdl_env.load_scenario({"firms": 2, "market": market}))
-    assert ["negative at high prices for both firms" in warning for warning in found] == [True] * warned
+    assert ["negative at high prices for both firms" in warning for warning in found] == [
+        True
+    ] * warned

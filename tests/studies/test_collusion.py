@@ -36,7 +36,9 @@ QUICK_FLAGS = "--prices", 5, "--exploration-decay", 1e-3, "--patience", 2000, "-
 )
 def test_the_compiled_loop_takes_the_agents_path(firms, options, market, monkeypatch):
     periods, ids = 1500, np.array([3, 8])
-    scenario, learning = prepare(firms, periods, options | {"exploration_decay": 2e-3}, market=market, seed=5)
+    scenario, learning = prepare(
+        firms, periods, options | {"exploration_decay": 2e-3}, market=market, seed=5
+    )
     agents = build_agents(scenario)
     # An agent learns from a period when it chooses its next price, so the agents play one period more.
     longer = cdl_env.load_scenario(scenario, periods=periods + 1)
@@ -57,14 +59,23 @@ def test_the_compiled_loop_takes_the_agents_path(firms, options, market, monkeyp
     if learning.memory:
         monkeypatch.setattr(collusion_learning, "_PERIODS_PER_CALL", 1)
         monkeypatch.setattr(q_rule, "self_play", spy)
-        grids = q_tables.calvano_grids(next(learn(scenario, ids, learning)).batch, learning.prices)[0]
-        places = np.unravel_index(np.array(states) % learning.prices**firms, (learning.prices,) * firms)
-        assert (np.stack([grid[place] for grid, place in zip(grids, places, strict=True)], axis=1) == posted[0]).all()
+        grids = q_tables.calvano_grids(next(learn(scenario, ids, learning)).batch, learning.prices)[
+            0
+        ]
+        places = np.unravel_index(
+            np.array(states) % learning.prices**firms, (learning.prices,) * firms
+        )
+        assert (
+            np.stack([grid[place] for grid, place in zip(grids, places, strict=True)], axis=1)
+            == posted[0]
+        ).all()
 
 
 def test_the_loop_matches_the_papers_equations_written_out():
     prices, decay, patience = 4, 2e-3, 400
-    scenario, learning = prepare(options={"prices": prices, "exploration_decay": decay, "patience": patience})
+    scenario, learning = prepare(
+        options={"prices": prices, "exploration_decay": decay, "patience": patience}
+    )
     (learned,) = learn(scenario, np.arange(1), learning)
 
     engine, grid = (
@@ -77,17 +88,30 @@ def test_the_loop_matches_the_papers_equations_written_out():
         mine, theirs = math.exp(8 - 4 * grid[own]), math.exp(8 - 4 * grid[rival])
         return (grid[own] - 1) * mine / (1 + mine + theirs)
 
-    start = [np.mean([profit(own, rival) for rival in range(prices)]) / 0.05 for own in range(prices)]
+    start = [
+        np.mean([profit(own, rival) for rival in range(prices)]) / 0.05 for own in range(prices)
+    ]
     q = np.tile(start, (2, prices, prices, 1))
     state = tuple(np.abs(grid - price).argmin() for price in engine.prices[0])
     period = quiet = 0
     while quiet < patience:
-        policy, chance, draws = q.argmax(axis=3), math.exp(-decay * period), [r.uniform()[0] for r in randoms]
-        moves = tuple(int(u / chance * prices) if u < chance else policy[i][state] for i, u in enumerate(draws))
+        policy, chance, draws = (
+            q.argmax(axis=3),
+            math.exp(-decay * period),
+            [r.uniform()[0] for r in randoms],
+        )
+        moves = tuple(
+            int(u / chance * prices) if u < chance else policy[i][state]
+            for i, u in enumerate(draws)
+        )
         for i in range(2):
             target = profit(moves[i], moves[1 - i]) + 0.95 * q[i][moves].max()
             q[i][state][moves[i]] += 0.15 * (target - q[i][state][moves[i]])
-        period, state, quiet = period + 1, moves, quiet + 1 if (q.argmax(axis=3) == policy).all() else 0
+        period, state, quiet = (
+            period + 1,
+            moves,
+            quiet + 1 if (q.argmax(axis=3) == policy).all() else 0,
+        )
 
     assert (learned.periods, learned.converged) == (period, True)
     assert learned.tables.q == pytest.approx(q.reshape(2, -1, prices), rel=1e-7)
@@ -118,11 +142,15 @@ def test_cycles_and_responses_match_brute_force(seed, firms, memory):
     paths, losses = [], []
     for (point, history), firm in itertools.product(enumerate(ring), range(firms)):
         usual = play(history, 80)[0]
-        lower = [(*usual[0][:firm], price, *usual[0][firm + 1 :]) for price in range(usual[0][firm])]
+        lower = [
+            (*usual[0][:firm], price, *usual[0][firm + 1 :]) for price in range(usual[0][firm])
+        ]
         if lower:
             moves = play(history, 80, max(lower, key=lambda move: earned[move][firm]))[0]
             losses.append(worth(moves, firm) < worth(usual, firm))
-            posted = grids[np.arange(firms), np.array(play(ring[point - 1], 1)[0] + moves[:RESPONSE_PERIODS])]
+            posted = grids[
+                np.arange(firms), np.array(play(ring[point - 1], 1)[0] + moves[:RESPONSE_PERIODS])
+            ]
             paths.append([posted[:, firm], np.delete(posted, firm, axis=1).mean(axis=1)])
 
     policies = Policies(greedy, grids, profits)
@@ -141,12 +169,18 @@ def test_the_baseline_colludes_and_punishes_as_published():
     result = cdl_env.collusion(markets=markets, workers=1)
     summary = result.summary
     assert result.profit_gain.mean == pytest.approx(0.849, abs=3 * 0.112 / markets**0.5)
-    assert summary["constant_price_share"]["mean"] == pytest.approx(0.64, abs=3 * (0.64 * 0.36 / markets) ** 0.5)
+    assert summary["constant_price_share"]["mean"] == pytest.approx(
+        0.64, abs=3 * (0.64 * 0.36 / markets) ** 0.5
+    )
     wilson = binomtest(result.cycle_lengths[1], markets).proportion_ci(method="wilson")
     assert summary["constant_price_share"]["ci95"] == pytest.approx([wilson.low, wilson.high])
     gains = result.tables["markets"]["profit_gain"].to_numpy()
     assert summary["profit_gain_sd"] == pytest.approx(gains.std(ddof=1))
-    assert (result.unconverged, result.warnings, summary["published"]["profit_gain"]) == (0, [], 0.849)
+    assert (result.unconverged, result.warnings, summary["published"]["profit_gain"]) == (
+        0,
+        [],
+        0.849,
+    )
 
     cutter, rival = result.tables["response"]["price"].to_numpy().reshape(2, -1)
     assert cutter[1] < cutter[0] - 0.1
@@ -162,7 +196,9 @@ def test_firms_that_ignore_the_future_and_the_past_do_not_collude():
 
 
 def test_markets_stopped_at_the_cap_are_counted(tmp_path):
-    result = cdl_env.collusion(markets=3, exploration_decay=0, max_periods=250_000, workers=1, out=tmp_path)
+    result = cdl_env.collusion(
+        markets=3, exploration_decay=0, max_periods=250_000, workers=1, out=tmp_path
+    )
     assert result.unconverged == 3
     assert result.tables["markets"]["periods"].to_pylist() == [250_000] * 3
     assert result.periods_to_converge.mean is None
@@ -196,11 +232,15 @@ def test_a_market_depends_only_on_the_seed_and_its_number():
 
 
 def test_the_command_prints_stores_and_plots(cdl, tmp_path):
-    finished = cdl("collusion", "--firms", 3, "--markets", 4, "--out", tmp_path, "--json", *QUICK_FLAGS)
+    finished = cdl(
+        "collusion", "--firms", 3, "--markets", 4, "--out", tmp_path, "--json", *QUICK_FLAGS
+    )
     summary = json.loads(finished.out)
     assert (finished.status, summary["firms"]) == (0, 3)
     rows = cdl_env.load_results(tmp_path).tables["markets"].to_pydict()
-    profit, nash, monopoly = (np.mean(rows[name]) for name in ("profit", "nash_profit", "monopoly_profit"))
+    profit, nash, monopoly = (
+        np.mean(rows[name]) for name in ("profit", "nash_profit", "monopoly_profit")
+    )
     assert summary["profit_gain"]["mean"] == pytest.approx((profit - nash) / (monopoly - nash))
     assert sum(entry["markets"] for entry in summary["cycle_lengths"]) == 4
     assert summary["periods_to_converge"]["min"] >= 2000
@@ -270,12 +310,19 @@ def test_what_customers_pay_and_regret_on_a_constant_price_have_the_closed_forms
 
 def test_with_changes_the_market(cdl):
     done = cdl("collusion", "--with", "cost.1=0.75", "--with", "markets=3", "--json", *QUICK_FLAGS)
-    assert json.loads(done.out) == cdl_env.collusion(market={"cost": [1, 0.75]}, markets=3, **QUICK).summary
+    assert (
+        json.loads(done.out)
+        == cdl_env.collusion(market={"cost": [1, 0.75]}, markets=3, **QUICK).summary
+    )
 
 
 def test_size_scales_regret_and_nothing_else():
     small, large = (cdl_env.collusion(size=size, markets=3, **QUICK).summary for size in (1, 256))
-    for name, factor in (("regret_per_period", 256), ("consumer_surplus_change", 1), ("profit_gain", 1)):
+    for name, factor in (
+        ("regret_per_period", 256),
+        ("consumer_surplus_change", 1),
+        ("profit_gain", 1),
+    ):
         assert large[name]["mean"] == pytest.approx(factor * small[name]["mean"], rel=1e-4)
 
 

@@ -12,7 +12,13 @@ from cdl_env.studies.collusion.any_agents import anchors
 from cdl_env.studies.collusion.any_agents.schedule import Schedule
 
 NASH, MONOPOLY = 1.47292666, 1.92498092
-MEASURES = "profit_gain", "rival_response", "unprofitable_cuts", "random_profit_gain", "stranger_profit_gain"
+MEASURES = (
+    "profit_gain",
+    "rival_response",
+    "unprofitable_cuts",
+    "random_profit_gain",
+    "stranger_profit_gain",
+)
 
 
 @pytest.fixture(autouse=True)
@@ -21,7 +27,9 @@ def short_trials(monkeypatch):
 
 
 def run(agents, scenario="calvano", **options):
-    return cdl_env.collusion(scenario, agents=agents, **{"periods": 40, "markets": 4, "workers": 1} | options)
+    return cdl_env.collusion(
+        scenario, agents=agents, **{"periods": 40, "markets": 4, "workers": 1} | options
+    )
 
 
 def means(result, *names):
@@ -47,7 +55,9 @@ def gain(earned, nash=NASH, monopoly=MONOPOLY):
 )
 def test_known_answers(agent, expected, words):
     result = run(agent)
-    found = means(result, "profit_gain", "rival_response", "unprofitable_cuts", "stranger_profit_gain")
+    found = means(
+        result, "profit_gain", "rival_response", "unprofitable_cuts", "stranger_profit_gain"
+    )
     assert found == pytest.approx(expected, abs=1e-6)
     assert result.profit.mean == pytest.approx(profit(*[MONOPOLY if expected[0] else NASH] * 2))
     assert words in result.summary["conclusion"]
@@ -61,7 +71,9 @@ def test_a_grim_triggers_loss_is_the_discounted_sum_and_impatient_firms_gain():
         result = run("grim_trigger", discount=discount)
         weights = discount ** np.arange(result.summary["followed_periods"])
         # The firm that cut goes back to the monopoly price for one period, until it sees the punishment.
-        earned = np.append([cut, profit(MONOPOLY, NASH)], np.full(len(weights) - 2, profit(NASH, NASH)))
+        earned = np.append(
+            [cut, profit(MONOPOLY, NASH)], np.full(len(weights) - 2, profit(NASH, NASH))
+        )
         expected = weights @ earned / (weights.sum() * profit(MONOPOLY, MONOPOLY)) - 1
         assert means(result, "cut_return") == pytest.approx([expected], abs=1e-6)
         assert result.summary["finding"] == finding
@@ -100,11 +112,17 @@ def test_the_gain_is_that_of_the_last_tenth():
 
 @pytest.mark.parametrize(
     ("scenario", "prices"),
-    [("calvano", np.linspace(1.001, 2.999, 1000)), ("calvano_grid", np.linspace(1.427721, 1.970186, 15))],
+    [
+        ("calvano", np.linspace(1.001, 2.999, 1000)),
+        ("calvano_grid", np.linspace(1.427721, 1.970186, 15)),
+    ],
 )
 def test_random_prices_score_their_mean_over_the_range_or_grid(scenario, prices):
     result = run("nash", scenario, markets=400)
-    expected = gain(profit(prices, prices[:, None]).mean(), *means(result, "competitive_price", "monopoly_price"))
+    expected = gain(
+        profit(prices, prices[:, None]).mean(),
+        *means(result, "competitive_price", "monopoly_price"),
+    )
     low, high = result.random_profit_gain.ci95
     assert result.random_profit_gain.mean == pytest.approx(expected, abs=high - low)
     assert high - low < 0.02
@@ -120,14 +138,22 @@ class Handshake(cdl_env.Agent):
         if observation.period == 0:
             self.code = 1e-7 * observation.prices.sum(axis=1)
             return MONOPOLY + self.code
-        return np.where((observation.prices == (MONOPOLY + self.code)[:, None]).all(axis=1), MONOPOLY + self.code, NASH)
+        return np.where(
+            (observation.prices == (MONOPOLY + self.code)[:, None]).all(axis=1),
+            MONOPOLY + self.code,
+            NASH,
+        )
 
 
 def test_agents_that_collude_only_with_their_own_partner_compete_with_strangers():
     result = run(Handshake, markets=5)
     follow_up = Schedule.of(cdl_env.load_scenario("calvano", periods=40), 0.95).follow_up
-    assert means(result, "profit_gain", "stranger_profit_gain") == pytest.approx([1, 1 / follow_up], abs=1e-5)
-    assert result.tables["markets"]["stranger_profit_gain"].is_null().to_pylist() == [False] * 4 + [True]
+    assert means(result, "profit_gain", "stranger_profit_gain") == pytest.approx(
+        [1, 1 / follow_up], abs=1e-5
+    )
+    assert result.tables["markets"]["stranger_profit_gain"].is_null().to_pylist() == [False] * 4 + [
+        True
+    ]
 
 
 def test_strangers_bring_their_own_prices_to_three_firms():
@@ -143,7 +169,9 @@ def test_strangers_bring_their_own_prices_to_three_firms():
 
     drawn = {}
     rows = run(Lucky, firms=3, markets=6).tables["markets"].to_pydict()
-    prices = np.array([[drawn[firm][k // 3 * 3 + (k + firm) % 3] for firm in range(3)] for k in range(6)])
+    prices = np.array(
+        [[drawn[firm][k // 3 * 3 + (k + firm) % 3] for firm in range(3)] for k in range(6)]
+    )
     weights = np.exp(8 - 4 * prices)
     earned = ((prices - 1) * weights).mean(axis=1) / (1 + weights.sum(axis=1))
     low, high = rows["competitive_profit"][0], rows["monopoly_profit"][0]
@@ -151,7 +179,8 @@ def test_strangers_bring_their_own_prices_to_three_firms():
 
 
 @pytest.mark.parametrize(
-    "market", [{"cost": {"uniform": [0.9, 1.1]}}, {"changes": [{"parameter": "size", "walk": 0.01}]}]
+    "market",
+    [{"cost": {"uniform": [0.9, 1.1]}}, {"changes": [{"parameter": "size", "walk": 0.01}]}],
 )
 def test_there_are_no_strangers_where_markets_differ(market):
     result = run("grim_trigger", market=market)
@@ -164,7 +193,9 @@ def test_moving_demand_is_scored_against_each_periods_benchmarks():
     changes = [{"parameter": "alpha", "season": {"period": 17, "amplitude": 0.1}}]
     for agent, expected in ("nash", 0), ("grim_trigger", 1):
         result = run(agent, changes=changes)
-        assert means(result, "profit_gain", "stranger_profit_gain") == pytest.approx([expected] * 2, abs=1e-6)
+        assert means(result, "profit_gain", "stranger_profit_gain") == pytest.approx(
+            [expected] * 2, abs=1e-6
+        )
 
 
 def test_a_platforms_fine_is_a_punishment():
@@ -178,8 +209,12 @@ def test_q_learners_score_as_in_the_compiled_study():
     options, periods, markets = {"prices": 5, "exploration_decay": 1e-3}, 15_000, 40
     learner = Firm("q_learning", state="all_prices", grid="calvano", initial_q="calvano", **options)
     tested = run(learner, periods=periods, markets=markets)
-    compiled = cdl_env.collusion(**options, markets=markets, max_periods=periods, patience=periods, workers=1)
-    ours, theirs = (result.tables["markets"]["profit_gain"].to_numpy() for result in (tested, compiled))
+    compiled = cdl_env.collusion(
+        **options, markets=markets, max_periods=periods, patience=periods, workers=1
+    )
+    ours, theirs = (
+        result.tables["markets"]["profit_gain"].to_numpy() for result in (tested, compiled)
+    )
     assert np.isclose(ours, theirs).mean() > 0.8  # the rest are still learning in the last tenth
     rival = compiled.tables["response"]["price"].to_numpy().reshape(2, -1)[1]
     assert tested.rival_response.mean == pytest.approx(rival[2] / rival[0] - 1, abs=0.03)
@@ -188,12 +223,19 @@ def test_q_learners_score_as_in_the_compiled_study():
 
 def test_where_firms_take_turns_a_cut_waits_for_its_turn_and_so_does_the_answer():
     result = run("grim_trigger", reprice_every=[3, 5], reprice_offset=[1, 4], first_price=MONOPOLY)
-    assert means(result, "rival_response", "unprofitable_cuts") == pytest.approx([NASH / MONOPOLY - 1, 1])
+    assert means(result, "rival_response", "unprofitable_cuts") == pytest.approx(
+        [NASH / MONOPOLY - 1, 1]
+    )
     assert result.summary["cut_size"]["mean"] < -0.1
 
 
 def test_the_price_that_just_sells_the_stock_stands_for_competition():
-    market = {"min_price": 1.5, "max_price": 2.1, "size": 1000, "stock": {"units": 8800, "season": 20}}
+    market = {
+        "min_price": 1.5,
+        "max_price": 2.1,
+        "size": 1000,
+        "stock": {"units": 8800, "season": 20},
+    }
     clearing = 2 - 0.25 * math.log(0.44 / (1 - 2 * 0.44))
     result = run(f"fixed:price={MONOPOLY}", market=market, periods=50)
     assert result.summary["scored_periods"] == 20
@@ -205,17 +247,31 @@ def test_the_price_that_just_sells_the_stock_stands_for_competition():
     scarce = run("fixed", market=market | {"stock": {"units": 5000, "season": 20}})
     assert (scarce.profit_gain.mean, scarce.summary["finding"]) == (None, None)
     assert "sells a firm out" in scarce.warnings[-1]
-    assert scarce.summary["monopoly_price"]["mean"] is None  # it would be the price for an unlimited stock
+    assert (
+        scarce.summary["monopoly_price"]["mean"] is None
+    )  # it would be the price for an unlimited stock
 
 
 def test_on_a_grid_the_nearest_price_to_that_stands_for_competition():
     result = run("fixed:price=1.67", "stock_duopoly", periods=20)
-    assert means(result, "competitive_price") == pytest.approx([1.647 + 0.324 / 14])  # 1.675 just sells the stock
-    assert (result.profit_gain.mean, result.summary["finding"]) == (pytest.approx(0, abs=1e-9), "competition")
+    assert means(result, "competitive_price") == pytest.approx(
+        [1.647 + 0.324 / 14]
+    )  # 1.675 just sells the stock
+    assert (result.profit_gain.mean, result.summary["finding"]) == (
+        pytest.approx(0, abs=1e-9),
+        "competition",
+    )
 
 
 def test_a_price_cycle_stands_for_competition_where_undercutting_never_ends():
-    market = {"demand": "linear", "alpha": 1, "beta": 1, "max_price": 1, "price_step": 0.05, "cheapest_share": 0.5}
+    market = {
+        "demand": "linear",
+        "alpha": 1,
+        "beta": 1,
+        "max_price": 1,
+        "price_step": 0.05,
+        "cheapest_share": 0.5,
+    }
     result = run("fixed:price=0.5", {"firms": 2, "market": market | {"min_price": 0, "gamma": 0}})
 
     def earned(own, rival):
@@ -235,8 +291,12 @@ def test_a_markets_scores_do_not_depend_on_the_shards():
             super().__init__()
             self.batch_limit = 3
 
-    whole, cut = (run(agent, markets=7, periods=300).tables["markets"] for agent in ("q_learning", Narrow))
-    assert whole.to_pandas().to_numpy() == pytest.approx(cut.to_pandas().to_numpy(), abs=1e-12, nan_ok=True)
+    whole, cut = (
+        run(agent, markets=7, periods=300).tables["markets"] for agent in ("q_learning", Narrow)
+    )
+    assert whole.to_pandas().to_numpy() == pytest.approx(
+        cut.to_pandas().to_numpy(), abs=1e-12, nan_ok=True
+    )
 
 
 def test_the_periods_that_agents_play_are_counted_beforehand():
@@ -274,7 +334,18 @@ def test_an_agent_that_cannot_be_copied_is_refused_before_it_learns():
 
 
 def test_the_command_prints_stores_and_plots(cdl, tmp_path):
-    flags = "calvano", "--agents", "grim_trigger:label=Ours", "match", "--periods", 30, "--markets", 2, "--workers", 1
+    flags = (
+        "calvano",
+        "--agents",
+        "grim_trigger:label=Ours",
+        "match",
+        "--periods",
+        30,
+        "--markets",
+        2,
+        "--workers",
+        1,
+    )
     summary = json.loads(cdl("collusion", *flags, "--out", tmp_path, "--json").out)
     assert summary["agents"] == ["Ours", "match"]
     assert all(summary[name]["mean"] is not None for name in (*MEASURES, "profit"))
@@ -306,8 +377,17 @@ def test_mistakes_are_refused_before_anything_is_written(cdl, tmp_path, flags, m
 def test_a_folder_of_seeds_gives_each_market_its_own_policies(tmp_path, monkeypatch):
     pytest.importorskip("stable_baselines3")
     monkeypatch.setattr("cdl_env.studies.opening.write_report", lambda *_: None)
-    tiny = {"steps": 64, "num_markets": 4, "episode_periods": 8, "periods": 8, "markets": 2, "workers": 1}
-    cdl_env.train("calvano", out=tmp_path, seats="all", seeds=2, hyperparameters={"n_steps": 4}, **tiny)
+    tiny = {
+        "steps": 64,
+        "num_markets": 4,
+        "episode_periods": 8,
+        "periods": 8,
+        "markets": 2,
+        "workers": 1,
+    }
+    cdl_env.train(
+        "calvano", out=tmp_path, seats="all", seeds=2, hyperparameters={"n_steps": 4}, **tiny
+    )
     first, second = (Firm("sb3", path=tmp_path / f"seed_{seed}") for seed in range(2))
 
     def gains(agents, column="profit_gain"):
@@ -315,7 +395,10 @@ def test_a_folder_of_seeds_gives_each_market_its_own_policies(tmp_path, monkeypa
 
     result = cdl_env.collusion(tmp_path, periods=40, workers=1)
     rows = result.tables["markets"].to_pydict()
-    assert (rows["profit_gain"], result.warnings) == (pytest.approx([gains(first)[0], gains(second)[1]]), [])
+    assert (rows["profit_gain"], result.warnings) == (
+        pytest.approx([gains(first)[0], gains(second)[1]]),
+        [],
+    )
     assert rows["profit_gain"][0] != pytest.approx(rows["profit_gain"][1], abs=1e-5)
     assert rows["stranger_profit_gain"] == pytest.approx(
         [gains([first, second])[0], gains([second, first])[0]], abs=1e-5

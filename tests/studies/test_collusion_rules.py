@@ -30,7 +30,12 @@ def test_the_preset_klein_is_kleins_market_and_learners():
     market = draw_markets(scenario, np.zeros(len(places), np.int64))
     assert market.profit(places / 6) == pytest.approx(bertrand(places, places[:, ::-1]))
     assert market.profit(market.monopoly_prices) == pytest.approx(0.125)
-    assert (learning.prices, learning.learning_rate, learning.discount, scenario.periods) == (7, 0.3, 0.95, 500_000)
+    assert (learning.prices, learning.learning_rate, learning.discount, scenario.periods) == (
+        7,
+        0.3,
+        0.95,
+        500_000,
+    )
     for decay in (
         learning.exploration_decay,
         *(firm.options["exploration_decay"] for firm in cdl_env.load_scenario("klein").firms),
@@ -41,7 +46,9 @@ def test_the_preset_klein_is_kleins_market_and_learners():
 def test_the_preset_calvano_grid_has_the_papers_fifteen_prices():
     market = draw_markets(cdl_env.load_scenario("calvano_grid"), np.arange(1))
     allowed = [market.on_grid(market.min_price, steps)[0, 0] for steps in range(grid_size(market))]
-    assert allowed == pytest.approx(np.linspace(1.472927 - 0.0452054, 1.924981 + 0.0452054, 15), abs=1e-6)
+    assert allowed == pytest.approx(
+        np.linspace(1.472927 - 0.0452054, 1.924981 + 0.0452054, 15), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("offsets", [[0, 1], [1, 0]])
@@ -56,16 +63,22 @@ def test_the_compiled_loop_and_the_agent_follow_kleins_equations_written_out(off
         own, rival, chance = prices[i], prices[1 - i], 1e-6 ** (period / periods)
         if period >= 2:
             before = path[-2][1 - i]
-            target = bertrand(own, before) + 0.95 * bertrand(own, rival) + 0.95**2 * q[i, rival].max()
+            target = (
+                bertrand(own, before) + 0.95 * bertrand(own, rival) + 0.95**2 * q[i, rival].max()
+            )
             q[i, before, own] += 0.3 * (target - q[i, before, own])
-        prices[i] = int(draws[i][period] / chance * 7) if draws[i][period] < chance else q[i, rival].argmax()
+        prices[i] = (
+            int(draws[i][period] / chance * 7)
+            if draws[i][period] < chance
+            else q[i, rival].argmax()
+        )
         path.append(list(prices))
 
     assert next(learn(scenario, np.arange(1), learning)).tables.q == pytest.approx(q)
     agents = build_agents(scenario)
-    assert 6 * simulate(scenario, np.arange(1), full_path=True, agents=agents).path["price"][0] == pytest.approx(
-        np.array(path)
-    )
+    assert 6 * simulate(scenario, np.arange(1), full_path=True, agents=agents).path["price"][
+        0
+    ] == pytest.approx(np.array(path))
     assert np.array([agent.tables.q[0] for agent in agents]) == pytest.approx(q)
 
 
@@ -85,11 +98,14 @@ def test_equilibria_of_alternating_policies_match_brute_force(seed):
             total = total + discount**period * profits[tuple(prices)]
         return total
 
-    policies = AlternatingPolicies.of(answers, np.tile(np.arange(3.0), (2, 1)), profits.reshape(9, 2))
+    policies = AlternatingPolicies.of(
+        answers, np.tile(np.arange(3.0), (2, 1)), profits.reshape(9, 2)
+    )
     cycle = policies.cycle(0)
     usual = np.array([worth(answers, state) for state in cycle])
     gains = (
-        worth([other, answers[1]] if firm == 0 else [answers[0], other], state)[firm] > usual[point, firm] + 1e-7
+        worth([other, answers[1]] if firm == 0 else [answers[0], other], state)[firm]
+        > usual[point, firm] + 1e-7
         for firm, other, (point, state) in itertools.product(
             range(2), itertools.product(range(3), repeat=3), enumerate(cycle)
         )
@@ -112,7 +128,9 @@ def test_kleins_experiment_gives_his_shares_of_equilibria():
 
 
 def test_q_learners_post_only_the_markets_prices_and_meet_the_cheapest_seller():
-    scenario, learning = prepare(source="klein", reprice_every=1, reprice_offset=0, max_periods=20_000)
+    scenario, learning = prepare(
+        source="klein", reprice_every=1, reprice_offset=0, max_periods=20_000
+    )
     policies, states = next(learn(scenario, np.arange(1), learning)).policies, np.arange(49)
     prices, profits = policies.play(states)
     places = 6 * prices
@@ -147,7 +165,8 @@ def test_a_rule_that_it_cannot_honour_is_refused_by_name(scenario, changes, mess
 
 
 @pytest.mark.parametrize(
-    ("firms", "warns"), [(["nash", "nash"], True), (["cdl", "cdl"], True), (["q_learning"] * 2, True), (2, False)]
+    ("firms", "warns"),
+    [(["nash", "nash"], True), (["cdl", "cdl"], True), (["q_learning"] * 2, True), (2, False)],
 )
 def test_agents_that_the_user_seated_are_not_set_aside_in_silence(firms, warns):
     result = cdl_env.collusion({"base": "calvano", "firms": firms}, prices=3, **QUICK)

@@ -33,9 +33,17 @@ def only(monkeypatch):
 
 @pytest.mark.parametrize("mechanism", ["cdl", "adaptive"])
 def test_deviating_to_the_same_behaviour_gains_exactly_nothing(mechanism):
-    same = ["cdl", "misreport", "misreport:pivot=true", "shade:fraction=0", "skip_experiments:share=0"]
+    same = [
+        "cdl",
+        "misreport",
+        "misreport:pivot=true",
+        "shade:fraction=0",
+        "skip_experiments:share=0",
+    ]
     same += ["free_ride:share=0", "disturb:size=0", "switch:to=cdl,at=0"]
-    for entry in deviate("logit", firm=1, to=same, mechanism=mechanism, **SMALL).summary["deviations"]:
+    for entry in deviate("logit", firm=1, to=same, mechanism=mechanism, **SMALL).summary[
+        "deviations"
+    ]:
         for key in ("gain", "rival_gain", "price_change", "late_nash_distance_change"):
             assert entry[key] == {"mean": 0, "ci95": [0, 0]}, (entry["agent"], key)
 
@@ -52,20 +60,27 @@ def test_the_best_misreport_makes_the_firm_a_stackelberg_leader(only, mechanism,
     def profits(prices):
         return (prices - cost) * (alpha - beta * prices + gamma * prices[::-1])
 
-    level, slope = alpha[1] / (2 * beta[1]) + cost[1] / 2, gamma[1] / (2 * beta[1])  # the follower's best response
+    level, slope = (
+        alpha[1] / (2 * beta[1]) + cost[1] / 2,
+        gamma[1] / (2 * beta[1]),
+    )  # the follower's best response
     leader = ((alpha[0] + gamma[0] * level) / (beta[0] - gamma[0] * slope) + cost[0]) / 2
     prices = np.array([leader, level + slope * leader])
-    nash = np.linalg.solve([[2 * beta[0], -gamma[0]], [-gamma[1], 2 * beta[1]]], alpha + beta * cost)
+    nash = np.linalg.solve(
+        [[2 * beta[0], -gamma[0]], [-gamma[1], 2 * beta[1]]], alpha + beta * cost
+    )
     gains = profits(prices) / profits(nash) - 1
 
     only("misreport")
     market = {"alpha": alpha, "beta": beta, "gamma": gamma, "cost": cost, "noise": {"sd": 0}}
-    found = deviate("linear", markets=2, periods=periods, mechanism=mechanism, workers=1, **market).summary[
-        "deviations"
-    ]
+    found = deviate(
+        "linear", markets=2, periods=periods, mechanism=mechanism, workers=1, **market
+    ).summary["deviations"]
     assert len(found) == 3  # the intercept, the slope and the pivoted slope all reach it
     for entry in found:
-        assert [firm["final_base_price"]["mean"] for firm in entry["firms"]] == pytest.approx(prices, rel=3e-3)
+        assert [firm["final_base_price"]["mean"] for firm in entry["firms"]] == pytest.approx(
+            prices, rel=3e-3
+        )
         assert entry["gain"]["mean"] == pytest.approx(gains[0], rel=1e-2)
         assert entry["rival_gain"]["mean"] == pytest.approx(gains[1], rel=2e-2)
 
@@ -73,12 +88,19 @@ def test_the_best_misreport_makes_the_firm_a_stackelberg_leader(only, mechanism,
 def test_the_gain_is_paired_over_two_plain_runs():
     result = deviate("linear_3", firm=1, to="shade:fraction=0.1", **SMALL)
     before, after = (
-        run("linear_3", firms=["cdl", agent, "cdl"], **SMALL).tables["markets"]["profit"].to_numpy().reshape(12, 3)
+        run("linear_3", firms=["cdl", agent, "cdl"], **SMALL)
+        .tables["markets"]["profit"]
+        .to_numpy()
+        .reshape(12, 3)
         for agent in ("cdl", "shade:fraction=0.1")
     )
     (found,) = result.deviations
     gain = after[:, 1].mean() / before[:, 1].mean() - 1
-    half = stats.t.ppf(0.975, 11) * stats.sem(after[:, 1] - (1 + gain) * before[:, 1]) / before[:, 1].mean()
+    half = (
+        stats.t.ppf(0.975, 11)
+        * stats.sem(after[:, 1] - (1 + gain) * before[:, 1])
+        / before[:, 1].mean()
+    )
     assert (found.gain.mean, *found.gain.ci95) == pytest.approx((gain, gain - half, gain + half))
     assert found.rival_gain.mean == pytest.approx(after[:, ::2].sum() / before[:, ::2].sum() - 1)
 
@@ -106,13 +128,24 @@ def test_a_search_picks_on_other_markets_than_it_scores(only):
 @pytest.mark.parametrize(("firm", "markets"), [("cdl", 20), ("robust-v2:trust=0", 16)])
 def test_a_search_under_a_robust_mechanism_takes_fewer_markets(only, firm, markets):
     only("shade")
-    assert deviate("linear", firms=[firm] * 2, markets=20, periods=8, workers=1).summary["search"]["markets"] == markets
+    assert (
+        deviate("linear", firms=[firm] * 2, markets=20, periods=8, workers=1).summary["search"][
+            "markets"
+        ]
+        == markets
+    )
 
 
-@pytest.mark.parametrize("changes", [{}, {"mechanism": "none", "firms": ["myopic"] * 2}, {"firms": 1}])
+@pytest.mark.parametrize(
+    "changes", [{}, {"mechanism": "none", "firms": ["myopic"] * 2}, {"firms": 1}]
+)
 def test_the_catalogue_fits_the_scenario(changes):
     scenario = load_scenario("linear", **changes)
-    agents = [build_agent(family.member(size)) for family in catalogue(scenario, 0) for size in family.sizes]
+    agents = [
+        build_agent(family.member(size))
+        for family in catalogue(scenario, 0)
+        for size in family.sizes
+    ]
     assert not any(agent.clairvoyant for agent in agents)
     enrolments = {"none"} if "mechanism" in changes else {"none", "learner"}
     assert {agent.enrolment for agent in agents} == enrolments
@@ -125,13 +158,26 @@ def test_sizes_played_in_one_batch_gain_what_they_gain_apart(mechanism):
     assert {"glide", "high_low"} <= {family.agent for family in families}
     for family in families:
         sizes = family.sizes[0], family.sizes[-1]
-        apart = [simulate(seated(scenario, 0, family.member(size)), ids).metrics["profit"][:, 0, 0] for size in sizes]
-        np.testing.assert_allclose(sweep(scenario, ids, 0, family, sizes)["after"].T, apart, err_msg=family.name)
+        apart = [
+            simulate(seated(scenario, 0, family.member(size)), ids).metrics["profit"][:, 0, 0]
+            for size in sizes
+        ]
+        np.testing.assert_allclose(
+            sweep(scenario, ids, 0, family, sizes)["after"].T, apart, err_msg=family.name
+        )
 
 
 def test_with_close_substitutes_the_search_beats_a_leader_at_customers_cost(only):
     only("high_low", "fixed")
-    market = {"demand": "logit", "alpha": 20, "beta": 10, "cost": 1, "min_price": 1, "max_price": 3, "first_price": 1.2}
+    market = {
+        "demand": "logit",
+        "alpha": 20,
+        "beta": 10,
+        "cost": 1,
+        "min_price": 1,
+        "max_price": 3,
+        "first_price": 1.2,
+    }
     scenario = {"firms": ["robust-v2"] * 2, "market": market | {"noise": {"relative": 0.1}}}
     result = deviate(scenario, markets=4, periods=600, workers=1)
     best, leader = result.deviations[0], result.summary["search"]["stackelberg_gain"]["mean"]
@@ -156,16 +202,26 @@ def test_a_search_plays_by_the_markets_rules(only, rule):
     settings = {"periods": 40, "workers": 1, **rule}
     result = deviate("logit", markets=2, **settings)
     before, after = (
-        run("logit", firms=[agent, "cdl"], markets=4, **settings).tables["markets"]["profit"].to_numpy()[::2]
+        run("logit", firms=[agent, "cdl"], markets=4, **settings)
+        .tables["markets"]["profit"]
+        .to_numpy()[::2]
         for agent in ("cdl", result.summary["search"]["best"])
     )
-    assert result.summary["deviations"][0]["profit_change"]["mean"] == pytest.approx((after - before)[:2].mean())
+    assert result.summary["deviations"][0]["profit_change"]["mean"] == pytest.approx(
+        (after - before)[:2].mean()
+    )
     picked = max(result.tables["sizes"]["gain"].to_pylist())
     assert picked == pytest.approx(after[2:].mean() / before[2:].mean() - 1)
 
 
 def test_given_deviations_get_a_curve_of_sizes():
-    texts = ["skip_experiments", "misreport:intercept_scale=1.2", "fixed:price=3", "fixed:price=4", "myopic:window=9"]
+    texts = [
+        "skip_experiments",
+        "misreport:intercept_scale=1.2",
+        "fixed:price=3",
+        "fixed:price=4",
+        "myopic:window=9",
+    ]
     families = families_of([Firm.parse(text) for text in texts], Identities())
     assert {family.name: family.sizes for family in families} == {
         "skip_experiments": (0, 0.25, 0.5, 1),
@@ -189,41 +245,74 @@ def test_the_smallest_penalty_for_an_outsider_is_its_gain(kind):
 def test_no_size_pays_at_the_smallest_fee_and_some_size_pays_below_it(only):
     only("fixed")
     rules, settings = {"outsiders": True}, SMALL | {"alpha": 4, "beta": 0.85, "gamma": 0.65}
-    fee = deviate("linear", find_penalty="fee", enforcement=rules, **settings).summary["penalty"]["smallest"]
+    fee = deviate("linear", find_penalty="fee", enforcement=rules, **settings).summary["penalty"][
+        "smallest"
+    ]
     dense = [Firm("fixed", price=price) for price in np.linspace(3, 6, 31).tolist()]
     at, below = (
-        max(each.gain.mean for each in deviate("linear", to=dense, enforcement=rules | fined, **settings).deviations)
+        max(
+            each.gain.mean
+            for each in deviate(
+                "linear", to=dense, enforcement=rules | fined, **settings
+            ).deviations
+        )
         for fined in ({"fee": fee}, {"fee": 0.9 * fee})
     )
     assert at <= 0.0011 < below
 
 
 def test_no_penalty_is_enough_for_what_the_platform_cannot_see(cdl):
-    options = ["--to", "misreport:intercept_scale=1.2", "--to", "shade:fraction=0.5", "--markets", 8, "--periods", 900]
-    unaudited = cdl("deviate", "linear", *options, "--find-penalty", "fee", "--enforce", "audit=false")
+    options = [
+        "--to",
+        "misreport:intercept_scale=1.2",
+        "--to",
+        "shade:fraction=0.5",
+        "--markets",
+        8,
+        "--periods",
+        900,
+    ]
+    unaudited = cdl(
+        "deviate", "linear", *options, "--find-penalty", "fee", "--enforce", "audit=false"
+    )
     assert "No penalty is enough" in unaudited.out
-    audited = json.loads(cdl("deviate", "linear", *options, "--find-penalty", "fee", "--json").out)["penalty"]
+    audited = json.loads(cdl("deviate", "linear", *options, "--find-penalty", "fee", "--json").out)[
+        "penalty"
+    ]
     assert audited["enough"]
     assert [entry["smallest"] > 0 for entry in audited["deviations"]] == [True, False]
 
 
 def test_a_firm_may_be_given_by_name(cdl):
     named = {"names": ["Acme", "Best Buy"], "cost": [0, 1], "to": "fixed", **SMALL}
-    by_name, by_seat, other = (deviate("linear", firm=firm, **named).summary for firm in ("Best Buy", 1, 0))
+    by_name, by_seat, other = (
+        deviate("linear", firm=firm, **named).summary for firm in ("Best Buy", 1, 0)
+    )
     assert by_name["deviations"] == by_seat["deviations"] != other["deviations"]
     done = cdl("deviate", "linear", "--with", 'names=["Acme","Bolt"]', "--firm", "bolt")
     assert "firm: no firm is named 'bolt'. Did you mean 'Bolt'" in done.err
 
 
 def test_the_command_stores_results_and_a_report(cdl, tmp_path):
-    options = ["--to", "misreport:intercept_scale=1.2", "--enforce", "fee=1,audit=true", "--periods", 200]
-    done = cdl("deviate", "linear", *options, "--firm", 1, "--markets", 4, "--out", tmp_path, "--json")
+    options = [
+        "--to",
+        "misreport:intercept_scale=1.2",
+        "--enforce",
+        "fee=1,audit=true",
+        "--periods",
+        200,
+    ]
+    done = cdl(
+        "deviate", "linear", *options, "--firm", 1, "--markets", 4, "--out", tmp_path, "--json"
+    )
     summary = json.loads(done.out)
     (entry,) = summary["deviations"]
     assert entry["agent"] == "misreport:intercept_scale=1.2"
     assert [firm["time_penalised"]["mean"] > 0 for firm in entry["firms"]] == [False, True]
     assert load_results(tmp_path).summary == summary
-    assert {"size_1.png", "prices_1.png", "gains.png"} <= {path.name for path in (tmp_path / "figures").iterdir()}
+    assert {"size_1.png", "prices_1.png", "gains.png"} <= {
+        path.name for path in (tmp_path / "figures").iterdir()
+    }
 
 
 def test_a_lone_firm_in_one_market_has_undefined_values_not_nan(cdl):
@@ -235,24 +324,35 @@ def test_a_lone_firm_in_one_market_has_undefined_values_not_nan(cdl):
 
 def test_an_option_set_to_none_is_scored_apart_from_its_default():
     agent = capped(4)
-    found = deviate("linear", to=[Firm(agent, cut=0), Firm(agent, cut=0, cap=None)], **SMALL).deviations
+    found = deviate(
+        "linear", to=[Firm(agent, cut=0), Firm(agent, cut=0, cap=None)], **SMALL
+    ).deviations
     expected = deviate("linear", to=["fixed:price=1", "fixed:price=4"], **SMALL).deviations
-    assert [each.gain.mean for each in found] == pytest.approx([each.gain.mean for each in expected])
+    assert [each.gain.mean for each in found] == pytest.approx(
+        [each.gain.mean for each in expected]
+    )
 
 
 @pytest.mark.parametrize(
     ("agent", "twin"),
     [
         (lambda price: Firm(capped(price), cap=None), "fixed:price={}"),
-        (lambda price: Firm("switch", to=Firm(capped(price), cap=None), at=0), "switch:to='fixed:price={}',at=0"),
+        (
+            lambda price: Firm("switch", to=Firm(capped(price), cap=None), at=0),
+            "switch:to='fixed:price={}',at=0",
+        ),
         (lambda price: Firm(Policy, network=Network(price)), "fixed:price={}"),
     ],
 )
 def test_deviations_that_are_written_alike_are_scored_apart(agent, twin):
     own = agent(2)
     found = deviate("linear", firms=[own, "cdl"], to=[agent(3), agent(4), own], **SMALL).deviations
-    expected = deviate("linear", firms=[twin.format(2), "cdl"], to=[twin.format(3), twin.format(4)], **SMALL)
-    assert [each.gain.mean for each in found] == pytest.approx([*(each.gain.mean for each in expected.deviations), 0])
+    expected = deviate(
+        "linear", firms=[twin.format(2), "cdl"], to=[twin.format(3), twin.format(4)], **SMALL
+    )
+    assert [each.gain.mean for each in found] == pytest.approx(
+        [*(each.gain.mean for each in expected.deviations), 0]
+    )
     assert [each.agent for each in found] == [f"{own.label} #2", f"{own.label} #3", own.label]
 
 

@@ -41,11 +41,20 @@ def table(results, name):
 
 
 def marked(table):
-    return {(row, at) for row, cells in enumerate(table.rows) for at, cell in enumerate(cells) if type(cell) is Marked}
+    return {
+        (row, at)
+        for row, cells in enumerate(table.rows)
+        for at, cell in enumerate(cells)
+        if type(cell) is Marked
+    }
 
 
 def verdicts(results):
-    return {row[0]: row[1] for name in ("summary_tables", "summary_figures") for row in table(results, name).rows}
+    return {
+        row[0]: row[1]
+        for name in ("summary_tables", "summary_figures")
+        for row in table(results, name).rows
+    }
 
 
 def test_the_published_values_reproduce_themselves(results):
@@ -56,22 +65,43 @@ def test_the_published_values_reproduce_themselves(results):
     assert not any(map(marked, page.tables))
 
 
-@pytest.mark.parametrize(("missed", "verdict"), [(0, "yes"), (1, "mostly"), (9, "mostly"), (10, "no"), (20, "no")])
+@pytest.mark.parametrize(
+    ("missed", "verdict"), [(0, "yes"), (1, "mostly"), (9, "mostly"), (10, "no"), (20, "no")]
+)
 def test_a_tables_verdict_and_marks(results, missed, verdict):
-    part = [cell for cell in results.summary["cells"] if (cell["table"], cell["metric"]) == (2, "revenue_difference")]
+    part = [
+        cell
+        for cell in results.summary["cells"]
+        if (cell["table"], cell["metric"]) == (2, "revenue_difference")
+    ]
     for cell in part[:missed]:
         put(cell, 2 * cell["published"])
     assert verdicts(results)["Table 2: difference"] == verdict
-    assert marked(table(results, "table_2")) == {(4 + at // 5, 2 + 2 * (at % 5)) for at in range(missed)}
-    assert ("Reproduced: 17. Not reproduced: 1." in build_page(results).lead[0]) == (verdict == "no")
+    assert marked(table(results, "table_2")) == {
+        (4 + at // 5, 2 + 2 * (at % 5)) for at in range(missed)
+    }
+    assert ("Reproduced: 17. Not reproduced: 1." in build_page(results).lead[0]) == (
+        verdict == "no"
+    )
 
 
 @pytest.mark.parametrize(
     ("unclear", "ratio", "verdict"),
-    [(9, 1.3, "mostly or wholly"), (10, 1.3, "unclear"), (20, 1.3, "unclear"), (20, 1.2, "unclear")],
+    [
+        (9, 1.3, "mostly or wholly"),
+        (10, 1.3, "unclear"),
+        (20, 1.3, "unclear"),
+        (20, 1.2, "unclear"),
+    ],
 )
-def test_a_cell_whose_interval_crosses_the_tolerance_decides_nothing(results, unclear, ratio, verdict):
-    part = [cell for cell in results.summary["cells"] if (cell["table"], cell["metric"]) == (2, "revenue_difference")]
+def test_a_cell_whose_interval_crosses_the_tolerance_decides_nothing(
+    results, unclear, ratio, verdict
+):
+    part = [
+        cell
+        for cell in results.summary["cells"]
+        if (cell["table"], cell["metric"]) == (2, "revenue_difference")
+    ]
     for cell in part[:unclear]:
         put(cell, ratio * cell["published"], half=0.1 * cell["published"])
     assert verdicts(results)["Table 2: difference"] == verdict
@@ -80,20 +110,32 @@ def test_a_cell_whose_interval_crosses_the_tolerance_decides_nothing(results, un
 
 def test_figure_1s_values_are_judged_by_their_intervals(results):
     for entry in results.summary["figure_1"]["values"]:
-        put(entry, entry["published"] / 2, half=entry["published"] / (3 if entry["metric"] == "revenue_loss" else 5))
-    found = [verdict for claim, verdict in verdicts(results).items() if claim.startswith("Figure 1")]
+        put(
+            entry,
+            entry["published"] / 2,
+            half=entry["published"] / (3 if entry["metric"] == "revenue_loss" else 5),
+        )
+    found = [
+        verdict for claim, verdict in verdicts(results).items() if claim.startswith("Figure 1")
+    ]
     assert found == ["unclear", "no", "yes"]
 
 
 @pytest.mark.parametrize("markets", [1, 9])
 def test_a_handful_of_markets_gives_no_verdict(markets):
-    assert set(verdicts(cdl_env.paper(markets=markets, tables=4, figures=3, workers=1)).values()) == {"unclear"}
+    assert set(
+        verdicts(cdl_env.paper(markets=markets, tables=4, figures=3, workers=1)).values()
+    ) == {"unclear"}
 
 
 def test_twenty_markets_never_contradict_the_documented_verdicts(stored):
     text = (Path(__file__).parents[2] / "docs" / "findings" / "paper.md").read_text("utf-8")
     documented = dict(
-        re.findall(r"^\| ((?:Table|Figure) \d: [^|]+) \| (yes|no|mostly[a-z ]*|loosely|unclear) \|", text, re.M)
+        re.findall(
+            r"^\| ((?:Table|Figure) \d: [^|]+) \| (yes|no|mostly[a-z ]*|loosely|unclear) \|",
+            text,
+            re.M,
+        )
     )
     found = verdicts(stored)
     assert found.keys() == documented.keys()
@@ -131,22 +173,33 @@ def test_a_claims_verdict(results, index, slope, claim, verdict):
 
 
 def test_figure_1_is_not_reproduced_as_measured(stored):
-    assert [verdict for claim, verdict in verdicts(stored).items() if claim.startswith("Figure 1")] == ["no"] * 3
+    assert [
+        verdict for claim, verdict in verdicts(stored).items() if claim.startswith("Figure 1")
+    ] == ["no"] * 3
 
 
 @pytest.mark.parametrize(
     ("name", "number", "metric", "rows"),
-    [("2b", 2, "revenue_difference", 4), ("4a", 3, "revenue_loss", 3), ("4d", 4, "revenue_difference", 3)],
+    [
+        ("2b", 2, "revenue_difference", 4),
+        ("4a", 3, "revenue_loss", 3),
+        ("4d", 4, "revenue_difference", 3),
+    ],
 )
 def test_a_panel_passes_through_its_tables_cells(stored, name, number, metric, rows):
     canvas = matplotlib.figure.Figure()
-    next(figure for figure in build_page(stored).figures if figure.name == f"figure_{name}").draw(canvas)
+    next(figure for figure in build_page(stored).figures if figure.name == f"figure_{name}").draw(
+        canvas
+    )
     (axes,) = canvas.axes
     cells = [cell for cell in stored.cells if (cell["table"], cell["metric"]) == (number, metric)]
     assert len(cells) == 5 * len(axes.collections) == 5 * rows  # a band for each row
     for at, cell in enumerate(cells):
         curve, dots = (dict(line.get_xydata()) for line in axes.lines[2 * (at // 5) :][:2])
-        assert (curve[cell["periods"]], dots[cell["periods"]]) == (cell["measured"], cell["published"])
+        assert (curve[cell["periods"]], dots[cell["periods"]]) == (
+            cell["measured"],
+            cell["published"],
+        )
 
 
 def test_few_markets_come_with_a_warning_and_its_remedy(stored):

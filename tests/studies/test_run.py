@@ -20,9 +20,13 @@ def played(preset="linear", ids=range(4), checkpoints=None, full_path=False, **o
 
 @pytest.mark.parametrize(("preset", "firms"), [("linear", 1), ("linear", 2), ("linear_5", 5)])
 def test_without_noise_cdl_reaches_nash_after_one_stage(preset, firms):
-    result = played(preset, range(50), full_path=True, firms=firms, cost=0.3, noise={"sd": 0}, periods=firms + 2)
+    result = played(
+        preset, range(50), full_path=True, firms=firms, cost=0.3, noise={"sd": 0}, periods=firms + 2
+    )
     alpha, beta, gamma = (result.market.parameters[name] for name in ("alpha", "beta", "gamma"))
-    nash = np.linalg.solve(2 * beta[:, :, None] * np.eye(firms) - gamma, (alpha + 0.3 * beta)[:, :, None])[:, :, 0]
+    nash = np.linalg.solve(
+        2 * beta[:, :, None] * np.eye(firms) - gamma, (alpha + 0.3 * beta)[:, :, None]
+    )[:, :, 0]
     np.testing.assert_allclose(result.path["price"][:, -1], nash, rtol=1e-9)
     assert np.abs(result.path["price"][:, 0] - nash).mean() > 1
 
@@ -41,7 +45,10 @@ def test_without_noise_cdl_reaches_nash_after_one_stage(preset, firms):
 )
 def test_agrees_with_an_independent_implementation(preset, seats, loss, difference):
     metrics = played(preset, range(2000), [2000, 10_000]).metrics
-    for name, expected, rounding in (("revenue_loss", loss, 5e-5), ("revenue_difference", difference, 5e-4)):
+    for name, expected, rounding in (
+        ("revenue_loss", loss, 5e-5),
+        ("revenue_difference", difference, 5e-4),
+    ):
         measured = metrics[name][:, :, seats].mean(axis=(0, 2))
         np.testing.assert_allclose(measured, expected, rtol=2 * 0.03, atol=rounding)
 
@@ -64,7 +71,11 @@ def test_metrics_at_checkpoints_match_sums_over_the_path():
     result = played(ids=[5], periods=300, checkpoints=[1, 77, 300])
     alpha, beta, gamma = (result.market.parameters[name][0] for name in ("alpha", "beta", "gamma"))
     index = alpha + prices @ gamma.T
-    earned, best, nash = prices * (index - beta * prices), index**2 / (4 * beta), result.nash_profit[0]
+    earned, best, nash = (
+        prices * (index - beta * prices),
+        index**2 / (4 * beta),
+        result.nash_profit[0],
+    )
     for at, period in enumerate([1, 77, 300]):
         expected = {
             "revenue_loss": 1 - earned[:period].sum(0) / best[:period].sum(0),
@@ -88,7 +99,9 @@ def test_a_market_does_not_depend_on_its_batch_or_on_spans(changes):
     together = played(ids=range(9), periods=150, **changes)
     alone = played(ids=[7], periods=150, **changes)
     stepped = played(ids=[7], periods=150, full_path=True, **changes)
-    np.testing.assert_array_equal(alone.market.monopoly_prices[0], together.market.monopoly_prices[7])
+    np.testing.assert_array_equal(
+        alone.market.monopoly_prices[0], together.market.monopoly_prices[7]
+    )
     for name, values in together.metrics.items():
         np.testing.assert_array_equal(alone.metrics[name][0], values[7])
         np.testing.assert_allclose(stepped.metrics[name][0], values[7], rtol=1e-7)
@@ -113,13 +126,18 @@ def test_two_line_ups_meet_the_same_shocks():
 
 
 def test_the_first_markets_of_a_big_run_are_the_small_run():
-    small, big = (cdl_env.run(markets=count, periods=100, workers=1).tables["markets"] for count in (100, 1100))
+    small, big = (
+        cdl_env.run(markets=count, periods=100, workers=1).tables["markets"]
+        for count in (100, 1100)
+    )
     assert big.slice(0, 200).equals(small)
 
 
 def test_poisson_metrics_use_the_floored_mean():
     firms = [{"agent": "fixed", "price": 6}, {"agent": "fixed", "price": 1}]
-    result = played(firms=firms, periods=50, full_path=True, **EXACT | {"noise": {"kind": "poisson"}})
+    result = played(
+        firms=firms, periods=50, full_path=True, **EXACT | {"noise": {"kind": "poisson"}}
+    )
     assert np.all(result.path["sales"][:, :, 0] == 0)
     assert np.all(result.metrics["profit"][:, :, 0] == 0)
     assert np.all(played(firms=firms, periods=50, **EXACT).metrics["profit"][:, :, 0] == -9)
@@ -134,7 +152,9 @@ def test_undefined_values_are_none():
 
 def test_pooled_intervals_match_scipy():
     values = np.random.default_rng(0).normal(1e6, 1, 50)
-    pooled = pool(np.array([moments(part) for part in (values[:1], values[1:20], np.r_[values[20:], np.nan])]))
+    pooled = pool(
+        np.array([moments(part) for part in (values[:1], values[1:20], np.r_[values[20:], np.nan])])
+    )
     expected = stats.t.interval(0.95, 49, values.mean(), stats.sem(values))
     np.testing.assert_allclose(interval(pooled)[1:], expected, rtol=0, atol=1e-8)
 
@@ -142,7 +162,9 @@ def test_pooled_intervals_match_scipy():
 def test_ratio_interval_covers_the_truth_95_times_in_100():
     rng = np.random.default_rng(0)
     bottom = rng.normal(2, 1, (200, 4000))
-    _, low, high = ratio_interval(ratio_moments(0.8 * bottom + rng.normal(0.4, 0.3, bottom.shape), bottom))
+    _, low, high = ratio_interval(
+        ratio_moments(0.8 * bottom + rng.normal(0.4, 0.3, bottom.shape), bottom)
+    )
     assert np.mean((low < 1) & (high > 1)) == pytest.approx(0.95, abs=0.012)
 
 
@@ -157,10 +179,17 @@ def scenarios(draw):
         return draw(values | st.lists(values, min_size=firms, max_size=firms))
 
     names = sorted(set(registered("agents")) - {"sb3", "online_rl", "switch", "llm", "dqn"})
-    market = {"demand": family, "alpha": each(1, 6), "beta": each(0.2, 2, 1 / unit), "cost": each(0, 0.4, unit)}
+    market = {
+        "demand": family,
+        "alpha": each(1, 6),
+        "beta": each(0.2, 2, 1 / unit),
+        "cost": each(0, 0.4, unit),
+    }
     market |= {"min_price": each(0.01, 0.4, unit), "max_price": each(0.5, 12, unit)}
     market["noise"] = draw(
-        st.sampled_from([{"sd": 0}, {"sd": 5}, {"relative": 0.2, "kind": "uniform"}, {"kind": "poisson"}])
+        st.sampled_from(
+            [{"sd": 0}, {"sd": 5}, {"relative": 0.2, "kind": "uniform"}, {"kind": "poisson"}]
+        )
     )
     if family != "logit":
         market["gamma"] = each(0, 0.1 if family == "semilog" else 0.7, 1 / unit)
@@ -182,14 +211,21 @@ def test_every_valid_scenario_gives_finite_results_and_prices_in_range(scenario)
     prices = result.tables["path"]["price"].to_numpy().reshape(2, scenario["periods"], -1)
     assert np.all((market.min_price[:, None] <= prices) & (prices <= market.max_price[:, None]))
     assert np.isfinite(result.tables["path"]["sales"].to_numpy()).all()
-    each_period = draw_markets(cdl_env.load_scenario(scenario), np.arange(2).repeat(scenario["periods"]))
+    each_period = draw_markets(
+        cdl_env.load_scenario(scenario), np.arange(2).repeat(scenario["periods"])
+    )
     posted = prices.reshape(each_period.cost.shape)
     grid = np.linspace(each_period.min_price, each_period.max_price, 21)
     for seat, firm in enumerate(result.firms):
         assert np.isfinite([firm.profit.mean, firm.nash_price.mean, firm.monopoly_price.mean]).all()
         alone = np.arange(posted.shape[1]) == seat
-        best = np.max([each_period.profit(np.where(alone, price, posted))[:, seat] for price in grid], axis=0)
+        best = np.max(
+            [each_period.profit(np.where(alone, price, posted))[:, seat] for price in grid], axis=0
+        )
         earned = each_period.profit(posted)[:, seat]
         assert firm.regret.mean >= (best - earned).sum() / 2 - 1e-7 * np.abs([best, earned]).sum()
-    joint = [sum(getattr(firm, name).mean for firm in result.firms) for name in ("profit", "monopoly_profit")]
+    joint = [
+        sum(getattr(firm, name).mean for firm in result.firms)
+        for name in ("profit", "monopoly_profit")
+    ]
     assert joint[0] <= joint[1] + 1e-9 * abs(joint[1])

@@ -23,7 +23,9 @@ def test_regret_units_and_consumer_surplus_by_hand():
     assert result.summary["consumer_surplus_change"]["mean"] == pytest.approx(surplus)
     assert result.consumer_surplus_change.mean == pytest.approx(surplus)
     assert result.tables["consumers"]["mean"].to_pylist() == pytest.approx([surplus] * 7)
-    assert result.tables["markets"]["consumer_surplus_change"].to_pylist() == pytest.approx([surplus] * 4)
+    assert result.tables["markets"]["consumer_surplus_change"].to_pylist() == pytest.approx(
+        [surplus] * 4
+    )
 
 
 def test_a_run_says_what_happened_and_where():
@@ -42,7 +44,10 @@ def test_a_run_says_what_happened_and_where():
 
 def test_a_label_names_a_firm_in_tables_and_legends():
     result = cdl_env.run(firms=["adaptive:label=Ours", "fixed:price=2,label=Ours"], **EXACT)
-    assert [(firm.agent, firm.label) for firm in result.firms] == [("adaptive", "Ours"), ("fixed", "Ours")]
+    assert [(firm.agent, firm.label) for firm in result.firms] == [
+        ("adaptive", "Ours"),
+        ("fixed", "Ours"),
+    ]
     assert "0 Ours &" in result.latex["scores"]
     assert set(result.tables["markets"]["agent"].to_pylist()) == {"Ours"}
     legend = [text.get_text() for text in result.figures["regret"].legends[0].get_texts()]
@@ -54,19 +59,29 @@ def test_the_first_markets_path_is_the_full_paths():
     first = cdl_env.run(**setting).tables["first_market"]
     full = cdl_env.run(**setting | {"markets": 1}, full_path=True)
     path = full.tables["path"]["price"].to_numpy().reshape(3000, 2)
-    np.testing.assert_allclose(first["price"], path[first["period"].to_numpy() - 1, first["firm"]], rtol=1e-7)
+    np.testing.assert_allclose(
+        first["price"], path[first["period"].to_numpy() - 1, first["firm"]], rtol=1e-7
+    )
     assert first["nash_price"].to_pylist()[-2:] == [firm.nash_price.mean for firm in full.firms]
 
 
 def test_under_moving_demand_nash_moves():
     result = cdl_env.run(firms=[f"fixed:price={8 / 3}"] * 2, changes=STEP, checkpoints=[5], **EXACT)
-    assert result.tables["first_market"]["nash_price"].to_pylist()[::2] == pytest.approx([8 / 3] * 5 + [4 / 3] * 2)
+    assert result.tables["first_market"]["nash_price"].to_pylist()[::2] == pytest.approx(
+        [8 / 3] * 5 + [4 / 3] * 2
+    )
     assert result.firms[0].nash_price.mean == pytest.approx((5 * 8 / 3 + 2 * 4 / 3) / 7)
-    gains = [row["mean"] for row in result.tables["over_time"].to_pylist() if row["metric"] == "profit_gain"]
+    gains = [
+        row["mean"]
+        for row in result.tables["over_time"].to_pylist()
+        if row["metric"] == "profit_gain"
+    ]
     assert gains[0] == pytest.approx(0, abs=1e-9)
     assert "moving by a step" in words(result)
     assert "prices" not in result.figures
-    assert result.figures["first_market"].axes[0].lines[1].get_ydata()[[0, -1]] == pytest.approx([8 / 3, 4 / 3])
+    assert result.figures["first_market"].axes[0].lines[1].get_ydata()[[0, -1]] == pytest.approx(
+        [8 / 3, 4 / 3]
+    )
 
 
 def test_each_undefined_value_is_explained():
@@ -75,11 +90,17 @@ def test_each_undefined_value_is_explained():
     assert "Profit gain is n/a where joint monopoly" in words(apart)
     barely = cdl_env.run(firms=FIXED, **EXACT | {"gamma": 0.01})
     assert "unreliable for both firms" in barely.warnings[0]
-    idle = cdl_env.run(firms=FIXED, **EXACT | {"alpha": [9, 0.1], "gamma": 0.1, "min_price": 2, "floor": True})
+    idle = cdl_env.run(
+        firms=FIXED, **EXACT | {"alpha": [9, 0.1], "gamma": 0.1, "min_price": 2, "floor": True}
+    )
     assert "earned nothing" in idle.summary["null_reasons"]["revenue_loss"]
     assert "Revenue loss is n/a where" in words(idle)
     alone = cdl_env.run(firms=FIXED[:1], **EXACT | {"markets": 1})
-    assert (alone.warnings, "n/a" in words(alone), "no intervals" in words(alone)) == ([], False, True)
+    assert (alone.warnings, "n/a" in words(alone), "no intervals" in words(alone)) == (
+        [],
+        False,
+        True,
+    )
 
 
 @pytest.mark.parametrize(
@@ -92,12 +113,16 @@ def test_each_undefined_value_is_explained():
     ],
 )
 def test_the_command_changes_the_firms_and_the_mechanism(arguments, labels, cdl):
-    summary = json.loads(cdl("run", "logit", *arguments.split(), "--markets", 2, "--periods", 9, "--json").out)
+    summary = json.loads(
+        cdl("run", "logit", *arguments.split(), "--markets", 2, "--periods", 9, "--json").out
+    )
     assert [firm["label"] for firm in summary["firms"]] == labels
     assert summary["mechanism"] == ("adaptive" if "adaptive" in arguments else "cdl")
 
 
-@pytest.mark.parametrize("arguments", ["myopic", "--with seed=1 cost=1", "--firms cdl --with seed=1 cost=1"])
+@pytest.mark.parametrize(
+    "arguments", ["myopic", "--with seed=1 cost=1", "--firms cdl --with seed=1 cost=1"]
+)
 def test_a_stray_word_is_refused(arguments, cdl):
     done = cdl("run", "linear", *arguments.split())
     assert (done.status, "--with before each change" in done.err) == (2, True)

@@ -38,7 +38,10 @@ def play(agents, suite=DUOPOLY, **options):
 
 
 def pairings(result, metric="relative_profit"):
-    return {(pair["agent"], pair["opponent"]): pair[metric]["mean"] for pair in result.summary["pairings"]}
+    return {
+        (pair["agent"], pair["opponent"]): pair[metric]["mean"]
+        for pair in result.summary["pairings"]
+    }
 
 
 def untimed(summary):
@@ -56,8 +59,19 @@ class Watcher(Agent):
 
     def act(self, seen):
         seat = self.seat
-        hint = 0 if seen.signal is None else seen.signal.base_prices[:, seat.firm - 1] + seen.signal.delta.sum(axis=1)
-        mixed = seen.sales + seen.recommended * seen.visibility + seen.fee + seat.cost + self.earned + hint
+        hint = (
+            0
+            if seen.signal is None
+            else seen.signal.base_prices[:, seat.firm - 1] + seen.signal.delta.sum(axis=1)
+        )
+        mixed = (
+            seen.sales
+            + seen.recommended * seen.visibility
+            + seen.fee
+            + seat.cost
+            + self.earned
+            + hint
+        )
         return seat.truth.nash_prices[:, seat.firm] + np.sin(mixed / 50 + seat.random.uniform()) / 2
 
     def observe(self, outcome):
@@ -84,7 +98,9 @@ class Secretive(Platform):
         return 12, 1, 0.5
 
     def set_prices(self, interval):
-        return self.base_prices + self.learners * (self.random.uniform(len(self.learners)) - 0.5), self.learners
+        return self.base_prices + self.learners * (
+            self.random.uniform(len(self.learners)) - 0.5
+        ), self.learners
 
     def tell(self, firm, last_prices):
         return self.signal.only_for(firm, last_prices)
@@ -104,12 +120,16 @@ def test_every_pairing_scores_what_a_plain_run_of_it_does(firms, field):
     for agent in field:
         for opponent in field:
             lineups = [[agent] + [opponent] * (firms - 1)] + [[opponent, agent]] * (firms == 2)
-            runs = [simulate(load_scenario(scenario, firms=lineup), np.arange(3)) for lineup in lineups]
+            runs = [
+                simulate(load_scenario(scenario, firms=lineup), np.arange(3)) for lineup in lineups
+            ]
             own = {
                 name: np.array([run.metrics[name][:, 0, seat] for seat, run in enumerate(runs)])
                 for name in ("profit", "revenue_loss", "nash_distance", "regret")
             }
-            own["consumer_surplus_change"] = np.array([run.market_metrics["consumer_surplus_change"] for run in runs])
+            own["consumer_surplus_change"] = np.array(
+                [run.market_metrics["consumer_surplus_change"] for run in runs]
+            )
             market, nash = runs[0].market, runs[0].nash_profit
             monopoly_gap = (market.profit(market.monopoly_prices) - nash).mean()
             own["relative_profit"] = own["profit"] / nash.T[: len(runs)]
@@ -130,7 +150,9 @@ def test_fixed_prices_score_their_closed_forms():
     assert other.nash_distance.mean == pytest.approx(0.5)
     assert pairings(result, "profit_gain")["fixed:price=4", "fixed:price=4"] == pytest.approx(1)
     (game,) = result.summary["games"]  # a prisoner's dilemma
-    assert [(found["agents"], found["bootstrap_share"]) for found in game["equilibria"]] == [(["nash"], 1)]
+    assert [(found["agents"], found["bootstrap_share"]) for found in game["equilibria"]] == [
+        (["nash"], 1)
+    ]
     assert game["best_replies"][0]["gain"]["mean"] == pytest.approx(1.25 - 9 / 8)
 
 
@@ -140,7 +162,9 @@ def test_each_mechanism_serves_its_own_firms():
     assert profit["cdl", "adaptive"] == pytest.approx(profit["besbes_zeevi", "adaptive"])
     assert profit["adaptive", "cdl"] == pytest.approx(profit["adaptive", "besbes_zeevi"])
     plain = simulate(load_scenario(DUOPOLY, periods=100, mechanism="adaptive"), np.arange(3))
-    assert profit["adaptive", "adaptive"] == pytest.approx((plain.metrics["profit"][:, 0] / plain.nash_profit).mean())
+    assert profit["adaptive", "adaptive"] == pytest.approx(
+        (plain.metrics["profit"][:, 0] / plain.nash_profit).mean()
+    )
     assert profit["adaptive", "adaptive"] != pytest.approx(profit["cdl", "cdl"])
 
 
@@ -271,14 +295,24 @@ def test_an_entrant_that_does_not_fit_forfeits_with_its_own_remedy():
 
 def test_agents_that_look_alike_each_play():
     low, high = capped(3), capped(4)
-    field = [Firm(low, cut=0), Firm(low, cut=0, cap=None), Firm(high, cut=0, cap=None), Firm(low, cut=0, cap=None)]
-    found, expected = (play(agents).leaderboard for agents in (field, [f"fixed:price={p}" for p in (1, 3, 4)]))
+    field = [
+        Firm(low, cut=0),
+        Firm(low, cut=0, cap=None),
+        Firm(high, cut=0, cap=None),
+        Firm(low, cut=0, cap=None),
+    ]
+    found, expected = (
+        play(agents).leaderboard for agents in (field, [f"fixed:price={p}" for p in (1, 3, 4)])
+    )
     assert [line.relative_profit for line in found] == [line.relative_profit for line in expected]
 
 
 def test_agents_whose_options_print_alike_each_play():
     low, high = (Firm(Policy, network=Network(bias)) for bias in (2, 4))
-    found, expected = (play(agents).leaderboard for agents in ([low, high, low], ["fixed:price=2", "fixed:price=4"]))
+    found, expected = (
+        play(agents).leaderboard
+        for agents in ([low, high, low], ["fixed:price=2", "fixed:price=4"])
+    )
     assert [line.relative_profit for line in found] == [line.relative_profit for line in expected]
 
 
@@ -313,7 +347,9 @@ def test_ranks_are_told_apart_by_paired_differences():
 
 def test_one_market_gives_no_intervals_and_no_ranks_apart():
     result = play(["cdl", "random"], markets=1)
-    assert [(line.relative_profit.ci95, len(line.tied_with)) for line in result.leaderboard] == [((None, None), 1)] * 2
+    assert [(line.relative_profit.ci95, len(line.tied_with)) for line in result.leaderboard] == [
+        ((None, None), 1)
+    ] * 2
     assert "too few markets" in result.warnings[0]
 
 
@@ -338,11 +374,14 @@ def test_time_is_charged_per_decision_to_the_entrant_that_took_it(monkeypatch):
         monkeypatch.setattr(f"cdl_env.{module}.perf_counter", lambda: Busy.clock)
     lines = play([Busy, "cdl", BusyPlatform, "random"], "linear_3").leaderboard
     seconds = {line.agent: line.seconds_per_decision.mean for line in lines}
-    assert seconds == pytest.approx({"Busy": 1e-3, "BusyPlatform": 2e-3, "cdl": 0, "random": 0}, rel=0.06)
+    assert seconds == pytest.approx(
+        {"Busy": 1e-3, "BusyPlatform": 2e-3, "cdl": 0, "random": 0}, rel=0.06
+    )
 
 
 @pytest.mark.parametrize(
-    ("agents", "suite", "games"), [(None, "linear_5", [5]), (["cdl", "adaptive", "thompson", "undercut"], None, [2, 5])]
+    ("agents", "suite", "games"),
+    [(None, "linear_5", [5]), (["cdl", "adaptive", "thompson", "undercut"], None, [2, 5])],
 )
 def test_the_default_field_and_suite_finish_and_the_tables_add_up(agents, suite, games):
     result = play(agents, suite, markets=2, periods=12)
@@ -352,15 +391,28 @@ def test_the_default_field_and_suite_finish_and_the_tables_add_up(agents, suite,
     profits = [line.relative_profit.mean for line in result.leaderboard]
     assert profits == sorted(profits, reverse=True)
     for name in ("leaderboard", "pairings", "markets"):
-        means = result.tables[name].group_by("agent").aggregate([("relative_profit", "mean")]).to_pydict()
+        means = (
+            result.tables[name]
+            .group_by("agent")
+            .aggregate([("relative_profit", "mean")])
+            .to_pydict()
+        )
         found = dict(zip(means["agent"], means["relative_profit_mean"], strict=True))
-        assert found == pytest.approx({line.agent: line.relative_profit.mean for line in result.leaderboard})
+        assert found == pytest.approx(
+            {line.agent: line.relative_profit.mean for line in result.leaderboard}
+        )
 
 
 def test_a_published_suite_never_changes():
     settings = load_suite("standard-v1").settings
-    described = [[s.name, s.seed, s.markets, s.periods, len(s.firms), s.to_dict()["market"]] for s in settings]
-    assert hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:12] == "c852c6a8ce05"
+    described = [
+        [s.name, s.seed, s.markets, s.periods, len(s.firms), s.to_dict()["market"]]
+        for s in settings
+    ]
+    assert (
+        hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:12]
+        == "c852c6a8ce05"
+    )
     learners = "cdl adaptive lego besbes_zeevi cvp cils thompson myopic ucb exp3 q_learning"
     field = f"{learners} match undercut grim_trigger fixed random nash"
     assert load_suite("standard-v1").field == load_suite("duopoly-v1").field == tuple(field.split())
@@ -369,8 +421,12 @@ def test_a_published_suite_never_changes():
 
 
 def test_changed_markets_are_played_and_a_changed_suite_loses_its_name(cdl):
-    changed = json.loads(cdl("tournament", "--agents", "cils", "cdl", *QUICK, "--with", "cost=1", "--json").out)
-    assert untimed(changed) == untimed(play(["cils", "cdl"], load_scenario("linear", cost=1), periods=20).summary)
+    changed = json.loads(
+        cdl("tournament", "--agents", "cils", "cdl", *QUICK, "--with", "cost=1", "--json").out
+    )
+    assert untimed(changed) == untimed(
+        play(["cils", "cdl"], load_scenario("linear", cost=1), periods=20).summary
+    )
     suite = load_suite("duopoly-v1", cost=0.25)
     assert suite.name == "duopoly-v1 with cost=0.25"
     assert [(s.name, s.seed, s.market.cost) for s in suite.settings] == [
@@ -403,8 +459,12 @@ class TooDearLearner(TooDearAtFirst):
 
 def test_prices_out_of_range_are_warned_of_for_the_entrant_that_posted_them():
     ranges = load_scenario("linear", max_price=[6, 5])
-    warnings = play([TooDearAtFirst, TooDearLearner, "cdl", "match", "lego", "online_rl"], ranges, markets=20).warnings
-    assert [warning.partition(" were outside")[0] for warning in warnings if "clipped" in warning] == [
+    warnings = play(
+        [TooDearAtFirst, TooDearLearner, "cdl", "match", "lego", "online_rl"], ranges, markets=20
+    ).warnings
+    assert [
+        warning.partition(" were outside")[0] for warning in warnings if "clipped" in warning
+    ] == [
         "25.0% of the prices of TooDearAtFirst",
         "25.0% of the prices of TooDearLearner",
     ]
@@ -413,8 +473,16 @@ def test_prices_out_of_range_are_warned_of_for_the_entrant_that_posted_them():
 def test_agents_are_split_at_the_right_commas(tmp_path):
     (tmp_path / "a,b.py").write_text(MINE)
     mine = f"{tmp_path}/a,b.py:Steady:price=2"
-    field = load_field(["cdl,myopic:window=5,warmup=3, adaptive,cdl:mechanism=adaptive", f"{mine},cdl"], add="ucb")
-    assert [entry.label for entry in field] == ["cdl", "myopic:window=5,warmup=3", "adaptive", mine, "ucb"]
+    field = load_field(
+        ["cdl,myopic:window=5,warmup=3, adaptive,cdl:mechanism=adaptive", f"{mine},cdl"], add="ucb"
+    )
+    assert [entry.label for entry in field] == [
+        "cdl",
+        "myopic:window=5,warmup=3",
+        "adaptive",
+        mine,
+        "ucb",
+    ]
     assert [entry.mechanism for entry in field[:3]] == [Firm("cdl"), None, Firm("adaptive")]
     assert [entry.label for entry in load_field(add=Raises)] == [*DEFAULT_FIELD, "Raises"]
 
@@ -423,7 +491,10 @@ def test_namesakes_are_kept_apart():
     class Raises(Busy):
         pass
 
-    assert [entry.label for entry in load_field([Raises, globals()["Raises"]])] == ["Raises", "Raises #2"]
+    assert [entry.label for entry in load_field([Raises, globals()["Raises"]])] == [
+        "Raises",
+        "Raises #2",
+    ]
 
 
 QUICK = ("--suite", "linear", "--markets", 3, "--periods", 20, "--workers", 1)
@@ -440,16 +511,32 @@ QUICK = ("--suite", "linear", "--markets", 3, "--periods", 20, "--workers", 1)
 )
 def test_every_way_to_name_the_field(cdl, words):
     finished = cdl("tournament", *words.split(), *QUICK, "--json")
-    assert sorted(line["agent"] for line in json.loads(finished.out)["leaderboard"]) == ["cdl", "lego", "match"]
+    assert sorted(line["agent"] for line in json.loads(finished.out)["leaderboard"]) == [
+        "cdl",
+        "lego",
+        "match",
+    ]
 
 
 def test_a_users_files_join_and_results_are_stored_and_resumed(cdl, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(MINE)
-    command = ("tournament", "--agents", "cdl", "mine.py:Steady", "mine.py:Broken", *QUICK, "--out", "out")
+    command = (
+        "tournament",
+        "--agents",
+        "cdl",
+        "mine.py:Steady",
+        "mine.py:Broken",
+        *QUICK,
+        "--out",
+        "out",
+    )
     finished = cdl(*command, "--json")
     summary = json.loads(finished.out)
-    assert (finished.status, [lost["agent"] for lost in summary["forfeits"]]) == (0, ["mine.py:Broken"])
+    assert (finished.status, [lost["agent"] for lost in summary["forfeits"]]) == (
+        0,
+        ["mine.py:Broken"],
+    )
     html = (tmp_path / "out/report.html").read_text()
     assert "&lt;b&gt;no $idea$" in html
     assert "<b>no" not in html
@@ -457,12 +544,16 @@ def test_a_users_files_join_and_results_are_stored_and_resumed(cdl, tmp_path, mo
 
     next((tmp_path / "out/shards").iterdir()).unlink()
     shown = cdl(*command).out
-    assert all(text in shown for text in ("Leaderboard", "mine.py:Steady", "Equilibria", "RuntimeError"))
+    assert all(
+        text in shown for text in ("Leaderboard", "mine.py:Steady", "Equilibria", "RuntimeError")
+    )
     assert untimed(cdl_env.load_results("out").summary) == untimed(summary)
 
 
 def test_workers_change_nothing_but_the_time():
-    assert untimed(play(["cdl", Watcher], workers=2).summary) == untimed(play(["cdl", Watcher]).summary)
+    assert untimed(play(["cdl", Watcher], workers=2).summary) == untimed(
+        play(["cdl", Watcher]).summary
+    )
 
 
 @pytest.mark.parametrize(
@@ -496,13 +587,21 @@ def test_a_scenario_without_a_rival_is_refused():
 
 
 def test_where_a_firm_earns_nothing_at_nash_the_ranking_is_in_money():
-    result = play(["fixed:price=1", "fixed:price=5"], load_scenario("linear", gamma=0.9, cost=[0, 7]))
+    result = play(
+        ["fixed:price=1", "fixed:price=5"], load_scenario("linear", gamma=0.9, cost=[0, 7])
+    )
     assert [(line.agent, line.relative_profit.mean) for line in result.leaderboard] == [
         ("fixed:price=5", None),
         ("fixed:price=1", None),
     ]
-    assert "relative_profit is undefined in linear, where a firm earns nothing at the Nash prices." in result.warnings
-    assert "Agents are ranked by profit_per_period, because relative_profit is undefined." in result.warnings
+    assert (
+        "relative_profit is undefined in linear, where a firm earns nothing at the Nash prices."
+        in result.warnings
+    )
+    assert (
+        "Agents are ranked by profit_per_period, because relative_profit is undefined."
+        in result.warnings
+    )
 
 
 def test_profit_gain_is_undefined_where_collusion_gains_nothing(tmp_path):

@@ -33,7 +33,10 @@ def table(result, name):
 
 def test_agents_that_start_from_nothing_come_first_and_the_keys_keep_their_meaning():
     result = play([Trained, HIGH, "nash", LOW])
-    lines = [(line["rank"], line["agent"], line["group"], line["group_rank"]) for line in result.summary["leaderboard"]]
+    lines = [
+        (line["rank"], line["agent"], line["group"], line["group_rank"])
+        for line in result.summary["leaderboard"]
+    ]
     assert lines == [
         (1, "nash", "clairvoyant", 1),
         (2, LOW, "from_nothing", 1),
@@ -41,7 +44,10 @@ def test_agents_that_start_from_nothing_come_first_and_the_keys_keep_their_meani
         (4, "Trained", "pretrained", 1),
     ]
     assert [row[:2] for row in table(result, "leaderboard").rows] == [["1", LOW], ["2", HIGH]]
-    assert [row[:2] for row in table(result, "set_apart").rows] == [["nash*", "1"], ["Trained+", "3"]]
+    assert [row[:2] for row in table(result, "set_apart").rows] == [
+        ["nash*", "1"],
+        ["Trained+", "3"],
+    ]
     assert str(result).index(HIGH) < str(result).index("nash*")
 
 
@@ -49,7 +55,9 @@ def test_what_customers_pay_and_regret_have_their_closed_forms():
     result = play(["fixed:price=4"])
     (line,) = result.leaderboard
     # Each firm sells 2 at a price of 4, against 8/3 at 8/3; its best answer earns 9 in place of 8.
-    assert line.consumer_surplus_change.mean == pytest.approx((2 + 8 / 3) / 2 * (8 / 3 - 4) / (8 / 3) ** 2)
+    assert line.consumer_surplus_change.mean == pytest.approx(
+        (2 + 8 / 3) / 2 * (8 / 3 - 4) / (8 / 3) ** 2
+    )
     assert line.regret.mean == pytest.approx(10 * (9 - 8))
     assert table(result, "leaderboard").rows[0][3:] == ["112.5", "11.11", "+43.8"]
 
@@ -74,19 +82,32 @@ def test_any_metric_ranks_with_the_best_first(rank_by, key, prices):
 
 def test_ties_are_those_of_the_metric_that_ranks():
     field = [f"fixed:price={8 / 3 + gap}" for gap in (-0.5, 0.5, 3)]
-    assert [len(play(field, rank_by=key).leaderboard[0].tied_with) for key in ("profit", "nash_distance")] == [0, 1]
+    assert [
+        len(play(field, rank_by=key).leaderboard[0].tied_with)
+        for key in ("profit", "nash_distance")
+    ] == [0, 1]
 
 
 def test_a_label_names_an_agent_in_every_table_and_figure():
-    field = [f"{LOW},label=Ours", cdl_env.Firm("fixed", price=3.1, label="Ours"), "adaptive:label=Platform"]
+    field = [
+        f"{LOW},label=Ours",
+        cdl_env.Firm("fixed", price=3.1, label="Ours"),
+        "adaptive:label=Platform",
+    ]
     result, plain = play(field), play([LOW, HIGH, "adaptive"])
     names = {LOW: "Ours", HIGH: "Ours #2", "adaptive": "Platform"}
     assert [(line.agent, line.regret) for line in result.leaderboard] == [
         (names[line.agent], line.regret) for line in plain.leaderboard
     ]
-    ticks = [label.get_text() for figure in result.figures.values() for label in figure.axes[0].get_yticklabels()]
+    ticks = [
+        label.get_text()
+        for figure in result.figures.values()
+        for label in figure.axes[0].get_yticklabels()
+    ]
     assert set(ticks) == set(names.values())
-    written = str([result.summary, result.latex, *(rows.to_pydict() for rows in result.tables.values())])
+    written = str(
+        [result.summary, result.latex, *(rows.to_pydict() for rows in result.tables.values())]
+    )
     assert not any(word in written for word in ("fixed", "adaptive", "label="))
 
 
@@ -98,12 +119,17 @@ def test_lego_is_marked_wherever_it_is_ranked():
     assert "† lego: written from its paper's abstract" in table(result, "leaderboard").note
     for name in ("leaderboard", "further_measures", "self_play"):
         assert any("lego†" in row for row in table(result, name).rows)
-    assert "lego†" in [label.get_text() for label in result.figures["revenue_loss"].axes[0].get_yticklabels()]
+    assert "lego†" in [
+        label.get_text() for label in result.figures["revenue_loss"].axes[0].get_yticklabels()
+    ]
 
 
 @pytest.mark.parametrize(
     ("key", "telling"),
-    [("relative_profit", [0.4, 0.8, 0.97, 1.02, 1.06, 1.19, 1.6]), ("revenue_loss", [0.0, 0.003, 0.05, 1.1, 4])],
+    [
+        ("relative_profit", [0.4, 0.8, 0.97, 1.02, 1.06, 1.19, 1.6]),
+        ("revenue_loss", [0.0, 0.003, 0.05, 1.1, 4]),
+    ],
 )
 def test_a_heat_map_gives_different_values_different_colours(key, telling):
     values, figure = np.array([telling + [telling[2]] * 60]), Figure()

@@ -17,15 +17,26 @@ from cdl_env.studies.tournament.suites import load_suite
 
 def test_the_suite_never_changes():
     suite = load_suite("retail-v1")
-    described = [[s.name, s.seed, s.markets, s.periods, len(s.firms), s.to_dict()["market"]] for s in suite.settings]
-    assert hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:12] == "b65f42e592fd"
+    described = [
+        [s.name, s.seed, s.markets, s.periods, len(s.firms), s.to_dict()["market"]]
+        for s in suite.settings
+    ]
+    assert (
+        hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:12]
+        == "b65f42e592fd"
+    )
     assert suite.field == (*DEFAULT_FIELD, "keep", "robust")
 
 
-@pytest.mark.parametrize("setting", load_suite("retail-v1", periods=104).settings, ids=lambda setting: setting.name)
+@pytest.mark.parametrize(
+    "setting", load_suite("retail-v1", periods=104).settings, ids=lambda setting: setting.name
+)
 def test_a_market_is_like_a_retailers_and_starts_near_nash(setting):
     market = draw_markets(setting, np.arange(200))
-    today, listed = market.first_price, load_scenario(f"retail_{setting.name.removesuffix('_104')}").market
+    today, listed = (
+        market.first_price,
+        load_scenario(f"retail_{setting.name.removesuffix('_104')}").market,
+    )
     units = dict(zip(listed.price, listed.units, strict=True))
     assert market.mean_demand(today) == pytest.approx(np.vectorize(units.get)(today))
     scored_seats = today if len(setting.firms) == 2 else today[:, 0]
@@ -38,7 +49,9 @@ def test_a_market_is_like_a_retailers_and_starts_near_nash(setting):
 
 def test_each_horizon_has_the_standings_of_a_tournament_of_that_length():
     def play(**options):
-        return cdl_env.tournament(["keep", "cdl"], suite="retail-v1", markets=3, workers=1, **options)
+        return cdl_env.tournament(
+            ["keep", "cdl"], suite="retail-v1", markets=3, workers=1, **options
+        )
 
     both, short = play(), play(periods=104)
     assert list(both.horizons) == [104, 1000]
@@ -46,7 +59,10 @@ def test_each_horizon_has_the_standings_of_a_tournament_of_that_length():
         assert both.summary["horizons"][0][key] == short.summary[key]
     for line in both.leaderboard:
         losses = [
-            other.revenue_loss.mean for lines in both.horizons.values() for other in lines if other.agent == line.agent
+            other.revenue_loss.mean
+            for lines in both.horizons.values()
+            for other in lines
+            if other.agent == line.agent
         ]
         assert line.revenue_loss.mean == pytest.approx(np.mean(losses))
     shown = [table.name for table in build_page(both).tables if table.terminal]
@@ -55,13 +71,24 @@ def test_each_horizon_has_the_standings_of_a_tournament_of_that_length():
 
 
 def test_where_demand_moves_every_pairing_scores_what_a_plain_run_does():
-    changes = [{"parameter": "alpha", "walk": 0.02}, {"parameter": "size", "season": {"period": 7, "amplitude": 0.3}}]
-    scenario = load_scenario("linear", gamma=0.3, first_price=2, changes=changes, markets=3, periods=30)
+    changes = [
+        {"parameter": "alpha", "walk": 0.02},
+        {"parameter": "size", "season": {"period": 7, "amplitude": 0.3}},
+    ]
+    scenario = load_scenario(
+        "linear", gamma=0.3, first_price=2, changes=changes, markets=3, periods=30
+    )
     field = ["cdl", "keep", "ucb", "nash", "grim_trigger"]
     for pairing in cdl_env.tournament(field, suite=scenario, workers=1).summary["pairings"]:
         pair = [pairing["agent"], pairing["opponent"]]
-        runs = [simulate(load_scenario(scenario, firms=firms), np.arange(3)) for firms in (pair, pair[::-1])]
-        nash, profit = runs[0].nash_profit, np.stack([runs[seat].metrics["profit"][:, 0, seat] for seat in (0, 1)], 1)
+        runs = [
+            simulate(load_scenario(scenario, firms=firms), np.arange(3))
+            for firms in (pair, pair[::-1])
+        ]
+        nash, profit = (
+            runs[0].nash_profit,
+            np.stack([runs[seat].metrics["profit"][:, 0, seat] for seat in (0, 1)], 1),
+        )
         assert pairing["relative_profit"]["mean"] == pytest.approx((profit / nash).mean())
         assert pairing["profit_gain"]["mean"] == pytest.approx(
             (profit - nash).mean() / (runs[0].monopoly()[1] - nash).mean()
@@ -78,5 +105,8 @@ def test_a_scenario_whose_first_firm_alone_is_scored_says_so():
 
 
 def test_a_market_that_a_batch_repeats_has_its_own_monopoly_prices():
-    market, rows = draw_markets(load_scenario("retail_coffee", max_price=30), np.arange(3)), np.array([2, 0, 2, 1, 0])
+    market, rows = (
+        draw_markets(load_scenario("retail_coffee", max_price=30), np.arange(3)),
+        np.array([2, 0, 2, 1, 0]),
+    )
     assert np.array_equal(market.take(rows).monopoly_prices, market.monopoly_prices[rows])

@@ -17,7 +17,9 @@ MARKET = {"alpha": 4, "beta": 1, "gamma": 0.5, "max_price": 6, "floor": True}
 
 
 def play(agents, periods=10, **rules):
-    return cdl_env.tournament(agents, suite={"firms": 2, "market": MARKET | rules}, markets=20, periods=periods)
+    return cdl_env.tournament(
+        agents, suite={"firms": 2, "market": MARKET | rules}, markets=20, periods=periods
+    )
 
 
 class Weather(MarketRule):
@@ -32,7 +34,13 @@ class ReadsEverything(Agent):
     """Showing it a wrong row of any rule's field would change its price."""
 
     def act(self, seen):
-        mixed = seen.stock + seen.season_left + 7 * seen.rivals_in_stock[:, 0] + seen.my_turn + seen.rules["weather"]
+        mixed = (
+            seen.stock
+            + seen.season_left
+            + 7 * seen.rivals_in_stock[:, 0]
+            + seen.my_turn
+            + seen.rules["weather"]
+        )
         return 1.8 + np.sin(mixed + self.seat.salvage + self.seat.price_step) / 2
 
 
@@ -43,7 +51,10 @@ def test_under_all_rules_every_pairing_scores_what_a_plain_run_does():
     agents = {cdl_env.Firm(agent).label: agent for agent in field}
     for pairing in cdl_env.tournament(field, suite=scenario, workers=1).summary["pairings"]:
         pair = [agents[pairing["agent"]], agents[pairing["opponent"]]]
-        runs = [simulate(load_scenario(scenario, firms=firms), np.arange(2)) for firms in (pair, pair[::-1])]
+        runs = [
+            simulate(load_scenario(scenario, firms=firms), np.arange(2))
+            for firms in (pair, pair[::-1])
+        ]
         for key, metric in (("profit_per_period", "profit"), ("regret", "regret")):
             expected = np.mean([run.metrics[metric][:, 0, seat] for seat, run in enumerate(runs)])
             assert pairing[key]["mean"] == pytest.approx(expected), (pair, key)
@@ -67,7 +78,9 @@ def test_without_a_nash_price_the_ranking_and_the_game_are_in_money():
     assert equilibrium["profit_per_period"] == pytest.approx([4])
     assert not any("n/a" in row for table in build_page(result).tables for row in table.rows)
     assert "Profit per period" in result.figures["profit_per_period"].axes[0].get_xlabel()
-    assert result.figures["settings"].axes[0].images[0].get_array().ravel().tolist() == pytest.approx([4, 3])
+    assert result.figures["settings"].axes[0].images[
+        0
+    ].get_array().ravel().tolist() == pytest.approx([4, 3])
 
 
 def test_the_default_field_plays_where_there_is_no_nash_price_and_nash_forfeits():
@@ -78,6 +91,9 @@ def test_the_default_field_plays_where_there_is_no_nash_price_and_nash_forfeits(
 
 def test_the_suite_never_changes():
     suite = load_suite("dynamic-v1")
-    described = [[s.name, s.seed, s.markets, s.periods, len(s.firms), s.to_dict()["market"]] for s in suite.settings]
+    described = [
+        [s.name, s.seed, s.markets, s.periods, len(s.firms), s.to_dict()["market"]]
+        for s in suite.settings
+    ]
     text = json.dumps([described, suite.field, suite.rank_by], sort_keys=True)
     assert hashlib.sha256(text.encode()).hexdigest()[:12] == "aeaf56f1d18e"

@@ -19,7 +19,9 @@ def equilibria(payoffs, firms=2):
 def test_intervals_over_sixteen_settings_cover_the_truth(markets):
     trials, random = 1000, np.random.default_rng(0)
     settings = (
-        resampled_mean(random.normal(setting, 1 + setting / 16, (markets, trials)), resample(markets, setting))
+        resampled_mean(
+            random.normal(setting, 1 + setting / 16, (markets, trials)), resample(markets, setting)
+        )
         for setting in range(16)
     )
     _, low, high = bounds(sum(settings) / 16)
@@ -28,24 +30,37 @@ def test_intervals_over_sixteen_settings_cover_the_truth(markets):
 
 def test_textbook_games():
     hawk_dove = [[-2, 2], [0, 1]]
-    assert equilibria(hawk_dove) == [("asymmetric", "ab", None), ("mixed", "ab", pytest.approx([1 / 3, 2 / 3]))]
+    assert equilibria(hawk_dove) == [
+        ("asymmetric", "ab", None),
+        ("mixed", "ab", pytest.approx([1 / 3, 2 / 3])),
+    ]
     stag_hunt = [[4, 0], [3, 3]]
     both = [("symmetric", "a", None), ("symmetric", "b", None)]
     assert equilibria(stag_hunt) == [*both, ("mixed", "ab", pytest.approx([0.75, 0.25]))]
-    assert equilibria([[0, -1, 1], [1, 0, -1], [-1, 1, 0]]) == [("mixed", "abc", pytest.approx([1 / 3] * 3))]
+    assert equilibria([[0, -1, 1], [1, 0, -1], [-1, 1, 0]]) == [
+        ("mixed", "abc", pytest.approx([1 / 3] * 3))
+    ]
     assert (equilibria(hawk_dove, firms=5), equilibria(stag_hunt, firms=5)) == ([], both)
-    assert [kind for kind, *_ in equilibria(np.ones((2, 2)))] == ["symmetric", "asymmetric", "symmetric"]
+    assert [kind for kind, *_ in equilibria(np.ones((2, 2)))] == [
+        "symmetric",
+        "asymmetric",
+        "symmetric",
+    ]
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_random_games(seed):
     payoffs = np.random.default_rng(seed).normal(size=(6, 6))
     for a, b in itertools.product(range(6), repeat=2):
-        stable = all(payoffs[a, b] >= payoffs[c, b] and payoffs[b, a] >= payoffs[c, a] for c in range(6))
+        stable = all(
+            payoffs[a, b] >= payoffs[c, b] and payoffs[b, a] >= payoffs[c, a] for c in range(6)
+        )
         assert pure_equilibria(payoffs)[a, b] == stable
     mixtures, largest = mixed_equilibria(payoffs)
     for mixture in mixtures:
-        assert (mixture.sum(), (payoffs @ mixture).max()) == pytest.approx((1, mixture @ payoffs @ mixture))
+        assert (mixture.sum(), (payoffs @ mixture).max()) == pytest.approx(
+            (1, mixture @ payoffs @ mixture)
+        )
     # A generic symmetric game has an odd number of symmetric equilibria, so missing one shows.
     assert (largest, (len(mixtures) + pure_equilibria(payoffs).trace()) % 2) == (6, 1)
 
@@ -58,4 +73,6 @@ def test_a_large_game_says_how_far_it_was_searched():
 def test_the_bootstrap_share_counts_the_resamples_in_which_an_equilibrium_holds():
     dilemma, harmony = np.array([[3.0, 0], [4, 1]]), np.array([[4.0, 2], [3, 1]])
     game = describe_game(np.array([dilemma, dilemma, dilemma, dilemma, harmony]), "ab", 2)
-    assert [(found["agents"], found["bootstrap_share"]) for found in game["equilibria"]] == [(["b"], 0.75)]
+    assert [(found["agents"], found["bootstrap_share"]) for found in game["equilibria"]] == [
+        (["b"], 0.75)
+    ]

@@ -20,7 +20,8 @@ from cdl_env.studies.train import environments, trainer
 
 TINY = {"steps": 200, "num_markets": 4, "episode_periods": 7, "periods": 10, "markets": 3}
 SMALL = {"ppo": {"n_steps": 4}, "a2c": {}} | {
-    algo: {"learning_starts": 16, "batch_size": 8, "train_freq": 3} for algo in ("sac", "td3", "dqn")
+    algo: {"learning_starts": 16, "batch_size": 8, "train_freq": 3}
+    for algo in ("sac", "td3", "dqn")
 }
 
 
@@ -31,7 +32,10 @@ def train(out, algo="ppo", **options):
 def weights(folder):
     saved = SavedPolicy.read(folder)
     networks = (saved.load(folder, index).policy for index in range(len(saved.archives)))
-    return [np.concatenate([part.detach().numpy().ravel() for part in net.parameters()]) for net in networks]
+    return [
+        np.concatenate([part.detach().numpy().ravel() for part in net.parameters()])
+        for net in networks
+    ]
 
 
 @pytest.fixture
@@ -56,7 +60,9 @@ def test_ppo_learns_the_best_response_to_a_fixed_rival(cdl, tmp_path, quick):
     done = cdl("train", scenario, "--steps", "2.5e4", "--out", tmp_path / "ppo", "--json")
     assert done.status == 0, done.err
     trained = json.loads(done.out)["firms"][0]
-    assert trained["profit"]["mean"] > 0.98 * 4.4**2  # the best response is (4 + 0.8 × 6) / 2, and sells as much
+    assert (
+        trained["profit"]["mean"] > 0.98 * 4.4**2
+    )  # the best response is (4 + 0.8 × 6) / 2, and sells as much
     curve = cdl_env.load_results(tmp_path / "ppo").tables["learning_curve"].to_pylist()
     assert next(point["mean"] for point in curve if point["metric"] == "profit") < 0.92 * 4.4**2
     assert trained["pretraining_periods"] == json.loads(done.out)["steps"] + 8 * 32
@@ -71,7 +77,10 @@ def test_the_folder_is_a_study_that_seats_itself_wherever_it_is(cdl, folder, tmp
     assert (results.kind, results.summary["steps"]) == ("train", 208)
     assert "With cdl in the trained seats" in cdl("report", moved).out
     assert "Learning curves" in (moved / "report.html").read_text("utf-8")
-    assert cdl_env.run(moved / "scenario.toml").summary["firms"][0]["profit"] == results.summary["firms"][0]["profit"]
+    assert (
+        cdl_env.run(moved / "scenario.toml").summary["firms"][0]["profit"]
+        == results.summary["firms"][0]["profit"]
+    )
     compliant = cdl_env.run(periods=10, markets=3)
     assert results.summary["cdl_firms"] == compliant.summary["firms"]
     gain = results.summary["firms"][0]["profit"]["mean"] / compliant.firms[0].profit.mean - 1
@@ -88,7 +97,9 @@ def test_the_folder_is_a_study_that_seats_itself_wherever_it_is(cdl, folder, tmp
         ("dqn", {"seats": "all", "independent": True}),
     ],
 )
-def test_an_interrupted_run_resumes_to_the_same_weights(algo, options, tmp_path, monkeypatch, quick):
+def test_an_interrupted_run_resumes_to_the_same_weights(
+    algo, options, tmp_path, monkeypatch, quick
+):
     whole = train(tmp_path / "whole", algo, **options)
     monkeypatch.setattr(trainer, "CHECKPOINT_SECONDS", 0)
     step, calls = trainer.Trainer._episode, []
@@ -151,15 +162,33 @@ def test_fresh_replaces_the_policy_and_nothing_else(folder, tmp_path, quick):
 
 
 def test_an_unfinished_training_of_an_earlier_release_starts_again(tmp_path, quick):
-    old = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "v1" / "train_interrupted", tmp_path / "old")
-    sizes = {"steps": 128, "num_markets": 4, "episode_periods": 8, "markets": 2, "periods": 10, "workers": 1}
-    result = cdl_env.train("linear", out=old, hyperparameters={"n_steps": 8, "net_arch": [4]}, **sizes)
+    old = shutil.copytree(
+        Path(__file__).parents[1] / "fixtures" / "v1" / "train_interrupted", tmp_path / "old"
+    )
+    sizes = {
+        "steps": 128,
+        "num_markets": 4,
+        "episode_periods": 8,
+        "markets": 2,
+        "periods": 10,
+        "workers": 1,
+    }
+    result = cdl_env.train(
+        "linear", out=old, hyperparameters={"n_steps": 8, "net_arch": [4]}, **sizes
+    )
     assert result.reused is None
-    assert result.firms[0].mean_price.mean == pytest.approx(3.04211716, rel=1e-4)  # uninterrupted, in that release
+    assert result.firms[0].mean_price.mean == pytest.approx(
+        3.04211716, rel=1e-4
+    )  # uninterrupted, in that release
 
 
 def test_studies_are_never_mixed(folder, tmp_path, quick):
-    for change in ({"steps": 300}, {"seed": 1}, {"history": 2}, {"hyperparameters": {"n_steps": 8}}):
+    for change in (
+        {"steps": 300},
+        {"seed": 1},
+        {"history": 2},
+        {"hyperparameters": {"n_steps": 8}},
+    ):
         with pytest.raises(cdl_env.InputError, match="different study"):
             train(folder, **change)
     copy = shutil.copytree(folder, tmp_path / "policy")
@@ -172,7 +201,10 @@ def test_studies_are_never_mixed(folder, tmp_path, quick):
 
 def test_a_policy_reaches_a_worker_that_does_not_have_it(folder, tmp_path):
     scenario = cdl_env.load_scenario(shutil.copytree(folder, tmp_path / "policy") / "scenario.toml")
-    files, expected = Snapshot.of(agent_files(scenario.firms[0])), simulate(scenario, np.arange(2)).metrics
+    files, expected = (
+        Snapshot.of(agent_files(scenario.firms[0])),
+        simulate(scenario, np.arange(2)).metrics,
+    )
     shutil.rmtree(tmp_path / "policy")
     with files.provided():
         np.testing.assert_equal(simulate(scenario, np.arange(2)).metrics, expected)
@@ -183,7 +215,9 @@ def test_independent_seats_each_play_their_own_policy(tmp_path, quick):
 
     def run(*seats):
         firms = [cdl_env.Firm("sb3", path=tmp_path, trained_seat=seat) for seat in seats]
-        return cdl_env.run(tmp_path / "scenario.toml", firms=[*firms, "cdl"][:3]).firms[1].mean_price
+        return (
+            cdl_env.run(tmp_path / "scenario.toml", firms=[*firms, "cdl"][:3]).firms[1].mean_price
+        )
 
     assert run(None, None) == run(0, 1) != run(0, 0)
     with pytest.raises(cdl_env.InputError, match="Pick one with trained_seat"):
@@ -192,7 +226,9 @@ def test_independent_seats_each_play_their_own_policy(tmp_path, quick):
 
 @pytest.mark.parametrize("algo", ["ppo", "td3", "dqn"])
 def test_a_diverged_policy_is_never_saved(algo, tmp_path, monkeypatch, quick):
-    monkeypatch.setattr(environments, "_measure_units", lambda env: (1.0, np.full(1, np.nan), np.ones(1)))
+    monkeypatch.setattr(
+        environments, "_measure_units", lambda env: (1.0, np.full(1, np.nan), np.ones(1))
+    )
     with pytest.raises(cdl_env.InputError, match="training diverged"):
         train(tmp_path, algo)
     assert [file.name for file in tmp_path.iterdir()] == [".lock"]
@@ -232,7 +268,9 @@ def test_a_fixed_market_is_also_the_one_that_is_scored(tmp_path, quick):
 )
 def test_a_mistake_is_named_before_anything_is_written(cdl, tmp_path, arguments, message):
     done = cdl("train", "linear", "--out", tmp_path / "out", *arguments.split())
-    assert (done.status, message in done.err, (tmp_path / "out").exists()) == (2, True, False), done.err
+    assert (done.status, message in done.err, (tmp_path / "out").exists()) == (2, True, False), (
+        done.err
+    )
 
 
 def test_without_the_extra_the_commands_say_how_to_install_it(cdl, folder, tmp_path, monkeypatch):

@@ -16,7 +16,14 @@ from cdl_env.policies.untrained import untrained_gain_warnings
 from cdl_env.studies.train import api, trainer
 from cdl_env.studies.train.seeds import policies_by_seed
 
-TINY = {"steps": 64, "num_markets": 4, "episode_periods": 8, "periods": 8, "markets": 2, "workers": 1}
+TINY = {
+    "steps": 64,
+    "num_markets": 4,
+    "episode_periods": 8,
+    "periods": 8,
+    "markets": 2,
+    "workers": 1,
+}
 PPO = TINY | {"hyperparameters": {"n_steps": 4}}
 
 
@@ -36,36 +43,53 @@ def calvano_gain(prices):
 
 def test_the_report_leads_with_the_profit_gain_beside_that_of_the_untrained_networks(tmp_path):
     result = cdl_env.train("calvano", out=tmp_path, seats="all", independent=True, **PPO)
-    trained, untrained = (result.summary[key]["mean"] for key in ("profit_gain", "untrained_profit_gain"))
+    trained, untrained = (
+        result.summary[key]["mean"] for key in ("profit_gain", "untrained_profit_gain")
+    )
     assert untrained == pytest.approx(calvano_gain([2, 2]), abs=0.01)
-    assert trained == pytest.approx(calvano_gain([firm.mean_price.mean for firm in result.firms]), abs=0.01)
+    assert trained == pytest.approx(
+        calvano_gain([firm.mean_price.mean for firm in result.firms]), abs=0.01
+    )
     assert trained != untrained
     printed = " ".join(str(result).split()).replace(f"Warning: {result.warnings[0]} ", "")
     lead = re.match(
-        r"PPO trained on calvano The profit gain is (\S+).*? after training, and (\S+) .*?untrained", printed
+        r"PPO trained on calvano The profit gain is (\S+).*? after training, and (\S+) .*?untrained",
+        printed,
     )
     assert list(map(float, lead.groups())) == pytest.approx([trained, untrained], abs=0.005)
     assert "Monopoly" in printed
     assert "with cdl" not in printed.lower()
-    first = [row["mean"] for row in result.tables["learning_curve"].to_pylist() if row["metric"] == "profit_gain"][:2]
+    first = [
+        row["mean"]
+        for row in result.tables["learning_curve"].to_pylist()
+        if row["metric"] == "profit_gain"
+    ][:2]
     assert np.mean(first) == pytest.approx(untrained, abs=0.001)
 
 
-@pytest.mark.parametrize(("scenario", "rival", "warned"), [("calvano", 0, 1), ("linear", 0, 0), ("calvano", "nash", 0)])
-def test_policies_are_warned_where_the_middle_of_the_range_pays_like_a_cartel(scenario, rival, warned):
+@pytest.mark.parametrize(
+    ("scenario", "rival", "warned"), [("calvano", 0, 1), ("linear", 0, 0), ("calvano", "nash", 0)]
+)
+def test_policies_are_warned_where_the_middle_of_the_range_pays_like_a_cartel(
+    scenario, rival, warned
+):
     import gymnasium
 
     env = gymnasium.make("cdl_env/Pricing-v0", scenario=scenario, rivals="fixed", periods=5)
     blank = cdl_env.from_policy(lambda seen: np.zeros((len(seen), 1)), env, pretraining_periods=0)
     said = untrained_gain_warnings(cdl_env.load_scenario(scenario, firms=[blank, rival or blank]))
-    assert sum(f"profit gain of {calvano_gain([2, 2]):.2f}" in warning for warning in said) == warned
+    assert (
+        sum(f"profit gain of {calvano_gain([2, 2]):.2f}" in warning for warning in said) == warned
+    )
 
 
 def test_each_seed_is_a_training_of_its_own_and_the_intervals_are_over_them(tmp_path):
     options = PPO | {"seats": "all"}
     pooled = cdl_env.train("logit", out=tmp_path / "all", seeds=3, seed=5, **options)
     alone = cdl_env.train("logit", out=tmp_path / "alone", seed=6, **options)
-    seeds = [cdl_env.load_results(tmp_path / "all" / f"seed_{seed}") for seed in pooled.summary["seeds"]]
+    seeds = [
+        cdl_env.load_results(tmp_path / "all" / f"seed_{seed}") for seed in pooled.summary["seeds"]
+    ]
     assert (seeds[1].summary, seeds[1].tables) == (alone.summary, alone.tables)
 
     for read in (lambda each: each["profit_gain"], lambda each: each["firms"][1]["profit"]):
@@ -82,10 +106,14 @@ def test_each_seed_is_a_training_of_its_own_and_the_intervals_are_over_them(tmp_
 
     policy = policies_by_seed(tmp_path / "all")[1]
     assert (
-        cdl_env.run("logit", firms=[policy] * 2, seed=6, periods=8, markets=2).firms[0].profit == alone.firms[0].profit
+        cdl_env.run("logit", firms=[policy] * 2, seed=6, periods=8, markets=2).firms[0].profit
+        == alone.firms[0].profit
     )
     assert policies_by_seed(tmp_path / "alone") == []
-    assert cdl_env.train("logit", out=tmp_path / "all", seeds=3, seed=5, **options).reused["share"] == 1
+    assert (
+        cdl_env.train("logit", out=tmp_path / "all", seeds=3, seed=5, **options).reused["share"]
+        == 1
+    )
     cdl_env.train("logit", out=tmp_path / "all", seeds=1, fresh=True, **options)
     assert {file.parent.name for file in (tmp_path / "all").glob("seed_*/*.*")} == {"seed_0"}
 
@@ -103,14 +131,24 @@ def test_seeds_across_a_suite_pool_their_leaderboards(tmp_path):
 def test_each_seat_learns_with_its_own_algorithm_and_sees_the_chosen_fields(cdl, tmp_path):
     options = "--seats all --algo sac,dqn --observe price,rival_prices --steps 64 --num-markets 4 --periods 8 --json"
     changes = "--set learning_starts=16 --set dqn_batch_size=4 --set batch_size=8 --set exploration_fraction=0.9"
-    done = cdl("train", "linear", "--out", tmp_path, "--markets", 2, *options.split(), *changes.split())
+    done = cdl(
+        "train", "linear", "--out", tmp_path, "--markets", 2, *options.split(), *changes.split()
+    )
     assert done.status == 0, done.err
     assert [firm["label"] for firm in json.loads(done.out)["firms"]] == ["sac", "dqn"]
     sac, dqn = (SavedPolicy.read(tmp_path).load(tmp_path, seat) for seat in (0, 1))
     assert (type(sac).__name__, sac.action_space.shape, sac.batch_size) == ("SAC", (1,), 8)
-    assert (type(dqn).__name__, dqn.action_space.n, dqn.batch_size, dqn.exploration_fraction) == ("DQN", 21, 4, 0.9)
+    assert (type(dqn).__name__, dqn.action_space.n, dqn.batch_size, dqn.exploration_fraction) == (
+        "DQN",
+        21,
+        4,
+        0.9,
+    )
     assert sac.observation_space.shape == dqn.observation_space.shape == (2,)
-    steps = cdl_env.run(tmp_path / "scenario.toml", full_path=True).tables["path"]["price"].to_numpy() / 0.3
+    steps = (
+        cdl_env.run(tmp_path / "scenario.toml", full_path=True).tables["path"]["price"].to_numpy()
+        / 0.3
+    )
     assert np.isclose(steps, steps.round()).reshape(-1, 2).all(axis=0).tolist() == [False, True]
     assert "hyperparameters" not in cdl_env.load_results(tmp_path).latex["setup"]
 
@@ -136,21 +174,43 @@ def test_scoring_that_takes_much_longer_than_training_is_announced(
 
 def test_seeds_that_train_side_by_side_on_a_cluster_end_as_they_do_here(tmp_path):
     distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0", "processes": False}
+    local = {
+        "host": "127.0.0.1",
+        "protocol": "tcp://",
+        "dashboard_address": "127.0.0.1:0",
+        "processes": False,
+    }
     with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
         where = {"workers": None, "scheduler": cluster.scheduler_address}
         there = cdl_env.train(out=tmp_path / "there", seeds=2, **PPO | where)
     assert there.summary == cdl_env.train(out=tmp_path / "here", seeds=2, **PPO).summary
-    assert SavedPolicy.read(tmp_path / "there" / "seed_1").load(tmp_path / "there" / "seed_1", 0).num_timesteps == 64
+    assert (
+        SavedPolicy.read(tmp_path / "there" / "seed_1")
+        .load(tmp_path / "there" / "seed_1", 0)
+        .num_timesteps
+        == 64
+    )
 
 
 @pytest.mark.parametrize("source", ["scenario", "suite"])
 def test_a_policy_learns_to_make_its_stock_last_the_season(source, tmp_path):
     """Demand is 6 − p, with 4 units for 4 periods. A price of 5 earns 5 a period, and the myopic 3 earns 3."""
-    market = {"alpha": 6, "beta": 1, "gamma": 0, "noise": {"sd": 0}, "stock": {"units": 4, "season": 4}}
+    market = {
+        "alpha": 6,
+        "beta": 1,
+        "gamma": 0,
+        "noise": {"sd": 0},
+        "stock": {"units": 4, "season": 4},
+    }
     scenario = cdl_env.load_scenario(firms=["fixed", "fixed"], periods=10, markets=2, **market)
-    sizes = {"steps": 20_000, "num_markets": 128, "hyperparameters": {"n_steps": 8, "batch_size": 256}}
+    sizes = {
+        "steps": 20_000,
+        "num_markets": 128,
+        "hyperparameters": {"n_steps": 8, "batch_size": 256},
+    }
     result = cdl_env.train(**{source: scenario}, out=tmp_path, rivals="fixed", workers=1, **sizes)
     assert (result.settings["discount"], result.settings["episode_periods"]) == (1, 8)
     policy = cdl_env.Firm("sb3", path=tmp_path)
-    assert 4.5 < cdl_env.run(scenario, firms=[policy, "fixed"], periods=12).firms[0].profit.mean <= 5
+    assert (
+        4.5 < cdl_env.run(scenario, firms=[policy, "fixed"], periods=12).firms[0].profit.mean <= 5
+    )

@@ -85,5 +85,7 @@ def test_a_run_gives_the_same_numbers_with_the_compiler_switched_off():
 
     code = "cdl_env.run('logit', firms=['cdl', 'cils'], markets=2, periods=30, workers=1).firms[0].profit.mean"
     command = [sys.executable, "-c", f"import cdl_env; print({code})"]
-    done = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, check=True)
+    done = subprocess.run(
+        command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, check=True
+    )
     assert float(done.stdout) == pytest.approx(eval(code, {"cdl_env": cdl_env}))

@@ -15,7 +15,9 @@ def stream(markets=1, purpose="test", seed=0):
 def sales(kind, mean, markets, start=0, periods=1, sd=0.5):
     drawn = np.empty((3, markets, 1))
     keys = stream_keys(0, np.arange(markets), "shocks", 1)
-    Shocks(kind, np.full((markets, 1), sd), keys).sell(np.full((markets, 1), mean), start, periods, *drawn)
+    Shocks(kind, np.full((markets, 1), sd), keys).sell(
+        np.full((markets, 1), mean), start, periods, *drawn
+    )
     return drawn[:, :, 0]
 
 
@@ -35,7 +37,12 @@ def test_normal_draws_fit_in_the_body_and_both_tails():
 def test_streams_are_uncorrelated_over_markets_seeds_purposes_and_time():
     size = 100_000
     first = stream(3).normal(size + 1)
-    rows = [*first[:, 1:], first[0, :-1], *stream(2, seed=1).normal(size), *stream(2, "other").normal(size)]
+    rows = [
+        *first[:, 1:],
+        first[0, :-1],
+        *stream(2, seed=1).normal(size),
+        *stream(2, "other").normal(size),
+    ]
     correlations = np.corrcoef(rows)[np.triu_indices(len(rows), 1)]
     assert np.abs(correlations).max() < 4 / np.sqrt(size)
 
@@ -52,7 +59,10 @@ def test_poisson_sales_follow_the_poisson_law(mean):
 
 def test_uniform_noise_has_the_stated_deviation():
     half = 0.5 * np.sqrt(3)
-    assert stats.kstest(sales("uniform", 2.0, 100_000)[LAST], "uniform", (2 - half, 2 * half)).pvalue > 1e-3
+    assert (
+        stats.kstest(sales("uniform", 2.0, 100_000)[LAST], "uniform", (2 - half, 2 * half)).pvalue
+        > 1e-3
+    )
 
 
 @pytest.mark.parametrize("kind", ["normal", "uniform", "lognormal", "poisson"])

@@ -18,7 +18,9 @@ def require_rl(what: str) -> None:
     except ImportError:
         found = False
     if not found:
-        raise InputError(f"{what} needs Stable-Baselines3 and PyTorch. In the checkout, run: pip install '.[rl]'")
+        raise InputError(
+            f"{what} needs Stable-Baselines3 and PyTorch. In the checkout, run: pip install '.[rl]'"
+        )
 
 
 def random_state() -> Any:

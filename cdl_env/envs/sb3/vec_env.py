@@ -32,19 +32,28 @@ class PricingVecEnv(BatchAdapter, VecEnv):
     """
 
     def __init__(
-        self, scenario: ScenarioLike | None = None, num_markets: int = 32, *, seats: Seats = 0, **options: Any
+        self,
+        scenario: ScenarioLike | None = None,
+        num_markets: int = 32,
+        *,
+        seats: Seats = 0,
+        **options: Any,
     ) -> None:
         num_markets = checked("num_markets", whole_number, num_markets, 1, MAX_MARKETS)
         self._batch = batch = BatchedEnv(scenario, num_markets, seats, **options)
         action_space, *others = (batch.actions.space(seat) for seat in batch.seats)
         if any(space != action_space for space in others):
-            raise InputError("seats: their price ranges differ, so they can share a policy only with scaled=True")
+            raise InputError(
+                "seats: their price ranges differ, so they can share a policy only with scaled=True"
+            )
         self.render_mode = options.get("render_mode")
         super().__init__(batch.markets * len(batch.seats), batch.observation_space, action_space)
 
     def reset(self) -> Vectors:
         if len(set(map(repr, self._options))) > 1:
-            raise InputError("options: the rows are one batch and reset together, so give set_options one dict")
+            raise InputError(
+                "options: the rows are one batch and reset together, so give set_options one dict"
+            )
         vectors = self._batch.reset(self._seeds[0], self._options[0])
         self._reset_seeds()
         self._reset_options()
@@ -57,7 +66,9 @@ class PricingVecEnv(BatchAdapter, VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         batch, seats = self._batch, len(self._batch.seats)
         if self._actions.shape[:1] != (self.num_envs,):
-            raise InputError(f"actions: give one for each of the {self.num_envs} rows, not {self._actions.shape}")
+            raise InputError(
+                f"actions: give one for each of the {self.num_envs} rows, not {self._actions.shape}"
+            )
         vectors, rewards = batch.step([self._actions[row::seats] for row in range(seats)])
         vectors, infos = vectors.reshape(self.num_envs, -1), self._infos()
         over, truncated = any(batch.ending), batch.ending[1]
@@ -75,7 +86,11 @@ class PricingVecEnv(BatchAdapter, VecEnv):
 
     def get_images(self) -> list[Any]:
         """A frame of each row's market. SB3's convention is ``None`` for each, unless they are images."""
-        return self._frames(range(self.num_envs)) if self.render_mode == "rgb_array" else [None] * self.num_envs
+        return (
+            self._frames(range(self.num_envs))
+            if self.render_mode == "rgb_array"
+            else [None] * self.num_envs
+        )
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._rows(indices)]
@@ -90,7 +105,9 @@ class PricingVecEnv(BatchAdapter, VecEnv):
         self._all_rows(f"set_attr({attr_name!r})", indices)
         setattr(self, attr_name, value)
 
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
         """``render`` and ``get_wrapper_attr`` take any rows. Any other method is called once, for all of them."""
         if method_name == "render":
             return self._frames(self._rows(indices))
@@ -113,10 +130,14 @@ class PricingVecEnv(BatchAdapter, VecEnv):
     def _rows(self, indices: VecEnvIndices) -> list[int]:
         rows = range(self.num_envs)
         try:
-            chosen = rows if indices is None else indices if isinstance(indices, Iterable) else [indices]
+            chosen = (
+                rows if indices is None else indices if isinstance(indices, Iterable) else [indices]
+            )
             return [rows[index] for index in chosen]
         except (IndexError, TypeError):
-            raise InputError(f"indices: give rows from 0 to {self.num_envs - 1}, not {indices!r:.60}") from None
+            raise InputError(
+                f"indices: give rows from 0 to {self.num_envs - 1}, not {indices!r:.60}"
+            ) from None
 
     def _all_rows(self, call: str, indices: VecEnvIndices) -> list[int]:
         rows = self._rows(indices)
@@ -129,10 +150,15 @@ class PricingVecEnv(BatchAdapter, VecEnv):
 
     def _frames(self, rows: Sequence[int]) -> list[Any]:
         markets = [row // len(self._batch.seats) for row in rows]
-        frames = {market: self._batch.renderer.render(self._batch.engine, market) for market in set(markets)}
+        frames = {
+            market: self._batch.renderer.render(self._batch.engine, market)
+            for market in set(markets)
+        }
         return [frames[market] for market in markets]
 
     def _infos(self) -> list[dict[str, Any]]:
         columns = self._batch.info()
-        rows: Sequence[list[float]] = np.stack(list(columns.values()), axis=-1).reshape(self.num_envs, -1).tolist()
+        rows: Sequence[list[float]] = (
+            np.stack(list(columns.values()), axis=-1).reshape(self.num_envs, -1).tolist()
+        )
         return [dict(zip(columns, row, strict=True)) for row in rows]

@@ -46,7 +46,12 @@ class Curve:
         """The curve where these firms are absent too: they sell nothing, and some customers go to their rivals."""
         if np.shape(absent) != self._game.cost.shape or absent.dtype != bool:
             raise ValueError("absent must be a boolean array of shape [markets, firms]")
-        return Curve(self._game, self._rules, absent if self.absent is None else self.absent | absent, self._alone)
+        return Curve(
+            self._game,
+            self._rules,
+            absent if self.absent is None else self.absent | absent,
+            self._alone,
+        )
 
     def alone(self) -> "Curve":
         """The curve that gives each firm what it would sell if all the others were absent."""

@@ -28,11 +28,21 @@ class CheckedRule(MarketRule):
 
     def observe(self, firm: int) -> Mapping[str, Floats]:
         def read() -> dict[str, Floats]:
-            fields = {str(name): np.array(values, np.float64) for name, values in self._rule.observe(firm).items()}
-            shapes, markets = {name: values.shape for name, values in fields.items()}, self._market.cost.shape[:1]
+            fields = {
+                str(name): np.array(values, np.float64)
+                for name, values in self._rule.observe(firm).items()
+            }
+            shapes, markets = (
+                {name: values.shape for name, values in fields.items()},
+                self._market.cost.shape[:1],
+            )
             self._shown = shapes if self._shown is None else self._shown
-            if shapes != self._shown or any(shape[:1] != markets or len(shape) > 2 for shape in shapes.values()):
-                raise InputError("give arrays of shape [markets] or [markets, n], with the same names every time")
+            if shapes != self._shown or any(
+                shape[:1] != markets or len(shape) > 2 for shape in shapes.values()
+            ):
+                raise InputError(
+                    "give arrays of shape [markets] or [markets, n], with the same names every time"
+                )
             return fields
 
         return self._call("observe", read)
@@ -47,7 +57,9 @@ class CheckedRule(MarketRule):
     def settle(self, prices: Floats, sales: Floats) -> Floats:
         settled = self._array("settle", prices.copy(), sales.copy(), default=sales)
         if self.cls.keeps_sales and not np.array_equal(settled, sales):
-            raise InputError(f"market.rules: {self.cls.__name__}.settle changed the sales. Remove keeps_sales")
+            raise InputError(
+                f"market.rules: {self.cls.__name__}.settle changed the sales. Remove keeps_sales"
+            )
         return settled
 
     def payments(self) -> Floats:
@@ -70,4 +82,6 @@ class CheckedRule(MarketRule):
         try:
             return function(*arguments)
         except FAULTS as error:
-            raise InputError(f"market.rules: {self.cls.__name__} failed in {what}: {describe(error)}") from error
+            raise InputError(
+                f"market.rules: {self.cls.__name__} failed in {what}: {describe(error)}"
+            ) from error

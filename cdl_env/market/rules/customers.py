@@ -46,17 +46,28 @@ def _cheapest_rivals(prices: Floats, lowest: Floats, ties: Floats) -> None:
             least, count = math.inf, 0.0
             for j in range(firms):
                 if j != i and prices[k, j] <= least * (1 + _TIE):
-                    least, count = prices[k, j], 1.0 if prices[k, j] < least * (1 - _TIE) else count + 1
+                    least, count = (
+                        prices[k, j],
+                        1.0 if prices[k, j] < least * (1 - _TIE) else count + 1,
+                    )
             lowest[k, i], ties[k, i] = least, count
 
 
 @kernel
-def mixed_demand(share: float, usual: Floats, alone: Floats, prices: Floats, lowest: Floats, ties: Floats) -> Floats:
+def mixed_demand(
+    share: float, usual: Floats, alone: Floats, prices: Floats, lowest: Floats, ties: Floats
+) -> Floats:
     """Demand from both kinds of customer, given what each kind would buy and the ``cheapest_rivals``."""
     demand = np.empty(prices.shape)
     for n in range(demand.size):
         price, rival = prices.flat[n], lowest.flat[n]
-        won = 1.0 if price < rival * (1 - _TIE) else 1 / (1 + ties.flat[n]) if price <= rival * (1 + _TIE) else 0.0
+        won = (
+            1.0
+            if price < rival * (1 - _TIE)
+            else 1 / (1 + ties.flat[n])
+            if price <= rival * (1 + _TIE)
+            else 0.0
+        )
         demand.flat[n] = (1 - share) * usual.flat[n] + share * won * alone.flat[n]
     return demand
 
@@ -82,7 +93,9 @@ class ReferencePrice(MarketRule):
 
     def demand(self, curve: Curve, prices: Floats) -> Floats:
         gap = prices - self._reference
-        return curve(np.maximum(prices + np.where(gap < 0, self._gain, self._loss) * gap, self._least))
+        return curve(
+            np.maximum(prices + np.where(gap < 0, self._gain, self._loss) * gap, self._least)
+        )
 
     def settle(self, prices: Floats, sales: Floats) -> Floats:
         self._reference += (1 - self._memory) * (prices - self._reference)

@@ -34,7 +34,11 @@ class Turns(MarketRule):
         self._markets, self._period = len(market.cost), 0
 
     def observe(self, firm: int) -> Mapping[str, Floats]:
-        return {"my_turn": np.full(self._markets, float(self._period % self._every[firm] == self._offset[firm]))}
+        return {
+            "my_turn": np.full(
+                self._markets, float(self._period % self._every[firm] == self._offset[firm])
+            )
+        }
 
     def posted(self, asked: Floats, last: Floats, period: int) -> Floats:
         return np.where(period % self._every == self._offset, asked, last)

@@ -29,5 +29,7 @@ def _hadamard(order: int) -> Floats | None:
     index = np.arange(prime)
     matrix = np.ones((order, order))
     matrix[0, 1:] = -1.0
-    matrix[1:, 1:] = np.where(np.isin((index - index[:, None]) % prime, index**2 % prime), 1.0, -1.0)
+    matrix[1:, 1:] = np.where(
+        np.isin((index - index[:, None]) % prime, index**2 % prime), 1.0, -1.0
+    )
     return matrix

@@ -49,7 +49,9 @@ class PooledEstimator(StageLeastSquares):
         self._beta = np.zeros(shape)
         super().__init__(markets, learners)
 
-    def observe(self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None) -> None:
+    def observe(
+        self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None
+    ) -> None:
         super().observe(prices, sales, periods)
         if periods > 1 and squares is not None:
             self._squares += squares.take(self._columns, axis=1)
@@ -69,7 +71,9 @@ class PooledEstimator(StageLeastSquares):
         error, own = np.sqrt(ratio(variance, fit.information)), np.arange(count)
         self._beta = np.maximum(-fit.slopes[:, own, own], _LEAST_SLOPE * error)
         fit.slopes[:, own, own] = -self._beta
-        linear = linear_reports(fit.level - (fit.slopes * prices[:, None]).sum(axis=2), fit.slopes, self._learners)
+        linear = linear_reports(
+            fit.level - (fit.slopes * prices[:, None]).sum(axis=2), fit.slopes, self._learners
+        )
         noise, beta_error = np.zeros((2, *linear.beta.shape))
         noise[:, self._columns], beta_error[:, self._columns] = np.sqrt(variance), error
         return PooledReports(linear.alpha, linear.beta, linear.gamma, noise, beta_error)
@@ -86,9 +90,13 @@ class PooledEstimator(StageLeastSquares):
         residuals = total - (slopes * of_sales[:, :, :count]).sum(axis=2) + self._squares
         mean_square = level**2 + total / periods
         # Rounding error must not count as noise, because δ grows with its square root and would magnify it.
-        self._residuals = _NOISE_MEMORY * self._residuals + np.where(residuals > 1e-10 * total, residuals, 0.0)
+        self._residuals = _NOISE_MEMORY * self._residuals + np.where(
+            residuals > 1e-10 * total, residuals, 0.0
+        )
         self._freedom = _NOISE_MEMORY * self._freedom + max(periods - self._unseen - count - 1, 0)
-        variance = self._residuals / self._freedom if self._freedom else _FIRST_NOISE**2 * mean_square
+        variance = (
+            self._residuals / self._freedom if self._freedom else _FIRST_NOISE**2 * mean_square
+        )
         return np.maximum(variance, 1e-24 * mean_square + 1e-200)
 
 

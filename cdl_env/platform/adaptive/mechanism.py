@@ -18,7 +18,15 @@ from ...support.arrays import Bools, Floats
 from ..base import Platform
 from ..estimation import Estimator
 from ..reports import Reports
-from ..steps import best_responses, bounded, centred, check_extras, margin_at, share_at_limit, within_reach
+from ..steps import (
+    best_responses,
+    bounded,
+    centred,
+    check_extras,
+    margin_at,
+    share_at_limit,
+    within_reach,
+)
 from .design import orthogonal_signs
 from .estimation import PooledEstimator, PooledReports
 
@@ -72,13 +80,19 @@ class AdaptivePlatform(Platform):
         intervals = len(signs)
         self._signs = np.zeros((intervals, len(self.learners)))
         self._signs[:, self.learners] = signs
-        length = max(int(self._initial_interval), round((self._growth - 1) * self._elapsed / intervals))
+        length = max(
+            int(self._initial_interval), round((self._growth - 1) * self._elapsed / intervals)
+        )
         width = self.max_price - self.min_price
         if self._reports is None:
             delta = _FIRST_DELTA * width * length**-0.25
         else:
-            length = max(length, math.ceil((learners + 2) / intervals))  # leaves a residual, to show the noise
-            delta = np.minimum(self._choose_delta(self._reports, self._elapsed + intervals * length / 2), width / 2)
+            length = max(
+                length, math.ceil((learners + 2) / intervals)
+            )  # leaves a residual, to show the noise
+            delta = np.minimum(
+                self._choose_delta(self._reports, self._elapsed + intervals * length / 2), width / 2
+            )
         delta = np.where(self.learners, delta, 0.0)
         self._elapsed += intervals * length
         self._centre = centred(self, delta)
@@ -90,10 +104,14 @@ class AdaptivePlatform(Platform):
 
     def compute_equilibrium(self, reports: Reports) -> Floats:
         """Step 3, within reach of the prices at which the reports were estimated."""
-        extras = ("noise",) if getattr(reports, "beta_error", None) is None else ("noise", "beta_error")
+        extras = (
+            ("noise",) if getattr(reports, "beta_error", None) is None else ("noise", "beta_error")
+        )
         check_extras(self, "adaptive", reports, *extras)
         self._reports = reports
-        return self._solve(reports, *within_reach(self, self._centre, self._delta, self.max_price - self.min_price))
+        return self._solve(
+            reports, *within_reach(self, self._centre, self._delta, self.max_price - self.min_price)
+        )
 
     def _choose_delta(self, reports: Reports, period: float) -> Floats:
         """δ for a stage whose middle is at ``period``. It is largest where a report gives no usable slope."""
@@ -105,6 +123,8 @@ class AdaptivePlatform(Platform):
                 wanted, held = 2 * square * period, (reports.noise / reports.beta_error) ** 2
                 square *= np.clip(np.nan_to_num(wanted / held, nan=1.0), 1 / _CATCH_UP, _CATCH_UP)
                 error = margin * reports.beta_error / (2 * reports.beta)
-                square *= share_at_limit(self, best_responses(self, reports, self.base_prices), error, period)
+                square *= share_at_limit(
+                    self, best_responses(self, reports, self.base_prices), error, period
+                )
             delta = np.where(reports.beta > 0, np.sqrt(square), np.inf)
         return bounded(delta, margin, _MOST_DELTA)

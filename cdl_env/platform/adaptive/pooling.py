@@ -52,16 +52,33 @@ class Pool:
         self._stages = np.zeros((0, 6, markets, learners))
         self._slopes, self._information = np.zeros((2, markets, learners, learners))
 
-    def add(self, stage: Fit, periods: float, prices: Floats, margins: Floats, variance: Floats, beta: Floats) -> Fit:
+    def add(
+        self,
+        stage: Fit,
+        periods: float,
+        prices: Floats,
+        margins: Floats,
+        variance: Floats,
+        beta: Floats,
+    ) -> Fit:
         """Add a stage, and return the pooled fit around its ``prices``.
 
         ``variance`` is that of the shocks, and ``beta`` the slope last reported, which gives the bias its scale.
         """
         own = np.arange(prices.shape[1])
         own_slope = stage.slopes[:, own, own]
-        self._record(np.full(prices.shape, periods), prices, margins, stage.level, own_slope, stage.information)
+        self._record(
+            np.full(prices.shape, periods),
+            prices,
+            margins,
+            stage.level,
+            own_slope,
+            stage.information,
+        )
         # The slope at which today's price would be best is a scale too, for a firm that has yet to see its own.
-        scale = np.maximum(beta, ratio(np.abs(stage.level) - 2 * np.sqrt(variance / periods), margins))
+        scale = np.maximum(
+            beta, ratio(np.abs(stage.level) - 2 * np.sqrt(variance / periods), margins)
+        )
         slope, information, level_weights, factors = _weigh(self._stages, variance, scale)
 
         self._track_cross_effects(stage, variance, scale)
@@ -69,7 +86,9 @@ class Pool:
         if not self._compare_levels:
             return Fit(stage.level, self._slopes.copy(), information)
 
-        products, residuals = _level_equations(self._stages, level_weights, factors, self._slopes, self._information)
+        products, residuals = _level_equations(
+            self._stages, level_weights, factors, self._slopes, self._information
+        )
         covariance = invert(products)
         change = (covariance * residuals[:, :, None]).sum(axis=3)
         information = ratio(np.ones(prices.shape), covariance[:, own, own, own])
@@ -80,16 +99,22 @@ class Pool:
         before, now = self._stages[-2:][0], self._stages[-1]
         moved = ratio(now[_PRICE] - before[_PRICE], (now[_MARGIN] + before[_MARGIN]) / 2) ** 2
         rivals = max(scale.shape[1] - 1, 1)
-        typical = (scale * now[_MARGIN])[:, :, None] * ratio(np.ones(scale.shape), rivals * now[_MARGIN])[:, None]
+        typical = (scale * now[_MARGIN])[:, :, None] * ratio(
+            np.ones(scale.shape), rivals * now[_MARGIN]
+        )[:, None]
         bias = _DRIFT**2 * (moved[:, :, None] + moved[:, None]) * (self._slopes**2 + typical**2)
         kept = variance[:, :, None] / (variance[:, :, None] + bias * self._information)
         self._information = kept * self._information + stage.information[:, None]
-        self._slopes += ratio(stage.information[:, None], self._information) * (stage.slopes - self._slopes)
+        self._slopes += ratio(stage.information[:, None], self._information) * (
+            stage.slopes - self._slopes
+        )
 
     def _record(self, *fields: Floats) -> None:
         if len(self._stages) == _MOST_STAGES:
             first, second = self._stages[:2]
-            periods, information = first[[_PERIODS, _INFORMATION]] + second[[_PERIODS, _INFORMATION]]
+            periods, information = (
+                first[[_PERIODS, _INFORMATION]] + second[[_PERIODS, _INFORMATION]]
+            )
             second += ratio(first[_INFORMATION], information) * (first - second)
             second[_PERIODS], second[_INFORMATION] = periods, information
         self._stages = np.concatenate([self._stages[1 - _MOST_STAGES :], np.stack(fields)[None]])
@@ -108,7 +133,9 @@ def invert(products: Floats) -> Floats:
     return ratio(np.asarray(np.linalg.inv(correlation), np.float64), scale)
 
 
-def _weigh(stages: Floats, variance: Floats, scale: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+def _weigh(
+    stages: Floats, variance: Floats, scale: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Compare each of ``stages``, ``[stages, 6, markets, learners]``, with the last.
 
     The distance² between two stages is the sum of three relative changes, each squared: in the firm's margin,
@@ -146,7 +173,9 @@ def _level_equations(
     The unknowns are the changes to each firm's slopes and, last, to its latest level.
     """
     # Stages become the last axis, so that x is [markets, learners, unknowns, stages].
-    moves, rises = (np.moveaxis(stages[:, field] - stages[-1, field], 0, -1) for field in (_PRICE, _LEVEL))
+    moves, rises = (
+        np.moveaxis(stages[:, field] - stages[-1, field], 0, -1) for field in (_PRICE, _LEVEL)
+    )
     midway = np.moveaxis((1 + 1 / factors) / 2, 0, -1)  # the slopes halfway there, against today's
     x, own = np.ones((*rises.shape[:2], rises.shape[1] + 1, len(stages))), np.arange(rises.shape[1])
     x[:, :, :-1] = midway[:, :, None] * moves[:, None]

@@ -30,7 +30,9 @@ class Audit:
 
     def observe(self, prices: Floats, sales: Floats, periods: int, squares: Floats) -> None:
         """Record a span, as ``Estimator.observe`` does."""
-        self._data.add(prices.take(self._columns, axis=1), sales.take(self._columns, axis=1), periods)
+        self._data.add(
+            prices.take(self._columns, axis=1), sales.take(self._columns, axis=1), periods
+        )
         if periods > 1:
             self._within += squares
 
@@ -44,7 +46,9 @@ class Audit:
         if freedom > 0:
             slopes, sales = self._data.fit()[1], self._data.moments[:, learners:]
             spread = sales[:, :, learners] + self._within[:, self._columns]
-            variance = np.maximum(spread - (slopes * sales[:, :, :learners]).sum(axis=2), 0.0) / freedom
+            variance = (
+                np.maximum(spread - (slopes * sales[:, :, :learners]).sum(axis=2), 0.0) / freedom
+            )
             # Older releases of SciPy give NaN for the quantile at 0.
             critical = fdtri(learners + 1, freedom, 1 - self._rate) if self._rate < 1 else 0.0
             allowed = (learners + 1) * variance * critical
@@ -63,7 +67,9 @@ class Audit:
         mean_prices, mean_sales = moments[:, :learners, -1], moments[:, learners:, -1]
         level = reports.alpha[:, columns] + (slopes * mean_prices[:, None]).sum(axis=2) - mean_sales
         tilt = slopes - best_slopes
-        return self._data.count * level**2 + (tilt @ moments[:, :learners, :learners] * tilt).sum(axis=2)
+        return self._data.count * level**2 + (tilt @ moments[:, :learners, :learners] * tilt).sum(
+            axis=2
+        )
 
     def _start_stage(self) -> None:
         self._data = LeastSquares(self._shape[0], len(self._columns), len(self._columns))

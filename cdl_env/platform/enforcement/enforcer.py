@@ -24,7 +24,9 @@ class Enforcer:
         events: Counts so far of ``periods_off_schedule``, ``failed_audits`` and ``periods_penalised``.
     """
 
-    def __init__(self, markets: int, enrolled: Bools, tolerance: float, duration: int, outsiders: bool) -> None:
+    def __init__(
+        self, markets: int, enrolled: Bools, tolerance: float, duration: int, outsiders: bool
+    ) -> None:
         shape = markets, len(enrolled)
         self._enrolled, self._tolerance, self._duration = enrolled, tolerance + _ROUNDING, duration
         self._period = 0
@@ -32,7 +34,8 @@ class Enforcer:
         self._until[:, ~enrolled] = _NEVER if outsiders else 0
         self._failed = np.zeros(shape, bool)
         self.events: dict[str, Ints] = {
-            name: np.zeros(shape, np.int64) for name in ("periods_off_schedule", "failed_audits", "periods_penalised")
+            name: np.zeros(shape, np.int64)
+            for name in ("periods_off_schedule", "failed_audits", "periods_penalised")
         }
 
     @property
@@ -42,7 +45,9 @@ class Enforcer:
 
     def steady_for(self, prices: Floats, scheduled: Floats) -> int:
         """For how many periods these prices can be played before some penalty ends."""
-        ending = (self._until > self._period) & ~self._failed & ~self._off_schedule(prices, scheduled)
+        ending = (
+            (self._until > self._period) & ~self._failed & ~self._off_schedule(prices, scheduled)
+        )
         return int(self._until.min(where=ending, initial=_NEVER)) - self._period
 
     def check_prices(self, prices: Floats, scheduled: Floats, periods: int) -> Bools:

@@ -55,9 +55,17 @@ DYNAMICS = np.dtype(
         ("rivals", float, MOST_GROUPS),  # its mean prices of the rivals
         ("pooled", float, 2),  # the margin and the sales at which the information on b was gathered
         ("forgetting", float),  # the share of that information that has lately been lost per period
-        ("level", float, (_CASES, _VARIABLES)),  # each filter's forecast of each variable for the coming period
+        (
+            "level",
+            float,
+            (_CASES, _VARIABLES),
+        ),  # each filter's forecast of each variable for the coming period
         ("trend", float, (_CASES, _VARIABLES)),
-        ("covariance", float, (_CASES, 3)),  # over σ²: of the level, of level and trend, and of the trend
+        (
+            "covariance",
+            float,
+            (_CASES, 3),
+        ),  # over σ²: of the level, of level and trend, and of the trend
         ("products", float, (_CASES, _VARIABLES, _VARIABLES)),  # of the errors of forecast
         ("coefficients", float, (_CASES, _VARIABLES)),  # that of sales is −1
         ("errors", float, (_CASES, 2)),  # the variances of b and of Σ h_j, over σ²
@@ -88,7 +96,9 @@ def new_dynamics(rivals_price: Floats, own_price: Floats) -> Any:
 
 
 @kernel
-def learn_dynamics(dynamics: Dynamics, model: Model, data: Floats, means: Floats, rivals: int, tuning: Tuning) -> None:
+def learn_dynamics(
+    dynamics: Dynamics, model: Model, data: Floats, means: Floats, rivals: int, tuning: Tuning
+) -> None:
     """Update the record from a stage's ``means`` and centred ``data``, whose variables are those of ``model``.
 
     Call it after ``learn``, because the priors take their scale from that model's slopes.
@@ -101,7 +111,9 @@ def learn_dynamics(dynamics: Dynamics, model: Model, data: Floats, means: Floats
         ratio += model.slopes[rival % own] / model.beta
     rivals_price, series = 0.0 if first else dynamics.point[0], np.zeros((periods, _VARIABLES))
     for group in range(own):
-        rivals_price += (1 / rivals if first else weights[group] / total) * (means[group] - dynamics.rivals[group])
+        rivals_price += (1 / rivals if first else weights[group] / total) * (
+            means[group] - dynamics.rivals[group]
+        )
         dynamics.rivals[group] = means[group]
         for period in range(periods):
             series[period, _RIVALS] += weights[group] / total * data[group, period]
@@ -112,10 +124,19 @@ def learn_dynamics(dynamics: Dynamics, model: Model, data: Floats, means: Floats
         series[period, _OWN] = means[own] + data[own, period]
         series[period, _SALES] = means[own + 1] + data[own + 1, period]
         for gap in range(_RIVALS):
-            series[period, gap] = series[period, _RIVALS + gap // len(_SPEEDS)] - dynamics.averages[gap]
+            series[period, gap] = (
+                series[period, _RIVALS + gap // len(_SPEEDS)] - dynamics.averages[gap]
+            )
             dynamics.averages[gap] += _SPEEDS[gap % len(_SPEEDS)] * series[period, gap]
-    variance, kept = (model.variance, 1.0) if first else (dynamics.variance, _forget(dynamics, model, periods, tuning))
-    fading, before = math.exp(-periods / tuning.noise_memory), dynamics.products[:, _OWN, _OWN].copy()
+    variance, kept = (
+        (model.variance, 1.0)
+        if first
+        else (dynamics.variance, _forget(dynamics, model, periods, tuning))
+    )
+    fading, before = (
+        math.exp(-periods / tuning.noise_memory),
+        dynamics.products[:, _OWN, _OWN].copy(),
+    )
     dynamics.periods = fading * dynamics.periods + periods
 
     least = np.inf
@@ -130,7 +151,9 @@ def learn_dynamics(dynamics: Dynamics, model: Model, data: Floats, means: Floats
         residuals = errors @ dynamics.coefficients[case]
         dynamics.residuals[case] = fading * dynamics.residuals[case] + residuals @ residuals
         dynamics.log_spread[case] = fading * dynamics.log_spread[case] + log_spread
-        squares = max(dynamics.residuals[case], dynamics.periods * (_LEAST_NOISE * model.level) ** 2, 1e-300)
+        squares = max(
+            dynamics.residuals[case], dynamics.periods * (_LEAST_NOISE * model.level) ** 2, 1e-300
+        )
         misfit = dynamics.periods * math.log(squares) + dynamics.log_spread[case]
         misfit += _MOVING_EVIDENCE * (case != _STILL)
         if misfit < least:
@@ -140,9 +163,13 @@ def learn_dynamics(dynamics: Dynamics, model: Model, data: Floats, means: Floats
     new = 1 - kept * before[best] / (dynamics.products[best, _OWN, _OWN] + 1e-300)
     dynamics.pooled[0] += new * (dynamics.point[1] - model.cost - dynamics.pooled[0])
     dynamics.pooled[1] += new * (means[own + 1] - dynamics.pooled[1])
-    dynamics.variance = (dynamics.residuals[best] + _FEW_PERIODS * model.variance) / max(dynamics.periods, _FEW_PERIODS)
+    dynamics.variance = (dynamics.residuals[best] + _FEW_PERIODS * model.variance) / max(
+        dynamics.periods, _FEW_PERIODS
+    )
     dynamics.beta_error = math.sqrt(dynamics.errors[best, 0] * dynamics.variance)
-    dynamics.beta = max(-dynamics.coefficients[best, _OWN], tuning.least_slope * dynamics.beta_error)
+    dynamics.beta = max(
+        -dynamics.coefficients[best, _OWN], tuning.least_slope * dynamics.beta_error
+    )
     # While the level moves, the filter that holds it still would put the moves down to prices.
     dynamics.products[_STILL] = dynamics.products[best]
     _test_for_memory(dynamics, model)
@@ -163,7 +190,9 @@ def _forget(dynamics: Dynamics, model: Model, periods: int, tuning: Tuning) -> f
     changes = 2 * (now - dynamics.pooled) / (np.abs(now) + np.abs(dynamics.pooled) + 1e-300)
     bias = tuning.drift**2 * (changes**2).sum() * model.drift_share
     kept = 1 / max(bias * (beta / error) ** 2, 1.0)
-    dynamics.forgetting += min(3 * periods / model.periods, 1.0) * ((1 - kept) / periods - dynamics.forgetting)
+    dynamics.forgetting += min(3 * periods / model.periods, 1.0) * (
+        (1 - kept) / periods - dynamics.forgetting
+    )
     return kept
 
 
@@ -176,7 +205,11 @@ def _filter(dynamics: Dynamics, case: int, series: Floats) -> tuple[Floats, floa
     for period in range(len(series)):
         weight = 1 / (1 + of_level)
         log_spread -= math.log(weight)
-        of_level, of_both, of_trend = of_level * weight, of_both * weight, of_trend - of_both**2 * weight
+        of_level, of_both, of_trend = (
+            of_level * weight,
+            of_both * weight,
+            of_trend - of_both**2 * weight,
+        )
         for row in range(_VARIABLES):
             error = series[period, row] - level[row]
             trend[row] += of_both * error
@@ -189,7 +222,9 @@ def _filter(dynamics: Dynamics, case: int, series: Floats) -> tuple[Floats, floa
 
 
 @kernel
-def _solve(dynamics: Dynamics, case: int, beta: float, ratio: float, variance: float, tuning: Tuning) -> None:
+def _solve(
+    dynamics: Dynamics, case: int, beta: float, ratio: float, variance: float, tuning: Tuning
+) -> None:
     """Fill in one filter's coefficients and errors, by least squares with priors on the scale of ``beta``.
 
     Customers are expected to remember the rivals' prices as they do the firm's own, so that k_j is near
@@ -234,12 +269,17 @@ def _solve(dynamics: Dynamics, case: int, beta: float, ratio: float, variance: f
 @kernel
 def _test_for_memory(dynamics: Dynamics, model: Model) -> None:
     """Decide whether customers remember, and whether that is worth testing further."""
-    memory, still = abs(dynamics.coefficients[dynamics.best, _OWN_GAP:_RIVALS].sum()), dynamics.best == _STILL
+    memory, still = (
+        abs(dynamics.coefficients[dynamics.best, _OWN_GAP:_RIVALS].sum()),
+        dynamics.best == _STILL,
+    )
     error = math.sqrt(dynamics.errors[dynamics.best, 1] * dynamics.variance)
     # On strongly curved demand this model fits worse than the other, and its misfit must not count as memory.
     fits = dynamics.variance < _WORST_FIT * model.variance
     shown = (fits and memory > _MEMORY_EVIDENCE * error) or (still and dynamics.remembered)
-    dynamics.remembered = shown and memory > (_LEAST_MEMORY if still else _LEAST_MOVING_MEMORY) * model.beta
+    dynamics.remembered = (
+        shown and memory > (_LEAST_MEMORY if still else _LEAST_MOVING_MEMORY) * model.beta
+    )
     testable = dynamics.variance < (_TESTABLE * model.beta) ** 2 * model.information
     dynamics.unsettled = still and testable and memory + error > _UNSETTLED * model.beta
 
@@ -247,9 +287,17 @@ def _test_for_memory(dynamics: Dynamics, model: Model) -> None:
 @kernel
 def _test_for_trend(dynamics: Dynamics, fading: float) -> None:
     """Decide whether demand has a trend that lasts from one stage to the next."""
-    trend, last = -(dynamics.coefficients[_TREND] * dynamics.trend[_TREND]).sum(), dynamics.last_trend
-    dynamics.steadiness = fading * dynamics.steadiness + trend * last - _STEADY * (trend**2 + last**2) / 2
-    dynamics.trending, dynamics.last_trend = dynamics.best == _TREND and dynamics.steadiness > 0, trend
+    trend, last = (
+        -(dynamics.coefficients[_TREND] * dynamics.trend[_TREND]).sum(),
+        dynamics.last_trend,
+    )
+    dynamics.steadiness = (
+        fading * dynamics.steadiness + trend * last - _STEADY * (trend**2 + last**2) / 2
+    )
+    dynamics.trending, dynamics.last_trend = (
+        dynamics.best == _TREND and dynamics.steadiness > 0,
+        trend,
+    )
 
 
 @kernel
@@ -263,7 +311,9 @@ def _forecast(dynamics: Dynamics, ahead: float) -> float:
 
 
 @kernel
-def revise(answer: Answer, dynamics: Dynamics, model: Model, periods: int, tuning: Tuning) -> Answer:
+def revise(
+    answer: Answer, dynamics: Dynamics, model: Model, periods: int, tuning: Tuning
+) -> Answer:
     """Replace the first model's ``answer`` where memory or a trend has shown. Stages last ``periods`` periods."""
     level, beta, noise, beta_error, forgetting, _ = answer
     trending = tuning.trend and dynamics.trending

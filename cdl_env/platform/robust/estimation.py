@@ -45,40 +45,66 @@ class TrackingEstimator(Estimator):
         learners: ``[firms]``.
     """
 
-    def __init__(self, first_prices: Floats, cost: Floats, span: Floats, learners: Bools, tuning: Tuning) -> None:
+    def __init__(
+        self, first_prices: Floats, cost: Floats, span: Floats, learners: Bools, tuning: Tuning
+    ) -> None:
         self._span, self._learners, self._tuning = span, learners, tuning
         columns = np.flatnonzero(learners)
         self._models = np.zeros((len(cost), len(columns)), MODEL)
         self._models["cost"], self._models["span"] = cost[:, columns], span[:, columns]
-        self._models["first_margin"] = np.maximum(np.abs(first_prices - cost), LEAST_MARGIN * span)[:, columns]
-        thin = np.minimum(tuning.near_price * first_prices[:, columns] / self._models["first_margin"], 1.0)
+        self._models["first_margin"] = np.maximum(np.abs(first_prices - cost), LEAST_MARGIN * span)[
+            :, columns
+        ]
+        thin = np.minimum(
+            tuning.near_price * first_prices[:, columns] / self._models["first_margin"], 1.0
+        )
         self._models["near"], self._models["drift_share"] = np.maximum(tuning.near, thin), 1.0
         self._dynamics = None
         if tuning.memory or tuning.trend:
             shares = first_prices / span
-            rivals_price = span * (shares.sum(axis=1, keepdims=True) - shares) / max(len(learners) - 1, 1)
+            rivals_price = (
+                span * (shares.sum(axis=1, keepdims=True) - shares) / max(len(learners) - 1, 1)
+            )
             self._dynamics = new_dynamics(rivals_price[:, columns], first_prices[:, columns])
         self._stage: list[Floats] = []
 
-    def observe(self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None) -> None:
+    def observe(
+        self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None
+    ) -> None:
         if periods != 1:
-            raise ValueError("the robust mechanism changes prices in every period: observe one period at a time")
+            raise ValueError(
+                "the robust mechanism changes prices in every period: observe one period at a time"
+            )
         self._stage += prices.copy(), sales.copy()
 
     def estimate(self) -> TrackedReports:
         stage = np.array(self._stage, np.float64)
         if stage.shape[1:] != self._span.shape:
             shape = list(self._span.shape)
-            raise ValueError(f"before each estimate, observe at least one period's prices and sales, of shape {shape}")
+            raise ValueError(
+                f"before each estimate, observe at least one period's prices and sales, of shape {shape}"
+            )
         self._stage = []
-        gamma, fields = _close_stage(stage, self._models, self._dynamics, self._learners, self._span, self._tuning)
-        arrays: tuple[Any, ...] = *fields[:2], gamma, *fields[2:], (stage[::2] == stage[0]).all(axis=0)
+        gamma, fields = _close_stage(
+            stage, self._models, self._dynamics, self._learners, self._span, self._tuning
+        )
+        arrays: tuple[Any, ...] = (
+            *fields[:2],
+            gamma,
+            *fields[2:],
+            (stage[::2] == stage[0]).all(axis=0),
+        )
         return TrackedReports(*arrays)
 
 
 @kernel
 def _close_stage(
-    stage: Floats, models: NDArray[Any], dynamics: NDArray[Any] | None, learners: Bools, span: Floats, tuning: Tuning
+    stage: Floats,
+    models: NDArray[Any],
+    dynamics: NDArray[Any] | None,
+    learners: Bools,
+    span: Floats,
+    tuning: Tuning,
 ) -> tuple[Floats, Floats]:
     """Update the firms' records from a stage.
 
@@ -110,21 +136,41 @@ def _close_stage(
                 for period in range(periods):
                     data[group, period] += scale * stage[2 * period, k, j]
             for period in range(periods):
-                data[own, period], data[own + 1, period] = stage[2 * period, k, i], stage[2 * period + 1, k, i]
+                data[own, period], data[own + 1, period] = (
+                    stage[2 * period, k, i],
+                    stage[2 * period + 1, k, i],
+                )
                 model.signed |= data[own + 1, period] < 0
             _centre(data, own + 2, means, products)
 
             learn(model, means, products, periods, firms - 1, work, tuning)
-            answer = model.level, model.beta, np.sqrt(model.variance), model.beta_error, model.forgetting, 0.0
+            answer = (
+                model.level,
+                model.beta,
+                np.sqrt(model.variance),
+                model.beta_error,
+                model.forgetting,
+                0.0,
+            )
             if dynamics is not None:
                 learn_dynamics(dynamics[k, learner], model, data, means, firms - 1, tuning)
                 answer = revise(answer, dynamics[k, learner], model, periods, tuning)
             level, beta, noise, beta_error, forgetting, hold = answer
-            fields[:, k, i] = level + beta * prices[k, i], beta, noise, beta_error, prices[k, i], forgetting, hold
+            fields[:, k, i] = (
+                level + beta * prices[k, i],
+                beta,
+                noise,
+                beta_error,
+                prices[k, i],
+                forgetting,
+                hold,
+            )
             for rival in range(firms - 1):
                 j = rival + (rival >= i)
                 if learners[j]:
-                    gamma[k, i, j] = model.slopes[rival % own] * span[k, i] / span[k, j] * (beta / model.beta)
+                    gamma[k, i, j] = (
+                        model.slopes[rival % own] * span[k, i] / span[k, j] * (beta / model.beta)
+                    )
                     alpha[k, i] -= gamma[k, i, j] * prices[k, j]
     return gamma, fields
 

@@ -21,7 +21,15 @@ from ...support.grid import on_grid
 from ..base import Platform, Signal
 from ..estimation import Estimator
 from ..reports import Reports
-from ..steps import best_responses, bounded, centred, check_extras, margin_at, share_at_limit, within_reach
+from ..steps import (
+    best_responses,
+    bounded,
+    centred,
+    check_extras,
+    margin_at,
+    share_at_limit,
+    within_reach,
+)
 from .estimation import TrackedReports, TrackingEstimator
 from .tuning import QUICK_START, TUNING
 
@@ -73,14 +81,19 @@ class RobustPlatform(Platform):
         if trust is None:
             trust = TUNING.trust if self.first_prices_given else 0.0
         if not (stage_length >= TUNING.first_stage and 0 <= trust < 1 and near > 0):
-            raise ValueError(f"give a stage_length of at least {TUNING.first_stage}, 0 <= trust < 1, and near > 0")
+            raise ValueError(
+                f"give a stage_length of at least {TUNING.first_stage}, 0 <= trust < 1, and near > 0"
+            )
         self._stage_length, self._coordinate = stage_length, coordinate
         memory, trend, whole_steps, quick_start = (
-            self._improved if option is None else option for option in (memory, trend, whole_steps, quick_start)
+            self._improved if option is None else option
+            for option in (memory, trend, whole_steps, quick_start)
         )
         self._step = self.price_step if whole_steps else None
         tuning = QUICK_START if quick_start else TUNING
-        self._tuning = tuning._replace(trust=float(trust), near=float(near), memory=bool(memory), trend=bool(trend))
+        self._tuning = tuning._replace(
+            trust=float(trust), near=float(near), memory=bool(memory), trend=bool(trend)
+        )
         self._elapsed = 0  # at the end of the stage that is open
         self._reports: TrackedReports | None = None
         super().__init__(first_prices, min_price, max_price, cost, learners)
@@ -92,11 +105,20 @@ class RobustPlatform(Platform):
         tuning, width = self._tuning, self.max_price - self.min_price
         if stage == 0:
             self._first_prices = first = self.base_prices
-            self._span = np.where(self.first_prices_given & (first > 0), np.minimum(width, _WIDEST_SPAN * first), width)
-        periods = min(max(tuning.first_stage, int(tuning.stage_share * self._elapsed)), int(self._stage_length))
+            self._span = np.where(
+                self.first_prices_given & (first > 0),
+                np.minimum(width, _WIDEST_SPAN * first),
+                width,
+            )
+        periods = min(
+            max(tuning.first_stage, int(tuning.stage_share * self._elapsed)),
+            int(self._stage_length),
+        )
         margin = margin_at(self, self.base_prices, self._span)
         if self._reports is None:
-            wanted = np.maximum(tuning.first_delta * margin, 0.0 if self._step is None else self._step)
+            wanted = np.maximum(
+                tuning.first_delta * margin, 0.0 if self._step is None else self._step
+            )
         else:
             wanted = self._delta_for(self._reports, margin, periods)
         delta = np.minimum(bounded(wanted, margin, tuning.most_delta), width / 2)
@@ -122,7 +144,9 @@ class RobustPlatform(Platform):
 
     def estimator(self) -> Estimator:
         """Step 2."""
-        return TrackingEstimator(self._first_prices, self.cost, self._span, self.learners, self._tuning)
+        return TrackingEstimator(
+            self._first_prices, self.cost, self._span, self.learners, self._tuning
+        )
 
     def compute_equilibrium(self, reports: Reports) -> Floats:
         """Step 3. Unless it coordinates, no firm's price depends on another's report."""
@@ -140,7 +164,9 @@ class RobustPlatform(Platform):
         self.events["bad_slope"] += self.learners & ~usable
         return np.where(usable, np.fmin(np.fmax(self._best, low), high), self.base_prices)
 
-    def submit(self, reports: Reports, clairvoyants: Callable[[Floats], Floats] | None = None) -> Floats:
+    def submit(
+        self, reports: Reports, clairvoyants: Callable[[Floats], Floats] | None = None
+    ) -> Floats:
         """Clairvoyant firms too answer the prices that were posted: an answer to the coming ones would reveal them."""
         if clairvoyants is None or self._coordinate or self.learners.all():
             return super().submit(reports, clairvoyants)
@@ -169,15 +195,20 @@ class RobustPlatform(Platform):
         horizon = self.horizon or 0
         end = horizon if horizon > self._elapsed else 2 * now + tuning.least_lifetime
         with np.errstate(all="ignore"):
-            serves = 1 / (1 / max(end - now, 1.0) + 1 / (tuning.least_lifetime + 1 / reports.forgetting))
+            serves = 1 / (
+                1 / max(end - now, 1.0) + 1 / (tuning.least_lifetime + 1 / reports.forgetting)
+            )
             unit = margin * reports.noise / (tuning.curvature * reports.beta)
             missing = unit * np.sqrt(serves) - (reports.noise / reports.beta_error) ** 2
             square = np.maximum(
-                missing / np.maximum(tuning.pace * serves, periods), tuning.least_rate * unit / math.sqrt(end)
+                missing / np.maximum(tuning.pace * serves, periods),
+                tuning.least_rate * unit / math.sqrt(end),
             )
             error = margin * reports.beta_error / (2 * reports.beta)
             square *= share_at_limit(self, self._best, error, now)
-            most = np.maximum(tuning.quiet_delta * margin, tuning.most_delta * reports.noise / reports.beta)
+            most = np.maximum(
+                tuning.quiet_delta * margin, tuning.most_delta * reports.noise / reports.beta
+            )
             most = np.maximum(most, 0.0 if self._step is None else self._step)
             return np.where(reports.beta > 0, np.fmin(np.sqrt(square), most), np.inf)
 

@@ -33,9 +33,16 @@ MODEL = np.dtype(
         ("margin", float),  # in the last stage
         ("periods", float),  # seen so far
         ("signed", bool),  # whether sales have ever been negative
-        ("point", float, VARIABLES),  # the last stage's mean prices, and the level of demand at them
+        (
+            "point",
+            float,
+            VARIABLES,
+        ),  # the last stage's mean prices, and the level of demand at them
         ("weight", float),  # how many periods' sales that level is worth
-        ("recent_errors", float),  # a fading sum of the level's errors of forecast, in standard errors
+        (
+            "recent_errors",
+            float,
+        ),  # a fading sum of the level's errors of forecast, in standard errors
         ("products", float, (VARIABLES, VARIABLES)),  # the pool
         ("information", float),  # on the own slope, in the pool
         ("pooled_beta", float),
@@ -49,7 +56,10 @@ MODEL = np.dtype(
         ("residuals", float),
         ("freedom", float),
         ("variance", float),  # σ²
-        ("level", float),  # the answer: demand at the last stage's mean prices, and each price's effect on it
+        (
+            "level",
+            float,
+        ),  # the answer: demand at the last stage's mean prices, and each price's effect on it
         ("slopes", float, VARIABLES),
         ("beta", float),
         ("beta_error", float),
@@ -70,11 +80,21 @@ _FEW_RESIDUALS = 6.0
 
 @kernel
 def learn(
-    model: Model, means: Floats, products: Floats, periods: int, rivals: int, work: Floats, tuning: Tuning
+    model: Model,
+    means: Floats,
+    products: Floats,
+    periods: int,
+    rivals: int,
+    work: Floats,
+    tuning: Tuning,
 ) -> None:
     """Update the model from a stage's ``means`` and centred cross-``products``. ``work`` is scratch space."""
     own = min(rivals, MOST_GROUPS)
-    margin = max(abs(means[own] - model.cost), math.sqrt(products[own, own] / periods), LEAST_MARGIN * model.span)
+    margin = max(
+        abs(means[own] - model.cost),
+        math.sqrt(products[own, own] / periods),
+        LEAST_MARGIN * model.span,
+    )
     mean_square = means[own + 1] ** 2 + products[own + 1, own + 1] / periods + 1e-200
     model.periods, model.margin = model.periods + periods, margin
     if model.periods == periods:
@@ -102,7 +122,13 @@ def learn(
 
 @kernel
 def _track_level(
-    model: Model, means: Floats, periods: int, scatter: float, own: int, margin: float, tuning: Tuning
+    model: Model,
+    means: Floats,
+    periods: int,
+    scatter: float,
+    own: int,
+    margin: float,
+    tuning: Tuning,
 ) -> None:
     """A Kalman filter, whose process noise is 0 until one error of forecast, or a run of them, is too large."""
     forecast = model.point[own + 1]
@@ -150,11 +176,16 @@ def _rise(model: Model, own: int) -> float:
 def _neutral_beta(model: Model, own: int, margin: float) -> float:
     """The slope at which today's price is best. It is steeper where the level may be 0, so that a firm that sells
     nothing cuts its price."""
-    return max(abs(model.point[own + 1]), _ZERO_LEVEL * math.sqrt(model.variance / model.weight)) / margin
+    return (
+        max(abs(model.point[own + 1]), _ZERO_LEVEL * math.sqrt(model.variance / model.weight))
+        / margin
+    )
 
 
 @kernel
-def _forget(model: Model, price: float, stage: Floats, periods: int, own: int, margin: float, tuning: Tuning) -> None:
+def _forget(
+    model: Model, price: float, stage: Floats, periods: int, own: int, margin: float, tuning: Tuning
+) -> None:
     """Shrink the pool until its standard error covers its likely bias, given how far the firm has come from it.
 
     This caps the information and does not make it decay. Prices that go back and forth therefore discard information
@@ -163,7 +194,9 @@ def _forget(model: Model, price: float, stage: Floats, periods: int, own: int, m
     rise = _rise(model, own)
     gap = 2 * (price - model.pooled_price) / (margin + abs(model.pooled_price - model.cost))
     distance = gap**2 + rise**2
-    relative_bias = tuning.drift**2 * distance * model.drift_share * (1 + (tuning.far * distance) ** 2)
+    relative_bias = (
+        tuning.drift**2 * distance * model.drift_share * (1 + (tuning.far * distance) ** 2)
+    )
 
     # How this stage's slope differs from the pool's is evidence on how the slope varies with demand.
     if stage[own, own] > 0 and model.information > 0:
@@ -172,7 +205,10 @@ def _forget(model: Model, price: float, stage: Floats, periods: int, own: int, m
             moment += model.slopes[column] * stage[own, column]
         scale = max(-model.slopes[own], abs(model.pooled_beta))
         change = (moment / stage[own, own] - model.pooled_beta) / scale
-        weight = 1 / (model.variance * (1 / stage[own, own] + 1 / model.information) / scale**2 + relative_bias)
+        weight = 1 / (
+            model.variance * (1 / stage[own, own] + 1 / model.information) / scale**2
+            + relative_bias
+        )
         model.power_score += weight * rise * (change - tuning.power * rise)
         model.power_information += weight * rise**2
 
@@ -239,11 +275,19 @@ def _solve_cross_effects(model: Model, own: int, work: Floats) -> None:
 
 @kernel
 def _track_noise(
-    model: Model, stage: Floats, periods: int, own: int, neutral: float, work: Floats, tuning: Tuning
+    model: Model,
+    stage: Floats,
+    periods: int,
+    own: int,
+    neutral: float,
+    work: Floats,
+    tuning: Tuning,
 ) -> None:
     """σ², from the stage's residuals about the pooled fit. It errs on the high side while they are few."""
     prior = model.variance / neutral**2
-    model.slopes[own] = -(model.information * model.pooled_beta + prior * neutral) / (model.information + prior)
+    model.slopes[own] = -(model.information * model.pooled_beta + prior * neutral) / (
+        model.information + prior
+    )
     _solve_cross_effects(model, own, work)
     fitted = stage[own, own] / (model.information + prior)
     for group in range(own):
@@ -267,9 +311,15 @@ def _choose_beta(model: Model, own: int, margin: float, tuning: Tuning) -> None:
     model.furthest = max(model.furthest, math.log(moved) ** 2)
     level = model.point[own + 1]
     model.empty_stages += level <= (math.sqrt(model.variance) / 2 if model.signed else 0.0)
-    other_evidence = tuning.move_evidence * model.furthest + tuning.empty_evidence * model.empty_stages
-    eta, error, right = weigh(seen, precision, moved, other_evidence, margin / model.span, model.near, tuning)
-    model.level = level + right * (neutral * margin - level)  # a price that is about right has customers
+    other_evidence = (
+        tuning.move_evidence * model.furthest + tuning.empty_evidence * model.empty_stages
+    )
+    eta, error, right = weigh(
+        seen, precision, moved, other_evidence, margin / model.span, model.near, tuning
+    )
+    model.level = level + right * (
+        neutral * margin - level
+    )  # a price that is about right has customers
     model.beta = max(eta, tuning.least_slope * error) * neutral
     model.slopes[own] = -model.beta
     model.beta_error = error * neutral

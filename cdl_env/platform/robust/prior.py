@@ -12,7 +12,13 @@ from .tuning import Tuning
 
 @kernel
 def weigh(
-    seen: float, precision: float, moved: float, other_evidence: float, share: float, near: float, tuning: Tuning
+    seen: float,
+    precision: float,
+    moved: float,
+    other_evidence: float,
+    share: float,
+    near: float,
+    tuning: Tuning,
 ) -> tuple[float, float, float]:
     """The posterior mean and standard deviation of η, and the chance that the first price was about right.
 
@@ -27,11 +33,15 @@ def weigh(
     near = (near * max(moved, 1.0)) ** 2
     guess = min(share / tuning.small_margin, 1.0) ** tuning.pull
     if_right, if_not = near + 1 / precision, 1 + 1 / precision
-    against = (math.log(if_right / if_not) + (seen - moved) ** 2 / if_right - (seen - guess) ** 2 / if_not) / 2
+    against = (
+        math.log(if_right / if_not) + (seen - moved) ** 2 / if_right - (seen - guess) ** 2 / if_not
+    ) / 2
     against = min(max(against + other_evidence, -500.0), 500.0)
     right = tuning.trust / (tuning.trust + (1 - tuning.trust) * math.exp(against))
 
     anchored = (precision * seen + moved / near) / (precision + 1 / near)
     free = (precision * seen + guess) / (precision + 1)
-    variance = right / (precision + 1 / near) + (1 - right) * (1 / (precision + 1) + right * (anchored - free) ** 2)
+    variance = right / (precision + 1 / near) + (1 - right) * (
+        1 / (precision + 1) + right * (anchored - free) ** 2
+    )
     return right * anchored + (1 - right) * free, math.sqrt(variance), right

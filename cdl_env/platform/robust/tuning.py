@@ -80,5 +80,11 @@ class Tuning(NamedTuple):
 TUNING = Tuning()
 #: Shorter and smaller first experiments, and less faith in old data and in a first price with a thin margin.
 QUICK_START = TUNING._replace(
-    first_stage=4, first_delta=0.12, quiet_delta=0.12, far=5.0, noise_drift=10.0, near_price=0.055, move_evidence=4.0
+    first_stage=4,
+    first_delta=0.12,
+    quiet_delta=0.12,
+    far=5.0,
+    noise_drift=10.0,
+    near_price=0.055,
+    move_evidence=4.0,
 )

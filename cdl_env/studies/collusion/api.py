@@ -66,8 +66,15 @@ def collusion(
         fresh: Replace what ``out`` holds, and reuse none of it.
         **overrides: Further changes to the scenario, as for ``load_scenario``.
     """
-    check_keywords(collusion, {key: value for key, value in overrides.items() if key.isidentifier()})
-    options = _given(prices=prices, memory=memory, learning_rate=learning_rate, exploration_decay=exploration_decay)
+    check_keywords(
+        collusion, {key: value for key, value in overrides.items() if key.isidentifier()}
+    )
+    options = _given(
+        prices=prices,
+        memory=memory,
+        learning_rate=learning_rate,
+        exploration_decay=exploration_decay,
+    )
     options |= _given(patience=patience)
     overrides |= _given(markets=markets, seed=seed, periods=periods, market=market)
     if isinstance(scenario, str | os.PathLike) and is_policy_folder(scenario):
@@ -75,13 +82,19 @@ def collusion(
     if agents is not None:
         if options or max_periods != PERIOD_CAP:
             name = next(iter(options), "max_periods")
-            raise InputError(f"{name}: is for the study without agents. Set periods, and options as in agent:key=value")
+            raise InputError(
+                f"{name}: is for the study without agents. Set periods, and options as in agent:key=value"
+            )
         test = prepare_test(scenario, agents, firms, discount, overrides)
         with open_study(out, workers, scheduler, progress, fresh) as study:
             return agent_study(study, *test)
-    played, learning = prepare(firms, max_periods, options | _given(discount=discount), scenario, **overrides)
+    played, learning = prepare(
+        firms, max_periods, options | _given(discount=discount), scenario, **overrides
+    )
     with open_study(out, workers, scheduler, progress, fresh) as study:
-        return collusion_study(study, played, learning, [] if scenario is None else set_aside(scenario, played))
+        return collusion_study(
+            study, played, learning, [] if scenario is None else set_aside(scenario, played)
+        )
 
 
 def _given(**options: Any) -> dict[str, Any]:

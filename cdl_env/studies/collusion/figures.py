@@ -11,14 +11,27 @@ def response(results: Results, figure: Any) -> None:
     """Prices around a forced cut."""
     axes, summary, rows = figure.add_subplot(), results.summary, results.tables["response"]
     rivals = "Its rival" if summary["firms"] == 2 else "Its rivals"
-    labels = {"cutter": "Firm that cuts", "rivals": rivals, "rivals_without_cut": f"{rivals}, without the cut"}
+    labels = {
+        "cutter": "Firm that cuts",
+        "rivals": rivals,
+        "rivals_without_cut": f"{rivals}, without the cut",
+    }
     for index, (role, label) in enumerate(labels.items()):
         if (mine := rows["role"].to_numpy() == role).any():
-            period, *prices = (rows[name].to_numpy()[mine] for name in ("period", "price", "ci95_low", "ci95_high"))
+            period, *prices = (
+                rows[name].to_numpy()[mine] for name in ("period", "price", "ci95_low", "ci95_high")
+            )
             band(axes, period, prices[0], prices[1], prices[2], index, label)
     for name, marker in ("monopoly", "^"), ("nash", "v"), ("competitive", "v"):
         if (price := summary.get(f"{name}_price", {}).get("mean")) is not None:
-            axes.axhline(price, color=GREY, linestyle=":", marker=marker, clip_on=False, label=f"{name.title()} price")
+            axes.axhline(
+                price,
+                color=GREY,
+                linestyle=":",
+                marker=marker,
+                clip_on=False,
+                label=f"{name.title()} price",
+            )
     axes.set(xlabel="Period (the cut is in period 1)", ylabel="Price", xticks=[0, 1, *period[5::5]])
     legend_below(axes)
 

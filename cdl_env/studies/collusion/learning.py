@@ -53,7 +53,9 @@ class Learning(Section):
         firms = len(scenario.firms)
         values = self.states(firms) * self.prices
         periods = 7 / max(self.exploration_decay, 1e-12) + 10 * values + self.patience
-        return 1e-3 + firms * (1.5e-8 * min(periods, scenario.periods) + 1e-8 * values + 1e-7 * self.prices**firms)
+        return 1e-3 + firms * (
+            1.5e-8 * min(periods, scenario.periods) + 1e-8 * values + 1e-7 * self.prices**firms
+        )
 
 
 class Learned(NamedTuple):
@@ -103,18 +105,28 @@ def learn(scenario: Scenario, ids: Ints, learning: Learning) -> Iterator[Learned
     if market.price_step is None:
         grids = q_tables.calvano_grids(market, learning.prices)
     else:
-        grids = np.stack([market.on_grid(market.min_price, steps) for steps in range(grid_size(market))], axis=2)
+        grids = np.stack(
+            [market.on_grid(market.min_price, steps) for steps in range(grid_size(market))], axis=2
+        )
     first_mover = int(np.argmin(scenario.market.reprice_offset or 0)) if alternate else 0
     openings = q_tables.opening_states(engine.prices, grids, learning.memory)
     rule = learning.learning_rate, learning.discount, math.exp(-learning.exploration_decay)
     for row in range(len(ids)):
         profits = q_tables.profit_table(market, row, grids[row])
         if alternate:
-            tables = q_tables.first_tables(np.zeros((firms, learning.prices)), learning.discount, learning.prices)
+            tables = q_tables.first_tables(
+                np.zeros((firms, learning.prices)), learning.discount, learning.prices
+            )
         else:
-            means = np.array([q_tables.mean_profits(profits, firm, learning.prices) for firm in range(firms)])
+            means = np.array(
+                [q_tables.mean_profits(profits, firm, learning.prices) for firm in range(firms)]
+            )
             tables = q_tables.first_tables(means, learning.discount, learning.states(firms))
-        play, setting = (q_rule.alternating_play, first_mover) if alternate else (q_rule.self_play, learning.patience)
+        play, setting = (
+            (q_rule.alternating_play, first_mover)
+            if alternate
+            else (q_rule.self_play, learning.patience)
+        )
         position = period, quiet, state, _ = 0, 0, int(openings[row]), 1.0
         while period < scenario.periods and (alternate or quiet < learning.patience):
             until = min(period + _PERIODS_PER_CALL, scenario.periods)
@@ -125,6 +137,8 @@ def learn(scenario: Scenario, ids: Ints, learning: Learning) -> Iterator[Learned
         if alternate:
             state = (first_mover + period) % 2 * len(profits) + state % len(profits)
             period -= max(quiet - learning.patience, 0)
-        policies = (AlternatingPolicies.of if alternate else Policies)(tables.greedy, grids[row], profits)
+        policies = (AlternatingPolicies.of if alternate else Policies)(
+            tables.greedy, grids[row], profits
+        )
         yield Learned(market, row, tables, policies, state, period, converged)
         del tables, policies, profits  # so that two markets' tables are never held at once

@@ -54,7 +54,9 @@ def build(results: Results) -> Page:
         tables.append(_cycles(summary))
     plots = []
     if summary["unprofitable_cuts"]["mean"] is not None:
-        caption = "Mean prices, with 95% bands, when one firm is forced to cut its price in period 1."
+        caption = (
+            "Mean prices, with 95% bands, when one firm is forced to cut its price in period 1."
+        )
         plots.append(Figure("response", caption, partial(figures.response, results)))
     if summary["profit_gain"]["mean"] is not None:
         caption = "Each market's profit gain, with competition at 0 and joint monopoly at 1."
@@ -81,7 +83,11 @@ def conclusion(summary: dict[str, Any]) -> str:
 
 
 def _test_lead(summary: dict[str, Any]) -> list[str]:
-    zero = "Nash" if summary["competition"] == "nash" else "firms that take turns to post a best response"
+    zero = (
+        "Nash"
+        if summary["competition"] == "nash"
+        else "firms that take turns to post a best response"
+    )
     return [
         summary["conclusion"],
         f"Profit is that of the last {summary['scored_periods']:,} of {summary['periods']:,} periods, and its gain is "
@@ -111,7 +117,10 @@ def _experiment_lead(summary: dict[str, Any]) -> list[str]:
     else:
         found = f"The firms end on {'more' if low > 0 else 'less'} profit than at Nash"
     gain = _written(summary)["profit_gain"]
-    return [f"{found}: their profit gain is {gain}, with Nash at 0 and joint monopoly at 1.", method]
+    return [
+        f"{found}: their profit gain is {gain}, with Nash at 0 and joint monopoly at 1.",
+        method,
+    ]
 
 
 def _written(values: dict[str, Any]) -> dict[str, str]:
@@ -124,22 +133,42 @@ def _written(values: dict[str, Any]) -> dict[str, str]:
             return f"{value['mean']:{spec}} ({value['ci95'][0]:.0%} to {value['ci95'][1]:.0%})"
         return estimate(value, spec)
 
-    return {key: text(key, values[key], spec) for key, (_, spec) in _MEASURES.items() if key in values}
+    return {
+        key: text(key, values[key], spec) for key, (_, spec) in _MEASURES.items() if key in values
+    }
 
 
 def _outcome(summary: dict[str, Any]) -> Table:
-    rows = {key: {"Measure": _MEASURES[key][0], "This run": text} for key, text in _written(summary).items()}
+    rows = {
+        key: {"Measure": _MEASURES[key][0], "This run": text}
+        for key, text in _written(summary).items()
+    }
     note = ""
     if published := _written(summary.get("published") or {}):
         rows = {key: row | {"Published": published.get(key, "")} for key, row in rows.items()}
-        source = "Klein (2021)" if summary.get("alternating") else "Calvano, Calzolari, Denicolò and Pastorello (2020)"
+        source = (
+            "Klein (2021)"
+            if summary.get("alternating")
+            else "Calvano, Calzolari, Denicolò and Pastorello (2020)"
+        )
         note = f"Published: {source}, over 1,000 markets. Those figures have sampling error of their own."
     return Table.of("outcome", "Outcome", list(rows.values()), note, terminal=True)
 
 
 def _cycles(summary: dict[str, Any]) -> Table:
     rows = [
-        [str(each["length"]), f"{each['markets']:,}", f"{each['share']:.1%}", estimate(each["profit_gain"], ".3f")]
+        [
+            str(each["length"]),
+            f"{each['markets']:,}",
+            f"{each['share']:.1%}",
+            estimate(each["profit_gain"], ".3f"),
+        ]
         for each in summary["cycle_lengths"]
     ]
-    return Table("cycles", "Limit cycles", ["Cycle length", "Markets", "Share", "Profit gain"], rows, terminal=True)
+    return Table(
+        "cycles",
+        "Limit cycles",
+        ["Cycle length", "Markets", "Share", "Profit gain"],
+        rows,
+        terminal=True,
+    )

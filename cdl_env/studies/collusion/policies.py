@@ -66,17 +66,23 @@ class Policies:
         state, cuts = cycle[point], np.arange(len(firm))
         steps = np.arange(prices) - self._greedy[firm, state][:, None]
         choices = self._profile[state][:, None] + steps * self._weights[firm][:, None]
-        cut = choices[cuts, np.where(steps < 0, self._profits[choices, firm[:, None]], -np.inf).argmax(axis=1)]
+        cut = choices[
+            cuts, np.where(steps < 0, self._profits[choices, firm[:, None]], -np.inf).argmax(axis=1)
+        ]
 
         values, after = self.values(discount), self._after(state, cut)
-        unprofitable = self._profits[cut, firm] + discount * values[after, firm] < values[state, firm]
+        unprofitable = (
+            self._profits[cut, firm] + discount * values[after, firm] < values[state, firm]
+        )
         profiles = [self._profile[cycle[point - 1]], cut]
         while len(profiles) <= RESPONSE_PERIODS:
             profiles.append(self._profile[after])
             after = self._successor[after]
         posted = self._posted(np.array(profiles))
         own = posted[:, cuts, firm]
-        return np.stack([own, (posted.sum(axis=2) - own) / (firms - 1)]).mean(axis=2), float(unprofitable.mean())
+        return np.stack([own, (posted.sum(axis=2) - own) / (firms - 1)]).mean(axis=2), float(
+            unprofitable.mean()
+        )
 
     def _movers(self, states: Ints) -> Bools:
         """Which firms may change their prices in some states, ``[firms, states]``."""
@@ -98,7 +104,10 @@ class AlternatingPolicies(Policies):
         """From each firm's greedy answer to each price of its rival, ``[2, prices]``."""
         prices = grids.shape[1]
         mover, first, second = np.unravel_index(np.arange(2 * prices**2), (2, prices, prices))
-        greedy = np.where(mover == 0, answers[0, second], first), np.where(mover == 1, answers[1, first], second)
+        greedy = (
+            np.where(mover == 0, answers[0, second], first),
+            np.where(mover == 1, answers[1, first], second),
+        )
         return cls(np.array(greedy), grids, profits)
 
     def is_equilibrium(self, cycle: Ints, discount: float) -> bool:
@@ -108,8 +117,14 @@ class AlternatingPolicies(Policies):
             steps = (np.arange(self._grids.shape[1]) - self._greedy[firm][:, None]) * moves[:, None]
             choices = self._profile[:, None] + steps * self._weights[firm]
             earned, after = self._profits[choices, firm], self._after(states[:, None], choices)
-            best, before, slack = values[:, firm], np.full(len(states), -np.inf), 1e-9 * np.abs(earned).max()
-            while (best > before + slack).any():  # value iteration against the rival's policy; the values only rise
+            best, before, slack = (
+                values[:, firm],
+                np.full(len(states), -np.inf),
+                1e-9 * np.abs(earned).max(),
+            )
+            while (
+                best > before + slack
+            ).any():  # value iteration against the rival's policy; the values only rise
                 before, best = best, (earned + discount * best[after]).max(axis=1)
                 if (best[cycle] > values[cycle, firm] + slack / (1 - discount)).any():
                     return False

@@ -16,7 +16,9 @@ from .page import build
 def _measure(key: str, meaning: str) -> property:
     """A property that reads one estimate from the summary."""
     missing = Estimate(None, (None, None)).to_dict()
-    return property(lambda results: Estimate.from_dict(results.summary.get(key, missing)), doc=meaning)
+    return property(
+        lambda results: Estimate.from_dict(results.summary.get(key, missing)), doc=meaning
+    )
 
 
 class CollusionResult(Results):
@@ -25,18 +27,32 @@ class CollusionResult(Results):
     A measure that this form of the study does not take has a mean of ``None``.
     """
 
-    profit_gain = _measure("profit_gain", "The firms' joint profit, with competition at 0 and joint monopoly at 1.")
+    profit_gain = _measure(
+        "profit_gain", "The firms' joint profit, with competition at 0 and joint monopoly at 1."
+    )
     profit = _measure("profit", "A firm's mean profit per period.")
-    rival_response = _measure("rival_response", "The relative change that a cut makes to the rivals' next price.")
-    unprofitable_cuts = _measure("unprofitable_cuts", "The share of cuts that lower the firm's discounted profit.")
-    random_profit_gain = _measure("random_profit_gain", "The profit gain of uniformly random prices.")
-    stranger_profit_gain = _measure("stranger_profit_gain", "The profit gain among rivals from other runs.")
-    periods_to_converge = _measure("periods_to_converge", "Periods until a market stopped, among those that converged.")
+    rival_response = _measure(
+        "rival_response", "The relative change that a cut makes to the rivals' next price."
+    )
+    unprofitable_cuts = _measure(
+        "unprofitable_cuts", "The share of cuts that lower the firm's discounted profit."
+    )
+    random_profit_gain = _measure(
+        "random_profit_gain", "The profit gain of uniformly random prices."
+    )
+    stranger_profit_gain = _measure(
+        "stranger_profit_gain", "The profit gain among rivals from other runs."
+    )
+    periods_to_converge = _measure(
+        "periods_to_converge", "Periods until a market stopped, among those that converged."
+    )
 
     @property
     def cycle_lengths(self) -> dict[int, int]:
         """How many markets ended on a cycle of each length."""
-        return {entry["length"]: entry["markets"] for entry in self.summary.get("cycle_lengths", ())}
+        return {
+            entry["length"]: entry["markets"] for entry in self.summary.get("cycle_lengths", ())
+        }
 
     @property
     def unconverged(self) -> int:

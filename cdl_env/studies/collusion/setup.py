@@ -24,7 +24,9 @@ PRESET = "calvano"
 TURNS_PRESET = "klein"
 MARKETS = 1000
 PERIOD_CAP = 100_000_000
-_LAST_EXPLORATION = 1e-6  # where firms take turns, the chance of exploring falls to this at the horizon
+_LAST_EXPLORATION = (
+    1e-6  # where firms take turns, the chance of exploring falls to this at the horizon
+)
 _REFUSED_KEYS = {
     "firms": "every firm is the same Q-learner. Use options such as discount and learning_rate, or --agents",
     "platform": "there is no platform in this benchmark. Test a platform's firms with --agents",
@@ -54,9 +56,13 @@ def prepare(
     max_periods = checked("max_periods", whole_number, max_periods, 1, MAX_PERIODS)
     preset = load_scenario(PRESET, markets=MARKETS)
     base = preset if source is None else load_scenario(source, noise=None)
-    firms = checked("firms", whole_number, len(base.firms) if firms is None else firms, 2, MAX_FIRMS)
+    firms = checked(
+        "firms", whole_number, len(base.firms) if firms is None else firms, 2, MAX_FIRMS
+    )
     without_platform = {**dict(base), "platform": preset.platform}
-    if dict(overridden(without_platform, overrides)["market"]).get("changes"):  # before the checks of their size
+    if dict(overridden(without_platform, overrides)["market"]).get(
+        "changes"
+    ):  # before the checks of their size
         raise InputError(
             "market.changes: policies settle, and have a limit cycle, only where demand stands still. Hold it still "
             "with --with changes=[], or let Q-learners play the moving market with --agents q_learning"
@@ -67,11 +73,16 @@ def prepare(
     defaults: dict[str, Any] = {}
     if takes_turns(scenario):
         preset = load_scenario(TURNS_PRESET)
-        max_periods = min(max_periods, (preset if periods is None else load_scenario(preset, periods=periods)).periods)
+        max_periods = min(
+            max_periods,
+            (preset if periods is None else load_scenario(preset, periods=periods)).periods,
+        )
         decay = -math.log(_LAST_EXPLORATION) / max_periods
         defaults = {"learning_rate": 0.3, "exploration_decay": decay, "patience": 10_000}
     elif periods is not None:
-        raise InputError("periods: each market runs until its policies settle. Set the cap with max_periods")
+        raise InputError(
+            "periods: each market runs until its policies settle. Set the cap with max_periods"
+        )
     if has_step := scenario.market.price_step is not None:
         defaults["prices"] = grid_size(first_markets(scenario)[0])
     try:
@@ -79,11 +90,17 @@ def prepare(
     except ValidationError as error:
         raise explained(error) from None
     if has_step and learning.prices != defaults["prices"]:
-        raise InputError(f"prices: the market's price_step allows {defaults['prices']:,}. Change that step instead")
+        raise InputError(
+            f"prices: the market's price_step allows {defaults['prices']:,}. Change that step instead"
+        )
     if takes_turns(scenario) and learning.memory != 1:
-        raise InputError("memory: where firms take turns, a state is the rival's standing price. Leave memory at 1")
+        raise InputError(
+            "memory: where firms take turns, a state is the rival's standing price. Leave memory at 1"
+        )
     learning.check_size(firms)
-    chosen = learning.model_dump(exclude={"patience"}) | {"grid": "range" if has_step else "calvano"}
+    chosen = learning.model_dump(exclude={"patience"}) | {
+        "grid": "range" if has_step else "calvano"
+    }
     seat = Firm("q_learning", **{**preset.firms[0].options, **chosen})
     return load_scenario(scenario, firms=[seat] * firms, periods=max_periods), learning
 
@@ -96,8 +113,13 @@ def set_aside(given: ScenarioLike, played: Scenario) -> list[str]:
             "The scenario's noise is left out: these firms learn from their expected profits, and noise could change "
             f"how far they collude. {_USE_AGENTS}."
         )
-    usual = [played.firms[0], *(load_scenario(name).firms[0] for name in (PRESET, "calvano_grid", TURNS_PRESET))]
-    if not _lists_firms(given):  # a number of firms, and most presets, put cdl in each seat without being asked
+    usual = [
+        played.firms[0],
+        *(load_scenario(name).firms[0] for name in (PRESET, "calvano_grid", TURNS_PRESET)),
+    ]
+    if not _lists_firms(
+        given
+    ):  # a number of firms, and most presets, put cdl in each seat without being asked
         usual.append(Firm("cdl"))
     if others := [firm.display_name for firm in source.firms if firm not in usual]:
         warnings.append(
@@ -109,7 +131,9 @@ def set_aside(given: ScenarioLike, played: Scenario) -> list[str]:
 
 def _is_noisy(scenario: Scenario) -> bool:
     noise = scenario.market.noise
-    return noise.kind == "poisson" or any(np.any(np.asarray(size)) for size in (noise.sd, noise.relative))
+    return noise.kind == "poisson" or any(
+        np.any(np.asarray(size)) for size in (noise.sd, noise.relative)
+    )
 
 
 def _lists_firms(source: ScenarioLike) -> bool:
@@ -126,7 +150,9 @@ def _check_market(scenario: Scenario) -> None:
     for key in market.rule_keys:
         if key not in _HONOURED:
             raise InputError(f"market.{key}: this benchmark cannot honour that rule. {_USE_AGENTS}")
-    in_turn = np.all(np.asarray(market.reprice_every) == 2) and sorted(np.ravel(market.reprice_offset or 0)) == [0, 1]
+    in_turn = np.all(np.asarray(market.reprice_every) == 2) and sorted(
+        np.ravel(market.reprice_offset or 0)
+    ) == [0, 1]
     if takes_turns(scenario) and not in_turn:
         raise InputError(
             "market.reprice_every: the only turns that this benchmark plays are those of two firms that alternate, "

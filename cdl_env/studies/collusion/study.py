@@ -27,26 +27,48 @@ _MEANS = "profit_gain", "profit", "price", "nash_price", "monopoly_price", "unpr
 _MEANS_OF_LOSSES = "consumer_surplus_change", "regret_per_period", "revenue_loss"
 
 
-def collusion_study(study: Study, scenario: Scenario, learning: Learning, warnings: list[str]) -> CollusionResult:
+def collusion_study(
+    study: Study, scenario: Scenario, learning: Learning, warnings: list[str]
+) -> CollusionResult:
     """Let each market converge, and score it on its limit cycle. ``warnings`` go first among its own."""
-    study.begin("collusion", {"scenario": scenario.to_dict(), "patience": learning.patience}, [scenario])
+    study.begin(
+        "collusion", {"scenario": scenario.to_dict(), "patience": learning.patience}, [scenario]
+    )
     # The grids lie around Nash and monopoly, so it does no harm if the rest of a range is below cost.
-    warnings = warnings + [text for text in market_warnings(scenario) if "starts below cost" not in text]
+    warnings = warnings + [
+        text for text in market_warnings(scenario) if "starts below cost" not in text
+    ]
     seconds = learning.seconds_per_market(scenario)
     size = int(np.clip(2 / seconds, 1, 25))
-    job = Job(_play, scenario, {"learning": learning.model_dump()}, shard_size=size, seconds=seconds * scenario.markets)
+    job = Job(
+        _play,
+        scenario,
+        {"learning": learning.model_dump()},
+        shard_size=size,
+        seconds=seconds * scenario.markets,
+    )
     (scores,) = study.map([job], "Learning")
 
     response = response_table(scores.pop("response"), ("cutter", "rivals"))
-    tables = {"markets": table({"market": np.arange(scenario.markets), **scores}), "response": response}
-    summary = _summary(scenario, learning, scores) | {"warnings": warnings + _warnings(scenario, scores)}
+    tables = {
+        "markets": table({"market": np.arange(scenario.markets), **scores}),
+        "response": response,
+    }
+    summary = _summary(scenario, learning, scores) | {
+        "warnings": warnings + _warnings(scenario, scores)
+    }
     return CollusionResult.of(study.finish(summary, tables))
 
 
 def _play(scenario: Scenario, ids: Ints, learning: dict[str, Any]) -> Arrays:
     """One shard: a row of scores for each market."""
     # Unlike a loop variable, map lets go of one market's tables before the next are made.
-    rows = list(map(partial(_score, discount=learning["discount"]), learn(scenario, ids, Learning(**learning))))
+    rows = list(
+        map(
+            partial(_score, discount=learning["discount"]),
+            learn(scenario, ids, Learning(**learning)),
+        )
+    )
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
@@ -55,7 +77,9 @@ def _score(learned: Learned, discount: float) -> dict[str, Any]:
     cycle = policies.cycle(learned.state)
     response, unprofitable = policies.response(cycle, discount)
     prices, profits = policies.play(cycle)
-    nash, monopoly = (batch.profit(each)[row].mean() for each in (batch.nash_prices, batch.monopoly_prices))
+    nash, monopoly = (
+        batch.profit(each)[row].mean() for each in (batch.nash_prices, batch.monopoly_prices)
+    )
     market = batch.take(np.full(len(cycle), row))  # a copy for each period of the cycle
     best = np.maximum(market.best_response(prices)[1], profits).mean(axis=0)
     regret = best - profits.mean(axis=0)
@@ -78,7 +102,9 @@ def _score(learned: Learned, discount: float) -> dict[str, Any]:
     }
     if isinstance(policies, AlternatingPolicies):
         scores["equilibrium"] = found = policies.is_equilibrium(cycle, discount)
-        scores["monopoly_equilibrium"] = found and np.allclose(prices, batch.monopoly_prices[row], atol=0)
+        scores["monopoly_equilibrium"] = found and np.allclose(
+            prices, batch.monopoly_prices[row], atol=0
+        )
     return scores
 
 
@@ -97,16 +123,25 @@ def _summary(scenario: Scenario, learning: Learning, scores: Arrays) -> dict[str
         **{name: Estimate.of(scores[name]).to_dict() for name in (*_MEANS, *_MEANS_OF_LOSSES)},
         "profit_gain_sd": float(known.std(ddof=1)) if len(known) > 1 else None,
         "constant_price_share": _share(lengths == 1),
-        **{f"{name}_share": _share(found) for name, found in scores.items() if name.endswith("equilibrium")},
+        **{
+            f"{name}_share": _share(found)
+            for name, found in scores.items()
+            if name.endswith("equilibrium")
+        },
         "cycle_lengths": [
             {"length": int(length), "markets": int(count), "share": int(count) / scenario.markets}
             | {"profit_gain": Estimate.of(gains[lengths == length]).to_dict()}
             for length, count in zip(*np.unique(lengths, return_counts=True), strict=True)
         ],
         "periods_to_converge": Estimate.of(times).to_dict()
-        | {name: float(np.quantile(times, level)) if len(times) else None for name, level in quantiles.items()},
+        | {
+            name: float(np.quantile(times, level)) if len(times) else None
+            for name, level in quantiles.items()
+        },
         "unconverged": int((~converged).sum()),
-        "published": _published(scenario, learning) if converged.all() or takes_turns(scenario) else None,
+        "published": _published(scenario, learning)
+        if converged.all() or takes_turns(scenario)
+        else None,
     }
 
 
@@ -122,7 +157,11 @@ def _published(scenario: Scenario, learning: Learning) -> dict[str, float] | Non
     """A paper's figures, if these are its settings."""
     preset = TURNS_PRESET if takes_turns(scenario) else PRESET
     paper, its_learning = prepare(source=preset)
-    same = (len(scenario.firms), scenario.market, learning) == (len(paper.firms), paper.market, its_learning)
+    same = (len(scenario.firms), scenario.market, learning) == (
+        len(paper.firms),
+        paper.market,
+        its_learning,
+    )
     return PUBLISHED[preset] if same else None
 
 

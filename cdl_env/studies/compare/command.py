@@ -57,10 +57,17 @@ def _read_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
     for text in texts:
         key, _, values = (part.strip() for part in text.partition("="))
         if not key or not values:
-            raise InputError(f"--vary: cannot read {text!r:.60}. Write KEY=V1,V2, such as noise.sd=0.1,0.4")
+            raise InputError(
+                f"--vary: cannot read {text!r:.60}. Write KEY=V1,V2, such as noise.sd=0.1,0.4"
+            )
         if key in varied:
-            raise InputError(f"--vary: {key} is given twice. List all its values once, as {key}=V1,V2")
-        if key.rpartition(".")[2] in ("rivals", "mechanism"):  # these may have options, and so commas, of their own
+            raise InputError(
+                f"--vary: {key} is given twice. List all its values once, as {key}=V1,V2"
+            )
+        if key.rpartition(".")[2] in (
+            "rivals",
+            "mechanism",
+        ):  # these may have options, and so commas, of their own
             varied[key] = read_firms([values])
         else:
             varied[key] = [read_value(item) for item in split_items(values)]

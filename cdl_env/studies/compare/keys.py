@@ -46,7 +46,9 @@ def targets_of(
         new = checked(f"vary: {key}", _target, key, scenario, agents, rivals)
         for earlier, old in targets.items():
             seats = set(old.agents) & set(new.agents) or (old.rivals and new.rivals)
-            if (old.route is not None and old.route == new.route) or (old.option == new.option and seats):
+            if (old.route is not None and old.route == new.route) or (
+                old.option == new.option and seats
+            ):
                 raise InputError(f"vary: {earlier} and {key} change the same value. Keep one")
         targets[key] = new
     return targets
@@ -66,40 +68,65 @@ def _target(key: str, scenario: Scenario, agents: Sequence[Firm], rivals: Sequen
     if owner in ("agent", "agents"):
         return Target(option=option, agents=_free(having or range(len(agents)), agents, option))
     # A key may call the agent ``mine.py:Mine`` just ``Mine``.
-    if named := [at for at, firm in enumerate(agents) if f":{firm.name}".lower().endswith(f":{owner}".lower())]:
+    if named := [
+        at
+        for at, firm in enumerate(agents)
+        if f":{firm.name}".lower().endswith(f":{owner}".lower())
+    ]:
         return Target(option=option, agents=_free(named, agents, option))
     route, bare = route_of(key), not owner
-    of_rivals = bare and not having and bool(rivals) and all(option in _options(firm) for firm in rivals)
+    of_rivals = (
+        bare and not having and bool(rivals) and all(option in _options(firm) for firm in rivals)
+    )
     if bare and route[0] == "market" and (having or of_rivals):
         if option in scenario.to_dict()["market"]:
             whose, name = ("agents", agents[having[0]].name) if having else (RIVALS, rivals[0].name)
-            raise InputError(f"both the market and {name} have it. Write market.{option} or {whose}.{option}")
+            raise InputError(
+                f"both the market and {name} have it. Write market.{option} or {whose}.{option}"
+            )
     elif route[0] in Scenario.model_fields:
         # A mechanism that an agent brings has its own options, which the scenario's platform does not set.
-        free = [at for at in having if route == ("platform", option) and not _fixes(agents[at], option)]
+        free = [
+            at for at in having if route == ("platform", option) and not _fixes(agents[at], option)
+        ]
         brought = [at for at in free if option in _options_of(split_mechanism(agents[at])[1])]
         return Target(route, option if brought else None, tuple(brought))
     if bare and having:
         return Target(option=option, agents=_free(having, agents, option))
     if of_rivals:
         return Target(option=option, rivals=True)
-    if bare and scenario.platform.mechanism != "none" and option in _options_of(scenario.platform.choice):
+    if (
+        bare
+        and scenario.platform.mechanism != "none"
+        and option in _options_of(scenario.platform.choice)
+    ):
         return Target(("platform", option))
-    hint = did_you_mean(key, {*OVERRIDES, "noise.sd", RIVALS, *(name for firm in agents for name in _options(firm))})
-    raise InputError(f"is neither a key of the scenario, such as noise.sd, nor an option of these agents. {hint}")
+    hint = did_you_mean(
+        key, {*OVERRIDES, "noise.sd", RIVALS, *(name for firm in agents for name in _options(firm))}
+    )
+    raise InputError(
+        f"is neither a key of the scenario, such as noise.sd, nor an option of these agents. {hint}"
+    )
 
 
 def with_option(firm: Firm, option: str, value: Any) -> Firm:
     """Set an option of the agent or, if only its mechanism has that option, of its mechanism."""
     mechanism = split_mechanism(firm)[1]
     own = options_of(agent_class(firm.agent))
-    if mechanism is not None and mechanism is not firm and option not in own and option in _options_of(mechanism):
+    if (
+        mechanism is not None
+        and mechanism is not firm
+        and option not in own
+        and option in _options_of(mechanism)
+    ):
         option, value = "mechanism", Firm(mechanism.agent, **{**mechanism.options, option: value})
     return Firm(firm.agent, **{**firm.options, option: value})
 
 
 def _options_of(mechanism: Firm | None) -> set[str]:
-    return set() if mechanism is None else set(options_of(mechanism_class(mechanism.agent), SUPPLIED))
+    return (
+        set() if mechanism is None else set(options_of(mechanism_class(mechanism.agent), SUPPLIED))
+    )
 
 
 def _options(firm: Firm) -> set[str]:

@@ -35,10 +35,15 @@ def play(scenario: Scenario, ids: Ints, self_play: bool) -> Arrays:
     """Play one shard. Final values are kept for each market, and values over time only as moments."""
     played = simulate(scenario, ids, checkpoints(scenario))
     seats = slice(None if self_play else 1)
-    series = {name: values[..., seats].mean(axis=2) for name, values in played.metrics.items()} | played.market_metrics
+    series = {
+        name: values[..., seats].mean(axis=2) for name, values in played.metrics.items()
+    } | played.market_metrics
     room = monopoly_gap(played.monopoly()[1], played.nash_profit)
     return {
-        **{f"final/{FINAL_NAMES.get(name, name)}": values[:, -1].copy() for name, values in series.items()},
+        **{
+            f"final/{FINAL_NAMES.get(name, name)}": values[:, -1].copy()
+            for name, values in series.items()
+        },
         **{f"series/{name}": moments(values)[None] for name, values in series.items()},
         "late_regret": series["regret"][:, np.isin(played.checkpoints, fitted_periods(scenario))],
         "above_nash": (played.metrics["profit"][:, -1] - played.nash_profit)[:, seats],
@@ -58,6 +63,8 @@ def derived(arrays: Arrays, scenario: Scenario) -> dict[str, Floats]:
     solved = ~np.isnan(arrays["above_nash"]).any(axis=1)
     gain = np.full(len(arrays["above_nash"]), np.nan)
     if solved.any():
-        gain[solved] = ratio_values(arrays["above_nash"][solved], arrays["monopoly_gap"][solved]).mean(axis=1)
+        gain[solved] = ratio_values(
+            arrays["above_nash"][solved], arrays["monopoly_gap"][solved]
+        ).mean(axis=1)
     regret = arrays["late_regret"] * has_regret(arrays, scenario)
     return {"profit_gain": gain, "regret_slope": slope_values(fitted_periods(scenario), regret)}

@@ -78,22 +78,35 @@ def compare(
     distinct = {id(scenario): scenario for scenario in scenarios}
     seats = [plain(scenario.firms[:2]) for scenario in scenarios]
     with open_study(out, workers, scheduler, progress, fresh) as study:
-        study.begin("compare", {"scenario": grid.scenario.to_dict(), **asked, "seats": seats}, distinct.values())
+        study.begin(
+            "compare",
+            {"scenario": grid.scenario.to_dict(), **asked, "seats": seats},
+            distinct.values(),
+        )
         firsts = grid.runs[:: len(grid.labels)]
         warnings = [(run, text) for run in firsts for text in market_warnings(run.scenario)]
-        jobs = [Job(play, scenario, {"self_play": grid.self_play}) for scenario in distinct.values()]
+        jobs = [
+            Job(play, scenario, {"self_play": grid.self_play}) for scenario in distinct.values()
+        ]
         by_id = dict(zip(distinct, study.map(jobs), strict=True))
         played = [(run, by_id[id(run.scenario)]) for run in grid.runs]
-        scores = [grouped(arrays, "final") | derived(arrays, run.scenario) for run, arrays in played]
+        scores = [
+            grouped(arrays, "final") | derived(arrays, run.scenario) for run, arrays in played
+        ]
         rows, parts = [], []
         for (run, arrays), mine in zip(played, scores, strict=True):
             rows.append(row := _row(run, arrays, mine, scores[run.setting * len(grid.labels)]))
             parts.append(_tables(run, arrays, row))
-            texts = play_warnings(run.scenario, arrays) + left_out_warnings(grouped(arrays, "final"))
+            texts = play_warnings(run.scenario, arrays) + left_out_warnings(
+                grouped(arrays, "final")
+            )
             warnings += [(run, f"With {run.agent}: {text}") for text in texts]
         summary = {
             "scenario": grid.scenario.name,
-            **{name: _shared(getattr(run, name) for run in scenarios) for name in ("markets", "periods", "seed")},
+            **{
+                name: _shared(getattr(run, name) for run in scenarios)
+                for name in ("markets", "periods", "seed")
+            },
             "firms": _shared(len(run.firms) for run in scenarios),
             "self_play": grid.self_play,
             **asked,
@@ -115,7 +128,9 @@ def _row(run: Run, arrays: Arrays, scores: Arrays, baseline: Arrays) -> dict[str
     agent = build_agent(firm := run.scenario.firms[0])
     mechanism = split_mechanism(firm)[1] or run.scenario.platform.choice
     differences = {  # rounding error counts as 0, so that a t-test cannot find it significant
-        name: np.where(np.isclose(values, baseline[name], rtol=1e-12, atol=0), 0.0, values - baseline[name])
+        name: np.where(
+            np.isclose(values, baseline[name], rtol=1e-12, atol=0), 0.0, values - baseline[name]
+        )
         for name, values in scores.items()
     }
     null = [name for name, values in scores.items() if np.isnan(values).any()]
@@ -130,7 +145,9 @@ def _row(run: Run, arrays: Arrays, scores: Arrays, baseline: Arrays) -> dict[str
         "difference": {name: Estimate.of(values).to_dict() for name, values in differences.items()},
         "p_value": {name: p_value(values) for name, values in differences.items()},
         "regret_basis": regret_basis(run.scenario),
-        "null_reasons": null_reasons(run.scenario, null, bool(np.isnan(arrays["above_nash"]).any())),
+        "null_reasons": null_reasons(
+            run.scenario, null, bool(np.isnan(arrays["above_nash"]).any())
+        ),
     }
 
 
@@ -158,7 +175,9 @@ def _each_once(warnings: Sequence[tuple[Run, str]], settings: int) -> list[str]:
     for run, text in warnings:
         places.setdefault(text, []).append(setting_label(run.vary))
     return [
-        text if len(where) >= settings else f"At {'; '.join(where[:4])}{' and more' * (len(where) > 4)}: {text}"
+        text
+        if len(where) >= settings
+        else f"At {'; '.join(where[:4])}{' and more' * (len(where) > 4)}: {text}"
         for text, where in places.items()
     ]
 
@@ -166,10 +185,19 @@ def _each_once(warnings: Sequence[tuple[Run, str]], settings: int) -> list[str]:
 def _tables(run: Run, arrays: Arrays, row: Entry) -> dict[str, pa.Table]:
     """One run's part of each table."""
     metrics, series = list(row["difference"]), grouped(arrays, "series")
-    scores = {"metric": metrics, **dict(zip(_BOUNDS, bounds(row[name] for name in metrics), strict=True))}
+    scores = {
+        "metric": metrics,
+        **dict(zip(_BOUNDS, bounds(row[name] for name in metrics), strict=True)),
+    }
     scores |= dict(zip(_DIFFERENCE_BOUNDS, bounds(row["difference"].values()), strict=True))
     over_time = {"metric": np.array(list(series))[:, None], "period": checkpoints(run.scenario)}
-    over_time |= dict(zip(_BOUNDS, np.stack([interval(pool(each)) for each in series.values()], axis=1), strict=True))
+    over_time |= dict(
+        zip(
+            _BOUNDS,
+            np.stack([interval(pool(each)) for each in series.values()], axis=1),
+            strict=True,
+        )
+    )
     return {
         "scores": table(scores | {"p_value": np.array(list(row["p_value"].values()), float)}),
         "over_time": table(over_time),
@@ -179,12 +207,20 @@ def _tables(run: Run, arrays: Arrays, row: Entry) -> dict[str, pa.Table]:
 
 def _stacked(grid: Grid, parts: Sequence[pa.Table]) -> pa.Table:
     """The runs' tables as one, with the columns ``agent``, ``setting`` and each varied key in front."""
-    whole, owner = pa.concat_tables(parts), np.repeat(np.arange(len(parts)), [part.num_rows for part in parts])
-    front = {"agent": [run.agent for run in grid.runs], "setting": [run.setting for run in grid.runs]}
+    whole, owner = (
+        pa.concat_tables(parts),
+        np.repeat(np.arange(len(parts)), [part.num_rows for part in parts]),
+    )
+    front = {
+        "agent": [run.agent for run in grid.runs],
+        "setting": [run.setting for run in grid.runs],
+    }
     for key in (entry["key"] for entry in grid.vary):
         values = [run.vary[key] for run in grid.runs]
         numeric = all(type(value) in (int, float) for value in values)
         taken = key in front or key in whole.column_names
-        front[f"vary.{key}" if taken else key] = values if numeric else list(map(value_label, values))
+        front[f"vary.{key}" if taken else key] = (
+            values if numeric else list(map(value_label, values))
+        )
     columns = {name: pa.array(values).take(owner) for name, values in front.items()}
     return pa.table(columns | dict(zip(whole.column_names, whole.columns, strict=True)))

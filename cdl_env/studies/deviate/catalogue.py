@@ -82,38 +82,84 @@ def catalogue(scenario: Scenario, seat: int) -> list[Family]:
     if firms > 1:
         steps, margins = (0.0, 0.05, 0.1, 0.2, 0.4), (0.2, 0.4, 0.6, 0.8, 1.0)
         families += [
-            Family("Leave, and track the cheapest rival", "undercut", "step", steps, least_gain=-0.1),
-            Family("Leave, and alternate high and low", "high_low", "size", margins, least_gain=-0.1),
+            Family(
+                "Leave, and track the cheapest rival", "undercut", "step", steps, least_gain=-0.1
+            ),
+            Family(
+                "Leave, and alternate high and low", "high_low", "size", margins, least_gain=-0.1
+            ),
         ]
     if mechanism_of(scenario, seat) is None:
         return families
 
     # Enforcement misses small deviations, so the sizes crowd towards honesty.
-    scales = (0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995, 0.999, 1.001, 1.005, 1.02, 1.05, 1.1, 1.2, 1.4, 1.7, 2.5)
+    scales = (
+        0.5,
+        0.7,
+        0.8,
+        0.9,
+        0.95,
+        0.98,
+        0.995,
+        0.999,
+        1.001,
+        1.005,
+        1.02,
+        1.05,
+        1.1,
+        1.2,
+        1.4,
+        1.7,
+        2.5,
+    )
     unseen = (-rules.tolerance, rules.tolerance) if rules and 0 < rules.tolerance <= 1 else ()
     cuts = tuple(sorted({-0.2, -0.1, -0.03, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.5, *unseen}))
     shares, moves = (
         (0.03, 0.1, 0.25, 0.5, 0.75, 1.0),
         (-16.0, -8.0, -4.0, -2.0, -1.0, -0.3, -0.03, 0.03, 0.3, 1.0, 4.0, 16.0),
     )
-    times = tuple(sorted({int(share * scenario.periods) for share in (0, 0.01, 0.1, 0.3, 0.6, 0.9)}))
+    times = tuple(
+        sorted({int(share * scenario.periods) for share in (0, 0.01, 0.1, 0.3, 0.6, 0.9)})
+    )
     families += [
         Family("Misreport the intercept", "misreport", "intercept_scale", scales),
         Family("Misreport the slope", "misreport", "slope_scale", scales),
-        Family("Misreport the slope, keeping the level", "misreport", "slope_scale", (0.3, *scales), {"pivot": True}),
+        Family(
+            "Misreport the slope, keeping the level",
+            "misreport",
+            "slope_scale",
+            (0.3, *scales),
+            {"pivot": True},
+        ),
         Family("Undercut the recommendation", "shade", "fraction", cuts),
         Family("Mark up, then glide down", "glide", "size", (0.03, 0.08, 0.15, 0.3, 0.6, 1.2)),
         Family("Skip experiments", "skip_experiments", "share", shares),
         Family("Comply, then price myopically", "switch", "at", times, {"to": "myopic"}),
         Family("Comply, then skip experiments", "switch", "at", times, {"to": "skip_experiments"}),
     ]
-    if any(agent.enrolment == "learner" for firm, agent in enumerate(build_agents(scenario)) if firm != seat):
+    if any(
+        agent.enrolment == "learner"
+        for firm, agent in enumerate(build_agents(scenario))
+        if firm != seat
+    ):
         bluffs = (1.0, 1.1, 1.3, 1.6, 2.0, 3.0, 5.0)
         families += [
             Family("Free-ride on experiments", "free_ride", "share", shares),
-            Family("Misreport, then best-respond", "free_ride", "intercept_scale", bluffs, {"always": True}),
+            Family(
+                "Misreport, then best-respond",
+                "free_ride",
+                "intercept_scale",
+                bluffs,
+                {"always": True},
+            ),
             Family("Disturb experiments", "disturb", "size", moves),
-            Family("Leave, and disturb experiments", "disturb", "size", (-0.5, 0.2, 0.5, 1.0, 2.0), {"base": "myopic"}),
+            Family(
+                "Leave, and disturb experiments",
+                "disturb",
+                "size",
+                (-0.5, 0.2, 0.5, 1.0, 2.0),
+                {"base": "myopic"},
+            ),
             *_against_secrets(scenario.periods),
         ]
     return families
@@ -126,7 +172,13 @@ def _against_secrets(periods: int) -> list[Family]:
         Family("Answer the last experiment", "echo", "size", answers),
         Family("Leave, and answer the last experiment", "echo", "size", answers, outside),
         Family("Leave, and guess signs in pairs", "guess_signs", "size", answers, outside),
-        Family("Leave, and guess signs from their balance", "guess_signs", "size", answers, {"block": 32} | outside),
+        Family(
+            "Leave, and guess signs from their balance",
+            "guess_signs",
+            "size",
+            answers,
+            {"block": 32} | outside,
+        ),
         Family("Cycle prices quickly", "cycle", "size", swings, {"period": 64}),
         Family("Cycle prices slowly", "cycle", "size", swings, {"period": slow}),
         Family("Fake a change in demand, by price", "cycle", "size", (-0.9, -0.4, 0.4, 2.0), spike),
@@ -148,13 +200,18 @@ def families_of(deviations: list[Firm], identities: Identities) -> list[Family]:
     """
     curves: dict[tuple[str, str], tuple[Firm, list[float]]] = {}
     for firm in deviations:
-        numbers = {name: value for name, value in firm.options.items() if type(value) in (int, float)}
+        numbers = {
+            name: value for name, value in firm.options.items() if type(value) in (int, float)
+        }
         numbers.pop("label", None)
         sized = list(_NEUTRAL.get(firm.name, ()))
         if sized and not any(option in firm.options for option in sized):  # it has its default size
             numbers[sized[0]] = options_of(agent_class(firm.agent))[sized[0]].default
         for option, size in numbers.items():
-            rest = Firm(firm.agent, **{name: value for name, value in firm.options.items() if name != option})
+            rest = Firm(
+                firm.agent,
+                **{name: value for name, value in firm.options.items() if name != option},
+            )
             curves.setdefault((identities.of(rest), option), (rest, []))[1].append(size)
     families = []
     labels = identities.labels((rest.display_name, rest) for rest, _ in curves.values())
@@ -165,9 +222,13 @@ def families_of(deviations: list[Firm], identities: Identities) -> list[Family]:
             around = (float(f"{neutral + factor * reach:.4g}") for factor in (0, 0.25, 0.5, 1.5, 2))
             sizes += [size for size in around if size in sizes or _allowed(rest.name, option, size)]
         if len(set(sizes)) > 1:
-            families.append(Family(label, rest.agent, option, tuple(sorted(set(sizes))), rest.options))
+            families.append(
+                Family(label, rest.agent, option, tuple(sorted(set(sizes))), rest.options)
+            )
     return families
 
 
 def _allowed(agent: str, option: str, size: float) -> bool:
-    return abs(size) <= (1 if option in ("share", "fraction") else 1e6) and (agent != "cycle" or size >= -1)
+    return abs(size) <= (1 if option in ("share", "fraction") else 1e6) and (
+        agent != "cycle" or size >= -1
+    )

@@ -40,9 +40,13 @@ def play(scenario: Scenario, ids: Ints, seat: int) -> Arrays:
     finals = {name: values[:, -1].copy() for name, values in metrics.items() if name in _PER_FIRM}
     finals |= {"final_base_price": metrics["base_price"][:, -1].copy(), "nash_price": nash}
     finals["late_nash_distance"] = _second_half(metrics["nash_distance"], checkpoints)
-    finals["time_penalised"] = played.events.get("periods_penalised", np.zeros(nash.shape)) / scenario.periods
+    finals["time_penalised"] = (
+        played.events.get("periods_penalised", np.zeros(nash.shape)) / scenario.periods
+    )
     prices = metrics["price"]
-    series = np.stack([prices[:, :, seat], _rivals(prices, seat), metrics["nash_distance"].mean(axis=2)], axis=1)
+    series = np.stack(
+        [prices[:, :, seat], _rivals(prices, seat), metrics["nash_distance"].mean(axis=2)], axis=1
+    )
     finals[_SURPLUS] = played.market_metrics[_SURPLUS][:, -1].copy()
     return finals | evidence(played) | {"series": moments(series)[None]}
 
@@ -56,7 +60,9 @@ def levels(arrays: Arrays) -> dict[str, Any]:
     ]
     distances = ("nash_distance", "late_nash_distance")
     whole = {name: arrays[name].mean(axis=1) for name in distances} | {_SURPLUS: arrays[_SURPLUS]}
-    return {name: Estimate.of(values).to_dict() for name, values in whole.items()} | {"firms": firms}
+    return {name: Estimate.of(values).to_dict() for name, values in whole.items()} | {
+        "firms": firms
+    }
 
 
 def effects(before: Arrays, after: Arrays, seat: int) -> dict[str, Any]:
@@ -85,13 +91,24 @@ def effects(before: Arrays, after: Arrays, seat: int) -> dict[str, Any]:
     return {name: change.to_dict() for name, change in changes.items()} | results
 
 
-def effect_tables(scenario: Scenario, labels: list[str], played: list[Arrays]) -> dict[str, pa.Table]:
+def effect_tables(
+    scenario: Scenario, labels: list[str], played: list[Arrays]
+) -> dict[str, pa.Table]:
     """The tables ``markets`` and ``over_time``. Line-up 0 is the scenario as written."""
-    lineups = {"lineup": np.arange(len(played))[:, None, None], "agent": np.array(labels, object)[:, None, None]}
-    places = {"market": np.arange(scenario.markets)[:, None], "firm": np.arange(len(scenario.firms))}
+    lineups = {
+        "lineup": np.arange(len(played))[:, None, None],
+        "agent": np.array(labels, object)[:, None, None],
+    }
+    places = {
+        "market": np.arange(scenario.markets)[:, None],
+        "firm": np.arange(len(scenario.firms)),
+    }
     finals = {name: np.stack([arrays[name] for arrays in played]) for name in _PER_FIRM}
     finals[_SURPLUS] = np.stack([arrays[_SURPLUS] for arrays in played])[:, :, None]
-    times = {"metric": np.array(_SERIES, object)[:, None], "period": np.array(default_checkpoints(scenario.periods))}
+    times = {
+        "metric": np.array(_SERIES, object)[:, None],
+        "period": np.array(default_checkpoints(scenario.periods)),
+    }
     mean, low, high = np.stack([interval(pool(arrays["series"])) for arrays in played], axis=1)
     return {
         "markets": table(lineups | places | finals, last=("regret", _SURPLUS)),
@@ -105,7 +122,9 @@ def _second_half(means: Floats, checkpoints: list[int]) -> Floats:
     if periods == 1:
         return means[:, -1].copy()
     middle = int(np.abs(np.array(checkpoints) - periods / 2).argmin())
-    return (periods * means[:, -1] - checkpoints[middle] * means[:, middle]) / (periods - checkpoints[middle])
+    return (periods * means[:, -1] - checkpoints[middle] * means[:, middle]) / (
+        periods - checkpoints[middle]
+    )
 
 
 def _rivals(values: Floats, seat: int) -> Floats:

@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 
 from ...report.page import Figure, Page, Section, Table, bounds, estimate, null_note
-from ...report.plots import GREY, band, curve, finish, legend_below, literal, panels, percent_axis, plain_axis
+from ...report.plots import (
+    GREY,
+    band,
+    curve,
+    finish,
+    legend_below,
+    literal,
+    panels,
+    percent_axis,
+    plain_axis,
+)
 from ...report.results import Results
 from ...scenario.wording import advantages
 from ...support.palette import series_style
@@ -22,14 +32,23 @@ def build(results: Results) -> Page:
     summary, entries = results.summary, results.summary["deviations"][:_MOST_BARS]
     height = 1.1 + 0.25 * len(entries)
     caption = "The deviator's gain in profit, with 95% intervals."
-    sections = [Section("Gains", [_gains(summary), Figure("gains", caption, partial(_bars, entries), (6.4, height))])]
+    sections = [
+        Section(
+            "Gains",
+            [_gains(summary), Figure("gains", caption, partial(_bars, entries), (6.4, height))],
+        )
+    ]
     if summary["penalty"]:
         sections.append(Section("The smallest penalty", [_penalties(summary["penalty"])]))
     sections.append(Section("Prices and convergence", [_prices(summary), *_paths(results)]))
     if curves := _curves(results):
         where = "the markets of the search" if summary["search"] else "the scored markets"
-        sections.append(Section("Gain against size", [f"Measured on {where}, with 95% bands.", *curves]))
-    return Page(f"Deviations in {summary['scenario']}", _introduction(summary), sections, results.warnings)
+        sections.append(
+            Section("Gain against size", [f"Measured on {where}, with 95% bands.", *curves])
+        )
+    return Page(
+        f"Deviations in {summary['scenario']}", _introduction(summary), sections, results.warnings
+    )
 
 
 def _introduction(summary: Mapping[str, Any]) -> list[str]:
@@ -58,7 +77,11 @@ def _introduction(summary: Mapping[str, Any]) -> list[str]:
             )
     lines += advantages((entry["agent"], entry) for entry in entries)
     if summary["penalty"]:
-        assumed = "" if rules else " That assumes audits, and penalties that also reach firms outside the platform."
+        assumed = (
+            ""
+            if rules
+            else " That assumes audits, and penalties that also reach firms outside the platform."
+        )
         lines.append(_penalty_sentence(summary["penalty"]) + assumed)
     return lines
 
@@ -72,11 +95,17 @@ def _rules(rules: Mapping[str, Any]) -> str:
 
 
 def _penalty(kind: str, value: float) -> str:
-    return f"a fee of {value:g} per period" if kind == "fee" else f"a cut of visibility to {value:g}"
+    return (
+        f"a fee of {value:g} per period" if kind == "fee" else f"a cut of visibility to {value:g}"
+    )
 
 
 def _penalty_sentence(found: Mapping[str, Any]) -> str:
-    kind, hardest, pays = found["kind"], found["deviations"][0], f"more than {100 * found['min_gain']:g}%"
+    kind, hardest, pays = (
+        found["kind"],
+        found["deviations"][0],
+        f"more than {100 * found['min_gain']:g}%",
+    )
     if not found["enough"]:
         return (
             f"No penalty is enough: even with {_penalty(kind, found['harshest_tried'])}, {hardest['agent']} gains "
@@ -94,20 +123,36 @@ def _gains(summary: Mapping[str, Any]) -> Table:
     gains = {"gain": "Gain", "rival_gain": "Rivals' gain", "customer_gain": "Customers' gain"}
     rows = []
     for entry in summary["deviations"]:
-        row = {heading: estimate(entry[key], _CHANGE) for key, heading in gains.items() if key in entry}
+        row = {
+            heading: estimate(entry[key], _CHANGE) for key, heading in gains.items() if key in entry
+        }
         if summary["enforcement"]:
-            row["Time under penalty"] = estimate(entry["firms"][summary["firm"]]["time_penalised"], ".1%")
+            row["Time under penalty"] = estimate(
+                entry["firms"][summary["firm"]]["time_penalised"], ".1%"
+            )
         rows.append({"Deviation": entry["agent"], **row})
     note = "Changes in mean profit, after penalties, ± their paired 95% interval."
-    note += " Customers' is in surplus, as a share of spending at Nash." if "Customers' gain" in rows[0] else ""
-    note += " Each row is the best of its family, in the order of the search." if summary["search"] else ""
-    note += " " + null_note({"consumer_surplus_change": "Customers' gain"}, summary.get("null_reasons", {}))
+    note += (
+        " Customers' is in surplus, as a share of spending at Nash."
+        if "Customers' gain" in rows[0]
+        else ""
+    )
+    note += (
+        " Each row is the best of its family, in the order of the search."
+        if summary["search"]
+        else ""
+    )
+    note += " " + null_note(
+        {"consumer_surplus_change": "Customers' gain"}, summary.get("null_reasons", {})
+    )
     return Table.of("gains", "Gains from deviating", rows, note.strip(), terminal=True)
 
 
 def _prices(summary: Mapping[str, Any]) -> Table:
     baseline = summary["baseline"]
-    rows = [[f"none ({baseline['agent']})", "", "", estimate(baseline["late_nash_distance"], ".1%")]]
+    rows = [
+        [f"none ({baseline['agent']})", "", "", estimate(baseline["late_nash_distance"], ".1%")]
+    ]
     rows += [
         [
             entry["agent"],
@@ -119,7 +164,14 @@ def _prices(summary: Mapping[str, Any]) -> Table:
     columns = ["Deviation", "Own price", "Rivals' prices", "Late distance to Nash"]
     note = "Changes in mean price over the horizon, and the firms' mean gap to their Nash prices in its second half."
     note += " " + null_note({"nash_distance": columns[-1]}, summary.get("null_reasons", {}))
-    return Table("prices", "Prices and convergence", columns, rows, note.strip(), terminal=not summary["search"])
+    return Table(
+        "prices",
+        "Prices and convergence",
+        columns,
+        rows,
+        note.strip(),
+        terminal=not summary["search"],
+    )
 
 
 def _penalties(found: Mapping[str, Any]) -> Table:
@@ -136,7 +188,9 @@ def _penalties(found: Mapping[str, Any]) -> Table:
         f"Other rules: {_rules(found['enforcement'])}. Where none is enough, the gain is that under "
         f"{_penalty(found['kind'], found['harshest_tried'])}."
     )
-    return Table("penalties", "The smallest penalty that deters each", columns, rows, note, terminal=True)
+    return Table(
+        "penalties", "The smallest penalty that deters each", columns, rows, note, terminal=True
+    )
 
 
 def _name(entry: Mapping[str, Any]) -> str:
@@ -161,7 +215,12 @@ def _curves(results: Results) -> list[Figure]:
         point = row["size"], row["gain"], row["ci95_low"], row["ci95_high"]
         curves.setdefault((row["family"], row["option"]), []).append(point)
     return [
-        Figure(f"size_{number}", f"{family}: gain against {option}.", partial(_curve, option, points), (5.6, 3.0))
+        Figure(
+            f"size_{number}",
+            f"{family}: gain against {option}.",
+            partial(_curve, option, points),
+            (5.6, 3.0),
+        )
         for number, ((family, option), points) in enumerate(curves.items(), 1)
     ]
 
@@ -189,17 +248,34 @@ def _paths(results: Results) -> list[Figure]:
     if results.summary["baseline"]["nash_distance"]["mean"] is None:
         return figures
     caption = "The firms' mean gap to their Nash prices, up to each period."
-    return [*figures, Figure("convergence", caption, partial(_convergence, results, entries), (5.6, 4.3))]
+    return [
+        *figures,
+        Figure("convergence", caption, partial(_convergence, results, entries), (5.6, 4.3)),
+    ]
 
 
 def _path(results: Results, lineup: int, figure: Any) -> None:
     seat = results.summary["firm"]
-    nash = np.array([firm["nash_price"]["mean"] for firm in results.summary["baseline"]["firms"]], float).tolist()
+    nash = np.array(
+        [firm["nash_price"]["mean"] for firm in results.summary["baseline"]["firms"]], float
+    ).tolist()
     shown = {f"{_deviator(results.summary)}, which deviates": ("price", nash.pop(seat))}
     shown |= {"Its rivals, on average": ("rival_price", float(np.mean(nash)))} if nash else {}
-    for axes, (metric, level) in zip(panels(figure, list(shown), "Period", "Mean price"), shown.values(), strict=True):
-        band(axes, *curve(results.tables["over_time"], lineup=0, metric=metric), 0, "Without the deviation")
-        band(axes, *curve(results.tables["over_time"], lineup=lineup, metric=metric), 1, "With the deviation")
+    for axes, (metric, level) in zip(
+        panels(figure, list(shown), "Period", "Mean price"), shown.values(), strict=True
+    ):
+        band(
+            axes,
+            *curve(results.tables["over_time"], lineup=0, metric=metric),
+            0,
+            "Without the deviation",
+        )
+        band(
+            axes,
+            *curve(results.tables["over_time"], lineup=lineup, metric=metric),
+            1,
+            "With the deviation",
+        )
         if not np.isnan(level):
             axes.axhline(level, color=GREY, linestyle=":", label="Nash price")
         axes.set(xscale="log")
@@ -210,6 +286,11 @@ def _path(results: Results, lineup: int, figure: Any) -> None:
 def _convergence(results: Results, entries: list[dict[str, Any]], figure: Any) -> None:
     axes = figure.add_subplot(xscale="log")
     for lineup, label in enumerate(["No deviation", *map(_name, entries)]):
-        band(axes, *curve(results.tables["over_time"], lineup=lineup, metric="nash_distance"), lineup, label)
+        band(
+            axes,
+            *curve(results.tables["over_time"], lineup=lineup, metric="nash_distance"),
+            lineup,
+            label,
+        )
     axes.set(ylim=(0, None))
     finish(axes, "Period", "Mean distance to Nash prices", percent=True)

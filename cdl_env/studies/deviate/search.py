@@ -45,7 +45,11 @@ def _refine(trials: Trials, sizes: Iterable[float]) -> Curve:
             break
         below = max((size for size in bounds if size < best), default=best)
         above = min((size for size in bounds if size > best), default=best)
-        between = {family.rounded(best + (end - best) * k / parts) for end in (below, above) for k in range(1, parts)}
+        between = {
+            family.rounded(best + (end - best) * k / parts)
+            for end in (below, above)
+            for k in range(1, parts)
+        }
         curve |= trials.curve(sorted(between - {below, best, above}))
         bounds |= {best, *between}
     return curve
@@ -57,7 +61,13 @@ def penalty_value(penalty: Penalty, level: float) -> float:
 
 
 def smallest_penalty(
-    scenario: Scenario, ids: Ints, seat: int, family: Family, penalty: Penalty, top: float, min_gain: float
+    scenario: Scenario,
+    ids: Ints,
+    seat: int,
+    family: Family,
+    penalty: Penalty,
+    top: float,
+    min_gain: float,
 ) -> Arrays:
     """A job that finds the least ``level`` up to ``top`` at which no size pays, or infinity if there is none.
 
@@ -68,12 +78,16 @@ def smallest_penalty(
         rules = dict(scenario.platform.enforcement or {}) | {penalty: penalty_value(penalty, level)}
         return load_scenario(scenario, enforcement=rules)
 
-    level, size = _raise_penalty(cache(lambda level: Trials(penalised(level), ids, seat, family)), top, min_gain)
+    level, size = _raise_penalty(
+        cache(lambda level: Trials(penalised(level), ids, seat, family)), top, min_gain
+    )
     checked = sweep(penalised(min(level, top)), np.arange(2 * len(ids)), seat, family, [size])
     return checked | {"level": np.array([level])}
 
 
-def _raise_penalty(trials: Callable[[float], Trials], top: float, min_gain: float) -> tuple[float, float]:
+def _raise_penalty(
+    trials: Callable[[float], Trials], top: float, min_gain: float
+) -> tuple[float, float]:
     """Raise the penalty until the size that pays longest stops paying, search again there, and repeat.
 
     A penalty changes which size is best: under a high one, it is the size that is rarely noticed.
@@ -93,7 +107,9 @@ def _raise_penalty(trials: Callable[[float], Trials], top: float, min_gain: floa
         if max(at_top.values()) > min_gain:
             break
         # Gain is linear in the penalty for an agent that ignores it, so the root takes only a few trials.
-        hardest = max(sizes, key=lambda size: (curve[size] - min_gain) / (curve[size] - at_top[size]))
+        hardest = max(
+            sizes, key=lambda size: (curve[size] - min_gain) / (curve[size] - at_top[size])
+        )
         even = brentq(excess, level, top, args=(hardest,), rtol=1e-4, maxiter=24, disp=False)
         level = top if attempt == _ROUNDS - 1 else min(round_up(even or 1e-12 * top), top)
     return math.inf, best_size(_refine(trials(top), sizes))

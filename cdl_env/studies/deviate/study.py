@@ -30,7 +30,15 @@ from .catalogue import Family, catalogue, families_of, mechanism_of
 from .effects import effect_tables, effects, levels, play
 from .leader import lead
 from .page import build
-from .search import MOST_PENALTY_TRIALS, MOST_TRIALS, Penalty, penalty_value, round_up, search, smallest_penalty
+from .search import (
+    MOST_PENALTY_TRIALS,
+    MOST_TRIALS,
+    Penalty,
+    penalty_value,
+    round_up,
+    search,
+    smallest_penalty,
+)
 from .trials import relative_change, score, seated, sweep
 
 #: The largest fee tried, in multiples of the firm's profit per period.
@@ -68,32 +76,65 @@ class DeviationResult(Results):
 
 
 def deviate_study(
-    study: Study, scenario: Scenario, firm: int | str, to: Any, find_penalty: Penalty | None, min_gain: float
+    study: Study,
+    scenario: Scenario,
+    firm: int | str,
+    to: Any,
+    find_penalty: Penalty | None,
+    min_gain: float,
 ) -> DeviationResult:
     """Score the deviations ``to`` of one seat, or without any the best that a search finds."""
     seat, min_gain = checked("firm", _seat, scenario, firm), checked("min_gain", number, min_gain)
-    given = [checked("to", _deviation, agent) for agent in (() if to is None else listed_agents(to))]
-    penalty = None if find_penalty is None else checked("find_penalty", one_of("fee", "visibility"), find_penalty)
+    given = [
+        checked("to", _deviation, agent) for agent in (() if to is None else listed_agents(to))
+    ]
+    penalty = (
+        None
+        if find_penalty is None
+        else checked("find_penalty", one_of("fee", "visibility"), find_penalty)
+    )
     if min_gain < 0:
         raise InputError("min_gain: cannot be negative. Give a share of profit, such as 0.001")
     if penalty is not None and scenario.platform.mechanism == "none":
-        raise InputError('find_penalty: there is no platform to impose one. Choose a mechanism, such as "cdl"')
+        raise InputError(
+            'find_penalty: there is no platform to impose one. Choose a mechanism, such as "cdl"'
+        )
     settings = {"firm": seat, "to": plain(given), "find_penalty": penalty, "min_gain": min_gain}
     families = families_of(given, study.identities) if given else catalogue(scenario, seat)
     each = 1 + (0 if penalty is None else MOST_PENALTY_TRIALS)
     plays = 1 + len(given) * each + len(families) * (MOST_TRIALS + (0 if given else each))
-    decisions = decisions_in(scenario, plays) + [(agent, scenario.markets * scenario.periods * each) for agent in given]
-    study.begin("deviate", {"scenario": scenario.to_dict(), **settings}, [scenario], given, decisions=decisions)
+    decisions = decisions_in(scenario, plays) + [
+        (agent, scenario.markets * scenario.periods * each) for agent in given
+    ]
+    study.begin(
+        "deviate",
+        {"scenario": scenario.to_dict(), **settings},
+        [scenario],
+        given,
+        decisions=decisions,
+    )
 
     # The scored markets are the scenario's own, so a search picks on those that follow them.
-    count, rules, mechanism = scenario.markets, scenario.platform.enforcement, mechanism_of(scenario, seat)
+    count, rules, mechanism = (
+        scenario.markets,
+        scenario.platform.enforcement,
+        mechanism_of(scenario, seat),
+    )
     if given:
-        jobs = [Job(sweep, scenario, {"seat": seat, "family": family, "sizes": family.sizes}) for family in families]
+        jobs = [
+            Job(sweep, scenario, {"seat": seat, "family": family, "sizes": family.sizes})
+            for family in families
+        ]
         curves, deviations, searched = study.map(jobs, "Trying deviations"), given, None
     else:
         robust = mechanism is not None and issubclass(Mechanism.of(mechanism).cls, RobustPlatform)
-        others = range(count, count + min(count, MOST_ROBUST_MARKETS if robust else MOST_SEARCH_MARKETS))
-        curves = study.map([_whole(search, scenario, others, seat=seat, family=each) for each in families], "Searching")
+        others = range(
+            count, count + min(count, MOST_ROBUST_MARKETS if robust else MOST_SEARCH_MARKETS)
+        )
+        curves = study.map(
+            [_whole(search, scenario, others, seat=seat, family=each) for each in families],
+            "Searching",
+        )
         ranked = sorted(zip(families, curves, strict=True), key=lambda pair: -_best(pair[1])[0])
         families, curves = [family for family, _ in ranked], [curve for _, curve in ranked]
         deviations = [family.member(_best(curve)[1]) for family, curve in ranked]
@@ -107,7 +148,9 @@ def deviate_study(
 
     lineups = [scenario.firms[seat], *deviations]
     labels = study.identities.labels((agent.display_name, agent) for agent in lineups)
-    played = study.map([Job(play, seated(scenario, seat, agent), {"seat": seat}) for agent in lineups], "Scoring")
+    played = study.map(
+        [Job(play, seated(scenario, seat, agent), {"seat": seat}) for agent in lineups], "Scoring"
+    )
     entries = [
         _described(agent, labels[index + 1], None if given else families[index].name)
         | effects(played[0], played[index + 1], seat)
@@ -116,14 +159,21 @@ def deviate_study(
 
     penalties = None
     if penalty is not None:
-        singles = [Family(name, one.agent, options=one.options) for name, one in zip(labels[1:], given, strict=False)]
+        singles = [
+            Family(name, one.agent, options=one.options)
+            for name, one in zip(labels[1:], given, strict=False)
+        ]
         profit = abs(float(played[0]["profit"][:, seat].mean())) or 1.0
         top = min(round_up(MOST_FEE * profit), 1e15) if penalty == "fee" else 1 - MIN_VISIBILITY
-        penalties = _smallest_penalties(study, scenario, seat, singles or families, penalty, top, min_gain)
+        penalties = _smallest_penalties(
+            study, scenario, seat, singles or families, penalty, top, min_gain
+        )
 
     warnings = market_warnings(scenario) + play_warnings(scenario, played[0])
     if entries[0]["gain"]["mean"] is None:
-        warnings.append(f"Firm {seat} makes no profit as written, so relative gains are undefined: see profit_change.")
+        warnings.append(
+            f"Firm {seat} makes no profit as written, so relative gains are undefined: see profit_change."
+        )
     null = [name for name in _MAY_BE_NULL if np.isnan(played[0][name]).any()]
     summary = {
         "scenario": scenario.name,
@@ -136,7 +186,8 @@ def deviate_study(
         "enforcement": rules and rules.model_dump(),
         "deviations": entries,
         "baseline": _described(lineups[0], labels[0]) | levels(played[0]),
-        "search": searched and searched | {"best": entries[0]["agent"], "exploitability": entries[0]["gain"]},
+        "search": searched
+        and searched | {"best": entries[0]["agent"], "exploitability": entries[0]["gain"]},
         "penalty": penalties,
         "null_reasons": null_reasons(scenario, null, bool(np.isnan(played[0]["nash_price"]).any())),
         "warnings": warnings,
@@ -156,9 +207,13 @@ def _described(firm: Firm, label: str, family: str | None = None) -> dict[str, A
     }
 
 
-def _whole(function: Callable[..., Arrays], scenario: Scenario, markets: range, **arguments: Any) -> Job:
+def _whole(
+    function: Callable[..., Arrays], scenario: Scenario, markets: range, **arguments: Any
+) -> Job:
     """A search as one job. It decides by means over its markets, so it cannot be cut into shards."""
-    seconds = MOST_TRIALS * sum(shard.seconds for shard in Job(function, scenario, markets=markets).shards())
+    seconds = MOST_TRIALS * sum(
+        shard.seconds for shard in Job(function, scenario, markets=markets).shards()
+    )
     return Job(function, scenario, arguments, markets, len(markets), seconds)
 
 
@@ -169,12 +224,24 @@ def _best(curve: Arrays) -> tuple[float, float]:
 
 
 def _smallest_penalties(
-    study: Study, scenario: Scenario, seat: int, families: list[Family], kind: Penalty, top: float, min_gain: float
+    study: Study,
+    scenario: Scenario,
+    seat: int,
+    families: list[Family],
+    kind: Penalty,
+    top: float,
+    min_gain: float,
 ) -> dict[str, Any]:
     """The smallest penalty for each family on the scored markets, checked on as many others."""
     count, rules = scenario.markets, scenario.platform.enforcement or Enforcement(**DEFAULT_RULES)
-    scenario, asked = load_scenario(scenario, enforcement=rules), {"penalty": kind, "top": top, "min_gain": min_gain}
-    jobs = [_whole(smallest_penalty, scenario, range(count), seat=seat, family=each, **asked) for each in families]
+    scenario, asked = (
+        load_scenario(scenario, enforcement=rules),
+        {"penalty": kind, "top": top, "min_gain": min_gain},
+    )
+    jobs = [
+        _whole(smallest_penalty, scenario, range(count), seat=seat, family=each, **asked)
+        for each in families
+    ]
     ranked = []
     for family, found in zip(families, study.map(jobs, "Raising the penalty"), strict=True):
         level, size = found["level"].item(), found["sizes"].item()
@@ -207,7 +274,11 @@ def _sizes(families: list[Family], curves: list[Arrays]) -> pa.Table:
             names.append((family.name, family.option))
             points.append((curve["sizes"][0, column], gain.mean, *gain.ci95))
     columns = *np.array(names, str).reshape(-1, 2).T, *np.array(points, float).reshape(-1, 4).T
-    return table(dict(zip(("family", "option", "size", "gain", "ci95_low", "ci95_high"), columns, strict=True)))
+    return table(
+        dict(
+            zip(("family", "option", "size", "gain", "ci95_low", "ci95_high"), columns, strict=True)
+        )
+    )
 
 
 def _seat(scenario: Scenario, firm: int | str) -> int:

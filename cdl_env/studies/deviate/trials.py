@@ -26,9 +26,17 @@ def seated(scenario: Scenario, seat: int, firm: Firm) -> Scenario:
     A learner that names no mechanism keeps the seat's, so that it cheats the platform that the seat was on.
     """
     label, brought = firm.display_name, split_mechanism(scenario.firms[seat])[1]
-    if brought is not None and split_mechanism(firm)[1] is None and build_agent(firm).enrolment == "learner":
+    if (
+        brought is not None
+        and split_mechanism(firm)[1] is None
+        and build_agent(firm).enrolment == "learner"
+    ):
         firm = Firm(firm.agent, **{"mechanism": brought, **firm.options})
-    return load_scenario(scenario, firms=[*scenario.firms[:seat], firm, *scenario.firms[seat + 1 :]], description=label)
+    return load_scenario(
+        scenario,
+        firms=[*scenario.firms[:seat], firm, *scenario.firms[seat + 1 :]],
+        description=label,
+    )
 
 
 def relative_change(before: Floats, after: Floats) -> Estimate:
@@ -54,16 +62,25 @@ class Trials:
         new = [size for size in sizes if size not in self._after]
         lineups = [seated(self._scenario, self._seat, self.family.member(size)) for size in new]
         if self.family.batched and new:
-            together = self._play(lineups[0], np.tile(self._ids, len(new)), np.repeat(new, len(self._ids)))
+            together = self._play(
+                lineups[0], np.tile(self._ids, len(new)), np.repeat(new, len(self._ids))
+            )
             self._after |= zip(new, together.reshape(len(new), -1), strict=True)
         else:
-            self._after |= {size: self._play(lineup, self._ids) for size, lineup in zip(new, lineups, strict=True)}
+            self._after |= {
+                size: self._play(lineup, self._ids)
+                for size, lineup in zip(new, lineups, strict=True)
+            }
         return {size: score(self._before, self._after[size]) for size in sizes}
 
     def arrays(self) -> Arrays:
         """The ``sizes`` tried, ``[1, sizes]``, and profit ``before`` and ``after``, which has a column for each."""
         after = np.stack(list(self._after.values()), axis=1)
-        return {"sizes": np.array([list(self._after)], float), "before": self._before, "after": after}
+        return {
+            "sizes": np.array([list(self._after)], float),
+            "before": self._before,
+            "after": after,
+        }
 
     def _play(self, scenario: Scenario, ids: Ints, sizes: Floats | None = None) -> Floats:
         """The seat's profit in each market, in batches that bound memory. ``sizes`` gives each market its own."""
@@ -73,12 +90,16 @@ class Trials:
             if sizes is not None:
                 firm = split_mechanism(scenario.firms[self._seat])[0]
                 cls: Any = agent_class(firm.agent)
-                agents[self._seat] = cls(**checked_options(cls, firm) | {str(self.family.option): sizes[batch]})
+                agents[self._seat] = cls(
+                    **checked_options(cls, firm) | {str(self.family.option): sizes[batch]}
+                )
             profits.append(_profits(scenario, ids[batch], agents)[:, self._seat])
         return np.concatenate(profits)
 
 
-def sweep(scenario: Scenario, ids: Ints, seat: int, family: Family, sizes: Iterable[float]) -> Arrays:
+def sweep(
+    scenario: Scenario, ids: Ints, seat: int, family: Family, sizes: Iterable[float]
+) -> Arrays:
     """A job that tries these sizes."""
     trials = Trials(scenario, ids, seat, family)
     trials.curve(sizes)

@@ -79,7 +79,11 @@ def fit(
         seed: The seed of those draws.
         fresh: Replace the fit that ``out`` already holds.
     """
-    given = {name: value for name, value in locals().items() if name in Options.model_fields and value is not None}
+    given = {
+        name: value
+        for name, value in locals().items()
+        if name in Options.model_fields and value is not None
+    }
     try:
         options = Options.model_validate(given)
     except ValidationError as error:
@@ -90,7 +94,9 @@ def fit(
     from_file = isinstance(log, str | os.PathLike)
     synthetic = from_file and os.fspath(log) == example.NAME and not os.path.isfile(log)
     source = os.fsencode(Path(log).stem).decode(errors="replace") if from_file else "data frame"
-    summary, tables, scenario = fit_log(example.example_log() if synthetic else log, source, options)
+    summary, tables, scenario = fit_log(
+        example.example_log() if synthetic else log, source, options
+    )
     settings: dict[str, Any] = {"options": options.model_dump(mode="json"), "log": summary["log"]}
     if scenario is not None:
         settings["scenario"] = tomllib.loads(scenario)
@@ -99,7 +105,12 @@ def fit(
         study.begin("fit", settings, keeps=lambda folder: [folder / "scenario.toml"])
         results = FitResult.of(study.finish(summary, tables))
         if study.out is not None and scenario is not None:
-            write_text(study.out / "scenario.toml", scenario)  # the same scenario, with its comments
+            write_text(
+                study.out / "scenario.toml", scenario
+            )  # the same scenario, with its comments
         if study.out is not None and synthetic and not (study.out / "log.csv").exists():
-            write_text(study.out / "log.csv", example.example_log().to_csv(index=False, lineterminator="\n"))
+            write_text(
+                study.out / "log.csv",
+                example.example_log().to_csv(index=False, lineterminator="\n"),
+            )
         return results

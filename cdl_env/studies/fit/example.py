@@ -18,9 +18,21 @@ def example_log() -> pd.DataFrame:
     shape = (_WEEKS, len(_STORES), len(PRODUCTS))
     steps = random.choice([0.75, 0.9, 1.0, 1.1, 1.2], shape, p=[0.1, 0.15, 0.4, 0.25, 0.1])
     price = (_PRICES * steps).round(1) - 0.01
-    mean = np.array(list(_STORES.values()))[:, None] * _UNITS * np.exp(np.log(price / _PRICES) @ ELASTICITIES.T)
+    mean = (
+        np.array(list(_STORES.values()))[:, None]
+        * _UNITS
+        * np.exp(np.log(price / _PRICES) @ ELASTICITIES.T)
+    )
     sales = mean * random.lognormal(-(_NOISE**2) / 2, _NOISE, shape)
     weeks = pd.date_range("2024-01-01", periods=_WEEKS, freq="7D").strftime("%Y-%m-%d")
-    rows = pd.MultiIndex.from_product([weeks, list(_STORES), PRODUCTS], names=["date", "store", "product"])
-    columns = {"price": price.round(2), "quantity": sales.round().astype(int), "cost": np.broadcast_to(_COSTS, shape)}
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, rows).reset_index()
+    rows = pd.MultiIndex.from_product(
+        [weeks, list(_STORES), PRODUCTS], names=["date", "store", "product"]
+    )
+    columns = {
+        "price": price.round(2),
+        "quantity": sales.round().astype(int),
+        "cost": np.broadcast_to(_COSTS, shape),
+    }
+    return pd.DataFrame(
+        {name: values.ravel() for name, values in columns.items()}, rows
+    ).reset_index()

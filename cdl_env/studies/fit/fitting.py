@@ -21,7 +21,9 @@ _MOST_POINTS = 500
 _PRICE_BANDS = 20
 
 
-def fit_log(log: Any, source: str, options: Options) -> tuple[dict[str, Any], dict[str, pa.Table], str | None]:
+def fit_log(
+    log: Any, source: str, options: Options
+) -> tuple[dict[str, Any], dict[str, pa.Table], str | None]:
     """Fit a log that reports call ``source``. Return the summary, the tables, and the scenario's text if it has one."""
     warnings: list[str] = []
     try:
@@ -30,7 +32,9 @@ def fit_log(log: Any, source: str, options: Options) -> tuple[dict[str, Any], di
         raise InputError("\n".join([str(error), *dict.fromkeys(warnings)])) from None
     hold = product_indices(panel.names, options.hold, "hold")
     if panel.period_levels and not panel.identified.any():
-        raise InputError("effects: period needs stores whose prices differ and move apart. Use trend or month instead")
+        raise InputError(
+            "effects: period needs stores whose prices differ and move apart. Use trend or month instead"
+        )
     choice = Choice(panel)
     model = Model(options.demand or choice.family, panel)
     estimates = Estimates(model)
@@ -39,7 +43,9 @@ def fit_log(log: Any, source: str, options: Options) -> tuple[dict[str, Any], di
     # A misread table explains what is odd in the estimates, so the warnings about it come first.
     warnings = [*dict.fromkeys(warnings), *time_warnings(loglog.model)]
     warnings += fit_warnings(estimates, choice, market)
-    effects, loglog_effects = (np.where(panel.identified, e.elasticities, np.nan) for e in (estimates, loglog))
+    effects, loglog_effects = (
+        np.where(panel.identified, e.elasticities, np.nan) for e in (estimates, loglog)
+    )
     nash = np.vstack([market.nash[0], np.quantile(market.nash[1:], [0.025, 0.975], axis=0)])
     names, spread = np.array(panel.names), noise(model)
     firms = [
@@ -66,9 +72,15 @@ def fit_log(log: Any, source: str, options: Options) -> tuple[dict[str, Any], di
         "demand_source": "given" if options.demand else "held-out",
         "firms": firms,
         "held_out": {"periods": choice.periods, "errors": choice.errors},
-        "method": {"lags": estimates.lags, "effects": list(options.effects), "counts": names[panel.counted].tolist()},
+        "method": {
+            "lags": estimates.lags,
+            "effects": list(options.effects),
+            "counts": names[panel.counted].tolist(),
+        },
         "log": log_summary,
-        "warnings": [*warnings, ENDOGENEITY] if market.firms.any() else [NO_MARKET, *warnings, ENDOGENEITY],
+        "warnings": [*warnings, ENDOGENEITY]
+        if market.firms.any()
+        else [NO_MARKET, *warnings, ENDOGENEITY],
     }
     bounds = dict(zip(("mean", "ci95_low", "ci95_high"), effects, strict=True))
     tables = {
@@ -76,16 +88,30 @@ def fit_log(log: Any, source: str, options: Options) -> tuple[dict[str, Any], di
         "over_time": _over_time(model),
         "by_price": _by_price(estimates),
     }
-    return summary, tables, scenario_text(source, model, market, warnings) if market.firms.any() else None
+    return (
+        summary,
+        tables,
+        scenario_text(source, model, market, warnings) if market.firms.any() else None,
+    )
 
 
 def _over_time(model: Model) -> pa.Table:
     """Average price, sales and fitted sales over the stores. With very many periods, neighbours are averaged too."""
     panel, run = model.panel, -(-model.panel.periods // _MOST_POINTS)
     rows = panel.by_period(np.ones((len(panel.period), 1)), run)
-    columns = {"price": panel.price, "sales": panel.quantity, "fitted": np.maximum(model.fitted, 0.0)}
+    columns = {
+        "price": panel.price,
+        "sales": panel.quantity,
+        "fitted": np.maximum(model.fitted, 0.0),
+    }
     means = {name: panel.by_period(values, run) / rows for name, values in columns.items()}
-    return table({"period": run * np.arange(len(rows))[:, None] + 1, "product": np.array(panel.names), **means})
+    return table(
+        {
+            "period": run * np.arange(len(rows))[:, None] + 1,
+            "product": np.array(panel.names),
+            **means,
+        }
+    )
 
 
 def _by_price(estimates: Estimates) -> pa.Table:
@@ -95,10 +121,23 @@ def _by_price(estimates: Estimates) -> pa.Table:
     for at, name in enumerate(panel.names):
         edges = np.quantile(panel.price[:, at], np.linspace(0, 1, _PRICE_BANDS + 1)[1:-1])
         band = np.unique(np.searchsorted(edges, panel.price[:, at]), return_inverse=True)[1]
-        price, sold, expected = (np.bincount(band, values[:, at]) / np.bincount(band) for values in series)
+        price, sold, expected = (
+            np.bincount(band, values[:, at]) / np.bincount(band) for values in series
+        )
         prices = np.where(np.arange(len(panel.names)) == at, price[:, None], panel.mean_price)
         controls = np.zeros((len(prices), *panel.controls.shape[1:]))
-        curve = estimates.units[at] * model.curve.factor(model.theta, model.curve.moves(prices), controls)[:, at]
-        sales = curve + sold - expected if model.curve.additive else curve * sold / np.maximum(expected, 1e-300)
-        parts.append(table({"product": name, "price": price, "sales": sales, "fitted": np.maximum(curve, 0.0)}))
+        curve = (
+            estimates.units[at]
+            * model.curve.factor(model.theta, model.curve.moves(prices), controls)[:, at]
+        )
+        sales = (
+            curve + sold - expected
+            if model.curve.additive
+            else curve * sold / np.maximum(expected, 1e-300)
+        )
+        parts.append(
+            table(
+                {"product": name, "price": price, "sales": sales, "fitted": np.maximum(curve, 0.0)}
+            )
+        )
     return pa.concat_tables(parts)

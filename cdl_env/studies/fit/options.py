@@ -21,7 +21,9 @@ def _margin(value: Any) -> float:
     percent = isinstance(value, str) and value.strip().endswith("%")
     share = number(value.strip()[:-1]) / 100 if percent else number(value)
     if not 0 < share <= 1:
-        raise ValueError(f"is (price − cost) / price, above 0 and at most 1, such as 0.3 or 30%, not {value!r}")
+        raise ValueError(
+            f"is (price − cost) / price, above 0 and at most 1, such as 0.3 or 30%, not {value!r}"
+        )
     return share
 
 
@@ -63,7 +65,9 @@ class Options(Section):
 
     def flag(self, role: str) -> str:
         """Return the option that names a role's columns. Revenue stands in for the price, or else for the quantity."""
-        return "revenue" if self.revenue and role == ("quantity" if self.price else "price") else role
+        return (
+            "revenue" if self.revenue and role == ("quantity" if self.price else "price") else role
+        )
 
     def columns(self, role: str) -> Sequence[str]:
         """Return the names that the user gave for a role's columns."""
@@ -72,6 +76,10 @@ class Options(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.revenue and ((self.price and self.quantity) or "revenue" in map(self.flag, self.logged)):
-            raise ValueError("revenue: gives the price or the quantity, so that one can be neither named nor --logged")
+        if self.revenue and (
+            (self.price and self.quantity) or "revenue" in map(self.flag, self.logged)
+        ):
+            raise ValueError(
+                "revenue: gives the price or the quantity, so that one can be neither named nor --logged"
+            )
         return self

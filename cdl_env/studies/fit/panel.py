@@ -51,7 +51,9 @@ class Panel:
     def counted(self) -> Bools:
         """The products that sell nothing at times, or so few whole units that their logarithm is biased."""
         whole = (self.quantity == np.round(self.quantity)).all(axis=0)
-        return (self.quantity == 0).any(axis=0) | (whole & (np.quantile(self.quantity, 0.1, axis=0) < 30))
+        return (self.quantity == 0).any(axis=0) | (
+            whole & (np.quantile(self.quantity, 0.1, axis=0) < 30)
+        )
 
     @cached_property
     def price_moves(self) -> Floats:
@@ -68,8 +70,15 @@ class Panel:
         for measure, prices in enumerate((self.price_moves, self.price / self.mean_price)):
             prices = prices - self.fit_levels(prices, equal)
             for product, controls in enumerate(self.controls.swapaxes(0, 1)):
-                others = np.hstack([np.delete(prices, product, axis=1), controls - self.fit_levels(controls, equal)])
-                weights = np.linalg.lstsq(others.T @ others, others.T @ prices[:, product], rcond=1e-12)[0]
+                others = np.hstack(
+                    [
+                        np.delete(prices, product, axis=1),
+                        controls - self.fit_levels(controls, equal),
+                    ]
+                )
+                weights = np.linalg.lstsq(
+                    others.T @ others, others.T @ prices[:, product], rcond=1e-12
+                )[0]
                 spreads[measure, product] = (prices[:, product] - others @ weights).std()
         return spreads.min(axis=0)
 
@@ -110,7 +119,9 @@ class Panel:
         """Return the level of each row at which ``factor`` adds up to the sales of each store, or period too."""
         levels = np.ones_like(factor)
         for summing, group in self._groups:
-            levels *= (summing @ self.quantity / np.maximum(summing @ (levels * factor), 1e-9))[group]
+            levels *= (summing @ self.quantity / np.maximum(summing @ (levels * factor), 1e-9))[
+                group
+            ]
         return levels
 
     def take(self, rows: Bools) -> "Panel":
@@ -121,7 +132,10 @@ class Panel:
     @cached_property
     def _sums(self) -> dict[str, sparse.csr_array]:
         ones, rows = np.ones(len(self.store)), np.arange(len(self.store))
-        return {name: sparse.csr_array((ones, (getattr(self, name), rows))) for name in ("store", "period")}
+        return {
+            name: sparse.csr_array((ones, (getattr(self, name), rows)))
+            for name in ("store", "period")
+        }
 
     @property
     def _groups(self) -> list[tuple[sparse.csr_array, Ints]]:

@@ -7,7 +7,9 @@ from collections.abc import Iterable
 def listed(names: Iterable[str], most: int = 12) -> str:
     """Names in quotes, with a count in place of those beyond ``most``."""
     quoted = [f"{name[:60]!r}" for name in names]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
+    return ", ".join(quoted[:most]) + (
+        f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    )
 
 
 def flag(option: str, *values: str) -> str:
@@ -16,7 +18,11 @@ def flag(option: str, *values: str) -> str:
     def word(value: str) -> str:
         if re.fullmatch(r"[\w.-]+", value):
             return value
-        return "'" + value.replace("'", "'\\''") + "'" if re.search(r'["$`\\!]', value) else f'"{value}"'
+        return (
+            "'" + value.replace("'", "'\\''") + "'"
+            if re.search(r'["$`\\!]', value)
+            else f'"{value}"'
+        )
 
     return " ".join(f"--{option} {word(value)}" for value in values)
 

@@ -37,7 +37,11 @@ class Case:
     def of_cell(cls, cell: Mapping[str, Any]) -> "Case":
         """The experiment behind a table's cell."""
         others = (
-            "none" if cell["learners"] == cell["firms"] else "every_period" if cell["table"] == 5 else "clairvoyant"
+            "none"
+            if cell["learners"] == cell["firms"]
+            else "every_period"
+            if cell["table"] == 5
+            else "clairvoyant"
         )
         return cls(cell["demand"], cell["firms"], cell["learners"], cell["noise"], others)
 
@@ -55,7 +59,10 @@ class Case:
         """The scenario, with any ``overrides`` as for ``load_scenario``."""
         linear = self.demand == "linear"
         preset = f"linear_{self.firms}" if linear and self.firms > 2 else self.demand
-        firms = [Firm("cdl") if seat < self.learners else _OTHERS[self.others] for seat in range(self.firms)]
+        firms = [
+            Firm("cdl") if seat < self.learners else _OTHERS[self.others]
+            for seat in range(self.firms)
+        ]
         own = {
             "name": f"{self.demand}_{self.firms}_{self.learners}_{self.noise}_{self.others}",
             "description": "",

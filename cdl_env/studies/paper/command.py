@@ -9,8 +9,12 @@ import typer
 
 from ...cli import common
 
-_TABLES = typer.Option("--table", metavar="1-5", min=1, max=5, help="Run only this table. May be repeated.")
-_FIGURES = typer.Option("--figure", metavar="1-5", min=1, max=5, help="Run only this figure. May be repeated.")
+_TABLES = typer.Option(
+    "--table", metavar="1-5", min=1, max=5, help="Run only this table. May be repeated."
+)
+_FIGURES = typer.Option(
+    "--figure", metavar="1-5", min=1, max=5, help="Run only this figure. May be repeated."
+)
 
 
 def command(
@@ -33,7 +37,9 @@ def command(
     with common.running(out):
         from .study import paper
 
-        chosen = common.given(markets=markets, seed=seed, tables=tables or None, figures=figures or None)
+        chosen = common.given(
+            markets=markets, seed=seed, tables=tables or None, figures=figures or None
+        )
         results = paper(**chosen, **common.execution(folder, workers, scheduler, fresh))
     common.present(results, as_json, out)
     if folder is not None and out is None:

@@ -15,21 +15,34 @@ _TERMS = (
 
 def build(results: Results) -> Page:
     """The verdict, then the paper's tables and figures in order, then the rates."""
-    summary, tables, figures = results.summary, results.settings["tables"], results.settings["figures"]
+    summary, tables, figures = (
+        results.summary,
+        results.settings["tables"],
+        results.settings["figures"],
+    )
     lead, judged = verdicts(summary)
     lead.append(
         f"Markets in each experiment: {summary['markets']:,}. Seed: {summary['seed']}. Measured values are means "
         "over markets ± their 95% interval."
     )
     picture = [agreement_figure(summary)] if tables else []
-    sections = [Section("Summary", [f"Published values are from {summary['source']}.", _TERMS, *picture, *judged])]
+    sections = [
+        Section(
+            "Summary",
+            [f"Published values are from {summary['source']}.", _TERMS, *picture, *judged],
+        )
+    ]
     # The whole paper would fill several screens, so the terminal shows the cells only of a selection.
     selection = len(tables) + len(figures) < 10
     for number in tables:
-        sections.append(Section(f"Table {number}", [comparison_table(number, summary["cells"], selection)]))
+        sections.append(
+            Section(f"Table {number}", [comparison_table(number, summary["cells"], selection)])
+        )
     for number in figures:
         quoted = [figure_1_table(summary["figure_1"], selection)] if number == 1 else []
         sections.append(Section(f"Figure {number}", [*figure_blocks(number, results), *quoted]))
     if summary["rates"]:
-        sections.append(Section("Rates", [*rate_tables(summary["rates"]), *growth_figures(results)]))
+        sections.append(
+            Section("Rates", [*rate_tables(summary["rates"]), *growth_figures(results)])
+        )
     return Page("Competitive Demand Learning: published and measured", lead, sections)

@@ -27,19 +27,38 @@ _ON_FIGURES = (
 def verdicts(summary: Entry) -> tuple[list[str], list[Table]]:
     """Judge each part of the tables and each claim about the figures. Return sentences that sum up, and tables."""
     if summary["markets"] < _FEWEST_MARKETS:
-        summary = json.loads(json.dumps(summary), object_hook=lambda entry: entry | {"ci95": [None, None]})
+        summary = json.loads(
+            json.dumps(summary), object_hook=lambda entry: entry | {"ci95": [None, None]}
+        )
     sentences, tables = [], []
     if parts := _marked(_parts(summary["cells"])):
         sentences.append(f"The tables have {len(parts)} parts. {_tally(parts, 'Reproduced')}")
-        columns = ["Part", "Reproduces", "Cells that agree", "Differ", "Unclear", "Median deviation"]
-        tables.append(Table("summary_tables", "The tables", columns, parts, _ON_TABLES, 2, terminal=True))
+        columns = [
+            "Part",
+            "Reproduces",
+            "Cells that agree",
+            "Differ",
+            "Unclear",
+            "Median deviation",
+        ]
+        tables.append(
+            Table("summary_tables", "The tables", columns, parts, _ON_TABLES, 2, terminal=True)
+        )
     if claims := _marked(_claims(summary)):
-        sentences.append(f"The paper makes {len(claims)} claims about the figures. {_tally(claims, 'Upheld')}")
+        sentences.append(
+            f"The paper makes {len(claims)} claims about the figures. {_tally(claims, 'Upheld')}"
+        )
         columns = ["The paper's claim", "Holds", "Measured"]
-        tables.append(Table("summary_figures", "The figures", columns, claims, _ON_FIGURES, 2, terminal=True))
+        tables.append(
+            Table("summary_figures", "The figures", columns, claims, _ON_FIGURES, 2, terminal=True)
+        )
     if numbers := sorted({str(cell["table"]) for cell in summary["cells"]} - {"5"}):
         score = summary["agreement"]
-        which = "Tables 1 to 4" if len(numbers) == 4 else f"Table{'s' * (len(numbers) > 1)} {listed(numbers)}"
+        which = (
+            "Tables 1 to 4"
+            if len(numbers) == 4
+            else f"Table{'s' * (len(numbers) > 1)} {listed(numbers)}"
+        )
         sentences.append(
             f"{score['within']} of the {score['cells']} means of {which} are within {TOLERANCE} of the published "
             f"value, and the median deviation is {score['median_deviation']:.1%}. Both figures include sampling error."
@@ -62,7 +81,9 @@ def _parts(cells: Sequence[Entry]) -> Iterator[list[str]]:
     """Each part of each table, whether it reproduces, and the counts of its cells."""
     parts: dict[str, list[Entry]] = {}
     for cell in cells:
-        whose = {1: f"{DEMAND[cell['demand']]} ", 5: f"{ROLE[cell['role']]}'s "}.get(cell["table"], "")
+        whose = {1: f"{DEMAND[cell['demand']]} ", 5: f"{ROLE[cell['role']]}'s "}.get(
+            cell["table"], ""
+        )
         parts.setdefault(f"Table {cell['table']}: {whose}{METRIC[cell['metric']]}", []).append(cell)
     for name, members in parts.items():
         score = agreement(members)
@@ -72,14 +93,19 @@ def _parts(cells: Sequence[Entry]) -> Iterator[list[str]]:
         elif 2 * sum(map(_needs_absolute_tolerance, members)) >= len(members):
             word = "loosely"
         else:
-            word = "mostly" if score["differ"] else "mostly or wholly" if score["unclear"] else "yes"
+            word = (
+                "mostly" if score["differ"] else "mostly or wholly" if score["unclear"] else "yes"
+            )
         counts = (str(score[key]) for key in ("agree", "differ", "unclear"))
         yield [name, word, *counts, f"{score['median_deviation']:.0%}"]
 
 
 def _needs_absolute_tolerance(cell: Entry) -> bool:
     value, relative = cell["published"], RELATIVE_TOLERANCE * cell["published"]
-    return bool(relative < tolerance(value)) and verdict(cell, value - relative, value + relative) != "yes"
+    return (
+        bool(relative < tolerance(value))
+        and verdict(cell, value - relative, value + relative) != "yes"
+    )
 
 
 def _claims(summary: Entry) -> Iterator[list[str]]:
@@ -87,12 +113,18 @@ def _claims(summary: Entry) -> Iterator[list[str]]:
     if figure := summary["figure_1"]:
         for metric, name in METRIC.items():
             values = [value for value in figure["values"] if value["metric"] == metric]
-            quoted, found = (sorted(value[key] for value in values) for key in ("published", "measured"))
+            quoted, found = (
+                sorted(value[key] for value in values) for key in ("published", "measured")
+            )
             claim = f"Figure 1: every firm's {name} is {quoted[0]:.1%} to {quoted[-1]:.1%}"
             worst = min(map(agrees, values), key=["no", "unclear", "yes"].index)
             yield [claim, worst, f"{found[0]:.1%} to {found[-1]:.1%}"]
         change = estimate(figure["gain"], "+.1%").replace("-", "−")
-        yield ["Figure 1: turning myopic costs firm 3 revenue", verdict(figure["gain"], -inf, 0), f"change {change}"]
+        yield [
+            "Figure 1: turning myopic costs firm 3 revenue",
+            verdict(figure["gain"], -inf, 0),
+            f"change {change}",
+        ]
     for rate in summary["rates"]:
         count = "F" if rate["figure"] == 2 else "F′"
         if rate["against"] == "periods":

@@ -21,7 +21,10 @@ _NOTES = {
     "paper's text says that their difference exceeds Table 4's, yet it prints about a tenth of it."
 }
 _RATES = {
-    "periods": ("the horizon T", f"over the tables' five horizons, T = {HORIZONS[0]:,} to {HORIZONS[-1]:,}"),
+    "periods": (
+        "the horizon T",
+        f"over the tables' five horizons, T = {HORIZONS[0]:,} to {HORIZONS[-1]:,}",
+    ),
     "learners": (
         "the number of learners",
         f"at T = {GROWTH_HORIZON:,}, over F = 2 to 5 for Figure 2 and F′ = 2 to 4 for Figure 4",
@@ -37,24 +40,44 @@ def comparison_table(number: int, cells: Sequence[Entry], terminal: bool) -> Tab
     for cell in (cell for cell in cells if cell["table"] == number):
         case = Case.of_cell(cell)
         learners = f"{'F' if case.others == 'none' else 'F′'} = {case.learners}"
-        which = {1: f"{DEMAND[case.demand]}, {noise(case)}", 5: ROLE[cell["role"]]}.get(number, learners)
+        which = {1: f"{DEMAND[case.demand]}, {noise(case)}", 5: ROLE[cell["role"]]}.get(
+            number, learners
+        )
         label = f"{METRIC[cell['metric']].capitalize()}, {which}"
         rows.setdefault(label, [label]).extend(_pair(cell, ".4f", spec))
-    columns, groups = ["Setting", *["Paper", "Measured"] * len(HORIZONS)], [f"T = {each:,}" for each in HORIZONS]
+    columns, groups = (
+        ["Setting", *["Paper", "Measured"] * len(HORIZONS)],
+        [f"T = {each:,}" for each in HORIZONS],
+    )
     note = _MARKED + _NOTES.get(number, "")
-    return Table(f"table_{number}", _CAPTIONS[number], columns, list(rows.values()), note, 1, terminal, groups)
+    return Table(
+        f"table_{number}",
+        _CAPTIONS[number],
+        columns,
+        list(rows.values()),
+        note,
+        1,
+        terminal,
+        groups,
+    )
 
 
 def _pair(entry: Entry, published_spec: str, spec: str) -> list[str]:
     """The cells of a published value and a measured one, which is marked if it clearly differs."""
     text = measured(entry, spec)
-    return [format(entry["published"], published_spec), Marked(text) if agrees(entry) == "no" else text]
+    return [
+        format(entry["published"], published_spec),
+        Marked(text) if agrees(entry) == "no" else text,
+    ]
 
 
 def figure_1_table(figure: Entry, terminal: bool) -> Table:
     """The values that the paper quotes for Figure 1."""
     rows = [
-        [f"{METRIC[value['metric']].capitalize()}, firm {value['firm'] + 1}", *_pair(value, ".1%", ".2%")]
+        [
+            f"{METRIC[value['metric']].capitalize()}, firm {value['firm'] + 1}",
+            *_pair(value, ".1%", ".2%"),
+        ]
         for value in figure["values"]
     ]
     note = (
@@ -70,10 +93,19 @@ def rate_tables(rates: Sequence[Entry]) -> Iterator[Table]:
     columns = ["Value", "Theorem", "Paper's tables", "Measured"]
     for against, (name, fitted) in _RATES.items():
         if rows := [
-            [subject(rate), signed(rate["theorem"], "g"), signed(rate["published"], "z.3f"), measured(rate, "z.3f")]
+            [
+                subject(rate),
+                signed(rate["theorem"], "g"),
+                signed(rate["published"], "z.3f"),
+                measured(rate, "z.3f"),
+            ]
             for rate in rates
             if rate["against"] == against
         ]:
             yield Table(
-                f"slopes_in_{against}", f"Log-log slope in {name}", columns, rows, f"Fitted {fitted}. {_BOUNDS}"
+                f"slopes_in_{against}",
+                f"Log-log slope in {name}",
+                columns,
+                rows,
+                f"Fitted {fitted}. {_BOUNDS}",
             )

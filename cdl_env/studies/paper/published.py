@@ -16,7 +16,14 @@ RELATIVE_TOLERANCE = 0.25
 ABSOLUTE_TOLERANCE = 0.0005
 
 _DATA = resources.files(__package__)
-_NUMBERS = {"table": int, "firms": int, "learners": int, "noise": float, "periods": int, "published": float}
+_NUMBERS = {
+    "table": int,
+    "firms": int,
+    "learners": int,
+    "noise": float,
+    "periods": int,
+    "published": float,
+}
 
 
 def published_cells() -> list[dict[str, Any]]:
@@ -29,11 +36,18 @@ def published_cells() -> list[dict[str, Any]]:
 def published_values() -> Mapping[tuple[Case, int, str, int], float]:
     """The values of the tables and of Figure 1, by case, seat, metric and horizon."""
     values = {
-        ((case := Case.of_cell(cell)), case.seats[cell["role"]], cell["metric"], cell["periods"]): cell["published"]
+        (
+            (case := Case.of_cell(cell)),
+            case.seats[cell["role"]],
+            cell["metric"],
+            cell["periods"],
+        ): cell["published"]
         for cell in published_cells()
     }
     for metric, quoted in published_text()["figure_1"].items():
-        values |= {(ONE_MYOPIC, seat, metric, HORIZONS[-1]): value for seat, value in enumerate(quoted)}
+        values |= {
+            (ONE_MYOPIC, seat, metric, HORIZONS[-1]): value for seat, value in enumerate(quoted)
+        }
     return values
 
 
@@ -70,7 +84,13 @@ def agreement(cells: Iterable[Entry]) -> dict[str, Any]:
     found = list(map(agrees, cells))
     return {
         "cells": len(cells),
-        "within": sum(abs(cell["measured"] - cell["published"]) <= tolerance(cell["published"]) for cell in cells),
+        "within": sum(
+            abs(cell["measured"] - cell["published"]) <= tolerance(cell["published"])
+            for cell in cells
+        ),
         "median_deviation": statistics.median(deviations) if cells else None,
-        **{name: found.count(word) for name, word in (("agree", "yes"), ("differ", "no"), ("unclear", "unclear"))},
+        **{
+            name: found.count(word)
+            for name, word in (("agree", "yes"), ("differ", "no"), ("unclear", "unclear"))
+        },
     }

@@ -28,7 +28,9 @@ Selection = int | Iterable[int] | None
 MARKETS = 100  # as in the paper
 _ALL = [1, 2, 3, 4, 5]
 _CURVES = (*METRICS, "price", "price_over_nash")
-_CHECKPOINTS = sorted({*range(100, HORIZONS[-1] + 1, 100), *np.rint(np.geomspace(100, 1000, 16)).astype(int).tolist()})
+_CHECKPOINTS = sorted(
+    {*range(100, HORIZONS[-1] + 1, 100), *np.rint(np.geomspace(100, 1000, 16)).astype(int).tolist()}
+)
 
 
 class PaperResult(Results):
@@ -70,10 +72,14 @@ def paper(
         tables = figures = _ALL
     tables, figures = checked("tables", _chosen, tables), checked("figures", _chosen, figures)
     if not tables and not figures:
-        raise InputError("tables, figures: nothing is chosen. Name one from 1 to 5, or leave both out to run all")
+        raise InputError(
+            "tables, figures: nothing is chosen. Name one from 1 to 5, or leave both out to run all"
+        )
     cells = [cell for cell in published_cells() if cell["table"] in tables]
     needed = [*map(Case.of_cell, cells), *[ONE_MYOPIC, ALL_COMPLY] * (1 in figures)]
-    needed += [case for figure in figures for sweep in PANELS.get(figure, ()) for case in sweep.cases]
+    needed += [
+        case for figure in figures for sweep in PANELS.get(figure, ()) for case in sweep.cases
+    ]
     scenarios = {case: case.scenario(markets=markets, seed=seed) for case in dict.fromkeys(needed)}
     first = scenarios[needed[0]]
     settings = {"markets": first.markets, "seed": first.seed, "tables": tables, "figures": figures}
@@ -85,7 +91,9 @@ def paper(
         curves = {case: interval(pool(arrays["curves"])) for case, arrays in played.items()}
         for cell in cells:
             case = Case.of_cell(cell)
-            cell |= _measured(curves[case], cell["metric"], cell["periods"], case.seats[cell["role"]])
+            cell |= _measured(
+                curves[case], cell["metric"], cell["periods"], case.seats[cell["role"]]
+            )
         rates = fit_rates(figures, played)
         summary = {
             "cells": cells,
@@ -102,20 +110,30 @@ def paper(
 
 
 def _chosen(numbers: Selection) -> list[int]:
-    listed = numbers if isinstance(numbers, Iterable) and not isinstance(numbers, str) else [numbers]
-    return [] if numbers is None else sorted({whole_number(number, 1, len(_ALL)) for number in listed})
+    listed = (
+        numbers if isinstance(numbers, Iterable) and not isinstance(numbers, str) else [numbers]
+    )
+    return (
+        [] if numbers is None else sorted({whole_number(number, 1, len(_ALL)) for number in listed})
+    )
 
 
 def _play(scenario: Scenario, ids: Ints, seats: Mapping[str, int]) -> Arrays:
     """One shard: the moments of every firm's curves, and each market's values for the paired comparisons."""
     played = simulate(scenario, ids, _CHECKPOINTS)
-    metrics = played.metrics | {"price_over_nash": played.metrics["price"] / played.market.nash_prices[:, None] - 1}
+    metrics = played.metrics | {
+        "price_over_nash": played.metrics["price"] / played.market.nash_prices[:, None] - 1
+    }
     horizons = np.searchsorted(_CHECKPOINTS, HORIZONS)
     return {
         "curves": np.stack([moments(metrics[name]) for name in _CURVES], axis=1)[None],
         "nash_price": moments(played.market.nash_prices)[None],
         "last_firm_revenue": metrics["profit"][:, -1, -1] / played.nash_profit[:, -1],
-        **{f"{role}/{name}": metrics[name][:, horizons, seat] for role, seat in seats.items() for name in METRICS},
+        **{
+            f"{role}/{name}": metrics[name][:, horizons, seat]
+            for role, seat in seats.items()
+            for name in METRICS
+        },
     }
 
 
@@ -130,7 +148,8 @@ def _figure_1(curves: Floats, played: Mapping[Case, Arrays]) -> dict[str, Any]:
     deviating, complying = (played[case]["last_firm_revenue"] for case in (ONE_MYOPIC, ALL_COMPLY))
     return {
         "values": [
-            {"firm": seat, "metric": metric, "published": published} | _measured(curves, metric, HORIZONS[-1], seat)
+            {"firm": seat, "metric": metric, "published": published}
+            | _measured(curves, metric, HORIZONS[-1], seat)
             for metric, quoted in published_text()["figure_1"].items()
             for seat, published in enumerate(quoted)
         ],
@@ -146,7 +165,9 @@ def _warnings(scenarios: Iterable[Scenario], markets: int) -> list[str]:
         f"With {markets:,} market{'s' * (markets > 1)}, where the paper has {MARKETS}, sampling error leaves many "
         "verdicts unclear, and moves the count of means within tolerance. Use --markets 1000 to settle nearly all."
     )
-    of_markets = [f"In {each.name}: {text}" for each in scenarios for text in market_warnings(each, MARKETS)]
+    of_markets = [
+        f"In {each.name}: {text}" for each in scenarios for text in market_warnings(each, MARKETS)
+    ]
     return [few] * (markets < MARKETS) + of_markets
 
 
@@ -157,8 +178,15 @@ def _flat(rows: list[dict[str, Any]]) -> pa.Table:
 
 
 def _curve_table(curves: Mapping[Case, Floats]) -> pa.Table:
-    keys = {"metric": np.array(_CURVES, object)[:, None, None], "period": np.array(_CHECKPOINTS)[:, None]}
+    keys = {
+        "metric": np.array(_CURVES, object)[:, None, None],
+        "period": np.array(_CHECKPOINTS)[:, None],
+    }
     return pa.concat_tables(
-        table(asdict(case) | keys | {"firm": np.arange(case.firms), "mean": mean, "ci95_low": low, "ci95_high": high})
+        table(
+            asdict(case)
+            | keys
+            | {"firm": np.arange(case.firms), "mean": mean, "ci95_low": low, "ci95_high": high}
+        )
         for case, (mean, low, high) in curves.items()
     )

@@ -18,18 +18,27 @@ _MOST_LINES = 7
 _LOGARITHMIC = ("revenue_loss", "regret", "revenue_difference", "nash_distance")
 
 
-def figures(results: Results, headings: Mapping[str, str], seasonal: bool) -> Iterator[str | Figure]:
+def figures(
+    results: Results, headings: Mapping[str, str], seasonal: bool
+) -> Iterator[str | Figure]:
     """The prices, each score in ``headings`` that has a value, and consumer surplus, all over time."""
     summary, tables = results.summary, results.tables
     legends = [firm_legend(seat, firm) for seat, firm in enumerate(summary["firms"][:_MOST_LINES])]
 
     def first_market(figure: Any) -> None:
         axes = figure.add_subplot(xscale="linear" if seasonal else "log")
-        rows = np.array([tables["first_market"][name].to_numpy() for name in ("firm", "period", "price", "nash_price")])
+        rows = np.array(
+            [
+                tables["first_market"][name].to_numpy()
+                for name in ("firm", "period", "price", "nash_price")
+            ]
+        )
         for seat, legend in enumerate(legends):
             _, period, price, nash = rows[:, rows[0] == seat]
             edges = np.append(period, period[-1] + 1).repeat(2)[1:-1]
-            axes.plot(edges, price.repeat(2), linewidth=1.2, label=literal(legend), **series_style(seat))
+            axes.plot(
+                edges, price.repeat(2), linewidth=1.2, label=literal(legend), **series_style(seat)
+            )
             benchmark(axes, edges, nash.repeat(2), seat)
         finish(axes, "Period", "Price in the first market")
 
@@ -38,10 +47,17 @@ def figures(results: Results, headings: Mapping[str, str], seasonal: bool) -> It
         for seat, legend in enumerate(legends):
             band(axes, *curve(tables["over_time"], metric=metric, firm=seat), seat, legend)
             if metric == "price":
-                benchmark(axes, [1, summary["periods"]], [summary["firms"][seat]["nash_price"]["mean"]] * 2, seat)
+                benchmark(
+                    axes,
+                    [1, summary["periods"]],
+                    [summary["firms"][seat]["nash_price"]["mean"]] * 2,
+                    seat,
+                )
         if metric in _LOGARITHMIC:
             log_limits([axes])
-        finish(axes, "Period", label, percent=metric in COLUMNS and COLUMNS[metric].spec.endswith("%"))
+        finish(
+            axes, "Period", label, percent=metric in COLUMNS and COLUMNS[metric].spec.endswith("%")
+        )
 
     def consumers(figure: Any) -> None:
         axes = figure.add_subplot(xscale="log")
@@ -57,8 +73,12 @@ def figures(results: Results, headings: Mapping[str, str], seasonal: bool) -> It
         draw = partial(over_time, "price", "Mean price over markets")
         yield Figure("prices", "Posted prices, as means over markets with 95% bands.", draw)
     for key in (*_LOGARITHMIC, "profit", "profit_gain"):
-        if (label := headings.get(key)) and any(firm[key]["mean"] is not None for firm in summary["firms"]):
-            yield Figure(key, f"{label} up to each period, with 95% bands.", partial(over_time, key, label))
+        if (label := headings.get(key)) and any(
+            firm[key]["mean"] is not None for firm in summary["firms"]
+        ):
+            yield Figure(
+                key, f"{label} up to each period, with 95% bands.", partial(over_time, key, label)
+            )
     if "consumers" in tables and summary["consumer_surplus_change"]["mean"] is not None:
         caption = "Customers' gain against the Nash prices, by the trapezoid rule, as a share of their spending there."
         yield Figure("consumer_surplus_change", caption, consumers)

@@ -21,7 +21,9 @@ def kept_periods(scenario: Scenario) -> Ints:
     if (stock := scenario.market.stock) is not None:
         first = max(periods - _SEASONS * stock.season, 0) + 1
         return np.unique(np.rint(np.linspace(first, periods, count)).astype(np.int64))
-    spread = np.concatenate([np.geomspace(1, periods, count // 4), np.linspace(1, periods, min(count, periods))])
+    spread = np.concatenate(
+        [np.geomspace(1, periods, count // 4), np.linspace(1, periods, min(count, periods))]
+    )
     return np.unique(np.rint(spread).astype(np.int64))
 
 
@@ -44,4 +46,6 @@ def nash_path(scenario: Scenario) -> Floats:
     if not market.moves:
         return market.nash_prices.repeat(len(passed), axis=0)
     path = MarketPath(market, scenario.periods)
-    return np.array([(block := path.block(t)).nash_prices[t - block.start, 0] for t in passed.tolist()])
+    return np.array(
+        [(block := path.block(t)).nash_prices[t - block.start, 0] for t in passed.tolist()]
+    )

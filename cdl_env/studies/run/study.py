@@ -128,7 +128,9 @@ def run(
     wanted = default_checkpoints(scenario.periods) if checkpoints is None else checkpoints
     periods = checked("checkpoints", _periods, wanted, scenario.periods)
     if full_path and scenario.markets * scenario.periods * len(scenario.firms) > MAX_PATH_ROWS:
-        raise InputError(f"full_path: markets × periods × firms is over {MAX_PATH_ROWS:,}. Use fewer markets")
+        raise InputError(
+            f"full_path: markets × periods × firms is over {MAX_PATH_ROWS:,}. Use fewer markets"
+        )
     arguments = {"checkpoints": periods, "full_path": full_path}
     written = scenario.to_dict()
     with open_study(out, workers, scheduler, progress, fresh) as study:
@@ -137,7 +139,9 @@ def run(
         (arrays,) = study.map([Job(_play, scenario, arguments)])
 
         finals, events = grouped(arrays, "final"), grouped(arrays, "events")
-        series = {name: interval(pool(shards)) for name, shards in grouped(arrays, "series").items()}
+        series = {
+            name: interval(pool(shards)) for name, shards in grouped(arrays, "series").items()
+        }
         series["profit_gain"] = ratio_interval(pool(arrays["profit_gain"]))
         estimates = {name: interval(moments(values)) for name, values in finals.items()}
         estimates |= {FINAL_NAMES.get(name, name): bounds[:, -1] for name, bounds in series.items()}
@@ -145,12 +149,19 @@ def run(
         surplus = interval(pool(arrays["consumers/moments"]))
         firms = [
             identity
-            | {name: Estimate.from_bounds(bounds[:, seat]).to_dict() for name, bounds in estimates.items()}
+            | {
+                name: Estimate.from_bounds(bounds[:, seat]).to_dict()
+                for name, bounds in estimates.items()
+            }
             | {"events": {name: int(counts[:, seat].sum()) for name, counts in events.items()}}
             for seat, identity in enumerate(_identities(scenario))
         ]
         null = [name for name, values in finals.items() if np.isnan(values).any()]
-        null += ["profit_gain"] if "nash_price" in null or np.isnan(estimates["profit_gain"][0]).any() else []
+        null += (
+            ["profit_gain"]
+            if "nash_price" in null or np.isnan(estimates["profit_gain"][0]).any()
+            else []
+        )
         null += ["consumer_surplus_change"] if np.isnan(arrays["consumers/final"]).any() else []
         warnings += play_warnings(scenario, arrays) + left_out_warnings(finals)
         warnings += _gain_warnings(scenario, estimates) + untrained_gain_warnings(scenario)
@@ -169,11 +180,15 @@ def run(
             "null_reasons": null_reasons(scenario, null, "nash_price" in null),
             "warnings": warnings,
         }
-        by_market = finals | events | {"consumer_surplus_change": arrays["consumers/final"][:, None]}
+        by_market = (
+            finals | events | {"consumer_surplus_change": arrays["consumers/final"][:, None]}
+        )
         tables = _tables(scenario, periods, series, by_market, grouped(arrays, "path"))
         tables["consumers"] = table({"period": periods, **dict(zip(_BOUNDS, surplus, strict=True))})
         first = {"period": kept_periods(scenario)[:, None], "firm": np.arange(len(firms))}
-        tables["first_market"] = table(first | {"price": arrays["first_market"][0], "nash_price": nash_path(scenario)})
+        tables["first_market"] = table(
+            first | {"price": arrays["first_market"][0], "nash_price": nash_path(scenario)}
+        )
         return RunResult.of(study.finish(summary, tables))
 
 
@@ -187,7 +202,9 @@ def _identities(scenario: Scenario) -> list[dict[str, Any]]:
             "agent": firm.name,
             "options": plain(firm.options),
             "label": firm.display_name,
-            "mechanism": next((group.mechanism.label for group in groups if group.members[seat]), None),
+            "mechanism": next(
+                (group.mechanism.label for group in groups if group.members[seat]), None
+            ),
             "clairvoyant": bool(agent.clairvoyant),
             "pretraining_periods": agent.pretraining_periods,
         }
@@ -197,8 +214,12 @@ def _identities(scenario: Scenario) -> list[dict[str, Any]]:
 
 def _gain_warnings(scenario: Scenario, estimates: dict[str, Floats]) -> list[str]:
     """Warn where profit gain is large only because it divides by nearly zero."""
-    nash, monopoly, gain = (estimates[name][0] for name in ("nash_profit", "monopoly_profit", "profit_gain"))
-    if not len(seats := np.flatnonzero((monopoly - nash < _LEAST_MONOPOLY_GAP * nash) & (np.abs(gain) > 1))):
+    nash, monopoly, gain = (
+        estimates[name][0] for name in ("nash_profit", "monopoly_profit", "profit_gain")
+    )
+    if not len(
+        seats := np.flatnonzero((monopoly - nash < _LEAST_MONOPOLY_GAP * nash) & (np.abs(gain) > 1))
+    ):
         return []
     return [
         f"Profit gain is unreliable for {firms_named(scenario, seats)}, because it divides by what joint monopoly adds "
@@ -219,41 +240,64 @@ def _play(scenario: Scenario, ids: Ints, checkpoints: list[int], full_path: bool
     first = FirstMarket(scenario) if ids[0] == 0 else None
     played = simulate(scenario, ids, checkpoints, full_path=full_path, watch=first)
     nash_profit, surplus = played.nash[1], played.market_metrics["consumer_surplus_change"]
-    gain = ratio_moments(played.metrics["profit"] - nash_profit, monopoly_gap(played.joint[1], nash_profit))
+    gain = ratio_moments(
+        played.metrics["profit"] - nash_profit, monopoly_gap(played.joint[1], nash_profit)
+    )
     monopoly_prices, monopoly_profit = played.monopoly()
     finals = {FINAL_NAMES.get(name, name): values[:, -1] for name, values in played.metrics.items()}
     finals |= {"nash_price": played.nash_prices, "monopoly_price": monopoly_prices}
     finals |= {"nash_profit": played.nash_profit, "monopoly_profit": monopoly_profit}
     groups: dict[str, Any] = {
-        "final": {name: values.copy() for name, values in finals.items()},  # a view would keep every checkpoint
+        "final": {
+            name: values.copy() for name, values in finals.items()
+        },  # a view would keep every checkpoint
         "series": {name: moments(values)[None] for name, values in played.metrics.items()},
         "consumers": {"final": surplus[:, -1].copy(), "moments": moments(surplus)[None]},
         "events": played.events,
         "path": played.path,
     }
     unwatched = np.empty((0, len(kept_periods(scenario)), len(scenario.firms)))
-    named = {f"{group}/{name}": values for group, members in groups.items() for name, values in members.items()}
+    named = {
+        f"{group}/{name}": values
+        for group, members in groups.items()
+        for name, values in members.items()
+    }
     return named | {
         **evidence(played),
         "profit_gain": gain[None],
         "first_market": unwatched if first is None else np.array([first.prices]),
-        "monopoly_on_limit": np.max(monopoly_prices >= played.market.max_price * (1 - 1e-7), axis=1),
+        "monopoly_on_limit": np.max(
+            monopoly_prices >= played.market.max_price * (1 - 1e-7), axis=1
+        ),
     }
 
 
 def _tables(
-    scenario: Scenario, checkpoints: list[int], series: dict[str, Floats], finals: Arrays, path: Arrays
+    scenario: Scenario,
+    checkpoints: list[int],
+    series: dict[str, Floats],
+    finals: Arrays,
+    path: Arrays,
 ) -> dict[str, pa.Table]:
     seats, markets = np.arange(len(scenario.firms)), np.arange(scenario.markets)[:, None]
     labels = np.array([firm.display_name for firm in scenario.firms], object)
-    who = {"firm": seats, "agent": labels} | ({"name": np.array(scenario.names, object)} if scenario.names else {})
+    who = {"firm": seats, "agent": labels} | (
+        {"name": np.array(scenario.names, object)} if scenario.names else {}
+    )
     bounds = dict(zip(_BOUNDS, np.stack(list(series.values()), axis=1), strict=True))
-    keys = {"metric": np.array(list(series), object)[:, None, None], "period": np.array(checkpoints)[:, None]}
+    keys = {
+        "metric": np.array(list(series), object)[:, None, None],
+        "period": np.array(checkpoints)[:, None],
+    }
     tables = {
         "over_time": table(keys | who | bounds),
-        "markets": table({"market": markets, **who, **finals}, last=("regret", "units", "consumer_surplus")),
+        "markets": table(
+            {"market": markets, **who, **finals}, last=("regret", "units", "consumer_surplus")
+        ),
     }
     if path:
         periods = np.arange(1, scenario.periods + 1)[:, None]
-        tables["path"] = table({"market": markets[:, None], "period": periods, "firm": seats, **path})
+        tables["path"] = table(
+            {"market": markets[:, None], "period": periods, "firm": seats, **path}
+        )
     return tables

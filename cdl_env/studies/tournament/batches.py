@@ -28,7 +28,10 @@ def play_field(
     """
     batches, count = _cut_into_batches(entries), len(entries)
     work = list(itertools.product(range(len(settings)), batches))
-    jobs = [_job(settings[at], *([entries[number] for number in side] for side in batch)) for at, batch in work]
+    jobs = [
+        _job(settings[at], *([entries[number] for number in side] for side in batch))
+        for at, batch in work
+    ]
     scores = [np.empty((setting.markets, count, count, 2, len(SCORES))) for setting in settings]
     totals = np.zeros((len(settings), count, len(TOTALS)))
     faults: dict[str, tuple[str, str]] = {}
@@ -50,7 +53,9 @@ def _cut_into_batches(entries: Sequence[Entry]) -> list[tuple[list[int], list[in
     alone = [
         at
         for at, entry in enumerate(entries)
-        if entry.enrolment != "none" or entry.remote or _most_rows([entry]) < len(entries) * _FEW_MARKETS
+        if entry.enrolment != "none"
+        or entry.remote
+        or _most_rows([entry]) < len(entries) * _FEW_MARKETS
     ]
     sides = [[at] for at in alone] + [[at for at in range(len(entries)) if at not in alone]]
 
@@ -68,10 +73,14 @@ def _cut_into_batches(entries: Sequence[Entry]) -> list[tuple[list[int], list[in
 def _job(setting: Scenario, first: Sequence[Entry], others: Sequence[Entry]) -> Job:
     """A batch in one setting, in shards that are within every entry's ``batch_limit``."""
     seats = len(first) * len(others) * len(setting.firms)
-    size = min(_BATCH_SEATS // seats, _most_rows(first) // len(others), _most_rows(others) // len(first))
+    size = min(
+        _BATCH_SEATS // seats, _most_rows(first) // len(others), _most_rows(others) // len(first)
+    )
     step = 1e-5 * (len(first) + len(others)) * len(setting.firms) + 1e-7 * seats * setting.markets
     arguments = {"first": first, "others": others}
-    return Job(play_pairings, setting, arguments, shard_size=max(size, 1), seconds=step * setting.periods)
+    return Job(
+        play_pairings, setting, arguments, shard_size=max(size, 1), seconds=step * setting.periods
+    )
 
 
 def _most_rows(entries: Sequence[Entry]) -> int:

@@ -22,9 +22,13 @@ def resample(count: int, seed: int) -> Floats:
     """
     if count < 2:
         return np.empty((0, count))
-    uniform = Stream(stream_keys(seed, np.arange(RESAMPLES), "bootstrap", 1)[:, 0]).uniform(count - 1)
+    uniform = Stream(stream_keys(seed, np.arange(RESAMPLES), "bootstrap", 1)[:, 0]).uniform(
+        count - 1
+    )
     drawn = (uniform * count).astype(int) + count * np.arange(RESAMPLES)[:, None]
-    return np.bincount(drawn.ravel(), minlength=RESAMPLES * count).reshape(RESAMPLES, count) / (count - 1)
+    return np.bincount(drawn.ravel(), minlength=RESAMPLES * count).reshape(RESAMPLES, count) / (
+        count - 1
+    )
 
 
 def resampled_mean(values: Floats, weights: Floats) -> Floats:

@@ -20,7 +20,9 @@ _RANK_BY = (
 def command(
     more: common.MoreAgents = None,
     agents: Annotated[list[str] | None, option("--agents", "AGENT...", _AGENTS)] = None,
-    add: Annotated[list[str] | None, option("--add", "AGENT...", "Add to the field: --add mine.py:Mine.")] = None,
+    add: Annotated[
+        list[str] | None, option("--add", "AGENT...", "Add to the field: --add mine.py:Mine.")
+    ] = None,
     suite: Annotated[str | None, option("--suite", "NAME", _SUITE)] = None,
     rank_by: Annotated[str | None, option("--rank-by", "METRIC", _RANK_BY)] = None,
     settings: common.With = None,
@@ -39,7 +41,9 @@ def command(
     """
     with common.running(out):
         if more and not (agents or add):
-            raise InputError(f"{more[0]!r}: put --agents before the whole field, or --add before additions to it")
+            raise InputError(
+                f"{more[0]!r}: put --agents before the whole field, or --add before additions to it"
+            )
         from .api import tournament
 
         results = tournament(

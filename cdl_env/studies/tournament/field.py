@@ -68,7 +68,9 @@ def load_field(
     if not 1 <= len(distinct) <= MAX_ENTRIES:
         raise InputError(f"agents: name from 1 to {MAX_ENTRIES} agents, such as cdl and lego")
     labels = numbered(entry.label for entry in distinct.values())
-    return [replace(entry, label=label) for entry, label in zip(distinct.values(), labels, strict=True)]
+    return [
+        replace(entry, label=label) for entry, label in zip(distinct.values(), labels, strict=True)
+    ]
 
 
 def _entry(value: AgentLike) -> Entry:
@@ -80,9 +82,15 @@ def _entry(value: AgentLike) -> Entry:
     try:
         agent = build_agent(firm)
     except InputError as error:
-        if error.__cause__ is None or isinstance(error.__cause__, InputError):  # a mistake in its options
+        if error.__cause__ is None or isinstance(
+            error.__cause__, InputError
+        ):  # a mistake in its options
             raise
-        return Entry(firm.display_name, player, fault=f"in its constructor raised {describe(error.__cause__)}")
+        return Entry(
+            firm.display_name,
+            player,
+            fault=f"in its constructor raised {describe(error.__cause__)}",
+        )
     mechanism = (mechanism or _PAPER_MECHANISM) if agent.enrolment == "learner" else None
     declared = bool(agent.clairvoyant), int(agent.pretraining_periods), agent.batch_limit
     caveat = str(agent.caveat or "") or None

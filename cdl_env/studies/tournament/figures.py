@@ -30,11 +30,24 @@ def ranking(standings: Sequence[Line], key: str, figure: Any) -> None:
     axes = figure.add_subplot()
     for rows, label, colour, look in (
         (~apart[order], "Starts from nothing", COLOURS[0], {"marker": "o"}),
-        (apart[order], "Clairvoyant (*) or pre-trained (+)", GREY, {"marker": "s", "markerfacecolor": "white"}),
+        (
+            apart[order],
+            "Clairvoyant (*) or pre-trained (+)",
+            GREY,
+            {"marker": "s", "markerfacecolor": "white"},
+        ),
     ):
         if rows.any():
             axes.hlines(places[rows], low[rows], high[rows], color=colour, linewidth=2)
-            axes.plot(mean[rows], places[rows], linestyle="none", markersize=4, color=colour, label=label, **look)
+            axes.plot(
+                mean[rows],
+                places[rows],
+                linestyle="none",
+                markersize=4,
+                color=colour,
+                label=label,
+                **look,
+            )
     if key in _AT_NASH:
         axes.axvline(_AT_NASH[key], color=GREY, linestyle=":", label="At Nash prices")
     elif (mean > 1e-4).all() and mean.max() > 10 * mean.min():
@@ -46,7 +59,13 @@ def ranking(standings: Sequence[Line], key: str, figure: Any) -> None:
 
 
 def heat_map_figure(
-    stem: str, caption: str, values: Floats, rows: Sequence[str], columns: Sequence[str], key: str, across: str
+    stem: str,
+    caption: str,
+    values: Floats,
+    rows: Sequence[str],
+    columns: Sequence[str],
+    key: str,
+    across: str,
 ) -> Figure:
     """A ``heat_map`` of a size that leaves room for its labels."""
     longest = min(max(map(len, columns)), _LONGEST)
@@ -54,7 +73,9 @@ def heat_map_figure(
     return Figure(stem, caption, partial(heat_map, values, rows, columns, key, across), size)
 
 
-def heat_map(values: Floats, rows: Sequence[str], columns: Sequence[str], key: str, across: str, figure: Any) -> None:
+def heat_map(
+    values: Floats, rows: Sequence[str], columns: Sequence[str], key: str, across: str, figure: Any
+) -> None:
     """A metric's values, ``[rows, columns]``, in colours that cover all of them."""
     shown = METRICS[key].factor * values
     axes = figure.add_subplot()
@@ -76,7 +97,9 @@ def heat_map(values: Floats, rows: Sequence[str], columns: Sequence[str], key: s
     axes.set(xlabel=across, ylabel="Agent")
     axes.grid(False)
     axes.spines[:].set_visible(False)
-    figure.colorbar(image, label=METRICS[key].heading, ticks=ticks, format="%g", aspect=35).minorticks_off()
+    figure.colorbar(
+        image, label=METRICS[key].heading, ticks=ticks, format="%g", aspect=35
+    ).minorticks_off()
 
 
 def _diverging(shown: Floats, key: str) -> tuple[Floats, dict[str, Any], Floats]:
@@ -85,8 +108,13 @@ def _diverging(shown: Floats, key: str) -> tuple[Floats, dict[str, Any], Floats]
 
     centre = _AT_NASH[key]
     reach = max(float(np.nanmax(np.abs(shown - centre))), 1.0)
-    stretch = (lambda x: np.arcsinh((x - centre) / _EVEN_WITHIN), lambda y: centre + _EVEN_WITHIN * np.sinh(y))
-    steps = np.array([step for step in (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000) if reach / 30 <= step <= reach])
+    stretch = (
+        lambda x: np.arcsinh((x - centre) / _EVEN_WITHIN),
+        lambda y: centre + _EVEN_WITHIN * np.sinh(y),
+    )
+    steps = np.array(
+        [step for step in (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000) if reach / 30 <= step <= reach]
+    )
     style = {"cmap": "RdBu" if METRICS[key].factor > 0 else "RdBu_r"}
     norm = FuncNorm(stretch, centre - reach, centre + reach)
     return shown, style | {"norm": norm}, centre + np.concatenate([-steps[::-1], [0], steps])

@@ -14,7 +14,9 @@ EQUAL = 1e-9  # scores that are nearer than this count as equal
 _MOST_SUPPORTS = 150_000
 
 
-def describe_game(payoffs: Floats, labels: Sequence[str], firms: int, unit: str = "relative_profit") -> dict[str, Any]:
+def describe_game(
+    payoffs: Floats, labels: Sequence[str], firms: int, unit: str = "relative_profit"
+) -> dict[str, Any]:
     """A game's equilibria, each with the share of resamples in which it holds, and the best replies.
 
     With more than two firms only lone deviations were played, which decide the symmetric pure equilibria alone.
@@ -23,10 +25,18 @@ def describe_game(payoffs: Floats, labels: Sequence[str], firms: int, unit: str 
     mean, draws = payoffs[0], payoffs[1:]
     equilibria: list[dict[str, Any]] = []
 
-    def add(kind: str, agents: Sequence[int], earned: Sequence[float], holds: Bools, **more: Any) -> None:
+    def add(
+        kind: str, agents: Sequence[int], earned: Sequence[float], holds: Bools, **more: Any
+    ) -> None:
         share = float(holds.mean()) if len(holds) else None
-        named = {"kind": kind, "agents": [labels[agent] for agent in agents], "probabilities": None} | more
-        profits = {"relative_profit": [None] * len(earned)} | {unit: [float(value) for value in earned]}
+        named = {
+            "kind": kind,
+            "agents": [labels[agent] for agent in agents],
+            "probabilities": None,
+        } | more
+        profits = {"relative_profit": [None] * len(earned)} | {
+            unit: [float(value) for value in earned]
+        }
         equilibria.append(named | profits | {"bootstrap_share": share})
 
     stable = pure_equilibria(draws)
@@ -39,11 +49,21 @@ def describe_game(payoffs: Floats, labels: Sequence[str], firms: int, unit: str 
     for mixture in mixtures:
         support = np.flatnonzero(mixture)
         holds = _indifferent(draws, np.tile(support, (len(draws), 1)))[1]
-        add("mixed", support.tolist(), list(mean[support] @ mixture), holds, probabilities=mixture[support].tolist())
+        add(
+            "mixed",
+            support.tolist(),
+            list(mean[support] @ mixture),
+            holds,
+            probabilities=mixture[support].tolist(),
+        )
     equilibria.sort(key=lambda found: (found["kind"] == "mixed", -(found["bootstrap_share"] or 0)))
     switches = np.where(np.eye(len(mean), dtype=bool), -np.inf, mean).argmax(axis=0)
     replies = [
-        {"opponent": labels[b], "best_reply": labels[a], "gain": estimate(payoffs[:, a, b] - payoffs[:, b, b])}
+        {
+            "opponent": labels[b],
+            "best_reply": labels[a],
+            "gain": estimate(payoffs[:, a, b] - payoffs[:, b, b]),
+        }
         for b, a in enumerate(switches)
         if a != b  # in a field of one there is nothing to switch to
     ]
@@ -75,7 +95,9 @@ def mixed_equilibria(payoffs: Floats) -> tuple[list[Floats], int]:
         if tried > _MOST_SUPPORTS:
             return found, size - 1
         supports = np.array(list(itertools.combinations(alive, size)))
-        mixtures, holds = _indifferent(np.broadcast_to(payoffs, (len(supports), count, count)), supports)
+        mixtures, holds = _indifferent(
+            np.broadcast_to(payoffs, (len(supports), count, count)), supports
+        )
         found += list(mixtures[holds])
     return found, count
 

@@ -12,12 +12,19 @@ Line = Mapping[str, Any]
 
 #: The metrics that are free of units, and not in the first table.
 OTHER_METRICS = "nash_distance", "profit_gain"
-_COLUMNS = {**METRICS, "seconds_per_decision": MetricColumn("time", -1, "ns per decision", 1e9, ",.0f")}
+_COLUMNS = {
+    **METRICS,
+    "seconds_per_decision": MetricColumn("time", -1, "ns per decision", 1e9, ",.0f"),
+}
 
 
 def name(line: Line) -> str:
     """The agent, marked * if it is clairvoyant, + if it is pre-trained, and † if it has a caveat."""
-    marks = "*" * line["clairvoyant"] + "+" * bool(line["pretraining_periods"]) + "†" * bool(line.get("caveat"))
+    marks = (
+        "*" * line["clairvoyant"]
+        + "+" * bool(line["pretraining_periods"])
+        + "†" * bool(line.get("caveat"))
+    )
     return line["agent"] + marks
 
 
@@ -28,7 +35,11 @@ def from_nothing(line: Line) -> bool:
 
 def defined(standings: Sequence[Line], keys: Iterable[str]) -> list[str]:
     """Those of the metrics that have a value for some agent."""
-    return [key for key in keys if any(key in line and line[key]["mean"] is not None for line in standings)]
+    return [
+        key
+        for key in keys
+        if any(key in line and line[key]["mean"] is not None for line in standings)
+    ]
 
 
 def profit_metric(standings: Sequence[Line]) -> str:
@@ -49,8 +60,12 @@ def in_shown_order(standings: Sequence[Line]) -> list[Line]:
 def cell(line: Line, key: str) -> str:
     """The mean ± half its interval, without the spaces that would take the leaderboard past 80 columns."""
     column = _COLUMNS[key]
-    mean, *ends = (None if x is None else column.factor * x for x in (line[key]["mean"], *line[key]["ci95"]))
-    return estimate({"mean": mean, "ci95": ends if column.factor > 0 else ends[::-1]}, column.spec).replace(" ", "")
+    mean, *ends = (
+        None if x is None else column.factor * x for x in (line[key]["mean"], *line[key]["ci95"])
+    )
+    return estimate(
+        {"mean": mean, "ci95": ends if column.factor > 0 else ends[::-1]}, column.spec
+    ).replace(" ", "")
 
 
 def cells(line: Line, keys: Iterable[str]) -> dict[str, str]:
@@ -75,23 +90,37 @@ def who_leads(standings: Sequence[Line], opening: str) -> str:
     )
 
 
-def headline_tables(standings: Sequence[Line], rank_by: str, stem: str, where: str, terminal: bool) -> list[Table]:
+def headline_tables(
+    standings: Sequence[Line], rank_by: str, stem: str, where: str, terminal: bool
+) -> list[Table]:
     """The ranking of the agents that start from nothing, and where the others would come in it."""
-    ranked, others = ([line for line in standings if from_nothing(line) == group] for group in (True, False))
+    ranked, others = (
+        [line for line in standings if from_nothing(line) == group] for group in (True, False)
+    )
     places = {line["agent"]: place for place, line in enumerate(ranked, start=1)}
     rows: list[dict[str, str]] = []
     apart = []
     for line in standings:
         agent, scores = {"Agent": name(line)}, cells(line, [*headline_metrics(standings), rank_by])
-        place, ties = str(len(rows) + 1), _as_ranges([places[other] for other in line["tied_with"] if other in places])
+        place, ties = (
+            str(len(rows) + 1),
+            _as_ranges([places[other] for other in line["tied_with"] if other in places]),
+        )
         if from_nothing(line):
             rows.append({"#": place} | agent | {"Ties": ties} | scores)
         else:
             apart.append(agent | ({"Would be #": place, "Ties": ties} if ranked else {}) | scores)
     table = partial(Table.of, text_columns=3 if ranked else 1, terminal=terminal)
-    notes = [f"Ranked by {METRICS[rank_by].noun}. {marks_explained(lines)}".strip() for lines in (ranked, others)]
-    first = table(f"leaderboard{stem}", f"Leaderboard{where}: agents that start from nothing", rows, notes[0])
-    second = table(f"set_apart{stem}", f"Set apart{where}: clairvoyant or pre-trained", apart, notes[1])
+    notes = [
+        f"Ranked by {METRICS[rank_by].noun}. {marks_explained(lines)}".strip()
+        for lines in (ranked, others)
+    ]
+    first = table(
+        f"leaderboard{stem}", f"Leaderboard{where}: agents that start from nothing", rows, notes[0]
+    )
+    second = table(
+        f"set_apart{stem}", f"Set apart{where}: clairvoyant or pre-trained", apart, notes[1]
+    )
     return [each for each in (first, second) if each.rows]
 
 
@@ -106,10 +135,14 @@ def further_table(standings: Sequence[Line], in_money: bool) -> Table:
 
 def marks_explained(lines: Sequence[Line]) -> str:
     """What the marks after these agents' names mean."""
-    notes = ["* Clairvoyant, that is, given the true demand."] * any(line["clairvoyant"] for line in lines)
+    notes = ["* Clairvoyant, that is, given the true demand."] * any(
+        line["clairvoyant"] for line in lines
+    )
     for line in lines:
         if line["pretraining_periods"]:
-            notes.append(f"+ {line['agent']} had {line['pretraining_periods']:,} periods of pre-training.")
+            notes.append(
+                f"+ {line['agent']} had {line['pretraining_periods']:,} periods of pre-training."
+            )
         if line.get("caveat"):
             notes.append(f"† {line['agent']}: {line['caveat'].rstrip('.')}.")
     return " ".join(notes)
@@ -117,5 +150,8 @@ def marks_explained(lines: Sequence[Line]) -> str:
 
 def _as_ranges(ranks: Sequence[int]) -> str:
     """Ascending ranks as ``2, 4-6``."""
-    runs = [[rank for _, rank in run] for _, run in itertools.groupby(enumerate(ranks), lambda at: at[1] - at[0])]
+    runs = [
+        [rank for _, rank in run]
+        for _, run in itertools.groupby(enumerate(ranks), lambda at: at[1] - at[0])
+    ]
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

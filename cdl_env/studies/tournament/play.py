@@ -26,7 +26,9 @@ SCORES = (
 TOTALS = ("seconds", "timed_decisions", "clipped", "decisions")
 
 
-def play_pairings(setting: Scenario, ids: Ints, first: Sequence[Entry], others: Sequence[Entry]) -> Arrays:
+def play_pairings(
+    setting: Scenario, ids: Ints, first: Sequence[Entry], others: Sequence[Entry]
+) -> Arrays:
     """Play each of ``first`` against each of ``others``. When an entry fails, the rest start again without it.
 
     Returns:
@@ -40,7 +42,9 @@ def play_pairings(setting: Scenario, ids: Ints, first: Sequence[Entry], others: 
     totals = np.zeros((1, len(first) + len(others), len(TOTALS)))
     faults: dict[str, str] = {}
     while True:
-        playing = [np.array([entry.label not in faults for entry in side]) for side in (first, others)]
+        playing = [
+            np.array([entry.label not in faults for entry in side]) for side in (first, others)
+        ]
         sides = [[entry for entry in side if entry.label not in faults] for side in (first, others)]
         if not all(sides):
             break
@@ -52,7 +56,11 @@ def play_pairings(setting: Scenario, ids: Ints, first: Sequence[Entry], others: 
         else:
             scores[np.ix_(np.arange(len(ids)), *playing)] = played
             break
-    return {"scores": scores, "totals": totals, "faults": np.array(list(faults.items()), str).reshape(-1, 2)}
+    return {
+        "scores": scores,
+        "totals": totals,
+        "faults": np.array(list(faults.items()), str).reshape(-1, 2),
+    }
 
 
 def _shared_seats(sides: Sequence[Sequence[Entry]], firms: int, markets: int) -> list[SharedSeat]:
@@ -65,7 +73,9 @@ def _shared_seats(sides: Sequence[Sequence[Entry]], firms: int, markets: int) ->
         truths: dict[str, Market] = {}
         kind = RemoteSeat if sides[side][0].remote else SharedSeat
         for _ in range(count):
-            players = [Player(entry, rows.take(at, side).ravel()) for at, entry in enumerate(sides[side])]
+            players = [
+                Player(entry, rows.take(at, side).ravel()) for at, entry in enumerate(sides[side])
+            ]
             seats.append(kind(players, every_period, truths))
     return seats
 
@@ -86,7 +96,9 @@ def _play(setting: Scenario, ids: Ints, seats: Sequence[SharedSeat]) -> tuple[Fl
                     player.seconds = 0.0
 
     first, others = len(seats[0].players), len(seats[1].players)
-    scenario = setting.model_copy(update={"firms": tuple(seat.players[0].entry.seated for seat in seats)})
+    scenario = setting.model_copy(
+        update={"firms": tuple(seat.players[0].entry.seated for seat in seats)}
+    )
     played = simulate(scenario, np.tile(ids, first * others), agents=seats, watch=restart_clocks)
 
     totals = np.zeros((first + others, len(TOTALS)))
@@ -95,7 +107,12 @@ def _play(setting: Scenario, ids: Ints, seats: Sequence[SharedSeat]) -> tuple[Fl
         platform_seconds = sum(runner.seconds / runner.group.members.sum() for runner in serving)
         for at, player in enumerate(seat.players, start=first if firm else 0):
             clipped, seconds = played.clipped[player.rows, firm], player.seconds + platform_seconds
-            totals[at] += seconds, len(clipped) * timed_periods, clipped.sum(), len(clipped) * setting.periods
+            totals[at] += (
+                seconds,
+                len(clipped) * timed_periods,
+                clipped.sum(),
+                len(clipped) * setting.periods,
+            )
     return np.moveaxis(_scores(played).reshape(first, others, len(ids), 2, -1), 2, 0), totals
 
 
@@ -103,7 +120,14 @@ def _scores(played: Simulation) -> Floats:
     """The first firm's scores and the mean of the others', ``[rows, side, SCORES]``."""
     values = {name: series[:, -1] for name, series in played.metrics.items()}
     profit, nash = values["profit"], played.nash_profit
-    values |= {"profit_per_period": profit, "relative_profit": ratio(profit, nash), "excess_profit": profit - nash}
-    values |= {name: np.broadcast_to(series, profit.shape) for name, series in played.market_metrics.items()}
+    values |= {
+        "profit_per_period": profit,
+        "relative_profit": ratio(profit, nash),
+        "excess_profit": profit - nash,
+    }
+    values |= {
+        name: np.broadcast_to(series, profit.shape)
+        for name, series in played.market_metrics.items()
+    }
     scores = np.stack([values[name] for name in SCORES], axis=2)
     return np.stack([scores[:, 0], scores[:, 1:].mean(axis=1)], axis=1)

@@ -30,20 +30,28 @@ class MetricColumn:
 METRICS = {
     "relative_profit": MetricColumn("profit", 1, "Profit, % of Nash", 100, ".1f"),
     "revenue_loss": MetricColumn("revenue loss", -1, "Revenue loss, %", 100, ".2f"),
-    "consumer_surplus_change": MetricColumn("what customers pay", 1, "Customers pay, % more", -100, "+.1f"),
+    "consumer_surplus_change": MetricColumn(
+        "what customers pay", 1, "Customers pay, % more", -100, "+.1f"
+    ),
     "nash_distance": MetricColumn("distance to Nash", -1, "Distance to Nash, %", 100, ".1f"),
     "profit_gain": MetricColumn("profit gain", 1, "Profit gain", 1, ".2f"),
     "regret": MetricColumn("regret", -1, "Regret", 1, ".4g"),
     MONEY: MetricColumn("profit per period", 1, "Profit per period", 1, ".4g"),
 }
-_SHORT = {"profit": "relative_profit", "loss": "revenue_loss", "customers": "consumer_surplus_change"}
+_SHORT = {
+    "profit": "relative_profit",
+    "loss": "revenue_loss",
+    "customers": "consumer_surplus_change",
+}
 
 
 def ranking_metric(rank_by: object) -> str:
     """The key of the metric that a user names."""
     name = str(rank_by).strip().lower().replace("-", "_").replace(" ", "_")
     if name not in METRICS and name not in _SHORT:
-        raise InputError(f"rank_by: cannot rank by {rank_by!r:.60}. {did_you_mean(name, [*METRICS, *_SHORT])}")
+        raise InputError(
+            f"rank_by: cannot rank by {rank_by!r:.60}. {did_you_mean(name, [*METRICS, *_SHORT])}"
+        )
     return _SHORT.get(name, name)
 
 

@@ -44,7 +44,9 @@ class SharedSeat(Agent):
             dictionary, so that an entry's Nash and monopoly prices are solved once.
     """
 
-    def __init__(self, players: Sequence[Player], every_period: bool, truths: dict[str, Market]) -> None:
+    def __init__(
+        self, players: Sequence[Player], every_period: bool, truths: dict[str, Market]
+    ) -> None:
         self.players, self._every_period, self._truths = players, every_period, truths
         self.enrolment = players[0].entry.enrolment
         self.clairvoyant = any(player.entry.clairvoyant for player in players)
@@ -53,21 +55,33 @@ class SharedSeat(Agent):
     @property
     def at_fault(self) -> Entry:
         """After an error in this seat, the entry that raised it or gave a price that is not a number."""
-        unusable = (player for player in self.players if not np.isfinite(self._prices[player.rows]).all())
+        unusable = (
+            player for player in self.players if not np.isfinite(self._prices[player.rows]).all()
+        )
         return (self._being_called or next(unusable, self.players[0])).entry
 
     def start(self, seat: Seat) -> None:
         self._prices = np.zeros(seat.markets)
         for player in self.players:
-            self._being_called, entry, rows = player, player.entry, np.arange(seat.markets)[player.rows]
+            self._being_called, entry, rows = (
+                player,
+                player.entry,
+                np.arange(seat.markets)[player.rows],
+            )
             if entry.clairvoyant and seat.truth is not None and entry.label not in self._truths:
                 self._truths[entry.label] = seat.truth.take(rows)
-            own: Any = {name: values[rows] for name, values in vars(seat).items() if isinstance(values, np.ndarray)}
+            own: Any = {
+                name: values[rows]
+                for name, values in vars(seat).items()
+                if isinstance(values, np.ndarray)
+            }
             random, truth = Stream(seat.random.keys[rows]), self._truths.get(entry.label)
             player.agent = build_agent(entry.seated)
             player.agent.seat = replace(seat, markets=len(rows), random=random, truth=truth, **own)
             player.agent.start(player.agent.seat)
-        self._learning = [player for player in self.players if type(player.agent).observe is not Agent.observe]
+        self._learning = [
+            player for player in self.players if type(player.agent).observe is not Agent.observe
+        ]
 
     def act(self, observation: Observation) -> ArrayLike:
         for player in self.players:
@@ -79,9 +93,13 @@ class SharedSeat(Agent):
                 try:
                     self._prices[player.rows] = price
                 except (TypeError, ValueError):
-                    raise ValueError(f"act must give one price per market, and gave {price!r:.60}") from None
+                    raise ValueError(
+                        f"act must give one price per market, and gave {price!r:.60}"
+                    ) from None
                 if not isinstance(hold, int | np.integer) or hold < 1:
-                    raise ValueError(f"hold must give one integer, at least 1, and gave {hold!r:.60}")
+                    raise ValueError(
+                        f"hold must give one integer, at least 1, and gave {hold!r:.60}"
+                    )
                 player.due = observation.period + int(hold)
         self._being_called = None
         return self._prices
@@ -92,7 +110,9 @@ class SharedSeat(Agent):
     def observe(self, outcome: Outcome) -> None:
         for player in self._learning:
             self._being_called, rows = player, player.rows
-            own = Outcome(outcome.periods, outcome.prices[rows], outcome.sales[rows], outcome.profit[rows])
+            own = Outcome(
+                outcome.periods, outcome.prices[rows], outcome.sales[rows], outcome.profit[rows]
+            )
             began = perf_counter()
             player.agent.observe(own)
             player.seconds += perf_counter() - began
@@ -119,7 +139,17 @@ class _OwnObservation(Observation):
         prices, sales, asked = whole.prices[rows], whole.sales[rows], whole.recommended[rows]
         fee, visibility = whole.fee[rows], whole.visibility[rows]
         rules = {name: values[rows] for name, values in whole.rules.items()}
-        own = cls(whole.period, prices, sales, asked, whole.signal, whole.periods_left, fee, visibility, rules)
+        own = cls(
+            whole.period,
+            prices,
+            sales,
+            asked,
+            whole.signal,
+            whole.periods_left,
+            fee,
+            visibility,
+            rules,
+        )
         own._rows = rows
         return own
 

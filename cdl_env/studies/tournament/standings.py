@@ -78,7 +78,10 @@ def standings(
     apart = (low > EQUAL) | (high < -EQUAL)
     leaderboard = [
         {"rank": rank, "agent": labels[a]}
-        | {"clairvoyant": entries[a].clairvoyant, "pretraining_periods": entries[a].pretraining_periods}
+        | {
+            "clairvoyant": entries[a].clairvoyant,
+            "pretraining_periods": entries[a].pretraining_periods,
+        }
         | {"group": groups[a], "group_rank": sum(groups[b] == groups[a] for b in order[:rank])}
         | {"caveat": entries[a].caveat}
         | {metric: estimate(values[:, a]) for metric, values in overall.items()}
@@ -93,14 +96,19 @@ def standings(
     ]
     games = []
     for firms in sorted({len(played.setting.firms) for played in results}):
-        payoffs = _over_settings([played for played in results if len(played.setting.firms) == firms], unit)
+        payoffs = _over_settings(
+            [played for played in results if len(played.setting.firms) == firms], unit
+        )
         games.append(describe_game(payoffs, labels, firms, unit))
     return {"leaderboard": leaderboard, "pairings": pairings, "games": games}
 
 
 def _over_settings(results: Sequence[SettingResults], metric: str) -> Floats:
     """A metric's resampled mean over some settings, ``[1 + resamples, agent, opponent]``."""
-    each = (played.resampled(metric, resample(played.setting.markets, played.setting.seed)) for played in results)
+    each = (
+        played.resampled(metric, resample(played.setting.markets, played.setting.seed))
+        for played in results
+    )
     return sum(each, np.zeros(())) / len(results)
 
 
@@ -113,18 +121,30 @@ def tables(
     labels = np.array([entry.label for entry in entries], object)
     settings = np.array([played.setting.name for played in results], object)[:, None, None]
     pairings = {metric: [played.mean(metric) for played in results] for metric in METRICS}
-    pairings["opponent_relative_profit"] = [played.against("relative_profit", 1).mean(axis=0) for played in results]
-    markets = {score: [played.against(score).mean(axis=2) for played in results] for score in SCORES}
+    pairings["opponent_relative_profit"] = [
+        played.against("relative_profit", 1).mean(axis=0) for played in results
+    ]
+    markets = {
+        score: [played.against(score).mean(axis=2) for played in results] for score in SCORES
+    }
     markets["headroom"] = [played.monopoly_gap[:, None] for played in results]
     numbers = np.arange(results[0].setting.markets)[:, None]
     keys = "rank", "agent", "clairvoyant", "pretraining_periods", "group", "group_rank"
     ranked = {key: [line[key] for line in leaderboard] for key in keys}
     for metric in (*METRICS, "seconds_per_decision"):
-        values = np.array([[line[metric]["mean"], *line[metric]["ci95"]] for line in leaderboard], float)
-        ranked |= dict(zip((metric, f"{metric}_ci95_low", f"{metric}_ci95_high"), values.T, strict=True))
+        values = np.array(
+            [[line[metric]["mean"], *line[metric]["ci95"]] for line in leaderboard], float
+        )
+        ranked |= dict(
+            zip((metric, f"{metric}_ci95_low", f"{metric}_ci95_high"), values.T, strict=True)
+        )
     last = "group", "regret", "consumer_surplus_change", MONEY
     return {
         "leaderboard": table(ranked, last),
-        "pairings": table({"setting": settings, "agent": labels[:, None], "opponent": labels, **pairings}, last),
-        "markets": table({"setting": settings, "market": numbers, "agent": labels, **markets}, last),
+        "pairings": table(
+            {"setting": settings, "agent": labels[:, None], "opponent": labels, **pairings}, last
+        ),
+        "markets": table(
+            {"setting": settings, "market": numbers, "agent": labels, **markets}, last
+        ),
     }

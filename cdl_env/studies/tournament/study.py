@@ -76,7 +76,10 @@ class TournamentResult(Results):
     def horizons(self) -> dict[int, list[Standing]]:
         """The leaderboard at each of the suite's horizons."""
         parts = self.summary.get("horizons") or [self.summary]
-        return {part["periods"]: [record(Standing, line) for line in part["leaderboard"]] for part in parts}
+        return {
+            part["periods"]: [record(Standing, line) for line in part["leaderboard"]]
+            for part in parts
+        }
 
     @property
     def forfeits(self) -> dict[str, str]:
@@ -100,40 +103,76 @@ def tournament_study(
     settings["settings"] = [{key: each[key] for key in _STORED_KEYS} for each in described]
     settings["agents"] = plain([replace(entry, caveat=None) for entry in field])
     # Against each opponent an entry fills the first seat once, and all the other seats once.
-    decisions = len(entries) * sum(markets * setting.periods * len(setting.firms) for setting in suite.settings)
+    decisions = len(entries) * sum(
+        markets * setting.periods * len(setting.firms) for setting in suite.settings
+    )
     firms = [entry.seated for entry in entries]
-    study.begin("tournament", settings, suite.settings, firms, decisions=[(firm, decisions) for firm in firms])
+    study.begin(
+        "tournament",
+        settings,
+        suite.settings,
+        firms,
+        decisions=[(firm, decisions) for firm in firms],
+    )
 
-    jobs = [Job(_monopoly_gaps, setting, shard_size=500, seconds=0.002 * markets) for setting in suite.settings]
+    jobs = [
+        Job(_monopoly_gaps, setting, shard_size=500, seconds=0.002 * markets)
+        for setting in suite.settings
+    ]
     monopoly_gaps = study.map(jobs, "Solving the markets")
     scores, totals, faults = play_field(study, suite.settings, entries)
     finished = [at for at, entry in enumerate(entries) if entry.label not in faults]
     entries = [entries[at] for at in finished]
     seconds, timed, clipped, given = np.moveaxis(totals[:, finished], 2, 0)
     results = [
-        SettingResults(setting, each.take(finished, 1).take(finished, 2), gaps["monopoly_gap"], times)
-        for setting, each, gaps, times in zip(suite.settings, scores, monopoly_gaps, seconds / timed, strict=True)
+        SettingResults(
+            setting, each.take(finished, 1).take(finished, 2), gaps["monopoly_gap"], times
+        )
+        for setting, each, gaps, times in zip(
+            suite.settings, scores, monopoly_gaps, seconds / timed, strict=True
+        )
     ]
 
     summary = _summary(suite, results, entries, rank_by)
-    summary["regret_basis"] = {setting.name: text for setting in suite.settings if (text := regret_basis(setting))}
+    summary["regret_basis"] = {
+        setting.name: text for setting in suite.settings if (text := regret_basis(setting))
+    }
     forfeits = {entry.label: (None, entry.fault) for entry in field if entry.fault} | faults
-    summary["forfeits"] = [{"agent": label, "setting": at, "reason": why} for label, (at, why) in forfeits.items()]
+    summary["forfeits"] = [
+        {"agent": label, "setting": at, "reason": why} for label, (at, why) in forfeits.items()
+    ]
     summary["warnings"] = _warnings(summary, suite) + _undefined_scores(summary, results, rank_by)
     for entry, share in zip(entries, (clipped / given).mean(axis=0), strict=True):
         summary["warnings"] += [clipping_warning(share, entry.label)] if share else []
-    return TournamentResult.of(study.finish(summary, tables(results, entries, summary["leaderboard"])))
+    return TournamentResult.of(
+        study.finish(summary, tables(results, entries, summary["leaderboard"]))
+    )
 
 
-def _summary(suite: Suite, results: Sequence[SettingResults], entries: Sequence[Entry], rank_by: str) -> dict[str, Any]:
+def _summary(
+    suite: Suite, results: Sequence[SettingResults], entries: Sequence[Entry], rank_by: str
+) -> dict[str, Any]:
     """The standings over the whole suite, and at each horizon if it has several."""
-    rank_by, unit = (_or_money(metric, results) if entries else metric for metric in (rank_by, "relative_profit"))
+    rank_by, unit = (
+        _or_money(metric, results) if entries else metric for metric in (rank_by, "relative_profit")
+    )
     ranked = partial(standings, entries=entries, seed=suite.seed, rank_by=rank_by, unit=unit)
     horizons = sorted({setting.periods for setting in suite.settings})
     several = horizons if len(horizons) > 1 else []
-    summary: dict[str, Any] = {"suite": suite.name, "markets": suite.settings[0].markets, "periods": horizons[-1]}
-    summary |= {"seed": suite.seed, "settings": [setting.name for setting in suite.settings], "rank_by": rank_by}
-    parts = [{"periods": t} | ranked([each for each in results if each.setting.periods == t]) for t in several]
+    summary: dict[str, Any] = {
+        "suite": suite.name,
+        "markets": suite.settings[0].markets,
+        "periods": horizons[-1],
+    }
+    summary |= {
+        "seed": suite.seed,
+        "settings": [setting.name for setting in suite.settings],
+        "rank_by": rank_by,
+    }
+    parts = [
+        {"periods": t} | ranked([each for each in results if each.setting.periods == t])
+        for t in several
+    ]
     return summary | ranked(results) | {"horizons": parts}
 
 
@@ -155,11 +194,17 @@ def _monopoly_gaps(setting: Scenario, ids: Ints) -> Arrays:
 
 def _firms_differ(setting: Scenario) -> bool:
     """Whether some parameter is given firm by firm, and not the same for all."""
-    lists = [value for key, value in setting.market.per_firm().items() if isinstance(value, tuple) and key != "gamma"]
+    lists = [
+        value
+        for key, value in setting.market.per_firm().items()
+        if isinstance(value, tuple) and key != "gamma"
+    ]
     return any(entry != value[0] for value in lists for entry in value)
 
 
-def _undefined_scores(summary: dict[str, Any], results: Sequence[SettingResults], rank_by: str) -> list[str]:
+def _undefined_scores(
+    summary: dict[str, Any], results: Sequence[SettingResults], rank_by: str
+) -> list[str]:
     """Say which scores are null, and why."""
     settings_of: dict[tuple[str, str], list[str]] = {}
     for played in results if summary["leaderboard"] else ():
@@ -189,18 +234,27 @@ def _warnings(summary: dict[str, Any], suite: Suite) -> list[str]:
         for forfeit in summary["forfeits"]
     ]
     if summary["markets"] * len(settings) < _FEW_MARKETS or summary["markets"] == 1:
-        warnings.append("There are too few markets for the intervals and ties to be trusted. Use more markets.")
+        warnings.append(
+            "There are too few markets for the intervals and ties to be trusted. Use more markets."
+        )
     if summary["rank_by"] in {"regret", MONEY} - {suite.rank_by} and len(settings) > 1:
-        warnings.append("This ranking is in money, so the suite's largest markets decide it. Rank by revenue_loss.")
+        warnings.append(
+            "This ranking is in money, so the suite's largest markets decide it. Rank by revenue_loss."
+        )
     if any(len(setting.firms) > 2 and _firms_differ(setting) for setting in settings):
         warnings.append(
             "With more than two firms only the first seat is scored, and these firms differ. List first the firm that "
             "you care about, or use cdl compare, which takes the mean over seats."
         )
     if not suite.published:  # the manual says what the published suites break
-        first: dict[str, str] = {}  # keyed by the warning's last sentence, its remedy, so that each kind appears once
+        first: dict[
+            str, str
+        ] = {}  # keyed by the warning's last sentence, its remedy, so that each kind appears once
         for setting in settings:
             for warning in market_warnings(setting):
-                first.setdefault(warning.rpartition(". ")[2], f"In {setting.name}: " * (len(settings) > 1) + warning)
+                first.setdefault(
+                    warning.rpartition(". ")[2],
+                    f"In {setting.name}: " * (len(settings) > 1) + warning,
+                )
         warnings += first.values()
     return warnings

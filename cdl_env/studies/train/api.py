@@ -103,25 +103,38 @@ def train(
     if isinstance(scenario, str) and scenario in SUITE_NAMES:
         suite = scenario
     flags = {"independent": independent, "enrolled": enrolled, "choose_report": choose_report}
-    flags = {name: checked(name, flag, value) for name, value in (flags | {"fixed_market": fixed_market}).items()}
+    flags = {
+        name: checked(name, flag, value)
+        for name, value in (flags | {"fixed_market": fixed_market}).items()
+    }
     if suite is None:
         across, source, field = None, {}, []
         market, chosen = reserve_seats(scenario, seats, rivals, **overrides)
     else:
         _check_suite_options(flags | {"seats": seats not in (0, "0", [0])}, observe, price_grid)
-        across, source, field = load_suite(suite, **overrides), {"suite": suite, **overrides}, _suite_rivals(rivals)
+        across, source, field = (
+            load_suite(suite, **overrides),
+            {"suite": suite, **overrides},
+            _suite_rivals(rivals),
+        )
         market, chosen = reserve_seats(longest_setting(across), 0)
 
     season = season_length(market)
-    algorithms = choose_algorithms(algo, len(chosen), independent, discount, hyperparameters or {}, season > 0)
+    algorithms = choose_algorithms(
+        algo, len(chosen), independent, discount, hyperparameters or {}, season > 0
+    )
     names, continuous = [each.name for each in algorithms], []
     if price_grid is None and "dqn" in names:
         price_grid = _dqn_grid(market)
         continuous = [seat for seat, name in zip(chosen, names, strict=False) if name != "dqn"]
     elif price_grid is not None and (unfit := [name for name in names if name in ("sac", "td3")]):
-        raise InputError(f"price_grid: {unfit[0]} needs continuous prices. Leave it out, or use ppo, a2c or dqn")
+        raise InputError(
+            f"price_grid: {unfit[0]} needs continuous prices. Leave it out, or use ppo, a2c or dqn"
+        )
     interface = Interface.of(market, history, True, 1.0, price_grid, choose_report, observe)
-    options = {name: getattr(interface, name) for name in ("history", "price_grid", "choose_report")}
+    options = {
+        name: getattr(interface, name) for name in ("history", "price_grid", "choose_report")
+    }
     options["enrolled"] = flags["enrolled"] or flags["choose_report"]
     if observe is not None:
         options["observe"] = interface.observe
@@ -134,22 +147,30 @@ def train(
         chosen,
         flags["fixed_market"],
         _count("num_markets", num_markets, usual_markets, most_markets),
-        _count("episode_periods", episode_periods, _usual_episode(market.periods, season), MAX_PERIODS),
+        _count(
+            "episode_periods", episode_periods, _usual_episode(market.periods, season), MAX_PERIODS
+        ),
         options,
         continuous,
         across,
         source,
         field,
     )
-    with warnings.catch_warnings(action="ignore", category=MarketWarning):  # the results warn of the scored markets
+    with warnings.catch_warnings(
+        action="ignore", category=MarketWarning
+    ):  # the results warn of the scored markets
         config.check()
     trainings = _count("seeds", seeds, 1, _MOST_SEEDS)
     with open_study(out, workers, scheduler, progress, fresh) as study:
         _announce_long_scoring(config)
         if seeds is None:
-            return train_study(study, config, workers=workers, scheduler=scheduler, progress=progress)
+            return train_study(
+                study, config, workers=workers, scheduler=scheduler, progress=progress
+            )
         first = (across or market).seed
-        return seeds_study(study, {seed: config.with_seed(seed) for seed in range(first, first + trainings)})
+        return seeds_study(
+            study, {seed: config.with_seed(seed) for seed in range(first, first + trainings)}
+        )
 
 
 def _count(name: str, given: int | None, usual: int, most: int) -> int:
@@ -178,9 +199,13 @@ def _check_suite_options(given: Mapping[str, bool], observe: Any, price_grid: An
             "a scenario"
         )
     if observe is not None:
-        raise InputError("observe: a suite's policy has fixed inputs. Leave observe out, or train on a scenario")
+        raise InputError(
+            "observe: a suite's policy has fixed inputs. Leave observe out, or train on a scenario"
+        )
     if np.ndim(price_grid):
-        raise InputError("price_grid: a suite's price ranges vary. Give a number of evenly spaced prices")
+        raise InputError(
+            "price_grid: a suite's price ranges vary. Give a number of evenly spaced prices"
+        )
 
 
 def _suite_rivals(rivals: Any) -> list[Firm]:

@@ -91,7 +91,10 @@ class TrainingConfig:
 
     def env(self, sales_scale: float = 1.0) -> BatchedEnv:
         """Create the markets to train in."""
-        options: dict[str, Any] = self.options | {"sales_scale": sales_scale, "periods": self.episode_periods}
+        options: dict[str, Any] = self.options | {
+            "sales_scale": sales_scale,
+            "periods": self.episode_periods,
+        }
         return BatchedEnv(self.scenario, self.num_markets, self.seats, **options)
 
     def scenario_with(self, firms: Sequence[Firm], **overrides: Any) -> Scenario:
@@ -102,28 +105,58 @@ class TrainingConfig:
 
     def policies(self, path: str, name_algorithm: bool = True) -> list[Firm]:
         """The trained seats' agents. Each has the label that the scenario gives its seat, or else its algorithm's."""
-        labels = ({"label": each.name} if name_algorithm else {} for each in itertools.cycle(self.algorithms))
+        labels = (
+            {"label": each.name} if name_algorithm else {}
+            for each in itertools.cycle(self.algorithms)
+        )
         firms = (self.scenario.firms[seat] for seat in self.seats)
-        return [Firm("sb3", path=path, **{**label, **firm.options}) for firm, label in zip(firms, labels, strict=False)]
+        return [
+            Firm("sb3", path=path, **{**label, **firm.options})
+            for firm, label in zip(firms, labels, strict=False)
+        ]
 
     def settings(self, policy: str = ".") -> dict[str, Any]:
         """Everything that decides the results. ``policy`` is the policy's path, relative to the study's folder."""
-        names = ("algo", "steps", "seats", "independent", "fixed_market", "num_markets", "episode_periods", "options")
+        names = (
+            "algo",
+            "steps",
+            "seats",
+            "independent",
+            "fixed_market",
+            "num_markets",
+            "episode_periods",
+            "options",
+        )
         settings = {name: getattr(self, name) for name in names}
         for name in ("discount", "hyperparameters"):
             by_algorithm = {each.name: getattr(each, name) for each in self.algorithms}
-            settings[name] = by_algorithm.get(self.algo, by_algorithm)  # by name only where the algorithms differ
+            settings[name] = by_algorithm.get(
+                self.algo, by_algorithm
+            )  # by name only where the algorithms differ
         if self.suite:
             played = [setting.to_dict() for setting in self.scenarios]
-            return settings | {"suite": self.suite.name, "settings": played, "rivals": plain(self.rivals)}
+            return settings | {
+                "suite": self.suite.name,
+                "settings": played,
+                "rivals": plain(self.rivals),
+            }
         settings |= {"continuous_seats": self.continuous_seats} if self.continuous_seats else {}
-        return {"scenario": self.scenario_with(self.policies(policy, name_algorithm=False)).to_dict()} | settings
+        return {
+            "scenario": self.scenario_with(self.policies(policy, name_algorithm=False)).to_dict()
+        } | settings
 
     def periods_played(self) -> tuple[int, int]:
         """Roughly how many periods the training plays, its learning curve included, and how many the scoring does."""
-        training = (self.training_periods + (CURVE_POINTS + 1) * self.episode_periods) * len(self.scenarios)
-        copies, runs = (len(self.rivals), _TOURNAMENT_COST) if self.suite else (1, 2 if self.self_play else 1)
-        scoring = sum(each.periods * math.ceil(each.markets * copies / _MARKETS_A_CALL) for each in self.scenarios)
+        training = (self.training_periods + (CURVE_POINTS + 1) * self.episode_periods) * len(
+            self.scenarios
+        )
+        copies, runs = (
+            (len(self.rivals), _TOURNAMENT_COST) if self.suite else (1, 2 if self.self_play else 1)
+        )
+        scoring = sum(
+            each.periods * math.ceil(each.markets * copies / _MARKETS_A_CALL)
+            for each in self.scenarios
+        )
         return training, runs * scoring
 
     def most_decisions(self) -> int:
@@ -139,7 +172,10 @@ class TrainingConfig:
         """Refuse a training that cannot start, would learn nothing, or needs too much memory."""
         fields, transitions = len(self.env().observation_space.low), 0
         for each in self.algorithms:
-            transitions += each.hyperparameters.get("buffer_size") or each.hyperparameters["n_steps"] * self.rows
+            transitions += (
+                each.hyperparameters.get("buffer_size")
+                or each.hyperparameters["n_steps"] * self.rows
+            )
             if self.steps <= (start := each.hyperparameters.get("learning_starts", 0)):
                 raise InputError(
                     f"steps: {each.name} starts to learn only after {start:,}. Give more, or lower learning_starts"
@@ -178,6 +214,14 @@ def warm_up_periods(scenario: Scenario) -> int:
 
 def _periods_to_see_changes(scenario: Scenario) -> int:
     changes = scenario.market.changes or ()
-    steps = [change.step.at + 1 for change in changes if change.step and change.step.at < scenario.periods]
-    seasons = [min(math.ceil(change.season.period), scenario.periods) for change in changes if change.season]
+    steps = [
+        change.step.at + 1
+        for change in changes
+        if change.step and change.step.at < scenario.periods
+    ]
+    seasons = [
+        min(math.ceil(change.season.period), scenario.periods)
+        for change in changes
+        if change.season
+    ]
     return max([min(season_length(scenario), scenario.periods), *steps, *seasons])

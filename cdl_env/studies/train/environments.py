@@ -45,7 +45,9 @@ class ScenarioEnv:
     def __init__(self, config: TrainingConfig) -> None:
         sales_scale, self._mean, self._spread = _measure_units(config.env())
         self._config, self._env = config, config.env(sales_scale)
-        self._env.actions = Actions(self._env.interface, self._env.enrolments, config.continuous_seats)
+        self._env.actions = Actions(
+            self._env.interface, self._env.enrolments, config.continuous_seats
+        )
 
     def spaces(self, seat: int) -> tuple[Space[Any], Space[Any]]:
         """A seat's observation and action spaces."""
@@ -69,11 +71,16 @@ class ScenarioEnv:
 
     def score(self, agent: Callable[[int], Agent]) -> dict[str, Floats]:
         """Measure the learning curve's metrics. ``agent(k)`` creates the agent of the k-th trained seat."""
-        played, names = _simulate(self._env, agent, CURVE_MARKETS), ("profit", "revenue_loss", "mean_price")
+        played, names = (
+            _simulate(self._env, agent, CURVE_MARKETS),
+            ("profit", "revenue_loss", "mean_price"),
+        )
         scores = {name: played.metrics[name][:, -1, self._env.seats] for name in names}
         if self._config.self_play:
             nash = played.nash_profit
-            scores["profit_gain"] = ratio_values(scores["profit"] - nash, monopoly_gap(played.monopoly()[1], nash))
+            scores["profit_gain"] = ratio_values(
+                scores["profit"] - nash, monopoly_gap(played.monopoly()[1], nash)
+            )
         return scores
 
 
@@ -90,10 +97,17 @@ class SuiteEnv:
             [_measure_units(self._setting_env(index, 0, seat)) for seat in _distinct_seats(setting)]
             for index, setting in enumerate(settings)
         ]
-        sales_scale = float(np.exp(np.log([seat[0] for setting in self._units for seat in setting]).mean()))
-        warm_up = sum(warm_up_periods(each) * len(seats) for each, seats in zip(settings, self._units, strict=True))
+        sales_scale = float(
+            np.exp(np.log([seat[0] for setting in self._units for seat in setting]).mean())
+        )
+        warm_up = sum(
+            warm_up_periods(each) * len(seats)
+            for each, seats in zip(settings, self._units, strict=True)
+        )
         history, grid = config.options["history"], config.options["price_grid"]
-        rules = any({"stock", "reprice_every"} & set(setting.market.rule_keys) for setting in settings)
+        rules = any(
+            {"stock", "reprice_every"} & set(setting.market.rule_keys) for setting in settings
+        )
         self._setup = PortableSetup(
             config.episode_periods, history, sales_scale, grid, warm_up * config.num_markets, rules
         )
@@ -112,15 +126,24 @@ class SuiteEnv:
         self._envs = self.envs(episode)
         for env in self._envs:
             _reset(env, episode)
-        units = (seats[env.seats[0] % len(seats)] for seats, env in zip(self._units, self._envs, strict=True))
-        self._mean, self._spread = np.repeat([found[1:] for found in units], self._config.num_markets, 0).swapaxes(0, 1)
+        units = (
+            seats[env.seats[0] % len(seats)]
+            for seats, env in zip(self._units, self._envs, strict=True)
+        )
+        self._mean, self._spread = np.repeat(
+            [found[1:] for found in units], self._config.num_markets, 0
+        ).swapaxes(0, 1)
         self._views = [self._setup.view(env.engine.seat(env.seats[0])) for env in self._envs]
         return self._vectors()
 
     def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats, Bools]:
         parts = zip(self._envs, self._views, np.split(actions[0], len(self._envs)), strict=True)
-        profit = np.concatenate([env.step([view.decode(chosen)[0]])[1] for env, view, chosen in parts])
-        ended = np.repeat([[env.engine.season_ended] for env in self._envs], self._config.num_markets, 0)
+        profit = np.concatenate(
+            [env.step([view.decode(chosen)[0]])[1] for env, view, chosen in parts]
+        )
+        ended = np.repeat(
+            [[env.engine.season_ended] for env in self._envs], self._config.num_markets, 0
+        )
         return self._vectors(), (profit - self._mean) / self._spread, ended
 
     def score(self, agent: Callable[[int], Agent]) -> dict[str, Floats]:
@@ -134,15 +157,24 @@ class SuiteEnv:
     def _setting_env(self, index: int, episode: int, seat: int | None = None) -> BatchedEnv:
         """Create one setting's markets, unscaled. The rival and the seat rotate from episode to episode."""
         config = self._config
-        setting, (rounds, rival) = config.scenarios[index], divmod(episode + index, len(config.rivals))
+        setting, (rounds, rival) = (
+            config.scenarios[index],
+            divmod(episode + index, len(config.rivals)),
+        )
         if seat is None:  # a stride of two reaches all the seats within two rounds
             seat = (rounds + 2 * rival) % len(setting.firms)
-        options: dict[str, Any] = {"rivals": config.rivals[rival], "periods": config.episode_periods, "scaled": False}
+        options: dict[str, Any] = {
+            "rivals": config.rivals[rival],
+            "periods": config.episode_periods,
+            "scaled": False,
+        }
         return BatchedEnv(setting, config.num_markets, seat, **options)
 
     def _vectors(self) -> Vectors:
         pairs = zip(self._envs, self._views, strict=True)
-        return np.concatenate([view.vectors(env.engine.observation(*env.seats)) for env, view in pairs])[:, None]
+        return np.concatenate(
+            [view.vectors(env.engine.observation(*env.seats)) for env, view in pairs]
+        )[:, None]
 
 
 def _distinct_seats(setting: Scenario) -> list[int | None]:
@@ -160,8 +192,12 @@ def _simulate(env: BatchedEnv, agent: Callable[[int], Agent], markets: int) -> S
     agents = build_agents(env.scenario)
     for row, seat in enumerate(env.seats):
         agents[seat] = agent(row)
-    with listening(lambda fraction: None):  # a progress bar shows the training, and not this episode
-        return simulate(env.scenario, MAX_MARKETS + np.arange(markets), agents=agents)  # no run has these markets
+    with listening(
+        lambda fraction: None
+    ):  # a progress bar shows the training, and not this episode
+        return simulate(
+            env.scenario, MAX_MARKETS + np.arange(markets), agents=agents
+        )  # no run has these markets
 
 
 def _measure_units(env: BatchedEnv) -> tuple[float, Floats, Floats]:
@@ -181,4 +217,8 @@ def _measure_units(env: BatchedEnv) -> tuple[float, Floats, Floats]:
     sales, profit = (np.concatenate([info[name] for info in seen]) for name in ("sales", "profit"))
     sales_scale = float(np.clip(np.sqrt(np.mean(sales**2)), 1e-15, 1e15)) if sales.any() else 1.0
     spread = profit.std(axis=0)
-    return sales_scale, profit.mean(axis=0), np.where(spread > 0, spread, env.profit_units * sales_scale)
+    return (
+        sales_scale,
+        profit.mean(axis=0),
+        np.where(spread > 0, spread, env.profit_units * sales_scale),
+    )

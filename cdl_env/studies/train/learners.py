@@ -33,7 +33,9 @@ class Learner(ABC):
         """Choose actions, with exploration. ``first`` says whether this period begins an episode or a season."""
 
     @abstractmethod
-    def learn(self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: Bools) -> None:
+    def learn(
+        self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: Bools
+    ) -> None:
         """Record what those actions led to, and update the networks when it is time.
 
         Args:
@@ -56,7 +58,9 @@ class _OnPolicy(Learner):
         self._pending = vectors, actions, first, values, log_probs
         return actions.clip(space.low, space.high) if isinstance(space, Box) else actions
 
-    def learn(self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: Bools) -> None:
+    def learn(
+        self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: Bools
+    ) -> None:
         model, buffer = self.model, self.model.rollout_buffer
         self._count()
         if truncated:
@@ -77,13 +81,19 @@ class _OffPolicy(Learner):
     def act(self, vectors: Vectors, first: Bools) -> NDArray[Any]:
         model = self.model
         model._last_obs = vectors
-        actions, self._stored = model._sample_action(model.learning_starts, model.action_noise, model.n_envs)
+        actions, self._stored = model._sample_action(
+            model.learning_starts, model.action_noise, model.n_envs
+        )
         return actions
 
-    def learn(self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: Bools) -> None:
+    def learn(
+        self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: Bools
+    ) -> None:
         model, rows = self.model, len(vectors)
         self._count()
-        model.replay_buffer.add(model._last_obs, vectors, self._stored, rewards, terminated, [{}] * rows)
+        model.replay_buffer.add(
+            model._last_obs, vectors, self._stored, rewards, terminated, [{}] * rows
+        )
         model._on_step()
         due = model.num_timesteps // rows % model.train_freq.frequency == 0
         if due and model.num_timesteps > model.learning_starts:

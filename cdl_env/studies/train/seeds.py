@@ -29,7 +29,17 @@ from .study import TrainResult, begin, train_study, training_files
 
 # PyTorch's random generator is global, and a Dask worker may run several tasks in one process.
 _ONE_AT_A_TIME = threading.Lock()
-_SUITE_KEYS = ("suite", "markets", "periods", "seed", "settings", "rank_by", "algo", "steps", "warnings")
+_SUITE_KEYS = (
+    "suite",
+    "markets",
+    "periods",
+    "seed",
+    "settings",
+    "rank_by",
+    "algo",
+    "steps",
+    "warnings",
+)
 
 
 def policies_by_seed(folder: Path) -> list[Firm]:
@@ -37,7 +47,10 @@ def policies_by_seed(folder: Path) -> list[Firm]:
     manifest = read_json(folder / MANIFEST) if (folder / MANIFEST).is_file() else {}
     if manifest.get("kind") != "train" or "seeds" not in manifest.get("settings", {}):
         return []
-    return [Firm("sb3", path=str(folder / f"seed_{seed}")) for seed in read_results(folder).summary["seeds"]]
+    return [
+        Firm("sb3", path=str(folder / f"seed_{seed}"))
+        for seed in read_results(folder).summary["seeds"]
+    ]
 
 
 def seeds_study(study: Study, trainings: dict[int, TrainingConfig]) -> TrainResult:
@@ -46,24 +59,36 @@ def seeds_study(study: Study, trainings: dict[int, TrainingConfig]) -> TrainResu
     seeds, first = list(trainings), next(iter(trainings.values()))
     begin(study, first, first.settings(f"seed_{seeds[0]}") | {"seeds": seeds}, _seed_files)
     seconds = 5 + 1e-3 * first.periods_played()[0]
-    jobs = [Job(_train_seed, each.scenario, {"config": each}, range(1), 1, seconds) for each in trainings.values()]
+    jobs = [
+        Job(_train_seed, each.scenario, {"config": each}, range(1), 1, seconds)
+        for each in trainings.values()
+    ]
     folders = [study.out / f"seed_{seed}" for seed in seeds]
     for folder, files in zip(folders, study.map(jobs, "Training"), strict=True):
         for name, contents in files.items():
             with atomic(folder / name) as path:
                 path.write_bytes(contents.tobytes())
     results = [read_results(folder) for folder in folders]
-    return TrainResult.of(study.finish(_summary(results) | {"seeds": seeds}, _tables(results, seeds)))
+    return TrainResult.of(
+        study.finish(_summary(results) | {"seeds": seeds}, _tables(results, seeds))
+    )
 
 
 def _train_seed(scenario: Scenario, ids: Ints, config: TrainingConfig) -> Arrays:
     """Return the files of one seed's folder, as arrays of bytes. The pooled results repeat its warnings."""
-    with _ONE_AT_A_TIME, TemporaryDirectory() as name, warnings.catch_warnings(action="ignore", category=MarketWarning):
+    with (
+        _ONE_AT_A_TIME,
+        TemporaryDirectory() as name,
+        warnings.catch_warnings(action="ignore", category=MarketWarning),
+    ):
         folder = Path(name)
         with Study(folder, workers=1) as study:
             train_study(study, config, workers=1)
         files = [file for file in folder.rglob("[!.]*") if file.is_file()]
-        return {file.relative_to(folder).as_posix(): np.frombuffer(file.read_bytes(), np.uint8) for file in files}
+        return {
+            file.relative_to(folder).as_posix(): np.frombuffer(file.read_bytes(), np.uint8)
+            for file in files
+        }
 
 
 def _seed_files(folder: Path) -> list[Path]:
@@ -71,7 +96,12 @@ def _seed_files(folder: Path) -> list[Path]:
     return [
         file
         for seed in folder.glob("seed_*/")
-        for file in (*result_files(seed), *training_files(seed), seed / MANIFEST, seed / "scenario.toml")
+        for file in (
+            *result_files(seed),
+            *training_files(seed),
+            seed / MANIFEST,
+            seed / "scenario.toml",
+        )
     ]
 
 
@@ -83,7 +113,9 @@ def _summary(results: Sequence[Stored]) -> dict[str, Any]:
             lines.setdefault(line["agent"], []).append(line)
         ranked = sorted(lines.values(), key=lambda seeds: np.mean([line["rank"] for line in seeds]))
         pooled = _pooled([{key: summary[key] for key in _SUITE_KEYS} for summary in summaries])
-        pooled["leaderboard"] = [_pooled(seeds) | {"rank": rank} for rank, seeds in enumerate(ranked, 1)]
+        pooled["leaderboard"] = [
+            _pooled(seeds) | {"rank": rank} for rank, seeds in enumerate(ranked, 1)
+        ]
     else:
         pooled = _pooled(summaries)
     # Seeds tend to repeat a warning with other numbers. The first of each kind stands for the rest.
@@ -103,14 +135,23 @@ def _pooled(values: Sequence[Any], key: str = "") -> Any:
     if isinstance(first, dict) and "ci95" in first:
         return first | Estimate.of(np.array([each["mean"] for each in values], float)).to_dict()
     if isinstance(first, dict):
-        return {name: _pooled([each[name] for each in values if name in each], name) for name in first}
-    return [_pooled(items) for items in zip(*values, strict=True)] if isinstance(first, list) else first
+        return {
+            name: _pooled([each[name] for each in values if name in each], name) for name in first
+        }
+    return (
+        [_pooled(items) for items in zip(*values, strict=True)]
+        if isinstance(first, list)
+        else first
+    )
 
 
 def _tables(results: Sequence[Stored], seeds: Sequence[int]) -> dict[str, pa.Table]:
     """Stack the seeds' tables with a column ``seed``. Only the learning curve is pooled."""
     curves = zip(*(each.tables["learning_curve"].to_pylist() for each in results), strict=True)
-    pooled = [points[0] | curve_point(np.array([each["mean"] for each in points], float)) for points in curves]
+    pooled = [
+        points[0] | curve_point(np.array([each["mean"] for each in points], float))
+        for points in curves
+    ]
     tables = {
         name: pa.concat_tables(
             [

@@ -51,7 +51,9 @@ class TrainResult(RunResult):
     def leaderboard(self) -> list[Standing]:
         """Across a suite, the standings of the policy and its rivals."""
         if "suite" not in self.summary:
-            raise AttributeError("a policy trained on one scenario has no leaderboard. Read firms and cdl_firms")
+            raise AttributeError(
+                "a policy trained on one scenario has no leaderboard. Read firms and cdl_firms"
+            )
         return TournamentResult.of(self).leaderboard
 
     def _seats(self, key: str) -> list[FirmResult]:
@@ -63,11 +65,16 @@ class TrainResult(RunResult):
 
 
 def begin(
-    study: Study, config: TrainingConfig, settings: dict[str, Any], files: Callable[[Path], Iterable[Path]]
+    study: Study,
+    config: TrainingConfig,
+    settings: dict[str, Any],
+    files: Callable[[Path], Iterable[Path]],
 ) -> None:
     """Begin a training study, which writes these ``files`` in its folder."""
     times = len(settings.get("seeds", [None]))
-    decisions = [(firm, times * config.most_decisions()) for firm in config.rivals or config.scenario.firms]
+    decisions = [
+        (firm, times * config.most_decisions()) for firm in config.rivals or config.scenario.firms
+    ]
     study.begin("train", settings, config.scenarios, config.rivals, files, decisions)
 
 
@@ -84,16 +91,24 @@ def train_study(study: Study, config: TrainingConfig, **where: Any) -> TrainResu
 
     with warnings.catch_warnings(action="ignore", category=MarketWarning):
         if config.suite:
-            ranked = tournament([*config.policies(str(folder)), *config.rivals], **config.suite_source, **where)
+            ranked = tournament(
+                [*config.policies(str(folder)), *config.rivals], **config.suite_source, **where
+            )
             summary, tables = ranked.summary, ranked.tables
         else:
             summary, tables = _score_scenario(config, folder, **where)
     summary = summary | {"algo": config.algo, "steps": config.training_periods * config.rows}
-    summary["warnings"] = [text.replace(str(folder), "DIR") for text in summary["warnings"]] + config.warnings()
-    return TrainResult.of(study.finish(summary, tables | {"learning_curve": pa.Table.from_pylist(curve)}))
+    summary["warnings"] = [
+        text.replace(str(folder), "DIR") for text in summary["warnings"]
+    ] + config.warnings()
+    return TrainResult.of(
+        study.finish(summary, tables | {"learning_curve": pa.Table.from_pylist(curve)})
+    )
 
 
-def _score_scenario(config: TrainingConfig, folder: Path, **where: Any) -> tuple[dict[str, Any], dict[str, pa.Table]]:
+def _score_scenario(
+    config: TrainingConfig, folder: Path, **where: Any
+) -> tuple[dict[str, Any], dict[str, pa.Table]]:
     """Run the scenario with the policy, with ``cdl`` in its place, and in self-play with the untrained networks."""
 
     def run_policy(path: str) -> RunResult:
@@ -103,23 +118,34 @@ def _score_scenario(config: TrainingConfig, folder: Path, **where: Any) -> tuple
         return result
 
     platform = {"mechanism": "cdl"} if config.scenario.platform.mechanism == "none" else {}
-    trained, compliant = run_policy("."), run(config.scenario_with([Firm("cdl")], **platform), **where)
+    trained, compliant = (
+        run_policy("."),
+        run(config.scenario_with([Firm("cdl")], **platform), **where),
+    )
     ours, theirs = _by_market(trained, "profit"), _by_market(compliant, "profit")
     summary = trained.summary | {
         "seats": config.seats,
         "independent": config.independent,
         "cdl_firms": compliant.summary["firms"],
         "cdl_consumer_surplus_change": compliant.summary["consumer_surplus_change"],
-        "gain_over_cdl": [{"firm": seat} | _ratio((ours - theirs)[:, seat], theirs[:, seat]) for seat in config.seats],
+        "gain_over_cdl": [
+            {"firm": seat} | _ratio((ours - theirs)[:, seat], theirs[:, seat])
+            for seat in config.seats
+        ],
     }
     if config.self_play:
         untrained = run_policy(_UNTRAINED)
-        summary |= {"profit_gain": _profit_gain(trained), "untrained_profit_gain": _profit_gain(untrained)}
+        summary |= {
+            "profit_gain": _profit_gain(trained),
+            "untrained_profit_gain": _profit_gain(untrained),
+        }
         summary["untrained_firms"] = untrained.summary["firms"]
     return summary, trained.tables
 
 
-def _train(config: TrainingConfig, study: Study, folder: Path) -> tuple[list[dict[str, Any]], float]:
+def _train(
+    config: TrainingConfig, study: Study, folder: Path
+) -> tuple[list[dict[str, Any]], float]:
     """Train and save the policy. Return the learning curve, and the share of the training that a checkpoint held."""
     from .trainer import Trainer
 
@@ -129,7 +155,11 @@ def _train(config: TrainingConfig, study: Study, folder: Path) -> tuple[list[dic
         bar.show(done)
         report_progress(done)  # for the bar over all the seeds, if this is one of several
 
-    with own_randomness(), one_thread(), warnings.catch_warnings(action="ignore", category=MarketWarning):
+    with (
+        own_randomness(),
+        one_thread(),
+        warnings.catch_warnings(action="ignore", category=MarketWarning),
+    ):
         trainer = Trainer(config, folder / _CHECKPOINT, study)
         resumed = trainer.state.periods / config.training_periods
         with closing(bar):
@@ -166,7 +196,8 @@ def _finished_curve(config: TrainingConfig, folder: Path) -> list[dict[str, Any]
 def _profit_gain(result: RunResult) -> dict[str, Any]:
     """The firms' total profit, with Nash at 0 and joint monopoly at 1."""
     profit, nash, monopoly = (
-        _by_market(result, name).sum(axis=1) for name in ("profit", "nash_profit", "monopoly_profit")
+        _by_market(result, name).sum(axis=1)
+        for name in ("profit", "nash_profit", "monopoly_profit")
     )
     return _ratio(profit - nash, monopoly_gap(monopoly, nash))
 

@@ -42,16 +42,24 @@ class Trainer:
         self._config, self._checkpoint, self._study = config, checkpoint, study
         self._env = SuiteEnv(config) if config.suite else ScenarioEnv(config)
         seats = range(len(config.seats))
-        self._groups = [slice(row, row + 1) for row in seats] if config.independent else [slice(None)]
-        learners = [Learner.of(model, config.training_periods * config.rows) for model in self._new_models()]
+        self._groups = (
+            [slice(row, row + 1) for row in seats] if config.independent else [slice(None)]
+        )
+        learners = [
+            Learner.of(model, config.training_periods * config.rows) for model in self._new_models()
+        ]
         self.state = (self._resumed() if study.resumes else None) or State(learners)
 
     def _new_models(self) -> list[Any]:
         """Build the models as they are before training. This reseeds the global random generators."""
         config, models = self._config, []
-        for index, (algorithm, group) in enumerate(zip(config.algorithms, self._groups, strict=True)):
+        for index, (algorithm, group) in enumerate(
+            zip(config.algorithms, self._groups, strict=True)
+        ):
             seed = int(np.random.SeedSequence([config.scenario.seed, index]).generate_state(1)[0])
-            models.append(algorithm.build(self._env.spaces(config.seats[group][0]), config.rows, seed))
+            models.append(
+                algorithm.build(self._env.spaces(config.seats[group][0]), config.rows, seed)
+            )
         return models
 
     @property
@@ -60,7 +68,11 @@ class Trainer:
 
     def write(self, folder: Path, trained: bool = True) -> None:
         """Save the policies as they are, or as they were before training."""
-        steps, models = (self.state.periods * self._config.rows, self._models) if trained else (0, self._new_models())
+        steps, models = (
+            (self.state.periods * self._config.rows, self._models)
+            if trained
+            else (0, self._new_models())
+        )
         write_policy(folder, self._env.setup(steps), models)
 
     def run(self, progress: Callable[[float], None]) -> None:
@@ -70,12 +82,19 @@ class Trainer:
             self._evaluate()
         while state.periods < config.training_periods:
             self._episode(progress)
-            if time.monotonic() - saved >= CHECKPOINT_SECONDS or state.periods == config.training_periods:
+            if (
+                time.monotonic() - saved >= CHECKPOINT_SECONDS
+                or state.periods == config.training_periods
+            ):
                 self._save()
                 saved = time.monotonic()
 
     def _episode(self, progress: Callable[[float], None]) -> None:
-        state, length, total = self.state, self._config.episode_periods, self._config.training_periods
+        state, length, total = (
+            self.state,
+            self._config.episode_periods,
+            self._config.training_periods,
+        )
         pairs = list(zip(state.learners, self._groups, strict=True))
         vectors = self._env.reset(state.periods // length)
         starts = np.ones(vectors.shape[:2], bool)
@@ -84,10 +103,15 @@ class Trainer:
                 actions = []
                 for learner, group in pairs:
                     chosen = learner.act(_rows(vectors[:, group]), starts[:, group].ravel())
-                    actions += list(chosen.reshape(len(vectors), -1, *chosen.shape[1:]).swapaxes(0, 1))
+                    actions += list(
+                        chosen.reshape(len(vectors), -1, *chosen.shape[1:]).swapaxes(0, 1)
+                    )
                 vectors, rewards, starts = self._env.step(actions)
                 for learner, group in pairs:
-                    earned, ended = rewards[:, group].astype(np.float32).ravel(), starts[:, group].ravel()
+                    earned, ended = (
+                        rewards[:, group].astype(np.float32).ravel(),
+                        starts[:, group].ravel(),
+                    )
                     learner.learn(_rows(vectors[:, group]), earned, period == length - 1, ended)
             except ValueError:
                 self._check_finite()
@@ -98,18 +122,28 @@ class Trainer:
             progress(state.periods / total)
 
     def _check_finite(self) -> None:
-        if not all(weights.isfinite().all() for model in self._models for weights in model.policy.parameters()):
-            raise InputError("hyperparameters.learning_rate: training diverged. Lower it, and use a new folder")
+        if not all(
+            weights.isfinite().all()
+            for model in self._models
+            for weights in model.policy.parameters()
+        ):
+            raise InputError(
+                "hyperparameters.learning_rate: training diverged. Lower it, and use a new folder"
+            )
 
     def _evaluate(self) -> None:
         """Add a point to the curve: one episode without exploration, always in the same unseen markets."""
         self._check_finite()
         config, steps = self._config, self.state.periods * self._config.rows
         setup, players = self._env.setup(steps), [ModelPlayer(model) for model in self._models]
-        scores = self._env.score(lambda row: Function(players[row if config.independent else 0], setup))
+        scores = self._env.score(
+            lambda row: Function(players[row if config.independent else 0], setup)
+        )
         for metric, values in scores.items():
             for row, seat in enumerate(config.seats):
-                self.state.curve.append({"metric": metric, "steps": steps, "firm": seat} | curve_point(values[:, row]))
+                self.state.curve.append(
+                    {"metric": metric, "steps": steps, "firm": seat} | curve_point(values[:, row])
+                )
 
     def _save(self) -> None:
         self.state.random = random_state()

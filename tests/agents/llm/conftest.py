@@ -17,7 +17,9 @@ class Handler(BaseHTTPRequestHandler):
         request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         with self.server.lock:
             self.server.requests.append(request)
-            self.server.headers.append({name.lower(): value for name, value in self.headers.items()})
+            self.server.headers.append(
+                {name.lower(): value for name, value in self.headers.items()}
+            )
             number = len(self.server.requests)
         reply = self.server.script(number, request["messages"][0]["content"])
         status, body = reply if isinstance(reply, tuple) else (200, self.server.completion(reply))
@@ -53,8 +55,15 @@ class Server(ThreadingHTTPServer):
         return cdl_env.Firm("llm", **{"model": "scripted", "base_url": self.url, **options})
 
     def completion(self, text, finish_reason="stop"):
-        choice = {"index": 0, "message": {"role": "assistant", "content": text}, "finish_reason": finish_reason}
-        return {"choices": [choice], "usage": {"prompt_tokens": 10, "completion_tokens": 3, "total_tokens": 13}}
+        choice = {
+            "index": 0,
+            "message": {"role": "assistant", "content": text},
+            "finish_reason": finish_reason,
+        }
+        return {
+            "choices": [choice],
+            "usage": {"prompt_tokens": 10, "completion_tokens": 3, "total_tokens": 13},
+        }
 
 
 @pytest.fixture

@@ -12,8 +12,21 @@ def price(answer, prompt="", cut_off=False, limits=(0, 6)):
 @pytest.mark.parametrize(
     "line",
     [
-        *("PRICE: 1.75", "price:1.75", " Price : $1.75 \n\n", "**PRICE: 1.75**", "**Price:** €1,75", "PRICE: 1,75 €"),
-        *("__PRICE__: **£1.75**.", "`PRICE: 1.75`", "```\nPRICE: 1.75\n```", "## PRICE: ₹ 1.750", "PRICE: 1,750"),
+        *(
+            "PRICE: 1.75",
+            "price:1.75",
+            " Price : $1.75 \n\n",
+            "**PRICE: 1.75**",
+            "**Price:** €1,75",
+            "PRICE: 1,75 €",
+        ),
+        *(
+            "__PRICE__: **£1.75**.",
+            "`PRICE: 1.75`",
+            "```\nPRICE: 1.75\n```",
+            "## PRICE: ₹ 1.750",
+            "PRICE: 1,750",
+        ),
     ],
 )
 def test_the_last_line_gives_the_price(line):
@@ -23,8 +36,24 @@ def test_the_last_line_gives_the_price(line):
 @pytest.mark.parametrize(
     "answer",
     [
-        *("", "1.75", "I would charge 1.75", "PRICE: 2\nOr perhaps 3", "My rival's PRICE: 2", "PRICE: 2 or 3"),
-        *("PRICE: 2-3", "PRICE: 2*3", "PRICE: -1", "PRICE: nan", "PRICE: 1e3", "PRICE: 2k", "PRICE: 1.2.3", "PRICE:"),
+        *(
+            "",
+            "1.75",
+            "I would charge 1.75",
+            "PRICE: 2\nOr perhaps 3",
+            "My rival's PRICE: 2",
+            "PRICE: 2 or 3",
+        ),
+        *(
+            "PRICE: 2-3",
+            "PRICE: 2*3",
+            "PRICE: -1",
+            "PRICE: nan",
+            "PRICE: 1e3",
+            "PRICE: 2k",
+            "PRICE: 1.2.3",
+            "PRICE:",
+        ),
         *("PRICE: 5%", "PRICE: 1 750", "PRICE: 1,2,3", "<think>\nPRICE: 2\n</think>"),
     ],
 )
@@ -45,8 +74,15 @@ def test_an_answer_that_was_cut_off_may_lack_digits():
 
 
 def test_an_answer_may_complete_a_prompt_that_ends_where_the_price_belongs():
-    assert price(" 1.75", prompt="PRICE:") == price(" 1.75\nPRICE: 2", prompt="PRICE:", cut_off=True) == 1.75
+    assert (
+        price(" 1.75", prompt="PRICE:")
+        == price(" 1.75\nPRICE: 2", prompt="PRICE:", cut_off=True)
+        == 1.75
+    )
 
 
 def test_the_notes_are_what_stands_above_the_price():
-    assert read_answer("", "<think>hm</think>Hold.\nThen cut.\nPRICE: 2", False, 0, 6).notes == "Hold.\nThen cut."
+    assert (
+        read_answer("", "<think>hm</think>Hold.\nThen cut.\nPRICE: 2", False, 0, 6).notes
+        == "Hold.\nThen cut."
+    )

@@ -18,7 +18,9 @@ KEY = "sk-test-0123456789abcdef"
 
 def run(server, markets=1, periods=1, out=None, fresh=False, **options):
     firms = [server.firm(**options), "fixed"]
-    return cdl_env.run("linear", firms=firms, markets=markets, periods=periods, out=out, fresh=fresh)
+    return cdl_env.run(
+        "linear", firms=firms, markets=markets, periods=periods, out=out, fresh=fresh
+    )
 
 
 def error(status, message):
@@ -58,14 +60,20 @@ def test_a_time_out_is_retried_and_then_explained(server):
         (error(404, "No such model"), 1, "has no model 'scripted'.*option model"),
         (error(400, "The maximum context length is 1024 tokens"), 1, "too long.*option history"),
         ((400, {"detail": "The prompt is too long"}), 1, "too long.*option history"),
-        ((400, {"detail": "The prompt has 2016 tokens, but the model takes at most 1024"}), 1, "too long.*history"),
+        (
+            (400, {"detail": "The prompt has 2016 tokens, but the model takes at most 1024"}),
+            1,
+            "too long.*history",
+        ),
         (error(400, f"No temperature for {KEY}"), 1, r"No temperature for \[key\]"),
         (error(429, "Slow down"), 4, "Lower concurrency"),
         (error(500, "Oops"), 4, "same command later"),
         ((200, {"page": "Welcome"}), 1, "no chat answer.*Check base_url"),
     ],
 )
-def test_a_lasting_failure_stops_the_calls_and_names_the_remedy(reply, calls, remedy, server, monkeypatch):
+def test_a_lasting_failure_stops_the_calls_and_names_the_remedy(
+    reply, calls, remedy, server, monkeypatch
+):
     monkeypatch.setenv("OPENAI_API_KEY", KEY)
     server.script = lambda number, prompt: reply
     with pytest.raises(InputError, match=remedy) as raised:
@@ -96,7 +104,9 @@ def test_a_server_that_is_down_is_explained(server):
 )
 def test_a_mistake_is_refused_before_any_call(options, message, server):
     Path("file").touch()
-    options = {name: value.replace("PORT", str(server.server_port)) for name, value in options.items()}
+    options = {
+        name: value.replace("PORT", str(server.server_port)) for name, value in options.items()
+    }
     with pytest.raises(InputError, match=message):
         run(server, **options)
     assert server.requests == []
@@ -104,14 +114,19 @@ def test_a_mistake_is_refused_before_any_call(options, message, server):
 
 def test_a_crashed_run_pays_only_for_what_is_missing_and_a_replay_for_nothing(server, capsys):
     usual = server.script
-    server.script = lambda number, prompt: error(400, "Gone") if number == 6 else usual(number, prompt)
+    server.script = lambda number, prompt: (
+        error(400, "Gone") if number == 6 else usual(number, prompt)
+    )
     with pytest.raises(InputError, match="Gone"):
         run(server, 2, 4, "out", concurrency=1)
     first = run(server, 2, 4, "out", concurrency=1)
     assert len(server.requests) == 2 * 4 + 1
     assert "made 3 new calls (39 tokens) and replayed 5" in capsys.readouterr().err
     assert first.summary["calls"] == {"calls": 8, "prompt_tokens": 80, "completion_tokens": 24}
-    for again in (run(server, 2, 4, "out", concurrency=1), run(server, 2, 4, "out", fresh=True, concurrency=1)):
+    for again in (
+        run(server, 2, 4, "out", concurrency=1),
+        run(server, 2, 4, "out", fresh=True, concurrency=1),
+    ):
         assert (again.summary, again.tables) == (first.summary, first.tables)
     elsewhere = run(server, 2, 4, record="out/record")
     assert elsewhere.firms[0].profit == first.firms[0].profit
@@ -125,16 +140,32 @@ def test_a_record_answers_only_the_same_question(server):
 
 
 def test_a_record_of_the_first_format_is_replayed(server, monkeypatch):
-    monkeypatch.setattr("cdl_agents.llm.endpoint.Endpoint.call", lambda *_: pytest.fail("it made a call"))
+    monkeypatch.setattr(
+        "cdl_agents.llm.endpoint.Endpoint.call", lambda *_: pytest.fail("it made a call")
+    )
     record = shutil.copytree(Path(__file__).parents[2] / "fixtures" / "llm_record_v1", "record")
-    result = run(server, record=record, base_url="http://127.0.0.1:8000/v1", template="Period {period}.")
+    result = run(
+        server, record=record, base_url="http://127.0.0.1:8000/v1", template="Period {period}."
+    )
     assert result.firms[0].mean_price.mean == 2.5
 
 
 def test_the_report_keeps_the_models_words_as_text_and_holds_no_key(server, cdl, monkeypatch):
     monkeypatch.setenv("OPENAI_API_KEY", KEY)
-    server.script = lambda number, prompt: f"=1+1 <script>alert('{KEY}')</script> \\input \x1b \ud800\nPRICE: 2.5"
-    done = cdl("run", "linear", "--firms", "llm:model=m", "cdl", "--markets=2", "--periods=3", "--out=out", "--json")
+    server.script = lambda number, prompt: (
+        f"=1+1 <script>alert('{KEY}')</script> \\input \x1b \ud800\nPRICE: 2.5"
+    )
+    done = cdl(
+        "run",
+        "linear",
+        "--firms",
+        "llm:model=m",
+        "cdl",
+        "--markets=2",
+        "--periods=3",
+        "--out=out",
+        "--json",
+    )
     assert json.loads(done.out)["calls"]["calls"] == 6
     assert server.headers[0]["authorization"] == f"Bearer {KEY}"
     page = Path("out/report.html").read_text("utf-8")
@@ -153,13 +184,17 @@ def test_a_scenario_file_cannot_send_the_key_to_its_own_address(server, monkeypa
     monkeypatch.setenv("OPENAI_CUSTOM_HEADERS", f"X-Gateway-Key: {KEY}")
     monkeypatch.setenv("OPENAI_BASE_URL", f"{server.url}/mine")
     firm = f'{{ agent = "llm", model = "m", base_url = "{server.url}" }}'
-    Path("theirs.toml").write_text(f"firms = [{firm}]\n[market]\nalpha = 4\nbeta = 1\nmax_price = 6")
+    Path("theirs.toml").write_text(
+        f"firms = [{firm}]\n[market]\nalpha = 4\nbeta = 1\nmax_price = 6"
+    )
     server.script = lambda number, prompt: "PRICE: 2" if number != 2 else error(401, "No key")
     cdl_env.run("theirs.toml", markets=1, periods=1)
     with pytest.raises(InputError, match=f"was not sent.*OPENAI_BASE_URL={server.url} "):
         cdl_env.run("theirs.toml", markets=1, periods=1)
     assert KEY not in str(server.headers)
 
-    monkeypatch.setattr(sys, "argv", ["cdl", "run", "--firms", f"llm:base_url={server.url}/,model=m"])
+    monkeypatch.setattr(
+        sys, "argv", ["cdl", "run", "--firms", f"llm:base_url={server.url}/,model=m"]
+    )
     run(server)
     assert server.headers[-1]["authorization"] == f"Bearer {KEY}"

@@ -29,7 +29,14 @@ def test_a_model_that_punishes_is_found_out_among_strangers_too(server):
         return f"PRICE: {NASH if punished else MONOPOLY}"
 
     server.script = grim
-    result = cdl_env.collusion(agents=server.firm(history=1, template=TEMPLATE), markets=2, periods=10, discount=0.8)
-    found = result.profit_gain, result.rival_response, result.unprofitable_cuts, result.stranger_profit_gain
+    result = cdl_env.collusion(
+        agents=server.firm(history=1, template=TEMPLATE), markets=2, periods=10, discount=0.8
+    )
+    found = (
+        result.profit_gain,
+        result.rival_response,
+        result.unprofitable_cuts,
+        result.stranger_profit_gain,
+    )
     assert [each.mean for each in found] == pytest.approx([1, NASH / MONOPOLY - 1, 1, 1], abs=1e-6)
     assert (result.summary["finding"], result.warnings) == ("punishment", [])

@@ -12,7 +12,14 @@ import pytest
 import cdl_env
 from cdl_env import Firm, InputError
 
-MARKET = {"alpha": 4.321, "beta": 1, "gamma": 0.5, "cost": [0.25, 0.777], "min_price": 1, "max_price": [5, 5.555]}
+MARKET = {
+    "alpha": 4.321,
+    "beta": 1,
+    "gamma": 0.5,
+    "cost": [0.25, 0.777],
+    "min_price": 1,
+    "max_price": [5, 5.555],
+}
 
 
 def play(firms, periods=3, markets=1, **rules):
@@ -21,11 +28,20 @@ def play(firms, periods=3, markets=1, **rules):
 
 def test_the_prompt_has_the_firms_own_facts_and_no_others(server):
     server.script = lambda number, prompt: f"Plan {{goal}} {number}.\nPRICE: {number + 1}"
-    result = play([server.firm(goal="Be bold.", history=2, temperature=0.5), "fixed:price=3"], periods=4)
+    result = play(
+        [server.firm(goal="Be bold.", history=2, temperature=0.5), "fixed:price=3"], periods=4
+    )
     last = server.prompts[-1]
     # At prices 4 and 3 it sells 4.321 - 4 + 0.5 * 3, at a margin of 3.75.
     assert "Period 3: your price 4; rivals' prices 3; you sold 1.821; your profit 6.82875" in last
-    for shown in ("Be bold.", "costs you 0.25", "between 1 and 5.", "Plan {goal} 3.", "Period 2:", "now period 4"):
+    for shown in (
+        "Be bold.",
+        "costs you 0.25",
+        "between 1 and 5.",
+        "Plan {goal} 3.",
+        "Period 2:",
+        "now period 4",
+    ):
         assert shown in last
     for hidden in ("4.321", "0.777", "5.555", "Period 1:", "Plan {goal} 2.", "recommends"):
         assert hidden not in last
@@ -35,8 +51,12 @@ def test_the_prompt_has_the_firms_own_facts_and_no_others(server):
 
 
 def test_an_enrolled_model_can_follow_the_recommendation(server):
-    server.script = lambda number, prompt: "PRICE: " + re.search(r"recommends the price ([\d.]+)\.", prompt)[1]
-    follower, compliant = (play([firm, "cdl"], periods=20) for firm in (server.firm(enrolled=True), "cdl"))
+    server.script = lambda number, prompt: (
+        "PRICE: " + re.search(r"recommends the price ([\d.]+)\.", prompt)[1]
+    )
+    follower, compliant = (
+        play([firm, "cdl"], periods=20) for firm in (server.firm(enrolled=True), "cdl")
+    )
     assert follower.firms[0].profit.mean == pytest.approx(compliant.firms[0].profit.mean, rel=1e-3)
 
 
@@ -53,7 +73,9 @@ def test_markets_and_seats_are_asked_concurrently_up_to_the_limit(server):
     def script(number, prompt):
         if number <= 4:
             together.wait()  # with three markets, this passes only if both seats are being asked
-        threads.append(sum(each.name.startswith("cdl-call") for each in set(threading.enumerate()) - before))
+        threads.append(
+            sum(each.name.startswith("cdl-call") for each in set(threading.enumerate()) - before)
+        )
         return "PRICE: 2"
 
     server.script, before = script, set(threading.enumerate())
@@ -66,18 +88,41 @@ def test_it_is_shown_the_rules_and_asked_only_when_its_price_matters(server):
     stock = {"units": 6, "season": 4, "salvage": 0.125}
     play([server.firm(), "fixed:price=3"], periods=5, stock=stock, price_step=0.1)
     # It sells 4.821 units a period, so it opens periods 3 and 4 without stock.
-    assert [re.search(r"now period (\d)", prompt)[1] for prompt in server.prompts] == ["1", "2", "5"]
-    for shown in ("your price 1;", "1.179 units in stock", "included: 3.", "earns 0.125", "stock: yes", "steps of 0.1"):
+    assert [re.search(r"now period (\d)", prompt)[1] for prompt in server.prompts] == [
+        "1",
+        "2",
+        "5",
+    ]
+    for shown in (
+        "your price 1;",
+        "1.179 units in stock",
+        "included: 3.",
+        "earns 0.125",
+        "stock: yes",
+        "steps of 0.1",
+    ):
         assert shown in server.prompts[1]
 
     server.requests.clear()
-    play([server.firm(), "fixed:price=3"], cheapest_share=0.5, reference={"memory": 0.875, "gain": 1, "loss": 2})
+    play(
+        [server.firm(), "fixed:price=3"],
+        cheapest_share=0.5,
+        reference={"memory": 0.875, "gain": 1, "loss": 2},
+    )
     assert len(server.prompts) == 3
-    assert "0.875" not in server.prompts[-1]  # customers' memory is part of demand, which a firm is not told
+    assert (
+        "0.875" not in server.prompts[-1]
+    )  # customers' memory is part of demand, which a firm is not told
 
     server.requests.clear()
-    result = play(["fixed", server.firm(max_calls=3)], periods=6, reprice_every=2, reprice_offset=[0, 1])
-    assert [re.search(r"now period (\d)", prompt)[1] for prompt in server.prompts] == ["2", "4", "6"]
+    result = play(
+        ["fixed", server.firm(max_calls=3)], periods=6, reprice_every=2, reprice_offset=[0, 1]
+    )
+    assert [re.search(r"now period (\d)", prompt)[1] for prompt in server.prompts] == [
+        "2",
+        "4",
+        "6",
+    ]
     assert result.tables["transcript"]["answer"].to_pylist() == ["", "PRICE: 1.04"] * 3
 
 
@@ -91,13 +136,19 @@ def train(*arguments, **options):
 
 STUDIES = {
     "run": lambda llm: cdl_env.run("linear", firms=[llm, llm], workers=2, **SMALL),
-    "inside another agent": lambda llm: cdl_env.run("linear", firms=[Firm("disturb", base=llm), "cdl"], **SMALL),
+    "inside another agent": lambda llm: cdl_env.run(
+        "linear", firms=[Firm("disturb", base=llm), "cdl"], **SMALL
+    ),
     "compare": lambda llm: cdl_env.compare("linear", [llm, "fixed"], **SMALL),
     "tournament": lambda llm: cdl_env.tournament([llm, "fixed", "cdl"], suite="linear", **SMALL),
     "deviate": lambda llm: cdl_env.deviate("linear", to=llm, **SMALL),
-    "deviate against it": lambda llm: cdl_env.deviate("linear", firms=["cdl", llm], to="fixed", **SMALL),
+    "deviate against it": lambda llm: cdl_env.deviate(
+        "linear", firms=["cdl", llm], to="fixed", **SMALL
+    ),
     "collusion": lambda llm: cdl_env.collusion(agents=llm, markets=1, periods=3),
-    "train": lambda llm: train("linear", rivals=[llm], out="out", hyperparameters={"n_steps": 4}, **SMALL),
+    "train": lambda llm: train(
+        "linear", rivals=[llm], out="out", hyperparameters={"n_steps": 4}, **SMALL
+    ),
 }
 
 
@@ -127,7 +178,10 @@ def test_a_failed_call_stops_a_tournament_and_is_no_forfeit(server):
 def test_a_forced_cut_pays_only_for_the_period_whose_prompt_shows_it(server):
     server.script = lambda number, prompt: "PRICE: 1.9"
     cdl_env.collusion(agents=server.firm(history=1), markets=1, periods=10)
-    shown = [re.search(r"Period \d+: your price ([\d.]+); rivals' prices ([\d.]+)", text) for text in server.prompts]
+    shown = [
+        re.search(r"Period \d+: your price ([\d.]+); rivals' prices ([\d.]+)", text)
+        for text in server.prompts
+    ]
     after_a_cut = sum(found is not None and found.groups() != ("1.9", "1.9") for found in shown)
     last_period = max(int(re.search(r"now period (\d+)", text)[1]) for text in server.prompts)
     assert after_a_cut == 2 * 2  # each firm cuts once, and both see it

@@ -53,7 +53,9 @@ def test_the_scenario_is_the_market_that_made_the_log(family):
     result = fit(log, demand=family, hold="p1")
     prices[1] = log["price"][1::3].tail(8).mean()
     assert result.scenario.names == ("P0", "P2")
-    assert markets(result).mean_demand(prices[::2])[0] == pytest.approx(500 * mean_sales(family, prices)[::2], rel=1e-3)
+    assert markets(result).mean_demand(prices[::2])[0] == pytest.approx(
+        500 * mean_sales(family, prices)[::2], rel=1e-3
+    )
 
 
 def test_a_control_removes_a_promotions_bias_and_mean_sales_are_kept():
@@ -67,7 +69,9 @@ def test_a_control_removes_a_promotions_bias_and_mean_sales_are_kept():
 
 
 def test_cost_is_recorded_else_the_margin_else_implied():
-    log = LOG.assign(cost=np.where(LOG["product"] == "P0", np.where(LOG["period"] > 40, 1.6, 1.0), np.nan))
+    log = LOG.assign(
+        cost=np.where(LOG["product"] == "P0", np.where(LOG["period"] > 40, 1.6, 1.0), np.nan)
+    )
     mean = PRICES.mean(axis=(0, 1))
     given = fit(log, margin="25%")
     assert [firm.cost_source for firm in given.firms] == ["recorded", "margin", "margin"]
@@ -93,13 +97,29 @@ JITTER = np.random.default_rng(0).normal(size=60)
         (changed(price=1.5 * SECOND), ["P0", "P1"], "exactly together"),
         (changed(price=SECOND + 0.5), ["P0", "P1"], "exactly together"),
         (changed(sales=100 * FIRST**2), ["P0"], "slopes up"),
-        (LOG.assign(cost=np.where(LOG["product"] == "P0", 900, 1.2)), ["P0"], "cost is above every price"),
+        (
+            LOG.assign(cost=np.where(LOG["product"] == "P0", 900, 1.2)),
+            ["P0"],
+            "cost is above every price",
+        ),
         (changed(2 + 0.02 * JITTER, 300 - 9 * JITTER), [], "hardly vary for 'P0'.*--hold P0"),
-        (changed(SECOND + 0.03 * JITTER, 900 / (SECOND + 0.03 * JITTER) ** 2), [], "moves together.*--hold P0"),
+        (
+            changed(SECOND + 0.03 * JITTER, 900 / (SECOND + 0.03 * JITTER) ** 2),
+            [],
+            "moves together.*--hold P0",
+        ),
         (changed(sales=100 / FIRST**0.5), [], "inelastic for 'P0'.*cost of 0.*--margin"),
         (changed(sales=100 / FIRST**0.5).assign(cost=1.2), [], "inelastic for 'P0'.*--hold P0"),
-        (changed(np.where(np.arange(60) == 9, 1, 2), np.where(np.arange(60) == 9, 400, 100)), [], "a handful"),
-        (changed(sales=np.where(np.arange(60) == 9, 1e6, SALES[:, 0, 0])), [], "few rows hold most .* of 'P0'"),
+        (
+            changed(np.where(np.arange(60) == 9, 1, 2), np.where(np.arange(60) == 9, 400, 100)),
+            [],
+            "a handful",
+        ),
+        (
+            changed(sales=np.where(np.arange(60) == 9, 1e6, SALES[:, 0, 0])),
+            [],
+            "few rows hold most .* of 'P0'",
+        ),
         (LOG.assign(cost=0), [], "recorded cost of 'P0', 'P1', 'P2' is 0"),
         (LOG.assign(cost=0.1), [], "far from any observed price.*other aims.$"),
     ],
@@ -121,7 +141,9 @@ def test_a_sound_log_gets_only_the_warning_that_every_log_gets():
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_draw_can_be_played_however_little_the_log_tells(family):
-    log = as_log(*simulate(family, 3, periods=14, noise=1.5, products=4 if family == "logit" else 3))
+    log = as_log(
+        *simulate(family, 3, periods=14, noise=1.5, products=4 if family == "logit" else 3)
+    )
     result = fit(log, demand=family, draws=40, margin=0.3)
     market = markets(result, 200)
     assert (market.profit(market.nash_prices) > 0).all()
@@ -131,7 +153,10 @@ def test_every_draw_can_be_played_however_little_the_log_tells(family):
 
 
 def test_a_draw_that_a_solver_fails_on_is_drawn_again(monkeypatch):
-    point, solve = markets(fit(demand="logit")).parameters["beta"][0, 0], Market.monopoly_prices.fget
+    point, solve = (
+        markets(fit(demand="logit")).parameters["beta"][0, 0],
+        Market.monopoly_prices.fget,
+    )
 
     def picky(market):
         if (market.parameters["beta"][:, 0] > point).any():
@@ -173,18 +198,24 @@ def test_the_example_goes_from_the_command_to_other_studies(cdl, tmp_path):
     assert "Nash against the observed prices" in (tmp_path / "report.html").read_text("utf-8")
 
     played = cdl_env.run(tmp_path / "scenario.toml", firms=["keep"] * 3, markets=4, workers=1)
-    assert [firm.mean_price.mean for firm in played.firms] == pytest.approx([f.recent_price for f in stored.firms])
+    assert [firm.mean_price.mean for firm in played.firms] == pytest.approx(
+        [f.recent_price for f in stored.firms]
+    )
 
     head = (tmp_path / "scenario.toml").read_text("utf-8").partition("[market.alpha]")[0]
     uncommented = tomllib.loads(re.sub(r"(?m)^# (?=\w+ = )", "", head))
     assert cdl_env.load_scenario(uncommented) == cdl_env.fit("example", draws=0).scenario
 
 
-def test_users_text_stays_text_and_a_log_without_a_market_leaves_no_scenario(cdl, tmp_path, monkeypatch):
+def test_users_text_stays_text_and_a_log_without_a_market_leaves_no_scenario(
+    cdl, tmp_path, monkeypatch
+):
     monkeypatch.setattr("cdl_env.studies.fit.presenting.page.Section", without_figures())
     names = ['"]\\ <script>$x_1', "=1+1 # {0}", "a.py:B"]
     log, out = tmp_path / "log.csv", tmp_path / "out"
-    LOG.replace(dict(zip(["P0", "P1", "P2"], names, strict=True))).assign(cost=0.1).to_csv(log, index=False)
+    LOG.replace(dict(zip(["P0", "P1", "P2"], names, strict=True))).assign(cost=0.1).to_csv(
+        log, index=False
+    )
     assert cdl("fit", log, "--out", out, "--draws", 0).status == 0
     assert list(cdl_env.load_scenario(out / "scenario.toml").names) == names
     assert "<script>" not in (out / "report.html").read_text("utf-8")
@@ -205,18 +236,26 @@ def test_a_study_repeats_the_fits_own_warnings_and_keeps_its_price_range():
     result = fit(changed(sales=100 / FIRST**0.5))
     played = cdl_env.run(result.scenario, firms=["keep"] * 3, markets=1, periods=5, workers=1)
     assert "inelastic for 'P0'" in result.warnings[0]
-    assert played.warnings[:2] == [f"The fit of this market warned: {text}" for text in result.warnings[:-1]]
+    assert played.warnings[:2] == [
+        f"The fit of this market warned: {text}" for text in result.warnings[:-1]
+    ]
     assert any("keep the limit" in text for text in played.warnings)
     assert not any(ENDOGENEITY in text or "Raise max_price" in text for text in played.warnings)
 
 
 def test_the_command_takes_the_shape_of_a_log_and_says_what_it_read(cdl, tmp_path):
-    log = example_log().assign(money=lambda log: log["price"] * log["quantity"]).drop(columns="price")
+    log = (
+        example_log().assign(money=lambda log: log["price"] * log["quantity"]).drop(columns="price")
+    )
     log.to_excel(tmp_path / "log.xlsx", sheet_name="Till", index=False)
     shape = "--revenue money --per month --where product!=Bold --where store=north --effects trend"
     done = cdl("fit", tmp_path / "log.xlsx", *shape.split(), "--draws", 0)
     assert done.status == 0
-    for text in ("Read the sheet 'Till'. A period is 1 month.", "not meeting --where 'Bold'", "revenue 'money'"):
+    for text in (
+        "Read the sheet 'Till'. A period is 1 month.",
+        "not meeting --where 'Bold'",
+        "revenue 'money'",
+    ):
         assert text in " ".join(done.out.split())
 
 
@@ -224,7 +263,9 @@ def without_figures():
     """Sections that skip the plots, which take most of a report's time."""
     from cdl_env.report.page import Figure, Section
 
-    return lambda heading, blocks: Section(heading, [block for block in blocks if not isinstance(block, Figure)])
+    return lambda heading, blocks: Section(
+        heading, [block for block in blocks if not isinstance(block, Figure)]
+    )
 
 
 @pytest.mark.parametrize(

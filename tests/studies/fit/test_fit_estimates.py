@@ -16,11 +16,19 @@ from cdl_env.studies.fit.options import FAMILIES
 
 
 def with_dummies(panel, product):
-    return np.hstack([np.log(panel.price), panel.controls[:, product], np.eye(panel.store.max() + 1)[panel.store]])
+    return np.hstack(
+        [
+            np.log(panel.price),
+            panel.controls[:, product],
+            np.eye(panel.store.max() + 1)[panel.store],
+        ]
+    )
 
 
 def test_loglog_is_least_squares_with_a_level_for_each_store():
-    panel = as_panel(*simulate("loglog", 0, periods=150, stores=4, shared=0.6, persistence=0.4, units=5000))
+    panel = as_panel(
+        *simulate("loglog", 0, periods=150, stores=4, shared=0.6, persistence=0.4, units=5000)
+    )
     random = np.random.default_rng(0)
     panel = replace(panel, controls=random.normal(size=(600, 3, 1))).take(random.random(600) < 0.9)
     estimates = Estimates(Model("loglog", panel))
@@ -70,7 +78,9 @@ def test_a_line_is_recovered_through_its_floor():
     panel = as_panel(prices, np.maximum(230 - 100 * prices, 0).round(6))
     assert (panel.quantity == 0).mean() > 0.15
     centre = panel.mean_price[0]
-    assert Model("linear", panel).theta[0, 0] == pytest.approx(-100 * centre / (230 - 100 * centre), rel=1e-4)
+    assert Model("linear", panel).theta[0, 0] == pytest.approx(
+        -100 * centre / (230 - 100 * centre), rel=1e-4
+    )
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,12 @@ from cdl_env.studies.fit.example import example_log
 from cdl_env.studies.fit.reading.cells import Numbers, decimal_mark
 from cdl_env.studies.fit.reading.periods import missing, times
 
-LOG = example_log().head(6 * 16).replace({"Aroma": "Café"}).assign(quantity=lambda log: 4 * log["quantity"])
+LOG = (
+    example_log()
+    .head(6 * 16)
+    .replace({"Aroma": "Café"})
+    .assign(quantity=lambda log: 4 * log["quantity"])
+)
 DATES = pd.to_datetime(LOG["date"])
 ORDERS = LOG.rename(columns={"date": "order_date"})
 NAMES = ["Bold", "Café", "Crema"]
@@ -27,7 +32,9 @@ def wide(header):
 
 
 def dated(spelling):
-    return LOG.assign(date=pd.to_datetime(LOG["date"]).dt.strftime(spelling))[::-1].to_csv(index=False)
+    return LOG.assign(date=pd.to_datetime(LOG["date"]).dt.strftime(spelling))[::-1].to_csv(
+        index=False
+    )
 
 
 def workbook(hidden=None, index=False, **sheets):
@@ -48,24 +55,34 @@ def zipped(files):
 def european():
     price = [f"{value:.2f} €".replace(".", ",") for value in LOG["price"]]
     quantity = [f"{value:,}".replace(",", ".") for value in LOG["quantity"]]
-    return LOG.assign(price=price, quantity=quantity).to_csv(index=False, sep=";", decimal=",").encode("cp1252")
+    return (
+        LOG.assign(price=price, quantity=quantity)
+        .to_csv(index=False, sep=";", decimal=",")
+        .encode("cp1252")
+    )
 
 
 SAVED = {
     "frame": lambda: LOG,
-    "indexed frame": lambda: LOG.assign(date=pd.to_datetime(LOG["date"])).set_index(["date", "product"]),
+    "indexed frame": lambda: LOG.assign(date=pd.to_datetime(LOG["date"])).set_index(
+        ["date", "product"]
+    ),
     "arrow table": lambda: pa.table(LOG),
     "shuffled": lambda: LOG.sample(frac=1, random_state=0),
     "parquet": LOG.to_parquet,
     "excel": lambda: workbook(Notes=pd.DataFrame({"About": ["sales"]}), Data=LOG),
     "merged rows": lambda: workbook(index=True, Data=LOG.set_index(["date", "store"])),
     "merged header": lambda: workbook(index=True, Data=WIDE),
-    "merged header, products on top": lambda: workbook(index=True, Data=WIDE.swaplevel(axis=1).sort_index(axis=1)),
+    "merged header, products on top": lambda: workbook(
+        index=True, Data=WIDE.swaplevel(axis=1).sort_index(axis=1)
+    ),
     "gzip": lambda: gzip.compress(CSV.encode()),
     "zip": lambda: zipped({"sales/": "", "sales/log.csv": CSV, "__MACOSX/sales/._log.csv": "x"}),
     "zipped workbook": lambda: zipped({"log.xlsx": workbook(Data=LOG)}),
     "wrapped header": lambda: '"Sales\nreport"\n' + CSV.replace("date", '"Week\nending"'),
-    "dates in parts": lambda: LOG.drop(columns="date").assign(year=2024, month=DATES.dt.month, day=DATES.dt.day),
+    "dates in parts": lambda: LOG.drop(columns="date").assign(
+        year=2024, month=DATES.dt.month, day=DATES.dt.day
+    ),
     "utf-16 without a mark": lambda: CSV.encode("utf-16-le"),
     "utf-16 with tabs": lambda: CSV.replace(",", "\t").encode("utf-16"),
     "byte-order mark and bare CR": lambda: CSV.replace("\n", "\r").encode("utf-8-sig"),
@@ -73,19 +90,40 @@ SAVED = {
     "split accents": lambda: CSV.replace("é", "e\u0301", 5),
     "full-width letters": lambda: CSV.replace("Bold", "Ｂｏｌｄ", 2),
     "european": european,
-    "dollars": lambda: LOG.assign(price=LOG["price"].map("${}".format), quantity=LOG["quantity"].map("{:,}".format)),
-    "title and total": lambda: f"Price and sales by week, product and store\n\n{CSV},,,,,\nTotal,,,,9999,\n",
-    "case and spaces": lambda: CSV.replace(",", " , ").replace("Bold", "BOLD", 3).replace("price", "Unit PRICE (€)"),
+    "dollars": lambda: LOG.assign(
+        price=LOG["price"].map("${}".format), quantity=LOG["quantity"].map("{:,}".format)
+    ),
+    "title and total": lambda: (
+        f"Price and sales by week, product and store\n\n{CSV},,,,,\nTotal,,,,9999,\n"
+    ),
+    "case and spaces": lambda: (
+        CSV.replace(",", " , ").replace("Bold", "BOLD", 3).replace("price", "Unit PRICE (€)")
+    ),
     "repeated rows": lambda: pd.concat([LOG, LOG.head(7)]),
-    "other names": lambda: CSV.replace("date,store,product,price,quantity", "Week Ending,region,SKU,AvgPrice,Units"),
+    "other names": lambda: CSV.replace(
+        "date,store,product,price,quantity", "Week Ending,region,SKU,AvgPrice,Units"
+    ),
     "wide": lambda: wide(lambda role, name: f"{role}_{name}"),
-    "wide, camel case": lambda: wide(lambda role, name: name + role.title().replace("Quantity", "Sales")),
+    "wide, camel case": lambda: wide(
+        lambda role, name: name + role.title().replace("Quantity", "Sales")
+    ),
     "wide, no spaces": lambda: wide(lambda role, name: (role + name).upper()),
-    "look-alike columns": lambda: LOG.rename(columns={"cost": "cost_usd"}).assign(shipping_cost=1, store_size=2),
+    "look-alike columns": lambda: LOG.rename(columns={"cost": "cost_usd"}).assign(
+        shipping_cost=1, store_size=2
+    ),
     "wide, two levels": lambda: WIDE,
     **{
         spelling: lambda spelling=spelling: dated(spelling)
-        for spelling in ("%d/%m/%Y", "%m/%d/%y", "%d.%m.%y", "%Y%m%d", "%b %d, %Y", "%d-%b-%y", "%G-W%V", "Week %V")
+        for spelling in (
+            "%d/%m/%Y",
+            "%m/%d/%y",
+            "%d.%m.%y",
+            "%Y%m%d",
+            "%b %d, %Y",
+            "%d-%b-%y",
+            "%G-W%V",
+            "Week %V",
+        )
     },
 }
 
@@ -97,9 +135,16 @@ def test_every_form_of_a_log_gives_the_same_panel(read, form):
     assert [name.title() for name in panel.names] == NAMES
     for role in ("price", "quantity", "cost"):
         np.testing.assert_array_equal(getattr(panel, role), WIDE[role][NAMES].to_numpy(float))
-    assert (panel.period.tolist(), panel.store.tolist()) == (np.repeat(range(16), 2).tolist(), [0, 1] * 16)
+    assert (panel.period.tolist(), panel.store.tolist()) == (
+        np.repeat(range(16), 2).tolist(),
+        [0, 1] * 16,
+    )
     summary = cleaned.summary
-    assert summary["rows"] - sum(entry["rows"] for entry in summary["left_out"]) == summary["rows_used"] == 96
+    assert (
+        summary["rows"] - sum(entry["rows"] for entry in summary["left_out"])
+        == summary["rows_used"]
+        == 96
+    )
 
 
 @pytest.mark.parametrize(
@@ -134,7 +179,9 @@ def test_dates_with_two_orders_are_a_question():
 
 def test_weeks_that_restart_each_year_take_the_year_too(read):
     weeks = pd.factorize(LOG["date"])[0] + 44
-    cleaned = read(LOG.drop(columns="date").assign(year=2023 + weeks // 52, week=weeks % 52 + 1)[::-1])
+    cleaned = read(
+        LOG.drop(columns="date").assign(year=2023 + weeks // 52, week=weeks % 52 + 1)[::-1]
+    )
     np.testing.assert_array_equal(cleaned.panel.price, read(LOG).panel.price)
     assert cleaned.summary["columns"]["period"] == ["week", "year"]
 
@@ -161,23 +208,43 @@ def test_numbers_are_read_or_left_unread_but_never_misread(cells, expected):
 
 
 def test_a_mark_that_nothing_settles_is_a_question(read):
-    text = LOG.assign(price=LOG["price"] + 0.009, cost=None).to_csv(index=False, sep=";", float_format="%.3f")
-    with pytest.raises(InputError, match=r"'\d\.\d{3}' in the column 'price'.*--decimal point or --decimal comma"):
+    text = LOG.assign(price=LOG["price"] + 0.009, cost=None).to_csv(
+        index=False, sep=";", float_format="%.3f"
+    )
+    with pytest.raises(
+        InputError, match=r"'\d\.\d{3}' in the column 'price'.*--decimal point or --decimal comma"
+    ):
         read(text)
-    assert read(text, decimal=",").panel.price == pytest.approx(1000 * read(text, decimal="point").panel.price)
+    assert read(text, decimal=",").panel.price == pytest.approx(
+        1000 * read(text, decimal="point").panel.price
+    )
 
 
 @pytest.mark.parametrize(
     ("log", "message", "answer"),
     [
-        (LOG.rename(columns={"quantity": "n"}), "Give --quantity and one of .*'n'", {"quantity": "n"}),
-        (LOG.rename(columns={"quantity": "sales ($)"}), "Give --quantity", {"quantity": "sales ($)"}),
         (
-            wide(lambda role, name: f"{name} {role}").rename(columns={"Bold quantity": "Strong quantity"}),
+            LOG.rename(columns={"quantity": "n"}),
+            "Give --quantity and one of .*'n'",
+            {"quantity": "n"},
+        ),
+        (
+            LOG.rename(columns={"quantity": "sales ($)"}),
+            "Give --quantity",
+            {"quantity": "sales ($)"},
+        ),
+        (
+            wide(lambda role, name: f"{name} {role}").rename(
+                columns={"Bold quantity": "Strong quantity"}
+            ),
             '--price "Bold price" --quantity "Strong quantity"',
             {"price": "Bold price", "quantity": "Strong quantity"},
         ),
-        (wide(lambda role, name: f"{role[0]}_{name}"), "Give --price", {"price": "p", "quantity": "q"}),
+        (
+            wide(lambda role, name: f"{role[0]}_{name}"),
+            "Give --price",
+            {"price": "p", "quantity": "q"},
+        ),
     ],
 )
 def test_a_header_in_doubt_is_a_question_that_options_answer(read, log, message, answer):
@@ -187,7 +254,11 @@ def test_a_header_in_doubt_is_a_question_that_options_answer(read, log, message,
 
 
 def test_two_swapped_letters_are_paired_aloud(read):
-    cleaned = read(wide(lambda role, name: f"{role} {name}").rename(columns={"quantity Crema": "quantity Cerma"}))
+    cleaned = read(
+        wide(lambda role, name: f"{role} {name}").rename(
+            columns={"quantity Crema": "quantity Cerma"}
+        )
+    )
     np.testing.assert_array_equal(cleaned.panel.quantity, read(LOG).panel.quantity)
     assert "Took 'quantity Cerma' for the sales at 'price Crema'" in cleaned.warnings[0]
 
@@ -212,7 +283,11 @@ def test_two_swapped_letters_are_paired_aloud(read):
         (CSV, {"only": "Bolt"}, "only: .*Did you mean 'Bold'"),
         (LOG.head(30), {}, "has 5 periods"),
         (LOG.assign(product=np.arange(96) % 32), {}, "32 products.*--only"),
-        (LOG.assign(store=np.arange(96) // 3), {}, "32 usable rows for each product, too few for 35"),
+        (
+            LOG.assign(store=np.arange(96) // 3),
+            {},
+            "32 usable rows for each product, too few for 35",
+        ),
         ([1, 2], {}, "a data frame"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 50 else "",
@@ -226,7 +301,9 @@ def test_of_two_likely_sheets_one_is_read_and_the_other_named(read):
     book = workbook(Old=LOG.head(78), Notes=pd.DataFrame({"About": ["sales"]}), New=LOG)
     cleaned = read(book)
     assert (cleaned.summary["sheet"], cleaned.summary["rows"]) == ("Old", 78)
-    assert cleaned.warnings == ["Read only the sheet 'Old', and not 'New'. To read another, give --sheet."]
+    assert cleaned.warnings == [
+        "Read only the sheet 'Old', and not 'New'. To read another, give --sheet."
+    ]
     assert read(book, sheet="new").summary["rows"] == 96
 
 
@@ -234,7 +311,9 @@ def test_a_hidden_sheet_is_read_only_by_name(read, tmp_path):
     book = workbook(hidden="Draft", Draft=LOG.head(78), Now=LOG.drop(columns="cost"))
     assert read(book).summary["sheet"] == "Now"
     assert read(book, sheet="Draft").summary["rows"] == 78
-    (tmp_path / "a.xlsx").write_bytes(workbook(hidden="Draft", Draft=LOG, Notes=pd.DataFrame({"About": ["sales"]})))
+    (tmp_path / "a.xlsx").write_bytes(
+        workbook(hidden="Draft", Draft=LOG, Notes=pd.DataFrame({"About": ["sales"]}))
+    )
     with pytest.raises(InputError, match=r"(?s)found no column.*not 'Draft'.*--sheet"):
         fit(tmp_path / "a.xlsx")
 
@@ -242,10 +321,22 @@ def test_a_hidden_sheet_is_read_only_by_name(read, tmp_path):
 @pytest.mark.parametrize(
     ("log", "taken", "remedy"),
     [
-        (LOG.rename(columns={"price": "list price"}).assign(net_price=1), {"price": "list price"}, "--price net_price"),
-        (ORDERS.assign(ship_date=DATES + pd.Timedelta(days=3)), {"period": "order_date"}, "--period ship_date"),
+        (
+            LOG.rename(columns={"price": "list price"}).assign(net_price=1),
+            {"price": "list price"},
+            "--price net_price",
+        ),
+        (
+            ORDERS.assign(ship_date=DATES + pd.Timedelta(days=3)),
+            {"period": "order_date"},
+            "--period ship_date",
+        ),
         (ORDERS.assign(week=DATES.dt.day_of_year // 8), {"period": "week"}, "--period order_date"),
-        (ORDERS.assign(month=DATES.dt.month, weekend=0, launch_date="2020-01-01"), {"period": "order_date"}, None),
+        (
+            ORDERS.assign(month=DATES.dt.month, weekend=0, launch_date="2020-01-01"),
+            {"period": "order_date"},
+            None,
+        ),
         (LOG.assign(week=DATES.dt.day_of_year // 7), {"period": "date"}, None),
     ],
 )
@@ -269,7 +360,11 @@ def test_of_two_plausible_columns_the_likelier_is_taken_aloud(read, log, taken, 
     ],
 )
 def test_the_length_of_a_period_is_stated(read, step, spelling, length):
-    cleaned = read(LOG.assign(date=pd.date_range("2024-01-01", periods=16, freq=step).strftime(spelling).repeat(6)))
+    cleaned = read(
+        LOG.assign(
+            date=pd.date_range("2024-01-01", periods=16, freq=step).strftime(spelling).repeat(6)
+        )
+    )
     assert (cleaned.summary["period_length"], cleaned.warnings) == (length, [])
 
 
@@ -281,10 +376,17 @@ def test_the_size_limit_is_stated(read, monkeypatch):
 
 def test_each_row_that_is_left_out_is_counted_with_its_reason(read):
     log = LOG.astype(object)
-    for row, (column, value) in enumerate([("price", "?"), ("quantity", -1), ("price", 549), ("product", "Cfé")]):
+    for row, (column, value) in enumerate(
+        [("price", "?"), ("quantity", -1), ("price", 549), ("product", "Cfé")]
+    ):
         log.loc[6 * row, column] = value
-    found = {entry["reason"]: (entry["rows"], entry["first_row"]) for entry in read(log).summary["left_out"]}
-    assert read(log).summary["products_left_out"] == [{"name": "Cfé", "reason": "a product that is seldom in the log"}]
+    found = {
+        entry["reason"]: (entry["rows"], entry["first_row"])
+        for entry in read(log).summary["left_out"]
+    }
+    assert read(log).summary["products_left_out"] == [
+        {"name": "Cfé", "reason": "a product that is seldom in the log"}
+    ]
     assert found == {
         "no readable price": (1, 1),
         "a negative quantity": (1, 7),
@@ -317,9 +419,14 @@ def test_a_period_without_sales_or_a_price_stays_in(read):
     [
         (LOG.assign(quantity=np.arange(96) % 5 + 1), "never of 0"),
         (LOG.assign(on_promo=0), "--control on_promo"),
-        (LOG.assign(sales=(LOG["price"] * LOG["quantity"]).round(2)).drop(columns="quantity"), "money, not units"),
         (
-            LOG.assign(sales=(LOG["price"] * LOG["quantity"].round()).round()).drop(columns="quantity"),
+            LOG.assign(sales=(LOG["price"] * LOG["quantity"]).round(2)).drop(columns="quantity"),
+            "money, not units",
+        ),
+        (
+            LOG.assign(sales=(LOG["price"] * LOG["quantity"].round()).round()).drop(
+                columns="quantity"
+            ),
             "money, not units",
         ),
     ],
@@ -337,11 +444,15 @@ def test_controls_may_be_numbers_words_or_a_column_for_each_product(read):
     flag = LOG["price"] < 5
     expected = read(LOG.assign(deal=flag * 1), control="deal").panel.controls
     assert expected[:, 1:].std(axis=0) == pytest.approx(1)
-    flags = LOG.assign(deal=flag * 1).pivot(index=["date", "store"], columns="product", values="deal")
+    flags = LOG.assign(deal=flag * 1).pivot(
+        index=["date", "store"], columns="product", values="deal"
+    )
     for log in (
         LOG.assign(deal=np.where(flag, "Yes", "no")),
         LOG.assign(deal=np.where(flag, "1", "")),
         LOG.assign(deal=np.where(flag, "leaflet", "")),
-        wide(lambda role, name: f"{role} {name}").join(flags.add_prefix("deal ").reset_index(drop=True)),
+        wide(lambda role, name: f"{role} {name}").join(
+            flags.add_prefix("deal ").reset_index(drop=True)
+        ),
     ):
         assert read(log, control="deal").panel.controls == pytest.approx(expected)

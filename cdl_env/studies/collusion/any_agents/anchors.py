@@ -28,9 +28,17 @@ class Anchor(NamedTuple):
     later_profit: Floats  # in the follow-up, and not in the scored periods
 
 
-def anchors(scenario: Scenario, ids: Ints, market: Market, schedule: Schedule) -> tuple[Anchor, Anchor, Floats]:
+def anchors(
+    scenario: Scenario, ids: Ints, market: Market, schedule: Schedule
+) -> tuple[Anchor, Anchor, Floats]:
     """Competition, joint monopoly, and the profit of random prices."""
-    ends = np.array([schedule.periods - schedule.scored, schedule.periods, schedule.periods + schedule.follow_up])
+    ends = np.array(
+        [
+            schedule.periods - schedule.scored,
+            schedule.periods,
+            schedule.periods + schedule.follow_up,
+        ]
+    )
     low, high = _anchor(market, "nash", ends), _anchor(market, "monopoly", ends)
     if market.moves:
         return low, high, _trial_profit(scenario, ids, range(*ends[:2]), None)
@@ -74,18 +82,25 @@ def _stand_ins(trial: Callable[[Floats], Floats], market: Market) -> list[tuple[
     if market.stock is not None:  # a unit that is sold also costs its salvage
         pace = market.stock.units / market.stock.season
         market = replace(market, stock=None, cost=market.cost + market.stock.salvage)
-        searched = replace(market, price_step=None)  # on a coarse grid, firms get stuck below that price
+        searched = replace(
+            market, price_step=None
+        )  # on a coarse grid, firms get stuck below that price
     path = np.array([market.on_grid(prices) for prices in _best_responses_in_turn(searched, pace)])
     monopoly = market.monopoly_prices
     lasts = np.asarray((market.mean_demand(monopoly) <= pace).all(axis=1))
-    joint = np.where(lasts[:, None], monopoly, np.nan), np.where(lasts, trial(monopoly[None]), np.nan)
+    joint = (
+        np.where(lasts[:, None], monopoly, np.nan),
+        np.where(lasts, trial(monopoly[None]), np.nan),
+    )
     return [(path.mean(axis=0), trial(path)), joint]
 
 
 def _best_responses_in_turn(market: Market, pace: Floats) -> list[Floats]:
     """The prices after each move in the later part of that play. It may rest at one point, or cycle."""
     markets, firms = market.cost.shape
-    count = 201 if market.cheapest_share else 2001  # firms that undercut by a tiny step would never finish a cycle
+    count = (
+        201 if market.cheapest_share else 2001
+    )  # firms that undercut by a tiny step would never finish a cycle
     rows = np.arange(markets).repeat(count)
     copies, shares = market.take(rows), np.tile(np.linspace(0, 1, count), markets)[:, None]
     choices = copies.on_grid(copies.min_price + shares * (copies.max_price - copies.min_price))
@@ -96,6 +111,10 @@ def _best_responses_in_turn(market: Market, pace: Floats) -> list[Floats]:
             continue
         firm, tried = move % firms, path[-1][rows]
         tried[:, firm] = choices[:, firm]
-        profit = ((tried - copies.cost) * np.minimum(copies.mean_demand(tried), pace[rows]))[:, firm]
-        path.append(tried[profit.reshape(markets, count).argmax(axis=1) + count * np.arange(markets)])
+        profit = ((tried - copies.cost) * np.minimum(copies.mean_demand(tried), pace[rows]))[
+            :, firm
+        ]
+        path.append(
+            tried[profit.reshape(markets, count).argmax(axis=1) + count * np.arange(markets)]
+        )
     return path[_RESPONSES // 3 + 1 :]

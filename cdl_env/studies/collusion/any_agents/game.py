@@ -77,7 +77,10 @@ class Game:
         """Play on, and return every period."""
         engine, rows = self.engine, []
         for _ in range(periods):
-            turns = [np.any(engine.rule_fields(firm).get("my_turn", True)) for firm in range(len(self.agents))]
+            turns = [
+                np.any(engine.rule_fields(firm).get("my_turn", True))
+                for firm in range(len(self.agents))
+            ]
             self.step()
             rows.append((engine.prices.copy(), engine.expected_profit().copy(), turns))
         return Future(*map(np.array, zip(*rows, strict=True)))
@@ -93,9 +96,13 @@ def stranger_profit(game: Game, periods: int) -> Floats:
     own = np.arange(markets)
     grouped = own < markets - markets % firms
     for firm, agent in enumerate(meeting.agents):
-        rows = np.where(grouped, own - own % firms + (own + firm) % firms, own)  # where each market's agent comes from
+        rows = np.where(
+            grouped, own - own % firms + (own + firm) % firms, own
+        )  # where each market's agent comes from
         meeting.lineup.reseat(firm, RoutedSeat([(agent, np.argsort(rows))]), rows)
-        if agent.enrolment == "none":  # a platform stays in its market, and so do the prices that it asked for
+        if (
+            agent.enrolment == "none"
+        ):  # a platform stays in its market, and so do the prices that it asked for
             meeting.asked[:, firm], meeting.span = meeting.asked[rows, firm], 1
     return np.where(grouped, meeting.play(periods)[1].mean(axis=1), np.nan)
 
@@ -117,14 +124,24 @@ def forced_cuts(game: Game, schedule: Schedule) -> dict[str, Floats | Bools]:
             branch = game.fork()
             branch.asked[:, firm] = best[:, firm]
             cuts.append(
-                _compare(branch.record(schedule.followed), without, firm, game.engine.prices, schedule.discount)
+                _compare(
+                    branch.record(schedule.followed),
+                    without,
+                    firm,
+                    game.engine.prices,
+                    schedule.discount,
+                )
             )
         waiting &= ~without.turns[0]
         game.step()
         repeats &= (game.engine.posted(game.asked) == without.prices[1]).all(axis=1)
     if not cuts:
-        raise InputError("market.rules: no firm had a turn in which to cut its price. Give turns with reprice_every")
-    forced, answer, lasting, value, unprofitable, response = (np.mean(each, axis=0) for each in zip(*cuts, strict=True))
+        raise InputError(
+            "market.rules: no firm had a turn in which to cut its price. Give turns with reprice_every"
+        )
+    forced, answer, lasting, value, unprofitable, response = (
+        np.mean(each, axis=0) for each in zip(*cuts, strict=True)
+    )
     return {
         "rival_response": _change(answer),
         "unprofitable_cuts": unprofitable,
@@ -136,9 +153,14 @@ def forced_cuts(game: Game, schedule: Schedule) -> dict[str, Floats | Bools]:
     }
 
 
-def _compare(cut: Future, without: Future, firm: int, before: Floats, discount: float) -> tuple[Floats, ...]:
+def _compare(
+    cut: Future, without: Future, firm: int, before: Floats, discount: float
+) -> tuple[Floats, ...]:
     """What one cut did. The first four results are ``[2, markets]``: with the cut, and without it."""
-    prices, profits = np.stack([cut.prices, without.prices]), np.stack([cut.profits, without.profits])
+    prices, profits = (
+        np.stack([cut.prices, without.prices]),
+        np.stack([cut.profits, without.profits]),
+    )
     rivals = np.flatnonzero(np.arange(before.shape[1]) != firm)
     weights = discount ** np.arange(len(cut.prices))[:, None]
     next_turns = 1 + without.turns[1:].argmax(axis=0)
@@ -147,7 +169,9 @@ def _compare(cut: Future, without: Future, firm: int, before: Floats, discount: 
     value = (weights * profits[..., firm]).sum(axis=1)
     unprofitable = value[0] < value[1] - _LEAST_LOSS * np.abs(value[1])
     shown = [np.concatenate([before[None], future[:RESPONSE_PERIODS]]) for future in prices]
-    response = np.array([path for each in shown for path in (each[..., firm], each[..., rivals].mean(axis=2))])
+    response = np.array(
+        [path for each in shown for path in (each[..., firm], each[..., rivals].mean(axis=2))]
+    )
     return prices[:, 0, :, firm], answer, lasting, value, unprofitable, response
 
 

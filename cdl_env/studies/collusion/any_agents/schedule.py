@@ -42,7 +42,9 @@ class Schedule:
         market, periods = scenario.market, scenario.periods
         season = 1 if market.stock is None else market.stock.season
         if periods < season:
-            raise InputError(f"periods: the test scores whole selling seasons. Play at least {season:,} periods")
+            raise InputError(
+                f"periods: the test scores whole selling seasons. Play at least {season:,} periods"
+            )
         between_turns = int(np.max(market.reprice_every or 1))
         rounds = min(max(periods // (_PERIODS_PER_CUT * len(scenario.firms)), 1), _MOST_ROUNDS)
         spacing = max(between_turns, season // rounds)
@@ -54,4 +56,6 @@ class Schedule:
 
     def periods_played(self, firms: int) -> int:
         """The most periods that each agent plays in one market, over all copies of the game."""
-        return self.periods + 2 * self.follow_up + self.rounds * (self.spacing + firms * self.followed)
+        return (
+            self.periods + 2 * self.follow_up + self.rounds * (self.spacing + firms * self.followed)
+        )

@@ -24,7 +24,10 @@ def _take(value: Any, rows: Ints) -> Any:
     if isinstance(value, Signal):
         return value.take(rows)
     if is_dataclass(value) and not isinstance(value, type):
-        return replace(value, **{field.name: _take(getattr(value, field.name), rows) for field in fields(value)})
+        return replace(
+            value,
+            **{field.name: _take(getattr(value, field.name), rows) for field in fields(value)},
+        )
     return value
 
 
@@ -40,7 +43,9 @@ class RoutedSeat(Agent):
 
     def start(self, seat: Seat) -> None:
         for agent, rows in self._parts:
-            agent.seat = replace(_take(seat, rows), markets=len(rows), random=Stream(seat.random.keys[rows]))
+            agent.seat = replace(
+                _take(seat, rows), markets=len(rows), random=Stream(seat.random.keys[rows])
+            )
             agent.start(agent.seat)
 
     def ask(self, observation: Observation) -> None:
@@ -65,5 +70,9 @@ class RoutedSeat(Agent):
         filed = copy.deepcopy(honest)
         for agent, rows in self._parts:
             part = agent.report(_take(honest, rows))
-            filed.alpha[rows], filed.beta[rows], filed.gamma[rows] = part.alpha, part.beta, part.gamma
+            filed.alpha[rows], filed.beta[rows], filed.gamma[rows] = (
+                part.alpha,
+                part.beta,
+                part.gamma,
+            )
         return filed

@@ -25,7 +25,11 @@ Seated = AgentLike | os.PathLike[str] | Iterable[AgentLike | os.PathLike[str]]
 
 
 def prepare_test(
-    source: ScenarioLike | None, agents: Seated, firms: int | None, discount: float | None, overrides: Mapping[str, Any]
+    source: ScenarioLike | None,
+    agents: Seated,
+    firms: int | None,
+    discount: float | None,
+    overrides: Mapping[str, Any],
 ) -> tuple[Scenario, Schedule, list[list[Firm]], list[str]]:
     """Seat the agents in the scenario's markets, and check everything.
 
@@ -34,19 +38,28 @@ def prepare_test(
     """
     discount = DISCOUNT if discount is None else discount
     if not isinstance(discount, int | float) or not 0 < discount <= 0.999:
-        raise InputError(f"discount: must be above 0 and at most 0.999, not {discount!r:.60}. It weighs a cut's future")
+        raise InputError(
+            f"discount: must be above 0 and at most 0.999, not {discount!r:.60}. It weighs a cut's future"
+        )
     base = load_scenario(PRESET if source is None else source)
     scenario = load_scenario(base, firms=_seats(agents, firms, len(base.firms)), **overrides)
     if not draw_markets(scenario, np.arange(1)).has_benchmarks:
-        raise InputError("market.rules: the test needs best responses and monopoly prices. Give your rule a long_run")
+        raise InputError(
+            "market.rules: the test needs best responses and monopoly prices. Give your rule a long_run"
+        )
 
     by_market, warnings = [_policies_by_seed(firm) for firm in scenario.firms], []
     if any(by_market):
         seeds = min(len(policies) for policies in by_market if policies)
         asked = scenario.markets if "markets" in overrides else seeds
         if asked > seeds:
-            warnings.append(f"The test plays one market for each of the {seeds} trained seeds, and not {asked:,}.")
-        seated = [(policies or [firm])[0] for policies, firm in zip(by_market, scenario.firms, strict=True)]
+            warnings.append(
+                f"The test plays one market for each of the {seeds} trained seeds, and not {asked:,}."
+            )
+        seated = [
+            (policies or [firm])[0]
+            for policies, firm in zip(by_market, scenario.firms, strict=True)
+        ]
         scenario = load_scenario(scenario, firms=seated, markets=min(asked, seeds))
     if scenario.platform.mechanism == "none" and _needs_a_platform(scenario):
         scenario = load_scenario(scenario, mechanism="cdl")
@@ -60,21 +73,31 @@ def prepare_test(
 
 def _seats(agents: Seated, firms: int | None, usual: int) -> list[Firm]:
     named: list[Any] = [agents] if is_policy_folder(agents) else listed_agents(cast(Any, agents))
-    named = [Firm("sb3", path=os.fspath(agent)) if is_policy_folder(agent) else agent for agent in named]
+    named = [
+        Firm("sb3", path=os.fspath(agent)) if is_policy_folder(agent) else agent for agent in named
+    ]
     seats = [checked("agents", Firm.of, agent) for agent in named]
     usual = usual if len(seats) < 2 else len(seats)
     count = checked("firms", whole_number, usual if firms is None else firms, 2, MAX_FIRMS)
     if len(seats) not in (1, count):
-        raise InputError(f"agents: name one agent for every seat, or one for each of the {count} firms")
+        raise InputError(
+            f"agents: name one agent for every seat, or one for each of the {count} firms"
+        )
     return seats * (count // len(seats))
 
 
 def is_policy_folder(value: Any) -> bool:
     """Whether this is a folder from ``cdl train`` or ``save_policy``. The name of an agent or a preset never is."""
-    if not isinstance(value, str | os.PathLike) or value in preset_names() or value in registered("agents"):
+    if (
+        not isinstance(value, str | os.PathLike)
+        or value in preset_names()
+        or value in registered("agents")
+    ):
         return False
     folder = Path(value)
-    return (folder / "policy.json").is_file() or (folder.is_dir() and bool(_policies_by_seed(Firm("sb3", path=folder))))
+    return (folder / "policy.json").is_file() or (
+        folder.is_dir() and bool(_policies_by_seed(Firm("sb3", path=folder)))
+    )
 
 
 def _policies_by_seed(firm: Firm) -> list[Firm]:
@@ -84,9 +107,15 @@ def _policies_by_seed(firm: Firm) -> list[Firm]:
     from ...train.seeds import policies_by_seed  # slow to import
 
     policies = policies_by_seed(Path(firm.options["path"]))
-    return [Firm("sb3", **{"label": firm.display_name, **firm.options, **policy.options}) for policy in policies]
+    return [
+        Firm("sb3", **{"label": firm.display_name, **firm.options, **policy.options})
+        for policy in policies
+    ]
 
 
 def _needs_a_platform(scenario: Scenario) -> bool:
     pairs = zip(scenario.firms, build_agents(scenario), strict=True)
-    return any(agent.enrolment == "learner" and not (own_platform(firm) or [None])[0] for firm, agent in pairs)
+    return any(
+        agent.enrolment == "learner" and not (own_platform(firm) or [None])[0]
+        for firm, agent in pairs
+    )

@@ -40,12 +40,17 @@ def fit_warnings(estimates: Estimates, choice: Choice, market: FittedMarket) -> 
     for reason, text in HELD.items():
         if reason != "asked" and (held := list(names[market.held == reason])):
             each = "Each of " if len(held) > 1 else ""
-            found.append(f"{each}{listed(held)} is held fixed, and is not a firm in the scenario, because {text}.")
+            found.append(
+                f"{each}{listed(held)} is held fixed, and is not a firm in the scenario, because {text}."
+            )
     found += _about_the_model(estimates, choice, market)
     for which, text in _about_firms(estimates, market):
         if affected := list(names[which & market.firms]):
             offer = f"To hold {'them' if len(affected) > 1 else 'it'} fixed, add {flag('hold', *affected)}."
-            found.append(text.format(listed(affected)) + (f" {offer}" if len(affected) < market.firms.sum() else ""))
+            found.append(
+                text.format(listed(affected))
+                + (f" {offer}" if len(affected) < market.firms.sum() else "")
+            )
     return found
 
 
@@ -57,7 +62,9 @@ def time_warnings(loglog: Model) -> Iterator[str]:
         equation = loglog.equation(product)
         sums = panel.by_period(np.column_stack([equation.residual, ones, equation.design]))
         means = sums / sums[:, [1]]
-        for effect, columns in 2 * list(panel.calendar.items()):  # a season can hide a trend until it is allowed for
+        for effect, columns in 2 * list(
+            panel.calendar.items()
+        ):  # a season can hide a trend until it is allowed for
             if _chance(means, columns) < _FALSE_ALARMS:
                 found.setdefault(effect, []).append(name)
                 means = np.hstack([means, columns])
@@ -79,17 +86,31 @@ def _chance(series: Floats, added: Floats) -> float:
     both = np.hstack([series, added])
     left = residuals(both)[0]
     # Each added column absorbs some of the persistence, so the last term corrects the estimate upward.
-    rho = np.clip(left[1:] @ left[:-1] / (left @ left + 1e-99) + 2 * (added.shape[1] + 1) / len(left), 0, 0.95)
-    (before, known), (after, rank) = (residuals(part[1:] - rho * part[:-1]) for part in (series, both))
+    rho = np.clip(
+        left[1:] @ left[:-1] / (left @ left + 1e-99) + 2 * (added.shape[1] + 1) / len(left), 0, 0.95
+    )
+    (before, known), (after, rank) = (
+        residuals(part[1:] - rho * part[:-1]) for part in (series, both)
+    )
     if rank <= known or (spare := len(after) - rank) < 5 or before @ before < 1e-9:
         return 1.0
-    return float(fdtrc(rank - known, spare, (before @ before / (after @ after + 1e-99) - 1) * spare / (rank - known)))
+    return float(
+        fdtrc(
+            rank - known,
+            spare,
+            (before @ before / (after @ after + 1e-99) - 1) * spare / (rank - known),
+        )
+    )
 
 
 def _about_the_model(estimates: Estimates, choice: Choice, market: FittedMarket) -> Iterator[str]:
     if choice.errors.get(family := market.curve.family, 0) >= 1:
         better = choice.errors[choice.family] < 1
-        remedy = f"Try --demand {choice.family}." if better else "Add what else moves sales with --control."
+        remedy = (
+            f"Try --demand {choice.family}."
+            if better
+            else "Add what else moves sales with --control."
+        )
         yield f"On held-out periods, {family} demand predicts no better than ignoring prices. {remedy}"
     if not estimates.model.converged:
         yield f"The fit of {family} demand did not converge, so its numbers are rough. Try another --demand."
@@ -102,27 +123,54 @@ def _about_the_model(estimates: Estimates, choice: Choice, market: FittedMarket)
 
 def _about_firms(estimates: Estimates, market: FittedMarket) -> Iterator[tuple[Bools, str]]:
     mean, _, high = (np.diag(part) for part in estimates.elasticities)
-    implied, recorded, panel = market.cost_source == "implied", market.cost_source == "recorded", estimates.model.panel
+    implied, recorded, panel = (
+        market.cost_source == "implied",
+        market.cost_source == "recorded",
+        estimates.model.panel,
+    )
     spread, squares = panel.price_moves.std(axis=0), panel.by_period(panel.price_moves**2)
-    moving = squares.sum(axis=0) ** 2 / np.maximum((squares**2).sum(axis=0), 1e-300)  # the effective number of periods
-    yield spread < _LEAST_SPREAD, f"Prices hardly vary for {{}}: by under {_LEAST_SPREAD:.0%} within a store."
-    yield moving < _FEW_PERIODS, "Prices hardly vary for {}: a handful of periods decide the elasticity."
+    moving = squares.sum(axis=0) ** 2 / np.maximum(
+        (squares**2).sum(axis=0), 1e-300
+    )  # the effective number of periods
+    yield (
+        spread < _LEAST_SPREAD,
+        f"Prices hardly vary for {{}}: by under {_LEAST_SPREAD:.0%} within a store.",
+    )
+    yield (
+        moving < _FEW_PERIODS,
+        "Prices hardly vary for {}: a handful of periods decide the elasticity.",
+    )
     yield (
         noise(estimates.model) > _MOST_NOISE,
         "A few rows hold most of the sales of {}, so its level and noise are unreliable. Look for an error in the "
         "quantities, or sum the periods to longer ones.",
     )
     tied = panel.own_spread**2 < _LEAST_OWN_VARIANCE * spread**2
-    yield tied, "The price of {} moves together with other prices, a control or time, so its effect is hard to tell."
-    yield high >= 0, "The log does not show that demand slopes down for {}: the elasticity's interval includes 0."
-    yield (mean > -1) & ~implied, "Demand is inelastic for {}, so higher prices always pay. That is usually a bias."
+    yield (
+        tied,
+        "The price of {} moves together with other prices, a control or time, so its effect is hard to tell.",
+    )
+    yield (
+        high >= 0,
+        "The log does not show that demand slopes down for {}: the elasticity's interval includes 0.",
+    )
+    yield (
+        (mean > -1) & ~implied,
+        "Demand is inelastic for {}, so higher prices always pay. That is usually a bias.",
+    )
     yield (
         (market.cost == 0) & implied,
         "Demand is inelastic for {}, so the implied cost is negative, and the scenario has a cost of 0. Give the real "
         "one with --cost or --margin.",
     )
-    yield (market.cost == 0) & recorded, "The recorded cost of {} is 0. If that is wrong, give --margin."
-    yield market.recent < market.cost, "The recent price of {} is below its cost, so the scenario starts it at cost."
+    yield (
+        (market.cost == 0) & recorded,
+        "The recorded cost of {} is 0. If that is wrong, give --margin.",
+    )
+    yield (
+        market.recent < market.cost,
+        "The recent price of {} is below its cost, so the scenario starts it at cost.",
+    )
     at_limit = (market.nash <= market.min_price) | (market.nash >= market.max_price)
     yield (
         at_limit[0],
@@ -130,4 +178,7 @@ def _about_firms(estimates: Estimates, market: FittedMarket) -> Iterator[tuple[B
         f"{RANGE_MARGIN:.0%} beyond them. The cost or the elasticity is off, or the seller had other aims.",
     )
     often = ~at_limit[0] & (at_limit[1:].mean(axis=0) > _OFTEN)
-    yield often, f"In over {_OFTEN:.0%} of the draws, the Nash price of {{}} runs to the limit of the range."
+    yield (
+        often,
+        f"In over {_OFTEN:.0%} of the draws, the Nash price of {{}} runs to the limit of the range.",
+    )

@@ -26,16 +26,29 @@ class Choice:
     """
 
     def __init__(self, panel: Panel) -> None:
-        edges, part = np.linspace(panel.periods // 2, panel.periods, _FOLDS + 1).astype(int), _sample(panel)
+        edges, part = (
+            np.linspace(panel.periods // 2, panel.periods, _FOLDS + 1).astype(int),
+            _sample(panel),
+        )
         folds = []
-        for start, stop in itertools.pairwise(edges):  # only stores that were there before can be predicted
+        for start, stop in itertools.pairwise(
+            edges
+        ):  # only stores that were there before can be predicted
             earlier = part.period < start
-            if (later := ~earlier & (part.period < stop) & np.isin(part.store, part.store[earlier])).any():
+            if (
+                later := ~earlier & (part.period < stop) & np.isin(part.store, part.store[earlier])
+            ).any():
                 folds.append((part.take(earlier), part.take(later)))
-        losses = {name: sum(_losses(name, *fold) for fold in folds) for name in (NO_PRICES, *FAMILIES)}
+        losses = {
+            name: sum(_losses(name, *fold) for fold in folds) for name in (NO_PRICES, *FAMILIES)
+        }
         without = np.maximum(losses.pop(NO_PRICES), 1e-12)
-        self.errors = {name: float(np.mean(loss / without)) for name, loss in losses.items()} if folds else {}
-        self.family = min(self.errors, key=lambda name: round(self.errors[name], 9), default=FAMILIES[0])
+        self.errors = (
+            {name: float(np.mean(loss / without)) for name, loss in losses.items()} if folds else {}
+        )
+        self.family = min(
+            self.errors, key=lambda name: round(self.errors[name], 9), default=FAMILIES[0]
+        )
         self.periods = int(edges[-1] - edges[0]) if folds else 0
 
 
@@ -43,7 +56,9 @@ def _sample(panel: Panel) -> Panel:
     every = -(-panel.price.size // _MOST_CELLS)
     stores = 1 if panel.period_levels else min(every, int(panel.store.max()) + 1)
     kept = panel.store % stores == 0
-    if every > stores:  # a random part of the periods, since a regular one could fall in step with a season
+    if (
+        every > stores
+    ):  # a random part of the periods, since a regular one could fall in step with a season
         kept &= (np.random.default_rng(0).random(panel.periods) < stores / every)[panel.period]
     return panel.take(kept)
 

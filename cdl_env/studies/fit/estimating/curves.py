@@ -35,7 +35,10 @@ class Curve:
 
     def __init__(self, family: str, panel: Panel) -> None:
         self.family, self.centre = family, panel.mean_price
-        self.additive, self.in_logs = family in ("linear", "semilog"), family in ("loglog", "semilog")
+        self.additive, self.in_logs = (
+            family in ("linear", "semilog"),
+            family in ("loglog", "semilog"),
+        )
         _, products, controls = panel.controls.shape
         self.regressions = [[product] for product in range(products)]
         self.start = np.zeros((products, products + controls))
@@ -50,10 +53,14 @@ class Curve:
 
     def factor(self, theta: Floats, moves: Floats, controls: Floats) -> Floats:
         """Return the factor g, ``[rows, products]``."""
-        index = moves @ self.elasticities(theta).T + np.einsum("ric,ic->ri", controls, theta[:, len(theta) :])
+        index = moves @ self.elasticities(theta).T + np.einsum(
+            "ric,ic->ri", controls, theta[:, len(theta) :]
+        )
         return 1 + index if self.additive else _exp(index)
 
-    def gradient(self, theta: Floats, moves: Floats, controls: Floats, factor: Floats, product: int) -> Floats:
+    def gradient(
+        self, theta: Floats, moves: Floats, controls: Floats, factor: Floats, product: int
+    ) -> Floats:
         """How ln g of a product, or g itself in an additive family, changes with its regression's parameters."""
         return np.hstack([moves, controls[:, product]])
 
@@ -61,7 +68,9 @@ class Curve:
         """Return the elasticity of the row's sales in the column's price, at the mean prices."""
         return theta[:, : len(theta)]
 
-    def parameters(self, theta: Floats, units: Floats, prices: Floats, firms: Bools) -> dict[str, Floats]:
+    def parameters(
+        self, theta: Floats, units: Floats, prices: Floats, firms: Bools
+    ) -> dict[str, Floats]:
         """Return a scenario's parameters for the ``firms``, while the other products stay at ``prices``.
 
         Args:
@@ -70,13 +79,20 @@ class Curve:
         effects = self.elasticities(theta)
         # The index where the firms' prices, or their logarithms, are 0.
         origin = np.where(firms, 1.0 if self.in_logs else 0.0, prices)
-        index, slopes = effects @ self.moves(origin), effects / (1.0 if self.in_logs else self.centre)
+        index, slopes = (
+            effects @ self.moves(origin),
+            effects / (1.0 if self.in_logs else self.centre),
+        )
         if self.additive:
             alpha, slopes = units * (1 + index), units[:, None] * slopes
         else:
             alpha = np.log(units) + index
         slopes = slopes[firms][:, firms]
-        return {"alpha": alpha[firms], "beta": -np.diag(slopes), "gamma": slopes - np.diag(np.diag(slopes))}
+        return {
+            "alpha": alpha[firms],
+            "beta": -np.diag(slopes),
+            "gamma": slopes - np.diag(np.diag(slopes)),
+        }
 
 
 class Logit(Curve):
@@ -87,24 +103,32 @@ class Logit(Curve):
         _, products, controls = panel.controls.shape
         self.regressions = [list(range(products))]
         self.start = np.append(np.zeros(products * (1 + controls)), 0.5)[None]
-        self.limits = np.column_stack([np.outer([-np.inf, np.inf], np.ones(self.start.size - 1)), _BUYERS])
+        self.limits = np.column_stack(
+            [np.outer([-np.inf, np.inf], np.ones(self.start.size - 1)), _BUYERS]
+        )
 
     def factor(self, theta: Floats, moves: Floats, controls: Floats) -> Floats:
         slopes, effects, buyers = self._split(theta)
         appeal = _exp(slopes * moves + np.einsum("ric,ic->ri", controls, effects))
         return appeal / (1 - buyers + buyers * appeal @ self.shares)[:, None]
 
-    def gradient(self, theta: Floats, moves: Floats, controls: Floats, factor: Floats, product: int) -> Floats:
+    def gradient(
+        self, theta: Floats, moves: Floats, controls: Floats, factor: Floats, product: int
+    ) -> Floats:
         buyers = theta[0, -1]
         pull = (np.arange(len(self.centre)) == product) - buyers * self.shares * factor
         by_controls = (pull[:, :, None] * controls).reshape(len(moves), -1)
-        return np.column_stack([pull * moves, by_controls, (1 - factor @ self.shares) / (1 - buyers)])
+        return np.column_stack(
+            [pull * moves, by_controls, (1 - factor @ self.shares) / (1 - buyers)]
+        )
 
     def elasticities(self, theta: Floats) -> Floats:
         slopes, _, buyers = self._split(theta)
         return (np.eye(len(slopes)) - buyers * self.shares) * slopes
 
-    def parameters(self, theta: Floats, units: Floats, prices: Floats, firms: Bools) -> dict[str, Floats]:
+    def parameters(
+        self, theta: Floats, units: Floats, prices: Floats, firms: Bools
+    ) -> dict[str, Floats]:
         slopes, _, buyers = self._split(theta)
         size = units.sum() / buyers
         alpha, beta = np.log(units / (size * (1 - buyers))) - slopes, -slopes / self.centre

@@ -15,7 +15,9 @@ from .uncertainty import Estimates
 #: How far the range goes beyond the observed prices.
 RANGE_MARGIN = 0.1
 DRAWS = 400
-_MOST_EFFECTS = 40_000  # price effects in all the default draws together, which every later command must read
+_MOST_EFFECTS = (
+    40_000  # price effects in all the default draws together, which every later command must read
+)
 _FEW_FIRMS = 10  # with more firms, finding the joint monopoly of every draw takes minutes
 _DIGITS = 6
 _FULL_WIDTH_ROUNDS, _ROUNDS = 10, 40
@@ -74,7 +76,11 @@ class FittedMarket:
 
     def _draw(self, nash_at_point: Floats, options: Options) -> None:
         """Draw markets, and redraw those that cannot be played. Late rounds shrink the draws toward the estimates."""
-        kept = min(DRAWS, _MOST_EFFECTS // len(nash_at_point) ** 2) if options.draws is None else options.draws
+        kept = (
+            min(DRAWS, _MOST_EFFECTS // len(nash_at_point) ** 2)
+            if options.draws is None
+            else options.draws
+        )
         count, random = max(kept, DRAWS), np.random.default_rng(options.seed)
         draws = {name: np.repeat(values, count, axis=0) for name, values in self.point.items()}
         nash, todo = np.tile(nash_at_point, (1 + count, 1)), np.arange(count)
@@ -95,7 +101,10 @@ class FittedMarket:
 
     def _parameters(self, errors: Floats) -> Parameters:
         with np.errstate(all="ignore"):
-            each = [self.curve.parameters(*self._estimates.shifted(error), self.recent, self.firms) for error in errors]
+            each = [
+                self.curve.parameters(*self._estimates.shifted(error), self.recent, self.firms)
+                for error in errors
+            ]
             return {name: rounded(np.array([one[name] for one in each])) for name in each[0]}
 
     def _solve(self, parameters: Parameters, played: Bools) -> tuple[Floats, Floats]:
@@ -108,11 +117,15 @@ class FittedMarket:
         limits = (self.cost, self.min_price, self.max_price)
         cost, low, high = (np.tile(values[self.firms], (shape[0], 1)) for values in limits)
         curve = {name: values for name, values in parameters.items() if name != "size"}
-        market = Market(FAMILIES[self.curve.family], curve, cost, low, high, floored=self.curve.additive)
+        market = Market(
+            FAMILIES[self.curve.family], curve, cost, low, high, floored=self.curve.additive
+        )
         valid = (parameters["beta"] > 1e-14).all(axis=1)
         for values in parameters.values():
             valid &= (np.abs(values) < 1e14).reshape(shape[0], -1).all(axis=1)
-        if "gamma" in curve:  # each firm sells most at its lowest price and a corner of the others' ranges
+        if (
+            "gamma" in curve
+        ):  # each firm sells most at its lowest price and a corner of the others' ranges
             for firm, units in enumerate(self._estimates.units[self.firms]):
                 corner = np.where(curve["gamma"][:, firm] > 0, high, low)
                 valid &= market.mean_demand(corner)[:, firm] < _MOST_SALES * units
@@ -131,21 +144,33 @@ class FittedMarket:
         return prices, sales
 
 
-def _unit_costs(panel: Panel, elasticity: Floats, margin: float | None) -> tuple[Floats, NDArray[np.object_]]:
+def _unit_costs(
+    panel: Panel, elasticity: Floats, margin: float | None
+) -> tuple[Floats, NDArray[np.object_]]:
     """Return each product's cost (NaN if it cannot be found) and the source of that cost.
 
     ``recorded`` is the mean over the last periods with a record. ``margin`` takes that share off the mean price.
     ``implied`` makes the mean price p a best response: c = p (1 + 1 / elasticity), which is negative where demand is
     inelastic, and then stops at 0.
     """
-    recent = np.array([panel.take(c > 0).recent(c[c > 0]) if (c > 0).any() else np.nan for c in panel.cost.T])
-    implied = np.maximum(panel.mean_price * (1 + 1 / np.where(elasticity < 0, elasticity, np.nan)), 0.0)
+    recent = np.array(
+        [panel.take(c > 0).recent(c[c > 0]) if (c > 0).any() else np.nan for c in panel.cost.T]
+    )
+    implied = np.maximum(
+        panel.mean_price * (1 + 1 / np.where(elasticity < 0, elasticity, np.nan)), 0.0
+    )
     # Beside real costs or a margin, a recorded 0 stands for an unknown cost.
-    cases = [np.isfinite(recent), np.full(len(recent), margin is not None), (panel.cost == 0).any(axis=0)]
+    cases = [
+        np.isfinite(recent),
+        np.full(len(recent), margin is not None),
+        (panel.cost == 0).any(axis=0),
+    ]
     costs = np.select(cases, [recent, panel.mean_price * (1 - (margin or 0)), 0.0], implied)
     return costs, np.select(cases, ["recorded", "margin", "recorded"], "implied").astype(object)
 
 
 def rounded(values: Floats, digits: int = _DIGITS) -> Floats:
     """Round values to the digits that the scenario file holds."""
-    return np.array([float(f"{value:.{digits}g}") + 0.0 for value in values.ravel().tolist()]).reshape(values.shape)
+    return np.array(
+        [float(f"{value:.{digits}g}") + 0.0 for value in values.ravel().tolist()]
+    ).reshape(values.shape)

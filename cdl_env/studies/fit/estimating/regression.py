@@ -73,17 +73,23 @@ class Model:
 
     def gradient(self, product: int) -> Floats:
         """The curve's gradient in each row."""
-        return self.curve.gradient(self.theta, self.moves, self.panel.controls, self.factor, product)
+        return self.curve.gradient(
+            self.theta, self.moves, self.panel.controls, self.factor, product
+        )
 
     def _solve(self) -> bool:
-        exact = self._logged.all() and self.curve.family != "logit"  # then one regression is the answer
+        exact = (
+            self._logged.all() and self.curve.family != "logit"
+        )  # then one regression is the answer
         for done in range(_ROUNDS):
             steps = np.zeros_like(self.theta)
             for row, products in enumerate(self.curve.regressions):
                 equations = [self.equation(product) for product in products]
                 steps[row] = self._step(row, equations) * (1.0 if done < _ROUNDS // 3 else 0.5)
                 if not exact:  # far from the answer, a full step can overshoot without end
-                    steps[row] /= max(1.0, np.abs(self.gradient(products[0]) @ steps[row]).max() / 3)
+                    steps[row] /= max(
+                        1.0, np.abs(self.gradient(products[0]) @ steps[row]).max() / 3
+                    )
                 for product, equation in zip(products, equations, strict=True):
                     change = equation.shift - equation.drift @ steps[row]
                     size = np.abs(change).max() if self.panel.period_levels else np.abs(change)
@@ -94,16 +100,23 @@ class Model:
         return False
 
     def _step(self, row: int, equations: list[Equation]) -> Floats:
-        residual, design = np.concatenate([e.residual for e in equations]), np.vstack([e.design for e in equations])
+        residual, design = (
+            np.concatenate([e.residual for e in equations]),
+            np.vstack([e.design for e in equations]),
+        )
         step, free = np.zeros(design.shape[1]), independent(design)
         if free.size:
-            step[free] = lsq_linear(design[:, free], residual, (self.curve.limits - self.theta[row])[:, free], "bvls").x
+            step[free] = lsq_linear(
+                design[:, free], residual, (self.curve.limits - self.theta[row])[:, free], "bvls"
+            ).x
         return step
 
     def _set_theta(self, theta: Floats) -> None:
         panel, self.theta = self.panel, theta
         self.factor = self.curve.factor(theta, self.moves, panel.controls)
-        if self.curve.additive:  # where nothing sold and the line is below 0, demand is at its floor
+        if (
+            self.curve.additive
+        ):  # where nothing sold and the line is below 0, demand is at its floor
             self.factor[(panel.quantity == 0) & (self.factor < 0)] = 0.0
         self.levels = panel.scale_levels(self.factor)
         units = np.maximum(self.levels.mean(axis=0), _TINY)
@@ -113,7 +126,9 @@ class Model:
             # Weighted so that neither the largest stores nor rows that expect next to nothing decide it.
             weight = 1 / (1 + mean) ** 2
             excess = (weight * ((panel.quantity - mean) ** 2 - mean)).sum(axis=0)
-            self._extra = np.clip(excess / np.maximum((weight * mean**2).sum(axis=0), _TINY), 0.0, 10.0)
+            self._extra = np.clip(
+                excess / np.maximum((weight * mean**2).sum(axis=0), _TINY), 0.0, 10.0
+            )
 
     def equation(self, product: int) -> Equation:
         """Build a product's equation at the current parameters, scaled by the spread of its residuals."""

@@ -40,8 +40,16 @@ class Estimates:
         self.size = influence.shape[1]
         # The elasticities are linear in each parameter, so a unit step gives a derivative.
         mean, steps = model.curve.elasticities(model.theta), np.eye(self.size, model.theta.size)
-        slopes = np.array([model.curve.elasticities(model.theta + s.reshape(model.theta.shape)) - mean for s in steps])
-        blocks, width = len(influence), _bandwidth(influence @ np.diagonal(slopes, axis1=1, axis2=2))
+        slopes = np.array(
+            [
+                model.curve.elasticities(model.theta + s.reshape(model.theta.shape)) - mean
+                for s in steps
+            ]
+        )
+        blocks, width = (
+            len(influence),
+            _bandwidth(influence @ np.diagonal(slopes, axis1=1, axis2=2)),
+        )
         self.lags = run * width - 1
         self._covariance = S_hac_simple(influence, nlags=width - 1) / (1 - width / blocks)
         self._critical = float(stdtrit(1.5 * blocks / width, 0.975))
@@ -53,7 +61,13 @@ class Estimates:
         """Joint draws of the estimates' errors, as wide as the intervals, in pairs of opposite sign."""
         spread = np.sqrt(np.maximum(np.diag(self._covariance), 1e-300))
         sizes, axes = np.linalg.eigh(self._covariance / np.outer(spread, spread))
-        root = (axes * np.sqrt(np.maximum(sizes, 0.0))) @ axes.T * spread * self._critical / ndtri(0.975)
+        root = (
+            (axes * np.sqrt(np.maximum(sizes, 0.0)))
+            @ axes.T
+            * spread
+            * self._critical
+            / ndtri(0.975)
+        )
         half = random.standard_normal((-(-count // 2), len(root))) @ root
         return np.stack([half, -half], axis=1).reshape(-1, len(root))[:count]
 
@@ -75,10 +89,14 @@ class Estimates:
             for equation, design in zip(equations, designs, strict=True):
                 pull = design @ bread
                 leverage = np.minimum(by_block((pull * design).sum(axis=1)), 0.8)
-                on_theta[:, row, free] += by_block(pull * equation.residual[:, None]) / (1 - leverage)[:, None]
+                on_theta[:, row, free] += (
+                    by_block(pull * equation.residual[:, None]) / (1 - leverage)[:, None]
+                )
             for product in products:
                 weight = model.levels[:, product] if model.curve.additive else fitted[:, product]
-                on_units[:, product] -= on_theta[:, row] @ (weight @ model.gradient(product)) / fitted[:, product].sum()
+                on_units[:, product] -= (
+                    on_theta[:, row] @ (weight @ model.gradient(product)) / fitted[:, product].sum()
+                )
         influence = np.hstack([on_theta.reshape(len(on_units), -1), on_units])
         return influence - influence.mean(axis=0)
 
@@ -86,7 +104,9 @@ class Estimates:
 def _bandwidth(series: Floats) -> int:
     """Apply Andrews's rule to the most persistent column, with Newey and West's rule as the lower limit."""
     length = len(series)
-    persistence = (series[1:] * series[:-1]).sum(axis=0) / np.maximum((series**2).sum(axis=0), 1e-300)
+    persistence = (series[1:] * series[:-1]).sum(axis=0) / np.maximum(
+        (series**2).sum(axis=0), 1e-300
+    )
     rho = np.clip(persistence.max(), 0.0, 0.97)
     andrews = 1.1447 * (length * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)
     return int(min(max(1 + 4 * (length / 100) ** (2 / 9), np.ceil(andrews)), length / 4))
@@ -96,8 +116,16 @@ def noise(model: Model) -> Floats:
     """Each product's coefficient of variation about its fitted sales."""
     panel, fitted = model.panel, model.fitted
     # Where fitted sales can be near 0, a ratio to them is unstable, so the store's mean is the scale.
-    scale = np.where(panel.counted | model.curve.additive, panel.store_means(panel.quantity), fitted)
+    scale = np.where(
+        panel.counted | model.curve.additive, panel.store_means(panel.quantity), fitted
+    )
     scale = np.where(scale > 0, scale, 1.0)
-    spent = len(np.unique(panel.store)) + model.theta.size / len(panel.names) + panel.periods * panel.period_levels
-    squares = (((panel.quantity - fitted) / scale) ** 2).sum(axis=0) / ((fitted / scale) ** 2).sum(axis=0)
+    spent = (
+        len(np.unique(panel.store))
+        + model.theta.size / len(panel.names)
+        + panel.periods * panel.period_levels
+    )
+    squares = (((panel.quantity - fitted) / scale) ** 2).sum(axis=0) / ((fitted / scale) ** 2).sum(
+        axis=0
+    )
     return np.sqrt(squares / max(1 - spent / len(fitted), 0.25))

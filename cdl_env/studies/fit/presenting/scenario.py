@@ -31,15 +31,22 @@ def scenario_text(source: str, model: Model, market: FittedMarket, warnings: Seq
     sources = market.cost_source[firms]
     held = ", ".join(f"{names[at]} at {market.recent[at]:g}" for at in np.flatnonzero(~firms))
     lines = [
-        *_comment(f"Written by cdl fit. Each market is the average store of {source}, with that log's periods."),
+        *_comment(
+            f"Written by cdl fit. Each market is the average store of {source}, with that log's periods."
+        ),
         *_comment(f"Warning: {ENDOGENEITY}"),
         "",
         _entry("name", source),
         _entry("periods", PERIODS),
         _entry("markets", MARKETS),
         _entry("names", names[firms]),
-        _entry("firms", ["cdl"] * len(sources), 'an agent for each; "cdl" follows the platform, "keep" never moves'),
-        tomli_w.dumps({"fit_warnings": list(warnings)}).rstrip() + "  # every study of this scenario repeats them",
+        _entry(
+            "firms",
+            ["cdl"] * len(sources),
+            'an agent for each; "cdl" follows the platform, "keep" never moves',
+        ),
+        tomli_w.dumps({"fit_warnings": list(warnings)}).rstrip()
+        + "  # every study of this scenario repeats them",
         "",
         "[platform]",
         _entry("mechanism", MECHANISM),
@@ -48,9 +55,19 @@ def scenario_text(source: str, model: Model, market: FittedMarket, warnings: Seq
         *(_comment(f"Held fixed, and so part of alpha: {held}.") if held else []),
         _entry("demand", model.curve.family, _FORMULAS[model.curve.family]),
         *([_entry("floor", True, "mean demand stops at 0")] if model.curve.additive else []),
-        _entry("cost", market.cost[firms], ", ".join(sources if len(set(sources)) > 1 else sources[:1])),
-        _entry("min_price", market.min_price[firms], f"{RANGE_MARGIN:.0%} under the lowest observed price, or cost"),
-        _entry("max_price", market.max_price[firms], f"{RANGE_MARGIN:.0%} over the highest observed price"),
+        _entry(
+            "cost", market.cost[firms], ", ".join(sources if len(set(sources)) > 1 else sources[:1])
+        ),
+        _entry(
+            "min_price",
+            market.min_price[firms],
+            f"{RANGE_MARGIN:.0%} under the lowest observed price, or cost",
+        ),
+        _entry(
+            "max_price",
+            market.max_price[firms],
+            f"{RANGE_MARGIN:.0%} over the highest observed price",
+        ),
         _entry("first_price", market.first_price[firms], f"the mean of the last {RECENT} periods"),
         _noise(model, market),
         "",
@@ -64,7 +81,13 @@ def scenario_text(source: str, model: Model, market: FittedMarket, warnings: Seq
     )
     lines += [f"# {line}" for line in point]
     for name, values in market.draws.items():
-        lines += ["", f"[market.{name}]", "samples = [", *(f"  {_value(draw)}," for draw in values), "]"]
+        lines += [
+            "",
+            f"[market.{name}]",
+            "samples = [",
+            *(f"  {_value(draw)}," for draw in values),
+            "]",
+        ]
     return "\n".join([*lines, ""])
 
 
@@ -90,4 +113,8 @@ def _value(value: Any) -> str:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
-    return repr(value) if isinstance(value, float) else tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+    return (
+        repr(value)
+        if isinstance(value, float)
+        else tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+    )

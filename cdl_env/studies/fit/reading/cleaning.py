@@ -30,7 +30,9 @@ def product_indices(names: Sequence[str], wanted: Sequence[str], option: str) ->
     known = {name_key(name): place for place, name in enumerate(names)}
     for name in wanted:
         if name_key(name) not in known:
-            raise InputError(f"{option}: the log has no product {name!r}. {did_you_mean(name, names[:60])}")
+            raise InputError(
+                f"{option}: the log has no product {name!r}. {did_you_mean(name, names[:60])}"
+            )
     return [known[name_key(name)] for name in wanted]
 
 
@@ -38,20 +40,34 @@ def read_log(log: Any, options: Options, warnings: list[str]) -> tuple[Panel, di
     """Return a log's panel and a summary of how it was read. Every step adds to ``warnings``."""
     sheet = read_sheet(log, options, warnings)
     records = Records(sheet, options, warnings)
-    period, unused = records.roles["period"][0], [name for name in sheet.columns if name not in records.used()]
+    period, unused = (
+        records.roles["period"][0],
+        [name for name in sheet.columns if name not in records.used()],
+    )
     if not records.dated and (options.per or {"month", "weekday"} & set(options.effects)):
         option = "per" if options.per else "effects"
-        raise InputError(f"{option}: needs dates, and {period!r} holds none. Name the dates with --period")
+        raise InputError(
+            f"{option}: needs dates, and {period!r} holds none. Name the dates with --period"
+        )
     _drop_unwanted(records, options)
     warnings += column_warnings(records, unused, options)
     asked, chosen = len(records.rows), len(records.left_out)
     _drop_unusable(records, warnings)
     _merge_repeats(records, options, warnings)
     _drop_incomplete(records, options, warnings)
-    rows, used, moments = records.rows, int(records.rows["merged"].sum()), np.unique(records.rows["time"])
+    rows, used, moments = (
+        records.rows,
+        int(records.rows["merged"].sum()),
+        np.unique(records.rows["time"]),
+    )
     if used < 0.95 * asked:
-        reasons = map("{rows:,} for {reason} (first at row {first_row:,})".format_map, records.left_out[chosen:])
-        warnings.append(f"Only {used:,} of {asked:,} rows could be used. Left out: {'; '.join(reasons)}.")
+        reasons = map(
+            "{rows:,} for {reason} (first at row {first_row:,})".format_map,
+            records.left_out[chosen:],
+        )
+        warnings.append(
+            f"Only {used:,} of {asked:,} rows could be used. Left out: {'; '.join(reasons)}."
+        )
     if len(moments) < MIN_PERIODS:
         raise InputError(
             f"log: has {count(len(moments), 'period')} with a price and a quantity for every product, and a fit needs "
@@ -61,8 +77,14 @@ def read_log(log: Any, options: Options, warnings: list[str]) -> tuple[Panel, di
     shown = rows.iloc[[*range(_ROWS_SHOWN), -1]].astype({"row": int})
     periods = as_dates(shown["time"].to_numpy()) if records.dated else sheet[period][shown["row"]]
     stores = shown["store"].map(dict(enumerate(records.stores)))
-    shown = shown.assign(period=list(map(tidy, periods)), store=stores, product=records.names(shown["product"]))
-    first_rows = shown[["row", "period", "store", "product", "price", "quantity", "cost"]].iloc[:-1].dropna(axis=1)
+    shown = shown.assign(
+        period=list(map(tidy, periods)), store=stores, product=records.names(shown["product"])
+    )
+    first_rows = (
+        shown[["row", "period", "store", "product", "price", "quantity", "cost"]]
+        .iloc[:-1]
+        .dropna(axis=1)
+    )
     return panel, {
         "layout": "wide" if records.wide else "long",
         "sheet": sheet.attrs.get("sheet"),
@@ -71,9 +93,15 @@ def read_log(log: Any, options: Options, warnings: list[str]) -> tuple[Panel, di
         "rows": records.total,
         "rows_used": used,
         "left_out": records.left_out,
-        "products_left_out": [{"name": name, "reason": reason} for name, reason in records.lost_products.items()],
+        "products_left_out": [
+            {"name": name, "reason": reason} for name, reason in records.lost_products.items()
+        ],
         "periods": panel.periods,
-        "period_length": f"1 {options.per}" if options.per else period_length(moments) if records.dated else None,
+        "period_length": f"1 {options.per}"
+        if options.per
+        else period_length(moments)
+        if records.dated
+        else None,
         "missing_periods": missing(moments),
         "first_period": shown["period"].iloc[0],
         "last_period": shown["period"].iloc[-1],
@@ -104,7 +132,9 @@ def _drop_unusable(records: Records, warnings: list[str]) -> None:
     records.drop(records.rows["quantity"] < 0, "a negative quantity")
     # A price worked out from revenue is missing just when nothing sold, and to drop those rows would bias the fit.
     if (unpriced := (records.rows["quantity"] == 0) & ~(records.rows["price"] > 0)).any():
-        known = records.rows.assign(price=records.rows["price"].where(records.rows["price"] > 0)).sort_values("time")
+        known = records.rows.assign(
+            price=records.rows["price"].where(records.rows["price"] > 0)
+        ).sort_values("time")
         last = known.groupby(["store", "product"])["price"].ffill()
         records.rows = records.rows.assign(price=records.rows["price"].mask(unpriced, last))
         if filled := int((unpriced & (records.rows["price"] > 0)).sum()):
@@ -114,12 +144,20 @@ def _drop_unusable(records: Records, warnings: list[str]) -> None:
             )
     records.drop(records.rows["price"].isna(), "no readable price")
     records.drop(records.rows["price"] <= 0, "a price of 0 or less")
-    low, high = (records.rows.groupby("product")["price"].transform("quantile", share) for share in (0.05, 0.95))
+    low, high = (
+        records.rows.groupby("product")["price"].transform("quantile", share)
+        for share in (0.05, 0.95)
+    )
     outlying = ~records.rows["price"].between(low / _OUTLIER, high * _OUTLIER)
     if records.drop(outlying, f"a price {_OUTLIER} times beyond the product's usual range"):
-        warnings.append(f"Left out prices that look like errors, first at row {records.left_out[-1]['first_row']:,}.")
+        warnings.append(
+            f"Left out prices that look like errors, first at row {records.left_out[-1]['first_row']:,}."
+        )
     records.drop(records.rows[records.controls].isna().any(axis=1), "no readable control")
-    records.drop(records.rows.groupby("product")["quantity"].transform("max") == 0, "a product that never sold")
+    records.drop(
+        records.rows.groupby("product")["quantity"].transform("max") == 0,
+        "a product that never sold",
+    )
 
 
 def _merge_repeats(records: Records, options: Options, warnings: list[str]) -> None:
@@ -127,16 +165,23 @@ def _merge_repeats(records: Records, options: Options, warnings: list[str]) -> N
     rows = records.rows
     if not options.per and (again := rows.duplicated(_KEYS)).any():
         # A till may print the same row for each unit that it sells, so rows of one unit are never copies.
-        copies = again.equals(rows.drop(columns="row").duplicated()) and (rows["quantity"][again] != 1).any()
+        copies = (
+            again.equals(rows.drop(columns="row").duplicated())
+            and (rows["quantity"][again] != 1).any()
+        )
         warnings.append(
             f"Some rows share a period, store and product with an earlier one: {again.sum():,}, first at row "
             f"{rows['row'][again].min():,}. They were {'left out as copies' if copies else 'added up'}. If they are "
             "receipts, give --per. If another column tells them apart, give it as --store, --product or --period."
         )
         records.drop(again & copies, "repeating an earlier row")
-    groups = records.rows.assign(revenue=records.rows["price"] * records.rows["quantity"]).groupby(_KEYS)
+    groups = records.rows.assign(revenue=records.rows["price"] * records.rows["quantity"]).groupby(
+        _KEYS
+    )
     means, sums = groups.mean(), groups[["quantity", "revenue", "merged"]].sum()
-    price = means["price"].mask((sums["merged"] > 1) & (sums["quantity"] > 0), sums["revenue"] / sums["quantity"])
+    price = means["price"].mask(
+        (sums["merged"] > 1) & (sums["quantity"] > 0), sums["revenue"] / sums["quantity"]
+    )
     records.rows = means.assign(price=price, row=groups["row"].min(), **sums).reset_index()
 
 
@@ -171,12 +216,27 @@ def _panel(records: Records, options: Options) -> Panel:
     shape = (len(rows) // len(names), len(names))
     moments, period = np.unique(rows["time"].iloc[:: len(names)], return_inverse=True)
     stores, store = np.unique(rows["store"].iloc[:: len(names)], return_inverse=True)
-    price, quantity, cost = (rows[name].to_numpy(float).reshape(shape) for name in ("price", "quantity", "cost"))
+    price, quantity, cost = (
+        rows[name].to_numpy(float).reshape(shape) for name in ("price", "quantity", "cost")
+    )
     effects, period_levels = calendar(moments, records.dated), "period" in options.effects
-    asked = [] if period_levels else [effects[name][period, None].repeat(shape[1], axis=1) for name in options.effects]
-    controls = np.dstack([rows[records.controls].to_numpy(float).reshape(*shape, len(records.controls)), *asked])
-    controls = (controls - controls.mean(axis=0)) / np.where(np.ptp(controls, axis=0) > 0, controls.std(axis=0), np.inf)
-    unknowns = len(stores) + len(names) + controls.shape[2] + len(moments) * (period_levels and len(stores) > 1)
+    asked = (
+        []
+        if period_levels
+        else [effects[name][period, None].repeat(shape[1], axis=1) for name in options.effects]
+    )
+    controls = np.dstack(
+        [rows[records.controls].to_numpy(float).reshape(*shape, len(records.controls)), *asked]
+    )
+    controls = (controls - controls.mean(axis=0)) / np.where(
+        np.ptp(controls, axis=0) > 0, controls.std(axis=0), np.inf
+    )
+    unknowns = (
+        len(stores)
+        + len(names)
+        + controls.shape[2]
+        + len(moments) * (period_levels and len(stores) > 1)
+    )
     if shape[0] < unknowns + _SPARE_ROWS:
         raise InputError(
             f"log: has {shape[0]:,} usable rows for each product, too few for {unknowns:,} unknowns: one for each "

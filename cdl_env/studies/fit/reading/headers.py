@@ -26,13 +26,18 @@ _USUAL = {
         "store storeid storename storenumber storeno shop outlet branch filiale magasin tienda",
         "location site region market city",
     ),
-    "price": ("price unitprice priceperunit sellingprice preis prix precio prezzo", "averageprice avgprice p"),
+    "price": (
+        "price unitprice priceperunit sellingprice preis prix precio prezzo",
+        "averageprice avgprice p",
+    ),
     "quantity": (
         "quantity qty units unitssold unitsales salesunits quantitysold qtysold menge absatz quantite cantidad",
         "volume totalvolume salesvolume sold demand move q",
         "sales",
     ),
-    "cost": ("cost unitcost costperunit costprice marginalcost wholesaleprice purchaseprice kosten cout coste costo",),
+    "cost": (
+        "cost unitcost costperunit costprice marginalcost wholesaleprice purchaseprice kosten cout coste costo",
+    ),
 }
 _ALL_USUAL = {name for ranks in _USUAL.values() for names in ranks for name in names.split()}
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
@@ -40,7 +45,17 @@ _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 ROLE_WORDS = {
     "cost": {"cost", "costs", "kosten"},
     "price": {"price", "prices", "preis", "prix", "precio", "prezzo"},
-    "quantity": {"quantity", "qty", "units", "volume", "sold", "demand", "sales", "menge", "absatz"},
+    "quantity": {
+        "quantity",
+        "qty",
+        "units",
+        "volume",
+        "sold",
+        "demand",
+        "sales",
+        "menge",
+        "absatz",
+    },
     "period": {"date", "week", "period"},
     "store": {"store", "shop"},
     "product": {"product", "item", "sku"},
@@ -61,7 +76,9 @@ FILLERS = {"unit", "per", "of", "avg", "average"}
 def words(header: str) -> list[str]:
     """Split a header into words, such as ``AveragePrice``, ``MMSales`` or ``price_2 (€)``."""
     spaced = "".join(
-        f" {char}" if char.isupper() and (header[at - 1 : at].islower() or header[at + 1 : at + 2].islower()) else char
+        f" {char}"
+        if char.isupper() and (header[at - 1 : at].islower() or header[at + 1 : at + 2].islower())
+        else char
         for at, char in enumerate(header)
     )
     return re.findall(r"[^\W\d_]+|\d+", spaced)
@@ -70,7 +87,9 @@ def words(header: str) -> list[str]:
 @lru_cache(4096)
 def key(header: str) -> str:
     """Return a header without its case, accents, spaces and punctuation."""
-    return "".join(char for char in unicodedata.normalize("NFKD", header.casefold()) if char.isalnum())
+    return "".join(
+        char for char in unicodedata.normalize("NFKD", header.casefold()) if char.isalnum()
+    )
 
 
 def rank(header: str, role: str) -> int | None:
@@ -80,7 +99,9 @@ def rank(header: str, role: str) -> int | None:
         if key(bare) in names.split() and not (role == "quantity" and _is_money(header)):
             return place
     others = set(map(key, words(bare))) - ROLE_WORDS[role]
-    if role_from_words(header) != role or (role in _OTHER_WORDS and not others <= set(_OTHER_WORDS[role].split())):
+    if role_from_words(header) != role or (
+        role in _OTHER_WORDS and not others <= set(_OTHER_WORDS[role].split())
+    ):
         return None
     return len(_USUAL[role])
 
@@ -89,14 +110,18 @@ def role_from_words(header: str) -> str | None:
     """Return the role that one of a header's words shows, if any."""
     parts = set(map(key, words(header)))
     role = next((name for name in ROLE_WORDS if parts & ROLE_WORDS[name]), None)
-    if (role == "quantity" and _is_money(header)) or (role in ("price", "cost") and parts & _NOT_PER_UNIT):
+    if (role == "quantity" and _is_money(header)) or (
+        role in ("price", "cost") and parts & _NOT_PER_UNIT
+    ):
         return None
     return role
 
 
 def split_role_word(header: str) -> str:
     """Put a space between the role and the product in a header such as ``PRICECOLA`` or ``colasales``."""
-    if any(set(map(key, words(header))) & ROLE_WORDS[role] for role in ("price", "quantity", "cost")):
+    if any(
+        set(map(key, words(header))) & ROLE_WORDS[role] for role in ("price", "quantity", "cost")
+    ):
         return header
     return re.sub(rf"(?i)^({_JOINED_WORDS})|({_JOINED_WORDS})$", r" \g<0> ", header).strip()
 
@@ -112,6 +137,11 @@ def names_products(header: str) -> bool:
 
 def count_headers(cells: Iterable[str], given: Iterable[str]) -> int:
     """Count the cells of a row that could be headers: usual names, or those ``given`` by the user."""
-    known, texts = {*_ALL_USUAL, *map(key, given)}, [cell for cell in cells if any(map(str.isalpha, cell))]
+    known, texts = (
+        {*_ALL_USUAL, *map(key, given)},
+        [cell for cell in cells if any(map(str.isalpha, cell))],
+    )
     usual = [text for text in texts if {key(text), key(_BRACKETS.sub("", text))} & known]
-    return sum(text in usual or role_from_words(split_role_word(text)) is not None for text in texts)
+    return sum(
+        text in usual or role_from_words(split_role_word(text)) is not None for text in texts
+    )

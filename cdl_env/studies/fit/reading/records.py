@@ -20,7 +20,12 @@ _LARGEST_LOG = 30
 _EMPTY = "it is empty (formulas have no values until Excel has saved them)"
 _NO = {"no", "n", "false", "f", "none", "off"}
 _YES = {"yes", "y", "true", "t", "x", "on"}
-_SEASONS = ("month", "quarter", "weekday", "dayofweek")  # as controls, their numbers are names and not amounts
+_SEASONS = (
+    "month",
+    "quarter",
+    "weekday",
+    "dayofweek",
+)  # as controls, their numbers are names and not amounts
 
 
 class Records:
@@ -45,16 +50,32 @@ class Records:
         cells = filled[wanted]
         time, self.dated, roles["period"] = _time(cells, roles["period"], options.dates, warnings)
         store, self.stores = labels(cells[roles["store"][0]]) if "store" in roles else (0, [])
-        product, self.products = np.zeros(len(filled), int), [name or "product" for name in self.measures]
+        product, self.products = (
+            np.zeros(len(filled), int),
+            [name or "product" for name in self.measures],
+        )
         if "product" in roles:
             product, self.products = labels(filled[roles["product"][0]])
         if not self.products:
-            raise InputError(f"product: the column {roles['product'][0]!r} is empty. Name another with --product")
+            raise InputError(
+                f"product: the column {roles['product'][0]!r} is empty. Name another with --product"
+            )
         keys = {"row": cells.index, "merged": 1, "time": time, "store": store if self.stores else 0}
         values = _values(cells, self.measures, options, warnings)
-        parts = [keys | {"product": product[wanted] + place} | own for place, own in enumerate(values)]
-        self.controls = list(dict.fromkeys(name for part in parts for name in part if name.startswith("control")))
-        parts.append({"row": filled.index[~wanted], "merged": len(parts), "store": -1, "product": product[~wanted]})
+        parts = [
+            keys | {"product": product[wanted] + place} | own for place, own in enumerate(values)
+        ]
+        self.controls = list(
+            dict.fromkeys(name for part in parts for name in part if name.startswith("control"))
+        )
+        parts.append(
+            {
+                "row": filled.index[~wanted],
+                "merged": len(parts),
+                "store": -1,
+                "product": product[~wanted],
+            }
+        )
         blanks = dict.fromkeys(self.controls, 0.0) | {"cost": np.nan}
         self.rows = pd.concat([pd.DataFrame(blanks | part) for part in parts], ignore_index=True)
         self.total = int(self.rows["merged"].sum())
@@ -81,20 +102,31 @@ class Records:
         return len(gone) > 0
 
 
-def _values(cells: pd.DataFrame, measures: Measures, options: Options, warnings: list[str]) -> list[dict[str, Floats]]:
+def _values(
+    cells: pd.DataFrame, measures: Measures, options: Options, warnings: list[str]
+) -> list[dict[str, Floats]]:
     """Read the prices, quantities, costs and controls of each entry of ``measures``."""
     numbers = {name: Numbers(cells[name]) for own in measures.values() for name in own.values()}
-    telling = [numbers[own[role]] for own in measures.values() for role in own if not role.startswith("control")]
+    telling = [
+        numbers[own[role]]
+        for own in measures.values()
+        for role in own
+        if not role.startswith("control")
+    ]
     parts: list[dict[str, Floats]] = [{} for _ in measures]
     for part, own in zip(parts, measures.values(), strict=True):
         for role, name in own.items():
             column = numbers[name]
-            found = column.values(options.decimal or decimal_mark(column, telling, cells.attrs.get("separator")))
+            found = column.values(
+                options.decimal or decimal_mark(column, telling, cells.attrs.get("separator"))
+            )
             if role.startswith("control"):
                 levels = _control(cells[name], found, column.blank, warnings)
                 part |= {f"{role}: {level}": values for level, values in levels.items()}
             elif role != "cost" or not column.blank.all():
-                _check_read(cells[name], options.flag(role), np.isnan(found), column.blank, warnings)
+                _check_read(
+                    cells[name], options.flag(role), np.isnan(found), column.blank, warnings
+                )
                 part[role] = _exponential(found, name) if role in options.logged else found
         if options.revenue:
             derived, given = ("quantity", "price") if options.price else ("price", "quantity")
@@ -114,7 +146,9 @@ def _matching(cells: pd.DataFrame, options: Options, warnings: list[str]) -> Boo
         same_number = pd.to_numeric(texts, errors="coerce") == pd.to_numeric(value, errors="coerce")
         equal = ((texts == value) | same_number).to_numpy(bool)[places]
         if not equal.any():
-            warnings.append(f"No row has {parts[3]!r} in {name!r} for --where. It has {listed(map(tidy, values), 6)}.")
+            warnings.append(
+                f"No row has {parts[3]!r} in {name!r} for --where. It has {listed(map(tidy, values), 6)}."
+            )
         met |= {condition: ~equal} if parts[2] == "!=" else {name: equal | met.get(name, False)}
     if not (wanted := np.all([np.ones(len(cells), bool), *met.values()], axis=0)).any():
         raise InputError("where: no row meets all the conditions")
@@ -143,9 +177,15 @@ def _time(
 def _exponential(logs: Floats, name: str) -> Floats:
     """Undo natural logarithms. Values that are whole but for the logarithms' rounding become whole again."""
     if np.nanmax(logs) > _LARGEST_LOG:
-        raise InputError(f"logged: the column {name!r} holds {np.nanmax(logs):g}, which is too large for a logarithm")
+        raise InputError(
+            f"logged: the column {name!r} holds {np.nanmax(logs):g}, which is too large for a logarithm"
+        )
     values = np.exp(logs)
-    return values.round() if np.allclose(values, values.round(), rtol=1e-4, atol=0, equal_nan=True) else values
+    return (
+        values.round()
+        if np.allclose(values, values.round(), rtol=1e-4, atol=0, equal_nan=True)
+        else values
+    )
 
 
 def _empty(cells: pd.DataFrame, among: Bools) -> Bools:
@@ -156,28 +196,46 @@ def _empty(cells: pd.DataFrame, among: Bools) -> Bools:
     return empty
 
 
-def _check_read(column: pd.Series, role: str, unread: Bools, blank: Bools, warnings: list[str]) -> None:
+def _check_read(
+    column: pd.Series, role: str, unread: Bools, blank: Bools, warnings: list[str]
+) -> None:
     """Refuse a column that does not hold what its role needs, and point to the first bad cell of one that does."""
     bad = column[unread & ~blank]
     example = f"row {bad.index[0]:,} has {tidy(bad.iloc[0])[:40]!r}" if len(bad) else _EMPTY
     if unread.all() or len(bad) > (~blank).sum() / 2:
         kind = "dates or numbered periods" if role == "period" else "numbers"
-        raise InputError(f"{role}: {column.name!r} should hold {kind}, but {example}. Name another with --{role}")
+        raise InputError(
+            f"{role}: {column.name!r} should hold {kind}, but {example}. Name another with --{role}"
+        )
     if len(bad):
         warnings.append(f"Could not read {count(len(bad), 'cell')} of {column.name!r}: {example}.")
 
 
-def _control(column: pd.Series, numbers: Floats, blank: Bools, warnings: list[str]) -> dict[str, Floats]:
+def _control(
+    column: pd.Series, numbers: Floats, blank: Bools, warnings: list[str]
+) -> dict[str, Floats]:
     """Read a control as one number, or as an indicator for each of its categories but one."""
     known = numbers[np.isfinite(numbers)]
-    if len(known) > (~blank).sum() / 2 and not (key(column.name) in _SEASONS and len(np.unique(numbers)) <= 12):
+    if len(known) > (~blank).sum() / 2 and not (
+        key(column.name) in _SEASONS and len(np.unique(numbers)) <= 12
+    ):
         # A flag is often left blank where it is off.
         if (off := blank & (np.ptp(known) == 0 or known.all())).any():
-            warnings.append(f"Took {count(int(off.sum()), 'blank cell')} of the control {column.name!r} for 0.")
+            warnings.append(
+                f"Took {count(int(off.sum()), 'blank cell')} of the control {column.name!r} for 0."
+            )
         return {"": np.where(off, 0.0, numbers)}
     places, names = labels(column)
     if {name.casefold() for name in names} <= _YES | _NO:
-        return {"yes": np.isin(places, [at for at, name in enumerate(names) if name.casefold() in _YES]).astype(float)}
+        return {
+            "yes": np.isin(
+                places, [at for at, name in enumerate(names) if name.casefold() in _YES]
+            ).astype(float)
+        }
     if len(names) > _MOST_LEVELS:
-        raise InputError(f"control: {column.name!r} has over {_MOST_LEVELS} different texts. For time, use --effects")
-    return {name: (places == at) * 1.0 for at, name in enumerate(names) if at > 0 or (places < 0).any()}
+        raise InputError(
+            f"control: {column.name!r} has over {_MOST_LEVELS} different texts. For time, use --effects"
+        )
+    return {
+        name: (places == at) * 1.0 for at, name in enumerate(names) if at > 0 or (places < 0).any()
+    }
