@@ -12,12 +12,9 @@ from ...plugins.mechanisms import Mechanism
 from ...plugins.remote import remote_agents
 from ...scenario import Firm
 from ...scenario.agent_lists import AgentLike, listed_agents
+from ...suites.suite import DEFAULT_FIELD
 from ...support.text import numbered
 
-DEFAULT_FIELD = (
-    *("cdl", "adaptive", "lego", "besbes_zeevi", "cvp", "cils", "thompson", "myopic"),
-    *("ucb", "exp3", "q_learning", "match", "undercut", "grim_trigger", "fixed", "random", "nash"),
-)
 MAX_ENTRIES = 64
 _PAPER_MECHANISM = Firm("cdl")
 
