@@ -10,6 +10,7 @@ import typer
 from .. import __version__
 from ..studies import STUDIES
 from . import listing, report, show
+from .lists import Command
 
 app = typer.Typer(
     name="cdl",
@@ -20,8 +21,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _study in STUDIES:
-    app.command(_study)(import_module(f"..studies.{_study}.command", __package__).command)
-app.command("show")(show.command)
+    _module = import_module(f"..studies.{_study}.command", __package__)
+    app.command(_study, cls=Command)(_module.command)
+app.command("show", cls=Command)(show.command)
 app.command("list")(listing.command)
 app.command("report")(report.command)
 

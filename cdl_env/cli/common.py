@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import shlex
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -22,6 +23,11 @@ if TYPE_CHECKING:
 def option(name: str, metavar: str, text: str) -> Any:
     """An option that takes a value. Its help text states the default, where that needs saying."""
     return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
+
+def agents_option(name: str, text: str) -> Any:
+    """An option for a ``list[str]`` of agents. It may be repeated, and may take several words."""
+    return option(name, "AGENT...", text)
 
 
 def count_option(name: str, metavar: str, text: str) -> Any:
@@ -75,6 +81,9 @@ Out = Annotated[
 Fresh = Annotated[
     bool, typer.Option("--fresh", help="Replace what --out holds, and reuse none of it.")
 ]
+NoReport = Annotated[
+    bool, typer.Option("--no-report", help="Store the results only. `cdl report` draws them later.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -84,7 +93,11 @@ def given(**options: Any) -> dict[str, Any]:
 
 
 def execution(
-    out: Path | None, workers: int | None, scheduler: str | None, fresh: bool
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    fresh: bool,
+    no_report: bool = False,
 ) -> dict[str, Any]:
     """The keywords that tell any study where to run and where to write. A command always shows its progress."""
     return {
@@ -93,6 +106,7 @@ def execution(
         "scheduler": scheduler,
         "fresh": fresh,
         "progress": True,
+        **({"report": False} if no_report else {}),
     }
 
 
@@ -168,8 +182,10 @@ def present(results: "Results", as_json: bool, out: Path | None) -> None:
             from ..report.terminal import show
 
             show(build_page(results))
-        if out is not None:
+        if out is not None and (out / "report.html").exists():
             _note(f"Report: {out / 'report.html'}")
+        elif out is not None:
+            _note(f"Results: {out}. For the report, run: cdl report {shlex.quote(str(out))}")
 
 
 def warn(messages: Sequence[str]) -> None:

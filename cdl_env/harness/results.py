@@ -14,7 +14,8 @@ from ..support.storage import FORMAT_VERSION, MANIFEST, atomic, read_json, write
 
 _SUMMARY = "summary.json"
 # A formatted number, perhaps with its interval, may start with a sign and is still no formula.
-_FIGURE = r"^[-+]?[\d.,]+(e[-+]?\d+)?%?( ± [\d.,]+(e[-+]?\d+)?%?)?$"
+_NUMBER = r"[-+]?[\d.,]+(e[-+]?\d+)?%?"
+_FIGURE = rf"^{_NUMBER}( ± {_NUMBER}| \({_NUMBER} to {_NUMBER}\))?$"
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """What every study shares: running shards anywhere, keeping each finished one, and storing the results."""
 
 import json
-import os
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -22,6 +21,7 @@ from ..plugins.snapshot import Snapshot
 from ..scenario import Firm, Scenario
 from ..support.progress import ProgressBar, note
 from .calls import Decisions, calls_summary, check_calls, decisions_in, logging_calls
+from .execution import Execution
 from .fingerprint import Fingerprint, versions
 from .folder import StudyFolder, out_path
 from .jobs import Arrays, Job, Shard
@@ -48,20 +48,25 @@ class Study(ExitStack):
         resumes: After ``begin``, whether the work that the folder holds may be reused.
     """
 
+    warns = False
+
     def __init__(
         self,
-        out: str | os.PathLike[str] | None = None,
-        workers: int | None = None,
-        scheduler: str | None = None,
-        progress: bool = False,
-        fresh: bool = False,
+        execution: Any,
+        *old: Any,
         publish: Callable[[Stored, Path], object] | None = None,
         published: Callable[[Path], Iterable[Path]] = lambda folder: (),
+        **older: Any,
     ) -> None:
         super().__init__()
-        self.workers, self.identities = Workers(workers, scheduler), Identities()
-        self.out = None if out is None else out_path(out)
-        self.progress, self.fresh = progress, fresh
+        if not isinstance(execution, Execution):
+            older |= dict(zip(("workers", "scheduler", "progress", "fresh"), old, strict=False))
+            execution = Execution(out=execution, **older)
+        self.execution = execution
+        self.workers = Workers(execution.workers, execution.scheduler)
+        self.identities = Identities()
+        self.out = None if execution.out is None else out_path(execution.out)
+        self.progress, self.fresh = execution.progress, execution.fresh
         self._publish, self._published = publish, published
         self.folder: StudyFolder | None = None
         self.resumes = False
@@ -185,12 +190,15 @@ class Study(ExitStack):
         )
         if self.folder is not None:
             self.folder.before_writing()
+            if not self.execution.report:  # an earlier report may show other results
+                for file in self._published(self.folder.path):
+                    file.unlink(missing_ok=True)
             write_results(results, self.folder.path)
-            if self._publish is not None:
+            if self._publish is not None and self.execution.report:
                 self._publish(results, self.folder.path)
         if reused:
             note(reused["note"])
-        for message in results.warnings:
+        for message in results.warnings if self.warns else ():
             warnings.warn(message, MarketWarning, stacklevel=4)
         return results
 

@@ -159,12 +159,17 @@ def bounds(entries: Iterable[Entry]) -> Floats:
     return np.array([[entry["mean"], *entry["ci95"]] for entry in entries], float).T
 
 
-def estimate(entry: Entry, spec: str = ".4g") -> str:
+def estimate(entry: Entry, spec: str = ".4g", *, symmetric: bool = False) -> str:
     """``{"mean": x, "ci95": [low, high]}`` as text: the mean ± half of its interval.
 
     Both are rounded at the half-width's second significant digit, as in ``12.50 ± 0.25`` or ``123,400 ± 2,300``.
 
+    An interval that is not centred on its mean, as when a limit cuts it short, is written by its
+    ends, as in ``0.980 (0.910 to 1.000)``.
+
     Args:
+        symmetric: Write ± in any case. This is for intervals that are nearly centred and have no
+            limits, in a table that lacks room.
         spec: A format of type ``f``, ``%`` or ``g``. Its precision is the most that is shown, except that up to two
             more digits are added to show a small half-width. An even smaller half-width is left out.
     """
@@ -188,8 +193,13 @@ def estimate(entry: Entry, spec: str = ".4g") -> str:
             return f"{value:{sign}.{max(decimals + _magnitude(value), 0)}e}"
         return f"{value:{sign}z,.{max(decimals, 0)}f}{unit}"
 
-    text = written(mean, "+" if "+" in flags else "")
-    return f"{text} ± {written(half)}" if shown else text
+    sign = "+" if "+" in flags else ""
+    if not shown:
+        return written(mean, sign)
+    low, high = scale * low, scale * high
+    if symmetric or abs((low + high) / 2 - mean) < 10.0**-decimals / 2:
+        return f"{written(mean, sign)} ± {written(half)}"
+    return f"{written(mean, sign)} ({written(low, sign)} to {written(high, sign)})"
 
 
 def _magnitude(value: float) -> int:

@@ -49,6 +49,13 @@ class Results(Stored):
         """The report's tables by name, as LaTeX for the packages booktabs and graphicx."""
         return _ByName({table.name: partial(latex, table) for table in build_page(self).tables})
 
+    def __getattr__(self, name: str) -> Any:
+        summary = self.__dict__.get("summary", {})  # an object that is being copied has none yet
+        return _attribute(summary, name, type(self).__name__)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self.summary})
+
     def __repr__(self) -> str:
         from .terminal import text
 
@@ -64,6 +71,29 @@ class Results(Stored):
         raise InputError(
             f"this cdl-env has no report for a study of kind {self.kind!r}. Upgrade cdl-env"
         )
+
+
+class _Keys(dict[str, Any]):
+    """A part of a summary, whose keys can also be read as attributes."""
+
+    def __getattr__(self, name: str) -> Any:
+        return _attribute(self, name, "this part of the summary")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self]
+
+
+def _attribute(entry: Entry, name: str, owner: str) -> Any:
+    """The value of a key that is read as an attribute."""
+    if name not in entry:
+        raise AttributeError(f"{owner} has no attribute {name!r}. Its keys are {', '.join(entry)}")
+    return _with_attributes(entry[name])
+
+
+def _with_attributes(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_with_attributes(item) for item in value]
+    return _Keys(value) if isinstance(value, dict) else value
 
 
 class _ByName(UserDict[str, Any]):
