@@ -52,7 +52,7 @@ class Signal:
             experimenting=self.experimenting & own,
         )
 
-    def take(self, rows: Ints) -> Self:
+    def take(self, rows: Ints | slice) -> Self:
         """The signal for some of the markets. Any array that a subclass adds must start with the market axis."""
         arrays = {
             field.name: getattr(self, field.name)

@@ -1,10 +1,11 @@
 """What firms tell the platform: a linear estimate of their demand, α_i − β_i p_i + Σ_j γ_ij p_j."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,10 @@ class Report:
     alpha: Floats
     beta: Floats
     gamma: Floats
+
+    def take(self, rows: Ints | slice) -> Self:
+        """The report for some of the markets."""
+        return replace(self, alpha=self.alpha[rows], beta=self.beta[rows], gamma=self.gamma[rows])
 
 
 @dataclass(frozen=True)
