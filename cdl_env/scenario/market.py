@@ -1,5 +1,6 @@
 """The ``[market]`` table, with its noise and its changes over time."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -10,6 +11,7 @@ from .values import (
     LARGEST,
     Number,
     Parameter,
+    Relative,
     Section,
     limits,
     name_of,
@@ -17,6 +19,7 @@ from .values import (
     parameter,
     samples_of,
     whole,
+    written,
 )
 
 FAMILY_NAMES = ("linear", "logit", "exponential", "semilog", "loglog")
@@ -116,23 +119,30 @@ def _demand_name(value: str | type) -> str:
     return value if isinstance(value, str) else name_of(value)
 
 
-class MarketSpec(Section, place="under [market]"):
-    """The ``[market]`` table. State demand by ``alpha``, ``beta`` and ``gamma``, or by ``price`` and the next three.
+def _parameter_or(word: str) -> PlainValidator:
+    """An annotation for a parameter that may also be one word."""
 
-    Attributes:
-        parameters: Further per-firm values for a user's own demand curve.
-        size: A factor on all demand.
-        floor: Whether mean demand stops at 0, as it always does for Poisson sales.
-        first_price: Where firms and platforms start. The default is ``price``, or else a random price.
-        price, units, elasticity: Each firm's price today, and its mean sales and own elasticity there.
-        diversion: The share of the sales that a firm loses by raising its price which go to its rivals.
-        price_step: A posted price is rounded to ``min_price`` plus a whole number of these.
-        reprice_every, reprice_offset: A firm's price changes only in the periods t where t mod every = offset.
-        cheapest_share: The share of customers who see only the cheapest seller.
-        reference: Customers who remember prices, with the keys ``memory``, ``gain`` and ``loss``.
-        stock: Limited stock, with the keys ``units``, ``season`` and ``salvage``.
-        rules: Subclasses of ``MarketRule``, or their names as ``file.py:Class``.
-    """
+    def read(value: Any) -> Any:
+        if isinstance(value, str) and value.strip().lower() == word:
+            return word
+        if isinstance(value, str) and value.isalpha():
+            raise ValueError(f'must be a number, a draw or "{word}", not {value!r:.60}')
+        return None if value is None else parameter(value)
+
+    return PlainValidator(read)
+
+
+def absolute(key: str, multiple: Any, *, price: Any, cost: Any, units: Any) -> Any:
+    """What a ``Relative`` parameter with this ``key`` comes to, for numbers or for arrays."""
+    if key == "of_price":
+        return multiple * price
+    if key == "of_margin":
+        return cost + multiple * (price - cost)
+    return multiple * units
+
+
+class MarketSpec(Section, place="under [market]"):
+    """The ``[market]`` table."""
 
     demand: Annotated[str | type, PlainValidator(_demand), PlainSerializer(_demand_name)] = "linear"
     alpha: Parameter | None = None
@@ -141,14 +151,14 @@ class MarketSpec(Section, place="under [market]"):
     parameters: Mapping[str, Parameter] = Field(default_factory=dict)
     price: Parameter | None = None
     units: Parameter | None = None
-    elasticity: Parameter | None = None
+    elasticity: Annotated[Any, _parameter_or("optimal"), PlainSerializer(written)] = None
     diversion: Parameter | None = None
     size: Parameter | None = None
     floor: bool | None = None
     cost: Parameter = 0.0
     min_price: Parameter = 0.0
     max_price: Parameter
-    first_price: Parameter | None = None
+    first_price: Annotated[Any, _parameter_or("random"), PlainSerializer(written)] = None
     noise: Noise = Field(default_factory=Noise)
     changes: Annotated[tuple[Change, ...], BeforeValidator(_listed)] | None = None
     price_step: Parameter | None = None
@@ -170,29 +180,48 @@ class MarketSpec(Section, place="under [market]"):
 
     def per_firm(self) -> dict[str, Any]:
         """Every parameter that is given, by its key below ``market``."""
-        own = {f"parameters.{name}": value for name, value in self.parameters.items()}
-        noise = {
-            f"noise.{name}": size
-            for name in ("sd", "relative")
-            if (size := getattr(self.noise, name)) is not None
-        }
-        rest = self._given(
-            *BUSINESS_KEYS, "size", "cost", "min_price", "max_price", "first_price", "price_step"
-        )
-        stock = (
-            {}
-            if self.stock is None
-            else {"stock.units": self.stock.units, "stock.salvage": self.stock.salvage}
-        )
-        return self._given("alpha", "beta", "gamma") | own | rest | noise | stock
+        values = self._given("alpha", "beta", "gamma")
+        for name, value in self.parameters.items():
+            values[f"parameters.{name}"] = value
+        values |= self._given(*BUSINESS_KEYS, "size", "cost", "min_price", "max_price")
+        values |= self._given("first_price", "price_step")
+        for name in ("sd", "relative"):
+            if getattr(self.noise, name) is not None:
+                values[f"noise.{name}"] = getattr(self.noise, name)
+        if self.stock is not None:
+            values["stock.units"] = self.stock.units
+            values["stock.salvage"] = self.stock.salvage
+        return values
+
+    def limits(self, key: str, firms: int) -> list[tuple[float, float]]:
+        """For each firm, two numbers between which the parameter ``key`` of ``per_firm`` lies."""
+        value = self.per_firm()[key]
+        if not isinstance(value, Relative):
+            return limits(value, firms)
+        multiples = limits(value.value, firms)
+        prices = limits(self.price, firms)
+        units = limits(self.units, firms)
+        cost_is_share = isinstance(self.cost, Relative)
+        costs = limits(self.cost.value if isinstance(self.cost, Relative) else self.cost, firms)
+
+        found = []
+        for ranges in zip(multiples, prices, costs, units, strict=True):
+            # The value is linear in each of the four, so its extremes are at their limits.
+            corners = []
+            for multiple, price, cost, sold in itertools.product(*ranges):
+                cost = cost * price if cost_is_share else cost
+                corners.append(absolute(value.key, multiple, price=price, cost=cost, units=sold))
+            found.append((min(corners), max(corners)))
+        return found
 
     def _given(self, *names: str) -> dict[str, Any]:
-        return {name: value for name in names if (value := getattr(self, name)) is not None}
+        """Those of these keys that have a parameter, and not a word such as ``"random"``."""
+        values = {name: getattr(self, name) for name in names}
+        return {name: value for name, value in values.items() if not isinstance(value, str | None)}
 
     @model_validator(mode="before")
     @classmethod
-    def _usual_range(cls, data: Any) -> Any:
-        """A market stated by ``price`` ranges from cost, or a tenth of the price, to twice the price."""
+    def _with_usual_range(cls, data: Any) -> Any:
         if not isinstance(data, Mapping) or data.get("price") is None:
             return data
         if "cost" not in data:
@@ -200,18 +229,26 @@ class MarketSpec(Section, place="under [market]"):
                 "cost is missing. A market stated by price needs it: give each firm's cost per unit"
             )
         try:
-            price, cost = parameter(data["price"]), parameter(data["cost"])
-            firms = max(
-                len(v) if isinstance(v, tuple) else 1
-                for v in (*samples_of(price), *samples_of(cost))
-            )
-            pairs = list(zip(limits(price, firms), limits(cost, firms), strict=True))
-            low = [max(min(costs[1], prices[0]), prices[0] / 10) for prices, costs in pairs]
-            high = [2 * prices[1] for prices, _ in pairs]
+            low, high = _usual_range(parameter(data["price"]), parameter(data["cost"]))
         except (ValueError, TypeError):  # the checks of those two keys say what is wrong
-            low, high, firms = [0.0], [LARGEST], 1
-        return {
-            "min_price": low if firms > 1 else low[0],
-            "max_price": high if firms > 1 else high[0],
-            **data,
-        }
+            low, high = 0.0, LARGEST
+        return {"min_price": low, "max_price": high, **data}
+
+
+def _usual_range(price: Any, cost: Any) -> tuple[Any, Any]:
+    """The range of a market stated by ``price``: from cost, or a tenth of the price, to twice it.
+
+    A cost that is relative to the price gives a range that is relative too, and starts at cost.
+    """
+    if isinstance(cost, Relative):
+        return {"of_margin": 0}, {"of_price": 2}
+    lists = [each for each in (*samples_of(price), *samples_of(cost)) if isinstance(each, tuple)]
+    firms = max(map(len, lists), default=1)
+    low = []
+    high = []
+    for (cheapest, dearest), (_, most_cost) in zip(
+        limits(price, firms), limits(cost, firms), strict=True
+    ):
+        low.append(max(min(most_cost, cheapest), cheapest / 10))
+        high.append(2 * dearest)
+    return (low, high) if firms > 1 else (low[0], high[0])

@@ -20,7 +20,7 @@ from .schema import (
     Noise,
     section_of,
 )
-from .values import Samples, Total, Uniform, written
+from .values import Relative, Samples, Total, Uniform, written
 
 #: The steps from the top of a scenario to one of its values. A step into a list is its position, as text.
 Route = tuple[str, ...]
@@ -267,7 +267,7 @@ def _opened(value: Any, here: Route, step: str, firms: int) -> Any:
         firm = Firm.of(value)
         return {"agent": firm.agent, **firm.options}
     value = value.tolist() if hasattr(value, "tolist") else value
-    value = written(value) if isinstance(value, Uniform | Samples | Total) else value
+    value = written(value) if isinstance(value, Uniform | Samples | Total | Relative) else value
     if (depth := _depth_in_parameter(here)) is not None:
         if not step.isdecimal():  # a draw has one key, so another kind of draw replaces it
             return dict(value) if isinstance(value, Mapping) and step in value else {}

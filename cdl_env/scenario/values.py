@@ -1,11 +1,11 @@
-"""The kinds of value that a scenario holds, and the base class that explains what is wrong with them."""
+"""The kinds of value that a scenario holds, and the base class of its tables."""
 
 import math
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar
 
 from pydantic import (
     BaseModel,
@@ -24,15 +24,39 @@ LARGEST = 1e15
 
 @dataclass(frozen=True)
 class Uniform:
-    """A parameter drawn afresh, for each market and each firm, between two limits."""
+    """A parameter that is drawn afresh, for each market and each firm, between two limits.
+
+    Args:
+        low: The lower limit.
+        high: The upper limit.
+        spread: If this is given, the firms of a market share one draw, and each firm's value is
+            within this factor of it. With 1 they all get the same value.
+
+    >>> from cdl_env import Uniform, load_scenario
+    >>> load_scenario("linear", alpha=Uniform(3, 4)).to_dict()["market"]["alpha"]
+    {'uniform': [3.0, 4.0]}
+    """
+
+    key: ClassVar[str] = "uniform"
 
     low: float
     high: float
+    spread: float | None = field(default=None, kw_only=True, repr=False)
+
+
+@dataclass(frozen=True)
+class LogUniform(Uniform):
+    """A parameter whose logarithm is drawn uniformly, so that each order of magnitude is alike."""
+
+    key = "loguniform"
 
 
 @dataclass(frozen=True)
 class Samples:
-    """A parameter that takes one of these values in each market. All such parameters take the same entry."""
+    """A parameter that takes one of these values in each market.
+
+    In a market, all parameters with samples take the same entry.
+    """
 
     values: tuple[Any, ...]
 
@@ -44,8 +68,31 @@ class Total:
     value: Any
 
 
+@dataclass(frozen=True)
+class Relative:
+    """A parameter that is stated as a multiple x of another, as that is drawn in each market.
+
+    Attributes:
+        key: ``of_price`` for x × price, ``of_margin`` for cost + x × (price − cost), or
+            ``of_units`` for x × units.
+        value: The multiple, which is itself a parameter.
+    """
+
+    key: str
+    value: Any
+
+
+_DRAWS = {draw.key: draw for draw in (Uniform, LogUniform)}
+RELATIVE_KEYS = ("of_price", "of_margin", "of_units")
+#: The forms that stand for a whole parameter, and not for one firm's entry.
+_WHOLE_FORMS = ("samples", "total", *RELATIVE_KEYS)
+
+
 def name_of(thing: object) -> str:
-    """A name for people, the same in every run. Different things may share one: ``plugins.identity`` parts them."""
+    """A name for people, which is the same in every run.
+
+    Different things may share a name. ``plugins.identity`` tells them apart.
+    """
     if isinstance(thing, type):
         return f"{thing.__module__}:{thing.__qualname__}"
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(thing))
@@ -92,55 +139,100 @@ def one_of(*choices: str) -> Callable[[Any], str]:
     return choose
 
 
-def parameter(
-    value: Any, depth: int = 0, draws: tuple[str, ...] = ("uniform", "samples", "total")
-) -> Any:
-    """A parameter from what a file or a user gives. ``depth`` counts the lists around it."""
-    if isinstance(value, Uniform | Samples | Total):
+def as_lists(value: Any) -> Any:
+    """A NumPy array as nested lists, and anything else as it is."""
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def parameter(value: Any, depth: int = 0, forms: tuple[str, ...] = _WHOLE_FORMS) -> Any:
+    """A parameter from what a file or a user gives.
+
+    Args:
+        depth: How many lists are around the value.
+        forms: The keys of the tables that may stand here, besides the draws.
+    """
+    if isinstance(value, Uniform | Samples | Total | Relative):
         value = written(value)
-    if hasattr(value, "tolist"):
-        value = value.tolist()
+    value = as_lists(value)
     if isinstance(value, list | tuple) and depth < 2:
-        return tuple(parameter(item, depth + 1, ("uniform",)) for item in value)
+        return tuple(parameter(item, depth + 1, forms=()) for item in value)
     if not isinstance(value, Mapping):
         return number(value)
-    for key in value.keys() - set(draws):
-        if key in ("samples", "total"):
-            raise ValueError(f"{key} must stand for the whole parameter, as in {{ {key} = [...] }}")
-        raise ValueError(f"unknown draw {key!r}. {did_you_mean(str(key), draws)}")
-    if len(value) != 1:
-        raise ValueError("write a draw as { uniform = [low, high] }")
-    ((kind, given),) = value.items()
-    given = given.tolist() if hasattr(given, "tolist") else given
-    if kind == "total":
-        return Total(parameter(given, 1, ("uniform",)))
-    if kind == "samples":
+
+    key = _form_of(value, forms)
+    given = as_lists(value[key])
+    if key == "total":
+        return Total(parameter(given, depth=1, forms=()))
+    if key in RELATIVE_KEYS:
+        return Relative(key, parameter(given, forms=("samples",)))
+    if key == "samples":
         if not isinstance(given, list | tuple) or not given:
             raise ValueError("write samples as { samples = [first, second, ...] }")
-        return Samples(tuple(parameter(sample, 0, ("uniform",)) for sample in given))
+        return Samples(tuple(parameter(sample, forms=()) for sample in given))
+    return _draw(key, given, value.get("spread"))
+
+
+def _form_of(table: Mapping[Any, Any], forms: tuple[str, ...]) -> str:
+    """The one key that says what kind of parameter a table is."""
+    allowed = (*_DRAWS, *forms)
+    keys = [key for key in table if key != "spread"]
+    for key in keys:
+        if key in allowed:
+            continue
+        if key in _WHOLE_FORMS:
+            raise ValueError(f"{key} must stand for the whole parameter, as in {{ {key} = [...] }}")
+        raise ValueError(f"unknown draw {key!r}. {did_you_mean(str(key), allowed)}")
+    if len(keys) != 1:
+        raise ValueError("write a draw as { uniform = [low, high] }")
+    if "spread" in table and keys[0] not in _DRAWS:
+        raise ValueError("spread belongs to a draw, as in { uniform = [low, high], spread = 1.2 }")
+    return keys[0]
+
+
+def number_range(given: Any) -> tuple[float, float]:
+    """The two numbers of ``[low, high]``."""
+    given = as_lists(given)
     if not isinstance(given, list | tuple) or len(given) != 2:
         raise ValueError("write a draw as { uniform = [low, high] }")
     low, high = map(number, given)
     if low > high:
         raise ValueError(f"the range [{low:g}, {high:g}] is reversed: write [{high:g}, {low:g}]")
-    return Uniform(low, high)
+    return low, high
+
+
+def _draw(key: str, given: Any, spread: Any) -> Uniform:
+    low, high = number_range(given)
+    if key == LogUniform.key and low <= 0:
+        raise ValueError(f"loguniform needs limits above 0, not {low:g}. Raise it, or use uniform")
+    if spread is not None:
+        spread = number(spread)
+        if spread < 1:
+            raise ValueError("spread is a factor of at least 1. With 1, all firms get one value")
+    return _DRAWS[key](low, high, spread=spread)
 
 
 def written(value: Any) -> Any:
     """A parameter as a file would give it."""
     if isinstance(value, Uniform):
-        return {"uniform": [value.low, value.high]}
+        table: dict[str, Any] = {value.key: [value.low, value.high]}
+        if value.spread is not None:
+            table["spread"] = value.spread
+        return table
     if isinstance(value, Samples):
         return {"samples": written(value.values)}
     if isinstance(value, Total):
         return {"total": written(value.value)}
-    return [written(item) for item in value] if isinstance(value, tuple) else value
+    if isinstance(value, Relative):
+        return {value.key: written(value.value)}
+    if isinstance(value, tuple):
+        return [written(item) for item in value]
+    return value
 
 
 Number = Annotated[float, BeforeValidator(number)]
 
-#: A number, a draw, a list of those with one per firm, or (for gamma) a firms × firms matrix or a total;
-#: or samples of any of them.
+#: A number, a draw, a list of those with one per firm, or (for gamma) a firms × firms matrix or a
+#: total; or samples of any of them; or a multiple of another parameter.
 Parameter = Annotated[
     float
     | Uniform
@@ -152,18 +244,33 @@ Parameter = Annotated[
 ]
 
 
+def entries(value: Any, firms: int) -> tuple[Any, ...]:
+    """A list with one entry for each firm, from such a list or from the entry that all share."""
+    return value if isinstance(value, tuple) else (value,) * firms
+
+
 def limits(value: Any, firms: int) -> list[tuple[float, float]]:
-    """The least and the greatest value that a per-firm parameter can take, for each firm."""
+    """The least and the greatest value that a per-firm parameter can take, for each firm.
+
+    A key of ``[market]`` may be relative to another, so ask ``MarketSpec.limits`` about those.
+    """
     if isinstance(value, Samples):
-        by_firm = zip(*(limits(sample, firms) for sample in value.values), strict=True)
-        return [
-            (min(low for low, _ in ranges), max(high for _, high in ranges)) for ranges in by_firm
-        ]
-    entries = value if isinstance(value, tuple) else (value,) * firms
-    return [
-        (entry.low, entry.high) if isinstance(entry, Uniform) else (entry, entry)
-        for entry in entries
-    ]
+        by_sample = [limits(sample, firms) for sample in value.values]
+        return [_widest(ranges) for ranges in zip(*by_sample, strict=True)]
+    return [_entry_limits(entry) for entry in entries(value, firms)]
+
+
+def _widest(ranges: Sequence[tuple[float, float]]) -> tuple[float, float]:
+    return min(low for low, _ in ranges), max(high for _, high in ranges)
+
+
+def _entry_limits(entry: float | Uniform) -> tuple[float, float]:
+    if not isinstance(entry, Uniform):
+        return entry, entry
+    spread = entry.spread or 1.0
+    low = min(entry.low / spread, entry.low * spread)
+    high = max(entry.high / spread, entry.high * spread)
+    return low, high
 
 
 def samples_of(value: Any) -> tuple[Any, ...]:
@@ -172,9 +279,10 @@ def samples_of(value: Any) -> tuple[Any, ...]:
 
 
 class Section(BaseModel):
-    """A frozen table of a scenario, which says where a key of another table belongs, or suggests the nearest.
+    """A frozen table of a scenario.
 
-    A subclass says where its own keys go, as in ``class Noise(Section, place="in noise = {...}")``.
+    Given an unknown key, it says in which other table that belongs, or suggests the nearest key.
+    A subclass says where its own keys go: ``class Noise(Section, place="in noise = {...}")``.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
@@ -217,11 +325,10 @@ def explained(error: ValidationError, prefix: str = "") -> InputError:
     """Pydantic's findings as one line each, starting with the field."""
     lines = []
     for finding in error.errors()[:5]:
-        field = prefix + "".join(
-            f"[{part}]" if isinstance(part, int) else f".{part}" for part in finding["loc"]
-        )
+        steps = [f"[{part}]" if isinstance(part, int) else f".{part}" for part in finding["loc"]]
+        key = prefix + "".join(steps)
         message = finding["msg"].removeprefix("Value error, ")
         if finding["type"] == "missing":
             message = "is missing: add it"
-        lines.append(f"{field.lstrip('.')}: {message}" if field else message)
+        lines.append(f"{key.lstrip('.')}: {message}" if key else message)
     return InputError("\n".join(lines))

@@ -1,8 +1,6 @@
 """Drawing a scenario's markets. Market k depends only on the seed and k."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,14 +15,14 @@ from ..market.rules.stock import Stock
 from ..market.shocks import Shocks
 from ..plugins.files import load_object
 from ..scenario import Scenario, load_scenario
+from ..scenario.market import BUSINESS_KEYS, absolute
 from ..scenario.market_checks import seats_of
-from ..scenario.values import Total, limits, samples_of
-from ..support.arrays import Floats, Ints, Keys
+from ..scenario.values import LogUniform, Relative, Total, Uniform, entries, samples_of
+from ..support.arrays import Bools, Floats, Ints, Keys
 from ..support.streams import Stream, stream_keys
 
-_MOST_PROGRAMME_WORK = (
-    4_000_000  # periods × units², up to which the dynamic programme takes under a second
-)
+#: Periods × units², up to which the dynamic programme takes under a second.
+_MOST_PROGRAMME_WORK = 4_000_000
 
 
 def demand_class(scenario: Scenario) -> type[Demand]:
@@ -47,68 +45,119 @@ def _own_class(key: str, named: str | type, base: type) -> Any:
 
 def draw_markets(scenario: Scenario, ids: Ints, seed: int | None = None) -> Market:
     """The markets numbered ``ids``, under the scenario's seed unless another is given."""
-    spec, firms = scenario.market, len(scenario.firms)
+    spec = scenario.market
     seed = scenario.seed if seed is None else seed
-    curve, draw = demand_class(scenario), partial(draw_parameter, firms=firms, ids=ids, seed=seed)
-
-    def given(name: str) -> Any:
-        return None if getattr(spec, name) is None else draw(name, getattr(spec, name))
-
-    cost, low, high, size, price = map(given, ("cost", "min_price", "max_price", "size", "price"))
-    if price is None:
-        values = spec.curve_parameters()
-        if spec.demand in FAMILIES and spec.demand != "logit":
-            values.setdefault("gamma", 0.0)
-        parameters = {name: draw(name, value) for name, value in values.items()}
-    else:
-        known = given("units"), given("elasticity"), draw("diversion", spec.diversion or 0.0)
-        parameters, customers = calibrate(curve, price, *known)
-        size = size if customers is None else customers if size is None else size * customers
-    first = price if spec.first_price is None else given("first_price")
-    noise = "sd" if spec.noise.relative is None else "relative"
+    values = _draw_values(scenario, ids, seed)
+    _check_drawn(scenario, values, ids)
+    curve = demand_class(scenario)
+    parameters, size = _curve_parameters(scenario, curve, values)
+    no_noise = np.zeros(values["cost"].shape)
     market = Market(
-        curve,
-        parameters,
-        cost,
-        low,
-        high,
+        curve=curve,
+        parameters=parameters,
+        cost=values["cost"],
+        min_price=values["min_price"],
+        max_price=values["max_price"],
         floored=bool(spec.floor) or spec.noise.kind == "poisson" or spec.stock is not None,
         size=size,
         changes=_draw_changes(scenario, ids, seed),
-        noise=draw(f"noise.{noise}", getattr(spec.noise, noise) or 0.0),
-        price_step=given("price_step"),
+        noise=values.get("noise.relative", values.get("noise.sd", no_noise)),
+        price_step=values.get("price_step"),
         cheapest_share=spec.cheapest_share or 0.0,
-        stock=_draw_stock(scenario, draw),
+        stock=_stock(scenario, values),
         rules=tuple(_own_class("rules", rule, MarketRule) for rule in spec.rules or ()),
         rule_streams=_rule_streams(scenario, ids, seed),
     )
+    first = values.get("price" if spec.first_price is None else "first_price")
     if first is not None:
-        market = replace(market, first_price=market.on_grid(np.clip(first, low, high)))
+        first = np.clip(first, market.min_price, market.max_price)
+        market = replace(market, first_price=market.on_grid(first))
     try:
         with np.errstate(all="ignore"):
             check_curve(market)
     except InputError:
         raise
     except FAULTS as error:
-        raise InputError(
-            f"market.demand: {market.curve.__name__} raised {describe(error)}"
-        ) from error
+        raise InputError(f"market.demand: {curve.__name__} raised {describe(error)}") from error
     return market
 
 
-def _draw_stock(scenario: Scenario, draw: Callable[[str, Any], Floats]) -> Stock | None:
-    spec, stock = scenario.market, scenario.market.stock
-    if stock is None:
+def _draw_values(scenario: Scenario, ids: Ints, seed: int) -> dict[str, Floats]:
+    """Every parameter that the scenario gives, by its key below ``market``."""
+    values: dict[str, Floats] = {}
+    # The price, the units and the cost come before whatever can be relative to them.
+    for key, value in scenario.market.per_firm().items():
+        name = key.removeprefix("parameters.")
+        values[key] = draw_parameter(name, value, len(scenario.firms), ids, seed)
+        if isinstance(value, Relative):
+            bases = {base: values[base] for base in ("price", "cost", "units")}
+            values[key] = absolute(value.key, values[key], **bases)
+    if scenario.market.noise.kind == "poisson" and "stock.units" in values:
+        values["stock.units"] = np.ceil(values["stock.units"])
+    return values
+
+
+def _check_drawn(scenario: Scenario, values: dict[str, Floats], ids: Ints) -> None:
+    """Refuse relative values that do not fit together. The schema has compared all others."""
+
+    def refuse(faulty: Bools, key: str, fault: str, remedy: str) -> None:
+        if faulty.any():
+            market = ids[faulty.any(axis=1)][0]
+            raise InputError(f"market.{key}: {fault} in market {market}. {remedy}")
+
+    high = values["max_price"]
+    width = high - values["min_price"]
+    refuse(width <= 1e-9 * high, "min_price", "is not below max_price", "Widen the range")
+    if (step := values.get("price_step")) is not None:
+        too_wide = step > width * (1 + 1e-9)
+        refuse(too_wide, "price_step", "is wider than the price range", "Choose a smaller step")
+        too_fine = step < 1e-8 * high
+        refuse(too_fine, "price_step", "is under 1e-8 of max_price", "For any price, leave it out")
+    if scenario.market.elasticity == "optimal":
+        no_margin = values["cost"] >= values["price"]
+        refuse(no_margin, "elasticity", '"optimal" finds no margin', "Keep cost below price")
+
+
+def _curve_parameters(
+    scenario: Scenario, curve: type[Demand], values: dict[str, Floats]
+) -> tuple[dict[str, Floats], Floats | None]:
+    """What the demand curve is built from, by name, and the factor on its demand if it has one."""
+    spec = scenario.market
+    size = values.get("size")
+    markets, firms = values["cost"].shape
+    is_family = spec.demand in FAMILIES
+    known = {name: values[name] for name in BUSINESS_KEYS if name in values}
+    if "elasticity" in known:
+        known["elasticity"] = np.abs(known["elasticity"])
+    if spec.elasticity == "optimal":  # Lerner's rule, under which the price is a best response
+        known["elasticity"] = values["price"] / (values["price"] - values["cost"])
+
+    if not (is_family and known):
+        parameters = {name: values[name] for name in ("alpha", "beta", "gamma") if name in values}
+        parameters |= {name: values[f"parameters.{name}"] for name in spec.parameters}
+        if is_family and spec.demand != "logit":
+            parameters.setdefault("gamma", np.zeros((markets, firms, firms)))
+        return parameters | known, size
+
+    known.setdefault("diversion", np.zeros((markets, firms)))
+    parameters, customers = calibrate(curve, **known)
+    if customers is not None:
+        size = customers if size is None else size * customers
+    return parameters, size
+
+
+def _stock(scenario: Scenario, values: dict[str, Floats]) -> Stock | None:
+    spec = scenario.market
+    if spec.stock is None:
         return None
+    _, most_units = spec.limits("stock.units", len(scenario.firms))[0]
     exact = (
         len(scenario.firms) == 1
         and spec.noise.kind == "poisson"
         and not (spec.changes or spec.reference or spec.rules)
-        and stock.season * limits(stock.units, 1)[0][1] ** 2 <= _MOST_PROGRAMME_WORK
+        and spec.stock.season * most_units**2 <= _MOST_PROGRAMME_WORK
     )
-    return Stock(
-        draw("stock.units", stock.units), draw("stock.salvage", stock.salvage), stock.season, exact
-    )
+    return Stock(values["stock.units"], values["stock.salvage"], spec.stock.season, exact)
 
 
 def _rule_streams(scenario: Scenario, ids: Ints, seed: int) -> Keys | None:
@@ -117,48 +166,60 @@ def _rule_streams(scenario: Scenario, ids: Ints, seed: int) -> Keys | None:
 
 
 def draw_parameter(name: str, value: Any, firms: int, ids: Ints, seed: int) -> Floats:
-    """One parameter in the markets numbered ``ids``: ``[markets, firms]``, with one more axis for gamma."""
-    stream, others = (
-        Stream(stream_keys(seed, ids, f"parameter {name}", firms)),
-        ~np.eye(firms, dtype=bool),
-    )
+    """One parameter in the markets numbered ``ids``, ``[markets, firms]``.
+
+    Gamma has one more axis. Of a parameter that is relative to another, this draws the multiple.
+    """
+    others = ~np.eye(firms, dtype=bool)
+    if isinstance(value, Relative):
+        return draw_parameter(name, value.value, firms, ids, seed)
     if isinstance(value, Total):
-        return (
-            draw_parameter("total gamma", value.value, firms, ids, seed)[:, :, None]
-            * others
-            / max(firms - 1, 1)
-        )
+        total = draw_parameter("total gamma", value.value, firms, ids, seed)
+        return total[:, :, None] * others / max(firms - 1, 1)
 
-    def ranges(sample: Any) -> Any:
-        if name != "gamma":
-            return limits(sample, firms)
-        return [
-            limits(row, firms)
-            for row in (sample if isinstance(sample, tuple) else (sample,) * firms)
-        ]
+    is_matrix = name == "gamma"
+    terms = np.array([_terms(sample, firms, 2 if is_matrix else 1) for sample in samples_of(value)])
+    if len(terms) > 1:
+        chance = Stream(stream_keys(seed, ids, "sample", 1)[:, 0]).uniform()
+        terms = terms[(chance * len(terms)).astype(int)]
+    low, high, is_log, spread = np.moveaxis(terms, -1, 0)
 
-    bounds = np.array([ranges(sample) for sample in samples_of(value)])
-    if len(bounds) > 1:
-        bounds = bounds[
-            (Stream(stream_keys(seed, ids, "sample", 1)[:, 0]).uniform() * len(bounds)).astype(int)
-        ]
-    low, high = np.moveaxis(bounds, -1, 0)
-    if name != "gamma":
-        return low + stream.uniform() * (high - low)
-    return (low + stream.uniform(firms) * (high - low)) * others
+    stream = Stream(stream_keys(seed, ids, f"parameter {name}", firms))
+    own = stream.uniform(firms) if is_matrix else stream.uniform()
+    quantile = own
+    is_shared = spread > 0
+    if is_shared.any():
+        shared = Stream(stream_keys(seed, ids, f"shared {name}", 1)).uniform()
+        quantile = np.where(is_shared, shared[:, :, None] if is_matrix else shared, own)
+    drawn = low + quantile * (high - low)
+    np.exp(drawn, out=drawn, where=is_log > 0)
+    if is_shared.any():
+        drawn *= np.where(is_shared, spread, 1.0) ** (2 * own - 1)
+    return drawn * others if is_matrix else drawn
+
+
+def _terms(value: Any, firms: int, axes: int) -> Any:
+    """Each entry's draw as four numbers, in lists that have ``axes`` axes of firms.
+
+    They are its two limits, whether those are logarithms, and its spread, or 0 if it has none.
+    """
+    if axes:
+        return [_terms(entry, firms, axes - 1) for entry in entries(value, firms)]
+    if isinstance(value, LogUniform):
+        return np.log(value.low), np.log(value.high), True, value.spread or 0.0
+    if isinstance(value, Uniform):
+        return value.low, value.high, False, value.spread or 0.0
+    return value, value, False, 0.0
 
 
 def pinned(scenario: Scenario) -> Scenario:
     """The scenario with market 0's parameters written in, so that all its markets are that one."""
-    first, firms = np.zeros(1, np.int64), len(scenario.firms)
-    drawn = {
-        f"market.{key}": draw_parameter(
-            key.removeprefix("parameters."), value, firms, first, scenario.seed
-        )[0]
-        for key, value in scenario.market.per_firm().items()
-        if not (key.startswith("noise.") and isinstance(value, float))
-    }
-    return load_scenario(scenario, **drawn)
+    drawn = _draw_values(scenario, np.zeros(1, np.int64), scenario.seed)
+    changes = {}
+    for key, value in scenario.market.per_firm().items():
+        if not (key.startswith("noise.") and isinstance(value, float)):
+            changes[f"market.{key}"] = drawn[key][0]
+    return load_scenario(scenario, **changes)
 
 
 def _draw_changes(scenario: Scenario, ids: Ints, seed: int) -> tuple[Change, ...]:
