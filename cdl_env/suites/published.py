@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from ..scenario import Scenario, ScenarioLike, load_scenario
 from ..scenario.schema import MAX_SEED
-from .suite import DEFAULT_FIELD, Suite, markets_only
+from .suite import DEFAULT_FIELD, UNSEEN, Suite, markets_only
 
 Sizes = Mapping[str, int]
 
@@ -40,6 +40,21 @@ _STANDARD_SIZES = {"markets": 16, "periods": 2_000}
 # Each is a preset, whose name begins with retail_.
 _GOODS = ("coffee", "milk", "cereal", "ice_cream", "soup", "detergent", "pasta", "snacks")
 _RETAIL_HORIZONS = (104, 1_000)
+
+# The settings of each capability. Their files are named capability_setting.toml.
+_LEARNING = {
+    "basics": ("linear", "logit", "exponential"),
+    "short": ("linear", "logit", "exponential"),
+    "noise": ("heavy", "rare"),
+    "today": ("short", "long"),
+    "rivals": ("five", "twenty", "learner", "repricer"),
+    "change": ("season", "steps", "walk"),
+    "memory": ("loss_averse", "long"),
+    "stock": ("bulk", "few"),
+    "features": (),
+    UNSEEN: ("loglog", "semilog", "wide", "two_peaks"),
+}
+_LEARNING_FIELD = ("cdl", "adaptive", "robust-v2", "lego", "cvp", "cils", "thompson", "keep")
 
 
 def _numbered(number: int, seed: int, source: ScenarioLike, **changes: Any) -> Scenario:
@@ -131,7 +146,30 @@ def _dynamic(seed: int, sizes: Sizes) -> Suite:
     )
 
 
+def _learning(seed: int, sizes: Sizes) -> Suite:
+    """The scenario files in ``learning_v1/``. Setting j of capability i has the number 10 i + j."""
+    folder = files(__package__).joinpath("learning_v1")
+    settings = []
+    capabilities = {}
+    for tens, (capability, variants) in enumerate(_LEARNING.items()):
+        for number, variant in enumerate(variants, start=10 * tens):
+            name = f"{capability}_{variant}"
+            tables = tomllib.loads(folder.joinpath(f"{name}.toml").read_text("utf-8"))
+            settings.append(_numbered(number, seed, tables, name=name, **sizes))
+            capabilities[name] = capability
+    return Suite(
+        name="learning-v1",
+        seed=seed,
+        settings=tuple(settings),
+        capabilities=capabilities,
+        field=_LEARNING_FIELD,
+        published=True,
+        rank_by="revenue_loss",
+    )
+
+
 SUITES: dict[str, Callable[[int, Sizes], Suite]] = {
+    "learning-v1": _learning,
     "standard-v1": partial(_standard, "standard-v1", (2, 5)),
     "duopoly-v1": partial(_standard, "duopoly-v1", (2,)),
     "retail-v1": _retail,
