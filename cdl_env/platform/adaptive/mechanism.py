@@ -95,7 +95,7 @@ class AdaptivePlatform(Platform):
             )
         delta = np.where(self.learners, delta, 0.0)
         self._elapsed += intervals * length
-        self._centre = centred(self, delta)
+        self._centre = centred(self, self.base_prices, delta)
         return intervals, length, delta
 
     def set_prices(self, interval: int) -> tuple[Floats, Bools]:

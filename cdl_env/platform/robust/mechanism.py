@@ -18,9 +18,10 @@ from pydantic import Field
 
 from ...support.arrays import Bools, Floats
 from ...support.grid import on_grid
-from ..base import Platform, Signal
+from ..base import Platform
 from ..estimation import Estimator
 from ..reports import Reports
+from ..signal import Signal
 from ..steps import (
     best_responses,
     bounded,
@@ -123,7 +124,7 @@ class RobustPlatform(Platform):
             wanted = self._delta_for(self._reports, margin, periods)
         delta = np.minimum(bounded(wanted, margin, tuning.most_delta), width / 2)
         self._size = delta = delta * self.learners
-        self._centre = centred(self, delta)
+        self._centre = centred(self, self.base_prices, delta)
         coins, moves, self._posted = self._toss(periods), delta, self._centre
         if self._step is not None:
             # A smaller experiment would round away. One of a whole step, made more rarely, gathers as much.
