@@ -3,6 +3,7 @@
 from .agent import Agent as Agent
 from .agent import Observation as Observation
 from .agent import Outcome as Outcome
+from .agent import OwnerAgent as OwnerAgent
 from .agent import Seat as Seat
 from .agent import SimpleAgent as SimpleAgent
 from .agent import SimpleObservation as SimpleObservation
@@ -45,5 +46,7 @@ from .studies.tournament.api import tournament as tournament
 from .studies.tournament.study import TournamentResult as TournamentResult
 from .studies.train.api import train as train
 from .studies.train.study import TrainResult as TrainResult
+from .suites import Suite as Suite
+from .suites import load_suite as load_suite
 
 __version__: str

@@ -1,6 +1,5 @@
 """Agents in their seats: asking them for prices and reports, and telling them what happened."""
 
-import math
 import operator
 from collections.abc import Mapping
 from typing import NoReturn, cast
@@ -13,27 +12,15 @@ from ..platform import Report
 from ..platform.reports import check_report
 from ..plugins.remote import RemoteAgent
 from ..scenario import Scenario
-from ..support.arrays import Bools, Floats, Ints, kernel
+from ..support.arrays import Bools, Floats, Ints
 from .engine import Engine
+from .match import clip_prices as clip_prices
 
 _DECLARED = operator.attrgetter("enrolment", "clairvoyant", "pretraining_periods")
 
 
 _FINE, _CLIPPED = -1, -2
 _ROUNDING = 1e-6  # as a share of max_price: a price rounded to float32 is not out of range
-
-
-@kernel
-def clip_prices(prices: Floats, low: Floats, high: Floats) -> int:
-    """Clip in place. Returns the first firm with a price that is not finite, and otherwise a negative number."""
-    found = _FINE
-    for n in range(prices.size):
-        price = prices.flat[n]
-        if not low.flat[n] <= price <= high.flat[n]:
-            if not math.isfinite(price):
-                return n % prices.shape[1]
-            prices.flat[n], found = min(max(price, low.flat[n]), high.flat[n]), _CLIPPED
-    return found
 
 
 class Lineup:

@@ -2,65 +2,46 @@
 
 import numpy as np
 
-from ..market import Market
 from ..market.path import benchmark
 from ..support.arrays import Floats, Ints, kernel
-from .engine import Engine
+from .match import Match, Span
+from .scores import FINAL_NAMES as FINAL_NAMES
+from .scores import consumer_surplus_change as consumer_surplus_change
+from .scores import monopoly_gap as monopoly_gap
+from .scores import ratio as ratio
+from .scores import surplus_gained, surplus_share
 from .seasons import SeasonScores
 
-(
-    _BEST,
-    _PROFIT,
-    _PENALTY,
-    _GAP,
-    _DISTANCE,
-    _PRICE,
-    _UNITS,
-    _SURPLUS,
-    _NASH_PRICE,
-    _NASH_PROFIT,
-    _NASH_SPENT,
-) = range(11)
-_POSTED, _DEMAND, _FEE, _SHOWN, _PAID = range(5)
-_MOST_WAITING = 1024
-#: What results call a metric's value at the horizon, where that is not the metric's own name.
-FINAL_NAMES = {"price": "final_price", "base_price": "final_base_price"}
+# The sums over periods, by their place on the first axis of one array.
+_BEST = 0
+_PROFIT = 1
+_PENALTY = 2
+_PROFIT_GAP = 3
+_PRICE_GAP = 4
+_PRICE = 5
+_UNITS = 6
+_SURPLUS = 7
+_NASH_PRICE = 8
+_NASH_PROFIT = 9
+_NASH_SPENT = 10
+_SUMS = 11
 
+# What is stored about a span until it is counted, likewise.
+_POSTED = 0
+_DEMAND = 1
+_FEE = 2
+_SHOWN = 3
+_PAID = 4
+_STORED = 5
 
-def ratio(numerator: Floats, denominator: Floats) -> Floats:
-    """The quotient, or NaN where the denominator is not positive."""
-    return numerator / np.where(denominator > 0, denominator, np.nan)
-
-
-def monopoly_gap(monopoly_profit: Floats, nash_profit: Floats) -> Floats:
-    """What joint monopoly adds to the profit at Nash: 0 where that is no more than the solvers' own error."""
-    gain = monopoly_profit - nash_profit
-    return np.where(np.abs(gain) <= 1e-7 * np.abs(nash_profit), 0.0, gain)
-
-
-@kernel
-def _surplus(price: float, demand: float, nash_price: float, nash_demand: float) -> float:
-    return 0.5 * (demand + nash_demand) * (nash_price - price)
-
-
-def consumer_surplus_change(market: Market, prices: Floats) -> Floats:
-    """What customers gain at ``prices`` against the Nash prices, as a share of spending there, ``[markets]``."""
-    nash = market.nash_prices
-    nash_demand = market.mean_demand(nash)
-    gained = _surplus.__wrapped__(prices, market.mean_demand(prices), nash, nash_demand)  # type: ignore[attr-defined]
-    return _surplus_share(market, gained.sum(axis=1), (nash * nash_demand).sum(axis=1))
-
-
-def _surplus_share(market: Market, gained: Floats, spent: Floats) -> Floats:
-    """The trapezoid rule behind ``gained`` has no meaning where demand jumps to the cheapest seller."""
-    return np.full(gained.shape, np.nan) if market.cheapest_share else ratio(gained, spent)
+_MOST_WAITING = 512  # spans
 
 
 class Metrics:
-    """Sums over the periods played, kept at the ``checkpoints``, an ascending array of periods.
+    """Listens to a match, and keeps sums over the periods played at each of its checkpoints.
 
-    With π a firm's expected profit in a period, after penalties, and * marking the Nash equilibrium, the
-    metrics at a checkpoint T are:
+    With π a firm's expected profit in a period, after penalties, and * marking the Nash
+    equilibrium, the metrics at a checkpoint T are:
 
     ============================ ==============================================================
     revenue_loss                 Σ (best-response profit − π) / Σ best-response profit
@@ -76,145 +57,161 @@ class Metrics:
     base_price                   that price, less any experiment that the platform scheduled
     ============================ ==============================================================
 
-    Under limited stock the first two count finished seasons, each against the best that the firm could have earned.
+    Under limited stock the first two count finished seasons, each against the best that the firm
+    could have earned.
 
-    Spans wait until there is a block of them, whose best responses are then found at once. They are summed one by
-    one in order, so the size of a block changes no result.
+    Each span's prices and demand are stored in a slot, and wait until a block of slots is full.
+    Their best responses are then found at once. The spans are summed one by one in order, so the
+    size of a block changes no result.
     """
 
-    def __init__(self, engine: Engine, checkpoints: Ints) -> None:
-        self._engine, self._checkpoints = engine, checkpoints
-        self._block, shape = engine.path.block(0), engine.prices.shape
-        self._totals = np.zeros((_NASH_SPENT + 1, engine.prices.size))
-        self._kept = np.empty((len(self._totals), len(checkpoints), *shape))
-        self._prices = np.empty((2, len(checkpoints), *shape))
-        self._ahead = [*checkpoints.tolist(), engine.periods + 1][::-1]
-        self._slots = np.zeros((_PAID + 1, self._block.count, *shape))
+    def __init__(self, match: Match) -> None:
+        self._engine = engine = match.engine
+        self._checkpoints = np.array(match.checkpoints)
+        shape = engine.prices.shape
+        kept_shape = len(self._checkpoints), *shape
+        self._totals = np.zeros((_SUMS, engine.prices.size))
+        self._kept = np.empty((_SUMS, *kept_shape))
+        self._kept_prices = np.empty(kept_shape)
+        self._kept_base_prices = np.empty(kept_shape)
+        self._kept_seasons = np.empty((2, *kept_shape))
+        self._checkpoints_passed = 0
+
+        self._moves = engine.path.base.moves
+        self._slots = np.zeros((_STORED, engine.block.count, *shape))
         self._slots[_SHOWN] = 1.0
-        self._posted_slots, self._demand_slots = self._slots[_POSTED], self._slots[_DEMAND]
-        self._waiting: list[int] = []  # each span's slot and length, in turn
-        self._asked = b""
+        self._posted_slots = self._slots[_POSTED]
+        self._demand_slots = self._slots[_DEMAND]
+        self._waiting_slots: list[int] = []
+        self._waiting_lengths: list[int] = []
+        # Otherwise the same prices can bring another demand or another penalty.
+        self._can_share_slots = not (engine.stepped or engine.enforced)
         self._seasons = None if engine.market.stock is None else SeasonScores(engine)
-        self._kept_seasons = np.empty((2, len(checkpoints), *shape))
 
-    def play(self, asked: Floats, periods: int) -> None:
-        """Advance the engine by a span at the prices ``asked`` for, and count it."""
-        engine, waiting, slots, start = (
-            self._engine,
-            self._waiting,
-            self._slots,
-            self._engine.period,
-        )
-        moves, due = self._block.logs is not None, self._ahead[-1] <= start + periods
-        if moves and not waiting:
-            self._block = engine.path.block(start)
-        base_prices = engine.posted(_base_prices(engine, asked)) if due else asked
-        as_bytes = asked.tobytes()
-        same, self._asked = as_bytes == self._asked, as_bytes
-        if self._seasons is None:
-            engine.advance(asked, periods, same)
+    def add(self, span: Span) -> None:
+        """Count the span that the match has just played."""
+        waiting = self._waiting_slots
+        if self._seasons is not None:
+            self._seasons.add(span)
+        if span.repeats and waiting and self._can_share_slots:
+            slot = waiting[-1]
         else:
-            self._seasons.play(asked)
-        if same and waiting and not (engine.stepped or engine.enforced):
-            slot = waiting[-2]
-        else:
-            slot = start - self._block.start if moves else waiting[-2] + 1 if waiting else 0
-            self._posted_slots[slot], self._demand_slots[slot] = (
-                engine.prices,
-                engine.scored_demand(),
-            )
-            if engine.enforced:
-                slots[_FEE, slot], slots[_SHOWN, slot] = (
-                    engine.sales_model.fee,
-                    engine.sales_model.shown,
-                )
-            if engine.rules is not None:
-                slots[_PAID, slot] = engine.rules.payments()
-        waiting += slot, periods
-        if due or slot + 1 == self._block.count or len(waiting) > _MOST_WAITING:
-            self._count(start, base_prices)
+            slot = self._store(span)
+        waiting.append(slot)
+        self._waiting_lengths.append(span.periods)
+        holds_checkpoint = span.base_prices is not None
+        if holds_checkpoint or slot + 1 == span.block.count or len(waiting) > _MOST_WAITING:
+            self._count_waiting(span)
 
-    def _count(self, start: int, base_prices: Floats) -> None:
-        """Add up the waiting spans, the last of which began at ``start``."""
-        block, slots, spans = self._block, self._slots, np.array(self._waiting).reshape(-1, 2)
-        first, last = self._waiting[0], self._waiting[-2]
-        self._waiting.clear()
-        market = block.part(first, last + 1)
-        best: Floats = np.full(market.cost.shape, np.nan)
-        if self._seasons is None and market.has_benchmarks:
-            best = market.best_response(
-                slots[_POSTED, first : last + 1].reshape(market.cost.shape)
-            )[1]
-        cost = self._engine.market.cost.ravel()
-        best, nash, units = (
-            values.reshape(-1, len(cost)) for values in (best, block.nash_prices, block.nash_demand)
-        )
-        attainable = self._engine.rules is None or self._engine.rules.memoryless
-        known = first, slots.reshape(len(slots), -1, len(cost)), cost, best, nash, units, attainable
-        if self._ahead[-1] <= self._engine.period:
-            _accumulate(self._totals, spans[:-1], *known)
-            spans = spans[-1:]
-        while (
-            self._ahead[-1] <= self._engine.period
-        ):  # on a copy, so that checkpoints never change the run
-            index, totals = len(self._checkpoints) + 1 - len(self._ahead), self._totals.copy()
-            _accumulate(totals, np.array([[last, self._ahead.pop() - start]]), *known)
-            self._kept[:, index], self._prices[:, index] = (
-                totals.reshape(-1, *base_prices.shape),
-                (slots[_POSTED, last], base_prices),
+    def _store(self, span: Span) -> int:
+        """Put a span in the next slot, and return that slot."""
+        engine = self._engine
+        if self._moves:  # each slot stands for one period of the block
+            slot = span.start - span.block.start
+        elif self._waiting_slots:
+            slot = self._waiting_slots[-1] + 1
+        else:
+            slot = 0
+        self._posted_slots[slot] = span.prices
+        self._demand_slots[slot] = engine.scored_demand()
+        if engine.enforced:
+            self._slots[_FEE, slot] = engine.sales_model.fee
+            self._slots[_SHOWN, slot] = engine.sales_model.shown
+        if engine.rules is not None:
+            self._slots[_PAID, slot] = engine.rules.payments()
+        return slot
+
+    def _count_waiting(self, last: Span) -> None:
+        """Add the waiting spans to the totals, and keep those at any checkpoint in the ``last``."""
+        engine = self._engine
+        spans = np.column_stack([self._waiting_slots, self._waiting_lengths])
+        first_slot, last_slot = self._waiting_slots[0], self._waiting_slots[-1]
+        self._waiting_slots.clear()
+        self._waiting_lengths.clear()
+        cost = engine.market.cost.ravel()
+        best = self._best_profits(last, first_slot, last_slot).reshape(-1, len(cost))
+        slots = self._slots.reshape(_STORED, -1, len(cost))
+        nash_prices = last.block.nash_prices.reshape(-1, len(cost))
+        nash_demand = last.block.nash_demand.reshape(-1, len(cost))
+        attainable = engine.rules is None or engine.rules.memoryless
+
+        def add_to(totals: Floats, spans: Ints) -> None:
+            _accumulate(
+                totals, spans, first_slot, slots, cost, best, nash_prices, nash_demand, attainable
             )
-            if self._seasons is not None:
-                self._kept_seasons[:, index] = self._seasons.totals
-        _accumulate(self._totals, spans, *known)
+
+        if last.base_prices is None:
+            add_to(self._totals, spans)
+            return
+        add_to(self._totals, spans[:-1])
+        for checkpoint in self._checkpoints[self._checkpoints_passed :]:
+            if checkpoint > engine.period:
+                break
+            totals = self._totals.copy()  # so that checkpoints never change the later sums
+            add_to(totals, np.array([[last_slot, checkpoint - last.start]]))
+            self._keep(totals, last.prices, last.base_prices)
+        add_to(self._totals, spans[-1:])
+
+    def _best_profits(self, span: Span, first_slot: int, last_slot: int) -> Floats:
+        """What best responses earn against these slots' prices, ``[slots × markets, firms]``."""
+        market = span.block.part(first_slot, last_slot + 1)
+        if self._seasons is not None or not market.has_benchmarks:
+            return np.full(market.cost.shape, np.nan)
+        posted = self._posted_slots[first_slot : last_slot + 1].reshape(market.cost.shape)
+        return market.best_response(posted)[1]
+
+    def _keep(self, totals: Floats, prices: Floats, base_prices: Floats) -> None:
+        """Record the next checkpoint."""
+        index = self._checkpoints_passed
+        self._kept[:, index] = totals.reshape(_SUMS, *prices.shape)
+        self._kept_prices[index] = prices
+        self._kept_base_prices[index] = base_prices
+        if self._seasons is not None:
+            self._kept_seasons[:, index] = self._seasons.totals
+        self._checkpoints_passed += 1
 
     def nash(self) -> tuple[Floats, Floats]:
-        """The Nash prices and the profit there, as means up to each checkpoint, ``[markets, checkpoints, firms]``."""
+        """The Nash prices and the profit there, as means, ``[markets, checkpoints, firms]``."""
         market = self._engine.path.base
         if not market.moves:
             return benchmark(market, "nash", self._checkpoints)
-        means = self._kept[[_NASH_PRICE, _NASH_PROFIT]] / self._checkpoints[:, None, None]
-        return means[0].transpose(1, 0, 2), means[1].transpose(1, 0, 2)
+        prices, profit = self._kept[[_NASH_PRICE, _NASH_PROFIT]] / self._checkpoints[:, None, None]
+        return prices.transpose(1, 0, 2), profit.transpose(1, 0, 2)
 
     def values(self) -> dict[str, Floats]:
-        """Every metric, ``[markets, checkpoints, firms]``. NaN marks one that is undefined in a market."""
+        """Every metric, ``[markets, checkpoints, firms]``. NaN marks one that is undefined."""
         means = self._kept / self._checkpoints[:, None, None]
-        best, earned = self._kept[[_BEST, _PROFIT]] if self._seasons is None else self._kept_seasons
+        if self._seasons is None:
+            best, earned = self._kept[[_BEST, _PROFIT]]
+        else:
+            best, earned = self._kept_seasons
+        nash_profit = means[_NASH_PROFIT]
         values = {
             "revenue_loss": ratio(best - earned, best),
             "regret": best - earned,
-            "revenue_difference": ratio(means[_GAP], means[_NASH_PROFIT]),
-            "net_revenue_difference": ratio(
-                np.abs(means[_PROFIT] - means[_NASH_PROFIT]), means[_NASH_PROFIT]
-            ),
+            "revenue_difference": ratio(means[_PROFIT_GAP], nash_profit),
+            "net_revenue_difference": ratio(np.abs(means[_PROFIT] - nash_profit), nash_profit),
             "profit": means[_PROFIT],
             "penalty": means[_PENALTY],
             "units": means[_UNITS],
-            "nash_distance": ratio(means[_DISTANCE], means[_NASH_PRICE]),
+            "nash_distance": ratio(means[_PRICE_GAP], means[_NASH_PRICE]),
             "mean_price": means[_PRICE],
-            "price": self._prices[0],
-            "base_price": self._prices[1],
+            "price": self._kept_prices,
+            "base_price": self._kept_base_prices,
         }
         return {name: array.transpose(1, 0, 2) for name, array in values.items()}
 
     def market_values(self) -> dict[str, Floats]:
         """The metrics of a market as a whole, ``[markets, checkpoints]``."""
         gained, spent = self._kept[[_SURPLUS, _NASH_SPENT]].sum(axis=3)
-        return {"consumer_surplus_change": _surplus_share(self._engine.market, gained, spent).T}
-
-
-def _base_prices(engine: Engine, prices: Floats) -> Floats:
-    base = prices
-    for runner in engine.platforms:
-        signal = runner.platform.signal
-        base = np.where(runner.group.members & (prices == signal.prices), signal.base_prices, base)
-    return base
+        return {"consumer_surplus_change": surplus_share(self._engine.market, gained, spent).T}
 
 
 @kernel
 def _accumulate(
     totals: Floats,
     spans: Ints,
-    first: int,
+    first_slot: int,
     slots: Floats,
     cost: Floats,
     best: Floats,
@@ -222,33 +219,36 @@ def _accumulate(
     nash_demand: Floats,
     attainable: bool,
 ) -> None:
-    """Add each span, a slot and a length. ``best`` has the slots from ``first`` on.
+    """Add each span, which is a slot and a length. ``best`` has the slots from ``first_slot`` on.
 
-    Markets and firms share the last axis of each array. ``attainable`` says that what a firm earned is open to a best
-    response too. Where customers remember prices it is not, and a firm can beat the long-run best for a while.
+    Markets and firms share the last axis of each array. ``attainable`` says that what a firm earned
+    is open to a best response too. Where customers remember prices it is not, and a firm can beat
+    the long-run best for a while.
     """
     for span in range(len(spans)):
-        slot, periods = spans[span, 0], float(spans[span, 1])
+        slot = spans[span, 0]
+        periods = float(spans[span, 1])
         for n in range(len(cost)):
-            price, demand, shown = (
-                slots[_POSTED, slot, n],
-                slots[_DEMAND, slot, n],
-                slots[_SHOWN, slot, n],
-            )
-            nash, nash_units = nash_prices[slot, n], nash_demand[slot, n]
-            earned, nash_profit = (price - cost[n]) * demand, (nash - cost[n]) * nash_units
+            price = slots[_POSTED, slot, n]
+            demand = slots[_DEMAND, slot, n]
+            shown = slots[_SHOWN, slot, n]
+            nash_price = nash_prices[slot, n]
+            nash_units = nash_demand[slot, n]
+            nash_profit = (nash_price - cost[n]) * nash_units
+            earned = (price - cost[n]) * demand
             penalty = slots[_FEE, slot, n] + (1 - shown) * earned
             earned += slots[_PAID, slot, n]
-            # The posted price is itself a candidate, so rounding cannot make a loss negative.
-            most = best[slot - first, n]
-            totals[_BEST, n] += periods * (np.maximum(most, earned) if attainable else most)
+            most = best[slot - first_slot, n]
+            if attainable:  # the posted price is a candidate, so rounding makes no loss negative
+                most = np.maximum(most, earned)
+            totals[_BEST, n] += periods * most
             totals[_PROFIT, n] += periods * (earned - penalty)
             totals[_PENALTY, n] += periods * penalty
-            totals[_GAP, n] += periods * abs(nash_profit - (earned - penalty))
-            totals[_DISTANCE, n] += periods * abs(price - nash)
+            totals[_PROFIT_GAP, n] += periods * abs(nash_profit - (earned - penalty))
+            totals[_PRICE_GAP, n] += periods * abs(price - nash_price)
             totals[_PRICE, n] += periods * price
             totals[_UNITS, n] += periods * shown * demand
-            totals[_SURPLUS, n] += periods * _surplus(price, demand, nash, nash_units)
-            totals[_NASH_PRICE, n] += periods * nash
+            totals[_SURPLUS, n] += periods * surplus_gained(price, demand, nash_price, nash_units)
+            totals[_NASH_PRICE, n] += periods * nash_price
             totals[_NASH_PROFIT, n] += periods * nash_profit
-            totals[_NASH_SPENT, n] += periods * nash * nash_units
+            totals[_NASH_SPENT, n] += periods * nash_price * nash_units

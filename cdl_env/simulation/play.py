@@ -1,4 +1,4 @@
-"""Playing one batch of markets to the end."""
+"""Playing one batch of markets to the end, and scoring it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,18 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from ..agent import Agent
-from ..errors import InputError
 from ..market import Market
-from ..market.checks import refuse_unprofitable
 from ..market.path import benchmark
-from ..plugins.agents import build_agents
 from ..scenario import Scenario
 from ..support.arrays import Floats, Ints
-from ..support.progress import report_progress
+from .driver import Driver
 from .engine import Engine
-from .lineup import Lineup
+from .match import Match
 from .metrics import Metrics
 from .platforms import PlatformRunner
+from .scores import FINAL_NAMES, ProfitGain
 
 
 @dataclass(frozen=True)
@@ -28,9 +26,9 @@ class Simulation:
     Attributes:
         market: The markets, before any change.
         metrics: Each of ``Metrics``' values, ``[markets, checkpoints, firms]``.
-        market_metrics: ``consumer_surplus_change``, ``[markets, checkpoints]``.
-        nash: The Nash prices and the expected profit per period there, as means up to each checkpoint,
-            ``[markets, checkpoints, firms]``.
+        market_metrics: The values of a market as a whole, ``[markets, checkpoints]``.
+        nash: The Nash prices and the expected profit per period there, as means up to each
+            checkpoint, ``[markets, checkpoints, firms]``.
         clipped: In how many periods a firm's price was out of its range, ``[markets, firms]``.
         events: How often the platform met each of its special cases, ``[markets, firms]``.
         platforms: The platforms, as the last period left them.
@@ -50,12 +48,14 @@ class Simulation:
     @property
     def nash_prices(self) -> Floats:
         """The Nash prices' mean up to the last checkpoint, ``[markets, firms]``."""
-        return self.nash[0][:, -1]
+        prices, _ = self.nash
+        return prices[:, -1]
 
     @property
     def nash_profit(self) -> Floats:
         """Profit per period at the Nash prices, up to the last checkpoint, ``[markets, firms]``."""
-        return self.nash[1][:, -1]
+        _, profit = self.nash
+        return profit[:, -1]
 
     @cached_property
     def joint(self) -> tuple[Floats, Floats]:
@@ -64,7 +64,30 @@ class Simulation:
 
     def monopoly(self) -> tuple[Floats, Floats]:
         """``joint`` at the last checkpoint, ``[markets, firms]``."""
-        return self.joint[0][:, -1], self.joint[1][:, -1]
+        prices, profit = self.joint
+        return prices[:, -1], profit[:, -1]
+
+    def profit_gain(self, checkpoint: int | slice = -1) -> ProfitGain:
+        """The terms of each firm's profit gain at one checkpoint, or at a slice of them."""
+        _, nash = self.nash
+        _, monopoly = self.joint
+        profit = self.metrics["profit"]
+        return ProfitGain.of(profit[:, checkpoint], nash[:, checkpoint], monopoly[:, checkpoint])
+
+    def finals(self) -> dict[str, Floats]:
+        """Each firm's scores and benchmarks at the horizon, by their names in results.
+
+        They are ``[markets, firms]``, and copies, since a view would keep every checkpoint alive.
+        """
+        finals = {
+            FINAL_NAMES.get(name, name): values[:, -1] for name, values in self.metrics.items()
+        }
+        monopoly_prices, monopoly_profit = self.monopoly()
+        finals["nash_price"] = self.nash_prices
+        finals["monopoly_price"] = monopoly_prices
+        finals["nash_profit"] = self.nash_profit
+        finals["monopoly_profit"] = monopoly_profit
+        return {name: values.copy() for name, values in finals.items()}
 
 
 def simulate(
@@ -73,54 +96,43 @@ def simulate(
     checkpoints: Sequence[int] | None = None,
     *,
     full_path: bool = False,
+    drivers: Sequence[Driver] = (),
     agents: Sequence[Agent] | None = None,
     watch: Callable[[Engine], None] | None = None,
+    most: int | None = None,
 ) -> Simulation:
     """Play the markets numbered ``ids``, which may repeat.
 
     Args:
-        checkpoints: The periods at which to keep the metrics, ascending. The default is the last alone.
-        agents: New agents to seat in place of those that the scenario names.
+        checkpoints, drivers: As for ``Match``.
         watch: Called after each span that is played.
+        most: The longest span to play.
     """
-    agents = build_agents(scenario) if agents is None else agents
-    engine = Engine(scenario, ids, [agent.enrolment for agent in agents])
-    refuse_unprofitable(engine.market, ids)
-    lineup = Lineup(scenario, engine, dict(enumerate(agents)))
-    kept = np.array(checkpoints or [scenario.periods])
-    metrics = Metrics(engine, kept)
-    shape = len(ids), scenario.periods, len(agents)
-    path = {name: np.empty(shape) for name in ("price", "sales")} if full_path else {}
-    steps = 0
-    while engine.period < scenario.periods:
-        prices, span = lineup.post()
-        metrics.play(prices, 1 if full_path else span)
+    if agents is not None:
+        drivers = [Driver(a, i, label=scenario.firms[i].name) for i, a in enumerate(agents)]
+    match = Match(scenario, ids, drivers=drivers, checkpoints=checkpoints)
+    engine = match.engine
+    metrics = Metrics(match)
+    path = {}
+    if full_path:
+        most = 1
+        shape = len(ids), scenario.periods, len(scenario.firms)
+        path = {"price": np.empty(shape), "sales": np.empty(shape)}
+    for span in match.spans(most=most):
+        metrics.add(span)
         if full_path:
-            path["price"][:, engine.period - 1], path["sales"][:, engine.period - 1] = (
-                engine.prices,
-                engine.sales,
-            )
+            path["price"][:, span.start] = span.prices
+            path["sales"][:, span.start] = engine.sales
         if watch is not None:
             watch(engine)
-        lineup.observe()
-        if engine.reports_due:
-            engine.close_stage(lineup.report)
-        steps += 1
-        if steps % 64 == 0:
-            report_progress(engine.period / scenario.periods)
-    values = metrics.values()
-    if not np.isfinite(values["profit"]).all():
-        raise InputError(
-            "market.demand: is NaN or infinite at some posted prices. Define it on the whole range"
-        )
     return Simulation(
-        engine.path.base,
-        values,
-        metrics.market_values(),
-        kept,
-        metrics.nash(),
-        lineup.clipped,
-        engine.events,
-        engine.platforms,
-        path,
+        market=engine.path.base,
+        metrics=metrics.values(),
+        market_metrics=metrics.market_values(),
+        checkpoints=np.array(match.checkpoints),
+        nash=metrics.nash(),
+        clipped=match.clipped,
+        events=engine.events,
+        platforms=engine.platforms,
+        path=path,
     )

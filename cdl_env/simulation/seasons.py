@@ -1,69 +1,76 @@
-"""Scoring limited stock: what each firm earned in the seasons so far, against the most that it could have."""
+"""Scoring limited stock: what each firm earned in each season, against the most that it could."""
 
 import numpy as np
 
 from ..market.seasons import dynamic_programme, fluid_optimum
 from ..support.arrays import Floats
 from .engine import Engine
+from .match import Span
 
 _CHUNK_VALUES = 2**17  # periods × markets × firms² that are solved at once
 
 
 class SeasonScores:
-    """Sums over the finished seasons, ``[markets, firms]``.
+    """Listens to a match with limited stock, and sums over the finished seasons.
 
     Attributes:
-        totals: The best profit and the profit earned, which are NaN until a season has ended.
+        totals: The best profit and the profit earned, ``[2, markets, firms]``. They are NaN until a
+            season has ended.
     """
 
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._market = engine, engine.path.base
+        self._engine = engine
+        self._market = engine.path.base
         assert self._market.stock is not None
-        self._stock, shape = self._market.stock, engine.prices.shape
-        periods = min(self._stock.season, engine.periods)
-        self._prices, self._absent = np.empty((periods, *shape)), np.empty((periods, *shape), bool)
-        self._logs = np.empty((periods, shape[0], len(self._market.changes)))
-        self._earned, self._unit_value = np.zeros(shape), np.zeros(shape)
+        self._stock = self._market.stock
+        markets, firms = engine.prices.shape
+        days = min(self._stock.season, engine.periods)
+        self._prices = np.empty((days, markets, firms))
+        self._absent = np.empty((days, markets, firms), bool)
+        self._logs = np.empty((days, markets, len(self._market.changes)))
+        self._earned = np.zeros((markets, firms))
+        self._unit_value = np.zeros((markets, firms))  # the last season's, to start the next search
         self._exact: Floats | None = None
-        self.totals = np.full((2, *shape), np.nan)
+        self.totals = np.full((2, markets, firms), np.nan)
 
-    def play(self, asked: Floats) -> None:
-        """Advance the engine by one period, and score the season if that ends it."""
-        engine, day = self._engine, self._engine.period % self._stock.season
-        assert engine.rules is not None
-        assert engine.rules.stock is not None
-        self._absent[day] = engine.rules.stock.sold_out
-        if self._market.moves:
-            self._logs[day] = engine.path.logs_at(engine.period)
-        engine.advance(asked)
-        self._prices[day] = engine.prices
+    def add(self, span: Span) -> None:
+        """Count the period that the match has just played, and score the season if that ends it."""
+        engine = self._engine
+        day = span.start % self._stock.season
+        self._absent[day] = span.sold_out
+        self._prices[day] = span.prices
+        if span.block.logs is not None:
+            self._logs[day] = span.block.logs[span.start - span.block.start]
         self._earned += engine.profit()
         if engine.season_ended:
-            best = (
-                self._best() if self._market.has_benchmarks else np.full(self._earned.shape, np.nan)
-            )
-            before = self.totals[0] if engine.period > self._stock.season else 0.0
-            self.totals = np.array([before + best, self._earned])
+            earlier_best = self.totals[0] if engine.period > self._stock.season else 0.0
+            self.totals = np.array([earlier_best + self._best(), self._earned])
 
     def _best(self) -> Floats:
-        market, (season, markets, firms) = self._market, self._prices.shape
+        """The most that each firm could have earned in the season, against its rivals' prices."""
+        days, markets, firms = self._prices.shape
+        if not self._market.has_benchmarks:
+            return np.full((markets, firms), np.nan)
         if self._stock.exact:
-            self._exact = dynamic_programme(market)[0] if self._exact is None else self._exact
+            if self._exact is None:
+                self._exact = dynamic_programme(self._market)[0]
             return self._exact
-        best, count = np.empty((markets, firms)), max(_CHUNK_VALUES // (season * firms**2), 1)
+        best = np.empty((markets, firms))
+        count = max(_CHUNK_VALUES // (days * firms**2), 1)
         for first in range(0, markets, count):
             rows = slice(first, first + count)
-            periods = market.take(np.tile(np.arange(markets)[rows], season))
-            if market.moves:
-                periods = periods.moved(self._logs[:, rows].reshape(len(periods.cost), -1))
-            prices, absent = (
-                values[:, rows].reshape(-1, firms) for values in (self._prices, self._absent)
-            )
-            best[rows], self._unit_value[rows] = fluid_optimum(
-                periods,
-                np.ascontiguousarray(prices),
-                np.ascontiguousarray(absent),
-                self._stock.units[rows],
-                self._unit_value[rows],
-            )
+            best[rows], self._unit_value[rows] = self._fluid_optimum(rows)
         return best
+
+    def _fluid_optimum(self, rows: slice) -> tuple[Floats, Floats]:
+        days, markets, firms = self._prices.shape
+        each_day = self._market.take(np.tile(np.arange(markets)[rows], days))
+        if self._market.moves:
+            each_day = each_day.moved(self._logs[:, rows].reshape(len(each_day.cost), -1))
+        return fluid_optimum(
+            each_day,
+            np.ascontiguousarray(self._prices[:, rows].reshape(-1, firms)),
+            np.ascontiguousarray(self._absent[:, rows].reshape(-1, firms)),
+            self._stock.units[rows],
+            self._unit_value[rows],
+        )

@@ -11,6 +11,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
+#: Some of the markets of a batch.
+Rows = Ints | slice
 
 
 def frozen(values: Any) -> Floats:

@@ -1,9 +1,10 @@
 """Counter-based random numbers: draw t of a stream is a pure function of (key, t).
 
-NumPy's generators are sequential, so one per market cannot be batched, and one for all markets would make
-a market's shocks depend on its neighbours. Here a key is a hash of (seed, market, purpose, firm), and a
-draw is the SplitMix64 finaliser of the key and the hashed counter. Normal draws use Marsaglia and Tsang's
-ziggurat; Poisson draws use inversion, or Hörmann's transformed rejection for large means.
+NumPy's generators are sequential, so one per market cannot be batched, and one for all markets
+would make a market's shocks depend on its neighbours. Here a key is a hash of (seed, market,
+purpose, firm), and a draw is the SplitMix64 finaliser of the key and the hashed counter. Normal
+draws use Marsaglia and Tsang's ziggurat; Poisson draws use inversion, or Hörmann's transformed
+rejection for large means.
 """
 
 import math
@@ -72,9 +73,8 @@ def _normal_outside_core(bits: np.uint64) -> float:
                 if -2 * math.log(_unit(bits)) > excess * excess:
                     return math.copysign(_TAIL + excess, x)
                 bits = _mix(bits)
-        if _HEIGHTS[layer] + _unit(bits) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer]) < math.exp(
-            -0.5 * x * x
-        ):
+        height = _HEIGHTS[layer] + _unit(bits) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer])
+        if height < math.exp(-0.5 * x * x):
             return x
         bits = _mix(bits)
 
@@ -90,10 +90,12 @@ def normal_at(key: np.uint64, counter: int) -> float:
 
 @kernel
 def poisson_at(key: np.uint64, counter: int, mean: float) -> float:
-    """A Poisson draw. Below a mean of 30 it rises with the mean, which keeps comparisons tightly paired."""
+    """A Poisson draw. Below a mean of 30 it rises with the mean, which pairs comparisons well."""
     bits = bits_at(key, counter)
     if not mean >= 30:
-        count, mass, left = 0.0, math.exp(-mean), _unit(bits)
+        count = 0.0
+        mass = math.exp(-mean)
+        left = _unit(bits)
         while left > mass > 0:
             left -= mass
             count += 1
@@ -128,7 +130,7 @@ def _keys(seed: np.uint64, markets: Ints, purpose: int, first_firm: int, keys: K
 
 
 def stream_keys(seed: int, markets: Ints, purpose: str, firms: int, first_firm: int = 0) -> Keys:
-    """One key for each market and firm, ``[markets, firms]``. Streams of different purposes are unrelated."""
+    """One key for each market and firm, ``[markets, firms]``. Each purpose has its own streams."""
     keys = np.empty((len(markets), firms), np.uint64)
     _keys(np.uint64(seed), markets, zlib.crc32(purpose.encode()), first_firm, keys)
     return keys
@@ -138,16 +140,17 @@ def stream_keys(seed: int, markets: Ints, purpose: str, firms: int, first_firm: 
 def _fill(keys: Keys, first: int, normal: bool, draws: Floats) -> None:
     for row in range(len(keys)):
         for n in range(draws.shape[1]):
-            draws[row, n] = (
-                normal_at(keys[row], first + n) if normal else uniform_at(keys[row], first + n)
-            )
+            if normal:
+                draws[row, n] = normal_at(keys[row], first + n)
+            else:
+                draws[row, n] = uniform_at(keys[row], first + n)
 
 
 class Stream:
     """Random numbers for a batch of markets, each market from a stream of its own.
 
-    Every call draws for all markets, so a market's draws do not depend on the batch, provided that the
-    decision to call does not either. Draw first and mask afterwards.
+    Every call draws for all markets, so a market's draws do not depend on the batch, provided that
+    the decision to call does not either. Draw first and mask afterwards.
     """
 
     def __init__(self, keys: Keys) -> None:
@@ -161,6 +164,12 @@ class Stream:
     def normal(self, *shape: int) -> Floats:
         """Standard normal draws, ``[*keys.shape, *shape]``."""
         return self._next(shape, normal=True)
+
+    def take(self, rows: Ints) -> "Stream":
+        """The streams of some of the markets, which go on from where these are."""
+        part = Stream(self.keys[rows])
+        part._drawn = self._drawn
+        return part
 
     def _next(self, shape: tuple[int, ...], normal: bool) -> Floats:
         count = math.prod(shape)
