@@ -1,14 +1,18 @@
-"""A batch of markets through time, a block of periods at once, so that solvers and metrics work on wide arrays."""
+"""A batch of markets through time.
+
+It is worked out a block of periods at once, so that solvers and metrics get wide arrays.
+"""
 
 from collections.abc import Callable
 from dataclasses import fields
 from functools import cached_property
-from itertools import repeat
+from itertools import compress, repeat
 from typing import Any, Literal
 
 import numpy as np
 
 from ..support.arrays import Bools, Floats, Ints
+from .changes import Change, FeatureEffect, Periods
 from .families import Logit
 from .market import Market
 from .monopoly import monopoly_prices
@@ -17,111 +21,131 @@ from .nash import quick_nash_prices
 _BLOCK_VALUES = 8192  # markets × firms × periods: small enough to stay in the processor's cache
 _BLOCK_EFFECTS = 2**20  # the same for the cross effects
 _LONGEST_BLOCK = 256
-#: For each factor that never repeats, the spacing of its logarithm at which joint monopoly is solved.
+#: For each change that never repeats, the spacing of its shifts at which joint monopoly is solved.
 _MONOPOLY_GRID = 0.02
 _STEEP_LOGIT = 10.0  # the alpha above which that spacing would move a utility by more than 0.1
 _MOST_REMEMBERED = 1_000_000  # prices
 
 
 class Block:
-    """``count`` periods from ``start`` as one static ``market``, which has the rows of each period in turn.
+    """``count`` periods from ``start``, as one static market.
 
-    Args:
-        logs: The changes' ``log_factors``, or ``None`` if nothing moves.
-        path: The path that it is part of, which remembers what earlier blocks have solved.
+    Attributes:
+        periods: The features and the changes in these periods, or ``None`` if nothing moves.
+        market: The static market, which has the rows of each period in turn.
     """
 
-    def __init__(self, path: "MarketPath", start: int, count: int, logs: Floats | None) -> None:
-        self._path, self._base, self.start, self.count, self.logs = (
-            path,
-            path.base,
-            start,
-            count,
-            logs,
-        )
-        base = path.base
-        self._markets = len(base.cost)
-        tiled = self._path.tiled(count)
-        self.market = tiled if logs is None else tiled.moved(logs.reshape(-1, len(base.changes)))
+    def __init__(self, path: "MarketPath", count: int, periods: Periods | None) -> None:
+        self._path = path
+        self._base = path.base
+        self.periods = periods
+        self.start = 0 if periods is None else periods.start
+        self.count = count
+        self.market = path.tiled(count)
+        if periods is not None:
+            self.market = self.market.moved(periods.shifts.reshape(-1, len(path.base.changes)))
+
+    @property
+    def logs(self) -> Floats | None:
+        """The changes' shifts, ``[count, markets, changes]``, or ``None`` if nothing moves."""
+        return None if self.periods is None else self.periods.shifts
 
     def part(self, first: int, last: int) -> Market:
         """The periods from ``first`` to just before ``last``, counted from the block's start."""
-        whole = last - first == self.count
-        return (
-            self.market
-            if whole
-            else self.market.take(slice(first * self._markets, last * self._markets))
-        )
+        if last - first == self.count:
+            return self.market
+        markets = len(self._base.cost)
+        return self.market.take(slice(first * markets, last * markets))
 
     @cached_property
     def nash_prices(self) -> Floats:
-        """``[count, markets, firms]``.
+        """The Nash prices, ``[count, markets, firms]``.
 
-        A market that has no Nash price before any change is given none in any period, as the search would be slow.
+        A market that has none before any change is given none in any period, because the search
+        would be slow.
         """
         base = self._base
-        if self.logs is None or (unsolved := np.isnan(base.nash_prices)).all():
+        unsolved = np.isnan(base.nash_prices)
+        if self.periods is None or unsolved.all():
             return np.tile(base.nash_prices, (self.count, 1, 1))
-        matters = np.array(
-            [change.parameter in base.parameters or bool(base.rules) for change in base.changes]
-        )
+        matters = _moves_prices(base, joint=base.multiproduct)
         return np.where(unsolved, np.nan, self._solved(quick_nash_prices, matters))
 
     @cached_property
     def nash_demand(self) -> Floats:
         """Mean demand at the Nash prices, ``[count, markets, firms]``."""
         prices = self.nash_prices
-        return np.array(self.market.mean_demand(prices.reshape(self.market.cost.shape))).reshape(
-            prices.shape
-        )
+        demand = self.market.mean_demand(prices.reshape(self.market.cost.shape))
+        return np.array(demand).reshape(prices.shape)
 
     @cached_property
     def monopoly_prices(self) -> Floats:
         """The joint-monopoly prices of a moving market, ``[count, markets, firms]``.
 
-        They are costly, so each state of a market is solved once. Steps and seasons have few states. Other factors
-        are rounded to a grid, which loses joint profit only to second order.
+        They are costly, so each state of a market is solved once. Steps and seasons have few
+        states. Other shifts are rounded to a grid, which loses joint profit only to second order.
         """
         base = self._base
-        assert self.logs is not None
+        assert self.periods is not None
         if not base.solvable:
             return np.tile(base.monopoly_prices, (self.count, 1, 1))
-        matters = np.array(
-            [
-                c.parameter in base.parameters or not c.firms.all() or bool(base.rules)
-                for c in base.changes
-            ]
-        )
+        matters = _moves_prices(base, joint=True)
         rounded = matters & ~np.array([change.repeats for change in base.changes])
         if not rounded.any():
             return self._solved(_joint_monopoly, matters)
-        grid = np.full((len(base.cost), 1), _MONOPOLY_GRID * int(rounded.sum()))
-        if base.curve is Logit:
-            grid /= np.maximum(
-                np.abs(base.parameters["alpha"]).max(axis=1, keepdims=True) / _STEEP_LOGIT, 1.0
-            )
-        return self._path.monopoly_at(
-            np.where(rounded, np.rint(self.logs / grid) * grid, self.logs) * matters + 0.0
-        )
+        shifts = self.periods.shifts
+        grid = np.column_stack([_spacing(base, change, rounded.sum()) for change in base.changes])
+        shifts = np.where(rounded, np.rint(shifts / grid) * grid, shifts)
+        return self._path.monopoly_at(shifts * matters + 0.0)  # adding 0 turns −0 into 0
 
     def _solved(self, solve: Callable[[Market], Floats], matters: Bools) -> Floats:
-        """Solve the periods, except those that equal an earlier one in all the changes that matter to the answer."""
-        assert self.logs is not None
-        base, known = self._base, self._path.solved.setdefault(solve, {})
-        if not all(
-            change.repeats for change, needed in zip(base.changes, matters, strict=True) if needed
-        ):
+        """Solve each period, unless it equals an earlier one in every change that ``matters``."""
+        assert self.periods is not None
+        base = self._base
+        shifts = self.periods.shifts
+        if not all(change.repeats for change in compress(base.changes, matters)):
             return solve(self.market).reshape(-1, *base.cost.shape)
+
+        known = self._path.solved.setdefault(solve, {})
         if len(known) * base.cost.size > _MOST_REMEMBERED:
             known.clear()
-        states = [
-            logs.tobytes() for logs in self.logs[:, 0, matters]
-        ]  # a change that repeats is alike in all markets
-        if new := {state: period for period, state in enumerate(states) if state not in known}:
-            logs = (self.logs[list(new.values())] * matters).reshape(-1, len(matters))
-            solved = solve(self._path.tiled(len(new)).moved(logs))
+        # A change that repeats is alike in all markets, so the first market gives the state.
+        states = [state.tobytes() for state in shifts[:, 0, matters]]
+        new = {state: period for period, state in enumerate(states) if state not in known}
+        if new:
+            new_shifts = (shifts[list(new.values())] * matters).reshape(-1, len(matters))
+            solved = solve(self._path.tiled(len(new)).moved(new_shifts))
             known.update(zip(new, solved.reshape(-1, *base.cost.shape), strict=True))
         return np.array([known[state] for state in states])
+
+
+def _moves_prices(market: Market, joint: bool) -> Bools:
+    """Which changes can move the best prices, of single firms or of several ``joint`` ones.
+
+    A factor on a firm's sales leaves its own best price alone. It moves the best prices of several
+    firms unless it reaches them all.
+    """
+    return np.array(
+        [
+            change.parameter in market.parameters
+            or bool(market.rules)
+            or (joint and not change.firms.all())
+            for change in market.changes
+        ]
+    )
+
+
+def _spacing(market: Market, change: Change, rounded: int) -> Floats:
+    """The grid of one among that many ``rounded`` changes, ``[markets]``."""
+    spacing = np.full(len(market.cost), _MONOPOLY_GRID * int(rounded))
+    if isinstance(change, FeatureEffect) and change.adds:  # its shift is in the parameter's units
+        sd = next(feature.sd for feature in market.features if feature.name == change.feature)
+        usual = np.abs(change.effect) * sd
+        return spacing * np.where(usual > 0, usual, 1e-9)
+    if market.curve is Logit:
+        steepness = np.abs(market.parameters["alpha"]).max(axis=1) / _STEEP_LOGIT
+        return spacing / np.maximum(steepness, 1.0)
+    return spacing
 
 
 def _joint_monopoly(market: Market) -> Floats:
@@ -137,15 +161,15 @@ class MarketPath:
     """
 
     def __init__(self, base: Market, periods: int, block_values: int = _BLOCK_VALUES) -> None:
-        self.base, self.periods = base, periods
+        self.base = base
+        self.periods = periods
         markets, firms = base.cost.shape
         fitting = min(block_values // (markets * firms), _BLOCK_EFFECTS // (markets * firms**2))
         self._count = max(1, min(fitting, _LONGEST_BLOCK, periods))
-        moving = "parameters", "size", "changes"
         self._constant = {
             field.name: getattr(base, field.name)
             for field in fields(base)
-            if field.name not in moving
+            if field.name not in ("parameters", "size", "changes")
         }
         self._block: Block | None = None
         self._tiled = base
@@ -162,106 +186,122 @@ class MarketPath:
 
     def block(self, period: int) -> Block:
         """The block that holds a period. Where nothing moves, one block stands for all."""
-        base, block = self.base, self._block
-        while block is None or (block.logs is not None and period >= block.start + block.count):
-            start = 0 if block is None else block.start + block.count
-            count = min(self._count, self.periods - start)
-            before = (
-                np.zeros((len(base.cost), len(base.changes))) if block is None else block.logs[-1]
-            )  # type: ignore[index]
-            logs = base.log_factors(start, count, before) if base.moves else None
-            block = self._block = Block(self, start, count, logs)
-        return block
+        if self._block is None:
+            first = self.base.periods_after(None, self._count) if self.base.moves else None
+            self._block = Block(self, self._count, first)
+        while (last := self._block.periods) is not None and period >= last.end:
+            count = min(self._count, self.periods - last.end)
+            self._block = Block(self, count, self.base.periods_after(last, count))
+        return self._block
 
     def at(self, period: int) -> Market:
         """A static market with one period's parameters."""
-        block, markets = self.block(period), len(self.base.cost)
-        moved, rows = (
-            block.market,
-            slice((period - block.start) * markets, (period - block.start + 1) * markets),
-        )
+        block = self.block(period)
+        markets = len(self.base.cost)
+        first = (period - block.start) * markets
+        rows = slice(first, first + markets)
+        moved = block.market
         parameters = {name: values[rows] for name, values in moved.parameters.items()}
-        return Market(
-            parameters=parameters,
-            size=None if moved.size is None else moved.size[rows],
-            **self._constant,
-        )
+        size = None if moved.size is None else moved.size[rows]
+        return Market(parameters=parameters, size=size, **self._constant)
+
+    def features_at(self, period: int) -> dict[str, Floats]:
+        """Every feature's values in one period, ``[markets]``, by name.
+
+        After the horizon they keep their last values. They are copies, because a view would carry
+        later periods along.
+        """
+        if not self.base.features:
+            return {}
+        period = min(period, self.periods - 1)
+        periods = self.block(period).periods
+        assert periods is not None
+        place = period - periods.start
+        return {name: values[place].copy() for name, values in periods.features.items()}
 
     def logs_at(self, period: int) -> Floats:
-        """The logarithms of the changes' factors in one period, ``[markets, changes]``."""
-        block = self.block(period)
-        assert block.logs is not None
-        return block.logs[period - block.start]
+        """The changes' shifts in one period, ``[markets, changes]``."""
+        periods = self.block(period).periods
+        assert periods is not None
+        return periods.shifts[period - periods.start]
 
-    def monopoly_at(self, logs: Floats) -> Floats:
-        """Joint-monopoly prices where the changes stand at ``logs``, ``[periods, markets, changes]``, which recur."""
-        known, changed = self._monopoly_rows, np.ones(logs.shape[:2], bool)
-        changed[1:] = (logs[1:] != logs[:-1]).any(axis=2)
-        states = np.column_stack(
-            [np.nonzero(changed)[1], logs[changed]]
-        )  # a market's row, and its changes
-        keys = states.view(f"V{states[0].nbytes}").ravel().tolist()
+    def monopoly_at(self, shifts: Floats) -> Floats:
+        """The joint-monopoly prices at ``shifts``, ``[periods, markets, changes]``, which recur."""
+        changed = np.ones(shifts.shape[:2], bool)
+        changed[1:] = (shifts[1:] != shifts[:-1]).any(axis=2)
+        _, markets = np.nonzero(changed)
+        found = self._solve_states(markets, shifts[changed])
+        # A period in which nothing changed has the state of the period before.
+        numbers = changed.cumsum().reshape(changed.shape) - 1
+        latest = np.maximum.accumulate(np.where(changed, numbers, 0))
+        return self._monopolies.take(found[latest], axis=0)
+
+    def _solve_states(self, markets: Ints, shifts: Floats) -> Ints:
+        """Each state's row in ``_monopolies``. A state is a market with a row of ``shifts``."""
+        known = self._monopoly_rows
         if len(known) * self.base.cost.shape[1] > _MOST_REMEMBERED:
             known.clear()
+        states = np.column_stack([markets, shifts])
+        keys = states.view(f"V{states[0].nbytes}").ravel().tolist()
         found = np.fromiter(map(known.get, keys, repeat(-1)), np.int64, len(keys))
-        if missing := np.flatnonzero(found < 0).tolist():
+        missing = np.flatnonzero(found < 0).tolist()
+        if missing:
             new = {keys[place]: place for place in missing}
-            unsolved = states[list(new.values())]
-            solved = _joint_monopoly(
-                self.base.take(unsolved[:, 0].astype(np.int64)).moved(unsolved[:, 1:])
-            )
+            places = list(new.values())
+            solved = _joint_monopoly(self.base.take(markets[places]).moved(shifts[places]))
             self._monopolies = np.concatenate([self._monopolies[: len(known)], solved])
             known.update(zip(new, range(len(known), len(self._monopolies)), strict=True))
             found[missing] = [known[keys[place]] for place in missing]
-        latest = np.maximum.accumulate(
-            np.where(changed, changed.cumsum().reshape(changed.shape) - 1, 0)
-        )
-        return self._monopolies.take(found[latest], axis=0)
+        return found
 
 
 def benchmark(
     market: Market, kind: Literal["nash", "monopoly"], checkpoints: Ints
 ) -> tuple[Floats, Floats]:
-    """Those prices and each firm's profit there, as means up to each checkpoint, ``[markets, checkpoints, firms]``."""
-    if not market.moves:
-        prices = market.nash_prices if kind == "nash" else market.monopoly_prices
-        return prices[:, None].repeat(len(checkpoints), 1), market.profit(prices)[:, None].repeat(
-            len(checkpoints), 1
-        )
-    path, period = (
-        MarketPath(market, int(checkpoints[-1]), 8 * _BLOCK_VALUES),
-        0,
-    )  # solvers gain from wider blocks
-    sums, kept = np.zeros((1, 2, *market.cost.shape)), []
-    while period < checkpoints[-1]:
-        block = path.block(period)
+    """Those prices, and each firm's profit there.
+
+    Both are means up to each checkpoint, ``[markets, checkpoints, firms]``.
+    """
+    if market.moves:
+        return _moving_benchmark(market, kind, checkpoints)
+    prices = market.nash_prices if kind == "nash" else market.monopoly_prices
+    profit = market.profit(prices)
+    return prices[:, None].repeat(len(checkpoints), 1), profit[:, None].repeat(len(checkpoints), 1)
+
+
+def _moving_benchmark(market: Market, kind: str, checkpoints: Ints) -> tuple[Floats, Floats]:
+    horizon = int(checkpoints[-1])
+    path = MarketPath(market, horizon, 8 * _BLOCK_VALUES)  # solvers gain from wider blocks
+    before = np.zeros((2, *market.cost.shape))
+    kept = []
+    start = 0
+    while start < horizon:
+        block = path.block(start)
         prices = block.nash_prices if kind == "nash" else block.monopoly_prices
-        profit = block.market.profit(prices.reshape(block.market.cost.shape)).reshape(prices.shape)
-        values = np.stack([prices, profit], axis=1)
-        values[0] += sums[-1]
+        profit = block.market.profit(prices.reshape(block.market.cost.shape))
+        sums = np.stack([prices, profit.reshape(prices.shape)], axis=1)
+        sums[0] += before
         for later in range(1, block.count):  # faster than cumsum along the first axis
-            values[later] += values[later - 1]
-        sums = values
-        kept.append(
-            sums[
-                checkpoints[(period < checkpoints) & (checkpoints <= period + block.count)]
-                - period
-                - 1
-            ]
-        )
-        period += block.count
+            sums[later] += sums[later - 1]
+        inside = (start < checkpoints) & (checkpoints <= start + block.count)
+        kept.append(sums[checkpoints[inside] - start - 1])
+        before = sums[-1]
+        start += block.count
     means = np.concatenate(kept) / checkpoints[:, None, None, None]
-    return means[:, 0].transpose(1, 0, 2), means[:, 1].transpose(1, 0, 2)
+    mean_prices, mean_profit = means.transpose(1, 2, 0, 3)
+    return mean_prices, mean_profit
 
 
 class CurrentMarket:
-    """Stands for a moving market as it is in the coming ``period()``: a clairvoyant's truth."""
+    """A clairvoyant's truth: it stands for a moving market as it is in the coming ``period()``."""
 
     moves = True
 
     def __init__(self, path: MarketPath, period: Callable[[], int]) -> None:
-        self._path, self._period = path, period
-        self._now: tuple[int, Market] | None = None
+        self._path = path
+        self._period = period
+        self._market: Market | None = None
+        self._market_period = -1
 
     @property
     def nash_prices(self) -> Floats:
@@ -275,13 +315,13 @@ class CurrentMarket:
 
     def take(self, rows: Ints) -> "CurrentMarket":
         """Some of the markets, which go on moving with the others."""
-        return CurrentMarket(
-            MarketPath(self._path.base.take(rows), self._path.periods), self._period
-        )
+        path = MarketPath(self._path.base.take(rows), self._path.periods)
+        return CurrentMarket(path, self._period)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):  # pickle asks before the attributes are there
             raise AttributeError(name)
-        if self._now is None or self._now[0] != self._period():
-            self._now = self._period(), self._path.at(self._period())
-        return getattr(self._now[1], name)
+        if self._market_period != self._period():
+            self._market_period = self._period()
+            self._market = self._path.at(self._market_period)
+        return getattr(self._market, name)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
+from .features import EffectSpec, Features
 from .rules import RULE_KEYS, OwnRules, Periods, Reference, Stock
 from .values import (
     LARGEST,
@@ -14,6 +15,7 @@ from .values import (
     Relative,
     Section,
     limits,
+    listed,
     name_of,
     one_of,
     parameter,
@@ -23,6 +25,7 @@ from .values import (
 )
 
 FAMILY_NAMES = ("linear", "logit", "exponential", "semilog", "loglog")
+CHANGE_KINDS = ("season", "step", "walk", "feature")
 NOISE_KINDS = ("normal", "uniform", "lognormal", "poisson")
 #: The keys that state a market as a business knows it, in place of alpha, beta and gamma.
 BUSINESS_KEYS = ("price", "units", "elasticity", "diversion")
@@ -73,15 +76,11 @@ class Step(Section):
     factor: Annotated[Number, Field(ge=1e-6, le=1e6)]
 
 
-def _listed(value: Any) -> Any:
-    return (value,) if isinstance(value, str | int | Mapping | Change) else value
-
-
 class Change(Section, place="under [[market.changes]]"):
-    """One factor on one parameter.
+    """One factor on one parameter. Give one of ``season``, ``step``, ``walk`` and ``feature``.
 
     Attributes:
-        parameter: ``alpha``, ``beta``, ``size``, or one of the ``parameters`` of a user's demand curve.
+        parameter: ``alpha``, ``beta``, ``size``, or one of the ``parameters`` of a user's curve.
         walk: The standard deviation of each step of a random walk of the factor's logarithm.
         firms: The firms that it reaches, by seat or by name. The default is all.
     """
@@ -90,15 +89,17 @@ class Change(Section, place="under [[market.changes]]"):
     season: Season | None = None
     step: Step | None = None
     walk: Annotated[Number, Field(ge=0)] | None = None
-    firms: (
-        Annotated[tuple[int | str, ...], BeforeValidator(_listed), Field(min_length=1)] | None
-    ) = None
+    feature: EffectSpec | None = None
+    firms: Annotated[tuple[int | str, ...], BeforeValidator(listed), Field(min_length=1)] | None = (
+        None
+    )
 
     @model_validator(mode="after")
     def _one_factor(self) -> Self:
-        if sum(kind is not None for kind in (self.season, self.step, self.walk)) != 1:
+        if sum(getattr(self, kind) is not None for kind in CHANGE_KINDS) != 1:
             raise ValueError(
-                "give one of season, step and walk. For several, add a [[market.changes]] table for each"
+                "give one of season, step, walk and feature. "
+                "For several, add a [[market.changes]] table for each"
             )
         return self
 
@@ -160,7 +161,8 @@ class MarketSpec(Section, place="under [market]"):
     max_price: Parameter
     first_price: Annotated[Any, _parameter_or("random"), PlainSerializer(written)] = None
     noise: Noise = Field(default_factory=Noise)
-    changes: Annotated[tuple[Change, ...], BeforeValidator(_listed)] | None = None
+    changes: Annotated[tuple[Change, ...], BeforeValidator(listed)] | None = None
+    features: Features | None = None
     price_step: Parameter | None = None
     reprice_every: Periods | None = None
     reprice_offset: Periods | None = None

@@ -35,7 +35,7 @@ def check_market(market: MarketSpec, firms: int, periods: int, names: Sequence[s
                 "Move it above this table, or rename it"
             )
     _check_relative(market)
-    _check_shapes(market.per_firm(), firms)
+    _check_shapes(market.per_firm() | _effects(market), firms)
     if any(getattr(market, name) is not None for name in BUSINESS_KEYS):
         _check_business(market, firms)
     elif market.demand in FAMILY_NAMES:
@@ -48,10 +48,13 @@ def check_market(market: MarketSpec, firms: int, periods: int, names: Sequence[s
     _check_step(market, firms)
     _check_turns(market, firms)
     _check_stock(market, firms)
+    for name, feature in (market.features or {}).items():
+        _check_seats(f"market.features.{name}.seen_by", feature.seen_by, firms, names)
     for place, change in enumerate(market.changes or ()):
+        _check_seats(f"market.changes[{place}].firms", change.firms, firms, names)
         try:
             _check_change(change, market, periods)
-            seats_of(change, firms, names)
+            _check_effect(change, market, firms)
         except ValueError as error:
             raise ValueError(f"market.changes[{place}].{error}") from None
 
@@ -72,12 +75,20 @@ def seat_of(firm: int | str, firms: int, names: Sequence[str] | None) -> int:
     return firm
 
 
-def seats_of(change: Change, firms: int, names: Sequence[str] | None) -> list[int]:
-    """The seats that a change reaches."""
+def seats_of(
+    chosen: Sequence[int | str] | None, firms: int, names: Sequence[str] | None
+) -> list[int]:
+    """The seats of the firms that are ``chosen`` by seat or by name, or all if that is ``None``."""
+    return [seat_of(firm, firms, names) for firm in (range(firms) if chosen is None else chosen)]
+
+
+def _check_seats(
+    key: str, chosen: Sequence[int | str] | None, firms: int, names: Sequence[str] | None
+) -> None:
     try:
-        return [seat_of(firm, firms, names) for firm in change.firms or range(firms)]
+        seats_of(chosen, firms, names)
     except ValueError as error:
-        raise ValueError(f"firms: {error}") from None
+        raise ValueError(f"{key}: {error}") from None
 
 
 def _least(market: MarketSpec, key: str, firms: int) -> float:
@@ -93,8 +104,17 @@ def _any_relative(*values: Any) -> bool:
     return any(isinstance(value, Relative) for value in values)
 
 
+def _effects(market: MarketSpec) -> dict[str, Any]:
+    """The effects of features, by their keys below ``market``."""
+    return {
+        f"changes[{place}].feature.effect": change.feature.effect
+        for place, change in enumerate(market.changes or ())
+        if change.feature is not None
+    }
+
+
 def _check_relative(market: MarketSpec) -> None:
-    for key, value in market.per_firm().items():
+    for key, value in (market.per_firm() | _effects(market)).items():
         if not isinstance(value, Relative):
             continue
         if value.key not in _RELATIVE.get(key, ()):
@@ -357,4 +377,28 @@ def _check_change(change: Change, market: MarketSpec, periods: int) -> None:
             f"walk: over {periods:,} periods, steps of {change.walk:g} would move "
             f"{change.parameter} by a factor of more than {math.exp(_WIDEST_WALK):.0f}. "
             f"Use at most {widest:.2g}"
+        )
+
+
+def _check_effect(change: Change, market: MarketSpec, firms: int) -> None:
+    if change.feature is None:
+        return
+    name = change.feature.name
+    if not market.features:
+        raise ValueError(f"feature.name: no feature is named {name!r}. Add it to [market.features]")
+    if name not in market.features:
+        hint = did_you_mean(name, market.features)
+        raise ValueError(f"feature.name: no feature is named {name!r}. {hint}")
+    if change.feature.add:
+        is_slope = change.parameter == "beta" and market.demand in FAMILY_NAMES
+        if change.parameter == "size" or is_slope:
+            raise ValueError(f"feature.add: {change.parameter} must stay positive. Remove add")
+        return
+    effect = max(abs(limit) for pair in limits(change.feature.effect, firms) for limit in pair)
+    reach = market.features[name].reach
+    if effect * reach > _WIDEST_WALK:
+        raise ValueError(
+            f"feature.effect: {effect:g} times a {name} of {reach:g} would move "
+            f"{change.parameter} by a factor of more than {math.exp(_WIDEST_WALK):.0f}. "
+            f"Use at most {_WIDEST_WALK / reach:.2g}"
         )

@@ -26,21 +26,13 @@ from .values import Relative, Samples, Total, Uniform, written
 Route = tuple[str, ...]
 
 _SECTIONS: set[Route] = {("market",), ("platform",)}
-_INNER_TABLES = {("market", key) for key in ("noise", "parameters", "reference", "stock")} | {
-    ("platform", "enforcement")
-}
+_MARKET_TABLES = ("noise", "parameters", "reference", "stock", "features")
+_INNER_TABLES = {("platform", "enforcement"), *(("market", key) for key in _MARKET_TABLES)}
 _RANGE = ("min_price", "max_price")
 _CURVE_KEYS = ("alpha", "beta", "gamma")
 _NOT_PER_FIRM = (
-    "demand",
-    "noise",
-    "parameters",
-    "changes",
-    "floor",
-    "cheapest_share",
-    "reference",
-    "stock",
-    "rules",
+    *_MARKET_TABLES,
+    *("demand", "changes", "floor", "cheapest_share", "rules", "commission", "owners"),
 )
 _NESTED_PER_FIRM = (
     ("noise", "sd"),

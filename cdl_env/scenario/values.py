@@ -144,6 +144,11 @@ def as_lists(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
+def listed(value: Any) -> Any:
+    """Put a single entry into a list, where a key takes several."""
+    return (value,) if isinstance(value, str | int | Mapping | BaseModel) else as_lists(value)
+
+
 def parameter(value: Any, depth: int = 0, forms: tuple[str, ...] = _WHOLE_FORMS) -> Any:
     """A parameter from what a file or a user gives.
 

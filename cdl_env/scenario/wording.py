@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from .market import CHANGE_KINDS
 from .options import without_options
 from .rules import RULE_KEYS
 
@@ -10,24 +11,29 @@ _FAMILIES = {"semilog": "semi-log", "loglog": "log-log"}
 
 
 def market_in_words(scenario: Mapping[str, Any]) -> str:
-    """The demand, the noise and any rules, as in ``Demand: linear. Noise: normal, sd 0.16.``"""
+    """The market in a few short sentences, as in ``Demand: linear. Noise: normal, sd 0.16.``"""
     market = scenario["market"]
     demand = _FAMILIES.get(market["demand"], market["demand"].partition("#")[0])
-    kinds = [
-        kind
-        for change in market.get("changes", ())
-        for kind in ("season", "step", "walk")
-        if kind in change
-    ]
-    moving = (
-        f", moving by {' and '.join(f'a {kind}' for kind in dict.fromkeys(kinds))}" if kinds else ""
-    )
-    rules = "; ".join(
+    if kinds := _kinds_of_change(market):
+        demand += f", moving by {' and '.join(f'a {kind}' for kind in kinds)}"
+    rules = [
         f"{key.replace('_', ' ')} {_in_words(market[key])}" for key in RULE_KEYS if market.get(key)
-    )
-    return f"Demand: {demand}{moving}. Noise: {_noise(market['noise'])}." + (
-        f" Rules: {rules}." if rules else ""
-    )
+    ]
+    parts = {
+        "Demand": demand,
+        "Features": ", ".join(market.get("features", ())),
+        "Noise": _noise(market["noise"]),
+        "Rules": "; ".join(rules),
+        "Owners": ", ".join(map(str, market.get("owners", ()))),
+        "Commission": f"{100 * market['commission']:g}%" if market.get("commission") else "",
+    }
+    return " ".join(f"{title}: {text}." for title, text in parts.items() if text)
+
+
+def _kinds_of_change(market: Mapping[str, Any]) -> list[str]:
+    changes = market.get("changes", ())
+    kinds = [kind for change in changes for kind in CHANGE_KINDS if kind in change]
+    return list(dict.fromkeys(kinds))
 
 
 def firm_title(seat: int, firm: Mapping[str, Any]) -> str:

@@ -8,18 +8,18 @@ import numpy as np
 from ..errors import FAULTS, InputError, describe
 from ..market import Demand, Market, MarketRule
 from ..market.calibration import calibrate
-from ..market.changes import Change, Season, Step, Walk
 from ..market.checks import check_curve
 from ..market.families import FAMILIES
-from ..market.rules.stock import Stock
+from ..market.primitives import Stock
 from ..market.shocks import Shocks
 from ..plugins.files import load_object
 from ..scenario import Scenario, load_scenario
 from ..scenario.market import BUSINESS_KEYS, absolute
-from ..scenario.market_checks import seats_of
-from ..scenario.values import LogUniform, Relative, Total, Uniform, entries, samples_of
+from ..scenario.values import Relative
 from ..support.arrays import Bools, Floats, Ints, Keys
-from ..support.streams import Stream, stream_keys
+from ..support.streams import stream_keys
+from .moves import draw_changes, draw_effect, draw_features, with_new_walks
+from .parameters import draw_parameter as draw_parameter
 
 #: Periods × units², up to which the dynamic programme takes under a second.
 _MOST_PROGRAMME_WORK = 4_000_000
@@ -60,7 +60,8 @@ def draw_markets(scenario: Scenario, ids: Ints, seed: int | None = None) -> Mark
         max_price=values["max_price"],
         floored=bool(spec.floor) or spec.noise.kind == "poisson" or spec.stock is not None,
         size=size,
-        changes=_draw_changes(scenario, ids, seed),
+        changes=draw_changes(scenario, ids, seed),
+        features=draw_features(scenario, ids, seed),
         noise=values.get("noise.relative", values.get("noise.sd", no_noise)),
         price_step=values.get("price_step"),
         cheapest_share=spec.cheapest_share or 0.0,
@@ -165,97 +166,35 @@ def _rule_streams(scenario: Scenario, ids: Ints, seed: int) -> Keys | None:
     return None if rules is None else stream_keys(seed, ids, "own rules", len(rules))
 
 
-def draw_parameter(name: str, value: Any, firms: int, ids: Ints, seed: int) -> Floats:
-    """One parameter in the markets numbered ``ids``, ``[markets, firms]``.
-
-    Gamma has one more axis. Of a parameter that is relative to another, this draws the multiple.
-    """
-    others = ~np.eye(firms, dtype=bool)
-    if isinstance(value, Relative):
-        return draw_parameter(name, value.value, firms, ids, seed)
-    if isinstance(value, Total):
-        total = draw_parameter("total gamma", value.value, firms, ids, seed)
-        return total[:, :, None] * others / max(firms - 1, 1)
-
-    is_matrix = name == "gamma"
-    terms = np.array([_terms(sample, firms, 2 if is_matrix else 1) for sample in samples_of(value)])
-    if len(terms) > 1:
-        chance = Stream(stream_keys(seed, ids, "sample", 1)[:, 0]).uniform()
-        terms = terms[(chance * len(terms)).astype(int)]
-    low, high, is_log, spread = np.moveaxis(terms, -1, 0)
-
-    stream = Stream(stream_keys(seed, ids, f"parameter {name}", firms))
-    own = stream.uniform(firms) if is_matrix else stream.uniform()
-    quantile = own
-    is_shared = spread > 0
-    if is_shared.any():
-        shared = Stream(stream_keys(seed, ids, f"shared {name}", 1)).uniform()
-        quantile = np.where(is_shared, shared[:, :, None] if is_matrix else shared, own)
-    drawn = low + quantile * (high - low)
-    np.exp(drawn, out=drawn, where=is_log > 0)
-    if is_shared.any():
-        drawn *= np.where(is_shared, spread, 1.0) ** (2 * own - 1)
-    return drawn * others if is_matrix else drawn
-
-
-def _terms(value: Any, firms: int, axes: int) -> Any:
-    """Each entry's draw as four numbers, in lists that have ``axes`` axes of firms.
-
-    They are its two limits, whether those are logarithms, and its spread, or 0 if it has none.
-    """
-    if axes:
-        return [_terms(entry, firms, axes - 1) for entry in entries(value, firms)]
-    if isinstance(value, LogUniform):
-        return np.log(value.low), np.log(value.high), True, value.spread or 0.0
-    if isinstance(value, Uniform):
-        return value.low, value.high, False, value.spread or 0.0
-    return value, value, False, 0.0
-
-
 def pinned(scenario: Scenario) -> Scenario:
     """The scenario with market 0's parameters written in, so that all its markets are that one."""
-    drawn = _draw_values(scenario, np.zeros(1, np.int64), scenario.seed)
+    first = np.zeros(1, np.int64)
+    drawn = _draw_values(scenario, first, scenario.seed)
     changes = {}
     for key, value in scenario.market.per_firm().items():
         if not (key.startswith("noise.") and isinstance(value, float)):
             changes[f"market.{key}"] = drawn[key][0]
+    for place, change in enumerate(scenario.market.changes or ()):
+        if change.feature is not None:
+            effect = draw_effect(scenario, place, first, scenario.seed)
+            changes[f"market.changes.{place}.feature.effect"] = effect.squeeze()
     return load_scenario(scenario, **changes)
 
 
-def _draw_changes(scenario: Scenario, ids: Ints, seed: int) -> tuple[Change, ...]:
-    changes: list[Change] = []
-    firms = len(scenario.firms)
-    for change in scenario.market.changes or ():
-        reach = change.parameter, np.isin(np.arange(firms), seats_of(change, firms, scenario.names))
-        if change.season is not None:
-            changes.append(Season(*reach, change.season.period, change.season.amplitude))
-        elif change.step is not None:
-            changes.append(Step(*reach, change.step.at, change.step.factor))
-        else:  # numbered among the walks, so that adding a season or a step leaves each walk as it was
-            earlier = sum(isinstance(other, Walk) for other in changes)
-            changes.append(
-                Walk(
-                    *reach,
-                    change.walk or 0.0,
-                    stream_keys(seed, ids, "walk", 1, earlier)[:, 0].copy(),
-                )
-            )
-    return tuple(changes)
-
-
 def with_new_shocks(market: Market, scenario: Scenario, ids: Ints, seed: int) -> Market:
-    """The same parameters, with the random walks and the rules' random numbers of other markets or another seed."""
+    """The same parameters, with the walks, features and rules' draws of other markets or a seed."""
     if not (market.moves or market.rules):
         return market
     return replace(
         market,
-        changes=_draw_changes(scenario, ids, seed),
+        changes=with_new_walks(market.changes, ids, seed),
+        features=draw_features(scenario, ids, seed),
         rule_streams=_rule_streams(scenario, ids, seed),
     )
 
 
 def noise_sd(scenario: Scenario, market: Market) -> Floats:
-    """The standard deviation of each firm's sales at the typical prices, before any change, ``[markets, firms]``."""
+    """The standard deviation of each firm's sales at the typical prices, before any change."""
     noise = scenario.market.noise
     assert market.noise is not None
     if noise.kind != "poisson" and not noise.relative:
@@ -263,12 +202,9 @@ def noise_sd(scenario: Scenario, market: Market) -> Floats:
     demand = market.plain.mean_demand(market.typical_prices)
     if noise.kind == "poisson":
         return np.sqrt(demand)
-    level = (
-        np.abs(demand)
-        if noise.kind == "lognormal"
-        else np.maximum(demand.mean(axis=1, keepdims=True), 0.0)
-    )
-    return market.noise * level
+    if noise.kind == "lognormal":
+        return market.noise * np.abs(demand)
+    return market.noise * np.maximum(demand.mean(axis=1, keepdims=True), 0.0)
 
 
 def draw_shocks(scenario: Scenario, market: Market, ids: Ints, seed: int) -> Shocks:
@@ -277,6 +213,8 @@ def draw_shocks(scenario: Scenario, market: Market, ids: Ints, seed: int) -> Sho
     assert market.noise is not None
     if kind == "lognormal":
         scale = np.sqrt(np.log1p(market.noise**2))
+    elif kind == "poisson":
+        scale = np.zeros(market.cost.shape)
     else:
-        scale = np.zeros(market.cost.shape) if kind == "poisson" else noise_sd(scenario, market)
+        scale = noise_sd(scenario, market)
     return Shocks(kind, scale, stream_keys(seed, ids, "shocks", len(scenario.firms)))

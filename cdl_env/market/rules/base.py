@@ -1,15 +1,13 @@
 """The interface of a market rule."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from ...support.arrays import Bools, Floats
 from ...support.streams import Stream
-
-if TYPE_CHECKING:
-    from ..game import Game
+from ..primitives import Primitives
 
 
 class Curve:
@@ -21,7 +19,7 @@ class Curve:
 
     def __init__(
         self,
-        game: "Game",
+        game: Primitives,
         rules: Sequence[Callable[["Curve", Floats], Floats]],
         absent: Bools | None = None,
         alone: bool = False,
@@ -73,7 +71,7 @@ class MarketRule:
     stepped: ClassVar[bool] = True
     keeps_sales: ClassVar[bool] = False
 
-    def start(self, market: "Game", random: Stream) -> None:
+    def start(self, market: Primitives, random: Stream) -> None:
         """Set up for a batch of markets, which has ``cost``, ``min_price``, ``max_price`` and ``first_price``.
 
         ``random.uniform()`` and ``random.normal()`` give one draw for each market.

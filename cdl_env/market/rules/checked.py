@@ -1,17 +1,15 @@
 """Playing a user's rule so that a slip in it becomes a clear error, and never a wrong number."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...errors import FAULTS, InputError, describe
 from ...support.arrays import Floats
 from ...support.streams import Stream
+from ..primitives import Primitives
 from .base import Curve, MarketRule
-
-if TYPE_CHECKING:
-    from ..game import Game
 
 
 class CheckedRule(MarketRule):
@@ -22,7 +20,7 @@ class CheckedRule(MarketRule):
         self._rule: MarketRule = self._call("its constructor", cls)
         self._shown: dict[str, tuple[int, ...]] | None = None
 
-    def start(self, market: "Game", random: Stream) -> None:
+    def start(self, market: Primitives, random: Stream) -> None:
         self._market = market
         self._call("start", self._rule.start, market.take(np.arange(len(market.cost))), random)
 

@@ -1,17 +1,14 @@
 """Rules on how customers choose: some see only the cheapest seller, and all may remember prices."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...support.arrays import Bools, Floats, kernel
 from ...support.streams import Stream
 from ..families import Exponential, Linear, Logit
+from ..primitives import Primitives
 from .base import Curve, MarketRule
-
-if TYPE_CHECKING:
-    from ..game import Game
 
 _TIE = 1e-12  # prices that differ by less than this share differ only by rounding
 
@@ -84,7 +81,7 @@ class ReferencePrice(MarketRule):
     def __init__(self, memory: float, gain: float, loss: float) -> None:
         self._memory, self._gain, self._loss = memory, gain, loss
 
-    def start(self, market: "Game", random: Stream) -> None:
+    def start(self, market: Primitives, random: Stream) -> None:
         assert market.first_price is not None
         self._reference = market.first_price.copy()
         # A felt price can be negative, where a curve in logarithms of prices is undefined. A user's may be one.

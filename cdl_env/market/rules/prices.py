@@ -6,7 +6,7 @@ import numpy as np
 
 from ...support.arrays import Floats, Ints
 from ...support.streams import Stream
-from ..game import Game
+from ..primitives import Primitives
 from .base import MarketRule
 
 
@@ -15,7 +15,7 @@ class PriceStep(MarketRule):
 
     stepped = False
 
-    def start(self, market: Game, random: Stream) -> None:
+    def start(self, market: Primitives, random: Stream) -> None:
         self._market = market
 
     def posted(self, asked: Floats, last: Floats, period: int) -> Floats:
@@ -30,7 +30,7 @@ class Turns(MarketRule):
     def __init__(self, every: Ints, offset: Ints) -> None:
         self._every, self._offset = every, offset
 
-    def start(self, market: Game, random: Stream) -> None:
+    def start(self, market: Primitives, random: Stream) -> None:
         self._markets, self._period = len(market.cost), 0
 
     def observe(self, firm: int) -> Mapping[str, Floats]:

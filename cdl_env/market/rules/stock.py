@@ -1,35 +1,15 @@
 """Limited stock, which is refilled at the start of every selling season."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...support.arrays import Bools, Floats, kernel
 from ...support.streams import Stream
+from ..primitives import Primitives
 from .base import Curve, MarketRule
 
-if TYPE_CHECKING:
-    from ..game import Game
-
 _DUST = 1e-9  # a share of the stock that is left over only by rounding
-
-
-@dataclass(frozen=True, eq=False)
-class Stock:
-    """The terms of a selling season.
-
-    Attributes:
-        units, salvage: What each firm starts with, and what a unit that is left earns, ``[markets, firms]``.
-        season: Its length in periods.
-        exact: Whether the dynamic programme for one seller applies to this market.
-    """
-
-    units: Floats
-    salvage: Floats
-    season: int
-    exact: bool
 
 
 class LimitedStock(MarketRule):
@@ -39,7 +19,7 @@ class LimitedStock(MarketRule):
         sold_out: The firms that open the coming period without stock.
     """
 
-    def start(self, market: "Game", random: Stream) -> None:
+    def start(self, market: Primitives, random: Stream) -> None:
         assert market.stock is not None
         self._terms, self._periods_left = market.stock, market.stock.season
         self._left = market.stock.units.copy()
