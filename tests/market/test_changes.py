@@ -172,8 +172,8 @@ def test_an_environment_moves_as_a_run_does_and_pickles():
     ("change", "message"),
     [
         ({"parameter": "gama", "walk": 0.01}, r"market.changes\[0\].parameter"),
-        ({"parameter": "alpha"}, "one of season, step and walk"),
-        (WALK | STEP[0], "one of season, step and walk"),
+        ({"parameter": "alpha"}, "one of season, step, walk"),
+        (WALK | STEP[0], "one of season, step, walk"),
         (WALK | {"firms": [2]}, "seat 2 does not exist"),
         (WALK | {"firms": ["Acme"]}, "no firm is named 'Acme'"),
         (WALK | {"walk": 3}, "Use at most 0.29"),

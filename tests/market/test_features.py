@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from cdl_env import InputError, load_scenario, simulate
+from cdl_env import InputError, load_scenario
 from cdl_env.market.path import MarketPath, benchmark
 from cdl_env.simulation.draws import draw_markets, pinned, with_new_shocks
+from cdl_env.simulation.play import simulate
 
 FEATURES = {
     "weather": {"normal": 2, "memory": 0.8},
@@ -64,9 +65,10 @@ def test_nash_and_monopoly_prices_follow_the_feature(add):
 @pytest.mark.parametrize("preset", ["linear", "logit", "exponential", "semilog"])
 def test_nash_firms_lose_nothing_under_features(preset):
     moving = featured().market
-    played = simulate(
-        preset, firms=["nash"] * 2, features=FEATURES, changes=moving.changes, markets=3, periods=20
+    scenario = load_scenario(
+        preset, firms=["nash"] * 2, features=FEATURES | {"traffic": None}, changes=moving.changes
     )
+    played = simulate(load_scenario(scenario, periods=20), np.arange(3))
     assert played.metrics["revenue_loss"] == pytest.approx(0, abs=1e-9)
 
 
