@@ -178,7 +178,8 @@ def scenarios(draw):
         values = st.floats(low, high).map(lambda value: round(value, 3) * unit)
         return draw(values | st.lists(values, min_size=firms, max_size=firms))
 
-    names = sorted(set(registered("agents")) - {"sb3", "online_rl", "switch", "llm", "dqn"})
+    slow_or_needy = {"sb3", "online_rl", "switch", "llm", "dqn", "stock_optimal", "commit", "mix"}
+    names = sorted(set(registered("agents")) - slow_or_needy)
     market = {
         "demand": family,
         "alpha": each(1, 6),

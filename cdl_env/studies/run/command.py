@@ -9,7 +9,6 @@ from ...cli import common
 
 def command(
     scenario: common.ScenarioArgument,
-    more: common.MoreAgents = None,
     firms: common.Firms = None,
     mechanism: common.Mechanism = None,
     settings: common.With = None,
@@ -23,17 +22,22 @@ def command(
         bool, typer.Option("--full-path", help="Store every period's prices and sales.")
     ] = False,
     fresh: common.Fresh = False,
+    no_report: common.NoReport = False,
     as_json: common.Json = False,
 ) -> None:
     """Play a scenario and score every firm."""
     with common.running(out):
-        sizes = {"markets": markets, "periods": periods, "seed": seed}
         loaded = common.checked_scenario(
-            scenario, settings, firms, more, mechanism=mechanism, **sizes
+            scenario,
+            settings,
+            firms,
+            mechanism=mechanism,
+            markets=markets,
+            periods=periods,
+            seed=seed,
         )
-        from .study import run
+        from .api import run
 
-        results = run(
-            loaded, full_path=full_path, **common.execution(out, workers, scheduler, fresh)
-        )
+        execution = common.execution(out, workers, scheduler, fresh, no_report)
+        results = run(loaded, full_path=full_path, **execution)
     common.present(results, as_json, out)

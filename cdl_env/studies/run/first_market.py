@@ -8,16 +8,18 @@ from ...simulation.draws import draw_markets
 from ...simulation.engine import Engine
 from ...support.arrays import Floats, Ints
 
-_MOST_PERIODS, _MOST_PRICES = 2000, 40_000
+_MOST_PERIODS = 2000
+_MOST_PRICES = 40_000
 _SEASONS = 3
 
 
 def kept_periods(scenario: Scenario) -> Ints:
-    """Choose the periods to keep: all of a short run, or enough of a long one for a linear or logarithmic axis.
+    """All the periods of a short run, or enough of a long one for a linear or logarithmic axis.
 
     Under limited stock they are those of the last few seasons, because prices follow the season.
     """
-    count, periods = min(_MOST_PERIODS, _MOST_PRICES // len(scenario.firms)), scenario.periods
+    count = min(_MOST_PERIODS, _MOST_PRICES // len(scenario.firms))
+    periods = scenario.periods
     if (stock := scenario.market.stock) is not None:
         first = max(periods - _SEASONS * stock.season, 0) + 1
         return np.unique(np.rint(np.linspace(first, periods, count)).astype(np.int64))
@@ -28,7 +30,7 @@ def kept_periods(scenario: Scenario) -> Ints:
 
 
 class FirstMarket:
-    """Watches a simulation, and keeps its first market's posted ``prices`` in the ``kept_periods``."""
+    """Watches a simulation, and keeps its first market's ``prices`` in the ``kept_periods``."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._ahead = kept_periods(scenario).tolist()[::-1]
@@ -42,10 +44,13 @@ class FirstMarket:
 
 def nash_path(scenario: Scenario) -> Floats:
     """The first market's Nash prices in the ``kept_periods``, ``[periods, firms]``."""
-    market, passed = draw_markets(scenario, np.arange(1)), kept_periods(scenario) - 1
+    market = draw_markets(scenario, np.arange(1))
+    passed = kept_periods(scenario) - 1
     if not market.moves:
         return market.nash_prices.repeat(len(passed), axis=0)
     path = MarketPath(market, scenario.periods)
-    return np.array(
-        [(block := path.block(t)).nash_prices[t - block.start, 0] for t in passed.tolist()]
-    )
+    prices = []
+    for period in passed.tolist():
+        block = path.block(period)
+        prices.append(block.nash_prices[period - block.start, 0])
+    return np.array(prices)
