@@ -5,7 +5,8 @@ import pytest
 
 from cdl_env import Platform, deviate, load_scenario
 from cdl_env.simulation.play import simulate
-from cdl_env.studies.deviate.leader import lead
+from cdl_env.studies.deviate.coalition import Coalition
+from cdl_env.studies.deviate.yardsticks import lead
 
 MARKET = {"alpha": 4, "beta": 1, "gamma": 0.6, "max_price": 12, "first_price": 4 / 1.4}
 
@@ -85,12 +86,15 @@ def test_high_low_alternates_its_top_price_with_a_share_of_the_cheapest_rivals_m
     assert prices.tolist() == [12, 2] * 3
 
 
+def leading(seat, **changes):
+    scenario = load_scenario({"firms": 2, "market": MARKET | changes})
+    return lead(scenario, np.arange(1), Coalition.of(scenario, [seat]))
+
+
 def test_a_leader_keeps_to_the_price_step():
     grid = np.arange(0, 12.1, 0.75)
     profit = (grid * (4 - grid + 0.6 * grid[:, None])).T  # [own, rival]
-    found = lead(
-        load_scenario({"firms": 2, "market": MARKET | {"price_step": 0.75}}), np.arange(1), 0
-    )
+    found = leading(0, price_step=0.75)
     assert found["leader"] == pytest.approx(
         profit[np.arange(len(grid)), profit.argmax(axis=0)].max()
     )
@@ -102,7 +106,7 @@ def test_the_leaders_profit_is_stackelbergs():
         alpha + gamma * (alpha + cost) / 2,
         1 - gamma**2 / 2,
     )  # the leader's demand, given the answer
-    found = lead(load_scenario({"firms": 2, "market": MARKET | {"cost": cost}}), np.arange(1), 1)
+    found = leading(1, cost=cost)
     assert found["leader"] == pytest.approx((level - slope * cost) ** 2 / (4 * slope))
     assert found["nash"] == pytest.approx(((alpha + cost) / (2 - gamma) - cost) ** 2)
 

@@ -13,7 +13,8 @@ from cdl_env.plugins.identity import Identities
 from cdl_env.simulation.play import simulate
 from cdl_env.studies.deviate import study
 from cdl_env.studies.deviate.catalogue import catalogue, families_of
-from cdl_env.studies.deviate.trials import seated, sweep
+from cdl_env.studies.deviate.coalition import Coalition, seated
+from cdl_env.studies.deviate.trials import sweep
 
 SMALL = {"markets": 12, "periods": 400, "workers": 1}
 
@@ -23,8 +24,8 @@ def only(monkeypatch):
     """Narrow the search to some agents' families."""
 
     def keep(*agents):
-        def narrow(scenario, seat):
-            return [family for family in catalogue(scenario, seat) if family.agent in agents]
+        def narrow(scenario, seats):
+            return [family for family in catalogue(scenario, seats) if family.agent in agents]
 
         monkeypatch.setattr(study, "catalogue", narrow)
 
@@ -143,7 +144,7 @@ def test_the_catalogue_fits_the_scenario(changes):
     scenario = load_scenario("linear", **changes)
     agents = [
         build_agent(family.member(size))
-        for family in catalogue(scenario, 0)
+        for family in catalogue(scenario, [0])
         for size in family.sizes
     ]
     assert not any(agent.clairvoyant for agent in agents)
@@ -154,17 +155,16 @@ def test_the_catalogue_fits_the_scenario(changes):
 @pytest.mark.parametrize("mechanism", ["cdl", "robust-v2"])
 def test_sizes_played_in_one_batch_gain_what_they_gain_apart(mechanism):
     scenario, ids = load_scenario("linear", mechanism=mechanism, periods=48), np.arange(2)
-    families = [family for family in catalogue(scenario, 0) if family.batched]
+    families = [family for family in catalogue(scenario, [0]) if family.batched]
     assert {"glide", "high_low"} <= {family.agent for family in families}
     for family in families:
         sizes = family.sizes[0], family.sizes[-1]
         apart = [
-            simulate(seated(scenario, 0, family.member(size)), ids).metrics["profit"][:, 0, 0]
+            simulate(seated(scenario, [0], family.member(size)), ids).metrics["profit"][:, 0, 0]
             for size in sizes
         ]
-        np.testing.assert_allclose(
-            sweep(scenario, ids, 0, family, sizes)["after"].T, apart, err_msg=family.name
-        )
+        together = sweep(scenario, ids, Coalition.of(scenario, [0]), family, sizes)["after"].T
+        np.testing.assert_allclose(together, apart, err_msg=family.name)
 
 
 def test_with_close_substitutes_the_search_beats_a_leader_at_customers_cost(only):

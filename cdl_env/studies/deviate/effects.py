@@ -1,10 +1,12 @@
-"""What a deviation does to the deviator, its rivals, prices and convergence."""
+"""What a deviation does to the deviators, their rivals, prices and convergence."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from ...diagnostics.limits import score_limits
 from ...diagnostics.play import evidence
 from ...harness.jobs import Arrays
 from ...harness.results import table
@@ -12,7 +14,8 @@ from ...harness.statistics import Estimate, interval, moments, pool
 from ...scenario import Scenario
 from ...simulation.play import simulate
 from ...support.arrays import Floats, Ints
-from ..run.study import default_checkpoints
+from ..run.checkpoints import default_checkpoints
+from .coalition import Coalition
 from .trials import relative_change
 
 #: What each line-up records, ``[markets, firms]``.
@@ -29,66 +32,88 @@ _PER_FIRM = (
     "late_nash_distance",
 )
 _SURPLUS = "consumer_surplus_change"
-_SERIES = ("price", "rival_price", "nash_distance")
+#: What it records over time, and the score whose limits each has.
+_SERIES = {"price": "price", "rival_price": "price", "nash_distance": "nash_distance"}
+_PRICE_CHANGE = (-1.0, np.inf)
 
 
-def play(scenario: Scenario, ids: Ints, seat: int) -> Arrays:
-    """One shard of one line-up: each market's final values, and only the moments of the values over time."""
+def play(scenario: Scenario, ids: Ints, coalition: Coalition) -> Arrays:
+    """A job that gives each market's final values, and the moments of the values over time."""
     checkpoints = default_checkpoints(scenario.periods)
     played = simulate(scenario, ids, checkpoints)
-    metrics, nash = played.metrics, played.nash_prices
+    metrics = played.metrics
+    penalised = played.events.get("periods_penalised", np.zeros(played.nash_prices.shape))
     finals = {name: values[:, -1].copy() for name, values in metrics.items() if name in _PER_FIRM}
-    finals |= {"final_base_price": metrics["base_price"][:, -1].copy(), "nash_price": nash}
-    finals["late_nash_distance"] = _second_half(metrics["nash_distance"], checkpoints)
-    finals["time_penalised"] = (
-        played.events.get("periods_penalised", np.zeros(nash.shape)) / scenario.periods
-    )
-    prices = metrics["price"]
-    series = np.stack(
-        [prices[:, :, seat], _rivals(prices, seat), metrics["nash_distance"].mean(axis=2)], axis=1
-    )
-    finals[_SURPLUS] = played.market_metrics[_SURPLUS][:, -1].copy()
-    return finals | evidence(played) | {"series": moments(series)[None]}
-
-
-def levels(arrays: Arrays) -> dict[str, Any]:
-    """A line-up's own results: over all firms, and firm by firm."""
-    bounds = {name: interval(moments(arrays[name])) for name in _PER_FIRM}
-    firms = [
-        {name: Estimate.from_bounds(values[:, firm]).to_dict() for name, values in bounds.items()}
-        for firm in range(arrays["profit"].shape[1])
+    finals |= {
+        "final_base_price": metrics["base_price"][:, -1].copy(),
+        "nash_price": played.nash_prices,
+        "late_nash_distance": _second_half(metrics["nash_distance"], checkpoints),
+        "time_penalised": penalised / scenario.periods,
+        _SURPLUS: played.market_metrics[_SURPLUS][:, -1].copy(),
+    }
+    series = [
+        mean_over(metrics["price"], coalition.seats),
+        mean_over(metrics["price"], coalition.rivals),
+        metrics["nash_distance"].mean(axis=2),
     ]
+    return finals | evidence(played) | {"series": moments(np.stack(series, axis=1))[None]}
+
+
+def levels(scenario: Scenario, arrays: Arrays) -> dict[str, Any]:
+    """A line-up's own results: over all firms, and firm by firm."""
+
+    def estimated(name: str, values: Floats) -> dict[str, Any]:
+        return Estimate.of(values, limits[name]).to_dict()
+
+    limits = {name: score_limits(scenario, name) for name in (*_PER_FIRM, _SURPLUS)}
     distances = ("nash_distance", "late_nash_distance")
-    whole = {name: arrays[name].mean(axis=1) for name in distances} | {_SURPLUS: arrays[_SURPLUS]}
-    return {name: Estimate.of(values).to_dict() for name, values in whole.items()} | {
-        "firms": firms
+    return {
+        **{name: estimated(name, arrays[name].mean(axis=1)) for name in distances},
+        _SURPLUS: estimated(_SURPLUS, arrays[_SURPLUS]),
+        "firms": [
+            {name: estimated(name, arrays[name][:, firm]) for name in _PER_FIRM}
+            for firm in range(len(scenario.firms))
+        ],
     }
 
 
-def effects(before: Arrays, after: Arrays, seat: int) -> dict[str, Any]:
-    """A deviation's results, and its paired changes from the scenario as written."""
+def changes(before: Arrays, after: Arrays, coalition: Coalition) -> dict[str, Any]:
+    """A deviation's paired changes from the scenario as written."""
 
-    def own(name: str, firm: int = seat) -> Estimate:
-        return relative_change(before[name][:, firm], after[name][:, firm])
+    def gain(seats: Sequence[int]) -> Estimate:
+        profits = [mean_over(lineup["profit"], seats) for lineup in (before, after)]
+        return relative_change(*profits)
 
-    def rivals(name: str) -> Estimate:
-        return relative_change(_rivals(before[name], seat), _rivals(after[name], seat))
+    def price_change(seats: Sequence[int]) -> Estimate:
+        old, new = (mean_over(lineup["mean_price"], seats) for lineup in (before, after))
+        return relative_change(old, new, _PRICE_CHANGE)
 
-    changes = {
-        "gain": own("profit"),
-        "profit_change": Estimate.of((after["profit"] - before["profit"])[:, seat]),
-        "rival_gain": rivals("profit"),
+    late_distance = after["late_nash_distance"] - before["late_nash_distance"]
+    estimates = {
+        "gain": gain(coalition.owned),
+        "profit_change": Estimate.of(coalition.total(after["profit"] - before["profit"])),
+        "rival_gain": gain(coalition.rivals),
         "customer_gain": Estimate.of(after[_SURPLUS] - before[_SURPLUS]),
-        "price_change": own("mean_price"),
-        "rival_price_change": rivals("mean_price"),
-        "late_nash_distance_change": Estimate.of(
-            (after["late_nash_distance"] - before["late_nash_distance"]).mean(axis=1)
-        ),
+        "price_change": price_change(coalition.seats),
+        "rival_price_change": price_change(coalition.rivals),
+        "late_nash_distance_change": Estimate.of(late_distance.mean(axis=1)),
     }
-    results = levels(after)
+    return {name: change.to_dict() for name, change in estimates.items()}
+
+
+def effects(
+    scenario: Scenario, before: Arrays, after: Arrays, coalition: Coalition
+) -> dict[str, Any]:
+    """A deviation's ``changes`` and ``levels``, with each firm's own gain."""
+    results = levels(scenario, after)
     for firm, entry in enumerate(results["firms"]):
-        entry["gain"] = own("profit", firm).to_dict()
-    return {name: change.to_dict() for name, change in changes.items()} | results
+        gain = relative_change(before["profit"][:, firm], after["profit"][:, firm])
+        entry["gain"] = gain.to_dict()
+    if scenario.platform.enforcement is not None:
+        time_penalised = mean_over(after["time_penalised"], coalition.seats)
+        limits = score_limits(scenario, "time_penalised")
+        results["time_penalised"] = Estimate.of(time_penalised, limits).to_dict()
+    return changes(before, after, coalition) | results
 
 
 def effect_tables(
@@ -106,28 +131,30 @@ def effect_tables(
     finals = {name: np.stack([arrays[name] for arrays in played]) for name in _PER_FIRM}
     finals[_SURPLUS] = np.stack([arrays[_SURPLUS] for arrays in played])[:, :, None]
     times = {
-        "metric": np.array(_SERIES, object)[:, None],
+        "metric": np.array(list(_SERIES), object)[:, None],
         "period": np.array(default_checkpoints(scenario.periods)),
     }
-    mean, low, high = np.stack([interval(pool(arrays["series"])) for arrays in played], axis=1)
+    least, greatest = np.transpose([score_limits(scenario, name) for name in _SERIES.values()])
+    limits = least[:, None], greatest[:, None]
+    mean, low, high = np.stack([interval(pool(each["series"]), limits) for each in played], axis=1)
     return {
         "markets": table(lineups | places | finals, last=("regret", _SURPLUS)),
         "over_time": table(lineups | times | {"mean": mean, "ci95_low": low, "ci95_high": high}),
     }
 
 
+def mean_over(values: Floats, seats: Sequence[int]) -> Floats:
+    """The mean over some firms, which lie along the last axis. It is NaN if there are none."""
+    if not seats:
+        return np.full(values.shape[:-1], np.nan)
+    return values.take(seats, axis=-1).mean(axis=-1)
+
+
 def _second_half(means: Floats, checkpoints: list[int]) -> Floats:
-    """The mean over the second half of the horizon, from running means, ``[markets, checkpoints, firms]``."""
+    """The mean over the second half, from running means, ``[markets, checkpoints, firms]``."""
     periods = checkpoints[-1]
     if periods == 1:
         return means[:, -1].copy()
     middle = int(np.abs(np.array(checkpoints) - periods / 2).argmin())
-    return (periods * means[:, -1] - checkpoints[middle] * means[:, middle]) / (
-        periods - checkpoints[middle]
-    )
-
-
-def _rivals(values: Floats, seat: int) -> Floats:
-    """The mean over the other firms, which lie along the last axis; NaN for a firm with no rival."""
-    others = np.delete(values, seat, axis=-1)
-    return others.mean(axis=-1) if others.shape[-1] else np.full(values.shape[:-1], np.nan)
+    late_sum = periods * means[:, -1] - checkpoints[middle] * means[:, middle]
+    return late_sum / (periods - checkpoints[middle])

@@ -1,6 +1,5 @@
-"""The deviation study: what one firm gains by leaving its agent, and what would stop it."""
+"""The deviation study: what firms gain by leaving their agents, and what would stop them."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,11 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...diagnostics.markets import market_warnings
+from ...diagnostics.markets import firms_named, market_warnings
 from ...diagnostics.play import play_warnings
 from ...diagnostics.scores import null_reasons
-from ...errors import InputError, checked
-from ...harness.calls import decisions_in
+from ...harness.calls import Decisions, decisions_in
 from ...harness.jobs import Arrays, Job
 from ...harness.results import table
 from ...harness.statistics import Estimate
@@ -20,39 +18,34 @@ from ...harness.study import Study
 from ...platform import RobustPlatform
 from ...plugins.agents import build_agent
 from ...plugins.mechanisms import Mechanism
+from ...plugins.remote import remote_agents
 from ...report.results import Results, record
-from ...scenario import Firm, Scenario, load_scenario
-from ...scenario.agent_lists import AgentLike, listed_agents
-from ...scenario.market_checks import seat_of
-from ...scenario.schema import MIN_VISIBILITY, Enforcement, plain
-from ...scenario.values import number, one_of, whole_number
+from ...scenario import Firm, Scenario
+from ...scenario.schema import plain
 from .catalogue import Family, catalogue, families_of, mechanism_of
+from .coalition import Coalition, seated
 from .effects import effect_tables, effects, levels, play
-from .leader import lead
 from .page import build
-from .search import (
-    MOST_PENALTY_TRIALS,
-    MOST_TRIALS,
-    Penalty,
-    penalty_value,
-    round_up,
-    search,
-    smallest_penalty,
-)
-from .trials import relative_change, score, seated, sweep
+from .penalty import MOST_PENALTY_TRIALS, PenaltySearch, smallest_penalties
+from .question import Question
+from .search import MOST_TRIALS, best_size, gains_in, search, search_job
+from .stability import coalition_sizes, most_lineups
+from .trials import relative_change, sweep
+from .yardsticks import yardsticks
 
-#: The largest fee tried, in multiples of the firm's profit per period.
-MOST_FEE = 100
-#: The most markets for a search. Under a robust mechanism each costs more, and gains vary less among them.
-MOST_SEARCH_MARKETS, MOST_ROBUST_MARKETS = 200, 16
-#: What a penalty search assumes where the scenario has no enforcement: every kind of deviation can be reached.
-DEFAULT_RULES: Mapping[str, Any] = {"audit": True, "outsiders": True}
+#: The most markets for a search.
+MOST_SEARCH_MARKETS = 200
+#: Under a robust mechanism each market costs more, and gains vary less among them.
+MOST_ROBUST_MARKETS = 16
 _MAY_BE_NULL = ("revenue_loss", "regret", "nash_distance", "consumer_surplus_change")
 
 
 @dataclass(frozen=True)
 class Deviation:
-    """One deviation's paired changes, as shares of the values without it. The manual defines each."""
+    """One deviation's paired changes, as shares of the values without it.
+
+    The manual defines each. ``customer_gain`` is ``None`` in results that were stored without it.
+    """
 
     agent: str
     gain: Estimate
@@ -60,12 +53,19 @@ class Deviation:
     price_change: Estimate
     rival_price_change: Estimate
     late_nash_distance_change: Estimate
-    #: ``None`` in results that were stored without it.
     customer_gain: Estimate | None = None
+    profit_change: Estimate | None = None
 
 
 class DeviationResult(Results):
-    """The results of ``cdl deviate``. Its tables are ``markets``, ``over_time`` and ``sizes``."""
+    """The results of ``cdl deviate``. Its tables are ``markets``, ``over_time`` and ``sizes``.
+
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.deviate("linear", to="cdl", markets=3, periods=50)
+        >>> result.deviations[0].gain.mean, result.penalty
+        (0.0, None)
+    """
 
     @cached_property
     def deviations(self) -> list[Deviation]:
@@ -75,219 +75,222 @@ class DeviationResult(Results):
     _page = build
 
 
-def deviate_study(
-    study: Study,
-    scenario: Scenario,
-    firm: int | str,
-    to: Any,
-    find_penalty: Penalty | None,
-    min_gain: float,
-) -> DeviationResult:
-    """Score the deviations ``to`` of one seat, or without any the best that a search finds."""
-    seat, min_gain = checked("firm", _seat, scenario, firm), checked("min_gain", number, min_gain)
-    given = [
-        checked("to", _deviation, agent) for agent in (() if to is None else listed_agents(to))
-    ]
-    penalty = (
-        None
-        if find_penalty is None
-        else checked("find_penalty", one_of("fee", "visibility"), find_penalty)
-    )
-    if min_gain < 0:
-        raise InputError("min_gain: cannot be negative. Give a share of profit, such as 0.001")
-    if penalty is not None and scenario.platform.mechanism == "none":
-        raise InputError(
-            'find_penalty: there is no platform to impose one. Choose a mechanism, such as "cdl"'
-        )
-    settings = {"firm": seat, "to": plain(given), "find_penalty": penalty, "min_gain": min_gain}
-    families = families_of(given, study.identities) if given else catalogue(scenario, seat)
-    each = 1 + (0 if penalty is None else MOST_PENALTY_TRIALS)
-    plays = 1 + len(given) * each + len(families) * (MOST_TRIALS + (0 if given else each))
-    decisions = decisions_in(scenario, plays) + [
-        (agent, scenario.markets * scenario.periods * each) for agent in given
-    ]
-    study.begin(
-        "deviate",
-        {"scenario": scenario.to_dict(), **settings},
-        [scenario],
-        given,
-        decisions=decisions,
-    )
+@dataclass(frozen=True)
+class _Candidates:
+    """The deviations to score, and the families whose sizes were tried.
 
-    # The scored markets are the scenario's own, so a search picks on those that follow them.
-    count, rules, mechanism = (
-        scenario.markets,
-        scenario.platform.enforcement,
-        mechanism_of(scenario, seat),
-    )
-    if given:
-        jobs = [
-            Job(sweep, scenario, {"seat": seat, "family": family, "sizes": family.sizes})
-            for family in families
-        ]
-        curves, deviations, searched = study.map(jobs, "Trying deviations"), given, None
-    else:
-        robust = mechanism is not None and issubclass(Mechanism.of(mechanism).cls, RobustPlatform)
-        others = range(
-            count, count + min(count, MOST_ROBUST_MARKETS if robust else MOST_SEARCH_MARKETS)
-        )
-        curves = study.map(
-            [_whole(search, scenario, others, seat=seat, family=each) for each in families],
-            "Searching",
-        )
-        ranked = sorted(zip(families, curves, strict=True), key=lambda pair: -_best(pair[1])[0])
-        families, curves = [family for family, _ in ranked], [curve for _, curve in ranked]
-        deviations = [family.member(_best(curve)[1]) for family, curve in ranked]
-        (profits,) = study.map([Job(lead, scenario, {"seat": seat})], "Solving the leader's game")
-        searched = {
-            "tried": sum(curve["sizes"].size for curve in curves),
-            "first_market": count,
-            "markets": len(others),
-            "stackelberg_gain": relative_change(profits["nash"], profits["leader"]).to_dict(),
-        }
+    Attributes:
+        tried: Each family's ``Trials.arrays``.
+        search_markets: Where they were tried, if a search picked the deviations.
+    """
 
-    lineups = [scenario.firms[seat], *deviations]
-    labels = study.identities.labels((agent.display_name, agent) for agent in lineups)
-    played = study.map(
-        [Job(play, seated(scenario, seat, agent), {"seat": seat}) for agent in lineups], "Scoring"
-    )
+    deviations: list[Firm]
+    families: list[Family]
+    tried: list[Arrays]
+    search_markets: range | None = None
+
+
+def deviate_study(study: Study, scenario: Scenario, question: Question) -> DeviationResult:
+    """Score the deviations that are asked for, or without any the best that a search finds."""
+    coalition = question.coalition
+    candidates = _find_candidates(study, scenario, question)
+    lineups = [seated(scenario, coalition.seats, agent) for agent in candidates.deviations]
+    jobs = [Job(play, lineup, {"coalition": coalition}) for lineup in (scenario, *lineups)]
+    played = study.map(jobs, "Scoring")
+    baseline = played[0]
+
+    as_written = scenario.firms[coalition.seats[0]]
+    agents = [as_written, *candidates.deviations]
+    labels = study.identities.labels((agent.display_name, agent) for agent in agents)
     entries = [
-        _described(agent, labels[index + 1], None if given else families[index].name)
-        | effects(played[0], played[index + 1], seat)
-        for index, agent in enumerate(deviations)
+        _described(agent, label) | effects(scenario, baseline, after, coalition)
+        for agent, label, after in zip(agents[1:], labels[1:], played[1:], strict=True)
     ]
-
-    penalties = None
-    if penalty is not None:
-        singles = [
-            Family(name, one.agent, options=one.options)
-            for name, one in zip(labels[1:], given, strict=False)
-        ]
-        profit = abs(float(played[0]["profit"][:, seat].mean())) or 1.0
-        top = min(round_up(MOST_FEE * profit), 1e15) if penalty == "fee" else 1 - MIN_VISIBILITY
-        penalties = _smallest_penalties(
-            study, scenario, seat, singles or families, penalty, top, min_gain
-        )
-
-    warnings = market_warnings(scenario) + play_warnings(scenario, played[0])
-    if entries[0]["gain"]["mean"] is None:
-        warnings.append(
-            f"Firm {seat} makes no profit as written, so relative gains are undefined: see profit_change."
-        )
-    null = [name for name in _MAY_BE_NULL if np.isnan(played[0][name]).any()]
-    summary = {
-        "scenario": scenario.name,
-        "markets": count,
-        "periods": scenario.periods,
-        "seed": scenario.seed,
-        "firm": seat,
-        "firm_name": scenario.names and scenario.names[seat],
-        "mechanism": (mechanism or Firm("none")).name,
-        "enforcement": rules and rules.model_dump(),
+    null = [name for name in _MAY_BE_NULL if np.isnan(baseline[name]).any()]
+    summary = _setting(scenario, question) | {
         "deviations": entries,
-        "baseline": _described(lineups[0], labels[0]) | levels(played[0]),
-        "search": searched
-        and searched | {"best": entries[0]["agent"], "exploitability": entries[0]["gain"]},
-        "penalty": penalties,
-        "null_reasons": null_reasons(scenario, null, bool(np.isnan(played[0]["nash_price"]).any())),
-        "warnings": warnings,
+        "baseline": _described(as_written, labels[0]) | levels(scenario, baseline),
+        "search": None,
+        "penalty": None,
+        "coalitions": None,
+        "no_coalition": None,
+        "null_reasons": null_reasons(scenario, null, bool(np.isnan(baseline["nash_price"]).any())),
     }
-    tables = effect_tables(scenario, labels, played) | {"sizes": _sizes(families, curves)}
+    if candidates.search_markets is not None:
+        _add_search(summary, study, scenario, coalition, candidates)
+    if question.penalty is not None:
+        families = _penalised_families(candidates, labels[1:])
+        asked = PenaltySearch.of(
+            question.penalty,
+            question.min_gain,
+            profit=coalition.total(baseline["profit"]),
+            may_add_markets=not _makes_paid_calls([*scenario.firms, *question.deviations]),
+        )
+        summary["penalty"] = smallest_penalties(study, scenario, coalition, families, asked)
+    if question.coalitions:
+        pick = candidates.deviations[0]
+        sizes = coalition_sizes(study, scenario, coalition, pick, baseline, question.min_gain)
+        summary["no_coalition"], *summary["coalitions"] = sizes
+    summary["warnings"] = _warnings(scenario, coalition, baseline, summary)
+    tables = effect_tables(scenario, labels, played) | {"sizes": _sizes_table(candidates)}
     return DeviationResult.of(study.finish(summary, tables))
 
 
-def _described(firm: Firm, label: str, family: str | None = None) -> dict[str, Any]:
+def _find_candidates(study: Study, scenario: Scenario, question: Question) -> _Candidates:
+    """Begin the study, and try the sizes of the user's deviations or of the whole catalogue."""
+    given = question.deviations
+    coalition = question.coalition
+    if given:
+        families = families_of(given, study.identities)
+    else:
+        families = catalogue(scenario, coalition.seats)
+    settings = {"scenario": scenario.to_dict(), **question.settings()}
+    decisions = _decisions(scenario, question, len(families))
+    study.begin("deviate", settings, [scenario], given, decisions=decisions)
+    if not given:
+        return _search(study, scenario, coalition, families)
+    jobs = [
+        Job(sweep, scenario, {"coalition": coalition, "family": family, "sizes": family.sizes})
+        for family in families
+    ]
+    return _Candidates(given, families, study.map(jobs, "Trying deviations"))
+
+
+def _decisions(scenario: Scenario, question: Question, families: int) -> Decisions:
+    """At most how many prices each agent sets, for a study that pays for its calls."""
+    given = question.deviations
+    plays_of_each = 1 if question.penalty is None else 1 + MOST_PENALTY_TRIALS
+    more_lineups = most_lineups(scenario) if question.coalitions else 0
+    plays = 1 + (len(given) or families) * plays_of_each + families * MOST_TRIALS + more_lineups
+    seats_played = plays_of_each * len(question.coalition.seats)
+    seats_played += more_lineups * len(scenario.firms)
+    prices = scenario.markets * scenario.periods * seats_played
+    return decisions_in(scenario, plays) + [(agent, prices) for agent in given]
+
+
+def _search(
+    study: Study, scenario: Scenario, coalition: Coalition, families: list[Family]
+) -> _Candidates:
+    """Each family's best, the best first, on the markets that follow those which are scored."""
+    mechanism = mechanism_of(scenario, coalition.seats[0])
+    robust = mechanism is not None and issubclass(Mechanism.of(mechanism).cls, RobustPlatform)
+    count = min(scenario.markets, MOST_ROBUST_MARKETS if robust else MOST_SEARCH_MARKETS)
+    markets = range(scenario.markets, scenario.markets + count)
+    jobs = [
+        search_job(search, scenario, markets, coalition=coalition, family=family)
+        for family in families
+    ]
+    tried = study.map(jobs, "Searching")
+    gains = [gains_in(arrays) for arrays in tried]
+    order = sorted(range(len(families)), key=lambda index: -max(gains[index].values()))
+    return _Candidates(
+        deviations=[families[index].member(best_size(gains[index])) for index in order],
+        families=[families[index] for index in order],
+        tried=[tried[index] for index in order],
+        search_markets=markets,
+    )
+
+
+def _add_search(
+    summary: dict[str, Any],
+    study: Study,
+    scenario: Scenario,
+    coalition: Coalition,
+    candidates: _Candidates,
+) -> None:
+    """Add each deviation's family, and the search's pick beside what theory promises."""
+    assert candidates.search_markets is not None
+    for entry, family in zip(summary["deviations"], candidates.families, strict=True):
+        entry["family"] = family.name
+    pick = summary["deviations"][0]
+    gains, reasons = yardsticks(study, scenario, coalition)
+    summary["null_reasons"] |= reasons
+    summary["search"] = {
+        "tried": sum(arrays["sizes"].size for arrays in candidates.tried),
+        "first_market": candidates.search_markets.start,
+        "markets": len(candidates.search_markets),
+        **{name: gain.to_dict() for name, gain in gains.items()},
+        "best": pick["agent"],
+        "exploitability": pick["gain"],
+    }
+
+
+def _penalised_families(candidates: _Candidates, labels: list[str]) -> list[Family]:
+    """What a penalty must deter: every size of a search's families, or just the user's choices."""
+    if candidates.search_markets is not None:
+        return candidates.families
+    return [
+        Family(label, deviation.agent, options=deviation.options)
+        for label, deviation in zip(labels, candidates.deviations, strict=True)
+    ]
+
+
+def _makes_paid_calls(firms: list[Firm]) -> bool:
+    return any(remote_agents(build_agent(firm)) for firm in firms)
+
+
+def _setting(scenario: Scenario, question: Question) -> dict[str, Any]:
+    """The summary's first keys, which say what was played."""
+    coalition = question.coalition
+    mechanism = mechanism_of(scenario, coalition.seats[0])
+    rules = scenario.platform.enforcement
+    names = scenario.names and [scenario.names[seat] for seat in coalition.seats]
+    return {
+        "scenario": scenario.name,
+        "markets": scenario.markets,
+        "periods": scenario.periods,
+        "seed": scenario.seed,
+        "firm": question.firm,
+        "firm_name": names[0] if names and len(names) == 1 else names,
+        "owned_firms": list(coalition.owned),
+        "mechanism": "none" if mechanism is None else mechanism.name,
+        "enforcement": rules and rules.model_dump(),
+    }
+
+
+def _described(firm: Firm, label: str) -> dict[str, Any]:
     agent = build_agent(firm)
     return {
         "agent": label,
         "options": plain(firm.options),
-        "family": family,
+        "family": None,
         "clairvoyant": agent.clairvoyant,
         "pretraining_periods": agent.pretraining_periods,
     }
 
 
-def _whole(
-    function: Callable[..., Arrays], scenario: Scenario, markets: range, **arguments: Any
-) -> Job:
-    """A search as one job. It decides by means over its markets, so it cannot be cut into shards."""
-    seconds = MOST_TRIALS * sum(
-        shard.seconds for shard in Job(function, scenario, markets=markets).shards()
-    )
-    return Job(function, scenario, arguments, markets, len(markets), seconds)
-
-
-def _best(curve: Arrays) -> tuple[float, float]:
-    """The highest score, and the first size that has it."""
-    scores = [score(curve["before"], after) for after in curve["after"].T]
-    return max(scores), float(curve["sizes"][0, np.argmax(scores)])
-
-
-def _smallest_penalties(
-    study: Study,
-    scenario: Scenario,
-    seat: int,
-    families: list[Family],
-    kind: Penalty,
-    top: float,
-    min_gain: float,
-) -> dict[str, Any]:
-    """The smallest penalty for each family on the scored markets, checked on as many others."""
-    count, rules = scenario.markets, scenario.platform.enforcement or Enforcement(**DEFAULT_RULES)
-    scenario, asked = (
-        load_scenario(scenario, enforcement=rules),
-        {"penalty": kind, "top": top, "min_gain": min_gain},
-    )
-    jobs = [
-        _whole(smallest_penalty, scenario, range(count), seat=seat, family=each, **asked)
-        for each in families
-    ]
-    ranked = []
-    for family, found in zip(families, study.map(jobs, "Raising the penalty"), strict=True):
-        level, size = found["level"].item(), found["sizes"].item()
-        here, there = np.split(np.stack([found["before"], found["after"][:, 0]]), 2, axis=1)
-        row = {
-            "family": family.name,
-            "agent": family.member(size).display_name,
-            "smallest": penalty_value(kind, level) if level <= top else None,
-            "gain": relative_change(*here).to_dict(),
-            "gain_on_other_markets": relative_change(*there).to_dict(),
-        }
-        ranked.append((level, score(*here) if level > top else 0.0, row))
-    rows = [row for *_, row in sorted(ranked, key=lambda entry: entry[:2], reverse=True)]
-    return {
-        "kind": kind,
-        "enough": rows[0]["smallest"] is not None,
-        "smallest": rows[0]["smallest"],
-        "harshest_tried": penalty_value(kind, top),
-        "min_gain": min_gain,
-        "enforcement": rules.model_dump(exclude={str(kind)}),
-        "deviations": rows,
-    }
-
-
-def _sizes(families: list[Family], curves: list[Arrays]) -> pa.Table:
-    names, points = [], []
-    for family, curve in zip(families, curves, strict=True):
-        for column in np.argsort(curve["sizes"][0]) if family.option else ():
-            gain = relative_change(curve["before"], curve["after"][:, column])
-            names.append((family.name, family.option))
-            points.append((curve["sizes"][0, column], gain.mean, *gain.ci95))
-    columns = *np.array(names, str).reshape(-1, 2).T, *np.array(points, float).reshape(-1, 4).T
-    return table(
-        dict(
-            zip(("family", "option", "size", "gain", "ci95_low", "ci95_high"), columns, strict=True)
+def _warnings(
+    scenario: Scenario, coalition: Coalition, baseline: Arrays, summary: dict[str, Any]
+) -> list[str]:
+    warnings = market_warnings(scenario) + play_warnings(scenario, baseline)
+    if summary["deviations"][0]["gain"]["mean"] is None:
+        warnings.append(
+            f"There is no profit as written for {firms_named(scenario, coalition.owned)}, so "
+            "relative gains are undefined: see profit_change."
         )
-    )
+    if summary["penalty"] and summary["penalty"]["enough"] is None:
+        hardest = summary["penalty"]["deviations"][0]
+        warnings.append(
+            f"The smallest penalty cannot be told: {hardest['agent']} was caught in "
+            f"{hardest['markets_caught']:,} of {hardest['markets']:,} markets. Play more markets, "
+            "name one deviation with --to, or raise false_alarm_rate so that audits catch more."
+        )
+    return warnings
 
 
-def _seat(scenario: Scenario, firm: int | str) -> int:
-    if isinstance(firm, str) and not firm.strip().lstrip("+-").isdecimal():
-        return seat_of(firm.strip(), len(scenario.firms), scenario.names)
-    return whole_number(firm, 0, len(scenario.firms) - 1)
-
-
-def _deviation(agent: AgentLike) -> Firm:
-    firm = Firm.of(agent)
-    build_agent(firm)
-    return firm
+def _sizes_table(candidates: _Candidates) -> pa.Table:
+    """The gain of every size that was tried."""
+    names = []
+    points = []
+    for family, tried in zip(candidates.families, candidates.tried, strict=True):
+        if family.option is None:
+            continue
+        sizes = tried["sizes"][0]
+        for column in np.argsort(sizes):
+            gain = relative_change(tried["before"], tried["after"][:, column])
+            names.append((family.name, family.option))
+            points.append((sizes[column], gain.mean, *gain.ci95))
+    text = zip(("family", "option"), np.array(names, str).reshape(-1, 2).T, strict=True)
+    headings = ("size", "gain", "ci95_low", "ci95_high")
+    numbers = zip(headings, np.array(points, float).reshape(-1, 4).T, strict=True)
+    return table(dict(text) | dict(numbers))

@@ -1,120 +1,124 @@
 """Playing one family of deviations at many sizes, on one set of markets."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...agent import Agent
 from ...harness.jobs import Arrays, Job
-from ...harness.statistics import Estimate, ratio_interval, ratio_moments
-from ...plugins.agents import agent_class, build_agent, build_agents, split_mechanism
+from ...harness.statistics import UNLIMITED, Estimate, Limits, ratio_interval, ratio_moments
+from ...plugins.agents import agent_class, split_mechanism
 from ...plugins.options import checked_options
-from ...scenario import Firm, Scenario, load_scenario
-from ...simulation.engine import Engine
-from ...simulation.lineup import Lineup
+from ...scenario import Scenario
+from ...simulation.driver import Driver
+from ...simulation.match import Match
 from ...support.arrays import Floats, Ints
 from .catalogue import Family
+from .coalition import Coalition, seated
 
-#: The gain of each size that was tried, as a share of the size of the firm's profit, which may be negative.
-Curve = dict[float, float]
-
-
-def seated(scenario: Scenario, seat: int, firm: Firm) -> Scenario:
-    """The scenario with another agent in one seat, described by that agent's label.
-
-    A learner that names no mechanism keeps the seat's, so that it cheats the platform that the seat was on.
-    """
-    label, brought = firm.display_name, split_mechanism(scenario.firms[seat])[1]
-    if (
-        brought is not None
-        and split_mechanism(firm)[1] is None
-        and build_agent(firm).enrolment == "learner"
-    ):
-        firm = Firm(firm.agent, **{"mechanism": brought, **firm.options})
-    return load_scenario(
-        scenario,
-        firms=[*scenario.firms[:seat], firm, *scenario.firms[seat + 1 :]],
-        description=label,
-    )
+#: The ``relative_gain`` of each size that was tried.
+Gains = dict[float, float]
 
 
-def relative_change(before: Floats, after: Floats) -> Estimate:
-    """The change in a mean over markets as a share of it, with a paired interval. Both are ``[markets]``."""
-    return Estimate.from_bounds(ratio_interval(ratio_moments(after - before, before)))
+def relative_change(before: Floats, after: Floats, limits: Limits = UNLIMITED) -> Estimate:
+    """The change in a mean over markets as a share of it, with a paired interval."""
+    return Estimate.from_bounds(ratio_interval(ratio_moments(after - before, before), limits))
 
 
-def score(before: Floats, after: Floats) -> float:
-    """The mean of ``relative_change``, but still a ranking where the firm's profit is not positive."""
+def relative_gain(before: Floats, after: Floats) -> float:
+    """The mean of ``relative_change``, but still a ranking where profit is not positive."""
     return float((after - before).mean() / (abs(before.mean()) or 1.0))
 
 
+def excess_gain(before: Floats, after: Floats, min_gain: float) -> Floats:
+    """What a move gains beyond ``min_gain``, in money, ``[markets]``. It pays if that is over 0."""
+    return after - before - min_gain * np.sign(before.mean()) * before
+
+
 class Trials:
-    """Plays sizes of a family in one seat, each once, and compares them with the seat's agent as written."""
+    """Plays sizes of a family in a coalition's seats, each size once.
 
-    def __init__(self, scenario: Scenario, ids: Ints, seat: int, family: Family) -> None:
-        self._scenario, self._ids, self._seat, self.family = scenario, ids, seat, family
-        self._before, self._after = self._play(scenario, ids), dict[float, Floats]()
+    Attributes:
+        before: The coalition's profit in the scenario as written, ``[markets]``.
+    """
 
-    def curve(self, sizes: Iterable[float]) -> Curve:
+    def __init__(self, scenario: Scenario, ids: Ints, coalition: Coalition, family: Family) -> None:
+        self.family = family
+        self._scenario = scenario
+        self._ids = ids
+        self._coalition = coalition
+        self._after: dict[float, Floats] = {}
+        self.before = self._play(scenario, ids)
+
+    def gains(self, sizes: Iterable[float]) -> Gains:
         """The gains of these sizes."""
         sizes = list(sizes)
-        new = [size for size in sizes if size not in self._after]
-        lineups = [seated(self._scenario, self._seat, self.family.member(size)) for size in new]
-        if self.family.batched and new:
-            together = self._play(
-                lineups[0], np.tile(self._ids, len(new)), np.repeat(new, len(self._ids))
-            )
-            self._after |= zip(new, together.reshape(len(new), -1), strict=True)
-        else:
-            self._after |= {
-                size: self._play(lineup, self._ids)
-                for size, lineup in zip(new, lineups, strict=True)
-            }
-        return {size: score(self._before, self._after[size]) for size in sizes}
+        self._try([size for size in sizes if size not in self._after])
+        return {size: relative_gain(self.before, self._after[size]) for size in sizes}
+
+    def after(self, size: float) -> Floats:
+        """The coalition's profit with the deviation of this size, ``[markets]``."""
+        self.gains([size])
+        return self._after[size]
 
     def arrays(self) -> Arrays:
-        """The ``sizes`` tried, ``[1, sizes]``, and profit ``before`` and ``after``, which has a column for each."""
-        after = np.stack(list(self._after.values()), axis=1)
+        """The ``sizes`` tried, ``[1, sizes]``, and profit ``before`` and ``after`` each of them."""
         return {
             "sizes": np.array([list(self._after)], float),
-            "before": self._before,
-            "after": after,
+            "before": self.before,
+            "after": np.stack(list(self._after.values()), axis=1),
         }
 
+    def _try(self, sizes: list[float]) -> None:
+        seats = self._coalition.seats
+        lineups = [seated(self._scenario, seats, self.family.member(size)) for size in sizes]
+        if self.family.batched and sizes:
+            ids = np.tile(self._ids, len(sizes))
+            together = self._play(lineups[0], ids, np.repeat(sizes, len(self._ids)))
+            self._after |= zip(sizes, together.reshape(len(sizes), -1), strict=True)
+        else:
+            for size, lineup in zip(sizes, lineups, strict=True):
+                self._after[size] = self._play(lineup, self._ids)
+
     def _play(self, scenario: Scenario, ids: Ints, sizes: Floats | None = None) -> Floats:
-        """The seat's profit in each market, in batches that bound memory. ``sizes`` gives each market its own."""
-        width, profits = Job(sweep, scenario).width, []
+        """The coalition's profit, in batches that bound memory. ``sizes`` has one a market."""
+        width = Job(sweep, scenario).width
+        profits = []
         for start in range(0, len(ids), width):
-            agents, batch = build_agents(scenario), slice(start, start + width)
+            batch = slice(start, start + width)
+            drivers = []
             if sizes is not None:
-                firm = split_mechanism(scenario.firms[self._seat])[0]
-                cls: Any = agent_class(firm.agent)
-                agents[self._seat] = cls(
-                    **checked_options(cls, firm) | {str(self.family.option): sizes[batch]}
-                )
-            profits.append(_profits(scenario, ids[batch], agents)[:, self._seat])
+                seats = self._coalition.seats
+                drivers = [self._driver(scenario, seat, sizes[batch]) for seat in seats]
+            profits.append(self._coalition.total(_profits(scenario, ids[batch], drivers)))
         return np.concatenate(profits)
+
+    def _driver(self, scenario: Scenario, seat: int, sizes: Floats) -> Driver:
+        """A seat's agent, with an array of sizes where its options would allow one number."""
+        firm, _ = split_mechanism(scenario.firms[seat])
+        cls: Any = agent_class(firm.agent)
+        options = checked_options(cls, firm) | {str(self.family.option): sizes}
+        return Driver(cls(**options), seat, label=firm.name)
 
 
 def sweep(
-    scenario: Scenario, ids: Ints, seat: int, family: Family, sizes: Iterable[float]
+    scenario: Scenario, ids: Ints, coalition: Coalition, family: Family, sizes: Iterable[float]
 ) -> Arrays:
     """A job that tries these sizes."""
-    trials = Trials(scenario, ids, seat, family)
-    trials.curve(sizes)
+    trials = Trials(scenario, ids, coalition, family)
+    trials.gains(sizes)
     return trials.arrays()
 
 
-def _profits(scenario: Scenario, ids: Ints, agents: list[Agent]) -> Floats:
-    """Mean expected profit, ``[markets, firms]``. A search needs none of the slower scores of ``simulate``."""
-    engine = Engine(scenario, ids, [agent.enrolment for agent in agents])
-    lineup, total = Lineup(scenario, engine, dict(enumerate(agents))), np.zeros(engine.prices.shape)
-    while engine.period < scenario.periods:
-        prices, span = lineup.post()
-        engine.advance(prices, span)
-        total += span * engine.expected_profit()
-        lineup.observe()
-        if engine.reports_due:
-            engine.close_stage(lineup.report)
+def profit_only(scenario: Scenario, ids: Ints) -> Arrays:
+    """A job that gives each firm's ``profit``, without the slower scores."""
+    return {"profit": _profits(scenario, ids)}
+
+
+def _profits(scenario: Scenario, ids: Ints, drivers: Sequence[Driver] = ()) -> Floats:
+    """Mean expected profit, ``[markets, firms]``."""
+    match = Match(scenario, ids, drivers=drivers)
+    total = np.zeros(match.engine.prices.shape)
+    for span in match:
+        total += span.periods * match.engine.expected_profit()
     return total / scenario.periods
