@@ -1,7 +1,7 @@
 """The one engine behind every environment and study: a batch of markets and their platforms."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import cast
 
@@ -53,6 +53,8 @@ class Engine:
         enforced: Whether the platform can charge fees or cut visibility.
         platforms: The platforms at work: none where no firm is enrolled, and several where firms
             bring their own.
+        feature_values: Every feature's values in the coming period, by name, ``[markets]``.
+        seen_by: Which firms are shown each feature, ``[firms]``.
         enrolled, learners: Which firms have a platform, and which of them report, ``[firms]``.
     """
 
@@ -77,6 +79,7 @@ class Engine:
         self._start_rules(scenario)
         self._open_platforms(scenario, enrolments)
         self._start_sales(scenario)
+        self._start_features()
 
     # Setting up
 
@@ -139,6 +142,7 @@ class Engine:
             horizon=self.periods,
             first_prices_given=market.first_price is not None,
             price_step=None if market.price_step is None else frozen(market.price_step),
+            owners=market.owners,
         )
 
     def _start_sales(self, scenario: Scenario) -> None:
@@ -155,6 +159,12 @@ class Engine:
         self.sales_model = self._enforcement or SalesModel(shocks, self.rules)
         self.sales = self.sales_model.sales
         self.fee = self.sales_model.fee
+
+    def _start_features(self) -> None:
+        self.seen_by = {feature.name: feature.seen_by for feature in self.path.base.features}
+        self.feature_values: Mapping[str, Floats] = {}
+        if self.seen_by:
+            self.show_features(self.path.features_at(0))
 
     def _stream(self, purpose: str, number: int = 0) -> Stream:
         return Stream(stream_keys(self.seed, self.ids, purpose, 1, first_firm=number)[:, 0])
@@ -215,12 +225,17 @@ class Engine:
         self.period += periods
         self._span = periods
         self._profit = None
-        if self._moves:
-            self.block = self.path.block(self._coming())
-            self.market = self.path.at(self._coming())
         for runner in self.platforms:
             if runner.advance(prices, sales, periods, squares):
                 self.reports_due = True
+        if self._moves:
+            self._move_on()
+
+    def show_features(self, values: Mapping[str, Floats]) -> None:
+        """Set the coming period's features, and show the platforms those that they may see."""
+        self.feature_values = values
+        for runner in self.platforms:
+            runner.show_features(values, self.seen_by)
 
     def close_stage(self, report: Callable[[int, Report], Report]) -> None:
         """Collect ``report(firm, honest report)`` from each learner whose stage is over.
@@ -240,6 +255,14 @@ class Engine:
                 auditor.audit_reports(reports)
             runner.submit(reports, partial(self._clairvoyant_prices, runner.group.members))
         self.reports_due = False
+
+    def _move_on(self) -> None:
+        """Bring a moving market to the coming period."""
+        period = self._coming()
+        self.block = self.path.block(period)
+        self.market = self.path.at(period)
+        if self.seen_by:
+            self.show_features(self.path.features_at(period))
 
     def _mean_demand(self, prices: Floats) -> Floats:
         market = self.market
@@ -299,7 +322,7 @@ class Engine:
     def profit(self) -> Floats:
         """Realised profit per period over the last span, after fees and the rules' payments."""
         if self._profit is None:
-            self._profit = (self.prices - self.market.cost) * self.sales_model.mean_sales
+            self._profit = self.market.margin(self.prices) * self.sales_model.mean_sales
             if self.enforced:
                 self._profit -= self.fee
             if self.rules is not None:
@@ -317,7 +340,7 @@ class Engine:
 
     def expected_profit(self) -> Floats:
         """Profit per period over the last span as scores count it, from ``scored_demand``."""
-        margin = self.prices - self.market.cost
+        margin = self.market.margin(self.prices)
         earned = margin * self.scored_demand() * self.sales_model.shown - self.fee
         return earned if self.rules is None else earned + self.rules.payments()
 
@@ -325,16 +348,28 @@ class Engine:
 
     def products_of(self, firm: int) -> list[int]:
         """The seats that have the same owner as this one, itself included."""
-        return [firm]
+        return np.flatnonzero(self.market.ownership[firm]).tolist()
+
+    def features(self, firm: Columns) -> dict[str, Floats]:
+        """The coming period's features that a firm is shown, or any of an owner's products."""
+        if not self.seen_by:
+            return {}
+        return {name: self.feature_values[name].copy() for name in self._feature_names(firm)}
+
+    def _feature_names(self, firm: Columns) -> list[str]:
+        if isinstance(firm, list):
+            return [name for name, seen in self.seen_by.items() if seen[firm].any()]
+        return [name for name, seen in self.seen_by.items() if seen[firm]]
 
     def rule_fields(self, firm: Columns) -> dict[str, Floats]:
         """What the rules show before the coming period, by name, with markets on the first axis."""
-        if self.rules is None:
-            return {}
         if not isinstance(firm, list):
-            return self.rules.fields(firm)
-        shown = [self.rules.fields(product) for product in firm]
+            return self._shown_by_rules(firm)
+        shown = [self._shown_by_rules(product) for product in firm]
         return {name: np.stack([each[name] for each in shown], axis=1) for name in shown[0]}
+
+    def _shown_by_rules(self, firm: int) -> dict[str, Floats]:
+        return {} if self.rules is None else self.rules.fields(firm)
 
     def recommended(self) -> Floats:
         """The prices asked for in the coming period; the last price for a firm with no platform.
@@ -389,6 +424,8 @@ class Engine:
             first_price=own(market.first_price),
             price_step=own(market.price_step),
             salvage=None if market.stock is None else own(market.stock.salvage),
+            features=tuple(self._feature_names(firm)),
+            owners=market.owners,
         )
 
     def observation(self, firm: Columns) -> Observation:
@@ -413,7 +450,7 @@ class Engine:
             fee=self.fee[:, firm].copy(),
             visibility=self.sales_model.visibility[:, firm].copy(),
             rules=self.rule_fields(firm),
-            features={},
+            features=self.features(firm),
         )
 
     def outcome(self, firm: Columns) -> Outcome:

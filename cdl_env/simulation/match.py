@@ -81,6 +81,7 @@ class Match:
         open_seats: The seats that the caller plays, each with its enrolment.
         checkpoints: The periods at which scores are kept, ascending. The default is the last.
         seed, market: As for ``Engine``.
+        make_engine: Takes the arguments of ``Engine``, for a match on real sales.
 
     Attributes:
         clipped: In how many periods each firm's price was out of its range, ``[markets, firms]``.
@@ -96,11 +97,12 @@ class Match:
         checkpoints: Sequence[int] | None = None,
         seed: int | None = None,
         market: Market | None = None,
+        make_engine: Callable[..., Engine] = Engine,
     ) -> None:
         open_seats = open_seats or {}
         drivers = fill_seats(scenario, drivers, open_seats)
         enrolments = enrolments_of(drivers, open_seats)
-        self.engine = engine = Engine(scenario, ids, enrolments, seed, market)
+        self.engine = engine = make_engine(scenario, ids, enrolments, seed, market)
         if not open_seats:  # a trainer is not stopped by one poor market among its many
             refuse_unprofitable(engine.market, ids)
         self._columns = start_drivers(scenario, engine, drivers)

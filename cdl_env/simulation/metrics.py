@@ -24,7 +24,8 @@ _SURPLUS = 7
 _NASH_PRICE = 8
 _NASH_PROFIT = 9
 _NASH_SPENT = 10
-_SUMS = 11
+_PLATFORM_REVENUE = 11
+_SUMS = 12
 
 # What is stored about a span until it is counted, likewise.
 _POSTED = 0
@@ -58,7 +59,8 @@ class Metrics:
     ============================ ==============================================================
 
     Under limited stock the first two count finished seasons, each against the best that the firm
-    could have earned.
+    could have earned. Where an owner has several products, its best response moves all their
+    prices, and each of its seats has the owner's ``revenue_loss`` and ``regret``.
 
     Each span's prices and demand are stored in a slot, and wait until a block of slots is full.
     Their best responses are then found at once. The spans are summed one by one in order, so the
@@ -86,6 +88,7 @@ class Metrics:
         self._waiting_lengths: list[int] = []
         # Otherwise the same prices can bring another demand or another penalty.
         self._can_share_slots = not (engine.stepped or engine.enforced)
+        self._attainable = engine.rules is None or engine.rules.memoryless
         self._seasons = None if engine.market.stock is None else SeasonScores(engine)
 
     def add(self, span: Span) -> None:
@@ -133,12 +136,12 @@ class Metrics:
         slots = self._slots.reshape(_STORED, -1, len(cost))
         nash_prices = last.block.nash_prices.reshape(-1, len(cost))
         nash_demand = last.block.nash_demand.reshape(-1, len(cost))
-        attainable = engine.rules is None or engine.rules.memoryless
+        benchmarks = best, nash_prices, nash_demand
+        attainable = self._attainable and not engine.market.multiproduct
+        commission = engine.market.commission
 
         def add_to(totals: Floats, spans: Ints) -> None:
-            _accumulate(
-                totals, spans, first_slot, slots, cost, best, nash_prices, nash_demand, attainable
-            )
+            _accumulate(totals, spans, first_slot, slots, cost, commission, benchmarks, attainable)
 
         if last.base_prices is None:
             add_to(self._totals, spans)
@@ -157,8 +160,24 @@ class Metrics:
         market = span.block.part(first_slot, last_slot + 1)
         if self._seasons is not None or not market.has_benchmarks:
             return np.full(market.cost.shape, np.nan)
-        posted = self._posted_slots[first_slot : last_slot + 1].reshape(market.cost.shape)
-        return market.best_response(posted)[1]
+        stored = self._slots[:, first_slot : last_slot + 1].reshape(_STORED, *market.cost.shape)
+        _, best = market.best_response(stored[_POSTED])
+        if not (market.multiproduct and self._attainable):
+            return best
+        # An owner's posted prices are candidates too, but only all of them together.
+        earned = market.margin(stored[_POSTED]) * stored[_DEMAND] + stored[_PAID]
+        return np.where(self._owners_total(earned) > self._owners_total(best), earned, best)
+
+    def _owners_total(self, values: Floats) -> Floats:
+        """For each seat on the last axis, the sum over all the seats of its owner."""
+        market = self._engine.market
+        if market.owners is None:
+            return values
+        return market.by_owner(values)[..., list(market.owners)]
+
+    def _best_and_earned(self) -> Floats:
+        """The sums that regret compares, ``[2, checkpoints, markets, firms]``."""
+        return self._kept[[_BEST, _PROFIT]] if self._seasons is None else self._kept_seasons
 
     def _keep(self, totals: Floats, prices: Floats, base_prices: Floats) -> None:
         """Record the next checkpoint."""
@@ -181,10 +200,7 @@ class Metrics:
     def values(self) -> dict[str, Floats]:
         """Every metric, ``[markets, checkpoints, firms]``. NaN marks one that is undefined."""
         means = self._kept / self._checkpoints[:, None, None]
-        if self._seasons is None:
-            best, earned = self._kept[[_BEST, _PROFIT]]
-        else:
-            best, earned = self._kept_seasons
+        best, earned = self._owners_total(self._best_and_earned())
         nash_profit = means[_NASH_PROFIT]
         values = {
             "revenue_loss": ratio(best - earned, best),
@@ -201,10 +217,27 @@ class Metrics:
         }
         return {name: array.transpose(1, 0, 2) for name, array in values.items()}
 
+    def owner_values(self) -> dict[str, Floats]:
+        """Each owner's metrics, ``[markets, checkpoints, owners]``; none if no owners are given."""
+        market = self._engine.market
+        if market.owners is None:
+            return {}
+        best, earned = market.by_owner(self._best_and_earned())
+        values = {
+            "profit": market.by_owner(self._kept[_PROFIT]) / self._checkpoints[:, None, None],
+            "regret": best - earned,
+            "revenue_loss": ratio(best - earned, best),
+        }
+        return {name: array.transpose(1, 0, 2) for name, array in values.items()}
+
     def market_values(self) -> dict[str, Floats]:
         """The metrics of a market as a whole, ``[markets, checkpoints]``."""
         gained, spent = self._kept[[_SURPLUS, _NASH_SPENT]].sum(axis=3)
-        return {"consumer_surplus_change": surplus_share(self._engine.market, gained, spent).T}
+        platform_revenue = self._kept[_PLATFORM_REVENUE].sum(axis=2) / self._checkpoints[:, None]
+        return {
+            "consumer_surplus_change": surplus_share(self._engine.market, gained, spent).T,
+            "platform_revenue": platform_revenue.T,
+        }
 
 
 @kernel
@@ -214,17 +247,20 @@ def _accumulate(
     first_slot: int,
     slots: Floats,
     cost: Floats,
-    best: Floats,
-    nash_prices: Floats,
-    nash_demand: Floats,
+    commission: float,
+    benchmarks: tuple[Floats, Floats, Floats],
     attainable: bool,
 ) -> None:
-    """Add each span, which is a slot and a length. ``best`` has the slots from ``first_slot`` on.
+    """Add each span, which is a slot and a length. Markets and firms share each array's last axis.
 
-    Markets and firms share the last axis of each array. ``attainable`` says that what a firm earned
-    is open to a best response too. Where customers remember prices it is not, and a firm can beat
-    the long-run best for a while.
+    Args:
+        benchmarks: The best response's profit in the slots from ``first_slot`` on, and the Nash
+            prices and the demand there in all slots.
+        attainable: Whether what a firm earned is open to a best response too. Where customers
+            remember prices it is not, and a firm can beat the long-run best for a while.
     """
+    best, nash_prices, nash_demand = benchmarks
+    retained = 1.0 - commission
     for span in range(len(spans)):
         slot = spans[span, 0]
         periods = float(spans[span, 1])
@@ -234,9 +270,10 @@ def _accumulate(
             shown = slots[_SHOWN, slot, n]
             nash_price = nash_prices[slot, n]
             nash_units = nash_demand[slot, n]
-            nash_profit = (nash_price - cost[n]) * nash_units
-            earned = (price - cost[n]) * demand
-            penalty = slots[_FEE, slot, n] + (1 - shown) * earned
+            nash_profit = retained * (nash_price - cost[n]) * nash_units
+            fee = slots[_FEE, slot, n]
+            earned = retained * (price - cost[n]) * demand
+            penalty = fee + (1 - shown) * earned
             earned += slots[_PAID, slot, n]
             most = best[slot - first_slot, n]
             if attainable:  # the posted price is a candidate, so rounding makes no loss negative
@@ -252,3 +289,4 @@ def _accumulate(
             totals[_NASH_PRICE, n] += periods * nash_price
             totals[_NASH_PROFIT, n] += periods * nash_profit
             totals[_NASH_SPENT, n] += periods * nash_price * nash_units
+            totals[_PLATFORM_REVENUE, n] += periods * (commission * price * shown * demand + fee)

@@ -27,6 +27,7 @@ class Simulation:
         market: The markets, before any change.
         metrics: Each of ``Metrics``' values, ``[markets, checkpoints, firms]``.
         market_metrics: The values of a market as a whole, ``[markets, checkpoints]``.
+        owner_metrics: Each owner's values, ``[markets, checkpoints, owners]``, if owners are given.
         nash: The Nash prices and the expected profit per period there, as means up to each
             checkpoint, ``[markets, checkpoints, firms]``.
         clipped: In how many periods a firm's price was out of its range, ``[markets, firms]``.
@@ -38,6 +39,7 @@ class Simulation:
     market: Market
     metrics: dict[str, Floats]
     market_metrics: dict[str, Floats]
+    owner_metrics: dict[str, Floats]
     checkpoints: Ints
     nash: tuple[Floats, Floats]
     clipped: Ints
@@ -129,6 +131,7 @@ def simulate(
         market=engine.path.base,
         metrics=metrics.values(),
         market_metrics=metrics.market_values(),
+        owner_metrics=metrics.owner_values(),
         checkpoints=np.array(match.checkpoints),
         nash=metrics.nash(),
         clipped=match.clipped,

@@ -59,6 +59,9 @@ SCORES = {
     "final_price": Score("Final price", ".4g", "as posted in the last period"),
     "final_base_price": Score("Final base price", ".4g", "the final price, less any experiment"),
     "penalty": Score("Penalty per period", ".4g", "fees, and profit lost to cuts in visibility"),
+    "platform_revenue": Score(
+        "Platform revenue per period", ".4g", "its commission and fees, from all firms together"
+    ),
     "nash_price": Score(
         "Nash price", ".4g", "where no firm gains by moving alone, as a mean over the periods"
     ),
