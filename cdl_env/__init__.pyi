@@ -13,6 +13,7 @@ from .errors import AgentError as AgentError
 from .errors import InputError as InputError
 from .errors import MarketWarning as MarketWarning
 from .harness.statistics import Estimate as Estimate
+from .live.pricer import Pricer as Pricer
 from .market import Demand as Demand
 from .market import MarketRule as MarketRule
 from .market import SolverError as SolverError
@@ -29,6 +30,7 @@ from .scenario import PlatformSpec as PlatformSpec
 from .scenario import Scenario as Scenario
 from .scenario import Uniform as Uniform
 from .scenario import load_scenario as load_scenario
+from .simulation.checker import check_agent as check_agent
 from .studies.collusion.api import collusion as collusion
 from .studies.collusion.result import CollusionResult as CollusionResult
 from .studies.compare.study import CompareResult as CompareResult

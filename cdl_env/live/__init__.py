@@ -1,0 +1,1 @@
+"""Using an agent on real sales, one period at a time."""
