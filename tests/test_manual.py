@@ -58,6 +58,22 @@ def test_snippets_need_no_checkout_and_scenarios_load(page, tmp_path):
             assert cdl_env.load_scenario(tmp_path / "s.toml").firms
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_a_pages_python_runs_in_order(page, tmp_path, monkeypatch):
+    """A block is left out if the line before it is ``<!-- not run: the reason -->``."""
+    if page.name == "tutorial.md":
+        pytest.skip("it runs as the notebook")
+    pattern = r"^(<!-- not run: [^\n]+ -->\n+)?```python\n(.*?)^```"
+    found = re.findall(pattern, page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    code = "\n".join(block for left_out, block in found if not left_out)
+    if not code:
+        pytest.skip("it has no Python to run")
+    script = tmp_path / "page.py"
+    script.write_text(code, "utf-8")
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script), run_name="page")
+
+
 def test_the_citation_is_for_this_version():
     assert f"\nversion: {cdl_env.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 

@@ -5,12 +5,21 @@ import pytest
 import cdl_env
 
 RELEASED = {
-    "cdl_env": """Agent AgentError CollusionResult Demand DeviationResult Enforcement Estimate Firm InputError
-        MarketSpec MarketWarning Noise Observation Outcome PaperResult PlatformSpec Report Results RunResult Scenario
-        Seat SimpleAgent SimpleObservation SolverError TournamentResult TrainResult Uniform collusion deviate env
-        load_results load_scenario locate paper parallel_env run tournament train""",
-    "cdl_env.platform": "AdaptivePlatform CDLPlatform Estimator Platform Report Reports Signal",
-    "cdl_env.training": "PricingVecEnv save_policy",
+    "cdl_env": """
+        Agent AgentError CollusionResult CompareResult Demand DeviationResult Enforcement
+        Estimate Firm FitResult InputError MarketRule MarketSpec MarketWarning Noise Observation
+        Outcome PaperResult Platform PlatformSpec Report Results RunResult Scenario Seat
+        SimpleAgent SimpleObservation SolverError TournamentResult TrainResult Uniform collusion
+        compare deviate env fit from_policy load_results load_scenario locate paper parallel_env
+        run tournament train
+    """,
+    "cdl_env.platform": """
+        AdaptivePlatform CDLPlatform Estimator Platform Report Reports RobustPlatform
+        RobustV2Platform Signal
+    """,
+    "cdl_env.training": """
+        PricingVecEnv save_policy
+    """,
 }
 
 
