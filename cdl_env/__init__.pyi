@@ -41,8 +41,8 @@ from .studies.fit.api import fit as fit
 from .studies.fit.study import FitResult as FitResult
 from .studies.paper.study import PaperResult as PaperResult
 from .studies.paper.study import paper as paper
+from .studies.run.api import run as run
 from .studies.run.study import RunResult as RunResult
-from .studies.run.study import run as run
 from .studies.stored import load_results as load_results
 from .studies.tournament.api import tournament as tournament
 from .studies.tournament.study import TournamentResult as TournamentResult

@@ -12,6 +12,7 @@ def registered(kind: str) -> dict[str, EntryPoint]:
 
 def registered_name(kind: str, text: str) -> str | None:
     """The registered name that ``text`` spells, in any case and with hyphens for underscores."""
-    return next(
-        (name for name in (text, text.lower().replace("-", "_")) if name in registered(kind)), None
-    )
+    for name in (text, text.lower().replace("-", "_")):
+        if name in registered(kind):
+            return name
+    return None

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-#: Okabe and Ito's colours, which colour-blind readers can tell apart, less the yellow that vanishes on white.
+#: Okabe and Ito's colours, which colour-blind readers can tell apart, less the yellow that
+#: vanishes on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "os^Dv"
 #: None of these is dotted, because dotted lines are kept for benchmarks such as the Nash price.
@@ -10,14 +11,12 @@ _DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (9, 2)), (0, (4, 1, 1,
 
 
 def series_style(index: int) -> dict[str, Any]:
-    """Matplotlib's line options for a series, which can be told from the others in black and white too.
+    """Matplotlib's line options for a series, which differs from the others in grey too.
 
     The first five series differ in their dashes. Later ones repeat the dashes and add a marker.
     """
     lap, dashes = divmod(index, len(_DASHES))
-    style = {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[dashes]}
-    return style | (
-        {"marker": MARKERS[(lap - 1) % len(MARKERS)], "markersize": 4, "markevery": 0.12}
-        if lap
-        else {}
-    )
+    style: dict[str, Any] = {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[dashes]}
+    if lap:
+        style |= {"marker": MARKERS[(lap - 1) % len(MARKERS)], "markersize": 4, "markevery": 0.12}
+    return style

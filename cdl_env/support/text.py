@@ -1,12 +1,11 @@
 """Small helpers for the text of reports and messages."""
 
-import itertools
 import unicodedata
 from collections.abc import Iterable
 
 
 def printable(text: str) -> str:
-    """Text with control characters written out, so that they cannot steer a terminal or break an SVG."""
+    """Text with its control characters written out, as they can steer a terminal or break an SVG."""
     return "".join(
         ascii(char)[1:-1] if char != "\n" and unicodedata.category(char) in ("Cc", "Cs") else char
         for char in text
@@ -22,12 +21,12 @@ def listed(words: Iterable[str]) -> str:
 def numbered(names: Iterable[str]) -> list[str]:
     """Make names distinct by adding `` #2``, `` #3``, … to those that repeat an earlier one."""
     given = list(names)
-    taken, distinct = set(given), dict[str, None]()
+    taken = set(given)
+    distinct: dict[str, None] = {}
     for name in given:
         if name in distinct:
-            name = next(
-                new for count in itertools.count(2) if (new := f"{name} #{count}") not in taken
-            )
+            candidates = [f"{name} #{count}" for count in range(2, len(taken) + 2)]
+            name = next(candidate for candidate in candidates if candidate not in taken)
             taken.add(name)
         distinct[name] = None
     return list(distinct)
