@@ -9,11 +9,11 @@ from functools import partial
 import gymnasium
 import numpy as np
 import pytest
-from test_released_numbers import FIXTURES, SCORES, SMALL, deviation, numbers, tournament
+from test_released_numbers import FIXTURES, SCORES, SMALL, corrected, deviation, numbers, tournament
 
 import cdl_env
 
-PINNED_FILE = FIXTURES / "numbers_0_2.json"
+PINNED = json.loads((FIXTURES / "numbers_0_2.json").read_text("utf-8"))
 PRESETS = """buy_box calvano_grid klein reference stock stock_duopoly retail_cereal retail_coffee
     retail_detergent retail_ice_cream retail_milk retail_pasta retail_snacks retail_soup"""
 AGENTS = "alone keep dqn pacing echo guess_signs cycle glide high_low robust robust-v2"
@@ -94,7 +94,7 @@ CASES = {
 
 @pytest.mark.parametrize("case", CASES)
 def test_numbers_are_as_released(case):
-    pinned = json.loads(PINNED_FILE.read_text("utf-8"))[case]
+    pinned = corrected(PINNED[case])
     found = numbers(CASES[case]())
     # Networks and observation vectors are in single precision.
     rounding = 1e-4 if case == "dqn" else 1e-6

@@ -1,1 +1,1 @@
-"""What every layer uses: arrays and compiled loops, random streams, atomic files, progress, text and colours."""
+"""What every layer uses: compiled loops, random streams, files and text."""

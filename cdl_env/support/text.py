@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 
 def printable(text: str) -> str:
-    """Text with its control characters written out, as they can steer a terminal or break an SVG."""
+    """Text with control characters written out: they can steer a terminal or break an SVG."""
     return "".join(
         ascii(char)[1:-1] if char != "\n" and unicodedata.category(char) in ("Cc", "Cs") else char
         for char in text
