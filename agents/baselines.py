@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdl_env.agent import Agent, Observation
-from cdl_env.errors import InputError
+from cdl_env import Agent, InputError, Observation
 
 
 class Fixed(Agent):
@@ -12,22 +11,31 @@ class Fixed(Agent):
 
     Args:
         price: The price. The default is the middle of the firm's range.
+
+    >>> import cdl_env
+    >>> cdl_env.run("linear", firms=["fixed:price=2", "fixed"], periods=5).firms[0].price.mean
+    2.0
     """
 
     def __init__(self, price: float | None = None) -> None:
         self._price = price
 
     def act(self, observation: Observation) -> ArrayLike:
-        return (
-            (self.seat.min_price + self.seat.max_price) / 2 if self._price is None else self._price
-        )
+        if self._price is not None:
+            return self._price
+        return (self.seat.min_price + self.seat.max_price) / 2
 
     def hold(self, observation: Observation) -> int:
         return self.seat.periods
 
 
 class Keep(Fixed):
-    """Stays at the price where it starts: the scenario's first_price, or else a random one."""
+    """Stays at the price where it starts: the scenario's first_price, or else a random one.
+
+    >>> import cdl_env
+    >>> cdl_env.run("linear", firms=["keep"] * 2, first_price=3, periods=5).firms[0].price.mean
+    3.0
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -37,24 +45,35 @@ class Keep(Fixed):
 
 
 class Random(Agent):
-    """Draws a price uniformly from its range in every period."""
+    """Draws a price uniformly from its range in every period.
+
+    >>> import cdl_env
+    >>> result = cdl_env.run("linear", firms=["random", "fixed"], periods=5)
+    """
 
     def act(self, observation: Observation) -> ArrayLike:
         return self.seat.random_prices()
 
 
 class Nash(Agent):
-    """Knows the market and posts its Nash price in every period, whatever its rivals do."""
+    """Knows the market and posts its Nash price in every period, whatever its rivals do.
+
+    That is the price of its product in the equilibrium among owners, at this period's features.
+
+    >>> import cdl_env
+    >>> round(cdl_env.run("calvano", firms=["nash"] * 2, periods=5).firms[0].price.mean, 3)
+    1.473
+    """
 
     clairvoyant = True
 
     def act(self, observation: Observation) -> ArrayLike:
-        assert self.seat.truth is not None
-        prices = self.seat.truth.nash_prices[:, self.seat.firm]
+        truth = self.seat.truth
+        assert truth is not None
+        prices = truth.nash_prices[:, self.seat.firm]
         if np.isnan(prices).any():
-            raise InputError(
-                "this market has no Nash price. Seat clairvoyant, or under limited stock stock_optimal"
-            )
+            other = "a learner, such as myopic" if truth.stock is None else "stock_optimal"
+            raise InputError(f"this market has no Nash price. Seat {other}")
         return prices
 
     def hold(self, observation: Observation) -> int:

@@ -5,18 +5,24 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdl_env.agent import Agent, Observation
+from cdl_env import Agent, Observation
 
 
 class Clairvoyant(Agent):
-    """Knows its demand and best-responds once a stage. Beside cdl firms, this is the paper's modified CDL.
+    """Knows its demand and best-responds once a stage. Beside cdl firms, this is the paper's
+    modified CDL.
+
+    It prices for its owner's total profit, so seat it in all of an owner's seats.
 
     Args:
-        every_period: Re-price in every period, not only between stages. It always does so if there is no platform
-            or if demand moves.
-        respond_to: When re-pricing every period, answer the prices that the platform has scheduled for this
-            period ("schedule"), or those posted in the last one ("last"). Firms outside the platform are
-            taken to keep their last prices either way.
+        every_period: Re-price in every period, not only between stages. It always does so if there
+            is no platform or if demand moves, as it does with features.
+        respond_to: When re-pricing every period, answer the prices that the platform has scheduled
+            for this period ("schedule"), or those posted in the last one ("last"). Firms outside
+            the platform are taken to keep their last prices either way.
+
+    >>> import cdl_env
+    >>> result = cdl_env.run("linear", firms=["clairvoyant", "cdl"], periods=50)
     """
 
     enrolment = "clairvoyant"
@@ -25,21 +31,28 @@ class Clairvoyant(Agent):
     def __init__(
         self, every_period: bool = False, respond_to: Literal["schedule", "last"] = "schedule"
     ) -> None:
-        self._every_period, self._respond_to = every_period, respond_to
+        self._every_period = every_period
+        self._respond_to = respond_to
 
     def act(self, observation: Observation) -> ArrayLike:
-        truth, signal = self.seat.truth, observation.signal
+        truth = self.seat.truth
         assert truth is not None
+        signal = observation.signal
         if signal is not None and not (self._every_period or truth.moves):
             return observation.recommended
         if signal is None or self._respond_to == "last":
-            return truth.best_response(observation.prices)[0][:, self.seat.firm]
-        enrolments = np.array(self.seat.enrolments)
-        expected = np.where(enrolments == "none", observation.prices, signal.prices)
-        return truth.equilibrium(expected, enrolments == "clairvoyant")[:, self.seat.firm]
+            prices, _ = truth.best_response(observation.prices)
+        else:
+            enrolments = np.array(self.seat.enrolments)
+            expected = np.where(enrolments == "none", observation.prices, signal.prices)
+            prices = truth.equilibrium(expected, enrolments == "clairvoyant")
+        return prices[:, self.seat.firm]
 
     def hold(self, observation: Observation) -> int:
-        foreseen = self._respond_to == "schedule" and "none" not in self.seat.enrolments
-        steady = observation.signal is not None and (foreseen or not self._every_period)
         assert self.seat.truth is not None
-        return observation.periods_left if steady and not self.seat.truth.moves else 1
+        if observation.signal is None or self.seat.truth.moves:
+            return 1
+        rivals_are_foreseen = self._respond_to == "schedule" and "none" not in self.seat.enrolments
+        if self._every_period and not rivals_are_foreseen:
+            return 1
+        return observation.periods_left

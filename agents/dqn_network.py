@@ -1,8 +1,8 @@
-"""The arithmetic of ``dqn``: a small network with ReLU between its layers, its gradient, Adam, and one update.
+"""The arithmetic of ``dqn``: a small network with ReLU between its layers, and its updates.
 
-A network is one flat array of float32 that holds each layer's weights and then its biases, as PyTorch orders them.
-``sizes`` has the width of every layer, from the input to the output. Each product of matrices belongs to one market,
-so the batch cannot change how it is rounded.
+A network is one flat array of float32 that holds each layer's weights and then its biases, as
+PyTorch orders them. ``sizes`` has the width of every layer, from the input to the output. Each
+product of matrices belongs to one market, so the batch cannot change how it is rounded.
 """
 
 from itertools import pairwise
@@ -10,19 +10,19 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from cdl_env.support.arrays import Floats, Ints, kernel
+from cdl_env.toolkit import Floats, Ints, kernel
 
 Singles = NDArray[np.float32]
 
-#: A market has four arrays of a network's length: the network, its target, and Adam's two running means.
+#: A market has four arrays of a network's length: the network, its target, and Adam's two means.
 ONLINE, TARGET, MEAN, SQUARE = range(4)
-#: A row of the replay memory is a state, its place among the tabulated states or -1, the action, and the reward.
+#: A row of the replay memory is a state, its place among the tabulated states or -1, the action,
+#: and the reward.
 PLACE, ACTION, REWARD = -3, -2, -1
 _ON_GRID = 1e-4  # of a step
 _ZERO = np.float32(0)
-_NEGLIGIBLE = np.float32(
-    1e-30
-)  # Adam's means stop here, short of the subnormal numbers that are slow
+# Adam's means stop here, short of the subnormal numbers that are slow.
+_NEGLIGIBLE = np.float32(1e-30)
 
 
 def first_bounds(sizes: Ints) -> Floats:
@@ -45,14 +45,15 @@ def _layer(network: Singles, sizes: Ints, layer: int) -> tuple[Singles, Singles]
 
 @kernel
 def forward(network: Singles, sizes: Ints, states: Singles, depth: int) -> list[Singles]:
-    """The ``states`` and the values of the first ``depth`` layers, each ``[cases, width]``. The last layer's are Q."""
+    """The ``states`` and the first ``depth`` layers' values, each ``[cases, width]``.
+
+    The last layer's values are Q.
+    """
     values = [states]
     for layer in range(depth):
         weights, biases = _layer(network, sizes, layer)
-        outputs, floor = (
-            np.dot(values[-1], weights.T),
-            _ZERO if layer < len(sizes) - 2 else np.float32(-np.inf),
-        )
+        outputs = np.dot(values[-1], weights.T)
+        floor = _ZERO if layer < len(sizes) - 2 else np.float32(-np.inf)
         for case in range(len(outputs)):
             for unit in range(len(biases)):
                 outputs[case, unit] = max(outputs[case, unit] + biases[unit], floor)
@@ -64,13 +65,14 @@ def gradient(
     network: Singles, sizes: Ints, states: Singles, actions: Ints, targets: Singles
 ) -> Singles:
     """The gradient of the mean of (Q(state, action) − target)², laid out as the network is."""
-    last, cases = len(sizes) - 2, len(states)
-    values, slopes = forward(network, sizes, states, last), np.zeros_like(network)
-    (weights, biases), (weight_slopes, bias_slopes) = (
-        _layer(network, sizes, last),
-        _layer(slopes, sizes, last),
-    )
-    inputs, errors = values[last], np.empty_like(values[last])
+    last = len(sizes) - 2
+    cases = len(states)
+    values = forward(network, sizes, states, last)
+    slopes = np.zeros_like(network)
+    weights, biases = _layer(network, sizes, last)
+    weight_slopes, bias_slopes = _layer(slopes, sizes, last)
+    inputs = values[last]
+    errors = np.empty_like(inputs)
     for case in range(cases):  # in the last layer, only the action that was taken has an error
         action = actions[case]
         q = biases[action]
@@ -82,7 +84,8 @@ def gradient(
             weight_slopes[action, unit] += error * inputs[case, unit]
             errors[case, unit] = error * weights[action, unit]
     for layer in range(last - 1, -1, -1):
-        outputs, (weight_slopes, bias_slopes) = values[layer + 1], _layer(slopes, sizes, layer)
+        outputs = values[layer + 1]
+        weight_slopes, bias_slopes = _layer(slopes, sizes, layer)
         for case in range(cases):
             for unit in range(len(bias_slopes)):
                 errors[case, unit] *= np.float32(outputs[case, unit] > 0)
@@ -93,17 +96,17 @@ def gradient(
     return slopes
 
 
-gradient = kernel(
-    gradient, fastmath={"reassoc", "contract"}
-)  # so that the sum for Q can use vector instructions
+# These options let the sum for Q use vector instructions.
+gradient = kernel(gradient, fastmath={"reassoc", "contract"})
 
 
 @kernel
 def adam(
     network: Singles, mean: Singles, square: Singles, slopes: Singles, update: int, rate: float
 ) -> None:
-    """Adam's step number ``update``, counted from 1, with its usual constants 0.9, 0.999 and 1e-8."""
-    step, correction = np.float32(rate / (1 - 0.9**update)), np.float32((1 - 0.999**update) ** -0.5)
+    """Adam's step number ``update``, counted from 1, with its usual 0.9, 0.999 and 1e-8."""
+    step = np.float32(rate / (1 - 0.9**update))
+    correction = np.float32((1 - 0.999**update) ** -0.5)
     for n in range(len(network)):
         first = mean[n] + np.float32(0.1) * (slopes[n] - mean[n])
         second = square[n] + np.float32(0.001) * (slopes[n] * slopes[n] - square[n])
@@ -127,19 +130,23 @@ def remember(
 ) -> None:
     """Write row ``now`` of each market's memory, and complete the row before it.
 
-    ``states`` are the posted prices, with the firm's grid of ``prices`` running from 0 to 1. So the action is the price
-    that was posted, which a rule or a test may have changed. ``places`` says how many states are tabulated.
+    ``states`` are the posted prices, with the firm's grid of ``prices`` running from 0 to 1. So the
+    action is the price that was posted, which a rule or a test may have changed. ``places`` says
+    how many states are tabulated.
     """
     for k in range(len(memory)):
-        place, on_grid = 0, places > 0
+        place = 0
+        on_grid = places > 0
         for seat in range(states.shape[1]):
             steps = states[k, seat] * (prices - 1)
             nearest = min(max(round(steps), 0), prices - 1)
-            place, on_grid = place * prices + nearest, on_grid and abs(steps - nearest) < _ON_GRID
+            place = place * prices + nearest
+            on_grid = on_grid and abs(steps - nearest) < _ON_GRID
             memory[k, now, seat] = states[k, seat]
             if seat == firm:
                 memory[k, now - 1, ACTION] = nearest
-        memory[k, now, PLACE], memory[k, now - 1, REWARD] = place if on_grid else -1, rewards[k]
+        memory[k, now, PLACE] = place if on_grid else -1
+        memory[k, now - 1, REWARD] = rewards[k]
 
 
 @kernel
@@ -154,51 +161,46 @@ def learn(
     update: int,
     rates: tuple[float, float, float],
 ) -> Ints:
-    """One update in each market, towards the targets reward − average reward + discount × max Q'(next state).
+    """One update in each market, towards reward − average reward + discount × max Q'(next state).
 
     Args:
         networks: ``[markets, 4, parameters]``.
-        memory: ``[markets, capacity, state + 3]``. The next state is in the next row. Negative rows wrap around.
-        table: Q' in the tabulated states, ``[markets, states, actions]``, and its maximum over the actions.
-        ages: The transitions to learn from, ``[markets, batch]``, counted back from the one that ends in row ``now``.
+        memory: ``[markets, capacity, state + 3]``. The next state is in the next row. Negative
+            rows wrap around.
+        table: Q' in the tabulated states, ``[markets, states, actions]``, and its maximum over the
+            actions.
+        ages: The transitions to learn from, ``[markets, batch]``, counted back from the one that
+            ends in row ``now``.
         average: The average reward, ``[markets]``, which that latest transition moves.
         rates: Adam's rate, the average reward's rate, and the discount.
 
     Returns:
         The updated network's greedy action in the state of row ``now``, ``[markets]``.
     """
-    (rate, average_rate, discount), (tabulated, highest) = rates, table
-    cases, depth = ages.shape[1] + 1, len(sizes) - 1
-    states, following = (
-        np.empty((cases, sizes[0]), np.float32),
-        np.empty((cases, sizes[0]), np.float32),
-    )
-    actions, places, greedy = (
-        np.empty(cases, np.int64),
-        np.empty(cases, np.int64),
-        np.empty(len(ages), np.int64),
-    )
-    rows, targets = (
-        np.full(cases, now - 1),
-        np.empty(cases, np.float32),
-    )  # the last case is the latest transition
+    rate, average_rate, discount = rates
+    tabulated, highest = table
+    depth = len(sizes) - 1
+    cases = ages.shape[1] + 1  # the batch, and then the latest transition
+    rows = np.full(cases, now - 1)
+    states = np.empty((cases, sizes[0]), np.float32)
+    actions = np.empty(cases, np.int64)
+    targets = np.empty(cases, np.float32)
+    following = np.empty((cases, sizes[0]), np.float32)
+    places = np.empty(cases, np.int64)  # those of the following states
+    greedy = np.empty(len(networks), np.int64)
     for k in range(len(networks)):
         for case in range(cases - 1):
             rows[case] = now - 1 - ages[k, case]
-        for case in range(
-            cases
-        ):  # in a loop this short, the processor fetches all the rows at once
+        # In a loop this short, the processor fetches all the rows at once.
+        for case in range(cases):
             targets[case] = memory[k, rows[case], REWARD] - average[k]
         for case in range(cases):
-            actions[case], places[case] = (
-                memory[k, rows[case], ACTION],
-                memory[k, rows[case] + 1, PLACE],
-            )
+            actions[case] = memory[k, rows[case], ACTION]
+            places[case] = memory[k, rows[case] + 1, PLACE]
             for firm in range(sizes[0]):
-                states[case, firm], following[case, firm] = (
-                    memory[k, rows[case], firm],
-                    memory[k, rows[case] + 1, firm],
-                )
+                states[case, firm] = memory[k, rows[case], firm]
+                following[case, firm] = memory[k, rows[case] + 1, firm]
+
         place = int(memory[k, now - 1, PLACE])
         if place >= 0 and places.min() >= 0:
             expected = tabulated[k, place, actions[-1]]
@@ -210,6 +212,7 @@ def learn(
             for case in range(cases):
                 targets[case] += discount * q[case].max()
         average[k] += average_rate * (targets[-1] - expected)
+
         network = networks[k, ONLINE]
         slopes = gradient(network, sizes, states[:-1], actions, targets)
         adam(network, networks[k, MEAN], networks[k, SQUARE], slopes, update, rate)

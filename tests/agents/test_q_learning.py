@@ -9,9 +9,11 @@ from hypothesis import strategies as st
 from cdl_env import Firm, InputError, load_scenario
 from cdl_env.harness.jobs import Job
 from cdl_env.plugins.agents import build_agent, build_agents
-from cdl_env.qlearning import q_rule, q_tables
+from cdl_env.qlearning.grids import MAX_BYTES
 from cdl_env.simulation.draws import draw_markets
 from cdl_env.simulation.play import simulate
+from cdl_env.support.streams import Stream
+from cdl_env.toolkit import PriceMemory, QTables, calvano_grids
 
 LINEAR = {"demand": "linear", "alpha": 4, "beta": 1, "gamma": 0.5, "cost": 1, "max_price": 8}
 
@@ -30,7 +32,7 @@ def test_the_preset_has_the_papers_prices_grid_and_first_values():
     assert market.nash_prices == pytest.approx(1.47293, abs=5e-6)
     assert market.monopoly_prices == pytest.approx(1.92498, abs=5e-6)
     grid = np.linspace(1.47293 - 0.045205, 1.92498 + 0.045205, 15)
-    assert q_tables.calvano_grids(market, 15)[0, 1] == pytest.approx(grid, abs=1e-5)
+    assert calvano_grids(market, 15)[0, 1] == pytest.approx(grid, abs=1e-5)
 
     agents = build_agents(preset)
     simulate(preset, np.arange(1), agents=agents)
@@ -63,10 +65,10 @@ def test_only_the_papers_grid_and_start_are_clairvoyant(options, knows):
     )
 )
 def test_the_greedy_price_is_always_the_lowest_of_the_best(updates):
-    tables = q_tables.first_tables(np.zeros((1, 4)), 0.0, 2)
+    tables = QTables.of(np.zeros((1, 4)), 0.0, 2)
     for state, price, profit, after in updates:
         arrays = (np.array([value]) for value in (state, price, float(profit), after))
-        q_rule.learn_in_markets(tables, *arrays, 1.0, 0.0)
+        tables.learn(*arrays, 1.0, 0.0)
         assert tables.q[0, state, price] == profit
         assert (tables.greedy == tables.q.argmax(axis=2)).all()
 
@@ -74,9 +76,8 @@ def test_the_greedy_price_is_always_the_lowest_of_the_best(updates):
 def test_it_explores_uniformly_with_the_stated_chance():
     markets = 60_000
     keys = np.arange(markets, dtype=np.uint64)
-    chosen = q_rule.choose_in_markets(
-        np.full((markets, 1), 2), np.zeros(markets, np.int64), keys, 7, 0.4, 4
-    )
+    tables = QTables.of(np.tile([0.0, 0, 1, 0], (markets, 1)), discount=0, states=1)
+    chosen = tables.choose(np.zeros(markets, np.int64), Stream(keys), period=7, exploration=0.4)
     assert np.bincount(chosen) / markets == pytest.approx([0.1, 0.1, 0.7, 0.1], abs=0.007)
 
 
@@ -132,8 +133,8 @@ def test_it_remembers_all_prices_once_the_horizon_is_long_enough(periods, states
 def test_prices_off_the_grid_count_as_the_nearest_on_it():
     grids = np.broadcast_to(np.linspace(1, 4, 4), (3, 2, 4))
     posted = np.array([[0.0, 9.0], [2.4, 2.6], [4.0, 1.0]])
-    assert q_tables.opening_states(posted, grids, 1).tolist() == [3, 6, 12]
-    assert q_tables.opening_states(posted, grids, 2).tolist() == [3 * 17, 6 * 17, 12 * 17]
+    assert PriceMemory(grids, 1).opening(posted).tolist() == [3, 6, 12]
+    assert PriceMemory(grids, 2).opening(posted).tolist() == [3 * 17, 6 * 17, 12 * 17]
 
 
 def test_a_firm_that_cannot_cover_its_cost_posts_its_highest_price():
@@ -172,4 +173,4 @@ def test_many_markets_with_large_tables_are_cut_into_batches_that_fit():
         scenario([Firm("q_learning", memory=2, state="all_prices")] * 2, 10), markets=1000
     )
     largest = max(len(shard.ids) for shard in Job(simulate, played).shards())
-    assert largest * 15**5 * 8 < q_tables.MAX_BYTES / 2
+    assert largest * 15**5 * 8 < MAX_BYTES / 2

@@ -11,7 +11,8 @@ from scipy.stats import binomtest
 import cdl_env
 from cdl_env import InputError
 from cdl_env.plugins.agents import build_agents
-from cdl_env.qlearning import q_rule, q_tables
+from cdl_env.qlearning import self_play
+from cdl_env.qlearning.grids import calvano_grids
 from cdl_env.report.results import build_page
 from cdl_env.simulation.engine import Engine
 from cdl_env.simulation.play import simulate
@@ -40,7 +41,7 @@ def test_the_compiled_loop_takes_the_agents_path(firms, options, market, monkeyp
         firms, periods, options | {"exploration_decay": 2e-3}, market=market, seed=5
     )
     agents = build_agents(scenario)
-    # An agent learns from a period when it chooses its next price, so the agents play one period more.
+    # An agent learns from a period when it chooses its next price, so it plays one period more.
     longer = cdl_env.load_scenario(scenario, periods=periods + 1)
     posted = simulate(longer, ids, full_path=True, agents=agents).path["price"][:, :periods]
 
@@ -48,18 +49,19 @@ def test_the_compiled_loop_takes_the_agents_path(firms, options, market, monkeyp
         for firm, agent in enumerate(agents):
             assert (learned.tables.q[firm] == agent.tables.q[row]).all()
 
-    # Called for one period at a time, the loop shows every state, whose last digits are that period's prices.
-    states, self_play = [], q_rule.self_play
+    # Called for one period at a time, the loop shows every state, which ends in the last prices.
+    states = []
+    loop = self_play.simultaneous_play
 
     def spy(*arguments):
-        position = self_play(*arguments)
-        states.append(position[2])
+        position = loop(*arguments)
+        states.append(position.state)
         return position
 
     if learning.memory:
         monkeypatch.setattr(collusion_learning, "_PERIODS_PER_CALL", 1)
-        monkeypatch.setattr(q_rule, "self_play", spy)
-        grids = q_tables.calvano_grids(next(learn(scenario, ids, learning)).batch, learning.prices)[
+        monkeypatch.setattr(self_play, "simultaneous_play", spy)
+        grids = calvano_grids(next(learn(scenario, ids, learning)).batch, learning.prices)[
             0
         ]
         places = np.unravel_index(
@@ -215,7 +217,8 @@ def test_the_loop_returns_to_python_often_enough_for_ctrl_c():
     scenario, learning = prepare(max_periods=10**9, options={"exploration_decay": 0})
 
     def interrupt(fraction):
-        raise KeyboardInterrupt(round(fraction * 10**9))
+        if fraction > 0:
+            raise KeyboardInterrupt(round(fraction * 10**9))
 
     with listening(interrupt), pytest.raises(KeyboardInterrupt) as stop:
         next(learn(scenario, np.arange(1), learning))

@@ -1,0 +1,31 @@
+"""What the built-in agents are made of, for authors of their own.
+
+A built-in agent imports only public names, so you can copy its file and change it. ``Floats``,
+``Ints`` and ``Bools`` are the types of NumPy arrays.
+"""
+
+from ..platform.regression import LeastSquares, coefficients, update
+from ..qlearning.grids import calvano_grids, check_size, even_grid, profits_against_random
+from ..qlearning.q_rule import QTables
+from ..qlearning.states import PriceMemory
+from ..support.arrays import Bools, Floats, Ints, kernel
+from ..support.grid import on_grid
+from .price_grid import PriceGrid
+
+__all__ = [
+    "Bools",
+    "Floats",
+    "Ints",
+    "LeastSquares",
+    "PriceGrid",
+    "PriceMemory",
+    "QTables",
+    "calvano_grids",
+    "check_size",
+    "coefficients",
+    "even_grid",
+    "kernel",
+    "on_grid",
+    "profits_against_random",
+    "update",
+]
