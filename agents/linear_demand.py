@@ -51,7 +51,7 @@ class LinearDemandAgent(Agent):
         self._ignore_features = ignore_features
 
     def start(self, seat: Seat) -> None:
-        self.features = () if self._ignore_features else tuple(getattr(seat, "features", ()))
+        self.features = () if self._ignore_features else tuple(seat.features)
         rivals = [] if self._ignore_rivals else np.flatnonzero(seat.rivals).tolist()
         features = range(seat.firms, seat.firms + len(self.features))
         self.columns = np.array([seat.firm, *rivals, *features])

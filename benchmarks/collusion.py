@@ -12,15 +12,18 @@ DRAWS = 2_000_000
 
 
 def measure() -> tuple[float, float]:
-    """CPU seconds per period of the paper's baseline, and per ``standard_normal`` draw into a reused buffer.
+    """CPU seconds per period of the paper's baseline, and per ``standard_normal`` draw.
 
-    Markets run from their set-up to convergence. The two timings alternate, so both meet the same load.
+    Markets run from their set-up to convergence, and the draws reuse a buffer. The two timings
+    alternate, so both meet the same load.
     """
     scenario, learning = prepare()
     markets = learn(scenario, np.arange(MARKETS + 1), learning)
     next(markets)  # compiles
-    generator, buffer = np.random.default_rng(0), np.empty(10_000)
-    periods, learning_seconds, drawing_seconds = 0, 0.0, 0.0
+    generator = np.random.default_rng(0)
+    buffer = np.empty(10_000)
+    periods = 0
+    learning_seconds = drawing_seconds = 0.0
     for _ in range(MARKETS):
         start = time.process_time()
         periods += next(markets).periods
@@ -36,7 +39,8 @@ def main() -> None:
     """Print the ratio."""
     period, draw = measure()
     print(
-        f"Q-learning period against one normal draw: {period / draw:.2f}x ({period * 1e9:.1f} / {draw * 1e9:.1f} ns)"
+        f"Q-learning period against one normal draw: {period / draw:.2f}x "
+        f"({period * 1e9:.1f} / {draw * 1e9:.1f} ns)"
     )
 
 

@@ -1,34 +1,38 @@
-"""The speed of ``dqn`` against two Stable-Baselines3 DQNs, as a ratio of CPU times measured in one run."""
+"""The speed of ``dqn`` against two Stable-Baselines3 DQNs, as a ratio of CPU times in one run."""
 
 import time
 
 import numpy as np
 
 import cdl_env
-from cdl_env.plugins.agents import build_agents
-from cdl_env.studies.collusion.any_agents.game import Game
+from cdl_env.plugins.agents import build_agent
+from cdl_env.simulation.match import Match
+from cdl_env.studies.collusion.any_agents.play import play_on
 
-UNTIMED, PERIODS, SB3_PERIODS, ROUNDS = 100, 2000, 500, 3
+UNTIMED = 100
+PERIODS = 2000
+SB3_PERIODS = 500
+ROUNDS = 3
 
 
 def dqn_speed() -> float:
-    """Joint periods per CPU-second of two ``dqn`` agents, in one batch of markets as ``cdl collusion`` plays it."""
+    """Joint periods per CPU-second of two ``dqn`` agents, as ``cdl collusion`` plays them."""
     scenario = cdl_env.load_scenario(
         "calvano_grid", firms=["dqn", "dqn"], periods=UNTIMED + PERIODS
     )
-    agents = build_agents(scenario)
-    markets = agents[0].batch_limit
-    game = Game(scenario, np.arange(markets), agents)
-    game.play(UNTIMED)  # compiles, and fills the first batch
+    markets = build_agent(scenario.firms[0]).batch_limit
+    match = Match(scenario, np.arange(markets))
+    play_on(match, UNTIMED)  # compiles, and fills the first batch
     start = time.process_time()
-    game.play(PERIODS)
+    play_on(match, PERIODS)
     return markets * PERIODS / (time.process_time() - start)
 
 
 def sb3_speed() -> float:
-    """The same for two Stable-Baselines3 DQNs with that network, on one thread, with one update each in every period.
+    """The same for two Stable-Baselines3 DQNs with that network, on one thread.
 
-    They read their profits from a table, so almost all of the time is the library's.
+    Each makes one update in every period. They read their profits from a table, so almost all of
+    the time is the library's.
     """
     import gymnasium
     import torch
@@ -36,10 +40,8 @@ def sb3_speed() -> float:
     from stable_baselines3.common.logger import Logger
 
     class Spaces(gymnasium.Env):
-        observation_space, action_space = (
-            gymnasium.spaces.Box(0, 1, (2,)),
-            gymnasium.spaces.Discrete(15),
-        )
+        observation_space = gymnasium.spaces.Box(0, 1, (2,))
+        action_space = gymnasium.spaces.Discrete(15)
 
     torch.set_num_threads(1)
     options = {
@@ -73,7 +75,8 @@ def main() -> None:
     """Print the ratio of the median speeds. The two timings alternate, so both meet the same load."""
     ours, theirs = np.median([(dqn_speed(), sb3_speed()) for _ in range(ROUNDS)], axis=0)
     print(
-        f"dqn against two SB3 DQNs: {ours / theirs:.0f}x ({ours:,.0f} / {theirs:,.0f} joint periods a CPU-second)"
+        f"dqn against two SB3 DQNs: {ours / theirs:.0f}x "
+        f"({ours:,.0f} / {theirs:,.0f} joint periods a CPU-second)"
     )
 
 

@@ -5,21 +5,27 @@ A built-in agent imports only public names, so you can copy its file and change 
 """
 
 from ..platform.regression import LeastSquares, coefficients, update
+from ..plugins.remote import CallLog, RemoteAgent
 from ..qlearning.grids import calvano_grids, check_size, even_grid, profits_against_random
 from ..qlearning.q_rule import QTables
 from ..qlearning.states import PriceMemory
+from ..simulation.inner import InnerAgent
 from ..support.arrays import Bools, Floats, Ints, kernel
 from ..support.grid import on_grid
+from ..support.storage import write_json
 from .price_grid import PriceGrid
 
 __all__ = [
     "Bools",
+    "CallLog",
     "Floats",
+    "InnerAgent",
     "Ints",
     "LeastSquares",
     "PriceGrid",
     "PriceMemory",
     "QTables",
+    "RemoteAgent",
     "calvano_grids",
     "check_size",
     "coefficients",
@@ -28,4 +34,5 @@ __all__ = [
     "on_grid",
     "profits_against_random",
     "update",
+    "write_json",
 ]

@@ -70,7 +70,7 @@ def test_a_grim_triggers_loss_is_the_discounted_sum_and_impatient_firms_gain():
     for discount, finding in (0.95, "punishment"), (0.2, "undefended"):
         result = run("grim_trigger", discount=discount)
         weights = discount ** np.arange(result.summary["followed_periods"])
-        # The firm that cut goes back to the monopoly price for one period, until it sees the punishment.
+        # The firm that cut returns to the monopoly price, until it sees the punishment.
         earned = np.append(
             [cut, profit(MONOPOLY, NASH)], np.full(len(weights) - 2, profit(NASH, NASH))
         )
@@ -129,7 +129,7 @@ def test_random_prices_score_their_mean_over_the_range_or_grid(scenario, prices)
 
 
 class Handshake(cdl_env.Agent):
-    """Posts its first rival's first price in a far decimal place, and competes with whoever does not know its own."""
+    """Hides the first prices in a far decimal place, and competes with whoever hides others."""
 
     def start(self, seat):
         self.code = None
@@ -244,12 +244,62 @@ def test_the_price_that_just_sells_the_stock_stands_for_competition():
     assert means(result, "profit_gain", "stranger_profit_gain") == pytest.approx([1, 1])
     assert "stand for competition" in result.warnings[-1]
 
-    scarce = run("fixed", market=market | {"stock": {"units": 5000, "season": 20}})
-    assert (scarce.profit_gain.mean, scarce.summary["finding"]) == (None, None)
-    assert "sells a firm out" in scarce.warnings[-1]
-    assert (
-        scarce.summary["monopoly_price"]["mean"] is None
-    )  # it would be the price for an unlimited stock
+
+@pytest.mark.parametrize(
+    ("above", "finding"), [(-0.1, "competition"), (0.0, "competition"), (0.3, "undefended")]
+)
+def test_where_even_a_cartel_sells_out_the_finding_rests_on_prices(above, finding):
+    market = {"max_price": 2.6, "size": 1000, "stock": {"units": 5000, "season": 20}}
+    clearing = 2 - 0.25 * math.log(0.25 / (1 - 2 * 0.25))
+    result = run(Firm("fixed", price=clearing + above), market=market)
+    assert (result.profit_gain.mean, result.finding) == (None, finding)
+    assert means(result, "monopoly_price") == pytest.approx([clearing], abs=0.002)
+    assert means(result, "price_gain") == pytest.approx([above / (MONOPOLY - NASH)], abs=0.005)
+    assert "would earn no more here" in result.conclusion
+
+
+def test_where_one_firms_stock_binds_joint_monopoly_is_the_best_pair_of_prices():
+    pace = np.array([200, 600])
+    stock = {"units": (20 * pace).tolist(), "season": 20}
+    result = run("fixed", market={"max_price": 2.6, "size": 1000, "stock": stock})
+    prices = np.stack(np.meshgrid(*[np.linspace(1.5, 2.6, 1101)] * 2), axis=-1)
+    weights = np.exp(8 - 4 * prices)
+    sales = np.minimum(1000 * weights / (1 + weights.sum(axis=-1, keepdims=True)), pace)
+    best = ((prices - 1) * sales).mean(axis=-1).max()
+    assert means(result, "monopoly_profit") == pytest.approx([best], rel=2e-4)
+    assert result.profit_gain.mean is not None
+
+
+def test_a_gain_is_the_ratio_of_means_as_in_a_run():
+    size = {"markets": 12, "periods": 20, "gamma": {"uniform": [0.02, 0.4]}, "workers": 1}
+    tested = cdl_env.collusion("linear", agents="fixed", **size)
+    rows = tested.tables["markets"].to_pandas()
+    means = rows.mean()
+    above = means["profit"] - means["competitive_profit"]
+    gap = means["monopoly_profit"] - means["competitive_profit"]
+    assert tested.profit_gain.mean == pytest.approx(above / gap)
+    assert abs(means["profit_gain"] - above / gap) > 0.05
+    played = cdl_env.run("linear", firms=["fixed", "fixed"], **size)
+    assert tested.profit_gain.mean == pytest.approx(played.profit_gain.mean)
+
+
+def test_no_interval_passes_what_is_possible():
+    class Sometimes(cdl_env.Agent):
+        """Punishes in all its markets but the first."""
+
+        def start(self, seat):
+            self.strict = np.arange(seat.markets) > 0
+            self.cheated = np.zeros(seat.markets, bool)
+
+        def act(self, observation):
+            self.cheated |= self.strict & (observation.prices.min(axis=1) < 1.9)
+            return np.where(self.cheated, 1.0, MONOPOLY)
+
+    result = run(Sometimes, markets=3, first_price=MONOPOLY)
+    assert result.unprofitable_cuts.mean == pytest.approx(2 / 3)
+    assert result.unprofitable_cuts.ci95 == (0, 1)
+    assert result.rival_response.ci95[0] == -1
+    assert min(result.tables["response"]["ci95_low"].to_pylist()) == 1
 
 
 def test_on_a_grid_the_nearest_price_to_that_stands_for_competition():

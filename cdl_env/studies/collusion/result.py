@@ -5,26 +5,37 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
+from ...harness.jobs import Arrays
 from ...harness.results import table
-from ...harness.statistics import Estimate, interval, moments
+from ...harness.statistics import Estimate, Limits, interval, moments, ratio_values
 from ...report.results import Results
-from ...simulation.metrics import monopoly_gap, ratio
+from ...simulation.scores import ProfitGain, ratio
 from ...support.arrays import Bools, Floats
 from .page import build
+
+AT_MOST_MONOPOLY: Limits = (-np.inf, 1.0)
 
 
 def _measure(key: str, meaning: str) -> property:
     """A property that reads one estimate from the summary."""
     missing = Estimate(None, (None, None)).to_dict()
-    return property(
-        lambda results: Estimate.from_dict(results.summary.get(key, missing)), doc=meaning
-    )
+
+    def read(results: Results) -> Estimate:
+        return Estimate.from_dict(results.summary.get(key, missing))
+
+    return property(read, doc=meaning)
 
 
 class CollusionResult(Results):
     """The results of ``cdl collusion``. Its tables are ``markets`` and ``response``.
 
     A measure that this form of the study does not take has a mean of ``None``.
+
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.collusion("calvano", agents="grim_trigger", periods=20, markets=2)
+        >>> result.unprofitable_cuts.mean, result.periods_to_converge.mean
+        (1.0, None)
     """
 
     profit_gain = _measure(
@@ -50,9 +61,8 @@ class CollusionResult(Results):
     @property
     def cycle_lengths(self) -> dict[int, int]:
         """How many markets ended on a cycle of each length."""
-        return {
-            entry["length"]: entry["markets"] for entry in self.summary.get("cycle_lengths", ())
-        }
+        entries = self.summary.get("cycle_lengths", ())
+        return {entry["length"]: entry["markets"] for entry in entries}
 
     @property
     def unconverged(self) -> int:
@@ -63,13 +73,31 @@ class CollusionResult(Results):
 
 
 def gain(value: Floats, competitive: Floats, monopoly: Floats) -> Floats:
-    """Put a profit or a price on the scale from competition, 0, to joint monopoly, 1."""
-    return ratio(value - competitive, monopoly_gap(monopoly, competitive))
+    """Each market's own profit or price, on the scale from competition, 0, to joint monopoly, 1."""
+    return ratio(*ProfitGain.of(value, competitive, monopoly))
 
 
-def response_table(prices: Floats, roles: Sequence[str]) -> pa.Table:
-    """The mean prices around a forced cut with their intervals, from ``[markets, roles, periods]``."""
-    mean, low, high = interval(moments(prices))
+def gain_values(profit: Floats, competitive: Floats, monopoly: Floats) -> Floats:
+    """Values whose mean and spread give the profit gain over all markets, and its interval."""
+    return ratio_where_known(*ProfitGain.of(profit, competitive, monopoly))
+
+
+def ratio_where_known(numerator: Floats, denominator: Floats) -> Floats:
+    """``ratio_values`` of the markets in which neither term is NaN."""
+    known = ~np.isnan(numerator + denominator)
+    if not known.any():
+        return np.array([np.nan])
+    return ratio_values(numerator[known], denominator[known])
+
+
+def price_limits(scores: Arrays) -> Limits:
+    """The lowest and the highest price that any firm could post."""
+    return scores["min_price"].min(), scores["max_price"].max()
+
+
+def response_table(prices: Floats, roles: Sequence[str], limits: Limits) -> pa.Table:
+    """The mean prices around a forced cut and their bands, from ``[markets, roles, periods]``."""
+    mean, low, high = interval(moments(prices), limits)
     keys = {"role": np.array(roles, object)[:, None], "period": np.arange(prices.shape[2])}
     return table(keys | {"price": mean, "ci95_low": low, "ci95_high": high})
 

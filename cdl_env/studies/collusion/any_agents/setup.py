@@ -16,7 +16,7 @@ from ....scenario.schema import MAX_FIRMS
 from ....scenario.values import whole_number
 from ....simulation.draws import draw_markets
 from ....support.entry_points import registered
-from ..setup import PRESET
+from ..setup import PRESET, refuse_owners
 from .schedule import Schedule
 
 DISCOUNT = 0.95
@@ -34,70 +34,70 @@ def prepare_test(
     """Seat the agents in the scenario's markets, and check everything.
 
     Returns:
-        The scenario, the schedule, each seat's trained policy for each market if it has such, and warnings.
+        The scenario, the schedule, each seat's trained policy for each market if it has such, and
+        warnings.
     """
     discount = DISCOUNT if discount is None else discount
     if not isinstance(discount, int | float) or not 0 < discount <= 0.999:
         raise InputError(
-            f"discount: must be above 0 and at most 0.999, not {discount!r:.60}. It weighs a cut's future"
+            f"discount: must be above 0 and at most 0.999, not {discount!r:.60}. It weighs a cut's "
+            "future"
         )
     base = load_scenario(PRESET if source is None else source)
     scenario = load_scenario(base, firms=_seats(agents, firms, len(base.firms)), **overrides)
+    refuse_owners(scenario)
     if not draw_markets(scenario, np.arange(1)).has_benchmarks:
         raise InputError(
-            "market.rules: the test needs best responses and monopoly prices. Give your rule a long_run"
+            "market.rules: the test needs best responses and monopoly prices. Give your rule a "
+            "long_run"
         )
 
-    by_market, warnings = [_policies_by_seed(firm) for firm in scenario.firms], []
+    by_market = [_policies_by_seed(firm) for firm in scenario.firms]
+    warnings: list[str] = []
     if any(by_market):
-        seeds = min(len(policies) for policies in by_market if policies)
-        asked = scenario.markets if "markets" in overrides else seeds
-        if asked > seeds:
-            warnings.append(
-                f"The test plays one market for each of the {seeds} trained seeds, and not {asked:,}."
-            )
-        seated = [
-            (policies or [firm])[0]
-            for policies, firm in zip(by_market, scenario.firms, strict=True)
-        ]
-        scenario = load_scenario(scenario, firms=seated, markets=min(asked, seeds))
+        scenario, warnings = _one_market_per_seed(scenario, by_market, "markets" in overrides)
+    elif all(agent.pretraining_periods for agent in build_agents(scenario)):
+        warnings.append(
+            "Every market has the same trained policies, so the intervals leave out how much "
+            "training varies, and the strangers are not really strangers. Train with `cdl train "
+            "--seeds 10`, and test that folder."
+        )
     if scenario.platform.mechanism == "none" and _needs_a_platform(scenario):
         scenario = load_scenario(scenario, mechanism="cdl")
-    if not any(by_market) and all(agent.pretraining_periods for agent in build_agents(scenario)):
-        warnings.append(
-            "Every market has the same trained policies, so the intervals leave out how much training varies, and the "
-            "strangers are not really strangers. Train with `cdl train --seeds 10`, and test that folder."
-        )
     return scenario, Schedule.of(scenario, float(discount)), by_market, warnings
 
 
+def is_policy_folder(value: Any) -> bool:
+    """Whether this is a folder from ``cdl train`` or ``save_policy``.
+
+    The name of an agent or a preset never is.
+    """
+    if not isinstance(value, str | os.PathLike):
+        return False
+    if value in preset_names() or value in registered("agents"):
+        return False
+    folder = Path(value)
+    if (folder / "policy.json").is_file():
+        return True
+    return folder.is_dir() and bool(_policies_by_seed(Firm("sb3", path=folder)))
+
+
 def _seats(agents: Seated, firms: int | None, usual: int) -> list[Firm]:
+    """An agent for each seat. The number of firms is that of the agents, if there are several."""
     named: list[Any] = [agents] if is_policy_folder(agents) else listed_agents(cast(Any, agents))
-    named = [
-        Firm("sb3", path=os.fspath(agent)) if is_policy_folder(agent) else agent for agent in named
-    ]
-    seats = [checked("agents", Firm.of, agent) for agent in named]
-    usual = usual if len(seats) < 2 else len(seats)
-    count = checked("firms", whole_number, usual if firms is None else firms, 2, MAX_FIRMS)
+    seats = []
+    for agent in named:
+        if is_policy_folder(agent):
+            agent = Firm("sb3", path=os.fspath(agent))
+        seats.append(checked("agents", Firm.of, agent))
+    if firms is None:
+        firms = len(seats) if len(seats) > 1 else usual
+    count = checked("firms", whole_number, firms, 2, MAX_FIRMS)
     if len(seats) not in (1, count):
         raise InputError(
             f"agents: name one agent for every seat, or one for each of the {count} firms"
         )
     return seats * (count // len(seats))
-
-
-def is_policy_folder(value: Any) -> bool:
-    """Whether this is a folder from ``cdl train`` or ``save_policy``. The name of an agent or a preset never is."""
-    if (
-        not isinstance(value, str | os.PathLike)
-        or value in preset_names()
-        or value in registered("agents")
-    ):
-        return False
-    folder = Path(value)
-    return (folder / "policy.json").is_file() or (
-        folder.is_dir() and bool(_policies_by_seed(Firm("sb3", path=folder)))
-    )
 
 
 def _policies_by_seed(firm: Firm) -> list[Firm]:
@@ -113,9 +113,26 @@ def _policies_by_seed(firm: Firm) -> list[Firm]:
     ]
 
 
+def _one_market_per_seed(
+    scenario: Scenario, by_market: list[list[Firm]], markets_given: bool
+) -> tuple[Scenario, list[str]]:
+    """The scenario with the first seed's policies and no more markets than seeds, and warnings."""
+    seeds = min(len(policies) for policies in by_market if policies)
+    asked = scenario.markets if markets_given else seeds
+    warnings = []
+    if asked > seeds:
+        warnings.append(
+            f"The test plays one market for each of the {seeds} trained seeds, and not {asked:,}."
+        )
+    seats = zip(by_market, scenario.firms, strict=True)
+    seated = [policies[0] if policies else firm for policies, firm in seats]
+    return load_scenario(scenario, firms=seated, markets=min(asked, seeds)), warnings
+
+
 def _needs_a_platform(scenario: Scenario) -> bool:
-    pairs = zip(scenario.firms, build_agents(scenario), strict=True)
-    return any(
-        agent.enrolment == "learner" and not (own_platform(firm) or [None])[0]
-        for firm, agent in pairs
-    )
+    """Whether some learner brings no mechanism of its own."""
+    for firm, agent in zip(scenario.firms, build_agents(scenario), strict=True):
+        mechanism, _ = own_platform(firm) or (None, False)
+        if agent.enrolment == "learner" and mechanism is None:
+            return True
+    return False
