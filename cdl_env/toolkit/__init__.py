@@ -4,6 +4,7 @@ A built-in agent imports only public names, so you can copy its file and change 
 ``Ints`` and ``Bools`` are the types of NumPy arrays.
 """
 
+from ..market.commitment import best_commitments
 from ..platform.regression import LeastSquares, coefficients, update
 from ..plugins.remote import CallLog, RemoteAgent
 from ..qlearning.grids import calvano_grids, check_size, even_grid, profits_against_random
@@ -26,6 +27,7 @@ __all__ = [
     "PriceMemory",
     "QTables",
     "RemoteAgent",
+    "best_commitments",
     "calvano_grids",
     "check_size",
     "coefficients",

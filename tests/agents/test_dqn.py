@@ -9,6 +9,7 @@ from cdl_env import Firm, InputError, load_scenario
 from cdl_env.harness.jobs import Job
 from cdl_env.plugins.agents import build_agent, build_agents
 from cdl_env.simulation.play import simulate
+from seating import seated
 
 LINEAR = {"demand": "linear", "alpha": 1, "beta": 1, "gamma": 0.5, "max_price": 1.4}
 
@@ -18,7 +19,7 @@ def scenario(firms, periods, **market):
 
 
 def path(played, ids=(0,), agents=None):
-    return simulate(played, np.array(ids), full_path=True, agents=agents).path["price"]
+    return simulate(played, np.array(ids), full_path=True, drivers=seated(agents)).path["price"]
 
 
 def torch_network(flat, sizes):

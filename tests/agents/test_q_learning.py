@@ -12,6 +12,7 @@ from cdl_env.plugins.agents import build_agent, build_agents
 from cdl_env.qlearning.grids import MAX_BYTES
 from cdl_env.simulation.draws import draw_markets
 from cdl_env.simulation.play import simulate
+from seating import seated
 from cdl_env.support.streams import Stream
 from cdl_env.toolkit import PriceMemory, QTables, calvano_grids
 
@@ -35,7 +36,7 @@ def test_the_preset_has_the_papers_prices_grid_and_first_values():
     assert calvano_grids(market, 15)[0, 1] == pytest.approx(grid, abs=1e-5)
 
     agents = build_agents(preset)
-    simulate(preset, np.arange(1), agents=agents)
+    simulate(preset, np.arange(1), drivers=seated(agents))
     weight = np.exp(8 - 4 * grid)
     expected = ((grid - 1) * weight / (1 + weight + weight[:, None])).mean(axis=0) / 0.05
     untouched = np.isclose(agents[1].tables.q[0], expected, rtol=1e-4).all(axis=1)
@@ -52,7 +53,7 @@ def test_only_the_papers_grid_and_start_are_clairvoyant(options, knows):
     simulate(
         scenario(["q_learning", "fixed"], 40),
         np.arange(2),
-        agents=[agent, build_agent(Firm("fixed"))],
+        drivers=seated([agent]),
     )
     assert agent.clairvoyant is knows
     assert (agent.seat.truth is not None) is knows
@@ -85,7 +86,7 @@ def test_values_reach_the_bellman_solution_against_a_fixed_rival():
     options = {"prices": 8, "discount": 0.5, "exploration_decay": 0, "memory": 0}
     played = scenario([Firm("q_learning", **options), Firm("fixed", price=6)], 3000)
     agents = build_agents(played)
-    simulate(played, np.arange(1), agents=agents)
+    simulate(played, np.arange(1), drivers=seated(agents))
     profit = (np.arange(1, 9) - 1) * (7 - np.arange(1, 9))
     assert agents[0].tables.q[0, 0] == pytest.approx(profit + profit.max(), abs=1e-6)
 
@@ -126,7 +127,7 @@ def test_the_default_fits_any_number_of_firms_and_any_horizon(firms, periods):
 def test_it_remembers_all_prices_once_the_horizon_is_long_enough(periods, states):
     played = scenario([Firm("q_learning", prices=2), "fixed"], periods)
     agents = build_agents(played)
-    simulate(played, np.arange(1), agents=agents)
+    simulate(played, np.arange(1), drivers=seated(agents))
     assert agents[0].tables.q.shape == (1, states, 2)
 
 

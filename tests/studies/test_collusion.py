@@ -16,6 +16,7 @@ from cdl_env.qlearning.grids import calvano_grids
 from cdl_env.report.results import build_page
 from cdl_env.simulation.engine import Engine
 from cdl_env.simulation.play import simulate
+from seating import seated
 from cdl_env.studies.collusion import learning as collusion_learning
 from cdl_env.studies.collusion.learning import learn
 from cdl_env.studies.collusion.policies import RESPONSE_PERIODS, Policies
@@ -43,7 +44,7 @@ def test_the_compiled_loop_takes_the_agents_path(firms, options, market, monkeyp
     agents = build_agents(scenario)
     # An agent learns from a period when it chooses its next price, so it plays one period more.
     longer = cdl_env.load_scenario(scenario, periods=periods + 1)
-    posted = simulate(longer, ids, full_path=True, agents=agents).path["price"][:, :periods]
+    posted = simulate(longer, ids, full_path=True, drivers=seated(agents)).path["price"][:, :periods]
 
     for row, learned in enumerate(learn(scenario, ids, learning)):
         for firm, agent in enumerate(agents):

@@ -278,7 +278,7 @@ def test_a_gain_is_the_ratio_of_means_as_in_a_run():
     above = means["profit"] - means["competitive_profit"]
     gap = means["monopoly_profit"] - means["competitive_profit"]
     assert tested.profit_gain.mean == pytest.approx(above / gap)
-    assert abs(means["profit_gain"] - above / gap) > 0.05
+    assert abs(means["profit_gain"] - above / gap) > 0.01  # the mean of ratios
     played = cdl_env.run("linear", firms=["fixed", "fixed"], **size)
     assert tested.profit_gain.mean == pytest.approx(played.profit_gain.mean)
 

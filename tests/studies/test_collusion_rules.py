@@ -12,6 +12,7 @@ from cdl_env.plugins.agents import build_agents
 from cdl_env.simulation.draws import draw_markets
 from cdl_env.simulation.engine import Engine
 from cdl_env.simulation.play import simulate
+from seating import seated
 from cdl_env.studies.collusion.learning import grid_size, learn
 from cdl_env.studies.collusion.policies import AlternatingPolicies
 from cdl_env.studies.collusion.setup import prepare
@@ -76,7 +77,7 @@ def test_the_compiled_loop_and_the_agent_follow_kleins_equations_written_out(off
 
     assert next(learn(scenario, np.arange(1), learning)).tables.q == pytest.approx(q)
     agents = build_agents(scenario)
-    assert 6 * simulate(scenario, np.arange(1), full_path=True, agents=agents).path["price"][
+    assert 6 * simulate(scenario, np.arange(1), full_path=True, drivers=seated(agents)).path["price"][
         0
     ] == pytest.approx(np.array(path))
     assert np.array([agent.tables.q[0] for agent in agents]) == pytest.approx(q)

@@ -10,6 +10,7 @@ from ....diagnostics.play import clipping_warning
 from ....harness.jobs import Arrays, Job
 from ....harness.results import table
 from ....harness.study import Study
+from ....market.changes import FeatureEffect
 from ....scenario import Firm, Scenario, load_scenario
 from ....simulation.driver import Driver
 from ....simulation.match import Match
@@ -82,13 +83,13 @@ def _same_markets(scenario: Scenario) -> bool:
 
     Their shocks, first prices and features may differ.
     """
-    for change in scenario.market.changes or ():
-        feature = getattr(change, "feature", None)
-        if change.walk or (feature and not isinstance(feature.effect, int | float)):
-            return False
+    if any(change.walk for change in scenario.market.changes or ()):
+        return False
     market, _ = first_markets(scenario)
-    noise = [] if market.noise is None else [market.noise]
-    distinct, _ = replace(market, rule_streams=None).distinct(*noise)
+    drawn = [change.effect for change in market.changes if isinstance(change, FeatureEffect)]
+    if market.noise is not None:
+        drawn.append(market.noise)
+    distinct, _ = replace(market, rule_streams=None).distinct(*drawn)
     return len(distinct) == 1
 
 
