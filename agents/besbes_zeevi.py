@@ -3,10 +3,10 @@
 from typing import Annotated
 
 import numpy as np
+from cdl_agents.linear_demand import LinearDemandAgent
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from cdl_agents.linear_demand import LinearDemandAgent
 from cdl_env import InputError, Observation, Outcome
 from cdl_env.platform import CDLPlatform
 from cdl_env.toolkit import Floats

@@ -1,9 +1,6 @@
 """Constrained iterated least squares: Keskin and Zeevi, Operations Research 62(5), 2014."""
 
 import numpy as np
-from numpy.typing import ArrayLike
-from pydantic import PositiveFloat
-
 from cdl_agents.linear_demand import (
     COST,
     FLOOR,
@@ -16,6 +13,9 @@ from cdl_agents.linear_demand import (
     greedy_price,
     keep_away,
 )
+from numpy.typing import ArrayLike
+from pydantic import PositiveFloat
+
 from cdl_env import Observation, Seat
 from cdl_env.toolkit import Floats, Ints, coefficients, kernel
 

@@ -4,9 +4,6 @@ import math
 from typing import Annotated
 
 import numpy as np
-from numpy.typing import ArrayLike
-from pydantic import Field, PositiveFloat
-
 from cdl_agents.linear_demand import (
     COST,
     HIGH,
@@ -18,6 +15,9 @@ from cdl_agents.linear_demand import (
     greedy_price,
     keep_away,
 )
+from numpy.typing import ArrayLike
+from pydantic import Field, PositiveFloat
+
 from cdl_env import InputError, Observation, Seat
 from cdl_env.toolkit import Bools, Floats, Ints, kernel
 

@@ -4,11 +4,11 @@ from itertools import pairwise, product
 from typing import Annotated
 
 import numpy as np
+from cdl_agents import dqn_network
+from cdl_agents.dqn_network import ONLINE, REWARD, TARGET
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from cdl_agents import dqn_network
-from cdl_agents.dqn_network import ONLINE, REWARD, TARGET
 from cdl_env import Agent, Observation, Outcome, Seat
 from cdl_env.toolkit import Floats, Ints, PriceGrid, check_size, even_grid
 

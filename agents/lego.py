@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
+from cdl_agents.linear_demand import COST, HIGH, LOW, LinearDemandAgent
 from numpy.typing import ArrayLike
 from pydantic import PositiveFloat
 
-from cdl_agents.linear_demand import COST, HIGH, LOW, LinearDemandAgent
 from cdl_env import Observation, Outcome, Seat
 from cdl_env.toolkit import Bools, Floats, kernel, on_grid
 

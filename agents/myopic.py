@@ -3,9 +3,6 @@
 from collections import deque
 
 import numpy as np
-from numpy.typing import ArrayLike
-from pydantic import PositiveInt
-
 from cdl_agents.linear_demand import (
     COST,
     HIGH,
@@ -15,6 +12,9 @@ from cdl_agents.linear_demand import (
     fitted_line,
     greedy_price,
 )
+from numpy.typing import ArrayLike
+from pydantic import PositiveInt
+
 from cdl_env import InputError, Observation, Outcome, Seat
 from cdl_env.toolkit import Floats, Ints, LeastSquares, kernel
 

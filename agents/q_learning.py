@@ -4,10 +4,10 @@ import math
 from typing import Annotated, Literal
 
 import numpy as np
+from cdl_agents.repricers import cheapest
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from cdl_agents.repricers import cheapest
 from cdl_env import Agent, Observation, Outcome, Seat
 from cdl_env.toolkit import (
     Floats,

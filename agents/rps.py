@@ -3,10 +3,10 @@
 from typing import Annotated
 
 import numpy as np
+from cdl_agents.linear_demand import FLOOR, LinearDemandAgent
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from cdl_agents.linear_demand import FLOOR, LinearDemandAgent
 from cdl_env import InputError, Observation, Outcome, Seat
 from cdl_env.toolkit import Floats, LeastSquares, on_grid
 

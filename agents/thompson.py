@@ -3,8 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
-
 from cdl_agents.linear_demand import (
     COST,
     FLOOR,
@@ -15,6 +13,8 @@ from cdl_agents.linear_demand import (
     LinearDemandAgent,
     greedy_price,
 )
+from numpy.typing import ArrayLike
+
 from cdl_env import Observation, Seat
 from cdl_env.toolkit import Floats, Ints, LeastSquares, coefficients, kernel
 

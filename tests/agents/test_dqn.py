@@ -4,12 +4,12 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from cdl_agents import dqn_network
+from seating import seated
 
 from cdl_env import Firm, InputError, load_scenario
 from cdl_env.harness.jobs import Job
 from cdl_env.plugins.agents import build_agent, build_agents
 from cdl_env.simulation.play import simulate
-from seating import seated
 
 LINEAR = {"demand": "linear", "alpha": 1, "beta": 1, "gamma": 0.5, "max_price": 1.4}
 

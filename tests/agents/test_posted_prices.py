@@ -42,7 +42,7 @@ def asked_after_a_log(agent, log, then):
 )
 def test_a_log_of_random_prices_teaches_the_best_price(agent, periods, within):
     log = np.random.default_rng(0).choice(GRID, (periods, 6))
-    assert np.median(np.abs(asked_after_a_log(agent, log, 1) - 4)) <= within
+    assert np.median(np.abs(asked_after_a_log(agent, log, 2)[-1] - 4)) <= within
 
 
 def test_exp3_favours_the_posted_price_that_earned_more():

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from seating import seated
 
 from cdl_env import Firm, InputError, load_scenario
 from cdl_env.harness.jobs import Job
@@ -12,7 +13,6 @@ from cdl_env.plugins.agents import build_agent, build_agents
 from cdl_env.qlearning.grids import MAX_BYTES
 from cdl_env.simulation.draws import draw_markets
 from cdl_env.simulation.play import simulate
-from seating import seated
 from cdl_env.support.streams import Stream
 from cdl_env.toolkit import PriceMemory, QTables, calvano_grids
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binomtest
+from seating import seated
 
 import cdl_env
 from cdl_env import InputError
@@ -16,7 +17,6 @@ from cdl_env.qlearning.grids import calvano_grids
 from cdl_env.report.results import build_page
 from cdl_env.simulation.engine import Engine
 from cdl_env.simulation.play import simulate
-from seating import seated
 from cdl_env.studies.collusion import learning as collusion_learning
 from cdl_env.studies.collusion.learning import learn
 from cdl_env.studies.collusion.policies import RESPONSE_PERIODS, Policies
@@ -44,7 +44,9 @@ def test_the_compiled_loop_takes_the_agents_path(firms, options, market, monkeyp
     agents = build_agents(scenario)
     # An agent learns from a period when it chooses its next price, so it plays one period more.
     longer = cdl_env.load_scenario(scenario, periods=periods + 1)
-    posted = simulate(longer, ids, full_path=True, drivers=seated(agents)).path["price"][:, :periods]
+    posted = simulate(longer, ids, full_path=True, drivers=seated(agents)).path["price"][
+        :, :periods
+    ]
 
     for row, learned in enumerate(learn(scenario, ids, learning)):
         for firm, agent in enumerate(agents):
@@ -62,9 +64,7 @@ def test_the_compiled_loop_takes_the_agents_path(firms, options, market, monkeyp
     if learning.memory:
         monkeypatch.setattr(collusion_learning, "_PERIODS_PER_CALL", 1)
         monkeypatch.setattr(self_play, "simultaneous_play", spy)
-        grids = calvano_grids(next(learn(scenario, ids, learning)).batch, learning.prices)[
-            0
-        ]
+        grids = calvano_grids(next(learn(scenario, ids, learning)).batch, learning.prices)[0]
         places = np.unravel_index(
             np.array(states) % learning.prices**firms, (learning.prices,) * firms
         )

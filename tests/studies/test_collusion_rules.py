@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from seating import seated
 
 import cdl_env
 from cdl_env import InputError
@@ -12,7 +13,6 @@ from cdl_env.plugins.agents import build_agents
 from cdl_env.simulation.draws import draw_markets
 from cdl_env.simulation.engine import Engine
 from cdl_env.simulation.play import simulate
-from seating import seated
 from cdl_env.studies.collusion.learning import grid_size, learn
 from cdl_env.studies.collusion.policies import AlternatingPolicies
 from cdl_env.studies.collusion.setup import prepare
@@ -77,9 +77,9 @@ def test_the_compiled_loop_and_the_agent_follow_kleins_equations_written_out(off
 
     assert next(learn(scenario, np.arange(1), learning)).tables.q == pytest.approx(q)
     agents = build_agents(scenario)
-    assert 6 * simulate(scenario, np.arange(1), full_path=True, drivers=seated(agents)).path["price"][
-        0
-    ] == pytest.approx(np.array(path))
+    assert 6 * simulate(scenario, np.arange(1), full_path=True, drivers=seated(agents)).path[
+        "price"
+    ][0] == pytest.approx(np.array(path))
     assert np.array([agent.tables.q[0] for agent in agents]) == pytest.approx(q)
 
 
