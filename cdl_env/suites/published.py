@@ -51,7 +51,7 @@ _LEARNING = {
     "change": ("season", "steps", "walk"),
     "memory": ("loss_averse", "long"),
     "stock": ("bulk", "few"),
-    "features": (),
+    "features": ("level", "slope"),
     UNSEEN: ("loglog", "semilog", "wide", "two_peaks"),
 }
 _LEARNING_FIELD = ("cdl", "adaptive", "robust-v2", "lego", "cvp", "cils", "thompson", "keep")
