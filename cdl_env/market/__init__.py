@@ -11,5 +11,5 @@ from .families import Logit as Logit
 from .families import Loglog as Loglog
 from .families import Semilog as Semilog
 from .market import Market as Market
-from .nash import SolverError as SolverError
+from .responses import SolverError as SolverError
 from .rules.base import MarketRule as MarketRule

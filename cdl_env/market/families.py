@@ -23,7 +23,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..support.arrays import Bools, Floats
+from ..support.arrays import Bools, Floats, Ints
 from . import family_loops as loops
 from .demand import Demand
 from .family_loops import EXPONENTIAL, LINEAR, LOGIT, LOGLOG, SEMILOG
@@ -87,55 +87,74 @@ class _FamilyResidual(Residual):
 
 class _Family(Demand):
     precision = 1e-13
-    _family: ClassVar[int]
+    family: ClassVar[int]
 
     def __init__(self, alpha: Floats, beta: Floats, gamma: Floats) -> None:
         self.alpha, self.beta, self.gamma = alpha, beta, gamma
 
     def mean(self, prices: Floats) -> Floats:
         demand = np.empty(prices.shape)
-        loops.fill_mean(self._family, self.alpha, self.beta, self.gamma, prices, demand, False)
+        loops.fill_mean(self.family, self.alpha, self.beta, self.gamma, prices, demand, False)
         return demand
 
     def best_response(
         self, prices: Floats, cost: Floats, low: Floats, high: Floats
     ) -> tuple[Floats, Floats]:
-        return _FamilyResidual(self._family, self._index(prices), self.beta).best(cost, low, high)
+        return _FamilyResidual(self.family, self._index(prices), self.beta).best(cost, low, high)
 
     def residual(self, prices: Floats, absent: Bools, max_price: Floats) -> Residual:
-        if self._family in (EXPONENTIAL, LOGLOG):
+        if self.family in (EXPONENTIAL, LOGLOG):
             return _FamilyResidual(
-                self._family, self._index(np.where(absent, max_price, prices)), self.beta
+                self.family, self._index(np.where(absent, max_price, prices)), self.beta
             )
         index, slope = np.empty(prices.shape), np.empty(prices.shape)
         loops.remove_absent(
-            self._family, self.alpha, self.beta, self.gamma, prices, absent, index, slope
+            self.family, self.alpha, self.beta, self.gamma, prices, absent, index, slope
         )
-        return _FamilyResidual(self._family, index, slope)
+        return _FamilyResidual(self.family, index, slope)
 
     def along(self, prices: Floats, firm: int) -> Callable[[Floats], Floats]:
         index, trial = self._index(prices), prices.copy()
         before, effect = prices[:, firm].copy(), self.gamma[:, :, firm].copy()
 
         def moved(price: Floats) -> Floats:
-            change = np.log(price / before) if self._family >= SEMILOG else price - before
+            change = np.log(price / before) if self.family >= SEMILOG else price - before
             trial[:, firm] = price
             demand = index + effect * change[:, None]
-            loops.fill_demand(self._family, demand, self.beta, trial)
+            loops.fill_demand(self.family, demand, self.beta, trial)
             return demand
 
         return moved
 
+    def parameters_among(self, prices: Floats, seats: Ints) -> dict[str, Floats]:
+        """The parameters of the demand for some products, while the others stay at ``prices``."""
+        levels = np.log(prices) if self.family >= SEMILOG else prices.copy()
+        levels[:, seats] = 0.0
+        effects = self.gamma.take(seats, axis=1)
+        return {
+            "alpha": self.alpha.take(seats, axis=1) + np.einsum("kij,kj->ki", effects, levels),
+            "beta": self.beta.take(seats, axis=1),
+            "gamma": effects.take(seats, axis=2),
+        }
+
+    def highest_residual(self, low: Floats, high: Floats) -> Residual:
+        """Each firm's demand where each rival posts whichever of its limits raises that most."""
+        if self.family >= SEMILOG:
+            low, high = np.log(low), np.log(high)
+        index = self.alpha + np.einsum("kij,kj->ki", np.maximum(self.gamma, 0.0), high)
+        index += np.einsum("kij,kj->ki", np.minimum(self.gamma, 0.0), low)
+        return _FamilyResidual(self.family, index, self.beta)
+
     def _index(self, prices: Floats) -> Floats:
         index = np.empty(prices.shape)
-        loops.fill_mean(self._family, self.alpha, self.beta, self.gamma, prices, index, True)
+        loops.fill_mean(self.family, self.alpha, self.beta, self.gamma, prices, index, True)
         return index
 
 
 class Linear(_Family):
     """α_i − β_i p_i + Σ_j γ_ij p_j."""
 
-    _family = LINEAR
+    family = LINEAR
 
 
 class Logit(Demand):
@@ -159,6 +178,17 @@ class Logit(Demand):
     def residual(self, prices: Floats, absent: Bools, max_price: Floats) -> Residual:
         return self._residual(np.where(absent, np.inf, prices))
 
+    def parameters_among(self, prices: Floats, seats: Ints) -> dict[str, Floats]:
+        """The parameters of the demand for some products, while the others stay at ``prices``."""
+        utilities = self.alpha - self.beta * prices
+        utilities[:, seats] = -np.inf
+        top = np.maximum(utilities.max(axis=1, keepdims=True), 0.0)  # so that nothing overflows
+        others = top + np.log(np.exp(-top) + np.exp(utilities - top).sum(axis=1, keepdims=True))
+        return {
+            "alpha": self.alpha.take(seats, axis=1) - others,
+            "beta": self.beta.take(seats, axis=1),
+        }
+
     def _residual(self, prices: Floats) -> Residual:
         index = np.empty(prices.shape)
         with np.errstate(over="ignore", under="ignore"):
@@ -171,19 +201,19 @@ class Logit(Demand):
 class Exponential(_Family):
     """exp(α_i − β_i p_i + Σ_j γ_ij p_j)."""
 
-    _family = EXPONENTIAL
+    family = EXPONENTIAL
 
 
 class Semilog(_Family):
     """α_i − β_i ln p_i + Σ_j γ_ij ln p_j."""
 
-    _family = SEMILOG
+    family = SEMILOG
 
 
 class Loglog(_Family):
     """exp(α_i − β_i ln p_i + Σ_j γ_ij ln p_j)."""
 
-    _family = LOGLOG
+    family = LOGLOG
 
 
 FAMILIES: dict[str, type[Demand]] = {

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support.arrays import Floats, Ints, Keys
+from ..support.arrays import Bools, Floats, Ints, Keys
 from ..support.streams import Stream
 from .changes import Periods, next_periods
 from .families import FAMILIES
@@ -36,8 +36,26 @@ class Game(Primitives):
 
     @property
     def has_benchmarks(self) -> bool:
-        """Whether each of the user's rules says enough for best responses to be found."""
-        return all(map(has_benchmarks, self.rules))
+        """Whether the best responses that scores need can be found."""
+        return self.no_benchmarks_reason is None
+
+    @property
+    def no_benchmarks_reason(self) -> str | None:
+        """Why they cannot, as a clause that completes "It is null where ..."."""
+        for rule in self.rules:
+            if not has_benchmarks(rule):
+                return f"the rule {rule.__name__} changes the game and has no method long_run"
+        if not self.multiproduct:
+            return None
+        several = "an owner has several products and"
+        if self.stock is not None:
+            return f"{several} stock is limited"
+        if self.cheapest_share:
+            return f"{several} some customers see only the cheapest seller"
+        for rule in self.rules:
+            if defines(rule, "long_run"):
+                return f"{several} the rule {rule.__name__} shapes demand"
+        return None
 
     @property
     def has_rules(self) -> bool:
@@ -92,6 +110,20 @@ class Game(Primitives):
         """Each firm's expected profit, after any commission."""
         prices = self.shaped(prices)
         return self.margin(prices) * self.mean_demand(prices)
+
+    def joint_profit(self, prices: ArrayLike) -> Floats:
+        """The sum of all firms' expected profits, ``[markets]``."""
+        return self.profit(prices).sum(axis=1)
+
+    def keep_better(self, best: Floats, found: Floats) -> Bools:
+        """Overwrite ``best`` in the markets where ``found`` has more joint profit; return those.
+
+        A gain that rounding could explain does not count.
+        """
+        reached = self.joint_profit(best)
+        better = self.joint_profit(found) - reached > 1e-10 * np.abs(reached)
+        best[better] = found[better]
+        return better
 
     def distinct(self, *more: Floats) -> tuple[Ints, Ints]:
         """One row for each kind of market, and each market's place among those rows.

@@ -13,14 +13,18 @@ _UNDERCUT = 1e-9  # the share by which a firm undercuts a rival where there is n
 _MOST_TRIED = 200  # grid prices
 
 
-def best_response(game: Game, prices: Floats) -> tuple[Floats, Floats]:
-    """Each firm's best price if the others keep theirs, and its expected profit there."""
+class SolverError(ValueError):
+    """A solver could not verify its answer, so it gave none."""
+
+
+def single_best_response(game: Game, prices: Floats) -> tuple[Floats, Floats]:
+    """Each product's own best price if all others keep theirs, and its expected profit there."""
     if game.price_step is None and not game.cheapest_share and not game.rules:
         best, demand = game.demand.best_response(prices, game.cost, game.min_price, game.max_price)
         demand = game.sold(demand)
     else:
         best, demand = Responses(game, prices).best(game.cost)
-    return best, (best - game.cost) * demand
+    return best, game.margin(best) * demand
 
 
 class Responses:

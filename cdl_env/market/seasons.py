@@ -57,7 +57,7 @@ def fluid_optimum(
     value, bound, _ = np.where((left[2] < 0) & (left[1] < right[1]), left, right).reshape(
         3, *units.shape
     )
-    return bound, value
+    return game.net(bound), value
 
 
 @kernel
@@ -145,7 +145,7 @@ def _solve_one(game: Game) -> tuple[float, Floats]:
     value = _induct(
         prices[distinct, 0] - game.cost.item(), chances[distinct], stock.salvage.item(), choices
     )
-    return value, prices[distinct, 0][choices]
+    return float(game.net(np.array(value))), prices[distinct, 0][choices]
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The ``[market]`` table, with its noise and its changes over time."""
 
 import itertools
+import numbers
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -14,13 +15,16 @@ from .values import (
     Parameter,
     Relative,
     Section,
+    as_lists,
     limits,
     listed,
     name_of,
+    number,
     one_of,
     parameter,
     samples_of,
     whole,
+    whole_number,
     written,
 )
 
@@ -133,6 +137,26 @@ def _parameter_or(word: str) -> PlainValidator:
     return PlainValidator(read)
 
 
+def _commission(value: Any) -> float:
+    share = number(value)
+    if not 0 <= share < 1:
+        raise ValueError("is a share of revenue, at least 0 and below 1. For 15%, write 0.15")
+    return share
+
+
+def _owners(value: Any) -> tuple[int, ...] | tuple[str, ...]:
+    value = as_lists(value)
+    if isinstance(value, list | tuple):
+        if all(isinstance(owner, str) and owner.strip() for owner in value):
+            return tuple(value)
+        if all(isinstance(owner, numbers.Real) for owner in value):
+            return tuple(whole_number(owner, 0, 10**9) for owner in value)
+    raise ValueError(
+        "must list each product's owner, all by number or all by name, "
+        'as in [0, 0, 1] or ["Acme", "Acme", "Bolt"]'
+    )
+
+
 def absolute(key: str, multiple: Any, *, price: Any, cost: Any, units: Any) -> Any:
     """What a ``Relative`` parameter with this ``key`` comes to, for numbers or for arrays."""
     if key == "of_price":
@@ -170,6 +194,24 @@ class MarketSpec(Section, place="under [market]"):
     reference: Reference | None = None
     stock: Stock | None = None
     rules: OwnRules = None
+    commission: Annotated[float, BeforeValidator(_commission)] | None = None
+    owners: (
+        Annotated[
+            tuple[int, ...] | tuple[str, ...], PlainValidator(_owners), PlainSerializer(written)
+        ]
+        | None
+    ) = None
+
+    @property
+    def owner_names(self) -> list[Any]:
+        """What ``owners`` calls each owner: numbers in rising order, or names as they come."""
+        names = list(dict.fromkeys(self.owners or ()))
+        return names if any(isinstance(name, str) for name in names) else sorted(names)
+
+    @property
+    def owner_numbers(self) -> tuple[int, ...] | None:
+        """Each seat's owner, by its place in ``owner_names``."""
+        return None if self.owners is None else tuple(map(self.owner_names.index, self.owners))
 
     @property
     def rule_keys(self) -> list[str]:

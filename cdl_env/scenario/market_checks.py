@@ -48,6 +48,7 @@ def check_market(market: MarketSpec, firms: int, periods: int, names: Sequence[s
     _check_step(market, firms)
     _check_turns(market, firms)
     _check_stock(market, firms)
+    _check_owners(market, firms)
     for name, feature in (market.features or {}).items():
         _check_seats(f"market.features.{name}.seen_by", feature.seen_by, firms, names)
     for place, change in enumerate(market.changes or ()):
@@ -179,9 +180,15 @@ def _check_prices(market: MarketSpec, firms: int) -> None:
             "Start above it, at 0.01 say"
         )
     costs = market.limits("cost", firms)
-    if all(high <= cost for (_, high), (cost, _) in zip(highs, costs, strict=True)):
+    pairs = [(high, cost) for (_, high), (cost, _) in zip(highs, costs, strict=True)]
+    if all(high <= cost for high, cost in pairs):
         raise ValueError(
             "market.cost: no firm can earn anything. Lower it, or raise max_price above it"
+        )
+    if all(high * (1 - (market.commission or 0.0)) <= cost for high, cost in pairs):
+        raise ValueError(
+            "market.commission: leaves no firm a margin, even at max_price. "
+            "Lower it, or raise max_price"
         )
 
 
@@ -288,6 +295,14 @@ def _is_whole(stock: Any, firms: int) -> bool:
         return True
     ranges = [pair for sample in samples_of(stock) for pair in limits(sample, firms)]
     return all(low == high == int(low) for low, high in ranges)
+
+
+def _check_owners(market: MarketSpec, firms: int) -> None:
+    if market.owners is not None and len(market.owners) != firms:
+        raise ValueError(
+            f"market.owners: has {len(market.owners)} entries for {firms} firms. "
+            "Give the owner of each firm's product"
+        )
 
 
 def _check_family(market: MarketSpec, firms: int) -> None:

@@ -198,7 +198,7 @@ def _pruned_platform(platform: dict[str, Any], changes: Mapping[Route, Any]) -> 
     new = _word(changes["mechanism",])
     if new == _word(old.agent):
         return platform
-    kept = set() if new == "none" else {"enforcement"}
+    kept = set() if new == "none" else {"enforcement", "objective"}
     # A user's class may take the paper's clock too. If it does not it says so, where dropping it would go unseen.
     if new in ("cdl", "adaptive", "none") or not isinstance(new, str) or ":" in new:
         kept |= {"initial_interval", "growth"}

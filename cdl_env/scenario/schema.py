@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -98,10 +98,16 @@ def _mechanism(value: Any) -> str | type:
 
 
 class PlatformSpec(Section, place="under [platform]"):
-    """The ``[platform]`` table. Every key but ``mechanism`` and ``enforcement`` is an option of the mechanism.
+    """The ``[platform]`` table. Any key that is not listed here is an option of the mechanism.
 
-    ``mechanism`` is a registered name, ``package.module:Class``, ``path/to/file.py:Class``, the class itself, or
-    ``"none"``. Like an agent, it may carry its options: ``"adaptive:growth=1.3"``.
+    Attributes:
+        mechanism: A registered name, ``package.module:Class``, ``path/to/file.py:Class``, the
+            class itself, or ``"none"``. It may carry its options: ``"adaptive:growth=1.3"``.
+        initial_interval: The length of an interval in the first stage, in periods.
+        growth: The factor by which that length grows from stage to stage.
+        enforcement: What the platform checks and penalises.
+        objective: ``"own"``, the default, prices each owner's products for that owner's profit.
+            ``"joint"`` prices all enrolled firms for their total profit, as a vendor might.
     """
 
     model_config = ConfigDict(extra="allow")
@@ -111,6 +117,9 @@ class PlatformSpec(Section, place="under [platform]"):
     initial_interval: Annotated[int, whole(1, MAX_PERIODS)] | None = None
     growth: Annotated[Number, Field(ge=1, le=1000)] | None = None
     enforcement: Enforcement | None = None
+    objective: (
+        Annotated[Literal["own", "joint"], BeforeValidator(one_of("own", "joint"))] | None
+    ) = None
 
     @property
     def choice(self) -> Firm:

@@ -66,11 +66,11 @@ def rounded(value: float, digits: int = 3) -> str:
 
 def has_costs(scenario: Mapping[str, Any]) -> bool:
     """Whether profit can differ from revenue."""
-    market, fee = scenario["market"], scenario["platform"].get("enforcement", {}).get("fee")
-    return (
-        any(_numbers([market.get("cost"), market.get("stock", {}).get("salvage"), fee]))
-        or "rules" in market
-    )
+    market = scenario["market"]
+    salvage = market.get("stock", {}).get("salvage")
+    fee = scenario["platform"].get("enforcement", {}).get("fee")
+    amounts = [market.get("cost"), market.get("commission"), salvage, fee]
+    return any(_numbers(amounts)) or "rules" in market
 
 
 def moves(scenario: Mapping[str, Any]) -> bool:

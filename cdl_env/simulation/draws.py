@@ -51,11 +51,12 @@ def draw_markets(scenario: Scenario, ids: Ints, seed: int | None = None) -> Mark
     _check_drawn(scenario, values, ids)
     curve = demand_class(scenario)
     parameters, size = _curve_parameters(scenario, curve, values)
+    commission = spec.commission or 0.0
     no_noise = np.zeros(values["cost"].shape)
     market = Market(
         curve=curve,
         parameters=parameters,
-        cost=values["cost"],
+        cost=values["cost"] / (1 - commission),
         min_price=values["min_price"],
         max_price=values["max_price"],
         floored=bool(spec.floor) or spec.noise.kind == "poisson" or spec.stock is not None,
@@ -66,6 +67,8 @@ def draw_markets(scenario: Scenario, ids: Ints, seed: int | None = None) -> Mark
         price_step=values.get("price_step"),
         cheapest_share=spec.cheapest_share or 0.0,
         stock=_stock(scenario, values),
+        commission=commission,
+        owners=spec.owner_numbers,
         rules=tuple(_own_class("rules", rule, MarketRule) for rule in spec.rules or ()),
         rule_streams=_rule_streams(scenario, ids, seed),
     )
@@ -158,7 +161,8 @@ def _stock(scenario: Scenario, values: dict[str, Floats]) -> Stock | None:
         and not (spec.changes or spec.reference or spec.rules)
         and spec.stock.season * most_units**2 <= _MOST_PROGRAMME_WORK
     )
-    return Stock(values["stock.units"], values["stock.salvage"], spec.stock.season, exact)
+    salvage = values["stock.salvage"] / (1 - (spec.commission or 0.0))
+    return Stock(values["stock.units"], salvage, spec.stock.season, exact)
 
 
 def _rule_streams(scenario: Scenario, ids: Ints, seed: int) -> Keys | None:

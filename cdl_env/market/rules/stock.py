@@ -22,6 +22,7 @@ class LimitedStock(MarketRule):
     def start(self, market: Primitives, random: Stream) -> None:
         assert market.stock is not None
         self._terms, self._periods_left = market.stock, market.stock.season
+        self._salvage = market.net(market.stock.salvage)
         self._left = market.stock.units.copy()
         self._salvaged: Floats | float = 0.0
         self.sold_out: Bools = self._left <= 0
@@ -37,7 +38,7 @@ class LimitedStock(MarketRule):
         sold = _take(sales, self._terms.units, self._left)
         self._periods_left, self._salvaged = self._periods_left - 1, 0.0
         if not self._periods_left:
-            self._salvaged = self._terms.salvage * self._left
+            self._salvaged = self._salvage * self._left
             self._left, self._periods_left = self._terms.units.copy(), self._terms.season
         self.sold_out = self._left <= 0
         return sold
