@@ -21,7 +21,7 @@ MARKETS = 30
 def test_the_suite_never_changes():
     described = [[each.to_dict(), SUITE.capabilities[each.name]] for each in SUITE.settings]
     text = json.dumps([described, SUITE.field], sort_keys=True)
-    assert hashlib.sha256(text.encode()).hexdigest()[:12] == "1be82529d2e4"
+    assert hashlib.sha256(text.encode()).hexdigest()[:12] == "7e0eee497e64"
 
 
 def test_each_setting_is_a_scenario_file_that_stands_alone():

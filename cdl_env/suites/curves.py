@@ -23,6 +23,17 @@ class TwoSegments(Demand):
         premium = self.premium_share * _buying(margin / self.premium)
         return self.units * (ordinary + premium)
 
+    def best_response(
+        self, prices: Floats, cost: Floats, low: Floats, high: Floats
+    ) -> tuple[Floats, Floats]:
+        """The better of the two peaks, which one search can mistake if they are nearly level."""
+        valley = np.clip(self.price * (1 + 1 / self.elasticity), low, high)  # x = 2
+        lower, lower_demand = super().best_response(prices, cost, low, valley)
+        upper, upper_demand = super().best_response(prices, cost, valley, high)
+        lower_is_best = (lower - cost) * lower_demand >= (upper - cost) * upper_demand
+        best = np.where(lower_is_best, lower, upper)
+        return best, self.mean(best)
+
 
 def _buying(margin: Floats) -> Floats:
     """The logistic function s, in a form that cannot overflow."""
