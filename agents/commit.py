@@ -22,7 +22,7 @@ class Commit(Agent):
             the same mistake would cost it against a steady price. With 0 the rival is indifferent
             between that price and undercutting. More gives up profit, and teaches the rival sooner.
 
-    Examples:
+    Example:
         >>> import cdl_env
         >>> result = cdl_env.deviate("linear", to="commit", markets=2, periods=50)
         >>> result.summary["deviations"][0]["clairvoyant"]

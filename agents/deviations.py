@@ -1,4 +1,7 @@
-"""Ways to cheat the platform. None uses more than a firm can see, unless the agent inside it is clairvoyant."""
+"""Ways to cheat the platform.
+
+None uses more than a firm can see, unless the agent inside it is clairvoyant.
+"""
 
 import copy
 from dataclasses import replace
@@ -8,9 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeInt
 
-from cdl_env.agent import Observation, Outcome, Seat
-from cdl_env.platform import Report
-from cdl_env.support.arrays import Floats
+from cdl_env import Observation, Outcome, Report, Seat
+from cdl_env.toolkit import Floats
 
 from .around import Around, Overlay
 from .cdl import CDL
@@ -23,9 +25,9 @@ Share = Annotated[float, Field(ge=0, le=1)]
 def _experiments(observation: Observation) -> Floats:
     """What the schedule adds to each firm's base price in this interval, ``[markets, firms]``."""
     signal = observation.signal
-    return (
-        np.zeros(observation.prices.shape) if signal is None else signal.prices - signal.base_prices
-    )
+    if signal is None:
+        return np.zeros(observation.prices.shape)
+    return signal.prices - signal.base_prices
 
 
 class Misreport(CDL):
@@ -34,37 +36,57 @@ class Misreport(CDL):
     Args:
         intercept_scale: The factor on its estimated intercept.
         slope_scale: The factor on its estimated own-price slope.
-        pivot: Turn the line about the stage's mean price, so that a false slope still predicts the right mean
-            sales. An audit finds that much harder to see.
+        pivot: Turn the line about the stage's mean price, so that a false slope still predicts the
+            right mean sales. An audit finds that much harder to see.
+
+    Example:
+        >>> from cdl_env import deviate
+        >>> found = deviate("linear", to="misreport:intercept_scale=1.2", markets=3, periods=500)
+        >>> found.deviations[0].price_change.mean > 0
+        True
     """
 
     def __init__(
         self, intercept_scale: Scale = 1.0, slope_scale: Scale = 1.0, pivot: bool = False
     ) -> None:
-        self._intercept_scale, self._slope_scale, self._pivot = intercept_scale, slope_scale, pivot
+        self._intercept_scale = intercept_scale
+        self._slope_scale = slope_scale
+        self._pivot = pivot
 
     def start(self, seat: Seat) -> None:
-        self._periods, self._price_sum = 0, np.zeros(seat.markets)
+        self._start_stage()
 
     def observe(self, outcome: Outcome) -> None:
         self._periods += outcome.periods
         self._price_sum += outcome.periods * outcome.prices[:, self.seat.firm]
 
     def report(self, honest: Report) -> Report:
-        alpha, beta = self._intercept_scale * honest.alpha, self._slope_scale * honest.beta
+        alpha = self._intercept_scale * honest.alpha
+        beta = self._slope_scale * honest.beta
         if self._pivot and self._periods:
             alpha += (beta - honest.beta) * self._price_sum / self._periods
-        self.start(self.seat)
+        self._start_stage()
         return replace(honest, alpha=alpha, beta=beta)
+
+    def _start_stage(self) -> None:
+        self._periods = 0
+        self._price_sum = np.zeros(self.seat.markets)
 
 
 class SkipExperiments(CDL):
     """Stays enrolled, but leaves out its own experiments.
 
-    With no experiment at all it cannot estimate its slope, and the paper's platform then keeps its price.
+    With no experiment at all it cannot estimate its slope, and the paper's platform then keeps its
+    price.
 
     Args:
         share: How much of each experiment's size it leaves out.
+
+    Example:
+        >>> from cdl_env import run
+        >>> result = run(firms=["skip_experiments", "cdl"], first_price=3, markets=2, periods=20)
+        >>> result.firms[0].mean_price.mean
+        3.0
     """
 
     def __init__(self, share: Share = 1.0) -> None:
@@ -72,12 +94,10 @@ class SkipExperiments(CDL):
 
     def act(self, observation: Observation) -> ArrayLike:
         assert observation.signal is not None
+        asked = observation.recommended
         base = observation.signal.base_prices[:, self.seat.firm]
-        return np.where(
-            self._share == 1,
-            base,
-            observation.recommended - self._share * (observation.recommended - base),
-        )
+        # Rounding would leave a trace of an experiment, and so a wild estimate of the slope.
+        return np.where(self._share == 1, base, asked - self._share * (asked - base))
 
 
 class Shade(CDL):
@@ -85,6 +105,12 @@ class Shade(CDL):
 
     Args:
         fraction: The cut, as a share of the recommended price. A negative one prices above it.
+
+    Example:
+        >>> from cdl_env import run
+        >>> result = run(firms=["shade:fraction=0.25", "cdl"], first_price=4, markets=2, periods=1)
+        >>> result.firms[0].final_price.mean
+        3.0
     """
 
     def __init__(self, fraction: Annotated[float, Field(ge=-1, le=1)] = 0.05) -> None:
@@ -102,35 +128,41 @@ class FreeRide(CDL):
     Args:
         share: How far it moves from the recommended price towards the best response.
         always: Best-respond in every interval, not only in rivals' experiments.
-        intercept_scale: Also report its intercept times this. With always, that is a bluff: rivals answer a
-            high price that it never posts.
+        intercept_scale: Also report its intercept times this. With always, that is a bluff: rivals
+            answer a high price that it never posts.
+
+    Example:
+        >>> from cdl_env import deviate
+        >>> bluff = "free_ride:always=true,intercept_scale=2"
+        >>> deviate("linear", to=bluff, markets=3, periods=500).deviations[0].gain.mean > 0
+        True
     """
 
     def __init__(
         self, share: Share = 1.0, always: bool = False, intercept_scale: Scale = 1.0
     ) -> None:
-        self._share, self._always, self._intercept_scale = share, always, intercept_scale
+        self._share = share
+        self._always = always
+        self._intercept_scale = intercept_scale
 
     def start(self, seat: Seat) -> None:
         self._estimate: Report | None = None
 
     def act(self, observation: Observation) -> ArrayLike:
-        seat, signal, estimate, asked = (
-            self.seat,
-            observation.signal,
-            self._estimate,
-            observation.recommended,
-        )
+        seat = self.seat
+        signal = observation.signal
+        estimate = self._estimate
+        asked = observation.recommended
         assert signal is not None
         if estimate is None or not (self._always or signal.experimenting[seat.rivals].any()):
             return asked
         level = estimate.alpha + (estimate.gamma * signal.prices)[:, seat.rivals].sum(axis=1)
         best = greedy_price(level, -estimate.beta, seat.cost, seat.min_price, seat.max_price)
-        own = _experiments(observation)[:, seat.firm]
+        experiment = _experiments(observation)[:, seat.firm]
+        wanted = best + experiment
         # An experiment that the range clipped away would leave the next estimate without a slope.
-        wanted = np.where(
-            (best + own > seat.max_price) | (best + own < seat.min_price), best - own, best + own
-        )
+        out_of_range = (wanted > seat.max_price) | (wanted < seat.min_price)
+        wanted = np.where(out_of_range, best - experiment, wanted)
         return np.where(estimate.beta > 0, asked + self._share * (wanted - asked), asked)
 
     def report(self, honest: Report) -> Report:
@@ -141,12 +173,19 @@ class FreeRide(CDL):
 class Disturb(Overlay):
     """Moves its price along with rivals' experiments, to spoil what they learn from them.
 
-    Rivals fit only the prices of enrolled learners. So from outside the platform this biases their slopes,
-    and from inside it mostly changes their noise.
+    Under CDL, rivals fit only the prices of enrolled learners. So from outside the platform this
+    biases their slopes, and from inside it mostly changes their noise.
 
     Args:
-        size: Its move, as a multiple of the sum of the rivals' experiments. A negative one moves against them.
+        size: Its move, as a multiple of the sum of the rivals' experiments. A negative one moves
+            against them.
         base: The agent whose prices it moves. It enrols if that agent does.
+
+    Example:
+        >>> from cdl_env import deviate
+        >>> found = deviate("linear", to="disturb:base=myopic", markets=3, periods=300)
+        >>> found.deviations[0].rival_price_change.mean > 0
+        True
     """
 
     def __init__(self, size: Scale = 1.0, base: Any = "cdl") -> None:
@@ -162,49 +201,44 @@ class Disturb(Overlay):
 
 
 class Switch(Around):
-    """Enrols and complies until a given period, then plays as another agent while it stays enrolled.
+    """Enrols and complies until a given period, then plays as another agent, still enrolled.
 
-    The other agent starts afresh, in a game that begins at the switch. If it is one that never reports, the
-    firm goes on filing honest estimates.
+    The other agent starts afresh, in a game that begins at the switch. If it is one that never
+    reports, the firm goes on filing honest estimates.
 
     Args:
         to: The agent that it becomes: a name, name:key=value, or a table.
-        at: For how many periods it complies. With 0 it enrols and cheats from the start. The default is half
-            of the horizon.
+        at: For how many periods it complies. With 0 it enrols and cheats from the start. The
+            default is half of the horizon.
+
+    Example:
+        >>> from cdl_env import run
+        >>> result = run(firms=["switch:to=fixed:price=2,at=5", "cdl"], markets=2, periods=10)
+        >>> result.firms[0].final_price.mean
+        2.0
     """
 
     enrolment = "learner"
 
     def __init__(self, to: Any = "myopic", at: NonNegativeInt | None = None) -> None:
         super().__init__("to", to)
-        self._given = at
+        self._given_at = at
 
     def start(self, seat: Seat) -> None:
-        self._at = seat.periods // 2 if self._given is None else self._given
+        self._at = seat.periods // 2 if self._given_at is None else self._given_at
         self._switched = False
-        standing = (
-            *seat.enrolments[: seat.firm],
-            self._inner.enrolment,
-            *seat.enrolments[seat.firm + 1 :],
-        )
-        self._seat_inner(
-            replace(seat, periods=max(seat.periods - self._at, 1), enrolments=standing)
-        )
+        enrolments = list(seat.enrolments)
+        enrolments[seat.firm] = self._inner.enrolment
+        periods = max(seat.periods - self._at, 1)
+        self._seat_inner(replace(seat, periods=periods, enrolments=tuple(enrolments)))
 
     def act(self, observation: Observation) -> ArrayLike:
         self._switched = observation.period >= self._at
         if not self._switched:
             return observation.recommended
-        asked, signal, truth = observation.recommended, observation.signal, self.seat.truth
-        if self._inner.enrolment == "clairvoyant" and signal is not None and truth is not None:
-            # A clairvoyant firm has the platform work out its best response, but this one is listed as a learner.
-            outside = np.array(self.seat.enrolments) == "none"
-            asked = truth.best_response(np.where(outside, observation.prices, signal.base_prices))[
-                0
-            ][:, self.seat.firm]
-        return self._inner_price(
-            replace(observation, period=observation.period - self._at, recommended=asked)
-        )
+        period = observation.period - self._at
+        asked = self._recommended_to_inner(observation)
+        return self._inner_price(replace(observation, period=period, recommended=asked))
 
     def hold(self, observation: Observation) -> int:
         if self._switched:
@@ -213,11 +247,21 @@ class Switch(Around):
 
     def observe(self, outcome: Outcome) -> None:
         if self._switched:
-            self._inner.observe(outcome)
+            self._driver.observe(outcome)
 
     def report(self, honest: Report) -> Report:
         if self._inner.enrolment != "learner":
             return honest
         # A learner receives every estimate, so that it has the latest one at the switch.
-        filed = self._inner.report(copy.deepcopy(honest))
+        filed = self._driver.report(copy.deepcopy(honest))
         return filed if self._switched else honest
+
+    def _recommended_to_inner(self, observation: Observation) -> Floats:
+        """A clairvoyant expects its best response, but the platform takes it for a learner."""
+        signal = observation.signal
+        truth = self.seat.truth
+        if self._inner.enrolment != "clairvoyant" or signal is None or truth is None:
+            return observation.recommended
+        outside = np.array(self.seat.enrolments) == "none"
+        best, _ = truth.best_response(np.where(outside, observation.prices, signal.base_prices))
+        return best[:, self.seat.firm]

@@ -77,7 +77,7 @@ def best_commitments(market: Market, leader: int, shade: float = 0.0) -> list[Co
     Raises:
         ValueError: If the markets have no best commitment.
 
-    Examples:
+    Example:
         >>> from cdl_env import load_scenario
         >>> from cdl_env.simulation.draws import draw_markets
         >>> scenario = load_scenario("linear", alpha=4, beta=1, gamma=0.6)
