@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from cdl_env.agent import Agent, Observation, Seat
-from cdl_env.errors import InputError
-from cdl_env.market.commitment import best_commitments
+from cdl_env import Agent, InputError, Observation, Seat
+from cdl_env.toolkit import best_commitments
 
 
 class Commit(Agent):

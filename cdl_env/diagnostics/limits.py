@@ -57,7 +57,7 @@ def _sells_at_no_loss(scenario: Scenario) -> bool:
     """Whether no price in the range, and no fee, can make a period's profit negative."""
     lowest_price, _ = _extremes(scenario, "min_price")
     _, highest_cost = _extremes(scenario, "cost")
-    kept = 1 - (getattr(scenario.market, "commission", None) or 0.0)
+    kept = 1 - (scenario.market.commission or 0.0)
     rules = scenario.platform.enforcement
     charges_fees = rules is not None and rules.fee > 0
     covers_cost = kept * lowest_price >= highest_cost

@@ -7,7 +7,6 @@ import numpy as np
 from ..market import Market
 from ..market.assumptions import extremes, magnified, market_faults
 from ..market.checks import refuse_unprofitable
-from ..market.rules.base import has_benchmarks
 from ..scenario import Scenario
 from ..simulation.draws import draw_markets
 from ..support.arrays import Bools, Ints
@@ -86,7 +85,7 @@ _MAGNIFIED = (
 def first_markets(scenario: Scenario, most: int = MOST_INSPECTED) -> tuple[Market, Ints]:
     """As many of a scenario's first markets as are quick to inspect, and their numbers."""
     work = len(scenario.firms) ** 3
-    if scenario.market.changes:
+    if scenario.market.changes or scenario.market.features:
         work = max(work, 10 * scenario.periods)
     affordable = max(_MOST_WORK // work, 1)
     ids = np.arange(min(scenario.markets, most, affordable))
@@ -136,12 +135,12 @@ def _rule_warnings(scenario: Scenario, market: Market) -> list[str]:
     """The scores that the market's rules leave null, and why."""
     warnings = []
     stock = market.stock
-    if unknown := [rule.__name__ for rule in market.rules if not has_benchmarks(rule)]:
+    if reason := market.no_benchmarks_reason:
         warnings.append(
-            f"Best responses and Nash prices are unknown under the rule {listed(unknown)}, so regret, revenue loss and "
-            "the scores that need a Nash price are null. Read profit, or give the rule a method long_run."
+            f"Best responses and Nash prices are unknown, because {reason}. So regret, revenue "
+            "loss and the scores that need a Nash price are null. Read profit."
         )
-    if stock is not None:
+    elif stock is not None:
         warnings.append(
             "With limited stock the best price changes through the season, so there is no Nash or "
             "monopoly price, and the scores that need one are null. Read profit and regret."

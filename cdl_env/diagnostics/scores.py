@@ -41,11 +41,10 @@ def null_reasons(scenario: Scenario, null: Iterable[str], lacks_nash: bool) -> d
     no_regret = None
     no_nash = "no Nash price was found" if lacks_nash else None
     if "regret" in null:
-        unfinished = spec.stock is not None and scenario.periods < spec.stock.season
-        no_regret = (
-            "no selling season is finished" if unfinished else "a rule has no method long_run"
-        )
-        no_nash = no_regret
+        no_regret = draw_markets(scenario, np.arange(1)).no_benchmarks_reason
+        if no_regret is None and spec.stock is not None:
+            no_regret = "no selling season is finished"
+        no_nash = no_regret or no_nash
     if spec.stock is not None:
         no_nash = "stock is limited, because the best price then changes through the season"
     reasons = {}

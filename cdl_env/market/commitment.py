@@ -21,7 +21,7 @@ import numpy as np
 from ..support.arrays import Floats
 from ..support.grid import steps_in
 from .market import Market
-from .nash import SolverError
+from .responses import SolverError
 
 #: A price step that allows at most this many prices has all of them tried.
 MOST_PRICES = 250
@@ -56,6 +56,8 @@ def no_commitment_reason(market: Market) -> str | None:
     """Why these markets have no best commitment, if so. It completes "It is null where ..."."""
     if market.cost.shape[1] != 2:
         return "there are not exactly two firms"
+    if market.multiproduct:
+        return "both firms have one owner"
     if market.stock is not None:
         return "stock is limited"
     if market.rules:
@@ -78,7 +80,9 @@ def best_commitments(market: Market, leader: int, shade: float = 0.0) -> list[Co
         ValueError: If the markets have no best commitment.
 
     Example:
+        >>> import numpy as np
         >>> from cdl_env import load_scenario
+        >>> from cdl_env.market.commitment import best_commitments
         >>> from cdl_env.simulation.draws import draw_markets
         >>> scenario = load_scenario("linear", alpha=4, beta=1, gamma=0.6)
         >>> (best,) = best_commitments(draw_markets(scenario, np.arange(1)), leader=0)

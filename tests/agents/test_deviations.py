@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from cdl_env import Agent, Firm, InputError, Report, load_scenario
 from cdl_env.plugins.agents import agent_files, build_agent
+from cdl_env.simulation.driver import Driver
 from cdl_env.simulation.play import simulate
 
 MARKET = {
@@ -19,7 +20,7 @@ MARKET = {
 
 
 def path(agent, periods=93, **changes):
-    """Prices, ``[markets, periods, firms]``. Stage 4 is periods 45 to 92: intervals of 16, with δ = 0.5."""
+    """Prices, ``[markets, periods, firms]``. Stage 4 is periods 45 to 92, with δ = 0.5."""
     scenario = load_scenario("linear", firms=[agent, "cdl"], periods=periods, **MARKET | changes)
     return simulate(scenario, np.arange(3), full_path=True).path["price"]
 
@@ -63,9 +64,8 @@ def test_skipping_shrinks_only_its_own_experiment():
     base, own, rival = intervals(path("skip_experiments:share=0.6"))
     np.testing.assert_allclose(own - base, [[0.2, 0]] * 3, atol=1e-9)
     np.testing.assert_allclose(rival - base, [[0, 0.5]] * 3, atol=1e-9)
-    assert (
-        np.ptp(path("skip_experiments")[:, :, 0], axis=1).max() == 0
-    )  # no slope, so the platform keeps its price
+    # With no experiment there is no slope, so the platform keeps its price.
+    assert np.ptp(path("skip_experiments")[:, :, 0], axis=1).max() == 0
 
 
 def test_free_ride_posts_the_true_best_response_to_a_rivals_experiment():
@@ -82,12 +82,11 @@ def test_a_bluff_answers_the_price_that_its_false_report_induced():
 
 
 def test_disturbing_from_outside_biases_the_rivals_slope_by_the_cross_effect():
-    prices = path(
-        "disturb:size=0.4,base=fixed:price=3", periods=62
-    )  # the last stage has intervals of 16
+    # The last stage has intervals of 16.
+    prices = path("disturb:size=0.4,base=fixed:price=3", periods=62)
     seen = 0.9 - 0.4 * 0.5
     np.testing.assert_allclose(prices[:, 55] - prices[:, 35], [[0.2, 0.5]] * 3)
-    # The rival's line passes through its true demand at its base price p, with the slope that it saw.
+    # The rival's line passes through its true demand at its base price, with the slope it saw.
     before = prices[:, 15, 1]
     np.testing.assert_allclose(
         prices[:, 35, 1], (3.5 + 0.5 * 3 - (0.9 - seen) * before) / (2 * seen)
@@ -137,7 +136,9 @@ def test_switch_files_honest_reports_until_it_switches():
 
 def test_a_wrapper_declares_what_its_agent_declares(tmp_path):
     (tmp_path / "mine.py").write_text(
-        "from cdl_env import SimpleAgent\nclass Mine(SimpleAgent):\n    def act(self, observation): return 1.5\n"
+        "from cdl_env import SimpleAgent\n"
+        "class Mine(SimpleAgent):\n"
+        "    def act(self, observation): return 1.5\n"
     )
     firm = Firm.parse(f"switch:at=3,to={tmp_path}/mine.py:Mine")
     assert agent_files(firm) == [tmp_path / "mine.py"]
@@ -156,9 +157,7 @@ def test_a_wrapper_declares_what_its_agent_declares(tmp_path):
 
 def test_misreport_leaves_cross_effects_alone():
     agent = build_agent(Firm("misreport", intercept_scale=2, slope_scale=3))
-    simulate(
-        load_scenario("linear", periods=1), np.arange(1), agents=[agent, build_agent(Firm("cdl"))]
-    )
+    simulate(load_scenario("linear", periods=1), np.arange(1), drivers=[Driver(agent, 0)])
     filed = agent.report(Report(np.ones(1), np.ones(1), np.array([[0.0, 0.4]])))
     assert (filed.alpha.item(), filed.beta.item(), filed.gamma.tolist()) == (2, 3, [[0, 0.4]])
 

@@ -210,3 +210,21 @@ def test_a_business_is_told_when_its_range_reaches_negative_sales(change, warned
     assert ["negative at high prices for both firms" in warning for warning in found] == [
         True
     ] * warned
+
+
+@pytest.mark.parametrize(("stranded", "warned"), [(0, False), (2, True), (20, False)])
+def test_a_few_markets_that_make_up_most_of_a_mean_loss_are_named(stranded, warned):
+    class Stranded(cdl_env.Agent):
+        def act(self, observation):
+            rows = np.arange(self.seat.markets)
+            return np.where((rows >= 3) & (rows < 3 + stranded), 0.0, 2.4)
+
+    # Against a price of 2 the best is 2.5. So 2.4 loses 0.16%, and 0 loses all.
+    setting = EXACT | {"markets": 40, "periods": 5}
+    warnings = cdl_env.run(firms=[Stranded, "fixed:price=2"], **setting).warnings
+    mine = [warning for warning in warnings if "For firm 0" in warning]
+    assert len(mine) == warned
+    for warning in mine:
+        assert "97% of it comes from 2 of the 40 markets" in warning
+        assert "the median 0.160%" in warning
+        assert "market 3 " in warning

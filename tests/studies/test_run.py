@@ -31,8 +31,8 @@ def test_without_noise_cdl_reaches_nash_after_one_stage(preset, firms):
     assert np.abs(result.path["price"][:, 0] - nash).mean() > 1
 
 
-# From an independent implementation with the same conventions, at T = 2,000 and 10,000: rounded as shown, with a
-# standard error of up to 3%.
+# From an independent implementation with the same conventions, at T = 2,000 and 10,000:
+# rounded as shown, with a standard error of up to 3%.
 @pytest.mark.parametrize(
     ("preset", "seats", "loss", "difference"),
     [
@@ -56,7 +56,8 @@ def test_agrees_with_an_independent_implementation(preset, seats, loss, differen
 def test_metrics_by_hand():
     firms = [{"agent": "fixed", "price": 2}, {"agent": "fixed", "price": 4}]
     first, second = cdl_env.run(firms=firms, cost=1, periods=7, markets=2, **EXACT).firms
-    # Nash: both at 10/3, earning 49/9. Monopoly: both at 4.5, earning 6.125. Firm 0 earns 4, and could earn 6.25.
+    # Nash: both at 10/3, earning 49/9. Monopoly: both at 4.5, earning 6.125.
+    # Firm 0 earns 4, and could earn 6.25.
     assert first.profit.mean == pytest.approx(4)
     assert first.revenue_loss.mean == pytest.approx(2.25 / 6.25)
     assert first.revenue_difference.mean == pytest.approx(1 - 4 / (49 / 9))

@@ -16,7 +16,8 @@ def words(result):
 
 def test_regret_units_and_consumer_surplus_by_hand():
     result = cdl_env.run(firms=FIXED, cost=1, min_price=1, **EXACT)
-    # Nash: 10/3 each, selling 7/3. At (2, 4) they sell 4 and 1, earn 4 and 3, and could earn 6.25 and 4.
+    # Nash: 10/3 each, selling 7/3.
+    # At (2, 4) they sell 4 and 1, earn 4 and 3, and could earn 6.25 and 4.
     assert [firm.regret.mean for firm in result.firms] == pytest.approx([7 * 2.25, 7 * 1])
     assert [firm.units.mean for firm in result.firms] == pytest.approx([4, 1])
     surplus = ((4 + 7 / 3) * (10 / 3 - 2) + (1 + 7 / 3) * (10 / 3 - 4)) / 2 / (2 * 10 / 3 * 7 / 3)
@@ -31,7 +32,8 @@ def test_regret_units_and_consumer_surplus_by_hand():
 def test_a_run_says_what_happened_and_where():
     text = words(cdl_env.run(firms=FIXED, names=["Acme", "Bolt"], cost=1, min_price=1, **EXACT))
     assert text.startswith(
-        "Run of linear On average, a firm's price was 20% to 40% away from Nash. A firm lost 25% to 36% of the profit"
+        "Run of linear On average, a firm's price was 20% to 40% away from Nash. "
+        "A firm lost 25% to 36% of the profit"
     )
     assert "Demand: linear. Noise: none. Mechanism: none." in text
     assert "Acme (fixed:price=2)" in text
@@ -126,3 +128,43 @@ def test_the_command_changes_the_firms_and_the_mechanism(arguments, labels, cdl)
 def test_a_stray_word_is_refused(arguments, cdl):
     done = cdl("run", "linear", *arguments.split())
     assert (done.status, "--with before each change" in done.err) == (2, True)
+
+
+def test_owners_are_scored_by_their_joint_best_response():
+    result = cdl_env.run(firms=FIXED, owners=["Acme", "Acme"], **EXACT)
+    # They sell 4 and 1, and earn 12. Joint monopoly is 4 each, which sells 2 each and earns 16.
+    (owner,) = result.owners
+    assert (owner.name, owner.firms) == ("Acme", [0, 1])
+    scores = [owner.profit.mean, owner.regret.mean, owner.revenue_loss.mean]
+    assert scores == pytest.approx([12, 7 * 4, 0.25])
+    assert result.tables["owners"]["regret"].to_pylist() == pytest.approx([28, 28])
+    assert "An owner lost 25%" in words(result)
+    assert "Acme &" in result.latex["owners"]
+    assert cdl_env.run(firms=FIXED, **EXACT).owners == []
+
+
+def test_the_platform_takes_its_commission_and_its_fees():
+    rules = {"fee": 0.5, "outsiders": True}
+    result = cdl_env.run(firms=FIXED, commission=0.25, enforcement=rules, **EXACT)
+    assert result.platform_revenue.mean == pytest.approx(0.25 * 12 + 2 * 0.5)
+    assert result.tables["markets"]["platform_revenue"].to_pylist() == pytest.approx([4] * 4)
+    assert "The platform took 4" in words(result)
+
+
+def test_a_plot_of_many_firms_has_them_all():
+    firms = ["keep"] * 8 + ["random"]
+    result = cdl_env.run("logit", firms=firms, markets=2, periods=5)
+    for name in ("first_market", "regret"):
+        figure = result.figures[name]
+        legend = [text.get_text() for text in figure.legends[0].get_texts()]
+        assert legend[:2] == ["keep (8 of 9)", "random (1 of 9)"]
+        assert len(figure.axes[0].lines) >= 9
+
+
+def test_no_interval_passes_what_is_possible():
+    result = cdl_env.run("logit", firms=["keep", "random"], markets=2, periods=3, seed=1)
+    rows = result.tables["over_time"].to_pandas()
+    for metric, highest in {"revenue_loss": 1, "price": 6, "units": np.inf}.items():
+        chosen = rows[rows.metric == metric]
+        assert chosen.ci95_low.min() == 0
+        assert chosen.ci95_high.max() <= highest

@@ -1,4 +1,4 @@
-"""`run`, `compare` and `show` under market rules: every null score has its reason, and no output shows NaN."""
+"""`run`, `compare` and `show` under market rules: a null has its reason, and none is NaN."""
 
 import json
 import re
@@ -86,7 +86,7 @@ def test_under_stock_the_scores_say_what_regret_is_measured_against(
 
 
 def test_under_stock_regret_is_fitted_at_the_ends_of_seasons():
-    # A fixed price without noise loses the same in every season, so its regret is proportional to the horizon.
+    # A fixed price without noise loses the same in every season, so regret grows in proportion.
     result = cdl_env.compare(
         scenario(**STOCK), "fixed:price=1", vary={"stock.units": [10, 15]}, markets=2, periods=75
     )
@@ -110,7 +110,8 @@ def test_a_negative_regret_is_shown_as_it_is():
     result = cdl_env.compare(
         {"firms": 1, "market": market}, Cycler, vary={"reference.memory": [0]}, **SIZES
     )
-    # The long-run best earns 4 a period. It earns 4 in the first, and then 0 and 2 × (2 + 3 × 2) in turn.
+    # The long-run best earns 4 a period.
+    # It earns 4 in the first, and then 0 and 2 × (2 + 3 × 2) in turn.
     assert result.rows[0]["regret"]["mean"] == pytest.approx(40 * 4 - 4 - 19 * 16)
     assert build_page(result).tables[0].rows[0][2] == "-148.0"
 

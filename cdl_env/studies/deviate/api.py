@@ -40,6 +40,7 @@ def deviate(
         **overrides: Changes to the scenario, as for ``load_scenario``: ``enforcement={"fee": 1}``.
 
     Example:
+        >>> from cdl_env import deviate
         >>> lie = "misreport:intercept_scale=1.2"
         >>> result = deviate("linear_3", firm=[0, 1], to=lie, markets=5, periods=2000)
         >>> result.deviations[0].gain.mean > 0

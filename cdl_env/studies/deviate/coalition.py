@@ -41,7 +41,8 @@ class Coalition:
 
 def owners_of(scenario: Scenario) -> list[int]:
     """The number of each seat's owner. Without owners, every firm is its own."""
-    return list(range(len(scenario.firms)))
+    owners = scenario.market.owner_numbers
+    return list(range(len(scenario.firms)) if owners is None else owners)
 
 
 def seated(scenario: Scenario, seats: Sequence[int], deviation: Firm) -> Scenario:

@@ -32,6 +32,8 @@ _PER_FIRM = (
     "late_nash_distance",
 )
 _SURPLUS = "consumer_surplus_change"
+#: What it records of a market as a whole, ``[markets]``.
+_PER_MARKET = (_SURPLUS, "platform_revenue")
 #: What it records over time, and the score whose limits each has.
 _SERIES = {"price": "price", "rival_price": "price", "nash_distance": "nash_distance"}
 _PRICE_CHANGE = (-1.0, np.inf)
@@ -49,8 +51,8 @@ def play(scenario: Scenario, ids: Ints, coalition: Coalition) -> Arrays:
         "nash_price": played.nash_prices,
         "late_nash_distance": _second_half(metrics["nash_distance"], checkpoints),
         "time_penalised": penalised / scenario.periods,
-        _SURPLUS: played.market_metrics[_SURPLUS][:, -1].copy(),
     }
+    finals |= {name: played.market_metrics[name][:, -1].copy() for name in _PER_MARKET}
     series = [
         mean_over(metrics["price"], coalition.seats),
         mean_over(metrics["price"], coalition.rivals),
@@ -65,11 +67,11 @@ def levels(scenario: Scenario, arrays: Arrays) -> dict[str, Any]:
     def estimated(name: str, values: Floats) -> dict[str, Any]:
         return Estimate.of(values, limits[name]).to_dict()
 
-    limits = {name: score_limits(scenario, name) for name in (*_PER_FIRM, _SURPLUS)}
+    limits = {name: score_limits(scenario, name) for name in (*_PER_FIRM, *_PER_MARKET)}
     distances = ("nash_distance", "late_nash_distance")
     return {
         **{name: estimated(name, arrays[name].mean(axis=1)) for name in distances},
-        _SURPLUS: estimated(_SURPLUS, arrays[_SURPLUS]),
+        **{name: estimated(name, arrays[name]) for name in _PER_MARKET},
         "firms": [
             {name: estimated(name, arrays[name][:, firm]) for name in _PER_FIRM}
             for firm in range(len(scenario.firms))
@@ -129,7 +131,8 @@ def effect_tables(
         "firm": np.arange(len(scenario.firms)),
     }
     finals = {name: np.stack([arrays[name] for arrays in played]) for name in _PER_FIRM}
-    finals[_SURPLUS] = np.stack([arrays[_SURPLUS] for arrays in played])[:, :, None]
+    for name in _PER_MARKET:
+        finals[name] = np.stack([arrays[name] for arrays in played])[:, :, None]
     times = {
         "metric": np.array(list(_SERIES), object)[:, None],
         "period": np.array(default_checkpoints(scenario.periods)),
@@ -138,7 +141,7 @@ def effect_tables(
     limits = least[:, None], greatest[:, None]
     mean, low, high = np.stack([interval(pool(each["series"]), limits) for each in played], axis=1)
     return {
-        "markets": table(lineups | places | finals, last=("regret", _SURPLUS)),
+        "markets": table(lineups | places | finals, last=("regret", *_PER_MARKET)),
         "over_time": table(lineups | times | {"mean": mean, "ci95_low": low, "ci95_high": high}),
     }
 

@@ -34,6 +34,7 @@ def run(
             ``firms=[...]``.
 
     Example:
+        >>> from cdl_env import run
         >>> result = run("linear", firms=["nash", "nash"], markets=5, periods=10)
         >>> result.firms[0].revenue_loss.mean < 1e-9
         True

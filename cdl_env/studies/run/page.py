@@ -79,10 +79,27 @@ def _tables(summary: Entry, headings: Mapping[str, str]) -> list[Table]:
         return Table.of(name, caption, rows, note, terminal=True)
 
     on_limit = summary.get("monopoly_on_limit") and len(firms) > 1
-    return [
+    tables = [
         table("scores", "Scores", _EARNINGS, summary.get("regret_basis") or ""),
         table("prices", "Prices and sales", _PRICES, _ON_LIMIT if on_limit else ""),
     ]
+    if summary.get("owners"):
+        tables.append(_owners(summary, headings, reasons))
+    return tables
+
+
+def _owners(summary: Entry, headings: Mapping[str, str], reasons: Mapping[str, str]) -> Table:
+    columns = {key: headings[key] for key in ("revenue_loss", "regret", "profit")}
+    rows = []
+    for owner in summary["owners"]:
+        firms = [summary["firms"][seat]["name"] or str(seat) for seat in owner["firms"]]
+        labels = {"Owner": str(owner["name"]), "Firms": ", ".join(firms)}
+        rows.append(labels | _cells(owner, columns))
+    note = (
+        "An owner's best response moves all its prices at once. Each firm's loss and regret are "
+        f"its owner's. {null_note(columns, reasons)}"
+    )
+    return Table.of("owners", "Owners", rows, note.strip(), text_columns=2, terminal=True)
 
 
 def _cells(entry: Entry, headings: Mapping[str, str]) -> dict[str, str]:
@@ -98,7 +115,8 @@ def _outcome(summary: Entry, money: str) -> str:
         best = f"the {money} that best responses would have earned"
         if summary.get("regret_basis"):
             best = f"the benchmark {money}"
-        sentences.append(f"A firm lost {loss} of {best}.")
+        who = "An owner" if summary.get("owners") else "A firm"
+        sentences.append(f"{who} lost {loss} of {best}.")
         if loss.startswith("-"):
             sentences.append("A negative loss means that it beat the benchmark.")
     surplus = summary.get("consumer_surplus_change")
@@ -106,7 +124,12 @@ def _outcome(summary: Entry, money: str) -> str:
         sentences.append(
             f"Against Nash, consumer surplus changed by {estimate(surplus, '+.2%')} of spending."
         )
-    return " ".join(sentences) or f"No benchmark is known for this run, so read {money} and sales."
+    if not sentences:
+        sentences.append(f"No benchmark is known for this run, so read {money} and sales.")
+    taken = summary.get("platform_revenue")
+    if taken and taken["mean"]:
+        sentences.append(f"The platform took {estimate(taken)} per period.")
+    return " ".join(sentences)
 
 
 def _spread(firms: Sequence[Entry], key: str) -> str:

@@ -30,6 +30,7 @@ from .page import build
 _LEAST_MONOPOLY_GAP = 0.01  # of Nash profit
 _BOUNDS = ("mean", "ci95_low", "ci95_high")
 _SURPLUS = "consumer_surplus_change"
+_PLATFORM_REVENUE = "platform_revenue"
 _NOT_STORED = Estimate(None, (None, None))
 
 
@@ -71,7 +72,8 @@ class RunResult(Results):
     """The results of ``cdl run``.
 
     Its tables are ``over_time`` and ``markets`` for the firms, ``consumers`` for consumer surplus
-    over time, ``first_market`` for one market's prices and, if asked for, ``path``.
+    over time, ``first_market`` for one market's prices, ``owners`` if the market has any and, if
+    asked for, ``path``.
 
     Example:
         >>> import cdl_env
@@ -112,6 +114,7 @@ def run_study(
     }
     estimates |= {FINAL_NAMES.get(name, name): ends[:, -1] for name, ends in series.items()}
     surplus = interval(pool(arrays["consumers/moments"]))
+    platform_revenue = _estimate(scenario, _PLATFORM_REVENUE, arrays[_PLATFORM_REVENUE])
 
     warnings += play_warnings(scenario, arrays)
     warnings += left_out_warnings(finals)
@@ -127,7 +130,9 @@ def run_study(
         "noise": written["market"]["noise"],
         "mechanism": scenario.platform.choice.label,
         "firms": _firms(scenario, estimates, grouped(arrays, "events")),
+        "owners": _owners(scenario, grouped(arrays, "owners")),
         _SURPLUS: Estimate.from_bounds(surplus[:, -1]).to_dict(),
+        _PLATFORM_REVENUE: platform_revenue,
         "monopoly_on_limit": int(arrays["monopoly_on_limit"].sum()),
         "regret_basis": regret_basis(scenario),
         "null_reasons": _null_reasons(scenario, arrays, estimates),
@@ -136,6 +141,8 @@ def run_study(
     tables = _firm_tables(scenario, checkpoints, series, arrays)
     tables["consumers"] = table({"period": checkpoints, **dict(zip(_BOUNDS, surplus, strict=True))})
     tables["first_market"] = _first_market_table(scenario, arrays)
+    if summary["owners"]:
+        tables["owners"] = _owners_table(scenario, grouped(arrays, "owners"))
     return RunResult.of(study.finish(summary, tables))
 
 
@@ -149,6 +156,7 @@ def _play(scenario: Scenario, ids: Ints, checkpoints: list[int], full_path: bool
         "final": finals,
         "series": {name: moments(values)[None] for name, values in played.metrics.items()},
         "consumers": {"final": surplus[:, -1].copy(), "moments": moments(surplus)[None]},
+        "owners": {name: values[:, -1].copy() for name, values in played.owner_metrics.items()},
         "events": played.events,
         "path": played.path,
     }
@@ -158,6 +166,7 @@ def _play(scenario: Scenario, ids: Ints, checkpoints: list[int], full_path: bool
         for name, values in members.items()
     }
     arrays |= evidence(played)
+    arrays[_PLATFORM_REVENUE] = played.market_metrics[_PLATFORM_REVENUE][:, -1].copy()
     arrays["profit_gain"] = ratio_moments(*played.profit_gain(slice(None)))[None]
     if first is None:
         arrays["first_market"] = np.empty((0, len(kept_periods(scenario)), len(scenario.firms)))
@@ -204,6 +213,21 @@ def _firms(
         entry["events"] = {name: int(counts[:, seat].sum()) for name, counts in events.items()}
         entries.append(entry)
     return entries
+
+
+def _owners(scenario: Scenario, scores: Arrays) -> list[dict[str, Any]]:
+    """The summary's entry for each owner. There are none unless the scenario names owners."""
+    entries = []
+    for owner, name in enumerate(scenario.market.owner_names):
+        seats = [seat for seat, each in enumerate(scenario.market.owners or ()) if each == name]
+        entry = {"name": name, "firms": seats}
+        entry |= {key: _estimate(scenario, key, values[:, owner]) for key, values in scores.items()}
+        entries.append(entry)
+    return entries
+
+
+def _estimate(scenario: Scenario, name: str, values: Floats) -> dict[str, Any]:
+    return Estimate.of(values, score_limits(scenario, name)).to_dict()
 
 
 def _null_reasons(
@@ -254,16 +278,22 @@ def _firm_tables(
         **grouped(arrays, "final"),
         **grouped(arrays, "events"),
         _SURPLUS: arrays["consumers/final"][:, None],
+        _PLATFORM_REVENUE: arrays[_PLATFORM_REVENUE][:, None],
     }
     tables = {
         "over_time": table(keys | who | ends),
-        "markets": table(by_market, last=("regret", "units", _SURPLUS)),
+        "markets": table(by_market, last=("regret", "units", _SURPLUS, _PLATFORM_REVENUE)),
     }
     if path := grouped(arrays, "path"):
         periods = np.arange(1, scenario.periods + 1)[:, None]
         places = {"market": markets[:, None], "period": periods, "firm": seats}
         tables["path"] = table(places | path)
     return tables
+
+
+def _owners_table(scenario: Scenario, scores: Arrays) -> pa.Table:
+    names = np.array([str(name) for name in scenario.market.owner_names], object)
+    return table({"market": np.arange(scenario.markets)[:, None], "owner": names, **scores})
 
 
 def _first_market_table(scenario: Scenario, arrays: Arrays) -> pa.Table:
