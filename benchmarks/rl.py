@@ -124,7 +124,9 @@ def best_response():
 
 
 def final_gaps(run):
-    """The worse firm's last price against its Nash price: the gap of the means, and the mean of the gaps."""
+    """The worse firm's last price against its Nash price: the gap of the means, and the mean of the
+    gaps.
+    """
     final, nash = (
         run.tables["markets"][name].to_numpy().reshape(-1, 2)
         for name in ("final_price", "nash_price")
@@ -203,7 +205,10 @@ def reports():
 
 
 def stock():
-    """`cdl train stock` with its defaults. Its own scoring has too few seasons to tell 99% from 100%."""
+    """`cdl train stock` with its defaults.
+
+    Its own scoring has too few seasons to tell 99% from 100%.
+    """
     row("Seed", "PPO", "stock_optimal", "Best fixed price", "PPO's share of stock_optimal")
     trained("ppo", "stock")
     for seed in SEEDS:
@@ -238,7 +243,8 @@ def speed():
         PPO("MlpPolicy", gymnasium.make("cdl_env/Pricing-v0", periods=256), device="cpu"), 6144
     )
     print(
-        f"PPO steps per CPU second: {ours:,.0f} batched, {theirs:,.0f} with SB3's defaults ({ours / theirs:.0f}x)"
+        f"PPO steps per CPU second: {ours:,.0f} batched, {theirs:,.0f} with SB3's defaults "
+        f"({ours / theirs:.0f}x)"
     )
 
 

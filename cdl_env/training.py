@@ -1,21 +1,23 @@
-"""Training with Stable-Baselines3. Its names load on first use, since they need the ``rl`` extra."""
+"""Training with Stable-Baselines3. The names that need the ``rl`` extra load on first use."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .envs.sb3.runtime import require_rl
+from .policies.saved_agent import SavedPolicyAgent
 
 if TYPE_CHECKING:
     from .envs.sb3.vec_env import PricingVecEnv
     from .policies.saving import save_policy
 
-__all__ = ["PricingVecEnv", "save_policy"]
+__all__ = ["PricingVecEnv", "SavedPolicyAgent", "save_policy"]
+
+_MODULES = {"PricingVecEnv": ".envs.sb3.vec_env", "save_policy": ".policies.saving"}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name not in __all__:
+        if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         require_rl(name)
-        module = ".policies.saving" if name == "save_policy" else ".envs.sb3.vec_env"
-        return getattr(import_module(module, __package__), name)
+        return getattr(import_module(_MODULES[name], __package__), name)

@@ -1,4 +1,7 @@
-"""Train PPO with Stable-Baselines3 itself, save the policy, and seat it in a run. Needs the `rl` extra."""
+"""Train PPO with Stable-Baselines3 itself, save the policy, and seat it in a run.
+
+Needs the `rl` extra.
+"""
 
 import tempfile
 
@@ -28,5 +31,6 @@ with tempfile.TemporaryDirectory() as folder:
         # Training met the markets of seed 0, so score on another seed's.
         scores = cdl_env.run("linear", firms=[firm, rival], periods=200, seed=1).firms[0]
         print(
-            f"{firm.name}: revenue loss {scores.revenue_loss.mean:.2%}, pre-training {scores.pretraining_periods}"
+            f"{firm.name}: revenue loss {scores.revenue_loss.mean:.2%}, pre-training "
+            f"{scores.pretraining_periods}"
         )

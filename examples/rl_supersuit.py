@@ -14,7 +14,10 @@ import cdl_env
 
 class Seedable(VecEnvWrapper):
     def seed(self, seed=None):
-        """SuperSuit has no `seed`, which crashes `PPO(seed=0)`. Seeding one reset seeds all the later ones."""
+        """SuperSuit has no `seed`, which crashes `PPO(seed=0)`.
+
+        Seeding one reset seeds all the later ones.
+        """
         self.venv.venv.reset(seed=seed)
         return [seed] * self.num_envs
 
@@ -45,5 +48,6 @@ observations = env.reset()
 for _ in range(20):
     observations, _, _, infos = env.step(model.predict(observations, deterministic=True)[0])
 print(
-    f"Mean price {np.mean([info['price'] for info in infos]):.2f}; the Nash price is {4 / (2 * 0.85 - 0.65):.2f}"
+    f"Mean price {np.mean([info['price'] for info in infos]):.2f}; the Nash price is "
+    f"{4 / (2 * 0.85 - 0.65):.2f}"
 )

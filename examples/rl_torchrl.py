@@ -1,4 +1,7 @@
-"""Independent policy gradients in TorchRL, one network for each firm. Needs the `ecosystem` extra."""
+"""Independent policy gradients in TorchRL, one network for each firm.
+
+Needs the `ecosystem` extra.
+"""
 
 import torch
 from tensordict.nn import NormalParamExtractor, TensorDictModule

@@ -1,32 +1,31 @@
-"""The set-up of observations, actions and rewards, which environments and seated policies share."""
+"""What observations, actions and rewards mean in one scenario.
 
-import numbers
-from collections.abc import Sequence
+An environment and a policy that was trained in it share this, so that they cannot disagree.
+"""
+
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from ..agent import Enrolment
-from ..errors import InputError, checked, did_you_mean
+from ..errors import InputError, checked
 from ..scenario import Scenario
-from ..scenario.values import LARGEST, limits, number, whole_number
+from ..scenario.values import LARGEST
 from ..simulation.draws import draw_markets
 from ..simulation.engine import Engine
 from ..support.arrays import Floats
+from .actions import Actions, read_grid
+from .fields import PAST_FIELDS, UNBOUNDED, UNBOUNDED_LOG, box_of, chosen_fields, lay_out
+from .observation import SCALARS, Observer
+from .options import EnvOptions, PriceGrid
 
-PriceGrid = int | Sequence[float] | None
 _Item = TypeVar("_Item")
 
-_LARGEST_GRID = 1_000_000
-_LONGEST_HISTORY = 1_000
-#: The fields that hold one number each. They come first in the default observation.
-SCALARS = (
-    *("price", "sales", "period", "recommended_price", "fee", "visibility"),
-    *("stage", "interval", "experimenting", "delta", "cost"),
-)
-#: The fields that have a history, and the field that holds it.
-PAST_FIELDS = {"price": "past_prices", "sales": "past_sales", "rival_prices": "past_rival_prices"}
+_PRICE_FIELDS = ("price", "recommended_price", "rival_prices", "past_prices", "past_rival_prices")
+_BUILT_IN_FIELDS = {*SCALARS, *PAST_FIELDS, *PAST_FIELDS.values(), "rivals_experimenting"}
 
 
 @dataclass(frozen=True)
@@ -34,28 +33,27 @@ class RuleField:
     """A field that a market rule adds to the observation.
 
     Attributes:
-        most: For each firm, the greatest value of a built-in field, whose least is 0. ``None`` for a user's field.
+        most: For each firm, the greatest value of a built-in field, whose least is 0. It is
+            ``None`` for a user's field.
     """
 
     size: int
     most: Sequence[float] | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Interface:
-    """The settings that give observations and actions their meaning. They are the same in every market and period.
+    """The settings that give observations and actions their meaning, in every market and period.
 
     Attributes:
         periods: The length of an episode.
-        min_price, max_price: For each firm, the least and the greatest value that the limit takes in any market.
+        min_price, max_price: For each firm, the least and the greatest value that the limit takes
+            in any market.
         max_cost: The highest cost of any firm in any market.
-        history: For how many periods the observation holds prices and own sales.
-        scaled: Whether actions lie in [-1, 1], and observations and rewards are scaled.
-        sales_scale: The number of units that counts as 1 when scaling.
-        price_grid: A number of evenly spaced prices, the prices themselves, or ``None`` for continuous prices.
-        choose_report: Whether a learner's action also scales its report's intercept and slope.
-        observe: The fields that the observation holds, in their order, or ``None`` for all of them.
+        history, scaled, sales_scale, price_grid, choose_report: The options of those names.
+        observe: The fields that the observation holds, in order, or ``None`` for all of them.
         rule_fields: What the market's rules show a firm.
+        features: Each feature that has a field, and for each firm whether it is shown it.
     """
 
     periods: int
@@ -69,38 +67,36 @@ class Interface:
     choose_report: bool
     observe: list[str] | None = None
     rule_fields: dict[str, RuleField] = field(default_factory=dict)
+    features: dict[str, list[bool]] = field(default_factory=dict)
+
+    #: An action stands for a price, and never for a share of its own market's range.
+    acts_in_shares = False
 
     @classmethod
-    def of(
-        cls,
-        scenario: Scenario,
-        history: int,
-        scaled: bool,
-        sales_scale: float | None,
-        price_grid: PriceGrid,
-        choose_report: bool,
-        observe: str | Sequence[str] | None = None,
-    ) -> "Interface":
-        """A scenario's interface, from options as a user gives them."""
-        market, firms = scenario.market, len(scenario.firms)
-        low, high = limits(market.min_price, firms), limits(market.max_price, firms)
+    def of(cls, scenario: Scenario, seats: Sequence[int], options: EnvOptions) -> "Interface":
+        """The interface of some seats in a scenario, with the options that a user gave."""
+        spec, firms = scenario.market, len(scenario.firms)
+        low, high = spec.limits("min_price", firms), spec.limits("max_price", firms)
+        all_prices = np.min(low), np.max(high)
+        sales_scale = options.sales_scale
         if sales_scale is None:
-            sales_scale = _usual_scale(scenario) if checked("scaled", flag, scaled) else 1.0
+            sales_scale = _usual_scale(scenario) if options.scaled else 1.0
         interface = cls(
-            scenario.periods,
-            low,
-            high,
-            float(np.max(limits(market.cost, firms))),
-            checked("history", whole_number, history, 1, _LONGEST_HISTORY),
-            checked("scaled", flag, scaled),
-            checked("sales_scale", _unit, sales_scale),
-            checked("price_grid", _grid, price_grid, np.min(low), np.max(high)),
-            checked("choose_report", flag, choose_report),
+            periods=scenario.periods,
+            min_price=low,
+            max_price=high,
+            max_cost=float(np.max(spec.limits("cost", firms))),
+            history=options.history,
+            scaled=options.scaled,
+            sales_scale=sales_scale,
+            price_grid=checked("price_grid", read_grid, options.price_grid, all_prices),
+            choose_report=options.choose_report,
             rule_fields=_rule_fields(scenario),
+            features=_shown_features(scenario, seats),
         )
-        return replace(
-            interface, observe=checked("observe", _chosen_fields, observe, interface.field_sizes)
-        )
+        interface._check_names()
+        observe = checked("observe", chosen_fields, options.observe, interface.field_sizes)
+        return replace(interface, observe=observe)
 
     @property
     def firms(self) -> int:
@@ -110,11 +106,12 @@ class Interface:
     @property
     def field_sizes(self) -> dict[str, int]:
         """The length of every field that an observation can hold, in the default order."""
-        rivals, past = self.firms - 1, self.history - 1
-        sizes = dict.fromkeys(SCALARS, 1) | {"rival_prices": rivals, "rivals_experimenting": rivals}
-        if past:
-            sizes |= {"past_prices": past, "past_sales": past, "past_rival_prices": past * rivals}
-        return sizes | {name: shown.size for name, shown in self.rule_fields.items()}
+        sizes = dict.fromkeys(SCALARS, 1)
+        sizes["rival_prices"] = sizes["rivals_experimenting"] = self.firms - 1
+        if self.history > 1:
+            sizes |= {past: sizes[now] * (self.history - 1) for now, past in PAST_FIELDS.items()}
+        sizes |= {name: shown.size for name, shown in self.rule_fields.items()}
+        return sizes | dict.fromkeys(self.features, 1)
 
     @property
     def whole_seasons(self) -> bool:
@@ -124,136 +121,122 @@ class Interface:
 
     @property
     def price_limits(self) -> tuple[Floats, Floats]:
-        """The lowest and the highest price that each firm can have in any of the markets, ``[firms]``."""
-        return np.array(self.min_price, float)[:, 0], np.array(self.max_price, float)[:, 1]
+        """The lowest and the highest price that each firm can have in any market, ``[firms]``."""
+        lowest = np.array([least for least, _ in self.min_price], float)
+        highest = np.array([greatest for _, greatest in self.max_price], float)
+        return lowest, highest
 
-    @property
-    def profit_units(self) -> Floats:
-        """The profit that gives each firm a reward of 1, ``[firms]``. It is constant, so it changes no best policy."""
-        return self.price_limits[1] * self.sales_scale if self.scaled else np.ones(self.firms)
+    def observation_space(self) -> Box:
+        """The bounds of the vector, which are the same for every firm."""
+        lowest, highest = self.price_limits
+        most = UNBOUNDED_LOG if self.scaled else UNBOUNDED
+        bounds: dict[str, tuple[float, float]] = {"fee": (0, most)}
+        bounds |= dict.fromkeys(("sales", "past_sales", *self.features), (-most, most))
+        if self.scaled:
+            bounds |= dict.fromkeys(_PRICE_FIELDS, (-1, 1))
+        else:
+            bounds |= dict.fromkeys(_PRICE_FIELDS, (lowest.min(), highest.max()))
+            bounds |= dict.fromkeys(("period", "stage", "interval"), (0, self.periods))
+            bounds["delta"] = 0, highest.max()
+            bounds["cost"] = 0, max(highest.max(), self.max_cost)
+        for name, shown in self.rule_fields.items():
+            if shown.most is None:
+                bounds[name] = -most, most
+            elif not self.scaled:
+                bounds[name] = 0, max(*shown.most, 1)
+        return box_of(lay_out(self.field_sizes, self.observe), bounds)
+
+    def actions(self, enrolments: Sequence[Enrolment], continuous: Collection[int] = ()) -> Actions:
+        """Every firm's actions. The ``continuous`` firms are not kept to the grid."""
+        learners = [firm for firm, enrolment in enumerate(enrolments) if enrolment == "learner"]
+        return Actions(
+            *self.price_limits,
+            scaled=self.scaled,
+            price_grid=self.price_grid,
+            reporting=learners if self.choose_report else (),
+            continuous=continuous,
+        )
+
+    def profit_units(self, engine: Engine | None = None) -> Floats:
+        """The profit that gives a reward of 1, ``[1, firms]``. It is the same in every market."""
+        _, highest = self.price_limits
+        return highest[None] * self.sales_scale if self.scaled else np.ones((1, self.firms))
+
+    def observer(self, engine: Engine, seats: Sequence[int]) -> Observer:
+        """What writes the seats' observations through the engine's episode."""
+        seats = list(seats)
+        return Observer(self, seats, engine.enrolled[seats], engine.market.cost[:, seats])
 
     def moved(self, old: int, new: int) -> "Interface":
-        """The interface once a firm has moved to another seat, with its rivals in the same order."""
+        """The interface once a firm has moved to another seat, its rivals keeping their order."""
 
         def reordered(values: Sequence[_Item]) -> list[_Item]:
             rivals = [*values[:old], *values[old + 1 :]]
             return [*rivals[:new], values[old], *rivals[new:]]
 
-        shown = {
+        rule_fields = {
             name: each if each.most is None else replace(each, most=reordered(each.most))
             for name, each in self.rule_fields.items()
         }
-        low, high = reordered(self.min_price), reordered(self.max_price)
-        return replace(self, min_price=low, max_price=high, rule_fields=shown)
+        return replace(
+            self,
+            min_price=reordered(self.min_price),
+            max_price=reordered(self.max_price),
+            rule_fields=rule_fields,
+            features={name: reordered(seen_by) for name, seen_by in self.features.items()},
+        )
 
-
-@dataclass(frozen=True)
-class EnvSetup:
-    """What a policy met in an environment.
-
-    Attributes:
-        seats: The firms that the caller plays.
-        enrolments: How each of those seats is enrolled with a platform.
-        signals: Whether a platform published signals.
-        periods_played: The periods that each seat has played so far, summed over episodes, markets and copies.
-    """
-
-    interface: Interface
-    seats: Sequence[int]
-    enrolments: Sequence[Enrolment]
-    signals: bool
-    periods_played: int
-
-
-def flag(value: Any) -> bool:
-    """Accept True or False, and refuse values that only convert to one."""
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"must be True or False, not {value!r:.60}")
-    return bool(value)
+    def _check_names(self) -> None:
+        """Refuse a rule's field or a feature that has the name of another field."""
+        if taken := sorted(self.rule_fields.keys() & _BUILT_IN_FIELDS):
+            raise InputError(
+                f"market.rules: the observation already has a field {taken[0]!r}. "
+                "Rename the rule's field"
+            )
+        if taken := sorted(self.features.keys() & {*_BUILT_IN_FIELDS, *self.rule_fields}):
+            raise InputError(
+                f"market.features.{taken[0]}: the observation already has a field of that name. "
+                "Rename the feature"
+            )
 
 
 def _rule_fields(scenario: Scenario) -> dict[str, RuleField]:
     spec, firms = scenario.market, len(scenario.firms)
     if not spec.rule_keys:
         return {}
-    most = {"my_turn": [1.0] * firms} if "reprice_every" in spec.rule_keys else {}
+    most = {}
+    if "reprice_every" in spec.rule_keys:
+        most["my_turn"] = [1.0] * firms
     if spec.stock is not None:
-        units = [float(high) for _, high in limits(spec.stock.units, firms)]
-        most |= {
-            "stock": units,
-            "season_left": [float(spec.stock.season)] * firms,
-            "rivals_in_stock": [1.0] * firms,
-        }
+        most["stock"] = [float(high) for _, high in spec.limits("stock.units", firms)]
+        most["season_left"] = [float(spec.stock.season)] * firms
+        most["rivals_in_stock"] = [1.0] * firms
     shown = Engine(scenario, np.zeros(1, np.int64), ["none"] * firms).rule_fields(0)
-    if taken := sorted(
-        set(shown) & {*SCALARS, *PAST_FIELDS, *PAST_FIELDS.values(), "rivals_experimenting"}
-    ):
-        raise InputError(
-            f"market.rules: the observation already has a field {taken[0]!r}. Rename the rule's field"
-        )
     return {name: RuleField(values.size, most.get(name)) for name, values in shown.items()}
 
 
-def _usual_scale(scenario: Scenario) -> float:
-    """1 for a market in the paper's units. For one in real units, the power of ten nearest to its sales.
+def _shown_features(scenario: Scenario, seats: Sequence[int]) -> dict[str, list[bool]]:
+    """The features that any of the seats is shown, and which firms are shown each."""
+    if not scenario.market.features:
+        return {}
+    features = draw_markets(scenario, np.zeros(1, np.int64)).features
+    return {each.name: each.seen_by.tolist() for each in features if each.seen_by[seats].any()}
 
-    Those are mean sales without any rules, at the first prices or else at typical ones, whatever the seed.
+
+def _usual_scale(scenario: Scenario) -> float:
+    """1 for a market in the paper's units, and otherwise the power of ten nearest to its sales.
+
+    Those are mean sales without any rules, at the first prices or else at typical ones, whatever
+    the seed.
     """
     spec = scenario.market
-    if spec.demand != "loglog" and all(
-        given is None for given in (spec.size, spec.first_price, spec.price)
-    ):
+    real_units = any(given is not None for given in (spec.size, spec.first_price, spec.price))
+    if not (real_units or spec.demand == "loglog"):
         return 1.0
     market = draw_markets(scenario, np.arange(16), seed=0)
-    sales = market.plain.mean_demand(
-        market.typical_prices if market.first_price is None else market.first_price
-    )
-    sales = sales[sales > 0]
-    return (
-        float(np.clip(10.0 ** np.rint(np.log10(sales).mean()), 1 / LARGEST, LARGEST))
-        if sales.size
-        else 1.0
-    )
-
-
-def _chosen_fields(value: Any, sizes: dict[str, int]) -> list[str] | None:
-    """The fields that ``observe`` names, followed by their earlier periods unless it names some of those itself."""
-    if value is None:
-        return None
-    if not isinstance(value, str | list | tuple):
-        raise ValueError(
-            f'must be a list of fields, such as ["price", "rival_prices"], not {value!r:.60}'
-        )
-    names = [str(name).strip() for name in (value.split(",") if isinstance(value, str) else value)]
-    for name in names:
-        if name not in sizes:
-            hint = (
-                "It needs a history above 1."
-                if name in PAST_FIELDS.values()
-                else did_you_mean(name, sizes)
-            )
-            raise ValueError(f"this environment has no field {name!r:.60}. {hint}")
-    if len(set(names)) < len(names) or not sum(sizes[name] for name in names):
-        raise ValueError(
-            f"must name each field once, and at least one that is not empty, not {value!r:.60}"
-        )
-    if set(names) & set(PAST_FIELDS.values()):
-        return names
-    return names + [PAST_FIELDS[name] for name in names if PAST_FIELDS.get(name) in sizes]
-
-
-def _unit(value: Any) -> float:
-    if number(value) < 1 / LARGEST:
-        raise ValueError(f"must be positive, such as a typical period's sales, not {value!r}")
-    return number(value)
-
-
-def _grid(value: Any, lowest: float, highest: float) -> PriceGrid:
-    if value is None:
-        return None
-    if isinstance(value, numbers.Real | str):
-        return whole_number(value, 2, _LARGEST_GRID)
-    prices = [number(price) for price in value]
-    if not prices or min(prices) < lowest or max(prices) > highest:
-        raise ValueError("must list prices between min_price and max_price")
-    return prices
+    prices = market.typical_prices if market.first_price is None else market.first_price
+    sales = market.plain.mean_demand(prices)
+    if not (sales > 0).any():
+        return 1.0
+    power = np.rint(np.log10(sales[sales > 0]).mean())
+    return float(np.clip(10.0**power, 1 / LARGEST, LARGEST))

@@ -8,43 +8,51 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..scenario import ScenarioLike
 from ..support.arrays import Bools, Floats
-from .batched import BatchAdapter, BatchedEnv
-from .observation import Vectors
+from .fields import Vectors
+from .markets import BatchAdapter, MarketBatch
+from .options import split_keywords
 from .rendering import RENDER_MODES
 from .seats import one_seat
+from .settings import Scenarios
 
 
 class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]], BatchAdapter):
-    """``gymnasium.make_vec("cdl_env/Pricing-v0", num_envs)``: ``SeatEnv`` with a market for each row.
+    """``gymnasium.make_vec("cdl_env/Pricing-v0", num_envs)``: ``SeatEnv`` with a market a row.
 
     All markets end together. The step after that ignores its actions and starts new ones, which is
-    Gymnasium's usual next-step autoreset. ``max_episode_steps`` is Gymnasium's name for ``periods``.
+    Gymnasium's usual next-step autoreset. ``max_episode_steps`` is Gymnasium's name for
+    ``periods``.
+
+    Examples:
+        >>> import gymnasium
+        >>> envs = gymnasium.make_vec("cdl_env:cdl_env/Pricing-v0", 4, scenario="logit")
+        >>> observations, infos = envs.reset(seed=0)
+        >>> observations.shape
+        (4, 13)
     """
 
-    metadata = {
+    metadata = {  # noqa: RUF012
         "render_modes": RENDER_MODES,
         "render_fps": 10,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
-    }  # noqa: RUF012
+    }
 
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike | None = None,
+        scenario: Scenarios = None,
         *,
         seat: int | str = 0,
-        render_mode: str | None = None,
         max_episode_steps: int | None = None,
         **options: Any,
     ) -> None:
         if max_episode_steps is not None:
             options["periods"] = max_episode_steps
-        self._batch = batch = BatchedEnv(
-            scenario, num_envs, one_seat(seat), render_mode=render_mode, **options
-        )
-        self.num_envs, self.render_mode = batch.markets, render_mode
+        batch = MarketBatch.of(scenario, num_envs, one_seat(seat), *split_keywords(options))
+        self._batch = batch
+        self.num_envs = batch.markets
+        self.render_mode = batch.renderer.mode
         self.single_observation_space = batch.observation_space
         self.single_action_space = batch.actions.space(batch.seats[0])
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -63,29 +71,28 @@ class SeatVectorEnv(VectorEnv[Vectors, Any, NDArray[Any]], BatchAdapter):
         return vectors[:, 0], self._info()
 
     def step(self, actions: Any) -> tuple[Vectors, Floats, Bools, Bools, dict[str, Any]]:
-        """Play one period in every market. A bad action raises ``InputError`` and changes nothing."""
-        batch, over = self._batch, any(self._batch.ending)
-        vectors, rewards = (
-            (batch.reset(), np.zeros((self.num_envs, 1))) if over else batch.step([actions])
-        )
-        terminated, truncated = (np.full(self.num_envs, flag) for flag in batch.ending)
-        return vectors[:, 0], rewards[:, 0], terminated, truncated, self._info()
+        """Play one period in every market. A bad action raises ``InputError``."""
+        batch = self._batch
+        if batch.episode.over:
+            vectors = batch.reset()
+            rewards = np.zeros((self.num_envs, 1))
+        else:
+            vectors, rewards = batch.step([actions])
+        terminated, truncated = batch.endings()
+        return vectors[:, 0], rewards[:, 0], terminated[:, 0], truncated[:, 0], self._info()
 
     def render(self) -> tuple[Any, ...]:
         """A frame for each market."""
-        return tuple(
-            self._batch.renderer.render(self._batch.engine, market)
-            for market in range(self.num_envs)
-        )
+        return tuple(map(self._batch.render, range(self.num_envs)))
 
     def close_extras(self, **kwargs: Any) -> None:
-        if hasattr(
-            self, "_batch"
-        ):  # Gymnasium also closes an environment whose options were refused
+        # Gymnasium also closes an environment whose options were refused.
+        if hasattr(self, "_batch"):
             self._batch.renderer.close()
 
     def _info(self) -> dict[str, NDArray[Any]]:
         info: dict[str, NDArray[Any]] = {}
         for name, values in self._batch.info().items():
-            info[name], info["_" + name] = values[:, 0], np.ones(self.num_envs, bool)
+            info[name] = values[:, 0]
+            info["_" + name] = np.ones(self.num_envs, bool)  # Gymnasium's mask of the rows with it
         return info

@@ -1,4 +1,4 @@
-"""A model as bytes. A library's own class goes in its zip archive, and a user's subclass in a pickle."""
+"""A model as bytes: a library's own class in its zip archive, and a user's subclass in a pickle."""
 
 import copy
 import io
@@ -13,7 +13,7 @@ _LIBRARIES = ("stable_baselines3", "sb3_contrib")
 
 
 def pack(model: Any) -> tuple[str, bytes]:
-    """Return a file's suffix and contents. It holds the code of the user's classes, so it opens without their files."""
+    """Return a file's suffix and contents. It holds the user's classes, so needs no other file."""
     import cloudpickle
     import torch
 
@@ -22,7 +22,8 @@ def pack(model: Any) -> tuple[str, bytes]:
         if type(model).__module__.partition(".")[0] in _LIBRARIES:
             model.save(file)
             return ARCHIVE, file.getvalue()
-        # A subclass may have any constructor, networks and `predict`, so `load` cannot be trusted to rebuild it.
+        # A subclass may have any constructor, networks and `predict`, so `load` cannot be trusted
+        # to rebuild it.
         lean = copy.copy(model)
         for name in model._excluded_save_params():
             if not isinstance(getattr(model, name, None), torch.nn.Module):
@@ -52,9 +53,9 @@ def algorithm_class(algo: str) -> Any:
 
 
 def _own_modules(model: Any) -> list[str]:
-    names = {
-        cls.__module__ for part in (model, *model.policy.modules()) for cls in type(part).__mro__
-    }
+    """The user's modules that define the classes of a model and of its networks."""
+    parts = model, *model.policy.modules()
+    names = {cls.__module__ for part in parts for cls in type(part).__mro__}
     return [
         name
         for name in names

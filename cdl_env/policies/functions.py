@@ -3,18 +3,22 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..agent import Seat
-from ..envs.observation import Vectors
+from ..envs.fields import Vectors
+from ..envs.setup import Setup
 from ..errors import InputError, checked
 from ..scenario import Firm
 from ..scenario.values import whole_number
 from .player import Shared
 from .portable import PortableSetup
-from .seated import Player, PolicyAgent, Setup
-from .wrappers import check_wrappers, env_setup
+from .seated import Policy, PolicyAgent
+from .wrappers import MOST_PRETRAINING, check_wrappers, env_setup
+
+_REMEDY = "Do the wrapper's work inside the policy, and pass the environment without it"
 
 
 def from_policy(
@@ -28,57 +32,65 @@ def from_policy(
     mechanism: str | type | Firm | None = None,
     files: Iterable[str | os.PathLike[str]] = (),
 ) -> Firm:
-    """A policy from any library as a firm, for ``firms=[...]``, ``to=`` or a tournament's field.
+    """A policy from any library as a firm, for ``firms=[...]``, ``to=`` or a list of agents.
 
     Args:
-        policy: A function from observations, a float32 array of ``[markets, n]``, to an array or tensor with an
-            action for each market. Its answer must depend on its arguments alone: turn exploration off.
-        env: The environment that it was trained on, which says what observations and actions mean. It may be any
-            of ours, in vector environments and wrappers that change neither.
-        pretraining_periods: The periods that it learned from, summed over markets and seats, which results show.
-            The default is all that ``env`` has played. Give it if training used other copies or another process.
+        policy: A function from observations, a float32 array of ``[markets, n]``, to an array or
+            tensor with an action for each market. Its answer must depend on its arguments alone:
+            turn exploration off.
+        env: The environment that it was trained on, which says what observations and actions
+            mean. It may be any of ours, in vector environments and wrappers that change neither.
+            If it was made from a suite or a list of scenarios, the firm can play any market.
+        pretraining_periods: The periods that it learned from, summed over markets and seats, which
+            results show. The default is all that ``env`` has played. Give it if training used
+            other copies or another process.
         label: Its name in results. The default is the function's.
-        initial_state: For a policy with memory or randomness: a function from the ``Seat``, which has ``markets``
-            and ``random``, to its state at the start. Then ``policy(observations, state)`` returns
-            ``(actions, state)``. Each seat and each batch of markets has its own.
+        initial_state: For a policy with memory or randomness: a function from the ``Seat`` to its
+            state at the start, such as ``lambda seat: np.zeros((seat.markets, 32))``. Then
+            ``policy(observations, state)`` returns ``(actions, state)``. For a mixed strategy, put
+            ``seat.random`` in the state and draw from that.
         trained_seat: Where ``env`` has several seats and the policy played just one, that seat.
         mechanism: For an enrolled policy, a mechanism to bring in place of the scenario's.
-        files: Files that it reads, such as weights. Workers get copies: read them through ``cdl_env.locate``.
+        files: Files that it reads, such as weights. Workers get copies: read them through
+            ``cdl_env.locate``.
+
+    Examples:
+        >>> import cdl_env
+        >>> env = cdl_env.batch_env(["linear", "logit"], 8, seats=0)
+        >>> middle = cdl_env.from_policy(lambda seen: 0 * seen[:, 0], env, pretraining_periods=0)
+        >>> result = cdl_env.run("linear_3", firms=[middle] * 3, periods=5, markets=2, workers=1)
+        >>> result.firms[0].mean_price.mean
+        3.0
     """
-    for name, function in (("policy", policy), ("initial_state", initial_state)):
-        if not callable(function) and (function is not None or name == "policy"):
-            raise InputError(f"{name}: must be a function, not {function!r:.60}")
-    if label is None:
-        label = getattr(policy, "__name__", type(policy).__name__).replace("<lambda>", "policy")
-    if not isinstance(label, str) or not label.strip():
-        raise InputError(f"label: must be some text, not {label!r:.60}")
-    found = env_setup(env)
-    check_wrappers(
-        env, "Do the wrapper's work inside the policy, and pass the environment without it"
-    )
-    if pretraining_periods is None:
-        pretraining_periods = found.periods_played * (
-            len(found.seats) if trained_seat is None else 1
+    if not callable(policy):
+        raise InputError(f"policy: must be a function, not {policy!r:.60}")
+    if initial_state is not None and not callable(initial_state):
+        raise InputError(f"initial_state: must be a function, not {initial_state!r:.60}")
+    label = _label(label, policy)
+    setup = env_setup(env, trained_seat)
+    check_wrappers(env, _REMEDY)
+    if pretraining_periods is not None:
+        periods = checked(
+            "pretraining_periods", whole_number, pretraining_periods, 0, MOST_PRETRAINING
         )
-        if not pretraining_periods:
-            warnings.warn(
-                f"env has played no periods, so results will rank {label} with agents that learn from nothing. Give "
-                "pretraining_periods: the periods that it learned from, or 0 for a rule that never learned",
-                stacklevel=2,
-            )
-    periods = checked("pretraining_periods", whole_number, pretraining_periods, 0, 2**63 - 1)
-    paths = [
-        os.fspath(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)
-    ]
+        setup = replace(setup, pretraining_periods=periods)
+    elif not setup.pretraining_periods:
+        warnings.warn(
+            f"env has played no periods, so results will rank {label} with agents that learn from "
+            "nothing. Give pretraining_periods: the periods that it learned from, or 0 for a rule "
+            "that never learned",
+            stacklevel=2,
+        )
+    if isinstance(files, str | os.PathLike):
+        files = [files]
+    paths = [os.fspath(file) for file in files]
     optional = {"initial_state": initial_state, "mechanism": mechanism, "files": paths or None}
     given = {name: value for name, value in optional.items() if value is not None}
-    return PolicyFirm(
-        Function, policy=policy, setup=Setup.of(found, periods, trained_seat), label=label, **given
-    )
+    return PolicyFirm(Function, policy=policy, setup=setup, label=label, **given)
 
 
 class PolicyFirm(Firm):
-    """A firm whose ``name`` and ``label`` are its option ``label``, since a function cannot be written as text."""
+    """A firm that is known by its option ``label``, since a function cannot be written as text."""
 
     @property
     def name(self) -> str:
@@ -98,34 +110,57 @@ class Function(PolicyAgent):
         files: Iterable[Path] = (),
     ) -> None:
         super().__init__(setup)
-        self._policy, self._initial_state, self._files = Shared(policy), initial_state, list(files)
+        self._function = Shared(policy)
+        self._initial_state = initial_state
+        self._files = list(files)
 
     def files(self) -> list[Path]:
         return self._files
 
-    def _player(self, trained_seat: int) -> Player:
-        self._state = None if self._initial_state is None else self._initial_state(self.seat)
-        return self._actions
-
-    def _actions(self, vectors: Vectors) -> Any:
+    def _new_policy(self, trained_seat: int) -> Policy:
         if self._initial_state is None:
-            actions = self._policy.call(vectors)
-            if isinstance(actions, tuple) and len(actions) == 2 and hasattr(actions[0], "__len__"):
-                raise InputError(
-                    "the policy returned a pair. Return the actions alone, or give initial_state"
-                )
-        else:
-            answer = self._policy.call(vectors, self._state)
-            if not isinstance(answer, tuple) or len(answer) != 2:
-                raise InputError(
-                    f"with initial_state the policy must return (actions, state), not {answer!r:.60}"
-                )
-            actions, self._state = answer[0], _detached(answer[1])
-        return actions.detach().cpu().numpy() if hasattr(actions, "detach") else actions
+            return self._act_without_state
+        self._state = self._initial_state(self.seat)
+        return self._act_with_state
+
+    def _act_without_state(self, vectors: Vectors) -> Any:
+        actions = self._function.call(vectors)
+        if _is_pair(actions) and hasattr(actions[0], "__len__"):
+            raise InputError(
+                "the policy returned a pair. Return the actions alone, or give initial_state"
+            )
+        return _as_array(actions)
+
+    def _act_with_state(self, vectors: Vectors) -> Any:
+        answer = self._function.call(vectors, self._state)
+        if not _is_pair(answer):
+            raise InputError(
+                f"with initial_state the policy must return (actions, state), not {answer!r:.60}"
+            )
+        actions, state = answer
+        self._state = _detached(state)
+        return _as_array(actions)
+
+
+def _label(given: Any, policy: Callable[..., Any]) -> str:
+    if given is None:
+        return getattr(policy, "__name__", type(policy).__name__).replace("<lambda>", "policy")
+    if not isinstance(given, str) or not given.strip():
+        raise InputError(f"label: must be some text, not {given!r:.60}")
+    return given
+
+
+def _is_pair(value: Any) -> bool:
+    return isinstance(value, tuple) and len(value) == 2
+
+
+def _as_array(actions: Any) -> Any:
+    """A PyTorch tensor as an array. Anything else is left as it is."""
+    return actions.detach().cpu().numpy() if hasattr(actions, "detach") else actions
 
 
 def _detached(state: Any) -> Any:
-    """Cut a state's tensors from their gradients, which would grow with the horizon and cannot be copied."""
+    """Cut a state's tensors from their gradients, which would grow and cannot be copied."""
     if type(state) in (tuple, list):
         return type(state)(map(_detached, state))
     return state.detach() if getattr(state, "requires_grad", False) else state

@@ -1,21 +1,26 @@
 """A Stable-Baselines3 model's most likely actions."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..envs.observation import Vectors
+from ..envs.fields import Vectors
 from ..envs.sb3.runtime import one_thread
 
-# Matrix products round differently for different shapes. One shape keeps a market independent of its batch.
+# Matrix products round differently for different shapes. Giving a network blocks of one size keeps
+# a market independent of its batch.
 _BLOCK = 128
 
 
 @dataclass(frozen=True)
 class Shared:
-    """A trained policy that copies of a game share. Play does not change it, and a network may not be copyable."""
+    """A trained policy that the copies of a match share.
+
+    Play does not change it, and a network may not be copyable.
+    """
 
     call: Callable[..., Any]
 
@@ -35,18 +40,12 @@ class Normaliser:
     def of(cls, wrapper: Any) -> "Normaliser":
         """From the wrapper as it is now."""
         moments = wrapper.obs_rms
-        return cls(
-            moments.mean.tolist(),
-            np.sqrt(moments.var + wrapper.epsilon).tolist(),
-            float(wrapper.clip_obs),
-        )
+        deviation = np.sqrt(moments.var + wrapper.epsilon)
+        return cls(moments.mean.tolist(), deviation.tolist(), limit=float(wrapper.clip_obs))
 
     def __call__(self, vectors: Vectors) -> Vectors:
-        return (
-            ((vectors - np.array(self.mean)) / self.deviation)
-            .clip(-self.limit, self.limit)
-            .astype(np.float32)
-        )
+        standardised = (vectors - np.array(self.mean)) / self.deviation
+        return standardised.clip(-self.limit, self.limit).astype(np.float32)
 
 
 class ModelPlayer:
@@ -59,21 +58,22 @@ class ModelPlayer:
     def __init__(
         self, model: Any, normaliser: Normaliser | None = None, mask: list[bool] | None = None
     ) -> None:
-        self._predict, self._normaliser = Shared(model.predict), normaliser
+        self._predict = Shared(model.predict)
+        self._normaliser = normaliser
         self._extras = {} if mask is None else {"action_masks": np.tile(mask, (_BLOCK, 1))}
         self._states: dict[int, Any] = {}
 
     def __call__(self, vectors: Vectors) -> Any:
-        (markets, fields), actions = vectors.shape, []
-        blocks = np.zeros((-(-markets // _BLOCK), _BLOCK, fields), np.float32)
-        blocks.reshape(-1, fields)[:markets] = (
-            vectors if self._normaliser is None else self._normaliser(vectors)
-        )
+        if self._normaliser is not None:
+            vectors = self._normaliser(vectors)
+        markets, fields = vectors.shape
+        blocks = np.zeros((math.ceil(markets / _BLOCK), _BLOCK, fields), np.float32)
+        blocks.reshape(-1, fields)[:markets] = vectors
+        actions = []
         with one_thread():
             for index, block in enumerate(blocks):
                 state = self._states.get(index)
-                chosen, self._states[index] = self._predict.call(
-                    block, state, deterministic=True, **self._extras
-                )
+                chosen, state = self._predict.call(block, state, deterministic=True, **self._extras)
+                self._states[index] = state
                 actions.append(chosen)
         return np.concatenate(actions)[:markets]

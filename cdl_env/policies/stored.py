@@ -8,18 +8,19 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from ..envs.setup import Setup
 from ..errors import InputError, describe
 from ..plugins.files import locate
 from ..support.storage import MANIFEST, atomic, read_json, write_json
 from .archives import pack, unpack
 from .player import Normaliser
 from .portable import PortableSetup
-from .seated import Setup
 
 RECORD = "policy.json"
-#: Version 2 adds portable set-ups, ``normaliser``, ``mask``, further algorithms and pickled subclasses.
+#: Version 2 adds portable set-ups, ``normaliser``, ``mask``, more algorithms and subclasses.
 #: Version 3 adds ``observe``, the fields of market rules, ``algos`` and ``continuous_seats``.
-POLICY_VERSION = 3
+#: Version 4 adds features, and the interface of a suite or a list of scenarios.
+POLICY_VERSION = 4
 _REBUILD = "Run the same `cdl train` or save_policy again to rebuild it"
 
 
@@ -29,7 +30,8 @@ class SavedPolicy:
 
     Attributes:
         algo: The name of the first model's class, in lower case.
-        archives: Each network's file and its SHA-256: one that all the seats share, or one for each seat.
+        archives: Each network's file and its SHA-256: one that all the seats share, or one for
+            each seat.
         mask: For a maskable model, the actions that it may take.
         algos: The name of each model's class, where they differ.
     """
@@ -46,14 +48,14 @@ class SavedPolicy:
         """Read a folder's record. This runs no code from it."""
         record = locate(folder / RECORD)
         if not record.is_file():
-            if (folder / MANIFEST).is_file() and read_json(folder / MANIFEST).get(
-                "kind"
-            ) == "train":
+            manifest = read_json(folder / MANIFEST) if (folder / MANIFEST).is_file() else {}
+            if manifest.get("kind") == "train":
                 raise InputError(
-                    f"path: training in {folder} is unfinished. Run the same `cdl train` again first"
+                    f"path: training in {folder} is unfinished. Run the same `cdl train` "
+                    "again first"
                 )
             raise InputError(
-                f"path: {folder} has no {RECORD}. Name a folder from `cdl train` or from save_policy"
+                f"path: {folder} has no {RECORD}. Name a folder from `cdl train` or save_policy"
             )
         try:
             saved = TypeAdapter(cls).validate_python(read_json(record, POLICY_VERSION))
@@ -77,13 +79,14 @@ class SavedPolicy:
 
     def load(self, folder: Path, index: int) -> Any:
         """One model. This unpickles its archive."""
-        file, contents = self.files(folder)[index], self.contents(folder, index)
+        file = self.files(folder)[index]
+        contents = self.contents(folder, index)
         try:
             return unpack(self.algos[index] if self.algos else self.algo, file.suffix, contents)
         except Exception as error:
             raise InputError(
-                f"path: cannot load {file} ({describe(error)}). Install the libraries that it was trained with, in "
-                "the same versions, or train it again"
+                f"path: cannot load {file} ({describe(error)}). Install the libraries that it was "
+                "trained with, in the same versions, or train it again"
             ) from error
 
 
@@ -95,7 +98,8 @@ def write_policy(
     mask: list[bool] | None = None,
 ) -> None:
     """Write the archives and then the record, whose presence marks the policy as whole."""
-    algos, files = [type(model).__name__.lower() for model in models], {}
+    algos = [type(model).__name__.lower() for model in models]
+    files = {}
     stems = ["model"] if len(models) == 1 else [f"model_{seat}" for seat in setup.seats]
     for stem, algo, model in zip(stems, algos, models, strict=True):
         try:
@@ -103,8 +107,8 @@ def write_policy(
             unpack(algo, suffix, contents)
         except Exception as error:
             raise InputError(
-                f"model: cannot be saved and loaded again ({describe(error)}). Name what cannot be pickled in its "
-                "_excluded_save_params, or seat it with cdl_env.from_policy"
+                f"model: cannot be saved and loaded again ({describe(error)}). Name what cannot be "
+                "pickled in its _excluded_save_params, or seat it with cdl_env.from_policy"
             ) from error
         files[stem + suffix] = contents
     for name, contents in files.items():
@@ -112,6 +116,11 @@ def write_policy(
             path.write_bytes(contents)
     archives = {name: hashlib.sha256(contents).hexdigest() for name, contents in files.items()}
     saved = SavedPolicy(
-        algos[0], setup, archives, normaliser, mask, algos if len(set(algos)) > 1 else None
+        algo=algos[0],
+        setup=setup,
+        archives=archives,
+        normaliser=normaliser,
+        mask=mask,
+        algos=algos if len(set(algos)) > 1 else None,
     )
     write_json(folder / RECORD, {"format_version": POLICY_VERSION, **asdict(saved)})

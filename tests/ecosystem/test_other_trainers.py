@@ -146,5 +146,5 @@ def test_fresh_processes_find_the_id_once_it_names_its_module():
     envs = make_vec_env(f"cdl_env:{ID}", 2, seed=0, env_kwargs=KNOWN, **spawned)
     assert len(set(envs.reset()[:, 0])) == 2
     assert envs.step(np.float32([[1], [2]]))[1].tolist() == [4, 6]
-    assert env_setup(envs).periods_played == 2
+    assert env_setup(envs).pretraining_periods == 2
     envs.close()

@@ -23,7 +23,8 @@ def latest(seen):
     return seen[-1]
 
 
-# For each wrapper: its arguments, and what firm 1 should see, given all its bare observations so far.
+# For each wrapper: its arguments, and what firm 1 should see, given all its bare observations so
+# far.
 SEEN = {
     "agent_indicator_v0": ((), lambda seen: [*seen[-1], 0, SPACE.high.max()]),
     "clip_actions_v0": ((), latest),

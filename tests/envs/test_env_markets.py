@@ -1,4 +1,6 @@
-"""Every environment on markets in real units and on demand that moves, and under mechanisms with secrets."""
+"""Every environment on markets in real units and on demand that moves, and under mechanisms with
+secrets.
+"""
 
 import gymnasium
 import numpy as np
@@ -53,7 +55,9 @@ KNOWN = LINEAR | {"noise": {"sd": 0}}
 
 
 class Played:
-    """Any of the environments, as firm 0 meets it when it posts ``action`` and its rival the middle of its range."""
+    """Any of the environments, as firm 0 meets it when it posts ``action`` and its rival the middle
+    of its range.
+    """
 
     def __init__(self, form, scenario, **options):
         self.form = form
@@ -222,7 +226,7 @@ def test_a_mechanism_named_as_a_rival_plays_as_in_the_harness(mechanism):
         assert env.step([2])[0][11] == pytest.approx(price)
         assert infos["firm_1"]["recommended_price"] == pytest.approx(price)
         infos = both.step({"firm_0": 2, "firm_1": price})[4]
-    assert env_setup(both).enrolments == ["none", "learner"]
+    assert [env_setup(both, seat).enrolment for seat in (0, 1)] == ["none", "learner"]
 
 
 class Secretive(cdl_env.Platform):
@@ -246,7 +250,9 @@ class Secretive(cdl_env.Platform):
 
 
 def shown_to_firm_0(form, enrolled, **options):
-    """All that firm 0 can be given just before the third period, the first in which the secret moves a price."""
+    """All that firm 0 can be given just before the third period, the first in which the secret
+    moves a price.
+    """
     options = {
         "mechanism": cdl_env.Firm(Secretive, **options),
         "history": 2,

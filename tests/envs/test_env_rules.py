@@ -184,7 +184,7 @@ def test_scaling_and_frames_need_no_nash_price(rule):
     env = gymnasium.make(ID, render_mode="ansi", **options)
     env.reset(seed=0)
     _, reward, _, _, info = env.step([0])
-    assert np.isnan(env.unwrapped._batch.engine.market.nash_prices).all()
+    assert np.isnan(env.unwrapped._batch.episode.engine.market.nash_prices).all()
     assert reward == info["profit"] / (6 * 1000)
     assert (
         env.render().splitlines()[1].split()
@@ -269,10 +269,19 @@ class Portable(PolicyAgent):
     """Records what a policy from a suite would see, and posts the middle of its range."""
 
     def __init__(self, sees_rules):
-        super().__init__(PortableSetup(20, 2, 1.0, None, 0, sees_rules))
+        super().__init__(
+            PortableSetup(
+                periods=20,
+                history=2,
+                sales_scale=1.0,
+                price_grid=None,
+                pretraining_periods=0,
+                sees_rules=sees_rules,
+            )
+        )
         self.seen = []
 
-    def _player(self, trained_seat):
+    def _new_policy(self, trained_seat):
         return lambda vectors: (self.seen.append(vectors[0]), np.zeros(len(vectors)))[1]
 
 

@@ -16,7 +16,7 @@ def test_periods_are_counted_across_episodes_and_seeds_but_not_for_refused_or_re
     envs = wrappers.vector.RecordEpisodeStatistics(
         gymnasium.make_vec(ID, 3, periods=2, seat=1, enrolled=True)
     )
-    assert env_setup(envs).periods_played == 0
+    assert env_setup(envs).pretraining_periods == 0
     envs.reset(seed=0)
     for _ in range(4):  # the third only starts new markets
         envs.step(np.zeros(3))
@@ -24,18 +24,19 @@ def test_periods_are_counted_across_episodes_and_seeds_but_not_for_refused_or_re
         envs.step(None)
     envs.reset(seed=0)
     setup = env_setup(envs)
-    assert (setup.periods_played, setup.seats, setup.enrolments) == (9, [1], ["learner"])
+    assert (setup.pretraining_periods, setup.seats, setup.enrolment) == (9, [1], "learner")
 
 
 def test_pettingzoo_forms_give_each_seats_enrolment():
     env = aec_to_parallel(cdl_env.env(firms=["cdl", "myopic"], history=3))
     env.reset()
     env.step({"firm_0": 1, "firm_1": 1})
-    setup = env_setup(env)
-    assert (setup.seats, setup.enrolments, setup.signals) == ([0, 1], ["learner", "none"], True)
-    assert (setup.periods_played, setup.interface.history) == (1, 3)
+    assert env_setup(env, trained_seat=0).enrolment == "learner"
+    setup = env_setup(env, trained_seat=1)
+    assert (setup.seats, setup.enrolment, setup.signals) == ([1], "none", True)
+    assert (setup.pretraining_periods, setup.interface.history) == (1, 3)
     alone = env_setup(cdl_env.parallel_env(mechanism="none"))
-    assert (alone.enrolments, alone.signals) == (["none", "none"], False)
+    assert (alone.seats, alone.enrolment, alone.signals) == ([0, 1], "none", False)
 
 
 @pytest.mark.parametrize("mode", ["sync", "async"])
@@ -48,7 +49,7 @@ def test_copies_are_summed(mode):
     envs.step(envs.action_space.sample())
     setup = env_setup(envs)
     envs.close()
-    assert setup.periods_played == 2
+    assert setup.pretraining_periods == 2
 
 
 def test_stable_baselines_vec_envs():
@@ -59,13 +60,13 @@ def test_stable_baselines_vec_envs():
         vec_env.VecMonitor(PricingVecEnv(num_markets=3, seats="all", periods=2))
     )
     theirs = vec_env.SubprocVecEnv([lambda: gymnasium.make(ID, periods=2)] * 2, start_method="fork")
-    for env, periods in ((ours, 15), (theirs, 10)):
+    for env, periods in ((ours, 30), (theirs, 10)):
         env.reset()
         for _ in range(5):
             env.step(np.zeros((env.num_envs, 1)))
         setup = env_setup(env)
         env.close()
-        assert setup.periods_played == periods
+        assert setup.pretraining_periods == periods
 
 
 def test_other_environments_and_unlike_copies_are_refused():

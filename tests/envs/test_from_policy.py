@@ -41,7 +41,9 @@ OPTIONS = {
 
 
 def jumpy(space):
-    """A policy whose every output depends on every input, and which sometimes leaves the action space."""
+    """A policy whose every output depends on every input, and which sometimes leaves the action
+    space.
+    """
 
     def policy(observations):
         weights = np.cos(np.arange(observations.shape[1] * 3.0)).reshape(-1, 3)
@@ -381,10 +383,18 @@ class Portable(PolicyAgent):
     """Records what a policy from a suite would see."""
 
     def __init__(self, history=2, sales_scale=1.0):
-        super().__init__(PortableSetup(20, history, sales_scale, None, 0))
+        super().__init__(
+            PortableSetup(
+                periods=20,
+                history=history,
+                sales_scale=sales_scale,
+                price_grid=None,
+                pretraining_periods=0,
+            )
+        )
         self.seen = []
 
-    def _player(self, trained_seat):
+    def _new_policy(self, trained_seat):
         return lambda vectors: (self.seen.append(vectors), jumpy(self._setup.spaces[1])(vectors))[1]
 
 
@@ -428,7 +438,9 @@ import gymnasium, numpy as np, cdl_env
 
 level = np.load(cdl_env.locate("level.npy"))
 env = gymnasium.make("cdl_env/Pricing-v0")
-ours = cdl_env.from_policy(lambda seen: level + 0 * seen[:, 0], env, pretraining_periods=9, files=["level.npy"])
+ours = cdl_env.from_policy(
+    lambda seen: level + 0 * seen[:, 0], env, pretraining_periods=9, files=["level.npy"]
+)
 tuned = cdl_env.Firm("fixed", price=2)
 def bare(seen): return seen[:, 0]
 """

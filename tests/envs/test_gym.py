@@ -178,7 +178,10 @@ def test_a_fixed_market_or_a_new_draw_each_episode(fixed):
     ],
 )
 def test_a_chosen_report_moves_the_platform_to_the_reported_games_equilibrium(options, action):
-    """The first stage has three periods. The price 3, then 4 as its experiment, then 3 fit demand exactly."""
+    """The first stage has three periods.
+
+    The price 3, then 4 as its experiment, then 3 fit demand exactly.
+    """
     experiment = (
         action + 25 if "price_grid" in options else [1 / 3 if options["scaled"] else 4.0, 1, 1]
     )

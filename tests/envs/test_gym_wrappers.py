@@ -1,4 +1,6 @@
-"""Gymnasium's and Stable-Baselines3's wrappers, one by one, each against a bare twin with the same seed."""
+"""Gymnasium's and Stable-Baselines3's wrappers, one by one, each against a bare twin with the same
+seed.
+"""
 
 import gymnasium
 import numpy as np
@@ -20,7 +22,8 @@ def unit(space):
     return lambda seen: (seen - space.low) / (space.high - space.low)
 
 
-# For each wrapper: how to apply it, and what it should do to (actions given, observations, rewards).
+# For each wrapper: how to apply it, and what it should do to (actions given, observations,
+# rewards).
 VECTOR = {
     "TransformObservation": (lambda e: vector.TransformObservation(e, np.abs), same, np.abs, same),
     "VectorizeTransformObservation": (

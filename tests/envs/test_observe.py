@@ -11,7 +11,9 @@ MARKET = {"firms": ["fixed"] * 3, "gamma": 0.2, "periods": 6}
 
 
 def played(form, reset=None, **options):
-    """The environment, and firm 0's vectors at the reset and after three periods of the same actions."""
+    """The environment, and firm 0's vectors at the reset and after three periods of the same
+    actions.
+    """
     options, actions = MARKET | {"scaled": True} | options, [-0.5, 0.1, 0.7]
     if form in ("parallel", "turns"):
         env = (cdl_env.parallel_env if form == "parallel" else cdl_env.env)(**options)

@@ -103,7 +103,7 @@ def test_a_rivals_shocks_reach_a_firm_only_through_prices(mechanism):
     envs = [cdl_env.parallel_env(mechanism=mechanism) for _ in range(2)]
     for env in envs:
         env.reset(seed=3)
-    envs[1]._batch.engine.sales_model._shocks.keys[:, 1] += np.uint64(1)
+    envs[1]._batch.episode.engine.sales_model._shocks.keys[:, 1] += np.uint64(1)
     private = np.ones(envs[0].observation_space("firm_0").shape, bool)
     if mechanism == "cdl":  # the recommendation is a price, and answers the rival's report
         private[envs[0].observation_fields["recommended_price"]] = False

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import cdl_env
-from cdl_env.envs.batched import BatchedEnv
 from cdl_env.simulation.play import simulate
 
 sb3 = pytest.importorskip("stable_baselines3")
@@ -64,7 +63,10 @@ def test_rows_are_each_markets_seats_and_truncation_is_marked():
 
 
 def test_ppo_bootstraps_through_truncation():
-    """A reward of 1 for ever is worth 10 at discount 0.9. Ended after 5 periods, it would average 2.6."""
+    """A reward of 1 for ever is worth 10 at discount 0.9.
+
+    Ended after 5 periods, it would average 2.6.
+    """
     flat = {"alpha": 2, "beta": 1, "gamma": 0, "max_price": 1, "noise": {"sd": 0}}
     env = PricingVecEnv(rivals="fixed", price_grid=[1], periods=5, num_markets=4, **flat)
     settings = {"n_steps": 10, "batch_size": 40, "n_epochs": 4, "policy_kwargs": {"net_arch": [8]}}
@@ -110,13 +112,14 @@ def test_a_learner_stepped_from_outside_ends_with_the_weights_of_sb3s_own_loop(a
     theirs.learn(80)
 
     learner = Learner.of(Algorithm(algo, 0.9, settings).build(copy.deepcopy(spaces), 4, seed=0), 80)
-    batch = BatchedEnv(None, 4, 0, periods=6, price_grid=grid, seed=0)
+    batch = cdl_env.batch_env(None, 4, 0, periods=6, price_grid=grid, seed=0)
     for period in range(20):
         if period % 6 == 0:
-            vectors = batch.reset()
-        vectors, rewards = batch.step([learner.act(vectors[:, 0], np.full(4, period % 6 == 0))])
+            vectors, _ = batch.reset()
+        actions = learner.act(vectors[:, 0], np.full(4, period % 6 == 0))
+        vectors, rewards, _, truncated, _ = batch.step(actions[:, None])
         learner.learn(
-            vectors[:, 0], rewards[:, 0].astype(np.float32), batch.ending[1], np.zeros(4, bool)
+            vectors[:, 0], rewards[:, 0].astype(np.float32), truncated.all(), np.zeros(4, bool)
         )
     assert np.abs(weights(theirs) - untrained).max() > 1e-3
     np.testing.assert_allclose(weights(learner.model), weights(theirs), atol=2e-5)

@@ -53,7 +53,8 @@ def test_the_report_leads_with_the_profit_gain_beside_that_of_the_untrained_netw
     assert trained != untrained
     printed = " ".join(str(result).split()).replace(f"Warning: {result.warnings[0]} ", "")
     lead = re.match(
-        r"PPO trained on calvano The profit gain is (\S+).*? after training, and (\S+) .*?untrained",
+        r"PPO trained on calvano The profit gain is (\S+).*? after training, and (\S+) "
+        r".*?untrained",
         printed,
     )
     assert list(map(float, lead.groups())) == pytest.approx([trained, untrained], abs=0.005)
@@ -129,8 +130,14 @@ def test_seeds_across_a_suite_pool_their_leaderboards(tmp_path):
 
 
 def test_each_seat_learns_with_its_own_algorithm_and_sees_the_chosen_fields(cdl, tmp_path):
-    options = "--seats all --algo sac,dqn --observe price,rival_prices --steps 64 --num-markets 4 --periods 8 --json"
-    changes = "--set learning_starts=16 --set dqn_batch_size=4 --set batch_size=8 --set exploration_fraction=0.9"
+    options = (
+        "--seats all --algo sac,dqn --observe price,rival_prices --steps 64 --num-markets 4 "
+        "--periods 8 --json"
+    )
+    changes = (
+        "--set learning_starts=16 --set dqn_batch_size=4 --set batch_size=8 --set "
+        "exploration_fraction=0.9"
+    )
     done = cdl(
         "train", "linear", "--out", tmp_path, "--markets", 2, *options.split(), *changes.split()
     )
@@ -194,7 +201,10 @@ def test_seeds_that_train_side_by_side_on_a_cluster_end_as_they_do_here(tmp_path
 
 @pytest.mark.parametrize("source", ["scenario", "suite"])
 def test_a_policy_learns_to_make_its_stock_last_the_season(source, tmp_path):
-    """Demand is 6 − p, with 4 units for 4 periods. A price of 5 earns 5 a period, and the myopic 3 earns 3."""
+    """Demand is 6 − p, with 4 units for 4 periods.
+
+    A price of 5 earns 5 a period, and the myopic 3 earns 3.
+    """
     market = {
         "alpha": 6,
         "beta": 1,

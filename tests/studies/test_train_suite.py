@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,9 +11,9 @@ import cdl_env
 
 pytest.importorskip("stable_baselines3")
 
-from cdl_env.studies.tournament.suites import load_suite
 from cdl_env.studies.train import api, trainer
 from cdl_env.studies.train.environments import SuiteEnv
+from cdl_env.suites import load_suite
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 TINY = {"num_markets": 2, "periods": 6, "markets": 2, "hyperparameters": {"n_steps": 4}}
@@ -39,7 +40,7 @@ def test_a_policy_from_a_suite_enters_it_and_fits_any_market(tmp_path):
     assert {"learning_relative_profit", "learning_revenue_loss"} <= set(
         cdl_env.load_results(tmp_path).figures
     )
-    with pytest.raises(AttributeError, match="Read leaderboard"):
+    with pytest.raises(AttributeError, match="no attribute 'firms'.*leaderboard"):
         _ = result.firms
 
     soup = cdl_env.run("retail_soup", firms=[policy] * 4, periods=5, markets=2)
@@ -58,13 +59,20 @@ def test_a_policy_from_one_scenario_forfeits_in_a_suite_and_is_told_how_to_train
 
 
 def test_every_setting_meets_every_rival_from_every_seat(tmp_path, monkeypatch):
-    monkeypatch.setattr(api, "train_study", lambda study, config, **where: config)
-    config = cdl_env.train(suite="standard-v1", out=tmp_path, **TINY, **TWO_RIVALS)
+    seen = []
+    monkeypatch.setattr(
+        api,
+        "train_study",
+        lambda study, config: seen.append(config) or SimpleNamespace(warnings=[]),
+    )
+    cdl_env.train(suite="standard-v1", out=tmp_path, **TINY, **TWO_RIVALS)
+    (config,) = seen
     suite = SuiteEnv(config)
     met = {
-        (env.scenario.name, env.seats[0], env.scenario.firms[env.seats[0] - 1].label)
+        (setting.scenario.name, env.seats[0], setting.scenario.firms[env.seats[0] - 1].label)
         for episode in range(10)
         for env in suite.envs(episode)
+        for setting in env.settings
     }
     settings = load_suite("standard-v1").settings
     rivals = [firm.label for firm in config.rivals]
@@ -77,12 +85,18 @@ def test_every_setting_meets_every_rival_from_every_seat(tmp_path, monkeypatch):
 
 
 def test_one_policy_learns_a_best_response_in_price_ranges_far_apart(cdl, tmp_path):
-    """Firm 1's prices are 50 times firm 0's, and neither affects the other. The best are 4.5 of 6, and 75 of 300."""
+    """Firm 1's prices are 50 times firm 0's, and neither affects the other.
+
+    The best are 4.5 of 6, and 75 of 300.
+    """
     market = (
         "alpha = [9, 60]\nbeta = [1, 0.4]\ngamma = 0\nmax_price = [6, 300]\nnoise = { sd = 0.1 }"
     )
     (tmp_path / "apart.toml").write_text(f"firms = 2\n[market]\n{market}")
-    options = "--rival fixed --steps 3e4 --discount 0 --num-markets 64 --episode-periods 8 --set n_steps=16"
+    options = (
+        "--rival fixed --steps 3e4 --discount 0 --num-markets 64 --episode-periods 8 --set "
+        "n_steps=16"
+    )
     sizes = ("--periods", 30, "--markets", 2, "--json")
     done = cdl(
         "train",
@@ -131,7 +145,7 @@ def test_an_interrupted_suite_resumes_to_the_same_curve(tmp_path, monkeypatch):
         ("duopoly-v1 --seats all", "seats: a suite trains one policy"),
         ("duopoly-v1 --observe price", "observe: a suite's policy has fixed inputs"),
         ("duopoly-v1 --rival myopc", "rivals: unknown agent"),
-        ("duopoly-v1 --mechanism robust", "mechanism: a tournament takes only"),
+        ("duopoly-v1 --mechanism robust", "mechanism: a suite takes only"),
         ("linear --with steps=5", "unknown key 'steps'"),
     ],
 )
@@ -146,7 +160,10 @@ def test_a_mistake_is_named_before_anything_is_written(cdl, tmp_path, arguments,
     "mechanism", ["robust", f"{Path(__file__).parents[2]}/examples/own_mechanism.py:SecretSigns"]
 )
 def test_ppo_chooses_price_and_report_under_any_mechanism(cdl, tmp_path, mechanism):
-    options = "--choose-report --with noise.sd=0.3 --steps 160 --num-markets 2 --set n_steps=8 --periods 70 --markets 3"
+    options = (
+        "--choose-report --with noise.sd=0.3 --steps 160 --num-markets 2 --set n_steps=8 "
+        "--periods 70 --markets 3"
+    )
     done = cdl(
         "train", "linear", "--mechanism", mechanism, "--out", tmp_path, *options.split(), "--json"
     )

@@ -34,14 +34,15 @@ def set_random_state(state: Any) -> None:
     """The reverse of ``random_state``."""
     import torch
 
-    random.setstate(state[0])
-    np.random.set_state(state[1])  # noqa: NPY002
-    torch.set_rng_state(state[2])
+    of_python, of_numpy, of_torch = state
+    random.setstate(of_python)
+    np.random.set_state(of_numpy)  # noqa: NPY002
+    torch.set_rng_state(of_torch)
 
 
 @contextmanager
 def own_randomness() -> Iterator[None]:
-    """Leave the global generators as they were: building or loading a model reseeds all of them."""
+    """Leave the global generators as they were, since building or loading a model reseeds them."""
     state = random_state()
     try:
         yield
@@ -51,7 +52,7 @@ def own_randomness() -> Iterator[None]:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Small networks are fastest on one thread, and their sums then do not depend on the number of cores."""
+    """Small networks are fastest on one thread, and their sums then do not depend on the cores."""
     import torch
 
     threads = torch.get_num_threads()

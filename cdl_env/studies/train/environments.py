@@ -1,118 +1,135 @@
 """The environments that policies train in: one scenario, or all of a suite's settings at once."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import Space
 
 from ...agent import Agent
-from ...envs.actions import Actions
-from ...envs.batched import BatchedEnv
-from ...envs.observation import Vectors
-from ...harness.statistics import Estimate, ratio_values
-from ...plugins.agents import build_agents
-from ...policies.portable import PortableSetup
-from ...policies.seated import Setup
+from ...envs.fields import Vectors
+from ...envs.markets import MarketBatch
+from ...envs.options import EnvOptions
+from ...envs.rewards import of_owners
+from ...envs.setup import Setup
+from ...harness.statistics import Estimate, Limits, ratio_values
+from ...policies.portable import PortableSetup, PortableView
 from ...scenario import Scenario
 from ...scenario.schema import MAX_MARKETS, MAX_SEED
-from ...scenario.values import Samples
-from ...simulation.metrics import monopoly_gap, ratio
+from ...scenario.values import LARGEST, Samples
+from ...simulation.driver import Driver
 from ...simulation.play import Simulation, simulate
+from ...simulation.scores import ratio
 from ...support.arrays import Bools, Floats
 from ...support.progress import listening
 from .config import CURVE_MARKETS, TrainingConfig, warm_up_periods
 
-# Adding this gives a seed that no scenario can have, so a policy is never scored on a market that it trained on.
+# Adding this gives a seed that no scenario can have, so a policy is never scored on a market that
+# it trained on.
 _TRAINING_SEEDS = MAX_SEED + 1
 
 
-def curve_point(values: Floats) -> dict[str, float | None]:
+def curve_point(values: Floats, limits: Limits) -> dict[str, float | None]:
     """The mean of some scores and its interval, as columns of the learning curve."""
-    found = Estimate.of(values)
-    return {"mean": found.mean, "ci95_low": found.ci95[0], "ci95_high": found.ci95[1]}
+    found = Estimate.of(values, limits)
+    low, high = found.ci95
+    return {"mean": found.mean, "ci95_low": low, "ci95_high": high}
+
+
+class Units(NamedTuple):
+    """What the warm-up measures at random prices.
+
+    Attributes:
+        sales: The root mean square of the seats' sales.
+        mean, spread: The mean and the standard deviation of each seat's profit, ``[seats]``.
+    """
+
+    sales: float
+    mean: Floats
+    spread: Floats
 
 
 class ScenarioEnv:
     """Plays episodes of one scenario. Arrays are ``[markets, seats, ...]``.
 
-    A reward is a profit, standardised by the mean and the standard deviation of profit at random prices. The length
-    of an episode or a selling season never depends on the actions, so this changes no best policy. It keeps values
-    near 0 in any units.
+    A reward is a profit, standardised by the mean and the standard deviation of profit at random
+    prices. The length of an episode or a selling season never depends on the actions, so this
+    changes no best policy. It keeps values near 0 in any units.
     """
 
     def __init__(self, config: TrainingConfig) -> None:
-        sales_scale, self._mean, self._spread = _measure_units(config.env())
-        self._config, self._env = config, config.env(sales_scale)
-        self._env.actions = Actions(
-            self._env.interface, self._env.enrolments, config.continuous_seats
-        )
+        self._config = config
+        self._units = _warm_up(config.env())
+        self._env = env = config.env(self._units.sales)
+        env.actions = env.interface.actions(env.settings[0].enrolments, config.continuous_seats)
 
     def spaces(self, seat: int) -> tuple[Space[Any], Space[Any]]:
         """A seat's observation and action spaces."""
         return self._env.observation_space, self._env.actions.space(seat)
 
     def setup(self, steps: int) -> Setup:
-        """The set-up to save with a policy after ``steps`` transitions. Its pre-training includes the warm-up."""
+        """The set-up of a policy after the warm-up and ``steps`` transitions."""
         config = self._config
-        setup = Setup.of(self._env.setup, warm_up_periods(config.scenario) * config.rows + steps)
-        return replace(setup, continuous_seats=config.continuous_seats)
+        return replace(
+            self._env.setups[0],
+            seats=config.seats,
+            pretraining_periods=warm_up_periods(config.scenario) * config.rows + steps,
+            continuous_seats=config.continuous_seats,
+        )
 
     def reset(self, episode: int) -> Vectors:
         """Start an episode. Its number and the seed decide its markets."""
         return _reset(self._env, episode)
 
     def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats, Bools]:
-        """Play one period, given each seat's actions. The last array says where a selling season has ended."""
-        vectors, rewards = self._env.step(actions)
-        ended = np.full(rewards.shape, self._env.engine.season_ended)
-        return vectors, (rewards * self._env.profit_units - self._mean) / self._spread, ended
+        """Play one period, given each seat's actions.
+
+        Returns the observations, the rewards, and where a selling season has ended.
+        """
+        vectors, _ = self._env.step(actions)
+        rewards = (_profit(self._env) - self._units.mean) / self._units.spread
+        return vectors, rewards, np.full(rewards.shape, self._env.episode.engine.season_ended)
 
     def score(self, agent: Callable[[int], Agent]) -> dict[str, Floats]:
-        """Measure the learning curve's metrics. ``agent(k)`` creates the agent of the k-th trained seat."""
-        played, names = (
-            _simulate(self._env, agent, CURVE_MARKETS),
-            ("profit", "revenue_loss", "mean_price"),
-        )
+        """Measure the learning curve's metrics. ``agent(k)`` makes the k-th trained seat's."""
+        played = _simulate(self._env, agent, CURVE_MARKETS)
+        names = "profit", "revenue_loss", "mean_price"
         scores = {name: played.metrics[name][:, -1, self._env.seats] for name in names}
         if self._config.self_play:
-            nash = played.nash_profit
-            scores["profit_gain"] = ratio_values(
-                scores["profit"] - nash, monopoly_gap(played.monopoly()[1], nash)
-            )
+            scores["profit_gain"] = ratio_values(*played.profit_gain())
         return scores
 
 
 class SuiteEnv:
     """Does the job of ``ScenarioEnv`` for a suite.
 
-    Each episode has every setting, each with its own rival, so that every update learns from a mix of both.
+    Each episode has every setting, each with its own rival, so that every update learns from a mix
+    of both.
     """
 
     def __init__(self, config: TrainingConfig) -> None:
-        self._config, settings = config, config.scenarios
+        self._config = config
         # For each setting, the units of each seat, or of one seat if all are alike.
-        self._units = [
-            [_measure_units(self._setting_env(index, 0, seat)) for seat in _distinct_seats(setting)]
-            for index, setting in enumerate(settings)
-        ]
-        sales_scale = float(
-            np.exp(np.log([seat[0] for setting in self._units for seat in setting]).mean())
-        )
-        warm_up = sum(
-            warm_up_periods(each) * len(seats)
-            for each, seats in zip(settings, self._units, strict=True)
-        )
-        history, grid = config.options["history"], config.options["price_grid"]
-        rules = any(
-            {"stock", "reprice_every"} & set(setting.market.rule_keys) for setting in settings
-        )
+        self._units: list[list[Units]] = []
+        warm_up = 0
+        for index, setting in enumerate(config.scenarios):
+            seats = _distinct_seats(setting)
+            self._units.append([_warm_up(self._setting_env(index, 0, seat)) for seat in seats])
+            warm_up += warm_up_periods(setting) * len(seats)
+        sales = [units.sales for setting in self._units for units in setting]
+        rules = {key for setting in config.scenarios for key in setting.market.rule_keys}
         self._setup = PortableSetup(
-            config.episode_periods, history, sales_scale, grid, warm_up * config.num_markets, rules
+            periods=config.episode_periods,
+            history=config.options["history"],
+            sales_scale=float(np.exp(np.log(sales).mean())),
+            price_grid=config.options["price_grid"],
+            pretraining_periods=warm_up * config.num_markets,
+            sees_rules=bool(rules & {"stock", "reprice_every"}),
         )
 
-    def envs(self, episode: int) -> list[BatchedEnv]:
+    def envs(self, episode: int) -> list[MarketBatch]:
         """Create the markets of every setting for one episode."""
         return [self._setting_env(index, episode) for index in range(len(self._config.scenarios))]
 
@@ -124,101 +141,97 @@ class SuiteEnv:
 
     def reset(self, episode: int) -> Vectors:
         self._envs = self.envs(episode)
+        self._views = []
         for env in self._envs:
             _reset(env, episode)
-        units = (
-            seats[env.seats[0] % len(seats)]
-            for seats, env in zip(self._units, self._envs, strict=True)
-        )
-        self._mean, self._spread = np.repeat(
-            [found[1:] for found in units], self._config.num_markets, 0
-        ).swapaxes(0, 1)
-        self._views = [self._setup.view(env.engine.seat(env.seats[0])) for env in self._envs]
+            self._views.append(PortableView(self._setup, env.episode.engine.seat(*env.seats)))
         return self._vectors()
 
     def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats, Bools]:
-        parts = zip(self._envs, self._views, np.split(actions[0], len(self._envs)), strict=True)
-        profit = np.concatenate(
-            [env.step([view.decode(chosen)[0]])[1] for env, view, chosen in parts]
-        )
-        ended = np.repeat(
-            [[env.engine.season_ended] for env in self._envs], self._config.num_markets, 0
-        )
-        return self._vectors(), (profit - self._mean) / self._spread, ended
+        (chosen,) = actions
+        by_setting = np.split(chosen, len(self._envs))
+        rewards = []
+        ended = []
+        for index, env in enumerate(self._envs):
+            prices, _ = self._views[index].decode(by_setting[index])
+            _, profit = env.step([prices])
+            by_seat = self._units[index]
+            units = by_seat[env.seats[0] % len(by_seat)]
+            rewards.append((profit - units.mean) / units.spread)
+            ended.append(np.full(profit.shape, env.episode.engine.season_ended))
+        return self._vectors(), np.concatenate(rewards), np.concatenate(ended)
 
     def score(self, agent: Callable[[int], Agent]) -> dict[str, Floats]:
-        envs, shares, losses = self.envs(0), [], []
+        envs = self.envs(0)
+        shares = []
+        losses = []
         for env in envs:
-            played = _simulate(env, agent, -(-CURVE_MARKETS // len(envs)))
+            played = _simulate(env, agent, math.ceil(CURVE_MARKETS / len(envs)))
             shares.append(ratio(played.metrics["profit"][:, -1], played.nash_profit)[:, env.seats])
             losses.append(played.metrics["revenue_loss"][:, -1, env.seats])
         return {"relative_profit": np.concatenate(shares), "revenue_loss": np.concatenate(losses)}
 
-    def _setting_env(self, index: int, episode: int, seat: int | None = None) -> BatchedEnv:
-        """Create one setting's markets, unscaled. The rival and the seat rotate from episode to episode."""
+    def _setting_env(self, index: int, episode: int, seat: int | None = None) -> MarketBatch:
+        """Create one setting's markets, unscaled. The rival and the seat rotate by episode."""
         config = self._config
-        setting, (rounds, rival) = (
-            config.scenarios[index],
-            divmod(episode + index, len(config.rivals)),
-        )
+        setting = config.scenarios[index]
+        rounds, rival = divmod(episode + index, len(config.rivals))
         if seat is None:  # a stride of two reaches all the seats within two rounds
             seat = (rounds + 2 * rival) % len(setting.firms)
-        options: dict[str, Any] = {
-            "rivals": config.rivals[rival],
-            "periods": config.episode_periods,
-            "scaled": False,
-        }
-        return BatchedEnv(setting, config.num_markets, seat, **options)
+        options = EnvOptions(rivals=config.rivals[rival], scaled=False)
+        changes = {"periods": config.episode_periods}
+        return MarketBatch.of(setting, config.num_markets, seat, options, changes)
 
     def _vectors(self) -> Vectors:
-        pairs = zip(self._envs, self._views, strict=True)
-        return np.concatenate(
-            [view.vectors(env.engine.observation(*env.seats)) for env, view in pairs]
-        )[:, None]
+        vectors = [
+            view.vectors(env.episode.engine.observation(*env.seats))
+            for env, view in zip(self._envs, self._views, strict=True)
+        ]
+        return np.concatenate(vectors)[:, None]
 
 
 def _distinct_seats(setting: Scenario) -> list[int | None]:
-    """Return every seat, or ``[None]`` (any seat) if all firms draw their parameters in the same way."""
+    """Return every seat, or ``[None]`` for any seat if all firms draw their parameters alike."""
     differ = any(isinstance(value, tuple | Samples) for value in setting.market.per_firm().values())
     return list(range(len(setting.firms))) if differ else [None]
 
 
-def _reset(env: BatchedEnv, episode: int) -> Vectors:
-    env.skip(env.scenario.seed + _TRAINING_SEEDS, 1 + episode)  # the warm-up used the first episode
+def _reset(env: MarketBatch, episode: int) -> Vectors:
+    seed = env.settings[0].scenario.seed + _TRAINING_SEEDS
+    env.skip(seed, 1 + episode)  # the warm-up used the first episode
     return env.reset()
 
 
-def _simulate(env: BatchedEnv, agent: Callable[[int], Agent], markets: int) -> Simulation:
-    agents = build_agents(env.scenario)
-    for row, seat in enumerate(env.seats):
-        agents[seat] = agent(row)
-    with listening(
-        lambda fraction: None
-    ):  # a progress bar shows the training, and not this episode
-        return simulate(
-            env.scenario, MAX_MARKETS + np.arange(markets), agents=agents
-        )  # no run has these markets
+def _profit(env: MarketBatch) -> Floats:
+    """The last period's profit of each seat's owner, unscaled."""
+    engine = env.episode.engine
+    return of_owners(engine.market, engine.profit())[:, env.seats]
 
 
-def _measure_units(env: BatchedEnv) -> tuple[float, Floats, Floats]:
-    """Warm up: post random prices for a few periods, and measure the units of the seats' own sales and profit.
+def _simulate(env: MarketBatch, agent: Callable[[int], Agent], markets: int) -> Simulation:
+    drivers = [Driver(agent(row), seat) for row, seat in enumerate(env.seats)]
+    ids = MAX_MARKETS + np.arange(markets)  # no run has these markets
+    with listening(lambda fraction: None):  # a progress bar shows the training, not this episode
+        return simulate(env.settings[0].scenario, ids, drivers=drivers)
 
-    Returns the root mean square of sales, and the mean and standard deviation of each seat's profit.
-    """
-    scenario, seen = env.scenario, []
+
+def _warm_up(env: MarketBatch) -> Units:
+    """Post random prices for a few periods, and measure the seats' own sales and profit."""
+    scenario = env.settings[0].scenario
     spaces = [env.actions.space(seat) for seat in env.seats]
     for seat, space in zip(env.seats, spaces, strict=True):
         space.seed(scenario.seed + seat)
-    for period in range(warm_up_periods(scenario)):
-        if period % scenario.periods == 0:
-            env.reset(None if period else scenario.seed + _TRAINING_SEEDS)
+    env.reset(scenario.seed + _TRAINING_SEEDS)
+    sales = []
+    profits = []
+    for _ in range(warm_up_periods(scenario)):
+        if env.episode.over:
+            env.reset()
         env.step([[space.sample() for _ in range(env.markets)] for space in spaces])
-        seen.append(env.info())
-    sales, profit = (np.concatenate([info[name] for info in seen]) for name in ("sales", "profit"))
-    sales_scale = float(np.clip(np.sqrt(np.mean(sales**2)), 1e-15, 1e15)) if sales.any() else 1.0
+        sales.append(env.info()["sales"])
+        profits.append(_profit(env))
+    sold, profit = np.concatenate(sales), np.concatenate(profits)
+    scale = float(np.clip(np.sqrt(np.mean(sold**2)), 1 / LARGEST, LARGEST)) if sold.any() else 1.0
     spread = profit.std(axis=0)
-    return (
-        sales_scale,
-        profit.mean(axis=0),
-        np.where(spread > 0, spread, env.profit_units * sales_scale),
-    )
+    if_constant = env.interface.profit_units(env.episode.engine)[0, env.seats] * scale
+    return Units(scale, profit.mean(axis=0), np.where(spread > 0, spread, if_constant))

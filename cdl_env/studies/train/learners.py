@@ -1,7 +1,8 @@
 """Stable-Baselines3 models that are stepped from outside.
 
-A model's own ``learn`` drives its environment, so two of them cannot share a market. These classes do what it
-does, one period at a time; the tests check that both ways give the same weights.
+A model's own ``learn`` drives its environment, so two of them cannot share a market. These classes
+do what it does, one period at a time, and the tests check that both ways give the same weights.
+That takes private members of Stable-Baselines3, so the project bounds its version.
 """
 
 from abc import ABC, abstractmethod
@@ -13,24 +14,26 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
-from ...envs.observation import Vectors
+from ...envs.fields import Vectors
 from ...support.arrays import Bools
 
 
 class Learner(ABC):
-    """A model, and its place in a training run of ``steps`` transitions. Arrays have a row for each episode."""
+    """A model, and its place in a run of ``steps`` transitions. Each episode is a row of arrays."""
 
     def __init__(self, model: Any, steps: int) -> None:
-        self.model, self._steps = model, steps
+        self.model = model
+        self._steps = steps
 
     @staticmethod
     def of(model: Any, steps: int) -> "Learner":
         """Create the right kind of learner for a model."""
-        return (_OnPolicy if isinstance(model, OnPolicyAlgorithm) else _OffPolicy)(model, steps)
+        kind = _OnPolicy if isinstance(model, OnPolicyAlgorithm) else _OffPolicy
+        return kind(model, steps)
 
     @abstractmethod
     def act(self, vectors: Vectors, first: Bools) -> NDArray[Any]:
-        """Choose actions, with exploration. ``first`` says whether this period begins an episode or a season."""
+        """Choose actions, with exploration. ``first`` marks the start of an episode or season."""
 
     @abstractmethod
     def learn(
@@ -39,7 +42,7 @@ class Learner(ABC):
         """Record what those actions led to, and update the networks when it is time.
 
         Args:
-            truncated: Whether the episode ends here. The market would go on, so later profit still counts.
+            truncated: Whether the episode ends here. The market goes on, so later profit counts.
             terminated: Whether a selling season ends here. Later profit does not count.
         """
 
@@ -54,14 +57,16 @@ class _OnPolicy(Learner):
         model.policy.set_training_mode(False)
         with torch.no_grad():
             actions, values, log_probs = model.policy(torch.as_tensor(vectors))
-        actions, space = actions.numpy(), model.action_space
+        actions = actions.numpy()
+        space = model.action_space
         self._pending = vectors, actions, first, values, log_probs
         return actions.clip(space.low, space.high) if isinstance(space, Box) else actions
 
     def learn(
         self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: Bools
     ) -> None:
-        model, buffer = self.model, self.model.rollout_buffer
+        model = self.model
+        buffer = model.rollout_buffer
         self._count()
         if truncated:
             rewards = rewards + model.gamma * self._values(vectors).numpy().ravel() * ~terminated
@@ -89,7 +94,8 @@ class _OffPolicy(Learner):
     def learn(
         self, vectors: Vectors, rewards: NDArray[np.float32], truncated: bool, terminated: Bools
     ) -> None:
-        model, rows = self.model, len(vectors)
+        model = self.model
+        rows = len(vectors)
         self._count()
         model.replay_buffer.add(
             model._last_obs, vectors, self._stored, rewards, terminated, [{}] * rows

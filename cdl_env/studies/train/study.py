@@ -14,14 +14,16 @@ from ...errors import InputError, MarketWarning
 from ...harness.statistics import Estimate, ratio_interval, ratio_moments
 from ...harness.study import Study
 from ...policies.stored import RECORD, SavedPolicy
+from ...report.results import record
 from ...scenario import Firm
-from ...simulation.metrics import monopoly_gap
+from ...simulation.scores import ProfitGain
 from ...support.arrays import Floats
 from ...support.progress import ProgressBar, report_progress
 from ...support.storage import FORMAT_VERSION, read_json, write_json
-from ..run.study import FirmResult, RunResult, run
+from ..run.api import run
+from ..run.study import FirmResult, RunResult
 from ..tournament.api import tournament
-from ..tournament.study import Standing, TournamentResult
+from ..tournament.study import Standing
 from .config import TrainingConfig
 from .page import build
 
@@ -33,33 +35,36 @@ _UNTRAINED = "untrained"
 class TrainResult(RunResult):
     """The results of ``cdl train``, with the table ``learning_curve``.
 
-    On a scenario they are those of a run with the trained policy. Across a suite they are those of a tournament
-    between it and its rivals. With ``seeds``, every interval is over the seeds.
+    On a scenario they are those of a run with the trained policy. Across a suite they are those of
+    a tournament between it and its rivals. With ``seeds``, every interval is over the seeds.
+
+    Examples:
+        >>> import cdl_env
+        >>> small = {"num_markets": 2, "markets": 2, "periods": 8, "workers": 1, "report": False}
+        >>> result = cdl_env.train("linear", out="policy", algo="a2c", steps=16, **small)
+        >>> result.tables["learning_curve"].column_names[:3]
+        ['metric', 'steps', 'firm']
     """
 
     @cached_property
     def firms(self) -> list[FirmResult]:
-        """Each seat's results, in seat order."""
-        return self._seats("firms")
+        """On a scenario, each seat's results, in seat order."""
+        return self._records(FirmResult, "firms")
 
     @cached_property
     def cdl_firms(self) -> list[FirmResult]:
-        """Each seat's results with ``cdl`` in the trained seats, on the same markets and shocks."""
-        return self._seats("cdl_firms")
+        """The same with ``cdl`` in the trained seats, in the same markets."""
+        return self._records(FirmResult, "cdl_firms")
 
     @cached_property
     def leaderboard(self) -> list[Standing]:
         """Across a suite, the standings of the policy and its rivals."""
-        if "suite" not in self.summary:
-            raise AttributeError(
-                "a policy trained on one scenario has no leaderboard. Read firms and cdl_firms"
-            )
-        return TournamentResult.of(self).leaderboard
+        return self._records(Standing, "leaderboard")
 
-    def _seats(self, key: str) -> list[FirmResult]:
+    def _records(self, kind: type, key: str) -> list[Any]:
         if key not in self.summary:
-            raise AttributeError(f"a policy trained across a suite has no {key}. Read leaderboard")
-        return RunResult(self.kind, {}, {"firms": self.summary[key]}, {}, {}).firms
+            raise AttributeError(key)  # `Results` then lists the keys that there are
+        return [record(kind, entry) for entry in self.summary[key]]
 
     _page = build
 
@@ -78,38 +83,43 @@ def begin(
     study.begin("train", settings, config.scenarios, config.rivals, files, decisions)
 
 
-def train_study(study: Study, config: TrainingConfig, **where: Any) -> TrainResult:
-    """Train into the study's folder, unless it holds the policy already. ``where`` says where the scoring runs."""
+def train_study(study: Study, config: TrainingConfig) -> TrainResult:
+    """Train into the study's folder, unless it holds the policy already, and score the policy."""
     folder = study.out
     assert folder is not None
     begin(study, config, config.settings(), training_files)
     study.workers.close()
-    finished = _finished_curve(config, folder) if study.resumes else None
-    curve, reused = (finished, 1.0) if finished else _train(config, study, folder)
+    curve = _finished_curve(config, folder) if study.resumes else None
+    reused = 1.0
+    if not curve:
+        curve, reused = _train(config, study, folder)
     study.reused_work = "the training", reused
     (folder / _CHECKPOINT).unlink(missing_ok=True)
 
+    where = {name: getattr(study.execution, name) for name in ("workers", "scheduler", "progress")}
+    score = _score_suite if config.suite else _score_scenario
     with warnings.catch_warnings(action="ignore", category=MarketWarning):
-        if config.suite:
-            ranked = tournament(
-                [*config.policies(str(folder)), *config.rivals], **config.suite_source, **where
-            )
-            summary, tables = ranked.summary, ranked.tables
-        else:
-            summary, tables = _score_scenario(config, folder, **where)
+        summary, tables = score(config, folder, **where)
     summary = summary | {"algo": config.algo, "steps": config.training_periods * config.rows}
-    summary["warnings"] = [
-        text.replace(str(folder), "DIR") for text in summary["warnings"]
-    ] + config.warnings()
-    return TrainResult.of(
-        study.finish(summary, tables | {"learning_curve": pa.Table.from_pylist(curve)})
-    )
+    of_scoring = [text.replace(str(folder), "DIR") for text in summary["warnings"]]
+    summary["warnings"] = of_scoring + config.warnings()
+    tables = tables | {"learning_curve": pa.Table.from_pylist(curve)}
+    return TrainResult.of(study.finish(summary, tables))
+
+
+def _score_suite(
+    config: TrainingConfig, folder: Path, **where: Any
+) -> tuple[dict[str, Any], dict[str, pa.Table]]:
+    """Play a tournament between the policy and its rivals."""
+    field = [*config.policies(str(folder)), *config.rivals]
+    ranked = tournament(field, **config.suite_source, **where)
+    return ranked.summary, ranked.tables
 
 
 def _score_scenario(
     config: TrainingConfig, folder: Path, **where: Any
 ) -> tuple[dict[str, Any], dict[str, pa.Table]]:
-    """Run the scenario with the policy, with ``cdl`` in its place, and in self-play with the untrained networks."""
+    """Run the scenario with the policy, with ``cdl`` in its place, and in self-play untrained."""
 
     def run_policy(path: str) -> RunResult:
         result = run(config.scenario_with(config.policies(str(folder / path))), **where)
@@ -117,28 +127,24 @@ def _score_scenario(
             result.summary["firms"][seat]["options"] = {"path": path}
         return result
 
+    trained = run_policy(".")
     platform = {"mechanism": "cdl"} if config.scenario.platform.mechanism == "none" else {}
-    trained, compliant = (
-        run_policy("."),
-        run(config.scenario_with([Firm("cdl")], **platform), **where),
-    )
-    ours, theirs = _by_market(trained, "profit"), _by_market(compliant, "profit")
+    compliant = run(config.scenario_with([Firm("cdl")], **platform), **where)
+    baseline = _by_market(compliant, "profit")
+    gain = _by_market(trained, "profit") - baseline
     summary = trained.summary | {
         "seats": config.seats,
         "independent": config.independent,
         "cdl_firms": compliant.summary["firms"],
         "cdl_consumer_surplus_change": compliant.summary["consumer_surplus_change"],
         "gain_over_cdl": [
-            {"firm": seat} | _ratio((ours - theirs)[:, seat], theirs[:, seat])
-            for seat in config.seats
+            {"firm": seat} | _ratio(gain[:, seat], baseline[:, seat]) for seat in config.seats
         ],
     }
     if config.self_play:
         untrained = run_policy(_UNTRAINED)
-        summary |= {
-            "profit_gain": _profit_gain(trained),
-            "untrained_profit_gain": _profit_gain(untrained),
-        }
+        summary["profit_gain"] = _profit_gain(trained)
+        summary["untrained_profit_gain"] = _profit_gain(untrained)
         summary["untrained_firms"] = untrained.summary["firms"]
     return summary, trained.tables
 
@@ -146,7 +152,7 @@ def _score_scenario(
 def _train(
     config: TrainingConfig, study: Study, folder: Path
 ) -> tuple[list[dict[str, Any]], float]:
-    """Train and save the policy. Return the learning curve, and the share of the training that a checkpoint held."""
+    """Train and save the policy. Return its curve, and the share that a checkpoint held."""
     from .trainer import Trainer
 
     bar = ProgressBar("Training", 1.0, study.progress)
@@ -183,8 +189,9 @@ def training_files(folder: Path) -> list[Path]:
 
 def _finished_curve(config: TrainingConfig, folder: Path) -> list[dict[str, Any]] | None:
     """The stored learning curve, if training has finished and none of its files is damaged."""
+    policies = [folder, folder / _UNTRAINED] if config.self_play else [folder]
     try:
-        for policy in (folder, folder / _UNTRAINED) if config.self_play else (folder,):
+        for policy in policies:
             saved = SavedPolicy.read(policy)
             for index in range(len(saved.archives)):
                 saved.contents(policy, index)
@@ -199,7 +206,7 @@ def _profit_gain(result: RunResult) -> dict[str, Any]:
         _by_market(result, name).sum(axis=1)
         for name in ("profit", "nash_profit", "monopoly_profit")
     )
-    return _ratio(profit - nash, monopoly_gap(monopoly, nash))
+    return _ratio(*ProfitGain.of(profit, nash, monopoly))
 
 
 def _by_market(result: RunResult, metric: str) -> Floats:
