@@ -7,6 +7,8 @@ from .agent import OwnerAgent as OwnerAgent
 from .agent import Seat as Seat
 from .agent import SimpleAgent as SimpleAgent
 from .agent import SimpleObservation as SimpleObservation
+from .envs.batch import BatchEnv as BatchEnv
+from .envs.batch import batch_env as batch_env
 from .envs.parallel import env as env
 from .envs.parallel import parallel_env as parallel_env
 from .errors import AgentError as AgentError
