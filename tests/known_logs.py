@@ -4,8 +4,12 @@ import runpy
 from pathlib import Path
 
 _BENCHMARK = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "fit.py"))
-accuracy, as_log, as_panel, mean_sales, own_elasticities, simulate = (
-    _BENCHMARK[name]
-    for name in ("accuracy", "as_log", "as_panel", "mean_sales", "own_elasticities", "simulate")
-)
+accuracy = _BENCHMARK["accuracy"]
 alarms = _BENCHMARK["alarms"]
+as_log = _BENCHMARK["as_log"]
+as_panel = _BENCHMARK["as_panel"]
+largest_score = _BENCHMARK["largest_score"]
+mean_sales = _BENCHMARK["mean_sales"]
+own_elasticities = _BENCHMARK["own_elasticities"]
+rough_log = _BENCHMARK["rough_log"]
+simulate = _BENCHMARK["simulate"]

@@ -1,71 +1,54 @@
 """``cdl fit``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from ...cli import common
 from ...cli.common import count_option
 from ...errors import InputError
-
-_Several = list[str] | None
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+from . import flags
+from .flags import One, Several, option
 
 
 def command(
-    log: Annotated[
-        str,
-        typer.Argument(metavar="LOG", help="A CSV, Excel or Parquet file, or the word example."),
-    ],
-    out: Annotated[Path | None, _option("DIR", "Write scenario.toml and a report here.")] = None,
+    log: flags.Log,
+    out: Annotated[Path | None, option("DIR", "Write scenario.toml and a report here.")] = None,
     demand: Annotated[
-        str | None, _option("FAMILY", "Force loglog, exponential, logit, semilog or linear.")
+        One, option("FAMILY", "Force loglog, exponential, logit, semilog or linear.")
     ] = None,
     margin: Annotated[
-        str | None, _option("SHARE", "(price - cost) / price, where no cost is recorded.")
+        One, option("SHARE", "(price - cost) / price, where no cost is recorded.")
     ] = None,
     control: Annotated[
-        _Several, _option("COLUMN", "A promotion or the like. May be repeated.")
+        Several, option("COLUMN", "A promotion or the like. May be repeated.")
     ] = None,
+    feature: Annotated[
+        Several, option("COLUMN", "A control that the scenario holds too. May be repeated.")
+    ] = None,
+    owner: flags.Owner = None,
     hold: Annotated[
-        _Several, _option("NAME", "Hold this product's price fixed. May be repeated.")
+        Several, option("NAME", "Hold this product's price fixed. May be repeated.")
     ] = None,
-    only: Annotated[_Several, _option("NAME", "Fit only these products. May be repeated.")] = None,
-    period: Annotated[str | None, _option("COLUMN", "The dates or periods.")] = None,
-    product: Annotated[str | None, _option("COLUMN", "The products, in a long log.")] = None,
-    store: Annotated[str | None, _option("COLUMN", "The stores, or none.")] = None,
-    price: Annotated[
-        _Several, _option("COLUMN", "The prices. In a wide log, pair each with a --quantity.")
-    ] = None,
-    quantity: Annotated[_Several, _option("COLUMN", "The units sold.")] = None,
-    revenue: Annotated[
-        _Several, _option("COLUMN", "Money taken. The price is revenue over quantity.")
-    ] = None,
-    cost: Annotated[_Several, _option("COLUMN", "The cost of a unit, or none.")] = None,
-    per: Annotated[
-        str | None, _option("PERIOD", "Sum receipts to each day, week or month.")
-    ] = None,
-    logged: Annotated[
-        _Several, _option("ROLE", "price or quantity, if it is in natural logarithms.")
-    ] = None,
-    where: Annotated[
-        _Several, _option("COLUMN=VALUE", "Keep only these rows. Also COLUMN!=VALUE.")
-    ] = None,
+    only: flags.Only = None,
+    period: flags.Period = None,
+    product: flags.Product = None,
+    store: flags.Store = None,
+    price: flags.Price = None,
+    quantity: flags.Quantity = None,
+    revenue: flags.Revenue = None,
+    cost: Annotated[Several, option("COLUMN", "The cost of a unit, or none.")] = None,
+    per: flags.Per = None,
+    logged: flags.Logged = None,
+    where: flags.Where = None,
     effects: Annotated[
-        _Several, _option("KIND", "trend, month, weekday or period. May be repeated.")
+        Several, option("KIND", "trend, month, weekday or period. May be repeated.")
     ] = None,
-    sheet: Annotated[str | None, _option("NAME", "The workbook's sheet.")] = None,
-    encoding: Annotated[str | None, _option("NAME", "The text's encoding, such as cp1251.")] = None,
-    decimal: Annotated[
-        str | None, _option("MARK", "point or comma, if the numbers do not show it.")
-    ] = None,
-    dates: Annotated[
-        str | None, _option("ORDER", "dmy, mdy or ymd, if the dates do not show it.")
-    ] = None,
+    sheet: flags.Sheet = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    dates: flags.Dates = None,
     draws: Annotated[
         int | None, count_option("--draws", "N", "Markets to draw; 0 for the estimates alone.")
     ] = None,
@@ -73,21 +56,21 @@ def command(
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Replace the fit that --out already holds.")
     ] = False,
+    no_report: common.NoReport = False,
     as_json: common.Json = False,
 ) -> None:
     """Fit a market to a sales log, and write its scenario."""
-    options = common.given(
-        **{name: value for name, value in locals().items() if name not in ("log", "as_json")}
-    )
+    keywords = common.given(**locals())
+    del keywords["no_report"], keywords["as_json"]
     with common.running(out):
         from .api import fit
 
-        results = fit(log, **options)
+        results = fit(report=not no_report, **keywords)
     common.present(results, as_json, out)
     with common.friendly():
         if "scenario" not in results.settings:
             raise InputError(results.warnings[0])
-    typer.echo(
-        f"Scenario: {out / 'scenario.toml'}" if out else "Add --out DIR to write the scenario.",
-        err=True,
-    )
+    if out is None:
+        typer.echo("Add --out DIR to write the scenario.", err=True)
+    else:
+        typer.echo(f"Scenario: {out / 'scenario.toml'}", err=True)

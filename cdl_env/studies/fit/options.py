@@ -1,11 +1,11 @@
 """What a user may say about a log and its fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, ValidationError, model_validator
 
-from ...scenario.values import Section, number, one_of, whole
+from ...scenario.values import Section, explained, number, one_of, whole
 
 #: In order of preference among families that predict equally well.
 FAMILIES = ("loglog", "exponential", "logit", "semilog", "linear")
@@ -14,21 +14,29 @@ MAX_DRAWS = 1_000
 
 def _names(value: Any) -> list[str]:
     several = hasattr(value, "__iter__") and not isinstance(value, str)
-    return list(dict.fromkeys(str(name) for name in (value if several else [value])))
+    names = value if several else [value]
+    return list(dict.fromkeys(str(name) for name in names))
+
+
+def share(value: Any) -> float:
+    """Read a share, such as ``0.3`` or ``"30%"``."""
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return number(value.strip()[:-1]) / 100
+    return number(value)
 
 
 def _margin(value: Any) -> float:
-    percent = isinstance(value, str) and value.strip().endswith("%")
-    share = number(value.strip()[:-1]) / 100 if percent else number(value)
-    if not 0 < share <= 1:
+    margin = share(value)
+    if not 0 < margin <= 1:
         raise ValueError(
             f"is (price − cost) / price, above 0 and at most 1, such as 0.3 or 30%, not {value!r}"
         )
-    return share
+    return margin
 
 
 def _decimal(value: Any) -> str:
-    return one_of("point", "comma")({".": "point", ",": "comma"}.get(str(value), value))
+    word = {".": "point", ",": "comma"}.get(str(value), value)
+    return one_of("point", "comma")(word)
 
 
 _Name = Annotated[str, BeforeValidator(str)]
@@ -38,9 +46,9 @@ _Effect = Annotated[str, BeforeValidator(one_of("trend", "month", "weekday", "pe
 
 
 class Options(Section):
-    """The keywords of ``cdl_env.fit`` that decide its result."""
+    """The keywords of ``cdl_env.fit`` that decide its result. That function documents them."""
 
-    period: _Name | None = None
+    period: _Names = ()
     product: _Name | None = None
     store: _Name | None = None
     price: _Names = ()
@@ -52,6 +60,8 @@ class Options(Section):
     where: _Names = ()
     effects: Annotated[Sequence[_Effect], BeforeValidator(_names)] = ()
     control: _Names = ()
+    feature: _Names = ()
+    owner: _Name | None = None
     only: _Names = ()
     hold: _Names = ()
     demand: Annotated[str, BeforeValidator(one_of(*FAMILIES))] | None = None
@@ -63,23 +73,61 @@ class Options(Section):
     decimal: Annotated[str, BeforeValidator(_decimal)] | None = None
     dates: Annotated[str, BeforeValidator(one_of("dmy", "mdy", "ymd"))] | None = None
 
+    @classmethod
+    def checked(cls, given: Mapping[str, Any]) -> Self:
+        """Build the options from those keywords that are options and are not ``None``."""
+        chosen = {name: given[name] for name in cls.model_fields if given.get(name) is not None}
+        try:
+            return cls.model_validate(chosen)
+        except ValidationError as error:
+            raise explained(error) from None
+
+    def stored(self) -> dict[str, Any]:
+        """Return the options as a results folder holds them.
+
+        Options that a fit does not use keep the form of the first release, so that the same
+        command is still recognised in a folder that an earlier release wrote.
+        """
+        stored = self.model_dump(mode="json")
+        if len(self.period) < 2:
+            stored["period"] = self.period[0] if self.period else None
+        for name in ("feature", "owner"):
+            if not stored[name]:
+                del stored[name]
+        return stored
+
+    @property
+    def controls(self) -> dict[str, str]:
+        """Each name of a control or a feature, with the option that gave it.
+
+        A column that both options name is a feature.
+        """
+        features = {name.casefold() for name in self.feature}
+        controls = {name: "control" for name in self.control if name.casefold() not in features}
+        return controls | dict.fromkeys(self.feature, "feature")
+
     def flag(self, role: str) -> str:
-        """Return the option that names a role's columns. Revenue stands in for the price, or else for the quantity."""
-        return (
-            "revenue" if self.revenue and role == ("quantity" if self.price else "price") else role
-        )
+        """Return the option that names a role's columns.
+
+        Revenue stands in for the price or, if the price is named too, for the quantity.
+        """
+        derived = "quantity" if self.price else "price"
+        return "revenue" if self.revenue and role == derived else role
 
     def columns(self, role: str) -> Sequence[str]:
         """Return the names that the user gave for a role's columns."""
         names = getattr(self, self.flag(role))
-        return [names] if isinstance(names, str) else names or ()
+        if isinstance(names, str):
+            return [names]
+        return names or ()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.revenue and (
-            (self.price and self.quantity) or "revenue" in map(self.flag, self.logged)
-        ):
+        both_named = self.price and self.quantity
+        derived_is_logged = "revenue" in map(self.flag, self.logged)
+        if self.revenue and (both_named or derived_is_logged):
             raise ValueError(
-                "revenue: gives the price or the quantity, so that one can be neither named nor --logged"
+                "revenue: gives the price or the quantity, so that one can be neither named nor "
+                "--logged"
             )
         return self

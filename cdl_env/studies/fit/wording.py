@@ -5,28 +5,28 @@ from collections.abc import Iterable
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:
-    """Names in quotes, with a count in place of those beyond ``most``."""
-    quoted = [f"{name[:60]!r}" for name in names]
-    return ", ".join(quoted[:most]) + (
-        f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
-    )
+    """Return names in quotes, with a count in place of those beyond ``most``."""
+    quoted = [repr(name[:60]) for name in names]
+    text = ", ".join(quoted[:most])
+    if len(quoted) > most:
+        text += f" and {len(quoted) - most:,} more"
+    return text
 
 
 def flag(option: str, *values: str) -> str:
-    """An option once for each value, ready to paste into a shell."""
+    """Return an option once for each value, ready to paste into a shell."""
+    return " ".join(f"--{option} {_shell_word(value)}" for value in values)
 
-    def word(value: str) -> str:
-        if re.fullmatch(r"[\w.-]+", value):
-            return value
-        return (
-            "'" + value.replace("'", "'\\''") + "'"
-            if re.search(r'["$`\\!]', value)
-            else f'"{value}"'
-        )
 
-    return " ".join(f"--{option} {word(value)}" for value in values)
+def _shell_word(value: str) -> str:
+    """Quote a value if it needs it. Double quotes are preferred, since Windows knows no others."""
+    if re.fullmatch(r"[\w.-]+", value):
+        return value
+    if re.search(r'["$`\\!]', value):
+        return "'" + value.replace("'", "'\\''") + "'"
+    return f'"{value}"'
 
 
 def count(number: int, noun: str) -> str:
-    """``1 row`` or ``1,200 rows``."""
+    """Return ``1 row`` or ``1,200 rows``."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from cdl_env.studies.fit.options import Options
-from cdl_env.studies.fit.reading.cleaning import read_log
+from cdl_env.studies.fit.reading.log import read_log
 
 
 @pytest.fixture

@@ -45,7 +45,7 @@ def test_loglog_is_least_squares_with_a_level_for_each_store():
 def test_counts_are_the_negative_binomial_regression():
     panel = as_panel(*simulate("loglog", 0, periods=200, stores=3, units=1.0, counts=True))
     model = Model("loglog", panel)
-    family = NegativeBinomial(alpha=model._extra[0])
+    family = NegativeBinomial(alpha=model.dispersion[0])
     assert model.theta[0] == pytest.approx(
         GLM(panel.quantity[:, 0], with_dummies(panel, 0), family).fit().params[:3], abs=1e-4
     )

@@ -12,7 +12,8 @@ import pytest
 from cdl_env import InputError, fit
 from cdl_env.studies.fit.example import example_log
 from cdl_env.studies.fit.reading.cells import Numbers, decimal_mark
-from cdl_env.studies.fit.reading.periods import missing, times
+from cdl_env.studies.fit.reading.dates import times
+from cdl_env.studies.fit.reading.periods import missing
 
 LOG = (
     example_log()

@@ -1,6 +1,6 @@
 """The plots of ``cdl fit``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,23 +24,19 @@ _FAMILIES = {"loglog": "Log-log", "semilog": "Semi-log"}
 
 
 def elasticities(results: Results) -> Figure:
-    """Each product's own elasticity."""
-    firms, family = results.summary["firms"], results.summary["demand"]
+    """Plot each product's own elasticity, and beside it the log-log one."""
+    firms = results.summary["firms"]
+    family = results.summary["demand"]
 
     def draw(axes: Any, rows: Floats) -> None:
-        label, shift = (
-            f"{_FAMILIES.get(family, family.capitalize())} demand",
-            0.12 * (family != "loglog"),
-        )
-        _intervals(axes, rows - shift, bounds(firm["elasticity"] for firm in firms), 0, label)
-        if shift:
-            _intervals(
-                axes,
-                rows + shift,
-                bounds(firm["loglog_elasticity"] for firm in firms),
-                1,
-                "Log-log demand",
-            )
+        fitted = bounds(firm["elasticity"] for firm in firms)
+        label = f"{_FAMILIES.get(family, family.capitalize())} demand"
+        if family == "loglog":
+            _intervals(axes, rows, fitted, label)
+        else:
+            loglog = bounds(firm["loglog_elasticity"] for firm in firms)
+            _intervals(axes, rows - 0.12, fitted, label)
+            _intervals(axes, rows + 0.12, loglog, "Log-log demand", style=1)
         axes.axvline(-1, color=GREY, linestyle=":", label="Elasticity of −1")
         axes.set(xlabel="Own-price elasticity, with its 95% interval")
 
@@ -48,81 +44,84 @@ def elasticities(results: Results) -> Figure:
 
 
 def prices(results: Results) -> Figure:
-    """Each product's Nash price among its observed prices."""
+    """Plot each product's Nash price among its observed prices."""
     firms = results.summary["firms"]
+    mean = np.array([firm["mean_price"] for firm in firms])
+
+    def share(key: str) -> Floats:
+        return np.array([firm[key] for firm in firms], float) / mean
 
     def draw(axes: Any, rows: Floats) -> None:
-        keys = ("mean_price", "lowest_price", "highest_price", "recent_price", "cost")
-        mean, low, high, recent, cost = (
-            np.array([firm[key] for firm in firms], float) for key in keys
-        )
-        axes.barh(
-            rows, (high - low) / mean, 0.5, low / mean, color="#d5dae1", label="Observed prices"
-        )
-        axes.plot(recent / mean, rows, "|", color="black", markersize=16, label="Recent price")
-        axes.plot(cost / mean, rows, "x", color=COLOURS[1], label="Cost")
-        _intervals(
-            axes,
-            rows,
-            bounds(firm["nash_price"] for firm in firms) / mean,
-            0,
-            "Nash price, with 95% of draws",
-        )
+        low, high = share("lowest_price"), share("highest_price")
+        axes.barh(rows, high - low, height=0.5, left=low, color="#d5dae1", label="Observed prices")
+        recent = share("recent_price")
+        axes.plot(recent, rows, "|", color="black", markersize=16, label="Recent price")
+        axes.plot(share("cost"), rows, "x", color=COLOURS[1], label="Cost")
+        nash = bounds(firm["nash_price"] for firm in firms) / mean
+        _intervals(axes, rows, nash, "Nash price, with 95% of draws")
         axes.use_sticky_edges = False
         axes.set(xlabel="Price, as a share of the product's mean price")
         percent_axis(axes.xaxis)
 
-    return _row_for_each(
-        firms, "prices", "Nash prices, with 95% of the draws, against the observed prices.", draw
-    )
+    caption = "Nash prices, with 95% of the draws, against the observed prices."
+    return _row_for_each(firms, "prices", caption, draw)
 
 
 def _row_for_each(
-    firms: list[Entry], name: str, caption: str, fill: Callable[[Any, Floats], None]
+    firms: Sequence[Entry], name: str, caption: str, fill: Callable[[Any, Floats], None]
 ) -> Figure:
+    """Make a figure with a row for each product. ``fill`` gets the axes and the rows' heights."""
+
     def draw(figure: Any) -> None:
-        axes, rows = (
-            figure.add_subplot(ylim=(len(firms) - 0.5, -0.5), axisbelow=True),
-            np.arange(float(len(firms))),
-        )
+        axes = figure.add_subplot(ylim=(len(firms) - 0.5, -0.5), axisbelow=True)
+        rows = np.arange(float(len(firms)))
         axes.set_yticks(rows, [literal(firm["name"], 24) for firm in firms])
         fill(axes, rows)
         legend_below(axes, 3)
 
-    return Figure(name, caption, draw, (6.2, 1.7 + 0.4 * len(firms)))
+    return Figure(name, caption, draw, size=(6.2, 1.7 + 0.4 * len(firms)))
 
 
-def _intervals(axes: Any, rows: Floats, values: Floats, index: int, label: str) -> None:
-    axes.hlines(rows, values[1], values[2], color=COLOURS[index])
-    axes.plot(values[0], rows, MARKERS[index], color=COLOURS[index], label=label)
+def _intervals(axes: Any, rows: Floats, values: Floats, label: str, style: int = 0) -> None:
+    mean, low, high = values
+    axes.hlines(rows, low, high, color=COLOURS[style])
+    axes.plot(mean, rows, MARKERS[style], color=COLOURS[style], label=label)
 
 
-def sales(results: Results, name: str, against: str, observed: str, caption: str) -> Figure:
-    """A panel for each product, with the observed and fitted sales of the table ``name`` against another column."""
-    names = [firm["name"] for firm in results.summary["firms"]]
-    if len(names) > MOST_PANELS:
-        names, caption = (
-            names[:MOST_PANELS],
-            f"{caption} The first {MOST_PANELS} products are shown.",
-        )
+def sales(results: Results, table: str, against: str, label: str, caption: str) -> list[Figure]:
+    """Plot a table's observed and fitted sales against another column, in a panel for each product.
 
-    def draw(figure: Any) -> None:
-        by_product = results.tables[name].to_pandas().groupby("product")
-        for product, axes in zip(
-            names, panels(figure, names, against.title(), "Units a period", False), strict=True
-        ):
-            x, sold, fitted = (
-                by_product.get_group(product)[[against, "sales", "fitted"]].to_numpy().T
-            )
-            axes.plot(
-                x, sold, "o", color=GREY, markersize=2 if len(x) > 30 else 3.5, label=observed
-            )
-            axes.plot(x, fitted, color=COLOURS[0], linewidth=1.0, label="Fitted sales")
-            if 0 < min(sold.min(), fitted.min()) < sold.max() / 12 and against == "period":
-                axes.set(yscale="log")
-            else:
-                axes.set(ylim=(0, None))
-            plain_axis(axes.yaxis)
-        legend_below(axes, 2)
+    Many products take several figures.
 
-    return Figure(name, caption, draw, panels_size(len(names), 2.3))
+    Args:
+        label: What to call the observed sales.
+    """
+    products = [firm["name"] for firm in results.summary["firms"]]
+
+    def figure_of(names: list[str], file_name: str) -> Figure:
+        def draw(figure: Any) -> None:
+            by_product = results.tables[table].to_pandas().groupby("product")
+            all_axes = panels(figure, names, against.title(), "Units a period", False)
+            for name, axes in zip(names, all_axes, strict=True):
+                _sales_panel(axes, by_product.get_group(name), against, label)
+            legend_below(axes, 2)
+
+        return Figure(file_name, caption, draw, size=panels_size(len(names), 2.3))
+
+    figures = []
+    for number, first in enumerate(range(0, len(products), MOST_PANELS), 1):
+        file_name = table if number == 1 else f"{table}_{number}"
+        figures.append(figure_of(products[first : first + MOST_PANELS], file_name))
+    return figures
+
+
+def _sales_panel(axes: Any, rows: Any, against: str, label: str) -> None:
+    x, sold, fitted = rows[[against, "sales", "fitted"]].to_numpy().T
+    axes.plot(x, sold, "o", color=GREY, markersize=2 if len(x) > 30 else 3.5, label=label)
+    axes.plot(x, fitted, color=COLOURS[0], linewidth=1.0, label="Fitted sales")
+    least = min(sold.min(), fitted.min())
+    if against == "period" and 0 < least < sold.max() / 12:
+        axes.set(yscale="log")
+    else:
+        axes.set(ylim=(0, None))
+    plain_axis(axes.yaxis)

@@ -1,4 +1,7 @@
-"""Reading names and numbers as people write them. For speed, each distinct cell is read only once."""
+"""Reading names and numbers as people write them.
+
+For speed, each distinct cell is read only once.
+"""
 
 import numbers
 import re
@@ -16,15 +19,20 @@ from ....support.arrays import Bools, Floats, Ints
 
 _BLANK = r"|#?n/?a|nan|null|none|\."
 _PLAIN = r"-?\d+(\.\d+)?([eE][-+]?\d+)?"
+#: A number between any text, such as a currency sign. The minus may come before or after that.
 _WRITTEN = (
     r"^(?P<minus>-?)\s*(?P<before>[^\d(+-]*?)\s*\+?(?P<sign>-?)"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?(?:[eE][-+]?\d+)?)(?:[.,]-?)?\s*(?P<after>[^\d)-]*)$"
 )
+#: A number under each decimal mark, with or without marks between its thousands.
 _VALID = {
     "point": r"-?((\d+|[1-9]\d{0,2}([,' ]\d{2,3})*[,' ]\d{3})(\.\d+)?|\.\d+)([eE][-+]?\d+)?",
     "comma": r"-?((\d+|[1-9]\d{0,2}([.' ]\d{3})+)(,\d+)?|,\d+)([eE][-+]?\d+)?",
 }
+_THOUSANDS = {"point": "[,' ]", "comma": "[.' ]"}
 _AMBIGUOUS = r"-?[1-9]\d{0,2}[.,]\d{3}"
+#: The time of a date that has none, a terminal's colour codes, and invisible characters.
+_CLUTTER = r" 00:00:00$|\x1b\[[\d;]*m|[\0\u200b\ufeff]"
 
 
 def tidy(cell: Any) -> str:
@@ -33,7 +41,7 @@ def tidy(cell: Any) -> str:
         return ""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    text = re.sub(r" 00:00:00$|\x1b\[[\d;]*m|[\0\u200b\ufeff]", "", str(cell))
+    text = re.sub(_CLUTTER, "", str(cell))
     return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
@@ -43,6 +51,16 @@ def distinct(column: pd.Series) -> tuple[Ints, pd.Series]:
     return places, pd.Series(values)
 
 
+def empty_rows(cells: pd.DataFrame, among: Bools) -> Bools:
+    """Find which of the rows ``among`` have nothing in any cell."""
+    empty = among.copy()
+    for name in cells.columns:
+        places, values = distinct(cells[name][empty])
+        is_empty = np.array([not tidy(value) for value in values], bool)
+        empty[empty] = is_empty[places]
+    return empty
+
+
 def labels(column: pd.Series) -> tuple[Ints, list[str]]:
     """Return each cell's index among the column's names (-1 if it is empty), and the sorted names.
 
@@ -50,15 +68,12 @@ def labels(column: pd.Series) -> tuple[Ints, list[str]]:
     """
     places, values = distinct(column)
     texts = [tidy(value) for value in values]
-    spelling = {
-        name_key(texts[at]): texts[at]
-        for at in np.argsort(np.bincount(places), kind="stable")
-        if texts[at]
-    }
-    order = {name: place for place, name in enumerate(sorted(spelling, key=sort_key))}
-    return np.array([order.get(name_key(text), -1) for text in texts], int)[places], [
-        spelling[name] for name in order
-    ]
+    rarest_first = np.argsort(np.bincount(places), kind="stable")
+    spelling = {name_key(texts[at]): texts[at] for at in rarest_first if texts[at]}
+    keys = sorted(spelling, key=sort_key)
+    index_of = {key: index for index, key in enumerate(keys)}
+    indices = np.array([index_of.get(name_key(text), -1) for text in texts], int)
+    return indices[places], [spelling[key] for key in keys]
 
 
 def name_key(name: str) -> str:
@@ -68,15 +83,15 @@ def name_key(name: str) -> str:
 
 def sort_key(name: str) -> list[str]:
     """Return a key that sorts ``item 2`` before ``item 10``."""
-    return [
-        part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", name.casefold())
-    ]
+    parts = re.split(r"(\d+)", name.casefold())
+    return [part.zfill(30) if part.isdigit() else part for part in parts]
 
 
 class Numbers:
     """A column of numbers, read as far as it can be without knowing the decimal mark.
 
-    A currency sign or a unit is dropped if it is the column's usual one. Any other text makes a cell unreadable.
+    A currency sign or a unit is dropped if it is the column's usual one. Any other text makes a
+    cell unreadable.
 
     Attributes:
         mark: ``point`` or ``comma``, if the column itself shows which is its decimal mark.
@@ -87,58 +102,73 @@ class Numbers:
     def __init__(self, column: pd.Series) -> None:
         self.name = str(column.name)
         self._places, values = distinct(column)
-        self._written = np.full(
-            len(values), not pd.api.types.is_numeric_dtype(values)
-        )  # as text, and not typed
-        if self._written.any() and not isinstance(values.dtype, pd.StringDtype):
-            values = values.astype(object).map(
-                lambda cell: cell if isinstance(cell, numbers.Number) else tidy(cell)
-            )
-            self._written = np.array([isinstance(cell, str) for cell in values])
-        self._typed = values.astype(object).mask(self._written).to_numpy(float, na_value=np.nan)
-        text = pa.array(
-            values[self._written].to_numpy(object), pa.string(), from_pandas=True
-        ).fill_null("")
-        text = pc.utf8_trim_whitespace(pc.utf8_normalize(text, "NFKC"))
+        values, self._is_text = _text_or_number(values)
+        self._typed = values.astype(object).mask(self._is_text).to_numpy(float, na_value=np.nan)
+
+        text = pa.array(values[self._is_text].to_numpy(object), pa.string(), from_pandas=True)
+        text = pc.utf8_normalize(text.fill_null(""), "NFKC")
+        text = pc.utf8_trim_whitespace(text)
         blank = np.isnan(self._typed)
-        blank[self._written] = _matches(pc.utf8_lower(text), _BLANK)
+        blank[self._is_text] = _matches(pc.utf8_lower(text), _BLANK)
         self.blank: Bools = blank[self._places]
+
         self._digits = text if _matches(text, _PLAIN).all() else self._without_unit(text)
-        point, comma = (_matches(self._digits, pattern) for pattern in _VALID.values())
-        self.mark = (
-            None if (point == comma).all() else "point" if point.sum() >= comma.sum() else "comma"
-        )
+        self.mark = _shown_mark(self._digits)
         either = np.flatnonzero(_matches(self._digits, _AMBIGUOUS))
         self.ambiguous: str | None = self._digits[int(either[0])].as_py() if either.size else None
 
-    def _without_unit(self, text: pa.Array) -> pa.Array:
-        """Keep each cell's sign and digits. A cell with any text but the column's unit becomes empty."""
-        parts = pc.extract_regex(
-            pc.replace_substring(pc.replace_substring(text, "−", "-"), "’", "'"), _WRITTEN
-        )
-        minus, before, sign, digits, after = (part.fill_null("") for part in parts.flatten())
-        places, units = distinct(
-            pc.utf8_lower(pc.binary_join_element_wise(before, after, "")).to_pandas()
-        )
-        uses = (
-            np.bincount(places, np.bincount(self._places)[self._written]) * (units != "").to_numpy()
-        )
-        money = np.array(
-            [any(unicodedata.category(char) == "Sc" for char in unit) for unit in units], bool
-        )
-        uses *= money | (uses > (~self.blank).sum() / 2)
-        usual = (units == "").to_numpy() | ((np.arange(len(units)) == np.argmax(uses)) & (uses > 0))
-        return pc.if_else(usual[places], pc.binary_join_element_wise(minus, sign, digits, ""), "")
-
     def values(self, mark: str) -> Floats:
         """Return the numbers, with NaN for a cell that is blank or unreadable."""
-        values, valid = (
-            self._typed.copy(),
-            pc.if_else(_matches(self._digits, _VALID[mark]), self._digits, "nan"),
-        )
-        digits = pc.replace_substring_regex(valid, "[,' ]" if mark == "point" else "[.' ]", "")
-        values[self._written] = pc.replace_substring(digits, ",", ".").cast(pa.float64())
+        digits = pc.if_else(_matches(self._digits, _VALID[mark]), self._digits, "nan")
+        digits = pc.replace_substring_regex(digits, _THOUSANDS[mark], "")
+        values = self._typed.copy()
+        values[self._is_text] = pc.replace_substring(digits, ",", ".").cast(pa.float64())
         return np.where(np.abs(values) < 1e15, values, np.nan)[self._places]
+
+    def _without_unit(self, text: pa.Array) -> pa.Array:
+        """Keep each cell's sign and digits. One with any text but the usual unit becomes empty."""
+        text = pc.replace_substring(text, "−", "-")
+        text = pc.replace_substring(text, "’", "'")
+        parts = pc.extract_regex(text, _WRITTEN).flatten()
+        minus, before, sign, digits, after = (part.fill_null("") for part in parts)
+        unit = pc.utf8_lower(pc.binary_join_element_wise(before, after, ""))
+        number = pc.binary_join_element_wise(minus, sign, digits, "")
+        return pc.if_else(self._is_usual(unit.to_pandas()), number, "")
+
+    def _is_usual(self, unit: pd.Series) -> Bools:
+        """Find the texts with no unit or the commonest. Unless that is money, most must have it."""
+        places, units = distinct(unit)
+        has_none = (units == "").to_numpy()
+        is_money = np.array([_has_currency_sign(text) for text in units], bool)
+        cells_of_text = np.bincount(self._places)[self._is_text]
+        uses = np.bincount(places, cells_of_text) * ~has_none
+        uses *= is_money | (uses > (~self.blank).sum() / 2)
+        is_commonest = (np.arange(len(units)) == np.argmax(uses)) & (uses > 0)
+        return (has_none | is_commonest)[places]
+
+
+def _text_or_number(values: pd.Series) -> tuple[pd.Series, Bools]:
+    """Turn every value that is not typed as a number into text, and say which those are."""
+    if pd.api.types.is_numeric_dtype(values):
+        return values, np.zeros(len(values), bool)
+    if isinstance(values.dtype, pd.StringDtype):
+        return values, np.ones(len(values), bool)
+    cells = [cell if isinstance(cell, numbers.Number) else tidy(cell) for cell in values]
+    is_text = np.array([isinstance(cell, str) for cell in cells], bool)
+    return pd.Series(cells, dtype=object), is_text
+
+
+def _has_currency_sign(text: str) -> bool:
+    return any(unicodedata.category(char) == "Sc" for char in text)
+
+
+def _shown_mark(digits: pa.Array) -> str | None:
+    """Return the decimal mark under which more cells are valid, unless no cell tells them apart."""
+    point = _matches(digits, _VALID["point"])
+    comma = _matches(digits, _VALID["comma"])
+    if (point == comma).all():
+        return None
+    return "point" if point.sum() >= comma.sum() else "comma"
 
 
 def _matches(text: pa.Array, pattern: str) -> Bools:
@@ -146,15 +176,18 @@ def _matches(text: pa.Array, pattern: str) -> Bools:
 
 
 def decimal_mark(column: Numbers, others: Iterable[Numbers], separator: str | None) -> str:
-    """Return the decimal mark that the column shows, or else the one that the log's other numbers show."""
-    shown = {column.mark} if column.mark else {other.mark for other in others if other.mark}
+    """Return the decimal mark that the column shows, or else the one that ``others`` show."""
+    if column.mark:
+        return column.mark
+    shown = {other.mark for other in others if other.mark}
     if len(shown) == 1:
-        return str(shown.pop())
-    if column.ambiguous is None or (
-        not shown and separator in (",", None) and "." in column.ambiguous
-    ):
+        return shown.pop()
+    cell = column.ambiguous
+    if cell is None:
+        return "point"
+    if not shown and separator in (",", None) and "." in cell:
         return "point"
     raise InputError(
-        f"decimal: is {column.ambiguous!r} in the column {column.name!r} about {column.ambiguous[:-4]}, or "
-        f"{re.sub('[.,]', '', column.ambiguous)}? Name the decimal mark: --decimal point or --decimal comma"
+        f"decimal: is {cell!r} in the column {column.name!r} about {cell[:-4]}, or "
+        f"{re.sub('[.,]', '', cell)}? Name the decimal mark: --decimal point or --decimal comma"
     )

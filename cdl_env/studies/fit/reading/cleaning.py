@@ -1,117 +1,31 @@
-"""Turning a sheet's cells into a panel, and counting every row that is left out."""
-
-from collections.abc import Sequence
-from typing import Any
+"""The steps that leave out a log's rows and merge them. ``Records`` counts every row that goes."""
 
 import numpy as np
+import pandas as pd
 
-from ....errors import InputError, did_you_mean
-from ..options import Options
-from ..panel import Panel
+from ....errors import InputError
 from ..wording import count, flag, listed
-from .cells import name_key, tidy
-from .checks import column_warnings, row_warnings
-from .files import read_sheet
-from .periods import as_dates, calendar, missing, period_length, period_starts
-from .records import Records
+from .periods import period_starts
+from .records import Records, product_indices
 
 MAX_PRODUCTS = 30
-MIN_PERIODS = 12
-_KEYS = ["time", "store", "product"]
+#: What a record is the only one of.
+KEYS = ["time", "store", "product"]
 _OUTLIER = 5  # times beyond the 5th or 95th percentile of a product's prices
-_SPARE_ROWS = 5  # rows beyond the unknowns, to tell the errors from
-_RARE = 0.2
-_ROWS_SHOWN = 6
+_RARE = 0.2  # of the rows of the commonest product
+_OFTEN_LACKING = 0.8  # likewise
 _TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
 
 
-def product_indices(names: Sequence[str], wanted: Sequence[str], option: str) -> list[int]:
-    """Find the products that an option names among ``names``."""
-    known = {name_key(name): place for place, name in enumerate(names)}
-    for name in wanted:
-        if name_key(name) not in known:
-            raise InputError(
-                f"{option}: the log has no product {name!r}. {did_you_mean(name, names[:60])}"
-            )
-    return [known[name_key(name)] for name in wanted]
-
-
-def read_log(log: Any, options: Options, warnings: list[str]) -> tuple[Panel, dict[str, Any]]:
-    """Return a log's panel and a summary of how it was read. Every step adds to ``warnings``."""
-    sheet = read_sheet(log, options, warnings)
-    records = Records(sheet, options, warnings)
-    period, unused = (
-        records.roles["period"][0],
-        [name for name in sheet.columns if name not in records.used()],
-    )
+def drop_unwanted(records: Records) -> None:
+    """Leave out totals and what the user did not ask for. Under ``per``, times become periods."""
+    options = records.options
     if not records.dated and (options.per or {"month", "weekday"} & set(options.effects)):
         option = "per" if options.per else "effects"
         raise InputError(
-            f"{option}: needs dates, and {period!r} holds none. Name the dates with --period"
+            f"{option}: needs dates, and {listed(records.layout.period)} holds none. "
+            "Name the dates with --period"
         )
-    _drop_unwanted(records, options)
-    warnings += column_warnings(records, unused, options)
-    asked, chosen = len(records.rows), len(records.left_out)
-    _drop_unusable(records, warnings)
-    _merge_repeats(records, options, warnings)
-    _drop_incomplete(records, options, warnings)
-    rows, used, moments = (
-        records.rows,
-        int(records.rows["merged"].sum()),
-        np.unique(records.rows["time"]),
-    )
-    if used < 0.95 * asked:
-        reasons = map(
-            "{rows:,} for {reason} (first at row {first_row:,})".format_map,
-            records.left_out[chosen:],
-        )
-        warnings.append(
-            f"Only {used:,} of {asked:,} rows could be used. Left out: {'; '.join(reasons)}."
-        )
-    if len(moments) < MIN_PERIODS:
-        raise InputError(
-            f"log: has {count(len(moments), 'period')} with a price and a quantity for every product, and a fit needs "
-            f"{MIN_PERIODS}. Give a longer log, another --period than {period!r}, or fewer products with --only"
-        )
-    panel = _panel(records, options)
-    shown = rows.iloc[[*range(_ROWS_SHOWN), -1]].astype({"row": int})
-    periods = as_dates(shown["time"].to_numpy()) if records.dated else sheet[period][shown["row"]]
-    stores = shown["store"].map(dict(enumerate(records.stores)))
-    shown = shown.assign(
-        period=list(map(tidy, periods)), store=stores, product=records.names(shown["product"])
-    )
-    first_rows = (
-        shown[["row", "period", "store", "product", "price", "quantity", "cost"]]
-        .iloc[:-1]
-        .dropna(axis=1)
-    )
-    return panel, {
-        "layout": "wide" if records.wide else "long",
-        "sheet": sheet.attrs.get("sheet"),
-        "columns": {options.flag(role): names for role, names in records.roles.items()},
-        "unused_columns": unused,
-        "rows": records.total,
-        "rows_used": used,
-        "left_out": records.left_out,
-        "products_left_out": [
-            {"name": name, "reason": reason} for name, reason in records.lost_products.items()
-        ],
-        "periods": panel.periods,
-        "period_length": f"1 {options.per}"
-        if options.per
-        else period_length(moments)
-        if records.dated
-        else None,
-        "missing_periods": missing(moments),
-        "first_period": shown["period"].iloc[0],
-        "last_period": shown["period"].iloc[-1],
-        "stores": int(panel.store.max()) + 1,
-        "first_rows": first_rows.to_dict("records"),
-    }
-
-
-def _drop_unwanted(records: Records, options: Options) -> None:
-    """Leave out totals and what the user did not ask for, and move each row to the start of its ``per`` period."""
     if options.per:
         starts, partial = period_starts(records.rows["time"].to_numpy(), options.per)
         records.rows = records.rows.assign(time=starts)
@@ -124,122 +38,167 @@ def _drop_unwanted(records: Records, options: Options) -> None:
         records.drop(~records.rows["product"].isin(chosen), "a product not chosen")
 
 
-def _drop_unusable(records: Records, warnings: list[str]) -> None:
+def drop_unplaced(records: Records) -> None:
+    """Leave out the rows that have no period, product or store."""
     records.drop(records.rows["time"].isna(), "no readable period")
     records.drop(records.rows["product"] < 0, "no product")
     records.drop(records.rows["store"] < 0, "no store")
+
+
+def drop_unusable(records: Records, warnings: list[str]) -> None:
+    """Leave out the rows whose values cannot be fitted."""
     records.drop(records.rows["quantity"].isna(), "no readable quantity")
     records.drop(records.rows["quantity"] < 0, "a negative quantity")
-    # A price worked out from revenue is missing just when nothing sold, and to drop those rows would bias the fit.
-    if (unpriced := (records.rows["quantity"] == 0) & ~(records.rows["price"] > 0)).any():
-        known = records.rows.assign(
-            price=records.rows["price"].where(records.rows["price"] > 0)
-        ).sort_values("time")
-        last = known.groupby(["store", "product"])["price"].ffill()
-        records.rows = records.rows.assign(price=records.rows["price"].mask(unpriced, last))
-        if filled := int((unpriced & (records.rows["price"] > 0)).sum()):
-            warnings.append(
-                f"{count(filled, 'row')} with no sales and no price took the product's last price. If the price had "
-                "risen then, demand is more elastic than it looks. If the product was not on offer, remove those rows."
-            )
+    _price_periods_without_sales(records, warnings)
     records.drop(records.rows["price"].isna(), "no readable price")
     records.drop(records.rows["price"] <= 0, "a price of 0 or less")
-    low, high = (
-        records.rows.groupby("product")["price"].transform("quantile", share)
-        for share in (0.05, 0.95)
-    )
-    outlying = ~records.rows["price"].between(low / _OUTLIER, high * _OUTLIER)
-    if records.drop(outlying, f"a price {_OUTLIER} times beyond the product's usual range"):
-        warnings.append(
-            f"Left out prices that look like errors, first at row {records.left_out[-1]['first_row']:,}."
-        )
-    records.drop(records.rows[records.controls].isna().any(axis=1), "no readable control")
-    records.drop(
-        records.rows.groupby("product")["quantity"].transform("max") == 0,
-        "a product that never sold",
-    )
+    drop_outlying_prices(records, warnings)
+    controls = [control.column for control in records.controls]
+    records.drop(records.rows[controls].isna().any(axis=1), "no readable control")
+    most_sold = records.rows.groupby("product")["quantity"].transform("max")
+    records.drop(most_sold == 0, "a product that never sold")
 
 
-def _merge_repeats(records: Records, options: Options, warnings: list[str]) -> None:
-    """Leave one record for each period, store and product, in that order. Several are added up, or else are copies."""
+def _price_periods_without_sales(records: Records, warnings: list[str]) -> None:
+    """Give the last price to rows with no sales and no price.
+
+    A price worked out from revenue is missing just when nothing sold, and to drop those rows would
+    bias the fit.
+    """
     rows = records.rows
-    if not options.per and (again := rows.duplicated(_KEYS)).any():
-        # A till may print the same row for each unit that it sells, so rows of one unit are never copies.
-        copies = (
-            again.equals(rows.drop(columns="row").duplicated())
-            and (rows["quantity"][again] != 1).any()
-        )
+    priced = rows["price"] > 0
+    unpriced = (rows["quantity"] == 0) & ~priced
+    if not unpriced.any():
+        return
+    known = rows.assign(price=rows["price"].where(priced)).sort_values("time")
+    last = known.groupby(["store", "product"])["price"].ffill()
+    records.rows = rows.assign(price=rows["price"].mask(unpriced, last))
+    filled = int((unpriced & (records.rows["price"] > 0)).sum())
+    if filled:
         warnings.append(
-            f"Some rows share a period, store and product with an earlier one: {again.sum():,}, first at row "
-            f"{rows['row'][again].min():,}. They were {'left out as copies' if copies else 'added up'}. If they are "
-            "receipts, give --per. If another column tells them apart, give it as --store, --product or --period."
+            f"{count(filled, 'row')} with no sales and no price took the product's last price. "
+            "If the price had risen then, demand is more elastic than it looks. If the product "
+            "was not on offer, remove those rows."
         )
-        records.drop(again & copies, "repeating an earlier row")
-    groups = records.rows.assign(revenue=records.rows["price"] * records.rows["quantity"]).groupby(
-        _KEYS
-    )
-    means, sums = groups.mean(), groups[["quantity", "revenue", "merged"]].sum()
-    price = means["price"].mask(
-        (sums["merged"] > 1) & (sums["quantity"] > 0), sums["revenue"] / sums["quantity"]
-    )
+
+
+def outlying_prices(rows: pd.DataFrame) -> pd.Series:
+    """Find the prices that are so far from a product's others that they must be errors."""
+    prices = rows.groupby("product")["price"]
+    low = prices.transform("quantile", 0.05) / _OUTLIER
+    high = prices.transform("quantile", 0.95) * _OUTLIER
+    return (rows["price"] < low) | (rows["price"] > high)
+
+
+def drop_outlying_prices(records: Records, warnings: list[str]) -> None:
+    """Leave out the rows of ``outlying_prices``, and warn."""
+    reason = f"a price {_OUTLIER} times beyond the product's usual range"
+    if records.drop(outlying_prices(records.rows), reason):
+        first = records.left_out[-1]["first_row"]
+        warnings.append(f"Left out prices that look like errors, first at row {first:,}.")
+
+
+def merge_repeats(records: Records, warnings: list[str]) -> None:
+    """Leave one record for each period, store and product, in that order.
+
+    Several are added up, at the price paid on average, unless they are copies.
+    """
+    if not records.options.per:
+        _check_repeats(records, warnings)
+    rows = records.rows
+    groups = rows.assign(revenue=rows["price"] * rows["quantity"]).groupby(KEYS)
+    means = groups.mean()
+    sums = groups[["quantity", "revenue", "merged"]].sum(min_count=1)
+    several_sold = (sums["merged"] > 1) & (sums["quantity"] > 0)
+    price = means["price"].mask(several_sold, sums["revenue"] / sums["quantity"])
     records.rows = means.assign(price=price, row=groups["row"].min(), **sums).reset_index()
 
 
-def _drop_incomplete(records: Records, options: Options, warnings: list[str]) -> None:
-    """Leave out the store-periods that lack a product, but first any product that is missing from nearly all."""
-    present = records.rows["product"].value_counts().sort_index()
-    rare = present.index[(present < _RARE * present.max()) & (not options.only)]
+def _check_repeats(records: Records, warnings: list[str]) -> None:
+    """Leave out copies of rows. Warn of any that share a period, and of periods that restart."""
+    rows = records.rows
+    again = rows.duplicated(KEYS)
+    # A till may print the same row for each unit that it sells, so rows of one unit are no copies.
+    are_copies = (
+        again.any()
+        and again.equals(rows.drop(columns="row").duplicated())
+        and (rows["quantity"][again] != 1).any()
+    )
+    restart = None if records.dated or are_copies else _first_restart(rows)
+    if restart is not None:
+        periods = records.layout.period
+        if again.any():
+            outcome = f"{count(int(again.sum()), 'row')} were added to earlier ones"
+        else:
+            outcome = "the periods may be in the wrong order"
+        warnings.append(
+            f"The periods in {listed(periods)} start again at row {restart:,}, so {outcome}. "
+            f"If another column holds the year, give --period COLUMN {flag('period', *periods)}. "
+            "If it holds stores or products, give it as --store or --product."
+        )
+    elif again.any():
+        outcome = "left out as copies" if are_copies else "added up"
+        warnings.append(
+            f"Some rows share a period, store and product with an earlier one: {again.sum():,}, "
+            f"first at row {rows['row'][again].min():,}. They were {outcome}. If they are "
+            "receipts, give --per. If another column tells them apart, give it as --store, "
+            "--product or --period."
+        )
+    if are_copies:
+        records.drop(again, "repeating an earlier row")
+
+
+def _first_restart(rows: pd.DataFrame) -> int | None:
+    """Find the first row at which periods that otherwise run in order jump far back."""
+    steps = rows.groupby(["store", "product"])["time"].diff()
+    steps = steps[steps.notna() & (steps != 0)]
+    if len(steps) < 3:
+        return None
+    steps = steps * np.sign(steps.median())  # a log may run from the latest period to the first
+    in_order = (steps > 0).mean() > 2 / 3
+    far_back = steps.index[steps < -np.ptp(rows["time"]) / 2]
+    if not in_order or far_back.empty:
+        return None
+    return int(rows["row"][far_back].min())
+
+
+def drop_rare_products(records: Records, warnings: list[str]) -> None:
+    """Leave out any product that is missing from nearly all periods, unless it was chosen."""
+    if records.options.only:
+        return
+    present = _rows_of_products(records)
+    rare = present.index[present < _RARE * present.max()]
     if records.drop(records.rows["product"].isin(rare), "a product that is seldom in the log"):
         warnings.append(
-            f"Left out {listed(records.names(rare))}, with under {_RARE:.0%} of the rows of the commonest "
-            "product. If that is a misspelt name, correct it. --only chooses the products."
+            f"Left out {listed(records.names(rare))}, with under {_RARE:.0%} of the rows of the "
+            "commonest product. If that is a misspelt name, correct it. --only chooses the "
+            "products."
         )
-    warnings += row_warnings(records)
-    if len(present := present.drop(rare)) > MAX_PRODUCTS:
+
+
+def refuse_too_many_products(records: Records) -> None:
+    """Refuse a log with more products than a market can have."""
+    if records.rows["product"].nunique() > MAX_PRODUCTS:
         best = records.rows.groupby("product")["quantity"].sum().nlargest(3).index
         raise InputError(
-            f"product: the log has {len(records.products):,} products, and a market can have {MAX_PRODUCTS}. Choose "
-            f"those that compete, as in {flag('only', *records.names(best))}"
+            f"product: the log has {len(records.products):,} products, and a market can have "
+            f"{MAX_PRODUCTS}. Choose those that compete, as in {flag('only', *records.names(best))}"
         )
-    lacking = records.rows.groupby(["time", "store"])["product"].transform("size") < len(present)
-    records.drop(lacking, "a period in which the store lacks another product")
-    if (rare := present.index[present < 0.8 * present.max()]).size:
+
+
+def drop_incomplete(records: Records, warnings: list[str]) -> None:
+    """Leave out each store's periods that lack a product."""
+    present = _rows_of_products(records)
+    products = records.rows.groupby(["time", "store"])["product"].transform("size")
+    records.drop(products < len(present), "a period in which the store lacks another product")
+    lacking = present.index[present < _OFTEN_LACKING * present.max()]
+    if lacking.size:
+        others = records.names(present.index.difference(lacking))
         warnings.append(
-            f"Many periods lack {listed(records.names(rare))}, and so are lost for all products. To fit without "
-            f"them, add {flag('only', *records.names(present.index.difference(rare)))}."
+            f"Many periods lack {listed(records.names(lacking))}, and so are lost for all "
+            f"products. To fit without them, add {flag('only', *others)}."
         )
 
 
-def _panel(records: Records, options: Options) -> Panel:
-    """Reshape the sorted rows, and standardise the controls. The effects of time that were asked for join those."""
-    rows, names = records.rows, records.names(np.unique(records.rows["product"]))
-    shape = (len(rows) // len(names), len(names))
-    moments, period = np.unique(rows["time"].iloc[:: len(names)], return_inverse=True)
-    stores, store = np.unique(rows["store"].iloc[:: len(names)], return_inverse=True)
-    price, quantity, cost = (
-        rows[name].to_numpy(float).reshape(shape) for name in ("price", "quantity", "cost")
-    )
-    effects, period_levels = calendar(moments, records.dated), "period" in options.effects
-    asked = (
-        []
-        if period_levels
-        else [effects[name][period, None].repeat(shape[1], axis=1) for name in options.effects]
-    )
-    controls = np.dstack(
-        [rows[records.controls].to_numpy(float).reshape(*shape, len(records.controls)), *asked]
-    )
-    controls = (controls - controls.mean(axis=0)) / np.where(
-        np.ptp(controls, axis=0) > 0, controls.std(axis=0), np.inf
-    )
-    unknowns = (
-        len(stores)
-        + len(names)
-        + controls.shape[2]
-        + len(moments) * (period_levels and len(stores) > 1)
-    )
-    if shape[0] < unknowns + _SPARE_ROWS:
-        raise InputError(
-            f"log: has {shape[0]:,} usable rows for each product, too few for {unknowns:,} unknowns: one for each "
-            "store, price, control and effect. Give a longer log, fewer products with --only, or --store none"
-        )
-    return Panel(names, period, store, price, quantity, cost, controls, effects, period_levels)
+def _rows_of_products(records: Records) -> pd.Series:
+    return records.rows["product"].value_counts().sort_index()

@@ -1,241 +1,238 @@
-"""A sheet's cells as records: one for each row of a long log, and for each row and product of a wide one."""
+"""A sheet's cells as records: one for each row of a long log, or row and product of a wide one."""
 
 import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ....errors import InputError
-from ....support.arrays import Bools, Floats
+from ....errors import InputError, did_you_mean
+from ....support.arrays import Bools, Ints
 from ..options import Options
-from ..wording import count, listed
-from .cells import Numbers, decimal_mark, distinct, labels, name_key, tidy
-from .columns import Measures, find_layout, require
-from .headers import key
-from .periods import from_parts, times
-
-_MOST_LEVELS = 60
-_LARGEST_LOG = 30
-_EMPTY = "it is empty (formulas have no values until Excel has saved them)"
-_NO = {"no", "n", "false", "f", "none", "off"}
-_YES = {"yes", "y", "true", "t", "x", "on"}
-_SEASONS = (
-    "month",
-    "quarter",
-    "weekday",
-    "dayofweek",
-)  # as controls, their numbers are names and not amounts
+from ..wording import listed
+from .cells import distinct, empty_rows, labels, name_key, tidy
+from .dates import Times, as_dates, times
+from .layout import Layout, require
+from .periods import joined, within_years
+from .values import ValueReader, check_read
 
 
 class Records:
-    """A log's values, from which rows are then left out step by step. Rows that fail ``where`` are never parsed.
+    """A log's values, from which rows are then left out step by step.
+
+    Rows that fail ``options.where`` are never parsed.
+
+    Args:
+        rivals: Columns of other sellers' prices. Each becomes a ``rival_column`` of ``rows``.
 
     Attributes:
-        rows: The columns ``row`` (in the source), ``merged`` (how many rows it stands for), ``time``, ``store`` and
-            ``product`` (indices in ``stores`` and ``products``, or -1), ``price``, ``quantity``, ``cost`` and each of
-            the ``controls``. NaN marks a value that is blank or unreadable.
-        roles, measures: The columns that were read, as ``find_layout`` gives them.
-        dated: Whether ``time`` holds dates.
-        total, left_out: How many rows there were at first, and how many were left out for each reason.
+        rows: A table with these columns, in which NaN marks a value that is blank or unreadable:
+            ``row``, its number in the source; ``merged``, how many rows it stands for; ``time``;
+            ``store`` and ``product``, as indices in ``stores`` and ``products`` or -1; ``price``,
+            ``quantity`` and ``cost``; and the ``column`` of each of the ``controls``.
+        cells: The sheet's rows that were parsed.
+        times: When each of those is.
+        total, left_out: How many rows there were at first, and how many went for each reason.
         lost_products: Each product that has no rows left, with the reason for its last ones.
     """
 
-    def __init__(self, sheet: pd.DataFrame, options: Options, warnings: list[str]) -> None:
-        roles, self.measures = find_layout(sheet, options, warnings)
-        self.roles, self.wide = roles, "" not in self.measures
-        if (filled := sheet[~_empty(sheet[self.used()], np.ones(len(sheet), bool))]).empty:
+    def __init__(
+        self,
+        sheet: pd.DataFrame,
+        layout: Layout,
+        options: Options,
+        warnings: list[str],
+        rivals: Sequence[str] = (),
+    ) -> None:
+        self.layout = layout
+        self.options = options
+        used = layout.used(options.controls)
+        filled = sheet[~empty_rows(sheet[used], among=np.ones(len(sheet), bool))]
+        if filled.empty:
             raise InputError("log: has no rows below its header")
-        wanted = _matching(filled, options, warnings)
-        cells = filled[wanted]
-        time, self.dated, roles["period"] = _time(cells, roles["period"], options.dates, warnings)
-        store, self.stores = labels(cells[roles["store"][0]]) if "store" in roles else (0, [])
-        product, self.products = (
-            np.zeros(len(filled), int),
-            [name or "product" for name in self.measures],
-        )
-        if "product" in roles:
-            product, self.products = labels(filled[roles["product"][0]])
-        if not self.products:
-            raise InputError(
-                f"product: the column {roles['product'][0]!r} is empty. Name another with --product"
-            )
-        keys = {"row": cells.index, "merged": 1, "time": time, "store": store if self.stores else 0}
-        values = _values(cells, self.measures, options, warnings)
+        wanted = _meeting(filled, options.where, warnings)
+        self.cells = filled[wanted]
+
+        product = self._read_products(filled)
+        self._product_of_cell = product[wanted]
+        store = self._read_stores()
+        series = store * (len(self.products) + 1) + product[wanted]
+        self.times = self._read_times(series, warnings)
+        reader = ValueReader(self.cells, layout, options, warnings)
+        shared = {"row": self.cells.index, "merged": 1, "time": self.times.numbers, "store": store}
+        shared |= {rival_column(name): reader.amounts(name, "rival") for name in rivals}
         parts = [
-            keys | {"product": product[wanted] + place} | own for place, own in enumerate(values)
+            shared | {"product": product[wanted] + place} | reader.product(columns)
+            for place, columns in enumerate(layout.products.values())
         ]
-        self.controls = list(
-            dict.fromkeys(name for part in parts for name in part if name.startswith("control"))
-        )
-        parts.append(
-            {
-                "row": filled.index[~wanted],
-                "merged": len(parts),
-                "store": -1,
-                "product": product[~wanted],
-            }
-        )
-        blanks = dict.fromkeys(self.controls, 0.0) | {"cost": np.nan}
-        self.rows = pd.concat([pd.DataFrame(blanks | part) for part in parts], ignore_index=True)
+        self.controls = list(reader.controls.values())
+
+        # The rows that fail --where are added and dropped, to be counted like all others.
+        unwanted = {
+            "row": filled.index[~wanted],
+            "merged": len(parts),
+            "store": -1,
+            "product": product[~wanted],
+        }
+        defaults = dict.fromkeys(reader.controls, 0.0) | {"cost": np.nan}
+        tables = [pd.DataFrame(defaults | part) for part in (*parts, unwanted)]
+        self.rows = pd.concat(tables, ignore_index=True)
         self.total = int(self.rows["merged"].sum())
         self.left_out: list[dict[str, Any]] = []
         self.lost_products: dict[str, str] = {}
-        self.drop(self.rows.index >= len(cells) * len(values), "not meeting --where")
+        self.drop(self.rows.index >= len(self.cells) * len(parts), "not meeting --where")
 
-    def used(self) -> list[str]:
-        """Every column in use."""
-        return list(dict.fromkeys(name for names in self.roles.values() for name in names))
+    @property
+    def dated(self) -> bool:
+        """Whether ``time`` holds dates."""
+        return self.times.dated
 
-    def names(self, products: Any) -> list[str]:
-        """The names of these products."""
+    @property
+    def roles(self) -> dict[str, list[str]]:
+        """The columns of each role."""
+        return self.layout.roles(self.options.controls)
+
+    @property
+    def unused(self) -> list[str]:
+        """The columns that have no role."""
+        used = self.layout.used(self.options.controls)
+        return [name for name in self.cells.columns if name not in used]
+
+    def names(self, products: Iterable[int]) -> list[str]:
+        """Return the names of these products."""
         return [self.products[at] for at in products]
+
+    def period_names(self, rows: pd.DataFrame) -> list[str]:
+        """Return the periods of some of the ``rows`` as text: a date, or what the log says."""
+        if self.dated:
+            return [tidy(date) for date in as_dates(rows["time"].to_numpy())]
+        cells = self.cells.loc[rows["row"].astype(int), self.layout.period]
+        return [" ".join(map(tidy, parts)) for parts in cells.to_numpy()]
+
+    def owners(self, products: Sequence[str]) -> list[str] | None:
+        """Return the owner of each of these products, if ``options.owner`` is given."""
+        column = self.layout.owner
+        if column is None:
+            return None if self.options.owner is None else ["all"] * len(products)
+        owner, names = labels(self.cells[column])
+        owners = []
+        for product in products:
+            is_own = self._product_of_cell == self.products.index(product)
+            found = [names[at] for at in np.unique(owner[is_own]) if at >= 0]
+            if len(found) != 1:
+                raise InputError(
+                    f"owner: {column!r} gives {listed(found) or 'no owner'} for the product "
+                    f"{product!r}, which needs exactly one. Correct the column, or choose rows "
+                    "with --where"
+                )
+            owners += found
+        return owners
 
     def drop(self, which: Bools | pd.Series, reason: str) -> bool:
         """Leave out some rows, and say whether there were any."""
-        if len(gone := self.rows[which]):
-            rows, first = int(gone["merged"].sum()), int(gone["row"].min())
-            self.left_out.append({"reason": reason, "rows": rows, "first_row": first})
-            self.rows = self.rows[~which]
-            lost = np.setdiff1d(gone["product"].unique(), [-1, *self.rows["product"].unique()])
-            self.lost_products |= dict.fromkeys(self.names(lost), reason)
-        return len(gone) > 0
+        gone = self.rows[which]
+        if gone.empty:
+            return False
+        self.rows = self.rows[~which]
+        self.left_out.append(
+            {
+                "reason": reason,
+                "rows": int(gone["merged"].sum()),
+                "first_row": int(gone["row"].min()),
+            }
+        )
+        lost = np.setdiff1d(gone["product"].unique(), [-1, *self.rows["product"].unique()])
+        self.lost_products |= dict.fromkeys(self.names(lost), reason)
+        return True
 
-
-def _values(
-    cells: pd.DataFrame, measures: Measures, options: Options, warnings: list[str]
-) -> list[dict[str, Floats]]:
-    """Read the prices, quantities, costs and controls of each entry of ``measures``."""
-    numbers = {name: Numbers(cells[name]) for own in measures.values() for name in own.values()}
-    telling = [
-        numbers[own[role]]
-        for own in measures.values()
-        for role in own
-        if not role.startswith("control")
-    ]
-    parts: list[dict[str, Floats]] = [{} for _ in measures]
-    for part, own in zip(parts, measures.values(), strict=True):
-        for role, name in own.items():
-            column = numbers[name]
-            found = column.values(
-                options.decimal or decimal_mark(column, telling, cells.attrs.get("separator"))
+    def _read_products(self, cells: pd.DataFrame) -> Ints:
+        """Set ``products``, and return each row's product. In a wide log, that is the first."""
+        column = self.layout.product
+        product = np.zeros(len(cells), int)
+        self.products = [name or "product" for name in self.layout.products]
+        if column is not None:
+            product, self.products = labels(cells[column])
+        if not self.products:
+            raise InputError(
+                f"product: the column {column!r} is empty. Name another with --product"
             )
-            if role.startswith("control"):
-                levels = _control(cells[name], found, column.blank, warnings)
-                part |= {f"{role}: {level}": values for level, values in levels.items()}
-            elif role != "cost" or not column.blank.all():
-                _check_read(
-                    cells[name], options.flag(role), np.isnan(found), column.blank, warnings
-                )
-                part[role] = _exponential(found, name) if role in options.logged else found
-        if options.revenue:
-            derived, given = ("quantity", "price") if options.price else ("price", "quantity")
-            part[derived] = part[derived] / np.where(part[given] != 0, part[given], np.nan)
-    return parts
+        return product
+
+    def _read_stores(self) -> Ints:
+        """Set ``stores``, and return each row's store. A column that is empty is ignored."""
+        self.stores: list[str] = []
+        if self.layout.store is not None:
+            store, self.stores = labels(self.cells[self.layout.store])
+            if self.stores:
+                return store
+        return np.zeros(len(self.cells), int)
+
+    def _read_times(self, series: Ints, warnings: list[str]) -> Times:
+        """Read the periods, and leave in the layout those columns that they needed."""
+        columns = {}
+        for name in self.layout.period:
+            columns[name] = times(self.cells[name], self.options.dates)
+            unread = np.isnan(columns[name].numbers)
+            blank = empty_rows(self.cells[[name]], among=unread)
+            check_read(self.cells[name], "period", unread, blank, warnings)
+        if len(columns) > 1:
+            found, self.layout.period = joined(columns)
+            return found
+        ((name, period),) = columns.items()
+        roles = self.roles
+        others = [*self.unused, *roles.get("control", ()), *roles.get("feature", ())]
+        found, self.layout.period = within_years(self.cells, name, period, others, series)
+        return found
 
 
-def _matching(cells: pd.DataFrame, options: Options, warnings: list[str]) -> Bools:
-    """Find the rows that meet every condition of ``where``. Several ``=`` on one column are alternatives."""
-    met: dict[str, Bools] = {}
-    for condition in options.where:
-        if not (parts := re.fullmatch(r"(?s)(.+?)(!=|==?)(.*)", condition)):
+def rival_column(header: str) -> str:
+    """Return the name in ``Records.rows`` of a column of a rival's prices."""
+    return f"rival {header}"
+
+
+def product_indices(names: Sequence[str], wanted: Sequence[str], option: str) -> list[int]:
+    """Find the products that an option names among ``names``."""
+    known = {name_key(name): place for place, name in enumerate(names)}
+    for name in wanted:
+        if name_key(name) not in known:
+            raise InputError(
+                f"{option}: the log has no product {name!r}. {did_you_mean(name, names[:60])}"
+            )
+    return [known[name_key(name)] for name in wanted]
+
+
+def _meeting(cells: pd.DataFrame, conditions: Sequence[str], warnings: list[str]) -> Bools:
+    """Find the rows that meet every condition. Several ``=`` on one column are alternatives."""
+    wanted = np.ones(len(cells), bool)
+    alternatives: dict[str, Bools] = {}
+    for condition in conditions:
+        parts = re.fullmatch(r"(?s)(.+?)(!=|==?)(.*)", condition)
+        if parts is None:
             raise InputError(f"where: write COLUMN=VALUE or COLUMN!=VALUE, not {condition!r}")
-        name = require(list(cells.columns), "where", parts[1])
-        places, values = distinct(cells[name])
-        texts, value = values.astype(object).map(name_key), name_key(parts[3])
-        same_number = pd.to_numeric(texts, errors="coerce") == pd.to_numeric(value, errors="coerce")
-        equal = ((texts == value) | same_number).to_numpy(bool)[places]
-        if not equal.any():
-            warnings.append(
-                f"No row has {parts[3]!r} in {name!r} for --where. It has {listed(map(tidy, values), 6)}."
-            )
-        met |= {condition: ~equal} if parts[2] == "!=" else {name: equal | met.get(name, False)}
-    if not (wanted := np.all([np.ones(len(cells), bool), *met.values()], axis=0)).any():
+        given, sign, value = parts.groups()
+        name = require(list(cells.columns), "where", given)
+        equal = _equal(cells[name], value, warnings)
+        if sign == "!=":
+            wanted &= ~equal
+        else:
+            alternatives[name] = equal | alternatives.get(name, False)
+    for equal in alternatives.values():
+        wanted &= equal
+    if not wanted.any():
         raise InputError("where: no row meets all the conditions")
     return wanted
 
 
-def _time(
-    cells: pd.DataFrame, names: list[str], order: str | None, warnings: list[str]
-) -> tuple[Floats, bool, list[str]]:
-    """Read the periods. Also return whether they are dates, and which of the period's columns they needed."""
-    time, dated = times(cells[names[0]], order)
-    unread, most = np.isnan(time), np.nanmax(time, initial=0)
-    _check_read(cells[names[0]], "period", unread, _empty(cells[names[:1]], unread), warnings)
-    if names[1:] and not dated and 0 < most <= 366:
-        year, *month = (times(cells[name], None)[0] for name in names[1:])
-        if (month and most <= 31) or (key(names[0]) == "month" and most <= 12):
-            days = from_parts(year, month[0], time) if month else from_parts(year, time, 1)
-            if np.isfinite(days).any():
-                return days, True, names
-        ends = pd.Series(time).groupby(year).agg(["min", "max"]).to_numpy()
-        if (ends[1:, 0] <= ends[:-1, 1]).any():  # the numbers start again in a new year
-            return time + most * year, False, names[:2]
-    return time, dated, names[:1]
-
-
-def _exponential(logs: Floats, name: str) -> Floats:
-    """Undo natural logarithms. Values that are whole but for the logarithms' rounding become whole again."""
-    if np.nanmax(logs) > _LARGEST_LOG:
-        raise InputError(
-            f"logged: the column {name!r} holds {np.nanmax(logs):g}, which is too large for a logarithm"
+def _equal(column: pd.Series, value: str, warnings: list[str]) -> Bools:
+    """Find the cells that are ``value``, as a name or as a number."""
+    places, values = distinct(column)
+    texts = values.astype(object).map(name_key)
+    number = pd.to_numeric(name_key(value), errors="coerce")
+    same = (texts == name_key(value)) | (pd.to_numeric(texts, errors="coerce") == number)
+    if not same.any():
+        warnings.append(
+            f"No row has {value!r} in {column.name!r} for --where. "
+            f"It has {listed(map(tidy, values), 6)}."
         )
-    values = np.exp(logs)
-    return (
-        values.round()
-        if np.allclose(values, values.round(), rtol=1e-4, atol=0, equal_nan=True)
-        else values
-    )
-
-
-def _empty(cells: pd.DataFrame, among: Bools) -> Bools:
-    empty = among.copy()
-    for name in cells.columns:
-        places, values = distinct(cells[name][empty])
-        empty[empty] = np.array([not tidy(value) for value in values], bool)[places]
-    return empty
-
-
-def _check_read(
-    column: pd.Series, role: str, unread: Bools, blank: Bools, warnings: list[str]
-) -> None:
-    """Refuse a column that does not hold what its role needs, and point to the first bad cell of one that does."""
-    bad = column[unread & ~blank]
-    example = f"row {bad.index[0]:,} has {tidy(bad.iloc[0])[:40]!r}" if len(bad) else _EMPTY
-    if unread.all() or len(bad) > (~blank).sum() / 2:
-        kind = "dates or numbered periods" if role == "period" else "numbers"
-        raise InputError(
-            f"{role}: {column.name!r} should hold {kind}, but {example}. Name another with --{role}"
-        )
-    if len(bad):
-        warnings.append(f"Could not read {count(len(bad), 'cell')} of {column.name!r}: {example}.")
-
-
-def _control(
-    column: pd.Series, numbers: Floats, blank: Bools, warnings: list[str]
-) -> dict[str, Floats]:
-    """Read a control as one number, or as an indicator for each of its categories but one."""
-    known = numbers[np.isfinite(numbers)]
-    if len(known) > (~blank).sum() / 2 and not (
-        key(column.name) in _SEASONS and len(np.unique(numbers)) <= 12
-    ):
-        # A flag is often left blank where it is off.
-        if (off := blank & (np.ptp(known) == 0 or known.all())).any():
-            warnings.append(
-                f"Took {count(int(off.sum()), 'blank cell')} of the control {column.name!r} for 0."
-            )
-        return {"": np.where(off, 0.0, numbers)}
-    places, names = labels(column)
-    if {name.casefold() for name in names} <= _YES | _NO:
-        return {
-            "yes": np.isin(
-                places, [at for at, name in enumerate(names) if name.casefold() in _YES]
-            ).astype(float)
-        }
-    if len(names) > _MOST_LEVELS:
-        raise InputError(
-            f"control: {column.name!r} has over {_MOST_LEVELS} different texts. For time, use --effects"
-        )
-    return {
-        name: (places == at) * 1.0 for at, name in enumerate(names) if at > 0 or (places < 0).any()
-    }
+    return same.to_numpy(bool)[places]
