@@ -4,14 +4,13 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
+from cdl_agents.around import Overlay
+from cdl_agents.deviations import Scale
 from numpy.typing import ArrayLike
 from pydantic import Field, PositiveInt
 
 from cdl_env import Agent, Observation, Report, Seat
 from cdl_env.toolkit import Floats
-
-from .around import Overlay
-from .deviations import Scale
 
 _Part = Annotated[float, Field(gt=0, le=1)]
 _MEMORY = 16  # periods over which a rival's usual price is averaged

@@ -8,15 +8,14 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
+from cdl_agents.around import Around, Overlay
+from cdl_agents.cdl import CDL
+from cdl_agents.linear_demand import greedy_price
 from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeInt
 
 from cdl_env import Observation, Outcome, Report, Seat
 from cdl_env.toolkit import Floats
-
-from .around import Around, Overlay
-from .cdl import CDL
-from .linear_demand import greedy_price
 
 Scale = Annotated[float, Field(ge=-1e6, le=1e6)]
 Share = Annotated[float, Field(ge=0, le=1)]

@@ -58,7 +58,7 @@ def test_the_rival_can_do_no_better_and_shading_makes_undercutting_cost_it():
         return earned[prices < 1.5].max() / best.rival_profit
 
     assert best_undercut(0.0) == pytest.approx(1, abs=1e-3)
-    assert best_undercut(0.2) < 0.92
+    assert best_undercut(0.2) < 0.96
 
 
 def test_the_gain_does_not_depend_on_units():

@@ -40,7 +40,7 @@ def printed(result):
             {"price_step": 0.5, "cheapest_share": 0.5, **STOCK, **REFERENCE, **SEASON},
             "stock is limited",
         ),
-        ({"rules": [Halved]}, "a rule has no method"),
+        ({"rules": [Halved]}, "the rule Halved changes the game"),
     ],
 )
 def test_every_null_score_has_a_reason_in_json_and_in_latex(rules, reason):
