@@ -17,7 +17,8 @@ SMALL = {"markets": 6, "periods": 100, "workers": 1}
 SMALL_FLAGS = "--markets", 6, "--periods", 100, "--workers", 1
 AGENTS, LEVELS = ["cdl", "adaptive", "myopic"], [0.1, 0.4]
 MARKET_WIDE = "consumer_surplus_change"
-# Nash is at 8/3. At a price p against the same, the best response earns ((4 + p/2) / 2)² and the firm p (4 − p/2).
+# Nash is at 8/3. At a price p against the same, the best response earns ((4 + p/2) / 2)²,
+# and the firm earns p (4 − p/2).
 KNOWN = {
     "firms": 2,
     "markets": 2,
@@ -468,3 +469,38 @@ def test_a_stored_comparison_opens_and_still_has_the_same_numbers(cdl, tmp_path)
         assert again.tables["scores"][name].to_numpy() == pytest.approx(
             stored.tables["scores"][name].to_numpy()
         )
+
+
+@pytest.mark.parametrize("before", [[], ["semilog"]])
+def test_the_scenario_itself_can_vary(cdl, before):
+    words = "--agents", "cdl", "--vary", "scenario=linear_3,logit", "--with", "cost=0.5"
+    summary = json.loads(cdl("compare", *before, *words, *SMALL_FLAGS, "--json").out)
+    assert summary["scenario"] == "linear_3, logit"
+    assert [row["regret"]["mean"] for row in summary["rows"]] == pytest.approx(
+        [regret("linear_3", 3, cost=0.5), regret("logit", 2, cost=0.5)]
+    )
+
+
+def test_varying_the_owners_simulates_a_merger():
+    result = cdl_env.compare(KNOWN, "nash", vary={"owners": [[0, 1], [0, 0]]})
+    assert [row["mean_price"]["mean"] for row in result.rows] == pytest.approx([8 / 3, 4])
+    assert "Mean price" in str(result)
+
+
+def test_against_rivals_an_agent_takes_all_the_seats_of_the_first_owner():
+    (row,) = cdl_env.compare(
+        "linear_3", "fixed:price=2", rivals="fixed:price=3", owners=["a", "b", "a"], **SMALL
+    ).rows
+    firms = [f"fixed:price={price}" for price in (2, 3, 2)]
+    run = cdl_env.run("linear_3", firms=firms, owners=["a", "b", "a"], **SMALL)
+    assert row["profit"]["mean"] == pytest.approx(by_market(run, "profit")[:, [0, 2]].mean())
+    assert row["revenue_loss"]["mean"] == pytest.approx(run.owners[0].revenue_loss.mean)
+
+
+@pytest.mark.parametrize("others", [1, 5])
+def test_an_agent_without_regret_stays_in_the_legend(others):
+    agents = ["nash", *(f"fixed:price={price + 1}" for price in range(others))]
+    figure = cdl_env.compare(KNOWN, agents).figures["regret"]
+    legend = figure.axes[0].get_legend() or figure.legends[0]
+    labels = [text.get_text() for text in legend.get_texts()]
+    assert (labels[0], len(labels)) == ("nash: no positive regret", len(agents))

@@ -14,6 +14,7 @@ from ...scenario.overrides import Route, route_of
 from ...scenario.schema import OVERRIDES
 
 RIVALS = "rivals"
+SCENARIO = "scenario"
 
 
 @dataclass(frozen=True)
@@ -24,123 +25,167 @@ class Target:
         route: The path to the scenario's value, if the key names one.
         option: The option's name, if the key names an option.
         agents: The places of the compared agents that take the option.
-        rivals: Whether the key applies to the rivals. If it names no option, its values replace them.
+        rivals: Whether it applies to the rivals. If it names no option, its values replace them.
+        scenario: Whether its values replace the whole scenario.
     """
 
     route: Route | None = None
     option: str | None = None
     agents: tuple[int, ...] = ()
     rivals: bool = False
+    scenario: bool = False
 
     def affects(self, agent: int) -> bool:
         """Whether the key changes anything in the runs of the compared agent at this place."""
-        return self.route is not None or self.rivals or agent in self.agents
+        return self.route is not None or self.rivals or self.scenario or agent in self.agents
+
+    def overlaps(self, other: "Target") -> bool:
+        """Whether two keys set one value."""
+        if self.route is not None and self.route == other.route:
+            return True
+        same_seats = set(self.agents) & set(other.agents) or (self.rivals and other.rivals)
+        return self.option == other.option and bool(same_seats)
 
 
 def targets_of(
     keys: Iterable[str], scenario: Scenario, agents: Sequence[Firm], rivals: Sequence[Firm]
 ) -> dict[str, Target]:
-    """Work out what each key changes. ``rivals`` lists every agent that plays the rivals in some setting."""
+    """Work out what each key changes. ``rivals`` lists those of every setting."""
     targets: dict[str, Target] = {}
     for key in keys:
-        new = checked(f"vary: {key}", _target, key, scenario, agents, rivals)
-        for earlier, old in targets.items():
-            seats = set(old.agents) & set(new.agents) or (old.rivals and new.rivals)
-            if (old.route is not None and old.route == new.route) or (
-                old.option == new.option and seats
-            ):
+        target = checked(f"vary: {key}", _target, key, scenario, agents, rivals)
+        for earlier, other in targets.items():
+            if target.overlaps(other):
                 raise InputError(f"vary: {earlier} and {key} change the same value. Keep one")
-        targets[key] = new
+        targets[key] = target
     return targets
 
 
 def _target(key: str, scenario: Scenario, agents: Sequence[Firm], rivals: Sequence[Firm]) -> Target:
-    """A bare option such as ``window`` applies to each compared agent that has it, but not to ``myopic:window=20``."""
-    owner, option = re.fullmatch(r"(?:(.*)[.:])?(.*)", key.strip(), re.DOTALL).groups("")  # type: ignore[union-attr]
-    option = option.replace("-", "_")
-    if (owner, option) == ("", RIVALS):
+    if key == SCENARIO:
+        return Target(scenario=True)
+    if key == RIVALS:
         return Target(rivals=True)
-    if owner == RIVALS:
-        if not rivals:
-            raise InputError("there are no rivals. Name them with --rivals")
-        return Target(option=option, rivals=True)
-    having = [place for place, firm in enumerate(agents) if option in _options(firm)]
-    if owner in ("agent", "agents"):
-        return Target(option=option, agents=_free(having or range(len(agents)), agents, option))
-    # A key may call the agent ``mine.py:Mine`` just ``Mine``.
-    if named := [
-        at
-        for at, firm in enumerate(agents)
-        if f":{firm.name}".lower().endswith(f":{owner}".lower())
-    ]:
-        return Target(option=option, agents=_free(named, agents, option))
-    route, bare = route_of(key), not owner
-    of_rivals = (
-        bare and not having and bool(rivals) and all(option in _options(firm) for firm in rivals)
-    )
-    if bare and route[0] == "market" and (having or of_rivals):
-        if option in scenario.to_dict()["market"]:
-            whose, name = ("agents", agents[having[0]].name) if having else (RIVALS, rivals[0].name)
-            raise InputError(
-                f"both the market and {name} have it. Write market.{option} or {whose}.{option}"
-            )
-    elif route[0] in Scenario.model_fields:
-        # A mechanism that an agent brings has its own options, which the scenario's platform does not set.
-        free = [
-            at for at in having if route == ("platform", option) and not _fixes(agents[at], option)
-        ]
-        brought = [at for at in free if option in _options_of(split_mechanism(agents[at])[1])]
-        return Target(route, option if brought else None, tuple(brought))
-    if bare and having:
-        return Target(option=option, agents=_free(having, agents, option))
-    if of_rivals:
-        return Target(option=option, rivals=True)
-    if (
-        bare
-        and scenario.platform.mechanism != "none"
-        and option in _options_of(scenario.platform.choice)
-    ):
-        return Target(("platform", option))
-    hint = did_you_mean(
-        key, {*OVERRIDES, "noise.sd", RIVALS, *(name for firm in agents for name in _options(firm))}
-    )
+    *prefix, option = re.split(r"[.:](?=[^.:]*$)", key.strip())
+    option = option.replace("-", "_")
+    if prefix:
+        target = _prefixed_target(prefix[0], option, agents, rivals)
+        target = target or _scenario_target(route_of(key), option, agents)
+    else:
+        target = _bare_target(option, scenario, agents, rivals)
+    if target is not None:
+        return target
+    options = {name for firm in agents for name in _options(firm)}
+    hint = did_you_mean(key, {*OVERRIDES, "noise.sd", RIVALS, SCENARIO, *options})
     raise InputError(
         f"is neither a key of the scenario, such as noise.sd, nor an option of these agents. {hint}"
     )
 
 
+def _prefixed_target(
+    whose: str, option: str, agents: Sequence[Firm], rivals: Sequence[Firm]
+) -> Target | None:
+    """The target of ``rivals.window``, ``agents.window`` or ``myopic.window``."""
+    if whose == RIVALS:
+        if not rivals:
+            raise InputError("there are no rivals. Name them with --rivals")
+        return Target(option=option, rivals=True)
+    if whose in ("agent", "agents"):
+        places = _having(option, agents) or range(len(agents))
+    else:  # a key may call the agent ``mine.py:Mine`` just ``Mine``
+        ending = f":{whose}".lower()
+        places = [at for at, firm in enumerate(agents) if f":{firm.name}".lower().endswith(ending)]
+    return _option_target(option, places, agents) if places else None
+
+
+def _bare_target(
+    option: str, scenario: Scenario, agents: Sequence[Firm], rivals: Sequence[Firm]
+) -> Target | None:
+    """The target of one word, which may be a key of the scenario or anybody's option."""
+    route = route_of(option)
+    having = _having(option, agents)
+    rivals_have_it = bool(rivals) and all(option in _options(firm) for firm in rivals)
+
+    if route[0] == "market" and (having or rivals_have_it):
+        if option in scenario.to_dict()["market"]:
+            whose = "agents" if having else RIVALS
+            firm = agents[having[0]] if having else rivals[0]
+            raise InputError(
+                f"both the market and {firm.name} have it. "
+                f"Write market.{option} or {whose}.{option}"
+            )
+    elif target := _scenario_target(route, option, agents):
+        return target
+
+    if having:
+        return _option_target(option, having, agents)
+    if rivals_have_it:
+        return Target(option=option, rivals=True)
+    platform = scenario.platform
+    if platform.mechanism != "none" and option in _mechanism_options(platform.choice):
+        return Target(route=("platform", option))
+    return None
+
+
+def _scenario_target(route: Route, option: str, agents: Sequence[Firm]) -> Target | None:
+    """The target of a key of the scenario.
+
+    An option of the platform also reaches each mechanism that an agent brings, because the
+    scenario's platform does not set the options of those.
+    """
+    if route[0] not in Scenario.model_fields:
+        return None
+    if route != ("platform", option):
+        return Target(route=route)
+    bringing = tuple(
+        place
+        for place, firm in enumerate(agents)
+        if option in _mechanism_options(_mechanism_of(firm)) and not _fixes(firm, option)
+    )
+    return Target(route=route, option=option if bringing else None, agents=bringing)
+
+
+def _option_target(option: str, places: Sequence[int], agents: Sequence[Firm]) -> Target:
+    """An option of the agents at ``places``, but for those that were named with a value for it."""
+    free = tuple(place for place in places if not _fixes(agents[place], option))
+    if not free:
+        raise InputError(f"{agents[places[0]].label} fixes that option. Name the agent without it")
+    return Target(option=option, agents=free)
+
+
 def with_option(firm: Firm, option: str, value: Any) -> Firm:
     """Set an option of the agent or, if only its mechanism has that option, of its mechanism."""
-    mechanism = split_mechanism(firm)[1]
-    own = options_of(agent_class(firm.agent))
-    if (
-        mechanism is not None
-        and mechanism is not firm
-        and option not in own
-        and option in _options_of(mechanism)
-    ):
-        option, value = "mechanism", Firm(mechanism.agent, **{**mechanism.options, option: value})
+    mechanism = _mechanism_of(firm)
+    if mechanism is not None and mechanism is not firm:
+        is_own = option in options_of(agent_class(firm.agent))
+        if not is_own and option in _mechanism_options(mechanism):
+            return _with(firm, "mechanism", _with(mechanism, option, value))
+    return _with(firm, option, value)
+
+
+def _with(firm: Firm, option: str, value: Any) -> Firm:
     return Firm(firm.agent, **{**firm.options, option: value})
 
 
-def _options_of(mechanism: Firm | None) -> set[str]:
-    return (
-        set() if mechanism is None else set(options_of(mechanism_class(mechanism.agent), SUPPLIED))
-    )
+def _mechanism_of(firm: Firm) -> Firm | None:
+    _, mechanism = split_mechanism(firm)
+    return mechanism
+
+
+def _mechanism_options(mechanism: Firm | None) -> set[str]:
+    if mechanism is None:
+        return set()
+    return set(options_of(mechanism_class(mechanism.agent), SUPPLIED))
 
 
 def _options(firm: Firm) -> set[str]:
-    return set(options_of(agent_class(firm.agent))) | _options_of(split_mechanism(firm)[1])
+    return set(options_of(agent_class(firm.agent))) | _mechanism_options(_mechanism_of(firm))
+
+
+def _having(option: str, agents: Sequence[Firm]) -> list[int]:
+    return [place for place, firm in enumerate(agents) if option in _options(firm)]
 
 
 def _fixes(firm: Firm, option: str) -> bool:
     """Whether an agent was named with a value for an option."""
     return any(named is not None and option in named.options for named in split_mechanism(firm))
-
-
-def _free(places: Sequence[int], agents: Sequence[Firm], option: str) -> tuple[int, ...]:
-    """Return those of ``places`` whose agents were given no value for the option."""
-    free = tuple(place for place in places if not _fixes(agents[place], option))
-    if not free:
-        raise InputError(f"{agents[places[0]].label} fixes that option. Name the agent without it")
-    return free

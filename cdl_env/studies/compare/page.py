@@ -1,4 +1,4 @@
-"""The page of ``cdl compare``."""
+"""The page of ``cdl compare`` for a scenario."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -6,129 +6,129 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...diagnostics.scores import USUAL_REASONS
-from ...harness.statistics import Estimate
-from ...report.metrics import COLUMNS
-from ...report.page import (
-    UNDEFINED,
-    Entry,
-    Marked,
-    Page,
-    Section,
-    Table,
-    estimate,
-    null_note,
-    number,
-)
+from ...report.page import UNDEFINED, Entry, Page, Section, Table, estimate, null_note
 from ...report.results import Results
 from ...scenario.options import without_options
 from ...scenario.wording import advantages, market_in_words
-from ...support.arrays import Floats
+from ...simulation.scores import SCORES
 from ...support.text import listed
-from .grid import value_label
 from .page_figures import heading, key_title, regret_figures, regrets_nothing, sweep_figures
+from .values import value_label
+from .verdicts import bold_if_significant, leader, p_text
 
 _HEADLINE = ("regret", "regret_slope", "revenue_loss", "profit", "consumer_surplus_change")
+#: A merger is judged by its prices, more than by how fast its firms learn.
+_MERGER_HEADLINE = ("mean_price", "revenue_loss", "profit", "consumer_surplus_change")
 _TESTED = ("regret", "profit", "consumer_surplus_change")
-_WITHIN_A_RUN = "Slopes are within one run. For the rate of an agent that tunes itself to the horizon, vary periods."
+_WITHIN_A_RUN = (
+    "Slopes are within one run. For the rate of an agent that tunes itself to the horizon, "
+    "vary periods."
+)
 
 
 def build(results: Results) -> Page:
-    """Who did best, the scores and their paired differences, regret against T, and each metric against each key."""
+    """Who did best, the scores and their differences, and plots against T and each varied key."""
     summary = results.summary
-    rows, first = summary["rows"], summary["agents"][0]
-    unused = () if any(row["penalty"]["mean"] for row in rows) else ("penalty",)
-    metrics = [name for name in COLUMNS if name in rows[0] and name not in unused]
-    further = [name for name in metrics if name not in _HEADLINE]
-    scores = [_scores(rows, "scores", "Scores", _HEADLINE)]
+    rows = summary["rows"]
+    metrics = [name for name in SCORES if name in rows[0]]
+    if not any(row["penalty"]["mean"] for row in rows):
+        metrics.remove("penalty")
+    headline = _headline(summary)
+    further = [name for name in metrics if name not in headline]
+
+    scores = [_scores(rows, "scores", "Scores", headline)]
     more = [_scores(rows, "more_scores", "Other metrics", further)]
     if len(summary["agents"]) > 1:
         untested = [name for name in metrics if name not in _TESTED]
-        scores.append(
-            _differences(summary, "differences", f"Paired differences from {first}", _TESTED)
-        )
-        more.append(
-            _differences(
-                summary, "more_differences", f"Other paired differences from {first}", untested
-            )
-        )
+        scores.append(_differences(summary, _TESTED, headline=True))
+        more.append(_differences(summary, untested, headline=False))
     if summary["horizon_slopes"]:
         scores.append(_horizon_slopes(summary["horizon_slopes"]))
+
     sections = [Section("Scores", scores), Section("Regret against T", regret_figures(results))]
-    sections += [
-        Section(
-            f"Against {key_title(entry['key']).lower()}", sweep_figures(summary, place, metrics)
-        )
-        for place, entry in enumerate(summary["vary"])
-        if len(entry["values"]) > 1
-    ]
+    for place, entry in enumerate(summary["vary"]):
+        if len(entry["values"]) > 1:
+            title = f"Against {key_title(entry['key']).lower()}"
+            sections.append(Section(title, sweep_figures(summary, place, metrics)))
     sections.append(Section("Other metrics", more))
-    return Page(
-        f"Comparison on {summary['scenario']}", [*_winners(results), *_set_up(results)], sections
-    )
+    lead = [*_winners(results), *_set_up(results)]
+    return Page(f"Comparison on {summary['scenario']}", lead, sections)
+
+
+def _headline(summary: Entry) -> Sequence[str]:
+    keys = [entry["key"].removeprefix("market.") for entry in summary["vary"]]
+    return _MERGER_HEADLINE if "owners" in keys else _HEADLINE
 
 
 def _winners(results: Results) -> list[str]:
-    """Say who has the lowest regret and the highest profit, or that the paired intervals cannot tell."""
-    agents, markets = results.summary["agents"], results.tables["markets"]
+    """Say who has the lowest regret and the highest profit, or that the tests cannot tell."""
+    agents = results.summary["agents"]
     if len(agents) == 1:
         return []
-    settings, sentences = markets["setting"].to_numpy(), []
-    for metric, sign, best in (("regret", -1, "Lowest regret"), ("profit", 1, "Highest profit")):
+    markets = results.tables["markets"]
+    starts = np.flatnonzero(np.diff(markets["setting"].to_numpy())) + 1
+    sentences = []
+    for metric, sign, title in (("regret", -1, "Lowest regret"), ("profit", 1, "Highest profit")):
         if any(row[metric]["mean"] is None for row in results.summary["rows"]):
             continue
-        blocks = np.split(sign * markets[metric].to_numpy(), np.flatnonzero(np.diff(settings)) + 1)
-        wins = Counter(_leader(agents, block.reshape(len(agents), -1)) for block in blocks)
-        where = "" if len(blocks) == 1 else f" in {{}} of {len(blocks)} settings"
-        sentences.append(
-            f"{best}: {'; '.join(name + where.format(count) for name, count in wins.most_common())}."
-        )
+        settings = np.split(sign * markets[metric].to_numpy(), starts)
+        wins = Counter(leader(agents, each.reshape(len(agents), -1)) for each in settings)
+        verdicts = [
+            name if len(settings) == 1 else f"{name} in {count} of {len(settings)} settings"
+            for name, count in wins.most_common()
+        ]
+        sentences.append(f"{title}: {'; '.join(verdicts)}.")
     return sentences
-
-
-def _leader(agents: Sequence[str], scores: Floats) -> str:
-    """Name the agent that is significantly better than all others. ``scores`` is ``[agents, markets]``."""
-    best = int(scores.mean(axis=1).argmax())
-    lows = [Estimate.of(scores[best] - other).ci95[0] for other in np.delete(scores, best, axis=0)]
-    rounding = 1e-9 * np.abs(scores).mean()
-    return (
-        agents[best]
-        if all(low is not None and low > rounding for low in lows)
-        else "too close to call"
-    )
 
 
 def _set_up(results: Results) -> list[str]:
     summary = results.summary
+    lead = [f"{_seating(results)} All meet the same markets and shocks. {_sizes(summary)}"]
+    if not summary["vary"]:
+        lead.append(market_in_words(results.settings["scenario"]))
+    if "regret_slope" in _headline(summary) and not summary["horizon_slopes"]:
+        lead.append(_WITHIN_A_RUN)
+    for entry in summary["vary"]:
+        changed = entry["agents"] or summary["agents"]
+        if rest := [agent for agent in summary["agents"] if agent not in changed]:
+            lead.append(f"{entry['key']} changes {listed(changed)}, and not {listed(rest)}.")
+    lead += _mechanisms(summary)
+    return lead + advantages((row["agent"], row) for row in summary["rows"])
+
+
+def _seating(results: Results) -> str:
+    summary = results.summary
+    if summary["firms"] == 1:
+        return "Each agent is the only firm."
     if summary["self_play"]:
-        seats = "Each agent plays itself, and is scored as the mean over seats."
-    else:
-        seats = f"Each agent is scored in seat 0, against {summary['rivals'] or 'each of the rivals in turn'}."
-    seats = "Each agent is the only firm." if summary["firms"] == 1 else seats
+        return "Each agent plays itself, and is scored as the mean over seats."
+    seats = "seat 0"
+    if "owners" in results.settings["scenario"]["market"] or _headline(summary) is _MERGER_HEADLINE:
+        seats = "the seats of the first product's owner"
+    rivals = summary["rivals"] or "each of the rivals in turn"
+    return f"Each agent is scored in {seats}, against {rivals}."
+
+
+def _sizes(summary: Entry) -> str:
     sizes = [
         f"{name.capitalize()}: {summary[name]:,}."
         for name in ("firms", "markets", "periods")
         if summary[name]
     ]
-    sizes += [] if summary["seed"] is None else [f"Seed: {summary['seed']}."]
-    lead = [f"{seats} All meet the same markets and shocks. {' '.join(sizes)}"]
-    lead += [] if summary["vary"] else [market_in_words(results.settings["scenario"])]
-    lead += [] if summary["horizon_slopes"] else [_WITHIN_A_RUN]
-    for entry in summary["vary"]:
-        if entry["agents"] and (
-            rest := [agent for agent in summary["agents"] if agent not in entry["agents"]]
-        ):
-            lead.append(
-                f"{entry['key']} changes {listed(entry['agents'])}, and not {listed(rest)}."
-            )
+    if summary["seed"] is not None:
+        sizes.append(f"Seed: {summary['seed']}.")
+    return " ".join(sizes)
+
+
+def _mechanisms(summary: Entry) -> list[str]:
+    """Name the mechanism of each agent whose own name does not say it."""
+    sentences = []
     for agent in summary["agents"]:
-        followed = {
-            without_options(row["mechanism"] or "")
-            for row in summary["rows"]
-            if row["agent"] == agent
-        }
-        if len(followed) == 1 and (mechanism := followed.pop()) not in agent:
-            lead.append(f"{agent} learns with the mechanism {mechanism}.")
-    return lead + advantages((row["agent"], row) for row in summary["rows"])
+        rows = [row for row in summary["rows"] if row["agent"] == agent]
+        mechanism, *others = {without_options(row["mechanism"] or "") for row in rows}
+        if not others and mechanism not in agent:
+            sentences.append(f"{agent} learns with the mechanism {mechanism}.")
+    return sentences
 
 
 def _table(
@@ -141,85 +141,92 @@ def _table(
 ) -> Table:
     """A table whose first columns say which setting and agent each row is."""
     labels = [*rows[0]["vary"], "Agent"]
-    lines = [[*map(value_label, row["vary"].values()), row["agent"], *cells(row)] for row in rows]
     return Table(
-        name,
-        caption,
-        [*labels, *headings],
-        lines,
-        note,
-        len(labels),
+        name=name,
+        caption=caption,
+        columns=[*labels, *headings],
+        rows=[[*map(value_label, row["vary"].values()), row["agent"], *cells(row)] for row in rows],
+        note=note,
+        text_columns=len(labels),
         terminal=not name.startswith("more"),
     )
 
 
 def _scores(rows: Sequence[Entry], name: str, caption: str, metrics: Sequence[str]) -> Table:
-    def cells(row: Entry) -> list[str]:
-        zero = "regret" if regrets_nothing(row) else None
-        return [
-            "0" if metric == zero else estimate(row[metric], COLUMNS[metric].spec)
-            for metric in metrics
-        ]
+    def cell(row: Entry, metric: str) -> str:
+        if metric == "regret" and regrets_nothing(row):
+            return "0"
+        return estimate(row[metric], SCORES[metric].spec)
 
-    note = "Means over markets ± their 95% interval."
-    note += "".join(f" {heading(metric)}: {COLUMNS[metric].meaning}." for metric in metrics)
-    bases = dict.fromkeys(row.get("regret_basis") for row in rows) if "regret" in metrics else {}
-    note += "".join(
-        f" {'In some settings: ' * (len(bases) > 1)}{basis}" for basis in bases if basis
-    )
-    note += _null_note(rows, metrics)
-    note += "".join(
-        dict.fromkeys(
-            f" {row['agent']}: {row['caveat'].rstrip('.')}." for row in rows if row["caveat"]
-        )
-    )
-    return _table(name, caption, list(map(heading, metrics)), rows, cells, note)
+    def cells(row: Entry) -> list[str]:
+        return [cell(row, metric) for metric in metrics]
+
+    notes = ["Means over markets ± their 95% interval."]
+    notes += [f"{heading(metric)}: {SCORES[metric].meaning}." for metric in metrics]
+    if "regret" in metrics:
+        bases = dict.fromkeys(row.get("regret_basis") for row in rows)
+        opening = "In some settings: " if len(bases) > 1 else ""
+        notes += [opening + basis for basis in bases if basis]
+    notes.append(_null_note(rows, metrics))
+    caveats = (f"{row['agent']}: {row['caveat'].rstrip('.')}." for row in rows if row["caveat"])
+    notes += dict.fromkeys(caveats)
+    headings = [heading(metric) for metric in metrics]
+    return _table(name, caption, headings, rows, cells, " ".join(filter(None, notes)))
 
 
 def _null_note(rows: Sequence[Entry], metrics: Sequence[str]) -> str:
-    """Say why some of these metrics are undefined. Results stored by an older release have no reasons of their own."""
-    reasons = {
-        metric: ", or ".join(
-            sorted({row.get("null_reasons", USUAL_REASONS).get(metric, "") for row in null} - {""})
-        )
-        for metric in metrics
-        if (null := [row for row in rows if row[metric]["mean"] is None])
-    }
-    return f" {null_note({metric: heading(metric) for metric in metrics}, reasons)}".rstrip()
+    """Say why some of these metrics are undefined. The oldest stored results give no reasons."""
+    reasons = {}
+    for metric in metrics:
+        null = [row for row in rows if row[metric]["mean"] is None]
+        if null:
+            given = {row.get("null_reasons", USUAL_REASONS).get(metric, "") for row in null}
+            reasons[metric] = ", or ".join(sorted(given - {""}))
+    return null_note({metric: heading(metric) for metric in metrics}, reasons)
 
 
-def _differences(summary: Entry, name: str, caption: str, metrics: Sequence[str]) -> Table:
-    headline, first = name == "differences", summary["agents"][0]
+def _differences(summary: Entry, metrics: Sequence[str], headline: bool) -> Table:
+    """Each agent's differences from the first. Only the ``headline`` table has room for p."""
+    first = summary["agents"][0]
     rows = [row for row in summary["rows"] if row["agent"] != first]
 
     def cells(row: Entry) -> list[str]:
         texts = []
         for metric in metrics:
-            p, text = (
-                row["p_value"][metric],
-                estimate(row["difference"][metric], f"+{COLUMNS[metric].spec}"),
-            )
-            texts += [Marked(text) if p is not None and p < 0.05 else text]
-            texts += ["<0.001" if p is not None and p < 0.001 else number(p, ".3f")] * headline
+            p = row["p_value"][metric]
+            difference = estimate(row["difference"][metric], f"+{SCORES[metric].spec}")
+            texts.append(bold_if_significant(difference, p))
+            if headline:
+                texts.append(p_text(p))
         return texts
 
-    note = (
-        f"Each agent's value less {first}'s in the same market: the mean ± its 95% interval"
-        f"{', and the two-sided p of the paired t-test' * headline}. Bold intervals exclude 0. None is adjusted for "
-        "the number of comparisons."
-    )
-    note += _null_note(summary["rows"], metrics)
+    headings = []
+    for metric in metrics:
+        headings += [heading(metric), "p"] if headline else [heading(metric)]
+    with_p = ", and the two-sided p of the paired t-test" if headline else ""
+    notes = [
+        f"Each agent's value less {first}'s in the same market: the mean ± its 95% "
+        f"interval{with_p}.",
+        "Bold intervals exclude 0. None is adjusted for the number of comparisons.",
+        _null_note(summary["rows"], metrics),
+    ]
     if headline and any(row["p_value"][metric] is None for row in rows for metric in metrics):
-        note += f" p is {UNDEFINED} where a score is, where the two never differ, or with only one market."
-    headings = [text for metric in metrics for text in [heading(metric), *["p"] * headline]]
-    return _table(name, caption, headings, rows, cells, note)
+        notes.append(
+            f"p is {UNDEFINED} where a score is, where the two never differ, or with only one "
+            "market."
+        )
+    name = "differences" if headline else "more_differences"
+    caption = "Paired differences" if headline else "Other paired differences"
+    note = " ".join(filter(None, notes))
+    return _table(name, f"{caption} from {first}", headings, rows, cells, note)
 
 
 def _horizon_slopes(slopes: Sequence[Entry]) -> Table:
+    def cells(slope: Entry) -> list[str]:
+        return [estimate(slope, ".3f")]
+
     note = "The slope of log final regret on log T, over runs of each length, ± its 95% interval."
     if any(slope["mean"] is None for slope in slopes):
         note += f" It is {UNDEFINED} where a run has no positive regret."
     caption = "Slope of regret across horizons"
-    return _table(
-        "horizon_slopes", caption, ["Slope"], slopes, lambda slope: [estimate(slope, ".3f")], note
-    )
+    return _table("horizon_slopes", caption, ["Slope"], slopes, cells, note)
