@@ -9,7 +9,7 @@ import numpy as np
 
 from cdl_env import load_scenario
 from cdl_env.simulation.play import simulate
-from cdl_env.studies.tournament.suites import load_suite
+from cdl_env.suites import load_suite
 
 CANDIDATES = [
     *(f"cvp:c={c}" for c in (0.02, 0.05, 0.1)),

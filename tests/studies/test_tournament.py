@@ -1,5 +1,6 @@
 """The tournament, against plain runs of each pairing."""
 
+import copy
 import hashlib
 import json
 import math
@@ -11,8 +12,9 @@ from look_alikes import Network, Policy, capped
 import cdl_env
 from cdl_env import Agent, Firm, InputError, Platform, SimpleAgent, load_scenario
 from cdl_env.simulation.play import simulate
-from cdl_env.studies.tournament.field import DEFAULT_FIELD, load_field
-from cdl_env.studies.tournament.suites import load_suite
+from cdl_env.studies.tournament.field import load_field
+from cdl_env.suites import load_suite
+from cdl_env.suites.suite import DEFAULT_FIELD
 
 SMALL = {"markets": 3, "periods": 40, "workers": 1}
 DUOPOLY = load_scenario("linear", cost={"uniform": [0, 1]})
@@ -88,6 +90,12 @@ class ListensLate(Agent):
             return 2.0
 
 
+class KeepsACopy(Agent):
+    def act(self, seen):
+        signal = copy.deepcopy(seen).signal
+        return 2.0 if signal is None else signal.prices[:, self.seat.rivals].min(axis=1)
+
+
 class CountsLearners(Agent):
     def act(self, seen):
         return 2.0 + self.seat.enrolments.count("learner")
@@ -111,6 +119,7 @@ class Secretive(Platform):
     [
         (2, ["cdl", "clairvoyant", "thompson", "besbes_zeevi", "grim_trigger", Watcher]),
         (3, ["cdl", "clairvoyant", "thompson", "besbes_zeevi", "grim_trigger", Watcher]),
+        (2, ["cdl", "fixed", KeepsACopy]),
         (3, ["cdl", "adaptive", Secretive, "alone", ListensLate, CountsLearners]),
     ],
 )
@@ -370,7 +379,7 @@ class BusyPlatform(Platform):
 
 def test_time_is_charged_per_decision_to_the_entrant_that_took_it(monkeypatch):
     Busy.clock = 0.0
-    for module in ("studies.tournament.shared_seat", "simulation.platforms"):
+    for module in ("simulation.driver", "simulation.platforms"):
         monkeypatch.setattr(f"cdl_env.{module}.perf_counter", lambda: Busy.clock)
     lines = play([Busy, "cdl", BusyPlatform, "random"], "linear_3").leaderboard
     seconds = {line.agent: line.seconds_per_decision.mean for line in lines}
@@ -565,7 +574,8 @@ def test_workers_change_nothing_but_the_time():
         ("--agents lego:mechanism=adaptive", "has no mechanism"),
         ("--agents cdl:mechanism=best", "unknown mechanism 'best'"),
         ("--agents ,", "name from 1"),
-        ("cdl lego", "put --agents"),
+        ("cdl lego", "one word too many"),
+        ("--suite linear_3 --with owners=[0,0,1]", "market.owners: a tournament"),
         ("--suite standard", "Did you mean 'standard-v1'?"),
         ("--markets 0", "markets"),
         ("--rank-by revenue_los", "Did you mean 'revenue_loss'?"),

@@ -137,3 +137,13 @@ def test_a_heat_map_gives_different_values_different_colours(key, telling):
     (image,) = figure.axes[0].images
     colours = image.to_rgba(image.get_array())[0, : len(telling)]
     assert min(np.abs(a - b).sum() for a, b in itertools.combinations(colours, 2)) > 0.15
+
+
+def test_the_headline_names_no_winner_where_the_table_shows_a_tie():
+    clear = build_page(play([LOW, "fixed:price=5"])).lead[0]
+    assert f"{LOW} has the highest mean profit" in clear
+    result = play([LOW, f"{LOW}000000001", "fixed:price=5"])
+    assert table(result, "leaderboard").rows[0][2] == "2"
+    tied = build_page(result).lead[0]
+    assert "the highest mean profit is a tie between" in tied
+    assert " has " not in tied

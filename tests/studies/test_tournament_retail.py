@@ -11,8 +11,8 @@ from cdl_env import load_scenario
 from cdl_env.report.results import build_page
 from cdl_env.simulation.draws import draw_markets
 from cdl_env.simulation.play import simulate
-from cdl_env.studies.tournament.field import DEFAULT_FIELD
-from cdl_env.studies.tournament.suites import load_suite
+from cdl_env.suites import load_suite
+from cdl_env.suites.suite import DEFAULT_FIELD
 
 
 def test_the_suite_never_changes():

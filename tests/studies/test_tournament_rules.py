@@ -10,7 +10,7 @@ import cdl_env
 from cdl_env import Agent, MarketRule, load_scenario
 from cdl_env.report.results import build_page
 from cdl_env.simulation.play import simulate
-from cdl_env.studies.tournament.suites import load_suite
+from cdl_env.suites import load_suite
 
 # Without rules, Nash is 8/3.
 MARKET = {"alpha": 4, "beta": 1, "gamma": 0.5, "max_price": 6, "floor": True}

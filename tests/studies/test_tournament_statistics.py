@@ -1,31 +1,41 @@
-"""The tournament's bootstrap, and its game of choosing an algorithm."""
+"""The tournament's intervals, and its game of choosing an algorithm."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
 
-from cdl_env.studies.tournament.bootstrap import bounds, resample, resampled_mean
+import cdl_env
 from cdl_env.studies.tournament.game import describe_game, mixed_equilibria, pure_equilibria
+from cdl_env.studies.tournament.statistics import resampled_means, widened_interval
 
 
 def equilibria(payoffs, firms=2):
     payoffs = np.array(payoffs, float)
-    found = describe_game(np.array([payoffs, payoffs]), "abc", firms)["equilibria"]
+    found = describe_game(payoffs[None], payoffs[None], "abc", firms)["equilibria"]
     return [(one["kind"], "".join(one["agents"]), one["probabilities"]) for one in found]
 
 
-@pytest.mark.parametrize("markets", [3, 20])
-def test_intervals_over_sixteen_settings_cover_the_truth(markets):
-    trials, random = 1000, np.random.default_rng(0)
-    settings = (
-        resampled_mean(
-            random.normal(setting, 1 + setting / 16, (markets, trials)), resample(markets, setting)
-        )
-        for setting in range(16)
-    )
-    _, low, high = bounds(sum(settings) / 16)
-    assert ((low < 7.5) & (high > 7.5)).mean() == pytest.approx(0.95, abs=0.02)
+@pytest.mark.parametrize("markets", [4, 8, 30])
+def test_intervals_cover_the_true_mean_of_skewed_and_of_normal_values(markets):
+    random = np.random.default_rng(0)
+    for values in (random.exponential(1, (markets, 8000)), random.normal(1, 1, (markets, 8000))):
+        _, low, high = widened_interval(values)
+        assert 0.92 < ((low < 1) & (high > 1)).mean() < 0.99
+
+
+def test_resampled_means_vary_as_much_as_the_mean_does():
+    values = np.array([1.0, 2, 4, 9])
+    assert resampled_means(values, 0).var() == pytest.approx(values.var(ddof=1) / 4, rel=0.1)
+
+
+def test_an_interval_stops_at_what_is_possible():
+    result = cdl_env.tournament(["keep"], suite="logit", markets=2, periods=5, seed=1)
+    (line,) = result.leaderboard
+    low, high = line.revenue_loss.ci95
+    assert 0 == low < line.revenue_loss.mean < high <= 1
+    assert re.search(r"\(0(\.0+)? to ", str(result))
 
 
 def test_textbook_games():
@@ -72,7 +82,7 @@ def test_a_large_game_says_how_far_it_was_searched():
 
 def test_the_bootstrap_share_counts_the_resamples_in_which_an_equilibrium_holds():
     dilemma, harmony = np.array([[3.0, 0], [4, 1]]), np.array([[4.0, 2], [3, 1]])
-    game = describe_game(np.array([dilemma, dilemma, dilemma, dilemma, harmony]), "ab", 2)
+    game = describe_game(dilemma[None], np.array([dilemma, dilemma, dilemma, harmony]), "ab", 2)
     assert [(found["agents"], found["bootstrap_share"]) for found in game["equilibria"]] == [
         (["b"], 0.75)
     ]

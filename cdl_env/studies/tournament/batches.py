@@ -1,7 +1,8 @@
 """Cutting a suite's pairings into jobs, and putting their results together."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,80 +10,97 @@ from ...harness.jobs import Job
 from ...harness.study import Study
 from ...scenario import Scenario
 from ...support.arrays import Floats
-from .field import Entry
-from .play import SCORES, TOTALS, play_pairings
+from .field import Entrant
+from .play import KEPT_SCORES, TOTALS, play_pairings
 
 _BATCH_SEATS = 40_000
 _FEW_MARKETS = 20
+# Rough costs of a period, in seconds, which only order the jobs and pace the progress bar.
+_SECONDS_PER_DRIVER = 1e-5
+_SECONDS_PER_SEAT = 1e-7
+
+
+class Forfeit(NamedTuple):
+    """The first setting in which an entrant failed, or None if it never played, and the reason."""
+
+    setting: str | None
+    reason: str
 
 
 def play_field(
-    study: Study, settings: Sequence[Scenario], entries: Sequence[Entry]
-) -> tuple[list[Floats], Floats, dict[str, tuple[str, str]]]:
+    study: Study, settings: Sequence[Scenario], field: Sequence[Entrant]
+) -> tuple[list[Floats], Floats, dict[str, Forfeit]]:
     """Play every pairing in every setting.
 
     Returns:
-        scores: For each setting, ``[markets, entries, entries, side, SCORES]``.
-        totals: ``[settings, entries, TOTALS]``.
-        faults: For each entry that failed, by its label, the first setting in which it did and the reason.
+        scores: For each setting, ``[markets, entrants, entrants, side, KEPT_SCORES]``.
+        totals: ``[settings, entrants, TOTALS]``.
+        forfeits: The entrants that failed, by their labels.
     """
-    batches, count = _cut_into_batches(entries), len(entries)
-    work = list(itertools.product(range(len(settings)), batches))
+    work = list(itertools.product(range(len(settings)), _cut_into_batches(field)))
     jobs = [
-        _job(settings[at], *([entries[number] for number in side] for side in batch))
-        for at, batch in work
+        _job(settings[at], [field[a] for a in first], [field[b] for b in others])
+        for at, (first, others) in work
     ]
-    scores = [np.empty((setting.markets, count, count, 2, len(SCORES))) for setting in settings]
+    count = len(field)
+    scores = [np.empty((each.markets, count, count, 2, len(KEPT_SCORES))) for each in settings]
     totals = np.zeros((len(settings), count, len(TOTALS)))
-    faults: dict[str, tuple[str, str]] = {}
+    forfeits: dict[str, Forfeit] = {}
     for (at, (first, others)), arrays in zip(work, study.map(jobs, "Playing"), strict=True):
-        scores[at][np.ix_(range(len(scores[at])), first, others)] = arrays["scores"]
+        scores[at][np.ix_(range(settings[at].markets), first, others)] = arrays["scores"]
         np.add.at(totals[at], first + others, arrays["totals"].sum(axis=0))
         for label, reason in arrays["faults"].tolist():
-            faults.setdefault(label, (settings[at].name, reason))
-    return scores, totals, faults
+            forfeits.setdefault(label, Forfeit(settings[at].name, reason))
+    return scores, totals, forfeits
 
 
-def _cut_into_batches(entries: Sequence[Entry]) -> list[tuple[list[int], list[int]]]:
-    """The entries of each batch, in the first seat and in the others. Together they hold every pairing once.
+def _cut_into_batches(field: Sequence[Entrant]) -> list[tuple[list[int], list[int]]]:
+    """Each batch's entrants, in the first seat and in the others. They hold every pairing once."""
+    sharing = [at for at, entrant in enumerate(field) if _can_share(entrant, len(field))]
+    sides = [[at] for at in range(len(field)) if at not in sharing]
+    if sharing:
+        sides.append(sharing)
 
-    Most entries share a seat. An enrolled entry has one to itself, because a platform serves all of a seat's rows. So
-    does a language model, whose transcript must be of one pairing, and an entry with a low ``batch_limit``, which would
-    otherwise make everyone's batch narrow.
+    def pieces(side: list[int], facing: list[int]) -> list[list[int]]:
+        size = _most_rows([field[at] for at in facing])
+        return [side[start : start + size] for start in range(0, len(side), size)]
+
+    batches: list[tuple[list[int], list[int]]] = []
+    for first, others in itertools.product(sides, repeat=2):
+        batches += itertools.product(pieces(first, others), pieces(others, first))
+    return batches
+
+
+def _can_share(entrant: Entrant, field_size: int) -> bool:
+    """Whether an entrant can share a seat's rows with others.
+
+    A platform serves all of a seat's rows, a language model's transcript must be of one pairing,
+    and a low ``batch_limit`` would make everyone's batch narrow.
     """
-    alone = [
-        at
-        for at, entry in enumerate(entries)
-        if entry.enrolment != "none"
-        or entry.remote
-        or _most_rows([entry]) < len(entries) * _FEW_MARKETS
-    ]
-    sides = [[at] for at in alone] + [[at for at in range(len(entries)) if at not in alone]]
-
-    def pieces(side: list[int], facing: list[int]) -> Iterator[list[int]]:
-        size = _most_rows([entries[at] for at in facing])
-        return (side[start : start + size] for start in range(0, len(side), size))
-
-    return [
-        batch
-        for first, others in itertools.product(filter(None, sides), repeat=2)
-        for batch in itertools.product(pieces(first, others), pieces(others, first))
-    ]
+    is_narrow = _most_rows([entrant]) < field_size * _FEW_MARKETS
+    return entrant.enrolment == "none" and not entrant.remote and not is_narrow
 
 
-def _job(setting: Scenario, first: Sequence[Entry], others: Sequence[Entry]) -> Job:
-    """A batch in one setting, in shards that are within every entry's ``batch_limit``."""
-    seats = len(first) * len(others) * len(setting.firms)
-    size = min(
-        _BATCH_SEATS // seats, _most_rows(first) // len(others), _most_rows(others) // len(first)
+def _job(setting: Scenario, first: Sequence[Entrant], others: Sequence[Entrant]) -> Job:
+    """A batch in one setting, in shards that are within every entrant's ``batch_limit``."""
+    firms = len(setting.firms)
+    seats = len(first) * len(others) * firms
+    most_markets = min(
+        _BATCH_SEATS // seats,
+        _most_rows(first) // len(others),
+        _most_rows(others) // len(first),
     )
-    step = 1e-5 * (len(first) + len(others)) * len(setting.firms) + 1e-7 * seats * setting.markets
-    arguments = {"first": first, "others": others}
+    drivers = (len(first) + len(others)) * firms
+    per_period = _SECONDS_PER_DRIVER * drivers + _SECONDS_PER_SEAT * seats * setting.markets
     return Job(
-        play_pairings, setting, arguments, shard_size=max(size, 1), seconds=step * setting.periods
+        play_pairings,
+        setting,
+        arguments={"first": first, "others": others},
+        shard_size=max(most_markets, 1),
+        seconds=per_period * setting.periods,
     )
 
 
-def _most_rows(entries: Sequence[Entry]) -> int:
-    """The most rows that all of these entries can take."""
-    return min(entry.batch_limit or _BATCH_SEATS for entry in entries)
+def _most_rows(entrants: Sequence[Entrant]) -> int:
+    """The most rows that all of these entrants can take."""
+    return min(entrant.batch_limit or _BATCH_SEATS for entrant in entrants)

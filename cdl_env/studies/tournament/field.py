@@ -15,16 +15,16 @@ from ...scenario.agent_lists import AgentLike, listed_agents
 from ...suites.suite import DEFAULT_FIELD
 from ...support.text import numbered
 
-MAX_ENTRIES = 64
+MAX_ENTRANTS = 64
 _PAPER_MECHANISM = Firm("cdl")
 
 
 @dataclass(frozen=True)
-class Entry:
+class Entrant:
     """An agent in the field, with what it declares about itself.
 
     Attributes:
-        label: Its name in every table and figure. No other entry has the same.
+        label: Its name in every table and figure. No other entrant has the same.
         firm: The agent, without any option ``mechanism``.
         mechanism: The mechanism that it follows, if it enrols as a learner; otherwise ``None``.
         fault: What its constructor raised, if anything. It then forfeits without playing.
@@ -42,7 +42,7 @@ class Entry:
 
     @property
     def seated(self) -> Firm:
-        """The agent as a setting seats it. It names its mechanism, unless that is the setting's own, the paper's."""
+        """The agent as a setting seats it. It names its mechanism, unless that is the paper's."""
         if self.mechanism in (None, _PAPER_MECHANISM):
             return self.firm
         return Firm(self.firm.agent, **self.firm.options, mechanism=self.mechanism)
@@ -55,40 +55,54 @@ class Entry:
 
 def load_field(
     agents: AgentLike | Iterable[AgentLike] | None = None, add: AgentLike | Iterable[AgentLike] = ()
-) -> list[Entry]:
-    """The ``agents``, or the default field, and then those to ``add``. One that is named twice plays once."""
-    distinct: dict[Hashable, Entry] = {}
+) -> list[Entrant]:
+    """The ``agents``, or the default field, and then those to ``add``. Each plays only once."""
+    named = listed_agents(DEFAULT_FIELD if agents is None else agents) + listed_agents(add)
     identities = Identities()
-    for value in listed_agents(DEFAULT_FIELD if agents is None else agents) + listed_agents(add):
-        entry = checked("agents", _entry, value)
-        distinct.setdefault(identities.of([entry.firm, entry.mechanism]), entry)
-    if not 1 <= len(distinct) <= MAX_ENTRIES:
-        raise InputError(f"agents: name from 1 to {MAX_ENTRIES} agents, such as cdl and lego")
-    labels = numbered(entry.label for entry in distinct.values())
-    return [
-        replace(entry, label=label) for entry, label in zip(distinct.values(), labels, strict=True)
-    ]
+    distinct: dict[Hashable, Entrant] = {}
+    for value in named:
+        entrant = checked("agents", _entrant, value)
+        distinct.setdefault(identities.of([entrant.firm, entrant.mechanism]), entrant)
+    field = list(distinct.values())
+    if not 1 <= len(field) <= MAX_ENTRANTS:
+        raise InputError(f"agents: name from 1 to {MAX_ENTRANTS} agents, such as cdl and lego")
+    labels = numbered(entrant.label for entrant in field)
+    return [replace(entrant, label=label) for entrant, label in zip(field, labels, strict=True)]
 
 
-def _entry(value: AgentLike) -> Entry:
-    player, mechanism = split_mechanism(firm := Firm.of(value))
-    if mechanism is not None:
-        Mechanism.of(mechanism)
-        if isinstance(mechanism.agent, str) and ":" not in mechanism.agent:
-            mechanism = Firm(mechanism.agent.lower(), **mechanism.options)
+def _entrant(value: AgentLike) -> Entrant:
+    named = Firm.of(value)
+    firm, mechanism = split_mechanism(named)
+    mechanism = _PAPER_MECHANISM if mechanism is None else _checked_mechanism(mechanism)
     try:
-        agent = build_agent(firm)
+        agent = build_agent(named)
     except InputError as error:
-        if error.__cause__ is None or isinstance(
-            error.__cause__, InputError
-        ):  # a mistake in its options
+        fault = constructor_fault(error)
+        if fault is None:
             raise
-        return Entry(
-            firm.display_name,
-            player,
-            fault=f"in its constructor raised {describe(error.__cause__)}",
-        )
-    mechanism = (mechanism or _PAPER_MECHANISM) if agent.enrolment == "learner" else None
-    declared = bool(agent.clairvoyant), int(agent.pretraining_periods), agent.batch_limit
-    caveat = str(agent.caveat or "") or None
-    return Entry(firm.display_name, player, mechanism, agent.enrolment, *declared, caveat=caveat)
+        return Entrant(named.display_name, firm, fault=fault)
+    return Entrant(
+        label=named.display_name,
+        firm=firm,
+        mechanism=mechanism if agent.enrolment == "learner" else None,
+        enrolment=agent.enrolment,
+        clairvoyant=bool(agent.clairvoyant),
+        pretraining_periods=int(agent.pretraining_periods),
+        batch_limit=agent.batch_limit,
+        caveat=str(agent.caveat) if agent.caveat else None,
+    )
+
+
+def constructor_fault(error: InputError) -> str | None:
+    """Why an agent could not be built, or None if the error is a mistake in its options."""
+    if error.__cause__ is None or isinstance(error.__cause__, InputError):
+        return None
+    return f"in its constructor raised {describe(error.__cause__)}"
+
+
+def _checked_mechanism(mechanism: Firm) -> Firm:
+    """A mechanism whose options are valid, with any registered name in lower case."""
+    Mechanism.of(mechanism)
+    if isinstance(mechanism.agent, str) and ":" not in mechanism.agent:
+        return Firm(mechanism.agent.lower(), **mechanism.options)
+    return mechanism

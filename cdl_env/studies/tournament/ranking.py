@@ -1,11 +1,11 @@
-"""The metrics that a leaderboard can be ranked by, and the groups into which it sorts agents."""
+"""The metrics that can rank a leaderboard, and the groups into which it sorts agents."""
 
 from dataclasses import dataclass
 
 from ...errors import InputError, did_you_mean
 
 DEFAULT_RANKING = "relative_profit"
-#: Profit in money, which every market has. It stands in where profit relative to Nash is undefined.
+#: Profit in money, which every market has. It stands in where Nash profit is undefined.
 MONEY = "profit_per_period"
 
 
@@ -21,22 +21,28 @@ class MetricColumn:
     """
 
     noun: str
-    better: int
     heading: str
+    better: int
     factor: float
     spec: str
 
 
 METRICS = {
-    "relative_profit": MetricColumn("profit", 1, "Profit, % of Nash", 100, ".1f"),
-    "revenue_loss": MetricColumn("revenue loss", -1, "Revenue loss, %", 100, ".2f"),
-    "consumer_surplus_change": MetricColumn(
-        "what customers pay", 1, "Customers pay, % more", -100, "+.1f"
+    "relative_profit": MetricColumn(
+        "profit", "Profit, % of Nash", better=1, factor=100, spec=".1f"
     ),
-    "nash_distance": MetricColumn("distance to Nash", -1, "Distance to Nash, %", 100, ".1f"),
-    "profit_gain": MetricColumn("profit gain", 1, "Profit gain", 1, ".2f"),
-    "regret": MetricColumn("regret", -1, "Regret", 1, ".4g"),
-    MONEY: MetricColumn("profit per period", 1, "Profit per period", 1, ".4g"),
+    "revenue_loss": MetricColumn(
+        "revenue loss", "Revenue loss, %", better=-1, factor=100, spec=".2f"
+    ),
+    "consumer_surplus_change": MetricColumn(
+        "what customers pay", "Customers pay, % more", better=1, factor=-100, spec="+.1f"
+    ),
+    "nash_distance": MetricColumn(
+        "distance to Nash", "Distance to Nash, %", better=-1, factor=100, spec=".1f"
+    ),
+    "profit_gain": MetricColumn("profit gain", "Profit gain", better=1, factor=1, spec=".2f"),
+    "regret": MetricColumn("regret", "Regret", better=-1, factor=1, spec=".4g"),
+    MONEY: MetricColumn("profit per period", "Profit per period", better=1, factor=1, spec=".4g"),
 }
 _SHORT = {
     "profit": "relative_profit",
@@ -57,4 +63,6 @@ def ranking_metric(rank_by: object) -> str:
 
 def group_of(clairvoyant: bool, pretraining_periods: int) -> str:
     """An agent's group, which says what it was given to start with."""
-    return "clairvoyant" if clairvoyant else "pretrained" if pretraining_periods else "from_nothing"
+    if clairvoyant:
+        return "clairvoyant"
+    return "pretrained" if pretraining_periods else "from_nothing"

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...diagnostics.markets import market_warnings
 from ...diagnostics.play import clipping_warning
-from ...diagnostics.scores import null_reasons, regret_basis
+from ...diagnostics.scores import regret_basis
 from ...errors import InputError
 from ...harness.jobs import Arrays, Job
 from ...harness.statistics import Estimate
@@ -20,19 +19,18 @@ from ...report.results import Results, record
 from ...scenario import Scenario
 from ...scenario.schema import plain
 from ...simulation.draws import draw_markets
-from ...simulation.metrics import monopoly_gap
+from ...simulation.scores import monopoly_gap
+from ...suites import Suite
 from ...support.arrays import Ints
-from ...support.text import listed
-from .batches import play_field
-from .field import Entry
+from .batches import Forfeit, play_field
+from .cautions import tournament_warnings
+from .field import Entrant
 from .page import build
-from .ranking import DEFAULT_RANKING, METRICS, MONEY, group_of
+from .ranking import DEFAULT_RANKING, MONEY, group_of
 from .standings import SettingResults, standings, tables
-from .suites import Suite
 
 _MOST_MARKETS = 10_000
 _MOST_MATCHES = 10_000_000  # settings × pairings × markets: each keeps its scores
-_FEW_MARKETS = 20
 _STORED_KEYS = "name", "periods", "markets", "seed", "firms", "market"
 
 
@@ -40,7 +38,8 @@ _STORED_KEYS = "name", "periods", "markets", "seed", "firms", "market"
 class Standing:
     """An agent's line of the leaderboard. ``docs/reference/tournament.md`` defines each value.
 
-    The oldest stored tournaments have no ``consumer_surplus_change``, ``regret`` or ``profit_per_period``.
+    The oldest stored tournaments have no ``consumer_surplus_change``, ``regret`` or
+    ``profit_per_period``.
     """
 
     rank: int
@@ -65,7 +64,17 @@ class Standing:
 
 
 class TournamentResult(Results):
-    """The results of ``cdl tournament``. Its tables are ``leaderboard``, ``pairings`` and ``markets``."""
+    """The results of ``cdl tournament``.
+
+    Its tables are ``leaderboard``, ``pairings`` and ``markets``.
+
+    Examples:
+        >>> import cdl_env
+        >>> result = cdl_env.tournament(["nash"], suite="linear", markets=4, periods=10)
+        >>> best = result.leaderboard[0]
+        >>> best.agent, round(best.relative_profit.mean, 6)
+        ('nash', 1.0)
+    """
 
     @cached_property
     def leaderboard(self) -> list[Standing]:
@@ -90,96 +99,75 @@ class TournamentResult(Results):
 
 
 def tournament_study(
-    study: Study, suite: Suite, field: Sequence[Entry], rank_by: str = DEFAULT_RANKING
+    study: Study, suite: Suite, field: Sequence[Entrant], rank_by: str = DEFAULT_RANKING
 ) -> TournamentResult:
     """Play every pairing in every setting, and rank the agents that finish."""
-    markets = suite.settings[0].markets
-    most = min(_MOST_MARKETS, _MOST_MATCHES // (len(suite.settings) * len(field) ** 2))
-    if markets > most:
-        raise InputError(f"markets: with {len(field)} agents in this suite, use at most {most:,}")
-    entries = [entry for entry in field if entry.fault is None]
-    settings: dict[str, Any] = {"suite": suite.name, "seed": suite.seed}
-    described = (setting.to_dict() | {"firms": len(setting.firms)} for setting in suite.settings)
-    settings["settings"] = [{key: each[key] for key in _STORED_KEYS} for each in described]
-    settings["agents"] = plain([replace(entry, caveat=None) for entry in field])
-    # Against each opponent an entry fills the first seat once, and all the other seats once.
-    decisions = len(entries) * sum(
-        markets * setting.periods * len(setting.firms) for setting in suite.settings
-    )
-    firms = [entry.seated for entry in entries]
-    study.begin(
-        "tournament",
-        settings,
-        suite.settings,
-        firms,
-        decisions=[(firm, decisions) for firm in firms],
-    )
-
+    _check_playable(suite, field)
+    starters = [entrant for entrant in field if entrant.fault is None]
+    _begin(study, suite, field, starters)
     jobs = [
-        Job(_monopoly_gaps, setting, shard_size=500, seconds=0.002 * markets)
+        Job(_monopoly_gaps, setting, shard_size=500, seconds=0.002 * setting.markets)
         for setting in suite.settings
     ]
-    monopoly_gaps = study.map(jobs, "Solving the markets")
-    scores, totals, faults = play_field(study, suite.settings, entries)
-    finished = [at for at, entry in enumerate(entries) if entry.label not in faults]
-    entries = [entries[at] for at in finished]
-    seconds, timed, clipped, given = np.moveaxis(totals[:, finished], 2, 0)
+    gaps = study.map(jobs, "Solving the markets")
+    scores, totals, failed = play_field(study, suite.settings, starters)
+
+    finished = [at for at, entrant in enumerate(starters) if entrant.label not in failed]
+    finishers = [starters[at] for at in finished]
+    seconds, timed_decisions, clipped, decisions = np.moveaxis(totals[:, finished], 2, 0)
     results = [
         SettingResults(
-            setting, each.take(finished, 1).take(finished, 2), gaps["monopoly_gap"], times
+            setting=setting,
+            scores=scores[at].take(finished, axis=1).take(finished, axis=2),
+            monopoly_gap=gaps[at]["monopoly_gap"],
+            seconds=seconds[at] / timed_decisions[at],
         )
-        for setting, each, gaps, times in zip(
-            suite.settings, scores, monopoly_gaps, seconds / timed, strict=True
-        )
+        for at, setting in enumerate(suite.settings)
     ]
 
-    summary = _summary(suite, results, entries, rank_by)
-    summary["regret_basis"] = {
-        setting.name: text for setting in suite.settings if (text := regret_basis(setting))
-    }
-    forfeits = {entry.label: (None, entry.fault) for entry in field if entry.fault} | faults
+    summary = _summary(suite, results, finishers, rank_by)
+    unbuilt = {entrant.label: Forfeit(None, entrant.fault) for entrant in field if entrant.fault}
     summary["forfeits"] = [
-        {"agent": label, "setting": at, "reason": why} for label, (at, why) in forfeits.items()
+        {"agent": label, **forfeit._asdict()} for label, forfeit in (unbuilt | failed).items()
     ]
-    summary["warnings"] = _warnings(summary, suite) + _undefined_scores(summary, results, rank_by)
-    for entry, share in zip(entries, (clipped / given).mean(axis=0), strict=True):
-        summary["warnings"] += [clipping_warning(share, entry.label)] if share else []
-    return TournamentResult.of(
-        study.finish(summary, tables(results, entries, summary["leaderboard"]))
-    )
+    summary["warnings"] = tournament_warnings(summary, suite, results, rank_by)
+    for entrant, share in zip(finishers, (clipped / decisions).mean(axis=0), strict=True):
+        if share:
+            summary["warnings"].append(clipping_warning(share, entrant.label))
+    stored = study.finish(summary, tables(results, finishers, summary["leaderboard"]))
+    return TournamentResult.of(stored)
 
 
-def _summary(
-    suite: Suite, results: Sequence[SettingResults], entries: Sequence[Entry], rank_by: str
-) -> dict[str, Any]:
-    """The standings over the whole suite, and at each horizon if it has several."""
-    rank_by, unit = (
-        _or_money(metric, results) if entries else metric for metric in (rank_by, "relative_profit")
-    )
-    ranked = partial(standings, entries=entries, seed=suite.seed, rank_by=rank_by, unit=unit)
-    horizons = sorted({setting.periods for setting in suite.settings})
-    several = horizons if len(horizons) > 1 else []
-    summary: dict[str, Any] = {
+def _check_playable(suite: Suite, field: Sequence[Entrant]) -> None:
+    most = min(_MOST_MARKETS, _MOST_MATCHES // (len(suite.settings) * len(field) ** 2))
+    for setting in suite.settings:
+        if setting.markets > most:
+            raise InputError(
+                f"markets: with {len(field)} agents in this suite, use at most {most:,}"
+            )
+        owners = setting.market.owners or ()
+        if len(set(owners)) < len(owners):
+            raise InputError(
+                "market.owners: a tournament pairs firms that have one product each. Remove "
+                "owners, or use cdl compare with --vary rivals=A,B, which seats agents by owner"
+            )
+
+
+def _begin(
+    study: Study, suite: Suite, field: Sequence[Entrant], starters: Sequence[Entrant]
+) -> None:
+    described = [setting.to_dict() | {"firms": len(setting.firms)} for setting in suite.settings]
+    settings = {
         "suite": suite.name,
-        "markets": suite.settings[0].markets,
-        "periods": horizons[-1],
-    }
-    summary |= {
         "seed": suite.seed,
-        "settings": [setting.name for setting in suite.settings],
-        "rank_by": rank_by,
+        "settings": [{key: each[key] for key in _STORED_KEYS} for each in described],
+        "agents": plain([replace(entrant, caveat=None) for entrant in field]),
     }
-    parts = [
-        {"periods": t} | ranked([each for each in results if each.setting.periods == t])
-        for t in several
-    ]
-    return summary | ranked(results) | {"horizons": parts}
-
-
-def _or_money(metric: str, results: Sequence[SettingResults]) -> str:
-    """The metric, or profit in money if the metric is undefined for every agent."""
-    undefined = np.any([np.isnan(played.mean(metric)).any(axis=1) for played in results], axis=0)
-    return MONEY if undefined.all() else metric
+    # Against each opponent an entrant fills the first seat once, and all the other seats once.
+    per_opponent = sum(each.markets * each.periods * len(each.firms) for each in suite.settings)
+    firms = [entrant.seated for entrant in starters]
+    decisions = [(firm, len(starters) * per_opponent) for firm in firms]
+    study.begin("tournament", settings, suite.settings, firms, decisions=decisions)
 
 
 def _monopoly_gaps(setting: Scenario, ids: Ints) -> Arrays:
@@ -187,74 +175,43 @@ def _monopoly_gaps(setting: Scenario, ids: Ints) -> Arrays:
     market = draw_markets(setting, ids)
     refuse_unprofitable(market, ids)
     horizon = np.array([setting.periods])
-    nash = benchmark(market, "nash", horizon)[1][:, 0]
-    joint = benchmark(market, "monopoly", horizon)[1][:, 0]
-    return {"monopoly_gap": monopoly_gap(joint.mean(axis=1), nash.mean(axis=1))}
+    _, nash = benchmark(market, "nash", horizon)
+    _, joint = benchmark(market, "monopoly", horizon)
+    return {"monopoly_gap": monopoly_gap(joint[:, 0].mean(axis=1), nash[:, 0].mean(axis=1))}
 
 
-def _firms_differ(setting: Scenario) -> bool:
-    """Whether some parameter is given firm by firm, and not the same for all."""
-    lists = [
-        value
-        for key, value in setting.market.per_firm().items()
-        if isinstance(value, tuple) and key != "gamma"
-    ]
-    return any(entry != value[0] for value in lists for entry in value)
+def _summary(
+    suite: Suite, results: Sequence[SettingResults], field: Sequence[Entrant], rank_by: str
+) -> dict[str, Any]:
+    """The standings over the whole suite, and at each horizon if it has several."""
+    unit = "relative_profit"
+    if field:
+        rank_by = _or_money(rank_by, results)
+        unit = _or_money(unit, results)
+
+    horizons = sorted({setting.periods for setting in suite.settings})
+    by_horizon = []
+    if len(horizons) > 1:
+        for periods in horizons:
+            alike = [played for played in results if played.setting.periods == periods]
+            by_horizon.append({"periods": periods, **standings(alike, field, rank_by, unit)})
+
+    bases = {setting.name: regret_basis(setting) for setting in suite.settings}
+    return {
+        "suite": suite.name,
+        "markets": suite.settings[0].markets,
+        "periods": horizons[-1],
+        "seed": suite.seed,
+        "settings": [setting.name for setting in suite.settings],
+        "rank_by": rank_by,
+        **standings(results, field, rank_by, unit),
+        "horizons": by_horizon,
+        "regret_basis": {name: basis for name, basis in bases.items() if basis},
+    }
 
 
-def _undefined_scores(
-    summary: dict[str, Any], results: Sequence[SettingResults], rank_by: str
-) -> list[str]:
-    """Say which scores are null, and why."""
-    settings_of: dict[tuple[str, str], list[str]] = {}
-    for played in results if summary["leaderboard"] else ():
-        null = [name for name in METRICS if np.isnan(played.mean(name)).any()]
-        no_nash = bool(np.isnan(played.against("excess_profit")).any())
-        reasons = null_reasons(played.setting, null, no_nash)
-        if "relative_profit" in null and not no_nash:
-            reasons["relative_profit"] = "a firm earns nothing at the Nash prices"
-        for reason in dict.fromkeys(reasons.values()):
-            names = listed(name for name in null if reasons[name] == reason)
-            settings_of.setdefault((names, reason), []).append(played.setting.name)
-    warnings = [
-        f"{names} {'are' if ' ' in names else 'is'} undefined in {listed(settings)}, where {reason}."
-        for (names, reason), settings in settings_of.items()
-    ]
-    if summary["rank_by"] != rank_by:
-        warnings.append(f"Agents are ranked by {MONEY}, because {rank_by} is undefined.")
-    return warnings
-
-
-def _warnings(summary: dict[str, Any], suite: Suite) -> list[str]:
-    settings = suite.settings
-    warnings = [
-        f"{forfeit['agent']} forfeits, and no pairing with it counts: "
-        + (f"in {forfeit['setting']}, " if forfeit["setting"] else "")
-        + forfeit["reason"]
-        for forfeit in summary["forfeits"]
-    ]
-    if summary["markets"] * len(settings) < _FEW_MARKETS or summary["markets"] == 1:
-        warnings.append(
-            "There are too few markets for the intervals and ties to be trusted. Use more markets."
-        )
-    if summary["rank_by"] in {"regret", MONEY} - {suite.rank_by} and len(settings) > 1:
-        warnings.append(
-            "This ranking is in money, so the suite's largest markets decide it. Rank by revenue_loss."
-        )
-    if any(len(setting.firms) > 2 and _firms_differ(setting) for setting in settings):
-        warnings.append(
-            "With more than two firms only the first seat is scored, and these firms differ. List first the firm that "
-            "you care about, or use cdl compare, which takes the mean over seats."
-        )
-    if not suite.published:  # the manual says what the published suites break
-        first: dict[
-            str, str
-        ] = {}  # keyed by the warning's last sentence, its remedy, so that each kind appears once
-        for setting in settings:
-            for warning in market_warnings(setting):
-                first.setdefault(
-                    warning.rpartition(". ")[2],
-                    f"In {setting.name}: " * (len(settings) > 1) + warning,
-                )
-        warnings += first.values()
-    return warnings
+def _or_money(metric: str, results: Sequence[SettingResults]) -> str:
+    """The metric, or profit in money if the metric is undefined for every agent."""
+    means = np.array([played.mean(metric) for played in results])
+    undefined = np.isnan(means).any(axis=(0, 2))
+    return MONEY if undefined.all() else metric
