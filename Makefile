@@ -14,6 +14,7 @@ test: .venv/dev.done
 lint: .venv/dev.done
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	mkdir -p build/names && ln -sfn ../../agents build/names/cdl_agents
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 

@@ -4,8 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from cdl_env import Agent, Observation, Outcome, Report, Seat
-from cdl_env.simulation.inner import InnerAgent
-from cdl_env.toolkit import Floats
+from cdl_env.toolkit import Floats, InnerAgent
 
 
 class Around(Agent):

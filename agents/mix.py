@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import NonNegativeFloat
 
 from cdl_env import Agent, InputError, Observation, Outcome, Report, Seat
-from cdl_env.simulation.inner import InnerAgent
+from cdl_env.toolkit import InnerAgent
 
 
 class Mix(Agent):
