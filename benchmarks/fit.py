@@ -208,7 +208,7 @@ def families(seeds):
 
 
 def convergence(seeds):
-    """Fit every family to each rough log, and test those fits that claim to have converged."""
+    """Fit every family to each rough log, and fail if a fit wrongly claims to have converged."""
     panels = [as_panel(*rough_log(seed)) for seed in seeds]
     panels = [panel for panel in panels if panel.counted.all()]
     print_row("Family", "Converged", "Largest score", "Largest |elasticity|", "Narrowest interval")
@@ -217,13 +217,16 @@ def convergence(seeds):
         converged = [model for model in models if model.converged]
         own = [np.diagonal(Estimates(model).elasticities, 0, 1, 2) for model in converged]
         mean, low, high = np.hstack(own)
+        score = max(map(largest_score, converged))
         print_row(
             family,
             f"{len(converged)} of {len(models)}",
-            f"{max(map(largest_score, converged)):.1e}",
+            f"{score:.1e}",
             f"{np.abs(mean).max():.1f}",
             f"{(high - low).min():.3f}",
         )
+        if score > 1e-3:
+            raise SystemExit(f"The conditions of a converged {family} fit do not hold")
 
 
 def alarms(family, seed, growth=0.0, **case):

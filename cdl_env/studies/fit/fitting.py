@@ -16,8 +16,9 @@ from .estimating.regression import Model
 from .estimating.uncertainty import Estimates, noise
 from .options import Options
 from .presenting.scenario import scenario_text
-from .reading.log import gathered_warnings, read_log
+from .reading.log import read_log
 from .reading.records import product_indices
+from .wording import gathered_warnings
 
 _MOST_POINTS = 500
 _PRICE_BANDS = 20

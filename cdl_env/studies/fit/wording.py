@@ -1,7 +1,12 @@
-"""Users' names inside messages."""
+"""Users' names inside messages and scenarios."""
 
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Container, Iterable, Iterator
+from contextlib import contextmanager
+
+from ...errors import InputError
+from ...scenario.features import TAKEN_NAMES
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:
@@ -30,3 +35,27 @@ def _shell_word(value: str) -> str:
 def count(number: int, noun: str) -> str:
     """Return ``1 row`` or ``1,200 rows``."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def feature_name(text: str, used: Container[str]) -> str:
+    """Turn a user's text into a name that a feature may have, and that is not ``used``."""
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    stem = "_".join(re.findall("[A-Za-z0-9]+", plain))
+    if not stem.isidentifier() or stem in TAKEN_NAMES:
+        stem = f"feature_{stem}".rstrip("_")
+    name = stem
+    number = 1
+    while name in used:
+        number += 1
+        name = f"{stem}_{number}"
+    return name
+
+
+@contextmanager
+def gathered_warnings() -> Iterator[list[str]]:
+    """Give a list for warnings, and add them to any refusal, since one often names its cause."""
+    warnings: list[str] = []
+    try:
+        yield warnings
+    except InputError as error:
+        raise InputError("\n".join([str(error), *dict.fromkeys(warnings)])) from None

@@ -8,8 +8,7 @@ from ...errors import InputError
 from ...live.pricer import Pricer
 from ..fit.options import Options
 from ..fit.reading.cells import name_key
-from ..fit.reading.log import gathered_warnings
-from ..fit.wording import count, listed
+from ..fit.wording import count, gathered_warnings, listed
 from . import history
 from .history import LoggedPeriod
 from .log import SalesLog

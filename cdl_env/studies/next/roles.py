@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ..fit.estimating.features import feature_name
+from ...support.arrays import Bools, Floats
 from ..fit.options import Options
 from ..fit.reading.cells import name_key
 from ..fit.reading.cleaning import MAX_PRODUCTS
 from ..fit.reading.records import product_indices
-from ..fit.wording import flag, listed
+from ..fit.wording import feature_name, flag, listed
 from .log import SalesLog
 
 
@@ -29,7 +30,7 @@ class Roles:
     owners: list[str]
     rivals: list[str]
     rival_columns: list[str]
-    features: dict[str, dict]
+    features: dict[str, dict[str, Any]]
 
     @property
     def rival_names(self) -> list[str]:
@@ -87,9 +88,9 @@ def _ours(log: SalesLog, wanted: Sequence[str], owner_of: dict[str, str]) -> lis
     return list(dict.fromkeys(ours))
 
 
-def _features(log: SalesLog, columns: Sequence[str], ours: list[str]) -> dict[str, dict]:
+def _features(log: SalesLog, columns: Sequence[str], ours: list[str]) -> dict[str, dict[str, Any]]:
     """Give a column one feature if our products share its values, and else one for each."""
-    features: dict[str, dict] = {}
+    features: dict[str, dict[str, Any]] = {}
     for column in columns:
         values = np.array([log.feature(column, product) for product in ours])
         if not differ(values).any():
@@ -101,6 +102,6 @@ def _features(log: SalesLog, columns: Sequence[str], ours: list[str]) -> dict[st
     return features
 
 
-def differ(values: np.ndarray) -> np.ndarray:
+def differ(values: Floats) -> Bools:
     """Find the periods in which ``[products, periods]`` has two values other than NaN."""
     return np.fmax.reduce(values) > np.fmin.reduce(values)

@@ -8,7 +8,7 @@ from cdl_env.studies.fit.reading.log import read_log
 
 @pytest.fixture
 def read(tmp_path):
-    """Read a data frame, or a file's text or bytes, into its ``panel``, ``summary`` and ``warnings``."""
+    """Read a data frame, text or bytes into its ``panel``, ``summary`` and ``warnings``."""
 
     def call(log, **options):
         if isinstance(log, str | bytes):

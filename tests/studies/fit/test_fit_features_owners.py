@@ -119,7 +119,9 @@ def test_a_recorded_cost_enters_the_condition_of_its_owners_other_product():
     result = cdl_env.fit(log, owner="maker", demand="logit", draws=0)
     market = market_of(result)
     prices = PRICES.mean(axis=0)
-    up, down = (market.profit(prices + [0, step, 0])[0, :2].sum() for step in (1e-4, -1e-4))
+    step = np.array([0, 1e-4, 0])
+    up = market.profit(prices + step)[0, :2].sum()
+    down = market.profit(prices - step)[0, :2].sum()
     assert (up - down) / 2e-4 == pytest.approx(0, abs=0.01)
 
 

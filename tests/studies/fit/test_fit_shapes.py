@@ -26,7 +26,7 @@ def dated(step=1, **case):
 
 
 def receipts(days):
-    """Five receipts for each row of a daily log, between 8:00 and 20:00, with the money taken and no price."""
+    """Five receipts for each row of a daily log, from 8:00 to 20:00, with money and no price."""
     random = np.random.default_rng(0)
     lines = days.loc[days.index.repeat(5)].reset_index(drop=True)
     lines["period"] += pd.to_timedelta(random.integers(8 * 3600, 20 * 3600, len(lines)), "s")

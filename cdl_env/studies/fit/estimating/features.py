@@ -1,15 +1,13 @@
 """A log's features as a scenario's. In every family, a control adds to a firm's alpha."""
 
-import re
-import unicodedata
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ....scenario.features import TAKEN_NAMES
 from ....support.arrays import Bools, Floats
 from ..panel import FeatureColumn, Panel
+from ..wording import feature_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,17 +69,3 @@ def _parts(column: FeatureColumn, names: list[str]) -> Iterator[tuple[str, Bools
             yield f"{column.name} {names[product]}", np.arange(len(names)) == product
     elif changes.any():
         yield column.name, changes
-
-
-def feature_name(text: str, used: Container[str]) -> str:
-    """Turn a user's text into a name that a feature may have, and that is not ``used``."""
-    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
-    stem = "_".join(re.findall("[A-Za-z0-9]+", plain))
-    if not stem.isidentifier() or stem in TAKEN_NAMES:
-        stem = f"feature_{stem}".rstrip("_")
-    name = stem
-    number = 1
-    while name in used:
-        number += 1
-        name = f"{stem}_{number}"
-    return name

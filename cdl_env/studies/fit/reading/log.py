@@ -1,7 +1,5 @@
 """Reading a log for a fit: its panel, and a summary of how it was read."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -22,16 +20,6 @@ from .records import Records
 MIN_PERIODS = 12
 _SPARE_ROWS = 5  # rows beyond the unknowns, to tell the errors from
 _ROWS_SHOWN = 6
-
-
-@contextmanager
-def gathered_warnings() -> Iterator[list[str]]:
-    """Give a list for warnings, and add them to any refusal, since one often names its cause."""
-    warnings: list[str] = []
-    try:
-        yield warnings
-    except InputError as error:
-        raise InputError("\n".join([str(error), *dict.fromkeys(warnings)])) from None
 
 
 def read_log(log: Any, options: Options, warnings: list[str]) -> tuple[Panel, dict[str, Any]]:
