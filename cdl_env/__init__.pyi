@@ -35,8 +35,8 @@ from .scenario import load_scenario as load_scenario
 from .simulation.checker import check_agent as check_agent
 from .studies.collusion.api import collusion as collusion
 from .studies.collusion.result import CollusionResult as CollusionResult
+from .studies.compare.api import compare as compare
 from .studies.compare.study import CompareResult as CompareResult
-from .studies.compare.study import compare as compare
 from .studies.deviate.api import deviate as deviate
 from .studies.deviate.study import DeviationResult as DeviationResult
 from .studies.fit.api import fit as fit

@@ -135,8 +135,12 @@ def numbers(value, path=""):
     return {path: value} if isinstance(value, int | float) else {}
 
 
-def corrected(pinned):
-    """The pinned numbers, with the ends of a deviation's intervals cut to what is possible."""
+def corrected(case, pinned):
+    """The pinned numbers, less the intervals that were wrong. No mean is touched.
+
+    A deviation's intervals are cut to what is possible. A tournament's covered too little, and are
+    left out.
+    """
     limits = {"revenue_loss": (0, 1), "regret": (0, np.inf), "final_base_price": (0, 6)}
     limits |= dict.fromkeys(["nash_distance", "late_nash_distance"], (0, np.inf))
     cut = dict(pinned)
@@ -144,6 +148,8 @@ def corrected(pinned):
         end = re.fullmatch(r"/(?:deviations|baseline).*/(\w+)/ci95/\d", path)
         if end and end[1] in limits:
             cut[path] = np.clip(value, *limits[end[1]])
+        elif case.endswith("-v1") and "/ci95/" in path:
+            del cut[path]
     return cut
 
 
@@ -151,7 +157,7 @@ def corrected(pinned):
 def test_numbers_are_as_released(case):
     if case == "sb3":
         pytest.importorskip("stable_baselines3")
-    found, pinned = numbers(CASES[case]()), corrected(PINNED[case])
+    found, pinned = numbers(CASES[case]()), corrected(case, PINNED[case])
     # Networks and observation vectors are in single precision.
     rounding = 1e-4 if case == "sb3" else 1e-6
     assert {name: found.get(name) for name in pinned} == pytest.approx(

@@ -94,7 +94,7 @@ CASES = {
 
 @pytest.mark.parametrize("case", CASES)
 def test_numbers_are_as_released(case):
-    pinned = corrected(PINNED[case])
+    pinned = corrected(case, PINNED[case])
     found = numbers(CASES[case]())
     # Networks and observation vectors are in single precision.
     rounding = 1e-4 if case == "dqn" else 1e-6
