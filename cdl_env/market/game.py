@@ -13,8 +13,8 @@ from ..support.streams import Stream
 from .changes import Periods, next_periods
 from .families import FAMILIES
 from .primitives import Primitives
-from .rules.base import Curve, MarketRule, defines, has_benchmarks
-from .rules.checked import CheckedRule
+from .rules.base import Curve, defines
+from .rules.checked import CheckedRule, OwnRule
 from .rules.customers import CheapestSeller
 
 _CHUNK = 1024  # periods
@@ -27,11 +27,11 @@ class Game(Primitives):
     Its demand is that of the long run, where prices are held and no firm is sold out.
 
     Attributes:
-        rules: The classes of a user's own rules.
+        rules: The user's own rules.
         rule_streams: The keys of their random numbers, ``[markets, rules]``.
     """
 
-    rules: tuple[type[MarketRule], ...] = ()
+    rules: tuple[OwnRule, ...] = ()
     rule_streams: Keys | None = None
 
     @property
@@ -42,9 +42,21 @@ class Game(Primitives):
     @property
     def no_benchmarks_reason(self) -> str | None:
         """Why they cannot, as a clause that completes "It is null where ..."."""
+        if self.unsolvable_reason is not None:
+            return self.unsolvable_reason
         for rule in self.rules:
-            if not has_benchmarks(rule):
-                return f"the rule {rule.__name__} changes the game and has no method long_run"
+            if defines(rule.cls, "payments"):
+                return f"the rule {rule.name} makes payments, which best responses leave out"
+            if not rule.steady:
+                return f"the long_run of the rule {rule.name} changes during play"
+        return None
+
+    @property
+    def unsolvable_reason(self) -> str | None:
+        """Why not even a clairvoyant can work out a best response, as such a clause."""
+        for rule in self.rules:
+            if rule.hides_long_run:
+                return f"the rule {rule.name} changes the game and has no method long_run"
         if not self.multiproduct:
             return None
         several = "an owner has several products and"
@@ -53,8 +65,8 @@ class Game(Primitives):
         if self.cheapest_share:
             return f"{several} some customers see only the cheapest seller"
         for rule in self.rules:
-            if defines(rule, "long_run"):
-                return f"{several} the rule {rule.__name__} shapes demand"
+            if rule.has_long_run:
+                return f"{several} the rule {rule.name} shapes demand"
         return None
 
     @property
@@ -81,7 +93,7 @@ class Game(Primitives):
 
     def start_own_rules(self, first_price: Floats) -> list[CheckedRule]:
         """New instances of the user's rules, started on these markets."""
-        started = [CheckedRule(cls) for cls in self.rules]
+        started = [CheckedRule(rule) for rule in self.rules]
         for place, rule in enumerate(started):
             assert self.rule_streams is not None
             random = Stream(self.rule_streams[:, place])

@@ -13,10 +13,11 @@ from ..support.arrays import Floats, Ints, kernel
 from .family_loops import EXPONENTIAL, LINEAR, LOGLOG, SEMILOG
 from .primitives import Primitives
 
-_FINE = 1e-12  # the relative move in prices at which a climb has ended
-_ROUGH = 1e-2  # the same for a climb that only asks how high its peak is
+_FINE = 1e-12  # the relative move in prices at which the last climb ends
+_ROUGH = 1e-4  # the same for a climb that only asks how high its peak is
+_GAIN = 1e-7  # the share by which one such peak must beat another
 _MOST_SWEEPS = 2000
-_FEW = 4  # up to this many products, the search tries every set of them at the top
+_FEW = 8  # up to this many products, the search goes on from every start, and not only the best
 #: Where a climb keeps a product: nowhere, or at one end of its range.
 _FREE, _TOP, _BOTTOM = range(3)
 #: The rows of one market's table, which has a column for each product. The ceilings are the most
@@ -101,26 +102,37 @@ def climb_joint_prices(game: Primitives) -> Floats:
 def _search(family: int, floored: bool, tables: Floats, gammas: Floats, best: Floats) -> None:
     markets, products = best.shape
     places = np.empty(products, np.int64)
-    profits_alone = np.empty(products)
+    best_places = np.empty(products, np.int64)
     for k in range(markets):
         market = family, floored, tables[k], gammas[k]
-        _place(places, _FREE, 0)
-        profit = _climb(market, places, -math.inf)
-        most = _keep_if_better(tables[k], profit, -math.inf, best[k])
-        if family == LINEAR and not floored and _is_concave(tables[k], gammas[k]):
-            continue
-        most = _move_places(market, places, profit, most, best[k])
+        _place(best_places, _FREE, 0)
+        if family != LINEAR or floored or not _is_concave(tables[k], gammas[k]):
+            _find_places(market, places, best_places)
+        _climb(market, best_places, -math.inf, _FINE)
+        for j in range(products):
+            best[k, j] = tables[k, _PRICE, j]
 
-        highest = -math.inf
-        for j in range(products):
-            _place(places, _TOP, j)
-            profits_alone[j] = _climb(market, places, most)
-            most = _keep_if_better(tables[k], profits_alone[j], most, best[k])
-            highest = max(highest, profits_alone[j])
-        for j in range(products):
-            if products <= _FEW or -math.inf < profits_alone[j] == highest:
-                _place(places, _TOP, j)
-                most = _move_places(market, places, profits_alone[j], most, best[k])
+
+@kernel
+def _find_places(market: Any, places: Ints, best: Ints) -> None:
+    """Fill in the ``best`` places. ``places`` is room to work in."""
+    products = len(places)
+    _place(places, _FREE, 0)
+    most = _climb(market, places, -math.inf, _ROUGH)
+    most = _move_places(market, places, most, most, best)
+    best_start = 0
+    highest = -math.inf
+    for j in range(products):
+        _place(places, _TOP, j)
+        profit = _climb(market, places, most, _ROUGH)
+        most = _keep_if_better(places, profit, most, best)
+        if products <= _FEW:
+            most = _move_places(market, places, profit, most, best)
+        elif profit > highest:
+            best_start, highest = j, profit
+    if highest > -math.inf:
+        _place(places, _TOP, best_start)
+        _move_places(market, places, highest, most, best)
 
 
 @kernel
@@ -131,12 +143,12 @@ def _place(places: Ints, place: int, free: int) -> None:
 
 
 @kernel
-def _move_places(market: Any, places: Ints, reached: float, most: float, best: Floats) -> float:
+def _move_places(market: Any, places: Ints, reached: float, most: float, best: Ints) -> float:
     """Make the best change of one product's place, for as long as that beats the profit reached.
 
-    Returns the ``most`` profit that is known, whose prices are kept in ``best``.
+    Returns the ``most`` profit that is known, whose places are kept in ``best``.
     """
-    _, _, table, gamma = market
+    _, _, _, gamma = market
     last_place = _TOP
     for effect in gamma.flat:
         last_place = _BOTTOM if effect < 0 else last_place
@@ -145,12 +157,12 @@ def _move_places(market: Any, places: Ints, reached: float, most: float, best: F
         for j in range(len(places)):
             before = places[j]
             for place in range(last_place + 1):
-                if place == before:
-                    continue
                 places[j] = place
-                profit = _climb(market, places, most)
-                most = _keep_if_better(table, profit, most, best)
-                if profit - reached > 1e-10 * abs(profit):
+                if place == before or _are_equal(places, best):
+                    continue
+                profit = _climb(market, places, most, _ROUGH)
+                most = _keep_if_better(places, profit, most, best)
+                if profit - reached > _GAIN * abs(profit):
                     reached = profit
                     chosen, chosen_place = j, place
             places[j] = before
@@ -160,11 +172,19 @@ def _move_places(market: Any, places: Ints, reached: float, most: float, best: F
 
 
 @kernel
-def _keep_if_better(table: Floats, profit: float, most: float, best: Floats) -> float:
-    if not profit - most > 1e-12 * abs(profit):
+def _are_equal(places: Ints, others: Ints) -> bool:
+    equal = True
+    for j in range(len(places)):
+        equal &= places[j] == others[j]
+    return equal
+
+
+@kernel
+def _keep_if_better(places: Ints, profit: float, most: float, best: Ints) -> float:
+    if not profit - most > _GAIN * abs(profit):
         return most
     for j in range(len(best)):
-        best[j] = table[_PRICE, j]
+        best[j] = places[j]
     return profit
 
 
@@ -181,7 +201,7 @@ def _is_concave(table: Floats, gamma: Floats) -> bool:
 
 
 @kernel
-def _climb(market: Any, places: Ints, to_beat: float) -> float:
+def _climb(market: Any, places: Ints, to_beat: float, tolerance: float) -> float:
     """Raise the free prices in turn from their lowest to a peak, and return the total profit there.
 
     A climb that will clearly not beat the profit ``to_beat`` stops early. One that cannot beat it
@@ -238,9 +258,11 @@ def _climb(market: Any, places: Ints, to_beat: float) -> float:
                 table[_LEVEL, j] = level
                 table[_DEMAND, j] = math.exp(linear) if proportional else linear
 
-        if sweep and largest_move <= _ROUGH:
+        if sweep and largest_move <= tolerance:
+            break
+        if sweep and largest_move <= 1e-2 and to_beat > -math.inf:
             profit = _total_profit(proportional, floored, table, gamma)
-            if largest_move <= _FINE or profit < to_beat - 10 * largest_move * abs(to_beat):
+            if profit < to_beat - 10 * largest_move * abs(to_beat):
                 return profit
     return _total_profit(proportional, floored, table, gamma)
 

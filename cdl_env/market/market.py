@@ -87,7 +87,7 @@ class Market(Game):
     @property
     def solvable(self) -> bool:
         """Whether it makes sense to look for Nash and monopoly prices."""
-        return self.stock is None and self.has_benchmarks
+        return self.stock is None and self.unsolvable_reason is None
 
     @cached_property
     def _nash_prices(self) -> Floats:

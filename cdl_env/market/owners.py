@@ -26,7 +26,7 @@ def best_response(game: Game, prices: Floats, movers: Bools | None = None) -> tu
         return best, profit
     if game.cheapest_share or game.own_long_run:
         raise SolverError(
-            f"market.owners: no best response can be found where {game.no_benchmarks_reason}. "
+            f"market.owners: no best response can be found where {game.unsolvable_reason}. "
             "Seat agents that learn, such as myopic"
         )
     best = np.array(best)  # a user's curve may have given an array of its own

@@ -59,7 +59,14 @@ class Block:
 
     @cached_property
     def nash_prices(self) -> Floats:
-        """The Nash prices, ``[count, markets, firms]``.
+        """The Nash prices that scores use, ``[count, markets, firms]``."""
+        if not self._base.has_benchmarks:
+            return np.full((self.count, *self._base.cost.shape), np.nan)
+        return self.solved_nash_prices
+
+    @cached_property
+    def solved_nash_prices(self) -> Floats:
+        """The Nash prices that a clairvoyant finds, even if they leave out a rule's payments.
 
         A market that has none before any change is given none in any period, because the search
         would be slow.
@@ -262,6 +269,10 @@ def benchmark(
 
     Both are means up to each checkpoint, ``[markets, checkpoints, firms]``.
     """
+    if not market.has_benchmarks:
+        markets, firms = market.cost.shape
+        unknown = np.full((markets, len(checkpoints), firms), np.nan)
+        return unknown, unknown.copy()
     if market.moves:
         return _moving_benchmark(market, kind, checkpoints)
     prices = market.nash_prices if kind == "nash" else market.monopoly_prices
@@ -306,7 +317,7 @@ class CurrentMarket:
     @property
     def nash_prices(self) -> Floats:
         block = self._path.block(self._period())
-        return block.nash_prices[self._period() - block.start].copy()
+        return block.solved_nash_prices[self._period() - block.start].copy()
 
     @property
     def monopoly_prices(self) -> Floats:

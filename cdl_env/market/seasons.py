@@ -13,7 +13,7 @@ _TABLE_PRICES = 1024
 _STRIDE = 32  # the dynamic programme tries every 32nd price of its table, and then all those near the best
 _GAP = 1e-6  # the share of itself by which the fluid bound may be too high
 _MOST_ROUNDS = 60
-_SOLVED = -1e-300  # in place of a trial
+_SOLVED = -1.0  # in place of a trial
 #: The nearest points below and above the minimum, and the last two that were tried.
 _LEFT, _RIGHT, _OLDER, _NEWER = range(4)
 
@@ -44,7 +44,7 @@ def fluid_optimum(
     points[:] = np.stack([highest, (highest + salvage) * units, units], axis=-1).reshape(-1, 1, 3)
     gaps, trials = np.full(units.size, np.inf), np.zeros(units.shape)
     for attempt in range(_MOST_ROUNDS):
-        costs = np.tile(cost + trials, (len(prices) // len(units), 1))
+        costs = np.tile(cost + np.maximum(trials, 0.0), (len(prices) // len(units), 1))
         best, demand = (values.reshape(-1, units.size) for values in responses.best(costs))
         _add_point(
             points, trials.ravel(), best, demand, cost.ravel(), salvage.ravel(), units.ravel()

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from .features import EffectSpec, Features
-from .rules import RULE_KEYS, OwnRules, Periods, Reference, Stock
+from .rules import RULE_KEYS, OwnRules, Periods, Reference, StockSpec
 from .values import (
     LARGEST,
     Number,
@@ -192,7 +192,7 @@ class MarketSpec(Section, place="under [market]"):
     reprice_offset: Periods | None = None
     cheapest_share: Annotated[Number, Field(ge=0, le=1)] | None = None
     reference: Reference | None = None
-    stock: Stock | None = None
+    stock: StockSpec | None = None
     rules: OwnRules = None
     commission: Annotated[float, BeforeValidator(_commission)] | None = None
     owners: (

@@ -8,28 +8,18 @@ from typing import Any
 from pydantic import BaseModel
 
 from ..errors import InputError, did_you_mean
-from .market import BUSINESS_KEYS
+from .firm import Firm
+from .leftovers import Route as Route
+from .leftovers import firm_count, named_mechanism, without_leftovers
+from .market import MarketSpec, Noise
 from .options import read_value, split_items
-from .schema import (
-    FAMILY_NAMES,
-    MAX_FIRMS,
-    OVERRIDES,
-    Enforcement,
-    Firm,
-    MarketSpec,
-    Noise,
-    section_of,
-)
-from .values import Relative, Samples, Total, Uniform, written
-
-#: The steps from the top of a scenario to one of its values. A step into a list is its position, as text.
-Route = tuple[str, ...]
+from .rules import rule_with_options
+from .schema import OVERRIDES, Enforcement, section_of
+from .values import Relative, Samples, Total, Uniform, as_lists, written
 
 _SECTIONS: set[Route] = {("market",), ("platform",)}
 _MARKET_TABLES = ("noise", "parameters", "reference", "stock", "features")
 _INNER_TABLES = {("platform", "enforcement"), *(("market", key) for key in _MARKET_TABLES)}
-_RANGE = ("min_price", "max_price")
-_CURVE_KEYS = ("alpha", "beta", "gamma")
 _NOT_PER_FIRM = (
     *_MARKET_TABLES,
     *("demand", "changes", "floor", "cheapest_share", "rules", "commission", "owners"),
@@ -40,13 +30,17 @@ _NESTED_PER_FIRM = (
     ("stock", "units"),
     ("stock", "salvage"),
 )
+_FIRMS = ("firms",)
+_RULES = ("market", "rules")
+_GAMMA = ("market", "gamma")
+#: The keys whose values are text, even where they look like a number.
+_TEXTS = (("name",), ("description",), ("platform", "mechanism"))
 
 
 def route_of(key: str) -> Route:
     """Where a key leads. ``cost[1]``, ``cost.1`` and ``market.cost.1`` are the same."""
-    steps = tuple(
-        step.strip().replace("-", "_") for step in re.sub(r"\[(\d+)\]", r".\1", key).split(".")
-    )
+    dotted = re.sub(r"\[(\d+)\]", r".\1", key)
+    steps = tuple(step.strip().replace("-", "_") for step in dotted.split("."))
     if not all(re.fullmatch(r"\w+", step) for step in steps) or re.search(r"\.\s*-\d", key):
         raise InputError(
             f"cannot read the key {key!r:.60}. Write it as noise.sd, cost.0 or firms.1.window"
@@ -56,7 +50,10 @@ def route_of(key: str) -> Route:
 
 
 def read_setting(text: str) -> tuple[str, Any]:
-    """The key and the value in ``KEY=VALUE``, as ``load_scenario`` takes them. A value is TOML or a bare word."""
+    """The key and the value in ``KEY=VALUE``, as ``load_scenario`` takes them.
+
+    A value is TOML or a bare word.
+    """
     key, _, value = (part.strip() for part in text.partition("="))
     if not key or not value:
         raise InputError(
@@ -64,38 +61,51 @@ def read_setting(text: str) -> tuple[str, Any]:
         )
     route = route_of(key)
     if route[0] not in OVERRIDES:
-        inner = {name: f"noise.{name}" for name in Noise.model_fields}
-        inner |= {name: f"enforcement.{name}" for name in Enforcement.model_fields}
-        hint = (
-            f"Did you mean {inner[key]!r}?" if key in inner else did_you_mean(route[0], OVERRIDES)
-        )
-        option = (
-            "" if hint.startswith("Did") else f" For a mechanism's option write platform.{key}."
-        )
-        raise InputError(f"unknown key {key!r}. {hint}{option}")
-    if route == ("firms",):
+        raise InputError(f"unknown key {key!r}. {_hint(key, route[0])}")
+    if route == _FIRMS:
         return key, read_firms([value])
     read = read_value(value)
-    words = route in (("name",), ("description",), ("platform", "mechanism"))
-    return key, value if words and not isinstance(read, str) else read
+    if route in _TEXTS and not isinstance(read, str):
+        return key, value
+    return key, read
+
+
+def _hint(key: str, first_step: str) -> str:
+    for table, schema in (("enforcement", Enforcement), ("noise", Noise)):
+        if key in schema.model_fields:
+            return f"Did you mean '{table}.{key}'?"
+    hint = did_you_mean(first_step, OVERRIDES)
+    if hint.startswith("Did"):
+        return hint
+    return f"{hint} For a mechanism's option write platform.{key}."
 
 
 def read_firms(texts: Iterable[str]) -> Any:
-    """A number of firms, or their agents, from words such as ``3``, ``cdl,myopic:window=500`` or a TOML list."""
+    """A number of firms, or their agents.
+
+    The texts are words such as ``3``, ``cdl,myopic:window=500`` or a TOML list.
+    """
     firms: list[Any] = []
     for text in texts:
-        if isinstance(value := read_value(text), str):
-            start = len(firms)
-            for item in split_items(value):
-                if len(firms) > start and re.match(
-                    r"\s*[\w-]+\s*=", item
-                ):  # one more option of the last agent
-                    firms[-1] += f",{item}"
-                else:
-                    firms.append(item)
+        value = read_value(text)
+        if isinstance(value, str):
+            firms += _split_agents(value)
+        elif isinstance(value, list):
+            firms += value
         else:
-            firms += value if isinstance(value, list) else [value]
+            firms.append(value)
     return firms[0] if len(firms) == 1 and isinstance(firms[0], numbers.Real) else firms
+
+
+def _split_agents(text: str) -> list[str]:
+    agents: list[str] = []
+    for item in split_items(text):
+        is_option = re.match(r"\s*[\w-]+\s*=", item)
+        if agents and is_option:
+            agents[-1] += f",{item}"
+        else:
+            agents.append(item)
+    return agents
 
 
 def overridden(
@@ -103,167 +113,91 @@ def overridden(
 ) -> dict[str, Any]:
     """A scenario's tables with these changes, and without what the changes make meaningless.
 
-    ``market`` and ``platform`` are changed key by key. Any other table is replaced, unless ``merge`` is set.
-    Neither argument is altered.
+    ``market`` and ``platform`` are changed key by key. Any other table is replaced, unless
+    ``merge`` is set. Neither argument is altered.
     """
     tables = _SECTIONS | _INNER_TABLES if merge else _SECTIONS
-    changes = dict(
-        pair
-        for key, value in overrides.items()
-        for pair in _spread(route_of(str(key)), value, tables)
-    )
-    data = _without_leftovers(dict(scenario), changes)
+    changes: dict[Route, Any] = {}
+    for key, value in overrides.items():
+        changes.update(_single_changes(route_of(str(key)), value, tables))
+    data = without_leftovers(dict(scenario), changes)
     for route in sorted(changes, key=len):  # a whole list or table, before any of its entries
+        firms = firm_count(data.get("firms"))
         try:
-            data = _changed(data, route, changes[route], (), _count(data.get("firms")))
+            data = _changed(data, here=(), rest=route, value=changes[route], firms=firms)
         except ValueError as error:
             raise InputError(f"{'.'.join(route)}: {error}") from None
     return data
 
 
-def _spread(route: Route, value: Any, tables: set[Route]) -> Iterator[tuple[Route, Any]]:
+def _single_changes(route: Route, value: Any, tables: set[Route]) -> Iterator[tuple[Route, Any]]:
+    """Split a change to one of the ``tables`` into a change for each of its keys."""
     if route in tables and isinstance(value, Mapping) and (value or route in _SECTIONS):
         for key, item in value.items():
-            yield from _spread((*route, str(key)), item, tables)
+            yield from _single_changes((*route, str(key)), item, tables)
     elif route == ("market", "noise") and value is None:
         yield route, {}
     elif route == ("platform", "mechanism"):
-        named = _named("none" if value is None else value)
+        named = named_mechanism("none" if value is None else value)
         yield route, named.agent
         yield from ((("platform", key), item) for key, item in named.options.items())
     else:
         yield route, value
 
 
-def _without_leftovers(data: dict[str, Any], changes: Mapping[Route, Any]) -> dict[str, Any]:
-    """Remove the keys that belong to a demand family, a noise, a mechanism or a line-up that is being replaced."""
-    if isinstance(spec := data.get("market"), MarketSpec) and _has_usual_range(spec, changes):
-        data["market"] = {key: value for key, value in spec if key not in _RANGE}
-    for name, prune in (("market", _pruned_market), ("platform", _pruned_platform)):
-        mine = {route[1:]: value for route, value in changes.items() if route[0] == name}
-        if mine and () not in mine and isinstance(data.get(name), Mapping | BaseModel):
-            data[name] = prune(dict(data[name]), mine)
-    if ("firms",) in changes and _count(changes["firms",]) != _count(data.get("firms")):
-        data.pop("names", None)
-    return data
-
-
-def _has_usual_range(spec: MarketSpec, changes: Mapping[Route, Any]) -> bool:
-    """Whether the price range came from a price and a cost that are changing, so that it should follow them."""
-    touched = {route[1] for route in changes if route[0] == "market" and len(route) > 1}
-    entries = {route[1] for route in changes if route[0] == "market" and len(route) > 2}
-    if spec.price is None or not touched & {"price", "cost"} or entries & set(_RANGE):
-        return False
-    return (
-        MarketSpec.model_validate({key: value for key, value in spec if key not in _RANGE}) == spec
-    )
-
-
-def _pruned_market(market: dict[str, Any], changes: Mapping[Route, Any]) -> dict[str, Any]:
-    demand = _word(changes.get(("demand",)))
-    if demand == "logit":
-        market.pop("gamma", None)
-    named = {route[0] for route in changes}
-    for ours, theirs in (BUSINESS_KEYS, _CURVE_KEYS), (_CURVE_KEYS, BUSINESS_KEYS):
-        if named >= set(ours[:2]):  # demand is stated afresh, in the other way
-            market = {key: value for key, value in market.items() if key not in theirs}
-    if demand in FAMILY_NAMES:
-        market.pop("parameters", None)
-    if changes.get(("reprice_every",), 1) is None:
-        market.pop("reprice_offset", None)
-    if ("noise",) not in changes and isinstance(market.get("noise"), Mapping | BaseModel):
-        mine = {route[1:]: value for route, value in changes.items() if route[0] == "noise"}
-        market["noise"] = _pruned_noise(dict(market["noise"]), mine) if mine else market["noise"]
-    return market
-
-
-def _pruned_noise(noise: dict[str, Any], changes: Mapping[Route, Any]) -> dict[str, Any]:
-    old, new = _word(noise.get("kind")), _word(changes.get(("kind",)))
-    sizes = {route[0] for route in changes} & {"sd", "relative"}
-    if old == "poisson" and new == "normal" and not sizes:
-        raise InputError(
-            "market.noise: normal noise needs a size. Set noise.sd or noise.relative too"
-        )
-    dropped = {"sd", "relative"} - sizes if sizes or new == "poisson" else set()
-    if (old == "poisson" and sizes) or (old == "lognormal" and "sd" in sizes):
-        dropped.add("kind")
-    return {key: value for key, value in noise.items() if key not in dropped}
-
-
-def _pruned_platform(platform: dict[str, Any], changes: Mapping[Route, Any]) -> dict[str, Any]:
-    old = _named(platform.get("mechanism", "cdl"))
-    platform |= {**old.options, "mechanism": old.agent}
-    if ("mechanism",) not in changes:
-        return platform
-    new = _word(changes["mechanism",])
-    if new == _word(old.agent):
-        return platform
-    kept = set() if new == "none" else {"enforcement", "objective"}
-    # A user's class may take the paper's clock too. If it does not it says so, where dropping it would go unseen.
-    if new in ("cdl", "adaptive", "none") or not isinstance(new, str) or ":" in new:
-        kept |= {"initial_interval", "growth"}
-    return {key: value for key, value in platform.items() if key in kept}
-
-
-def _named(mechanism: Any) -> Firm:
-    return Firm.of(mechanism) if isinstance(mechanism, str | Firm) else Firm(mechanism)
-
-
-def _word(value: Any) -> Any:
-    return value.strip().lower().replace("-", "") if isinstance(value, str) else value
-
-
-def _count(firms: Any) -> int:
-    """How many firms there are, or 0 where the schema is going to refuse them."""
-    if isinstance(firms, numbers.Real):
-        return int(float(firms)) if 1 <= float(firms) <= MAX_FIRMS else 0
-    return len(firms) if isinstance(firms, list | tuple) else 0
-
-
-def _changed(current: Any, route: Route, value: Any, here: Route, firms: int) -> Any:
-    """A copy of ``current``, which is at ``here``, with ``value`` at the end of ``route``."""
-    if here == route:
+def _changed(current: Any, here: Route, rest: Route, value: Any, firms: int) -> Any:
+    """A copy of ``current``, which is at ``here``, with ``value`` at the ``rest`` of the route."""
+    if not rest:
         return value
-    step = route[len(here)]
+    step, later = rest[0], rest[1:]
     opened = _opened(current, here, step, firms)
-    if here == ("firms",) and not step.isdecimal():
-        return [
-            _changed(firm, ("firms", "0", *route[1:]), value, ("firms", "0"), firms)
-            for firm in opened
-        ]
+    if here in (_FIRMS, _RULES) and not step.isdecimal():  # an option for every entry
+        if not opened:
+            raise ValueError(f"{'.'.join(here)} is empty, so nothing has the option {step}")
+        return [_changed(entry, (*here, "0"), rest, value, firms) for entry in opened]
     if isinstance(opened, dict):
-        if here[:1] == ("firms",) and route[2:] == ("agent",):
+        if here[:-1] == _FIRMS and rest == ("agent",):
             return value  # the old agent's options stay behind
-        return opened | {step: _changed(opened.get(step), route, value, (*here, step), firms)}
-    if not isinstance(opened, list):
-        raise ValueError(
-            f"{'.'.join(here)} is a single value, with no part {step!r}. Set it as a whole"
-        )
-    if not step.isdecimal() or int(step) >= len(opened):
-        raise ValueError(
-            f"{'.'.join(here)} has {len(opened)} entries, numbered from 0, and no entry {step}"
-        )
-    if (
-        here == ("market", "gamma") and len(route) > 3 and route[3].isdecimal()
-    ):  # one entry needs the whole matrix
+        return opened | {step: _changed(opened.get(step), (*here, step), later, value, firms)}
+
+    place = _place_in_list(opened, here, step)
+    if here == _GAMMA and later and later[0].isdecimal():  # one entry needs the whole matrix
         opened = [_opened(row, (*here, str(firm)), "0", firms) for firm, row in enumerate(opened)]
-    opened[int(step)] = _changed(opened[int(step)], route, value, (*here, step), firms)
+    opened[place] = _changed(opened[place], (*here, step), later, value, firms)
     return opened
 
 
+def _place_in_list(entries: Any, here: Route, step: str) -> int:
+    key = ".".join(here)
+    if not isinstance(entries, list):
+        raise ValueError(f"{key} is a single value, with no part {step!r}. Set it as a whole")
+    if not step.isdecimal() or int(step) >= len(entries):
+        raise ValueError(f"{key} has {len(entries)} entries, numbered from 0, and no entry {step}")
+    return int(step)
+
+
 def _opened(value: Any, here: Route, step: str, firms: int) -> Any:
-    """The value at ``here`` as a new list or dictionary in which to take ``step``, if it can be one."""
-    if here == ("firms",) and isinstance(value, numbers.Real):
+    """The value at ``here`` as a new list or dictionary in which to take ``step``, if it can be."""
+    if here == _FIRMS and isinstance(value, numbers.Real):
         return ["cdl"] * firms
-    if len(here) == 2 and here[0] == "firms":
+    if here[:-1] == _FIRMS:
         firm = Firm.of(value)
         return {"agent": firm.agent, **firm.options}
-    value = value.tolist() if hasattr(value, "tolist") else value
-    value = written(value) if isinstance(value, Uniform | Samples | Total | Relative) else value
-    if (depth := _depth_in_parameter(here)) is not None:
-        if not step.isdecimal():  # a draw has one key, so another kind of draw replaces it
-            return dict(value) if isinstance(value, Mapping) and step in value else {}
-        if not isinstance(value, list | tuple) and depth < (2 if here[1] == "gamma" else 1):
+    if here == _RULES and not isinstance(value, list | tuple):
+        return [] if value is None else [value]
+    if here[:-1] == _RULES:
+        rule = rule_with_options(value)
+        return {"rule": rule.agent, **rule.options}
+
+    value = as_lists(value)
+    if isinstance(value, Uniform | Samples | Total | Relative):
+        value = written(value)
+    depth = _depth_in_parameter(here)
+    if depth is not None:
+        if not step.isdecimal():
+            return _opened_draw(value, step)
+        axes = 2 if here[:2] == _GAMMA else 1
+        if not isinstance(value, list | tuple) and depth < axes:
             return _for_each_firm(value, here, depth, firms)
     if isinstance(value, list | tuple):
         return list(value)
@@ -272,23 +206,36 @@ def _opened(value: Any, here: Route, step: str, firms: int) -> Any:
     return dict(value) if isinstance(value, Mapping | BaseModel) else value
 
 
+def _opened_draw(value: Any, key: str) -> dict[str, Any]:
+    """A draw's table in which to set ``key``. Another kind of draw replaces it."""
+    is_kept = isinstance(value, Mapping) and (key in value or key == "spread")
+    return dict(value) if is_kept else {}
+
+
 def _depth_in_parameter(here: Route) -> int | None:
-    """How many list positions ``here`` is below a per-firm parameter, or None if it is not in one."""
+    """How many list positions ``here`` is below a per-firm parameter, or None if it is in none."""
     if len(here) < 2 or here[0] != "market":
         return None
-    nested = here[1] == "parameters" or here[1:3] in _NESTED_PER_FIRM
-    if (here[1] in _NOT_PER_FIRM and not nested) or len(here) < 2 + nested:
+    inside = here[1:]
+    if (inside[0] == "parameters" and len(inside) > 1) or inside[:2] in _NESTED_PER_FIRM:
+        below = inside[2:]
+    elif inside[0] in _NOT_PER_FIRM:
         return None
-    below = here[2 + nested :]
+    else:
+        below = inside[1:]
     return len(below) if all(step.isdecimal() for step in below) else None
 
 
 def _for_each_firm(value: Any, here: Route, depth: int, firms: int) -> list[Any]:
     """A value that the firms share, written out so that one firm's can change."""
-    if value is None and here[1] in MarketSpec.model_fields and depth == 0:
-        value = MarketSpec.model_fields[here[1]].default
+    key = here[1]
+    if value is None and key in MarketSpec.model_fields and depth == 0:
+        value = MarketSpec.model_fields[key].default
     if not isinstance(value, numbers.Real | Mapping):
         raise ValueError(
             f"{'.'.join(here)} has no value for the other firms. Give a list with one for each firm"
         )
-    return [0.0 if depth and firm == int(here[-1]) else value for firm in range(firms)]
+    values = [value] * firms
+    if depth:  # a row of gamma, which has 0 on the diagonal
+        values[int(here[-1])] = 0.0
+    return values

@@ -1,52 +1,56 @@
 """Drawing a scenario's markets. Market k depends only on the seed and k."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..errors import FAULTS, InputError, describe
-from ..market import Demand, Market, MarketRule
+from ..market import Demand, Market
 from ..market.calibration import calibrate
 from ..market.checks import check_curve
 from ..market.families import FAMILIES
 from ..market.primitives import Stock
+from ..market.rules.checked import OwnRule
 from ..market.shocks import Shocks
-from ..plugins.files import load_object
 from ..scenario import Scenario, load_scenario
 from ..scenario.market import BUSINESS_KEYS, absolute
 from ..scenario.values import Relative
 from ..support.arrays import Bools, Floats, Ints, Keys
 from ..support.streams import stream_keys
 from .moves import draw_changes, draw_effect, draw_features, with_new_walks
+from .own_code import demand_class, own_rules, steady_rules
 from .parameters import draw_parameter as draw_parameter
 
 #: Periods × units², up to which the dynamic programme takes under a second.
 _MOST_PROGRAMME_WORK = 4_000_000
-
-
-def demand_class(scenario: Scenario) -> type[Demand]:
-    """The scenario's demand curve: a built-in family or the user's class."""
-    demand = scenario.market.demand
-    return FAMILIES[str(demand)] if demand in FAMILIES else _own_class("demand", demand, Demand)
-
-
-def _own_class(key: str, named: str | type, base: type) -> Any:
-    try:
-        found = load_object(named, type) if isinstance(named, str) else named
-    except InputError as error:
-        raise InputError(f"market.{key}: {error}") from error
-    if not issubclass(found, base):
-        raise InputError(
-            f"market.{key}: {found.__name__} must be a subclass of cdl_env.{base.__name__}"
-        )
-    return found
+_TRIAL_MARKETS = 16
+#: What each trial of a user's rules found. Environments draw markets at every reset.
+_trials: dict[object, list[bool]] = {}
 
 
 def draw_markets(scenario: Scenario, ids: Ints, seed: int | None = None) -> Market:
     """The markets numbered ``ids``, under the scenario's seed unless another is given."""
-    spec = scenario.market
     seed = scenario.seed if seed is None else seed
+    return _draw_markets(scenario, ids, seed, _tried_rules(scenario))
+
+
+def _tried_rules(scenario: Scenario) -> tuple[OwnRule, ...]:
+    """The user's rules, marked by a trial. That is on fixed markets, so all batches agree."""
+    rules = own_rules(scenario)
+    if not any(rule.has_long_run for rule in rules):
+        return rules
+    classes = tuple(rule.cls for rule in rules)
+    settings = scenario.model_dump_json(include={"market", "periods", "seed"})
+    key = classes, len(scenario.firms), settings
+    if key not in _trials:
+        markets = _draw_markets(scenario, np.arange(_TRIAL_MARKETS), scenario.seed, rules)
+        _trials[key] = steady_rules(markets, scenario.periods)
+    verdicts = zip(rules, _trials[key], strict=True)
+    return tuple(replace(rule, steady=steady) for rule, steady in verdicts)
+
+
+def _draw_markets(scenario: Scenario, ids: Ints, seed: int, rules: tuple[OwnRule, ...]) -> Market:
+    spec = scenario.market
     values = _draw_values(scenario, ids, seed)
     _check_drawn(scenario, values, ids)
     curve = demand_class(scenario)
@@ -69,7 +73,7 @@ def draw_markets(scenario: Scenario, ids: Ints, seed: int | None = None) -> Mark
         stock=_stock(scenario, values),
         commission=commission,
         owners=spec.owner_numbers,
-        rules=tuple(_own_class("rules", rule, MarketRule) for rule in spec.rules or ()),
+        rules=rules,
         rule_streams=_rule_streams(scenario, ids, seed),
     )
     first = values.get("price" if spec.first_price is None else "first_price")

@@ -319,7 +319,8 @@ def test_a_rule_is_found_beside_its_scenario_file(tmp_path):
         ),
         ({"observe": lambda *_: {"level": 1.0}}, r"Mine failed in observe: .*\[markets\]"),
         ({"observe": lambda *_: {"my_turn": np.ones(2)}}, "two rules show a field named 'my_turn'"),
-        ({"__init__": lambda self, needed: None}, "Mine failed in its constructor"),
+        ({"__init__": lambda self, needed: None}, "Mine needs the option needed"),
+        ({"__init__": lambda self: 1 / 0}, "Mine failed in its constructor"),
     ],
 )
 def test_a_slip_in_a_users_rule_is_named(members, message):

@@ -11,78 +11,100 @@ from ..primitives import Primitives
 
 
 class Curve:
-    """Mean demand as a function of all prices, under the rules that come after the one which is handed it.
+    """Mean demand as a function of all prices. A rule is handed the curve of the rules after it.
 
     Attributes:
-        absent: The firms that customers cannot buy from, ``[markets, firms]``, or ``None`` if no rule hides any.
+        absent: The firms that customers cannot buy from, ``[markets, firms]``, or ``None`` if no
+            rule hides any.
     """
 
     def __init__(
         self,
-        game: Primitives,
+        market: Primitives,
         rules: Sequence[Callable[["Curve", Floats], Floats]],
         absent: Bools | None = None,
         alone: bool = False,
     ) -> None:
-        self._game, self._rules, self.absent, self._alone = game, rules, absent, alone
+        self._market = market
+        self._rules = rules
+        self.absent = absent
+        self._alone = alone
 
     def __call__(self, prices: Floats) -> Floats:
         """Each firm's mean demand at ``prices``; both are ``[markets, firms]``."""
-        game, absent = self._game, self.absent
-        prices = game.shaped(prices)
+        market = self._market
+        absent = self.absent
+        prices = market.shaped(prices)
         if self._rules:
-            return self._rules[0](Curve(game, self._rules[1:], absent, self._alone), prices)
+            first, *later = self._rules
+            return first(Curve(market, later, absent, self._alone), prices)
         if self._alone:
-            demand = game.alone.at(prices)
+            demand = market.alone.at(prices)
         elif absent is None:
-            demand = game.demand.mean(prices)
+            demand = market.demand.mean(prices)
         else:
-            demand = game.demand.residual(prices, absent, game.max_price).at(prices)
-        return game.sold(demand if absent is None else np.where(absent, 0.0, demand))
+            demand = market.demand.residual(prices, absent, market.max_price).at(prices)
+        return market.sold(demand if absent is None else np.where(absent, 0.0, demand))
 
     def without(self, absent: Bools) -> "Curve":
-        """The curve where these firms are absent too: they sell nothing, and some customers go to their rivals."""
-        if np.shape(absent) != self._game.cost.shape or absent.dtype != bool:
+        """The curve where these firms are absent too, so that some customers go to their rivals."""
+        if np.shape(absent) != self._market.cost.shape or absent.dtype != bool:
             raise ValueError("absent must be a boolean array of shape [markets, firms]")
-        return Curve(
-            self._game,
-            self._rules,
-            absent if self.absent is None else self.absent | absent,
-            self._alone,
-        )
+        if self.absent is not None:
+            absent = absent | self.absent
+        return Curve(self._market, self._rules, absent, self._alone)
 
     def alone(self) -> "Curve":
         """The curve that gives each firm what it would sell if all the others were absent."""
-        return Curve(self._game, self._rules, self.absent, True)
+        return Curve(self._market, self._rules, self.absent, alone=True)
 
 
 class MarketRule:
-    """A rule of the market, such as limited stock. Subclass it, and write the methods that your rule needs.
+    """A rule of the market, such as limited stock. Subclass it, and write the methods you need.
 
-    One instance plays a whole batch of markets. Arrays are ``[markets, firms]``, and rows must be kept apart. Each
-    period calls ``observe``, ``posted``, ``demand``, ``settle`` and ``payments`` in that order. Only ``settle`` may
-    change the rule's state, because the others can be called more than once in a period.
+    One instance plays a whole batch of markets. Arrays are ``[markets, firms]``, and rows must be
+    kept apart. Each period calls ``observe``, ``posted``, ``demand``, ``settle`` and ``payments``
+    in that order. Only ``settle`` may change the rule's state, because the others can be called
+    more than once in a period. The arguments of the constructor are the rule's options.
 
     Attributes:
-        stepped: Whether the rule depends on the period or on the past, so that periods are played one by one.
-        keeps_sales: Set this if ``settle`` only updates the state. Scores then use mean demand and not noisy sales.
+        stepped: Whether the rule depends on the period or on the past, so that periods are played
+            one by one.
+        keeps_sales: Set this if ``settle`` only updates the state. Scores then use mean demand and
+            not noisy sales.
+
+    >>> import cdl_env
+    >>> class Cap(cdl_env.MarketRule):
+    ...     def __init__(self, most: float):
+    ...         self.most = most
+    ...
+    ...     def posted(self, asked, last, period):
+    ...         return asked.clip(max=self.most)
+    >>> rules = [cdl_env.Firm(Cap, most=2)]
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore"):  # it has no long_run, so regret is null
+    ...     result = cdl_env.run("linear", rules=rules, firms=["fixed:price=5"] * 2, periods=5)
+    >>> result.firms[0].mean_price.mean
+    2.0
     """
 
     stepped: ClassVar[bool] = True
     keeps_sales: ClassVar[bool] = False
 
     def start(self, market: Primitives, random: Stream) -> None:
-        """Set up for a batch of markets, which has ``cost``, ``min_price``, ``max_price`` and ``first_price``.
+        """Set up for a batch of markets.
 
-        ``random.uniform()`` and ``random.normal()`` give one draw for each market.
+        Args:
+            market: It has ``cost``, ``min_price``, ``max_price`` and ``first_price``.
+            random: Its ``uniform()`` and ``normal()`` give one draw for each market.
         """
 
     def observe(self, firm: int) -> Mapping[str, Floats]:
-        """What one firm sees before it sets a price: named arrays of shape ``[markets]`` or ``[markets, n]``."""
+        """What a firm sees before it sets a price: named ``[markets]`` or ``[markets, n]``."""
         return {}
 
     def posted(self, asked: Floats, last: Floats, period: int) -> Floats:
-        """The prices that customers see, given those that the firms ``asked`` for and the ``last`` posted ones."""
+        """The prices that customers see, given those ``asked`` for and the ``last`` posted ones."""
         return asked
 
     def demand(self, curve: Curve, prices: Floats) -> Floats:
@@ -90,18 +112,21 @@ class MarketRule:
         return curve(prices)
 
     def settle(self, prices: Floats, sales: Floats) -> Floats:
-        """Update the state with what customers want to buy, noise included, and return what the firms do sell."""
+        """Update the state with what customers want, noise included, and return what is sold."""
         return sales
 
     def payments(self) -> Floats | float:
-        """What each firm earned in the settled period besides its margin on sales. A charge is negative."""
+        """What each firm earned in the settled period besides its margin. A charge is negative.
+
+        Best responses cannot weigh these, so under a rule that has this method regret is null.
+        """
         return 0.0
 
     def long_run(self, curve: Curve, prices: Floats) -> Floats:
         """Mean demand if ``prices`` were held for ever.
 
-        Best responses, Nash and monopoly prices are found on this curve. If your rule changes the game and does not
-        define this method, the scores that need them are null.
+        Best responses, Nash and monopoly prices are found on this curve. The scores that need them
+        are null if your rule changes the game without it, or if its answer changes during play.
         """
         return curve(prices)
 
@@ -109,8 +134,3 @@ class MarketRule:
 def defines(rule: type[MarketRule], *methods: str) -> bool:
     """Whether a rule has its own version of any of these methods."""
     return any(getattr(rule, method) is not getattr(MarketRule, method) for method in methods)
-
-
-def has_benchmarks(rule: type[MarketRule]) -> bool:
-    """Whether best responses can be found under a user's rule."""
-    return defines(rule, "long_run") or not defines(rule, "posted", "demand", "settle", "payments")
