@@ -34,7 +34,7 @@ class Platform(ABC):
 
     To run one by hand, post ``signal.prices`` for up to ``periods_left`` periods and call
     ``advance``. Once ``reports_due``, call ``submit``. You may set ``horizon``, ``price_step`` and
-    ``owners`` after the constructor, and they count from the next stage.
+    ``owners`` right after the constructor, and they count from the second stage.
 
     Args:
         first_prices: ``[markets, firms]``, or ``[firms]`` for one market.
@@ -61,6 +61,7 @@ class Platform(ABC):
             ``[markets, firms]``.
 
     Example:
+        >>> from cdl_env import Platform
         >>> class UpAndDown(Platform):
         ...     def plan_stage(self, stage):
         ...         return 2, 1, 0.5

@@ -44,6 +44,7 @@ class CorrelatedPlatform(Platform):
             −1/(n − 1), or −1/n if n is odd. Products of one owner are correlated like any others.
 
     Example:
+        >>> from cdl_env.platform import CorrelatedPlatform
         >>> platform = CorrelatedPlatform([3.0, 3.0], min_price=0, max_price=6, rho=1)
         >>> first, second = platform.signal.prices[0]
         >>> bool(first == second)

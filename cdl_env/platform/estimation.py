@@ -17,6 +17,7 @@ class Estimator(ABC):
     for. To leave out a period whose sales are unknown, neither observe it nor advance the platform.
 
     Example:
+        >>> import numpy as np
         >>> from cdl_env.platform import CDLPlatform
         >>> estimator = CDLPlatform(first_prices=[2.0], min_price=0, max_price=10).estimator()
         >>> estimator.observe(prices=np.array([[2.0]]), sales=np.array([[8.0]]))
@@ -47,7 +48,7 @@ class StageLeastSquares(Estimator):
     """Step 2: least squares of own sales on the learners' posted prices, over this stage alone."""
 
     def __init__(self, markets: int, learners: Bools) -> None:
-        self._markets = markets
+        self._shape = markets, len(learners)
         self._learners = learners
         self._columns = np.flatnonzero(learners)
         self._start_stage()
@@ -55,10 +56,10 @@ class StageLeastSquares(Estimator):
     def observe(
         self, prices: Floats, sales: Floats, periods: int = 1, squares: Floats | None = None
     ) -> None:
-        prices = prices.take(self._columns, axis=1)
-        sales = sales.take(self._columns, axis=1)
-        check_observed(prices, sales)
-        self._data.add(prices, sales, periods)
+        if not prices.shape == sales.shape == self._shape:
+            raise ValueError(f"prices and sales must have the shape {list(self._shape)}")
+        if not self._data.add_columns(prices, sales, self._columns, periods):
+            check_observed(prices[:, self._columns], sales[:, self._columns])
 
     def estimate(self) -> Reports:
         intercepts, slopes = self._data.fit()
@@ -67,7 +68,7 @@ class StageLeastSquares(Estimator):
 
     def _start_stage(self) -> None:
         count = len(self._columns)
-        self._data = LeastSquares(self._markets, regressors=count, responses=count)
+        self._data = LeastSquares(self._shape[0], regressors=count, responses=count)
 
 
 def check_observed(prices: Floats, sales: Floats, learners: Bools | bool = True) -> None:

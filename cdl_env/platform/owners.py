@@ -15,7 +15,7 @@ from .reports import Reports
 
 
 def siblings_among(learners: Bools, owners: Ints | None) -> Bools | None:
-    """H, ``[firms, firms]``, or ``None`` if it is all 0. Only learners report, so only they count."""
+    """H, ``[firms, firms]``, or ``None`` if it is all 0. Only learners count."""
     if owners is None:
         return None
     owners = np.asarray(owners)

@@ -18,6 +18,9 @@ class Report:
         gamma: The cross effects, ``[markets, firms]``. Only those of other learners count.
 
     Example:
+        >>> from dataclasses import replace
+        >>> import numpy as np
+        >>> from cdl_env import Report
         >>> honest = Report(alpha=np.array([4.0]), beta=np.array([1.0]), gamma=np.zeros((1, 2)))
         >>> replace(honest, alpha=1.5 * honest.alpha).alpha
         array([6.])
@@ -45,6 +48,8 @@ class Reports:
             the mechanisms that ask for it.
 
     Example:
+        >>> import numpy as np
+        >>> from cdl_env.platform import Reports
         >>> reports = Reports(np.array([[4.0, 5.0]]), np.ones((1, 2)), np.zeros((1, 2, 2)))
         >>> reports.of(1).alpha
         array([5.])

@@ -68,7 +68,7 @@ def group_firms(scenario: Scenario, enrolments: Sequence[Enrolment]) -> list[Gro
         shared[0] = replace(shared[0], members=shared[0].members | followers, public=True)
     elif usual is not None and followers.any():
         shared.insert(0, Group(usual, members=followers, public=True, named_by_firms=False))
-    joint = getattr(scenario.platform, "objective", None) == "joint"
+    joint = scenario.platform.objective == "joint"
     return [replace(group, joint=joint) for group in shared + lone]
 
 

@@ -1,4 +1,4 @@
-"""The firms' side of the adaptive mechanism: least squares on each stage, then a pool of the stages."""
+"""The firms' side of the adaptive mechanism: least squares on each stage, and then a pool."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from ...support.arrays import Bools, Floats
 from ..estimation import StageLeastSquares, linear_reports
+from ..regression import Moments
 from ..reports import Reports
 from .pooling import Fit, Pool, invert, ratio
 
 # A slope that the data cannot tell from zero is reported as this many standard errors.
 _LEAST_SLOPE = 0.7
-# What is left of the earlier residuals' weight after a stage. Poisson noise changes with the level of sales.
+# What is left of the earlier residuals' weight after a stage. Poisson noise changes with sales.
 _NOISE_MEMORY = 0.8
 # The noise assumed, as a share of sales, until a stage has more periods than coefficients.
 _FIRST_NOISE = 0.1
@@ -31,10 +32,11 @@ class PooledReports(Reports):
 
 
 class PooledEstimator(StageLeastSquares):
-    """Step 2. A firm whose price has never varied reports a ``beta`` of 0, and any other a positive one.
+    """Step 2. A firm whose price has never varied reports a ``beta`` of 0, and any other above 0.
 
-    Levels of different stages are compared only where every firm is a learner. Otherwise a clairvoyant firm's
-    answer, or an outsider's new price, would be mistaken for an effect of the learners' prices.
+    Levels of different stages are compared only where every firm is a learner. Otherwise a
+    clairvoyant firm's answer, or an outsider's new price, would be mistaken for an effect of the
+    learners' prices.
 
     Args:
         cost: ``[markets, firms]``.
@@ -43,10 +45,12 @@ class PooledEstimator(StageLeastSquares):
 
     def __init__(self, cost: Floats, learners: Bools) -> None:
         self._cost = cost.compress(learners, axis=1)
-        markets, count = shape = self._cost.shape
-        self._pool = Pool(markets, count, compare_levels=count == len(learners) <= _MOST_TO_COMPARE)
-        self._residuals, self._freedom = np.zeros(shape), 0.0
-        self._beta = np.zeros(shape)
+        markets, count = self._cost.shape
+        compare_levels = bool(learners.all()) and count <= _MOST_TO_COMPARE
+        self._pool = Pool(markets, count, compare_levels)
+        self._residuals = np.zeros((markets, count))
+        self._freedom = 0.0
+        self._beta = np.zeros((markets, count))
         super().__init__(markets, learners)
 
     def observe(
@@ -59,51 +63,65 @@ class PooledEstimator(StageLeastSquares):
             self._unseen += periods - 1
 
     def estimate(self) -> PooledReports:
-        count, periods = len(self._columns), self._data.count
-        of_prices, of_sales = self._data.moments[:, :count], self._data.moments[:, count:]
-        prices = of_prices[:, :, -1]
-        stage = Fit(of_sales[:, :, -1], self._data.fit()[1], _information(of_prices[:, :, :count]))
-        variance = self._noise_variance(of_sales, stage.slopes)
-        margins = np.maximum(np.abs(prices - self._cost), np.sqrt(of_prices[:, :, count] / periods))
+        periods = self._data.count
+        moments = Moments.of(self._data)
+        _, slopes = self._data.fit()
+        stage = Fit(level=moments.mean_y, slopes=slopes, information=_information(moments.xx))
+        prices = moments.mean_x
+        spread = np.sqrt(moments.xx.diagonal(0, 1, 2) / periods)
+        margins = np.maximum(np.abs(prices - self._cost), spread)
+        variance = self._noise_variance(moments, slopes)
         fit = self._pool.add(stage, periods, prices, margins, variance, self._beta)
         self._start_stage()
 
-        error, own = np.sqrt(ratio(variance, fit.information)), np.arange(count)
+        own = np.arange(len(self._columns))
+        error = np.sqrt(ratio(variance, fit.information))
         self._beta = np.maximum(-fit.slopes[:, own, own], _LEAST_SLOPE * error)
         fit.slopes[:, own, own] = -self._beta
-        linear = linear_reports(
-            fit.level - (fit.slopes * prices[:, None]).sum(axis=2), fit.slopes, self._learners
+        intercepts = fit.level - (fit.slopes * prices[:, None]).sum(axis=2)
+        linear = linear_reports(intercepts, fit.slopes, self._learners)
+        return PooledReports(
+            alpha=linear.alpha,
+            beta=linear.beta,
+            gamma=linear.gamma,
+            noise=self._for_all_firms(np.sqrt(variance)),
+            beta_error=self._for_all_firms(error),
         )
-        noise, beta_error = np.zeros((2, *linear.beta.shape))
-        noise[:, self._columns], beta_error[:, self._columns] = np.sqrt(variance), error
-        return PooledReports(linear.alpha, linear.beta, linear.gamma, noise, beta_error)
 
     def _start_stage(self) -> None:
         super()._start_stage()
         self._squares = np.zeros(self._cost.shape)
         self._unseen = 0  # degrees of freedom inside spans that came without their sum of squares
 
-    def _noise_variance(self, of_sales: Floats, slopes: Floats) -> Floats:
-        """σ², from the residuals of this stage and, with less weight, of earlier ones. It is never quite 0."""
-        count, periods = len(self._columns), self._data.count
-        total, level = of_sales[:, :, count], of_sales[:, :, -1]
-        residuals = total - (slopes * of_sales[:, :, :count]).sum(axis=2) + self._squares
-        mean_square = level**2 + total / periods
-        # Rounding error must not count as noise, because δ grows with its square root and would magnify it.
-        self._residuals = _NOISE_MEMORY * self._residuals + np.where(
-            residuals > 1e-10 * total, residuals, 0.0
-        )
-        self._freedom = _NOISE_MEMORY * self._freedom + max(periods - self._unseen - count - 1, 0)
-        variance = (
-            self._residuals / self._freedom if self._freedom else _FIRST_NOISE**2 * mean_square
-        )
+    def _for_all_firms(self, of_learners: Floats) -> Floats:
+        values = np.zeros(self._shape)
+        values[:, self._columns] = of_learners
+        return values
+
+    def _noise_variance(self, moments: Moments, slopes: Floats) -> Floats:
+        """σ², from the residuals of this stage and, with less weight, of earlier ones.
+
+        It is never quite 0.
+        """
+        periods = self._data.count
+        residuals = moments.yy - (slopes * moments.yx).sum(axis=2) + self._squares
+        # Rounding error must not count as noise: δ grows with its square root and would magnify it.
+        residuals = np.where(residuals > 1e-10 * moments.yy, residuals, 0.0)
+        freedom = max(periods - self._unseen - len(self._columns) - 1, 0)
+        self._residuals = _NOISE_MEMORY * self._residuals + residuals
+        self._freedom = _NOISE_MEMORY * self._freedom + freedom
+
+        mean_square = moments.mean_y**2 + moments.yy / periods
+        variance = _FIRST_NOISE**2 * mean_square
+        if self._freedom > 0:
+            variance = self._residuals / self._freedom
         return np.maximum(variance, 1e-24 * mean_square + 1e-200)
 
 
 def _information(products: Floats) -> Floats:
-    """The part of each price's sum of squares that the other prices leave unexplained, ``[markets, learners]``.
+    """The part of each price's sum of squares that the others leave unexplained.
 
-    It is 0 for a price that stood still, or moved in step with the others.
+    It is ``[markets, learners]``, and 0 for a price that stood still or moved in step with others.
     """
     squares = products.diagonal(0, 1, 2)
     unexplained = ratio(np.ones(squares.shape), invert(products).diagonal(0, 1, 2))

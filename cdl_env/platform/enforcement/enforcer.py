@@ -12,8 +12,9 @@ _NEVER = np.iinfo(np.int64).max
 class Enforcer:
     """Decides who is under penalty. Arrays are ``[markets, firms]``.
 
-    A firm is under penalty in a period in which its price is off the schedule, and for ``duration`` periods
-    more. After a failed audit it is under penalty until its next report, and for at least ``duration`` periods.
+    A firm is under penalty in a period in which its price is off the schedule, and for ``duration``
+    periods more. After a failed audit it is under penalty until its next report, and for at least
+    ``duration`` periods.
 
     Args:
         enrolled: Which firms have a schedule to keep, ``[firms]``.
@@ -21,14 +22,17 @@ class Enforcer:
         outsiders: Whether a firm that is not enrolled is under penalty throughout.
 
     Attributes:
-        events: Counts so far of ``periods_off_schedule``, ``failed_audits`` and ``periods_penalised``.
+        events: Counts so far of ``periods_off_schedule``, ``failed_audits`` and
+            ``periods_penalised``.
     """
 
     def __init__(
         self, markets: int, enrolled: Bools, tolerance: float, duration: int, outsiders: bool
     ) -> None:
         shape = markets, len(enrolled)
-        self._enrolled, self._tolerance, self._duration = enrolled, tolerance + _ROUNDING, duration
+        self._enrolled = enrolled
+        self._tolerance = tolerance + _ROUNDING
+        self._duration = duration
         self._period = 0
         self._until = np.zeros(shape, np.int64)  # the first period that is free again
         self._until[:, ~enrolled] = _NEVER if outsiders else 0
@@ -45,13 +49,12 @@ class Enforcer:
 
     def steady_for(self, prices: Floats, scheduled: Floats) -> int:
         """For how many periods these prices can be played before some penalty ends."""
-        ending = (
-            (self._until > self._period) & ~self._failed & ~self._off_schedule(prices, scheduled)
-        )
+        running = (self._until > self._period) & ~self._failed
+        ending = running & ~self._off_schedule(prices, scheduled)
         return int(self._until.min(where=ending, initial=_NEVER)) - self._period
 
     def check_prices(self, prices: Floats, scheduled: Floats, periods: int) -> Bools:
-        """Let at most ``steady_for`` periods pass at these prices. Returns who was under penalty in them."""
+        """Let at most ``steady_for`` periods pass at these prices, and say who was penalised."""
         off = self._off_schedule(prices, scheduled)
         penalised = off | self.penalised
         self._period += periods
