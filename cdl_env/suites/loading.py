@@ -41,7 +41,7 @@ def load_suite(
         ('duopoly-v1 with cost=0.5', 8)
     """
     _check_changes(overrides)
-    given = {"markets": markets, "periods": periods, "seed": seed}
+    given: dict[str, Any] = {"markets": markets, "periods": periods, "seed": seed}
     given = {key: value for key, value in given.items() if value is not None}
     if suite is None:
         suite = "standard-v1"

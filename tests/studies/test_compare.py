@@ -504,3 +504,24 @@ def test_an_agent_without_regret_stays_in_the_legend(others):
     legend = figure.axes[0].get_legend() or figure.legends[0]
     labels = [text.get_text() for text in legend.get_texts()]
     assert (labels[0], len(labels)) == ("nash: no positive regret", len(agents))
+
+
+class Tourists(cdl_env.MarketRule):
+    def __init__(self, extra=0.0, price=0.0):
+        self.extra = extra
+
+    def demand(self, curve, prices):
+        return curve(prices) + self.extra
+
+
+@pytest.mark.parametrize("key", ["extra", "Tourists.extra", "rules.extra", "rules.0.extra"])
+def test_an_option_of_a_users_rule_can_vary(key):
+    rows = cdl_env.compare(KNOWN, "fixed:price=2", rules=[Tourists], vary={key: [1, 2]}).rows
+    assert [row["units"]["mean"] for row in rows] == pytest.approx([4, 5])
+
+
+def test_an_option_that_several_have_must_be_spelled_out():
+    with pytest.raises(InputError, match=r"rules\.0\.extra"):
+        cdl_env.compare(KNOWN, "fixed", rules=[Tourists, Tourists], vary={"extra": [1]})
+    with pytest.raises(InputError, match=r"rules\.price or agents\.price"):
+        cdl_env.compare(KNOWN, "fixed", rules=[Tourists], vary={"price": [1]})

@@ -5,7 +5,6 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from ...errors import InputError, checked
@@ -92,13 +91,16 @@ class Grid:
     ) -> list[Scenario]:
         """Load the scenario, or each of the varied ones, and set aside the changes to seats."""
         self._in_seats = {}
-        changes = {}
+        changes: dict[str, Any] = {}
         for key, value in overrides.items():
             if _in_a_seat(route_of(key), value):
                 self._in_seats[key] = value
             else:
                 changes[key] = value
-        load = partial(load_scenario, **changes)
+
+        def load(scenario: ScenarioLike | None) -> Scenario:
+            return load_scenario(scenario, **changes)
+
         if SCENARIO not in self._values:
             return [load(source)]
         self._values[SCENARIO] = [checked("vary", load, each) for each in self._values[SCENARIO]]

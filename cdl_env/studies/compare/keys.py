@@ -1,4 +1,4 @@
-"""What a varied key changes: the scenario, some agents' option, or the rivals."""
+"""What a varied key changes: the scenario, an option of agents or of a rule, or the rivals."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -12,6 +12,7 @@ from ...plugins.options import options_of
 from ...scenario import Firm, Scenario
 from ...scenario.overrides import Route, route_of
 from ...scenario.schema import OVERRIDES
+from ...simulation.own_code import rule_options
 
 RIVALS = "rivals"
 SCENARIO = "scenario"
@@ -70,15 +71,18 @@ def _target(key: str, scenario: Scenario, agents: Sequence[Firm], rivals: Sequen
     option = option.replace("-", "_")
     if prefix:
         target = _prefixed_target(prefix[0], option, agents, rivals)
+        target = target or _rule_target(option, scenario, prefix[0])
         target = target or _scenario_target(route_of(key), option, agents)
     else:
         target = _bare_target(option, scenario, agents, rivals)
     if target is not None:
         return target
     options = {name for firm in agents for name in _options(firm)}
+    options |= {name for _, names in rule_options(scenario) for name in names}
     hint = did_you_mean(key, {*OVERRIDES, "noise.sd", RIVALS, SCENARIO, *options})
     raise InputError(
-        f"is neither a key of the scenario, such as noise.sd, nor an option of these agents. {hint}"
+        f"is neither a key of the scenario, such as noise.sd, nor an option of these agents "
+        f"or rules. {hint}"
     )
 
 
@@ -117,6 +121,14 @@ def _bare_target(
     elif target := _scenario_target(route, option, agents):
         return target
 
+    rule = _rule_target(option, scenario)
+    if rule is not None and (having or rivals_have_it):
+        whose = "agents" if having else RIVALS
+        raise InputError(
+            f"both a market rule and an agent have it. Write rules.{option} or {whose}.{option}"
+        )
+    if rule is not None:
+        return rule
     if having:
         return _option_target(option, having, agents)
     if rivals_have_it:
@@ -125,6 +137,20 @@ def _bare_target(
     if platform.mechanism != "none" and option in _mechanism_options(platform.choice):
         return Target(route=("platform", option))
     return None
+
+
+def _rule_target(option: str, scenario: Scenario, named: str | None = None) -> Target | None:
+    """The target of an option of any of the user's rules, or of the class that is ``named``."""
+    places = [
+        place
+        for place, (name, options) in enumerate(rule_options(scenario))
+        if option in options and (named is None or named.rpartition(":")[2] == name)
+    ]
+    if len(places) > 1:
+        raise InputError(
+            f"several rules have it. Name one by its place: rules.{places[0]}.{option}"
+        )
+    return Target(route=("market", "rules", str(places[0]), option)) if places else None
 
 
 def _scenario_target(route: Route, option: str, agents: Sequence[Firm]) -> Target | None:

@@ -66,7 +66,7 @@ def has_regret(arrays: Arrays, scenario: Scenario) -> bool:
 def derived(arrays: Arrays, scenario: Scenario) -> dict[str, Floats]:
     """The scores that are functions of means, each as ``[markets]`` values with that mean."""
     solved = ~np.isnan(arrays["above_nash"]).any(axis=1)
-    gain = np.full(len(solved), np.nan)
+    gain = np.full(solved.shape, np.nan)
     if solved.any():
         by_seat = ratio_values(arrays["above_nash"][solved], arrays["monopoly_gap"][solved])
         gain[solved] = by_seat.mean(axis=1)

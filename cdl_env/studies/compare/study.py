@@ -211,11 +211,3 @@ def _stacked(grid: Grid, parts: Sequence[pa.Table]) -> pa.Table:
     run_of_row = np.repeat(np.arange(len(parts)), [part.num_rows for part in parts])
     columns = {name: pa.array(values).take(run_of_row) for name, values in front.items()}
     return pa.table(columns | dict(zip(whole.column_names, whole.columns, strict=True)))
-
-
-def __getattr__(name: str) -> Any:  # until the package imports ``compare`` from ``api``
-    if name != "compare":
-        raise AttributeError(name)
-    from .api import compare
-
-    return compare
