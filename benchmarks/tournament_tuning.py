@@ -1,6 +1,7 @@
-"""How the free constants of cvp, cils and lego were chosen: revenue loss in self-play on the standard suite.
+"""How the free constants of cvp, cils and lego were chosen: by loss in self-play on standard-v1.
 
-It uses seed 1; the standings use seed 0. Run: python benchmarks/tournament_tuning.py [AGENT ...]
+It uses seed 1, and the standings use seed 0.
+Run: python benchmarks/tournament_tuning.py [AGENT ...]
 """
 
 import sys
@@ -24,16 +25,16 @@ CANDIDATES = [
 ]
 
 
+def self_play_loss(setting, agent) -> float:
+    scenario = load_scenario(setting, firms=[agent] * len(setting.firms))
+    return simulate(scenario, np.arange(scenario.markets)).metrics["revenue_loss"].mean()
+
+
 def main() -> None:
     suite = load_suite(seed=1, markets=30)
     print(f"{'revenue loss':34}{'all':>8}{'linear':>8}{'logit':>8}{'expon.':>8}{'semilog':>8}")
     for agent in sys.argv[1:] or CANDIDATES:
-        scenarios = [
-            load_scenario(setting, firms=[agent] * len(setting.firms)) for setting in suite.settings
-        ]
-        losses = np.array(
-            [simulate(s, np.arange(s.markets)).metrics["revenue_loss"].mean() for s in scenarios]
-        )
+        losses = np.array([self_play_loss(setting, agent) for setting in suite.settings])
         cells = [losses.mean(), *losses.reshape(4, -1).mean(axis=1)]
         print(f"{agent:34}" + "".join(f"{loss:8.2%}" for loss in cells), flush=True)
 
