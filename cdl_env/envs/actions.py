@@ -14,7 +14,7 @@ from numpy import ndarray
 from ..errors import InputError
 from ..platform import Report
 from ..scenario.values import number, whole_number
-from ..support.arrays import Floats
+from ..support.arrays import Floats, kernel
 from .options import PriceGrid
 
 _LARGEST_GRID = 1_000_000
@@ -85,7 +85,9 @@ class Actions:
             if not (whole & (indices >= 0) & (indices < self._choices(firm))).all():
                 self._refuse(firm, actions, markets)
             return self._on_grid(firm, indices.astype(int))
-        prices = self._centre[firm] + self._reach[firm] * values[:, 0]
+        prices = np.empty(markets)
+        if not _to_prices(values, self._centre[firm], self._reach[firm], prices):
+            self._refuse(firm, actions, markets)
         if not self._reporting[firm]:
             return prices, None
         if self._scaled:
@@ -108,11 +110,11 @@ class Actions:
         return prices[0], factors
 
     def _numbers(self, firm: int, actions: Any, markets: int) -> Floats:
-        """The actions as finite numbers, ``[markets, 1]``, or ``[markets, 3]`` with a report."""
+        """The actions as numbers, ``[markets, 1]``, or ``[markets, 3]`` with a report."""
         width = 3 if self._reporting[firm] and firm not in self._grids else 1
         try:
-            values = np.asarray(actions).astype(np.float64, casting="same_kind")
-            if (width == 1 or values.shape[-1:] == (width,)) and np.isfinite(values).all():
+            values = np.asarray(actions).astype(np.float64, order="C", casting="same_kind")
+            if width == 1 or values.shape[-1:] == (width,):
                 return values.reshape(markets, width)
         except (TypeError, ValueError):
             pass
@@ -140,6 +142,17 @@ class Actions:
         if markets > 1:
             wanted += f" in each of the {markets:,} markets"
         raise InputError(f"firm_{firm}: the action must be {wanted}, not {actions!r:.60}")
+
+
+@kernel
+def _to_prices(values: Floats, centre: float, reach: float, prices: Floats) -> bool:
+    """Turn the first column into ``prices``, and say whether all the ``values`` are finite."""
+    for market in range(len(values)):
+        prices[market] = centre + reach * values[market, 0]
+    finite = True
+    for value in values.ravel():
+        finite &= math.isfinite(value)
+    return finite
 
 
 def share_actions(firms: int, price_grid: int | None) -> Actions:

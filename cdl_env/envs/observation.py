@@ -104,7 +104,7 @@ class Observer:
                 self._write_rules(row, engine.rule_fields(seat))
         if self.features:
             for row, seat in enumerate(self._seats):
-                self._write_features(row, engine.observation(seat).features)
+                self._write_features(row, engine.features(seat))
         if engine.enforced:
             model = engine.sales_model
             self._write_penalties(model.fee[:, self._seats], model.visibility[:, self._seats])
@@ -127,8 +127,7 @@ class Observer:
         sales[:, self._seats[0]] = seen.sales
         self._write_signal(0, seen.signal)
         self._write_rules(0, seen.rules)
-        if self.features:
-            self._write_features(0, seen.features)
+        self._write_features(0, seen.features)
         self._write_penalties(seen.fee[:, None], seen.visibility[:, None])
         return self._write(seen.period, seen.prices, sales)
 
@@ -167,11 +166,12 @@ class Observer:
     def _write_rules(self, row: int, shown: Mapping[str, Floats]) -> None:
         for name, field in self.rule_fields.items():
             values = shown[name].reshape(len(self._vectors), -1)
+            unit = 1.0
             if field.most is None:
                 values = self._of_any_size(values)
             elif self._interface.scaled:
-                values = values / (field.most[self._seats[row]] or 1.0)
-            self._vectors[:, row, self._places[name]] = values
+                unit = field.most[self._seats[row]] or 1.0
+            _put(self._vectors, row, self._places[name].start, values, unit)
 
     def _write_features(self, row: int, shown: Mapping[str, Floats]) -> None:
         """A feature that the seat is not shown stays at 0."""
@@ -240,6 +240,14 @@ def _fill(
             vectors[market, row, _PERIOD] = clock
             if outside:
                 vectors[market, row, _RECOMMENDED] = vectors[market, row, _PRICE]
+
+
+@kernel
+def _put(vectors: Vectors, row: int, start: int, values: Floats, unit: float) -> None:
+    """Write one seat's field, ``[markets, length]``, as multiples of ``unit``."""
+    for place in range(values.shape[1]):
+        for market in range(len(values)):
+            vectors[market, row, start + place] = values[market, place] / unit
 
 
 @kernel

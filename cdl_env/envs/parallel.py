@@ -2,7 +2,8 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any, NamedTuple, NoReturn
+from dataclasses import dataclass
+from typing import Any, NoReturn
 
 import numpy as np
 from gymnasium.spaces import Box, Space
@@ -28,7 +29,8 @@ Infos = dict[str, dict[str, float]]
 Flags = dict[str, bool]
 
 
-class _Firm(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class _Firm:
     """One firm's numbers in an episode. For one market, plain floats are quicker than arrays.
 
     Attributes:
@@ -155,11 +157,11 @@ class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
         market = engine.market
         prices = engine.prices.copy()
         try:
-            for seat, name, cell, low, high, _, _, _ in self._firms:
-                price, _ = batch.actions.decode_one(seat, actions[name])
-                if not low <= price <= high:
-                    price = min(max(price, low), high)
-                prices[cell] = price
+            for firm in self._firms:
+                price, _ = batch.actions.decode_one(firm.seat, actions[firm.name])
+                if not firm.min_price <= price <= firm.max_price:
+                    price = min(max(price, firm.min_price), firm.max_price)
+                prices[firm.cell] = price
         except (KeyError, TypeError, IndexError):
             self._refuse(actions)
         if len(actions) != len(self._firms):
@@ -233,13 +235,14 @@ class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
         observations = {}
         rewards = {}
         infos = {}
-        for seat, name, cell, _, _, cost, unit, enrolled in self._firms:
+        for firm in self._firms:
+            seat, name = firm.seat, firm.name
             price, sold = prices[seat], sales[seat]
-            profit = (price - cost) * sold if profits is None else profits[seat]
-            observations[name] = vectors[cell].copy()  # a view would expose the rivals' sales
-            rewards[name] = profit / unit
+            profit = (price - firm.cost) * sold if profits is None else profits[seat]
+            observations[name] = vectors[firm.cell].copy()  # a view would expose the rivals' sales
+            rewards[name] = profit / firm.unit
             infos[name] = {
-                "recommended_price": self._recommended[seat] if enrolled else price,
+                "recommended_price": self._recommended[seat] if firm.enrolled else price,
                 "price": price,
                 "sales": sold,
                 "profit": profit,
