@@ -109,7 +109,11 @@ def collect(observations):
     returns = advantages + values
     if (terminated | truncated).all():
         observations, _ = env.reset()
-    parts = [*map(torch.cat, (seen, steps, log_probs)), advantages[:-1].ravel(), returns[:-1].ravel()]
+    parts = [
+        *map(torch.cat, (seen, steps, log_probs)),
+        advantages[:-1].ravel(),
+        returns[:-1].ravel(),
+    ]
     return observations, parts, -torch.cat(rewards).mean().item()
 
 

@@ -105,10 +105,13 @@ def reward_of(
 
 def check_reward(kind: str, scenario: Scenario) -> None:
     """Refuse a reward that the scenario's markets cannot pay."""
-    if kind == "loss" and not draw_markets(scenario, np.zeros(1, np.int64)).has_benchmarks:
+    if kind != "loss":
+        return
+    market = draw_markets(scenario, np.zeros(1, np.int64))
+    if not market.has_benchmarks:
         raise InputError(
-            f'reward: "loss" needs best responses, which are unknown under the rules of '
-            f'{scenario.name}. `cdl show` says why. Use reward="profit"'
+            f'reward: "loss" needs best responses, and none are known where '
+            f'{market.no_benchmarks_reason}. Use reward="profit"'
         )
 
 

@@ -1,15 +1,16 @@
 """The settings that an environment plays: one scenario, or those of a list or a suite."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..agent import Enrolment
-from ..errors import InputError
+from ..errors import InputError, nearest
 from ..plugins.agents import build_agents
 from ..plugins.scenarios import UserFiles
-from ..scenario import Scenario, ScenarioLike, load_scenario
+from ..scenario import Scenario, ScenarioLike, load_scenario, preset_names
 from ..simulation.platforms import group_firms
 from ..suites import SUITE_NAMES, Suite, load_suite
 from ..support.streams import Stream, stream_keys
@@ -73,6 +74,7 @@ def load_settings(
         return Setting(reserved, numbers, enrol=options.enrolled or options.choose_report)
 
     if not is_several(source):
+        _check_spelling(source)
         return [load(source, seats)]
     if is_suite(source):
         source = (source if isinstance(source, Suite) else load_suite(source)).training
@@ -90,6 +92,16 @@ def load_settings(
     if any(setting.seats != settings[0].seats for setting in settings):
         raise InputError("seats: those names have other seats in each scenario. Give numbers")
     return settings
+
+
+def _check_spelling(source: Any) -> None:
+    """Catch a misspelt suite, for which ``load_scenario`` would suggest a preset."""
+    if not isinstance(source, str) or os.path.exists(os.path.expanduser(source)):
+        return
+    if (meant := nearest(source, [*SUITE_NAMES, *preset_names()])) in SUITE_NAMES:
+        raise InputError(
+            f"scenario: {source!r} is no file, preset or suite. Did you mean {meant!r}?"
+        )
 
 
 def share_out(
