@@ -1,6 +1,7 @@
-"""The figures in docs/findings/rl.md: `python benchmarks/rl.py DIR [TABLE ...]`. The same command resumes.
+"""The figures in docs/findings/rl.md: `python benchmarks/rl.py DIR [TABLE ...]`.
 
-Every figure is measured with seeds 0, 1 and 2. The defaults were tuned on seeds 100 to 102.
+The same command resumes. Every figure is measured with seeds 0, 1 and 2. The defaults were tuned on
+seeds 100 to 102.
 """
 
 import sys
@@ -15,7 +16,8 @@ from cdl_env.harness.statistics import Estimate
 from cdl_env.studies.train.api import DEFAULT_RIVALS
 
 SEEDS = (0, 1, 2)
-SUITE, SUITE_STEPS = "duopoly-v1", 3_000_000
+SUITE = "duopoly-v1"
+SUITE_STEPS = 3_000_000
 FOLDER = Path(sys.argv[1] if len(sys.argv) > 1 else sys.exit(__doc__))
 
 
@@ -77,7 +79,9 @@ def standings():
         "Change in consumer surplus, %",
     )
     for line in sorted(result.leaderboard, key=lambda line: line.rank):
-        name = labels.get(line.agent, line.agent) + "\\*" * line.clairvoyant
+        name = labels.get(line.agent, line.agent)
+        if line.clairvoyant:
+            name += "\\*"
         values = ((getattr(line, metric), spec) for metric, spec in shares.items())
         cells = (
             f"{100 * x.mean:{spec}} ± {50 * (x.ci95[1] - x.ci95[0]):{spec.lstrip('+')}}"
@@ -124,16 +128,13 @@ def best_response():
 
 
 def final_gaps(run):
-    """The worse firm's last price against its Nash price: the gap of the means, and the mean of the
-    gaps.
-    """
-    final, nash = (
-        run.tables["markets"][name].to_numpy().reshape(-1, 2)
-        for name in ("final_price", "nash_price")
-    )
-    return np.abs(final.mean(axis=0) / nash.mean(axis=0) - 1).max(), np.abs(final / nash - 1).mean(
-        axis=0
-    ).max()
+    """The worse firm's gap from Nash in its last price: that of the means, and the mean gap."""
+    markets = run.tables["markets"]
+    final = markets["final_price"].to_numpy().reshape(-1, 2)
+    nash = markets["nash_price"].to_numpy().reshape(-1, 2)
+    gap_of_means = np.abs(final.mean(axis=0) / nash.mean(axis=0) - 1)
+    mean_gap = np.abs(final / nash - 1).mean(axis=0)
+    return gap_of_means.max(), mean_gap.max()
 
 
 def nash():

@@ -109,11 +109,8 @@ def collect(observations):
     returns = advantages + values
     if (terminated | truncated).all():
         observations, _ = env.reset()
-    parts = [
-        *map(torch.cat, (seen, steps, log_probs)),
-        advantages[:-1].ravel(),
-        returns[:-1].ravel(),
-    ]
+    parts = [torch.cat(each) for each in (seen, steps, log_probs)]
+    parts += [advantages[:-1].ravel(), returns[:-1].ravel()]
     return observations, parts, -torch.cat(rewards).mean().item()
 
 

@@ -31,6 +31,6 @@ with tempfile.TemporaryDirectory() as folder:
         # Training met the markets of seed 0, so score on another seed's.
         scores = cdl_env.run("linear", firms=[firm, rival], periods=200, seed=1).firms[0]
         print(
-            f"{firm.name}: revenue loss {scores.revenue_loss.mean:.2%}, pre-training "
-            f"{scores.pretraining_periods}"
+            f"{firm.name}: revenue loss {scores.revenue_loss.mean:.2%}, "
+            f"pre-training {scores.pretraining_periods}"
         )

@@ -1,7 +1,8 @@
-"""Independent DQN in Tianshou, one network and one buffer for each firm. Needs the `ecosystem` extra.
+"""Independent DQN in Tianshou, with a network and a buffer for each firm.
 
-Tianshou's own `PettingZooEnv` credits a firm just after its move, before the period is played, so that every firm
-but the last learns from rewards of 0. This loop steps the parallel environment instead.
+It needs the `ecosystem` extra. Tianshou's own `PettingZooEnv` credits a firm just after its move,
+before the period is played, so that every firm but the last learns from rewards of 0. This loop
+steps the parallel environment instead.
 """
 
 import numpy as np

@@ -10,9 +10,9 @@ from pettingzoo import test as checks
 from pettingzoo.test.state_test import state_test
 
 import cdl_env
-from cdl_env.plugins.agents import build_agents
 from cdl_env.policies.portable import PortableSetup
 from cdl_env.policies.seated import PolicyAgent
+from cdl_env.simulation.driver import Driver
 from cdl_env.simulation.play import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:env has played no periods")
@@ -291,7 +291,7 @@ def test_a_portable_policy_sees_the_rules_as_shares_and_ones_where_there_are_non
             cdl_env.load_scenario(periods=4, first_price=[3, 4], **KNOWN, **rules),
             Portable(sees_rules),
         )
-        simulate(scenario, np.arange(2), agents=[agent, build_agents(scenario)[1]])
+        simulate(scenario, np.arange(2), drivers=[Driver(agent, 0)])
         return np.array(agent.seen)
 
     rules = {"stock": STOCK | {"units": [6, 3]}, "reprice_every": 2}

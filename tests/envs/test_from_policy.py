@@ -13,6 +13,7 @@ import cdl_env
 from cdl_env.plugins.agents import agent_files, build_agents
 from cdl_env.policies.portable import PortableSetup
 from cdl_env.policies.seated import PolicyAgent
+from cdl_env.simulation.driver import Driver
 from cdl_env.simulation.engine import Engine
 from cdl_env.simulation.play import simulate
 
@@ -403,7 +404,12 @@ def seen_by(agent, rivals, **market):
         firms=["fixed", *rivals], periods=PERIODS, noise={"sd": 0}, **market
     )
     agents = [agent, *build_agents(scenario)[1:]]
-    path = simulate(scenario, np.arange(2), full_path=True, agents=agents).path
+    path = simulate(
+        scenario,
+        np.arange(2),
+        full_path=True,
+        drivers=[Driver(each, seat) for seat, each in enumerate(agents)],
+    ).path
     return np.array(agent.seen), path
 
 

@@ -121,13 +121,51 @@ def test_a_saved_model_plays_as_in_its_env(make, tmp_path):
     assert_plays_as_in_its_env(make(), tmp_path)
 
 
+@pytest.mark.parametrize(("cls", "settings"), [(sb3.PPO, ON_POLICY), (sb3.SAC, OFF_POLICY)])
+def test_a_loaded_model_gets_only_the_statistics_of_its_training(cls, settings, tmp_path):
+    model = model_of(cls, VecNormalize(vec()), **settings).learn(16)
+    model.save(tmp_path / "model.zip")
+    model.get_env().save(tmp_path / "statistics.pkl")
+    save_policy(model, tmp_path / "held")
+
+    def saved(name, env, **loading):
+        save_policy(cls.load(tmp_path / "model.zip", **loading), tmp_path / name, env=env)
+        return SavedPolicy.read(tmp_path / name).normaliser
+
+    right = VecNormalize.load(tmp_path / "statistics.pkl", vec())
+    assert saved("right", right) == SavedPolicy.read(tmp_path / "held").normaliser
+    with pytest.raises(cdl_env.InputError, match="seen no data"):
+        saved("new", VecNormalize(vec()))
+    with pytest.raises(cdl_env.InputError, match="seen no data"):
+        save_policy(cls.load(tmp_path / "model.zip", VecNormalize(vec())), tmp_path / "new")
+    barely_used = VecNormalize(vec())
+    barely_used.reset()
+    with pytest.warns(UserWarning, match="has seen 2 observations"):
+        saved("barely", barely_used)
+    expect = pytest.raises if cls is sb3.PPO else pytest.warns
+    with expect(cdl_env.InputError if cls is sb3.PPO else UserWarning, match="VecNormalize"):
+        saved("bare", vec())
+
+
+@pytest.mark.filterwarnings("error::UserWarning", "ignore::cdl_env.MarketWarning")
+@pytest.mark.parametrize(("cls", "settings"), [(sb3.PPO, ON_POLICY), (sb3.SAC, OFF_POLICY)])
+def test_a_loaded_model_that_had_no_normalisation_gets_none(cls, settings, tmp_path):
+    model_of(cls, vec(), **settings).learn(16).save(tmp_path / "model.zip")
+    model = cls.load(tmp_path / "model.zip")
+    with pytest.raises(cdl_env.InputError, match="trained without one"):
+        save_policy(model, tmp_path / "policy", env=VecNormalize(vec()))
+    save_policy(model, tmp_path / "policy", env=vec())
+    assert SavedPolicy.read(tmp_path / "policy").normaliser is None
+
+
 def test_a_mask_is_saved_if_it_never_changes(tmp_path):
     allowed = np.arange(30) % 3 == 1
     env = ActionMasker(Monitor(single(price_grid=30), str(tmp_path / "log")), lambda _: allowed)
     model = model_of(contrib.MaskablePPO, env, **ON_POLICY).learn(16)
     assert_plays_as_in_its_env(model, tmp_path / "policy", action_masks=allowed)
     env = ActionMasker(
-        single(price_grid=30), lambda env: np.arange(30) > env.unwrapped.cdl_setup.periods_played
+        single(price_grid=30),
+        lambda env: np.arange(30) > env.unwrapped.cdl_setups[0].pretraining_periods,
     )
     with pytest.raises(cdl_env.InputError, match="mask changes as it plays"):
         save_policy(model_of(contrib.MaskablePPO, env, **ON_POLICY).learn(8), tmp_path / "varying")

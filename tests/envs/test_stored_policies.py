@@ -1,4 +1,4 @@
-"""Policies that were stored in format version 3. Never regenerate their folders."""
+"""Policies that were stored in format versions 3 and 4. Never regenerate their folders."""
 
 from pathlib import Path
 
@@ -32,3 +32,12 @@ def test_a_version_3_policy_plays_as_it_did(name, means):
 
 def test_only_the_seat_that_was_trained_on_a_grid_keeps_to_it():
     assert (prices("two_algorithms", 2) % 0.75 == 0).all(axis=0).tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("name", "rules", "mean"), [("any_market", RULES, 4.745137), ("features", {}, 4.720924)]
+)
+def test_a_version_4_policy_plays_as_it_did(name, rules, mean):
+    firms = [cdl_env.Firm("sb3", path=FOLDERS.with_name("policies_v4") / name), "fixed"]
+    run = cdl_env.run("features", firms=firms, periods=12, markets=3, workers=1, **rules)
+    assert run.firms[0].mean_price.mean == pytest.approx(mean, rel=1e-4)

@@ -227,11 +227,27 @@ def test_independent_seats_each_play_their_own_policy(tmp_path, quick):
 @pytest.mark.parametrize("algo", ["ppo", "td3", "dqn"])
 def test_a_diverged_policy_is_never_saved(algo, tmp_path, monkeypatch, quick):
     monkeypatch.setattr(
-        environments, "_measure_units", lambda env: (1.0, np.full(1, np.nan), np.ones(1))
+        environments,
+        "_warm_up",
+        lambda env: environments.Units(1.0, np.full(1, np.nan), np.ones(1)),
     )
     with pytest.raises(cdl_env.InputError, match="training diverged"):
         train(tmp_path, algo)
     assert [file.name for file in tmp_path.iterdir()] == [".lock"]
+
+
+@pytest.mark.parametrize("algo", ["ppo", "td3"])
+@pytest.mark.parametrize("markets", [1, 3])
+def test_the_saved_model_can_learn_on(algo, markets, tmp_path, quick):
+    from cdl_env.policies.archives import algorithm_class
+    from cdl_env.training import PricingVecEnv
+
+    train(tmp_path, algo, steps=32)
+    model = algorithm_class(algo).load(tmp_path / "model.zip", PricingVecEnv("linear", markets))
+    before = model.policy.parameters_to_vector()
+    model.learn(25)  # no whole number of updates
+    assert model.lr_schedule(-0.5) > 0
+    assert np.abs(model.policy.parameters_to_vector() - before).max() > 0
 
 
 def test_a_fixed_market_is_also_the_one_that_is_scored(tmp_path, quick):

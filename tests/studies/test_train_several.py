@@ -2,6 +2,7 @@
 
 import json
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -129,6 +130,16 @@ def test_seeds_across_a_suite_pool_their_leaderboards(tmp_path):
     assert "by mean rank" in str(result)
 
 
+def test_ranks_within_a_group_follow_the_pooled_order(tmp_path):
+    rivals = ["keep", "random", "fixed", "fixed:price=3", "fixed:price=4"]
+    sizes = {"markets": 1, "periods": 4, "workers": 1}
+    result = cdl_env.train(suite="linear", out=tmp_path, seeds=2, rivals=rivals, **PPO | sizes)
+    first = cdl_env.load_results(tmp_path / "seed_0").leaderboard
+    assert [line.agent for line in first] != [line.agent for line in result.leaderboard]
+    ranks = [line.group_rank for line in result.leaderboard if line.agent != "ppo"]
+    assert ranks == [1, 2, 3, 4, 5]
+
+
 def test_each_seat_learns_with_its_own_algorithm_and_sees_the_chosen_fields(cdl, tmp_path):
     options = (
         "--seats all --algo sac,dqn --observe price,rival_prices --steps 64 --num-markets 4 "
@@ -174,7 +185,7 @@ def test_each_seat_learns_with_its_own_algorithm_and_sees_the_chosen_fields(cdl,
 def test_scoring_that_takes_much_longer_than_training_is_announced(
     scenario, options, announced, tmp_path, monkeypatch, capsys
 ):
-    monkeypatch.setattr(api, "train_study", lambda *_, **__: None)
+    monkeypatch.setattr(api, "train_study", lambda *_: SimpleNamespace(warnings=[]))
     cdl_env.train(scenario, out=tmp_path, **options)
     assert ("--periods" in capsys.readouterr().err) is announced
 

@@ -40,7 +40,7 @@ def test_a_policy_from_a_suite_enters_it_and_fits_any_market(tmp_path):
     assert {"learning_relative_profit", "learning_revenue_loss"} <= set(
         cdl_env.load_results(tmp_path).figures
     )
-    with pytest.raises(AttributeError, match="no attribute 'firms'.*leaderboard"):
+    with pytest.raises(AttributeError, match=r"no attribute 'firms'.*leaderboard"):
         _ = result.firms
 
     soup = cdl_env.run("retail_soup", firms=[policy] * 4, periods=5, markets=2)
@@ -82,6 +82,24 @@ def test_every_setting_meets_every_rival_from_every_seat(tmp_path, monkeypatch):
         for seat in range(len(each.firms))
         for rival in rivals
     }
+
+
+def test_a_suite_that_ranks_by_loss_trains_on_it_and_never_on_its_unseen_settings(
+    tmp_path, monkeypatch
+):
+    seen = []
+    monkeypatch.setattr(
+        api,
+        "train_study",
+        lambda study, config: seen.append(config) or SimpleNamespace(warnings=[]),
+    )
+    cdl_env.train("learning-v1", out=tmp_path, **TINY, rivals="fixed")
+    (config,) = seen
+    envs = SuiteEnv(config).envs(0)
+    kinds = {config.suite.capabilities[env.settings[0].scenario.name] for env in envs}
+    assert kinds == set(config.suite.capabilities.values()) - {"unseen"}
+    assert {env.options.reward for env in envs} == {"loss"}
+    assert config.algorithms[0].discount < 1
 
 
 def test_one_policy_learns_a_best_response_in_price_ranges_far_apart(cdl, tmp_path):

@@ -22,7 +22,7 @@ from ...support.progress import note
 from ..opening import Execution, Folder, open_study, study_function
 from ..tournament.field import load_field
 from .algorithms import Algorithm, choose_algorithms
-from .config import TrainingConfig, longest_setting, season_length
+from .config import TrainingConfig, longest_setting, pays_loss, season_length
 from .seeds import seeds_study
 from .study import TrainResult, train_study
 
@@ -158,7 +158,7 @@ def train(
         independent=independent,
         discount=discount,
         changes=hyperparameters or {},
-        seasons=season_length(market) > 0,
+        seasons=season_length(market) > 0 and not pays_loss(loaded),
     )
     options.price_grid, continuous_seats = _grid_for(algorithms, market, trained, price_grid)
     rows_a_market = len(loaded.training if loaded else trained)

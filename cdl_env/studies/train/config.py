@@ -213,6 +213,14 @@ def longest_setting(suite: Suite) -> Scenario:
     return max(suite.training, key=lambda setting: (season_length(setting), setting.periods))
 
 
+def pays_loss(suite: Suite | None) -> bool:
+    """Whether training on a suite is rewarded by its loss, since that is what the suite ranks by.
+
+    The markets of such a suite differ so much in size that the largest would decide any profit.
+    """
+    return suite is not None and suite.rank_by == "revenue_loss"
+
+
 def season_length(scenario: Scenario) -> int:
     """The periods in a selling season, or 0 if the market has no stock."""
     return 0 if scenario.market.stock is None else scenario.market.stock.season

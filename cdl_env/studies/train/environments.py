@@ -24,7 +24,7 @@ from ...simulation.play import Simulation, simulate
 from ...simulation.scores import ratio
 from ...support.arrays import Bools, Floats
 from ...support.progress import listening
-from .config import CURVE_MARKETS, TrainingConfig, warm_up_periods
+from .config import CURVE_MARKETS, TrainingConfig, pays_loss, warm_up_periods
 
 # Adding this gives a seed that no scenario can have, so a policy is never scored on a market that
 # it trained on.
@@ -154,11 +154,13 @@ class SuiteEnv:
         ended = []
         for index, env in enumerate(self._envs):
             prices, _ = self._views[index].decode(by_setting[index])
-            _, profit = env.step([prices])
-            by_seat = self._units[index]
-            units = by_seat[env.seats[0] % len(by_seat)]
-            rewards.append((profit - units.mean) / units.spread)
-            ended.append(np.full(profit.shape, env.episode.engine.season_ended))
+            _, reward = env.step([prices])
+            if env.options.reward == "profit":
+                by_seat = self._units[index]
+                units = by_seat[env.seats[0] % len(by_seat)]
+                reward = (reward - units.mean) / units.spread
+            rewards.append(reward)
+            ended.append(np.full(reward.shape, env.episode.engine.season_ended))
         return self._vectors(), np.concatenate(rewards), np.concatenate(ended)
 
     def score(self, agent: Callable[[int], Agent]) -> dict[str, Floats]:
@@ -178,7 +180,8 @@ class SuiteEnv:
         rounds, rival = divmod(episode + index, len(config.rivals))
         if seat is None:  # a stride of two reaches all the seats within two rounds
             seat = (rounds + 2 * rival) % len(setting.firms)
-        options = EnvOptions(rivals=config.rivals[rival], scaled=False)
+        reward = "loss" if pays_loss(config.suite) else "profit"
+        options = EnvOptions(rivals=config.rivals[rival], reward=reward, scaled=False)
         changes = {"periods": config.episode_periods}
         return MarketBatch.of(setting, config.num_markets, seat, options, changes)
 
