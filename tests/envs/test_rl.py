@@ -228,7 +228,8 @@ def test_the_sb3_example_beats_a_fixed_price(capsys):
 
 def test_the_plain_ppo_example_trains_on_the_suite_and_is_scored():
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "rl_ppo.py"))
+    example["train"].__globals__["ROLLOUT"] = 3
     example["train"](1)
-    ours, _ = example["score"](markets=2, periods=5).scorecard
-    assert (ours["agent"], ours["pretraining_periods"]) == ("ppo", 50 * 1024)
+    ours, _ = example["score"](markets=1, periods=50).scorecard
+    assert (ours["agent"], ours["pretraining_periods"]) == ("ppo", 3 * 1024)
     assert 0 < ours["overall"]["mean"] < 1

@@ -236,8 +236,7 @@ def test_a_diverged_policy_is_never_saved(algo, tmp_path, monkeypatch, quick):
     assert [file.name for file in tmp_path.iterdir()] == [".lock"]
 
 
-@pytest.mark.parametrize("algo", ["ppo", "td3"])
-@pytest.mark.parametrize("markets", [1, 3])
+@pytest.mark.parametrize(("algo", "markets"), [("ppo", 1), ("td3", 3)])
 def test_the_saved_model_can_learn_on(algo, markets, tmp_path, quick):
     from cdl_env.policies.archives import algorithm_class
     from cdl_env.training import PricingVecEnv

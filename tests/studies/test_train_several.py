@@ -136,7 +136,7 @@ def test_ranks_within_a_group_follow_the_pooled_order(tmp_path):
     result = cdl_env.train(suite="linear", out=tmp_path, seeds=2, rivals=rivals, **PPO | sizes)
     first = cdl_env.load_results(tmp_path / "seed_0").leaderboard
     assert [line.agent for line in first] != [line.agent for line in result.leaderboard]
-    ranks = [line.group_rank for line in result.leaderboard if line.agent != "ppo"]
+    ranks = [line["group_rank"] for line in result.summary["leaderboard"] if line["agent"] != "ppo"]
     assert ranks == [1, 2, 3, 4, 5]
 
 
