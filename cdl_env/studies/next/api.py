@@ -101,16 +101,19 @@ def _read(
     options = Options.checked(reading)
     if stored is None:
         sales_log = SalesLog(log, options, flags.get("rival"), warnings)
-        return sales_log, find_roles(sales_log, flags.get("ours", ()), options, warnings)
+        roles = find_roles(sales_log, flags.get("ours", ()), options, warnings)
+    else:
+        roles = stored.roles
+        sales_log = SalesLog(log, options, roles.rival_columns, warnings)
 
-    roles = stored.roles
-    sales_log = SalesLog(log, options, roles.rival_columns, warnings)
-    seen = {name_key(name) for name in (*roles.ours, *roles.rivals)}
-    new = [name for name in sales_log.products if name_key(name) not in seen]
-    if new and sales_log.names_its_products:
+    products = {name_key(name) for name in (*roles.ours, *roles.rivals)}
+    if not sales_log.names_its_products:
+        if len(products) > 1:
+            raise InputError("product: found no column for it, as earlier logs had. Give --product")
+    elif ignored := [name for name in sales_log.products if name_key(name) not in products]:
         warnings.append(
-            f"The agent ignores {listed(new)}, which had no price in the first log. To make it a "
-            "rival, start a new --state."
+            f"The agent ignores {listed(ignored)}, which the first log seldom or never priced. "
+            "If that is a misspelt name, correct it. A new rival needs a new --state."
         )
     return sales_log, roles
 

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...support.arrays import Bools, Floats
 from ..fit.options import Options
 from ..fit.reading.cells import name_key
-from ..fit.reading.cleaning import MAX_PRODUCTS
+from ..fit.reading.cleaning import MAX_PRODUCTS, RARE
 from ..fit.reading.records import product_indices
 from ..fit.wording import feature_name, flag, listed
 from .log import SalesLog
@@ -50,7 +50,7 @@ def find_roles(
     owner_of = log.owners()
     ours = _ours(log, wanted, owner_of)
     others = [name for name in log.products if name not in ours] if log.names_its_products else []
-    rivals = [name for name in others if np.isfinite(log.series("price", name)).any()]
+    rivals = [name for name in others if np.isfinite(log.series("price", name)).mean() >= RARE]
     owners = [owner_of.get(name, "all") for name in ours]
     if siblings := [name for name in rivals if owner_of.get(name) in owners]:
         warnings.append(

@@ -81,6 +81,12 @@ def test_several_columns_give_one_period(read, columns, options, length):
     assert (cleaned.summary["period_length"], cleaned.warnings) == (length, [])
 
 
+def test_a_row_of_sums_does_not_part_the_weeks_from_their_years(read):
+    log = log_with(year=YEARS, week=TWELFTHS + 40)
+    cleaned = read(pd.concat([log, log.sum().to_frame().T]))
+    assert cleaned.panel.price.ravel().tolist() == PRICE.tolist()
+
+
 def test_a_year_that_is_not_the_periods_is_left_alone(read):
     old = log_with(week=STEP, product="old", launch_year=2015, last_year_sales=UNITS[::-1])
     cleaned = read(pd.concat([old, old.assign(product="new", launch_year=2020)]))

@@ -128,6 +128,12 @@ def test_gaps_are_filled_aloud_and_a_period_without_sales_waits(call, tmp_path):
     assert "missing between" in call(LOG[-3:].assign(period="2025-06-02"))["warnings"][0]
 
 
+def test_a_product_that_is_seldom_in_the_log_is_no_rival(call):
+    found = call(pd.concat([LOG, LOG[-1:].assign(product="Gift card")]), *FIRST)
+    assert found["prices"] == by_hand()
+    assert "ignores 'Gift card'" in found["warnings"][0]
+
+
 def test_features_come_from_an_option_or_from_the_coming_row(call):
     heat = np.arange(20) % 5
     log = LOG.assign(Heat=heat.repeat(3))
@@ -183,6 +189,7 @@ def test_a_state_that_belongs_to_something_else_is_kept(call, tmp_path):
     call(LOG, *FIRST)
     assert "ours: differs from the first call's" in call(LOG, "--ours", "P0")
     assert "no rows of 'P1'" in call(LOG.replace("P1", "Tea"))
+    assert "Give --product" in call(LOG.drop(columns="product"))
     cdl_env.Pricer("thompson", cost=1, min_price=1, max_price=3).save(tmp_path / "own.json")
     assert "cdl next did not write" in call(LOG, *FIRST, state="own.json")
     assert "damaged or was not written by cdl-env" in call(LOG, *FIRST, state="log.csv")

@@ -217,7 +217,7 @@ class FittedMarket:
 
     def _are_sound(self, parameters: Parameters, market: Market) -> Bools:
         """Find the draws in which demand slopes down, and neither it nor a parameter is huge."""
-        sound = (parameters["beta"] > 1e-14).all(axis=1)
+        sound = np.asarray((parameters["beta"] > 1e-14).all(axis=1))
         for values in parameters.values():
             sound &= (np.abs(values) < 1e14).reshape(len(sound), -1).all(axis=1)
         if "gamma" in parameters:

@@ -9,11 +9,12 @@ from .periods import period_starts
 from .records import Records, product_indices
 
 MAX_PRODUCTS = 30
+#: A product that is in a smaller share of the periods is left out.
+RARE = 0.2
 #: What a record is the only one of.
 KEYS = ["time", "store", "product"]
 _OUTLIER = 5  # times beyond the 5th or 95th percentile of a product's prices
-_RARE = 0.2  # of the rows of the commonest product
-_OFTEN_LACKING = 0.8  # likewise
+_OFTEN_LACKING = 0.8  # of the rows of the commonest product
 _TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
 
 
@@ -167,10 +168,10 @@ def drop_rare_products(records: Records, warnings: list[str]) -> None:
     if records.options.only:
         return
     present = _rows_of_products(records)
-    rare = present.index[present < _RARE * present.max()]
+    rare = present.index[present < RARE * present.max()]
     if records.drop(records.rows["product"].isin(rare), "a product that is seldom in the log"):
         warnings.append(
-            f"Left out {listed(records.names(rare))}, with under {_RARE:.0%} of the rows of the "
+            f"Left out {listed(records.names(rare))}, with under {RARE:.0%} of the rows of the "
             "commonest product. If that is a misspelt name, correct it. --only chooses the "
             "products."
         )

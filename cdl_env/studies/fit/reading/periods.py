@@ -82,14 +82,15 @@ def within_years(
     if not columns:
         return period, [name]
     (year,) = columns.values()
-    most = np.nanmax(period.numbers, initial=0)
-    if unit == "day" and most <= 31:
+    # A row of totals may hold the sum of the weeks.
+    numbers = pd.Series(np.where(period.numbers <= 366, period.numbers, np.nan))
+    if unit == "day" and numbers.max() <= 31:
         columns |= _longer_unit(cells, unused, "month", series)
-    together, names = joined(columns | {name: period})
+    together, names = joined(columns | {name: period._replace(numbers=numbers.to_numpy())})
 
-    ends = pd.Series(period.numbers).groupby(year.numbers).agg(["min", "max"])
+    ends = numbers.groupby(year.numbers).agg(["min", "max"])
     starts_again = (ends["min"] <= ends["max"].shift()).any()
-    if together.dated or len(names) > 2 or (starts_again and 0 < most <= 366):
+    if together.dated or len(names) > 2 or starts_again:
         return together, names
     return period._replace(parts=together.parts), [name]
 
