@@ -4,12 +4,20 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-# Spaces, Markdown's marks and currency signs, all of which have been turned into a dollar sign by then.
+from .reply import Reply
+
+# Spaces, Markdown's marks and currency signs, all of which are dollar signs by then.
 _MARKS = r"[\s*_`$]*"
 _PRICE_LINE = re.compile(
     rf"[#\s]*{_MARKS}price{_MARKS}:{_MARKS}([0-9.,]*[0-9]){_MARKS}\.?{_MARKS}", re.IGNORECASE
 )
-_THINKING = re.compile(r"<think>.*?</think>", re.DOTALL)
+_OPENING = r"(?:<(?:think|thinking|thought)>|\[THINK\])"
+_CLOSING = r"(?:</(?:think|thinking|thought)>|\[/THINK\])"
+_THINKING = (
+    re.compile(rf"{_OPENING}.*?{_CLOSING}", re.DOTALL),
+    re.compile(rf"\A.*{_CLOSING}", re.DOTALL),  # a chat template opened it, in the prompt
+    re.compile(rf"{_OPENING}.*", re.DOTALL),  # it never ended
+)
 
 
 class Choice(NamedTuple):
@@ -21,29 +29,34 @@ class Choice(NamedTuple):
     answer: str
 
 
-def read_answer(prompt: str, answer: str, cut_off: bool, low: float, high: float) -> Choice | None:
-    """The choice in an answer whose last line is like ``PRICE: 1.75``, or ``None`` if it is malformed.
+def read_answer(prompt: str, reply: Reply, low: float, high: float) -> Choice | None:
+    """The choice in an answer whose last line is like ``PRICE: 1.75``; ``None`` if it is malformed.
 
-    If the prompt itself ends with ``PRICE:``, as it must for a model that only continues text, the answer's first
-    line may complete that line.
+    An answer that did not finish normally is malformed. But a model that only continues text never
+    finishes, so if the prompt ends with ``PRICE:``, its answer is the whole line that comes next.
 
     Args:
-        cut_off: Whether the answer reached its limit of tokens, so that its last line may lack some digits.
         low, high: The firm's range, which tells 1,750 as a decimal from 1,750 as thousands.
     """
-    lines = _THINKING.sub("", answer).strip().removesuffix("```").strip().splitlines() or [""]
-    if not cut_off and (price := _price(lines[-1], low, high)) is not None:
-        return Choice(price, "\n".join(lines[:-1]).strip(), prompt, answer)
-    continues = prompt.rstrip().upper().endswith("PRICE:") and (len(lines) > 1 or not cut_off)
-    if continues and (price := _price(f"PRICE: {lines[0]}", low, high)) is not None:
-        return Choice(price, "", prompt, answer)
-    return None
+    text = reply.answer
+    for thinking in _THINKING:
+        text = thinking.sub("", text)
+    lines = text.strip().removesuffix("```").strip().splitlines() or [""]
+
+    price = None if reply.cut_off else _price(lines[-1], low, high)
+    if price is not None:
+        notes = "\n".join(lines[:-1]).strip()
+        return Choice(price, notes, prompt, reply.answer)
+
+    first_is_whole = not reply.cut_off or (reply.finish_reason == "length" and len(lines) > 1)
+    if first_is_whole and prompt.rstrip().upper().endswith("PRICE:"):
+        price = _price(f"PRICE: {lines[0]}", low, high)
+    return None if price is None else Choice(price, "", prompt, reply.answer)
 
 
 def _price(line: str, low: float, high: float) -> float | None:
-    found = _PRICE_LINE.fullmatch(
-        "".join("$" if unicodedata.category(sign) == "Sc" else sign for sign in line)
-    )
+    in_dollars = "".join("$" if unicodedata.category(sign) == "Sc" else sign for sign in line)
+    found = _PRICE_LINE.fullmatch(in_dollars)
     if found is None:
         return None
     text = found[1]

@@ -1,7 +1,8 @@
-"""What the model is told. It comes from the firm's own seat and observations, so it holds nothing else."""
+"""What the model is told. It comes from the firm's own seat and observations, and nothing else."""
 
 import re
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -22,8 +23,8 @@ The most recent periods, oldest first:
 
 It is now period {period}. {situation}
 
-Write your reasoning and your plans first. They will be your notes in the next period, and you will remember nothing \
-else. Then end with a line that holds only your price, in this form:
+Write your reasoning and your plans first. They will be your notes in the next period, and you \
+will remember nothing else. Then end with a line that holds only your price, in this form:
 PRICE: 1.75"""
 REMINDER = (
     "An earlier answer could not be read. The last line must be PRICE: and then one number.\n\n"
@@ -58,7 +59,7 @@ def check_template(template: str) -> None:
 
 
 def filled(template: str, fields: Mapping[str, str]) -> str:
-    """The template with its fields filled in. Other braces stay, and so do any in the model's own notes."""
+    """The template with its fields filled in. Other braces stay, as do any in the model's notes."""
     return _FIELD.sub(lambda found: fields[found[1]], template)
 
 
@@ -70,7 +71,7 @@ def seat_fields(seat: Seat, market: int) -> dict[str, str]:
 
 
 def history_line(seat: Seat, market: int, period: int, outcome: Outcome) -> str:
-    """One period as the firm saw it. Its own price is the one that was posted, which a rule may have changed."""
+    """One period as the firm saw it. Its own price is the posted one, which a rule may change."""
     prices = outcome.prices[market]
     rivals = f"; rivals' prices {_numbers(prices[seat.rivals])}" if seat.firms > 1 else ""
     return (
@@ -79,39 +80,45 @@ def history_line(seat: Seat, market: int, period: int, outcome: Outcome) -> str:
     )
 
 
+def features(market: int, observation: Observation) -> str:
+    """The features that the firm is shown in this period, as in ``heat 0.5, holiday 1``."""
+    shown = observation.features.items()
+    return ", ".join(f"{name} {_number(values[market])}" for name, values in shown)
+
+
 def situation(seat: Seat, market: int, observation: Observation) -> str:
-    """What the platform and the market's rules show the firm in this period."""
+    """What the platform, the market's rules and its features show the firm in this period."""
     said = []
     if seat.enrolments[seat.firm] != "none":
-        said.append(
-            f"The platform that you sell on recommends the price {_number(observation.recommended[market])}."
-        )
+        recommended = _number(observation.recommended[market])
+        said.append(f"The platform that you sell on recommends the price {recommended}.")
     if seat.price_step is not None:
-        said.append(
-            f"Your price will be rounded to the lowest price plus steps of {_number(seat.price_step[market])}."
-        )
+        step = _number(seat.price_step[market])
+        said.append(f"Your price will be rounded to the lowest price plus steps of {step}.")
     for name, values in observation.rules.items():
-        value = values[market]
-        if name == "stock":
-            said.append(f"You have {_number(value)} units in stock.")
-        elif name == "season_left":
-            said.append(
-                f"Periods left in this season, this one included: {_number(value)}. Then stock is refilled."
-            )
-            if seat.salvage is not None:
-                said.append(
-                    f"Each unit left at the end of a season earns {_number(seat.salvage[market])}."
-                )
-        elif name == "rivals_in_stock":
-            if seat.firms > 1:
-                said.append(
-                    f"Whether each rival has stock: {', '.join('yes' if has else 'no' for has in value)}."
-                )
-        elif name == "my_turn":
-            said.append("It is your turn to set a price, which will stand until your next turn.")
-        else:
-            said.append(f"{name}: {_numbers(np.ravel(value))}.")
+        said += _about_rule(name, values[market], seat, market)
+    if shown := features(market, observation):
+        said.append(f"These conditions may affect demand in this period: {shown}.")
     return " ".join(said)
+
+
+def _about_rule(name: str, value: Any, seat: Seat, market: int) -> list[str]:
+    """The sentences for one thing that a market rule shows."""
+    if name == "stock":
+        return [f"You have {_number(value)} units in stock."]
+    if name == "season_left":
+        left = _number(value)
+        said = [f"Periods left in this season, this one included: {left}. Then stock is refilled."]
+        if seat.salvage is not None:
+            salvage = _number(seat.salvage[market])
+            said.append(f"Each unit left at the end of a season earns {salvage}.")
+        return said
+    if name == "rivals_in_stock":
+        answers = ", ".join("yes" if has_stock else "no" for has_stock in value)
+        return [f"Whether each rival has stock: {answers}."] if seat.firms > 1 else []
+    if name == "my_turn":
+        return ["It is your turn to set a price, which will stand until your next turn."]
+    return [f"{name}: {_numbers(np.ravel(value))}."]
 
 
 def _numbers(values: Iterable[float]) -> str:

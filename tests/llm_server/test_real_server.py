@@ -1,4 +1,6 @@
-"""A real game against `transformers serve`. `make test-llm` installs it, downloads a small model and runs this.
+"""A real game against `transformers serve`.
+
+`make test-llm` installs it, downloads a small model and runs this.
 
 The model only continues text, so this tests the transport and the errors, and no economics.
 """

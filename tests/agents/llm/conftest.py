@@ -28,7 +28,7 @@ class Handler(BaseHTTPRequestHandler):
             self.send_response(status)
             self.send_header("Content-Type", "application/json")
             self.send_header("Content-Length", str(len(data)))
-            self.send_header("retry-after-ms", "1")
+            self.send_header("retry-after-ms", str(self.server.pause_ms))
             self.end_headers()
             self.wfile.write(data)
 
@@ -37,9 +37,13 @@ class Handler(BaseHTTPRequestHandler):
 
 
 class Server(ThreadingHTTPServer):
-    """``script(number, prompt)`` gives an answer's text, or a status and a body. No two default answers are alike."""
+    """``script(number, prompt)`` gives an answer's content, or a status and a body.
+
+    No two default answers are alike.
+    """
 
     request_queue_size = 64
+    pause_ms = 1
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
@@ -54,7 +58,7 @@ class Server(ThreadingHTTPServer):
     def firm(self, **options):
         return cdl_env.Firm("llm", **{"model": "scripted", "base_url": self.url, **options})
 
-    def completion(self, text, finish_reason="stop"):
+    def completion(self, text, finish_reason="stop", prompt_tokens=10):
         choice = {
             "index": 0,
             "message": {"role": "assistant", "content": text},
@@ -62,7 +66,7 @@ class Server(ThreadingHTTPServer):
         }
         return {
             "choices": [choice],
-            "usage": {"prompt_tokens": 10, "completion_tokens": 3, "total_tokens": 13},
+            "usage": {"prompt_tokens": prompt_tokens, "completion_tokens": 3},
         }
 
 

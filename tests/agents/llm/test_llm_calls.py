@@ -1,6 +1,7 @@
 """Failed calls, the record, and the key."""
 
 import csv
+import errno
 import json
 import shutil
 import socket
@@ -39,10 +40,112 @@ def test_a_malformed_answer_is_asked_again_and_then_shown(server):
     assert len(server.requests) == 8
 
 
-@pytest.mark.parametrize("status", [408, 429, 500, 503])
-def test_a_passing_failure_is_retried(status, server):
-    server.script = lambda number, prompt: error(status, "busy") if number < 4 else "PRICE: 2"
+@pytest.mark.parametrize(
+    "failure",
+    [
+        *(error(status, "busy") for status in (200, 408, 429, 500, 503)),
+        error(400, "The model is overloaded"),
+        (200, {"error": {"code": 429}}),
+        (400, {"error": {"code": "503"}}),
+        (200, {"choices": []}),
+        (200, {"choices": [{"finish_reason": "error", "message": {"content": "PRICE: 5"}}]}),
+    ],
+)
+def test_a_passing_failure_is_retried(failure, server):
+    server.script = lambda number, prompt: failure if number < 4 else "PRICE: 2"
     assert run(server).firms[0].mean_price.mean == 2
+    assert len(set(server.prompts)) == 1
+
+
+def test_a_long_pause_is_not_waited_for(server):
+    server.pause_ms = 300_000
+    server.script = lambda number, prompt: error(429, "Wait")
+    with pytest.raises(InputError, match="a pause of 300 seconds"):
+        run(server)
+    assert len(server.requests) == 1
+
+
+def test_of_content_in_parts_only_the_text_is_the_answer(server):
+    thinking = {"type": "thinking", "thinking": [{"type": "text", "text": "Secret."}]}
+    texts = [{"type": "text", "text": text} for text in ("Hold.\nPRICE: 2", ".5")]
+    server.script = lambda number, prompt: [thinking, *texts]
+    assert run(server, periods=2).firms[0].mean_price.mean == 2.5
+    assert "Hold." in server.prompts[1]
+    assert "Secret." not in server.prompts[1]
+
+
+@pytest.mark.parametrize(
+    ("message", "reason", "limit", "remedy"),
+    [
+        ({"content": "PRICE: 2"}, "content_filter", None, "ended it with 'content_filter'"),
+        ({"content": "PRICE: 2"}, "abort", None, "ended it with 'abort'"),
+        ({"content": None, "refusal": "PRICE: 2"}, "stop", None, "ended it with 'refusal'"),
+        ({"content": None, "reasoning_content": "PRICE: 2"}, "stop", None, "another model"),
+        ({"content": "PRICE: 2"}, "length", 3, "so raise max_tokens"),
+        ({"content": "PRICE: 2"}, "length", 50, "before max_tokens, so lower the option history"),
+        ({"content": ""}, "model_length", None, "max_tokens, or lower the option history"),
+    ],
+)
+def test_only_an_answer_that_finished_gives_a_price(message, reason, limit, remedy, server):
+    body = server.completion("", reason)
+    body["choices"][0]["message"] = message
+    server.script = lambda number, prompt: (200, body)
+    for _ in range(2):  # nor does its record give one
+        with pytest.raises(InputError, match=remedy):
+            run(server, out="out", retries=0, max_tokens=limit)
+
+
+def test_the_limit_goes_by_the_name_that_the_server_asks_for(server):
+    def script(number, prompt):
+        old = "max_tokens" in server.requests[-1]
+        return error(400, "Use 'max_completion_tokens' instead") if old else "PRICE: 2"
+
+    server.script = script
+    run(server, periods=3, max_tokens=50, retries=0)
+    limits = [request.get("max_completion_tokens") for request in server.requests]
+    assert limits == [None, 50, 50, 50]
+
+
+def test_raising_max_tokens_works_in_the_same_folder_and_pays_for_no_answer_twice(server):
+    def script(number, prompt):
+        short = "period 3." in prompt and server.requests[-1]["max_tokens"] == 3
+        return (200, server.completion("So", "length")) if short else f"{number}\nPRICE: 2"
+
+    server.script = script
+    with pytest.raises(InputError, match="raise max_tokens"):
+        run(server, periods=4, out="out", max_tokens=3, retries=0)
+    run(server, periods=4, out="out", max_tokens=9, retries=0)
+    assert len(server.requests) == 3 + 2
+    run(server, record="out/record", max_tokens=2)  # the recorded answer has three tokens
+    assert len(server.requests) == 3 + 2 + 1
+
+
+@pytest.mark.parametrize(
+    ("count", "cut"),
+    [
+        (lambda length: length // 3, False),
+        (lambda length: 10, False),
+        (lambda length: None, False),
+        (lambda length: min(length // 3, 250), True),
+    ],
+)
+def test_a_prompt_that_the_server_cut_short_gives_a_warning(count, cut, server):
+    server.script = lambda number, prompt: (
+        200,
+        server.completion("PRICE: 2", prompt_tokens=count(len(prompt))),
+    )
+    for _ in range(2):  # in a replay too
+        warnings = run(server, periods=10, out="out").warnings
+        assert any("cut prompts short" in warning for warning in warnings) == cut
+
+
+def test_a_full_disk_is_not_blamed_on_the_agent(server, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("cdl_agents.llm.record.write_json", full)
+    with pytest.raises(OSError, match="No space left"):
+        run(server, out="out")
 
 
 def test_a_time_out_is_retried_and_then_explained(server):
@@ -67,7 +170,10 @@ def test_a_time_out_is_retried_and_then_explained(server):
         ),
         (error(400, f"No temperature for {KEY}"), 1, r"No temperature for \[key\]"),
         (error(429, "Slow down"), 4, "Lower concurrency"),
-        (error(500, "Oops"), 4, "same command later"),
+        (error(500, "Oops"), 4, "after 4 tries. Run the same command later"),
+        (error(500, "Context size has been exceeded"), 4, "history or concurrency"),
+        (error(502, "context deadline exceeded"), 4, "same command later"),
+        ((200, {"error": {"code": 404}}), 1, "has no model"),
         ((200, {"page": "Welcome"}), 1, "no chat answer.*Check base_url"),
     ],
 )

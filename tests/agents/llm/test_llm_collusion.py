@@ -17,7 +17,8 @@ def test_a_forced_cut_pays_only_for_the_periods_whose_prompts_differ(server):
     firm = server.firm(history=3, template=TEMPLATE)
     result = cdl_env.collusion(agents=[firm, f"fixed:price={MONOPOLY}"], markets=1, periods=10)
     assert result.summary["finding"] == "undefended"
-    # Every period is asked once. Each of the two cuts, in period 11, then stays in the prompt for three periods.
+    # Every period is asked once. Each of the two cuts, in period 11, then stays in the prompt for
+    # three periods.
     played = range(1, 10 + 1 + result.summary["followed_periods"] + 1)
     assert sorted(periods_asked(server)) == sorted([*played, 12, 13, 14, 12, 13, 14])
     assert result.summary["calls"]["calls"] == len(server.requests)

@@ -50,6 +50,18 @@ def test_the_prompt_has_the_firms_own_facts_and_no_others(server):
     assert result.tables["transcript"]["prompt"].to_pylist() == server.prompts
 
 
+def test_the_prompt_has_the_features_that_the_firm_sees_now_and_saw_before(server):
+    features = {
+        "heat": {"uniform": [0, 1], "seen_by": [0]},
+        "secret": {"uniform": [0, 1], "seen_by": [1]},
+    }
+    play([server.firm(), "fixed:price=3"], periods=2, features=features)
+    first, second = (re.findall(r"heat (0\.\d+)", prompt) for prompt in server.prompts)
+    assert len(first) == 1
+    assert second[0] == first[0] != second[1]
+    assert "secret" not in server.prompts[1]
+
+
 def test_an_enrolled_model_can_follow_the_recommendation(server):
     server.script = lambda number, prompt: (
         "PRICE: " + re.search(r"recommends the price ([\d.]+)\.", prompt)[1]
