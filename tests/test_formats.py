@@ -1,4 +1,4 @@
-"""Folders written by earlier releases. Never regenerate them: add a new folder for a new format version."""
+"""Folders written by earlier releases. Never regenerate them: a new format gets a new one."""
 
 import json
 from pathlib import Path

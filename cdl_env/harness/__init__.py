@@ -1,1 +1,1 @@
-"""Running scenarios: metrics, shards, stored results, and the studies built on them."""
+"""What every study runs on: shards, workers, stored results and statistics."""

@@ -1,6 +1,8 @@
 """Units of work: a function over a scenario's markets, cut into shards that any process can run."""
 
+import math
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..agent import Agent
 from ..plugins.agents import agent_class, build_agents
+from ..plugins.loaded import noting_imports
 from ..plugins.snapshot import Snapshot
 from ..scenario import Scenario
 
@@ -27,10 +30,10 @@ def grouped(arrays: Arrays, group: str) -> Arrays:
 
 @dataclass(frozen=True)
 class Job:
-    """``function(scenario, ids, **arguments)`` for all of a scenario's markets, a shard of ``ids`` at a time.
+    """``function(scenario, ids, **arguments)`` for a scenario's markets, a shard at a time.
 
-    The function, defined at module level, returns named arrays of numbers or text. The shards' arrays are
-    joined along their first axis, which has a row for each market or one for the shard.
+    The function, defined at module level, returns named arrays of numbers or text. The shards'
+    arrays are joined along their first axis, which has a row for each market or one for the shard.
 
     Attributes:
         markets: The markets' numbers, if not 0 up to the scenario's ``markets``.
@@ -52,16 +55,15 @@ class Job:
 
     @cached_property
     def width(self) -> int:
-        """The most markets in a shard. It never depends on the workers, so neither does any sum over markets."""
-        return self.shard_size or _default_size(self.scenario, len(self.ids))[0]
+        """The most markets in a shard. It never depends on the workers, so neither does any sum."""
+        return self.shard_size or _default_width(self.scenario)
 
     def shards(self) -> list["Shard"]:
         """Its pieces, each with its share of the time."""
-        seconds = self.seconds or _default_size(self.scenario, len(self.ids))[1]
-        pieces = [
-            self.ids[start : start + self.width] for start in range(0, len(self.ids), self.width)
-        ]
-        return [Shard(self, ids, seconds * len(ids) / len(self.ids)) for ids in pieces]
+        markets = len(self.ids)
+        seconds = self.seconds or _guessed_seconds(self.scenario, markets)
+        pieces = [self.ids[start : start + self.width] for start in range(0, markets, self.width)]
+        return [Shard(self, ids, seconds * len(ids) / markets) for ids in pieces]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,28 +76,42 @@ class Shard:
 
     def run(self, files: Snapshot) -> Arrays:
         """Compute it here."""
-        with files.provided():
-            return self.job.function(self.job.scenario, np.array(self.ids), **self.job.arguments)
+        job = self.job
+        with files.provided(), noting_imports(object()) if files.sources else nullcontext():
+            return job.function(job.scenario, np.array(self.ids), **job.arguments)
 
 
-def _default_size(scenario: Scenario, markets: int) -> tuple[int, float]:
-    """A shard size that bounds memory and the work lost to a crash, and a guess of the seconds needed."""
-    agents, periods = build_agents(scenario), scenario.periods
+def _steps_every_period(agents: list[Agent]) -> bool:
+    """Whether some agent never holds its price, so that no span of periods is played at once."""
+    return any(type(agent).hold is Agent.hold for agent in agents)
+
+
+def _default_width(scenario: Scenario) -> int:
+    """A number of markets that bounds a shard's memory, and the work lost to a crash."""
+    agents = build_agents(scenario)
+    periods = scenario.periods
     firms = len(agents)
-    stepping = any(type(agent).hold is Agent.hold for agent in agents)
-    if not stepping:
-        size = max(50_000_000 // (periods * firms), 4)
+    if not _steps_every_period(agents):
+        width = max(50_000_000 // (periods * firms), 4)
     elif all(issubclass(agent_class(firm.agent), Agent) for firm in scenario.firms):
         # A step has a fixed cost, which only a wide batch can spread, however long the horizon is.
-        size = max(10_000_000 // (min(periods, 10_000) * firms), 50)
+        width = max(10_000_000 // (min(periods, 10_000) * firms), 50)
     else:  # an agent for each market gains nothing from width
-        size = max(5_000_000 // (periods * firms), 50)
-    limits = [
-        1000,
-        10_000 // firms,
-        500_000 // firms**2,
-        *(agent.batch_limit or size for agent in agents),
-    ]
-    size = max(min(size, *limits), 1)
-    per_market = periods * firms * (1.5e-7 if stepping else 4e-9) + 3e-5 * firms + 1e-7 * firms**3
-    return size, markets * per_market + (5e-5 * periods if stepping else 0.02) * -(-markets // size)
+        width = max(5_000_000 // (periods * firms), 50)
+    limits = [1000, 10_000 // firms, 500_000 // firms**2]
+    limits += [agent.batch_limit for agent in agents if agent.batch_limit]
+    return max(min(width, *limits), 1)
+
+
+def _guessed_seconds(scenario: Scenario, markets: int) -> float:
+    """A rough guess of the time that so many markets take on one core."""
+    firms = len(scenario.firms)
+    if _steps_every_period(build_agents(scenario)):
+        per_price = 1.5e-7
+        per_shard = 5e-5 * scenario.periods
+    else:
+        per_price = 4e-9
+        per_shard = 0.02
+    per_market = scenario.periods * firms * per_price + 3e-5 * firms + 1e-7 * firms**3
+    shards = math.ceil(markets / _default_width(scenario))
+    return markets * per_market + shards * per_shard

@@ -26,9 +26,10 @@ class Stored:
         kind: The command that ran it, such as ``"run"``.
         settings: What was asked for, fully resolved.
         summary: What the command prints with ``--json``.
-        tables: Tidy PyArrow tables by name; ``.to_pandas()`` gives a data frame. Undefined values are null.
+        tables: Tidy PyArrow tables by name; ``.to_pandas()`` gives a data frame. Undefined values
+            are null.
         versions: The software that ran it.
-        reused: If stored work was reused, its ``share`` of the whole and a ``note`` that says so.
+        reused: If stored work was reused, its ``share`` of the whole and a ``note`` about it.
     """
 
     kind: str
@@ -45,60 +46,57 @@ class Stored:
 
 
 def table(columns: Mapping[str, Any], last: tuple[str, ...] = ()) -> pa.Table:
-    """A table from columns that broadcast to one shape, with a row for each element. NaN becomes null.
+    """A table from columns that broadcast to one shape, with a row for each element.
 
-    Columns whose names start with one of ``last`` go at the end, so that released ones keep their positions.
+    NaN becomes null. Columns whose names start with one of ``last`` go at the end, so that released
+    ones keep their positions.
     """
-    columns = {
-        name: columns[name] for name in sorted(columns, key=lambda name: name.startswith(last))
-    }
-    arrays = np.broadcast_arrays(*(np.asarray(values) for values in columns.values()))
-    return pa.table(
-        {
-            name: pa.array(array.ravel(), from_pandas=True)
-            for name, array in zip(columns, arrays, strict=True)
-        }
-    )
+    names = sorted(columns, key=lambda name: name.startswith(last))
+    arrays = np.broadcast_arrays(*(np.asarray(columns[name]) for name in names))
+    return pa.table([pa.array(array.ravel(), from_pandas=True) for array in arrays], names=names)
 
 
 def write_results(results: Stored, folder: Path) -> None:
     """Write the tables and then the summary, whose presence marks the study as finished."""
-    from pyarrow import parquet
-
     for name, rows in results.tables.items():
-        with (
-            atomic(folder / f"{name}.parquet") as path,
-            path.open("wb") as file,
-        ):  # PyArrow takes some paths for URIs
-            parquet.write_table(
-                rows.replace_schema_metadata({"format_version": str(FORMAT_VERSION)}), file
-            )
+        _write_parquet(rows, folder / f"{name}.parquet")
         write_csv(rows, folder / f"{name}.csv")
     if "scenario" in results.settings:
         used = ", ".join(f"{name} {version}" for name, version in results.versions.items())
-        write_text(
-            folder / "scenario.toml",
-            f"# Run with {used}\n\n{tomli_w.dumps(_no_nulls(results.settings['scenario']))}",
-        )
+        scenario = tomli_w.dumps(_no_nulls(results.settings["scenario"]))
+        write_text(folder / "scenario.toml", f"# Run with {used}\n\n{scenario}")
     stored = {
         "format_version": FORMAT_VERSION,
         "tables": list(results.tables),
         "summary": results.summary,
     }
-    write_json(folder / _SUMMARY, stored | ({"reused": results.reused} if results.reused else {}))
+    if results.reused:
+        stored["reused"] = results.reused
+    write_json(folder / _SUMMARY, stored)
+
+
+def _write_parquet(rows: pa.Table, path: Path) -> None:
+    from pyarrow import parquet
+
+    versioned = rows.replace_schema_metadata({"format_version": str(FORMAT_VERSION)})
+    with atomic(path) as temporary, temporary.open("wb") as file:  # it takes some paths for URIs
+        parquet.write_table(versioned, file)
+
+
+def _read_parquet(path: Path) -> pa.Table:
+    from pyarrow import parquet
+
+    rows = parquet.ParquetFile(pa.BufferReader(path.read_bytes())).read()
+    return rows.replace_schema_metadata()
 
 
 def _no_nulls(value: Any) -> Any:
     """TOML has no null, and a list cannot leave one out."""
     if isinstance(value, dict):
         return {key: _no_nulls(item) for key, item in value.items()}
-    return (
-        list(map(_no_nulls, value))
-        if isinstance(value, list)
-        else "none"
-        if value is None
-        else value
-    )
+    if isinstance(value, list):
+        return [_no_nulls(item) for item in value]
+    return "none" if value is None else value
 
 
 def result_files(folder: Path) -> list[Path]:
@@ -107,10 +105,8 @@ def result_files(folder: Path) -> list[Path]:
         names = [Path(name).name for name in read_json(folder / _SUMMARY)["tables"]]
     except (InputError, KeyError):
         names = []
-    return [
-        folder / _SUMMARY,
-        *(folder / f"{name}.{kind}" for name in names for kind in ("parquet", "csv")),
-    ]
+    tables = [folder / f"{name}.{kind}" for name in names for kind in ("parquet", "csv")]
+    return [folder / _SUMMARY, *tables]
 
 
 def write_csv(rows: pa.Table, path: Path) -> None:
@@ -126,17 +122,17 @@ def write_csv(rows: pa.Table, path: Path) -> None:
     columns = [
         inert(column) if pa.types.is_string(column.type) else column for column in rows.columns
     ]
+    names = inert(pa.array(rows.column_names)).to_pylist()
     with atomic(path) as temporary, temporary.open("wb") as file:
-        csv.write_csv(pa.table(columns, names=inert(pa.array(rows.column_names)).to_pylist()), file)
+        csv.write_csv(pa.table(columns, names=names), file)
 
 
 def read_results(folder: Path) -> Stored:
     """Open a finished study's folder."""
-    from pyarrow import parquet
-
     if not (folder / MANIFEST).is_file():
         raise InputError(
-            f"{folder} is not a results folder: it has no {MANIFEST}. Name a folder written by --out"
+            f"{folder} is not a results folder: it has no {MANIFEST}. "
+            "Name a folder written by --out"
         )
     manifest = read_json(folder / MANIFEST)
     if not (folder / _SUMMARY).is_file():
@@ -145,15 +141,17 @@ def read_results(folder: Path) -> Stored:
         )
     stored = read_json(folder / _SUMMARY)
     try:
-        files = {
-            name: (folder / f"{Path(name).name}.parquet").read_bytes() for name in stored["tables"]
-        }
-        tables = {
-            name: parquet.ParquetFile(pa.BufferReader(data)).read().replace_schema_metadata()
-            for name, data in files.items()
-        }
-        described = manifest["kind"], manifest["settings"], stored["summary"]
-        return Stored(*described, tables, manifest["versions"], stored.get("reused"))
+        return Stored(
+            kind=manifest["kind"],
+            settings=manifest["settings"],
+            summary=stored["summary"],
+            tables={
+                name: _read_parquet(folder / f"{Path(name).name}.parquet")
+                for name in stored["tables"]
+            },
+            versions=manifest["versions"],
+            reused=stored.get("reused"),
+        )
     except (OSError, KeyError, pa.ArrowException) as error:
         raise InputError(
             f"{folder} is damaged ({error}). Run the same command again to rebuild it"

@@ -23,6 +23,7 @@ class Estimate:
 
     Example:
         >>> import numpy as np
+        >>> from cdl_env import Estimate
         >>> loss = Estimate.of(np.array([0.02, 0.03, 0.04]))
         >>> round(loss.mean, 3), [round(end, 3) for end in loss.ci95]
         (0.03, [0.005, 0.055])

@@ -32,7 +32,7 @@ class Mechanism:
         return cls(found, checked_options(found, named, SUPPLIED), named.without_label().label)
 
     def open(self, *supplied: Any, **known: Any) -> Platform:
-        """A new platform. The ``known`` attributes go in first, because the constructor plans a stage."""
+        """A new platform. The ``known`` attributes go first, as its constructor plans a stage."""
         platform = self.cls.__new__(self.cls)
         vars(platform).update(known)
         self.cls.__init__(platform, *supplied, **own_copy(self.options))
@@ -44,50 +44,42 @@ class Mechanism:
 
     def same_as(self, other: "Mechanism") -> bool:
         """Whether firms that name these two share a platform."""
-        return (
-            self.cls is other.cls
-            and self.options.keys() == other.options.keys()
-            and all(
-                v is other.options[k] or np.array_equal(v, other.options[k])
-                for k, v in self.options.items()
-            )
-        )
+        if self.cls is not other.cls or self.options.keys() != other.options.keys():
+            return False
+        pairs = [(value, other.options[name]) for name, value in self.options.items()]
+        return all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in pairs)
 
 
 def mechanism_class(mechanism: str | type) -> type[Platform]:
-    """The class behind a registered name, ``package.module:Class`` or ``path/to/file.py:Class``."""
+    """The class behind a registered name, ``package.module:Class`` or ``file.py:Class``."""
     if isinstance(mechanism, str):
         if (entry := entry_point(mechanism, "mechanisms")) is not None:
             mechanism = load_entry(entry)
         elif ":" in mechanism:
             mechanism = load_object(mechanism, type)
         else:
-            raise InputError(
-                f"unknown mechanism {mechanism!r}. {did_you_mean(mechanism, registered('mechanisms'))}"
-            )
+            hint = did_you_mean(mechanism, registered("mechanisms"))
+            raise InputError(f"unknown mechanism {mechanism!r}. {hint}")
     if not (isinstance(mechanism, type) and issubclass(mechanism, Platform)):
         raise InputError(f"{mechanism!r} must be a subclass of cdl_env.platform.Platform")
     return mechanism
 
 
 def names_mechanism(value: Any) -> bool:
-    """Whether an option's value is meant as a mechanism: a class, a reference, or a name that may be misspelt."""
+    """Whether a value is meant as a mechanism: a class, a reference, or a name, even misspelt."""
     try:
         named = Firm.of(value).agent
     except ValueError:
         return False
     if isinstance(named, str):
-        return ":" in named or bool(
-            get_close_matches(named.lower(), registered("mechanisms"), cutoff=0.8)
-        )
+        similar = get_close_matches(named.lower(), registered("mechanisms"), cutoff=0.8)
+        return ":" in named or bool(similar)
     return isinstance(named, type) and issubclass(named, Platform)
 
 
 def scenario_mechanism(scenario: Scenario) -> Mechanism | None:
     """The mechanism of the scenario's ``[platform]`` table, unless it is ``"none"``."""
     table = scenario.platform
-    return (
-        None
-        if table.mechanism == "none"
-        else checked("platform.mechanism", Mechanism.of, table.choice)
-    )
+    if table.mechanism == "none":
+        return None
+    return checked("platform.mechanism", Mechanism.of, table.choice)

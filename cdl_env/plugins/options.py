@@ -22,14 +22,14 @@ _OPTIONS = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
 
 @cache
 def options_of(cls: type, positional: int = 0) -> dict[str, inspect.Parameter]:
-    """The constructor's named arguments, after the first ``positional`` ones, which the engine supplies."""
-    parameters = list(inspect.signature(cls).parameters.values())
-    return {
-        p.name: p
-        for place, p in enumerate(parameters)
-        if p.kind == p.KEYWORD_ONLY
-        or (place >= positional and p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL))
-    }
+    """The constructor's named arguments, after the ``positional`` ones that the engine supplies."""
+    options = {}
+    for place, parameter in enumerate(inspect.signature(cls).parameters.values()):
+        is_named = parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+        is_supplied = place < positional and parameter.kind != parameter.KEYWORD_ONLY
+        if is_named and not is_supplied:
+            options[parameter.name] = parameter
+    return options
 
 
 def takes_any(cls: type) -> bool:
@@ -38,7 +38,7 @@ def takes_any(cls: type) -> bool:
 
 
 def takes_label(cls: type) -> bool:
-    """Whether the constructor wants the option ``label``, which otherwise only names the agent in results.
+    """Whether the constructor wants the option ``label``, which otherwise only names the agent.
 
     A constructor with ``**options`` may pass them on to its base class, so the base class decides.
     """
@@ -49,11 +49,11 @@ def takes_label(cls: type) -> bool:
 
 
 def own_copy(options: dict[str, Any]) -> dict[str, Any]:
-    """Options with containers of their own, so that what an instance writes in them reaches no other."""
+    """Options with containers of their own, so that what an instance writes reaches no other."""
     return options | {
-        k: copy.deepcopy(v)
-        for k, v in options.items()
-        if isinstance(v, list | dict | set | np.ndarray)
+        name: copy.deepcopy(value)
+        for name, value in options.items()
+        if isinstance(value, list | dict | set | np.ndarray)
     }
 
 
@@ -73,8 +73,9 @@ def checked_options(cls: type, firm: Firm, positional: int = 0) -> dict[str, Any
     for name, value in firm.options.items():
         if isinstance(value, str) and _OBJECT.fullmatch(value):
             raise InputError(
-                f"{firm.name}'s option {name} is {value!r:.60}, which only describes a Python object. Run the study "
-                "from Python, or define the Firm or the policy in a file and name it as file.py:name"
+                f"{firm.name}'s option {name} is {value!r:.60}, which only describes a Python "
+                "object. Run the study from Python, or define the Firm or the policy in a file and "
+                "name it as file.py:name"
             )
     for name in options.keys() & known.keys():
         options[name] = _checked(cls, name, options[name], f"{firm.name}'s option {name}")
@@ -82,7 +83,7 @@ def checked_options(cls: type, firm: Firm, positional: int = 0) -> dict[str, Any
 
 
 def _checked(cls: type, name: str, value: Any, field: str) -> Any:
-    """A value as the option's annotation converts it, or unchanged if pydantic cannot check that annotation."""
+    """A value as the option's annotation converts it, or unchanged if pydantic cannot check it."""
     try:
         validator = _validator(cls, name)
         if "'type': 'generator'" not in str(validator.core_schema):
@@ -100,9 +101,7 @@ def _checked(cls: type, name: str, value: Any, field: str) -> Any:
         raise InputError(f"{field} is {value!r:.60}: {at}{reason}") from None
     except InputError:
         raise
-    except (
-        Exception
-    ):  # there is no annotation, or it is a Protocol, or only a type checker can resolve it
+    except Exception:  # it has no annotation, or a Protocol, or one for type checkers only
         return value
 
 

@@ -13,7 +13,7 @@ from .snapshot import absolute, relative_to
 
 
 def market_files(scenario: Scenario) -> list[Path]:
-    """The source files of a scenario's demand curve, market rules and mechanism. This loads them."""
+    """The source files of a scenario's demand, market rules and mechanism. This loads them."""
     parts = [
         ("market.demand", scenario.market.demand),
         ("platform.mechanism", scenario.platform.mechanism),
@@ -23,13 +23,15 @@ def market_files(scenario: Scenario) -> list[Path]:
 
 
 class UserFiles:
-    """Lets an object that plays a scenario be unpickled by another process, in another working folder.
+    """Lets an object that plays a scenario be unpickled by another process, in another folder.
 
-    Unpickling this loads the scenario's files. So it must come before any attribute that holds their classes.
+    Unpickling this loads the scenario's files. So it must come before any attribute that holds
+    their classes.
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._folder = scenario, os.fspath(absolute("."))
+        self._scenario = scenario
+        self._folder = os.fspath(absolute("."))
 
     def in_place(self) -> AbstractContextManager[None]:
         """Make relative paths start from the folder in which this was created."""

@@ -40,7 +40,9 @@ class ProgressBar:
     """A bar on a terminal, and a line now and then in a log."""
 
     def __init__(self, label: str, total: float, enabled: bool) -> None:
-        self._label, self._total, self._enabled = label, total, enabled
+        self._label = label
+        self._total = total
+        self._enabled = enabled
         self._done = 0.0
         self._next = time.monotonic() + _QUIET_SECONDS
         self._bar: Any = None

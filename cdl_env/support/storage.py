@@ -1,6 +1,7 @@
 """Stored files: atomic writes, and the format version that they carry."""
 
 import errno
+import hashlib
 import json
 import os
 from collections.abc import Iterator
@@ -34,6 +35,14 @@ def atomic(path: Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
+def file_digest(path: str | Path) -> str | None:
+    """The hash of a file's contents, or ``None`` if it cannot be read."""
+    try:
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+    except OSError:
+        return None
+
+
 def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic(path) as temporary:
@@ -41,7 +50,16 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_json(path: Path, data: Any) -> None:
-    """Write strict JSON atomically."""
+    """Write strict JSON atomically, so that a crash never leaves half a file.
+
+    Example:
+        >>> import json
+        >>> from pathlib import Path
+        >>> from cdl_env.toolkit import write_json
+        >>> write_json(Path("notes.json"), {"price": 2.5})
+        >>> json.loads(Path("notes.json").read_text())
+        {'price': 2.5}
+    """
     write_text(path, json.dumps(data, indent=2, allow_nan=False) + "\n")
 
 
@@ -56,6 +74,7 @@ def read_json(path: Path, newest: int = FORMAT_VERSION) -> dict[str, Any]:
         ) from None
     if version > newest:
         raise InputError(
-            f"{path} has format version {version}, and this cdl-env reads up to {newest}. Upgrade cdl-env"
+            f"{path} has format version {version}, and this cdl-env reads up to {newest}. "
+            "Upgrade cdl-env"
         )
     return data

@@ -140,6 +140,38 @@ def test_a_file_system_with_no_locks_still_runs(code, monkeypatch):
     assert price(out="out") == price(out="out") == 3
 
 
+def test_a_lock_file_that_no_run_holds_blocks_nothing(monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    Path("out").mkdir()
+    Path("out/.lock").write_text("1\nanother-machine\n")
+    monkeypatch.setattr("fcntl.flock", unsupported)
+    assert price(out="out") == 3
+
+
+LITTERER = """import tempfile, cdl_env
+knobs = __import__("worker_knobs")
+class A(cdl_env.Agent):
+    batch_limit = 2
+    def act(self, seen):
+        print("chatter")
+        tempfile.mkdtemp()
+        return knobs.PRICE
+"""
+
+
+def test_workers_get_every_helper_and_leave_no_file_and_no_output(monkeypatch, capfd):
+    Path("mine.py").write_text(LITTERER)
+    Path("worker_knobs.py").write_text("PRICE = 4")
+    Path("scratch").mkdir()
+    monkeypatch.setenv("TMPDIR", os.path.abspath("scratch"))
+    monkeypatch.setattr("tempfile.tempdir", None)
+    assert price("mine.py:A", workers=2) == 4
+    assert "chatter" not in capfd.readouterr().out
+    assert len(list(Path("scratch").iterdir())) == 1  # this process's copies, until it ends
+
+
 @pytest.fixture
 def cluster():
     distributed = pytest.importorskip("distributed")
@@ -162,6 +194,16 @@ def test_a_cluster_with_no_workers_is_refused(cluster, monkeypatch, unplayed):
     assert not Path("out/study.json").exists()
 
 
+def test_a_worker_in_this_process_leaves_standard_output_alone(cluster):
+    cluster.scale(1)
+    Path("mine.py").write_text(LITTERER.replace("tempfile.mkdtemp()", "knobs.seen(sys.stdout)"))
+    Path("mine.py").write_text("import sys\n" + Path("mine.py").read_text())
+    Path("worker_knobs.py").write_text(
+        f"PRICE = 4\ndef seen(out): assert id(out) == {id(sys.stdout)}"
+    )
+    assert price("mine.py:A", scheduler=cluster.scheduler_address) == 4
+
+
 def test_a_task_brings_the_modules_and_mechanism_that_a_worker_lacks(monkeypatch):
     import subprocess
 
@@ -172,7 +214,8 @@ def test_a_task_brings_the_modules_and_mechanism_that_a_worker_lacks(monkeypatch
 
     sources = {
         "my_kit/__init__.py": "",
-        "my_kit/base.py": "import cdl_env\nclass Base(cdl_env.SimpleAgent):\n    def act(self, seen): return 2.5",
+        "my_kit/base.py": "import cdl_env\nclass Base(cdl_env.SimpleAgent):\n"
+        "    def act(self, seen): return 2.5",
         "my_kit/agents.py": "from .base import Base\nclass Mine(Base): pass",
         "rules.py": "from cdl_env.platform import CDLPlatform\nclass Own(CDLPlatform): pass",
     }
@@ -191,7 +234,7 @@ def test_a_task_brings_the_modules_and_mechanism_that_a_worker_lacks(monkeypatch
         )
         for name, source in sources.items():
             Path(name).write_text(source)
-        yield shards[0], cloudpickle.loads(printed)
+        yield shards[0], cloudpickle.loads(printed).arrays
 
     monkeypatch.setattr(Workers, "run", elsewhere)
     assert price("my_kit.agents:Mine", "cdl", mechanism="rules.py:Own") == 2.5

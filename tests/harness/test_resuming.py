@@ -163,6 +163,60 @@ def test_a_helper_imported_by_a_computed_name_is_never_trusted():
     assert run("mine.py:A").reused is run("mine.py:A").reused is None
 
 
+#: Ways to reach ``PRICE`` in a helper that no import statement names: the code, and the helper.
+UNSTATED = {
+    "star": ("from dial_kit import *", "dial.PRICE", "dial_kit/dial.py"),
+    "computed": ("dial = __import__('my_' + 'dial')", "dial.PRICE", "my_dial.py"),
+    "pickle": ("import pickle", "pickle.loads(b'cmy_dial\\nPRICE\\n.')", "lib/my_dial.py"),
+    "late": ("", "__import__('my_dial').PRICE", "lib/my_dial.py"),
+}
+
+
+@pytest.mark.parametrize("way", UNSTATED)
+def test_a_helper_that_no_import_statement_names_counts(way, monkeypatch):
+    top, answer, helper = UNSTATED[way]
+    Path("mine.py").write_text(AGENT.format(top, answer))
+    Path("dial_kit").mkdir()
+    Path("dial_kit/__init__.py").write_text("__all__ = ['dial']")
+    Path("lib").mkdir()
+    Path(helper).write_text("PRICE = 3")
+    monkeypatch.delitem(sys.modules, "my_dial", raising=False)
+    monkeypatch.syspath_prepend(Path("lib").absolute())
+    assert price(run("mine.py:A")) == 3
+    assert run("mine.py:A").reused["share"] == 1
+
+    Path(helper).write_text("PRICE = 4")
+    if not helper.startswith("lib"):  # it was loaded with the file, so it is known in advance
+        with pytest.raises(InputError, match=r"dial\.py has changed"):
+            run("mine.py:A")
+    again = run("mine.py:A", fresh=not helper.startswith("lib"))
+    assert (price(again), again.reused) == (4, None)
+    del sys.modules["dial_kit.dial" if way == "star" else "my_dial"]
+
+
+def test_a_module_that_only_a_worker_loaded_counts(monkeypatch, capsys):
+    Path("mine.py").write_text(AGENT.format("", "__import__('my_far').PRICE"))
+    monkeypatch.syspath_prepend(Path.cwd())
+    Path("my_far.py").write_text("PRICE = 3")
+    STUDIES["run"]("mine.py:A", out="out", **SMALL | {"workers": 2})
+    assert "my_far" not in sys.modules
+    assert run("mine.py:A").reused["share"] == 1
+    Path("my_far.py").write_text("PRICE = 4.0")
+    assert price(run("mine.py:A")) == 4
+    assert "my_far.py was loaded when it was played" in capsys.readouterr().err
+
+
+def test_without_a_report_the_old_one_goes_and_cdl_report_draws_it(cdl):
+    options = {"firms": ["fixed", "fixed"], "markets": 2, "periods": 3, "out": "out"}
+    cdl_env.run(report=False, **options)
+    assert not Path("out/report.html").exists()
+    assert cdl("report", "out").status == 0
+    assert Path("out/report.html").exists()
+    cdl_env.run(report=False, **options)
+    assert not Path("out/report.html").exists()
+    assert not list(Path("out/figures").iterdir())
+
+
 def test_a_helper_elsewhere_on_the_path_or_installed_counts():
     folders = {"near": Path("library"), "far": Path("site-packages")}
     for name, folder in folders.items():
@@ -251,7 +305,8 @@ def test_replacing_a_study_loses_nothing_to_a_mistake_or_to_another_kind_of_stud
 def test_an_interrupted_fresh_run_leaves_none_of_the_old_work():
     Path("mine.py").write_text(AGENT.format("", 3))
     run("mine.py:A")
-    stop = "import glob, os\ndef stop():\n    if os.path.exists('stop') and len(glob.glob('out/shards/*')) == 1:"
+    stop = "import glob, os\ndef stop():\n"
+    stop += "    if os.path.exists('stop') and len(glob.glob('out/shards/*')) == 1:"
     Path("mine.py").write_text(
         AGENT.format(stop + "\n        raise KeyboardInterrupt", "stop() or 5")
     )

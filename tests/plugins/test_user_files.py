@@ -12,7 +12,12 @@ import pytest
 import cdl_env
 from cdl_env.plugins.files import code_files, load_object
 
-AGENT = "import cdl_env\n{}\nclass A(cdl_env.SimpleAgent):\n    def act(self, seen):\n        return {}\n"
+AGENT = """import cdl_env
+{}
+class A(cdl_env.SimpleAgent):
+    def act(self, seen):
+        return {}
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -85,6 +90,13 @@ def test_two_agents_each_get_their_own_helper_of_one_name_or_are_refused(uses):
         assert prices("3/mine.py:A", "4/mine.py:A") == [3, 4]
 
 
+def test_two_agents_each_get_their_own_helper_though_no_statement_names_it():
+    for price in (3, 4):
+        agent = AGENT.format("dial = __import__('unnamed')", "dial.PRICE")
+        write({f"{price}/mine.py": agent, f"{price}/unnamed.py": f"PRICE = {price}"})
+    assert prices("3/mine.py:A", "4/mine.py:A") == [3, 4]
+
+
 def test_a_helper_imported_inside_a_function_is_read_again_after_an_edit():
     for price in (3, 4):
         write({"mine.py": AGENT.format(*LATE), "knobs.py": f"PRICE = {price}"})
@@ -109,7 +121,8 @@ def test_a_helper_leaves_the_programs_own_module_alone(imported):
 def test_an_environment_with_code_from_files_is_unpickled_in_another_folder():
     import gymnasium
 
-    curve = "import cdl_env\nclass Curve(cdl_env.Demand):\n    def mean(self, prices):\n        return 5 - prices"
+    curve = "import cdl_env\nclass Curve(cdl_env.Demand):\n"
+    curve += "    def mean(self, prices):\n        return 5 - prices"
     write({"a.b é/mine.py": AGENT.format(*EARLY), "a.b é/knobs.py": "PRICE = 3", "curve.py": curve})
     scenario = {
         "firms": ["fixed", "a.b é/mine.py:A"],
