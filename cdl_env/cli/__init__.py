@@ -1,4 +1,4 @@
-"""The ``cdl`` command. Each subcommand imports what it needs only when it runs, so that help is quick."""
+"""The ``cdl`` command. A subcommand imports what it needs as it runs, so that help is quick."""
 
 import sys
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from ..studies import STUDIES
+from ..studies import COMMANDS
 from . import listing, report, show
 from .lists import Command
 
@@ -20,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _study in STUDIES:
+for _study in COMMANDS:
     _module = import_module(f"..studies.{_study}.command", __package__)
     app.command(_study, cls=Command)(_module.command)
 app.command("show", cls=Command)(show.command)
@@ -45,12 +45,10 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command and exit: 0 for success, 2 for a user's mistake, 1 for a system error, 130 for Ctrl-C."""
+    """Run a command, and exit with 0, 1 for a system error, 2 for a mistake, or 130 for Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console has no ± or σ
-    if "" not in sys.path:
-        sys.path.append(
-            ""
-        )  # as under `python -m`, module:Class may name a module in the working folder
+    if "" not in sys.path:  # as under `python -m`, module:Class may be in the working folder
+        sys.path.append("")
     app(arguments, prog_name="cdl")

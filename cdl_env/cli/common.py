@@ -93,25 +93,21 @@ def given(**options: Any) -> dict[str, Any]:
 
 
 def execution(
-    out: Path | None,
-    workers: int | None,
-    scheduler: str | None,
-    fresh: bool,
-    no_report: bool = False,
+    out: Path | None, workers: int | None, scheduler: str | None, fresh: bool, no_report: bool
 ) -> dict[str, Any]:
-    """The keywords that tell any study where to run and where to write. A command always shows its progress."""
+    """The keywords that say where a study runs and what it writes. A command shows progress."""
     return {
         "out": out,
         "workers": workers,
         "scheduler": scheduler,
         "fresh": fresh,
+        "report": not no_report,
         "progress": True,
-        **({"report": False} if no_report else {}),
     }
 
 
 def changes(settings: Sequence[str] | None, /, **options: Any) -> dict[str, Any]:
-    """What ``--with`` and the options that the user set change, as keywords of ``load_scenario``."""
+    """The changes from ``--with`` and the user's other options, as ``load_scenario`` takes them."""
     from ..scenario.overrides import read_setting
 
     try:
@@ -120,25 +116,15 @@ def changes(settings: Sequence[str] | None, /, **options: Any) -> dict[str, Any]
         raise InputError(f"--with: {error}") from None
 
 
-def check_words(more: Sequence[str] | None, flag: str, after_flag: bool) -> None:
-    """Refuse words that would be taken for agents, but do not follow ``flag`` or belong to another option."""
-    for word in more or ():
-        if not after_flag or "=" in word.partition(":")[0]:
-            raise InputError(
-                f"{word!r} is one word too many. Write {flag} once before all the agents, and --with before each change"
-            )
-
-
 def checked_scenario(
     source: str, settings: With, firms: Firms = None, more: MoreAgents = None, **others: Any
 ) -> "Scenario":
-    """Load a scenario and look its agents up, so that a mistake is reported before anything slow loads."""
+    """Load a scenario and look its agents up, so that a mistake is reported at once."""
     from ..plugins.agents import build_agents
     from ..scenario import load_scenario
     from ..scenario.overrides import read_firms
 
-    check_words(more, "--firms", len(firms or ()) == 1)
-    seated = read_firms([*firms, *(more or ())]) if firms else None
+    seated = read_firms(firms) if firms else None
     scenario = load_scenario(source, **changes(settings, firms=seated, **others))
     build_agents(scenario)
     return scenario
@@ -165,7 +151,7 @@ def friendly(out: Path | None = None) -> Iterator[None]:
 
 @contextlib.contextmanager
 def running(out: Path | None = None) -> Iterator[None]:
-    """Surround a study. What it prints goes to standard error, and its warnings wait for :func:`present`."""
+    """Surround a study. It prints to standard error, and its warnings wait for ``present``."""
     with friendly(out), contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
         warnings.simplefilter("ignore", MarketWarning)
         yield

@@ -2,18 +2,20 @@
 
 import inspect
 import json
-import re
 import shutil
 import textwrap
 from typing import Any
 
 from ..errors import describe
+from ..support.docstrings import described_arguments
 from ..support.text import printable
 from .common import Json
 
 _HEADINGS = {
-    "agents": "Agents (yours can be named as path/to/file.py:Class or package.module:Class; each takes label=NAME)",
-    "mechanisms": "\nMechanisms (named in the same ways; in place of an agent, one stands for a firm that follows it)",
+    "agents": "Agents (yours can be named as path/to/file.py:Class or package.module:Class; "
+    "each takes label=NAME)",
+    "mechanisms": "\nMechanisms (named in the same ways; in place of an agent, one stands for a "
+    "firm that follows it)",
 }
 
 
@@ -35,63 +37,54 @@ def command(as_json: Json = False) -> None:
         for plugin in plugins[kind]:
             _entry(plugin["name"], plugin["description"])
             for option in plugin["options"]:
-                default = (
-                    "required" if option["required"] else f"default {json.dumps(option['default'])}"
-                )
-                shown = "" if default == "default null" else f" ({default})"
-                _entry(
-                    "",
-                    f"{option['name']}{shown}: {option['description']}".rstrip(": "),
-                    indent="  ",
-                )
-    print(
-        f"\nMarket rules (keys of a scenario's [market], or of --with)\n\n  {', '.join(RULE_KEYS)}"
-    )
+                _entry("", _option_text(option), indent="  ")
+    print("\nMarket rules (keys of a scenario's [market], or of --with)\n")
+    print(f"  {', '.join(RULE_KEYS)}")
     print("\nPresets\n")
     for preset in presets:
         _entry(preset["name"], preset["description"])
 
 
 def _described(kind: str, name: str) -> dict[str, Any]:
+    """An agent or a mechanism, as its docstring and its constructor describe it."""
     from ..plugins.agents import agent_class
     from ..plugins.mechanisms import SUPPLIED, mechanism_class
     from ..plugins.options import options_of
     from ..scenario.schema import plain
 
     try:
-        cls, supplied = (
-            (agent_class(name), 0) if kind == "agents" else (mechanism_class(name), SUPPLIED)
-        )
+        cls = agent_class(name) if kind == "agents" else mechanism_class(name)
     except Exception as error:  # one broken plug-in must not hide the rest
         return {"name": name, "description": f"Cannot be loaded: {describe(error)}", "options": []}
-    doc = inspect.getdoc(cls) or ""
-    explained = dict(
-        re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", doc.partition("Args:")[2], re.MULTILINE)
-    )
-    options = [
-        {
-            "name": option,
-            "required": parameter.default is parameter.empty,
-            "default": None if parameter.default is parameter.empty else plain(parameter.default),
-            "description": " ".join(explained.get(option, "").split()),
-        }
-        for option, parameter in options_of(cls, supplied).items()
-    ]
-    return {
-        "name": name,
-        "description": " ".join(doc.partition("\n\n")[0].split()),
-        "options": options,
-    }
+    explained = described_arguments(cls)
+    options = []
+    for option, parameter in options_of(cls, 0 if kind == "agents" else SUPPLIED).items():
+        required = parameter.default is parameter.empty
+        options.append(
+            {
+                "name": option,
+                "required": required,
+                "default": None if required else plain(parameter.default),
+                "description": explained.get(option, ""),
+            }
+        )
+    first_paragraph = (inspect.getdoc(cls) or "").partition("\n\n")[0]
+    return {"name": name, "description": " ".join(first_paragraph.split()), "options": options}
+
+
+def _option_text(option: dict[str, Any]) -> str:
+    text = option["name"]
+    if option["required"]:
+        text += " (required)"
+    elif option["default"] is not None:
+        text += f" (default {json.dumps(option['default'])})"
+    return f"{text}: {option['description']}" if option["description"] else text
 
 
 def _entry(name: str, text: str, indent: str = "") -> None:
+    """Print a name, and its text in a column beside it."""
     first = f"  {name:<19} {indent}"
+    later = " " * 22 + 2 * indent
     width = max(shutil.get_terminal_size((110, 24)).columns - 1, 60)
-    print(
-        printable(
-            textwrap.fill(
-                text or " ", width, initial_indent=first, subsequent_indent=" " * 22 + 2 * indent
-            )
-            or first
-        )
-    )
+    lines = textwrap.fill(text, width, initial_indent=first, subsequent_indent=later)
+    print(printable(lines or first))

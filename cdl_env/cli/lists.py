@@ -28,11 +28,9 @@ class Command(typer.core.TyperCommand):
             for flag in each.opts
         ]
         if lists and not {"--", *ctx.help_option_names} & set(args):
-            arguments = [
-                each for each in self.params if each not in options and each.name != "more"
-            ]
+            takes_scenario = len(self.params) > len(options)
             with friendly():
-                args = _spelt_out(_items(args, with_value), lists, takes_scenario=bool(arguments))
+                args = _spelt_out(_items(args, with_value), lists, takes_scenario)
         return super().parse_args(ctx, args)
 
 

@@ -6,62 +6,64 @@ from collections.abc import Sequence
 from ..support.text import printable
 from .page import Marked, Table
 
+_GREEK = {
+    "Δ": "Delta",
+    "Σ": "Sigma",
+    "α": "alpha",
+    "β": "beta",
+    "γ": "gamma",
+    "δ": "delta",
+    "ε": "varepsilon",
+    "κ": "kappa",
+    "λ": "lambda",
+    "µ": "mu",  # the micro sign
+    "μ": "mu",
+    "π": "pi",
+    "ρ": "rho",
+    "σ": "sigma",
+    "τ": "tau",
+}
 _MATHS = {
     "±": r"\pm",
     "−": "-",
     "×": r"\times",
+    "·": r"\cdot",
     "≥": r"\geq",
     "≤": r"\leq",
+    "≠": r"\neq",
     "≈": r"\approx",
     "→": r"\to",
     "′": "'",
-}
-_MATHS |= {
     "√": r"\surd",
     "∞": r"\infty",
-    "Δ": r"\Delta",
-    "Σ": r"\Sigma",
-    "α": r"\alpha",
-    "β": r"\beta",
-    "γ": r"\gamma",
-}
-_MATHS |= {
-    "δ": r"\delta",
-    "ε": r"\varepsilon",
-    "κ": r"\kappa",
-    "λ": r"\lambda",
-    "µ": r"\mu",
-    "μ": r"\mu",
-    "π": r"\pi",
-}
-_MATHS |= {
-    "σ": r"\sigma",
-    "·": r"\cdot",
-    "≠": r"\neq",
     "²": "^2",
     "½": r"\frac12",
-    "ρ": r"\rho",
-    "τ": r"\tau",
+}
+_TEXT = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    "\n": " ",
 }
 _ESCAPES = str.maketrans(
-    {char: f"\\{char}" for char in "&%$#_{}"}
-    | {
-        char: f"{{{char}}}" for char in "[]*"
-    }  # after \\ or \toprule these would be read as its arguments
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\n": " "}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}"}
+    _TEXT
+    | {char: f"\\{char}" for char in "&%$#_{}"}
+    | {char: f"{{{char}}}" for char in "[]*"}  # or \\ and \toprule would read them as arguments
     | {char: f"${command}$" for char, command in _MATHS.items()}
+    | {char: f"$\\{name}$" for char, name in _GREEK.items()}
 )
 
 
 def latex(table: Table) -> str:
-    """A table for the booktabs and graphicx packages. It shrinks to the line's width if it is wider."""
+    """A table for the booktabs and graphicx packages. It shrinks to fit the line's width."""
     alignment = "l" * table.text_columns + "r" * (len(table.columns) - table.text_columns)
-    note = (
-        [rf"\par\smallskip{{\footnotesize\raggedright {_text(table.note)}\par}}"]
-        if table.note
-        else []
-    )
+    note = []
+    if table.note:
+        note.append(rf"\par\smallskip{{\footnotesize\raggedright {_text(table.note)}\par}}")
     lines = [
         r"% Needs \usepackage{booktabs,graphicx}",
         r"\begin{table}",
@@ -84,13 +86,11 @@ def latex(table: Table) -> str:
 
 
 def _line(cells: Sequence[str]) -> str:
-    return (
-        " & ".join(
-            rf"\textbf{{{_text(cell)}}}" if isinstance(cell, Marked) else _text(cell)
-            for cell in cells
-        )
-        + r" \\"
-    )
+    return " & ".join(map(_cell, cells)) + r" \\"
+
+
+def _cell(cell: str) -> str:
+    return rf"\textbf{{{_text(cell)}}}" if isinstance(cell, Marked) else _text(cell)
 
 
 def _group_lines(table: Table) -> list[str]:

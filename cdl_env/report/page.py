@@ -30,8 +30,9 @@ class Table:
     Attributes:
         name: The stem of its files in ``tables/``.
         text_columns: How many leading columns are labels; the rest are aligned as numbers.
-        terminal: Whether it is a headline table, which the command, ``print`` and a notebook show too.
-        groups: Headings that share the columns after the labels equally, as ``T = 2,000`` over two of them.
+        terminal: Whether it is a headline table, which the command and a notebook show too.
+        groups: Headings that share the columns after the labels equally, as ``T = 2,000`` does
+            over two of them.
     """
 
     name: str
@@ -53,14 +54,9 @@ class Table:
         **options: Any,
     ) -> "Table":
         """A table from rows that each map the headings to their cells."""
-        return cls(
-            name,
-            caption,
-            list(rows[0]) if rows else [],
-            [list(row.values()) for row in rows],
-            note,
-            **options,
-        )
+        columns = list(rows[0]) if rows else []
+        cells = [list(row.values()) for row in rows]
+        return cls(name, caption, columns, cells, note, **options)
 
     @property
     def span(self) -> int:
@@ -70,9 +66,9 @@ class Table:
     @property
     def full_columns(self) -> list[str]:
         """The columns' headings, each with its group's in front."""
-        fronts = [""] * self.text_columns + [
-            f"{group}: " for group in self.groups for _ in range(self.span)
-        ]
+        fronts = [""] * self.text_columns
+        for group in self.groups:
+            fronts += [f"{group}: "] * self.span
         return [
             front + heading for front, heading in zip_longest(fronts, self.columns, fillvalue="")
         ]
@@ -85,7 +81,7 @@ class Figure:
     Attributes:
         name: The stem of its files in ``figures/``.
         draw: Fills an empty Matplotlib figure.
-        size: In inches. Up to about 6 wide stays legible on a phone, and such figures sit two abreast.
+        size: In inches. Up to about 6 wide stays legible on a phone, and two such sit abreast.
     """
 
     name: str
@@ -96,7 +92,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Section:
-    """A heading over paragraphs, tables and figures. A table's caption that repeats it is shown only once."""
+    """A heading over paragraphs, tables and figures. A caption that repeats it is not shown."""
 
     heading: str
     blocks: Sequence[str | Table | Figure]
@@ -106,7 +102,8 @@ class Section:
 class Page:
     """A report.
 
-    In print it is its title, warnings, ``lead`` paragraphs and headline tables. A notebook adds its first figure.
+    In print it is its title, warnings, ``lead`` paragraphs and headline tables. A notebook adds its
+    first figure.
     """
 
     title: str
@@ -119,22 +116,15 @@ class Page:
     @property
     def tables(self) -> list[Table]:
         """Every table, in order."""
-        return [
-            block
-            for section in self.sections
-            for block in section.blocks
-            if isinstance(block, Table)
-        ]
+        return [block for block in self._blocks() if isinstance(block, Table)]
 
     @property
     def figures(self) -> list[Figure]:
         """Every figure, in order."""
-        return [
-            block
-            for section in self.sections
-            for block in section.blocks
-            if isinstance(block, Figure)
-        ]
+        return [block for block in self._blocks() if isinstance(block, Figure)]
+
+    def _blocks(self) -> list[str | Table | Figure]:
+        return [block for section in self.sections for block in section.blocks]
 
 
 def number(value: float | None, spec: str = ".4g") -> str:
@@ -143,49 +133,54 @@ def number(value: float | None, spec: str = ".4g") -> str:
 
 
 def null_note(headings: Mapping[str, str], reasons: Mapping[str, str]) -> str:
-    """Say why a table's columns have undefined values. ``headings`` and ``reasons`` are both keyed by metric."""
+    """Say why a table's columns have undefined values. Both arguments are keyed by metric."""
     columns: dict[str, list[str]] = {}
     for metric, heading in headings.items():
         if metric in reasons:
             columns.setdefault(reasons[metric], []).append(heading)
-    return " ".join(
-        f"{listed(names)} {'are' if len(names) > 1 else 'is'} {UNDEFINED} where {reason}."
-        for reason, names in columns.items()
-    )
+    sentences = []
+    for reason, names in columns.items():
+        verb = "are" if len(names) > 1 else "is"
+        sentences.append(f"{listed(names)} {verb} {UNDEFINED} where {reason}.")
+    return " ".join(sentences)
 
 
 def bounds(entries: Iterable[Entry]) -> Floats:
-    """The means of several estimates and the ends of their intervals, ``[3, estimates]``. NaN marks a null."""
+    """Several estimates' means and their intervals' ends, ``[3, estimates]``. NaN marks a null."""
     return np.array([[entry["mean"], *entry["ci95"]] for entry in entries], float).T
 
 
 def estimate(entry: Entry, spec: str = ".4g", *, symmetric: bool = False) -> str:
     """``{"mean": x, "ci95": [low, high]}`` as text: the mean ± half of its interval.
 
-    Both are rounded at the half-width's second significant digit, as in ``12.50 ± 0.25`` or ``123,400 ± 2,300``.
-
-    An interval that is not centred on its mean, as when a limit cuts it short, is written by its
-    ends, as in ``0.980 (0.910 to 1.000)``.
+    Both are rounded at the half-width's second significant digit, as in ``12.50 ± 0.25`` or
+    ``123,400 ± 2,300``. An interval that is not centred on its mean, as when a limit cuts it short,
+    is written by its ends, as in ``0.980 (0.910 to 1.000)``.
 
     Args:
+        spec: A format of type ``f``, ``%`` or ``g``. Its precision is the most that is shown,
+            except that up to two more digits are added to show a small half-width. An even smaller
+            half-width is left out.
         symmetric: Write ± in any case. This is for intervals that are nearly centred and have no
             limits, in a table that lacks room.
-        spec: A format of type ``f``, ``%`` or ``g``. Its precision is the most that is shown, except that up to two
-            more digits are added to show a small half-width. An even smaller half-width is left out.
     """
-    mean, (low, high) = entry["mean"], entry["ci95"]
-    if mean is None:
+    if entry["mean"] is None:
         return UNDEFINED
     flags, _, precision = spec[:-1].partition(".")
+    sign = "+" if "+" in flags else ""
     scale, unit = (100, "%") if spec.endswith("%") else (1, "")
-    mean, half = scale * mean, 0.0 if low is None else scale * (high - low) / 2
-    size, decimals = _magnitude(max(abs(mean), half)), int(precision)
+    mean = scale * entry["mean"]
+    low, high = entry["ci95"]
+    half = 0.0 if low is None else scale * (high - low) / 2
+
+    size = _magnitude(max(abs(mean), half))
+    decimals = int(precision)
     if spec.endswith("g"):
         decimals -= size + 1
-    first = -_magnitude(float(f"{half:.2g}"))
-    shown = half > 0 and first <= decimals + 2
-    if shown:
-        decimals = min(max(decimals, first), first + 1)
+    first_of_half = -_magnitude(float(f"{half:.2g}"))  # the decimal place of its first digit
+    shows_interval = half > 0 and first_of_half <= decimals + 2
+    if shows_interval:
+        decimals = min(max(decimals, first_of_half), first_of_half + 1)
 
     def written(value: float, sign: str = "") -> str:
         value = round(value, decimals)
@@ -193,13 +188,13 @@ def estimate(entry: Entry, spec: str = ".4g", *, symmetric: bool = False) -> str
             return f"{value:{sign}.{max(decimals + _magnitude(value), 0)}e}"
         return f"{value:{sign}z,.{max(decimals, 0)}f}{unit}"
 
-    sign = "+" if "+" in flags else ""
-    if not shown:
-        return written(mean, sign)
-    low, high = scale * low, scale * high
-    if symmetric or abs((low + high) / 2 - mean) < 10.0**-decimals / 2:
-        return f"{written(mean, sign)} ± {written(half)}"
-    return f"{written(mean, sign)} ({written(low, sign)} to {written(high, sign)})"
+    text = written(mean, sign)
+    if not shows_interval:
+        return text
+    is_centred = abs(scale * (low + high) / 2 - mean) < 10.0**-decimals / 2
+    if symmetric or is_centred:
+        return f"{text} ± {written(half)}"
+    return f"{text} ({written(scale * low, sign)} to {written(scale * high, sign)})"
 
 
 def _magnitude(value: float) -> int:

@@ -1,5 +1,6 @@
 """The house style of plots, and the pieces that pages draw with."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -25,6 +26,7 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 11,
+    "axes.titley": 1.0,  # finding a title's place is a third of the cost of drawing
     "font.size": 10,
     "grid.alpha": 0.25,
     "legend.fontsize": 9,
@@ -36,11 +38,16 @@ _STYLE: Any = {
 
 
 def literal(text: str, longest: int = 40) -> str:
-    """Shorten and escape a user's text. Matplotlib reads ``$`` as mathematics, and hides a ``_name`` from legends."""
+    """Shorten and escape a user's text.
+
+    Matplotlib reads ``$`` as mathematics, and hides a ``_name`` from legends.
+    """
     text = printable(text)
     if len(text) > longest:
         text = f"{text[: longest // 2 - 1]}…{text[-longest // 2 :]}"
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+    if text.startswith("_"):
+        text = f" {text}"
+    return text.replace("$", r"\$")
 
 
 def band(
@@ -61,7 +68,7 @@ def band(
 
 
 def curve(rows: Any, **where: Any) -> tuple[Floats, Floats, Floats, Floats]:
-    """From the rows of a PyArrow table that have these values, return the periods, the mean and its two bounds."""
+    """The periods, the mean and its two bounds, from a table's rows that have these values."""
     import pyarrow.compute as pc
 
     for name, value in where.items():
@@ -73,21 +80,22 @@ def curve(rows: Any, **where: Any) -> tuple[Floats, Floats, Floats, Floats]:
 
 
 def benchmark(axes: Any, x: ArrayLike, y: ArrayLike, index: int) -> None:
-    """Add the Nash price, if there is one, to the ``index``-th series, drawn last. Both end in the same marker."""
-    if np.isfinite(np.array(y, float)).any():
-        series, end = axes.lines[-1], {"markersize": 5, "markevery": [-1]}
-        if series.get_marker() == "None":
-            series.set(marker=MARKERS[index % len(MARKERS)], **end)
-        style = {
-            "color": series.get_color(),
-            "marker": series.get_marker(),
-            "markerfacecolor": "white",
-        }
-        axes.plot(x, y, ":", linewidth=1.2, gid=f"nash_{index}", **style, **end)
+    """Add the Nash price, if there is one, to the ``index``-th series, which was drawn last.
+
+    Both lines end in the same marker.
+    """
+    if not np.isfinite(np.array(y, float)).any():
+        return
+    series = axes.lines[-1]
+    end = {"markersize": 5, "markevery": [-1]}
+    if series.get_marker() == "None":
+        series.set(marker=MARKERS[index % len(MARKERS)], **end)
+    style = {"color": series.get_color(), "marker": series.get_marker(), "markerfacecolor": "white"}
+    axes.plot(x, y, ":", linewidth=1.2, gid=f"nash_{index}", **style, **end)
 
 
 def power_line(axes: "Axes", x: Floats, through: Floats, slope: float, **style: Any) -> None:
-    """Draw a log-log slope through the centre of the points ``[2, points]``, as a least-squares line passes."""
+    """Draw a log-log slope through the centre of the points ``[2, points]``, as a fit would."""
     centre, level = np.exp(np.log(through).mean(axis=1))
     axes.plot(x, level * (x / centre) ** slope, **style)
 
@@ -95,21 +103,18 @@ def power_line(axes: "Axes", x: Floats, through: Floats, slope: float, **style: 
 def panels(
     figure: Any, titles: Sequence[str], xlabel: str, ylabel: str, shared: bool = True
 ) -> list[Any]:
-    """Add a panel for each title, up to three abreast. They have one vertical scale if it is ``shared``."""
+    """Add a panel for each title, up to three abreast, with one vertical scale if ``shared``."""
     rows, columns = _panels_shape(len(titles))
     added: list[Any] = []
-    for at, title in enumerate(titles):
-        axes = figure.add_subplot(
-            rows, columns, at + 1, sharey=added[0] if added and shared else None
-        )
-        axes.set_title(
-            "\n".join(map(literal, title.split("; "))) if len(title) > 34 else literal(title)
-        )
-        axes.set(
-            xlabel=xlabel if at + columns >= len(titles) else "",
-            ylabel="" if at % columns else ylabel,
-        )
-        axes.tick_params(labelleft=at % columns == 0 or not shared)
+    for index, title in enumerate(titles):
+        sharey = added[0] if added and shared else None
+        axes = figure.add_subplot(rows, columns, index + 1, sharey=sharey)
+        lines = title.split("; ") if len(title) > 34 else [title]
+        axes.set_title("\n".join(map(literal, lines)))
+        is_lowest = index + columns >= len(titles)
+        is_leftmost = index % columns == 0
+        axes.set(xlabel=xlabel if is_lowest else "", ylabel=ylabel if is_leftmost else "")
+        axes.tick_params(labelleft=is_leftmost or not shared)
         added.append(axes)
     return added
 
@@ -117,16 +122,18 @@ def panels(
 def panels_size(count: int, height: float) -> tuple[float, float]:
     """The size in inches of a figure with that many panels, each of that height."""
     rows, columns = _panels_shape(count)
-    return (5.6, 3.9) if count == 1 else (0.9 + 3.1 * columns, 0.6 + height * rows)
+    if count == 1:
+        return 5.6, 3.9
+    return 0.9 + 3.1 * columns, 0.6 + height * rows
 
 
 def _panels_shape(count: int) -> tuple[int, int]:
     columns = 2 if count == 4 else min(count, 3)
-    return -(-count // columns), columns
+    return math.ceil(count / columns), columns
 
 
 def log_limits(shared: Sequence[Any], room_above: float = 0.0) -> None:
-    """Give panels a logarithmic vertical axis, if all their lines are positive. Bands may reach below its limits."""
+    """Give panels a logarithmic vertical axis, if all their lines are positive."""
     values = np.concatenate([line.get_ydata() for axes in shared for line in axes.lines])
     if (low := np.nanmin(values)) > 1e-12:
         high = np.nanmax(values)
@@ -139,8 +146,11 @@ def finish(axes: Any, xlabel: str, ylabel: str, percent: bool = False) -> None:
         axes.plot([], [], color=GREY, linestyle=":", label="Nash prices")
     axes.set(xlabel=xlabel, ylabel=ylabel)
     plain_axis(axes.xaxis)
-    (percent_axis if percent else plain_axis)(axes.yaxis)
-    legend_below(axes, 4)
+    if percent:
+        percent_axis(axes.yaxis)
+    else:
+        plain_axis(axes.yaxis)
+    legend_below(axes, columns=4)
 
 
 def percent_axis(axis: "Axis") -> None:
@@ -169,7 +179,7 @@ def _label_ticks(axis: "Axis", label: Callable[[float], str]) -> None:
 
 
 def legend_below(axes: "Axes", columns: int = 2) -> None:
-    """Put the legend under the plot, where it covers no data. It takes fewer columns if its labels are long."""
+    """Put the legend under the plot, where it covers no data. Long labels get fewer columns."""
     handles, labels = axes.get_legend_handles_labels()
     while True:
         legend = axes.figure.legend(handles, labels, loc="outside lower center", ncols=columns)

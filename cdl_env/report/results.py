@@ -1,4 +1,7 @@
-"""A study's results. Each study builds one page, from which the terminal, notebook and file output are made."""
+"""A study's results.
+
+Each study builds one page, from which the terminal, notebook and file output are made.
+"""
 
 from collections import UserDict
 from collections.abc import Mapping
@@ -10,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 from ..errors import InputError
 from ..harness.results import Stored
 from ..harness.statistics import Estimate
+from ..harness.workers import Workers, available_workers
 from .latex import latex
 from .page import Entry, Page
 from .transcript import with_transcript
@@ -17,29 +21,32 @@ from .transcript import with_transcript
 if TYPE_CHECKING:
     import matplotlib.figure
 
+_SECONDS_PER_FIGURE = 0.4
+
 
 class Results(Stored):
     """What a study found: its ``kind``, ``settings``, ``summary``, ``tables`` and ``versions``.
 
-    It prints as its headline tables, and shows as HTML in a notebook. ``figures`` and ``latex`` hold its report's
-    plots and tables.
+    It prints as its headline tables, and shows as HTML in a notebook. ``figures`` and ``latex``
+    hold its report's plots and tables. Each key of ``summary`` is an attribute too.
+
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", markets=5, periods=50)
+        >>> result.kind, result.periods, result.noise.sd
+        ('run', 50, 0.16)
+        >>> result.tables["markets"].num_rows
+        10
     """
 
     @classmethod
     def of(cls, results: Stored) -> Self:
         """The same results, as this subclass."""
-        return cls(
-            results.kind,
-            results.settings,
-            results.summary,
-            results.tables,
-            results.versions,
-            results.reused,
-        )
+        return cls(**{field.name: getattr(results, field.name) for field in fields(Stored)})
 
     @property
     def figures(self) -> Mapping[str, "matplotlib.figure.Figure"]:
-        """The report's plots by name. Each look-up draws a new Matplotlib figure, which is yours to change or save."""
+        """The report's plots by name. Each look-up draws a new Matplotlib figure to keep."""
         from .canvas import drawn
 
         return _ByName({figure.name: partial(drawn, figure) for figure in build_page(self).figures})
@@ -97,7 +104,7 @@ def _with_attributes(value: Any) -> Any:
 
 
 class _ByName(UserDict[str, Any]):
-    """A mapping that stores a function for each figure or table, and calls it when that one is looked up."""
+    """A mapping that stores a function for each figure or table, and calls it at each look-up."""
 
     def __getitem__(self, name: str) -> Any:
         if name not in self:
@@ -110,32 +117,48 @@ class _ByName(UserDict[str, Any]):
 
 def record(kind: Any, entry: Entry) -> Any:
     """Read a part of a summary into a dataclass. Fields that it lacks keep their defaults."""
-    estimates = {
-        field.name: field.type in (Estimate, Estimate | None)
-        for field in fields(kind)
-        if field.name in entry
-    }
-    return kind(
-        **{
-            key: Estimate.from_dict(entry[key]) if estimates[key] else entry[key]
-            for key in estimates
-        }
-    )
+    values = {}
+    for field in fields(kind):
+        if field.name in entry:
+            value = entry[field.name]
+            is_estimate = field.type in (Estimate, Estimate | None) and value is not None
+            values[field.name] = Estimate.from_dict(value) if is_estimate else value
+    return kind(**values)
 
 
 def build_page(results: Results) -> Page:
-    """The page for any study's results, with all of their warnings, and a note if stored work was reused."""
-    page, notes = (
-        with_transcript(results._page(), results),
-        [results.reused["note"]] if results.reused else [],
-    )
-    return replace(
-        page, notes=notes, warnings=list(dict.fromkeys([*results.warnings, *page.warnings]))
-    )
+    """The page for any study's results, with all their warnings, and a note on any reused work."""
+    page = with_transcript(results._page(), results)
+    warnings = list(dict.fromkeys([*results.warnings, *page.warnings]))
+    notes = [results.reused["note"]] if results.reused else []
+    return replace(page, warnings=warnings, notes=notes)
 
 
 def write_report(results: Results, folder: Path) -> Path:
-    """Write ``report.html``, with each figure as PDF, SVG and PNG, and each table as CSV and LaTeX."""
+    """Write ``report.html``, with its figures and tables beside it, and return its path."""
     from .html import write_page
 
-    return write_page(build_page(results), results.versions, folder)
+    page = build_page(results)
+    return write_page(page, _images(results, len(page.figures)), results.versions, folder)
+
+
+def _images(results: Results, figures: int) -> dict[str, dict[str, bytes]]:
+    """Every figure in every format. If there are many, the study's workers share them."""
+    import matplotlib
+
+    settings = {key: matplotlib.rcParams[key] for key in matplotlib.rcParams if key != "backend"}
+    workers = available_workers.get() or Workers(count=1, scheduler=None)
+    draw = partial(_rendered, results, settings)
+    parts = workers.share(draw, figures, seconds=figures * _SECONDS_PER_FIGURE)
+    return {name: formats for part in parts for name, formats in part.items()}
+
+
+def _rendered(results: Results, settings: Any, positions: range) -> dict[str, dict[str, bytes]]:
+    """Some of the figures, under the user's Matplotlib settings, which a worker would lack."""
+    import matplotlib
+
+    from .canvas import render
+
+    figures = build_page(results).figures
+    with matplotlib.rc_context(settings):
+        return {figures[position].name: render(figures[position]) for position in positions}

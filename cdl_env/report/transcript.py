@@ -7,13 +7,14 @@ from .page import Page, Section, Table, number
 
 
 def with_transcript(page: Page, results: Stored) -> Page:
-    """The page with the count of calls and one market's transcript, if the study called a language model."""
+    """The page with the count of calls and one market's transcript, if a model was called."""
     if "transcript" not in results.tables:
         return page
     used = results.summary["calls"]
     count = f"These results rest on {used['calls']:,} calls to a language model"
     if None not in (used["prompt_tokens"], used["completion_tokens"]):
-        count += f", with {used['prompt_tokens']:,} tokens of prompts and {used['completion_tokens']:,} of answers"
+        count += f", with {used['prompt_tokens']:,} tokens of prompts"
+        count += f" and {used['completion_tokens']:,} of answers"
     rows = [
         {
             "Period": str(row["period"]),

@@ -78,12 +78,8 @@ def _docstring_with(docstring: str, added: Sequence[str]) -> str:
     return "\n".join([docstring[: section.end()], *entries]) + docstring[section.end() :]
 
 
-def open_study(execution: Any, *old: Any) -> Study:
+def open_study(execution: Execution) -> Study:
     """A study that also writes its report, if it has a folder."""
-    if old:
-        study = Study(execution, *old, publish=_publish, published=_published)
-        study.warns = True
-        return study
     return Study(execution, publish=_publish, published=_published)
 
 

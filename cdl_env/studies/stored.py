@@ -18,5 +18,12 @@ def typed(stored: Stored) -> Results:
 
 
 def load_results(folder: Folder) -> Results:
-    """Open any study's folder, without running any code from it, as the type that the study returned."""
+    """Open any study's folder, as the type that the study returned. This runs no code from it.
+
+    Example:
+        >>> import cdl_env
+        >>> ran = cdl_env.run("linear", markets=5, periods=50, out="results", report=False)
+        >>> cdl_env.load_results("results").summary == ran.summary
+        True
+    """
     return typed(read_results(Path(folder).expanduser()))

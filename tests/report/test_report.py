@@ -131,8 +131,10 @@ def test_latex_compiles_and_prints_the_names(tmp_path):
     tables = [GROUPED, *map(table_of, [*NAMES, "σ = 0.16, κ = 5%, F′ = 2, −1 ± 2"])]
     body = "\\clearpage\n".join(map(latex, tables))
     # booktabs is not in the smallest TeX installations, and its rules carry no text.
-    rules = r"\def\toprule{\hline}\let\midrule\toprule\let\bottomrule\toprule\def\cmidrule(#1)#2{\cline{#2}}"
-    source = rf"\documentclass{{article}}\usepackage{{graphicx}}{rules}\begin{{document}}{body}\end{{document}}"
+    rules = r"\def\toprule{\hline}\let\midrule\toprule\let\bottomrule\toprule"
+    rules += r"\def\cmidrule(#1)#2{\cline{#2}}"
+    source = rf"\documentclass{{article}}\usepackage{{graphicx}}{rules}"
+    source += rf"\begin{{document}}{body}\end{{document}}"
     (tmp_path / "all.tex").write_text(source, "utf-8")
     subprocess.run(
         ["pdflatex", "-halt-on-error", "-no-shell-escape", "all.tex"],
@@ -285,7 +287,8 @@ def test_a_heading_is_never_doubled(heading, caption, shown, tmp_path):
 
 def test_a_runs_report_is_self_contained_and_keeps_a_users_names(cdl, tmp_path):
     (tmp_path / "_a&b $x$.py").write_text(
-        "from cdl_env import Agent\n\nclass Mine(Agent):\n    def act(self, observation):\n        return 3\n"
+        "from cdl_env import Agent\n\nclass Mine(Agent):\n"
+        "    def act(self, observation):\n        return 3\n"
     )
     scenario = tmp_path / "scenario.toml"
     scenario.write_text(
