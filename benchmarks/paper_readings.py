@@ -2,8 +2,25 @@
 
     python benchmarks/paper_readings.py [tables] [table5] [figure1] [--markets N] [--seed S]
 
-Each reading changes one thing, and all meet the same markets and shocks. It prints the tables of
-docs/findings/paper.md.
+Each reading changes one of the conventions in docs/reference/paper.md, and all meet the same
+markets and shocks. It prints three tables.
+
+tables: Tables 1 to 4. The last four columns are the median of measured / published over a group of
+cells, so 1.00 is a match. "Noisy" is Table 1's linear and logit rows at the two higher noise
+levels, and "five-firm" is Table 2's last row. No reading that keeps the rest of the tables removes
+a discrepancy, except that counting stages from 1 raises the clairvoyant firm's loss to about the
+published level.
+
+table5: values at T = 2,000 / 10,000. If the clairvoyant firms answer the learners' base prices, the
+learners' rows reproduce, because those answers stay out of the learners' estimates. Ten times the
+printed clairvoyant difference is then within 4% of the measured one, too. It is not our reading,
+because those firms' prices would settle early in each stage, and the paper has them change in every
+period. No reading gives the clairvoyant firms' loss. Taking the last demand shock for a lasting one
+gives a loss that persists, like the paper's, at a third to a half of its size.
+
+figure1: values for firms 1 / 2 / 3 at T = 10,000. Unless a row says otherwise, firms 1 and 2 follow
+CDL and it describes firm 3. A firm 3 that is stuck at its first price comes nearest to the
+published differences, but then only firm 3 has a large loss.
 """
 
 import argparse
@@ -29,10 +46,10 @@ def measure(reading: Reading, cells: Cells, markets: int, seed: int) -> Cells:
     def value(cell: dict[str, Any]) -> float:
         case = Case.of_cell(cell)
         means = reading.average(played[case], cell["metric"])[HORIZONS.index(cell["periods"])]
-        kind = means[: case.learners] if cell["role"] == "learner" else means[case.learners :]
-        return float(kind.mean() if reading.all_seats else kind[0])
+        of_role = means[: case.learners] if cell["role"] == "learner" else means[case.learners :]
+        return float(of_role.mean() if reading.all_seats else of_role[0])
 
-    return [cell | {"measured": value(cell)} for cell in cells]
+    return [cell | {"measured": value(cell), "ci95": [None, None]} for cell in cells]
 
 
 def where(cells: Cells, **allowed: Sequence[Any]) -> Cells:
@@ -50,8 +67,9 @@ def heading(*columns: str) -> None:
 
 
 def tables(markets: int, seed: int) -> None:
-    """Agreement over Tables 1 to 4, and the median of measured / published in each group that disagrees."""
-    loss, difference = METRICS[:1], METRICS[1:]
+    """Agreement over Tables 1 to 4, and measured / published in each group that disagrees."""
+    loss = ["revenue_loss"]
+    difference = ["revenue_difference"]
     groups: dict[str, dict[str, Any]] = {
         "Semi-log loss": {"demand": ["semilog"], "metric": loss},
         "Noisy difference": {
@@ -66,20 +84,11 @@ def tables(markets: int, seed: int) -> None:
     for reading in TABLES:
         cells = measure(reading, where(published_cells(), table=[1, 2, 3, 4]), markets, seed)
         score = agreement(cells)
-        ratios = (
-            statistics.median(
-                cell["measured"] / cell["published"] for cell in where(cells, **group)
-            )
-            for group in groups.values()
-        )
-        show(
-            [
-                reading.name,
-                str(score["within"]),
-                f"{score['median_deviation']:.1%}",
-                *(f"{r:.2f}" for r in ratios),
-            ]
-        )
+        row = [reading.name, str(score["within"]), f"{score['median_deviation']:.1%}"]
+        for group in groups.values():
+            ratios = [cell["measured"] / cell["published"] for cell in where(cells, **group)]
+            row.append(f"{statistics.median(ratios):.2f}")
+        show(row)
 
 
 def table5(markets: int, seed: int) -> None:
@@ -103,7 +112,7 @@ def table5(markets: int, seed: int) -> None:
 
 
 def figure1(markets: int, seed: int) -> None:
-    """The three firms' values at the last horizon, and the third firm's revenue as a share of its Nash revenue."""
+    """The three firms' values at the last horizon, and the third's share of its Nash revenue."""
 
     def percents(values: Iterable[float]) -> str:
         return " / ".join(f"{100 * value:.1f}" for value in values)
@@ -113,13 +122,8 @@ def figure1(markets: int, seed: int) -> None:
     for reading in FIGURE_1:
         played = reading.play(ONE_MYOPIC, markets, seed)
         revenue = np.mean(played.metrics["profit"][:, -1, 2] / played.nash_profit[:, 2])
-        show(
-            [
-                reading.name,
-                *(percents(reading.average(played, name)[-1]) for name in METRICS),
-                percents([revenue]),
-            ]
-        )
+        values = [percents(reading.average(played, metric)[-1]) for metric in METRICS]
+        show([reading.name, *values, percents([revenue])])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The readings that paper_readings.py tries. Each is patched in for one run; none is part of the package."""
+"""The readings that paper_readings.py tries. None of them is part of the package."""
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -16,11 +16,11 @@ from cdl_env.platform import CDLPlatform
 from cdl_env.platform.estimation import Estimator, StageLeastSquares, linear_reports
 from cdl_env.platform.reports import Reports
 from cdl_env.simulation.draws import draw_markets
-from cdl_env.simulation.engine import Engine
+from cdl_env.simulation.match import Match, Span
 from cdl_env.simulation.metrics import Metrics
 from cdl_env.simulation.play import Simulation, simulate
 from cdl_env.studies.paper.cases import HORIZONS, Case
-from cdl_env.support.arrays import Bools, Floats, Ints
+from cdl_env.support.arrays import Bools, Floats
 
 # Experiments
 
@@ -28,21 +28,20 @@ from cdl_env.support.arrays import Bools, Floats, Ints
 class Overshoot(CDLPlatform):
     """Always adds δ, even beyond the price limit."""
 
-    def _prepare(self, stage: int) -> tuple[int, int, Floats]:
-        intervals, length, _ = super()._prepare(stage)
+    def plan_stage(self, stage: int) -> tuple[int, int, Floats]:
+        intervals, length, _ = super().plan_stage(stage)
         self._move = np.full_like(self._move, length**-0.25)
         return intervals, length, self._move
 
-    def _open_interval(self, stage: int, interval: int) -> None:
-        super()._open_interval(stage, interval)
-        self.signal = replace(self.signal, prices=self._set_prices(interval)[0])
+    def _in_range(self, prices: Floats, hook: str) -> Floats:
+        return prices if hook == "set_prices" else super()._in_range(prices, hook)
 
 
 class StopAtLimit(CDLPlatform):
     """Always experiments upward, as far as the limit allows."""
 
-    def _prepare(self, stage: int) -> tuple[int, int, Floats]:
-        intervals, length, _ = super()._prepare(stage)
+    def plan_stage(self, stage: int) -> tuple[int, int, Floats]:
+        intervals, length, _ = super().plan_stage(stage)
         self._move = np.minimum(length**-0.25, self.max_price - self.base_prices)
         return intervals, length, self._move
 
@@ -50,27 +49,27 @@ class StopAtLimit(CDLPlatform):
 class KeepExperiment(CDLPlatform):
     """A firm keeps its raised price to the end of the stage."""
 
-    def _set_prices(self, interval: int) -> tuple[Floats, Bools]:
+    def set_prices(self, interval: int) -> tuple[Floats, Bools]:
         raised = self.learners & (np.cumsum(self.learners) <= interval)
-        return self.base_prices + raised * self._move, super()._set_prices(interval)[1]
+        return self.base_prices + raised * self._move, super().set_prices(interval)[1]
 
 
 # Bad estimates
 
 
 class AllKeep(CDLPlatform):
-    def _compute_equilibrium(self, reports: Reports) -> Floats:
+    def compute_equilibrium(self, reports: Reports) -> Floats:
         bad = (self.learners & (reports.beta <= 0)).any(axis=1, keepdims=True)
-        return np.where(bad, self.base_prices, super()._compute_equilibrium(reports))
+        return np.where(bad, self.base_prices, super().compute_equilibrium(reports))
 
 
 class FlipSlope(CDLPlatform):
     """Reverses a rising estimate about the current price."""
 
-    def _compute_equilibrium(self, reports: Reports) -> Floats:
+    def compute_equilibrium(self, reports: Reports) -> Floats:
         beta = np.abs(reports.beta)
         alpha = reports.alpha + (beta - reports.beta) * self.base_prices
-        return super()._compute_equilibrium(Reports(alpha, beta, reports.gamma))
+        return super().compute_equilibrium(Reports(alpha, beta, reports.gamma))
 
 
 class GoToLimit(CDLPlatform):
@@ -79,13 +78,11 @@ class GoToLimit(CDLPlatform):
     def _fallback(self) -> Floats:
         return self.max_price
 
-    def _compute_equilibrium(self, reports: Reports) -> Floats:
+    def compute_equilibrium(self, reports: Reports) -> Floats:
         bad = reports.beta <= 0
-        alpha, beta = (
-            np.where(bad, 2 * self._fallback(), reports.alpha),
-            np.where(bad, 1.0, reports.beta),
-        )
-        return super()._compute_equilibrium(Reports(alpha, beta, reports.gamma * ~bad[:, :, None]))
+        alpha = np.where(bad, 2 * self._fallback(), reports.alpha)
+        beta = np.where(bad, 1.0, reports.beta)
+        return super().compute_equilibrium(Reports(alpha, beta, reports.gamma * ~bad[:, :, None]))
 
 
 class Restart(GoToLimit):
@@ -98,14 +95,13 @@ class Restart(GoToLimit):
 
 
 class SolveThenClip(CDLPlatform):
-    """Solves the first-order conditions whatever the slopes' signs, and clips the answer to the range."""
+    """Solves the first-order conditions whatever the slopes' signs, and clips the answer."""
 
-    def _compute_equilibrium(self, reports: Reports) -> Floats:
+    def compute_equilibrium(self, reports: Reports) -> Floats:
         system = 2 * reports.beta[:, :, None] * np.eye(len(self.learners)) - reports.gamma
         prices = np.einsum("mij,mj->mi", np.linalg.pinv(system), reports.alpha)
-        return np.where(
-            self.learners, np.clip(prices, self.min_price, self.max_price), self.base_prices
-        )
+        clipped = np.clip(prices, self.min_price, self.max_price)
+        return np.where(self.learners, clipped, self.base_prices)
 
 
 class AllDataLeastSquares(StageLeastSquares):
@@ -128,25 +124,28 @@ def floored_markets(*arguments: Any) -> Market:
 class MoreMetrics(Metrics):
     """Adds two other ways to compute the revenue difference."""
 
-    def __init__(self, engine: Engine, checkpoints: Ints) -> None:
-        super().__init__(engine, checkpoints)
-        self._more = np.zeros((2, len(engine.prices), len(checkpoints), engine.prices.shape[1]))
+    def __init__(self, match: Match) -> None:
+        super().__init__(match)
+        markets, firms = match.engine.prices.shape
+        self._best_price = np.zeros((markets, len(HORIZONS), firms))
+        self._realised_gap = np.zeros_like(self._best_price)
 
-    def play(self, prices: Floats, periods: int) -> None:
-        engine = self._engine
-        share = np.clip(self._checkpoints - engine.period, 0, periods) / self._checkpoints
-        super().play(prices, periods)
-        rates = engine.market.best_response(prices)[0], np.abs(self.nash_profit - engine.profit())
-        self._more += np.stack(rates)[:, :, None] * share[:, None]
+    def add(self, span: Span) -> None:
+        super().add(span)
+        market = self._engine.market
+        horizons = np.array(HORIZONS)[:, None]
+        share = np.clip(horizons - span.start, 0, span.periods) / horizons
+        best_price, _ = market.best_response(span.prices)
+        gap = np.abs(market.profit(market.nash_prices) - self._engine.profit())
+        self._best_price += best_price[:, None] * share
+        self._realised_gap += gap[:, None] * share
 
     def values(self) -> dict[str, Floats]:
-        values, (best_price, gap) = super().values(), self._more
-        return values | {
-            "literal_difference": values["revenue_difference"]
-            * self.nash_prices[:, None]
-            / best_price,
-            "realised_difference": gap / self.nash_profit[:, None],
-        }
+        values = super().values()
+        nash_prices, nash_profit = self.nash()
+        values["literal_difference"] = values["revenue_difference"] * nash_prices / self._best_price
+        values["realised_difference"] = self._realised_gap / nash_profit
+        return values
 
 
 def mean_of_ratios(played: Simulation, metric: str) -> Floats:
@@ -155,18 +154,20 @@ def mean_of_ratios(played: Simulation, metric: str) -> Floats:
 
 def ratio_of_means(played: Simulation, metric: str) -> Floats:
     values = played.metrics[metric]
-    divisor = (
-        played.metrics["profit"] / (1 - values)
-        if metric == "revenue_loss"
-        else played.nash_profit[:, None]
-    )
+    if metric == "revenue_loss":
+        divisor = played.metrics["profit"] / (1 - values)
+    else:
+        divisor = played.nash_profit[:, None]
     return (values * divisor).mean(axis=0) / divisor.mean(axis=0)
 
 
 def difference_from(name: str) -> Callable[[Simulation, str], Floats]:
-    return lambda played, metric: mean_of_ratios(
-        played, name if metric == "revenue_difference" else metric
-    )
+    """An average that takes the revenue difference from another metric."""
+
+    def average(played: Simulation, metric: str) -> Floats:
+        return mean_of_ratios(played, name if metric == "revenue_difference" else metric)
+
+    return average
 
 
 # Table 5's clairvoyant firms
@@ -196,26 +197,24 @@ class ExpectsLastShock(Clairvoyant):
         self._to_base = to_base
 
     def act(self, observation: Observation) -> Floats:
-        truth, firm, prices = self.seat.truth, self.seat.firm, observation.prices
-        assert truth is not None
+        seat = self.seat
+        assert seat.truth is not None
         assert observation.signal is not None
-        shock = (
-            observation.sales - truth.mean_demand(prices)[:, firm] if observation.period else 0.0
-        )
+        prices = observation.prices
+        shock = 0.0
+        if observation.period:
+            shock = observation.sales - seat.truth.mean_demand(prices)[:, seat.firm]
         if self._to_base:
-            prices = np.where(
-                np.array(self.seat.enrolments) == "learner", observation.signal.base_prices, prices
-            )
-        alpha, beta = truth.parameters["alpha"], truth.parameters["beta"]
-        rest = 1 + np.exp(alpha - beta * prices)[:, self.seat.rivals].sum(axis=1)
-        price = prices[:, firm]
+            learners = np.array(seat.enrolments) == "learner"
+            prices = np.where(learners, observation.signal.base_prices, prices)
+        alpha = seat.truth.parameters["alpha"]
+        beta = seat.truth.parameters["beta"]
+        rest = 1 + np.exp(alpha - beta * prices)[:, seat.rivals].sum(axis=1)
+        price = prices[:, seat.firm]
         for _ in range(12):  # a contraction, since no firm's share is near 1
-            share = 1 / (1 + rest * np.exp(beta[:, firm] * price - alpha[:, firm]))
-            price = np.clip(
-                (1 + shock / share) / (beta[:, firm] * (1 - share)),
-                self.seat.min_price,
-                self.seat.max_price,
-            )
+            share = 1 / (1 + rest * np.exp(beta[:, seat.firm] * price - alpha[:, seat.firm]))
+            price = (1 + shock / share) / (beta[:, seat.firm] * (1 - share))
+            price = np.clip(price, seat.min_price, seat.max_price)
         return price
 
     def hold(self, observation: Observation) -> int:
@@ -230,7 +229,7 @@ class Reading:
         patches: What replaces each dotted name during the run.
         changes: Overrides of a case's scenario.
         average: A metric's value over the markets, ``[horizons, firms]``.
-        all_seats: Whether a cell is the mean over the firms of its role, and not the first of them.
+        all_seats: Whether a cell is the mean over the firms of its role, and not the first.
     """
 
     name: str
@@ -243,19 +242,18 @@ class Reading:
         with ExitStack() as patched:
             for target, replacement in self.patches.items():
                 patched.enter_context(patch(target, replacement))
-            return simulate(
-                case.scenario(seed=seed, **self.changes(case)), np.arange(markets), HORIZONS
-            )
+            scenario = case.scenario(seed=seed, **self.changes(case))
+            return simulate(scenario, np.arange(markets), HORIZONS)
 
 
 def platform(name: str, mechanism: type[CDLPlatform]) -> Reading:
-    return Reading(name, {"cdl_env.simulation.engine.CDLPlatform": mechanism})
+    return Reading(name, changes=lambda _: {"mechanism": mechanism})
 
 
 def semilog_from(low: float) -> Reading:
     return Reading(
         f"Semi-log prices start at {low:g}",
-        changes=lambda s: {"min_price": low} if s.demand == "semilog" else {},
+        changes=lambda case: {"min_price": low} if case.demand == "semilog" else {},
     )
 
 
@@ -263,22 +261,23 @@ def others(name: str, firm: Firm, **changes: Any) -> Reading:
     """A reading that seats ``firm`` wherever there is no learner."""
     return Reading(
         name,
-        changes=lambda s: (
-            {"firms": ["cdl"] * s.learners + [firm] * (s.firms - s.learners)} | changes
+        changes=lambda case: (
+            {"firms": ["cdl"] * case.learners + [firm] * (case.firms - case.learners)} | changes
         ),
     )
 
 
 _MORE_METRICS = {"cdl_env.simulation.play.Metrics": MoreMetrics}
 _LOGIT_MARKET = {"market": load_scenario("logit").to_dict()["market"]}
-_UNCLIPPED = {
-    "cdl_env.simulation.engine.CDLPlatform": Overshoot,
-    "cdl_env.simulation.lineup.clip_prices": lambda *_: -1,
-}
+_UNCLIPPED = {"cdl_env.simulation.match.clip_prices": lambda *_: -1}
 
 TABLES = [
     Reading("Ours"),
-    Reading("Experiments overshoot the price limit", _UNCLIPPED),
+    Reading(
+        "Experiments overshoot the price limit",
+        _UNCLIPPED,
+        changes=lambda _: {"mechanism": Overshoot},
+    ),
     platform("Experiments stop at the limit", StopAtLimit),
     platform("A raised price stays until the stage ends", KeepExperiment),
     Reading("Stages count from 1", changes=lambda _: {"initial_interval": 2}),
@@ -293,13 +292,15 @@ TABLES = [
     semilog_from(1),
     Reading(
         "Linear cross effects stay in [0.3, 0.35] from three firms on",
-        changes=lambda s: (
-            {"gamma": {"uniform": [0.3, 0.35]}} if s.demand == "linear" and s.firms > 2 else {}
+        changes=lambda case: (
+            {"gamma": {"uniform": [0.3, 0.35]}}
+            if case.demand == "linear" and case.firms > 2
+            else {}
         ),
     ),
     Reading(
         "Table 2 has logit demand from three firms on",
-        changes=lambda s: _LOGIT_MARKET if s.demand == "linear" and s.firms > 2 else {},
+        changes=lambda case: _LOGIT_MARKET if case.demand == "linear" and case.firms > 2 else {},
     ),
     Reading("Mean over the firms of a role", all_seats=True),
     Reading("Ratio of means over markets", average=ratio_of_means),

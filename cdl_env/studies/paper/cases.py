@@ -20,7 +20,7 @@ _OTHERS = {
 
 @dataclass(frozen=True)
 class Case:
-    """One of the paper's experiments: a market and who plays in it. The learners take the first seats.
+    """One of the paper's experiments: a market and who plays in it. The learners sit first.
 
     Attributes:
         noise: σ for linear demand, and κ for the other families.
@@ -36,24 +36,24 @@ class Case:
     @classmethod
     def of_cell(cls, cell: Mapping[str, Any]) -> "Case":
         """The experiment behind a table's cell."""
-        others = (
-            "none"
-            if cell["learners"] == cell["firms"]
-            else "every_period"
-            if cell["table"] == 5
-            else "clairvoyant"
-        )
+        if cell["learners"] == cell["firms"]:
+            others = "none"
+        elif cell["table"] == 5:
+            others = "every_period"
+        else:
+            others = "clairvoyant"
         return cls(cell["demand"], cell["firms"], cell["learners"], cell["noise"], others)
 
     @property
     def seats(self) -> dict[str, int]:
         """The firm that each role's values describe: the first of its kind.
 
-        Seats differ, because learners experiment in turn and the horizon cuts a stage short. The paper says that
-        Table 2 reports firm 1, and that table's first row is also Table 1's.
+        Seats differ, because learners experiment in turn and the horizon cuts a stage short. The
+        paper says that Table 2 reports firm 1, and that table's first row is also Table 1's.
         """
-        knowing = self.others in ("clairvoyant", "every_period")
-        return {"learner": 0} | ({"clairvoyant": self.learners} if knowing else {})
+        if self.others in ("clairvoyant", "every_period"):
+            return {"learner": 0, "clairvoyant": self.learners}
+        return {"learner": 0}
 
     def scenario(self, **overrides: Any) -> Scenario:
         """The scenario, with any ``overrides`` as for ``load_scenario``."""
@@ -90,13 +90,13 @@ class Sweep:
 
     @property
     def points(self) -> dict[int, tuple[Case, int]]:
-        """Each case and horizon that its slope is fitted to: by horizon for one case, or else by number of learners."""
+        """The cases and horizons that its slope is fitted to, by horizon or number of learners."""
         if len(self.cases) == 1:
             return {horizon: (self.cases[0], horizon) for horizon in HORIZONS}
         return {case.learners: (case, GROWTH_HORIZON) for case in self.cases}
 
 
-#: The upper and the lower panels of Figures 2 to 5. Each shows the loss on the left and the difference on the right.
+#: The upper and the lower panels of Figures 2 to 5. Each row shows the loss and the difference.
 PANELS = {
     2: (Sweep(LINEAR, "learner"), Sweep(LOGIT, "learner")),
     3: (Sweep(LINEAR[:1], "learner"), Sweep(LOGIT[:1], "learner")),

@@ -7,42 +7,37 @@ from .page_summary import verdicts
 from .page_tables import comparison_table, figure_1_table, rate_tables
 
 _TERMS = (
-    "Revenue loss is the share of revenue that a firm gives up, over the first T periods, by not best-responding to "
-    "its rivals' prices. Revenue difference is its mean absolute gap to its Nash revenue, as a share of that revenue. "
-    "A learner follows CDL; a clairvoyant firm knows its demand. Each value is that of the first firm of its kind."
+    "Revenue loss is the share of revenue that a firm gives up, over the first T periods, by not "
+    "best-responding to its rivals' prices. Revenue difference is its mean absolute gap to its "
+    "Nash revenue, as a share of that revenue. A learner follows CDL; a clairvoyant firm knows its "
+    "demand. Each value is that of the first firm of its kind."
 )
+_TABLES_AND_FIGURES = 10
 
 
 def build(results: Results) -> Page:
     """The verdict, then the paper's tables and figures in order, then the rates."""
-    summary, tables, figures = (
-        results.summary,
-        results.settings["tables"],
-        results.settings["figures"],
-    )
+    summary = results.summary
+    tables = results.settings["tables"]
+    figures = results.settings["figures"]
     lead, judged = verdicts(summary)
     lead.append(
-        f"Markets in each experiment: {summary['markets']:,}. Seed: {summary['seed']}. Measured values are means "
-        "over markets ± their 95% interval."
+        f"Markets in each experiment: {summary['markets']:,}. Seed: {summary['seed']}. "
+        "Measured values are means over markets ± their 95% interval."
     )
+    source = f"Published values are from {summary['source']}."
     picture = [agreement_figure(summary)] if tables else []
-    sections = [
-        Section(
-            "Summary",
-            [f"Published values are from {summary['source']}.", _TERMS, *picture, *judged],
-        )
-    ]
-    # The whole paper would fill several screens, so the terminal shows the cells only of a selection.
-    selection = len(tables) + len(figures) < 10
+    sections = [Section("Summary", [source, _TERMS, *picture, *judged])]
+
+    # The whole paper would fill several screens, so the terminal shows only a selection's cells.
+    is_selection = len(tables) + len(figures) < _TABLES_AND_FIGURES
     for number in tables:
-        sections.append(
-            Section(f"Table {number}", [comparison_table(number, summary["cells"], selection)])
-        )
+        table = comparison_table(number, summary["cells"], terminal=is_selection)
+        sections.append(Section(f"Table {number}", [table]))
     for number in figures:
-        quoted = [figure_1_table(summary["figure_1"], selection)] if number == 1 else []
+        quoted = [figure_1_table(summary["figure_1"], terminal=is_selection)] if number == 1 else []
         sections.append(Section(f"Figure {number}", [*figure_blocks(number, results), *quoted]))
     if summary["rates"]:
-        sections.append(
-            Section("Rates", [*rate_tables(summary["rates"]), *growth_figures(results)])
-        )
+        slopes = rate_tables(summary["rates"])
+        sections.append(Section("Rates", [*slopes, *growth_figures(results)]))
     return Page("Competitive Demand Learning: published and measured", lead, sections)

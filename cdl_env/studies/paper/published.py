@@ -35,19 +35,14 @@ def published_cells() -> list[dict[str, Any]]:
 @cache
 def published_values() -> Mapping[tuple[Case, int, str, int], float]:
     """The values of the tables and of Figure 1, by case, seat, metric and horizon."""
-    values = {
-        (
-            (case := Case.of_cell(cell)),
-            case.seats[cell["role"]],
-            cell["metric"],
-            cell["periods"],
-        ): cell["published"]
-        for cell in published_cells()
-    }
+    values = {}
+    for cell in published_cells():
+        case = Case.of_cell(cell)
+        seat = case.seats[cell["role"]]
+        values[case, seat, cell["metric"], cell["periods"]] = cell["published"]
     for metric, quoted in published_text()["figure_1"].items():
-        values |= {
-            (ONE_MYOPIC, seat, metric, HORIZONS[-1]): value for seat, value in enumerate(quoted)
-        }
+        for seat, value in enumerate(quoted):
+            values[ONE_MYOPIC, seat, metric, HORIZONS[-1]] = value
     return values
 
 
@@ -57,40 +52,43 @@ def published_text() -> dict[str, Any]:
 
 
 def tolerance(published: float) -> float:
-    """How far a measured value may lie from a published one: 25% of it, or 0.0005 if that is more."""
+    """How far a measured value may lie from a published one: 25% of it, or at least 0.0005."""
     return max(RELATIVE_TOLERANCE * abs(published), ABSOLUTE_TOLERANCE)
 
 
 def verdict(entry: Entry, least: float, most: float) -> str:
-    """Say whether an entry is within limits: ``yes`` if all of its interval is, ``no`` if none, or ``unclear``."""
+    """``yes`` if all of an entry's interval is within limits, ``no`` if none, else ``unclear``."""
     low, high = entry["ci95"]
-    if low is not None and least <= low and high <= most:
+    if low is None:
+        return "unclear"
+    if least <= low and high <= most:
         return "yes"
-    return "no" if low is not None and (high < least or low > most) else "unclear"
+    return "no" if high < least or low > most else "unclear"
 
 
 def agrees(entry: Entry, key: str = "published") -> str:
-    """The verdict on whether an entry is within tolerance of the paper's value, which it holds under ``key``."""
-    return verdict(entry, entry[key] - tolerance(entry[key]), entry[key] + tolerance(entry[key]))
+    """The verdict on whether an entry is within tolerance of the paper's value, under ``key``."""
+    slack = tolerance(entry[key])
+    return verdict(entry, entry[key] - slack, entry[key] + slack)
 
 
 def agreement(cells: Iterable[Entry]) -> dict[str, Any]:
-    """The number of ``cells``, how many means are ``within`` tolerance, and their ``median_deviation`` as a share.
+    """How well some cells agree with the paper.
 
+    ``within`` counts the means that are within tolerance, and ``median_deviation`` is a share.
     Judged by their intervals, the cells ``agree``, ``differ`` or are ``unclear``.
     """
     cells = list(cells)
     deviations = [abs(cell["measured"] / cell["published"] - 1) for cell in cells]
-    found = list(map(agrees, cells))
+    within = [
+        abs(cell["measured"] - cell["published"]) <= tolerance(cell["published"]) for cell in cells
+    ]
+    verdicts = [agrees(cell) for cell in cells]
     return {
         "cells": len(cells),
-        "within": sum(
-            abs(cell["measured"] - cell["published"]) <= tolerance(cell["published"])
-            for cell in cells
-        ),
+        "within": sum(within),
         "median_deviation": statistics.median(deviations) if cells else None,
-        **{
-            name: found.count(word)
-            for name, word in (("agree", "yes"), ("differ", "no"), ("unclear", "unclear"))
-        },
+        "agree": verdicts.count("yes"),
+        "differ": verdicts.count("no"),
+        "unclear": verdicts.count("unclear"),
     }
