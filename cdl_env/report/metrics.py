@@ -1,5 +1,0 @@
-"""What tables and figures call each metric."""
-
-from ..simulation.scores import SCORES
-
-COLUMNS = SCORES
