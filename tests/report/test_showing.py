@@ -35,7 +35,7 @@ def headline_numbers(result):
         for table in tables
         for row in table.rows
         for cell in row[table.text_columns :]
-        if "±" in cell
+        if ("±" in cell or " to " in cell)
     ]
     assert cells
     return cells
