@@ -19,6 +19,7 @@ from mechanism_tables import (
     play,
     remembering,
     scenario_of,
+    shown,
     substitutes,
 )
 
@@ -171,13 +172,33 @@ def draw_curve(rows: list[dict[str, str]], file: str) -> None:
         figure.savefig(file, dpi=130)
 
 
-def commitment() -> Rows:
-    """What the best random price promises, and what the agent commit earns against robust-v2.
+class FictitiousPlay(cdl_env.Agent):
+    """Knows its demand, and posts the best of 201 prices against all its rival's prices so far."""
 
-    The promise holds in the long run, so the horizon varies. The agent's shade was chosen on seed
-    1, from 0.1, 0.25 and 0.5: less leaves a learner longer at a low price, more gives up profit.
+    clairvoyant = True
+
+    def start(self, seat):
+        self.prices = np.linspace(seat.min_price[0], seat.max_price[0], 201)
+        self.earned = np.zeros((seat.markets, len(self.prices)))
+        self.copies = seat.truth.take(np.arange(seat.markets).repeat(len(self.prices)))
+
+    def act(self, observation):
+        return self.prices[self.earned.argmax(axis=1)]
+
+    def observe(self, outcome):
+        tried = outcome.prices.repeat(len(self.prices), axis=0)
+        tried[:, self.seat.firm] = np.tile(self.prices, self.seat.markets)
+        self.earned += self.copies.profit(tried)[:, self.seat.firm].reshape(self.earned.shape)
+
+
+def commitment() -> Rows:
+    """What the best random price promises, and what the agent commit earns, over Nash profit.
+
+    The promise holds in the long run, against a rival with no regret. The agent's shade of 0.2 lies
+    between those tried on seed 1: with 0.1 robust-v2 stays longer at a low price, and 0.25 and 0.5
+    give up more profit.
     """
-    yield ["β", "Promise", "The rival's", "Shaded", "Periods", "Gain", "The rival's", "Customers'"]
+    yield ["β", "Promise", "The rival's", "Shaded", "Rival", "Gain", "The rival's", "Customers'"]
     for beta in map(float, ARGUMENTS.betas):
         market = draw_markets(scenario_of(substitutes(beta)), np.arange(1))
         at_nash = market.profit(market.nash_prices)[0, 0]
@@ -185,9 +206,12 @@ def commitment() -> Rows:
         (shaded,) = best_commitments(market, leader=0, shade=0.2)
         profits = best.profit, best.rival_profit, shaded.profit
         promises = [f"{100 * (profit / at_nash - 1):+.1f}" for profit in profits]
-        for periods in (2000, 20_000):
-            found = deviate(from_nash(beta), "robust-v2", to="commit", periods=periods)
-            yield [f"{beta:g}", *promises, f"{periods:,}", *gains(found["deviations"][0])]
+        for name, rival in {"fictitious play": FictitiousPlay, "robust-v2": "cdl"}.items():
+            played = play(from_nash(beta), "robust-v2", firms=["commit", rival], periods=20_000)
+            earned = played.metrics["profit"][:, -1] / at_nash - 1
+            surplus = played.market_metrics["consumer_surplus_change"][:, -1]
+            cells = [shown(100 * values, "+") for values in (*earned.T, surplus)]
+            yield [f"{beta:g}", *promises, name, *cells]
 
 
 def by_size(found: dict[str, Any]) -> Rows:
@@ -219,10 +243,22 @@ def coalitions() -> Rows:
 
 
 def vendor() -> Rows:
-    """Six firms each run robust-v2 alone, and some hire one vendor, who prices for their total."""
-    yield BY_SIZE
-    setting = on({"firms": ["alone"] * 6, "periods": 5000, "market": SIX_FIRMS}, objective="joint")
-    yield from by_size(deviate(setting, "robust-v2", to="cdl", coalitions=True))
+    """Six firms each run robust-v2 alone, and some hire one vendor, who prices for their total.
+
+    The last columns are for firms that know their demand: the clients then price as one owner.
+    """
+    yield [*BY_SIZE, "In equilibrium: members' price", "Outsiders'", "By leaving"]
+    setting = on({"firms": ["alone"] * 6, "periods": 5000, "market": SIX_FIRMS})
+    found = deviate(setting | {"objective": "joint"}, "robust-v2", to="cdl", coalitions=True)
+    as_outsider = np.nan
+    for size, row in enumerate(by_size(found)):
+        owners = [0] * size + list(range(1, 7 - size))
+        market = draw_markets(scenario_of(setting, owners=owners), np.arange(1))
+        (prices,) = market.nash_prices
+        (profits,) = market.profit(market.nash_prices)
+        leaving = f"{100 * (as_outsider / profits[0] - 1):+.1f}" if size else ""
+        yield [*row, f"{prices[0]:.3f}", f"{prices[-1]:.3f}", leaving]
+        as_outsider = profits[-1]
 
 
 def penalties() -> Rows:

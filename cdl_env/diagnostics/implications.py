@@ -6,7 +6,7 @@ from ..market import Market
 from ..market.assumptions import demand_slopes, extremes
 from ..scenario import Scenario
 from ..simulation.draws import noise_sd
-from ..simulation.metrics import ratio
+from ..simulation.scores import ratio
 from ..support.arrays import Floats
 from .markets import first_markets
 
