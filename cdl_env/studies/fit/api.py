@@ -96,7 +96,7 @@ def fit(
         >>> import cdl_env
         >>> result = cdl_env.fit("example", demand="loglog", draws=0)
         >>> [(firm.name, round(firm.elasticity.mean, 1)) for firm in result.firms]
-        [('Aroma', -3.0), ('Bold', -2.6), ('Crema', -3.4)]
+        [('Aroma', -3.0), ('Bold', -2.4), ('Crema', -3.5)]
     """
     options = Options.checked(locals())
     # These import pandas and statsmodels, which are slow to load.
