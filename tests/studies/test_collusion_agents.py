@@ -280,7 +280,7 @@ def test_a_gain_is_the_ratio_of_means_as_in_a_run():
     assert tested.profit_gain.mean == pytest.approx(above / gap)
     assert abs(means["profit_gain"] - above / gap) > 0.01  # the mean of ratios
     played = cdl_env.run("linear", firms=["fixed", "fixed"], **size)
-    assert tested.profit_gain.mean == pytest.approx(played.profit_gain.mean)
+    assert tested.profit_gain.mean == pytest.approx(played.firms[0].profit_gain.mean)
 
 
 def test_no_interval_passes_what_is_possible():
