@@ -12,7 +12,8 @@ class Clairvoyant(Agent):
     """Knows its demand and best-responds once a stage. Beside cdl firms, this is the paper's
     modified CDL.
 
-    It prices for its owner's total profit, so seat it in all of an owner's seats.
+    It prices for its owner's total profit. Without a platform, it takes the owner's other products
+    to be priced likewise, so seat it in all of them.
 
     Args:
         every_period: Re-price in every period, not only between stages. It always does so if there
@@ -40,12 +41,15 @@ class Clairvoyant(Agent):
         signal = observation.signal
         if signal is not None and not (self._every_period or truth.moves):
             return observation.recommended
-        if signal is None or self._respond_to == "last":
+        enrolments = np.array(self.seat.enrolments)
+        knowing = enrolments == "clairvoyant"
+        if signal is None:
             prices, _ = truth.best_response(observation.prices)
+        elif self._respond_to == "last":
+            prices, _ = truth.best_response(observation.prices, knowing)
         else:
-            enrolments = np.array(self.seat.enrolments)
             expected = np.where(enrolments == "none", observation.prices, signal.prices)
-            prices = truth.equilibrium(expected, enrolments == "clairvoyant")
+            prices = truth.equilibrium(expected, knowing)
         return prices[:, self.seat.firm]
 
     def hold(self, observation: Observation) -> int:

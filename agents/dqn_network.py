@@ -117,7 +117,7 @@ def adam(
 
 @kernel
 def q_values(networks: Singles, which: int, sizes: Ints, states: Singles) -> Singles:
-    """Each market's ``ONLINE`` or ``TARGET`` Q in its ``states``, as ``[markets, cases, actions]``."""
+    """Each market's ``ONLINE`` or ``TARGET`` Q in its ``states``, ``[markets, cases, actions]``."""
     q = np.empty((len(states), states.shape[1], sizes[-1]), np.float32)
     for k in range(len(states)):
         q[k] = forward(networks[k, which], sizes, states[k], len(sizes) - 1)[-1]

@@ -33,12 +33,12 @@ class RPS(LinearDemandAgent):
         ignore_features: Leave the market's features out of the model.
 
     >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["rps:delta=0.2", "fixed"], periods=50)
+    >>> result = cdl_env.run("linear", firms=["rps:delta=0.3", "fixed"], periods=50)
     """
 
     def __init__(
         self,
-        delta: Annotated[float, Field(gt=0, le=1)] = 0.3,
+        delta: Annotated[float, Field(gt=0, le=1)] = 0.2,
         adjusted: bool = True,
         intercept_bounds: Bounds = None,
         slope_bounds: Bounds = None,

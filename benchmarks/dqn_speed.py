@@ -72,7 +72,7 @@ def sb3_speed() -> float:
 
 
 def main() -> None:
-    """Print the ratio of the median speeds. The two timings alternate, so both meet the same load."""
+    """Print the ratio of the median speeds. The timings alternate, so both meet the same load."""
     ours, theirs = np.median([(dqn_speed(), sb3_speed()) for _ in range(ROUNDS)], axis=0)
     print(
         f"dqn against two SB3 DQNs: {ours / theirs:.0f}x "

@@ -7,7 +7,7 @@ import cdl_env
 
 
 class HillClimber(cdl_env.Agent):
-    """Keeps moving its price the same way until a block of periods earns less than the one before."""
+    """Moves its price the same way until a block of periods earns less than the one before."""
 
     def __init__(self, block: int = 100) -> None:
         self.block = block
@@ -22,7 +22,8 @@ class HillClimber(cdl_env.Agent):
         if observation.period > 0:
             self.step = np.where(self.earned < self.earned_before, -self.step, self.step)
             self.price = np.clip(self.price + self.step, self.seat.min_price, self.seat.max_price)
-            self.earned_before, self.earned = self.earned, np.zeros(self.seat.markets)
+            self.earned_before = self.earned
+            self.earned = np.zeros(self.seat.markets)
         return self.price
 
     def hold(self, observation: cdl_env.Observation) -> int:

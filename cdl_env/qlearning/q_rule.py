@@ -57,7 +57,7 @@ class QTables(NamedTuple):
     def learn(
         self, state: Ints, place: Ints, profit: Floats, after: Ints, rate: float, discount: float
     ) -> None:
-        """Update each learner, which earned ``profit`` at a ``place`` and came to state ``after``."""
+        """Update each learner, which earned ``profit`` at a ``place`` and came to ``after``."""
         _learn_each(self, state, place, profit, after, rate, discount)
 
 

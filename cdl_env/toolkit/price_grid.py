@@ -45,7 +45,7 @@ class PriceGrid:
         return _nearest(self.prices, posted, chosen)
 
     def opening_order(self, uniform: Floats) -> Ints:
-        """A random order of the places that begins with ``first``, from draws of the grid's shape."""
+        """A random order of the places that begins with ``first``, from one draw for each."""
         if self.first is not None:
             is_first = np.arange(uniform.shape[1]) == self.first[:, None]
             uniform = np.where(is_first, 0.0, uniform)

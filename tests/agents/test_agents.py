@@ -270,3 +270,38 @@ def test_the_manual_describes_every_built_in_agent():
         for entry in entries
         if entry.module.startswith("cdl_") and f"`{entry.name}`" not in page
     ] == []
+
+
+@pytest.mark.parametrize(("preset", "remedy"), [("buy_box", "myopic"), ("stock", "stock_optimal")])
+def test_where_nash_cannot_play_its_message_names_an_agent_that_can(preset, remedy):
+    def play(agent):
+        firms = [agent] * len(load_scenario(preset).firms)
+        return simulate(load_scenario(preset, firms=firms, periods=100), np.arange(1))
+
+    with pytest.raises(InputError, match=f"Seat .*{remedy}$"):
+        play("nash")
+    assert np.isfinite(play(remedy).metrics["profit"]).all()
+
+
+# From pyblp 1.3.0, for the preset's market with two owners.
+OWNERS_NASH = [1.67151, 1.67151, 1.77151, 1.57151]
+
+
+@pytest.mark.parametrize("mechanism", ["none", "cdl"])
+@pytest.mark.parametrize("agent", ["nash", "clairvoyant", "clairvoyant:every_period=true"])
+def test_those_who_know_the_market_price_for_their_owners(agent, mechanism):
+    scenario = load_scenario("owners", firms=[agent] * 4, mechanism=mechanism, periods=30)
+    final = simulate(scenario, np.arange(1)).metrics["price"][0, 0]
+    assert final == pytest.approx(OWNERS_NASH, abs=1e-5)
+
+
+@pytest.mark.parametrize("options", ["", ":every_period=true,respond_to=last"])
+def test_a_clairvoyant_allows_for_a_sister_product_whose_price_it_does_not_set(options):
+    firms = [f"clairvoyant{options}", "fixed:price=2.5", "fixed:price=1.8", "fixed:price=1.6"]
+    scenario = load_scenario("owners", firms=firms, mechanism="cdl", periods=100)
+    tried = np.tile([0, 2.5, 1.8, 1.6], (20_001, 1))
+    tried[:, 0] = np.linspace(1, 3, len(tried))
+    weights = np.exp([2, 2, 2.2, 1.8] - 2 * tried)
+    owners_profit = ((tried - 1) * weights)[:, :2].sum(axis=1) / (1 + weights.sum(axis=1))
+    final = simulate(scenario, np.arange(1)).metrics["price"][0, 0, 0]
+    assert final == pytest.approx(tried[owners_profit.argmax(), 0], abs=2e-4)

@@ -1,4 +1,4 @@
-"""The literature's agents: each against a plain restatement of its rule, and against what its paper claims."""
+"""The literature's agents, against plain restatements of their rules and their papers' claims."""
 
 import math
 

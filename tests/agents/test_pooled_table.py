@@ -1,4 +1,4 @@
-"""Table 1 of Besbes and Zeevi (2015): the pooled policy's share of the best revenue at T = 100, 500 and 1,000."""
+"""Table 1 of Besbes and Zeevi (2015): shares of the best revenue at T = 100, 500 and 1,000."""
 
 import numpy as np
 import pytest

@@ -20,7 +20,7 @@ def test_it_learns_the_best_response_from_nothing(rival, expected):
 
 
 def test_a_discount_teaches_it_that_a_follower_rewards_a_high_price():
-    """Against a rival who matches its last price, the best steady price is (α + β − dγ) / (2β − γ − dγ) at cost 1."""
+    """Against a matching rival, the best steady price at cost 1 is (α+β−dγ) / (2β−γ−dγ)."""
     for discount in (0, 0.9):
         firms = [cdl_env.Firm("online_rl", discount=discount), "match"]
         final = cdl_env.run(firms=firms, **KNOWN | {"markets": 60}).firms[0].final_price.mean

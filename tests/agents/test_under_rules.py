@@ -91,7 +91,8 @@ def test_pacing_saves_stock_for_when_its_rival_is_sold_out():
         ["pacing:exploration=0.02", "fixed:price=1"], 600, stock={"units": [30, 20], "season": 20}
     )
     own, rival = played.path["sales"][0, -20:].T
-    # For four periods it sells 4.5 - p, and then 6 - 0.75 p. Equal marginal revenues give 0.5625; an even pace is 1.5.
+    # For four periods it sells 4.5 - p, and then 6 - 0.75 p. Equal marginal revenues give 0.5625;
+    # an even pace is 1.5.
     assert own[rival > 0] == pytest.approx(0.5625, abs=0.1)
     assert own.sum() == pytest.approx(30, abs=0.2)
 

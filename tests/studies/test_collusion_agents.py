@@ -455,3 +455,38 @@ def test_a_folder_of_seeds_gives_each_market_its_own_policies(tmp_path, monkeypa
     )
     assert "same trained policies" in run(first).warnings[0]
     assert "each of the 2 trained seeds" in run(tmp_path, markets=5).warnings[0]
+
+
+def test_features_are_scored_against_each_periods_benchmarks():
+    def market(effect):
+        moves = {"parameter": "alpha", "feature": {"name": "x", "effect": effect}}
+        return {"features": {"x": {"normal": 1}}, "changes": [moves]}
+
+    names = "profit_gain", "stranger_profit_gain"
+    assert means(run("nash", market=market(0.02)), "profit_gain") == pytest.approx([0], abs=1e-6)
+    assert means(run("fixed", market=market(0.02)), *names)[1] is not None
+    drawn = run("grim_trigger", market=market({"uniform": [0.01, 0.03]}))
+    assert means(drawn, *names) == [pytest.approx(1), None]
+
+
+@pytest.mark.parametrize(
+    "market", [{}, {"size": 1000, "max_price": 2.1, "stock": {"units": 8800, "season": 20}}]
+)
+def test_a_commission_scales_profit_and_leaves_the_gains(market):
+    plain = run("grim_trigger", market=market)
+    charged = run("grim_trigger", market=market | {"commission": 0.2, "cost": 0.8})
+    gains = "profit_gain", "random_profit_gain", "rival_response"
+    assert means(charged, *gains) == pytest.approx(means(plain, *gains), abs=1e-5)
+    assert charged.profit.mean == pytest.approx(0.8 * plain.profit.mean)
+
+
+@pytest.mark.parametrize("agents", [None, "nash"])
+def test_an_owner_of_several_products_is_refused_by_name(agents):
+    with pytest.raises(InputError, match=r"market\.owners"):
+        cdl_env.collusion("owners", agents=agents, workers=1)
+
+
+def test_the_command_takes_several_agents_on_its_default_scenario(cdl):
+    flags = "--periods", 20, "--markets", 2, "--workers", 1, "--json"
+    for agents in ("--agents", "match", "nash"), ("--agents", "match", "--agents", "nash"):
+        assert json.loads(cdl("collusion", *agents, *flags).out)["agents"] == ["match", "nash"]

@@ -45,7 +45,7 @@ _FINDINGS = {
     "punishment": "high prices defended by punishment",
 }
 _PLOTS = {
-    "response": "Mean prices, with 95% bands, when one firm is forced to cut its price in period 1.",
+    "response": "Mean prices, with 95% bands, when a firm is forced to cut its price in period 1.",
     "profit_gain": "Each market's profit gain, with competition at 0 and joint monopoly at 1.",
     "convergence": "Periods until a market's policies had settled, among those that did.",
 }

@@ -73,7 +73,7 @@ def prepare(
 
 def refuse_owners(scenario: Scenario) -> None:
     """Refuse a market in which an owner has several products, in either form of the study."""
-    owners = getattr(scenario.market, "owners", None) or ()
+    owners = scenario.market.owners or ()
     if len(set(owners)) < len(owners):
         raise InputError(
             "market.owners: the collusion study cuts one product's price, and takes all others for "
