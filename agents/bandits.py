@@ -75,8 +75,9 @@ class UCB(_Bandit):
         eliminate: As in the paper, drop a price for good once its upper bound is below another's
             lower bound, and break ties at random.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["ucb:prices=10", "fixed"], periods=50)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["ucb:prices=10", "fixed"], periods=50)
     """
 
     def __init__(
@@ -176,8 +177,9 @@ class Exp3(_Bandit):
         profit_scale: The profit that counts as a reward of 1. The default is the largest seen so
             far.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["exp3:gamma=0.1", "fixed"], periods=50)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["exp3:gamma=0.1", "fixed"], periods=50)
     """
 
     def __init__(

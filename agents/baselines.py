@@ -12,9 +12,10 @@ class Fixed(Agent):
     Args:
         price: The price. The default is the middle of the firm's range.
 
-    >>> import cdl_env
-    >>> cdl_env.run("linear", firms=["fixed:price=2", "fixed"], periods=5).firms[0].price.mean
-    2.0
+    Example:
+        >>> import cdl_env
+        >>> cdl_env.run("linear", firms=["fixed:price=2", "fixed"], periods=5).firms[0].price.mean
+        2.0
     """
 
     def __init__(self, price: float | None = None) -> None:
@@ -32,9 +33,10 @@ class Fixed(Agent):
 class Keep(Fixed):
     """Stays at the price where it starts: the scenario's first_price, or else a random one.
 
-    >>> import cdl_env
-    >>> cdl_env.run("linear", firms=["keep"] * 2, first_price=3, periods=5).firms[0].price.mean
-    3.0
+    Example:
+        >>> import cdl_env
+        >>> cdl_env.run("linear", firms=["keep"] * 2, first_price=3, periods=5).firms[0].price.mean
+        3.0
     """
 
     def __init__(self) -> None:
@@ -47,8 +49,9 @@ class Keep(Fixed):
 class Random(Agent):
     """Draws a price uniformly from its range in every period.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["random", "fixed"], periods=5)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["random", "fixed"], periods=5)
     """
 
     def act(self, observation: Observation) -> ArrayLike:
@@ -60,9 +63,10 @@ class Nash(Agent):
 
     That is the price of its product in the equilibrium among owners, at this period's features.
 
-    >>> import cdl_env
-    >>> round(cdl_env.run("calvano", firms=["nash"] * 2, periods=5).firms[0].price.mean, 3)
-    1.473
+    Example:
+        >>> import cdl_env
+        >>> round(cdl_env.run("calvano", firms=["nash"] * 2, periods=5).firms[0].price.mean, 3)
+        1.473
     """
 
     clairvoyant = True

@@ -25,8 +25,9 @@ class BesbesZeevi(LinearDemandAgent):
         pooled: Play the variant behind the paper's tables. It posts a price and then that price
             plus ρ t^(-1/4), for one period each, and fits its line to all periods so far.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["besbes_zeevi:pooled=true", "fixed"], periods=50)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["besbes_zeevi:pooled=true", "fixed"], periods=50)
     """
 
     def __init__(

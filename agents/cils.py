@@ -6,7 +6,6 @@ from cdl_agents.linear_demand import (
     FLOOR,
     HIGH,
     LOW,
-    MEAN,
     OWN,
     LinearDemandAgent,
     fitted_line,
@@ -16,7 +15,7 @@ from cdl_agents.linear_demand import (
 from numpy.typing import ArrayLike
 from pydantic import PositiveFloat
 
-from cdl_env import Observation, Seat
+from cdl_env import Observation
 from cdl_env.toolkit import Floats, Ints, coefficients, kernel
 
 
@@ -32,8 +31,9 @@ class CILS(LinearDemandAgent):
         ignore_rivals: Leave rivals' prices out of the model, as the paper's monopolist does.
         ignore_features: Leave the market's features out of the model.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["cils:kappa=0.2", "fixed"], periods=50)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["cils:kappa=0.2", "fixed"], periods=50)
     """
 
     def __init__(
@@ -45,20 +45,16 @@ class CILS(LinearDemandAgent):
         super().__init__(ignore_rivals, ignore_features)
         self._kappa = kappa
 
-    def start(self, seat: Seat) -> None:
-        super().start(seat)
-        self._first_feature = len(self.columns) - len(self.features)
-
     def act(self, observation: Observation) -> ArrayLike:
         self.read_features(observation)
         if observation.period <= len(self.columns):
             return self.trial_prices(observation.period)
         gap = self._kappa * (observation.period + 1) ** -0.25
         fit = self.fit_at(observation.prices)
+        usual = _predicted_price(*fit, len(self.features)) if self.features else self.mean_price
         if self.fused:
-            return _price(*fit, self._first_feature, gap)
+            return _price(*fit, usual, gap)
         greedy = np.asarray(self.best_price(*self.demand_line(observation.prices)))
-        usual = _usual_price(*fit, self._first_feature) if self.features else self.mean_price
         return keep_away(greedy, usual, gap * self.width, self.seat.min_price, self.seat.max_price)
 
 
@@ -69,38 +65,37 @@ def _price(
     limits: Floats,
     columns: Ints,
     inputs: Floats,
-    first_feature: int,
+    usual: Floats,
     gap: float,
 ) -> Floats:
     """Equation (16) of the paper, with the ``gap`` as a share of the range."""
     level, slope = fitted_line(sums, count, limits, columns, inputs)
     low, high = limits[LOW], limits[HIGH]
     greedy = greedy_price(level, slope, limits[COST], low, high)
-    if first_feature < len(columns):
-        usual = _usual_price(sums, count, limits, columns, inputs, first_feature)
-    else:
-        usual = sums[OWN, MEAN]
     return keep_away(greedy, usual, gap * (high - low), low, high)
 
 
 @kernel
-def _usual_price(
-    sums: Floats, count: float, limits: Floats, columns: Ints, inputs: Floats, first_feature: int
+def _predicted_price(
+    sums: Floats, count: float, limits: Floats, columns: Ints, inputs: Floats, features: int
 ) -> Floats:
-    """Its own price as a regression on the features predicts it.
+    """Its own price as a regression on the features, which are the last regressors, predicts it.
 
-    The features are the regressors from ``first_feature`` on. The sums for that regression are
-    all among those of its demand.
+    The sums for that regression are all among those of its demand.
     """
-    features = len(columns) - first_feature
-    part = np.zeros((features + 1, features + 2, len(inputs)))
-    for row in range(features):
-        whole = sums[first_feature + row]
-        part[row] = whole[first_feature:]
-        part[features, row] = whole[OWN]
-    part[features, features:] = sums[OWN, len(columns) :]  # the sum of squares, and the mean
+    markets = len(inputs)
+    first = len(columns) - features
+    part = np.zeros((features + 1, features + 2, markets))
+    for k in range(markets):
+        for row in range(features):
+            for column in range(features + 2):
+                part[row, column, k] = sums[first + row, first + column, k]
+            part[features, row, k] = sums[first + row, OWN, k]
+        for column in range(features, features + 2):  # the sum of squares, and the mean
+            part[features, column, k] = sums[OWN, first + column, k]
     fitted = coefficients(part, count, limits[FLOOR])[0]
-    usual = fitted[features].copy()
+    predicted = fitted[features]  # the intercept
     for row in range(features):
-        usual += fitted[row] * inputs[:, columns[first_feature + row]]
-    return usual
+        for k in range(markets):
+            predicted[k] += fitted[row, k] * inputs[k, columns[first + row]]
+    return predicted

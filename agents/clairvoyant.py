@@ -22,8 +22,9 @@ class Clairvoyant(Agent):
             for this period ("schedule"), or those posted in the last one ("last"). Firms outside
             the platform are taken to keep their last prices either way.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["clairvoyant", "cdl"], periods=50)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["clairvoyant", "cdl"], periods=50)
     """
 
     enrolment = "clairvoyant"

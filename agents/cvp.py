@@ -34,8 +34,9 @@ class CVP(LinearDemandAgent):
         alpha: α. The paper's regret bound needs more than 1/2, and is best just above it.
         ignore_rivals: Leave rivals' prices out of the model, as the paper's monopolist does.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["cvp:c=0.02", "fixed"], periods=50)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["cvp:c=0.02", "fixed"], periods=50)
     """
 
     def __init__(

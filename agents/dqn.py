@@ -41,8 +41,9 @@ class DQN(Agent):
         final_exploration: Its chance of posting a random price falls geometrically from 1 to this
             at the horizon.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["dqn:hidden=8", "fixed"], markets=2, periods=20)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["dqn:hidden=8", "fixed"], markets=2, periods=20)
     """
 
     def __init__(

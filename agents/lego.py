@@ -21,8 +21,9 @@ class LEGO(LinearDemandAgent):
         step: Its k-th step is step / (β k) times the gradient.
         beta: Its price sensitivity, if that is known. It then does not explore.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["lego:exploration=1", "fixed"], periods=50)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["lego:exploration=1", "fixed"], periods=50)
     """
 
     caveat = (

@@ -36,14 +36,15 @@ class LinearDemandAgent(Agent):
         fused: Whether its class is built in, and so may call its compiled function in place of
             the methods.
 
-    >>> import cdl_env
-    >>> class Greedy(LinearDemandAgent):
-    ...     def act(self, observation):
-    ...         self.read_features(observation)
-    ...         if observation.period < 10:
-    ...             return self.trial_prices(observation.period)
-    ...         return self.best_price(*self.demand_line(observation.prices))
-    >>> result = cdl_env.run("linear", firms=[Greedy, "fixed"], periods=50)
+    Example:
+        >>> import cdl_env
+        >>> class Greedy(LinearDemandAgent):
+        ...     def act(self, observation):
+        ...         self.read_features(observation)
+        ...         if observation.period < 10:
+        ...             return self.trial_prices(observation.period)
+        ...         return self.best_price(*self.demand_line(observation.prices))
+        >>> result = cdl_env.run("linear", firms=[Greedy, "fixed"], periods=50)
     """
 
     def __init__(self, ignore_rivals: bool = False, ignore_features: bool = False) -> None:

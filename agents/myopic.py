@@ -32,8 +32,9 @@ class Myopic(LinearDemandAgent):
             model has coefficients.
         ignore_features: Leave the market's features out of the model.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["myopic:window=20", "fixed"], periods=50)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["myopic:window=20", "fixed"], periods=50)
     """
 
     def __init__(

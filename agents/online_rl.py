@@ -53,8 +53,9 @@ class OnlineRL(Agent):
         exploration: The first standard deviation of its price, as a share of its range. It falls
             with the cube root of time.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["online_rl:discount=0.9", "fixed"], periods=50)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["online_rl:discount=0.9", "fixed"], periods=50)
     """
 
     def __init__(

@@ -32,8 +32,9 @@ class Pacing(Agent):
         exploration: In period t it moves its price up or down, at random, by this share of its
             range times t^(-1/4).
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("stock_duopoly", firms=["pacing", "fixed"], markets=2, periods=40)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("stock_duopoly", firms=["pacing", "fixed"], markets=2, periods=40)
     """
 
     def __init__(self, exploration: NonNegativeFloat = 0.1) -> None:

@@ -52,8 +52,9 @@ class QLearning(Agent):
             at each one's discounted mean profit. "calvano" starts at the true discounted profit
             against uniformly random rivals, which makes it clairvoyant. "zero" starts at 0.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["q_learning:memory=2", "fixed"], periods=50)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["q_learning:memory=2", "fixed"], periods=50)
     """
 
     def __init__(

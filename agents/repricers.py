@@ -33,8 +33,9 @@ class Undercut(Agent):
             that is higher, to its highest price.
         reset: Jump back to its highest price after a period at the floor, which makes price cycles.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["undercut:reset=true", "match"], periods=50)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["undercut:reset=true", "match"], periods=50)
     """
 
     def __init__(self, step: Share = 0.01, floor: Share = 0.1, reset: bool = False) -> None:
@@ -78,9 +79,10 @@ class Match(Undercut):
         floor: The least that it posts, as a share of the way from its cost, or its lowest price if
             that is higher, to its highest price.
 
-    >>> import cdl_env
-    >>> cdl_env.run("linear", firms=["match", "fixed:price=2"], periods=5).firms[0].price.mean
-    2.0
+    Example:
+        >>> import cdl_env
+        >>> cdl_env.run("linear", firms=["match", "fixed:price=2"], periods=5).firms[0].price.mean
+        2.0
     """
 
     def __init__(self, floor: Share = 0.0) -> None:
@@ -98,10 +100,11 @@ class GrimTrigger(Agent):
         punishment: The punishing price. The default is its Nash price.
         tolerance: The undercutting that it overlooks, as a share of its price range.
 
-    >>> import cdl_env
-    >>> firms = ["grim_trigger:price=4,punishment=1", "fixed:price=3"]
-    >>> cdl_env.run("linear", firms=firms, periods=5).firms[0].price.mean
-    1.0
+    Example:
+        >>> import cdl_env
+        >>> firms = ["grim_trigger:price=4,punishment=1", "fixed:price=3"]
+        >>> cdl_env.run("linear", firms=firms, periods=5).firms[0].price.mean
+        1.0
     """
 
     def __init__(

@@ -32,8 +32,9 @@ class RPS(LinearDemandAgent):
         ignore_rivals: Leave rivals' prices out of the model, as the paper's monopolist does.
         ignore_features: Leave the market's features out of the model.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["rps:delta=0.3", "fixed"], periods=50)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["rps:delta=0.3", "fixed"], periods=50)
     """
 
     def __init__(

@@ -14,9 +14,10 @@ class StockOptimal(Agent):
     be best if all the season's remaining periods were like the last one and had no noise. That is
     optimal for one seller without noise, and a good heuristic otherwise.
 
-    >>> import cdl_env
-    >>> firms = ["stock_optimal", "fixed"]
-    >>> result = cdl_env.run("stock_duopoly", firms=firms, markets=2, periods=20)
+    Example:
+        >>> import cdl_env
+        >>> firms = ["stock_optimal", "fixed"]
+        >>> result = cdl_env.run("stock_duopoly", firms=firms, markets=2, periods=20)
     """
 
     clairvoyant = True

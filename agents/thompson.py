@@ -40,8 +40,9 @@ class Thompson(LinearDemandAgent):
         ignore_rivals: Leave rivals' prices out of the model, as a monopolist would.
         ignore_features: Leave the market's features out of the model.
 
-    >>> import cdl_env
-    >>> result = cdl_env.run("linear", firms=["thompson", "fixed"], periods=50)
+    Example:
+        >>> import cdl_env
+        >>> result = cdl_env.run("linear", firms=["thompson", "fixed"], periods=50)
     """
 
     def start(self, seat: Seat) -> None:

@@ -21,9 +21,10 @@ _PROFILES_AT_ONCE = 50_000
 def check_size(numbers: int, what: str, remedy: str) -> None:
     """Refuse to hold this many 8-byte numbers, if they would take over 2 GiB.
 
-    >>> check_size(10**9, "its tables", "Use less")
-    Traceback (most recent call last):
-    cdl_env.errors.InputError: its tables would take 7.5 GiB, over the limit of 2 GiB. Use less
+    Example:
+        >>> check_size(10**9, "its tables", "Use less")
+        Traceback (most recent call last):
+        cdl_env.errors.InputError: its tables would take 7.5 GiB, over the limit of 2 GiB. Use less
     """
     if 8 * numbers <= MAX_BYTES:
         return
@@ -41,8 +42,9 @@ def even_grid(low: Floats, high: Floats, prices: int) -> Floats:
 
     Unlike ``np.linspace``, this rounds a market's prices alike in any batch.
 
-    >>> even_grid(np.array([1.0]), np.array([2.0]), 3)
-    array([[1. , 1.5, 2. ]])
+    Example:
+        >>> even_grid(np.array([1.0]), np.array([2.0]), 3)
+        array([[1. , 1.5, 2. ]])
     """
     shares = np.arange(prices) / (prices - 1)
     grid = low[..., None] + (high - low)[..., None] * shares
@@ -55,14 +57,15 @@ def calvano_grids(market: Market, prices: int) -> Floats:
     It runs from the Nash price to the monopoly price, and a tenth of that gap beyond each, as far
     as the firm's range allows. A clairvoyant agent has the ``market`` as ``seat.truth``.
 
-    >>> import cdl_env
-    >>> class Highest(cdl_env.Agent):
-    ...     clairvoyant = True
-    ...     def act(self, observation):
-    ...         return calvano_grids(self.seat.truth, 15)[:, self.seat.firm, -1]
-    >>> result = cdl_env.run("calvano", firms=[Highest, "nash"], markets=1, periods=1)
-    >>> round(result.firms[0].price.mean, 2)
-    1.97
+    Example:
+        >>> import cdl_env
+        >>> class Highest(cdl_env.Agent):
+        ...     clairvoyant = True
+        ...     def act(self, observation):
+        ...         return calvano_grids(self.seat.truth, 15)[:, self.seat.firm, -1]
+        >>> result = cdl_env.run("calvano", firms=[Highest, "nash"], markets=1, periods=1)
+        >>> round(result.firms[0].price.mean, 2)
+        1.97
     """
     nash = market.nash_prices
     monopoly = market.monopoly_prices
@@ -84,17 +87,18 @@ def profits_against_random(market: Market, grids: Floats, firm: int) -> Floats:
 
     ``grids`` is ``[markets, firms, prices]``.
 
-    >>> import cdl_env
-    >>> class Wary(cdl_env.Agent):
-    ...     clairvoyant = True
-    ...     def act(self, observation):
-    ...         grids = calvano_grids(self.seat.truth, 15)
-    ...         profits = profits_against_random(self.seat.truth, grids, self.seat.firm)
-    ...         return PriceGrid(grids[:, self.seat.firm]).at(profits.argmax(axis=1))
-    >>> from cdl_env.toolkit import PriceGrid
-    >>> result = cdl_env.run("calvano", firms=[Wary, "nash"], markets=1, periods=1)
-    >>> round(result.firms[0].price.mean, 2)
-    1.58
+    Example:
+        >>> import cdl_env
+        >>> class Wary(cdl_env.Agent):
+        ...     clairvoyant = True
+        ...     def act(self, observation):
+        ...         grids = calvano_grids(self.seat.truth, 15)
+        ...         profits = profits_against_random(self.seat.truth, grids, self.seat.firm)
+        ...         return PriceGrid(grids[:, self.seat.firm]).at(profits.argmax(axis=1))
+        >>> from cdl_env.toolkit import PriceGrid
+        >>> result = cdl_env.run("calvano", firms=[Wary, "nash"], markets=1, periods=1)
+        >>> round(result.firms[0].price.mean, 2)
+        1.58
     """
     markets, _, prices = grids.shape
     profits = np.empty((markets, prices))

@@ -29,11 +29,12 @@ class QTables(NamedTuple):
         ceiling: No price but the greedy one is worth more than this, ``[learners, states]``. It
             spares nearly every update a search of the grid.
 
-    >>> tables = QTables.of(np.array([[1.0, 2.0]]), discount=0.5, states=1)
-    >>> zero = np.array([0])
-    >>> tables.learn(zero, zero, np.array([6.0]), after=zero, rate=0.5, discount=0.5)
-    >>> tables.q, tables.greedy
-    (array([[[5., 4.]]]), array([[0]]))
+    Example:
+        >>> tables = QTables.of(np.array([[1.0, 2.0]]), discount=0.5, states=1)
+        >>> zero = np.array([0])
+        >>> tables.learn(zero, zero, np.array([6.0]), after=zero, rate=0.5, discount=0.5)
+        >>> tables.q, tables.greedy
+        (array([[[5., 4.]]]), array([[0]]))
     """
 
     q: Floats

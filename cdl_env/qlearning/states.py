@@ -19,10 +19,11 @@ class PriceMemory:
     Attributes:
         states: How many states there are.
 
-    >>> memory = PriceMemory(np.array([[[1.0, 2.0, 3.0]]]), periods=2)
-    >>> state = memory.opening(np.array([[2.1]]))
-    >>> memory.states, state, memory.after(state, np.array([[3.0]]))
-    (9, array([4]), array([5]))
+    Example:
+        >>> memory = PriceMemory(np.array([[[1.0, 2.0, 3.0]]]), periods=2)
+        >>> state = memory.opening(np.array([[2.1]]))
+        >>> memory.states, state, memory.after(state, np.array([[3.0]]))
+        (9, array([4]), array([5]))
     """
 
     def __init__(self, grids: Floats, periods: int) -> None:

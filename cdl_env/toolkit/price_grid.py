@@ -16,11 +16,12 @@ class PriceGrid:
     Attributes:
         first: The place of the first price, ``[markets]``, or ``None`` if there is none.
 
-    >>> grid = PriceGrid(np.array([[1.0, 2.0, 3.0]]), first_price=np.array([2.2]))
-    >>> grid.at(grid.first)
-    array([2.2])
-    >>> grid.nearest(posted=np.array([2.9]), chosen=grid.first)
-    array([2])
+    Example:
+        >>> grid = PriceGrid(np.array([[1.0, 2.0, 3.0]]), first_price=np.array([2.2]))
+        >>> grid.at(grid.first)
+        array([2.2])
+        >>> grid.nearest(posted=np.array([2.9]), chosen=grid.first)
+        array([2])
     """
 
     def __init__(self, prices: Floats, first_price: Floats | None = None) -> None:

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import cdl_env
-from cdl_env import Firm
+from cdl_env import Firm, InputError, load_scenario
 from cdl_env.simulation.play import simulate
 from cdl_env.support.entry_points import registered
 
@@ -305,3 +305,21 @@ def test_a_clairvoyant_allows_for_a_sister_product_whose_price_it_does_not_set(o
     owners_profit = ((tried - 1) * weights)[:, :2].sum(axis=1) / (1 + weights.sum(axis=1))
     final = simulate(scenario, np.arange(1)).metrics["price"][0, 0, 0]
     assert final == pytest.approx(tried[owners_profit.argmax(), 0], abs=2e-4)
+
+
+def built_in_names():
+    entries = [entry for kind in ("agents", "mechanisms") for entry in registered(kind).values()]
+    needs_a_file_or_a_server = {"sb3", "llm"}
+    names = {entry.name for entry in entries if entry.module.startswith("cdl_")}
+    return sorted(names - needs_a_file_or_a_server)
+
+
+@pytest.mark.parametrize("name", built_in_names())
+def test_every_built_in_keeps_the_promises_of_an_agent(name):
+    scenario = "stock_duopoly" if name in ("stock_optimal", "pacing") else "linear"
+    cdl_env.check_agent(name, scenario, periods=80)
+
+
+@pytest.mark.parametrize("name", ["myopic", "cils", "thompson", "rps", "nash", "clairvoyant"])
+def test_so_do_those_that_read_features(name):
+    cdl_env.check_agent(name, load_scenario("features", firms=["fixed"] * 2), periods=30)

@@ -161,8 +161,7 @@ def test_the_final_estimates_are_those_of_the_papers_table_1(firm, published):
     for _ in match:
         pass
     found = [each.mean() for each in match.drivers[0].agent.estimates()]
-    print(found)
-    # Over 200 runs, the mean slope has a standard error of 0.012, here and in the paper.
+    # Over 200 runs, the mean slope has a standard error of about 0.012.
     assert found == pytest.approx(published, abs=0.05)
 
 

@@ -270,7 +270,7 @@ def test_where_one_firms_stock_binds_joint_monopoly_is_the_best_pair_of_prices()
     assert result.profit_gain.mean is not None
 
 
-def test_a_gain_is_the_ratio_of_means_as_in_a_run():
+def test_a_gain_is_the_ratio_of_means_as_in_a_tournament():
     size = {"markets": 12, "periods": 20, "gamma": {"uniform": [0.02, 0.4]}, "workers": 1}
     tested = cdl_env.collusion("linear", agents="fixed", **size)
     rows = tested.tables["markets"].to_pandas()
@@ -279,8 +279,8 @@ def test_a_gain_is_the_ratio_of_means_as_in_a_run():
     gap = means["monopoly_profit"] - means["competitive_profit"]
     assert tested.profit_gain.mean == pytest.approx(above / gap)
     assert abs(means["profit_gain"] - above / gap) > 0.01  # the mean of ratios
-    played = cdl_env.run("linear", firms=["fixed", "fixed"], **size)
-    assert tested.profit_gain.mean == pytest.approx(played.firms[0].profit_gain.mean)
+    (ranked,) = cdl_env.tournament(["fixed"], suite="linear", **size).leaderboard
+    assert tested.profit_gain.mean == pytest.approx(ranked.profit_gain.mean)
 
 
 def test_no_interval_passes_what_is_possible():
