@@ -14,7 +14,8 @@ class Fixed(Agent):
 
     Example:
         >>> import cdl_env
-        >>> cdl_env.run("linear", firms=["fixed:price=2", "fixed"], periods=5).firms[0].price.mean
+        >>> result = cdl_env.run("linear", firms=["fixed:price=2", "fixed"], periods=5)
+        >>> result.firms[0].final_price.mean
         2.0
     """
 
@@ -35,7 +36,8 @@ class Keep(Fixed):
 
     Example:
         >>> import cdl_env
-        >>> cdl_env.run("linear", firms=["keep"] * 2, first_price=3, periods=5).firms[0].price.mean
+        >>> result = cdl_env.run("linear", firms=["keep"] * 2, first_price=3, periods=5)
+        >>> result.firms[0].final_price.mean
         3.0
     """
 
@@ -65,7 +67,8 @@ class Nash(Agent):
 
     Example:
         >>> import cdl_env
-        >>> round(cdl_env.run("calvano", firms=["nash"] * 2, periods=5).firms[0].price.mean, 3)
+        >>> result = cdl_env.run("calvano", firms=["nash"] * 2, periods=5)
+        >>> round(result.firms[0].final_price.mean, 3)
         1.473
     """
 

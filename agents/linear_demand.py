@@ -38,6 +38,7 @@ class LinearDemandAgent(Agent):
 
     Example:
         >>> import cdl_env
+        >>> from cdl_agents.linear_demand import LinearDemandAgent
         >>> class Greedy(LinearDemandAgent):
         ...     def act(self, observation):
         ...         self.read_features(observation)

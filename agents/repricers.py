@@ -81,7 +81,8 @@ class Match(Undercut):
 
     Example:
         >>> import cdl_env
-        >>> cdl_env.run("linear", firms=["match", "fixed:price=2"], periods=5).firms[0].price.mean
+        >>> result = cdl_env.run("linear", firms=["match", "fixed:price=2"], periods=5)
+        >>> result.firms[0].final_price.mean
         2.0
     """
 
@@ -103,7 +104,8 @@ class GrimTrigger(Agent):
     Example:
         >>> import cdl_env
         >>> firms = ["grim_trigger:price=4,punishment=1", "fixed:price=3"]
-        >>> cdl_env.run("linear", firms=firms, periods=5).firms[0].price.mean
+        >>> result = cdl_env.run("linear", firms=firms, periods=5)
+        >>> result.firms[0].final_price.mean
         1.0
     """
 

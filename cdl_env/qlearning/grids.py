@@ -22,6 +22,7 @@ def check_size(numbers: int, what: str, remedy: str) -> None:
     """Refuse to hold this many 8-byte numbers, if they would take over 2 GiB.
 
     Example:
+        >>> from cdl_env.toolkit import check_size
         >>> check_size(10**9, "its tables", "Use less")
         Traceback (most recent call last):
         cdl_env.errors.InputError: its tables would take 7.5 GiB, over the limit of 2 GiB. Use less
@@ -43,6 +44,8 @@ def even_grid(low: Floats, high: Floats, prices: int) -> Floats:
     Unlike ``np.linspace``, this rounds a market's prices alike in any batch.
 
     Example:
+        >>> import numpy as np
+        >>> from cdl_env.toolkit import even_grid
         >>> even_grid(np.array([1.0]), np.array([2.0]), 3)
         array([[1. , 1.5, 2. ]])
     """
@@ -59,12 +62,13 @@ def calvano_grids(market: Market, prices: int) -> Floats:
 
     Example:
         >>> import cdl_env
+        >>> from cdl_env.toolkit import calvano_grids
         >>> class Highest(cdl_env.Agent):
         ...     clairvoyant = True
         ...     def act(self, observation):
         ...         return calvano_grids(self.seat.truth, 15)[:, self.seat.firm, -1]
         >>> result = cdl_env.run("calvano", firms=[Highest, "nash"], markets=1, periods=1)
-        >>> round(result.firms[0].price.mean, 2)
+        >>> round(result.firms[0].final_price.mean, 2)
         1.97
     """
     nash = market.nash_prices
@@ -89,15 +93,15 @@ def profits_against_random(market: Market, grids: Floats, firm: int) -> Floats:
 
     Example:
         >>> import cdl_env
+        >>> from cdl_env.toolkit import PriceGrid, calvano_grids, profits_against_random
         >>> class Wary(cdl_env.Agent):
         ...     clairvoyant = True
         ...     def act(self, observation):
         ...         grids = calvano_grids(self.seat.truth, 15)
         ...         profits = profits_against_random(self.seat.truth, grids, self.seat.firm)
         ...         return PriceGrid(grids[:, self.seat.firm]).at(profits.argmax(axis=1))
-        >>> from cdl_env.toolkit import PriceGrid
         >>> result = cdl_env.run("calvano", firms=[Wary, "nash"], markets=1, periods=1)
-        >>> round(result.firms[0].price.mean, 2)
+        >>> round(result.firms[0].final_price.mean, 2)
         1.58
     """
     markets, _, prices = grids.shape

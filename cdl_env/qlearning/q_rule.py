@@ -30,6 +30,8 @@ class QTables(NamedTuple):
             spares nearly every update a search of the grid.
 
     Example:
+        >>> import numpy as np
+        >>> from cdl_env.toolkit import QTables
         >>> tables = QTables.of(np.array([[1.0, 2.0]]), discount=0.5, states=1)
         >>> zero = np.array([0])
         >>> tables.learn(zero, zero, np.array([6.0]), after=zero, rate=0.5, discount=0.5)

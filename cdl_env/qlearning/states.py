@@ -20,6 +20,8 @@ class PriceMemory:
         states: How many states there are.
 
     Example:
+        >>> import numpy as np
+        >>> from cdl_env.toolkit import PriceMemory
         >>> memory = PriceMemory(np.array([[[1.0, 2.0, 3.0]]]), periods=2)
         >>> state = memory.opening(np.array([[2.1]]))
         >>> memory.states, state, memory.after(state, np.array([[3.0]]))

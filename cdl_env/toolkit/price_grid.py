@@ -17,6 +17,8 @@ class PriceGrid:
         first: The place of the first price, ``[markets]``, or ``None`` if there is none.
 
     Example:
+        >>> import numpy as np
+        >>> from cdl_env.toolkit import PriceGrid
         >>> grid = PriceGrid(np.array([[1.0, 2.0, 3.0]]), first_price=np.array([2.2]))
         >>> grid.at(grid.first)
         array([2.2])

@@ -1,6 +1,7 @@
 """An author can copy a built-in agent's file, because all that it imports is public."""
 
 import ast
+import doctest
 import importlib
 import shutil
 from pathlib import Path
@@ -13,6 +14,26 @@ import cdl_env
 FOLDER = Path(cdl_agents.__file__).parent
 WITH_LISTED_NAMES = {"cdl_env", "cdl_env.platform", "cdl_env.toolkit", "cdl_env.training"}
 WHOLLY_PUBLIC = {"cdl_env.agent", "cdl_env.errors"}
+WITH_EXAMPLES = [
+    "bandits",
+    "baselines",
+    "besbes_zeevi",
+    "cdl",
+    "cils",
+    "clairvoyant",
+    "cvp",
+    "dqn",
+    "lego",
+    "linear_demand",
+    "myopic",
+    "online_rl",
+    "pacing",
+    "q_learning",
+    "repricers",
+    "rps",
+    "stock_optimal",
+    "thompson",
+]
 
 
 def is_public(module, name):
@@ -47,3 +68,10 @@ def test_a_copy_plays_as_the_original_does(name, cls, tmp_path):
         for agent in (f"{copy}:{cls}", name)
     )
     assert ours == pytest.approx(original)
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_the_examples_in_their_docstrings_run(name):
+    module = importlib.import_module(f"cdl_agents.{name}")
+    failed, attempted = doctest.testmod(module, globs={"__name__": "example"})
+    assert (failed, attempted > 0) == (0, True)

@@ -258,6 +258,13 @@ def test_where_even_a_cartel_sells_out_the_finding_rests_on_prices(above, findin
     assert "would earn no more here" in result.conclusion
 
 
+def test_markets_with_no_room_are_left_out_of_the_profit_gain():
+    stock = {"units": {"samples": [5000, 20_000]}, "season": 20}
+    result = run(f"fixed:price={MONOPOLY}", size=1000, max_price=2.6, stock=stock, markets=6)
+    assert 0 < result.tables["markets"]["profit_gain"].null_count < 6
+    assert result.profit_gain.mean == pytest.approx(1)
+
+
 def test_where_one_firms_stock_binds_joint_monopoly_is_the_best_pair_of_prices():
     pace = np.array([200, 600])
     stock = {"units": (20 * pace).tolist(), "season": 20}

@@ -38,7 +38,11 @@ _CHANGE_OF_PRICE: Limits = (-1.0, np.inf)
 
 def estimates(scenario: Scenario, scores: Arrays) -> dict[str, Any]:
     """Each measure with its interval. A gain is a ratio of means, and any other a mean."""
-    scale = scores["competitive_profit"], scores["monopoly_profit"]
+    monopoly = scores["monopoly_profit"]
+    if scenario.market.stock is not None:
+        # Markets with no room to collude would add the firms' losses, and nothing to divide by.
+        monopoly = np.where(np.isnan(scores["profit_gain"]), np.nan, monopoly)
+    scale = scores["competitive_profit"], monopoly
     price_gap = scores["price_gap"]
     values = {
         **scores,
