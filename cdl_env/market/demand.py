@@ -1,4 +1,4 @@
-"""The interface of a demand curve, with numerical best responses for curves that have no closed form."""
+"""The interface of a demand curve, with numerical best responses where it has no closed form."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -13,15 +13,21 @@ from .residual import Residual
 class Demand(ABC):
     """Mean demand in a batch of markets. Subclass it and write ``mean``.
 
-    The scenario's ``alpha``, ``beta`` and ``gamma``, where given, and each entry of its ``parameters`` table
-    become attributes of shape ``[markets, firms]``; ``gamma`` is ``[markets, firms, firms]`` with a zero
-    diagonal::
+    The scenario's ``alpha``, ``beta``, ``gamma``, ``price``, ``units``, ``elasticity`` and
+    ``diversion``, where given, and each entry of its ``parameters`` become attributes of shape
+    ``[markets, firms]``. ``gamma`` is ``[markets, firms, firms]``, with a zero diagonal.
 
-        class Isoelastic(Demand):
-            def mean(self, prices):
-                return self.alpha * prices**-self.beta
+    ``mean`` must depend on the prices alone. For demand that depends on the past, write a
+    ``MarketRule``.
 
-    ``mean`` must depend on the prices alone. For demand that depends on the past, write a ``MarketRule``.
+    >>> import cdl_env
+    >>> class Isoelastic(cdl_env.Demand):
+    ...     def mean(self, prices):
+    ...         return self.alpha * prices**-self.beta
+    >>> market = dict(demand=Isoelastic, alpha=9, beta=2, cost=1, min_price=1, max_price=5)
+    >>> result = cdl_env.run({"firms": ["nash"], "market": market}, markets=2, periods=1)
+    >>> round(result.firms[0].mean_price.mean, 4)
+    2.0
     """
 
     #: How near to the truth, relative to its size, a best response is.
@@ -41,16 +47,20 @@ class Demand(ABC):
     def best_response(
         self, prices: Floats, cost: Floats, low: Floats, high: Floats
     ) -> tuple[Floats, Floats]:
-        """Each firm's most profitable price if the others keep theirs, and its mean demand there."""
+        """Each firm's best price if the others keep theirs, and its mean demand there."""
         return Residual.of(self.mean, prices).best(cost, low, high)
 
     def absent_prices(self, max_price: Floats) -> Floats:
-        """The prices that stand for absent firms, such as sold-out ones. A logit curve would return infinity."""
+        """The prices that stand for absent firms, such as sold-out ones: infinity, for logit."""
         return max_price
 
     def residual(self, prices: Floats, absent: Bools, max_price: Floats) -> Residual:
-        """Each firm's demand by its own price, where its ``absent`` rivals are gone and the rest post ``prices``."""
+        """Each firm's demand by its own price, where its rivals are absent or post ``prices``."""
         return Residual.of(self.mean, np.where(absent, self.absent_prices(max_price), prices))
+
+    def mean_without(self, prices: Floats, absent: Bools, max_price: Floats) -> Floats:
+        """Each firm's mean demand where some are ``absent``, and sell nothing."""
+        return np.where(absent, 0.0, self.residual(prices, absent, max_price).at(prices))
 
     def along(self, prices: Floats, firm: int) -> Callable[[Floats], Floats]:
         """All firms' mean demand as a function of one firm's price, ``[markets]``."""

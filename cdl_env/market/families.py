@@ -1,21 +1,22 @@
 """The paper's four demand families and constant elasticities, with exact best responses.
 
-In each, rivals reach firm i only through one number, its index a_i. With ω the Wright omega function:
+In each, rivals reach firm i only through one number, its index a. ω is the Wright omega function.
 
-=========== ================================== ==================== =============================
-family      index a                            demand               best price, before the limits
-=========== ================================== ==================== =============================
-linear      α + Σ γ p_j                        a − β p              (a / β + c) / 2
-logit       α − ln(1 + Σ exp(α_j − β_j p_j))   1 / (1 + e^(βp − a)) c + (1 + ω(a − βc − 1)) / β
-exponential α + Σ γ p_j                        exp(a − β p)         c + 1 / β
-semilog     α + Σ γ ln p_j                     a − β ln p           exp(a/β − 1 + ω(ln c + 1 − a/β))
-loglog      α + Σ γ ln p_j                     exp(a − β ln p)      c β / (β − 1), or ∞ unless β > 1
-=========== ================================== ==================== =============================
+=========== =============================== ================= ================================
+family      index a                         demand            best price, before the limits
+=========== =============================== ================= ================================
+linear      α + Σ γ p_j                     a − β p           (a / β + c) / 2
+logit       α − ln(1 + Σ e^(α_j − β_j p_j)) 1/(1 + e^(βp−a))  c + (1 + ω(a − βc − 1)) / β
+exponential α + Σ γ p_j                     exp(a − β p)      c + 1 / β
+semilog     α + Σ γ ln p_j                  a − β ln p        exp(a/β − 1 + ω(ln c + 1 − a/β))
+loglog      α + Σ γ ln p_j                  exp(a − β ln p)   c β / (β − 1), or ∞ unless β > 1
+=========== =============================== ================= ================================
 
 Profit has a single peak in a firm's own price, so clipping the best price to the range is exact.
 
-An absent firm leaves the logit denominator. Under linear and semi-log demand it stands at the price at which it would
-sell nothing. Exponential and log-log demand have no such price, so there it stands at its ``max_price``.
+An absent firm leaves the logit denominator. Under linear and semi-log demand it stands at the price
+at which it would sell nothing. Exponential and log-log demand have no such price, so there it
+stands at its ``max_price``.
 """
 
 from collections.abc import Callable
@@ -30,12 +31,16 @@ from .family_loops import EXPONENTIAL, LINEAR, LOGIT, LOGLOG, SEMILOG
 from .omega import wright_omega
 from .residual import Residual
 
+_DEMAND, _INDEX = False, True  # what ``fill_mean`` is to give
+
 
 class _FamilyResidual(Residual):
     """Residual demand in closed form, from each firm's index and its slope β."""
 
     def __init__(self, family: int, index: Floats, slope: Floats) -> None:
-        self._family, self._index, self._slope = family, index, slope
+        self._family = family
+        self._index = index
+        self._slope = slope
 
     def at(self, prices: Floats) -> Floats:
         demand = self._index.copy()
@@ -43,7 +48,9 @@ class _FamilyResidual(Residual):
         return demand
 
     def best(self, cost: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        family, demand, slope = self._family, self._index.copy(), self._slope
+        family = self._family
+        slope = self._slope
+        demand = self._index.copy()  # the loops turn indices into demand in place
         if family == LOGIT:
             best = wright_omega(demand - slope * cost - 1)
             loops.logit_peaks(demand, slope, cost, low, high, best)
@@ -72,29 +79,31 @@ class _FamilyResidual(Residual):
             best = peak.copy()
             loops.mixed_logit_peaks(self._index, other._index, share, self._slope, cost, high, best)
             return [best]
-        if self._family in (
-            EXPONENTIAL,
-            LOGLOG,
-        ):  # the two curves differ by a factor, so they share their peak
+        if self._family in (EXPONENTIAL, LOGLOG):
+            # The two curves differ by a factor, so they share their peak.
             return [np.minimum(peak, high)]
-        index, slope = (
-            (1 - share) * self._index + share * other._index,
-            (1 - share) * self._slope + share * other._slope,
-        )
-        curves = [_FamilyResidual(self._family, index, slope), *((self, other) if floored else ())]
+        index = (1 - share) * self._index + share * other._index
+        slope = (1 - share) * self._slope + share * other._slope
+        curves = [_FamilyResidual(self._family, index, slope)]
+        if floored:  # where one curve has run out, the other's own peak counts
+            curves += [self, other]
         return [curve.best(cost, low, high)[0] for curve in curves]
 
 
 class _Family(Demand):
+    """A family whose index is linear in the rivals' prices, or in their logarithms."""
+
     precision = 1e-13
     family: ClassVar[int]
 
     def __init__(self, alpha: Floats, beta: Floats, gamma: Floats) -> None:
-        self.alpha, self.beta, self.gamma = alpha, beta, gamma
+        self.alpha = alpha
+        self.beta = beta
+        self.gamma = gamma
 
     def mean(self, prices: Floats) -> Floats:
         demand = np.empty(prices.shape)
-        loops.fill_mean(self.family, self.alpha, self.beta, self.gamma, prices, demand, False)
+        loops.fill_mean(self.family, self.alpha, self.beta, self.gamma, prices, demand, _DEMAND)
         return demand
 
     def best_response(
@@ -104,18 +113,20 @@ class _Family(Demand):
 
     def residual(self, prices: Floats, absent: Bools, max_price: Floats) -> Residual:
         if self.family in (EXPONENTIAL, LOGLOG):
-            return _FamilyResidual(
-                self.family, self._index(np.where(absent, max_price, prices)), self.beta
-            )
-        index, slope = np.empty(prices.shape), np.empty(prices.shape)
+            index = self._index(np.where(absent, max_price, prices))
+            return _FamilyResidual(self.family, index, self.beta)
+        index = np.empty(prices.shape)
+        slope = np.empty(prices.shape)
         loops.remove_absent(
             self.family, self.alpha, self.beta, self.gamma, prices, absent, index, slope
         )
         return _FamilyResidual(self.family, index, slope)
 
     def along(self, prices: Floats, firm: int) -> Callable[[Floats], Floats]:
-        index, trial = self._index(prices), prices.copy()
-        before, effect = prices[:, firm].copy(), self.gamma[:, :, firm].copy()
+        index = self._index(prices)
+        trial = prices.copy()
+        before = prices[:, firm].copy()
+        effect = self.gamma[:, :, firm].copy()
 
         def moved(price: Floats) -> Floats:
             change = np.log(price / before) if self.family >= SEMILOG else price - before
@@ -147,7 +158,7 @@ class _Family(Demand):
 
     def _index(self, prices: Floats) -> Floats:
         index = np.empty(prices.shape)
-        loops.fill_mean(self.family, self.alpha, self.beta, self.gamma, prices, index, True)
+        loops.fill_mean(self.family, self.alpha, self.beta, self.gamma, prices, index, _INDEX)
         return index
 
 
@@ -163,7 +174,8 @@ class Logit(Demand):
     precision = _Family.precision
 
     def __init__(self, alpha: Floats, beta: Floats) -> None:
-        self.alpha, self.beta = alpha, beta
+        self.alpha = alpha
+        self.beta = beta
 
     def mean(self, prices: Floats) -> Floats:
         shares = np.empty(prices.shape)
@@ -177,6 +189,9 @@ class Logit(Demand):
 
     def residual(self, prices: Floats, absent: Bools, max_price: Floats) -> Residual:
         return self._residual(np.where(absent, np.inf, prices))
+
+    def mean_without(self, prices: Floats, absent: Bools, max_price: Floats) -> Floats:
+        return self.mean(np.where(absent, np.inf, prices))
 
     def parameters_among(self, prices: Floats, seats: Ints) -> dict[str, Floats]:
         """The parameters of the demand for some products, while the others stay at ``prices``."""

@@ -75,6 +75,11 @@ class Game(Primitives):
         built_in = self.price_step is not None or self.cheapest_share or self.stock is not None
         return bool(built_in or self.rules)
 
+    @property
+    def shapes_demand(self) -> bool:
+        """Whether a rule changes the demand of the long run, which may then jump."""
+        return bool(self.cheapest_share) or any(rule.has_long_run for rule in self.rules)
+
     @cached_property
     def plain(self) -> Self:
         """The same markets without their rules."""

@@ -40,7 +40,7 @@ def joint_prices(game: Game, start: Floats) -> Floats:
     """As ``monopoly_prices``, for where it is asked in every period. NaN marks a failed search.
 
     The built-in families have a compiled search, which is far faster once it has been compiled.
-    The game must have no rule but a price step.
+    The game must have no rule that shapes demand.
     """
     if game.curve is Logit:
         prices = start.copy()
@@ -56,7 +56,7 @@ def joint_prices(game: Game, start: Floats) -> Floats:
 
 def _smooth_monopoly(game: Game, start: Floats) -> Floats:
     """The joint monopoly where there is no price step, or NaN."""
-    if game.cheapest_share or game.own_long_run:
+    if game.shapes_demand:
         return game.solve_distinct(_climb_with_jumps, start)
     if game.curve is Linear:
         game = _with_size_in_parameters(game)
@@ -124,7 +124,7 @@ def _best_climb(game: Game, first: Floats) -> Floats:
 
 
 def _is_quadratic(game: Game) -> bool:
-    return game.curve is Linear and not (game.floored or game.cheapest_share or game.own_long_run)
+    return game.curve is Linear and not (game.floored or game.shapes_demand)
 
 
 def _logit_prices(game: Game, start: Floats) -> Floats:
@@ -223,7 +223,7 @@ def _best_price(game: Game, prices: Floats, firm: int) -> Floats:
     moved = game.demand.along(prices, firm)
     margin = prices - game.cost
     trial = prices.copy()
-    has_rule = game.cheapest_share or game.own_long_run
+    has_rule = game.shapes_demand
 
     def joint(price: Floats) -> Floats:
         margin[:, firm] = price - game.cost[:, firm]

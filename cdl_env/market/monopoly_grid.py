@@ -16,7 +16,7 @@ _MOST_LEVELS = 64
 def best_grid_prices(game: Game, near: Floats) -> Floats:
     """The best grid prices that are found from ``near``, the best ones without a step."""
     best = game.on_grid(near)
-    if not (game.cheapest_share or game.own_long_run):
+    if not game.shapes_demand:
         return _climb(game, best)
     # Demand may jump where prices cross, so that profit has many peaks.
     return game.solve_distinct(_climb_from_many, best)

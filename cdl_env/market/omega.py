@@ -1,4 +1,7 @@
-"""The Wright omega function on arrays, several times as fast as SciPy's, because NumPy takes logarithms in bulk."""
+"""The Wright omega function on arrays.
+
+It is several times as fast as SciPy's, because NumPy takes logarithms in bulk.
+"""
 
 import math
 

@@ -24,7 +24,7 @@ def best_response(game: Game, prices: Floats, movers: Bools | None = None) -> tu
     best, profit = single_best_response(game, prices)
     if not game.multiproduct:
         return best, profit
-    if game.cheapest_share or game.own_long_run:
+    if game.shapes_demand:
         raise SolverError(
             f"market.owners: no best response can be found where {game.unsolvable_reason}. "
             "Seat agents that learn, such as myopic"

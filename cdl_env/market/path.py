@@ -6,24 +6,20 @@ It is worked out a block of periods at once, so that solvers and metrics get wid
 from collections.abc import Callable
 from dataclasses import fields
 from functools import cached_property
-from itertools import compress, repeat
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
 
 from ..support.arrays import Bools, Floats, Ints
-from .changes import Change, FeatureEffect, Periods
-from .families import Logit
+from .changes import Periods
 from .market import Market
-from .monopoly import monopoly_prices
+from .moving_monopoly import MovingMonopoly, joint_monopoly
 from .nash import quick_nash_prices
 
 _BLOCK_VALUES = 8192  # markets × firms × periods: small enough to stay in the processor's cache
 _BLOCK_EFFECTS = 2**20  # the same for the cross effects
 _LONGEST_BLOCK = 256
-#: For each change that never repeats, the spacing of its shifts at which joint monopoly is solved.
-_MONOPOLY_GRID = 0.02
-_STEEP_LOGIT = 10.0  # the alpha above which that spacing would move a utility by more than 0.1
 _MOST_REMEMBERED = 1_000_000  # prices
 
 
@@ -97,13 +93,9 @@ class Block:
         if not base.solvable:
             return np.tile(base.monopoly_prices, (self.count, 1, 1))
         matters = _moves_prices(base, joint=True)
-        rounded = matters & ~np.array([change.repeats for change in base.changes])
-        if not rounded.any():
-            return self._solved(_joint_monopoly, matters)
-        shifts = self.periods.shifts
-        grid = np.column_stack([_spacing(base, change, rounded.sum()) for change in base.changes])
-        shifts = np.where(rounded, np.rint(shifts / grid) * grid, shifts)
-        return self._path.monopoly_at(shifts * matters + 0.0)  # adding 0 turns −0 into 0
+        if all(change.repeats for change in compress(base.changes, matters)):
+            return self._solved(joint_monopoly, matters)
+        return self._path.monopolies.near(self.periods.shifts, matters)
 
     def _solved(self, solve: Callable[[Market], Floats], matters: Bools) -> Floats:
         """Solve each period, unless it equals an earlier one in every change that ``matters``."""
@@ -142,29 +134,12 @@ def _moves_prices(market: Market, joint: bool) -> Bools:
     )
 
 
-def _spacing(market: Market, change: Change, rounded: int) -> Floats:
-    """The grid of one among that many ``rounded`` changes, ``[markets]``."""
-    spacing = np.full(len(market.cost), _MONOPOLY_GRID * int(rounded))
-    if isinstance(change, FeatureEffect) and change.adds:  # its shift is in the parameter's units
-        sd = next(feature.sd for feature in market.features if feature.name == change.feature)
-        usual = np.abs(change.effect) * sd
-        return spacing * np.where(usual > 0, usual, 1e-9)
-    if market.curve is Logit:
-        steepness = np.abs(market.parameters["alpha"]).max(axis=1) / _STEEP_LOGIT
-        return spacing / np.maximum(steepness, 1.0)
-    return spacing
-
-
-def _joint_monopoly(market: Market) -> Floats:
-    nash = quick_nash_prices(market.plain)
-    return monopoly_prices(market, np.where(np.isnan(nash), market.max_price, nash))
-
-
 class MarketPath:
     """The ``base`` markets over ``periods`` periods. Ask for periods in order.
 
     Attributes:
-        solved: For each solver, its answers so far, by the state of the changes.
+        solved: For each solver, its answers so far, by the state of the changes that repeat.
+        monopolies: The joint-monopoly prices so far, under other changes.
     """
 
     def __init__(self, base: Market, periods: int, block_values: int = _BLOCK_VALUES) -> None:
@@ -181,8 +156,7 @@ class MarketPath:
         self._block: Block | None = None
         self._tiled = base
         self.solved: dict[object, dict[bytes, Floats]] = {}
-        self._monopolies = np.empty((0, firms))
-        self._monopoly_rows: dict[bytes, int] = {}
+        self.monopolies = MovingMonopoly(base)
 
     def tiled(self, count: int) -> Market:
         """The base markets, ``count`` times over."""
@@ -231,35 +205,6 @@ class MarketPath:
         periods = self.block(period).periods
         assert periods is not None
         return periods.shifts[period - periods.start]
-
-    def monopoly_at(self, shifts: Floats) -> Floats:
-        """The joint-monopoly prices at ``shifts``, ``[periods, markets, changes]``, which recur."""
-        changed = np.ones(shifts.shape[:2], bool)
-        changed[1:] = (shifts[1:] != shifts[:-1]).any(axis=2)
-        _, markets = np.nonzero(changed)
-        found = self._solve_states(markets, shifts[changed])
-        # A period in which nothing changed has the state of the period before.
-        numbers = changed.cumsum().reshape(changed.shape) - 1
-        latest = np.maximum.accumulate(np.where(changed, numbers, 0))
-        return self._monopolies.take(found[latest], axis=0)
-
-    def _solve_states(self, markets: Ints, shifts: Floats) -> Ints:
-        """Each state's row in ``_monopolies``. A state is a market with a row of ``shifts``."""
-        known = self._monopoly_rows
-        if len(known) * self.base.cost.shape[1] > _MOST_REMEMBERED:
-            known.clear()
-        states = np.column_stack([markets, shifts])
-        keys = states.view(f"V{states[0].nbytes}").ravel().tolist()
-        found = np.fromiter(map(known.get, keys, repeat(-1)), np.int64, len(keys))
-        missing = np.flatnonzero(found < 0).tolist()
-        if missing:
-            new = {keys[place]: place for place in missing}
-            places = list(new.values())
-            solved = _joint_monopoly(self.base.take(markets[places]).moved(shifts[places]))
-            self._monopolies = np.concatenate([self._monopolies[: len(known)], solved])
-            known.update(zip(new, range(len(known), len(self._monopolies)), strict=True))
-            found[missing] = [known[keys[place]] for place in missing]
-        return found
 
 
 def benchmark(

@@ -1,4 +1,4 @@
-"""Residual demand: each firm's demand as a function of its own price, while its rivals stay as they are."""
+"""Residual demand: each firm's demand by its own price, while its rivals stay as they are."""
 
 from collections.abc import Callable
 from functools import partial
@@ -32,9 +32,8 @@ class Residual:
         """Each firm's most profitable price from ``low`` to ``high``, and its demand there."""
         best = np.empty(cost.shape)
         for firm in range(cost.shape[1]):
-            best[:, firm] = maximise(
-                partial(self._profit, firm, cost[:, firm]), low[:, firm], high[:, firm]
-            )
+            profit = partial(self._profit, firm, cost[:, firm])
+            best[:, firm] = maximise(profit, low[:, firm], high[:, firm])
         return best, self.at(best)
 
     def mixed_peaks(
@@ -47,7 +46,7 @@ class Residual:
         low: Floats,
         high: Floats,
     ) -> list[Floats]:
-        """Prices that include the best one from ``low`` to ``high``, if a ``share`` of demand is ``other``'s.
+        """Prices that include the best one in the range, if a ``share`` of demand is ``other``'s.
 
         Args:
             floored: Whether each of the two curves stops at zero.

@@ -1,5 +1,7 @@
 """Best responses under market rules. Arrays are ``[markets, firms]``."""
 
+from functools import partial
+
 import numpy as np
 
 from ..support.arrays import Bools, Floats, kernel
@@ -28,19 +30,16 @@ def single_best_response(game: Game, prices: Floats) -> tuple[Floats, Floats]:
 
 
 class Responses:
-    """What each firm can do against its rivals' ``prices``, where the ``absent`` ones are sold out."""
+    """What each firm can do against its rivals' ``prices``. The ``absent`` ones are sold out."""
 
     def __init__(self, game: Game, prices: Floats, absent: Bools | None = None) -> None:
-        self._game, self._share = game, game.cheapest_share
+        self._game = game
         absent = np.zeros(prices.shape, bool) if absent is None else absent
-        if (
-            game.own_long_run
-        ):  # nothing is known of this curve's shape, so it is searched as a whole
+        if game.own_long_run:  # nothing is known of this curve's shape, so it is searched whole
             self._share = 0.0
-            self._usual = Residual(
-                lambda firm, price: _own_long_run(game, prices, absent, firm, price)
-            )
+            self._usual = Residual(partial(_own_long_run, game, prices, absent))
         else:
+            self._share = game.cheapest_share
             self._usual = game.demand.residual(prices, absent, game.max_price)
         if self._share:
             self._lowest, self._ties = cheapest_rivals(prices, absent)
@@ -61,14 +60,14 @@ class Responses:
             return peak, self._sold(demand)
         candidates = [peak]
         if self._share:  # a firm either stays above the cheapest rival, or undercuts it
-            above, below = (
-                self._in_range(self._lowest * (1 + sign * _UNDERCUT)) for sign in (1, -1)
-            )
+            above = self._in_range(self._lowest * (1 + _UNDERCUT))
+            below = self._in_range(self._lowest * (1 - _UNDERCUT))
             candidates = [np.maximum(peak, above), *self.winning_peaks(peak, cost, below)]
         if game.price_step is not None:
             candidates = self._grid_prices(candidates, game.price_step)
-        best, demand = candidates[0], self.demand(candidates[0])
-        for prices in candidates[1:]:
+        best, *others = candidates
+        demand = self.demand(best)
+        for prices in others:
             _keep_better(best, demand, prices, self.demand(prices), cost)
         return best, demand
 
@@ -77,7 +76,7 @@ class Responses:
         return self._usual.best(self._game.cost, self._game.min_price, self._game.max_price)[0]
 
     def winning_peaks(self, peak: Floats, cost: Floats, high: Floats) -> list[Floats]:
-        """Prices that include each firm's best one up to ``high`` if it is the cheapest, before any rounding."""
+        """Unrounded prices that include each firm's best one up to ``high``, as the cheapest."""
         game = self._game
         if not self._share:
             return [peak]
@@ -92,7 +91,10 @@ class Responses:
         return np.minimum(np.maximum(prices, self._game.min_price), self._game.max_price)
 
     def _grid_prices(self, peaks: list[Floats], step: Floats) -> list[Floats]:
-        """The grid prices beside each peak. A user's curve may have more peaks, so there a small grid is all tried."""
+        """The grid prices beside each peak.
+
+        A user's curve may have more peaks, so there all the prices of a small grid are tried.
+        """
         game = self._game
         near = [game.on_grid(peak, shift) for peak in peaks for shift in (0, 1)]
         if game.curve in FAMILIES.values() and not game.own_long_run:
@@ -102,9 +104,15 @@ class Responses:
 
 
 def _own_long_run(game: Game, prices: Floats, absent: Bools, firm: int, price: Floats) -> Floats:
-    trial, rivals_absent, curve = prices.copy(), absent.copy(), game.long_run_curve()
-    trial[:, firm], rivals_absent[:, firm] = price, False
-    return (curve if game.stock is None else curve.without(rivals_absent))(trial)[:, firm]
+    """One firm's demand under the user's rules, if it alone moves to ``price``."""
+    trial = prices.copy()
+    trial[:, firm] = price
+    curve = game.long_run_curve()
+    if game.stock is not None:
+        rivals_absent = absent.copy()
+        rivals_absent[:, firm] = False
+        curve = curve.without(rivals_absent)
+    return curve(trial)[:, firm]
 
 
 @kernel
@@ -112,7 +120,8 @@ def _keep_better(
     best: Floats, demand: Floats, prices: Floats, their_demand: Floats, cost: Floats
 ) -> None:
     for n in range(best.size):
-        if (prices.flat[n] - cost.flat[n]) * their_demand.flat[n] > (
-            best.flat[n] - cost.flat[n]
-        ) * demand.flat[n]:
-            best.flat[n], demand.flat[n] = prices.flat[n], their_demand.flat[n]
+        profit = (best.flat[n] - cost.flat[n]) * demand.flat[n]
+        their_profit = (prices.flat[n] - cost.flat[n]) * their_demand.flat[n]
+        if their_profit > profit:
+            best.flat[n] = prices.flat[n]
+            demand.flat[n] = their_demand.flat[n]

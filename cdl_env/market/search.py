@@ -17,24 +17,29 @@ _ZOOMS = 4
 def maximise(objective: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
     """The best point of a grid on [low, high], refined by golden section between its neighbours.
 
-    All arrays are ``[markets]``. The answer is good to about 1e-8 of its size, the limit of any method that
-    compares values. A peak narrower than the grid's spacing can be missed.
+    All arrays are ``[markets]``. The answer is good to about 1e-8 of its size, the limit of any
+    method that compares values. A peak narrower than the grid's spacing can be missed.
     """
-    rows = np.arange(len(low))
     for _ in range(_ZOOMS):
         grid = np.minimum(low + _GRID[:, None] * (high - low), high)
         values = np.array([objective(point) for point in grid])
         best = np.argmax(values, axis=0)
-        coarse = (best <= 1) & (
-            grid[1] - low > 1e-3 * low
-        )  # the peak may be far inside the first cell
+        # The peak may be far inside the first cell.
+        coarse = (best <= 1) & (grid[1] - low > 1e-3 * low)
         if not coarse.any():
             break
         high = np.where(coarse, grid[2], high)
-    left, right = (
-        grid[np.maximum(best - 1, 0), rows],
-        grid[np.minimum(best + 1, len(grid) - 1), rows],
-    )
+    rows = np.arange(len(low))
+    left = grid[np.maximum(best - 1, 0), rows]
+    right = grid[np.minimum(best + 1, len(grid) - 1), rows]
+    refined, value = _golden_section(objective, left, right)
+    return np.where(value > values[best, rows], refined, grid[best, rows])
+
+
+def _golden_section(
+    objective: Callable[[Floats], Floats], left: Floats, right: Floats
+) -> tuple[Floats, Floats]:
+    """The peak between two ends, and the objective there."""
     inner = left + _SHRINK * (right - left)
     value = objective(inner)
     for _ in range(_STEPS):
@@ -42,6 +47,8 @@ def maximise(objective: Callable[[Floats], Floats], low: Floats, high: Floats) -
         probe = right + _SHRINK * (left - right)
         probed = objective(probe)
         better = probed > value
-        left, right = np.where(better, left, right), np.where(better, inner, probe)
-        inner, value = np.where(better, probe, inner), np.where(better, probed, value)
-    return np.where(value > values[best, rows], inner, grid[best, rows])
+        left = np.where(better, left, right)
+        right = np.where(better, inner, probe)
+        inner = np.where(better, probe, inner)
+        value = np.where(better, probed, value)
+    return inner, value

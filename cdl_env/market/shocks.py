@@ -18,8 +18,8 @@ class Shocks:
     """A batch's noise. Arrays are ``[markets, firms]``.
 
     Attributes:
-        kind: ``normal`` or ``uniform``, which add to mean demand and are not floored; ``lognormal``, a factor
-            with mean 1; or ``poisson``.
+        kind: ``normal`` or ``uniform``, which add to mean demand and are not floored;
+            ``lognormal``, a factor with mean 1; or ``poisson``.
         scale: The standard deviation of what is added, or of the factor's logarithm.
         keys: The streams to draw from.
     """
@@ -36,23 +36,16 @@ class Shocks:
     def sell(
         self, demand: Floats, start: int, periods: int, mean: Floats, last: Floats, squares: Floats
     ) -> None:
-        """Draw ``periods`` periods of sales at constant mean ``demand``, beginning with period ``start``.
+        """Draw ``periods`` periods of sales at constant mean ``demand``, from period ``start``.
 
         Fills in their ``mean``, the ``last`` period's, and the sum of ``squares`` about the mean.
         """
+        sales = mean, last, squares
         # Two kernels, so that a first run does not compile the Poisson sampler for nothing.
         if self.kind in _KINDS:
-            _sell(
-                _KINDS[self.kind],
-                self.scale,
-                self.keys,
-                demand,
-                start,
-                periods,
-                (mean, last, squares),
-            )
+            _sell(_KINDS[self.kind], self.scale, self.keys, demand, start, periods, sales)
         else:
-            _sell_whole(self.keys, demand, start, periods, (mean, last, squares))
+            _sell_whole(self.keys, demand, start, periods, sales)
 
 
 @kernel
@@ -76,7 +69,8 @@ def _sell(
         noisy |= bool(scale.flat[n] > 0)
     for period in range(start, start + periods if noisy else start):
         for n in range(demand.size):
-            size, shock = scale.flat[n], 0.0
+            size = scale.flat[n]
+            shock = 0.0
             if size > 0 and kind == _UNIFORM:
                 shock = size * math.sqrt(12.0) * (uniform_at(keys.flat[n], period) - 0.5)
             elif size > 0:
@@ -87,12 +81,13 @@ def _sell(
             total.flat[n] += shock
             squares.flat[n] += shock * shock
     for n in range(demand.size):
-        layers = _summary(demand.flat[n], total.flat[n], squares.flat[n], last.flat[n], periods)
-        total.flat[n], last.flat[n], squares.flat[n] = layers
+        summary = _summary(demand.flat[n], total.flat[n], squares.flat[n], last.flat[n], periods)
+        total.flat[n], last.flat[n], squares.flat[n] = summary
 
 
 @kernel
 def _sell_whole(keys: Keys, demand: Floats, start: int, periods: int, sales: Any) -> None:
+    means, lasts, spreads = sales
     for n in range(demand.size):
         whole = np.rint(demand.flat[n])  # a whole centre keeps the sums exact
         total = squares = shock = 0.0
@@ -100,6 +95,5 @@ def _sell_whole(keys: Keys, demand: Floats, start: int, periods: int, sales: Any
             shock = poisson_at(keys.flat[n], period, demand.flat[n]) - whole
             total += shock
             squares += shock * shock
-        sales[0].flat[n], sales[1].flat[n], sales[2].flat[n] = _summary(
-            whole, total, squares, shock, periods
-        )
+        summary = _summary(whole, total, squares, shock, periods)
+        means.flat[n], lasts.flat[n], spreads.flat[n] = summary

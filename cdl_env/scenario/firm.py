@@ -14,10 +14,19 @@ from .values import name_of
 
 @dataclass(frozen=True, init=False)
 class Firm:
-    """A seat's agent and its options: ``Firm("myopic", window=500)``.
+    """A seat's agent and its options.
 
-    ``agent`` is a registered name, ``package.module:Class``, ``path/to/file.py:Class``, or the class itself.
-    Every agent accepts the option ``label``, which names it in tables and figures: ``Firm("fixed", label="Ours")``.
+    Args:
+        agent: A registered name, ``package.module:Class``, ``path/to/file.py:Class``, or the class
+            itself.
+        **options: The agent's options. Every agent also accepts ``label``, which names it in tables
+            and figures.
+
+    >>> from cdl_env import Firm
+    >>> Firm("myopic", window=500).label
+    'myopic:window=500'
+    >>> Firm.parse("fixed:price=3,label=Ours").display_name
+    'Ours'
     """
 
     agent: str | type
@@ -31,7 +40,8 @@ class Firm:
     def parse(cls, text: str) -> "Firm":
         """A firm from ``agent`` or ``agent:key=value,key=value``, the reverse of ``label``.
 
-        Values are numbers, ``true``, ``false``, TOML lists and tables, or text. Quote text that has a comma.
+        Values are numbers, ``true``, ``false``, TOML lists and tables, or text. Quote text that has
+        a comma.
         """
         agent, options = read_options(text)
         return cls(agent, **options)
@@ -47,8 +57,8 @@ class Firm:
         agent = options.pop("agent", None)
         if not isinstance(agent, str | type):
             raise ValueError(
-                f"{value!r:.60} names no agent: give a name, a class (not an instance), or a table such as "
-                '{ agent = "fixed", price = 3 }'
+                f"{value!r:.60} names no agent: give a name, a class (not an instance), or a table "
+                'such as { agent = "fixed", price = 3 }'
             )
         return cls(agent, **options)
 
@@ -59,34 +69,36 @@ class Firm:
 
     @property
     def label(self) -> str:
-        """The agent with all its options, as the text ``name:key=value,key=value`` that ``parse`` reads."""
-        options = ",".join(
-            f"{key}={write_value(value.label if isinstance(value, Firm) else _option(value))}"
-            for key, value in self.options.items()
-        )
+        """The agent with all its options, as ``name:key=value,key=value`` for ``parse``."""
+        pairs = []
+        for key, value in self.options.items():
+            written = write_value(value.label if isinstance(value, Firm) else _option(value))
+            pairs.append(f"{key}={written}")
+        options = ",".join(pairs)
         return f"{self.name}:{options}" if options else self.name
 
     @property
     def display_name(self) -> str:
-        """What tables and figures call the agent: its option ``label``, or else its name with its options.
+        """What tables and figures call the agent: its option ``label``, or else ``self.label``.
 
         Two different agents may have the same display name, so it must never be used as a key.
         """
         given = self.options.get("label")
-        named = isinstance(given, str | int | float) and not isinstance(given, bool)
-        return (str(given).strip() if named else "") or self.label
+        if isinstance(given, str | int | float) and not isinstance(given, bool):
+            return str(given).strip() or self.label
+        return self.label
 
     def without_label(self) -> "Firm":
-        """The same agent and options without ``label``, for saying what a labelled entry really is."""
+        """The same agent and options without ``label``, which says what it really is."""
         others = {key: value for key, value in self.options.items() if key != "label"}
         return Firm(self.agent, **others) if "label" in self.options else self
 
 
 def plain(value: Any) -> Any:
-    """A value as JSON and TOML can hold it. A class or an object that they cannot hold becomes its name.
+    """A value as JSON and TOML can hold it. A class or another object becomes its name.
 
-    TOML has no null, so a table leaves ``None`` out, and a firm with such an option is written as text.
-    JSON has no infinity or NaN, so those are text too, and so is a firm that has one as an option.
+    TOML has no null, so a table leaves ``None`` out, and a firm with such an option is written as
+    text. JSON has no infinity or NaN, so those are text too, and so is a firm that has one.
     """
     if isinstance(value, Firm):
         agent = plain(value.agent)

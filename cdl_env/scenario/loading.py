@@ -25,7 +25,12 @@ _PRESETS = resources.files(__package__) / "presets"
 
 
 def preset_names() -> list[str]:
-    """The names of the built-in scenarios."""
+    """The names of the built-in scenarios.
+
+    >>> from cdl_env.scenario import preset_names
+    >>> "linear" in preset_names()
+    True
+    """
     return sorted(
         file.name.removesuffix(".toml")
         for file in _PRESETS.iterdir()
@@ -34,14 +39,21 @@ def preset_names() -> list[str]:
 
 
 def load_scenario(scenario: ScenarioLike | None = None, **overrides: Any) -> Scenario:
-    """A validated scenario from a preset's name, a TOML file, a dictionary or another scenario.
+    """A validated scenario. A mistake raises ``InputError``, whose message names the field.
 
-    A file or dictionary with the key ``base`` starts from that preset or file, and gives only what differs.
-    An override is a top-level key (``periods=500``), a key of the market or the platform
-    (``noise={"sd": 0}``, ``mechanism="adaptive"``), a dictionary of those (``market={"cost": 1}``), or a dotted
-    key that reaches further in (``**{"noise.sd": 0.4, "cost.1": 2, "firms.0.window": 500}``). Keys that a new
-    demand family, noise or mechanism has no use for are left behind.
-    Raises ``InputError``, whose message names the field.
+    Args:
+        scenario: A preset's name, a TOML file, a dictionary or another scenario. A file or a
+            dictionary with the key ``base`` starts from that preset or file, and gives only what
+            differs.
+        **overrides: Changes to it. Each is a top-level key (``periods=500``), a key of the market
+            or the platform (``mechanism="adaptive"``), a dictionary of those
+            (``market={"cost": 1}``), or a dotted key that reaches further in. Keys that a new
+            demand family, noise or mechanism has no use for are left behind.
+
+    >>> from cdl_env import load_scenario
+    >>> scenario = load_scenario("linear", periods=500, **{"noise.sd": 0.4, "cost.1": 2})
+    >>> scenario.periods, scenario.market.noise.sd, scenario.market.cost
+    (500, 0.4, (0.0, 2.0))
     """
     scenario = DEFAULT_PRESET if scenario is None else scenario
     if isinstance(scenario, Scenario) and not overrides:
@@ -54,14 +66,13 @@ def load_scenario(scenario: ScenarioLike | None = None, **overrides: Any) -> Sce
 
 
 def check_keywords(function: Callable[..., Any], overrides: Mapping[str, Any]) -> None:
-    """Catch a misspelt option of ``function``, which ``load_scenario`` would take for a misspelt scenario key."""
-    options = [
-        name
-        for name, p in inspect.signature(function).parameters.items()
-        if p.kind == p.KEYWORD_ONLY
-    ]
+    """Catch a misspelt option of ``function``, which would pass for a misspelt scenario key."""
+    parameters = inspect.signature(function).parameters.values()
+    options = [each.name for each in parameters if each.kind == each.KEYWORD_ONLY]
     for key in overrides:
-        if (meant := nearest(re.split(r"[.\[]", key)[0], [*OVERRIDES, *options])) in options:
+        first_step = re.split(r"[.\[]", key)[0]
+        meant = nearest(first_step, [*OVERRIDES, *options])
+        if meant in options:
             raise InputError(f"unknown option {key!r}. Did you mean {meant!r}?")
 
 
@@ -85,7 +96,9 @@ def _tables(
             raise InputError(
                 f"base: the files start from each other in a circle, {circle}. Remove one base"
             )
-        data, folder, children = _read(found), found.parent, (*children, found)
+        data = _read(found)
+        folder = found.parent
+        children = (*children, found)
     if "base" not in data:
         return data
     base = _tables(data.pop("base"), folder, children)
@@ -109,10 +122,8 @@ def _find(source: str | os.PathLike[str], folder: Path | None, field: str) -> Pa
         return preset
     if os.path.exists(path):
         return path
-    near = next(
-        (name for end in (".toml", ".txt", ".toml.txt") if os.path.isfile(name := f"{path}{end}")),
-        None,
-    )
+    files = (f"{path}{ending}" for ending in (".toml", ".txt", ".toml.txt"))
+    near = next(filter(os.path.isfile, files), None)
     hint = f"Did you mean {near!r}?" if near else did_you_mean(preset, preset_names())
     raise InputError(f"{field}: {str(source)!r} is neither a file nor a preset. {hint}")
 
@@ -129,13 +140,12 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError(
             f"scenario: {path} is over the limit of {MAX_FILE_BYTES >> 20} MB for a scenario file"
         )
-    return {"name": decoded(os.fsencode(path.stem))} | _beside(
-        read_tables(raw, str(path)), path.parent
-    )
+    tables = _beside(read_tables(raw, str(path)), path.parent)
+    return {"name": decoded(os.fsencode(path.stem))} | tables
 
 
 def _beside(value: Any, folder: Path, key: str = "") -> Any:
-    """Point ``file.py:Class`` references and ``path`` options at files beside the scenario, where they exist."""
+    """Point ``file.py:Class`` and ``path`` options at files beside the scenario, if they exist."""
     if isinstance(value, dict):
         return {name: _beside(item, folder, name) for name, item in value.items()}
     if isinstance(value, list):
@@ -143,9 +153,8 @@ def _beside(value: Any, folder: Path, key: str = "") -> Any:
     if not isinstance(value, str) or key in ("name", "names", "description", "base"):
         return value
     reference = re.fullmatch(r"(.+\.py):\w+", value)
-    if (reference or key == "path") and os.path.exists(
-        folder / (reference[1] if reference else value)
-    ):
+    file = reference[1] if reference else value
+    if (reference or key == "path") and os.path.exists(folder / file):
         return str(folder / value)
     try:
         agent, options = read_options(value)

@@ -39,9 +39,14 @@ class Noise(Section, place="in the market's noise = { KEY = ... }"):
     """Demand shocks. A size is a parameter like any other, so it may differ by firm.
 
     Attributes:
+        kind: ``normal``, ``uniform``, ``lognormal`` or ``poisson``.
         sd: The standard deviation, in units of demand.
-        relative: It as a share of the firms' mean demand at the Nash prices; for ``lognormal`` noise, as a share
-            of the firm's own mean demand in that period.
+        relative: It as a share of the firms' mean demand at the Nash prices. For ``lognormal``
+            noise it is a share of the firm's own mean demand in that period.
+
+    >>> from cdl_env import Noise, load_scenario
+    >>> load_scenario("linear", noise=Noise(kind="lognormal", relative=0.2)).market.noise.kind
+    'lognormal'
     """
 
     kind: Annotated[
@@ -66,21 +71,21 @@ class Noise(Section, place="in the market's noise = { KEY = ... }"):
         return self
 
 
-class Season(Section):
+class SeasonSpec(Section):
     """The factor 1 + amplitude × sin(2πt / period), once t periods have passed."""
 
     period: Annotated[Number, Field(gt=2)]
     amplitude: Annotated[Number, Field(gt=-1, lt=1)]
 
 
-class Step(Section):
+class StepSpec(Section):
     """A ``factor`` that applies once ``at`` periods have passed."""
 
     at: Annotated[int, whole(0, int(LARGEST))]
     factor: Annotated[Number, Field(ge=1e-6, le=1e6)]
 
 
-class Change(Section, place="under [[market.changes]]"):
+class ChangeSpec(Section, place="under [[market.changes]]"):
     """One factor on one parameter. Give one of ``season``, ``step``, ``walk`` and ``feature``.
 
     Attributes:
@@ -90,8 +95,8 @@ class Change(Section, place="under [[market.changes]]"):
     """
 
     parameter: str
-    season: Season | None = None
-    step: Step | None = None
+    season: SeasonSpec | None = None
+    step: StepSpec | None = None
     walk: Annotated[Number, Field(ge=0)] | None = None
     feature: EffectSpec | None = None
     firms: Annotated[tuple[int | str, ...], BeforeValidator(listed), Field(min_length=1)] | None = (
@@ -167,7 +172,50 @@ def absolute(key: str, multiple: Any, *, price: Any, cost: Any, units: Any) -> A
 
 
 class MarketSpec(Section, place="under [market]"):
-    """The ``[market]`` table."""
+    """The ``[market]`` table.
+
+    State demand by ``alpha``, ``beta`` and ``gamma``, or by ``price``, ``units``, ``elasticity``
+    and ``diversion``. Most values may be a number, a draw, or a list with one for each firm.
+
+    Attributes:
+        demand: ``linear``, ``logit``, ``exponential``, ``semilog``, ``loglog``, or a subclass of
+            ``Demand``, which a file names as ``file.py:Class``.
+        alpha: The level of demand.
+        beta: The effect of a firm's own price, which is positive.
+        gamma: The cross effects, which logit demand and a single firm do without. As a matrix, row
+            i holds the effects on firm i's demand, with 0 on the diagonal. ``{ total = 0.6 }``
+            shares that sum among a firm's rivals.
+        parameters: Further values for a user's own demand curve, by name.
+        price: Each firm's price today.
+        units: Its mean sales at those prices.
+        elasticity: Its own elasticity there, or ``"optimal"`` for the one at which that price is
+            a single product's best response.
+        diversion: The share of a firm's lost sales that go to its rivals when it raises its price.
+        size: A factor on all demand. It lets logit demand sell more than one unit.
+        floor: Whether mean demand stops at 0, as it always does for Poisson sales and stock.
+        cost: The cost per unit.
+        min_price: The lowest price. For ``semilog`` and ``loglog`` demand it must be above 0.
+        max_price: The highest price.
+        first_price: Where firms and platforms start, or ``"random"``. The default is ``price`` if
+            that is given, and otherwise a random price in the range.
+        noise: The shocks to sales.
+        changes: The factors by which demand moves over time.
+        features: What sellers can see before they set a price, by name.
+        price_step: A posted price is rounded to ``min_price`` plus a whole number of these.
+        reprice_every: A firm's price changes only in the periods t where t mod this is the offset.
+        reprice_offset: That offset.
+        cheapest_share: The share of customers who see only the cheapest seller.
+        reference: Customers who remember prices, with the keys ``memory``, ``gain`` and ``loss``.
+        stock: Limited stock, with the keys ``units``, ``season`` and ``salvage``.
+        rules: Subclasses of ``MarketRule``, or their names as ``file.py:Class:key=value``.
+        commission: The platform's share of revenue.
+        owners: Each product's owner, all by number or all by name.
+
+    >>> from cdl_env import MarketSpec
+    >>> market = MarketSpec(price=10, units=100, elasticity=2.5, diversion=0.3, cost=6)
+    >>> market.min_price, market.max_price
+    (6.0, 20.0)
+    """
 
     demand: Annotated[str | type, PlainValidator(_demand), PlainSerializer(_demand_name)] = "linear"
     alpha: Parameter | None = None
@@ -185,7 +233,7 @@ class MarketSpec(Section, place="under [market]"):
     max_price: Parameter
     first_price: Annotated[Any, _parameter_or("random"), PlainSerializer(written)] = None
     noise: Noise = Field(default_factory=Noise)
-    changes: Annotated[tuple[Change, ...], BeforeValidator(listed)] | None = None
+    changes: Annotated[tuple[ChangeSpec, ...], BeforeValidator(listed)] | None = None
     features: Features | None = None
     price_step: Parameter | None = None
     reprice_every: Periods | None = None

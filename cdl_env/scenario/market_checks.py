@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..errors import did_you_mean
-from .market import BUSINESS_KEYS, FAMILY_NAMES, Change, MarketSpec
+from .market import BUSINESS_KEYS, FAMILY_NAMES, ChangeSpec, MarketSpec
 from .values import Relative, Samples, Total, limits, samples_of
 
 # A user's curve may use the other keys of [market] as names of its own parameters.
@@ -379,7 +379,7 @@ def _check_diversion(market: MarketSpec, firms: int) -> None:
         )
 
 
-def _check_change(change: Change, market: MarketSpec, periods: int) -> None:
+def _check_change(change: ChangeSpec, market: MarketSpec, periods: int) -> None:
     known = {"size", "alpha", "beta"}
     if market.demand not in FAMILY_NAMES:
         known = {"size", *market.curve_parameters()} - {"gamma"}
@@ -395,7 +395,7 @@ def _check_change(change: Change, market: MarketSpec, periods: int) -> None:
         )
 
 
-def _check_effect(change: Change, market: MarketSpec, firms: int) -> None:
+def _check_effect(change: ChangeSpec, market: MarketSpec, firms: int) -> None:
     if change.feature is None:
         return
     name = change.feature.name

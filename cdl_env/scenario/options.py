@@ -34,14 +34,18 @@ def read_options(text: str) -> tuple[str, dict[str, Any]]:
 
 
 def without_options(label: str) -> str:
-    """Return the name in ``name:key=value``. The name may have a colon of its own, as ``file.py:Class`` does."""
+    """The name in ``name:key=value``, which may have a colon, as ``file.py:Class`` does."""
     found = _WITH_OPTIONS.fullmatch(label)
     return found[1] if found else label
 
 
 def read_value(text: str) -> Any:
-    """A TOML value or a bare word. Words in a list or table need no quotes either, since a shell removes them."""
-    value = _value(text := text.strip())
+    """A TOML value or a bare word.
+
+    Words in a list or a table need no quotes either, since a shell removes them.
+    """
+    text = text.strip()
+    value = _value(text)
     if value != text or text.count("[") + text.count("{") > _MOST_BRACKETS:
         return value
     if text.startswith("[") and text.endswith("]"):
@@ -54,34 +58,36 @@ def read_value(text: str) -> Any:
 
 def write_value(value: Any) -> str:
     """A plain value as ``read_options`` reads it. Text has quotes only where it needs them."""
-    quoted = isinstance(value, str) and (
-        re.search(r"""^$|^\s|\s$|[,"'\[\]{}]""", value) or _value(value) != value
-    )
-    return write_toml(value) if quoted or isinstance(value, dict | list) else str(value)
+    if isinstance(value, str):
+        needs_quotes = re.search(r"""^$|^\s|\s$|[,"'\[\]{}]""", value) or _value(value) != value
+        return write_toml(value) if needs_quotes else value
+    return write_toml(value) if isinstance(value, dict | list) else str(value)
 
 
 def write_toml(value: Any) -> str:
     """A plain value as TOML on one line."""
     if isinstance(value, dict):
-        keys = (key if re.fullmatch("[A-Za-z0-9_-]+", key) else write_toml(key) for key in value)
-        return (
-            "{"
-            + ",".join(
-                f"{key}={write_toml(item)}" for key, item in zip(keys, value.values(), strict=True)
-            )
-            + "}"
-        )
+        pairs = [f"{_write_key(key)}={write_toml(item)}" for key, item in value.items()]
+        return "{" + ",".join(pairs) + "}"
     if isinstance(value, list):
         return "[" + ",".join(map(write_toml, value)) + "]"
     text = json.dumps(value, ensure_ascii=False)
     return "".join(char if char.isprintable() else f"\\U{ord(char):08x}" for char in text)
 
 
+def _write_key(key: str) -> str:
+    return key if re.fullmatch("[A-Za-z0-9_-]+", key) else write_toml(key)
+
+
 def split_items(text: str) -> list[str]:
     """Split at the commas that are outside quotes and brackets."""
-    items, depth = [""], 0
+    items = [""]
+    depth = 0
     for piece in _PIECE.findall(text):
-        depth += (piece in ("[", "{")) - (piece in ("]", "}"))
+        if piece in ("[", "{"):
+            depth += 1
+        elif piece in ("]", "}"):
+            depth -= 1
         if piece == "," and depth <= 0:
             items.append("")
         else:
@@ -98,6 +104,5 @@ def _value(text: str) -> Any:
         value = tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return text
-    return (
-        value if isinstance(value, str | int | float | list | dict) else text
-    )  # a date is a name here
+    # TOML also has dates, but here a date is a name.
+    return value if isinstance(value, str | int | float | list | dict) else text

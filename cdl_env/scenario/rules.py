@@ -61,7 +61,8 @@ def rule_with_options(value: Any) -> Firm:
     if not (isinstance(rule.agent, type) or (isinstance(rule.agent, str) and ":" in rule.agent)):
         raise ValueError(
             f"{value!r:.60} names no rule of your own. Give 'file.py:Class', or a MarketRule class "
-            f"(not an instance). The built-in rules have their own keys: {', '.join(RULE_KEYS[:-1])}"
+            "(not an instance). The built-in rules have their own keys: "
+            + ", ".join(key for key in RULE_KEYS if key != "rules")
         )
     return rule
 

@@ -30,9 +30,8 @@ MAX_SEED = 2**63 - 1
 MIN_VISIBILITY = 0.01  # a firm with no sales at all could estimate nothing
 
 
-_AS_PLAIN = PlainSerializer(
-    lambda value: plain(value)
-)  # pydantic reads meaning into a second parameter
+# The lambda hides the signature of ``plain``, into which pydantic would read a meaning.
+_AS_PLAIN = PlainSerializer(lambda value: plain(value))
 
 
 def _firms(value: Any) -> tuple[Firm, ...]:
@@ -44,9 +43,8 @@ def _firms(value: Any) -> tuple[Firm, ...]:
 
 
 def _names(value: Any) -> tuple[str, ...]:
-    if not isinstance(value, list | tuple) or not all(
-        isinstance(name, str) and name.strip() for name in value
-    ):
+    is_list = isinstance(value, list | tuple)
+    if not is_list or not all(isinstance(name, str) and name.strip() for name in value):
         raise ValueError(
             'must be a list of text with one name for each firm, such as ["Acme", "Bolt"]'
         )
@@ -62,7 +60,7 @@ def _texts(value: Any) -> tuple[str, ...]:
 
 
 class Enforcement(Section, place="under [platform.enforcement]"):
-    """The ``[platform.enforcement]`` table. Without it the platform checks nothing and penalises nobody.
+    """The ``[platform.enforcement]`` table. Without it the platform checks nothing.
 
     Attributes:
         fee: What a firm pays in each period under penalty.
@@ -70,8 +68,13 @@ class Enforcement(Section, place="under [platform.enforcement]"):
         duration: For how many periods a penalty goes on after an offence.
         tolerance: How far a price may be from the scheduled one, as a share of that.
         audit: Whether to test each report against the stage's sales.
-        false_alarm_rate: The most that an audit may fail a firm that reports its true linear demand.
+        false_alarm_rate: The most that an audit may fail a firm that reports its true linear
+            demand.
         outsiders: Whether firms that do not enrol are under penalty throughout.
+
+    >>> from cdl_env import Enforcement, load_scenario
+    >>> load_scenario("linear", enforcement=Enforcement(fee=2)).platform.enforcement.duration
+    10
     """
 
     fee: Annotated[Number, Field(ge=0)] = 0.0
@@ -92,9 +95,8 @@ def _mechanism(value: Any) -> str | type:
         )
     if value.endswith(".py"):
         raise ValueError(f"name the class too, as in '{value}:MyMechanism'")
-    return registered_name("mechanisms", value.strip()) or one_of(
-        *registered("mechanisms"), "none"
-    )(value)
+    choose = one_of(*registered("mechanisms"), "none")
+    return registered_name("mechanisms", value.strip()) or choose(value)
 
 
 class PlatformSpec(Section, place="under [platform]"):
@@ -108,6 +110,10 @@ class PlatformSpec(Section, place="under [platform]"):
         enforcement: What the platform checks and penalises.
         objective: ``"own"``, the default, prices each owner's products for that owner's profit.
             ``"joint"`` prices all enrolled firms for their total profit, as a vendor might.
+
+    >>> from cdl_env import PlatformSpec
+    >>> PlatformSpec(mechanism="adaptive:growth=1.3").growth
+    1.3
     """
 
     model_config = ConfigDict(extra="allow")
@@ -124,11 +130,8 @@ class PlatformSpec(Section, place="under [platform]"):
     @property
     def choice(self) -> Firm:
         """The mechanism with its options, in the form that names an agent."""
-        shared = {
-            name: value
-            for name in ("initial_interval", "growth")
-            if (value := getattr(self, name)) is not None
-        }
+        clock = {"initial_interval": self.initial_interval, "growth": self.growth}
+        shared = {name: value for name, value in clock.items() if value is not None}
         return Firm(self.mechanism, **shared, **(self.model_extra or {}))
 
     @model_validator(mode="before")
@@ -143,8 +146,7 @@ class PlatformSpec(Section, place="under [platform]"):
             data = {**data, **chosen.options, "mechanism": chosen.agent}
         # These have no other options, so a slip is caught without loading them.
         if str(data.get("mechanism", "cdl")).lower() in ("cdl", "adaptive", "none"):
-            for key in data.keys() - cls.model_fields.keys():
-                raise ValueError(f"unknown key {key!r}. {cls._hint(str(key))}")
+            cls._refuse_unknown(data)
         return data
 
     @model_validator(mode="after")
@@ -153,14 +155,33 @@ class PlatformSpec(Section, place="under [platform]"):
             raise ValueError(
                 'enforcement needs a mechanism. Choose one, such as "cdl", or remove enforcement'
             )
+        if self.mechanism == "none" and self.objective == "joint":
+            raise ValueError(
+                'objective needs a mechanism. Choose one, such as "robust-v2", or remove objective'
+            )
         return self
 
 
 class Scenario(Section, place="at the top, above the first [table]"):
-    """A whole scenario. ``firms`` may also be a number, for that many ``cdl`` firms.
+    """A whole scenario: who plays, in which markets, under which platform, and for how long.
 
-    ``names`` are what reports call the firms, in seat order. ``fit_warnings`` marks a market that ``cdl fit``
-    estimated, and holds that fit's warnings, which every study repeats.
+    Attributes:
+        name: The title of reports. A file's default is its own name.
+        description: A line about the scenario.
+        periods: The horizon, T.
+        markets: How many independent markets to draw and play.
+        seed: Fixes the markets, the shocks and the agents' randomness.
+        firms: For each seat a name, a table with its options, or ``"name:key=value,key=value"``.
+            A number means that many ``cdl`` firms.
+        names: What reports call the firms, in seat order.
+        fit_warnings: The warnings of the fit that wrote this scenario, which every study repeats.
+        market: Demand, costs, price ranges, noise and rules.
+        platform: The mechanism, and what it enforces.
+
+    >>> from cdl_env import MarketSpec, Scenario
+    >>> market = MarketSpec(alpha=4, beta=1, gamma=0.5, max_price=6)
+    >>> Scenario(firms=["cdl", "myopic"], market=market).to_dict()["firms"]
+    ['cdl', 'myopic']
     """
 
     name: str = "scenario"

@@ -12,7 +12,7 @@ _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
 _STRING_OR_COMMENT = r""""[^"]*"|'[^']*'|#.*"""
-#: Common slips and their remedies. Each pattern is looked for outside a line's strings and its comment.
+#: Common slips and their remedies. Each is looked for outside a line's strings and its comment.
 _SLIPS = (
     (r"^\s*(```|~~~)", "This is a Markdown fence. Delete it, and the one at the other end"),
     (r"[“”‘’„«»]", 'Use straight quotes (")'),
@@ -42,16 +42,11 @@ def read_tables(raw: bytes, file: str) -> dict[str, Any]:
         raise InputError(
             f'scenario: {file} is empty. The shortest scenario is the line base = "linear"'
         )
-    for number, line in enumerate(
-        lines, 1
-    ):  # TOML reads 10.000 as ten, where much of the world means ten thousand
+    # TOML reads 10.000 as ten, where much of the world means ten thousand.
+    for number, line in enumerate(lines, 1):
         if count := re.match(r"\s*(?:periods|markets)\s*=\s*(\d{1,3})\.000\s*(#|$)", line):
-            raise _error_at(
-                file,
-                lines,
-                number,
-                f"This could be {count[1]} or {count[1]}000. Leave out the point",
-            )
+            remedy = f"This could be {count[1]} or {count[1]}000. Leave out the point"
+            raise _error_at(file, lines, number, remedy)
     return tables
 
 
@@ -64,20 +59,19 @@ def decoded(raw: bytes) -> str:
 
 
 def _lines(raw: bytes) -> list[str]:
-    """Split a file into lines, in any of the encodings and line endings that editors and shells write."""
+    """Split a file into lines, in any encoding and line ending that editors and shells write."""
     encoding = next((name for marks, name in _BYTE_ORDER_MARKS if raw.startswith(marks)), None)
     if encoding is None and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    text = (
-        raw.decode(encoding, "replace")
-        if encoding
-        else "".join(map(decoded, raw.splitlines(keepends=True)))
-    )
-    return re.split(r"\r+\n?|\n", text.lstrip("\ufeff").rstrip("\x1a\0\r\n").replace("\u00a0", " "))
+    if encoding:
+        text = raw.decode(encoding, "replace")
+    else:
+        text = "".join(map(decoded, raw.splitlines(keepends=True)))
+    text = text.lstrip("\ufeff").rstrip("\x1a\0\r\n")  # the marks of a file's start and end
+    return re.split(r"\r+\n?|\n", text.replace("\u00a0", " "))
 
 
 def _error_at(file: str, lines: list[str], number: int, reason: str) -> InputError:
-    shown = "".join(
-        letter if letter.isprintable() else " " for letter in lines[number - 1].strip()[:100]
-    )
+    line = lines[number - 1].strip()[:100]
+    shown = "".join(letter if letter.isprintable() else " " for letter in line)
     return InputError(f"scenario: {file}, line {number}: {shown}  <- {reason}.")

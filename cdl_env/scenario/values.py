@@ -301,15 +301,19 @@ class Section(BaseModel):
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
-            for key in data:
-                if key not in cls.model_fields:
-                    raise ValueError(f"unknown key {key!r}. {cls._hint(str(key))}")
+            cls._refuse_unknown(data)
         elif not isinstance(data, cls):
             keys = ", ".join(cls.model_fields)
             raise ValueError(
                 f"must be a table such as {{ key = value }}, not {data!r:.60}; its keys are {keys}"
             )
         return data
+
+    @classmethod
+    def _refuse_unknown(cls, data: Mapping[Any, Any]) -> None:
+        for key in data:
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {key!r}. {cls._hint(str(key))}")
 
     @classmethod
     def _hint(cls, key: str) -> str:

@@ -1,4 +1,4 @@
-"""Describing a scenario in words. These functions take it as ``Scenario.to_dict`` writes it and results store it."""
+"""Describing a scenario in words, given it as ``Scenario.to_dict`` writes it."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -37,7 +37,7 @@ def _kinds_of_change(market: Mapping[str, Any]) -> list[str]:
 
 
 def firm_title(seat: int, firm: Mapping[str, Any]) -> str:
-    """Name one of a summary's firms for a table, as in ``0 cdl``, ``1 cdl on adaptive`` or ``Acme (myopic)``."""
+    """Name a summary's firm for a table: ``0 cdl``, ``1 cdl on adaptive``, ``Acme (myopic)``."""
     return firm_legend(seat, firm) if firm.get("name") else f"{seat} {_agent(firm)}"
 
 
@@ -47,7 +47,7 @@ def firm_legend(seat: int, firm: Mapping[str, Any]) -> str:
 
 
 def advantages(agents: Iterable[tuple[str, Mapping[str, Any]]]) -> list[str]:
-    """Say which agents were given the true demand or were trained beforehand, from their names and summaries."""
+    """Say which agents knew the true demand or were pre-trained, from names and summaries."""
     sentences = []
     for name, agent in agents:
         if agent["clairvoyant"]:
@@ -79,8 +79,9 @@ def moves(scenario: Mapping[str, Any]) -> bool:
 
 
 def _agent(firm: Mapping[str, Any]) -> str:
-    """The agent's name, with its mechanism unless the name says that already or the user chose the name."""
-    label, mechanism = firm["label"], without_options(firm.get("mechanism") or "")
+    """The agent's name, with its mechanism unless the name has that or the user chose it."""
+    label = firm["label"]
+    mechanism = without_options(firm.get("mechanism") or "")
     if mechanism in label or firm["clairvoyant"] or "label" in firm.get("options", ()):
         return label
     return f"{label} on {mechanism}"
@@ -99,16 +100,21 @@ def _noise(noise: Mapping[str, Any]) -> str:
     sizes = sorted(_numbers(noise.get("sd", noise.get("relative"))))
     if not any(sizes):
         return "none"
-    scale, unit = (1, "") if "sd" in noise else (100, "%")
-    size = " to ".join(
-        dict.fromkeys(f"{rounded(scale * end)}{unit}" for end in (sizes[0], sizes[-1]))
-    )
-    return f"{noise['kind']}, sd {size}" + (" of demand" if unit else "")
+    ends = sizes[0], sizes[-1]
+    if "sd" in noise:
+        return f"{noise['kind']}, sd {_span(rounded(end) for end in ends)}"
+    return f"{noise['kind']}, sd {_span(f'{rounded(100 * end)}%' for end in ends)} of demand"
+
+
+def _span(ends: Iterable[str]) -> str:
+    return " to ".join(dict.fromkeys(ends))
 
 
 def _numbers(value: Any) -> Iterator[float]:
-    if isinstance(value, Mapping | list):
-        for item in value.values() if isinstance(value, Mapping) else value:
+    if isinstance(value, Mapping):
+        yield from _numbers([item for key, item in value.items() if key != "spread"])
+    elif isinstance(value, list):
+        for item in value:
             yield from _numbers(item)
     elif value is not None:
         yield value

@@ -16,7 +16,7 @@ from ..market.features import (
 )
 from ..scenario import Scenario
 from ..scenario.features import FeatureSpec
-from ..scenario.market import Change as ChangeSpec
+from ..scenario.market import ChangeSpec
 from ..scenario.market_checks import seats_of
 from ..scenario.values import samples_of
 from ..support.arrays import Bools, Floats, Ints, Keys

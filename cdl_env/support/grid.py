@@ -15,7 +15,16 @@ def steps_in(low: Floats, high: Floats, step: Floats) -> Floats:
 
 
 def on_grid(prices: Floats, low: Floats, high: Floats, step: Floats, shift: float = 0.5) -> Floats:
-    """The nearest grid prices. A ``shift`` of 0 rounds down, and 1 gives the next price up. All have one shape."""
+    """The nearest grid prices. All the arrays have one shape.
+
+    A ``shift`` of 0 rounds down, and 1 gives the next price up.
+
+    >>> import numpy as np
+    >>> from cdl_env.toolkit import on_grid
+    >>> ones = np.ones(2)
+    >>> on_grid(np.array([1.3, 9.0]), low=ones, high=2 * ones, step=0.25 * ones)
+    array([1.25, 2.  ])
+    """
     if not prices.shape == low.shape == high.shape == step.shape:
         raise ValueError("prices, limits and step must have one shape")
     rounded = np.empty(prices.shape)

@@ -1,4 +1,4 @@
-"""Rules on how customers choose: some see only the cheapest seller, and all may remember prices."""
+"""Rules on how customers choose: by the cheapest seller, and by the prices they remember."""
 
 import math
 
@@ -14,7 +14,7 @@ _TIE = 1e-12  # prices that differ by less than this share differ only by roundi
 
 
 class CheapestSeller(MarketRule):
-    """A ``share`` of customers sees only the cheapest seller, and buys as if the others were absent."""
+    """A ``share`` of customers sees only the cheapest seller, as if the others were absent."""
 
     stepped = False
 
@@ -29,9 +29,11 @@ class CheapestSeller(MarketRule):
 
 
 def cheapest_rivals(prices: Floats, absent: Bools | None) -> tuple[Floats, Floats]:
-    """The lowest price among each firm's rivals that are present, or infinity, and how many of them post it."""
-    lowest, ties = np.empty(prices.shape), np.empty(prices.shape)
-    _cheapest_rivals(prices if absent is None else np.where(absent, np.inf, prices), lowest, ties)
+    """The lowest price among each firm's present rivals, or infinity, and how many post it."""
+    offered = prices if absent is None else np.where(absent, np.inf, prices)
+    lowest = np.empty(prices.shape)
+    ties = np.empty(prices.shape)
+    _cheapest_rivals(offered, lowest, ties)
     return lowest, ties
 
 
@@ -40,31 +42,29 @@ def _cheapest_rivals(prices: Floats, lowest: Floats, ties: Floats) -> None:
     markets, firms = prices.shape
     for k in range(markets):
         for i in range(firms):
-            least, count = math.inf, 0.0
+            least = math.inf
+            count = 0.0
             for j in range(firms):
                 if j != i and prices[k, j] <= least * (1 + _TIE):
-                    least, count = (
-                        prices[k, j],
-                        1.0 if prices[k, j] < least * (1 - _TIE) else count + 1,
-                    )
-            lowest[k, i], ties[k, i] = least, count
+                    is_lower = prices[k, j] < least * (1 - _TIE)
+                    count = 1.0 if is_lower else count + 1
+                    least = prices[k, j]
+            lowest[k, i] = least
+            ties[k, i] = count
 
 
 @kernel
 def mixed_demand(
     share: float, usual: Floats, alone: Floats, prices: Floats, lowest: Floats, ties: Floats
 ) -> Floats:
-    """Demand from both kinds of customer, given what each kind would buy and the ``cheapest_rivals``."""
+    """Demand from both kinds of customer, given what each would buy and ``cheapest_rivals``."""
     demand = np.empty(prices.shape)
     for n in range(demand.size):
-        price, rival = prices.flat[n], lowest.flat[n]
-        won = (
-            1.0
-            if price < rival * (1 - _TIE)
-            else 1 / (1 + ties.flat[n])
-            if price <= rival * (1 + _TIE)
-            else 0.0
-        )
+        won = 0.0
+        if prices.flat[n] < lowest.flat[n] * (1 - _TIE):
+            won = 1.0
+        elif prices.flat[n] <= lowest.flat[n] * (1 + _TIE):
+            won = 1 / (1 + ties.flat[n])
         demand.flat[n] = (1 - share) * usual.flat[n] + share * won * alone.flat[n]
     return demand
 
@@ -72,27 +72,30 @@ def mixed_demand(
 class ReferencePrice(MarketRule):
     """Customers compare each price p with a running average r of that firm's past prices.
 
-    Demand is taken at the felt price p + gain × min(p − r, 0) + loss × max(p − r, 0). Then r becomes
-    memory × r + (1 − memory) × p. A price that is held becomes its own reference, so the long run is unchanged.
+    Demand is taken at the felt price p + gain × min(p − r, 0) + loss × max(p − r, 0). Then r
+    becomes memory × r + (1 − memory) × p. A price that is held becomes its own reference, so the
+    long run is unchanged.
     """
 
     keeps_sales = True
 
     def __init__(self, memory: float, gain: float, loss: float) -> None:
-        self._memory, self._gain, self._loss = memory, gain, loss
+        self._memory = memory
+        self._gain = gain
+        self._loss = loss
 
     def start(self, market: Primitives, random: Stream) -> None:
         assert market.first_price is not None
         self._reference = market.first_price.copy()
-        # A felt price can be negative, where a curve in logarithms of prices is undefined. A user's may be one.
+        # A felt price can be negative, where a curve in logarithms of prices is undefined. A
+        # user's curve may be such a one.
         unlimited = market.curve in (Linear, Logit, Exponential)
         self._least = np.where(unlimited | (market.min_price == 0), -np.inf, market.min_price / 2)
 
     def demand(self, curve: Curve, prices: Floats) -> Floats:
         gap = prices - self._reference
-        return curve(
-            np.maximum(prices + np.where(gap < 0, self._gain, self._loss) * gap, self._least)
-        )
+        felt = prices + np.where(gap < 0, self._gain, self._loss) * gap
+        return curve(np.maximum(felt, self._least))
 
     def settle(self, prices: Floats, sales: Floats) -> Floats:
         self._reference += (1 - self._memory) * (prices - self._reference)

@@ -23,22 +23,24 @@ class PriceStep(MarketRule):
 
 
 class Turns(MarketRule):
-    """A firm's price changes only in the periods t where t mod ``every`` = ``offset``. Both are ``[firms]``."""
+    """A firm's price changes only in the periods t where t mod ``every`` = ``offset``.
+
+    Both are ``[firms]``.
+    """
 
     keeps_sales = True
 
     def __init__(self, every: Ints, offset: Ints) -> None:
-        self._every, self._offset = every, offset
+        self._every = every
+        self._offset = offset
 
     def start(self, market: Primitives, random: Stream) -> None:
-        self._markets, self._period = len(market.cost), 0
+        self._markets = len(market.cost)
+        self._period = 0
 
     def observe(self, firm: int) -> Mapping[str, Floats]:
-        return {
-            "my_turn": np.full(
-                self._markets, float(self._period % self._every[firm] == self._offset[firm])
-            )
-        }
+        has_turn = self._period % self._every[firm] == self._offset[firm]
+        return {"my_turn": np.full(self._markets, float(has_turn))}
 
     def posted(self, asked: Floats, last: Floats, period: int) -> Floats:
         return np.where(period % self._every == self._offset, asked, last)

@@ -21,7 +21,8 @@ class LimitedStock(MarketRule):
 
     def start(self, market: Primitives, random: Stream) -> None:
         assert market.stock is not None
-        self._terms, self._periods_left = market.stock, market.stock.season
+        self._terms = market.stock
+        self._periods_left = market.stock.season
         self._salvage = market.net(market.stock.salvage)
         self._left = market.stock.units.copy()
         self._salvaged: Floats | float = 0.0
@@ -36,10 +37,12 @@ class LimitedStock(MarketRule):
 
     def settle(self, prices: Floats, sales: Floats) -> Floats:
         sold = _take(sales, self._terms.units, self._left)
-        self._periods_left, self._salvaged = self._periods_left - 1, 0.0
+        self._periods_left -= 1
+        self._salvaged = 0.0
         if not self._periods_left:
             self._salvaged = self._salvage * self._left
-            self._left, self._periods_left = self._terms.units.copy(), self._terms.season
+            self._left = self._terms.units.copy()
+            self._periods_left = self._terms.season
         self.sold_out = self._left <= 0
         return sold
 
@@ -49,11 +52,12 @@ class LimitedStock(MarketRule):
 
 @kernel
 def _show(left: Floats, firm: int, periods_left: int) -> Floats:
-    """A row for the firm's stock, one for the periods left, and one for each rival that is 1 if it has stock."""
+    """A row for the firm's stock, one for the periods left, and whether each rival has stock."""
     markets, firms = left.shape
     shown = np.empty((firms + 1, markets))
     for k in range(markets):
-        shown[0, k], shown[1, k] = left[k, firm], periods_left
+        shown[0, k] = left[k, firm]
+        shown[1, k] = periods_left
         for rival in range(firms - 1):
             shown[2 + rival, k] = left[k, rival + (rival >= firm)] > 0
     return shown
@@ -61,7 +65,7 @@ def _show(left: Floats, firm: int, periods_left: int) -> Floats:
 
 @kernel
 def _take(wanted: Floats, units: Floats, left: Floats) -> Floats:
-    """Take sales from the stock that is ``left``. Noise cannot make them negative, which would add to it."""
+    """Take sales from the stock that is ``left``. They are never negative, whatever the noise."""
     sold = np.empty(wanted.shape)
     for n in range(sold.size):
         sold.flat[n] = min(max(wanted.flat[n], 0.0), left.flat[n])
