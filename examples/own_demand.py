@@ -28,5 +28,6 @@ if __name__ == "__main__":
     scenario = cdl_env.Scenario(firms=[cdl_env.Firm("cdl")] * 2, market=market, markets=20)
     for firm in cdl_env.run(scenario).firms:
         print(
-            f"ends at {firm.final_base_price.mean:.2f}; the Nash price is {firm.nash_price.mean:.2f}"
+            f"ends at {firm.final_base_price.mean:.2f}; "
+            f"the Nash price is {firm.nash_price.mean:.2f}"
         )

@@ -44,7 +44,7 @@ def play(scenario, checkpoints=None, **options):
 
 
 def demand(family, market, k, prices, present):
-    """Each firm's mean demand at ``prices``, ``[..., firms]``, where only the ``present`` firms sell."""
+    """Mean demand at ``prices``, ``[..., firms]``, where only the ``present`` firms sell."""
     alpha, beta = market.parameters["alpha"][k], market.parameters["beta"][k]
     if family == "logit":
         weights = np.exp(alpha - beta * prices) * present

@@ -216,7 +216,7 @@ def _climb(market: Any, places: Ints, to_beat: float, tolerance: float) -> float
         return -math.inf
 
     in_logs = family >= SEMILOG
-    proportional = family == EXPONENTIAL or family == LOGLOG
+    proportional = family in (EXPONENTIAL, LOGLOG)
     for j in range(products):
         price = table[_HIGH if places[j] == _TOP else _LOW, j]
         table[_PRICE, j] = price

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..support.arrays import Bools, Floats
-from .families import FAMILIES, Linear, Logit
+from .families import FAMILIES, Exponential, Linear, Logit, Loglog, Semilog
 from .game import Game
 from .joint_loops import climb_joint_prices, logit_joint_prices
 from .monopoly_grid import best_grid_prices
@@ -120,6 +120,9 @@ def _best_climb(game: Game, first: Floats) -> Floats:
             return best
     for start in _starts(game):
         game.keep_better(best, _climb(game, start))
+    if game.curve in (Exponential, Semilog, Loglog) and 2 < best.shape[1] <= _MOST_TO_ENUMERATE:
+        # Those starts price out no firm or all but one, and the peak may lie between.
+        game.keep_better(best, climb_joint_prices(game))
     return best
 
 

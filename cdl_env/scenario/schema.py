@@ -105,8 +105,9 @@ class PlatformSpec(Section, place="under [platform]"):
     Attributes:
         mechanism: A registered name, ``package.module:Class``, ``path/to/file.py:Class``, the
             class itself, or ``"none"``. It may carry its options: ``"adaptive:growth=1.3"``.
-        initial_interval: The length of an interval in the first stage, in periods.
-        growth: The factor by which that length grows from stage to stage.
+        initial_interval: The length I₀ of an interval in the first stage, in periods.
+        growth: The factor v by which that length grows, so that stage n has intervals of
+            floor(I₀ vⁿ) periods. Each mechanism has its own defaults: 1 and 2 for ``cdl``.
         enforcement: What the platform checks and penalises.
         objective: ``"own"``, the default, prices each owner's products for that owner's profit.
             ``"joint"`` prices all enrolled firms for their total profit, as a vendor might.
@@ -175,6 +176,7 @@ class Scenario(Section, place="at the top, above the first [table]"):
             A number means that many ``cdl`` firms.
         names: What reports call the firms, in seat order.
         fit_warnings: The warnings of the fit that wrote this scenario, which every study repeats.
+            No study then advises a wider price range.
         market: Demand, costs, price ranges, noise and rules.
         platform: The mechanism, and what it enforces.
 

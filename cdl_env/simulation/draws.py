@@ -19,7 +19,7 @@ from ..support.arrays import Bools, Floats, Ints, Keys
 from ..support.streams import stream_keys
 from .moves import draw_changes, draw_effect, draw_features, with_new_walks
 from .own_code import demand_class, own_rules, steady_rules
-from .parameters import draw_parameter as draw_parameter
+from .parameters import draw_parameter
 
 #: Periods × units², up to which the dynamic programme takes under a second.
 _MOST_PROGRAMME_WORK = 4_000_000

@@ -252,7 +252,7 @@ def test_monopoly_with_poisson_sales_finds_which_firms_should_price_themselves_o
 
 
 class Pennies(cdl_env.Demand):
-    """Firm 0 wants to match its rival's price, and firm 1 to be far from it: no pure equilibrium."""
+    """Firm 0 wants to match its rival's price, and firm 1 to avoid it: no pure equilibrium."""
 
     def mean(self, prices):
         gap = (prices[:, 0] - prices[:, 1]) ** 2

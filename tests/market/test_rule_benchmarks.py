@@ -1,4 +1,4 @@
-"""Best responses, Nash and monopoly prices and best seasons under rules, against brute force and published values."""
+"""The benchmarks under rules, against brute force and published values."""
 
 import itertools
 import math

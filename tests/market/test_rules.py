@@ -297,7 +297,8 @@ def test_a_rule_that_does_nothing_changes_no_score():
 
 
 def test_a_rule_is_found_beside_its_scenario_file(tmp_path):
-    code = "import cdl_env\nclass Cap(cdl_env.MarketRule):\n    def posted(self, asked, last, period):\n"
+    code = "import cdl_env\nclass Cap(cdl_env.MarketRule):\n"
+    code += "    def posted(self, asked, last, period):\n"
     (tmp_path / "mine.py").write_text(code + "        return asked.clip(max=2)\n")
     (tmp_path / "s.toml").write_text('base = "linear"\n[market]\nrules = ["mine.py:Cap"]\n')
     result = cdl_env.run(tmp_path / "s.toml", firms=["fixed:price=5"] * 2, periods=3, markets=2)

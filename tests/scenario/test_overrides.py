@@ -159,7 +159,8 @@ def test_a_typed_table_replaces_the_whole_table():
     )
 
 
-STEPS = "market platform firms noise mechanism gamma cost demand changes names price parameters enforcement"
+STEPS = "market platform firms noise mechanism gamma cost demand changes names price parameters"
+STEPS += " enforcement features rules owners"
 VALUES = [
     "3",
     "0",

@@ -183,7 +183,8 @@ def test_files_beside_a_scenario_are_found_however_the_firm_is_written(tmp_path)
     folder = tmp_path / "a, b"
     (folder / "ppo").mkdir(parents=True)
     (folder / "mine.py").touch()
-    firms = """["sb3:path=ppo", { agent = "sb3", path = "ppo" }, "mine.py:A:url=x//y", "switch:to=mine.py:A"]"""
+    firms = """["sb3:path=ppo", { agent = "sb3", path = "ppo" }, """
+    firms += """ "mine.py:A:url=x//y", "switch:to=mine.py:A"]"""
     (folder / "s.toml").write_text(
         f"firms = {firms}\n[market]\nalpha = 4\nbeta = 1\ngamma = 0.1\nmax_price = 6"
     )
@@ -200,7 +201,8 @@ from cdl_env.cli import main
 for arguments in (["--help"], ["list"], ["run", {str(tmp_path / "bad.toml")!r}]):
     with contextlib.suppress(SystemExit):
         main(arguments)
-print(sorted({{"numba", "scipy", "matplotlib", "pyarrow", "torch", "distributed"}} & set(sys.modules)))
+heavy = {{"numba", "scipy", "matplotlib", "pyarrow", "torch", "distributed"}}
+print(sorted(heavy & set(sys.modules)))
 """
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

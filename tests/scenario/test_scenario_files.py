@@ -64,7 +64,8 @@ def test_a_file_gives_only_what_differs_from_its_base(tmp_path):
     (tmp_path / "shops").mkdir()
     (tmp_path / "shops/mine.py").touch()
     (tmp_path / "shops/first.toml").write_text(
-        'base = "logit"\nfirms = ["cdl", "mine.py:A"]\n[market]\ncost = 1\nnoise = { kind = "uniform", sd = 1 }'
+        'base = "logit"\nfirms = ["cdl", "mine.py:A"]\n'
+        '[market]\ncost = 1\nnoise = { kind = "uniform", sd = 1 }'
     )
     (tmp_path / "shops/second.toml").write_text(
         'base = "first.toml"\n[market.noise]\nrelative = 0.2'
