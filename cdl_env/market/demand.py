@@ -58,10 +58,6 @@ class Demand(ABC):
         """Each firm's demand by its own price, where its rivals are absent or post ``prices``."""
         return Residual.of(self.mean, np.where(absent, self.absent_prices(max_price), prices))
 
-    def mean_without(self, prices: Floats, absent: Bools, max_price: Floats) -> Floats:
-        """Each firm's mean demand where some are ``absent``, and sell nothing."""
-        return np.where(absent, 0.0, self.residual(prices, absent, max_price).at(prices))
-
     def along(self, prices: Floats, firm: int) -> Callable[[Floats], Floats]:
         """All firms' mean demand as a function of one firm's price, ``[markets]``."""
 

@@ -190,9 +190,6 @@ class Logit(Demand):
     def residual(self, prices: Floats, absent: Bools, max_price: Floats) -> Residual:
         return self._residual(np.where(absent, np.inf, prices))
 
-    def mean_without(self, prices: Floats, absent: Bools, max_price: Floats) -> Floats:
-        return self.mean(np.where(absent, np.inf, prices))
-
     def parameters_among(self, prices: Floats, seats: Ints) -> dict[str, Floats]:
         """The parameters of the demand for some products, while the others stay at ``prices``."""
         utilities = self.alpha - self.beta * prices

@@ -40,13 +40,11 @@ class Curve:
             return first(Curve(market, later, absent, self._alone), prices)
         if self._alone:
             demand = market.alone.at(prices)
-            if absent is not None:
-                demand = np.where(absent, 0.0, demand)
         elif absent is None:
             demand = market.demand.mean(prices)
         else:
-            demand = market.demand.mean_without(prices, absent, market.max_price)
-        return market.sold(demand)
+            demand = market.demand.residual(prices, absent, market.max_price).at(prices)
+        return market.sold(demand if absent is None else np.where(absent, 0.0, demand))
 
     def without(self, absent: Bools) -> "Curve":
         """The curve where these firms are absent too, so that some customers go to their rivals."""
