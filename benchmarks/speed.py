@@ -1,6 +1,7 @@
 """Speed and memory, as ratios against a yardstick measured in the same run: ``make bench``.
 
-To run only some sections, name them: scale, startup, ratios, stepping, rules, learners or workers.
+To run only some sections, name them: scale, startup, ratios, batches, stepping, rules, owners,
+live, learners or workers.
 """
 
 import os
@@ -103,6 +104,45 @@ def ratios() -> None:
         show(work, f"{theirs / ours:.2f}x ({ours * 1e6:.1f} us against {theirs * 1e6:.1f} us)")
 
 
+def step_batch(scenario: str) -> float:
+    """Seconds per step of 1,024 markets, with the resets between the scenario's episodes."""
+    env = cdl_env.batch_env(scenario, 1024)
+    env.reset(seed=0)
+    actions = [env.action_space.sample() for _ in range(20)] * 100
+    start = time.perf_counter()
+    for action in actions:
+        _, _, terminated, truncated, _ = env.step(action)
+        if terminated[0, 0] or truncated[0, 0]:
+            env.reset()
+    return (time.perf_counter() - start) / len(actions)
+
+
+def step_sb3() -> float:
+    """Seconds per step of 1,024 rows."""
+    from cdl_env.training import PricingVecEnv
+
+    env = PricingVecEnv("linear", 512, seats="all")
+    env.reset()
+    actions = np.zeros((env.num_envs, 1), np.float32)
+    return seconds(lambda: [env.step(actions) for _ in range(200)], time.perf_counter) / 200
+
+
+def batches() -> None:
+    cartpoles, linear, stock, sb3 = fastest(
+        lambda: step_vector("CartPole-v1"),
+        lambda: step_batch("linear"),
+        lambda: step_batch("stock_duopoly"),
+        step_sb3,
+    )
+    for scenario, ours in (("linear", linear), ("stock_duopoly", stock)):
+        times = f"{ours * 1e6:.0f} us against {cartpoles * 1e6:.0f} us"
+        show(
+            f"batch_env on {scenario}, rate against CartPole's",
+            f"{cartpoles / ours:.2f}x ({times})",
+        )
+    show("PricingVecEnv, cost of a row against batch_env's", f"{sb3 / (linear / 2):.1f}x")
+
+
 class Constant(cdl_env.Agent):
     def act(self, observation: cdl_env.Observation) -> float:
         return 2.0
@@ -153,7 +193,7 @@ def stepping() -> None:
 
 
 def rules() -> None:
-    """Two cils firms under each market rule and each kind of moving demand, against the same firms without it."""
+    """Two cils firms under each market rule and each kind of moving demand, against none."""
     for preset, units in (("linear", 100), ("logit", 5)):  # stocks that run out
         variants: dict[str, dict[str, Any]] = {
             "price_step": {"price_step": 0.05},
@@ -165,14 +205,48 @@ def rules() -> None:
                 "changes": [{"parameter": "alpha", "season": {"period": 365, "amplitude": 0.2}}]
             },
             "a walk in alpha": {"changes": [{"parameter": "alpha", "walk": 0.003}]},
+            "a feature in alpha": {
+                "features": {"weather": {"normal": 1}},
+                "changes": [{"parameter": "alpha", "feature": {"name": "weather", "effect": 0.1}}],
+            },
         }
         plain = timed_run(preset, firms=["cils"] * 2)
         for name, changes in variants.items():
             ruled = timed_run(preset, firms=["cils"] * 2, **changes)
-            ratio = np.median(
-                [ruled() / plain() for _ in range(5)]
-            )  # each pair of runs meets the same load
+            ratio = np.median([ruled() / plain() for _ in range(5)])  # a pair meets the same load
             show(f"{preset} with {name}, time against none", f"{ratio:.2f}x")
+
+
+def owners() -> None:
+    market = {"firms": ["cils"] * 50, "periods": 500, "markets": 100}
+    for preset, changes in (("linear", {"gamma": {"uniform": [0.005, 0.01]}}), ("logit", {})):
+        owned, separate = fastest(
+            timed_run(preset, **market, **changes, owners=[seat // 5 for seat in range(50)]),
+            timed_run(preset, **market, **changes),
+            rounds=3,
+        )
+        times = f"{owned:.1f} s / {separate:.1f} s"
+        show(f"50 {preset} products, ten owners against none", f"{owned / separate:.1f}x ({times})")
+
+
+def live() -> None:
+    """Loading ten years of daily prices, and giving the next one."""
+    settings = {"cost": 6, "min_price": 6, "max_price": 20, "first_price": 9, "rivals": 1}
+    noise = np.random.default_rng(0)
+    for agent in ("robust-v2", "thompson", "pretrained-v1"):
+        pricer = cdl_env.Pricer(agent, seed=0, **settings)
+        for _ in range(3650):
+            sales = 200 - 10 * pricer.next_price() + 5 * noise.normal()
+            pricer.record(sales, rival_prices=[9 + noise.uniform()])
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder, "pricer.json")
+            pricer.save(file)
+            taken = seconds(lambda file=file: cdl_env.Pricer.load(file).next_price())
+        floor = draw_shocks() / 2e7
+        show(
+            f"A pricer with {agent}, loading a period",
+            f"{taken / 3650 / floor:.0f} draws ({taken:.2f} s)",
+        )
 
 
 def learners() -> None:
@@ -202,7 +276,8 @@ def startup() -> None:
     with tempfile.TemporaryDirectory() as folder:
         bad = Path(folder, "bad.toml")
         bad.write_text(
-            'firms = [{ agent = "myopic", windw = 5 }]\n[market]\nalpha = 4\nbeta = 1\nmax_price = 6\n'
+            'firms = [{ agent = "myopic", windw = 5 }]\n'
+            "[market]\nalpha = 4\nbeta = 1\nmax_price = 6\n"
         )
         times = fastest(lambda: command("--help"), lambda: command("run", str(bad)))
     for work, taken in zip(("cdl --help", "A scenario error"), times, strict=True):
@@ -220,13 +295,14 @@ def first_runs() -> list[float]:
 
 
 def footprint(**overrides: Any) -> tuple[float, float]:
-    """Seconds and peak megabytes of a run in a process of its own. It is played twice, as the first may compile."""
+    """Seconds and peak megabytes of a run in its own process. A first run there does the compiling."""
     script = f"""
 import json, resource, sys, time, cdl_env
 cdl_env.run(workers=1, **{overrides!r})
 start = time.perf_counter()
 cdl_env.run(workers=1, **{overrides!r})
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+peak /= 1e6 if sys.platform == "darwin" else 1e3
 print(json.dumps([time.perf_counter() - start, peak]))
 """
     taken, peak = json.loads(
@@ -260,9 +336,7 @@ def scale() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", cdl_env.MarketWarning)
-    sections = {
-        section.__name__: section
-        for section in (scale, startup, ratios, stepping, rules, learners, workers)
-    }
+    parts = scale, startup, ratios, batches, stepping, rules, owners, live, learners, workers
+    sections = {part.__name__: part for part in parts}
     for name in sys.argv[1:] or sections:
         sections[name]()
