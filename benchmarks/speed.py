@@ -35,7 +35,7 @@ def seconds(work: Callable[[], object], clock: Callable[[], float] = time.proces
 
 
 def fastest(*timers: Callable[[], float], rounds: int = 8) -> list[float]:
-    """Each timer's least time. They take turns, so that a slow spell of the machine hits them alike."""
+    """Each timer's least time. They take turns, so that the machine's slow spells hit all."""
     return np.min([[timer() for timer in timers] for _ in range(rounds)], axis=0).tolist()
 
 
@@ -295,7 +295,7 @@ def first_runs() -> list[float]:
 
 
 def footprint(**overrides: Any) -> tuple[float, float]:
-    """Seconds and peak megabytes of a run in its own process. A first run there does the compiling."""
+    """Seconds and peak megabytes of a run in its own process. A first run there compiles."""
     script = f"""
 import json, resource, sys, time, cdl_env
 cdl_env.run(workers=1, **{overrides!r})

@@ -269,7 +269,7 @@ class Agent(ABC):
     Attributes:
         enrolment: Its standing with the platform.
         clairvoyant: Whether it is handed the true markets, as ``seat.truth``. Results say so.
-        pretraining_periods: How many periods it learned from before the scored ones. Results say so.
+        pretraining_periods: How many periods it learned from before the game. Results say so.
         batch_limit: The most markets that it can take at once, if memory sets a limit.
         caveat: What a reader should know wherever it is ranked.
 
