@@ -41,8 +41,8 @@ from .studies.deviate.api import deviate as deviate
 from .studies.deviate.study import DeviationResult as DeviationResult
 from .studies.fit.api import fit as fit
 from .studies.fit.study import FitResult as FitResult
+from .studies.paper.api import paper as paper
 from .studies.paper.study import PaperResult as PaperResult
-from .studies.paper.study import paper as paper
 from .studies.run.api import run as run
 from .studies.run.study import RunResult as RunResult
 from .studies.stored import load_results as load_results
