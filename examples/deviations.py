@@ -30,4 +30,4 @@ if __name__ == "__main__":
     for deviation in result.deviations:
         low, high = deviation.gain.ci95
         print(f"{deviation.agent}: gains {deviation.gain.mean:+.2%} ({low:+.2%} to {high:+.2%})")
-    print("The smallest fee that deters both:", result.summary["penalty"]["smallest"])
+    print("The smallest fee that deters both:", result.penalty.smallest)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...harness.jobs import Arrays, Job
-from ...harness.statistics import NOT_NEGATIVE, Estimate
+from ...harness.statistics import NOT_NEGATIVE, Estimate, p_value
 from ...harness.study import Study
 from ...scenario import Firm, Scenario
 from ...support.arrays import Floats
@@ -89,9 +89,14 @@ def _largest_gain(moves: list[Floats]) -> Estimate:
 
 
 def _stable(moves: list[Floats], min_gain: float) -> bool | None:
-    """Whether no move pays, by the 95% intervals. ``None`` if they leave that open."""
-    gains = [Estimate.of(excess_gain(before, after, min_gain)) for before, after in moves]
-    lows, highs = np.array([gain.ci95 for gain in gains], float).T
-    if (lows > 0).any():
-        return False
-    return True if (highs <= 0).all() else None
+    """Whether no move pays, with 95% confidence either way. ``None`` if that is left open."""
+    deterred = True
+    for before, after in moves:
+        excess = excess_gain(before, after, min_gain)
+        chance = p_value(excess)
+        # Any one move can refute stability, so each gets its share of the 5%.
+        if excess.mean() > 0 and chance is not None and chance < 0.05 / len(moves):
+            return False
+        _, high = Estimate.of(excess).ci95
+        deterred = deterred and high is not None and high <= 0
+    return True if deterred else None

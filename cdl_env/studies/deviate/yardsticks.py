@@ -17,7 +17,7 @@ from ...support.arrays import Floats, Ints
 from .coalition import Coalition
 from .trials import relative_change
 
-#: On how many markets a random price is solved for. Each takes about a twentieth of a second.
+#: On how many markets a random price is solved for. Each takes up to a tenth of a second.
 COMMITMENT_MARKETS = 40
 _MOST_ROUNDS = 30
 _NULL = Estimate(None, (None, None))

@@ -304,11 +304,3 @@ def _first_market_table(scenario: Scenario, arrays: Arrays) -> pa.Table:
         "nash_price": nash_path(scenario),
     }
     return table(columns)
-
-
-def __getattr__(name: str) -> Any:  # until its users import ``run`` from api.py
-    if name != "run":
-        raise AttributeError(name)
-    from .api import run
-
-    return run
