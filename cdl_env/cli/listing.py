@@ -20,9 +20,10 @@ _HEADINGS = {
 
 
 def command(as_json: Json = False) -> None:
-    """Show the agents and mechanisms, their options, the market rules and the presets."""
+    """Show the agents and mechanisms, their options, the market rules, presets and suites."""
     from ..scenario import load_scenario, preset_names
     from ..scenario.rules import RULE_KEYS
+    from ..suites import SUITE_NAMES
     from ..support.entry_points import registered
 
     plugins = {kind: [_described(kind, name) for name in registered(kind)] for kind in _HEADINGS}
@@ -30,7 +31,8 @@ def command(as_json: Json = False) -> None:
         {"name": name, "description": load_scenario(name).description} for name in preset_names()
     ]
     if as_json:
-        print(json.dumps({**plugins, "rules": RULE_KEYS, "presets": presets}, indent=2))
+        listed = {**plugins, "rules": RULE_KEYS, "presets": presets, "suites": list(SUITE_NAMES)}
+        print(json.dumps(listed, indent=2))
         return
     for kind, heading in _HEADINGS.items():
         print(heading, end="\n\n")
@@ -43,6 +45,8 @@ def command(as_json: Json = False) -> None:
     print("\nPresets\n")
     for preset in presets:
         _entry(preset["name"], preset["description"])
+    print("\nSuites (for cdl compare, tournament and train)\n")
+    print(f"  {', '.join(SUITE_NAMES)}")
 
 
 def _described(kind: str, name: str) -> dict[str, Any]:

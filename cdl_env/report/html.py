@@ -17,13 +17,18 @@ from .page import Marked, Page, Table
 
 
 def write_page(
-    page: Page, images: Mapping[str, Mapping[str, bytes]], versions: Mapping[str, str], folder: Path
+    page: Page,
+    versions: Mapping[str, str],
+    folder: Path,
+    images: Mapping[str, Mapping[str, bytes]] | None = None,
 ) -> Path:
     """Write a page as one self-contained HTML file, with its figures and tables beside it.
 
     Args:
-        images: Each figure's file in each format, by the figure's name.
+        images: Each figure's file in each format, by the figure's name, if they are already drawn.
     """
+    if images is None:
+        images = {figure.name: render(figure) for figure in page.figures}
     for name, formats in images.items():
         for kind, data in formats.items():
             with atomic(folder / "figures" / f"{name}.{kind}") as path:

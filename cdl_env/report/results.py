@@ -139,7 +139,7 @@ def write_report(results: Results, folder: Path) -> Path:
     from .html import write_page
 
     page = build_page(results)
-    return write_page(page, _images(results, len(page.figures)), results.versions, folder)
+    return write_page(page, results.versions, folder, _images(results, len(page.figures)))
 
 
 def _images(results: Results, figures: int) -> dict[str, dict[str, bytes]]:
