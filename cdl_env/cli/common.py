@@ -63,8 +63,6 @@ _WITH = (
 With = Annotated[list[str] | None, option("--with", "KEY=VALUE", _WITH)]
 _FIRMS = "A number of cdl firms, or an agent for each seat: --firms cdl myopic:window=500."
 Firms = Annotated[list[str] | None, option("--firms", "N|AGENT...", _FIRMS)]
-#: An option takes one word, so the rest of ``--firms a b c`` or ``--agents a b c`` arrives here.
-MoreAgents = Annotated[list[str] | None, typer.Argument(metavar="[AGENT]...", hidden=True)]
 Mechanism = Annotated[
     str | None, option("--mechanism", "NAME", "A name from `cdl list`, file.py:Class, or none.")
 ]
@@ -116,9 +114,7 @@ def changes(settings: Sequence[str] | None, /, **options: Any) -> dict[str, Any]
         raise InputError(f"--with: {error}") from None
 
 
-def checked_scenario(
-    source: str, settings: With, firms: Firms = None, more: MoreAgents = None, **others: Any
-) -> "Scenario":
+def checked_scenario(source: str, settings: With, firms: Firms = None, **others: Any) -> "Scenario":
     """Load a scenario and look its agents up, so that a mistake is reported at once."""
     from ..plugins.agents import build_agents
     from ..scenario import load_scenario

@@ -179,11 +179,3 @@ def _curve_table(curves: Mapping[Case, Floats]) -> pa.Table:
         }
         tables.append(table(columns))
     return pa.concat_tables(tables)
-
-
-def __getattr__(name: str) -> Any:  # until the public name points at ``api``
-    if name != "paper":
-        raise AttributeError(name)
-    from .api import paper
-
-    return paper
