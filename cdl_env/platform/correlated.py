@@ -65,7 +65,7 @@ class CorrelatedPlatform(Platform):
         super().__init__(first_prices, min_price, max_price, cost, learners)
 
     def plan_stage(self, stage: int) -> tuple[int, int, Floats]:
-        """Step 0: longer stages with smaller experiments, of a whole step at least."""
+        """Step 0: longer stages with smaller experiments, which span a price step at least."""
         count = int(self.learners.sum())
         least = _balanced_correlation(count)
         if not least <= self._rho <= 1:
@@ -74,7 +74,7 @@ class CorrelatedPlatform(Platform):
         width = self.max_price - self.min_price
         delta = _DELTA * width * periods**-0.25
         if self.price_step is not None:
-            delta = np.minimum(np.maximum(delta, self.price_step), width / 2)
+            delta = np.minimum(np.maximum(delta, self.price_step / 2), width / 2)
         delta = delta * self.learners
         self._centre = centred(self, self.base_prices, delta)
         return periods, 1, delta

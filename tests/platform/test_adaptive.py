@@ -1,4 +1,4 @@
-"""The adaptive mechanism through the harness, against CDL on the same markets and against closed forms."""
+"""The adaptive mechanism against CDL on the same markets, and against closed forms."""
 
 import numpy as np
 import pytest
@@ -22,7 +22,7 @@ def play(preset, markets, checkpoints=(500, 10_000), mechanism="adaptive", **cha
 
 
 def advantage(preset, markets, **changes):
-    """CDL's mean loss and revenue difference over the adaptive mechanism's, at 500 and at 10,000 periods."""
+    """CDL's mean loss and revenue difference over adaptive's, at 500 and at 10,000 periods."""
     learners = [firm.agent == "cdl" for firm in load_scenario(preset, **changes).firms]
     ours, theirs = (
         play(preset, markets, mechanism=name, **changes).metrics for name in ("adaptive", "cdl")

@@ -46,7 +46,7 @@ def report(alpha, beta, noise=0.2, beta_error=None):
 
 
 def answer(reports, first=4.0, high=10.0, cost=0.0):
-    """One firm's platform after its first stage, of 2 periods. The next has 4, so its middle is period 4."""
+    """One firm's platform after a first stage of 2 periods. The next one's middle is period 4."""
     platform = AdaptivePlatform([first], 0.0, high, cost)
     finish_stage(platform)
     platform.submit(reports)

@@ -21,7 +21,7 @@ MECHANISMS = ["cdl", "adaptive"]
 
 
 class Fickle(Agent):
-    """Holds each price for seven periods at most, and strays at random, so penalties end inside spans."""
+    """Holds a price for up to seven periods and strays at random, so penalties end in spans."""
 
     enrolment = "learner"
 

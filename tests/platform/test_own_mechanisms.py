@@ -57,7 +57,8 @@ def test_an_unchanged_subclass_in_a_file_gives_cdls_numbers_in_workers_and_resum
     )
     file = tmp_path / "s.toml"
     file.write_text(
-        "firms = 2\n[market]\nalpha = 4\nbeta = 0.8\ngamma = 0.3\nmax_price = 6\nnoise = { sd = 0.1 }\n"
+        "firms = 2\n[market]\nalpha = 4\nbeta = 0.8\ngamma = 0.3\n"
+        "max_price = 6\nnoise = { sd = 0.1 }\n"
         '[platform]\nmechanism = "mine.py:Mine"\ngrowth = 1.5\n'
     )
     expected = cdl_env.run(file, mechanism="cdl", growth=1.5, **SMALL).tables["over_time"]
@@ -150,7 +151,7 @@ def test_a_mechanism_named_as_an_agent_is_a_firm_that_follows_it(name):
 
 
 def test_firms_alone_do_not_share_a_platform():
-    """With no cross effects and no noise, a firm alone must move as it does beside a rival that never enrols."""
+    """With no cross effects or noise, a firm alone moves as beside a rival that never enrols."""
     apart = {"gamma": 0, "noise": {"sd": 0}}
     both = played(firms=["alone", "alone:mechanism=adaptive"], **apart)
     assert both[:, :, 0] == pytest.approx(played(firms=["cdl", "fixed"], **apart)[:, :, 0])

@@ -143,7 +143,7 @@ MOMENT = 18
 
 
 class Altered(RobustPlatform):
-    """Firm 1 files another report before ``MOMENT``, and its coins fall the other way from then on."""
+    """Firm 1 files another report before ``MOMENT``, and then its coins fall the other way."""
 
     def __init__(self, *market, altered: bool = False, coordinate: bool = False):
         self.altered = altered

@@ -1,4 +1,4 @@
-"""What ``robust-v2`` adds: a test for memory, a forecast, experiments on a grid, and a quicker start."""
+"""What ``robust-v2`` adds for memory, trends, price steps and bad first prices."""
 
 import copy
 import pickle

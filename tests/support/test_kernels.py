@@ -83,8 +83,12 @@ def test_a_kernel_that_raises_is_not_run_again():
 def test_a_run_gives_the_same_numbers_with_the_compiler_switched_off():
     import cdl_env
 
-    code = "cdl_env.run('logit', firms=['cdl', 'cils'], markets=2, periods=30, workers=1).firms[0].profit.mean"
-    command = [sys.executable, "-c", f"import cdl_env; print({code})"]
+    code = (
+        "cdl_env.run('logit', firms=['cdl', 'robust-v2', 'cils'], markets=2, periods=30, workers=1)"
+        ".firms[1].profit.mean"
+    )
+    command = [sys.executable, "-W", "error::RuntimeWarning", "-c"]
+    command.append(f"import cdl_env; print({code})")
     done = subprocess.run(
         command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, check=True
     )

@@ -27,11 +27,18 @@ class Diversion:
         rivals = len(siblings) - 1
         # A dearer product is expected to gain fewer units.
         units = span[:, None, :] / span[:, :, None]
-        self.ratios = tuning.cross / rivals * units
+        self._first_ratios = tuning.cross / rivals * units
+        self.ratios = self._first_ratios
         self._first_variance = (tuning.cross_error * units) ** 2 / rivals
         self._variance = self._first_variance
         self._drift = tuning.drift
         self._level: Floats | None = None
+
+    def start_afresh(self, firms: Bools) -> None:
+        """Go back to the prior for every pair with one of these firms, ``[markets, firms]``."""
+        pairs = firms[:, :, None] | firms[:, None, :]
+        self.ratios = np.where(pairs, self._first_ratios, self.ratios)
+        self._variance = np.where(pairs, self._first_variance, self._variance)
 
     def update(
         self, prices: Floats, sales: Floats, slopes: Floats, level: Floats, variance: Floats

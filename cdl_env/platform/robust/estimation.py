@@ -103,7 +103,7 @@ class TrackingEstimator(Estimator):
     def _fit(self, prices: Floats, sales: Floats) -> TrackedReports:
         """Update the learners' records from a stage, and report."""
         if self._rescue.stranded.any():
-            self._start_afresh(self._rescue.stranded[:, self._columns])
+            self._start_afresh(self._rescue.stranded & self._learners)
         models, constants = self._models, self._constants[0]
         periods = len(prices)
         variables = min(len(self._learners) - 1, MOST_GROUPS) + 2
@@ -120,13 +120,16 @@ class TrackingEstimator(Estimator):
         return [self._models, *(self._dynamics or ())]
 
     def _start_afresh(self, stranded: Bools) -> None:
-        """Drop what these learners believe, ``[markets, learners]``.
+        """Drop what these learners believe, ``[markets, firms]``.
 
         Their slopes are only the prior's, which is so steep at a small margin that their first
         real experiments would be discarded as outliers.
         """
+        rows = stranded[:, self._columns]
         for records, first in zip(self._records, self._first_records, strict=True):
-            records[stranded] = first[stranded]
+            records[rows] = first[rows]
+        if self._diversion is not None:
+            self._diversion.start_afresh(stranded)
 
     def _answers(self) -> dict[str, Floats]:
         """Each learner's level of demand and the like, ``[markets, learners]``.
@@ -161,9 +164,9 @@ class TrackingEstimator(Estimator):
         gamma = cross_effects * long_run[:, :, None]
         if self._diversion is not None:
             self._learn_diversion(self._diversion, prices, sales, cross_effects)
-            among_siblings = self._diversion.siblings * self._diversion.ratios * beta[:, None]
-            gamma = np.where(self._diversion.siblings, among_siblings, gamma)
-            recapture = ((mean_prices - self._cost)[:, :, None] * among_siblings).sum(axis=1)
+            ratios = self._diversion.siblings * self._diversion.ratios
+            gamma = np.where(self._diversion.siblings, ratios * beta[:, None], gamma)
+            recapture = ((mean_prices - self._cost)[:, :, None] * ratios).sum(axis=1)
             self._models["recapture"] = np.maximum(recapture[:, self._columns], 0.0)
         alpha = fields["level"] + beta * mean_prices - (gamma * mean_prices[:, None]).sum(axis=2)
         return TrackedReports(

@@ -142,7 +142,7 @@ class RobustPlatform(Platform):
         else:
             delta = self._delta_for(self._reports, margin, periods)
         delta = bounded(delta, margin, tuning.most_delta)
-        delta = np.maximum(delta, self._rescue.least_delta(self))
+        delta = np.maximum(delta, self._rescue.least_delta(self, self._span))
         delta = np.minimum(delta, width / 2) * self.learners
 
         # On a coarse grid, room for a step each way could carry both prices past the best one.

@@ -40,6 +40,8 @@ _ZERO_LEVEL = 1.5
 # With this many degrees of freedom, σ² is taken to be twice the residuals' mean square. Few
 # residuals of skewed sales mostly understate it.
 _FEW_RESIDUALS = 6.0
+# What a sale is worth to the firm's owner counts as at least this share of the margin.
+_LEAST_NET = 0.2
 
 
 def record_type(*fields: tuple[Any, ...]) -> np.dtype[Any]:
@@ -57,11 +59,12 @@ MODEL = record_type(
     ("own", np.int64),  # the number of groups, and so the index of the firm's own price
     ("members", float, MOST_GROUPS),  # the number of rivals in each group
     ("drift_share", float),  # the share of the slope's squared drift that applies
-    ("recapture", float),  # the profit that its owner's other products gain per unit of price
+    ("recapture", float),  # what its owner's other products earn from each sale that it loses
     # The last stage.
     ("means", float, _VARIABLES),
     ("stage", float, (_VARIABLES, _VARIABLES)),  # its centred cross-products
     ("margin", float),
+    ("net_margin", float),  # that, less the recapture
     ("periods", float),  # seen so far
     ("signed", bool),  # whether sales have ever been negative
     # The level of demand.
@@ -104,6 +107,7 @@ def learn(models: NDArray[Any], periods: int, work: Floats, tuning: Tuning) -> N
         price, sales = means[own], means[own + 1]
         spread = math.sqrt(stage[own, own] / periods)
         model.margin = max(max(abs(price - model.cost), spread), LEAST_MARGIN * model.span)
+        model.net_margin = max(model.margin - model.recapture, _LEAST_NET * model.margin)
         mean_square = sales**2 + stage[own + 1, own + 1] / periods + 1e-200
         model.periods += periods
         if model.periods == periods:
@@ -195,7 +199,7 @@ def _neutral_beta(model: Model) -> float:
     """
     least = _ZERO_LEVEL * math.sqrt(model.variance / model.weight)
     level = max(abs(model.point[model.own + 1]), least)
-    return (level + model.recapture) / model.margin
+    return level / model.net_margin
 
 
 @kernel
@@ -326,7 +330,7 @@ def _choose_beta(model: Model, tuning: Tuning) -> None:
     eta, error, right = weigh(seen, precision, moved, against, share, model.near, tuning)
 
     # A price that is about right has customers.
-    model.level = level + right * (neutral * model.margin - model.recapture - level)
+    model.level = level + right * (neutral * model.net_margin - level)
     model.beta = max(eta, tuning.least_slope * error) * neutral
     model.slopes[model.own] = -model.beta
     model.beta_error = error * neutral
