@@ -1,6 +1,9 @@
-"""The tables of docs/findings/adaptive.md: ``python benchmarks/adaptive.py [TABLE ...] [--markets N] [--seed S]``.
+"""The tables of docs/findings/adaptive.md, and more.
 
-Both mechanisms meet the same markets, first prices and shocks. Figures are means over markets and ``cdl`` firms.
+    python benchmarks/adaptive.py [TABLE ...] [--markets N] [--seed S]
+
+Both mechanisms meet the same markets, first prices and shocks. Figures are means over markets and
+``cdl`` firms.
 """
 
 import contextlib
@@ -52,8 +55,9 @@ def one_at_a_time(learners: int) -> Floats:
 
 
 def delta_in_price_units(platform: AdaptivePlatform, reports: Any, period: float) -> Floats:
-    """CDL's δ at that time, when its interval is about 1 / (learners + 1) of the time that has passed."""
-    return np.full(platform.cost.shape, min(1.0, (period / (platform.learners.sum() + 1)) ** -0.25))
+    """CDL's δ at that time."""
+    interval = period / (platform.learners.sum() + 1)
+    return np.full(platform.cost.shape, min(1.0, interval**-0.25))
 
 
 LEVELS_APART = (adaptive_estimation, "_MOST_TO_COMPARE", 0)
@@ -85,7 +89,7 @@ ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
 
 @dataclass(frozen=True)
 class Measured:
-    """Means over a market's learners, ``[markets, checkpoints]``, and the floor at the last checkpoint."""
+    """Means over a market's learners, ``[markets, checkpoints]``, and the floor at the end."""
 
     loss: Floats
     difference: Floats
@@ -99,13 +103,20 @@ def measure(
 ) -> Measured:
     scenario = scenario_of(setting, mechanism=mechanism, periods=checkpoints[-1])
     played = simulate(scenario, np.arange(ARGUMENTS.markets), checkpoints)
-    learners, market = [firm.agent == "cdl" for firm in scenario.firms], played.market
+    learners = [firm.agent == "cdl" for firm in scenario.firms]
+    market = played.market
+
+    def mean(values: Floats) -> Floats:
+        return values[:, :, learners].mean(axis=2)
+
     error = played.metrics["base_price"] / market.nash_prices[:, None] - 1
-    values = played.metrics["revenue_loss"], played.metrics["revenue_difference"], error, error**2
     noise = noise_sd(scenario, market) / market.mean_demand(market.nash_prices)
-    loss, difference, error, squared = (value[:, :, learners].mean(axis=2) for value in values)
     return Measured(
-        loss, difference, error, squared, float(noise.mean()) / math.sqrt(checkpoints[-1])
+        loss=mean(played.metrics["revenue_loss"]),
+        difference=mean(played.metrics["revenue_difference"]),
+        price_error=mean(error),
+        price_error_squared=mean(error**2),
+        floor=float(noise.mean()) / math.sqrt(checkpoints[-1]),
     )
 
 
@@ -141,12 +152,18 @@ def elsewhere() -> Rows:
 
 
 def rates() -> Rows:
+    """The loss over long horizons, and the last base price over the Nash price, less 1.
+
+    The slope is that of log loss against log T. On curved demand prices are slightly high. That
+    offset falls with time, as a bias left by distant stages would not.
+    """
     periods = (10_000, 100_000, 1_000_000)
     errors = ["Mean price error at 10⁴", "At 10⁶", "Its root mean square"]
     yield ["Market", "Loss at 10⁴", "10⁵", "10⁶", "Slope", "Loss ÷ floor at 10⁶", *errors]
     for name, setting in TABLE_1.items():
         ours = measure(setting, "adaptive", periods)
-        loss, error = ours.loss.mean(axis=0), ours.price_error[:, -1]
+        loss = ours.loss.mean(axis=0)
+        error = ours.price_error[:, -1]
         yield [
             name,
             *(f"{value:.6f}" for value in loss),
@@ -159,6 +176,14 @@ def rates() -> Rows:
 
 
 def ablation() -> Rows:
+    """The loss with one idea taken away, over the loss with all of them. Nothing is tuned again.
+
+    Pooling matters most, and on curved demand it must be weighted by distance. Experimenting all at
+    once gains little with two firms and much with ten. Carrying slopes over costs a little on
+    linear and logit demand, and repays it on exponential and semi-log. The two rules that need
+    pooling are catching up and stopping at a limit.
+    """
+
     def losses(**changes: Any) -> Floats:
         return np.array(
             [

@@ -1,4 +1,4 @@
-"""What adaptive.py, incentives.py and robust.py share: markets, a way to play them, and their command line."""
+"""What the benchmarks of mechanisms share: markets, a way to play them, and a command line."""
 
 import argparse
 import math
@@ -142,21 +142,22 @@ def shown(values: Floats, sign: str = "") -> str:
 def main(
     description: str, tables: Sequence[Callable[[], Rows]], markets: int, **options: tuple[Any, str]
 ) -> None:
-    """Print the tables that the command line names, as Markdown. Each of ``options`` is a default and a help text."""
+    """Print the tables that the command line names, as Markdown.
+
+    Each of ``options`` is a further flag, given as its default and its help text.
+    """
     known = {table.__name__: table for table in tables}
-    parser = argparse.ArgumentParser(description=description)
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument(
         "tables", nargs="*", metavar="TABLE", help=f"Any of {', '.join(known)}. The default is all."
     )
     parser.add_argument("--markets", type=int, default=markets)
     parser.add_argument("--seed", type=int, default=0)
     for name, (default, text) in options.items():
-        parser.add_argument(
-            f"--{name}",
-            default=default,
-            help=text,
-            nargs="+" if isinstance(default, tuple) else None,
-        )
+        nargs = "+" if isinstance(default, tuple) else None
+        parser.add_argument(f"--{name}", default=default, help=text, nargs=nargs)
     parser.parse_args(namespace=ARGUMENTS)
     if unknown := set(ARGUMENTS.tables) - set(known):
         parser.error(
@@ -166,10 +167,6 @@ def main(
     for name in ARGUMENTS.tables or known:
         print(f"\n{name}\n")
         for number, row in enumerate(known[name]()):
-            print(
-                "| "
-                + " | ".join(row)
-                + " |"
-                + ("" if number else "\n" + "| --- " * len(row) + "|"),
-                flush=True,
-            )
+            print("| " + " | ".join(row) + " |", flush=True)
+            if number == 0:
+                print("| --- " * len(row) + "|")

@@ -1,8 +1,11 @@
-"""The tables of docs/findings/robust.md: ``python benchmarks/robust.py [TABLE ...] [--markets N] [--seed S]``.
+"""The tables of docs/findings/robust.md, and more.
+
+    python benchmarks/robust.py [TABLE ...] [--markets N] [--seed S]
 
 All line-ups in a row meet the same markets, first prices and shocks. Losses are in percent.
 """
 
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -18,6 +21,7 @@ from mechanism_tables import (
     between,
     crowded,
     duopoly,
+    half_width,
     main,
     on,
     play,
@@ -31,10 +35,12 @@ from mechanism_tables import (
 from cdl_env import Demand
 from cdl_env.platform import RobustPlatform
 from cdl_env.platform.robust import mechanism
+from cdl_env.report.plots import GREY, house_style, legend_below
 from cdl_env.simulation.play import Simulation
-from cdl_env.studies.tournament.suites import load_suite
+from cdl_env.suites import load_suite
 from cdl_env.support.arrays import Floats
 
+IMAGE = Path(__file__).parents[1] / "docs/images/correlated.png"
 VERSIONS = ("robust", "robust-v2")
 GOODS = ("coffee", "milk", "cereal", "ice_cream", "soup", "detergent", "pasta", "snacks")
 
@@ -49,11 +55,15 @@ def season(periods: int) -> Setting:
 
 def shop(**changes: Any) -> Setting:
     market = {"price": 10, "units": 100, "elasticity": 2.5, "cost": 8, "diversion": 0.3}
-    return duopoly(
-        2000,
-        demand="exponential",
-        **market | {"noise": {"kind": "lognormal", "relative": 0.1}} | changes,
-    )
+    market["noise"] = {"kind": "lognormal", "relative": 0.1}
+    return duopoly(2000, demand="exponential", **market | changes)
+
+
+def with_features(preset: str, parameter: str) -> Setting:
+    """Three standard normal features, of which the first moves this parameter."""
+    change = {"parameter": parameter, "feature": {"name": "first", "effect": 0.25}}
+    features = {name: {"normal": 1} for name in ("first", "second", "third")}
+    return on(preset, features=features, changes=[change])
 
 
 ORDINARY = {
@@ -66,10 +76,8 @@ ORDINARY = {
     "The shop, one unit a period, Poisson sales": shop(units=1, noise=POISSON),
     "Close substitutes": substitutes(20),
 }
-FALL, RISE = (
-    changing("alpha", step={"at": 5000, "factor": 0.6}),
-    changing("beta", step={"at": 5000, "factor": 1.3}),
-)
+FALL = changing("alpha", step={"at": 5000, "factor": 0.6})
+RISE = changing("beta", step={"at": 5000, "factor": 1.3})
 MOVING = {
     "a 20% season of 150 periods in α": season(150),
     "one of 52 periods": season(52),
@@ -88,6 +96,19 @@ PIVOT = on(
         {"parameter": "alpha", "step": {"at": 5000, "factor": 1 + 0.4 * 0.85 / 1.05}},
     ],
 )
+WAVE = np.sin(2 * np.pi * np.arange(200) / 200)
+FEATURES = {
+    "α of `linear`": with_features("linear", "alpha"),
+    "β of `exponential`": with_features("exponential", "beta"),
+    "The size of `exponential`": with_features("exponential", "size"),
+    "Nothing, on `linear`": on("linear", features=with_features("linear", "alpha")["features"]),
+    # The factor exp(feature) is 1 + 0.15 sin(2πt / 200).
+    "α of `linear`, as a 15% season of 200 periods": on(
+        "linear",
+        features={"wave": {"values": np.log1p(0.15 * WAVE).tolist()}},
+        changes=[{"parameter": "alpha", "feature": {"name": "wave", "effect": 1}}],
+    ),
+}
 
 
 def loss(played: Simulation, firms: Any = slice(None)) -> Floats:
@@ -97,12 +118,13 @@ def loss(played: Simulation, firms: Any = slice(None)) -> Floats:
 
 def gain(played: Simulation, complying: Simulation) -> str:
     """Firm 0's gain in profit, in percent."""
-    profit, usual = played.metrics["profit"][:, -1, 0], complying.metrics["profit"][:, -1, 0]
+    profit = played.metrics["profit"][:, -1, 0]
+    usual = complying.metrics["profit"][:, -1, 0]
     return shown(100 * (profit - usual) / usual.mean(), "+")
 
 
 def retail_loss(agent: str) -> Floats:
-    """Self-play in the settings of ``retail-v1`` at 1,000 periods, as a mean over its eight goods."""
+    """Self-play in ``retail-v1`` at 1,000 periods, as a mean over its eight goods."""
     settings = load_suite("retail-v1", periods=1000, seed=ARGUMENTS.seed).settings
     played = [
         play(on(each, seed=each.seed), "cdl", firms=[agent] * len(each.firms)) for each in settings
@@ -126,10 +148,62 @@ def outside() -> Rows:
         left = [play(linear, name, firms=[rival, "cdl"]) for name in MECHANISMS]
         yield [f"Gain of a rival that leaves for `{rival}`", *map(gain, left, usual)]
     yield ["Loss beside that `cils`", *(shown(loss(played, [1])) for played in left)]
-    for label, setting in (
-        MOVING | {"β rises by 40% halfway, and sales do not show it": PIVOT}
-    ).items():
+    moving = MOVING | {"β rises by 40% halfway, and sales do not show it": PIVOT}
+    for label, setting in moving.items():
         yield [f"Loss: {label}", *(shown(loss(play(setting, name))) for name in MECHANISMS)]
+
+
+def features() -> Rows:
+    yield ["The feature acts on", "`ignore_features=true`", "`robust-v2`", "Its worst firm"]
+    for label, setting in FEATURES.items():
+        ignoring = play(setting, "robust-v2:ignore_features=true")
+        using = play(setting, "robust-v2")
+        worst = 100 * using.metrics["revenue_loss"][:, -1].max()
+        yield [label, shown(loss(ignoring)), shown(loss(using)), f"{worst:.2f}"]
+
+
+def owners() -> Rows:
+    yield ["Mechanism", "Loss on the preset `owners`", "Its worst owner"]
+    for name in MECHANISMS:
+        played = play(on("owners"), name)
+        worst = 100 * played.metrics["revenue_loss"][:, -1].max()
+        yield [name, shown(loss(played)), f"{worst:.2f}"]
+
+
+def correlated() -> Rows:
+    """Final prices under ``correlated``, with sales 1 − p + q / 2. It draws the docs' figure."""
+    setting = on("linear", alpha=1, beta=1, gamma=0.5, max_price=2, noise={"sd": 0.02})
+    rhos = np.linspace(-1, 1, 9)
+    means = []
+    yield ["ρ", "Price", "Formula"]
+    for rho in rhos:
+        played = play(setting, f"correlated:rho={rho}", periods=3000)
+        prices = played.metrics["base_price"][:, -1].mean(axis=1)
+        means.append(prices.mean())
+        measured = f"{prices.mean():.3f} ± {half_width(prices):.3f}"
+        yield [f"{rho:g}", measured, f"{limit_price(rho):.3f}"]
+    draw_correlated(rhos, means)
+
+
+def limit_price(rho: Any) -> Any:
+    return 1 / (2 - 0.5 * (1 + rho))
+
+
+def draw_correlated(rhos: Floats, prices: list[float]) -> None:
+    from matplotlib.figure import Figure
+
+    with house_style():
+        figure = Figure(figsize=(6.4, 3.8), layout="constrained")
+        axes = figure.subplots()
+        for name, rho in (("Nash", 0), ("Monopoly", 1)):
+            axes.axhline(limit_price(rho), color=GREY, linestyle=":")
+            axes.text(-1, limit_price(rho) - 0.012, name, color=GREY, va="top")
+        fine = np.linspace(-1, 1, 101)
+        axes.plot(fine, limit_price(fine), label="a / (2b − g(1 + ρ))")
+        axes.plot(rhos, prices, "o", label="Simulated")
+        axes.set(xlabel="Correlation of the firms' experiments, ρ", ylabel="Final price")
+        legend_below(axes)
+        figure.savefig(IMAGE, dpi=110)
 
 
 def beside_adaptive(settings: dict[str, Setting], share: float) -> Rows:
@@ -138,22 +212,13 @@ def beside_adaptive(settings: dict[str, Setting], share: float) -> Rows:
     for label, setting in settings.items():
         learners = [firm.agent == "cdl" for firm in scenario_of(setting).firms]
         fewer = min(share, 2 / len(learners))
-        theirs, *ours = (
-            loss(play(setting, name, fewer), learners) for name in ("adaptive", *VERSIONS)
-        )
+        theirs = loss(play(setting, "adaptive", fewer), learners)
+        ours = [loss(play(setting, name, fewer), learners) for name in VERSIONS]
         ratios.append([each.mean() / theirs.mean() for each in ours])
-        yield [
-            label,
-            *(f"{each.mean():.3f}" for each in (theirs, *ours)),
-            *(ratio(each, theirs) for each in ours),
-        ]
-    yield [
-        "Geometric mean",
-        "",
-        "",
-        "",
-        *(f"{value:.2f}" for value in np.exp(np.log(ratios).mean(axis=0))),
-    ]
+        means = [f"{each.mean():.3f}" for each in (theirs, *ours)]
+        yield [label, *means, *(ratio(each, theirs) for each in ours)]
+    geometric = np.exp(np.log(ratios).mean(axis=0))
+    yield ["Geometric mean", "", "", "", *(f"{value:.2f}" for value in geometric)]
 
 
 def paper() -> Rows:
@@ -176,29 +241,34 @@ def rates() -> Rows:
 
 
 def today() -> Rows:
-    """From given first prices: the retail presets, or a scenario of your own with a ``first_price``."""
+    """From given first prices: the retail presets, or your own scenario with a ``first_price``."""
     yield ["Start", "Periods", *(f"`{agent}`" for agent in ARGUMENTS.agents)]
-    markets = (
-        [on(ARGUMENTS.scenario)] if ARGUMENTS.scenario else [on(f"retail_{good}") for good in GOODS]
-    )
-    for start in ("today's prices", "bad prices, given as today's"):
+    names = [ARGUMENTS.scenario] if ARGUMENTS.scenario else [f"retail_{good}" for good in GOODS]
+    starts = {
+        "today's prices": [on(name) for name in names],
+        "bad prices, given as today's": [from_random_prices(name) for name in names],
+    }
+    for start, settings in starts.items():
         for periods in (104, 1000, 10_000):
-            losses = [[] for _ in ARGUMENTS.agents]
-            for setting in markets:
-                scenario, changes = scenario_of(setting), {"periods": periods}
-                firms, market = len(scenario.firms), scenario.market
-                if start != "today's prices":
-                    limits = (
-                        np.broadcast_to(limit, firms).tolist()
-                        for limit in (market.min_price, market.max_price)
-                    )
-                    changes["first_price"] = list(map(between, *limits))
-                share = min(1.0, 2000 / periods) / len(markets) ** 0.5
-                for values, agent in zip(losses, ARGUMENTS.agents, strict=True):
-                    values.append(
-                        loss(play(setting, "robust", share, firms=[agent] * firms, **changes))
-                    )
-            yield [start, f"{periods:,}", *(shown(np.concatenate(values)) for values in losses)]
+            losses = [self_play(settings, agent, periods) for agent in ARGUMENTS.agents]
+            yield [start, f"{periods:,}", *map(shown, losses)]
+
+
+def from_random_prices(name: str) -> Setting:
+    scenario = scenario_of(on(name))
+    lows = np.broadcast_to(scenario.market.min_price, len(scenario.firms)).tolist()
+    highs = np.broadcast_to(scenario.market.max_price, len(scenario.firms)).tolist()
+    return on(name, first_price=list(map(between, lows, highs)))
+
+
+def self_play(settings: list[Setting], agent: str, periods: int) -> Floats:
+    """The losses in all the settings' markets, with this agent in every seat."""
+    share = min(1.0, 2000 / periods) / len(settings) ** 0.5
+    losses = []
+    for setting in settings:
+        firms = [agent] * len(scenario_of(setting).firms)
+        losses.append(loss(play(setting, "robust", share, firms=firms, periods=periods)))
+    return np.concatenate(losses)
 
 
 def coordination() -> Rows:
@@ -225,13 +295,12 @@ def coordination() -> Rows:
                 rest.append(play(setting, f"{name}:coordinate=true", share, firms=firms))
             cells = [shown(loss(lone, [0])), *(shown(loss(played)) for played in rest), ""]
             yield [label, name, *cells[:4]]
-    bluff, linear = ["free_ride:always=true,intercept_scale=5", "cdl"], on("linear")
-    for name in VERSIONS:
-        gains = (
-            gain(play(linear, n, firms=bluff), play(linear, n))
-            for n in (name, f"{name}:coordinate=true")
-        )
-        yield ["Gain of a bluff on linear", name, "", "", *gains]
+    bluffing = ["free_ride:always=true,intercept_scale=5", "cdl"]
+    linear = on("linear")
+    for version in VERSIONS:
+        names = version, f"{version}:coordinate=true"
+        gains = [gain(play(linear, name, firms=bluffing), play(linear, name)) for name in names]
+        yield ["Gain of a bluff on linear", version, "", "", *gains]
 
 
 def customers() -> Rows:
@@ -250,7 +319,7 @@ def customers() -> Rows:
 
 
 class TwoPeaks(Demand):
-    """Many bargain hunters and a few loyal customers. Profit peaks near a price of 1.5, and higher near 10."""
+    """Many bargain hunters and a few loyal customers. Profit peaks near 1.5, and higher near 10."""
 
     def mean(self, prices: Floats) -> Floats:
         return 30 * np.exp(-prices) + 3 * np.exp(-((prices / 14) ** 4))
@@ -292,6 +361,12 @@ ABLATIONS: dict[str, tuple[Any, dict[str, float]]] = {
 
 
 def ablation() -> Rows:
+    """The loss of ``robust`` with one idea taken away, over the loss with all of them.
+
+    Nothing is tuned again. Forgetting is insurance: it costs much under a season in α, where the
+    slope never changes, and repays that when the slope does. Short stages follow moving demand
+    better, and take longer to simulate.
+    """
     markets = {
         "linear": (on("linear"), [0, 1]),
         "exponential": (on("exponential"), [0, 1]),
@@ -332,6 +407,9 @@ if __name__ == "__main__":
             ordinary,
             options,
             outside,
+            features,
+            owners,
+            correlated,
             paper,
             rates,
             elsewhere,

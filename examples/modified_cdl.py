@@ -1,4 +1,4 @@
-"""The paper's modified CDL: firms that learn their demand, beside clairvoyant firms that know theirs."""
+"""The paper's modified CDL: firms that learn their demand, beside firms that know theirs."""
 
 import cdl_env
 

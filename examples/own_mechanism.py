@@ -6,7 +6,7 @@ import cdl_env
 
 
 class SecretSigns(cdl_env.Platform):
-    """In each period every learner moves its price up or down at random. Stages grow, and the moves shrink."""
+    """Every learner moves its price up or down at random. Stages grow, and the moves shrink."""
 
     def __init__(self, *market, size: float = 0.2):
         self.size = size

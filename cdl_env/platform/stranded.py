@@ -13,9 +13,10 @@ from .base import Platform
 _ROUNDING = 1e-6  # of a step
 # A firm's own experiments get this many periods in which to move its price for the first time.
 _PATIENCE = 30
-# As shares of the span: a first margin that is small, a margin that is as good as none, and the
-# experiment that takes a firm away from its cost.
+# As shares of the span: a first margin that is small, one that is clear of the firm's cost, one that
+# is as good as none, and the experiment that takes a firm away from its cost.
 _SMALL_MARGIN = 0.05
+_CLEAR = 0.15
 _NO_MARGIN = 1e-3
 _ESCAPE = 0.1
 
@@ -29,9 +30,9 @@ class Rescue:
     * its price is no higher than its cost; or
     * its margin is at most half a step, and it is unsure of its slope.
 
-    Without one, it is stranded if it started near its cost and is at its cost 30 periods later, or
-    twice as late as it last was. Only a mechanism whose first experiments go with the margin needs
-    to ask about this.
+    Without one, it is stranded if it started near its cost, has never been clear of it, and is at
+    its cost after 30 periods, or twice as late as it last was. Only a mechanism whose first
+    experiments go with the margin needs to ask about this.
 
     Attributes:
         stranded: Who is stranded, in the stage that was last planned.
@@ -71,6 +72,7 @@ class Rescue:
         share = (platform.base_prices - platform.cost) / span
         if self._periods == 0:
             self._due = np.where(share < _SMALL_MARGIN, _PATIENCE, np.inf)
+        self._due = np.where(share > _CLEAR, np.inf, self._due)
         self.stranded = (self._periods >= self._due) & (np.abs(share) < _NO_MARGIN)
         self._due = np.where(self.stranded, 2 * self._periods, self._due)
         return np.where(self.stranded, _ESCAPE * span, 0.0)
