@@ -156,5 +156,5 @@ def score(**sizes):
 
 
 if __name__ == "__main__":
-    train(int(sys.argv[1]) if len(sys.argv) > 1 else 120)
+    train(int(sys.argv[1]) if len(sys.argv) > 1 else 60)
     print(score())

@@ -226,8 +226,8 @@ class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
         self, engine: Engine, vectors: Vectors
     ) -> tuple[dict[str, Vectors], dict[str, float], Infos]:
         """Each agent's observation, its own scaled profit, and its info."""
-        (prices,) = engine.prices.tolist()
-        (sales,) = engine.sales.tolist()
+        prices: list[float] = engine.prices.ravel().tolist()
+        sales: list[float] = engine.sales.ravel().tolist()
         profits = None if self._pays_margins else engine.profit()[0].tolist()
         if engine.period >= self._recommendation_ends:
             (self._recommended,) = engine.recommended().tolist()

@@ -82,7 +82,10 @@ class SeasonLossReward:
 
     def _begin_season(self) -> None:
         self._periods = 0
-        self._best, self._earned, self._paid = np.zeros((3, *self._engine.prices.shape))
+        shape = self._engine.prices.shape
+        self._best: Floats = np.zeros(shape)
+        self._earned: Floats = np.zeros(shape)
+        self._paid: Floats = np.zeros(shape)
 
     def _best_at_even_pace(self, market: Market, span: Span) -> Floats:
         assert market.stock is not None

@@ -46,6 +46,7 @@ def test_render_and_max_cycles_checks(monkeypatch):
     checks.max_cycles_test(cdl_env)
 
 
+@pytest.mark.skipif(not hasattr(pettingzoo, "register"), reason="the registry came with 1.27")
 def test_both_forms_are_in_the_registry():
     assert (
         pettingzoo.make("parallel", "cdl_env/Pricing-v0", firms=3).possible_agents[-1] == "firm_2"

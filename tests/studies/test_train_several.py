@@ -15,7 +15,7 @@ pytest.importorskip("stable_baselines3")
 from cdl_env.policies.stored import SavedPolicy
 from cdl_env.policies.untrained import untrained_gain_warnings
 from cdl_env.studies.train import api, trainer
-from cdl_env.studies.train.seeds import policies_by_seed
+from cdl_env.studies.train.seeds import _leaderboard, policies_by_seed
 
 TINY = {
     "steps": 64,
@@ -130,14 +130,24 @@ def test_seeds_across_a_suite_pool_their_leaderboards(tmp_path):
     assert "by mean rank" in str(result)
 
 
-def test_ranks_within_a_group_follow_the_pooled_order(tmp_path):
-    rivals = ["keep", "random", "fixed", "fixed:price=3", "fixed:price=4"]
-    sizes = {"markets": 1, "periods": 4, "workers": 1}
-    result = cdl_env.train(suite="linear", out=tmp_path, seeds=2, rivals=rivals, **PPO | sizes)
-    first = cdl_env.load_results(tmp_path / "seed_0").leaderboard
-    assert [line.agent for line in first] != [line.agent for line in result.leaderboard]
-    ranks = [line["group_rank"] for line in result.summary["leaderboard"] if line["agent"] != "ppo"]
-    assert ranks == [1, 2, 3, 4, 5]
+def test_ranks_within_a_group_follow_the_pooled_order():
+    def board(*agents):
+        lines = [{"agent": name, "group": "trained" if name == "ppo" else "new"} for name in agents]
+        return {"leaderboard": [line | {"rank": rank} for rank, line in enumerate(lines, 1)]}
+
+    boards = [board("a", "ppo", "b"), board("b", "ppo", "a"), board("ppo", "b", "a")]
+    ranks = [(line["agent"], line["group_rank"]) for line in _leaderboard(boards, config=None)]
+    assert ranks == [("ppo", 1), ("b", 1), ("a", 2)]
+
+
+def test_a_seat_is_compared_with_cdl_by_its_owners_profit(tmp_path):
+    result = cdl_env.train("owners", out=tmp_path, mechanism="cdl", workers=1, **PPO)
+    ours, theirs = (
+        sum(firm.profit.mean for firm in firms[:2]) for firms in (result.firms, result.cdl_firms)
+    )
+    assert result.summary["gain_over_cdl"][0]["mean"] == pytest.approx(ours / theirs - 1)
+    with pytest.raises(cdl_env.InputError, match=r"market\.owners"):
+        cdl_env.train(suite="owners", out=tmp_path / "suite")
 
 
 def test_each_seat_learns_with_its_own_algorithm_and_sees_the_chosen_fields(cdl, tmp_path):

@@ -16,7 +16,7 @@ from ...scenario.loading import check_keywords
 from ...scenario.schema import MAX_PERIODS
 from ...scenario.values import whole_number
 from ...simulation.draws import draw_markets, pinned
-from ...suites import SUITE_NAMES, load_suite
+from ...suites import SUITE_NAMES, Suite, load_suite
 from ...support.grid import steps_in
 from ...support.progress import note
 from ..opening import Execution, Folder, open_study, study_function
@@ -149,6 +149,7 @@ def train(
     else:
         _check_suite_options(options, independent, seats)
         loaded = load_suite(suite, **overrides).markets_only()
+        _refuse_owners(loaded)
         market, trained = reserve_seats(longest_setting(loaded), 0)
         usual = _SUITE_SIZE
 
@@ -209,7 +210,7 @@ def _episode(scenario: Scenario) -> int:
 
 def _stored_options(options: EnvOptions, interface: Interface) -> dict[str, Any]:
     """The environment's options as the study's folder records them."""
-    stored = {
+    stored: dict[str, Any] = {
         "history": interface.history,
         "price_grid": interface.price_grid,
         "choose_report": interface.choose_report,
@@ -265,6 +266,17 @@ def _check_suite_options(options: EnvOptions, independent: bool, seats: Any) -> 
         raise InputError(
             "price_grid: a suite's price ranges vary. Give a number of evenly spaced prices"
         )
+
+
+def _refuse_owners(suite: Suite) -> None:
+    """The tournament that scores the policy would refuse them, but only after the training."""
+    for setting in suite.settings:
+        owners = setting.market.owners or ()
+        if len(set(owners)) < len(owners):
+            raise InputError(
+                "market.owners: across a suite every firm has one product. Remove owners, or train "
+                "on the scenario without --suite"
+            )
 
 
 def _suite_rivals(rivals: Any) -> list[Firm]:

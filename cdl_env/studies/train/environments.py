@@ -144,7 +144,7 @@ class SuiteEnv:
         self._views = []
         for env in self._envs:
             _reset(env, episode)
-            self._views.append(PortableView(self._setup, env.episode.engine.seat(*env.seats)))
+            self._views.append(PortableView(self._setup, env.episode.engine.seat(env.seats[0])))
         return self._vectors()
 
     def step(self, actions: Sequence[Any]) -> tuple[Vectors, Floats, Bools]:
@@ -187,7 +187,7 @@ class SuiteEnv:
 
     def _vectors(self) -> Vectors:
         vectors = [
-            view.vectors(env.episode.engine.observation(*env.seats))
+            view.vectors(env.episode.engine.observation(env.seats[0]))
             for env, view in zip(self._envs, self._views, strict=True)
         ]
         return np.concatenate(vectors)[:, None]

@@ -135,8 +135,9 @@ def _against_untrained(summary: dict[str, Any]) -> str:
 
 def _against_cdl(results: Results, names: dict[int, str], baseline: str) -> list[str]:
     summary = results.summary
+    whose = "'s owner's" if summary.get("owners") else "'s"
     lines = [
-        f"Firm {names[gain['firm']]}'s {_money(results).lower()} was {estimate(gain, '+.2%')} "
+        f"Firm {names[gain['firm']]}{whose} {_money(results).lower()} was {estimate(gain, '+.2%')} "
         f"relative to that with {baseline} in the trained seats."
         for gain in summary["gain_over_cdl"][:_MOST_LINES]
         if gain["mean"] is not None

@@ -7,8 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from ...envs.rewards import of_owners
 from ...envs.sb3.runtime import one_thread, own_randomness
 from ...errors import InputError, MarketWarning
 from ...harness.statistics import Estimate, ratio_interval, ratio_moments
@@ -16,6 +18,7 @@ from ...harness.study import Study
 from ...policies.stored import RECORD, SavedPolicy
 from ...report.results import record
 from ...scenario import Firm
+from ...simulation.draws import draw_markets
 from ...simulation.scores import ProfitGain
 from ...support.arrays import Floats
 from ...support.progress import ProgressBar, report_progress
@@ -130,8 +133,9 @@ def _score_scenario(
     trained = run_policy(".")
     platform = {"mechanism": "cdl"} if config.scenario.platform.mechanism == "none" else {}
     compliant = run(config.scenario_with([Firm("cdl")], **platform), **where)
-    baseline = _by_market(compliant, "profit")
-    gain = _by_market(trained, "profit") - baseline
+    market = draw_markets(config.scenario, np.zeros(1, np.int64))
+    baseline = of_owners(market, _by_market(compliant, "profit"))
+    gain = of_owners(market, _by_market(trained, "profit")) - baseline
     summary = trained.summary | {
         "seats": config.seats,
         "independent": config.independent,
