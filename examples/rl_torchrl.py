@@ -35,9 +35,8 @@ for _ in range(40):
         episode = env.rollout(100, policy)
     rewards = episode["next", "firms", "reward"].squeeze(-1)  # [periods, firms]
     log_probs = policy.get_dist(episode).log_prob(episode[env.action_key])
-    loss = -(
-        log_probs * (rewards - rewards.mean(0)) / rewards.std(0)
-    ).mean()  # REINFORCE, with discount 0
+    advantages = (rewards - rewards.mean(0)) / rewards.std(0)
+    loss = -(log_probs * advantages).mean()  # REINFORCE, with discount 0
     optimiser.zero_grad()
     loss.backward()
     optimiser.step()

@@ -141,7 +141,7 @@ def test_ranks_within_a_group_follow_the_pooled_order():
 
 
 def test_a_seat_is_compared_with_cdl_by_its_owners_profit(tmp_path):
-    result = cdl_env.train("owners", out=tmp_path, mechanism="cdl", workers=1, **PPO)
+    result = cdl_env.train("owners", out=tmp_path, mechanism="cdl", **PPO)
     ours, theirs = (
         sum(firm.profit.mean for firm in firms[:2]) for firms in (result.firms, result.cdl_firms)
     )
