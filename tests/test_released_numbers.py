@@ -138,18 +138,19 @@ def numbers(value, path=""):
 def corrected(case, pinned):
     """The pinned numbers, less the intervals that were wrong. No mean is touched.
 
-    A deviation's intervals are cut to what is possible. A tournament's covered too little, and are
-    left out.
+    Intervals are cut to what is possible. A tournament's covered too little, and are left out.
     """
     limits = {"revenue_loss": (0, 1), "regret": (0, np.inf), "final_base_price": (0, 6)}
     limits |= dict.fromkeys(["nash_distance", "late_nash_distance"], (0, np.inf))
+    limits |= {"profit_gain": (-np.inf, 1), "unprofitable_cuts": (0, 1)}
+    limits |= {"periods_to_converge": (500, np.inf)}
     cut = dict(pinned)
     for path, value in pinned.items():
-        end = re.fullmatch(r"/(?:deviations|baseline).*/(\w+)/ci95/\d", path)
-        if end and end[1] in limits:
-            cut[path] = np.clip(value, *limits[end[1]])
-        elif case.endswith("-v1") and "/ci95/" in path:
+        end = re.fullmatch(r".*/(\w+)/ci95/\d", path)
+        if end and case.endswith("-v1"):
             del cut[path]
+        elif end and end[1] in limits:
+            cut[path] = np.clip(value, *limits[end[1]])
     return cut
 
 

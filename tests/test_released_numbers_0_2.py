@@ -26,7 +26,8 @@ MARKETS = {
     "turns": {"reprice_every": 2, "reprice_offset": [0, 1]},
     "a cheapest seller": {"cheapest_share": 0.4},
     "a reference price": {"reference": {"memory": 0.8, "gain": 1, "loss": 2}},
-    "stock": {"stock": {"units": 100, "season": 40, "salvage": 0.3}},
+    # Every price has customers here. Where none had, noise used to sell, which was wrong.
+    "stock": {"alpha": 6, "stock": {"units": 130, "season": 40, "salvage": 0.3}},
     "a season": {"changes": [SEASON]},
     "a step": {"changes": [STEP]},
     "a walk": {"changes": [WALK]},
