@@ -59,7 +59,7 @@ def command(
     cdl show linear > mine.toml
     """
     with common.running():
-        sizes = {"markets": markets, "periods": periods, "seed": seed}
+        sizes: dict[str, Any] = {"markets": markets, "periods": periods, "seed": seed}
         loaded = common.checked_scenario(scenario, settings, firms, mechanism=mechanism, **sizes)
         summary = _summary(loaded)
     with common.friendly():

@@ -242,7 +242,9 @@ def mixed_logit_peaks(
 
 
 @kernel
-def _mixed_logit_peak(curves: Any, left: float, left_slope: float, right: float) -> Any:
+def _mixed_logit_peak(
+    curves: tuple[float, float, float, float, float], left: float, left_slope: float, right: float
+) -> Any:
     """The peak between two prices, by the secant method, and the profit there."""
     last, last_slope = left, left_slope
     peak = right

@@ -57,7 +57,8 @@ def _climb(game: Game, best: Floats) -> Floats:
     while gained:
         gained = False
         for move in moves:
-            gained |= game.keep_better(best, game.on_grid(best + move * game.price_step)).any()
+            if game.keep_better(best, game.on_grid(best + move * game.price_step)).any():
+                gained = True
     return best
 
 

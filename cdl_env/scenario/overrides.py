@@ -235,7 +235,7 @@ def _for_each_firm(value: Any, here: Route, depth: int, firms: int) -> list[Any]
         raise ValueError(
             f"{'.'.join(here)} has no value for the other firms. Give a list with one for each firm"
         )
-    values = [value] * firms
+    values: list[Any] = [value] * firms
     if depth:  # a row of gamma, which has 0 on the diagonal
         values[int(here[-1])] = 0.0
     return values

@@ -140,6 +140,7 @@ def _curve_parameters(
     if spec.elasticity == "optimal":  # Lerner's rule, under which the price is a best response
         known["elasticity"] = values["price"] / (values["price"] - values["cost"])
 
+    parameters: dict[str, Floats]
     if not (is_family and known):
         parameters = {name: values[name] for name in ("alpha", "beta", "gamma") if name in values}
         parameters |= {name: values[f"parameters.{name}"] for name in spec.parameters}

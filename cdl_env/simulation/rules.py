@@ -42,7 +42,7 @@ class Rules:
             rule.start(replace(market, first_price=first_prices), random)
         own = market.start_own_rules(first_prices)
         rules: list[MarketRule] = [*own, *built_in]
-        classes = [*(rule.cls for rule in own), *map(type, built_in)]
+        classes = [rule.cls for rule in own] + [type(rule) for rule in built_in]
 
         def having(method: str) -> Sequence[MarketRule]:
             return [rule for rule, cls in zip(rules, classes, strict=True) if defines(cls, method)]
