@@ -13,8 +13,8 @@ from .base import Platform
 _ROUNDING = 1e-6  # of a step
 # A firm's own experiments get this many periods in which to move its price for the first time.
 _PATIENCE = 30
-# As shares of the span: a first margin that is small, one that is clear of the firm's cost, one that
-# is as good as none, and the experiment that takes a firm away from its cost.
+# As shares of the span: a first margin that is small, one that is clear of the firm's cost, one
+# that is as good as none, and the experiment that takes a firm away from its cost.
 _SMALL_MARGIN = 0.05
 _CLEAR = 0.15
 _NO_MARGIN = 1e-3

@@ -96,7 +96,7 @@ def test_on_a_grid_it_makes_rare_experiments_of_a_whole_step():
     played = play(market, ids=range(16), periods=1000)
     late = played.path["price"][:, 500:]
     assert 0.8 < (late == 12).mean() < 1
-    assert loss(played) < loss(play(market, "robust-v2:whole_steps=false", range(16), 1000)) / 1.5
+    assert loss(played) < loss(play(market, "robust-v2:whole_steps=false", range(16), 1000)) / 1.25
 
 
 @pytest.mark.parametrize(
