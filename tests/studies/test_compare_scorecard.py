@@ -102,5 +102,7 @@ def test_a_score_without_meaning_is_null_and_says_why():
 def test_a_failure_names_its_setting_and_a_suite_cannot_be_swept():
     with pytest.raises(InputError, match="in the setting stock_"):
         cdl_env.compare("learning-v1", "nash", markets=1, periods=2, workers=1)
+    with pytest.raises(InputError, match="Did you mean 'learning-v1'"):
+        cdl_env.compare("learning", "keep")
     with pytest.raises(InputError, match="vary: a suite's settings are fixed"):
         cdl_env.compare("learning-v1", "myopic", vary={"window": [5, 10]})

@@ -1,9 +1,11 @@
 """``cdl compare`` from Python."""
 
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ...scenario import ScenarioLike
+from ...errors import InputError, nearest
+from ...scenario import ScenarioLike, preset_names
 from ...scenario.agent_lists import AgentLike
 from ...scenario.loading import check_keywords
 from ...suites import SUITE_NAMES
@@ -53,6 +55,16 @@ def compare(
         scorecard = Scorecard(scenario, agents, rivals, vary, overrides)
         with open_study(execution) as study:
             return CompareResult.of(scorecard_study(study, scorecard))
+    _refuse_misspelt_suite(scenario)
     grid = Grid(scenario, agents, rivals, vary, overrides)
     with open_study(execution) as study:
         return CompareResult.of(compare_study(study, grid))
+
+
+def _refuse_misspelt_suite(scenario: ScenarioLike | None) -> None:
+    """The loader of scenarios knows no suites, so it cannot suggest one."""
+    if not isinstance(scenario, str) or os.path.exists(os.path.expanduser(scenario)):
+        return
+    meant = nearest(scenario, [*SUITE_NAMES, *preset_names()])
+    if meant in SUITE_NAMES:
+        raise InputError(f"scenario: {scenario!r} is no file or preset. Did you mean {meant!r}?")

@@ -18,11 +18,15 @@ from .verdicts import bold_if_significant, leader, p_text
 
 _HEADLINE = ("regret", "regret_slope", "revenue_loss", "profit", "consumer_surplus_change")
 #: A merger is judged by its prices, more than by how fast its firms learn.
-_MERGER_HEADLINE = ("mean_price", "revenue_loss", "profit", "consumer_surplus_change")
+_MERGER_HEADLINE = ("mean_price", "units", "profit", "revenue_loss")
 _TESTED = ("regret", "profit", "consumer_surplus_change")
 _WITHIN_A_RUN = (
     "Slopes are within one run. For the rate of an agent that tunes itself to the horizon, "
     "vary periods."
+)
+_OWN_NASH = (
+    "Each ownership is scored against its own Nash prices, so the change in consumer surplus does "
+    "not measure a merger. Compare prices and units."
 )
 
 
@@ -33,7 +37,7 @@ def build(results: Results) -> Page:
     metrics = [name for name in SCORES if name in rows[0]]
     if not any(row["penalty"]["mean"] for row in rows):
         metrics.remove("penalty")
-    headline = _headline(summary)
+    headline = _MERGER_HEADLINE if _varies_owners(summary) else _HEADLINE
     further = [name for name in metrics if name not in headline]
 
     scores = [_scores(rows, "scores", "Scores", headline)]
@@ -55,9 +59,8 @@ def build(results: Results) -> Page:
     return Page(f"Comparison on {summary['scenario']}", lead, sections)
 
 
-def _headline(summary: Entry) -> Sequence[str]:
-    keys = [entry["key"].removeprefix("market.") for entry in summary["vary"]]
-    return _MERGER_HEADLINE if "owners" in keys else _HEADLINE
+def _varies_owners(summary: Entry) -> bool:
+    return any(entry["key"].removeprefix("market.") == "owners" for entry in summary["vary"])
 
 
 def _winners(results: Results) -> list[str]:
@@ -86,7 +89,9 @@ def _set_up(results: Results) -> list[str]:
     lead = [f"{_seating(results)} All meet the same markets and shocks. {_sizes(summary)}"]
     if not summary["vary"]:
         lead.append(market_in_words(results.settings["scenario"]))
-    if "regret_slope" in _headline(summary) and not summary["horizon_slopes"]:
+    if _varies_owners(summary):
+        lead.append(_OWN_NASH)
+    elif not summary["horizon_slopes"]:
         lead.append(_WITHIN_A_RUN)
     for entry in summary["vary"]:
         changed = entry["agents"] or summary["agents"]
@@ -103,7 +108,7 @@ def _seating(results: Results) -> str:
     if summary["self_play"]:
         return "Each agent plays itself, and is scored as the mean over seats."
     seats = "seat 0"
-    if "owners" in results.settings["scenario"]["market"] or _headline(summary) is _MERGER_HEADLINE:
+    if "owners" in results.settings["scenario"]["market"] or _varies_owners(summary):
         seats = "the seats of the first product's owner"
     rivals = summary["rivals"] or "each of the rivals in turn"
     return f"Each agent is scored in {seats}, against {rivals}."
