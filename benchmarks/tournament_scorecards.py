@@ -4,6 +4,7 @@ Run: python benchmarks/tournament_scorecards.py [AGENT ...]
 
 The agent `share` posts one share of its range throughout. Of the shares from 0.1 to 0.4 in steps of
 0.05, 0.2 lost least with the seed 1. To repeat that, name them as `share:share=0.1` and so on.
+`dqn` takes far longer than the others, so it plays only if you name it.
 """
 
 import sys
@@ -12,7 +13,7 @@ import time
 import cdl_env
 
 AGENTS = """adaptive robust-v2 robust-v2:trust=0 robust pacing lego cvp cils thompson myopic rps cdl
-    besbes_zeevi ucb exp3 q_learning dqn share keep"""
+    besbes_zeevi ucb exp3 q_learning share keep"""
 
 
 class Share(cdl_env.Agent):
