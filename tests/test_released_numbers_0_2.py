@@ -22,7 +22,8 @@ STEP = {"parameter": "beta", "step": {"at": 50, "factor": 1.2}, "firms": [1]}
 WALK = {"parameter": "alpha", "walk": 0.003}
 MARKETS = {
     "nothing special": {},
-    "a price step": {"price_step": 0.05},
+    # No firm starts at its cost here. One that did used to stay there, which was wrong.
+    "a price step": {"price_step": 0.05, "min_price": 0.5},
     "turns": {"reprice_every": 2, "reprice_offset": [0, 1]},
     "a cheapest seller": {"cheapest_share": 0.4},
     "a reference price": {"reference": {"memory": 0.8, "gain": 1, "loss": 2}},

@@ -131,8 +131,11 @@ class _LiveEngine(Engine):
     def posted(self, asked: Floats) -> Floats:
         return asked
 
-    def _mean_demand(self, prices: Floats) -> Floats:
-        return self.recorded_sales.copy()
+    def _sell(
+        self, asked: Floats, prices: Floats, periods: int, again: bool
+    ) -> tuple[Floats, Floats]:
+        self.sales[:] = self.sales_model.mean_sales[:] = self.recorded_sales
+        return self.sales, np.zeros(self.sales.shape)
 
     def profit(self) -> Floats:
         """The margin on the sales, and the salvage of what is left when a season ends."""

@@ -216,11 +216,7 @@ class Engine:
         if periods > 1 and self.stepped:
             raise ValueError("this market changes from period to period, so a span is one period")
         prices = asked if self.rules is None else self.posted(asked)
-        if not again or self.stepped:
-            self.demand = self._mean_demand(prices)
-        if self._enforcement is not None:
-            self._enforcement.penalise(prices, self._scheduled(asked), periods)
-        sales, squares = self.sales_model.sell(prices, self.demand, self.period, periods)
+        sales, squares = self._sell(asked, prices, periods, again)
         self.prices = prices
         self.period += periods
         self._span = periods
@@ -264,9 +260,14 @@ class Engine:
         if self.seen_by:
             self.show_features(self.path.features_at(period))
 
-    def _mean_demand(self, prices: Floats) -> Floats:
+    def _sell(
+        self, asked: Floats, prices: Floats, periods: int, again: bool
+    ) -> tuple[Floats, Floats]:
+        """Sell a span at the posted ``prices``. Returns what ``SalesModel.sell`` does."""
         market = self.market
-        if self.rules is None:
+        if again and not self.stepped:
+            demand = self.demand
+        elif self.rules is None:
             demand = market.sold(market.demand.mean(prices))
         else:
             demand = self.rules.demand(market, prices)
@@ -275,7 +276,10 @@ class Engine:
                 "market.demand: is NaN or infinite at some posted prices. "
                 "Define it on the whole range"
             )
-        return demand
+        self.demand = demand
+        if self._enforcement is not None:
+            self._enforcement.penalise(prices, self._scheduled(asked), periods)
+        return self.sales_model.sell(prices, demand, self.period, periods)
 
     def _coming(self) -> int:
         return min(self.period, self.periods - 1)

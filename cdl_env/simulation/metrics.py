@@ -5,11 +5,7 @@ import numpy as np
 from ..market.path import benchmark
 from ..support.arrays import Floats, Ints, kernel
 from .match import Match, Span
-from .scores import FINAL_NAMES as FINAL_NAMES
-from .scores import consumer_surplus_change as consumer_surplus_change
-from .scores import monopoly_gap as monopoly_gap
-from .scores import ratio as ratio
-from .scores import surplus_gained, surplus_share
+from .scores import ratio, surplus_gained, surplus_share
 from .seasons import SeasonScores
 
 # The sums over periods, by their place on the first axis of one array.

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..agent import Agent
 from ..market import Market
 from ..market.path import benchmark
 from ..scenario import Scenario
@@ -62,6 +61,8 @@ class Simulation:
     @cached_property
     def joint(self) -> tuple[Floats, Floats]:
         """As ``nash``, for joint monopoly."""
+        if self.market.multiproduct and len(self.market.portfolios) == 1:
+            return self.nash  # solving again would only add the solver's error
         return benchmark(self.market, "monopoly", self.checkpoints)
 
     def monopoly(self) -> tuple[Floats, Floats]:
@@ -99,7 +100,6 @@ def simulate(
     *,
     full_path: bool = False,
     drivers: Sequence[Driver] = (),
-    agents: Sequence[Agent] | None = None,
     watch: Callable[[Engine], None] | None = None,
     most: int | None = None,
 ) -> Simulation:
@@ -110,8 +110,6 @@ def simulate(
         watch: Called after each span that is played.
         most: The longest span to play.
     """
-    if agents is not None:
-        drivers = [Driver(a, i, label=scenario.firms[i].name) for i, a in enumerate(agents)]
     match = Match(scenario, ids, drivers=drivers, checkpoints=checkpoints)
     engine = match.engine
     metrics = Metrics(match)
