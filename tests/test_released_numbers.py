@@ -79,8 +79,7 @@ def deviation(**changes):
     return cdl_env.deviate("linear", **SMALL, **changes).summary
 
 
-def tournament(suite):
-    field = ["cdl", "adaptive", "cils", "match"]
+def tournament(suite, field=("cdl", "adaptive", "cils", "match")):
     return cdl_env.tournament(field, suite=suite, markets=2, periods=24, seed=5, workers=1).summary[
         "leaderboard"
     ]

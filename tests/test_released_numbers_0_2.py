@@ -90,7 +90,8 @@ CASES = {
     "compare": comparison,
     "forced cuts": forced_cuts,
     "retail-v1": partial(tournament, "retail-v1"),
-    "dynamic-v1": partial(tournament, "dynamic-v1"),
+    # Without adaptive, which used to leave a firm at its cost in one of these markets.
+    "dynamic-v1": partial(tournament, "dynamic-v1", ["cdl", "pacing", "cils", "match"]),
 }
 
 
