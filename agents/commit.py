@@ -14,7 +14,7 @@ class Commit(Agent):
     """Knows the market, and draws every price from the distribution that is best to commit to.
 
     The distribution earns most if its one rival best-responds to it. It never enrols. If demand
-    moves, it keeps the distribution that is best in the first period.
+    moves, it keeps the distribution that is best in the first period. It refuses features.
 
     Args:
         shade: Any other price than the intended one costs the rival at least this share of what

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..scenario import Scenario
+from ..scenario.values import Relative, limits
 
 _PRICES = (
     "price",
@@ -55,10 +56,19 @@ def _sales_are_never_negative(scenario: Scenario) -> bool:
 
 def _sells_at_no_loss(scenario: Scenario) -> bool:
     """Whether no price in the range, and no fee, can make a period's profit negative."""
-    lowest_price, _ = _extremes(scenario, "min_price")
-    _, highest_cost = _extremes(scenario, "cost")
-    kept = 1 - (scenario.market.commission or 0.0)
     rules = scenario.platform.enforcement
     charges_fees = rules is not None and rules.fee > 0
-    covers_cost = kept * lowest_price >= highest_cost
-    return covers_cost and not charges_fees and _sales_are_never_negative(scenario)
+    return _covers_cost(scenario) and not charges_fees and _sales_are_never_negative(scenario)
+
+
+def _covers_cost(scenario: Scenario) -> bool:
+    """Whether each firm's lowest price pays for its own cost, in every market."""
+    market = scenario.market
+    firms = len(scenario.firms)
+    lowest = market.min_price
+    if isinstance(lowest, Relative) and lowest.key == "of_margin" and not market.commission:
+        return bool(np.min(limits(lowest.value, firms)) >= 0)
+    lowest_prices = np.min(market.limits("min_price", firms), axis=1)
+    highest_costs = np.max(market.limits("cost", firms), axis=1)
+    kept = 1 - (market.commission or 0.0)
+    return bool((kept * lowest_prices >= highest_costs).all())

@@ -85,7 +85,7 @@ class Interface:
             periods=scenario.periods,
             min_price=low,
             max_price=high,
-            max_cost=float(np.max(spec.limits("cost", firms))),
+            max_cost=float(np.max(spec.limits("cost", firms))) / (1 - (spec.commission or 0.0)),
             history=options.history,
             scaled=options.scaled,
             sales_scale=sales_scale,

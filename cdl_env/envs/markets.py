@@ -11,6 +11,7 @@ from ..diagnostics.markets import market_warnings
 from ..errors import InputError, MarketWarning, checked
 from ..scenario.schema import MAX_MARKETS, MAX_SEED, OVERRIDES
 from ..scenario.values import whole_number
+from ..suites import is_suite
 from ..support.arrays import Bools, Floats
 from .episode import Episode
 from .fields import Vectors, lay_out
@@ -19,7 +20,7 @@ from .options import EnvOptions
 from .rendering import Frame, Renderer
 from .rewards import check_reward
 from .seats import Seats
-from .settings import Scenarios, Setting, is_several, is_suite, load_settings, share_out
+from .settings import Scenarios, Setting, is_several, load_settings, share_out
 from .setup import Setup
 from .suite_interface import SuiteInterface
 
@@ -77,6 +78,11 @@ class MarketBatch:
         changes: Mapping[str, Any],
     ) -> "MarketBatch":
         """The batch that an environment's arguments describe."""
+        if options.fixed_market and is_suite(source):
+            raise InputError(
+                "fixed_market: keeps market 0, which a suite's scorecard plays too. Leave it out, "
+                "or give one scenario"
+            )
         settings = load_settings(source, seats, options, changes)
         scenarios = [setting.scenario for setting in settings]
         interface: Interface | SuiteInterface

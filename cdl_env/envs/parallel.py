@@ -63,7 +63,8 @@ class PricingEnv(BatchAdapter, ParallelEnv[str, Vectors, Any]):
                  ``rivals_experimenting``, ``delta`` and ``visibility`` are the platform's signals
                  for the coming one; ``cost`` is the firm's own. Market rules add what they show,
                  such as ``stock``, and each feature has a field.
-    Reward       Realised profit: (price − cost) × sales, less any fee, plus any salvage. An owner
+    Reward       Realised profit: (price − cost) × sales, less any fee or commission, plus any
+                 salvage. An owner
                  of several products gets their total in each of its seats.
     Info         ``recommended_price``, ``price``, ``sales`` and ``profit``, unscaled.
     Episode end  After ``periods`` periods: termination if a selling season ends there, and

@@ -12,7 +12,7 @@ from ..plugins.agents import build_agents
 from ..plugins.scenarios import UserFiles
 from ..scenario import Scenario, ScenarioLike, load_scenario, preset_names
 from ..simulation.platforms import group_firms
-from ..suites import SUITE_NAMES, Suite, load_suite
+from ..suites import SUITE_NAMES, Suite, is_suite, load_suite
 from ..support.streams import Stream, stream_keys
 from .options import EnvOptions
 from .seats import Seats, means_all, reserve_seats
@@ -52,11 +52,6 @@ class Setting:
             for firm, enrolment in enumerate(declared)
         ]
         self.signals = any(group.public or group.members[seats].any() for group in groups)
-
-
-def is_suite(source: Scenarios) -> bool:
-    """Whether this is a suite or a suite's name."""
-    return isinstance(source, Suite) or (isinstance(source, str) and source in SUITE_NAMES)
 
 
 def is_several(source: Scenarios) -> bool:

@@ -188,7 +188,11 @@ class Pricer:
         self._append(period)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the settings and the history as JSON. A crash leaves any older file whole."""
+        """Write the settings and the history as JSON. A crash leaves any older file whole.
+
+        The file only names the agent. To load one that has no importable name, such as a class
+        inside a function or what ``from_policy`` made, give it to ``load`` again as ``agent``.
+        """
         coming = None
         if self._conditions is not None:
             coming = self._conditions.to_dict(self._settings)

@@ -60,6 +60,8 @@ def no_commitment_reason(market: Market) -> str | None:
         return "both firms have one owner"
     if market.stock is not None:
         return "stock is limited"
+    if market.features:
+        return "demand can follow features"
     if market.rules:
         return "a rule of your own may treat a varying price unlike one that is held"
     if market.cheapest_share and (_grid_sizes(market) > MOST_PRICES).any():

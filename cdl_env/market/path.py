@@ -200,12 +200,6 @@ class MarketPath:
         place = period - periods.start
         return {name: values[place].copy() for name, values in periods.features.items()}
 
-    def logs_at(self, period: int) -> Floats:
-        """The changes' shifts in one period, ``[markets, changes]``."""
-        periods = self.block(period).periods
-        assert periods is not None
-        return periods.shifts[period - periods.start]
-
 
 def benchmark(
     market: Market, kind: Literal["nash", "monopoly"], checkpoints: Ints

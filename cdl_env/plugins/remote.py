@@ -51,8 +51,9 @@ def remote_agents(agent: Agent) -> list[RemoteAgent]:
     held: list[Any] = []
     for value in vars(agent).values():
         held += value if isinstance(value, list | tuple) else [value]
-    inner = [each for each in held if isinstance(each, Agent) and each is not agent]
-    return [found for each in inner for found in remote_agents(each)]
+    held += [getattr(each, "agent", None) for each in held]  # as an InnerAgent holds one
+    inner = {id(each): each for each in held if isinstance(each, Agent) and each is not agent}
+    return [found for each in inner.values() for found in remote_agents(each)]
 
 
 class Call(NamedTuple):

@@ -135,12 +135,12 @@ class Driver:
         """Tell the agent about a span."""
         if not self._whole:
             outcome = outcome.take(self.rows)
-        self.period += outcome.periods
         began = perf_counter()
         try:
             self.agent.observe(outcome)
         except FAULTS as error:
             self._blame(error)
+        self.period += outcome.periods
         self.seconds += perf_counter() - began
 
     def report(self, honest: Report) -> Report:

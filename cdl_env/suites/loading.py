@@ -17,7 +17,7 @@ from .suite import Suite
 
 
 def load_suite(
-    suite: ScenarioLike | None = None,
+    suite: ScenarioLike | Suite | None = None,
     *,
     markets: int | None = None,
     periods: int | None = None,
@@ -28,7 +28,7 @@ def load_suite(
 
     Args:
         suite: ``"learning-v1"``, ``"standard-v1"`` (the default), ``"duopoly-v1"``,
-            ``"retail-v1"``, ``"dynamic-v1"``, or whatever ``load_scenario`` takes.
+            ``"retail-v1"``, ``"dynamic-v1"``, a ``Suite``, or whatever ``load_scenario`` takes.
         markets: The number of markets in each setting.
         periods: The horizon of every setting.
         seed: The seed of the markets, shocks and agents. A named suite's default is 0.
@@ -45,6 +45,10 @@ def load_suite(
     given = {key: value for key, value in given.items() if value is not None}
     if suite is None:
         suite = "standard-v1"
+    if isinstance(suite, Suite):
+        if seed is not None:
+            raise InputError("seed: a Suite has its seeds already. Give it to load_suite by name")
+        return _changed(suite, given | overrides)
     if isinstance(suite, str) and suite in SUITES:
         valid = load_scenario(**given)  # refuses a bad size, and reads one such as "1e3"
         sizes = {key: getattr(valid, key) for key in given}
@@ -53,6 +57,11 @@ def load_suite(
         _check_exists(suite)
     scenario = load_scenario(suite, **given, **overrides)
     return Suite(scenario.name, scenario.seed, (scenario,), {scenario.name: "all"})
+
+
+def is_suite(source: object) -> bool:
+    """Whether this is a suite or a suite's name."""
+    return isinstance(source, Suite) or (isinstance(source, str) and source in SUITE_NAMES)
 
 
 def _check_exists(name: str) -> None:
@@ -74,7 +83,7 @@ def _check_changes(changes: Mapping[str, Any]) -> None:
 
 
 def _changed(suite: Suite, changes: Mapping[str, Any]) -> Suite:
-    """A published suite with other markets, under a name that says so."""
+    """A suite with other markets, under a name that says so."""
     if not changes:
         return suite
     change = partial(load_scenario, **changes)

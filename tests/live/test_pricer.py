@@ -12,7 +12,7 @@ from cdl_env.simulation.match import Match
 FIXTURES = Path(__file__).parent.parent / "fixtures" / "pricers_v1"
 KETTLE = {"cost": 6, "min_price": 6, "max_price": 20, "first_price": 9, "rivals": 1, "seed": 3}
 LEARNERS = """cdl alone adaptive robust robust-v2 correlated myopic besbes_zeevi cils cvp lego
-    thompson ucb exp3 q_learning dqn online_rl match undercut keep random mix"""
+    thompson ucb exp3 q_learning dqn online_rl match undercut keep random mix rps"""
 
 
 def simulated(scenario):
@@ -64,7 +64,7 @@ def test_it_gives_them_from_a_first_price_and_on_a_grid(agent):
     assert_prices_as_simulated(agent, {"first_price": 3, "price_step": 0.05})
 
 
-@pytest.mark.parametrize("agent", ["robust-v2", "cils"])
+@pytest.mark.parametrize("agent", ["robust-v2", "cils", "rps"])
 def test_it_gives_them_with_features(agent):
     assert_prices_as_simulated(
         agent,

@@ -8,7 +8,7 @@ from ...errors import InputError, nearest
 from ...scenario import ScenarioLike, preset_names
 from ...scenario.agent_lists import AgentLike
 from ...scenario.loading import check_keywords
-from ...suites import SUITE_NAMES
+from ...suites import SUITE_NAMES, Suite, is_suite
 from ..opening import Execution, open_study, study_function
 from .grid import Grid
 from .scorecard import Scorecard, scorecard_study
@@ -17,7 +17,7 @@ from .study import CompareResult, compare_study
 
 @study_function()
 def compare(
-    scenario: ScenarioLike | None = None,
+    scenario: ScenarioLike | Suite | None = None,
     agents: AgentLike | Iterable[AgentLike] = (),
     *,
     rivals: AgentLike | None = None,
@@ -51,10 +51,11 @@ def compare(
         True
     """
     check_keywords(compare, overrides)
-    if isinstance(scenario, str) and scenario in SUITE_NAMES:
+    if is_suite(scenario):
         scorecard = Scorecard(scenario, agents, rivals, vary, overrides)
         with open_study(execution) as study:
             return CompareResult.of(scorecard_study(study, scorecard))
+    assert not isinstance(scenario, Suite)
     _refuse_misspelt_suite(scenario)
     grid = Grid(scenario, agents, rivals, vary, overrides)
     with open_study(execution) as study:

@@ -48,7 +48,7 @@ class Scorecard:
 
     def __init__(
         self,
-        suite: str,
+        suite: Any,
         agents: AgentLike | Iterable[AgentLike],
         rivals: AgentLike | None,
         vary: Mapping[str, Iterable[Any]] | None,

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
+from ...agent import OwnerAgent
 from ...errors import InputError, checked
-from ...plugins.agents import build_agent
+from ...plugins.agents import agent_class, build_agent
 from ...scenario import Firm, Scenario
 from ...scenario.agent_lists import AgentLike, listed_agents
 from ...scenario.market_checks import seat_of
@@ -57,7 +58,11 @@ class Question:
                 f"coalitions: scores one deviation, but to names {len(deviations)}. Give one, or "
                 "none to use the search's pick"
             )
-        return cls(Coalition.of(scenario, seats), deviations, coalitions, find_penalty, min_gain)
+        coalition = Coalition.of(scenario, seats)
+        involved = [*deviations, *(scenario.firms[seat] for seat in seats)]
+        if any(issubclass(agent_class(each.agent), OwnerAgent) for each in involved):
+            coalition = Coalition.of(scenario, coalition.owned)  # it takes all its owner's seats
+        return cls(coalition, deviations, coalitions, find_penalty, min_gain)
 
     @property
     def firm(self) -> int | list[int]:

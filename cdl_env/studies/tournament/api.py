@@ -6,7 +6,7 @@ from typing import Any
 from ...scenario import ScenarioLike
 from ...scenario.agent_lists import AgentLike
 from ...scenario.loading import check_keywords
-from ...suites import load_suite
+from ...suites import Suite, load_suite
 from ..opening import Execution, open_study, study_function
 from .field import load_field
 from .ranking import ranking_metric
@@ -18,7 +18,7 @@ def tournament(
     agents: AgentLike | Iterable[AgentLike] | None = None,
     *,
     add: AgentLike | Iterable[AgentLike] = (),
-    suite: ScenarioLike | None = None,
+    suite: ScenarioLike | Suite | None = None,
     rank_by: str | None = None,
     markets: int | None = None,
     periods: int | None = None,

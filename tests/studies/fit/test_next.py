@@ -193,3 +193,13 @@ def test_a_state_that_belongs_to_something_else_is_kept(call, tmp_path):
     cdl_env.Pricer("thompson", cost=1, min_price=1, max_price=3).save(tmp_path / "own.json")
     assert "cdl next did not write" in call(LOG, *FIRST, state="own.json")
     assert "damaged or was not written by cdl-env" in call(LOG, *FIRST, state="log.csv")
+
+
+def test_a_blank_amount_is_unknown_and_not_zero(call):
+    heat = np.linspace(15, 22, len(WEEKS))
+    heat[5] = np.nan
+    log = LOG.assign(heat=heat.repeat(3))
+    answer = call(log, *FIRST, "--feature", "heat", "--coming", "heat=20")
+    warnings = " ".join(answer["warnings"])
+    assert "for 0" not in warnings
+    assert "a feature is unknown" in warnings

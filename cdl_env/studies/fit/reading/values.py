@@ -90,11 +90,15 @@ class ValueReader:
         """Read a control as one number, or as an indicator for each of its categories but one."""
         numbers, blank = self._numbers(name)
         known = numbers[np.isfinite(numbers)]
+        is_feature = "feature" in option
+        if is_feature and blank.all():
+            return {"": numbers}
         is_season = key(name) in _SEASONS and len(np.unique(numbers)) <= 12
         if len(known) <= (~blank).sum() / 2 or is_season:
             return _categories(self._cells[name], option)
-        # A flag is often left blank where it is off.
-        if blank.any() and (np.ptp(known) == 0 or known.all()):
+        # A flag is often left blank where it is off. Any other blank feature is unknown.
+        is_flag = (known == 1).all() if is_feature else np.ptp(known) == 0 or known.all()
+        if blank.any() and is_flag:
             cells = count(int(blank.sum()), "blank cell")
             self._warnings.append(f"Took {cells} of the {option} {name!r} for 0.")
             numbers = np.where(blank, 0.0, numbers)
