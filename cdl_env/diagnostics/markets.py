@@ -119,7 +119,7 @@ def _fault_warnings(scenario: Scenario, market: Market, states: Iterable[Market]
     warnings = []
     for name, text in texts.items():
         by_state = np.array([found[name] for found in faults])
-        ever = by_state.any(axis=0)
+        ever = np.asarray(by_state.any(axis=0))
         if not ever.any() or (name == "no_nash" and not market.solvable):
             continue
         where = _among(int(ever.any(axis=1).sum()), len(ever), scenario.markets)
@@ -169,7 +169,7 @@ def _negative_sales_warnings(scenario: Scenario, market: Market) -> list[str]:
     for seat in seats:
         at_top = market.mean_demand(np.where(seats == seat, market.max_price, usual))
         if at_top[:, seat].min() < 0:
-            negative.append(seat)
+            negative.append(int(seat))
     if not negative:
         return []
     return [

@@ -115,7 +115,7 @@ def _loss_warning(
     if not sums["stages"][firms].any():
         sentences.append("The run ended before its first stage did, so play more periods.")
     command = ["cdl", "compare", "SCENARIO", "--agents", *sorted(registered("mechanisms"))]
-    rivals = {scenario.firms[seat].label for seat in np.flatnonzero(~firms)}
+    rivals = {scenario.firms[seat].label for seat in np.flatnonzero(~firms).tolist()}
     if len(rivals) == 1:
         command += ["--rivals", *rivals]
     sentences.append(

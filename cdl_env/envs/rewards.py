@@ -56,6 +56,10 @@ class SeasonLossReward:
     is paid the change in the estimate. So a sale is rewarded when it is made.
     """
 
+    _best: Floats
+    _earned: Floats
+    _paid: Floats
+
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._scores = SeasonScores(engine)
@@ -83,9 +87,9 @@ class SeasonLossReward:
     def _begin_season(self) -> None:
         self._periods = 0
         shape = self._engine.prices.shape
-        self._best: Floats = np.zeros(shape)
-        self._earned: Floats = np.zeros(shape)
-        self._paid: Floats = np.zeros(shape)
+        self._best = np.zeros(shape)
+        self._earned = np.zeros(shape)
+        self._paid = np.zeros(shape)
 
     def _best_at_even_pace(self, market: Market, span: Span) -> Floats:
         assert market.stock is not None

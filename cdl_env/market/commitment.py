@@ -184,7 +184,7 @@ def _solve(payoffs: _Payoffs) -> Commitment:
             tempting += _peaks(gains)
         else:
             bounds[intended] = -np.inf
-            value = chances @ own[:, intended]
+            value = float(chances @ own[:, intended])
             if value > enough:
                 best = _commitment(payoffs, intended, chances)
                 enough = value + _TOLERANCE * abs(value)

@@ -16,7 +16,15 @@ _MOST_TRIED = 200  # grid prices
 
 
 class SolverError(ValueError):
-    """A solver could not verify its answer, so it gave none."""
+    """A solver could not verify its answer, so it gave none.
+
+    Example:
+        >>> import cdl_env
+        >>> try:
+        ...     result = cdl_env.run("linear", firms=["clairvoyant"] * 2, markets=2, periods=5)
+        ... except cdl_env.SolverError as error:
+        ...     print("These firms need an equilibrium:", error)
+    """
 
 
 def single_best_response(game: Game, prices: Floats) -> tuple[Floats, Floats]:

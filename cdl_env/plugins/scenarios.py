@@ -14,7 +14,7 @@ from .snapshot import absolute, relative_to
 
 def market_files(scenario: Scenario) -> list[Path]:
     """The source files of a scenario's demand, market rules and mechanism. This loads them."""
-    parts = [
+    parts: list[tuple[str, Any]] = [
         ("market.demand", scenario.market.demand),
         ("platform.mechanism", scenario.platform.mechanism),
     ]

@@ -237,7 +237,8 @@ class Match:
                 if isinstance(columns, int):
                     held[driver.rows, columns] = driver.prices
                 else:
-                    held[np.ix_(np.arange(len(held))[driver.rows], columns)] = driver.prices
+                    rows = np.arange(len(held))[driver.rows]
+                    held[rows[:, None], columns] = driver.prices
                 if driver.due < until:
                     until = driver.due
         return until - period

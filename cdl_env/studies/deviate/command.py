@@ -65,7 +65,7 @@ def _enforcement(texts: list[str]) -> dict[str, Any]:
     """What each ``--enforce`` sets, as keywords of ``load_scenario``."""
     from ...scenario.options import read_options
 
-    changes = {}
+    changes: dict[str, Any] = {}
     for text in texts:
         _, rules = read_options(f"--enforce:{text}")
         if not rules:

@@ -83,8 +83,9 @@ def changes(before: Arrays, after: Arrays, coalition: Coalition) -> dict[str, An
     """A deviation's paired changes from the scenario as written."""
 
     def gain(seats: Sequence[int]) -> Estimate:
-        profits = [mean_over(lineup["profit"], seats) for lineup in (before, after)]
-        return relative_change(*profits)
+        return relative_change(
+            mean_over(before["profit"], seats), mean_over(after["profit"], seats)
+        )
 
     def price_change(seats: Sequence[int]) -> Estimate:
         old, new = (mean_over(lineup["mean_price"], seats) for lineup in (before, after))

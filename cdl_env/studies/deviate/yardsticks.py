@@ -29,8 +29,8 @@ def yardsticks(
     """``stackelberg_gain`` and ``commitment_gain``, and the reason for each that is null."""
     if scenario.market.features:
         names = "stackelberg_gain", "commitment_gain"
-        reason = "demand can follow features, so the best price to commit to would follow them too"
-        return dict.fromkeys(names, _NULL), dict.fromkeys(names, reason)
+        why = "demand can follow features, so the best price to commit to would follow them too"
+        return dict.fromkeys(names, _NULL), dict.fromkeys(names, why)
     job = Job(lead, scenario, {"coalition": coalition})
     (profits,) = study.map([job], "Solving the leader's game")
     leader_gain = _NULL
