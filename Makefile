@@ -1,9 +1,11 @@
 PYTHON ?= python3
 # The release that the tests and the published figures use. Override it to test another.
 TORCH ?= torch==2.13.0
+# The training seed of the shipped policy.
+SEED ?= 0
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bench test-ecosystem test-llm test-oldest clean
+.PHONY: demo test lint docs bench pretrained test-ecosystem test-llm test-oldest clean
 
 demo: .venv/base.done
 	$(BIN)/cdl run linear
@@ -24,6 +26,9 @@ docs: .venv/dev.done
 
 bench: .venv/dev.done
 	$(BIN)/python benchmarks/speed.py
+
+pretrained: .venv/dev.done
+	$(BIN)/python benchmarks/pretrained_training.py --seed $(SEED) --out results/pretrained.npz
 
 test-ecosystem: .venv-ecosystem/done
 	.venv-ecosystem/bin/pytest -q tests/ecosystem
