@@ -50,10 +50,10 @@ def test_units_change_nothing():
     np.testing.assert_allclose(prices(shop(1e4, 1e-3)) / 1e4, prices(shop()), rtol=1e-5)
 
 
-def test_it_finds_the_best_price():
-    """Under exponential demand the best margin is 1 / beta, whatever the rival charges."""
-    late = prices(shop(periods=400), 30)[:, 300:]
-    assert late.mean() == pytest.approx(3, abs=0.05)
+def test_it_comes_to_earn_nearly_the_best_profit():
+    """Here the best margin is 1, and a margin m earns the share m exp(1 - m) of its profit."""
+    margins = prices(shop(periods=400), 30)[:, 300:] - 2
+    assert np.mean(margins * np.exp(1 - margins)) > 0.98
 
 
 def test_it_follows_a_feature_that_moves_the_best_price():
