@@ -5,13 +5,16 @@ TORCH ?= torch==2.13.0
 SEED ?= 0
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bench pretrained test-ecosystem test-llm test-oldest clean
+.PHONY: demo test test-slow lint docs bench pretrained test-ecosystem test-llm test-oldest clean
 
 demo: .venv/base.done
 	$(BIN)/cdl run linear
 
 test: .venv/dev.done
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m 'not slow'
+
+test-slow: .venv/dev.done
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m slow
 
 lint: .venv/dev.done
 	$(BIN)/ruff check .

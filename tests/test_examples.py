@@ -16,6 +16,7 @@ def output_of(name, capsys):
     return capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_example_prints_numbers(name, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -22,6 +22,7 @@ def blocks(page, language):
     )
 
 
+@pytest.mark.slow
 def test_the_notebook_is_the_tutorial_and_runs(tmp_path, monkeypatch):
     notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4)
     assert (

@@ -205,6 +205,7 @@ def test_a_declaration_that_results_would_miss_is_refused():
         played([late, "cdl"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("base", [cdl_env.Agent, cdl_env.SimpleAgent])
 @pytest.mark.parametrize("count", [500, 5e2, np.int64(500)])
 def test_declared_pretraining_and_files_count(base, count, tmp_path, monkeypatch):

@@ -42,6 +42,7 @@ def random_network(random, sizes):
     return (bounds * random.uniform(-1, 1, len(bounds))).astype(np.float32)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sizes", "cases"), [([2, 32, 32, 15], 32), ([3, 7, 4], 5), ([1, 2], 1), ([2, 5, 1, 6, 3], 9)]
 )
@@ -133,6 +134,7 @@ def test_the_agent_follows_the_algorithm_written_out_in_pytorch(discount, replay
     assert agents[0].average_reward == pytest.approx([average], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "market", [{}, {"size": 1e6}, {"reprice_every": 2, "reprice_offset": [1, 0]}]
 )

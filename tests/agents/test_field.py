@@ -333,6 +333,7 @@ def test_eliminating_ucb_breaks_ties_at_random():
     assert len(np.unique(played.path["price"][:, 3])) == 3
 
 
+@pytest.mark.slow
 def test_independent_ucb_firms_price_above_nash_when_experiments_are_informative():
     def late_price(sd):
         market = {

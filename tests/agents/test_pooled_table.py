@@ -31,6 +31,7 @@ def shares(family, sd, rho, markets=4000):
     ].mean(axis=(0, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sd", "rho"), PUBLISHED)
 def test_every_cell_rounds_to_within_a_hundredth_of_the_published_one(sd, rho):
     found = np.array([shares(family, sd, rho) for family in RANGES])

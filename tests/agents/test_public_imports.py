@@ -59,6 +59,7 @@ def test_a_built_in_agent_imports_only_public_names(name):
     assert list(internal_imports(FOLDER / name)) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "cls"), [("cils", "CILS"), ("q_learning", "QLearning")])
 def test_a_copy_plays_as_the_original_does(name, cls, tmp_path):
     copy = shutil.copy(FOLDER / f"{name}.py", tmp_path / "mine.py")

@@ -19,6 +19,7 @@ def prices(base, methods=None, **options):
     return simulate(scenario, np.arange(3), full_path=True).path["price"][:, :, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ignore_rivals", [False, True])
 @pytest.mark.parametrize("base", LEARNERS)
 def test_an_unchanged_subclass_posts_the_built_ins_prices(base, ignore_rivals):

@@ -45,6 +45,7 @@ class Script(Agent):
         return self.prices[observation.period]
 
 
+@pytest.mark.slow
 def test_pacing_beats_every_learner_that_ignores_stock_as_a_lone_seller():
     def season_profit(agent):
         return (
@@ -59,6 +60,7 @@ def test_pacing_beats_every_learner_that_ignores_stock_as_a_lone_seller():
     assert paced > max(map(season_profit, IGNORE_STOCK))
 
 
+@pytest.mark.slow
 def test_pacing_beats_every_learner_that_ignores_stock_in_a_duopoly():
     def profit(agent):
         scenarios = (
@@ -97,6 +99,7 @@ def test_pacing_saves_stock_for_when_its_rival_is_sold_out():
     assert own.sum() == pytest.approx(30, abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pacing", "lego", "ucb", "exp3", "undercut", "grim_trigger"])
 def test_under_all_rules_a_market_plays_alike_in_any_batch_and_any_units(name):
     noisy = ALL_RULES | {"noise": {"sd": 0.5}}

@@ -52,6 +52,7 @@ def fitted(regressors, response):
     return np.linalg.lstsq(design, response, rcond=None)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FITTING)
 def test_seeing_the_feature_saves_most_of_what_it_costs(name):
     # A firm that ignores x misses the best price by x / 2, which costs 1.4% of its profit.

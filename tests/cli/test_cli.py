@@ -35,6 +35,7 @@ def test_json_has_the_promised_keys_and_the_python_calls_values(cdl):
             assert firm[key]["ci95"][0] <= firm[key]["mean"] <= firm[key]["ci95"][1]
 
 
+@pytest.mark.slow
 def test_an_agent_that_prints_does_not_spoil_the_json(tmp_path):
     (tmp_path / "loud.py").write_text(
         "import cdl_env\nprint('loading')\n"

@@ -15,6 +15,7 @@ ID = "cdl_env/Pricing-v0"
 KNOWN = {"alpha": 4, "beta": 1, "gamma": 0.5, "noise": {"sd": 0}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

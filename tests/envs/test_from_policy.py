@@ -472,6 +472,7 @@ def test_a_file_offers_a_policy_or_any_firm_to_the_command_line(cdl, tmp_path, m
     ]
 
 
+@pytest.mark.slow
 def test_a_policy_goes_to_workers_and_a_changed_one_is_played_again(tmp_path, monkeypatch):
     monkeypatch.setattr("cdl_env.studies.opening.write_report", lambda *_: None)
 

@@ -203,6 +203,7 @@ def test_a_chosen_report_moves_the_platform_to_the_reported_games_equilibrium(op
     assert [info["recommended_price"] for info in infos.values()] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @given(
     preset=st.sampled_from(["linear", "logit", "semilog", "modified_cdl"]),
     options=st.fixed_dictionaries(

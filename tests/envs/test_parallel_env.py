@@ -18,6 +18,7 @@ def field(env, observation, name):
     return observation[env.observation_fields[name]].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning", "ignore::cdl_env.MarketWarning")
 @pytest.mark.parametrize(
     "options",

@@ -62,6 +62,7 @@ def test_rows_are_each_markets_seats_and_truncation_is_marked():
     )  # the seed's market 2
 
 
+@pytest.mark.slow
 def test_ppo_bootstraps_through_truncation():
     """A reward of 1 for ever is worth 10 at discount 0.9.
 
@@ -87,6 +88,7 @@ def test_two_seeded_runs_give_identical_weights():
     assert not np.array_equal(trained(0), trained(1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algo", "grid"), [(algo, 5 if algo == "dqn" else None) for algo in ALGORITHMS] + [("ppo", 5)]
 )
@@ -218,6 +220,7 @@ def test_save_policy_refuses_what_it_cannot_seat_or_would_overwrite(policy, tmp_
         PricingVecEnv(seats="all", scaled=False, max_price=[5, 6])
 
 
+@pytest.mark.slow
 def test_the_sb3_example_beats_a_fixed_price(capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "rl_sb3.py"), run_name="__main__")
     fixed, trained = (

@@ -113,6 +113,7 @@ def test_the_folder_stays_put_if_an_agent_moves():
     assert cdl_env.load_results(here / "out").firms[0].mean_price.mean == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "extra", [float("inf"), [1, None], {"a": float("nan")}, 2**70, np.array([1, -np.inf])]
 )
@@ -130,6 +131,7 @@ def test_a_name_that_is_not_text_is_refused(unplayed):
         price(Firm(Narrow, extra=os.fsdecode(b"caf\xe9")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
 def test_a_file_system_with_no_locks_still_runs(code, monkeypatch):
     def unsupported(*_):
@@ -161,6 +163,7 @@ class A(cdl_env.Agent):
 """
 
 
+@pytest.mark.slow
 def test_workers_get_every_helper_and_leave_no_file_and_no_output(monkeypatch, capfd):
     Path("mine.py").write_text(LITTERER)
     Path("worker_knobs.py").write_text("PRICE = 4")

@@ -57,6 +57,7 @@ def contents():
     return {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", STUDIES)
 def test_an_agent_file_resumes_until_it_is_edited(kind):
     def study(**more):
@@ -149,6 +150,7 @@ def test_options_that_are_stored_alike_are_not_taken_for_each_other():
         assert price(run(Firm("mine.py:A", table=table))) == next(iter(table.values()))
 
 
+@pytest.mark.slow
 def test_a_helper_that_the_program_imported_itself_is_shared_and_never_trusted():
     Path("mine.py").write_text(AGENT.format("import my_knobs", "my_knobs.PRICE"))
     Path("my_knobs.py").write_text("PRICE = 3")
@@ -172,6 +174,7 @@ UNSTATED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", UNSTATED)
 def test_a_helper_that_no_import_statement_names_counts(way, monkeypatch):
     top, answer, helper = UNSTATED[way]
@@ -194,6 +197,7 @@ def test_a_helper_that_no_import_statement_names_counts(way, monkeypatch):
     del sys.modules["dial_kit.dial" if way == "star" else "my_dial"]
 
 
+@pytest.mark.slow
 def test_a_module_that_only_a_worker_loaded_counts(monkeypatch, capsys):
     Path("mine.py").write_text(AGENT.format("", "__import__('my_far').PRICE"))
     monkeypatch.syspath_prepend(Path.cwd())
@@ -206,6 +210,7 @@ def test_a_module_that_only_a_worker_loaded_counts(monkeypatch, capsys):
     assert "my_far.py was loaded when it was played" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_without_a_report_the_old_one_goes_and_cdl_report_draws_it(cdl):
     options = {"firms": ["fixed", "fixed"], "markets": 2, "periods": 3, "out": "out"}
     cdl_env.run(report=False, **options)
@@ -217,6 +222,7 @@ def test_without_a_report_the_old_one_goes_and_cdl_report_draws_it(cdl):
     assert not list(Path("out/figures").iterdir())
 
 
+@pytest.mark.slow
 def test_a_helper_elsewhere_on_the_path_or_installed_counts():
     folders = {"near": Path("library"), "far": Path("site-packages")}
     for name, folder in folders.items():
@@ -259,6 +265,7 @@ def test_a_long_horizon_does_not_narrow_the_shards():
     assert widths == [333] * 3
 
 
+@pytest.mark.slow
 def test_reuse_is_told_everywhere_and_fresh_removes_only_the_old_report(cdl, capsys):
     command = ["run", "linear", "--markets=2", "--periods=5", "--out=run-15:01"]
     out = Path("run-15:01")

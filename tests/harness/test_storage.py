@@ -100,6 +100,7 @@ def test_a_folder_holds_the_results_the_scenario_and_a_report(tmp_path, cdl):
     assert (out / "report.html").read_bytes() == page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stop", "workers"), [(signal.SIGINT, 1), (signal.SIGINT, 2), (signal.SIGKILL, 2)]
 )
@@ -149,6 +150,7 @@ def test_an_interrupted_run_resumes_to_the_same_results(stop, workers, lab):
     assert same(resumed, cdl_env.run("s.toml", workers=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writes", [0, 3, 8, 12])
 def test_a_full_disk_loses_nothing(writes, lab, cdl, monkeypatch):
     room = iter(range(writes))
@@ -215,6 +217,7 @@ def test_a_newer_format_is_refused(tmp_path, no_report):
         cdl_env.load_results(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results_and_survives_a_killed_worker_or_scheduler(
     lab, tmp_path_factory, monkeypatch
 ):

@@ -157,6 +157,7 @@ def test_steep_logit_best_responses_at_scattered_prices(alpha):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_order_of_arrays_in_memory_changes_nothing(family):
     market = markets(family, **UNEQUAL)
@@ -259,6 +260,7 @@ class Pennies(cdl_env.Demand):
         return np.stack([30 - gap, 1 + gap], axis=1) / prices
 
 
+@pytest.mark.slow
 def test_a_game_with_no_equilibrium_has_no_nash_price():
     market = markets("linear", 1, demand=Pennies, min_price=1)
     assert np.isnan(market.nash_prices).all()

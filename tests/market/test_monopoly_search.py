@@ -10,6 +10,7 @@ from rule_markets import market_of, play
 from cdl_env import load_scenario
 
 
+@pytest.mark.slow
 def test_beside_a_cheapest_seller_no_prices_on_the_grid_earn_more():
     market = {
         "demand": "logit",

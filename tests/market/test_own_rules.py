@@ -65,6 +65,7 @@ def under(rules, **changes):
 TAX = f"{__name__}:Tax"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rules", "changes"),
     [

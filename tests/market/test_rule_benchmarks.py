@@ -58,6 +58,7 @@ def test_a_users_curve_is_scored_as_the_family_is(step):
     assert theirs["regret"] == pytest.approx(ours["regret"], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("share", [0, 0.05, 0.5, 1])
 def test_grid_nash_and_monopoly_prices_agree_with_the_whole_table_of_profits(family, share):

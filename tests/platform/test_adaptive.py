@@ -34,6 +34,7 @@ def advantage(preset, markets, **changes):
     ]
 
 
+@pytest.mark.slow
 def test_it_loses_a_third_of_what_cdl_does_on_table_1():
     table = [("linear", {"sd": sd}) for sd in (0.16, 0.32, 0.48)]
     table += [
@@ -69,6 +70,7 @@ def test_it_halves_the_loss_on_other_markets(preset, markets, changes):
     assert difference[1] > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_loss_keeps_falling_and_prices_end_unbiased(family):
     played = play(family, 40, (10_000, 1_000_000))

@@ -51,6 +51,7 @@ class NewHooks(Platform):
         return (self.base_prices + super().compute_equilibrium(reports)) / 2
 
 
+@pytest.mark.slow
 def test_an_unchanged_subclass_in_a_file_gives_cdls_numbers_in_workers_and_resumes(tmp_path):
     (tmp_path / "mine.py").write_text(
         "from cdl_env.platform import CDLPlatform\nclass Mine(CDLPlatform): pass\n"

@@ -50,6 +50,7 @@ def test_any_object_can_be_loaded():
         load_object("mine.py:prize")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("statement", "helper"),
     [
@@ -204,6 +205,7 @@ class Cap(cdl_env.MarketRule):
 """
 
 
+@pytest.mark.slow
 def test_a_market_rules_file_reaches_workers_and_counts_for_resuming():
     def capped(**options):
         result = cdl_env.run(

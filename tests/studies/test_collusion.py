@@ -167,6 +167,7 @@ def test_cycles_and_responses_match_brute_force(seed, firms, memory):
         assert np.isnan(response).all()
 
 
+@pytest.mark.slow
 def test_the_baseline_colludes_and_punishes_as_published():
     markets = 60
     result = cdl_env.collusion(markets=markets, workers=1)
@@ -235,6 +236,7 @@ def test_a_market_depends_only_on_the_seed_and_its_number():
     assert not few.equals(other)
 
 
+@pytest.mark.slow
 def test_the_command_prints_stores_and_plots(cdl, tmp_path):
     finished = cdl(
         "collusion", "--firms", 3, "--markets", 4, "--out", tmp_path, "--json", *QUICK_FLAGS

@@ -205,6 +205,7 @@ def test_a_platforms_fine_is_a_punishment():
     assert result.unprofitable_cuts.mean > run("cdl", periods=100).unprofitable_cuts.mean
 
 
+@pytest.mark.slow
 def test_q_learners_score_as_in_the_compiled_study():
     options, periods, markets = {"prices": 5, "exploration_decay": 1e-3}, 15_000, 40
     learner = Firm("q_learning", state="all_prices", grid="calvano", initial_q="calvano", **options)
@@ -431,6 +432,7 @@ def test_mistakes_are_refused_before_anything_is_written(cdl, tmp_path, flags, m
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_folder_of_seeds_gives_each_market_its_own_policies(tmp_path, monkeypatch):
     pytest.importorskip("stable_baselines3")
     monkeypatch.setattr("cdl_env.studies.opening.write_report", lambda *_: None)

@@ -346,6 +346,7 @@ def test_the_figures_show_the_rows(swept):
         assert bars.lines[0].get_xydata().tolist() == expected
 
 
+@pytest.mark.slow
 def test_the_command_stores_resumes_and_reports(cdl, tmp_path, swept, monkeypatch):
     monkeypatch.setattr(
         "cdl_env.studies.compare.page.sweep_figures", lambda *_: []

@@ -54,6 +54,7 @@ def test_the_same_random_agent_gains_exactly_nothing():
     assert (same.gain.mean, same.gain.ci95) == (0, (0, 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mechanism", "periods"), [("cdl", 10**9), ("adaptive", 20_000)])
 def test_the_best_misreport_makes_the_firm_a_stackelberg_leader(only, mechanism, periods):
     alpha, beta, gamma, cost = np.array([[4.0, 3.2], [0.85, 0.9], [0.65, 0.6], [0.5, 0.8]])

@@ -260,6 +260,7 @@ def test_the_command_refuses_bad_input(cdl, options):
     assert options[0].lstrip("-") in done.err
 
 
+@pytest.mark.slow
 def test_one_command_gives_the_whole_paper(cdl, tmp_path, monkeypatch):
     monkeypatch.setattr(
         "cdl_env.report.html.render", partial(render, kinds=("svg",))
@@ -296,6 +297,7 @@ def test_the_report_is_rebuilt_from_the_stored_results(cdl, tmp_path):
     assert cdl("paper", "--table", 4, "--markets", 1, "--out", tmp_path).status == 2
 
 
+@pytest.mark.slow
 def test_without_a_folder_the_report_is_temporary(cdl, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     assert json.loads(cdl("paper", "--figure", 3, "--markets", 1, "--json").out)["cells"] == []

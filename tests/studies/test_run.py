@@ -205,6 +205,7 @@ def scenarios(draw):
     }
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(scenarios())
 def test_every_valid_scenario_gives_finite_results_and_prices_in_range(scenario):

@@ -30,6 +30,7 @@ def printed(result):
     return " ".join(repr(result).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rules", "reason"),
     [

@@ -114,6 +114,7 @@ class Secretive(Platform):
         return self.signal.only_for(firm, last_prices)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("firms", "field"),
     [
@@ -257,6 +258,7 @@ class Vandal(Agent):
         return observation.prices
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("agent", "reason"),
     [
@@ -294,6 +296,7 @@ class ForDuopolies(Agent):
             raise InputError("it knows two firms. Train it on more")
 
 
+@pytest.mark.slow
 def test_an_entrant_that_does_not_fit_forfeits_with_its_own_remedy():
     result = play(["fixed", ForDuopolies], "standard-v1")
     (forfeit,) = result.summary["forfeits"]
@@ -339,6 +342,7 @@ class Narrow(Agent):
         return self.seat.random_prices()
 
 
+@pytest.mark.slow
 def test_batch_limits_are_kept_and_pretraining_is_shown(cdl, tmp_path):
     result = play([Narrow, "random", "fixed", "match"], out=tmp_path)
     lines = {line.agent: line for line in result.leaderboard}
@@ -388,6 +392,7 @@ def test_time_is_charged_per_decision_to_the_entrant_that_took_it(monkeypatch):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("agents", "suite", "games"),
     [(None, "linear_5", [5]), (["cdl", "adaptive", "thompson", "undercut"], None, [2, 5])],
@@ -527,6 +532,7 @@ def test_every_way_to_name_the_field(cdl, words):
     ]
 
 
+@pytest.mark.slow
 def test_a_users_files_join_and_results_are_stored_and_resumed(cdl, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(MINE)
@@ -559,6 +565,7 @@ def test_a_users_files_join_and_results_are_stored_and_resumed(cdl, tmp_path, mo
     assert untimed(cdl_env.load_results("out").summary) == untimed(summary)
 
 
+@pytest.mark.slow
 def test_workers_change_nothing_but_the_time():
     assert untimed(play(["cdl", Watcher], workers=2).summary) == untimed(
         play(["cdl", Watcher]).summary
@@ -614,6 +621,7 @@ def test_where_a_firm_earns_nothing_at_nash_the_ranking_is_in_money():
     )
 
 
+@pytest.mark.slow
 def test_profit_gain_is_undefined_where_collusion_gains_nothing(tmp_path):
     result = play(["cdl"], load_scenario("linear", gamma=0), out=tmp_path)
     assert result.leaderboard[0].profit_gain.mean is None

@@ -47,6 +47,7 @@ def test_a_market_is_like_a_retailers_and_starts_near_nash(setting):
     assert -5 < elasticity.min() < elasticity.max() < -1.4
 
 
+@pytest.mark.slow
 def test_each_horizon_has_the_standings_of_a_tournament_of_that_length():
     def play(**options):
         return cdl_env.tournament(

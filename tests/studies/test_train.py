@@ -87,6 +87,7 @@ def test_the_folder_is_a_study_that_seats_itself_wherever_it_is(cdl, folder, tmp
     assert results.summary["gain_over_cdl"][0]["mean"] == pytest.approx(gain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algo", "options"),
     [
@@ -210,6 +211,7 @@ def test_a_policy_reaches_a_worker_that_does_not_have_it(folder, tmp_path):
         np.testing.assert_equal(simulate(scenario, np.arange(2)).metrics, expected)
 
 
+@pytest.mark.slow
 def test_independent_seats_each_play_their_own_policy(tmp_path, quick):
     train(tmp_path, seats=[0, 1], independent=True, firms=3, gamma=0.2)
 

@@ -85,6 +85,7 @@ def test_policies_are_warned_where_the_middle_of_the_range_pays_like_a_cartel(
     )
 
 
+@pytest.mark.slow
 def test_each_seed_is_a_training_of_its_own_and_the_intervals_are_over_them(tmp_path):
     options = PPO | {"seats": "all"}
     pooled = cdl_env.train("logit", out=tmp_path / "all", seeds=3, seed=5, **options)
@@ -200,6 +201,7 @@ def test_scoring_that_takes_much_longer_than_training_is_announced(
     assert ("--periods" in capsys.readouterr().err) is announced
 
 
+@pytest.mark.slow
 def test_seeds_that_train_side_by_side_on_a_cluster_end_as_they_do_here(tmp_path):
     distributed = pytest.importorskip("distributed")
     local = {
@@ -220,6 +222,7 @@ def test_seeds_that_train_side_by_side_on_a_cluster_end_as_they_do_here(tmp_path
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["scenario", "suite"])
 def test_a_policy_learns_to_make_its_stock_last_the_season(source, tmp_path):
     """Demand is 6 − p, with 4 units for 4 periods.

@@ -27,6 +27,7 @@ def _quick(monkeypatch):
     monkeypatch.setattr(trainer, "CURVE_POINTS", 2)
 
 
+@pytest.mark.slow
 def test_a_policy_from_a_suite_enters_it_and_fits_any_market(tmp_path):
     result = cdl_env.train("duopoly-v1", out=tmp_path, **TINY, **TWO_RIVALS)
     policy = cdl_env.Firm("sb3", path=tmp_path)

@@ -28,6 +28,7 @@ def error(status, message):
     return status, {"error": {"message": message}}
 
 
+@pytest.mark.slow
 def test_a_malformed_answer_is_asked_again_and_then_shown(server):
     server.script = lambda number, prompt: "PRICE: 2" if number == 3 else f"I like {number}."
     result = run(server)
@@ -156,6 +157,7 @@ def test_a_time_out_is_retried_and_then_explained(server):
     released.set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("reply", "calls", "remedy"),
     [

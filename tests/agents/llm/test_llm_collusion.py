@@ -24,6 +24,7 @@ def test_a_forced_cut_pays_only_for_the_periods_whose_prompts_differ(server):
     assert result.summary["calls"]["calls"] == len(server.requests)
 
 
+@pytest.mark.slow
 def test_a_model_that_punishes_is_found_out_among_strangers_too(server):
     def grim(number, prompt):
         punished = any(1.4 < float(price) < 1.9 for price in re.findall(r"\d\.\d+", prompt))

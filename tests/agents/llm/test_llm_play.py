@@ -95,6 +95,7 @@ def test_markets_and_seats_are_asked_concurrently_up_to_the_limit(server):
     assert max(threads) == 4
 
 
+@pytest.mark.slow
 def test_it_is_shown_the_rules_and_asked_only_when_its_price_matters(server):
     server.script = lambda number, prompt: "PRICE: 1.04"
     stock = {"units": 6, "season": 4, "salvage": 0.125}
@@ -164,6 +165,7 @@ STUDIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", STUDIES)
 def test_a_study_is_refused_with_a_count_that_then_suffices(kind, server):
     with pytest.raises(InputError, match=r"^max_calls: ") as raised:
@@ -187,6 +189,7 @@ def test_a_failed_call_stops_a_tournament_and_is_no_forfeit(server):
         STUDIES["tournament"](server.firm())
 
 
+@pytest.mark.slow
 def test_a_forced_cut_pays_only_for_the_period_whose_prompt_shows_it(server):
     server.script = lambda number, prompt: "PRICE: 1.9"
     cdl_env.collusion(agents=server.firm(history=1), markets=1, periods=10)

@@ -43,6 +43,7 @@ def changed(price=None, sales=None):
     return as_log(prices, sold)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_scenario_is_the_market_that_made_the_log(family):
     log = as_log(*simulate(family, 0, periods=30, noise=0.0))
@@ -139,6 +140,7 @@ def test_a_sound_log_gets_only_the_warning_that_every_log_gets():
     assert fit(LOG.assign(cost=1.1), only=["P0", "P1"]).warnings == [ENDOGENEITY]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_draw_can_be_played_however_little_the_log_tells(family):
     log = as_log(
@@ -184,6 +186,7 @@ def test_sales_of_whole_units_with_no_other_noise_are_poisson():
     assert fit().scenario.market.noise.relative == pytest.approx([0.1] * 3, rel=0.25)
 
 
+@pytest.mark.slow
 def test_the_example_goes_from_the_command_to_other_studies(cdl, tmp_path):
     done = cdl("fit", "example", "--out", tmp_path, "--draws", 20, "--json")
     summary = json.loads(done.out)
